@@ -1,0 +1,1 @@
+"""Has kube-scheduler bind pods where a policy says."""

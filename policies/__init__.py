@@ -1,0 +1,1 @@
+"""Which waiting job gets which hole. Each module here is a policy; `core` is what they share."""

@@ -1,0 +1,25 @@
+"""BF-S: each node, in name order, takes the largest job that fits it until none does."""
+
+from functools import cached_property
+
+from policies.core.amounts import Amounts
+from policies.core.best_fit import BestFit, fill
+from policies.core.model import Node
+from policies.core.node_search import FirstFit
+from policies.core.passes import nodes_in_order
+from policies.core.queue import Queue
+
+
+class BestFitServer(BestFit):
+    name = "bf-s"
+
+    def schedule(self, queue: Queue) -> None:
+        for node in nodes_in_order(self.cluster, queue, self._first_fit):
+            fill(self, queue, node)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return self._first_fit.rank(request, node)
+
+    @cached_property
+    def _first_fit(self) -> FirstFit:
+        return FirstFit(self.cluster)

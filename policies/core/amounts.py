@@ -1,0 +1,78 @@
+"""Resource amounts as tuples of integers, so that fits and ties are exact."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from math import lcm
+from operator import add, le, mul, sub
+
+MEMORY = "memory"
+CPU = "cpu"
+PODS = "pods"
+SECOND = 1_000_000_000  # Times are whole nanoseconds, so that 0.1 + 0.2 and 0.3 are one instant.
+NO_POD_LIMIT = 2**31  # The pod count of a node that states none.
+
+Amounts = tuple[int, ...]  # One entry for each resource, in the order of `resource_order`.
+
+
+def resource_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Memory comes first, because it orders jobs, and the pod count last: it is not a share."""
+    return tuple(sorted(set(names), key=lambda name: (name != MEMORY, name == PODS, name)))
+
+
+def fits(request: Amounts, room: Amounts) -> bool:
+    return all(map(le, request, room))
+
+
+def plus(a: Amounts, b: Amounts) -> Amounts:
+    return tuple(map(add, a, b))
+
+
+def minus(a: Amounts, b: Amounts) -> Amounts:
+    return tuple(map(sub, a, b))
+
+
+def least(*amounts: Amounts) -> Amounts:
+    return tuple(map(min, zip(*amounts, strict=True)))
+
+
+def most(*amounts: Amounts) -> Amounts:
+    return tuple(map(max, zip(*amounts, strict=True)))
+
+
+class Scale:
+    """Turns amounts into exact shares of one capacity: `whole` stands for all of a resource.
+
+    The pod count, and resources that the capacity lacks, have no share.
+    """
+
+    __slots__ = ("capacity", "resources", "weights", "whole")
+
+    def __init__(self, capacity: Amounts, shared: int) -> None:
+        present = [amount for amount in capacity[:shared] if amount > 0]
+        self.capacity = capacity
+        self.resources = max(1, len(present))
+        self.whole = lcm(*present)
+        self.weights = tuple(self.whole // c if c > 0 else 0 for c in capacity[:shared])
+
+    def dominant(self, amounts: Amounts) -> int:
+        """The largest share, out of `whole`."""
+        largest: int = max(map(mul, amounts, self.weights))
+        return largest
+
+    def total(self, amounts: Amounts) -> int:
+        """The sum of the shares, out of `whole * resources`."""
+        total: int = sum(map(mul, amounts, self.weights))
+        return total
+
+    # Python rounds a quotient of integers correctly, so equal shares give equal floats.
+    def dominant_share(self, amounts: Amounts) -> float:
+        return self.dominant(amounts) / self.whole
+
+    def mean_share(self, amounts: Amounts) -> float:
+        return self.total(amounts) / (self.whole * self.resources)
+
+
+@lru_cache(maxsize=8192)
+def scale_of(capacity: Amounts, shared: int) -> Scale:
+    """The scale of a capacity whose first `shared` entries count as shares."""
+    return Scale(capacity, shared)

@@ -1,0 +1,21 @@
+"""What the paper's Best-Fit policies share."""
+
+from policies.core.amounts import minus
+from policies.core.model import Node
+from policies.core.policy import Policy
+from policies.core.queue import Queue
+
+
+def fill(policy: Policy, queue: Queue, node: Node) -> None:
+    """BF-S on one node: take the largest job that fits, until none does."""
+    while shape := policy.sizing.best_job(queue, node):
+        policy.cluster.place(shape.jobs[0], node)
+
+
+class BestFit(Policy):
+    def is_inefficient(self, node: Node) -> bool:
+        """Less than half full, while a job waits that would fit if the node were empty."""
+        used = self.sizing.size(minus(node.capacity, node.free), node.scale)
+        return 2 * used < self.sizing.whole(node.scale) and any(
+            queue.oldest(node, node.capacity) for queue in self.cluster.queues
+        )

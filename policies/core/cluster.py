@@ -1,0 +1,231 @@
+"""The one owner of the queue and the free room.
+
+The extender and the simulator report facts to it; a policy reads it and calls `place`.
+"""
+
+from collections.abc import Sequence
+from math import log2
+from typing import TypeVar
+
+from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
+from policies.core.index import Index, View
+from policies.core.model import Family, Job, Node, Shape
+from policies.core.queue import Queue
+
+V = TypeVar("V", bound=View[Node])
+
+FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
+IDLE_QUEUES_KEPT = 8  # An empty queue keeps its indexes, unless there are many priorities.
+
+
+class PlacementError(Exception):
+    """A policy asked for a placement that is not possible."""
+
+
+class Observer:
+    """What a policy that learns is told, as it happens. `Cluster.now` is the time."""
+
+    def job_arrived(self, job: Job) -> None:
+        """A job joined the queue for the first time."""
+
+    def job_finished(self, job: Job, node: Node) -> None:
+        """A job that ran on the node has ended."""
+
+
+class Cluster:
+    def __init__(self, resources: Sequence[str]) -> None:
+        self.resources = tuple(resources)
+        self.shared = len(resources) - (resources[-1] == PODS)  # How many resources are shares.
+        self.now = 0
+        self.nodes: dict[str, Node] = {}
+        self.families: dict[tuple[int, ...], Family] = {}
+        self.families_version = 0
+        self.largest: Scale = scale_of((0,) * len(resources), self.shared)  # Bounds every node.
+        self.queues: list[Queue] = []  # Highest priority first.
+        self.waiting = 0
+        self.running = 0
+        self.stalled: dict[Node, None] = {}
+        self.observer = Observer()
+        # Since the last decision:
+        self.changed = False
+        self.freed: dict[Node, None] = {}  # Nodes that may have gained room.
+        self.queued: list[Job] = []
+        self.placed: list[Job] = []
+
+        self._queue_of: dict[int, Queue] = {}
+        self._views: list[View[Node]] = []
+        self._by_capacity: Index[Node] | None = None
+
+    # Facts about jobs.
+
+    def submit(self, job: Job) -> None:
+        self.requeue(job)
+        self.observer.job_arrived(job)
+
+    def requeue(self, job: Job) -> None:
+        """Queue a job again, with the age that it had."""
+        queue = self._queue_of.get(job.priority)
+        if queue is None:
+            queue = self._queue_of[job.priority] = Queue(job.priority)
+            self.queues = sorted([*self.queues, queue], key=lambda queue: -queue.priority)
+        queue.add(job)
+        self.queued.append(job)
+        self.waiting += 1
+        self.changed = True
+
+    def withdraw(self, job: Job) -> None:
+        """Take a job out of the queue, or give up the room of one that never ran."""
+        self.changed = True
+        if job.shape is not None:
+            self._dequeue(job)
+        elif job.node is not None:
+            self._vacate(job, job.node)
+
+    def adopt(self, job: Job, node: Node) -> None:
+        """Record a job that someone else placed, whether or not it fits."""
+        self.withdraw(job)
+        self._occupy(job, node)
+
+    def finish(self, job: Job) -> None:
+        node = job.node
+        assert node is not None
+        self._vacate(job, node)
+        self.changed = True
+        self.observer.job_finished(job, node)
+
+    # Facts about nodes.
+
+    def set_node(self, name: str, capacity: Amounts) -> Node:
+        """Add a node, or change its capacity."""
+        node = self.nodes.get(name)
+        if node is not None and node.capacity == capacity:
+            return node
+        scale = scale_of(capacity, self.shared)
+        family = self._join_family(scale)
+        if node is None:
+            node = self.nodes[name] = Node(name, capacity, capacity, scale, family)
+        else:
+            self._leave_family(node)
+            node.free = plus(node.free, minus(capacity, node.capacity))
+            node.capacity, node.scale, node.family = capacity, scale, family
+        self.touch(node)
+        self.changed = True
+        if self.waiting:
+            self.freed[node] = None
+        return node
+
+    def remove_node(self, name: str) -> None:
+        """Forget a node and the jobs on it."""
+        node = self.nodes.pop(name)
+        for job in list(node.jobs):
+            self._vacate(job, node)
+        self._leave_family(node)
+        self.freed.pop(node, None)
+        for view in self._views:
+            view.drop(node)
+        self.changed = True
+
+    # What a policy may do and ask.
+
+    def place(self, job: Job, node: Node) -> None:
+        if job.shape is None:
+            raise PlacementError(f"{job.name} is not waiting")
+        if not node.has_room_for(job):
+            raise PlacementError(f"{job.name} does not fit on {node.name}")
+        self._dequeue(job)
+        self._occupy(job, node)
+        self.placed.append(job)
+
+    def set_stalled(self, node: Node, stalled: bool) -> None:
+        """A stalled node is left out of searches for room. Its stall ends when it empties."""
+        node.stalled = stalled
+        if stalled:
+            self.stalled[node] = None
+        else:
+            del self.stalled[node]
+        self.touch(node)
+
+    def freed_nodes(self) -> list[Node]:
+        """The nodes that may have gained room and take jobs, in name order."""
+        nodes = [node for node in self.freed if not node.stalled]
+        if len(nodes) > 1:
+            nodes.sort(key=lambda node: node.name)
+        return nodes
+
+    def could_hold(self, job: Job | Shape) -> bool:
+        """Whether any node would fit the job if it were empty."""
+        if self._by_capacity is None:
+            self._by_capacity = self.watch(Index[Node](lambda n: (0, n.name, n.capacity, n)))
+        return any(entry[3].allows(job) for entry in self._by_capacity.covering(job.request))
+
+    def outranked(self, queue: Queue, node: Node) -> bool:
+        """Whether a job of higher priority fits the node. Kubernetes would evict for that job."""
+        return any(
+            other.priority > queue.priority and other.oldest(node, node.free)
+            for other in self.queues
+        )
+
+    def watch(self, view: V) -> V:
+        """Keep a view of the nodes up to date from now on."""
+        view.stale.update(dict.fromkeys(self.nodes.values()))
+        self._views.append(view)
+        return view
+
+    def touch(self, node: Node) -> None:
+        for view in self._views:
+            view.stale[node] = None
+
+    def forget_changes(self) -> None:
+        self.changed = False
+        self.freed.clear()
+        self.queued.clear()
+        for queue in self.queues:
+            queue.new.clear()
+        if len(self.queues) > IDLE_QUEUES_KEPT:
+            self.queues = [queue for queue in self.queues if queue.shapes]
+            self._queue_of = {queue.priority: queue for queue in self.queues}
+
+    def _dequeue(self, job: Job) -> None:
+        self._queue_of[job.priority].remove(job)
+        self.waiting -= 1
+
+    def _occupy(self, job: Job, node: Node) -> None:
+        job.node, job.start = node, self.now
+        node.jobs[job] = None
+        node.free = minus(node.free, job.request)
+        self.running += 1
+        self.touch(node)
+
+    def _vacate(self, job: Job, node: Node) -> None:
+        job.node = None
+        del node.jobs[job]
+        node.free = plus(node.free, job.request)
+        self.running -= 1
+        self.freed[node] = None
+        self.touch(node)
+        if node.stalled and not node.jobs:
+            self.set_stalled(node, False)
+
+    def _family_key(self, capacity: Amounts) -> tuple[int, ...]:
+        shares = capacity[: self.shared]
+        return tuple(round(log2(c) * FAMILIES_PER_DOUBLING) if c > 0 else -1 for c in shares)
+
+    def _join_family(self, scale: Scale) -> Family:
+        family = self.families.setdefault(self._family_key(scale.capacity), Family(scale, scale))
+        low = least(family.smallest.capacity, scale.capacity)
+        high = most(family.largest.capacity, scale.capacity)
+        if not family.members or (low, high) != (family.smallest.capacity, family.largest.capacity):
+            family.smallest, family.largest = (
+                scale_of(low, self.shared),
+                scale_of(high, self.shared),
+            )
+            self.largest = scale_of(most(self.largest.capacity, high), self.shared)
+            self.families_version += 1
+        family.members += 1
+        return family
+
+    def _leave_family(self, node: Node) -> None:
+        node.family.members -= 1
+        if not node.family.members:
+            del self.families[self._family_key(node.capacity)]
+            self.families_version += 1

@@ -1,0 +1,126 @@
+"""An ordered index that finds the first entry with enough of every resource.
+
+A sorted list answers that for one resource. With several, or in an order such as name or age, a
+search would walk past every entry that lacks one. So entries lie in short blocks, and a block
+remembers the most that it holds of each resource: a search skips the blocks that cannot serve it.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left, insort
+from collections.abc import Callable, Hashable, Iterator
+from operator import le
+from typing import Any, Generic, TypeVar
+
+from policies.core.amounts import Amounts
+
+T = TypeVar("T", bound=Hashable)
+
+Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the item.
+Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
+
+BLOCK = 24  # A block splits at twice this length.
+
+
+class Shelf(Generic[T]):
+    """Entries in order of rank."""
+
+    def __init__(self) -> None:
+        self._blocks: list[list[Entry[T]]] = []
+        self._lasts: list[Entry[T]] = []
+        self._most: list[Amounts | None] = []  # None until a search has failed in the block.
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def add(self, entry: Entry[T]) -> None:
+        blocks, lasts = self._blocks, self._lasts
+        if not blocks:
+            self._blocks, self._lasts, self._most = [[entry]], [entry], [None]
+            return
+        at = bisect_left(lasts, entry, 0, len(lasts) - 1)
+        block = blocks[at]
+        insort(block, entry)
+        lasts[at] = block[-1]
+        self._most[at] = None
+        if len(block) == 2 * BLOCK:
+            blocks[at : at + 1] = block[:BLOCK], block[BLOCK:]
+            lasts.insert(at, block[BLOCK - 1])
+            self._most.insert(at, None)
+
+    def remove(self, entry: Entry[T]) -> None:
+        at = bisect_left(self._lasts, entry)
+        block = self._blocks[at]
+        del block[bisect_left(block, entry)]
+        if block:
+            self._lasts[at] = block[-1]
+        else:
+            del self._blocks[at], self._lasts[at], self._most[at]
+
+    def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
+        """The entries from `start` on that hold at least `need`. Do not change the shelf midway."""
+        blocks, bounds, first = self._blocks, self._most, need[0]
+        begin = bisect_left(self._lasts, start)
+        for at in range(begin, len(blocks)):
+            bound = bounds[at]
+            if bound is not None and (bound[0] < first or not all(map(le, need, bound))):
+                continue
+            block = blocks[at]
+            skip = bisect_left(block, start) if at == begin else 0
+            found = False
+            for entry in block[skip:] if skip else block:
+                if entry[2][0] >= first and all(map(le, need, entry[2])):
+                    found = True
+                    yield entry
+            if not (found or skip) and len(blocks) > 1:
+                bounds[at] = tuple(map(max, zip(*[entry[2] for entry in block], strict=True)))
+
+
+class View(ABC, Generic[T]):
+    """Something derived from nodes or shapes, and brought up to date only when it is read.
+
+    A job that starts as it arrives, or a node that is freed and refilled, then costs it little.
+    """
+
+    def __init__(self) -> None:
+        self.stale: dict[T, None] = {}
+
+    @abstractmethod
+    def file(self, item: T) -> None: ...
+
+    @abstractmethod
+    def unfile(self, item: T) -> None:
+        """Undo `file`, if it was done."""
+
+    def drop(self, item: T) -> None:
+        self.stale.pop(item, None)
+        self.unfile(item)
+
+    def refresh(self) -> None:
+        for item in self.stale:
+            self.unfile(item)
+            self.file(item)
+        self.stale.clear()
+
+
+class Index(View[T]):
+    """A shelf of items as `describe` enters them. It returns None to leave one out."""
+
+    def __init__(self, describe: Callable[[T], Entry[T] | None]) -> None:
+        super().__init__()
+        self._describe = describe
+        self._shelf: Shelf[T] = Shelf()
+        self._entries: dict[T, Entry[T]] = {}
+
+    def file(self, item: T) -> None:
+        if entry := self._describe(item):
+            self._entries[item] = entry
+            self._shelf.add(entry)
+
+    def unfile(self, item: T) -> None:
+        if entry := self._entries.pop(item, None):
+            self._shelf.remove(entry)
+
+    def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
+        if self.stale:
+            self.refresh()
+        return self._shelf.covering(need, start)

@@ -1,0 +1,71 @@
+"""Jobs and nodes as a policy sees them. A job has no duration: policies never know the future."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from operator import le
+
+from policies.core.amounts import Amounts, Scale
+
+Limit = frozenset[str] | None  # The names of the nodes that a job may use; None allows all.
+
+
+@dataclass(slots=True, eq=False)
+class Job:
+    name: str
+    request: Amounts
+    arrival: int
+    order: int  # Unique, and lower for older jobs: it breaks every tie between jobs.
+    priority: int = 0
+    limit: Limit = None
+    # The cluster alone writes the rest.
+    shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
+    node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
+    start: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Shape:
+    """Waiting jobs that differ only in age, oldest first. The queue indexes shapes, not jobs."""
+
+    request: Amounts
+    limit: Limit
+    jobs: list[Job]
+
+    @property
+    def oldest(self) -> Job:
+        return self.jobs[0]
+
+
+@dataclass(slots=True, weakref_slot=True, eq=False)
+class Node:
+    name: str
+    capacity: Amounts
+    free: Amounts  # Negative only where the outside world overfilled the node.
+    scale: Scale = field(repr=False)
+    family: Family = field(repr=False)
+    jobs: dict[Job, None] = field(default_factory=dict, repr=False)  # In start order.
+    stalled: bool = False
+
+    def allows(self, job: Job | Shape) -> bool:
+        return job.limit is None or self.name in job.limit
+
+    def has_room_for(self, job: Job | Shape) -> bool:
+        return self.allows(job) and all(map(le, job.request, self.free))
+
+    def could_hold(self, job: Job | Shape) -> bool:
+        """Whether the job would fit if the node were empty."""
+        return self.allows(job) and all(map(le, job.request, self.capacity))
+
+
+@dataclass(slots=True, eq=False)
+class Family:
+    """Nodes of nearly one capacity, such as a machine type whose nodes differ by a few KiB.
+
+    A share is relative to a node, so an index by share serves one family, and `smallest` and
+    `largest` bound the shares within it.
+    """
+
+    smallest: Scale
+    largest: Scale
+    members: int = 0

@@ -1,0 +1,130 @@
+"""Searches for the best node with room for a job. A lower rank is better; ties go by name."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from policies.core.amounts import Amounts
+from policies.core.cluster import Cluster
+from policies.core.index import Entry, Index, Position, Shelf, View
+from policies.core.model import Family, Job, Node, Shape
+
+FEW_NODES = 16  # A job limited to so few nodes tries each, and skips the index.
+
+
+class NodeSearch(Protocol):
+    def rank(self, request: Amounts, node: Node) -> float: ...
+
+    def best(self, job: Job | Shape) -> Node | None: ...
+
+
+def best_among(
+    nodes: Iterable[Node], job: Job | Shape, rank: Callable[[Amounts, Node], float]
+) -> Node | None:
+    fitting = (node for node in nodes if not node.stalled and node.has_room_for(job))
+    return min(fitting, key=lambda node: (rank(job.request, node), node.name), default=None)
+
+
+def _named(cluster: Cluster, names: Iterable[str]) -> list[Node]:
+    return [cluster.nodes[name] for name in names if name in cluster.nodes]
+
+
+class Ordered:
+    """A search in which a node's rank is the same for every job."""
+
+    def __init__(self, cluster: Cluster, key: Callable[[Node], float]) -> None:
+        self._cluster = cluster
+        self._key = key
+        self._index = cluster.watch(
+            Index[Node](lambda n: None if n.stalled else (key(n), n.name, n.free, n))
+        )
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return self._key(node)
+
+    def best(self, job: Job | Shape) -> Node | None:
+        return self._first(job, ())
+
+    def _first(self, job: Job | Shape, start: Position) -> Node | None:
+        limit = job.limit
+        if limit is not None and len(limit) <= FEW_NODES:
+            nodes = (n for n in _named(self._cluster, limit) if (self._key(n), n.name) >= start)
+            return best_among(nodes, job, self.rank)
+        for _, name, _, node in self._index.covering(job.request, start):
+            if limit is None or name in limit:
+                return node
+        return None
+
+
+class FirstFit(Ordered):
+    def __init__(self, cluster: Cluster) -> None:
+        super().__init__(cluster, lambda node: 0)
+
+    def after(self, job: Job | Shape, name: str) -> Node | None:
+        """The first node with room whose name sorts after `name`."""
+        return self._first(job, past(name))
+
+
+def past(name: str) -> Position:
+    """The position just after a node, in an index by name."""
+    return 0, name + "\0"
+
+
+class LeastFreeMemory(Ordered):
+    def __init__(self, cluster: Cluster) -> None:
+        super().__init__(cluster, lambda node: node.free[0])
+
+    def best(self, job: Job | Shape) -> Node | None:
+        return self._first(job, (job.request[0],))
+
+
+class Scored(View[Node]):
+    """A search in which the rank depends on the job's share of each node.
+
+    Each family's nodes lie in the order of `key`, and the walk along them ends as soon as
+    `best_case` shows that no later one can win. On equal nodes that is usually the first.
+    """
+
+    def __init__(self, cluster: Cluster) -> None:
+        super().__init__()
+        self._cluster = cluster
+        self._shelves: defaultdict[Family, Shelf[Node]] = defaultdict(Shelf)
+        self._filed: dict[Node, tuple[Family, Entry[Node]]] = {}
+        cluster.watch(self)
+
+    @abstractmethod
+    def rank(self, request: Amounts, node: Node) -> float: ...
+
+    @abstractmethod
+    def key(self, node: Node) -> float: ...
+
+    @abstractmethod
+    def best_case(self, request: Amounts, node: Node) -> float:
+        """The lowest rank possible for a node of this family with this key. It rises with it."""
+
+    def best(self, job: Job | Shape) -> Node | None:
+        if job.limit is not None and len(job.limit) <= FEW_NODES:
+            return best_among(_named(self._cluster, job.limit), job, self.rank)
+        self.refresh()
+        request, best, best_rank = job.request, None, (float("inf"), "")
+        for shelf in self._shelves.values():
+            for _, name, _, node in shelf.covering(request):
+                if node.allows(job) and (rank := (self.rank(request, node), name)) < best_rank:
+                    best, best_rank = node, rank
+                if (self.best_case(request, node), name) >= best_rank:
+                    break
+        return best
+
+    def file(self, item: Node) -> None:
+        if not item.stalled:
+            entry = self.key(item), item.name, item.free, item
+            self._filed[item] = item.family, entry
+            self._shelves[item.family].add(entry)
+
+    def unfile(self, item: Node) -> None:
+        if item in self._filed:
+            family, entry = self._filed.pop(item)
+            self._shelves[family].remove(entry)
+            if not self._shelves[family]:
+                del self._shelves[family]

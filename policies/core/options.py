@@ -1,0 +1,25 @@
+"""The settings that policies take."""
+
+from dataclasses import dataclass
+
+from policies.core.errors import InputError
+from policies.core.sizing import SIZINGS
+
+MIN_LEVELS = 2  # With one level, no configuration serves jobs of type 1.
+MAX_LEVELS = 40  # One byte of a TiB.
+
+
+@dataclass(frozen=True)
+class Options:
+    size_by: str = "memory"
+    levels: int | None = 7  # The paper's J. None chooses it from the jobs seen.
+    stall: bool = False
+    max_hold: int | None = None  # Nanoseconds.
+
+    def __post_init__(self) -> None:
+        if self.size_by not in SIZINGS:
+            raise InputError(f"--size-by is one of {', '.join(SIZINGS)}, not {self.size_by!r}")
+        if self.levels is not None and not MIN_LEVELS <= self.levels <= MAX_LEVELS:
+            raise InputError(
+                f"--levels is auto or from {MIN_LEVELS} to {MAX_LEVELS}, not {self.levels}"
+            )

@@ -1,0 +1,83 @@
+"""Passes over "all jobs" and "all nodes" that visit only those that can change.
+
+They serve policies that leave no job waiting where it fits. After such a policy has decided, only
+a freed node can take an old job, and only a new job can fit on any other node.
+"""
+
+from collections.abc import Iterator
+from heapq import heapify, heappop, heappush
+
+from policies.core.amounts import least
+from policies.core.cluster import Cluster
+from policies.core.model import Node, Shape
+from policies.core.node_search import FirstFit, NodeSearch
+from policies.core.queue import Queue
+
+FEW_SHAPES = 8  # Up to so many new shapes are sought one by one; a burst is sought as one.
+
+
+def place_oldest_first(cluster: Cluster, queue: Queue, search: NodeSearch) -> None:
+    """Give each job in turn, oldest first, its best node, skipping those that fit nowhere."""
+    freed = cluster.freed_nodes()
+    if len(freed) ** 2 > len(queue.shapes):
+        # Each placement sends every freed node searching again, so this is now the cheaper way.
+        place_shapes(cluster, list(queue.shapes.values()), search)
+        return
+    new = _by_age(list(queue.new))
+    while freed:
+        wanted = {node: shape for node in freed if (shape := queue.oldest(node, node.free))}
+        freed = list(wanted)
+        if wanted:
+            job = min((shape.oldest for shape in wanted.values()), key=lambda job: job.order)
+            _place_from(cluster, new, search, before=job.order)
+            if job.shape is not None and (node := search.best(job)):
+                cluster.place(job, node)
+    _place_from(cluster, new, search)
+
+
+def place_shapes(cluster: Cluster, shapes: list[Shape], search: NodeSearch) -> None:
+    """The same, for the jobs of these shapes alone."""
+    _place_from(cluster, _by_age(shapes), search)
+
+
+def _by_age(shapes: list[Shape]) -> list[tuple[int, Shape]]:
+    heap = [(shape.jobs[0].order, shape) for shape in shapes]
+    heapify(heap)
+    return heap
+
+
+def _place_from(
+    cluster: Cluster, heap: list[tuple[int, Shape]], search: NodeSearch, before: int | None = None
+) -> None:
+    while heap and (before is None or heap[0][0] < before):
+        order, shape = heappop(heap)
+        jobs = shape.jobs
+        if jobs and jobs[0].order == order:
+            node = search.best(shape)
+            if node is None:
+                continue
+            cluster.place(jobs[0], node)
+        if jobs:
+            heappush(heap, (jobs[0].order, shape))
+
+
+def nodes_in_order(cluster: Cluster, queue: Queue, first_fit: FirstFit) -> Iterator[Node]:
+    """By name, the nodes that may have room for a waiting job when their turn comes."""
+    freed = cluster.freed_nodes()[::-1]
+    burst = None
+    if len(queue.new) > FEW_SHAPES:
+        burst = Shape(least(*(shape.request for shape in queue.new)), None, [])
+    name = ""
+    while queue.shapes:
+        sought = [burst] if burst and len(queue.new) > FEW_SHAPES else queue.new
+        node = freed[-1] if freed else None
+        for shape in sought:
+            found = first_fit.after(shape, name)
+            if found and (node is None or found.name < node.name):
+                node = found
+        if node is None:
+            return
+        if freed and freed[-1] is node:
+            freed.pop()
+        name = node.name
+        yield node

@@ -1,0 +1,92 @@
+"""The waiting jobs of one priority, and the searches that policies make among them."""
+
+from bisect import bisect_left, insort
+from collections.abc import Callable, Hashable, Iterator
+from operator import attrgetter, neg
+from typing import TypeVar, cast
+
+from policies.core.amounts import Amounts
+from policies.core.index import Index, Position, View
+from policies.core.model import Job, Limit, Node, Shape
+
+V = TypeVar("V", bound=View[Shape])
+
+_ORDER = attrgetter("order")
+_AGE = -1  # Names the index by age; the indexes by amount go by their resource's position.
+
+
+class Queue:
+    def __init__(self, priority: int) -> None:
+        self.priority = priority
+        self.shapes: dict[tuple[Amounts, Limit], Shape] = {}
+        self.new: dict[Shape, None] = {}  # Shapes that were not waiting at the last decision.
+        self.views: dict[Hashable, View[Shape]] = {}
+
+    def add(self, job: Job) -> None:
+        shape = self.shapes.get((job.request, job.limit))
+        if shape is None:
+            shape = self.shapes[job.request, job.limit] = Shape(job.request, job.limit, [job])
+            self.new[shape] = None
+        else:
+            insort(shape.jobs, job, key=_ORDER)
+        job.shape = shape
+        for view in self.views.values():
+            view.stale[shape] = None
+
+    def remove(self, job: Job) -> None:
+        shape, job.shape = job.shape, None
+        assert shape is not None
+        jobs = shape.jobs
+        del jobs[0 if jobs[0] is job else bisect_left(jobs, job.order, key=_ORDER)]
+        if jobs:
+            for view in self.views.values():
+                view.stale[shape] = None
+        else:
+            del self.shapes[shape.request, shape.limit]
+            self.new.pop(shape, None)
+            for view in self.views.values():
+                view.drop(shape)
+
+    def view(self, key: Hashable, make: Callable[[], V]) -> V:
+        """The view called `key`, which is made on first use and kept up to date from then on."""
+        if key not in self.views:
+            view = self.views[key] = make()
+            view.stale.update(dict.fromkeys(self.shapes.values()))
+        return cast(V, self.views[key])
+
+    def oldest_first(self, room: Amounts) -> Iterator[Shape]:
+        """The shapes that fit `room`, by the age of their oldest job."""
+        return (entry[3] for entry in self._index(_AGE).covering(_negated(room)))
+
+    def oldest(self, node: Node, room: Amounts) -> Shape | None:
+        """The shape of the oldest job that may use the node and fits `room`."""
+        return self._first(_AGE, node, room, ())
+
+    def largest(self, node: Node, room: Amounts, resource: int = 0) -> Shape | None:
+        """The same for the job that wants most of one resource, and the oldest among equals."""
+        return self._first(resource, node, room, (-room[resource],))
+
+    def _first(self, by: int, node: Node, room: Amounts, start: Position) -> Shape | None:
+        if self.shapes:
+            for _, _, _, shape in self._index(by).covering(_negated(room), start):
+                if shape.limit is None or node.name in shape.limit:
+                    return shape
+        return None
+
+    def _index(self, by: int) -> Index[Shape]:
+        return self.view(
+            by,
+            lambda: Index[Shape](
+                lambda shape: (
+                    0 if by == _AGE else -shape.request[by],
+                    shape.jobs[0].order,
+                    _negated(shape.request),
+                    shape,
+                )
+            ),
+        )
+
+
+def _negated(amounts: Amounts) -> Amounts:
+    """An index finds what is at least so large, and we seek requests at most so large."""
+    return tuple(map(neg, amounts))

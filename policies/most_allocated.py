@@ -1,0 +1,8 @@
+"""kube-scheduler's packing: each job that fits, oldest first, takes the fullest node."""
+
+from policies.core.allocated import Allocated
+
+
+class MostAllocated(Allocated):
+    name = "most-allocated"
+    sign = -1

@@ -1,0 +1,76 @@
+"""The first step of VQS and VQS-BF: an empty node takes the configuration of most weight."""
+
+from fractions import Fraction
+from weakref import WeakKeyDictionary
+
+from policies.core.amounts import Amounts
+from policies.core.cluster import Cluster
+from policies.core.model import Family, Job, Node
+from policies.core.options import Options
+from policies.core.policy import Policy
+from policies.core.queue import Queue
+from policies.virtual.partition import AutoLevels, Configuration, heaviest, type_of
+from policies.virtual.queues import VirtualQueues
+
+# `--stall` empties a node whose configuration has less than this share of the most weight.
+# docs/policies.md has the experiment.
+STALL_THRESHOLD = Fraction(1, 10)
+
+
+class Configured(Policy):
+    stall_threshold = STALL_THRESHOLD
+
+    def __init__(self, cluster: Cluster, options: Options) -> None:
+        super().__init__(cluster, options)
+        self._auto = AutoLevels()
+        self.levels = options.levels or self._auto.levels
+        self._active: WeakKeyDictionary[Node, Configuration] = WeakKeyDictionary()
+        self._built_for = cluster.families_version, self.levels
+
+    def job_arrived(self, job: Job) -> None:
+        if self.options.levels is None:
+            largest = self.cluster.largest
+            self._auto.see(self.sizing.size(job.request, largest), self.sizing.whole(largest))
+            if self.levels != self._auto.levels:
+                self.levels = self._auto.levels
+                for node in self.cluster.nodes.values():
+                    self.cluster.touch(node)
+
+    def job_finished(self, job: Job, node: Node) -> None:
+        if not node.jobs:
+            self._active.pop(node, None)
+
+    def active(self, node: Node) -> Configuration | None:
+        """None for a node that is free to choose: it is empty, or we did not fill it."""
+        active = self._active.get(node) if node.jobs else None
+        last = 2 * self.levels - 1  # `auto` may have lowered J since the node chose.
+        return active._replace(type=last) if active and active.type > last else active
+
+    def configure(self, queue: Queue, node: Node) -> Configuration | None:
+        """The node's configuration, renewed if it may be. None if no job of the queue is for it."""
+        active = self.active(node)
+        if active is None:
+            active = heaviest(self.virtual_queues(queue, node.family).lengths(node))
+            if active:
+                self._active[node] = active
+                self.cluster.touch(node)
+        return active
+
+    def is_inefficient(self, node: Node) -> bool:
+        active = self.active(node)
+        for queue in self.cluster.queues:
+            lengths = self.virtual_queues(queue, node.family).lengths(node)
+            if active and (best := heaviest(lengths)):
+                return active.weight(lengths) < self.stall_threshold * best.weight(lengths)
+        return False
+
+    def type_on(self, node: Node, request: Amounts) -> int:
+        scale = node.scale
+        return type_of(self.sizing.size(request, scale), self.sizing.whole(scale), self.levels)
+
+    def virtual_queues(self, queue: Queue, family: Family) -> VirtualQueues:
+        if self._built_for != (self.cluster.families_version, self.levels):
+            self._built_for = self.cluster.families_version, self.levels
+            for each in self.cluster.queues:
+                each.views = {k: v for k, v in each.views.items() if not isinstance(k, Family)}
+        return queue.view(family, lambda: VirtualQueues(family, self.sizing, self.levels))

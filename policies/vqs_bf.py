@@ -1,0 +1,47 @@
+"""VQS-BF: a node meets its configuration with the largest jobs that fit, then fills up by BF-S.
+
+Nothing is kept for a job that is not there. It has the 2/3 guarantee of VQS.
+"""
+
+from functools import cached_property
+
+from policies.core.amounts import Amounts
+from policies.core.best_fit import fill
+from policies.core.model import Node
+from policies.core.node_search import FirstFit
+from policies.core.passes import nodes_in_order
+from policies.core.queue import Queue
+from policies.virtual.configured import Configured
+from policies.virtual.partition import LARGE, upper_edge
+
+
+class VirtualQueueBestFit(Configured):
+    name = "vqs-bf"
+
+    def schedule(self, queue: Queue) -> None:
+        for node in nodes_in_order(self.cluster, queue, self._first_fit):
+            if active := self.configure(queue, node):
+                if active.large:
+                    self._top_up(queue, node, LARGE, 1)
+                self._top_up(queue, node, active.type, active.jobs)
+                fill(self, queue, node)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return self._first_fit.rank(request, node)
+
+    def _top_up(self, queue: Queue, node: Node, type_: int, wanted: int) -> None:
+        """Take the largest jobs of a type that fit, until the node runs `wanted` of them."""
+        edge, running = upper_edge(type_), None
+        while shape := self.sizing.largest(queue, node, self.sizing.capped(node, *edge)):
+            if self.type_on(node, shape.request) != type_:
+                return
+            if running is None:
+                running = sum(self.type_on(node, job.request) == type_ for job in node.jobs)
+            if running >= wanted:
+                return
+            self.cluster.place(shape.oldest, node)
+            running += 1
+
+    @cached_property
+    def _first_fit(self) -> FirstFit:
+        return FirstFit(self.cluster)
