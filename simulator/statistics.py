@@ -1,0 +1,114 @@
+"""The figures of one run. docs/simulator.md defines each."""
+
+from dataclasses import dataclass
+from functools import cache
+from math import ceil, sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.core.amounts import PODS, SECOND, most, scale_of
+from simulator.engine import Run
+from simulator.workload import Workload
+
+Floats = NDArray[np.float64]
+
+LARGE_SHARE = 0.05
+GROWTH = 1.8  # The last quarter's queue over the first half's. Steady growth gives 3.5.
+SMALL_QUEUE = 10
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Waits are in seconds."""
+
+    policy: str
+    jobs: int
+    unplaceable: int
+    mean_wait: float = 0.0
+    size_weighted_wait: float = 0.0
+    p99_wait: float = 0.0
+    large_p99_wait: float = 0.0
+    max_wait: float = 0.0
+    mean_queue: float = 0.0
+    utilisation: float = 0.0
+    makespan: float = 0.0
+    unstable: bool = False
+
+
+@dataclass(frozen=True)
+class Started:
+    """The jobs that started, as columns. Times are seconds since the first of them arrived."""
+
+    arrivals: Floats
+    waits: Floats
+    durations: Floats
+    sizes: Floats  # Dominant shares of the largest node, so that every policy has the same weights.
+    pool_shares: Floats  # A row for each job: its share of the pool's total, by resource.
+
+    @classmethod
+    def of(cls, workload: Workload, run: Run) -> "Started":
+        jobs = [j for j, start in zip(workload.jobs, run.starts, strict=True) if start is not None]
+        starts = np.array([start for start in run.starts if start is not None], dtype=object)
+        arrivals = np.array([job.arrival for job in jobs], dtype=object)
+        shared = len(workload.resources) - (PODS in workload.resources)
+        size = cache(scale_of(most(*workload.nodes.values()), shared).dominant_share)
+        pool = np.array(list(workload.nodes.values()), dtype=float).sum(axis=0)[:shared]
+        requests = np.array([job.request for job in jobs], dtype=float)[:, :shared]
+        return cls(
+            arrivals=(arrivals - arrivals[0]).astype(float) / SECOND,
+            waits=(starts - arrivals).astype(float) / SECOND,
+            durations=np.array([job.duration for job in jobs], dtype=float) / SECOND,
+            sizes=np.array([size(job.request) for job in jobs]),
+            pool_shares=requests / np.maximum(pool, 1),
+        )
+
+    def queue_at(self, times: Floats) -> NDArray[np.intp]:
+        started = np.searchsorted(np.sort(self.arrivals + self.waits), times, side="right")
+        return np.searchsorted(self.arrivals, times, side="right") - started
+
+
+def summarise(workload: Workload, run: Run) -> Summary:
+    unplaceable = run.starts.count(None)
+    if unplaceable == len(run.starts):
+        return Summary(run.policy, len(run.starts), unplaceable)
+    jobs = Started.of(workload, run)
+    waits = jobs.waits
+    makespan = float(np.max(jobs.arrivals + waits + jobs.durations))
+    span = makespan or 1.0
+    return Summary(
+        policy=run.policy,
+        jobs=len(run.starts),
+        unplaceable=unplaceable,
+        mean_wait=float(waits.mean()),
+        size_weighted_wait=float(
+            np.average(waits, weights=jobs.sizes if jobs.sizes.any() else None)
+        ),
+        p99_wait=float(np.quantile(waits, 0.99)),
+        large_p99_wait=float(np.quantile(waits[_largest(jobs.sizes)], 0.99)),
+        max_wait=float(waits.max()),
+        mean_queue=float(waits.sum() / span),
+        utilisation=float(np.max(jobs.durations @ jobs.pool_shares) / span),
+        makespan=makespan,
+        unstable=is_growing(jobs),
+    )
+
+
+def _largest(sizes: Floats) -> NDArray[np.intp]:
+    # Among equal sizes, pick from all through the run: its start alone would flatter a policy.
+    scattered = np.arange(len(sizes)) * (sqrt(5) - 1) / 2 % 1
+    return np.lexsort((scattered, -sizes))[: ceil(LARGE_SHARE * len(sizes))]
+
+
+def is_growing(jobs: Started) -> bool:
+    """Whether the queue rose while jobs were arriving, did not come back, and ended long.
+
+    "Long" is the square root of the number of jobs: chance alone takes a queue that far.
+    """
+    queue = jobs.queue_at(np.linspace(0, jobs.arrivals[-1], 1000))
+    first_half, last_quarter = queue[:500].mean(), queue[750:]
+    return bool(
+        last_quarter.mean() > GROWTH * first_half
+        and last_quarter.min() > first_half
+        and queue[-1] > sqrt(len(jobs.arrivals)) + SMALL_QUEUE
+    )
