@@ -125,6 +125,11 @@ class Cluster:
             view.drop(node)
         self.changed = True
 
+    def free_all(self) -> None:
+        """Have every node choose among the waiting jobs, as when we take over a backlog."""
+        self.freed.update(dict.fromkeys(self.nodes.values()))
+        self.changed = True
+
     # What a policy may do and ask.
 
     def place(self, job: Job, node: Node) -> None:
