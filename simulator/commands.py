@@ -2,4 +2,6 @@
 
 import click
 
-COMMANDS: list[click.Command] = []
+from simulator.simulate import simulate
+
+COMMANDS: list[click.Command] = [simulate]

@@ -22,3 +22,4 @@ class Workload:
     resources: tuple[str, ...]  # In `resource_order`. With a pod count, each job requests one.
     nodes: Mapping[str, Amounts]  # Capacity by name.
     jobs: Sequence[JobSpec]  # In order of arrival.
+    recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.

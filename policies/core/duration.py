@@ -8,25 +8,51 @@ from policies.core.errors import InputError
 
 MAX_SECONDS = 4 * 10**9  # Some 126 years: an arrival plus a duration stays within 64 bits.
 
-_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
-_UNITS_IN_NANOS = {unit: seconds * SECOND for unit, seconds in _UNITS.items()}
-_UNITS_IN_NANOS |= {"ms": 10**6, "us": 10**3, "ns": 1}
+_SPELLINGS = {
+    86_400 * SECOND: "d day days",
+    3600 * SECOND: "h hr hrs hour hours",
+    60 * SECOND: "m min mins minute minutes",
+    SECOND: "s sec secs second seconds",
+    10**6: "ms",
+    10**3: "us \u00b5s",
+    1: "ns",
+}
+_UNITS = {unit: nanos for nanos, units in _SPELLINGS.items() for unit in units.split()}
 _NUMBER = r"(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})"
-_SECONDS = re.compile(rf"\+?{_NUMBER}(?:[eE][+-]?\d{{1,2}})?", re.ASCII)
-_PART = re.compile(rf"({_NUMBER}) ?(ms|us|ns|[dhms]) ?", re.ASCII)
+_SECONDS = re.compile(rf"\+?{_NUMBER}(?:e[+-]?\d{{1,2}})?", re.ASCII)
+_PART = re.compile(rf"({_NUMBER}) ?({'|'.join(_UNITS)})(?![a-z]) ?", re.ASCII)
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,7}}", re.ASCII)
+_STOPWATCH = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)", re.ASCII)
 
 
 def parse_duration(text: str) -> int:
     """Nanoseconds. A bare number is seconds."""
-    if _SECONDS.fullmatch(text):
-        nanos = round(Fraction(text) * SECOND)
-    elif _PARTS.fullmatch(text):
-        nanos = round(sum(Fraction(n) * _UNITS_IN_NANOS[unit] for n, unit in _PART.findall(text)))
-    elif text.startswith("-"):
-        raise InputError(f"{text[:40]!r} is negative; a time is zero or more")
+    whole, _, fraction = text.partition(".")
+    digits = whole + fraction.ljust(9, "0")
+    # Nearly every cell of a large file is this plain.
+    if 0 < len(whole) <= 10 and len(fraction) <= 9 and digits.isdigit() and digits.isascii():
+        nanos = int(digits)
     else:
-        raise InputError(f"{text[:40]!r} is not a time; write seconds, or a form like 90s or 1h30m")
+        nanos = round(_exact_nanos(text))
     if nanos > MAX_SECONDS * SECOND:
-        raise InputError(f"{text!r} is more than {MAX_SECONDS:,} seconds; check its unit")
+        raise InputError(f"{text[:40]!r} is more than {MAX_SECONDS:,} seconds; check its unit")
     return nanos
+
+
+def format_seconds(nanos: int) -> str:
+    """The shortest decimal that `parse_duration` reads back unchanged."""
+    return f"{nanos // SECOND}.{nanos % SECOND:09}".rstrip("0").rstrip(".")
+
+
+def _exact_nanos(text: str) -> Fraction:
+    lower = text.lower()
+    if _SECONDS.fullmatch(lower):
+        return Fraction(lower) * SECOND
+    if _PARTS.fullmatch(lower):
+        return Fraction(sum(Fraction(n) * _UNITS[unit] for n, unit in _PART.findall(lower)))
+    if watch := _STOPWATCH.fullmatch(text):
+        return (int(watch[1]) * 3600 + int(watch[2]) * 60 + Fraction(watch[3])) * SECOND
+    if text.startswith("-"):
+        raise InputError(f"{text[:40]!r} is negative; a time is zero or more")
+    cause = f"{text[:40]!r} is not a time" if text else "it is empty"
+    raise InputError(f"{cause}; write seconds, or a form like 90s or 1h30m")

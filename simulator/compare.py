@@ -1,0 +1,61 @@
+"""Runs several policies on one workload, and says what the user should know about the runs."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from tqdm import tqdm
+
+from policies.core.options import Options
+from simulator.engine import Run, simulate
+from simulator.notices import counted, notice, some
+from simulator.statistics import Summary
+from simulator.table import RECORDED
+from simulator.workload import Workload
+
+QUIET_SECONDS = 2  # A shorter run shows no progress bar.
+
+
+def run_policies(
+    workload: Workload, policies: Sequence[str], options: Options, slot: int = 0
+) -> list[Run]:
+    runs = []
+    total = len(policies) * len(workload.jobs)
+    # `disable=None` keeps the bar out of logs: it shows only on a terminal.
+    with tqdm(
+        total=total, unit=" jobs", unit_scale=True, delay=QUIET_SECONDS, leave=False, disable=None
+    ) as bar:
+        for policy in policies:
+            bar.set_description(policy, refresh=False)
+            runs.append(simulate(workload, policy, options, slot, bar.update))
+    starts = zip(workload.jobs, runs[0].starts, strict=True)
+    if names := [job.name for job, start in starts if start is None]:
+        notice(
+            f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}, "
+            f"left out of the figures as unplaceable: {some(names)}"
+        )
+    return runs
+
+
+def recorded_run(workload: Workload) -> Run | None:
+    """When the jobs really started, if their file says so. It does not say where."""
+    if workload.recorded is None:
+        return None
+    never = workload.recorded.count(None)
+    if never == len(workload.jobs):
+        notice(f"no job has a start in the column 'started', so there is no row {RECORDED!r}")
+        return None
+    if never:
+        notice(f"the row {RECORDED!r} leaves out {counted(never, 'job')} that never started")
+    return Run(RECORDED, list(workload.recorded), [None] * len(workload.jobs))
+
+
+def as_json(summaries: Sequence[Summary]) -> dict[str, Any]:
+    figures = {summary.policy: asdict(summary) for summary in summaries}
+    recorded = figures.pop(RECORDED, None)
+    document: dict[str, Any] = {"format": 1, "results": list(figures.values())}
+    if recorded:
+        del recorded["policy"]
+        recorded["never_started"] = recorded.pop("unplaceable")
+        document[RECORDED] = recorded
+    return document

@@ -1,0 +1,114 @@
+"""What a cell may hold. These refuse what Kubernetes would accept but nobody means."""
+
+import re
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from functools import lru_cache
+
+from policies.core.amounts import CPU, MEMORY, PODS
+from policies.core.cell import unescape_cell
+from policies.core.errors import InputError
+from policies.core.quantity import NANO, is_bytes, parse_nanos, round_up
+from simulator.files.sheet import Column, key_of
+
+GPU = "nvidia.com/gpu"
+MAX_DECIMALS = 120  # Of a size: more than the exact value of any float above 1e-20 has.
+MAX_SIZE = 10**6
+MAX_PRIORITY = 2**31
+
+_RESOURCES = {MEMORY: MEMORY, CPU: CPU, PODS: PODS, "gpu": GPU, "gpus": GPU}
+_RESOURCES |= dict.fromkeys(["ephemeral-storage", "ephemeralstorage"], "ephemeral-storage")
+_EXTENDED = re.compile(r"[a-z0-9-]+(\.[a-z0-9-]+)+/[a-z0-9.-]+")
+_LABEL = re.compile(r"(.*\.)?(kubernetes|k8s)\.io/.*")  # No extended resource has these domains.
+_HUGE_PAGES = re.compile(r"hugepages-?(\d+)([kmg])i")
+_BYTE_UNIT = re.compile(r"([\d.]+)([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
+_SIZE = re.compile(r"\+?(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)
+_WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(\.0*)?", re.ASCII)
+_remembered = lru_cache(maxsize=1 << 16)
+
+
+def resource_named(title: str) -> str | None:
+    key = key_of(title)
+    if pages := _HUGE_PAGES.fullmatch(key):
+        return f"hugepages-{pages[1]}{pages[2].upper()}i"
+    if _EXTENDED.fullmatch(key) and not _LABEL.fullmatch(key):
+        return "".join(title.lower().split())
+    return _RESOURCES.get(key)
+
+
+def resources_among(titles: Iterable[str]) -> dict[str, str]:
+    """The title of each resource's column."""
+    found: dict[str, str] = {}
+    for title in titles:
+        if resource := resource_named(title):
+            if resource in found:
+                raise InputError(f"{found[resource]!r} and {title!r} are one resource; keep one")
+            found[resource] = title
+    return found
+
+
+def parse_request(resource: str, text: str) -> int:
+    text = re.sub(r"(?<=\d)\s(?=[A-Za-z]+$)", "", text)
+    if is_bytes(resource) and (written := _BYTE_UNIT.fullmatch(text)):
+        number, unit = written[1], written[2].upper()
+        if text == f"{number}m":
+            raise InputError(f"{text[:40]!r} is thousandths of a byte; write {number[:40]}Mi")
+        decimal = number + unit.replace("K", "k")
+        if text not in (decimal, f"{number}{unit}i"):
+            raise InputError(
+                f"{text[:40]!r} is not a Kubernetes quantity; write {number[:40]}{unit}i "
+                f"for powers of 1024, or {decimal[:40]} for powers of 1000"
+            )
+    nanos = parse_nanos(text)
+    if nanos % NANO and is_bytes(resource) and text.replace(".", "").isdigit():
+        raise InputError(f"{text!r} is not a whole number of bytes; add a unit, as in {text}Gi")
+    if nanos % NANO and resource != CPU and not is_bytes(resource):
+        raise InputError(f"{text!r} is a fraction, and Kubernetes counts these whole; round it up")
+    return round_up(resource, nanos)
+
+
+def amount_column(resource: str, blank: int = 0) -> Column:
+    return Column(_remembered(lambda text: parse_request(resource, text) if text else blank))
+
+
+@_remembered
+def parse_size(text: str) -> Fraction:
+    match = _SIZE.fullmatch(text) if len(text) <= 2 * MAX_DECIMALS else None
+    if not match:
+        cause = "is negative" if text.startswith("-") else "is not a decimal"
+        raise InputError(f"{text[:40]!r} {cause}; write a share of one node, such as 0.25")
+    whole, decimals, exponent, percent = match.groups()
+    digits, places = int(whole + decimals), len(decimals) - int(exponent or 0) + 2 * bool(percent)
+    if places > MAX_DECIMALS:
+        raise InputError(f"a size has at most {MAX_DECIMALS} decimal places; round it")
+    size = Fraction(digits * 10 ** max(0, -places), 10 ** max(0, places))
+    if size.numerator > MAX_SIZE * size.denominator:
+        raise InputError(f"{text[:40]!r} is far more than a node; write a share, such as 0.25")
+    return size
+
+
+def parse_name(text: str) -> str:
+    if not text:
+        raise InputError("it is empty; give every row a name")
+    return unescape_cell(text)
+
+
+@_remembered
+def parse_priority(text: str) -> int:
+    match = _WHOLE_NUMBER.fullmatch(text or "0")
+    if not match or not -MAX_PRIORITY <= int(match[1]) < MAX_PRIORITY:
+        raise InputError(f"{text[:40]!r} is not a priority; write a whole number of 32 bits")
+    return int(match[1])
+
+
+@_remembered
+def parse_names(text: str) -> frozenset[str] | None:
+    return frozenset(unescape_cell(text).replace("|", " ").split()) or None
+
+
+def or_blank(parse: Callable[[str], object]) -> Callable[[str], object]:
+    return lambda text: parse(text) if text else None
+
+
+NAME = Column(parse_name, is_number=False)
+NAMES = Column(parse_names, is_number=False)

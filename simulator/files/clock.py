@@ -1,0 +1,103 @@
+"""Moments in a jobs file: seconds or timestamps, all on one clock."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from policies.core.amounts import SECOND
+from policies.core.duration import MAX_SECONDS, parse_duration
+from policies.core.errors import InputError
+from simulator.files.sheet import Sheet
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]+(.+))?", re.ASCII | re.I)
+_TIME = re.compile(
+    r"(\d\d?)(:\d\d(?::\d\d)?)(?:[.,](\d{1,12}))?\s?([AP]M)? ?(Z|[+-][\d:]{2,5})? ?(UTC|GMT)?",
+    re.ASCII,
+)
+_ISO = "write it as 2024-01-31T09:30:00Z"
+
+
+class Clock:
+    """Parses cells as they come. `settle` then finishes what takes the whole file to know."""
+
+    def __init__(self) -> None:
+        self._kind = ""
+        self._day_first: bool | None = None
+
+    def parse(self, text: str) -> int | str:
+        """Nanoseconds, or the text itself while the order of its day and month is unknown."""
+        date = _DATE.fullmatch(text) if len(text) > 5 else None
+        if not date:
+            nanos = parse_duration(text)
+            if self._kind != "seconds":
+                self._expect("seconds", text)
+            return nanos
+        first, _, second, last, time = date.groups()
+        if len(first) == 4:
+            return self._timestamp(text, (first, second, last), time)
+        if len(last) != 4:
+            raise InputError(f"the year, month and day of {text[:40]!r} could be swapped; {_ISO}")
+        if self._day_first is None and max(int(first), int(second)) > 12:
+            self._day_first = int(first) > 12
+        if self._day_first is None:
+            return text
+        day, month = (first, second) if self._day_first else (second, first)
+        return self._timestamp(text, (last, month, day), time)
+
+    def settle(self, sheet: Sheet, arrivals: list[Any], starts: list[Any]) -> None:
+        """Read the dates that were put off, and count timestamps from the first arrival."""
+        for column in (arrivals, starts):
+            if str in set(map(type, column)):
+                column[:] = map(lambda c, line: self._again(sheet, c, line), column, sheet.lines)
+        if self._kind == "seconds":
+            return
+        first = min(arrivals)
+        for column in (arrivals, starts):
+            column[:] = (None if moment is None else moment - first for moment in column)
+            for moment, line in zip(column, sheet.lines, strict=False):
+                if moment is not None and moment > MAX_SECONDS * SECOND:
+                    earliest = sheet.lines[arrivals.index(0)]
+                    raise sheet.error(line, f"it is over a century after line {earliest}; fix one")
+
+    def _again(self, sheet: Sheet, moment: int | str | None, line: int) -> int | str | None:
+        if not isinstance(moment, str):
+            return moment
+        if self._day_first is None:
+            raise sheet.error(
+                line, f"the day and month of {moment[:40]!r} could be swapped; {_ISO}"
+            )
+        try:
+            return self.parse(moment)
+        except InputError as error:
+            raise sheet.error(line, str(error)) from None
+
+    def _timestamp(self, text: str, date: tuple[str, str, str], time: str | None) -> int:
+        try:
+            moment, nanos = _combine(date, time or "0:00")
+        except ValueError:
+            raise InputError(f"{text[:40]!r} is not a date and time; {_ISO}") from None
+        self._expect(f"a timestamp with{'' if moment.tzinfo else 'out'} a time zone", text)
+        since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
+        return since // timedelta(seconds=1) * SECOND + nanos
+
+    def _expect(self, kind: str, text: str) -> None:
+        if self._kind not in ("", kind):
+            raise InputError(
+                f"{text[:40]!r} is {kind}, but an earlier time is {self._kind}; use one form"
+            )
+        self._kind = kind
+
+
+def _combine(date: tuple[str, str, str], time: str) -> tuple[datetime, int]:
+    """The moment to the second, and the nanoseconds that a datetime has no room for."""
+    match = _TIME.fullmatch(" ".join(time.upper().split()))
+    if not match or (match[4] and int(match[1]) > 12):
+        raise ValueError(time)
+    hour, rest, fraction, half, offset, utc = match.groups()
+    if half:
+        hour = str(int(hour) % 12 + 12 * (half == "PM"))
+    year, month, day = date
+    zone = offset or ("Z" if utc else "")
+    moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}")
+    return moment, int((fraction or "").ljust(9, "0")[:9])

@@ -1,0 +1,55 @@
+"""Decides, from a whole file, whether `1,500` is one and a half or fifteen hundred."""
+
+import re
+from collections.abc import Sequence
+
+_OTHER = {",": ".", ".": ","}
+_NUMBER = re.compile(r"\d(?:[\d.,'\u2019\s]*\d)?|[.,]\d+")
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_DECIMAL = re.compile(r"\d*([.,])\d+")
+_DATE = re.compile(r"\d[-/]\d|\d\.\d\d?\.\d{4}|\d\d:\d")
+_BEYOND_POINTS = re.compile(r"[,'\u2019]|\d\s\d|\.\d{3}\.")
+
+
+class DecimalMarks:
+    """Rewrites numbers with a point and no grouping, and remembers what they gave away."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._proven: set[str] = set()  # Marks seen where they can only be decimal.
+        self._doubtful: dict[str, tuple[int, str]] = {}  # By mark: the first line and cell.
+
+    def plain(self, cells: list[str], lines: Sequence[int]) -> list[str]:
+        text = "|".join(cells)
+        if _BEYOND_POINTS.search(text) or (self._delimiter != "," and "." in text):
+            return list(map(self._plain, cells, lines))
+        return cells
+
+    def doubt(self) -> tuple[int, str] | None:
+        """The line and cell of a number whose mark, read as decimal, may have meant thousands."""
+        for mark, place in self._doubtful.items():
+            usual = mark == "." or self._delimiter == ";"
+            if _OTHER[mark] in self._proven or not (usual or mark in self._proven):
+                return place
+        return None
+
+    def _plain(self, cell: str, line: int) -> str:
+        if _DATE.search(cell):
+            return cell
+
+        def rewrite(match: re.Match[str]) -> str:
+            number = match[0]
+            if _EITHER.fullmatch(number):
+                self._doubtful.setdefault(number[-4], (line, cell))
+            elif grouped := _GROUPED.fullmatch(number):
+                if grouped[1] in _OTHER:
+                    self._proven.add(_OTHER[grouped[1]])
+                number = number.replace(grouped[1], "")
+            elif decimal := _DECIMAL.fullmatch(number):
+                self._proven.add(decimal[1])
+            else:
+                return number
+            return number.replace(",", ".")
+
+        return _NUMBER.sub(rewrite, cell)

@@ -1,0 +1,77 @@
+"""Reads a jobs file, in our format or a trace's."""
+
+from pathlib import Path
+
+from policies.core.amounts import PODS
+from policies.core.duration import parse_duration
+from policies.core.errors import InputError
+from simulator.files import cells
+from simulator.files.clock import Clock
+from simulator.files.listing import SIZE, JobList
+from simulator.files.sheet import Column, Sheet
+from simulator.notices import counted, notice, some
+from simulator.traces import alibaba, google
+
+HEADER = ("name", "arrival", "duration")
+_FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"
+
+
+def read_jobs(path: Path) -> JobList:
+    if path.is_dir():
+        return google.read_tasks(google.parts_in(path))
+    sheet = Sheet(path, [HEADER, alibaba.POD_HEADER])
+    if google.is_event(sheet.titles):
+        return google.read_tasks([path])
+    if sheet.has(*alibaba.POD_HEADER[1:3]):
+        return alibaba.read_pods(sheet)
+    return _read(sheet)
+
+
+def _read(sheet: Sheet) -> JobList:
+    sheet.require(HEADER, _FORM)
+    titles = _amount_titles(sheet)
+    clock = Clock()
+    optional = {
+        "priority": Column(cells.parse_priority),
+        "nodes": cells.NAMES,
+        "started": Column(cells.or_blank(clock.parse)),
+        SIZE: Column(cells.parse_size),
+    }
+    columns = {"name": cells.NAME, "arrival": Column(clock.parse)}
+    columns["duration"] = Column(parse_duration)
+    columns |= {title: cells.amount_column(resource) for resource, title in titles.items()}
+    columns |= {title: column for title, column in optional.items() if sheet.has(title)}
+    values = sheet.read(columns)
+    names, arrivals, started = values["name"], values["arrival"], values.get("started", [])
+    clock.settle(sheet, arrivals, started)
+    for arrival, start, line in zip(arrivals, started, sheet.lines, strict=False):
+        if start is not None and start < arrival:
+            raise sheet.error(line, "it started before it arrived; put both on one clock")
+    sheet.report_unread(columns)
+    if repeats := len(names) - len(set(names)):
+        notice(f"{sheet.path}: a name is repeated in {counted(repeats, 'row')}; each is a job")
+    return JobList(
+        names,
+        arrivals,
+        values["duration"],
+        {resource: values[title] for resource, title in titles.items()},
+        priorities=values.get("priority"),
+        limits=values.get("nodes"),
+        started=started or None,
+    )
+
+
+def _amount_titles(sheet: Sheet) -> dict[str, str]:
+    try:
+        titles = cells.resources_among(sheet.titles)
+    except InputError as error:
+        raise sheet.error(sheet.header_line, str(error)) from None
+    titles.pop(PODS, None)  # Every job is one pod.
+    if titles and sheet.has(SIZE):
+        both = some(list(titles.values()))
+        raise sheet.error(
+            sheet.header_line, f"it has both 'size' and {both}; keep one or the other"
+        )
+    if not titles and not sheet.has(SIZE):
+        raise sheet.error(sheet.header_line, f"no column says what a job requests; {_FORM}")
+    return titles or {SIZE: SIZE}

@@ -1,0 +1,121 @@
+"""Fits a list of jobs and a list of nodes together into a workload."""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cache
+from itertools import islice, repeat
+from math import lcm
+from operator import le
+from typing import Any
+
+from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
+from policies.core.errors import InputError
+from policies.core.model import Limit
+from simulator.files.listing import SIZE, JobList, NodeList
+from simulator.notices import counted, notice, some
+from simulator.synthetic import WHOLE
+from simulator.workload import JobSpec, Workload
+
+Columns = dict[str, list[Any]]
+
+
+def join(jobs: JobList, nodes: NodeList) -> Workload:
+    """Only what the jobs request, and the pod count, is a resource of the workload."""
+    by_size = SIZE in jobs.amounts
+    requests, capacities = _in_shares(jobs, nodes) if by_size else _in_amounts(jobs, nodes)
+    if PODS in nodes.amounts:
+        requests[PODS], capacities[PODS] = [1] * len(jobs.names), nodes.amounts[PODS]
+    resources = resource_order(requests)
+    shapes: dict[Amounts, Amounts] = {}  # Equal requests share one tuple.
+    columns = zip(
+        jobs.names,
+        jobs.arrivals,
+        jobs.durations,
+        (shapes.setdefault(r, r) for r in zip(*(requests[r] for r in resources), strict=True)),
+        jobs.priorities or repeat(0),
+        _limits(jobs, nodes),
+        strict=False,
+    )
+    specs, started = list(map(JobSpec._make, columns)), jobs.started
+    if not all(map(le, jobs.arrivals, islice(jobs.arrivals, 1, None))):
+        # The order of these rows means nothing, so it must not settle ties either.
+        order = sorted(range(len(specs)), key=lambda at: _numbered(jobs.names[at]))
+        order.sort(key=jobs.arrivals.__getitem__)
+        specs, started = [specs[at] for at in order], started and [started[at] for at in order]
+    return Workload(resources, _pool(nodes, capacities, resources), specs, started)
+
+
+def pool_of(nodes: NodeList) -> tuple[tuple[str, ...], dict[str, Amounts]]:
+    """The resources and the nodes of a workload whose jobs are yet to be made."""
+    capacities = dict(nodes.amounts)
+    if capacities.keys() <= {SIZE, PODS}:
+        capacities.pop(SIZE, None)
+        capacities[MEMORY] = [int(share * WHOLE) for share in _node_shares(nodes)]
+    resources = resource_order(capacities)
+    return resources, _pool(nodes, capacities, resources)
+
+
+def _pool(nodes: NodeList, capacities: Columns, resources: Iterable[str]) -> dict[str, Amounts]:
+    amounts = zip(*(capacities[resource] for resource in resources), strict=True)
+    return dict(sorted(zip(nodes.names, amounts, strict=True)))
+
+
+def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
+    lacking = [r for r in jobs.amounts if r not in nodes.amounts and any(jobs.amounts[r])]
+    # Every real node has these two, so to leave one out is an oversight.
+    if unstated := [r for r in lacking if r in (MEMORY, CPU) or nodes.amounts.keys() <= {SIZE}]:
+        raise InputError(
+            f"the jobs request {' and '.join(unstated)}, which the nodes do not state; add it to "
+            "the nodes file or to --capacity, as in --capacity memory=64Gi,cpu=16"
+        )
+    for resource in lacking:
+        asking = sum(map(bool, jobs.amounts[resource]))
+        notice(f"no node has {resource}, which is requested by {counted(asking, 'job')}")
+    none = [0] * len(nodes.names)
+    return dict(jobs.amounts), {r: nodes.amounts.get(r, none) for r in jobs.amounts}
+
+
+def _in_shares(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
+    """Sizes become amounts of memory, in a unit so fine that each is a whole number."""
+    sizes, shares = jobs.amounts[SIZE], _node_shares(nodes)
+    whole = lcm(WHOLE, *{size.denominator for size in sizes})
+    # Rounding a capacity down changes no fit, since every sum of requests is whole.
+    return (
+        {MEMORY: [size.numerator * (whole // size.denominator) for size in sizes]},
+        {MEMORY: [int(share * whole) for share in shares]},
+    )
+
+
+def _node_shares(nodes: NodeList) -> list[Fraction]:
+    """Each node's own size, or its share of the largest node's memory."""
+    if SIZE in nodes.amounts:
+        return nodes.amounts[SIZE]
+    stated = resource_order(nodes.amounts.keys() - {PODS})
+    amounts = nodes.amounts[stated[0]] if stated else [1] * len(nodes.names)
+    largest = max(amounts) or 1
+    return [Fraction(amount, largest) for amount in amounts]
+
+
+def _limits(jobs: JobList, nodes: NodeList) -> Iterable[Limit]:
+    if jobs.limits:
+        named = frozenset[str]().union(*filter(None, set(jobs.limits)))
+        if unknown := sorted(named.difference(nodes.names)):
+            notice(f"jobs are limited to nodes that are not among the nodes: {some(unknown)}")
+        return jobs.limits
+    if jobs.models and nodes.models:
+        model_of = dict(zip(nodes.names, nodes.models, strict=True))
+
+        @cache
+        def of_models(models: Limit) -> Limit:
+            return models and frozenset(name for name in model_of if model_of[name] in models)
+
+        return map(of_models, jobs.models)
+    if any(jobs.models or ()):
+        notice("the nodes state no GPU model, so the pods' gpu_spec is ignored")
+    return repeat(None)
+
+
+def _numbered(name: str) -> str:
+    """A key that puts job-9 before job-10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)

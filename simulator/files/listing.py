@@ -1,0 +1,43 @@
+"""Jobs and nodes as their files state them, before the two are fitted together."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from policies.core.errors import InputError
+from policies.core.model import Limit
+from simulator.notices import notice
+
+SIZE = "size"  # In place of resources: one exact fraction of a node.
+MAX_NODES = 100_000
+
+
+@dataclass
+class JobList:
+    """Columns, in the file's order."""
+
+    names: list[str]
+    arrivals: list[int]
+    durations: list[int]
+    amounts: dict[str, list[Any]]  # By resource.
+    priorities: list[int] | None = None
+    limits: list[Limit] | None = None
+    models: list[Limit] | None = None  # The kinds of node that each job accepts.
+    started: list[int | None] | None = None
+    skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
+
+
+@dataclass
+class NodeList:
+    names: list[str]
+    amounts: dict[str, list[Any]]
+    models: list[str] | None = None
+
+
+def report_skipped(path: Path, jobs: JobList) -> None:
+    reasons = "; ".join(f"{count:,} {reason}" for reason, count in jobs.skipped.most_common())
+    if not jobs.names:
+        raise InputError(f"{path} has no job that can be used ({reasons}); give more of the trace")
+    if reasons:
+        notice(f"{path}: using {len(jobs.names):,} and leaving out {reasons}")

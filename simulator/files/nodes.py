@@ -1,0 +1,73 @@
+"""Reads the nodes: from a file, or from a count and a capacity."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from policies.core.amounts import NO_POD_LIMIT, PODS
+from policies.core.errors import InputError
+from simulator.files import cells
+from simulator.files.listing import MAX_NODES, SIZE, NodeList
+from simulator.files.sheet import Column, Sheet
+from simulator.traces import alibaba
+
+_CAPACITY = "memory=64Gi,cpu=16"
+_FORM = "a nodes file has name and then resources such as memory,cpu"
+
+
+def read_nodes(nodes: str, capacity: str | None, wanted: Collection[str] | None = None) -> NodeList:
+    """`nodes` is a count or a path. Of a file, only the `wanted` resources and pods are read."""
+    if re.fullmatch(r"[+-]?\d+", nodes, re.ASCII):
+        if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
+            raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
+        return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
+    sheet = Sheet(Path(nodes), [("name",), alibaba.NODE_HEADER])
+    if capacity is not None:
+        raise InputError(f"{nodes} states its own capacities; leave out --capacity")
+    listed = alibaba.read_nodes(sheet) if sheet.has("sn") else _read(sheet, wanted)
+    if len(listed.names) > MAX_NODES:
+        raise sheet.error(sheet.lines[MAX_NODES], f"it is node {MAX_NODES + 1:,}; list fewer")
+    first_lines: dict[str, int] = {}
+    for name, line in zip(listed.names, sheet.lines, strict=True):
+        if (first := first_lines.setdefault(name, line)) != line:
+            raise sheet.error(line, f"{name[:60]!r} is also on line {first}; name each node once")
+    return listed
+
+
+def equal_nodes(count: int, capacity: dict[str, int]) -> NodeList:
+    names = [f"node-{number:0{len(str(count))}}" for number in range(count)]
+    return NodeList(names, {resource: [amount] * count for resource, amount in capacity.items()})
+
+
+def parse_capacity(text: str) -> dict[str, int]:
+    capacity: dict[str, int] = {}
+    for part in text.strip(", ").split(","):
+        title, _, amount = (word.strip() for word in part.partition("="))
+        resource = cells.resource_named(title)
+        if not amount or resource in capacity:
+            raise InputError(f"--capacity: at {part[:40]!r}, give each resource once: {_CAPACITY}")
+        if resource is None:
+            raise InputError(
+                f"--capacity: {title[:40]!r} is not a resource; "
+                f"write memory, cpu, pods or a name with a domain, such as {cells.GPU}"
+            )
+        try:
+            capacity[resource] = cells.parse_request(resource, amount)
+        except InputError as error:
+            raise InputError(f"--capacity: {resource}: {error}") from None
+    return capacity
+
+
+def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
+    sheet.require(["name"], _FORM)
+    try:
+        stated = cells.resources_among(sheet.titles)
+    except InputError as error:
+        raise sheet.error(sheet.header_line, str(error)) from None
+    titles = {r: title for r, title in stated.items() if wanted is None or r in (*wanted, PODS)}
+    columns = {t: cells.amount_column(r, NO_POD_LIMIT * (r == PODS)) for r, t in titles.items()}
+    if sheet.has(SIZE) and stated.keys() <= {PODS}:
+        titles[SIZE], columns[SIZE] = SIZE, Column(cells.parse_size)
+    values = sheet.read({"name": cells.NAME} | columns)
+    sheet.report_unread([*values, *stated.values()])
+    return NodeList(values["name"], {resource: values[title] for resource, title in titles.items()})

@@ -1,0 +1,162 @@
+"""The one reader of tables. A format names its columns and their parsers; all the rest is here."""
+
+import csv
+import re
+import unicodedata
+from array import array
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from policies.core.errors import InputError
+from simulator.files.decimals import DecimalMarks
+from simulator.files.text import MAX_LINE, read_lines
+from simulator.notices import notice, some
+
+DELIMITERS = ",;\t|"
+HEADER_WITHIN = 50  # Lines.
+_BATCH = 4096  # Rows. Parsing a column at a time keeps the loops out of Python.
+_UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+class Column(NamedTuple):
+    parse: Callable[[str], Any]
+    is_number: bool = True
+
+
+def key_of(title: str) -> str:
+    """A column's title, less the case and spacing that do not tell columns apart."""
+    return re.sub(r"[\s_#]+", "", unicodedata.normalize("NFKC", title).translate(_UNSEEN).lower())
+
+
+class Sheet:
+    def __init__(self, path: Path, headers: Sequence[Collection[str]]) -> None:
+        """Find the line that has all the titles of one of `headers`.
+
+        Failing that, take the nearest miss, so that `require` can say what it lacks.
+        """
+        self.path = path
+        self.lines = array("L")  # The line of each row that `read` has returned.
+        self._source = read_lines(path)
+        self._top = list(islice(self._source, HEADER_WITHIN))
+        if not any(line.strip() for line in self._top):
+            raise InputError(f"{path} is empty; it needs a header and at least one row")
+        wanted = [set(map(key_of, header)) for header in headers]
+
+        def likeness(candidate: tuple[int, str]) -> tuple[bool, int, bool]:
+            keys = set(map(key_of, _split(self._top[candidate[0]], candidate[1])))
+            complete = any(header <= keys for header in wanted)
+            return complete, max(len(header & keys) for header in wanted), len(keys) > 1
+
+        candidates = [(at, delimiter) for at in range(len(self._top)) for delimiter in DELIMITERS]
+        at, self._delimiter = max(candidates, key=likeness)
+        self.header_line = at + 1
+        self.titles = [title.strip() for title in _split(self._top[at], self._delimiter)]
+        self._keys = list(map(key_of, self.titles))
+
+    def has(self, *titles: str) -> bool:
+        return all(key_of(title) in self._keys for title in titles)
+
+    def require(self, titles: Iterable[str], cure: str) -> None:
+        if missing := [title for title in titles if not self.has(title)]:
+            raise self.error(self.header_line, f"the header lacks {some(missing)}; {cure}")
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {message}")
+
+    def report_unread(self, known: Iterable[str]) -> None:
+        keys = {"", *map(key_of, known)}
+        if unread := [title for title in self.titles if key_of(title) not in keys]:
+            notice(f"{self.path}: ignoring the column{'s' * (len(unread) > 1)} {some(unread)}")
+
+    def read(self, columns: Mapping[str, Column]) -> dict[str, list[Any]]:
+        """The values of these columns, by title. A sheet is read once."""
+        for title in columns:
+            if self._keys.count(key_of(title)) > 1:
+                raise self.error(self.header_line, f"two columns are named {title!r}; keep one")
+        values: dict[str, list[Any]] = {title: [] for title in columns}
+        marks = DecimalMarks(self._delimiter)
+        rows = self._rows()
+        while batch := list(islice(rows, _BATCH)):
+            lines = self.lines[-len(batch) :]
+            for title, column in columns.items():
+                at = self._keys.index(key_of(title))
+                cells = _tidy([row[at].strip() for row in batch])
+                cells = marks.plain(cells, lines) if column.is_number else cells
+                values[title] += self._parse(title, column, cells, lines)
+        if doubt := marks.doubt():
+            raise self.error(
+                doubt[0],
+                f"{doubt[1][:40]!r} could be a decimal or have a thousands separator; "
+                "use one decimal mark in the file, and no separators",
+            )
+        if not self.lines:
+            raise self.error(self.header_line, "no row follows the header; add at least one")
+        return values
+
+    def _parse(
+        self, title: str, column: Column, cells: list[str], lines: Sequence[int]
+    ) -> list[Any]:
+        values: list[Any] = []
+        try:
+            values.extend(map(column.parse, cells))
+        except InputError as error:
+            raise self.error(lines[len(values)], f"{title}: {error}") from None
+        return values
+
+    def _rows(self) -> Iterator[list[str]]:
+        below = chain(self._top[self.header_line :], self._source)
+        width, first = len(self.titles), key_of(self.titles[0])
+        header = [title.lower() for title in self.titles]
+        for line, row in read_rows(self.path, below, self._delimiter, self.header_line):
+            if len(row) != width:
+                if row[0].lstrip().startswith("#"):
+                    continue
+                row = self._fitted(row, line)
+            # Files that were joined end to end repeat their header.
+            if first in row[0].lower() and _tidy([cell.strip().lower() for cell in row]) == header:
+                continue
+            self.lines.append(line)
+            yield row
+
+    def _fitted(self, row: list[str], line: int) -> list[str]:
+        """Spreadsheets add and drop empty cells at the end of a row."""
+        width = len(self.titles)
+        if any(cell.strip() for cell in row[width:]):
+            raise self.error(
+                line,
+                f"it has {len(row)} cells, and the header has {width}; "
+                f"put quotes around a cell that holds {self._delimiter!r}",
+            )
+        return (row + [""] * width)[:width]
+
+
+def read_rows(
+    path: Path, lines: Iterable[str], delimiter: str = ",", lines_above: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, each with the number of the line on which it begins."""
+    csv.field_size_limit(MAX_LINE)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = lines_above + 1
+    try:
+        for row in reader:
+            if row and (row[0].strip(" \t\xa0\x1a") or "".join(row[1:]).strip()):
+                yield line, row
+            line = lines_above + reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{path}, line {line}: a quote is not closed where its cell ends; "
+            'close it, and write a quote within a cell as ""'
+        ) from None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    csv.field_size_limit(MAX_LINE)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    if "".join(cells).isascii():
+        return cells
+    return [unicodedata.normalize("NFC", cell.translate(_UNSEEN)).strip() for cell in cells]

@@ -1,0 +1,112 @@
+"""Turns a file into lines, however it was compressed and encoded, and within fixed limits."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, cast
+
+from policies.core.errors import InputError
+
+MAX_BYTES = 1 << 30  # After decompression.
+MAX_LINES = 20_000_000
+MAX_LINE = 1 << 20  # Characters. Room for a job that lists 5,000 nodes by name.
+
+_BLOCK = 1 << 20
+_GZIP = b"\x1f\x8b"
+_MARKS = {  # The mark of UTF-32 begins with that of UTF-16, so it comes first.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive; save or unpack it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
+    b"PAR1\x15": "a Parquet file; export it as CSV",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
+}
+
+
+def read_lines(path: Path) -> Generator[str, None, None]:
+    """Each line with its ending."""
+    number = 0
+    try:
+        with ExitStack() as stack:
+            text = stack.enter_context(_decoded(path, _unpacked(path, stack)))
+            for number, line in enumerate(iter(partial(text.readline, MAX_LINE + 1), ""), 1):
+                if len(line) > MAX_LINE:
+                    raise InputError(
+                        f"{path}, line {number}: it is longer than {MAX_LINE:,} characters; "
+                        "check that the file is CSV, with one row on each line"
+                    )
+                yield line
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: the gzip data is damaged or cut short; copy it again") from None
+    except UnicodeError:
+        raise InputError(
+            f"{path}, after line {number}: the text is damaged; save the file again as UTF-8"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def _unpacked(path: Path, stack: ExitStack) -> IO[bytes]:
+    """Measure the file before any of it is parsed, so that a refusal is quick and small."""
+    stream: IO[bytes] = stack.enter_context(path.open("rb"))
+    if not stream.seekable():
+        pipe, stream = stream, stack.enter_context(TemporaryFile())  # noqa: SIM115
+        stream.writelines(_blocks(path, pipe))
+        stream.seek(0)
+    if _peek(stream).startswith(_GZIP):
+        stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
+    lines = 0
+    for block in _blocks(path, stream):
+        lines += max(block.count(b"\n"), block.count(b"\r"))
+        if lines > MAX_LINES:
+            raise InputError(f"{path} has more than {MAX_LINES:,} lines; use a part of it")
+    stream.seek(0)
+    return stream
+
+
+def _blocks(path: Path, stream: IO[bytes]) -> Iterator[bytes]:
+    size = 0
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        if size > MAX_BYTES:
+            raise InputError(f"{path} holds more than {MAX_BYTES:,} bytes; use a part of it")
+        yield block
+
+
+def _peek(stream: IO[bytes]) -> bytes:
+    head = stream.read(256)
+    stream.seek(0)
+    return head
+
+
+def _decoded(path: Path, stream: IO[bytes]) -> IO[str]:
+    head = _peek(stream)
+    for signature, kind in _NOT_TEXT.items():
+        if head.startswith(signature):
+            raise InputError(f"{path} is {kind}")
+    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) // 4:  # UTF-16 that lost its mark.
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding:
+        return io.TextIOWrapper(stream, encoding, newline="")
+    return io.TextIOWrapper(stream, "utf-8-sig", errors="snugfit.windows-1252", newline="")
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error("snugfit.windows-1252", _as_windows_1252)

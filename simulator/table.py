@@ -1,0 +1,63 @@
+"""The policies side by side, in the words and figures that the terminal and the report share."""
+
+from collections.abc import Sequence
+
+from simulator.statistics import Summary
+
+BASELINE = "most-allocated"
+RECORDED = "recorded"  # What the cluster really did, shown as if it were a policy.
+WAITS = {
+    "mean_wait": "mean wait",
+    "size_weighted_wait": "size-weighted",
+    "p99_wait": "p99",
+    "large_p99_wait": "large p99",
+}
+UNSTABLE = "the queue kept growing, so these waits would be longer in a longer run."
+
+_UNITS = [("d", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 0.001, 0)]
+
+
+def format_table(summaries: Sequence[Summary]) -> str:
+    baseline = baseline_of(summaries)
+    columns = [["policy", *(summary.policy for summary in summaries)]]
+    for figure, title in WAITS.items():
+        waits = [format_time(getattr(summary, figure)) for summary in summaries]
+        ratios = [format_ratio(summary, baseline, figure) for summary in summaries]
+        width = max(map(len, ratios))
+        cells = zip(waits, ratios, strict=True)
+        columns.append([title, *(f"{w} {r:>{width}}" if width else w for w, r in cells)])
+    columns.append(["queue", *(f"{summary.mean_queue:,.1f}" for summary in summaries)])
+    columns.append(["used", *(f"{summary.utilisation:.1%}" for summary in summaries)])
+    columns.append(["", *("unstable" * summary.unstable for summary in summaries)])
+
+    widths = [max(map(len, column)) for column in columns]
+    lines = [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip()
+        for name, *figures in zip(*columns, strict=True)
+    ]
+    notes = []
+    if any(format_ratio(summary, baseline, "mean_wait") for summary in summaries):
+        notes.append(f"In brackets: the wait as a multiple of {BASELINE}'s. Lower is better.")
+    if any(summary.unstable for summary in summaries):
+        notes.append(f"unstable: {UNSTABLE}")
+    return "\n".join([*lines, *([""] if notes else []), *notes])
+
+
+def baseline_of(summaries: Sequence[Summary]) -> Summary | None:
+    return next((summary for summary in summaries if summary.policy == BASELINE), None)
+
+
+def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str:
+    if baseline is None or summary is baseline or not getattr(baseline, figure):
+        return ""
+    ratio = getattr(summary, figure) / getattr(baseline, figure)
+    return f"({ratio:.2f}x)" if ratio < 10 else f"({ratio:,.0f}x)"
+
+
+def format_time(seconds: float) -> str:
+    """Three digits, in the unit that a person would choose."""
+    if not seconds:
+        return "0 s"
+    unit, length = next((u, length) for u, length, least in _UNITS if seconds >= least * length)
+    amount = seconds / length
+    return f"{amount:,.0f} {unit}" if amount >= 99.95 else f"{amount:#.3g} {unit}"

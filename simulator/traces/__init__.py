@@ -1,0 +1,1 @@
+"""Public cluster traces, read as they are published."""
