@@ -14,7 +14,8 @@ from simulator.workload import Workload
 Floats = NDArray[np.float64]
 
 LARGE_SHARE = 0.05
-GROWTH = 1.8  # The last quarter's queue over the first half's. Steady growth gives 3.5.
+GROWTH = 1.5  # The last quarter's queue over the first half's. Steady growth gives 3.5.
+CHANCE = 2.5  # In square roots of the jobs. Stable queues near their limit ended at up to 2.3.
 SMALL_QUEUE = 10
 
 
@@ -103,12 +104,12 @@ def _largest(sizes: Floats) -> NDArray[np.intp]:
 def is_growing(jobs: Started) -> bool:
     """Whether the queue rose while jobs were arriving, did not come back, and ended long.
 
-    "Long" is the square root of the number of jobs: chance alone takes a queue that far.
+    "Long" goes with the square root of the number of jobs: chance alone takes a queue that far.
     """
     queue = jobs.queue_at(np.linspace(0, jobs.arrivals[-1], 1000))
     first_half, last_quarter = queue[:500].mean(), queue[750:]
     return bool(
         last_quarter.mean() > GROWTH * first_half
         and last_quarter.min() > first_half
-        and queue[-1] > sqrt(len(jobs.arrivals)) + SMALL_QUEUE
+        and queue[-1] > CHANCE * sqrt(len(jobs.arrivals)) + SMALL_QUEUE
     )
