@@ -33,6 +33,10 @@ class Policy(Observer, ABC):
         """How a lone job would order the nodes that it fits, lowest first. Changes nothing."""
         return self.sizing.tightest.rank(request, node)
 
+    def kept_for(self, node: Node) -> Job | None:
+        """The waiting job for which the node's free room is being kept. Changes nothing."""
+        return None
+
     def is_inefficient(self, node: Node) -> bool:
         """Whether `--stall` should empty this node, which has just been freed and refilled."""
         return False
