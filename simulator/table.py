@@ -1,6 +1,7 @@
 """The policies side by side, in the words and figures that the terminal and the report share."""
 
 from collections.abc import Sequence
+from statistics import median_low
 
 from simulator.statistics import Summary
 
@@ -21,7 +22,8 @@ def format_table(summaries: Sequence[Summary]) -> str:
     baseline = baseline_of(summaries)
     columns = [["policy", *(summary.policy for summary in summaries)]]
     for figure, title in WAITS.items():
-        waits = [format_time(getattr(summary, figure)) for summary in summaries]
+        like = typical(summaries, figure)
+        waits = [format_time(getattr(summary, figure), like) for summary in summaries]
         ratios = [format_ratio(summary, baseline, figure) for summary in summaries]
         width = max(map(len, ratios))
         cells = zip(waits, ratios, strict=True)
@@ -54,10 +56,17 @@ def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str
     return f"({ratio:.2f}x)" if ratio < 10 else f"({ratio:,.0f}x)"
 
 
-def format_time(seconds: float) -> str:
-    """Three digits, in the unit that a person would choose."""
+def typical(summaries: Sequence[Summary], figure: str) -> float:
+    """The wait that sets the unit of a column, so that the eye can run down it."""
+    waits = [wait for summary in summaries if (wait := getattr(summary, figure))]
+    return median_low(waits or [1.0])
+
+
+def format_time(seconds: float, like: float = 0) -> str:
+    """Three digits, in the unit that suits it, or for `like` if that is near."""
     if not seconds:
         return "0 s"
-    unit, length = next((u, length) for u, length, least in _UNITS if seconds >= least * length)
+    gauge = like if like / 20 <= seconds <= like * 100 else seconds
+    unit, length = next((u, length) for u, length, least in _UNITS if gauge >= least * length)
     amount = seconds / length
     return f"{amount:,.0f} {unit}" if amount >= 99.95 else f"{amount:#.3g} {unit}"

@@ -8,6 +8,7 @@ from policies.core.errors import InputError
 
 MAX_SECONDS = 4 * 10**9  # Some 126 years: an arrival plus a duration stays within 64 bits.
 
+_MAX_NANOS = MAX_SECONDS * SECOND
 _SPELLINGS = {
     86_400 * SECOND: "d day days",
     3600 * SECOND: "h hr hrs hour hours",
@@ -19,6 +20,7 @@ _SPELLINGS = {
 }
 _UNITS = {unit: nanos for nanos, units in _SPELLINGS.items() for unit in units.split()}
 _NUMBER = r"(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})"
+_PLAIN = re.compile(r"(\d{1,30})(?:\.(\d{0,10})\d{0,20})?", re.ASCII)
 _SECONDS = re.compile(rf"\+?{_NUMBER}(?:e[+-]?\d{{1,2}})?", re.ASCII)
 _PART = re.compile(rf"({_NUMBER}) ?({'|'.join(_UNITS)})(?![a-z]) ?", re.ASCII)
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,7}}", re.ASCII)
@@ -26,15 +28,14 @@ _STOPWATCH = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)", re.ASCI
 
 
 def parse_duration(text: str) -> int:
-    """Nanoseconds. A bare number is seconds."""
-    whole, _, fraction = text.partition(".")
-    digits = whole + fraction.ljust(9, "0")
-    # Nearly every cell of a large file is this plain.
-    if 0 < len(whole) <= 10 and len(fraction) <= 9 and digits.isdigit() and digits.isascii():
-        nanos = int(digits)
+    """The nearest whole nanoseconds. A bare number is seconds."""
+    if plain := _PLAIN.fullmatch(text):  # Nearly every cell of a large file, so kept quick.
+        whole, fraction = plain.groups("")
+        tenths = int(whole + fraction.ljust(10, "0"))
     else:
-        nanos = round(_exact_nanos(text))
-    if nanos > MAX_SECONDS * SECOND:
+        tenths = int(_exact_nanos(text) * 10)
+    nanos = (tenths + 5) // 10
+    if nanos > _MAX_NANOS:
         raise InputError(f"{text[:40]!r} is more than {MAX_SECONDS:,} seconds; check its unit")
     return nanos
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from fractions import Fraction
+from decimal import Decimal
 from functools import lru_cache
 
 from policies.core.amounts import CPU, MEMORY, PODS
@@ -21,8 +21,8 @@ _RESOURCES |= dict.fromkeys(["ephemeral-storage", "ephemeralstorage"], "ephemera
 _EXTENDED = re.compile(r"[a-z0-9-]+(\.[a-z0-9-]+)+/[a-z0-9.-]+")
 _LABEL = re.compile(r"(.*\.)?(kubernetes|k8s)\.io/.*")  # No extended resource has these domains.
 _HUGE_PAGES = re.compile(r"hugepages-?(\d+)([kmg])i")
-_BYTE_UNIT = re.compile(r"([\d.]+)([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
-_SIZE = re.compile(r"\+?(?=\.?\d)(\d*)\.?(\d*)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)
+_BYTE_UNIT = re.compile(r"([\d.]{1,40})([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
+_SIZE = re.compile(r"\+?(?=\.?\d)(\d*+)\.?(\d*+)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(\.0*)?", re.ASCII)
 _remembered = lru_cache(maxsize=1 << 16)
 
@@ -52,12 +52,12 @@ def parse_request(resource: str, text: str) -> int:
     if is_bytes(resource) and (written := _BYTE_UNIT.fullmatch(text)):
         number, unit = written[1], written[2].upper()
         if text == f"{number}m":
-            raise InputError(f"{text[:40]!r} is thousandths of a byte; write {number[:40]}Mi")
+            raise InputError(f"{text[:40]!r} is thousandths of a byte; write {number}Mi")
         decimal = number + unit.replace("K", "k")
         if text not in (decimal, f"{number}{unit}i"):
             raise InputError(
-                f"{text[:40]!r} is not a Kubernetes quantity; write {number[:40]}{unit}i "
-                f"for powers of 1024, or {decimal[:40]} for powers of 1000"
+                f"{text[:40]!r} is not a Kubernetes quantity; write {number}{unit}i "
+                f"for powers of 1024, or {decimal} for powers of 1000"
             )
     nanos = parse_nanos(text)
     if nanos % NANO and is_bytes(resource) and text.replace(".", "").isdigit():
@@ -72,17 +72,18 @@ def amount_column(resource: str, blank: int = 0) -> Column:
 
 
 @_remembered
-def parse_size(text: str) -> Fraction:
-    match = _SIZE.fullmatch(text) if len(text) <= 2 * MAX_DECIMALS else None
+def parse_size(text: str) -> Decimal:
+    """A Decimal holds its text exactly. Only arithmetic would round it, so none is done on it."""
+    match = _SIZE.fullmatch(text)
     if not match:
         cause = "is negative" if text.startswith("-") else "is not a decimal"
         raise InputError(f"{text[:40]!r} {cause}; write a share of one node, such as 0.25")
-    whole, decimals, exponent, percent = match.groups()
-    digits, places = int(whole + decimals), len(decimals) - int(exponent or 0) + 2 * bool(percent)
+    whole, decimals, exponent, percent = match.groups("")
+    places = len(decimals) - int(exponent or 0) + 2 * bool(percent)
     if places > MAX_DECIMALS:
         raise InputError(f"a size has at most {MAX_DECIMALS} decimal places; round it")
-    size = Fraction(digits * 10 ** max(0, -places), 10 ** max(0, places))
-    if size.numerator > MAX_SIZE * size.denominator:
+    size = Decimal(f"{whole}{decimals}e{-places}")
+    if size > MAX_SIZE:
         raise InputError(f"{text[:40]!r} is far more than a node; write a share, such as 0.25")
     return size
 

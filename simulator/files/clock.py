@@ -27,7 +27,7 @@ class Clock:
 
     def parse(self, text: str) -> int | str:
         """Nanoseconds, or the text itself while the order of its day and month is unknown."""
-        date = _DATE.fullmatch(text) if len(text) > 5 else None
+        date = _DATE.fullmatch(text)
         if not date:
             nanos = parse_duration(text)
             if self._kind != "seconds":

@@ -9,7 +9,8 @@ _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'\u2019\s])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _DECIMAL = re.compile(r"\d*([.,])\d+")
 _DATE = re.compile(r"\d[-/]\d|\d\.\d\d?\.\d{4}|\d\d:\d")
-_BEYOND_POINTS = re.compile(r"[,'\u2019]|\d\s\d|\.\d{3}\.")
+_SEPARATORS = ",'\u2019 \xa0\u2009\u202f"
+_POINTS_AS_SEPARATORS = re.compile(r"\.\d\d\d\.")
 
 
 class DecimalMarks:
@@ -22,7 +23,10 @@ class DecimalMarks:
 
     def plain(self, cells: list[str], lines: Sequence[int]) -> list[str]:
         text = "|".join(cells)
-        if _BEYOND_POINTS.search(text) or (self._delimiter != "," and "." in text):
+        # A file that has points alone needs no rewriting, and once one is proven, no study.
+        points_matter = self._delimiter != "," and "." not in self._proven and "." in text
+        separated = any(mark in text for mark in _SEPARATORS) or _POINTS_AS_SEPARATORS.search(text)
+        if points_matter or separated:
             return list(map(self._plain, cells, lines))
         return cells
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from itertools import islice, repeat
@@ -79,10 +80,10 @@ def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
 def _in_shares(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
     """Sizes become amounts of memory, in a unit so fine that each is a whole number."""
     sizes, shares = jobs.amounts[SIZE], _node_shares(nodes)
-    whole = lcm(WHOLE, *{size.denominator for size in sizes})
+    whole = lcm(WHOLE, *{denominator for _, denominator in map(Decimal.as_integer_ratio, sizes)})
     # Rounding a capacity down changes no fit, since every sum of requests is whole.
     return (
-        {MEMORY: [size.numerator * (whole // size.denominator) for size in sizes]},
+        {MEMORY: [n * (whole // d) for n, d in map(Decimal.as_integer_ratio, sizes)]},
         {MEMORY: [int(share * whole) for share in shares]},
     )
 
@@ -90,7 +91,7 @@ def _in_shares(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
 def _node_shares(nodes: NodeList) -> list[Fraction]:
     """Each node's own size, or its share of the largest node's memory."""
     if SIZE in nodes.amounts:
-        return nodes.amounts[SIZE]
+        return list(map(Fraction, nodes.amounts[SIZE]))
     stated = resource_order(nodes.amounts.keys() - {PODS})
     amounts = nodes.amounts[stated[0]] if stated else [1] * len(nodes.names)
     largest = max(amounts) or 1

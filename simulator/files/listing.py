@@ -9,7 +9,7 @@ from policies.core.errors import InputError
 from policies.core.model import Limit
 from simulator.notices import notice
 
-SIZE = "size"  # In place of resources: one exact fraction of a node.
+SIZE = "size"  # In place of resources: a share of a node, as an exact Decimal.
 MAX_NODES = 100_000
 
 

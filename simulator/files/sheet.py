@@ -16,7 +16,7 @@ from simulator.notices import notice, some
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # Lines.
-_BATCH = 4096  # Rows. Parsing a column at a time keeps the loops out of Python.
+_BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 

@@ -6,7 +6,7 @@ happened to it. Its size is the larger of its cpu and memory requests.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from decimal import Decimal
 from pathlib import Path
 
 from policies.core.errors import InputError
@@ -26,7 +26,7 @@ UPDATES = ("7", "8")
 INTERRUPTIONS = {"2": "evicted", "3": "failed", "5": "killed", "6": "lost"}
 
 # A task's history: its requests and then the times of its events, or why it cannot be used.
-History = tuple[Fraction, *tuple[int, ...]] | str
+History = tuple[Decimal, *tuple[int, ...]] | str
 _EXPECTED = {2: SCHEDULE, 3: FINISH}  # By the length of the history.
 
 
@@ -94,15 +94,15 @@ def _histories(parts: Sequence[Path]) -> dict[str, History]:
     return histories
 
 
-def _events(parts: Sequence[Path]) -> Iterator[tuple[str, int, str, Fraction]]:
-    sizes = {("", ""): Fraction(0)}
+def _events(parts: Sequence[Path]) -> Iterator[tuple[str, int, str, Decimal]]:
+    sizes = {("", ""): Decimal(0)}
     for part in parts:
         for line, row in read_rows(part, read_lines(part)):
             try:
                 time, _, job, index, _, event, _, _, _, cpu, memory, _, _ = row
                 if (cpu, memory) not in sizes:
                     requests = parse_size(cpu or "0"), parse_size(memory or "0")
-                    sizes[cpu, memory] = max(requests) if all(requests) else Fraction(0)
+                    sizes[cpu, memory] = max(requests) if all(requests) else Decimal(0)
                 if event not in UPDATES:
                     yield f"{job}-{index}", int(time), event, sizes[cpu, memory]
             except ValueError:

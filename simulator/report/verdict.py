@@ -1,0 +1,72 @@
+"""The conclusion in a sentence, and the catch if there is one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simulator.statistics import Summary
+from simulator.table import BASELINE, format_time
+
+NOTICEABLE = 0.02  # A smaller difference between two waits is called none.
+_REFERENCES = (BASELINE, "least-allocated")  # What a cluster has without us.
+_OTHER_WAITS = {
+    "size_weighted_wait": "the size-weighted wait",
+    "p99_wait": "the 99th percentile",
+    "large_p99_wait": "the 99th percentile of large jobs",
+}
+
+
+class Verdict(NamedTuple):
+    sentence: str
+    detail: str = ""
+
+
+def best_of(summaries: Sequence[Summary]) -> Summary:
+    """The shortest mean wait among stable runs. A tie goes to what the cluster already has."""
+    return min(summaries, key=lambda s: (s.unstable, s.mean_wait, s.policy != BASELINE))
+
+
+def reference_of(summaries: Sequence[Summary]) -> Summary | None:
+    return next((s for name in _REFERENCES for s in summaries if s.policy == name), None)
+
+
+def conclude(summaries: Sequence[Summary]) -> Verdict:
+    best, reference = best_of(summaries), reference_of(summaries)
+    wait = format_time(best.mean_wait)
+    if best.unplaceable == best.jobs:
+        return Verdict("No node could hold any of these jobs.", "Check the units of both files.")
+    if not any(summary.max_wait for summary in summaries):
+        return Verdict("No job had to wait, so there is nothing here for a policy to improve.")
+    if best.unstable:
+        return Verdict(
+            "The queue kept growing under every policy tried: these nodes do not carry this load.",
+            f"It was least bad under {best.policy}, with a mean wait of {wait} in this run.",
+        )
+    if len(summaries) == 1:
+        return Verdict(f"Under {best.policy}, jobs wait {wait} on average.")
+    if reference is None:
+        return Verdict(f"Of the stable runs, {best.policy} has the shortest mean wait, {wait}.")
+    if reference.unstable:
+        return Verdict(
+            f"{best.policy} carries this load with a mean wait of {wait}, "
+            f"while under {reference.policy} the queue keeps growing."
+        )
+    if best.mean_wait >= (1 - NOTICEABLE) * reference.mean_wait:
+        return Verdict(
+            f"No policy tried does much better than {reference.policy} here, "
+            f"with its mean wait of {format_time(reference.mean_wait)}."
+        )
+    return Verdict(
+        f"{best.policy} cuts the mean wait to {format_time(best.mean_wait, reference.mean_wait)}, "
+        f"from {format_time(reference.mean_wait)} under {reference.policy}.",
+        _other_waits(best, reference),
+    )
+
+
+def _other_waits(best: Summary, reference: Summary) -> str:
+    changes = []
+    for figure, words in _OTHER_WAITS.items():
+        new, old = getattr(best, figure), getattr(reference, figure)
+        if abs(new - old) > NOTICEABLE * old:
+            way = "falls" if new < old else "rises"
+            changes.append(f"{words} {way} from {format_time(old)} to {format_time(new, old)}")
+    return f"With it, {'; '.join(changes)}." if changes else ""
