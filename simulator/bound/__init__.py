@@ -1,0 +1,1 @@
+"""The maximum supportable workload rho*: the most that any scheduler could carry."""

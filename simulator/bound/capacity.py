@@ -1,0 +1,75 @@
+"""What a workload asks of its nodes, beside the most that they could carry.
+
+Both are the paper's rho: arrivals a second times the mean duration, or jobs running at once.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from math import ceil
+
+from policies.core.amounts import SECOND, Amounts, fits
+from policies.core.errors import InputError
+from policies.core.model import Limit
+from simulator.bound.knapsack import PLENTY
+from simulator.bound.limit import Bounds, enclose
+from simulator.notices import counted, notice, some
+from simulator.workload import Workload
+
+
+@dataclass(frozen=True)
+class Capacity:
+    bounds: Bounds
+    offered: float | None  # None: all jobs arrive at one instant, so they have no rate.
+    job_seconds: float
+    nodes: int
+
+    def nodes_for(self, limit: float) -> int | None:
+        """The nodes, in the present mix, that carry the offer if the present ones carry `limit`."""
+        if self.offered is None:
+            return None
+        return max(1, ceil(round(self.nodes * self.offered / limit, 6)))
+
+
+def unplaceable(workload: Workload) -> set[int]:
+    """The positions of the jobs that no node could hold. One would make the limit zero."""
+
+    @cache
+    def capacities(limit: Limit) -> set[Amounts]:
+        return {c for name, c in workload.nodes.items() if limit is None or name in limit}
+
+    @cache
+    def fits_nowhere(request: Amounts, limit: Limit) -> bool:
+        return not any(fits(request, capacity) for capacity in capacities(limit))
+
+    return {at for at, job in enumerate(workload.jobs) if fits_nowhere(job.request, job.limit)}
+
+
+def without_unplaceable(workload: Workload) -> Workload:
+    left_out = unplaceable(workload)
+    if len(left_out) == len(workload.jobs):
+        raise InputError("no node could hold any of the jobs; check the units of both")
+    if names := [workload.jobs[at].name for at in sorted(left_out)]:
+        notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
+    jobs = [job for at, job in enumerate(workload.jobs) if at not in left_out]
+    return Workload(workload.resources, workload.nodes, jobs)
+
+
+def capacity_of(workload: Workload) -> Capacity:
+    """Every job must be placeable. Each counts for as long as it runs."""
+    jobs = workload.jobs
+    work = Counter[tuple[Amounts, Limit]]()
+    for job in jobs:
+        work[job.request, job.limit if any(job.request) else None] += job.duration
+    if not any(time and any(request) for (request, _), time in work.items()):
+        raise InputError("no job takes both room and time, so there is no limit; check the columns")
+
+    # "Only on these nodes" is one more resource: those nodes have plenty of it, the others none.
+    limits = sorted({limit for _, limit in work if limit is not None}, key=sorted)
+    bounds = enclose(
+        {(*r, *(int(limit == each) for each in limits)): time for (r, limit), time in work.items()},
+        [(*c, *(PLENTY * (name in each) for each in limits)) for name, c in workload.nodes.items()],
+    )
+    total, span = work.total(), jobs[-1].arrival - jobs[0].arrival
+    offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
+    return Capacity(bounds, offered, total / SECOND, len(workload.nodes))

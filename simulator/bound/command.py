@@ -1,0 +1,27 @@
+"""`snugfit bound`: the most that any scheduler could carry, for the user's jobs and nodes."""
+
+import json
+from typing import TYPE_CHECKING
+
+import click
+
+from simulator.flags import workload_flags
+
+if TYPE_CHECKING:
+    from simulator.workload import Workload
+
+
+@click.command()
+@workload_flags
+@click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the words.")
+def bound(workload: "Workload", wants_json: bool) -> None:
+    """Find the most that any scheduler could carry, and the fewest nodes it would need."""
+    from simulator.bound.capacity import capacity_of, without_unplaceable
+    from simulator.bound.wording import as_json, describe
+
+    kept = without_unplaceable(workload)
+    capacity = capacity_of(kept)
+    if wants_json:
+        click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))
+    else:
+        click.echo(describe(capacity, equal_nodes=len(set(workload.nodes.values())) == 1))

@@ -1,0 +1,112 @@
+"""Encloses rho* between two programs, and refines their partitions until the two agree.
+
+Requests rounded up, on capacities rounded down, give the lower bound; the reverse gives the upper.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.core.amounts import Amounts
+from simulator.bound.boxes import Box, Floats, first_boxes, split_costliest, split_until_all_fit
+from simulator.bound.program import Program
+
+TOLERANCE = 0.02
+FIRST_TYPES = 32
+MAX_TYPES = 243
+MAX_KINDS = 48  # Of node.
+EXACT_ROUNDS = 4
+SOLVED = 1.003  # A program whose two bounds are this close is left alone.
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """rho* lies between these, in jobs running at once."""
+
+    lower: float
+    upper: float
+
+    @property
+    def gap(self) -> float:
+        return self.upper / self.lower - 1
+
+
+def enclose(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bounds:
+    """`work` is the total duration by request. Each fits some node, and not all are zero."""
+    total = sum(work.values())
+    unit = np.maximum(np.array(capacities, float).max(axis=0), 1)
+    jobs = first_boxes({r: time / total for r, time in work.items() if time and any(r)}, unit)
+    jobs, nodes = split_until_all_fit(jobs, first_boxes(Counter(capacities), unit))
+    while len(finer := _split(jobs, np.zeros(len(jobs)), FIRST_TYPES)) > len(jobs):
+        jobs = finer
+
+    lower, upper = 0.0, _by_volume(jobs, nodes)
+    while True:
+        cautious = _program(jobs, nodes, cautious=True)
+        lower = max(lower, cautious.carried())
+        exact = not any(box.width for box in jobs + nodes)
+        if exact:
+            upper = min(upper, _tighten(cautious))
+            lower = max(lower, cautious.carried())
+        if exact or upper <= lower * (1 + TOLERANCE):
+            break
+
+        hopeful = _program(jobs, nodes, cautious=False)
+        finer_jobs = _split(
+            jobs, np.abs(cautious.prices - hopeful.prices) * len(capacities) / lower, MAX_TYPES
+        )
+        lost = np.abs(hopeful.node_worth - cautious.node_worth) * [box.weight for box in nodes]
+        finer_nodes = split_costliest(nodes, lost.tolist(), MAX_KINDS)
+        finest = len(finer_jobs + finer_nodes) == len(jobs + nodes)
+        # Proofs are slow, so they wait until one could end the search.
+        if hopeful.carried() < (upper if finest else lower * (1 + TOLERANCE)):
+            upper = min(upper, _tighten(hopeful))
+            if upper > lower * (1 + TOLERANCE) and not finest:
+                _tighten(cautious)
+                lower = max(lower, cautious.carried())
+        if finest or upper <= lower * (1 + TOLERANCE):
+            break
+        jobs, nodes = finer_jobs, finer_nodes
+    return Bounds(_tidy(lower), _tidy(max(lower, upper)))
+
+
+def _split(jobs: list[Box], price_gaps: Floats, limit: int) -> list[Box]:
+    # The prices show where a narrow box straddles an edge that matters, such as half a node.
+    costs = [box.weight * (box.width + gap) for box, gap in zip(jobs, price_gaps, strict=True)]
+    return split_costliest(jobs, costs, limit)
+
+
+def _program(jobs: list[Box], nodes: list[Box], cautious: bool) -> Program:
+    program = Program(
+        requests=np.array([box.high if cautious else box.low for box in jobs]),
+        mix=np.array([box.weight for box in jobs]),
+        capacities=np.array([box.low if cautious else box.high for box in nodes]),
+        nodes=np.array([box.weight for box in nodes]),
+    )
+    program.improve()
+    return program
+
+
+def _tighten(program: Program) -> float:
+    ceiling = program.ceiling()
+    for _ in range(EXACT_ROUNDS):
+        if ceiling <= program.carried() * SOLVED:
+            break
+        program.improve()
+        ceiling = min(ceiling, program.ceiling())
+    return ceiling
+
+
+def _by_volume(jobs: list[Box], nodes: list[Box]) -> float:
+    """The limit if jobs could be cut up at will. It needs no rounding, so suits small jobs."""
+    wanted, pool = (
+        np.sum([b.weights @ b.amounts for b in boxes], axis=0) for boxes in (jobs, nodes)
+    )
+    return float(np.min(pool[wanted > 0] / wanted[wanted > 0]))
+
+
+def _tidy(rho: float) -> float:
+    """Without the last digits, which are the solver's noise."""
+    return float(f"{rho:.10g}")

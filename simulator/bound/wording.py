@@ -1,0 +1,76 @@
+"""The bound in an operator's words, and as JSON."""
+
+from math import ceil, floor, log10
+from typing import Any
+
+from simulator.bound.capacity import Capacity
+from simulator.bound.limit import TOLERANCE
+from simulator.notices import counted
+from simulator.table import format_time
+
+
+def as_json(capacity: Capacity, unplaceable: int) -> dict[str, Any]:
+    bounds = capacity.bounds
+    return {
+        "format": 1,
+        "lower": bounds.lower,
+        "upper": bounds.upper,
+        "offered": capacity.offered,
+        "gap": bounds.gap,
+        "nodes": capacity.nodes,
+        "fewest_nodes": capacity.nodes_for(bounds.upper),
+        "enough_nodes": capacity.nodes_for(bounds.lower),
+        "unplaceable": unplaceable,
+    }
+
+
+def describe(capacity: Capacity, equal_nodes: bool) -> str:
+    bounds, offered = capacity.bounds, capacity.offered
+    limit = f"{_outward(bounds.lower, up=False)} to {_outward(bounds.upper, up=True)}"
+    width = f"the bounds are {bounds.gap:.1%} apart"
+    if bounds.gap < 0.0005:
+        limit, width = f"{bounds.upper:,.{_places(bounds.upper)}f}", "the bounds agree"
+    if bounds.gap > TOLERANCE:
+        width += ", as close as a short search gets"
+    limit_line = f"Limit:   {limit} of these jobs running at once, on average (rho*; {width})"
+    pool = counted(capacity.nodes, "node")
+    if offered is None:
+        drain = format_time(capacity.job_seconds / bounds.upper)
+        return (
+            f"The jobs all arrive at once. On {pool}, no scheduler could finish them in less "
+            f"than {drain}.\n\n{limit_line}"
+        )
+
+    share = _span(_percent(offered / bounds.upper), _percent(offered / bounds.lower))
+    lines = [f"These jobs offer {share} of the most that any scheduler could carry on {pool}."]
+    if offered > bounds.upper:
+        lines.append("At this pace the queue grows without end, whatever the scheduler.")
+    elif offered >= bounds.lower:
+        lines.append("That is at the limit: expect long waits, whatever the scheduler.")
+    fewest, enough = capacity.nodes_for(bounds.upper), capacity.nodes_for(bounds.lower)
+    assert fewest is not None
+    lines.append(
+        f"Any scheduler needs at least {counted(fewest, 'node')}"
+        + ("" if equal_nodes else " in the present mix of sizes")
+        + ("." if enough == fewest else f"; an ideal one would keep up with {enough:,}.")
+        + " Short waits take more: see `snugfit sweep --wait`."
+    )
+    return "\n".join([*lines, "", limit_line, f"Offered: {offered:,.{_places(offered)}f}"])
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def _percent(share: float) -> str:
+    return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def _outward(rho: float, up: bool) -> str:
+    """Rounded so that it is still a bound."""
+    places = _places(rho)
+    return f"{(ceil if up else floor)(round(rho * 10**places, 6)) / 10**places:,.{places}f}"
+
+
+def _places(rho: float) -> int:
+    return max(0, 2 - floor(log10(rho)))
