@@ -1,0 +1,88 @@
+"""`snugfit reproduce`: run the paper's experiments, and check what it says about them."""
+
+import os
+from pathlib import Path
+
+import click
+
+from policies.core.errors import InputError
+from simulator.files.listing import MAX_NODES
+from simulator.notices import notice
+
+NAMES = ("vqs-unstable", "bf-unstable", "uniform-small", "uniform-large", "google")
+SEEDS, QUICK_SEEDS = 4, 2
+SERVERS = 400
+
+
+@click.command()
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="DIR",
+    default="reproduction",
+    show_default=True,
+    help="The folder for each experiment's figure and data.",
+)
+@click.option("--quick", is_flag=True, help="Shorter runs at fewer settings: under a minute.")
+@click.option("--only", type=click.Choice(NAMES), multiple=True, help="Run just this; repeatable.")
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help=f"Runs of each setting.  [default: {SEEDS}; {QUICK_SEEDS} with --quick]",
+)
+@click.option(
+    "--google",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="DIR",
+    help="The task_events of Google's 2011 trace. Without it, that experiment is left out.",
+)
+@click.option(
+    "--servers",
+    type=click.IntRange(1, MAX_NODES),
+    metavar="N",
+    default=SERVERS,
+    show_default=True,
+    help="For the Google trace. The paper had 1000, for a longer part of it.",
+)
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: one for each core]")
+def reproduce(
+    out: Path,
+    quick: bool,
+    only: tuple[str, ...],
+    seeds: int | None,
+    google: Path | None,
+    servers: int,
+    workers: int | None,
+) -> None:
+    """Run the paper's experiments, and write their figures and data.
+
+    Exits 1 if a claim that should hold for any seed does not.
+    """
+    from simulator.folder import prepare_folder
+    from simulator.reproduce.claims import CLAIMS
+    from simulator.reproduce.experiments import synthetic_experiments, trace_experiment
+    from simulator.reproduce.measure import measure
+    from simulator.reproduce.results import describe, paths_of, save
+    from simulator.traces.google import read_google
+
+    names, seeds = only or NAMES, seeds or (QUICK_SEEDS if quick else SEEDS)
+    if "google" in only and google is None:
+        raise InputError("the google experiment needs the trace; add --google DIR")
+    prepare_folder(out, (path for name in names for path in paths_of(name, out)), [])
+    experiments = [each for each in synthetic_experiments(quick) if each.name in names]
+    if "google" in names and google:
+        experiments.append(trace_experiment(read_google(google, servers), quick))
+    elif "google" in names:
+        notice("the google experiment is left out; name the trace's folder with --google")
+
+    click.echo(f"Time-average queue lengths: the mean of {seeds} seeds +/- its 95% interval.\n")
+    failed = []
+    for experiment in experiments:
+        cells = measure(experiment, seeds, workers or os.cpu_count() or 1)
+        save(experiment, cells, out)
+        click.echo(describe(experiment, cells))
+        failed += [c for c in CLAIMS[experiment.name] if c.robust and not c.holds(cells)]
+    notice(f"the figures and data are in {out}")
+    if failed:
+        raise click.ClickException(f"not reproduced: {'; '.join(c.text for c in failed)}")

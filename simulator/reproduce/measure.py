@@ -1,0 +1,92 @@
+"""Runs an experiment: each policy, at each setting, with each seed."""
+
+import signal
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
+from statistics import fmean
+
+import numpy as np
+from tqdm import tqdm
+
+from policies.core.amounts import SECOND
+from simulator.confidence import margin
+from simulator.engine import simulate
+from simulator.reproduce.experiments import POLICIES, Experiment
+from simulator.statistics import Started, is_growing
+
+SAMPLES = 200  # Of the queue, over a run.
+
+Case = tuple[float, str, int]  # A setting, a policy and a seed.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run. As in the paper, the queue is watched only while jobs arrive."""
+
+    seed: int
+    jobs: int
+    slots: float
+    mean_queue: float
+    unstable: bool
+    queue: list[int]  # At even steps from the first arrival to the last.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The trials of one policy at one setting."""
+
+    trials: list[Trial]
+
+    @property
+    def mean(self) -> float:
+        return fmean(trial.mean_queue for trial in self.trials)
+
+    @property
+    def margin(self) -> float | None:
+        return margin([trial.mean_queue for trial in self.trials])
+
+    @property
+    def unstable(self) -> int:
+        return sum(trial.unstable for trial in self.trials)
+
+
+Cells = dict[tuple[float, str], Cell]  # By setting and policy.
+
+
+def measure(experiment: Experiment, seeds: int, workers: int) -> Cells:
+    cases = list(product(experiment.settings, POLICIES, range(seeds)))
+    trials = _run_all(experiment, cases, min(workers, len(cases)))
+    bar = tqdm(trials, experiment.name, len(cases), leave=False, unit=" runs", disable=None)
+    cells: Cells = defaultdict(lambda: Cell([]))
+    for (setting, policy, _), trial in zip(cases, bar, strict=True):
+        cells[setting, policy].trials.append(trial)
+    return dict(cells)
+
+
+def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterator[Trial]:
+    run = partial(_run, experiment)
+    if workers == 1:
+        yield from map(run, cases)
+        return
+    # Ctrl-C is left to this process, which ends the others.
+    with get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap(run, cases)
+
+
+def _run(experiment: Experiment, case: Case) -> Trial:
+    setting, policy, seed = case
+    workload = experiment.workload(setting, seed)
+    jobs = Started.of(workload, simulate(workload, policy, slot=experiment.slot))
+    end = float(jobs.arrivals[-1])
+    return Trial(
+        seed=seed,
+        jobs=len(jobs.arrivals),
+        slots=end * SECOND / experiment.slot,
+        mean_queue=float(np.minimum(jobs.waits, end - jobs.arrivals).sum()) / (end or 1),
+        unstable=is_growing(jobs),
+        queue=jobs.queue_at(np.linspace(0, end, SAMPLES)).tolist(),
+    )

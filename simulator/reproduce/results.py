@@ -1,0 +1,64 @@
+"""An experiment's results: as a table for the terminal, and as the files that it leaves."""
+
+import csv
+import json
+from dataclasses import asdict
+from io import BytesIO
+from pathlib import Path
+
+from simulator.files.output import replacing
+from simulator.grid import aligned, with_margin
+from simulator.reproduce.claims import CLAIMS
+from simulator.reproduce.experiments import POLICIES, Experiment
+from simulator.reproduce.figures import draw
+from simulator.reproduce.measure import Cell, Cells
+
+FORMAT = 1
+
+
+def paths_of(name: str, folder: Path) -> list[Path]:
+    return [folder / f"{name}.{suffix}" for suffix in ("csv", "json", "png")]
+
+
+def describe(experiment: Experiment, cells: Cells) -> str:
+    rows = [[experiment.varies, *POLICIES]]
+    rows += [[f"{s:g}", *(_text(cells[s, p]) for p in POLICIES)] for s in experiment.settings]
+    verdicts = [
+        f"{'holds  ' if claim.holds(cells) else 'FAILS  ' if claim.robust else 'differs'}  "
+        + claim.text
+        for claim in CLAIMS[experiment.name]
+    ]
+    return "\n".join([f"{experiment.name}: {experiment.title}", aligned(rows), *verdicts, ""])
+
+
+def save(experiment: Experiment, cells: Cells, folder: Path) -> None:
+    means_path, runs_path, figure_path = paths_of(experiment.name, folder)
+    with replacing(means_path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["setting", "policy", "seeds", "mean_queue", "margin", "unstable_seeds"])
+        writer.writerows(
+            (setting, policy, len(cell.trials), cell.mean, cell.margin, cell.unstable)
+            for (setting, policy), cell in cells.items()
+        )
+    document = {
+        "format": FORMAT,
+        "title": experiment.title,
+        "varies": experiment.varies,
+        "claims": {claim.text: claim.holds(cells) for claim in CLAIMS[experiment.name]},
+        "runs": [
+            {"setting": setting, "policy": policy, **asdict(trial)}
+            for (setting, policy), cell in cells.items()
+            for trial in cell.trials
+        ],
+    }
+    with replacing(runs_path) as file:
+        json.dump(document, file)
+    picture = BytesIO()
+    draw(experiment, cells, picture)
+    with replacing(figure_path) as file:
+        file.buffer.write(picture.getvalue())
+
+
+def _text(cell: Cell) -> str:
+    growth = f" (unstable {cell.unstable}/{len(cell.trials)})" if cell.unstable else ""
+    return with_margin(cell.mean, cell.margin) + growth
