@@ -2,6 +2,9 @@
 
 import click
 
+from simulator.bound.command import bound
+from simulator.reproduce.command import reproduce
 from simulator.simulate import simulate
+from simulator.sweep.command import sweep
 
-COMMANDS: list[click.Command] = [simulate]
+COMMANDS: list[click.Command] = [simulate, bound, sweep, reproduce]

@@ -1,0 +1,91 @@
+"""What a sweep found: in words, as JSON, and as a table of its runs."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from simulator.confidence import margin
+from simulator.files.output import replacing
+from simulator.grid import aligned
+from simulator.notices import counted
+from simulator.statistics import Summary
+from simulator.sweep.searches import LoadSearch, NodeSearch, Search
+from simulator.sweep.store import FORMAT
+from simulator.table import WAITS, format_time
+
+
+def describe_loads(searches: Sequence[LoadSearch]) -> str:
+    rows = [["policy", "nodes", "rho*", "stable at", "unstable at", "jobs a run"]]
+    for each in searches:
+        loads = map(_percent, (each.highest_stable, each.lowest_unstable))
+        limit = f"{each.limit:,.2f}"
+        rows.append([each.policy, f"{each.nodes:,}", limit, *loads, f"{each.count:,}"])
+    seeds = counted(searches[0].seeds, "seed")
+    return f"The highest load that is stable with {seeds}, as a share of rho*:\n\n{aligned(rows)}"
+
+
+def describe_nodes(searches: Sequence[NodeSearch], bound: int | None) -> str:
+    wait, draws = searches[0].wait, searches[0].draws
+    figure = WAITS[wait.figure].removesuffix(" wait") + " wait"
+    rows = [["policy", "nodes", figure, "the next smaller pool tried"]]
+    for each in searches:
+        fewest = each.fewest
+        smaller = max((n for n in each.tried if fewest is None or n < fewest), default=None)
+        found = ["none", "-"] if fewest is None else [f"{fewest:,}", _wait_text(each, fewest)]
+        missed = "-" if smaller is None else f"{smaller:,}: {_wait_text(each, smaller)}"
+        rows.append([each.policy, *found, missed])
+    how = f"over {counted(len(draws), 'seed')}" if draws[0] else "replaying the jobs as they came"
+    lines = [f"The fewest nodes that keep the {figure} within {format_time(wait.seconds)}, {how}:"]
+    lines += ["", aligned(rows)]
+    if bound:
+        lines += ["", f"To keep up in the long run, any scheduler needs at least {bound:,}."]
+    return "\n".join(lines)
+
+
+def as_json(loads: Sequence[LoadSearch], nodes: Sequence[NodeSearch]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "loads": [
+            {
+                "policy": each.policy,
+                "nodes": each.nodes,
+                "limit": each.limit,
+                "highest_stable": each.highest_stable,
+                "lowest_unstable": each.lowest_unstable,
+            }
+            for each in loads
+        ],
+        "nodes": [{"policy": each.policy, "fewest_nodes": each.fewest} for each in nodes],
+    }
+
+
+def write_runs(path: Path, searches: Sequence[Search]) -> None:
+    columns = ["policy", "nodes", "load", "seed", *(field.name for field in fields(Summary)[1:])]
+    with replacing(path) as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        for search in searches:
+            for setting, summaries in sorted(search.tried.items()):
+                load = setting if isinstance(search, LoadSearch) else None
+                for point, summary in zip(search.points(setting), summaries, strict=True):
+                    seed = point.draw.seed if point.draw else None
+                    writer.writerow(dict(asdict(summary), nodes=point.nodes, load=load, seed=seed))
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:g}%"
+
+
+def _wait_text(search: NodeSearch, nodes: float) -> str:
+    runs, waits = search.tried[nodes], search.waits(nodes)
+    if any(run.unplaceable for run in runs):
+        return "some jobs fit no node"
+    spread = margin(waits)
+    return (
+        format_time(fmean(waits))
+        + ("" if spread is None else f" +/- {format_time(spread)}")
+        + (" (unstable)" if any(run.unstable for run in runs) else "")
+    )

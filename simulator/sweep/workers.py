@@ -1,0 +1,84 @@
+"""Runs points on Dask: on processes of our own, or on the cluster at an address."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
+
+from policies.core.errors import InputError
+from simulator.statistics import Summary
+from simulator.sweep.runs import Point, Setup, code_digest, run_point
+
+try:
+    from distributed import Client, KilledWorker, LocalCluster, as_completed
+except ImportError:
+    raise InputError("sweep runs on Dask; install it: pip install 'snugfit[sweep]'") from None
+
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60
+_INSTALL = "install the same snugfit on every worker"
+
+
+class Workers(ExitStack):
+    """Starts Dask on first use, so that a sweep that is already complete needs none."""
+
+    def __init__(self, setup: Setup, address: str | None, processes: int | None) -> None:
+        super().__init__()
+        self._setup, self._address, self._processes = setup, address, processes
+
+    def run(self, points: Sequence[Point]) -> Iterator[tuple[Point, Summary]]:
+        try:
+            client, setup = self._client, self._shared_setup
+            futures = {client.submit(run_point, setup, p, pure=False): p for p in points}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        except (CancelledError, KilledWorker, OSError) as error:
+            raise InputError(
+                f"Dask lost its scheduler or a worker ({type(error).__name__}); check their "
+                "memory. Finished runs are kept: run the same command again to resume"
+            ) from None
+
+    @cached_property
+    def _shared_setup(self) -> Any:
+        return self._client.scatter(self._setup, broadcast=True, hash=False)
+
+    @cached_property
+    def _client(self) -> Any:
+        return self._connect(self._address) if self._address else self._start()
+
+    def _start(self) -> Any:
+        cluster = LocalCluster(
+            n_workers=self._processes or os.cpu_count(),
+            threads_per_worker=1,
+            memory_limit=None,
+            host=LOOPBACK,
+            # Dask serves HTTP even without a dashboard, and would take port 8787 for it.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+            silence_logs=logging.CRITICAL + 1,  # What goes wrong reaches us as an exception.
+        )
+        self.enter_context(cluster)
+        return self.enter_context(Client(cluster))
+
+    def _connect(self, address: str) -> Any:
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS)
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {address[:80]!r}; "
+                "give --dask-address as `dask scheduler` prints it, such as tcp://10.0.0.5:8786"
+            ) from None
+        self.enter_context(client)
+        try:
+            client.wait_for_workers(1, WORKER_SECONDS)
+            digests = client.run(code_digest)
+        except TimeoutError:
+            raise InputError(f"{address} has no workers; run `dask worker {address}`") from None
+        except ImportError:
+            raise InputError(f"a worker of {address} lacks snugfit; {_INSTALL}") from None
+        if others := [worker for worker, digest in digests.items() if digest != code_digest()]:
+            raise InputError(f"the worker {others[0]} runs other code than this; {_INSTALL}")
+        return client
