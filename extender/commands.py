@@ -1,5 +1,132 @@
 """The sub-commands of this package. Each imports its heavy parts only when it runs."""
 
+import os
+import re
+import socket
+from urllib.parse import urlsplit
+
 import click
 
-COMMANDS: list[click.Command] = []
+from policies.core.errors import InputError
+from policies.core.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
+from policies.core.options import Options
+from policies.core.registry import all_policies
+
+policy_flag = click.option(
+    "--policy",
+    type=click.Choice(list(all_policies())),
+    default=DEFAULT_POLICY,
+    help="Who gets which hole.",
+)
+scheduler_name_flag = click.option(
+    "--scheduler-name", default="snugfit", help="The schedulerName of our pods."
+)
+
+
+@click.command(context_settings={"show_default": True})
+@policy_flag
+@policy_flags(max_hold=LIVE_MAX_HOLD)
+@click.option(
+    "--mode",
+    type=click.Choice(["enforce", "advise"]),
+    default="enforce",
+    help="advise only scores nodes, and holds no pod.",
+)
+@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@click.option("--listen", metavar="HOST:PORT", default="127.0.0.1:8888", help="For all routes.")
+@click.option("--status-listen", metavar="HOST:PORT", help="For the read-only routes alone.")
+@scheduler_name_flag
+@click.option("--node-selector", metavar="LABELS", default="", help="Use these nodes alone.")
+@click.option(
+    "--lease", metavar="NAMESPACE/NAME", help="Stand by unless our kube-scheduler holds this Lease."
+)
+@click.option("--identity", metavar="HOST", help="Its host name, if that is not ours.")
+@click.option(
+    "--log-level",
+    type=click.Choice(["info", "warning"]),
+    default="info",
+    help="info logs every decision.",
+)
+def serve(
+    policy: str,
+    options: Options,
+    mode: str,
+    kubeconfig: str | None,
+    listen: str,
+    status_listen: str | None,
+    scheduler_name: str,
+    node_selector: str,
+    lease: str | None,
+    identity: str | None,
+    log_level: str,
+) -> None:
+    """Run the extender that kube-scheduler calls."""
+    from extender import server
+    from extender.api import Api
+    from extender.constraints import parse_selector
+    from extender.journal import log_to_stderr
+    from extender.service import Extender
+    from extender.settings import Settings
+
+    address = server.Address(*_address("--listen", listen))
+    status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
+    followed = server.Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
+    selector = parse_selector(node_selector)
+    log_to_stderr(log_level)
+    settings = Settings(policy, options, mode == "advise", scheduler_name, selector)
+    extender = Extender(settings, leading=followed is None)
+    server.serve(
+        extender, server.cluster_tasks(extender, Api(kubeconfig), followed), address, status
+    )
+
+
+for _flag in serve.params:
+    assert isinstance(_flag, click.Option)
+    _flag.envvar, _flag.show_envvar = f"SNUGFIT_{_flag.name}".upper(), True
+
+
+@click.command("scheduler-config", context_settings={"show_default": True})
+@policy_flag
+@click.option("--extender-url", metavar="URL", default="http://127.0.0.1:8888", help="Of `serve`.")
+@click.option(
+    "--kubeconfig",
+    type=click.Path(dir_okay=False),
+    help="For a kube-scheduler that is run by hand.",
+)
+@click.option(
+    "--qps", type=click.IntRange(1, 10**6), default=200, help="Its API client's rate and burst."
+)
+@scheduler_name_flag
+def scheduler_config(
+    policy: str, extender_url: str, kubeconfig: str | None, qps: int, scheduler_name: str
+) -> None:
+    """Print the kube-scheduler configuration that goes with `serve`."""
+    import yaml
+
+    from extender.scheduler_config import scheduler_config
+
+    if not re.match(r"https?://[^/\s]", extender_url):
+        raise InputError(f"--extender-url {extender_url!r} is not like http://127.0.0.1:8888")
+    kubeconfig = os.path.abspath(kubeconfig) if kubeconfig else None
+    config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
+    click.echo(yaml.safe_dump(config, sort_keys=False), nl=False)
+
+
+def _address(flag: str, text: str) -> tuple[str, int]:
+    """A missing host is loopback: the world must be asked for by name."""
+    try:
+        parts = urlsplit("//" + text)
+        if parts.port is not None and parts.netloc == text:
+            return parts.hostname or "127.0.0.1", parts.port
+    except ValueError:
+        pass
+    raise InputError(f"{flag} {text!r} is not HOST:PORT, such as 127.0.0.1:8888 or [::1]:8888")
+
+
+def _lease(text: str) -> tuple[str, str]:
+    if match := re.fullmatch(r"([a-z0-9-]+)/([a-z0-9.-]+)", text):
+        return match[1], match[2]
+    raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
+
+
+COMMANDS: list[click.Command] = [serve, scheduler_config]

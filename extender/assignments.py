@@ -1,0 +1,197 @@
+"""Our waiting pods: which are queued, which have room reserved, and which must be woken."""
+
+from extender.facts import GATE, Pod
+from extender.journal import Journal
+from extender.outbox import Outbox, Wake
+from extender.pool import Pool
+from extender.ticket import Outcome, Ticket
+from policies.core.amounts import SECOND
+from policies.core.model import Job, Limit
+
+FORGIVE_AFTER = 60 * SECOND  # Doubles with each miss, so a pod that can never run costs little.
+MAX_DOUBLINGS = 6
+
+
+class Assignments:
+    def __init__(self, pool: Pool, outbox: Outbox, journal: Journal) -> None:
+        self.pool = pool
+        self.journal = journal
+        self.tickets: dict[str, Ticket] = {}  # By UID, which is also the name of a ticket's job.
+        self.reserved: dict[str, dict[Ticket, None]] = {}  # By node.
+        self.enforcing = False  # Otherwise no pod stays in the policy's queue.
+        self._outbox = outbox
+        self._stale: dict[Ticket, None] = {}
+        self._to_wake: dict[Ticket, None] = {}
+        self._last_mark = 0
+
+    @property
+    def now(self) -> int:
+        return self.pool.cluster.now
+
+    def admit(self, pod: Pod, listed: bool = False) -> Ticket:
+        """A pod found in a list has been waiting since before we knew of it."""
+        arrival = min(self.now, pod.created or self.now) if listed else self.now
+        ticket = Ticket(pod, next(self.pool.orders), arrival, self.now, waited=listed)
+        self.tickets[pod.uid] = ticket
+        self.update(ticket, pod)
+        return ticket
+
+    def update(self, ticket: Ticket, pod: Pod) -> None:
+        ticket.pod = pod
+        self.pool.want(pod)
+        self._stale[ticket] = None
+
+    def close(self, ticket: Ticket, bound: Pod | None = None) -> None:
+        """The pod waits no more: it was bound, or it is gone."""
+        pod, job, kept = bound or ticket.pod, ticket.job, None
+        if bound and job and ticket.node == bound.node and job.request == self.pool.request_of(pod):
+            # Its job lives on as the running pod's.
+            kept, ticket.job = job if job.node else None, None
+        elsewhere = Outcome.BOUND_ELSEWHERE if bound else Outcome.REVOKED
+        self.withdraw(ticket, Outcome.KEPT if kept else elsewhere)
+        del self.tickets[pod.uid]
+        self._stale.pop(ticket, None)
+        self.let_sleep(ticket)
+        if bound:
+            self.pool.bind(bound, kept)
+            self.journal.bound(ticket)
+
+    def set_enforcing(self, enforcing: bool) -> None:
+        if enforcing != self.enforcing:
+            self.enforcing = enforcing
+            self._stale.update(dict.fromkeys(self.tickets.values()))
+            if enforcing:
+                self.pool.cluster.free_all()
+
+    def settle(self) -> None:
+        """Bring the policy's queue up to date, and reserve the room that it hands out."""
+        pool, rebuilt = self.pool, self.pool.outgrown
+        if rebuilt:
+            self._rebuild()
+        if pool.machines_changed or rebuilt:
+            self._stale.update(dict.fromkeys(self.tickets.values()))
+            pool.machines_changed = False
+        entered = [ticket for ticket in self._stale if self._refresh(ticket)]
+        self._stale.clear()
+        self._revoke_overfilled()
+        for job in pool.policy.decide():
+            assert job.node
+            self._assign(self.tickets[job.name], job.node.name)
+        for ticket in entered:
+            ticket.waited |= self.enforcing and not ticket.node
+
+    def queue(self, ticket: Ticket, only: frozenset[str] | None = None) -> None:
+        """Queue a pod afresh, with its age. `only` limits it to nodes that were offered."""
+        self.withdraw(ticket, Outcome.REVOKED)
+        cluster, pod = self.pool.cluster, ticket.pod
+        if (request := self.pool.request_of(pod)) is None:
+            return
+        job = Job(pod.uid, request, ticket.arrival, ticket.order, pod.priority)
+        if node := cluster.nodes.get(pod.nominated):
+            cluster.adopt(job, node)
+            self.pool.shrunk.add(node.name)
+            ticket.job, ticket.pinned = job, True
+            self._reserve(ticket, node.name)
+        elif only is not None or (self.enforcing and not ticket.parked):
+            job.limit = self._limit(ticket) if only is None else only
+            (cluster.requeue if ticket.submitted else cluster.submit)(job)
+            ticket.job, ticket.submitted = job, True
+
+    def withdraw(self, ticket: Ticket, outcome: Outcome) -> None:
+        """Take a pod out of the queue, or give its room back."""
+        if ticket.job:
+            self.pool.cluster.withdraw(ticket.job)
+        if ticket.node:
+            self.journal.ended(ticket, outcome)
+            del self.reserved[ticket.node][ticket]
+            if not self.reserved[ticket.node]:
+                del self.reserved[ticket.node]
+        ticket.job, ticket.node, ticket.passed_at = None, "", None
+        ticket.pinned = ticket.woken = False
+
+    def miss(self, ticket: Ticket, outcome: Outcome, park: bool = False) -> None:
+        """kube-scheduler did not go along, so stay off that node for a while, or off all."""
+        if ticket.node:
+            ticket.refused.add(ticket.node)
+        self.withdraw(ticket, outcome)
+        ticket.parked = park
+        ticket.forgive_at = self.now + (FORGIVE_AFTER << min(ticket.misses, MAX_DOUBLINGS))
+        ticket.misses += 1
+
+    def reconsider(self, ticket: Ticket) -> None:
+        self._stale[ticket] = None
+
+    def wake(self, ticket: Ticket) -> None:
+        self._to_wake[ticket] = None
+
+    def let_sleep(self, ticket: Ticket) -> None:
+        self._to_wake.pop(ticket, None)
+        if ticket.woken_at:
+            self._outbox.cancel(ticket.pod.uid)
+
+    def send_wakes(self) -> None:
+        """Called last, so that a pod that was answered in the meantime costs no API write."""
+        for ticket in self._to_wake:
+            self._last_mark = max(self.now, self._last_mark + 1)
+            ticket.woken_at, ticket.woken = str(self._last_mark), bool(ticket.node)
+            self._outbox.put(Wake(ticket.pod, ticket.node, ticket.woken_at))
+        self._to_wake.clear()
+
+    def _refresh(self, ticket: Ticket) -> bool:
+        """Queue the pod again if its job no longer matches it. Says whether it did."""
+        job, pod = ticket.job, ticket.pod
+        if job is None or job.request != self.pool.request_of(pod):
+            current = False
+        elif job.node is None:
+            queued = job.shape is not None and self.enforcing and not pod.nominated
+            current = queued and job.limit == self._limit(ticket)
+        elif pod.nominated or ticket.pinned:
+            current = pod.nominated == ticket.node
+        else:
+            limit = self._limit(ticket)
+            allowed = self.enforcing and (limit is None or ticket.node in limit)
+            current = allowed or ticket.passed_at is not None
+            if allowed and pod.unschedulable and not (ticket.woken_at or ticket.passed_at):
+                self.wake(ticket)  # kube-scheduler tried it before it heard of the room.
+        if not current:
+            self.queue(ticket)
+        return not current
+
+    def _limit(self, ticket: Ticket) -> Limit:
+        limit = self.pool.limits.of(ticket.pod.constraints)
+        if not ticket.refused:
+            return limit
+        return frozenset(self.pool.machines if limit is None else limit) - ticket.refused
+
+    def _assign(self, ticket: Ticket, node: str) -> None:
+        self._reserve(ticket, node)
+        self.journal.assigned(ticket, "room came free" if ticket.waited else "it fits at once")
+        if ticket.waited or ticket.hold or ticket.pod.unschedulable or GATE in ticket.pod.gates:
+            self.wake(ticket)
+
+    def _reserve(self, ticket: Ticket, node: str) -> None:
+        ticket.node, ticket.assigned_at, ticket.doubted = node, self.now, ""
+        self.reserved.setdefault(node, {})[ticket] = None
+
+    def _revoke_overfilled(self) -> None:
+        """Someone else took the room: the newest assignments there go back to the queue."""
+        for name in sorted(self.pool.shrunk & self.reserved.keys()):
+            for ticket in reversed([*self.reserved[name]]):
+                if min(self.pool.cluster.nodes[name].free) >= 0:
+                    break
+                if ticket.passed_at is None and not ticket.pinned:
+                    self.queue(ticket)
+        self.pool.shrunk.clear()
+
+    def _rebuild(self) -> None:
+        """Carry the reservations over to a new cluster. The queue follows through `_refresh`."""
+        self.pool.rebuild()
+        cluster = self.pool.cluster
+        for ticket in self.tickets.values():
+            job, ticket.job, ticket.submitted = ticket.job, None, False
+            if job and (node := cluster.nodes.get(ticket.node)):
+                request = self.pool.amounts(ticket.pod.requests)
+                ticket.job = Job(job.name, request, job.arrival, job.order, job.priority)
+                cluster.adopt(ticket.job, node)
+        if any(ticket.waited for ticket in self.tickets.values()):
+            cluster.free_all()

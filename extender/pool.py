@@ -1,0 +1,182 @@
+"""The API's nodes and bound pods, as the policy's cluster.
+
+Our pods are its jobs. All other pods shrink their node's capacity, so a node that runs only
+DaemonSets is empty to the policy.
+"""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from itertools import count
+
+from extender.constraints import matches
+from extender.facts import Machine, Pod
+from extender.limits import Limits
+from extender.pod_requests import Requests
+from extender.settings import Settings
+from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, minus, resource_order
+from policies.core.cluster import Cluster
+from policies.core.model import Job
+from policies.core.registry import make_policy
+
+HISTORY = 4096  # Ended pods that a new policy may learn from.
+
+
+class Pool:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.machines: dict[str, Machine] = {}
+        self.outside: set[str] = set()  # Nodes that `--node-selector` leaves out.
+        self.limits = Limits(self.machines)
+        self.bound: dict[str, Pod] = {}  # By UID, as are the jobs.
+        self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)  # By node, then UID.
+        self.priorities: Counter[int] = Counter()  # Of the bound pods.
+        self.changed_at: dict[str, int] = {}  # When each node's room last changed.
+        self.orders = count()
+        self.cluster = Cluster([MEMORY, PODS])
+        self.policy = make_policy(settings.policy, self.cluster, settings.options)
+        # For the assignments, which reset them:
+        self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
+        self.machines_changed = False
+        self.shrunk: set[str] = set()
+
+        self._jobs: dict[str, Job] = {}
+        self._history: deque[Pod] = deque(maxlen=HISTORY)
+        self._wanted: set[str] = set()
+        self._offered: set[str] = set()
+
+    def request_of(self, pod: Pod) -> Amounts | None:
+        """None if the policy has no say: the pod has no size, or wants what no node lists."""
+        known = self.settings.has_size(pod) and all(
+            r in self.cluster.resources for r in pod.requests
+        )
+        return self.amounts(pod.requests) if known else None
+
+    def amounts(self, requests: Requests, pods: int = 1) -> Amounts:
+        return *[requests.get(name, 0) for name in self.cluster.resources[:-1]], pods
+
+    def allocatable(self, name: str) -> Amounts:
+        allocatable = self.machines[name].allocatable
+        return self.amounts(allocatable, allocatable.get(PODS, NO_POD_LIMIT))
+
+    def could_preempt(self, pod: Pod) -> bool:
+        return pod.may_preempt and any(priority < pod.priority for priority in self.priorities)
+
+    def set_machine(self, machine: Machine) -> None:
+        name = machine.name
+        if not matches(self.settings.node_selector, machine.labels):
+            self.remove_machine(name)
+            self.outside.add(name)
+        elif machine != self.machines.get(name):
+            self.outside.discard(name)
+            self.machines[name] = machine
+            self._note_machine(name)
+            self._widen(self._offered, machine.allocatable)
+            self._resize(name)
+            self._adopt_all(self.residents.get(name, {}).values())
+
+    def remove_machine(self, name: str) -> None:
+        self.outside.discard(name)
+        if self.machines.pop(name, None):
+            self._note_machine(name)
+            self.changed_at.pop(name, None)
+            if name in self.cluster.nodes:
+                self.cluster.remove_node(name)
+            for uid in self.residents.get(name, ()):
+                self._jobs.pop(uid, None)
+
+    def want(self, pod: Pod) -> None:
+        if self.settings.has_size(pod):
+            self._widen(self._wanted, pod.requests)
+
+    def bind(self, pod: Pod, reserved: Job | None = None) -> None:
+        """Count a pod against its node. `reserved` is the job that already holds its room there."""
+        known = self.bound.get(pod.uid)
+        if known and known.requests == pod.requests:
+            return
+        if known:
+            self.unbind(pod.uid, finished=False)
+        self.bound[pod.uid] = self.residents[pod.node][pod.uid] = pod
+        self.priorities[pod.priority] += 1
+        self.want(pod)
+        if reserved:
+            self._jobs[pod.uid] = reserved
+        elif self.settings.has_size(pod):
+            self._adopt_all([pod])
+        else:
+            self._resize(pod.node)
+        self._stamp(pod.node)
+
+    def unbind(self, uid: str, finished: bool = True) -> None:
+        pod = self.bound.pop(uid)
+        del self.residents[pod.node][uid]
+        if not self.residents[pod.node]:
+            del self.residents[pod.node]
+        self.priorities -= Counter([pod.priority])
+        if job := self._jobs.pop(uid, None):
+            (self.cluster.finish if finished else self.cluster.withdraw)(job)
+        else:
+            self._resize(pod.node)
+        self._stamp(pod.node)
+
+    def remember(self, pod: Pod) -> None:
+        """Keep a pod that has ended, for the next policy to learn from."""
+        if self.settings.has_size(pod) and pod.started and pod.ended:
+            self._history.append(pod)
+
+    def rebuild(self) -> None:
+        """Start a new cluster and policy from the facts. Every job of the old ones is void."""
+        now = self.cluster.now
+        self.cluster = Cluster(self._resources())
+        self.cluster.now = now
+        self.policy = make_policy(self.settings.policy, self.cluster, self.settings.options)
+        self.outgrown = False
+        self._jobs.clear()
+        for name in self.machines:
+            self._resize(name)
+        self._adopt_all(self.bound.values())
+
+    def _resources(self) -> tuple[str, ...]:
+        # A resource that none of our pods wants would make every node look nearly free. GPUs count
+        # even so, to keep them from being stranded before the first pod asks for one.
+        counted = (r for r in self._offered if r in self._wanted or "gpu" in r.lower())
+        return resource_order([MEMORY, PODS, *counted])
+
+    def _widen(self, known: set[str], names: Requests) -> None:
+        if not known.issuperset(names):
+            known.update(names)
+            self.outgrown |= self._resources() != self.cluster.resources
+
+    def _note_machine(self, name: str) -> None:
+        self.limits.note(name)
+        self.machines_changed = True
+        self._stamp(name)
+
+    def _stamp(self, name: str) -> None:
+        if name in self.machines:
+            self.changed_at[name] = self.cluster.now
+
+    def _resize(self, name: str) -> None:
+        if self.outgrown or name not in self.machines:
+            return
+        capacity = self.allocatable(name)
+        for pod in self.residents.get(name, {}).values():
+            if not self.settings.has_size(pod):
+                capacity = minus(capacity, self.amounts(pod.requests))
+        self.cluster.set_node(name, tuple(max(0, amount) for amount in capacity))
+        self.shrunk.add(name)
+
+    def _adopt_all(self, pods: Iterable[Pod]) -> None:
+        """Oldest first and at their real start times, since a policy may learn from both."""
+        if self.outgrown:
+            return
+        cluster, now = self.cluster, self.cluster.now
+        new = [p for p in pods if p.uid not in self._jobs and self.settings.has_size(p)]
+        for pod in sorted(new, key=lambda pod: pod.started or now):
+            if node := cluster.nodes.get(pod.node):
+                cluster.now = min(now, pod.started or now)
+                request = self.amounts(pod.requests)
+                job = Job(pod.uid, request, cluster.now, next(self.orders), pod.priority)
+                self._jobs[pod.uid] = job
+                cluster.adopt(job, node)
+                self.shrunk.add(pod.node)
+        cluster.now = now

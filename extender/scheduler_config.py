@@ -1,0 +1,44 @@
+"""The KubeSchedulerConfiguration that goes with `snugfit serve`."""
+
+from typing import Any
+
+# One of our points is worth 10 * weight, and all the built-in scores add up to at most 1,400.
+WEIGHT = 200
+
+
+def scheduler_config(
+    policy: str, extender_url: str, scheduler_name: str, kubeconfig: str | None, qps: int
+) -> dict[str, Any]:
+    connection: dict[str, Any] = {"qps": qps, "burst": qps}
+    if kubeconfig:
+        connection["kubeconfig"] = kubeconfig
+    # How pods are placed whenever the extender is down or lets them through.
+    strategy = "LeastAllocated" if policy == "least-allocated" else "MostAllocated"
+    return {
+        "apiVersion": "kubescheduler.config.k8s.io/v1",
+        "kind": "KubeSchedulerConfiguration",
+        "clientConnection": connection,
+        # A scheduler run by hand has no rival. In a cluster it needs a Lease of its own.
+        "leaderElection": {"leaderElect": not kubeconfig, "resourceName": scheduler_name},
+        "profiles": [
+            {
+                "schedulerName": scheduler_name,
+                "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
+                "pluginConfig": [
+                    {"name": "NodeResourcesFit", "args": {"scoringStrategy": {"type": strategy}}}
+                ],
+            }
+        ],
+        "extenders": [
+            {
+                "urlPrefix": extender_url,
+                "filterVerb": "filter",
+                "prioritizeVerb": "prioritize",
+                "preemptVerb": "preempt",
+                "weight": WEIGHT,
+                "nodeCacheCapable": True,
+                "ignorable": True,
+                "httpTimeout": "1s",
+            }
+        ],
+    }

@@ -1,0 +1,192 @@
+"""The few fields of Kubernetes' JSON that we read. msgspec checks them and skips the rest.
+
+The client's own model classes are far slower, and one odd object would fail a whole list.
+"""
+
+from datetime import datetime
+
+from msgspec import Raw, Struct
+
+Quantities = dict[str, str | int | float] | None
+
+
+class Object(Struct, rename="camel", frozen=True, gc=False):
+    """Go writes an empty list or map as null, so those fields may be None."""
+
+
+class Owner(Object, frozen=True):
+    kind: str = ""
+    controller: bool | None = None
+
+
+class Metadata(Object, frozen=True):
+    name: str = ""
+    namespace: str = "default"
+    uid: str = ""
+    resource_version: str = ""
+    creation_timestamp: datetime | None = None
+    deletion_timestamp: datetime | None = None
+    labels: dict[str, str] | None = None
+    annotations: dict[str, str] | None = None
+    owner_references: tuple[Owner, ...] | None = None
+
+
+class Resources(Object, frozen=True):
+    requests: Quantities = None
+
+
+class Container(Object, frozen=True):
+    name: str = ""
+    resources: Resources | None = None
+    restart_policy: str | None = None
+
+
+class Requirement(Object, frozen=True):
+    key: str = ""
+    operator: str = ""
+    values: tuple[str, ...] | None = None
+
+
+class Term(Object, frozen=True):
+    match_expressions: tuple[Requirement, ...] | None = None
+    match_fields: tuple[Requirement, ...] | None = None
+
+
+class NodeSelector(Object, frozen=True):
+    node_selector_terms: tuple[Term, ...] | None = None
+
+
+class PodAffinity(Object, frozen=True):
+    preferred_during_scheduling_ignored_during_execution: tuple[Object, ...] | None = None
+
+
+class NodeAffinity(PodAffinity, frozen=True):
+    required_during_scheduling_ignored_during_execution: NodeSelector | None = None
+
+
+class Affinity(Object, frozen=True):
+    node_affinity: NodeAffinity | None = None
+    pod_affinity: PodAffinity | None = None
+    pod_anti_affinity: PodAffinity | None = None
+
+
+class Taint(Object, frozen=True):
+    key: str = ""
+    value: str = ""
+    effect: str = ""
+
+
+class Toleration(Taint, frozen=True):
+    operator: str = ""
+
+
+class Spread(Object, frozen=True):
+    when_unsatisfiable: str = ""
+
+
+class Gate(Object, frozen=True):
+    name: str = ""
+
+
+class PodSpec(Object, frozen=True):
+    containers: tuple[Container, ...] | None = None
+    init_containers: tuple[Container, ...] | None = None
+    overhead: Quantities = None
+    resources: Resources | None = None
+    scheduler_name: str = "default-scheduler"
+    node_name: str = ""
+    priority: int | None = None
+    preemption_policy: str | None = None
+    node_selector: dict[str, str] | None = None
+    affinity: Affinity | None = None
+    tolerations: tuple[Toleration, ...] | None = None
+    topology_spread_constraints: tuple[Spread, ...] | None = None
+    scheduling_gates: tuple[Gate, ...] | None = None
+
+
+class Condition(Object, frozen=True):
+    type: str = ""
+    status: str = ""
+    reason: str = ""
+    last_transition_time: datetime | None = None
+
+
+class Terminated(Object, frozen=True):
+    finished_at: datetime | None = None
+
+
+class ContainerState(Object, frozen=True):
+    terminated: Terminated | None = None
+
+
+class ContainerStatus(Object, frozen=True):
+    name: str = ""
+    allocated_resources: Quantities = None
+    resources: Resources | None = None
+    state: ContainerState | None = None
+
+
+class PodStatus(Object, frozen=True):
+    phase: str = ""
+    nominated_node_name: str = ""
+    start_time: datetime | None = None
+    conditions: tuple[Condition, ...] | None = None
+    container_statuses: tuple[ContainerStatus, ...] | None = None
+    init_container_statuses: tuple[ContainerStatus, ...] | None = None
+    allocated_resources: Quantities = None
+    resources: Resources | None = None
+
+
+class Named(Object, frozen=True):
+    metadata: Metadata = Metadata()
+
+
+class PodObject(Named, frozen=True):
+    spec: PodSpec = PodSpec()
+    status: PodStatus = PodStatus()
+
+
+class NodeSpec(Object, frozen=True):
+    unschedulable: bool = False
+    taints: tuple[Taint, ...] | None = None
+
+
+class NodeStatus(Object, frozen=True):
+    allocatable: Quantities = None
+
+
+class NodeObject(Named, frozen=True):
+    spec: NodeSpec = NodeSpec()
+    status: NodeStatus = NodeStatus()
+
+
+class LeaseSpec(Object, frozen=True):
+    holder_identity: str | None = None
+
+
+class LeaseObject(Named, frozen=True):
+    spec: LeaseSpec = LeaseSpec()
+
+
+class ListMetadata(
+    Object, frozen=True, rename={"resource_version": "resourceVersion", "next": "continue"}
+):
+    resource_version: str = ""
+    next: str = ""
+
+
+class Page(Struct):
+    """Items stay undecoded here, so that an odd one can be skipped alone."""
+
+    metadata: ListMetadata = ListMetadata()
+    items: list[Raw] | None = None
+
+
+class WatchEvent(Struct):
+    type: str
+    object: Raw
+
+
+class Status(Object, frozen=True):
+    code: int = 0
+    message: str = ""

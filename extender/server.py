@@ -1,0 +1,106 @@
+"""`snugfit serve`: one process, because the state is in memory, with a thread for each job."""
+
+import signal
+import socket
+from collections.abc import Callable, Sequence
+from functools import partial
+from threading import Event, Thread
+from typing import NamedTuple
+
+from flask import Flask
+from waitress.server import create_server
+
+from extender.api import Api
+from extender.app import MAX_REQUEST_BYTES, create_app
+from extender.journal import log
+from extender.kinds import LEASE, NODE, POD
+from extender.service import Extender
+from extender.waker import send_wakes
+from extender.watch import Watch
+from policies.core.errors import InputError
+
+TICK = 0.5  # Seconds.
+WAKERS = 4
+DRAIN_TIMEOUT = 20  # Within Kubernetes' default grace period of 30 s.
+
+Task = Callable[[Event], None]  # It runs until the event is set.
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+
+class Lease(NamedTuple):
+    namespace: str
+    name: str
+    identity: str  # The host name of our kube-scheduler.
+
+
+def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
+    metrics = extender.metrics
+    pods = Watch(
+        POD, api.pods, extender.replace_pods, extender.observe_pods, extender.pods, metrics
+    )
+    nodes = Watch(
+        NODE, api.nodes, extender.replace_nodes, extender.observe_nodes, extender.nodes, metrics
+    )
+    tasks: list[Task] = [pods.run, nodes.run]
+    tasks += [partial(send_wakes, extender, api.patch_pod)] * WAKERS
+    if lease:
+        tasks.append(_follow_lease(extender, api, lease))
+    return tasks
+
+
+def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
+    def held_by(holders: Sequence[str]) -> None:
+        # kube-scheduler signs as its host name, an underscore and a random suffix.
+        extender.set_leading(any(holder.rsplit("_", 1)[0] == lease.identity for holder in holders))
+
+    return Watch(
+        LEASE,
+        api.lease(lease.namespace, lease.name),
+        held_by,
+        lambda events: held_by([holder for deleted, holder in events[-1:] if not deleted]),
+        metrics=extender.metrics,
+    ).run
+
+
+def serve(extender: Extender, tasks: list[Task], listen: Address, status: Address | None) -> None:
+    """Run until SIGTERM or Ctrl-C, then wake the pods that we hold."""
+    signalled, stop = Event(), Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: signalled.set())
+    servers = [_listen(create_app(extender), listen)]
+    if status:
+        servers.append(_listen(create_app(extender, webhook=False), status))
+    for server in servers:
+        Thread(target=server, daemon=True).start()
+    for task in tasks:
+        Thread(target=task, args=[stop], daemon=True).start()
+
+    while not signalled.wait(TICK):
+        extender.tick()
+
+    log.info("stopping")
+    extender.stop()
+    if not extender.outbox.wait_until_empty(DRAIN_TIMEOUT):
+        log.warning("some pods were not woken; kube-scheduler retries them within five minutes")
+    stop.set()
+
+
+def _listen(app: Flask, address: Address) -> Callable[[], None]:
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        both = address.host == "::" and socket.has_dualstack_ipv6()
+        listener = socket.create_server(address, family=family, dualstack_ipv6=both)
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {address.host}:{address.port}: {error.strerror}; use another address"
+        ) from None
+    log.info(
+        "listening", extra={"fields": {"host": address.host, "port": listener.getsockname()[1]}}
+    )
+    return create_server(
+        app, sockets=[listener], ident="snugfit", max_request_body_size=MAX_REQUEST_BYTES
+    ).run
