@@ -56,7 +56,8 @@ class Literal:
             self.queue += self.new
             self.seen += self.new
             self.J = self.options.levels or self.auto_levels()
-            for self.priority in self.priorities():
+            for priority in self.priorities():
+                self.priority = priority
                 getattr(self, self.policy.replace("-", "_"))()
             if self.options.stall:
                 self.stall()
@@ -236,7 +237,8 @@ class Literal:
             half_empty = self.size(server.used, server.capacity) < F(1, 2)
             return half_empty and any(server.could_hold(job) for job in self.queue)
         if self.policy.startswith("vqs"):
-            for self.priority in self.priorities():
+            for priority in self.priorities():
+                self.priority = priority
                 weight = self.weigher(server)
                 if best := max(map(weight, self.configurations())):
                     return weight(self.active(server)) < F(1, 10) * best
