@@ -16,7 +16,7 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-e2e: $(VENV)/installed-test
+e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 	$(BIN)/python tests/e2e/build.py
 	$(BIN)/pytest -v tests/e2e
 

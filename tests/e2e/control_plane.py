@@ -1,0 +1,93 @@
+"""A real etcd and kube-apiserver. No kubelet runs, so tests create nodes and end pods."""
+
+import json
+import secrets
+import subprocess
+
+import urllib3
+
+from tests.e2e.build import binaries
+from tests.e2e.processes import Process, eventually, free_port
+
+PODS = "/api/v1/namespaces/default/pods"
+NODES = "/api/v1/nodes"
+
+
+class ControlPlane:
+    def __init__(self, folder):
+        self.folder, self.binary = folder, binaries() / "controlplane"
+        self.token, port = secrets.token_hex(16), free_port()
+        self.url = f"https://127.0.0.1:{port}"
+        self.certificate = folder / "certs" / "apiserver.crt"
+        (folder / "tokens.csv").write_text(f"{self.token},admin,admin,system:masters\n")
+        key = folder / "certs" / "apiserver.key"  # The server makes it; it signs tokens too.
+        store, peer = (f"http://127.0.0.1:{free_port()}" for _ in range(2))
+        self.etcd = self.run(
+            "etcd",
+            *(f"--data-dir={folder}/etcd", "--unsafe-no-fsync", "--log-level=warn"),
+            *(f"--listen-client-urls={store}", f"--advertise-client-urls={store}"),
+            *(f"--listen-peer-urls={peer}", f"--initial-advertise-peer-urls={peer}"),
+            f"--initial-cluster=default={peer}",
+        )
+        self.apiserver = self.run(
+            "kube-apiserver",
+            *(f"--etcd-servers={store}", f"--secure-port={port}", f"--cert-dir={folder}/certs"),
+            *("--bind-address=127.0.0.1", "--advertise-address=127.0.0.1"),
+            *("--endpoint-reconciler-type=none", "--service-cluster-ip-range=10.96.0.0/24"),
+            *("--authorization-mode=RBAC", f"--token-auth-file={folder}/tokens.csv"),
+            "--service-account-issuer=https://kubernetes.default.svc",
+            *(f"--service-account-key-file={key}", f"--service-account-signing-key-file={key}"),
+            "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition",
+        )
+        self.http = urllib3.PoolManager(maxsize=16, ca_certs=self.certificate, retries=False)
+        self.kubeconfig = self.write_kubeconfig("admin", self.token)
+
+    def run(self, program, *flags):
+        return Process(self.folder / f"{program}.log", [self.binary, program, *flags])
+
+    def wait_until_ready(self):
+        def ready():
+            self.apiserver.check()
+            try:
+                paths = "/readyz", "/api/v1/namespaces/default"
+                return all(self.send("GET", path).status == 200 for path in paths)
+            except (urllib3.exceptions.HTTPError, OSError):
+                return False
+
+        eventually(ready, "the API server", timeout=180, pause=0.2)
+
+    def stop(self):
+        self.apiserver.stop()
+        self.etcd.stop()
+
+    def write_kubeconfig(self, name, token, server=None):
+        cluster = {"server": server or self.url, "certificate-authority": str(self.certificate)}
+        config = {
+            "apiVersion": "v1",
+            "kind": "Config",
+            "clusters": [{"name": "test", "cluster": cluster}],
+            "users": [{"name": name, "user": {"token": token}}],
+            "contexts": [{"name": "test", "context": {"cluster": "test", "user": name}}],
+            "current-context": "test",
+        }
+        path = self.folder / f"{name}.kubeconfig"
+        path.write_text(json.dumps(config))
+        return path
+
+    def kubectl(self, *arguments, stdin=None):
+        command = [self.binary, "kubectl", f"--kubeconfig={self.kubeconfig}"]
+        command += [f"--cache-dir={self.folder}/kubectl", *arguments]
+        result = subprocess.run(command, input=stdin, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    def send(self, method, path, body=None, **options):
+        kind = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": kind}
+        body = None if body is None else json.dumps(body)
+        return self.http.request(method, self.url + path, body=body, headers=headers, **options)
+
+    def call(self, method, path, body=None):
+        response = self.send(method, path, body)
+        assert response.status < 300, response.data
+        return response.json()

@@ -1,0 +1,69 @@
+"""Plays the kubelet for pods that run freely: each is ended some time after it is bound."""
+
+import heapq
+import json
+import threading
+import time
+
+import urllib3
+
+from tests.e2e.control_plane import PODS
+
+
+class Kubelet:
+    """`durations` maps pod names to seconds. It outlives a restart of the API server."""
+
+    def __init__(self, plane, durations):
+        self.plane, self.durations = plane, durations
+        self.started, self.nodes, self.finished, self.evicted = {}, {}, set(), set()
+        self._due, self._stop = [], threading.Event()
+        self._threads = [threading.Thread(target=job) for job in (self._watch, self._finish)]
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _watch(self):
+        version = ""
+        while not self._stop.is_set():
+            try:
+                path = f"{PODS}?watch=1&timeoutSeconds=2&resourceVersion={version}"
+                for line in self.plane.send("GET", path, preload_content=False):
+                    event = json.loads(line)
+                    if event.get("type") not in ("ADDED", "MODIFIED", "DELETED"):
+                        raise ValueError(line)
+                    version = event["object"]["metadata"]["resourceVersion"]
+                    self._see(event["object"])
+            except (urllib3.exceptions.HTTPError, ValueError):
+                version = ""
+                self._stop.wait(0.2)
+
+    def _see(self, pod):
+        name, node = pod["metadata"]["name"], pod["spec"].get("nodeName")
+        if any(c["type"] == "DisruptionTarget" for c in pod["status"].get("conditions", [])):
+            self.evicted.add(name)
+        if node and name in self.durations and name not in self.started:
+            self.started[name], self.nodes[name] = time.monotonic(), node
+            heapq.heappush(self._due, (self.started[name] + self.durations[name], name))
+
+    def _finish(self):
+        while not self._stop.wait(0.005):
+            while self._due and self._due[0][0] <= time.monotonic():
+                _, name = heapq.heappop(self._due)
+                if self._end(name):
+                    self.finished.add(name)
+                else:
+                    heapq.heappush(self._due, (time.monotonic() + 0.2, name))
+
+    def _end(self, name):
+        try:
+            done = {"status": {"phase": "Succeeded"}}
+            return self.plane.send("PATCH", f"{PODS}/{name}/status", done).status in (200, 404)
+        except urllib3.exceptions.HTTPError:
+            return False
