@@ -1,16 +1,19 @@
 """`snugfit simulate`: replay a workload under each policy, and compare the waits."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from policies.core.duration import format_seconds, parse_duration
 from policies.core.errors import InputError
-from policies.core.flags import policy_flags
+from policies.core.flags import LIVE_MAX_HOLD, parse_max_hold, policy_flags
 from policies.core.options import Options
 from simulator.flags import input_paths, parse_policies, workload_flags
+from simulator.notices import notice
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -86,3 +89,11 @@ def _settings(options: Options, slot: int) -> str:
     }
     flags = " ".join(flag for flag in is_set if is_set[flag])
     return flags and f"with {flags}"
+
+
+def _as_served(options: Options) -> Options:
+    """A recording asks what `serve` would have done, so it gets the default of `serve`."""
+    if click.get_current_context().get_parameter_source("max_hold") != ParameterSource.DEFAULT:
+        return options
+    notice(f"these jobs were recorded, so --max-hold is {LIVE_MAX_HOLD}, as in `snugfit serve`")
+    return replace(options, max_hold=parse_max_hold(LIVE_MAX_HOLD))

@@ -58,7 +58,7 @@ def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str
 
 def typical(summaries: Sequence[Summary], figure: str) -> float:
     """The wait that sets the unit of a column, so that the eye can run down it."""
-    waits = [wait for summary in summaries if (wait := getattr(summary, figure))]
+    waits: list[float] = [wait for summary in summaries if (wait := getattr(summary, figure))]
     return median_low(waits or [1.0])
 
 

@@ -67,8 +67,15 @@ def parse_request(resource: str, text: str) -> int:
     return round_up(resource, nanos)
 
 
-def amount_column(resource: str, blank: int = 0) -> Column:
-    return Column(_remembered(lambda text: parse_request(resource, text) if text else blank))
+def amount_column(resource: str, blank: int | None = 0) -> Column:
+    """`blank` is what an empty cell stands for; None refuses one."""
+
+    def parse(text: str) -> int:
+        if not text and blank is None:
+            raise InputError("it is empty; write an amount, such as 4Gi or 2")
+        return parse_request(resource, text) if text else blank or 0
+
+    return Column(_remembered(parse), is_optional=resource not in (MEMORY, CPU))
 
 
 @_remembered
@@ -112,4 +119,4 @@ def or_blank(parse: Callable[[str], object]) -> Callable[[str], object]:
 
 
 NAME = Column(parse_name, is_number=False)
-NAMES = Column(parse_names, is_number=False)
+NAMES = Column(parse_names, is_number=False, is_optional=True)

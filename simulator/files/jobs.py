@@ -32,9 +32,9 @@ def _read(sheet: Sheet) -> JobList:
     titles = _amount_titles(sheet)
     clock = Clock()
     optional = {
-        "priority": Column(cells.parse_priority),
+        "priority": Column(cells.parse_priority, is_optional=True),
         "nodes": cells.NAMES,
-        "started": Column(cells.or_blank(clock.parse)),
+        "started": Column(cells.or_blank(clock.parse), is_optional=True),
         SIZE: Column(cells.parse_size),
     }
     columns = {"name": cells.NAME, "arrival": Column(clock.parse)}

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from policies.core.amounts import NO_POD_LIMIT, PODS
+from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
 from simulator.files import cells
 from simulator.files.listing import MAX_NODES, SIZE, NodeList
@@ -12,6 +12,7 @@ from simulator.files.sheet import Column, Sheet
 from simulator.traces import alibaba
 
 _CAPACITY = "memory=64Gi,cpu=16"
+_BLANKS = {MEMORY: None, CPU: None, PODS: NO_POD_LIMIT}
 _FORM = "a nodes file has name and then resources such as memory,cpu"
 
 
@@ -65,7 +66,7 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
     except InputError as error:
         raise sheet.error(sheet.header_line, str(error)) from None
     titles = {r: title for r, title in stated.items() if wanted is None or r in (*wanted, PODS)}
-    columns = {t: cells.amount_column(r, NO_POD_LIMIT * (r == PODS)) for r, t in titles.items()}
+    columns = {t: cells.amount_column(r, _BLANKS.get(r, 0)) for r, t in titles.items()}
     if sheet.has(SIZE) and stated.keys() <= {PODS}:
         titles[SIZE], columns[SIZE] = SIZE, Column(cells.parse_size)
     values = sheet.read({"name": cells.NAME} | columns)

@@ -39,9 +39,12 @@ def replacing(path: Path) -> Iterator[TextIO]:
     """A file that takes the place of `path` once it is complete."""
     draft = _draft_of(path)
     try:
-        with (path if _is_stream(path) else draft).open("w", encoding="utf-8", newline="") as file:
-            yield file
-        if not _is_stream(path):
+        if _is_stream(path):
+            with path.open("a", encoding="utf-8", newline="") as file:
+                yield file
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                yield file
             draft.replace(os.path.realpath(path))
     except OSError as error:
         raise _cannot_write(path, error) from None
@@ -53,13 +56,19 @@ def replacing(path: Path) -> Iterator[TextIO]:
 def write_placements(path: Path, workload: Workload, runs: Sequence[Run]) -> None:
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
+        # Older Pythons quote only the line ending that they write, and a bare CR ends a row too.
+        quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
         writer.writerow(["policy", "name", "node", "start"])
         for run in runs:
-            writer.writerows(
-                (run.policy, escape_cell(job.name), escape_cell(node), format_seconds(start))
-                for job, node, start in zip(workload.jobs, run.nodes, run.starts, strict=True)
-                if node is not None and start is not None
-            )
+            for job, node, start in zip(workload.jobs, run.nodes, run.starts, strict=True):
+                if node is not None and start is not None:
+                    row = (
+                        run.policy,
+                        escape_cell(job.name),
+                        escape_cell(node),
+                        format_seconds(start),
+                    )
+                    (quoting if "\r" in job.name + node else writer).writerow(row)
 
 
 def _is_same(path: Path, other: Path) -> bool:
@@ -74,7 +83,7 @@ def _is_part_of(path: Path, folder: Path) -> bool:
 
 def _is_stream(path: Path) -> bool:
     """Such as a pipe, which must be written to and never replaced."""
-    return path.exists() and not path.is_file()
+    return path == Path("/dev/stdout") or (path.exists() and not path.is_file())
 
 
 def _draft_of(path: Path) -> Path:

@@ -17,12 +17,14 @@ from simulator.notices import notice, some
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # Lines.
 _BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
+_TOTALS = ("Total", "TOTAL", "Totals", "Grand Total", "Sum", "SUM")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
 class Column(NamedTuple):
     parse: Callable[[str], Any]
     is_number: bool = True
+    is_optional: bool = False  # Whether a row may end before it.
 
 
 def key_of(title: str) -> str:
@@ -77,11 +79,12 @@ class Sheet:
                 raise self.error(self.header_line, f"two columns are named {title!r}; keep one")
         values: dict[str, list[Any]] = {title: [] for title in columns}
         marks = DecimalMarks(self._delimiter)
-        rows = self._rows()
+        places = {title: self._keys.index(key_of(title)) for title in columns}
+        rows = self._rows(1 + max(places[t] for t in columns if not columns[t].is_optional))
         while batch := list(islice(rows, _BATCH)):
             lines = self.lines[-len(batch) :]
             for title, column in columns.items():
-                at = self._keys.index(key_of(title))
+                at = places[title]
                 cells = _tidy([row[at].strip() for row in batch])
                 cells = marks.plain(cells, lines) if column.is_number else cells
                 values[title] += self._parse(title, column, cells, lines)
@@ -93,6 +96,8 @@ class Sheet:
             )
         if not self.lines:
             raise self.error(self.header_line, "no row follows the header; add at least one")
+        if "name" in values and values["name"][-1] in _TOTALS:
+            raise self.error(self.lines[-1], "it looks like a row of totals; remove or rename it")
         return values
 
     def _parse(
@@ -105,7 +110,7 @@ class Sheet:
             raise self.error(lines[len(values)], f"{title}: {error}") from None
         return values
 
-    def _rows(self) -> Iterator[list[str]]:
+    def _rows(self, least: int) -> Iterator[list[str]]:
         below = chain(self._top[self.header_line :], self._source)
         width, first = len(self.titles), key_of(self.titles[0])
         header = [title.lower() for title in self.titles]
@@ -113,16 +118,20 @@ class Sheet:
             if len(row) != width:
                 if row[0].lstrip().startswith("#"):
                     continue
-                row = self._fitted(row, line)
+                row = self._fitted(row, line, least)
             # Files that were joined end to end repeat their header.
             if first in row[0].lower() and _tidy([cell.strip().lower() for cell in row]) == header:
                 continue
             self.lines.append(line)
             yield row
 
-    def _fitted(self, row: list[str], line: int) -> list[str]:
+    def _fitted(self, row: list[str], line: int, least: int) -> list[str]:
         """Spreadsheets add and drop empty cells at the end of a row."""
         width = len(self.titles)
+        if len(row) < least:
+            raise self.error(
+                line, f"it ends before the column {self.titles[least - 1]!r}; complete or remove it"
+            )
         if any(cell.strip() for cell in row[width:]):
             raise self.error(
                 line,

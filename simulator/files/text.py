@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import zlib
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -12,6 +13,7 @@ from tempfile import TemporaryFile
 from typing import IO, cast
 
 from policies.core.errors import InputError
+from simulator.notices import notice
 
 MAX_BYTES = 1 << 30  # After decompression.
 MAX_LINES = 20_000_000
@@ -24,6 +26,7 @@ _MARKS = {  # The mark of UTF-32 begins with that of UTF-16, so it comes first.
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save or unpack it as CSV",
@@ -99,14 +102,17 @@ def _decoded(path: Path, stream: IO[bytes]) -> IO[str]:
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) // 4:  # UTF-16 that lost its mark.
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
-        return io.TextIOWrapper(stream, encoding, newline="")
-    return io.TextIOWrapper(stream, "utf-8-sig", errors="snugfit.windows-1252", newline="")
+    if encoding is None and not _is_utf_8(path, stream):
+        notice(f"{path} is not UTF-8, so it is read as Windows-1252")
+        return io.TextIOWrapper(stream, "cp1252", errors="backslashreplace", newline="")
+    return io.TextIOWrapper(stream, encoding or "utf-8", newline="")
 
 
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
-
-
-codecs.register_error("snugfit.windows-1252", _as_windows_1252)
+def _is_utf_8(path: Path, stream: IO[bytes]) -> bool:
+    try:
+        deque(codecs.iterdecode(_blocks(path, stream), "utf-8"), maxlen=0)
+    except UnicodeDecodeError:
+        return False
+    finally:
+        stream.seek(0)
+    return True

@@ -45,7 +45,7 @@ def packing_at(workload: Workload, run: Run, moment: int, resource: int) -> Pack
             running[node].append(job)
 
     used = {name: sum(job.request[resource] for job in jobs) for name, jobs in running.items()}
-    names = sorted(capacity, key=lambda name: -used[name] / capacity[name])
+    names = sorted(capacity, key=lambda name: (-used[name] / capacity[name], -capacity[name]))
     largest = max(capacity.values(), default=1)
     stacks = [
         Stack(

@@ -15,7 +15,8 @@ POD_HEADER = ("name", *_AMOUNTS, *_TIMES)
 NODE_HEADER = ("sn", "cpu_milli", "memory_mib", "gpu")
 
 _COUNT = Column(cells.or_blank(lambda text: cells.parse_request("count", text)))
-_TIME = Column(cells.or_blank(parse_duration))
+_MODEL = Column(str, is_number=False, is_optional=True)
+_TIME = Column(cells.or_blank(parse_duration), is_optional=True)
 
 
 def read_pods(sheet: Sheet) -> JobList:
@@ -43,7 +44,7 @@ def read_pods(sheet: Sheet) -> JobList:
 def read_nodes(sheet: Sheet) -> NodeList:
     sheet.require(NODE_HEADER, "use Alibaba's node list as it is published")
     columns = {"sn": cells.NAME} | dict.fromkeys(NODE_HEADER[1:], cells.amount_column("count"))
-    values = sheet.read(columns | ({"model": Column(str, False)} if sheet.has("model") else {}))
+    values = sheet.read(columns | ({"model": _MODEL} if sheet.has("model") else {}))
     amounts = _amounts(*(values[title] for title in NODE_HEADER[1:]))
     return NodeList(values["sn"], amounts, values.get("model"))
 

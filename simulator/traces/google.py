@@ -103,8 +103,10 @@ def _events(parts: Sequence[Path]) -> Iterator[tuple[str, int, str, Decimal]]:
                 if (cpu, memory) not in sizes:
                     requests = parse_size(cpu or "0"), parse_size(memory or "0")
                     sizes[cpu, memory] = max(requests) if all(requests) else Decimal(0)
+                if not 0 <= (moment := int(time)) <= AFTER_THE_TRACE:
+                    raise ValueError(time)
                 if event not in UPDATES:
-                    yield f"{job}-{index}", int(time), event, sizes[cpu, memory]
+                    yield f"{job}-{index}", moment, event, sizes[cpu, memory]
             except ValueError:
                 raise InputError(
                     f"{part}, line {line}: it is not a row of task_events, which has {COLUMNS} "
