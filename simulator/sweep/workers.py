@@ -20,7 +20,7 @@ except ImportError:
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
-_INSTALL = "install the same snugfit on every worker"
+_INSTALL = "install the same snugfit on the scheduler and on every worker"
 
 
 class Workers(ExitStack):
@@ -48,6 +48,9 @@ class Workers(ExitStack):
 
     @cached_property
     def _client(self) -> Any:
+        # What goes wrong reaches us as an exception; Dask would also log it, with tracebacks.
+        logging.disable()
+        self.callback(logging.disable, logging.NOTSET)
         return self._connect(self._address) if self._address else self._start()
 
     def _start(self) -> Any:
@@ -58,7 +61,7 @@ class Workers(ExitStack):
             host=LOOPBACK,
             # Dask serves HTTP even without a dashboard, and would take port 8787 for it.
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
-            silence_logs=logging.CRITICAL + 1,  # What goes wrong reaches us as an exception.
+            silence_logs=logging.CRITICAL + 1,
         )
         self.enter_context(cluster)
         return self.enter_context(Client(cluster))
@@ -74,11 +77,11 @@ class Workers(ExitStack):
         self.enter_context(client)
         try:
             client.wait_for_workers(1, WORKER_SECONDS)
-            digests = client.run(code_digest)
+            digests = {address: client.run_on_scheduler(code_digest), **client.run(code_digest)}
         except TimeoutError:
             raise InputError(f"{address} has no workers; run `dask worker {address}`") from None
         except ImportError:
-            raise InputError(f"a worker of {address} lacks snugfit; {_INSTALL}") from None
-        if others := [worker for worker, digest in digests.items() if digest != code_digest()]:
-            raise InputError(f"the worker {others[0]} runs other code than this; {_INSTALL}")
+            raise InputError(f"the cluster at {address} lacks snugfit; {_INSTALL}") from None
+        if others := [name for name, digest in digests.items() if digest != code_digest()]:
+            raise InputError(f"{others[0]} runs other code than this; {_INSTALL}")
         return client

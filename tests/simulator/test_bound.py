@@ -1,0 +1,161 @@
+import json
+from itertools import product
+
+import highspy
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import snugfit
+from policies.core.amounts import SECOND
+from simulator.bound import limit
+from simulator.bound.capacity import capacity_of, unplaceable
+from simulator.synthetic import Synthetic, parse_sizes
+from simulator.workload import JobSpec, Workload
+
+GI = 2**30
+
+
+def workload_of(work, capacities, limits=None):
+    """`work` is the seconds of each request, and `limits` the nodes that some are held to."""
+    jobs = [
+        JobSpec(f"j{at}", at, seconds * SECOND, request, limit=(limits or {}).get(request))
+        for at, (request, seconds) in enumerate(work.items())
+    ]
+    nodes = {f"n{at}": capacity for at, capacity in enumerate(capacities)}
+    return Workload(("memory", "cpu")[: len(capacities[0])], nodes, jobs)
+
+
+@pytest.mark.parametrize(
+    ("work", "capacities", "rho"),
+    [
+        ({(4,): 1, (6,): 1}, [(10,)], 2),
+        ({(2,): 2, (5,): 1}, [(10,)], 10 / 3),  # 4/9 of the time five of 2, else two of 5.
+        ({(4,): 1, (6,): 3}, [(10,)], 4 / 3),  # One 6 at a time, and they are 3/4 of the work.
+        ({(6,): 1}, [(10,), (12,), (5,)], 3),
+        ({(3, 1): 1, (1, 3): 1}, [(4, 4)], 2),
+        ({(0,): 1, (10,): 1}, [(10,)], 2),  # Jobs that need no room ride along.
+        ({(1,): 1}, [(64 * GI,)], 64 * GI),
+        ({(32 * GI,): 1, (16 * GI,): 2}, [(64 * GI,)], 3),
+        ({(32 * GI,): 1, (16 * GI,): 2}, [(64 * GI - 4096,)], 2.25),  # 3/4 (32, 16), 1/4 3 x 16.
+        ({(32 * GI,): 1}, [(64 * GI + 1024 * kib,) for kib in range(-100, 200)], 100 + 2 * 200),
+        ({(64 * GI + 99,): 1}, [(64 * GI + more,) for more in range(100)], 1),
+    ],
+)
+def test_a_known_optimum(work, capacities, rho):
+    bounds = capacity_of(workload_of(work, capacities)).bounds
+    assert bounds.lower <= rho * (1 + 1e-9)
+    assert bounds.upper >= rho * (1 - 1e-9)
+    assert bounds.gap <= 0.02
+
+
+def brute_force(workload):
+    """The paper's program as it is written, with every configuration of every node."""
+    jobs, solver = workload.jobs, highspy.Highs()
+    solver.silent()
+    rho = solver.addVariable()
+    unmet = [job.duration / sum(job.duration for job in jobs) * rho for job in jobs]
+    requests = np.array([job.request for job in jobs])
+    for name, capacity in workload.nodes.items():
+        most = [max(capacity) // max(j.request) * (name in (j.limit or [name])) for j in jobs]
+        every = np.array(list(product(*(range(count + 1) for count in most))))
+        times = []
+        for counts in every[(every @ requests <= capacity).all(axis=1)].tolist():
+            times.append(solver.addVariable())
+            unmet = [left - count * times[-1] for left, count in zip(unmet, counts, strict=True)]
+        solver.addConstr(solver.qsum(times) <= 1)
+    for left in unmet:
+        solver.addConstr(left <= 0)
+    solver.maximize(rho)
+    return solver.val(rho)
+
+
+@st.composite
+def small_workloads(draw):
+    more = draw(st.integers(0, 1))
+    requests = st.tuples(st.integers(3, 14), *[st.integers(0, 14)] * more)
+    work = draw(st.dictionaries(requests, st.integers(1, 9), min_size=2, max_size=5))
+    capacities = draw(
+        st.lists(st.tuples(*[st.integers(9, 20)] * (1 + more)), min_size=1, max_size=3)
+    )
+    limits = draw(
+        st.dictionaries(st.sampled_from(list(work)), st.just(frozenset({"n0"})), max_size=1)
+    )
+    workload = workload_of(work, capacities, limits)
+    assume(not unplaceable(workload))
+    return workload
+
+
+@settings(max_examples=max(40, settings.default.max_examples // 3))
+@given(small_workloads())
+def test_the_bounds_enclose_brute_force_however_coarse_the_partition(workload):
+    rho, fine = brute_force(workload), capacity_of(workload).bounds
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("FIRST_TYPES", "MAX_TYPES", "MAX_KINDS"):
+            patch.setattr(limit, name, 1)
+        coarse = capacity_of(workload).bounds
+    assert fine.gap <= 0.02
+    assert max(fine.lower, coarse.lower) <= rho * (1 + 1e-7)
+    assert min(fine.upper, coarse.upper) >= rho * (1 - 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "rho"),
+    [("uniform:0.01,0.19", 50), ("uniform:0.1,0.9", 10), ("uniform:0.34,0.5", 10)],
+)
+def test_continuous_sizes_are_enclosed_within_two_percent(sizes, rho):
+    bounds = capacity_of(Synthetic(parse_sizes(sizes)).on_equal_nodes(5)).bounds
+    assert bounds.gap <= 0.02
+    assert bounds.upper == pytest.approx(rho, rel=0.02)  # The sample is not quite the law.
+
+
+@pytest.fixture
+def bound(tmp_path, capsys):
+    def run(rows, *flags):
+        path = tmp_path / "jobs.csv"
+        lines = (f"j{at},{arrival},100,{size}\n" for at, (arrival, size) in enumerate(rows))
+        path.write_text("name,arrival,duration,size\n" + "".join(lines))
+        with pytest.raises(SystemExit) as ended:
+            snugfit.main(["bound", "--jobs", str(path), *flags])
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+EVERY_20_S = [(20 * at, (0.4, 0.6)[at % 2]) for at in range(100)]  # Five running at once.
+
+
+def test_json_is_in_the_papers_rho(bound):
+    assert json.loads(bound(EVERY_20_S, "--nodes", "4", "--json")[1]) == {
+        "format": 1,
+        "lower": 8,
+        "upper": 8,
+        "offered": 5,
+        "gap": 0,
+        "nodes": 4,
+        "fewest_nodes": 3,
+        "enough_nodes": 3,
+        "unplaceable": 0,
+    }
+
+
+def test_words_give_the_share_and_the_fewest_nodes(bound):
+    _, out, _ = bound(EVERY_20_S, "--nodes", "2")
+    assert "offer 125% of the most" in out
+    assert "grows without end" in out
+    assert "at least 3 nodes" in out
+
+
+def test_a_batch_has_no_rate_but_a_least_time(bound):
+    batch = [(0, 0.6)] * 10
+    assert "less than 8.33 min" in bound(batch, "--nodes", "2")[1]
+    assert json.loads(bound(batch, "--nodes", "2", "--json")[1])["offered"] is None
+
+
+def test_a_job_that_fits_nowhere_is_reported_and_left_out(bound, tmp_path):
+    (nodes := tmp_path / "nodes.csv").write_text("name,size\na,0.5\n")
+    _, out, err = bound([(0, 0.25), (1, 0.9), (2, 0.25)], "--nodes", str(nodes), "--json")
+    assert (json.loads(out)["upper"], json.loads(out)["unplaceable"]) == (2, 1)
+    assert "'j1'" in err
+    assert bound([(0, 0.9)], "--nodes", str(nodes))[0] == 2
