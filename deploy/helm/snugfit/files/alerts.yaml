@@ -1,0 +1,70 @@
+# Prometheus alerting rules for snugfit. docs/monitoring.md says what to do about each.
+# Both replicas report the queue, so a rule takes the leader's figure or the larger, never the sum.
+groups:
+  - name: snugfit
+    rules:
+      - alert: SnugfitDown
+        expr: absent(up{job="snugfit"} == 1)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No snugfit extender answers.
+          description: >-
+            If its kube-scheduler still runs, pods are placed as MostAllocated would place them.
+            If not, pods with snugfit's schedulerName stay Pending.
+
+      - alert: SnugfitNoLeader
+        expr: max by (namespace) (snugfit_leader{job="snugfit"}) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Every snugfit extender that answers is standing by.
+          description: >-
+            None of their kube-schedulers holds the Lease, so pods with snugfit's schedulerName
+            may stay Pending.
+
+      # A healthy watch is renewed every 25 seconds, even when nothing changes.
+      - alert: SnugfitWatchStale
+        expr: snugfit_watch_age_seconds{job="snugfit"} > 120
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: A snugfit extender has lost its watch on {{ $labels.kind }}.
+          description: >-
+            {{ $labels.instance }} has not heard from the API server for
+            {{ $value | humanizeDuration }}, and lets every pod through until it does.
+
+      # A pod that no node could hold is not starving: no scheduler could start it.
+      - alert: SnugfitPodStarving
+        expr: |
+          max by (namespace, size) (
+            snugfit_oldest_wait_seconds{job="snugfit", size!="unplaceable"}
+            and on (instance) snugfit_leader{job="snugfit"} == 1
+          ) > 3600
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: A {{ $labels.size }} pod has waited for {{ $value | humanizeDuration }}.
+          description: The status page names the pod, and `snugfit explain` says what it waits for.
+
+      # The queue's low-water mark rises from each quarter of an hour to the next. One burst raises
+      # it once, which cannot keep both comparisons true for half an hour.
+      - record: namespace:snugfit_queue_pods:low_water_15m
+        expr: max by (namespace) (min_over_time(snugfit_queue_pods{job="snugfit"}[15m]))
+      - alert: SnugfitQueueGrowing
+        expr: |
+          namespace:snugfit_queue_pods:low_water_15m
+            > namespace:snugfit_queue_pods:low_water_15m offset 15m + 2
+          and
+          namespace:snugfit_queue_pods:low_water_15m offset 15m
+            > namespace:snugfit_queue_pods:low_water_15m offset 30m + 2
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: The snugfit queue has grown for an hour, to {{ $value }} pods or more.
+          description: Pods arrive faster than the pool can run them. Add nodes, or submit less.
