@@ -10,7 +10,7 @@ from policies.core.errors import InputError
 from simulator.files.sheet import Sheet
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]+(.+))?", re.ASCII | re.I)
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]++(.+))?", re.ASCII | re.I)
 _TIME = re.compile(
     r"(\d\d?)(:\d\d(?::\d\d)?)(?:[.,](\d{1,12}))?\s?([AP]M)? ?(Z|[+-][\d:]{2,5})? ?(UTC|GMT)?",
     re.ASCII,

@@ -22,12 +22,10 @@ def read_nodes(nodes: str, capacity: str | None, wanted: Collection[str] | None 
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
         return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
-    sheet = Sheet(Path(nodes), [("name",), alibaba.NODE_HEADER])
+    sheet = Sheet(Path(nodes), [("name",), alibaba.NODE_HEADER], MAX_NODES)
     if capacity is not None:
         raise InputError(f"{nodes} states its own capacities; leave out --capacity")
     listed = alibaba.read_nodes(sheet) if sheet.has("sn") else _read(sheet, wanted)
-    if len(listed.names) > MAX_NODES:
-        raise sheet.error(sheet.lines[MAX_NODES], f"it is node {MAX_NODES + 1:,}; list fewer")
     first_lines: dict[str, int] = {}
     for name, line in zip(listed.names, sheet.lines, strict=True):
         if (first := first_lines.setdefault(name, line)) != line:

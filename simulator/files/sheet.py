@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 from policies.core.errors import InputError
 from simulator.files.decimals import DecimalMarks
-from simulator.files.text import MAX_LINE, read_lines
+from simulator.files.text import MAX_LINE, MAX_LINES, read_lines
 from simulator.notices import notice, some
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # Lines.
+MAX_COLUMNS = 1000
 _BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
 _TOTALS = ("Total", "TOTAL", "Totals", "Grand Total", "Sum", "SUM")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -33,13 +34,16 @@ def key_of(title: str) -> str:
 
 
 class Sheet:
-    def __init__(self, path: Path, headers: Sequence[Collection[str]]) -> None:
+    def __init__(
+        self, path: Path, headers: Sequence[Collection[str]], max_rows: int = MAX_LINES
+    ) -> None:
         """Find the line that has all the titles of one of `headers`.
 
         Failing that, take the nearest miss, so that `require` can say what it lacks.
         """
         self.path = path
         self.lines = array("L")  # The line of each row that `read` has returned.
+        self._max_rows = max_rows
         self._source = read_lines(path)
         self._top = list(islice(self._source, HEADER_WITHIN))
         if not any(line.strip() for line in self._top):
@@ -47,7 +51,7 @@ class Sheet:
         wanted = [set(map(key_of, header)) for header in headers]
 
         def likeness(candidate: tuple[int, str]) -> tuple[bool, int, bool]:
-            keys = set(map(key_of, _split(self._top[candidate[0]], candidate[1])))
+            keys = set(map(key_of, _split(self._top[candidate[0]], candidate[1])[:MAX_COLUMNS]))
             complete = any(header <= keys for header in wanted)
             return complete, max(len(header & keys) for header in wanted), len(keys) > 1
 
@@ -55,6 +59,8 @@ class Sheet:
         at, self._delimiter = max(candidates, key=likeness)
         self.header_line = at + 1
         self.titles = [title.strip() for title in _split(self._top[at], self._delimiter)]
+        if len(self.titles) > MAX_COLUMNS:
+            raise self.error(at + 1, f"it has more than {MAX_COLUMNS:,} columns; remove some")
         self._keys = list(map(key_of, self.titles))
 
     def has(self, *titles: str) -> bool:
@@ -82,6 +88,10 @@ class Sheet:
         places = {title: self._keys.index(key_of(title)) for title in columns}
         rows = self._rows(1 + max(places[t] for t in columns if not columns[t].is_optional))
         while batch := list(islice(rows, _BATCH)):
+            if len(self.lines) > (most := self._max_rows):
+                raise self.error(
+                    self.lines[most], f"it is past the limit of {most:,} rows; use fewer"
+                )
             lines = self.lines[-len(batch) :]
             for title, column in columns.items():
                 at = places[title]

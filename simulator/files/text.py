@@ -72,7 +72,7 @@ def _unpacked(path: Path, stack: ExitStack) -> IO[bytes]:
         stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
     lines = 0
     for block in _blocks(path, stream):
-        lines += max(block.count(b"\n"), block.count(b"\r"))
+        lines += max(block.count(ending) if ending in block else 0 for ending in (b"\n", b"\r"))
         if lines > MAX_LINES:
             raise InputError(f"{path} has more than {MAX_LINES:,} lines; use a part of it")
     stream.seek(0)

@@ -1,0 +1,78 @@
+"""The report of `snugfit simulate`, in a real browser."""
+
+import csv
+import json
+
+import pytest
+
+from tests.e2e.browser import chromium, page  # noqa: F401
+from tests.simulator.reading import run_simulate
+
+BUSY = "--sizes uniform:0.1,0.9 --nodes 12 --count 5000 --policy bf-js,fifo-ff,most-allocated"
+CHARTS = ["waits", "queue", "utilisation", "packing"]
+
+
+@pytest.fixture
+def open_report(page, tmp_path, capsys):  # noqa: F811
+    def open_it(*flags):
+        path = tmp_path / "report.html"
+        status, out, _ = run_simulate(capsys, *flags, "--json", "--report", path)
+        assert status == 0
+        page.context.set_offline(True)
+        page.goto(path.as_uri())
+        return page, {result["policy"]: result for result in json.loads(out)["results"]}
+
+    return open_it
+
+
+def test_it_opens_offline_and_agrees_with_the_json(open_report):
+    tab, results = open_report(*BUSY.split())
+    assert tab.requested == [tab.url]
+    assert tab.inner_text("h1").startswith("bf-js cuts the mean wait")
+    for policy, result in results.items():
+        row = tab.locator("tbody tr", has_text=policy).inner_text()
+        assert f"{result['mean_queue']:,.1f}" in row
+        assert f"{result['utilisation']:.1%}" in row
+
+
+def test_every_chart_draws_every_policy_and_marks_the_unstable(open_report):
+    tab, results = open_report(*BUSY.split())
+    assert [policy for policy in results if results[policy]["unstable"]] == ["fifo-ff"]
+    for chart in CHARTS:
+        assert sorted(tab.locator(f"#{chart} figcaption b").all_inner_texts()) == sorted(results)
+        assert tab.locator(f"#{chart} figure:has(mark) b").all_inner_texts() == ["fifo-ff"]
+        for drawing in tab.locator(f"#{chart} svg > g:last-of-type").all():
+            assert drawing.bounding_box()["height"] > 20
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_nothing_spills_out_of_the_page_or_its_chart(open_report, width):
+    tab, _ = open_report(*BUSY.split())
+    tab.set_viewport_size({"width": width, "height": 800})
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    spilled = """() => [...document.querySelectorAll("svg text")].filter(text => {
+        const own = text.getBoundingClientRect(), svg = text.closest("svg").getBoundingClientRect();
+        return own.left < svg.left || own.right > svg.right;
+    }).map(text => text.textContent)"""
+    assert tab.evaluate(spilled) == []
+
+
+def test_names_stay_text(open_report, tmp_path):
+    job, node = "</title></svg><script>alert(1)</script>", '"><img src=x onerror=alert(2)>{{7*7}}'
+    files = {
+        "jobs": [["name", "arrival", "duration", "memory"], [job, 0, 5, "1Gi"]],
+        "nodes": [["name", "memory"], [node, "2Gi"]],
+    }
+    for name, rows in files.items():
+        with (tmp_path / name).open("w", newline="") as file:
+            csv.writer(file).writerows(rows)
+    tab, _ = open_report("--jobs", tmp_path / "jobs", "--nodes", tmp_path / "nodes")
+    assert tab.locator("script, img").count() == 0
+    assert tab.text_content(".job title") == f"{job}: 50.0% of the node\n{node}: 50% in use"
+
+
+def test_the_page_of_a_large_pool_stays_small(open_report):
+    flags = "--sizes uniform:0.01,0.19 --nodes 5000 --count 50000 --policy bf-js"
+    tab, _ = open_report(*flags.split())
+    assert "out of 5,000" in tab.inner_text("#packing p")
+    assert tab.locator("*").count() < 3000

@@ -1,0 +1,107 @@
+"""Past a limit comes a refusal, in little time and memory; and no file at all brings a crash."""
+
+import gzip
+import json
+import subprocess
+import sys
+from dataclasses import asdict
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from policies.core.errors import InputError
+from simulator.engine import simulate
+from simulator.files import text
+from simulator.files.listing import MAX_NODES
+from simulator.statistics import summarise
+from tests.simulator.reading import load, save
+
+HEADER = "name,arrival,duration,size\n"
+CAPPED = """
+import os, resource
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+resource.setrlimit(resource.RLIMIT_AS, (600 << 20, 600 << 20))
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
+import snugfit
+snugfit.main()
+"""
+MEBIBYTE = 1 << 20
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
+@pytest.mark.parametrize(
+    ("filler", "mebibytes", "message"),
+    [
+        (b"x", text.MAX_BYTES // MEBIBYTE + 1, "more than 1,073,741,824 bytes"),
+        (b"\n", 500, "more than 20,000,000 lines"),
+        (b"x", 50, "line 2: it is longer than 1,048,576 characters"),
+    ],
+)
+def test_a_gzip_bomb_is_refused_under_a_cap(tmp_path, filler, mebibytes, message):
+    bomb = gzip.compress(HEADER.encode()) + gzip.compress(filler * MEBIBYTE) * mebibytes
+    arguments = ["simulate", "--nodes", "1", "--jobs", save(tmp_path, "jobs.csv.gz", bomb)]
+    done = subprocess.run(
+        [sys.executable, "-c", CAPPED, *arguments], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert message in done.stderr
+
+
+def test_a_file_of_too_many_nodes_is_refused_before_the_rest_is_read(tmp_path):
+    nodes = "name\n" + "".join(f"n{number}\n" for number in range(2 * MAX_NODES)) + '"unclosed'
+    with pytest.raises(InputError, match="line 100002: it is past the limit of 100,000 rows"):
+        load(tmp_path, HEADER + "a,0,1,1\n", nodes)
+
+
+def test_too_many_columns_are_refused(tmp_path):
+    with pytest.raises(InputError, match="line 1: it has more than 1,000 columns"):
+        load(tmp_path, HEADER.strip() + "," * 1000 + "\na,0,1,1\n")
+
+
+def test_a_job_may_list_every_node_of_the_largest_cluster(tmp_path):
+    names = " ".join(f"{number:063}" for number in range(5000))
+    assert len(load(tmp_path, f"nodes,{HEADER}{names},a,0,1,1\n").jobs[0].limit) == 5000
+
+
+CELLS = st.sampled_from(
+    [
+        *["", "0", "1", "0.5", "0,5", "1.500", "1,500", "1 000", "1e-9", "1e99", "4Gi", "1h", "-1"],
+        *["2024-01-01", "0000-00-00", "9999-12-31T23:59:59-23:59", "1/2/2024", "31.1.2024 25:00"],
+        *['"', "\x00", "\u0664", "\u00b2", "node-0", "name", "9" * 5000, "50%", "#", "\r"],
+    ]
+) | st.text(max_size=4)
+
+
+@st.composite
+def damaged_files(draw):
+    """A good file with a few of its cells or bytes replaced, so that reading gets deep into it."""
+    amount = draw(st.sampled_from(["size", "memory", "cpu", "gpu"]))
+    arrival = draw(st.sampled_from(["0", "2024-01-01", "13/01/2024"]))
+    rows = [["name", "arrival", "duration", amount, "priority", "nodes", "started"]]
+    rows += [[name, arrival, "1", "1", "0", "", ""] for name in "abc"]
+    for row, column, cell in draw(
+        st.lists(st.tuples(st.integers(1, 3), st.integers(0, 6), CELLS), max_size=3)
+    ):
+        rows[row][column] = cell
+    content = "\n".join(map(draw(st.sampled_from(",;\t")).join, rows))
+    data = content.encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"])), "replace")
+    data = gzip.compress(data, mtime=0) if draw(st.booleans()) else data
+    at = draw(st.integers(0, len(data)))
+    return data[:at] + draw(st.just(b"") | st.binary(max_size=2)) + data[at:]
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(content=damaged_files() | st.binary(max_size=40))
+def test_any_file_gives_figures_or_one_line_that_names_it(tmp_path, content):
+    try:
+        workload, message = load(tmp_path, content, "1", "memory=4Gi,cpu=2"), None
+    except InputError as error:
+        message = str(error)
+    if message:
+        assert "jobs.csv" in message
+        assert message.isprintable()
+        assert len(message) < 600
+    else:
+        summary = summarise(workload, simulate(workload, "bf-js"))
+        assert json.loads(json.dumps(asdict(summary), allow_nan=False))["jobs"] >= 1
