@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from enum import StrEnum
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from extender.ticket import Hold, Outcome
 
@@ -27,11 +27,6 @@ class FailOpen(StrEnum):
 class Metrics:
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
-        self.queue = Gauge("snugfit_queue_pods", "Pods that wait for room.", registry=registry)
-        self.reserved = Gauge(
-            "snugfit_reserved_pods", "Pods that have room and are not yet bound.", registry=registry
-        )
-        self.running = Gauge("snugfit_running_pods", "Pods of ours on nodes.", registry=registry)
         self.wait = Histogram(
             "snugfit_pod_wait_seconds",
             "Time from a pod's joining the queue to its binding.",

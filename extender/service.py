@@ -17,6 +17,7 @@ from extender.metrics import FailOpen, Metrics
 from extender.offers import Answer
 from extender.outbox import Outbox
 from extender.settings import Settings
+from extender.status.gauges import Gauges
 from policies.core.amounts import SECOND
 
 STALE_AFTER = 10 * SECOND  # A watch that has been down so long is no basis for a hold.
@@ -57,9 +58,7 @@ class Extender:
         self._books = Books(settings, self.outbox, self.journal)
         self._lock = Lock()
         self._stopping = False
-        self.metrics.queue.set_function(lambda: self._count()[0])
-        self.metrics.reserved.set_function(lambda: self._count()[1])
-        self.metrics.running.set_function(lambda: self._count()[2])
+        self.metrics.registry.register(Gauges(self))
 
     @property
     def ready(self) -> bool:
@@ -221,9 +220,3 @@ class Extender:
             if gated_too if gated else ticket.hold or ticket.pod.unschedulable:
                 assignments.wake(ticket)
         assignments.send_wakes()
-
-    def _count(self) -> tuple[int, int, int]:
-        with self.reading() as books:
-            reserved = sum(map(len, books.assignments.reserved.values()))
-            waiting = len(books.assignments.tickets) - reserved
-            return waiting, reserved, books.pool.cluster.running - reserved

@@ -1,0 +1,89 @@
+"""The Prometheus metrics that describe the present. They are worked out once for each scrape."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from extender.status import words
+from extender.status.snapshot import Snapshot, read_plans
+from extender.status.survey import Survey
+from policies.core.amounts import SECOND
+
+if TYPE_CHECKING:
+    from extender.service import Extender
+
+NAMED_PODS = 5  # The most pods that one scrape names in a label.
+
+
+class Gauges(Collector):
+    def __init__(self, extender: Extender) -> None:
+        self._extender = extender
+        self._started_at = extender.clock()
+
+    def collect(self) -> Iterator[Metric]:
+        extender = self._extender
+        with extender.reading() as books:
+            snapshot = Snapshot(books, extender.clock())
+        survey = Survey(snapshot, read_plans(extender, snapshot.rooms))
+        yield from self._health()
+        yield from _pods(survey)
+        yield from _room(survey)
+
+    def _health(self) -> Iterator[Metric]:
+        extender, settings = self._extender, self._extender.settings
+        about = {"policy": settings.policy, "mode": "advise" if settings.advise else "enforce"}
+        yield InfoMetricFamily("snugfit", "The policy and the mode.", about)
+        yield _gauge("leader", "1 if this replica decides, 0 if it stands by.", extender.leading)
+        ages = {
+            kind: (extender.clock() - max(feed.heard_at, self._started_at)) / SECOND
+            for kind, feed in (("pods", extender.pods), ("nodes", extender.nodes))
+        }
+        yield _gauges("watch_age_seconds", "Time since the API server was heard.", "kind", ages)
+
+
+def _pods(survey: Survey) -> Iterator[Metric]:
+    snapshot, counts, waits = survey.snapshot, {}, {}
+    for size, waiters in survey.queue.items():
+        oldest = min((waiter.arrival for waiter in waiters), default=snapshot.now)
+        counts[size.value], waits[size.value] = len(waiters), (snapshot.now - oldest) / SECOND
+    yield _gauge("queue_pods", "Pods that wait for room.", len(snapshot.waiters))
+    yield _gauge("reserved_pods", "Pods that have room and are not yet bound.", snapshot.reserved)
+    yield _gauge("running_pods", "Pods of ours on nodes.", snapshot.running)
+    yield _gauges("waiting_pods", "Pods that wait for room, by size class.", "size", counts)
+    yield _gauges("oldest_wait_seconds", "How long the oldest pod has waited.", "size", waits)
+
+
+def _room(survey: Survey) -> Iterator[Metric]:
+    kept, active = survey.plans
+    for name, what, shares in (
+        ("utilisation", "is requested or reserved", survey.utilisation()),
+        ("stranded", "is free but fits no waiting pod", survey.free_share(survey.stranded)),
+        ("kept", "is being kept for waiting pods", survey.free_share(kept)),
+    ):
+        yield _gauges(f"{name}_ratio", f"The share of the pool that {what}.", "resource", shares)
+    yield _gauge("kept_nodes", "Nodes whose free room is being kept for a pod.", len(kept))
+    yield _gauges(
+        "kept_for_nodes",
+        f"Nodes that keep room for a pod, for the {NAMED_PODS} pods that have most.",
+        "for_pod",
+        dict(survey.kept_most(NAMED_PODS)),
+    )
+    nodes = {words.configuration(each): count for each, count in Counter(active.values()).items()}
+    nodes["none"] = len(survey.snapshot.rooms) - len(active)
+    yield _gauges("configuration_nodes", "Nodes by active configuration.", "configuration", nodes)
+
+
+def _gauge(name: str, help_: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"snugfit_{name}", help_, float(value))
+
+
+def _gauges(name: str, help_: str, label: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"snugfit_{name}", help_, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

@@ -1,0 +1,124 @@
+"""Copies of the books, so that a reader does its sums outside the lock that `filter` needs."""
+
+from __future__ import annotations
+
+import time
+from functools import cached_property
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from extender.books import Books
+from extender.facts import Machine, Pod
+from extender.pod_requests import Requests
+from policies.core.amounts import NO_POD_LIMIT, PODS, Amounts
+from policies.core.model import Limit
+from policies.virtual.configured import Configured
+from policies.virtual.partition import Configuration
+
+if TYPE_CHECKING:
+    from extender.service import Extender
+
+TURN = 0.001  # Seconds for which a walk over the nodes holds the lock, and then leaves it alone.
+
+
+class Room(NamedTuple):
+    """A node. Its `capacity` is what pods that the policy does not place leave of `allocatable`."""
+
+    name: str
+    machine: Machine
+    allocatable: Amounts
+    capacity: Amounts
+    free: Amounts
+
+
+class Waiter(NamedTuple):
+    pod: Pod
+    request: Amounts | None  # None if it has no size, or wants what no node lists.
+    limit: Limit  # Known only while the policy has the pod.
+    arrival: int
+    order: int
+
+
+class Snapshot:
+    """Make it under the lock and read it outside.
+
+    It copies columns of immutable values. A row for each pod would be 10,000 new objects, enough
+    to start a garbage collection while the lock is held.
+    """
+
+    def __init__(self, books: Books, now: int) -> None:
+        pool, cluster = books.pool, books.pool.cluster
+        self.now = now
+        self.settings = pool.settings
+        self.resources = cluster.resources
+        self.shared = cluster.shared
+        self.reserved = sum(map(len, books.assignments.reserved.values()))
+        self.running = cluster.running - self.reserved
+        self._machines = pool.machines.copy()
+        self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
+        self._tickets = _columns(
+            books.assignments.tickets, "pod", "job", "node", "arrival", "order"
+        )
+
+    @cached_property
+    def rooms(self) -> list[Room]:
+        """In order of name."""
+        rooms = []
+        for name, capacity, free in sorted(zip(*self._nodes, strict=True)):
+            machine = self._machines[name]
+            allocatable = self.amounts(
+                machine.allocatable, machine.allocatable.get(PODS, NO_POD_LIMIT)
+            )
+            rooms.append(Room(name, machine, allocatable, capacity, free))
+        return rooms
+
+    @cached_property
+    def waiters(self) -> list[Waiter]:
+        """Our pods that have no room yet, in the order in which we heard of them."""
+        return [
+            Waiter(pod, job.request, job.limit, arrival, order)
+            if job
+            else Waiter(pod, self._request(pod), None, arrival, order)
+            for pod, job, node, arrival, order in zip(*self._tickets, strict=True)
+            if not node
+        ]
+
+    def amounts(self, requests: Requests, pods: int = 1) -> Amounts:
+        return *[requests.get(name, 0) for name in self.resources[:-1]], pods
+
+    def _request(self, pod: Pod) -> Amounts | None:
+        known = self.settings.has_size(pod) and all(r in self.resources for r in pod.requests)
+        return self.amounts(pod.requests) if known else None
+
+
+class Plans(NamedTuple):
+    """What the policy means to do with each node, by name."""
+
+    kept_for: dict[str, Pod]
+    configurations: dict[str, Configuration]
+
+
+def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
+    """Only the live policy can say, and it may be slow, so take turns at the lock."""
+    plans, names = Plans({}, {}), [room.name for room in reversed(rooms)]
+    while names:
+        with extender.reading() as books:
+            policy, nodes = books.pool.policy, books.pool.cluster.nodes
+            configured = policy if isinstance(policy, Configured) else None
+            until = time.monotonic() + TURN
+            while names:
+                if node := nodes.get(names.pop()):
+                    job = policy.kept_for(node)
+                    if job and (ticket := books.assignments.tickets.get(job.name)):
+                        plans.kept_for[node.name] = ticket.pod
+                    if configured and (active := configured.active(node)):
+                        plans.configurations[node.name] = active
+                if time.monotonic() > until:
+                    break
+        if names:
+            time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
+    return plans
+
+
+def _columns(rows: dict[str, Any], *fields: str) -> list[list[Any]]:
+    return [list(map(attrgetter(field), rows.values())) for field in fields]

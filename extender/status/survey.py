@@ -1,0 +1,120 @@
+"""The figures that the gauges and the status page share: the queue by size, and the room by use."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from enum import StrEnum
+from functools import cached_property
+from operator import neg
+
+from extender.status.snapshot import Plans, Room, Snapshot, Waiter
+from policies.core.amounts import Amounts, most, scale_of
+from policies.core.index import Shelf
+from policies.core.model import Limit
+
+
+class Size(StrEnum):
+    """A pod's largest share of any resource of the largest node. The values are metric labels."""
+
+    HUGE = "huge"  # Over 1/2,
+    LARGE = "large"  # over 1/4,
+    MEDIUM = "medium"  # over 1/8,
+    SMALL = "small"  # over 1/16,
+    TINY = "tiny"  # and the rest.
+    UNSIZED = "unsized"  # The policy has no say in it.
+    UNPLACEABLE = "unplaceable"  # No node that it may use would hold it, even empty.
+
+
+BY_HALVES = Size.HUGE, Size.LARGE, Size.MEDIUM, Size.SMALL, Size.TINY
+
+
+class Survey:
+    def __init__(self, snapshot: Snapshot, plans: Plans) -> None:
+        self.snapshot = snapshot
+        self.plans = plans
+        nothing = (0,) * len(snapshot.resources)
+        largest = most(nothing, *{room.allocatable for room in snapshot.rooms})
+        self._scale = scale_of(largest, snapshot.shared)
+        self._by_name = {room.name: room for room in snapshot.rooms}
+
+    def size_of(self, request: Amounts) -> Size:
+        times = self._scale.whole // max(1, self._scale.dominant(request))
+        return BY_HALVES[min(max(times, 1).bit_length(), len(BY_HALVES)) - 1]
+
+    @cached_property
+    def queue(self) -> dict[Size, list[Waiter]]:
+        sizes = {
+            (request, limit): self.size_of(request)
+            for limit, requests in self._placeable.items()
+            for request in requests
+        }
+        queue: dict[Size, list[Waiter]] = {size: [] for size in Size}
+        for waiter in self.snapshot.waiters:
+            size = sizes.get((waiter.request or (), waiter.limit))
+            if size is None:
+                sized = self.snapshot.settings.has_size(waiter.pod)
+                size = Size.UNPLACEABLE if sized else Size.UNSIZED
+            queue[size].append(waiter)
+        return queue
+
+    @cached_property
+    def stranded(self) -> set[str]:
+        """The nodes whose free room fits no waiting pod. With nobody waiting, nothing is lost."""
+        names = set(self._by_name) if any(self._placeable.values()) else set()
+        for limit, requests in self._placeable.items():
+            smallest = _Stock(tuple(map(neg, request)) for request in requests)
+            for name in list(names if limit is None else names & limit):
+                if smallest.covers(tuple(map(neg, self._by_name[name].free))):
+                    names.remove(name)
+        return names
+
+    def utilisation(self) -> dict[str, float]:
+        free = self.free_share(self._by_name)
+        return {r: 1 - free[r] if total else 0.0 for r, total in self._totals.items()}
+
+    def free_share(self, names: Iterable[str]) -> dict[str, float]:
+        """The free room of some nodes, as a share of the whole pool, by resource."""
+        frees = [self._by_name[name].free for name in names]
+        return {
+            resource: sum(free[at] for free in frees if free[at] > 0) / max(1, total)
+            for at, (resource, total) in enumerate(self._totals.items())
+        }
+
+    def kept_most(self, count: int) -> list[tuple[str, int]]:
+        """The pods for which most nodes keep room, each with how many do."""
+        return Counter(pod.title for pod in self.plans.kept_for.values()).most_common(count)
+
+    @cached_property
+    def _totals(self) -> dict[str, int]:
+        rooms, shares = self.snapshot.rooms, self.snapshot.resources[: self.snapshot.shared]
+        return {r: sum(room.allocatable[at] for room in rooms) for at, r in enumerate(shares)}
+
+    @cached_property
+    def _placeable(self) -> dict[Limit, list[Amounts]]:
+        """The distinct requests that some node could hold, by the nodes that they may use."""
+        requests: defaultdict[Limit, set[Amounts]] = defaultdict(set)
+        for waiter in self.snapshot.waiters:
+            if waiter.request:
+                requests[waiter.limit].add(waiter.request)
+        placeable = {}
+        for limit, wanted in requests.items():
+            names = self._by_name.keys() if limit is None else limit & self._by_name.keys()
+            nodes = _Stock({self._by_name[name].allocatable for name in names})
+            placeable[limit] = list(filter(nodes.covers, wanted))
+        return placeable
+
+
+class _Stock:
+    """Says whether any of many amounts covers a need, without trying each."""
+
+    def __init__(self, stock: Iterable[Amounts]) -> None:
+        self._shelf = Shelf[None]()
+        for amounts in stock:
+            self._shelf.add((amounts[0], amounts, amounts, None))
+
+    def covers(self, need: Amounts) -> bool:
+        return any(self._shelf.covering(need, (need[0],)))
+
+
+def used_share(room: Room, at: int) -> float:
+    """How full a node is of the resource in that position."""
+    return 1 - max(0, room.free[at]) / room.allocatable[at] if room.allocatable[at] else 0.0

@@ -1,0 +1,64 @@
+"""Amounts, times and lists as an operator reads them: rounded, and in kubectl's units."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from policies.core.amounts import CPU, PODS, SECOND, resource_order
+from policies.core.quantity import format_amount, is_bytes
+from policies.virtual.partition import LARGE, Configuration, upper_edge
+
+NAMED = 3  # A longer list ends in "and 12 more".
+
+
+def amount(resource: str, value: int) -> str:
+    if resource == CPU and value >= 1000:
+        return _rounded(value / 1000)
+    if is_bytes(resource):
+        for power, unit in ((40, "Ti"), (30, "Gi"), (20, "Mi"), (10, "Ki")):
+            if value >> power > 0:
+                return _rounded(value / 2**power) + unit
+    return format_amount(resource, value)
+
+
+def amounts(values: Mapping[str, int]) -> str:
+    parts = [
+        count(values[r], "pod slot") if r == PODS else f"{amount(r, values[r])} {r}"
+        for r in resource_order(values)
+    ]
+    return listing(parts, len(parts))
+
+
+def age(nanos: int) -> str:
+    seconds = max(0, nanos // SECOND)
+    for large, unit, small, subunit in ((86_400, "d", 3600, "h"), (3600, "h", 60, "m")):
+        if seconds >= large:
+            return f"{seconds // large}{unit}{seconds % large // small}{subunit}"
+    return f"{seconds // 60}m{seconds % 60}s" if seconds >= 60 else f"{seconds}s"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.095 else f"{share:.0%}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def listing(names: Sequence[str], named: int = NAMED) -> str:
+    shown = [*names[:named], f"{len(names) - named:,} more"] if len(names) > named else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def configuration(active: Configuration) -> str:
+    """Such as `1 x 2/3 + 2 x 1/6`: how many pods of up to which share of the node."""
+    parts = [(active.large, LARGE), (active.jobs, active.type)]
+    return " + ".join(f"{jobs} x {edge(type_)}" for jobs, type_ in parts if jobs)
+
+
+def edge(type_: int) -> Fraction:
+    """The largest share of a node in a virtual queue."""
+    return Fraction(*upper_edge(type_))
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.2f}".rstrip("0").rstrip(".")
