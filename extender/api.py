@@ -62,6 +62,11 @@ class Api:
         merge = "application/strategic-merge-patch+json"
         read(self._core.patch_namespaced_pod, name, namespace, patch, _content_type=merge)
 
+    def delete_admission_policy(self, name: str) -> None:
+        # By its path, because older clients have no class for it.
+        delete = client.CustomObjectsApi(self._client).delete_cluster_custom_object
+        read(delete, "admissionregistration.k8s.io", "v1", "mutatingadmissionpolicies", name)
+
 
 def pages(lister: Lister) -> Iterator[Page]:
     token = None

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import click
 
+from extender.release import release
 from policies.core.errors import InputError
 from policies.core.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
 from policies.core.options import Options
@@ -129,4 +130,4 @@ def _lease(text: str) -> tuple[str, str]:
     raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
 
 
-COMMANDS: list[click.Command] = [serve, scheduler_config]
+COMMANDS: list[click.Command] = [serve, scheduler_config, release]

@@ -14,6 +14,7 @@ from policies.core.errors import InputError
 ASSIGNED_NODE = "snugfit/assigned-node"
 WOKEN_AT = "snugfit/woken-at"  # Changes with every wake-up, even to the same node.
 GATE = "snugfit/queue"
+LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # Patches a pod's spec.
 
 _SPREAD_BY_DEFAULT = ("ReplicaSet", "ReplicationController", "StatefulSet")
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from threading import Condition
 from typing import Any
 
-from extender.facts import ASSIGNED_NODE, GATE, WOKEN_AT, Pod
+from extender.facts import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT, Pod
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Wake:
         annotations = {ASSIGNED_NODE: self.node or None, WOKEN_AT: self.mark}
         patch: dict[str, Any] = {"metadata": {"uid": self.pod.uid, "annotations": annotations}}
         if GATE in self.pod.gates:
-            patch["spec"] = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}
+            patch["spec"] = LIFT_GATE
         return patch
 
 

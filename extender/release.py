@@ -1,0 +1,50 @@
+"""`snugfit release`: the way out. It needs only the API, so it works when snugfit is down."""
+
+import click
+
+from policies.core.duration import parse_duration
+from policies.core.errors import InputError
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@click.option("--scheduler-name", default="snugfit", help="The schedulerName of our pods.")
+@click.option("--stop-admitting", is_flag=True, help="First delete the chart's admission policy.")
+@click.option(
+    "--wait", metavar="TIME", help="Wait so long for the queue to drain; exit 1 if it does not."
+)
+def release(
+    kubeconfig: str | None, scheduler_name: str, stop_admitting: bool, wait: str | None
+) -> None:
+    """Lift our scheduling gates, and list the pods that still wait for snugfit.
+
+    It removes the gate snugfit/queue from every pod, and leaves all other gates alone.
+    """
+    from extender import drain
+    from extender.api import Api, ApiError
+
+    try:
+        patience = parse_duration(wait or "0")
+    except InputError as error:
+        raise InputError(f"--wait: {error}") from None
+    api = Api(kubeconfig)
+    try:
+        if stop_admitting:
+            drain.stop_admitting(api, scheduler_name)
+        left = drain.drain(api, scheduler_name, patience)
+    except ApiError as error:
+        raise click.ClickException(
+            f"{api.host}: {error}. Check the cluster and your rights, then run this again"
+        ) from None
+    if not left:
+        click.echo(f"No pod waits for {scheduler_name}.", err=True)
+        return
+    click.echo(drain.table(left))
+    advice = (
+        f"still waiting for {scheduler_name}: {len(left)}. A pod's schedulerName cannot change, "
+        "so before you remove the scheduler, let these start or delete them. A controller makes "
+        f"a deleted pod again; see that its template does not name {scheduler_name}."
+    )
+    if wait is not None:
+        raise click.ClickException(advice)
+    click.echo(f"Pods {advice}", err=True)
