@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, cast
 
+from policies.core.encoding import GZIP, encoding_of
 from policies.core.errors import InputError
 from simulator.notices import notice
 
@@ -20,14 +21,6 @@ MAX_LINES = 20_000_000
 MAX_LINE = 1 << 20  # Characters. Room for a job that lists 5,000 nodes by name.
 
 _BLOCK = 1 << 20
-_GZIP = b"\x1f\x8b"
-_MARKS = {  # The mark of UTF-32 begins with that of UTF-16, so it comes first.
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save or unpack it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
@@ -68,7 +61,7 @@ def _unpacked(path: Path, stack: ExitStack) -> IO[bytes]:
         pipe, stream = stream, stack.enter_context(TemporaryFile())  # noqa: SIM115
         stream.writelines(_blocks(path, pipe))
         stream.seek(0)
-    if _peek(stream).startswith(_GZIP):
+    if _peek(stream).startswith(GZIP):
         stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
     lines = 0
     for block in _blocks(path, stream):
@@ -99,9 +92,7 @@ def _decoded(path: Path, stream: IO[bytes]) -> IO[str]:
     for signature, kind in _NOT_TEXT.items():
         if head.startswith(signature):
             raise InputError(f"{path} is {kind}")
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) // 4:  # UTF-16 that lost its mark.
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = encoding_of(head)
     if encoding is None and not _is_utf_8(path, stream):
         notice(f"{path} is not UTF-8, so it is read as Windows-1252")
         return io.TextIOWrapper(stream, "cp1252", errors="backslashreplace", newline="")

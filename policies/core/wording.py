@@ -1,0 +1,17 @@
+"""Counts and names, as messages give them."""
+
+from collections.abc import Sequence
+
+NAMES_SHOWN = 3
+NAME_LENGTH = 60
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few names, quoted so that none can steer the terminal."""
+    shown = ", ".join(repr(name[:NAME_LENGTH]) for name in names[:NAMES_SHOWN])
+    more = len(names) - NAMES_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown
