@@ -8,7 +8,7 @@ remembers the most that it holds of each resource: a search skips the blocks tha
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
 from collections.abc import Callable, Hashable, Iterator
-from operator import le
+from operator import itemgetter, le
 from typing import Any, Generic, TypeVar
 
 from policies.core.amounts import Amounts
@@ -19,6 +19,7 @@ Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the it
 Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
 
 BLOCK = 24  # A block splits at twice this length.
+_AMOUNTS = itemgetter(2)
 
 
 class Shelf(Generic[T]):
@@ -56,23 +57,32 @@ class Shelf(Generic[T]):
         else:
             del self._blocks[at], self._lasts[at], self._most[at]
 
+    def replace(self, old: Entry[T], new: Entry[T]) -> None:
+        """Change the amounts of an entry that keeps its place."""
+        at = bisect_left(self._lasts, old)
+        block = self._blocks[at]
+        block[bisect_left(block, old)] = new
+        self._lasts[at] = block[-1]
+        if (bound := self._most[at]) and not all(map(le, new[2], bound)):
+            self._most[at] = tuple(map(max, bound, new[2]))
+
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
         """The entries from `start` on that hold at least `need`. Do not change the shelf midway."""
         blocks, bounds, first = self._blocks, self._most, need[0]
-        begin = bisect_left(self._lasts, start)
+        begin = bisect_left(self._lasts, start) if start else 0
         for at in range(begin, len(blocks)):
             bound = bounds[at]
             if bound is not None and (bound[0] < first or not all(map(le, need, bound))):
                 continue
             block = blocks[at]
-            skip = bisect_left(block, start) if at == begin else 0
+            skip = bisect_left(block, start) if start and at == begin else 0
             found = False
             for entry in block[skip:] if skip else block:
                 if entry[2][0] >= first and all(map(le, need, entry[2])):
                     found = True
                     yield entry
             if not (found or skip) and len(blocks) > 1:
-                bounds[at] = tuple(map(max, zip(*[entry[2] for entry in block], strict=True)))
+                bounds[at] = tuple(map(max, zip(*map(_AMOUNTS, block), strict=True)))
 
 
 class View(ABC, Generic[T]):
@@ -112,13 +122,25 @@ class Index(View[T]):
         self._entries: dict[T, Entry[T]] = {}
 
     def file(self, item: T) -> None:
-        if entry := self._describe(item):
-            self._entries[item] = entry
-            self._shelf.add(entry)
+        """An entry that keeps its place, as in an order by name, is not moved."""
+        old, new = self._entries.pop(item, None), self._describe(item)
+        if new:
+            self._entries[item] = new
+            if old and old[0] == new[0] and old[1] == new[1]:
+                self._shelf.replace(old, new)
+                return
+            self._shelf.add(new)
+        if old:
+            self._shelf.remove(old)
 
     def unfile(self, item: T) -> None:
         if entry := self._entries.pop(item, None):
             self._shelf.remove(entry)
+
+    def refresh(self) -> None:
+        for item in self.stale:
+            self.file(item)
+        self.stale.clear()
 
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
         if self.stale:

@@ -63,7 +63,7 @@ class FirstFit(Ordered):
 
     def after(self, job: Job | Shape, name: str) -> Node | None:
         """The first node with room whose name sorts after `name`."""
-        return self._first(job, past(name))
+        return self._first(job, past(name) if name else ())
 
 
 def past(name: str) -> Position:

@@ -37,7 +37,12 @@ def place_oldest_first(cluster: Cluster, queue: Queue, search: NodeSearch) -> No
 
 def place_shapes(cluster: Cluster, shapes: list[Shape], search: NodeSearch) -> None:
     """The same, for the jobs of these shapes alone."""
-    _place_from(cluster, _by_age(shapes), search)
+    if len(shapes) > 1:
+        _place_from(cluster, _by_age(shapes), search)
+        return
+    for shape in shapes:
+        while shape.jobs and (node := search.best(shape)):
+            cluster.place(shape.jobs[0], node)
 
 
 def _by_age(shapes: list[Shape]) -> list[tuple[int, Shape]]:

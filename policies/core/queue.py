@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable, Iterator
 from operator import attrgetter, neg
 from typing import TypeVar, cast
 
-from policies.core.amounts import Amounts
-from policies.core.index import Index, Position, View
+from policies.core.amounts import Amounts, fits
+from policies.core.index import Entry, Index, Position, View
 from policies.core.model import Job, Limit, Node, Shape
 
 V = TypeVar("V", bound=View[Shape])
@@ -21,6 +21,7 @@ class Queue:
         self.shapes: dict[tuple[Amounts, Limit], Shape] = {}
         self.new: dict[Shape, None] = {}  # Shapes that were not waiting at the last decision.
         self.views: dict[Hashable, View[Shape]] = {}
+        self._indexes: dict[int, Index[Shape]] = {}
 
     def add(self, job: Job) -> None:
         shape = self.shapes.get((job.request, job.limit))
@@ -67,24 +68,25 @@ class Queue:
         return self._first(resource, node, room, (-room[resource],))
 
     def _first(self, by: int, node: Node, room: Amounts, start: Position) -> Shape | None:
-        if self.shapes:
-            for _, _, _, shape in self._index(by).covering(_negated(room), start):
-                if shape.limit is None or node.name in shape.limit:
-                    return shape
+        if not self.shapes:
+            return None
+        if len(self.shapes) == 1:  # As when a job arrives to no queue: it need not be indexed.
+            (shape,) = self.shapes.values()
+            return shape if fits(shape.request, room) and node.allows(shape) else None
+        for _, _, _, shape in self._index(by).covering(_negated(room), start):
+            if shape.limit is None or node.name in shape.limit:
+                return shape
         return None
 
     def _index(self, by: int) -> Index[Shape]:
-        return self.view(
-            by,
-            lambda: Index[Shape](
-                lambda shape: (
-                    0 if by == _AGE else -shape.request[by],
-                    shape.jobs[0].order,
-                    _negated(shape.request),
-                    shape,
-                )
-            ),
-        )
+        if by not in self._indexes:
+
+            def describe(shape: Shape) -> Entry[Shape]:
+                rank = 0 if by == _AGE else -shape.request[by]
+                return rank, shape.jobs[0].order, _negated(shape.request), shape
+
+            self._indexes[by] = self.view(by, lambda: Index(describe))
+        return self._indexes[by]
 
 
 def _negated(amounts: Amounts) -> Amounts:
