@@ -76,6 +76,7 @@ class Assignments:
         self._revoke_overfilled()
         for job in pool.policy.decide():
             assert job.node
+            job.limit = None  # It may be a whole offer, which a running pod must not keep alive.
             self._assign(self.tickets[job.name], job.node.name)
         for ticket in entered:
             ticket.waited |= self.enforcing and not ticket.node
@@ -129,6 +130,11 @@ class Assignments:
         if ticket.woken_at:
             self._outbox.cancel(ticket.pod.uid)
 
+    def cancel_wakes(self) -> None:
+        self._outbox.clear()
+        for ticket in self.tickets.values():
+            ticket.woken_at = ""
+
     def send_wakes(self) -> None:
         """Called last, so that a pod that was answered in the meantime costs no API write."""
         for ticket in self._to_wake:
@@ -147,11 +153,11 @@ class Assignments:
             current = queued and job.limit == self._limit(ticket)
         elif pod.nominated or ticket.pinned:
             current = pod.nominated == ticket.node
+        elif ticket.passed_at is not None:
+            current = True
         else:
-            limit = self._limit(ticket)
-            allowed = self.enforcing and (limit is None or ticket.node in limit)
-            current = allowed or ticket.passed_at is not None
-            if allowed and pod.unschedulable and not (ticket.woken_at or ticket.passed_at):
+            current = self.enforcing and self.pool.machines[ticket.node].allows(pod.constraints)
+            if current and pod.unschedulable and not ticket.woken_at:
                 self.wake(ticket)  # kube-scheduler tried it before it heard of the room.
         if not current:
             self.queue(ticket)

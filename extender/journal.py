@@ -42,7 +42,7 @@ class Journal:
 
     def ended(self, ticket: Ticket, outcome: Outcome) -> None:
         self.metrics.assignments.labels(outcome).inc()
-        if outcome != Outcome.KEPT:
+        if outcome not in (Outcome.KEPT, Outcome.NOT_SAMPLED):
             self._record("missed", ticket.pod, ticket.node, outcome)
 
     def bound(self, ticket: Ticket) -> None:

@@ -1,6 +1,7 @@
 """`filter` and `preempt`: what we say when kube-scheduler offers a pod some nodes."""
 
 from collections.abc import Sequence
+from sys import intern
 from typing import NamedTuple
 
 from extender.assignments import Assignments
@@ -109,11 +110,12 @@ class Offers:
         """Decide among the offered nodes, while the room that was assigned goes to the next pod."""
         assignments, job = self.assignments, ticket.job
         assert job
-        assignments.miss(ticket, Outcome.NOT_OFFERED)
+        complete = len(offered) < COMPLETE_BELOW
+        assignments.miss(ticket, Outcome.NOT_OFFERED if complete else Outcome.NOT_SAMPLED)
         assignments.queue(ticket, only=frozenset(offered))
         assignments.settle()
         if not ticket.node:
-            if len(offered) < COMPLETE_BELOW:
+            if complete:
                 others = [*self.pool.machines.keys() - offered]
                 ticket.refused.update(self._with_room(job, others))
             assignments.queue(ticket)
@@ -167,7 +169,9 @@ class Offers:
         message = hold_message(hold, self.pool.settings.policy, kept_for)
         self.assignments.journal.held(ticket, hold, message)
         ticket.hold, ticket.held_at, ticket.waited = hold, self.assignments.now, True
-        ticket.offered = tuple(n for n in offered[:COMPLETE_BELOW] if n not in self.pool.outside)
+        ticket.offered = tuple(
+            intern(name) for name in offered[:COMPLETE_BELOW] if name not in self.pool.outside
+        )
         if not self.pool.could_preempt(ticket.pod):
             return Answer((), message, offered)
         # Ruling out every node keeps preemption off even if we die before `preempt` is asked.

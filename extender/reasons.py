@@ -61,7 +61,7 @@ _REASONS: dict[Hold | State, str] = {
 
 
 def reason(why: Hold | State, policy: str = "", kept_for: Pod | None = None) -> str:
-    return _REASONS[why].format(policy=policy, pod=kept_for and kept_for.title)
+    return _REASONS[why].format(policy=policy, pod=kept_for.title if kept_for else "another pod")
 
 
 def hold_message(hold: Hold, policy: str, kept_for: Pod | None = None) -> str:

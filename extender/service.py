@@ -109,12 +109,12 @@ class Extender:
             self.nodes.listed, self.nodes.down_since = True, None
 
     def set_leading(self, leading: bool) -> None:
-        with self._lock, self._instant():
+        with self._lock, self._instant() as books:
             if leading != self.leading:
                 log.info("leading" if leading else "standing by")
             self.leading = leading
             if not leading:
-                self.outbox.clear()
+                books.assignments.cancel_wakes()
 
     def tick(self) -> None:
         with self._lock, self._instant() as books:

@@ -23,6 +23,7 @@ class Outcome(StrEnum):
 
     KEPT = "kept"
     NOT_OFFERED = "not_offered"  # kube-scheduler offered the pod other nodes.
+    NOT_SAMPLED = "not_sampled"  # So it did, but from a sample: routine above 100 nodes.
     NEVER_OFFERED = "never_offered"
     NEVER_BOUND = "never_bound"
     BOUND_ELSEWHERE = "bound_elsewhere"

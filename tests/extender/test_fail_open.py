@@ -92,6 +92,16 @@ def test_a_standby_is_ready_writes_nothing_and_takes_over_warm(stage):
     assert stage.running == {"p4": "a", "p6": "a"}
 
 
+def test_a_gate_that_was_about_to_be_lifted_is_lifted_when_the_lease_is_back(stage):
+    stage.create("sizeless", 0, **GATED)
+    stage.deliver()
+    stage.extender.set_leading(False)
+    stage.extender.set_leading(True)
+    stage.advance(1)
+
+    assert stage.running == {"sizeless": "a"}
+
+
 def test_pods_of_another_scheduler_pass(stage):
     stage.queue_behind_blocker()
     stage.create("theirs", 1, schedulerName="other")
