@@ -57,6 +57,7 @@ class Sheet:
 
         candidates = [(at, delimiter) for at in range(len(self._top)) for delimiter in DELIMITERS]
         at, self._delimiter = max(candidates, key=likeness)
+        self._marks = DecimalMarks(self._delimiter)
         self.header_line = at + 1
         self.titles = [title.strip() for title in _split(self._top[at], self._delimiter)]
         if len(self.titles) > MAX_COLUMNS:
@@ -84,7 +85,6 @@ class Sheet:
             if self._keys.count(key_of(title)) > 1:
                 raise self.error(self.header_line, f"two columns are named {title!r}; keep one")
         values: dict[str, list[Any]] = {title: [] for title in columns}
-        marks = DecimalMarks(self._delimiter)
         places = {title: self._keys.index(key_of(title)) for title in columns}
         rows = self._rows(1 + max(places[t] for t in columns if not columns[t].is_optional))
         while batch := list(islice(rows, _BATCH)):
@@ -96,17 +96,12 @@ class Sheet:
             for title, column in columns.items():
                 at = places[title]
                 cells = _tidy([row[at].strip() for row in batch])
-                cells = marks.plain(cells, lines) if column.is_number else cells
+                cells = self._marks.plain(cells, lines) if column.is_number else cells
                 values[title] += self._parse(title, column, cells, lines)
-        if doubt := marks.doubt():
-            raise self.error(
-                doubt[0],
-                f"{doubt[1][:40]!r} could be a decimal or have a thousands separator; "
-                "use one decimal mark in the file, and no separators",
-            )
+        self._refuse_doubt()
         if not self.lines:
             raise self.error(self.header_line, "no row follows the header; add at least one")
-        if "name" in values and values["name"][-1] in _TOTALS:
+        if any(not columns[t].is_number and values[t][-1] in _TOTALS for t in columns):
             raise self.error(self.lines[-1], "it looks like a row of totals; remove or rename it")
         return values
 
@@ -117,8 +112,17 @@ class Sheet:
         try:
             values.extend(map(column.parse, cells))
         except InputError as error:
+            self._refuse_doubt(on=lines[len(values)])  # It may be why the cell makes no sense.
             raise self.error(lines[len(values)], f"{title}: {error}") from None
         return values
+
+    def _refuse_doubt(self, on: int | None = None) -> None:
+        if (doubt := self._marks.doubt()) and on in (None, doubt[0]):
+            raise self.error(
+                doubt[0],
+                f"{doubt[1][:40]!r} could be a decimal or have a thousands separator; "
+                "use one decimal mark in the file, and no separators",
+            )
 
     def _rows(self, least: int) -> Iterator[list[str]]:
         below = chain(self._top[self.header_line :], self._source)

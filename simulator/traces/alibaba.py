@@ -43,7 +43,8 @@ def read_pods(sheet: Sheet) -> JobList:
 
 def read_nodes(sheet: Sheet) -> NodeList:
     sheet.require(NODE_HEADER, "use Alibaba's node list as it is published")
-    columns = {"sn": cells.NAME} | dict.fromkeys(NODE_HEADER[1:], cells.amount_column("count"))
+    columns = {"sn": cells.NAME} | {"gpu": cells.amount_column(cells.GPU)}
+    columns |= dict.fromkeys(NODE_HEADER[1:3], cells.amount_column("count", blank=None))
     values = sheet.read(columns | ({"model": _MODEL} if sheet.has("model") else {}))
     amounts = _amounts(*(values[title] for title in NODE_HEADER[1:]))
     return NodeList(values["sn"], amounts, values.get("model"))

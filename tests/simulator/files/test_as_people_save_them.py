@@ -87,6 +87,7 @@ def test_it_gives_the_jobs_of_the_clean_file(tmp_path, way):
         (arriving("2024-03-01T00:00Z", "2024-03-02"), "line 3: .* without a time zone"),
         (arriving("0001-01-01", "2024-03-01"), "line 3: .* century after line 2"),
         (CLEAN.replace("5400", '"5,400"'), "line 3: '5,400' could be a decimal or"),
+        (CLEAN.replace("4Gi", '"4,096"'), "line 2: '4,096' could be a decimal or"),
         (GERMAN.replace("5400", "5.400"), "line 3: '5.400' could be a decimal or"),
         (CLEAN.replace("1.5\n", "1,5\n"), "line 2: it has 6 cells, and the header has 5"),
         (CLEAN + "cut,40,1", "line 5: it ends before the column 'cpu'"),

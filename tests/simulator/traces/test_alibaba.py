@@ -1,3 +1,6 @@
+import pytest
+
+from policies.core.errors import InputError
 from simulator.files.load import load_workload
 from simulator.workload import JobSpec
 from tests.simulator.reading import GI, load, seconds, traces
@@ -28,6 +31,14 @@ def test_pods_run_on_equal_nodes_too(tmp_path, capsys):
     assert workload.nodes == {"node-0": (8 * GI, 4000, 2)}
     assert workload.jobs[1].limit is None
     assert "gpu_spec is ignored" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("row", "message"), [("Total,24000,12288,2,", "totals"), ("odd,8000,,0,", "it is empty")]
+)
+def test_a_row_that_is_no_node_is_refused(tmp_path, row, message):
+    with pytest.raises(InputError, match=f"line 4: .*{message}"):
+        load(tmp_path, PODS, NODES + row)
 
 
 def test_the_published_trace(capsys):
