@@ -5,6 +5,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from werkzeug.exceptions import HTTPException
 
 from extender.service import Extender
+from extender.status.routes import status_routes
 from extender.webhook import webhook_routes
 
 MAX_REQUEST_BYTES = 64 * 2**20  # Names take 100 KB at 5,000 nodes; a sample of whole nodes, 10 MB.
@@ -13,6 +14,7 @@ MAX_REQUEST_BYTES = 64 * 2**20  # Names take 100 KB at 5,000 nodes; a sample of 
 def create_app(extender: Extender, webhook: bool = True) -> Flask:
     app = Flask("snugfit", static_folder=None)
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
+    app.register_blueprint(status_routes(extender))
     if webhook:
         app.register_blueprint(webhook_routes(extender))
 

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import click
 
 from extender.release import release
+from extender.status.command import explain
 from policies.core.errors import InputError
 from policies.core.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
 from policies.core.options import Options
@@ -48,6 +49,7 @@ scheduler_name_flag = click.option(
     default="info",
     help="info logs every decision.",
 )
+@click.option("--demo", is_flag=True, help="Show the status page on a small embedded cluster.")
 def serve(
     policy: str,
     options: Options,
@@ -60,6 +62,7 @@ def serve(
     lease: str | None,
     identity: str | None,
     log_level: str,
+    demo: bool,
 ) -> None:
     """Run the extender that kube-scheduler calls."""
     from extender import server
@@ -73,8 +76,16 @@ def serve(
     status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
     followed = server.Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
     selector = parse_selector(node_selector)
-    log_to_stderr(log_level)
     settings = Settings(policy, options, mode == "advise", scheduler_name, selector)
+    if demo:
+        from extender.standin.traffic import serve_demo
+
+        if kubeconfig or lease:
+            raise InputError("--demo runs its own cluster; leave out --kubeconfig and --lease")
+        log_to_stderr("warning")
+        serve_demo(settings, address, status)
+        return
+    log_to_stderr(log_level)
     extender = Extender(settings, leading=followed is None)
     server.serve(
         extender, server.cluster_tasks(extender, Api(kubeconfig), followed), address, status
@@ -130,4 +141,4 @@ def _lease(text: str) -> tuple[str, str]:
     raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
 
 
-COMMANDS: list[click.Command] = [serve, scheduler_config, release]
+COMMANDS: list[click.Command] = [serve, scheduler_config, explain, release]

@@ -62,7 +62,7 @@ class StandIn:
 
     def deliver(self) -> None:
         api = self.api
-        self.extender.pods.heard_at = api.now
+        self.extender.pods.heard_at = self.extender.nodes.heard_at = api.now
         if nodes := [api.node_events.popleft() for _ in range(len(api.node_events))]:
             self.extender.observe_nodes(nodes)
         if pods := [api.pod_events.popleft() for _ in range(len(api.pod_events))]:

@@ -10,7 +10,6 @@ from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from extender.status import words
-from extender.status.snapshot import Snapshot, read_plans
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
@@ -26,10 +25,7 @@ class Gauges(Collector):
         self._started_at = extender.clock()
 
     def collect(self) -> Iterator[Metric]:
-        extender = self._extender
-        with extender.reading() as books:
-            snapshot = Snapshot(books, extender.clock())
-        survey = Survey(snapshot, read_plans(extender, snapshot.rooms))
+        survey = Survey(self._extender)
         yield from self._health()
         yield from _pods(survey)
         yield from _room(survey)

@@ -12,6 +12,8 @@ from extender.facts import Machine, Pod
 from extender.pod_requests import Requests
 from policies.core.amounts import NO_POD_LIMIT, PODS, Amounts
 from policies.core.model import Limit
+from policies.core.options import MIN_LEVELS, Options
+from policies.core.policy import Policy
 from policies.virtual.configured import Configured
 from policies.virtual.partition import Configuration
 
@@ -34,9 +36,10 @@ class Room(NamedTuple):
 class Waiter(NamedTuple):
     pod: Pod
     request: Amounts | None  # None if it has no size, or wants what no node lists.
-    limit: Limit  # Known only while the policy has the pod.
+    limit: Limit  # Known only while it is queued.
     arrival: int
     order: int
+    queued: bool  # The policy has it.
 
 
 class Snapshot:
@@ -52,6 +55,9 @@ class Snapshot:
         self.settings = pool.settings
         self.resources = cluster.resources
         self.shared = cluster.shared
+        self.outside = len(pool.outside)
+        self.sizing = pool.policy.sizing  # `size` and `whole` read nothing that changes.
+        self.levels = _levels(pool.policy)
         self.reserved = sum(map(len, books.assignments.reserved.values()))
         self.running = cluster.running - self.reserved
         self._machines = pool.machines.copy()
@@ -76,12 +82,21 @@ class Snapshot:
     def waiters(self) -> list[Waiter]:
         """Our pods that have no room yet, in the order in which we heard of them."""
         return [
-            Waiter(pod, job.request, job.limit, arrival, order)
+            Waiter(pod, job.request, job.limit, arrival, order, True)
             if job
-            else Waiter(pod, self._request(pod), None, arrival, order)
+            else Waiter(pod, self._request(pod), None, arrival, order, False)
             for pod, job, node, arrival, order in zip(*self._tickets, strict=True)
             if not node
         ]
+
+    @cached_property
+    def assigned(self) -> dict[str, list[Pod]]:
+        """By node, the pods that have room there and are not yet bound."""
+        assigned: dict[str, list[Pod]] = {}
+        for pod, _, node, _, _ in zip(*self._tickets, strict=True):
+            if node:
+                assigned.setdefault(node, []).append(pod)
+        return assigned
 
     def amounts(self, requests: Requests, pods: int = 1) -> Amounts:
         return *[requests.get(name, 0) for name in self.resources[:-1]], pods
@@ -118,6 +133,12 @@ def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
         if names:
             time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
     return plans
+
+
+def _levels(policy: Policy) -> int:
+    if isinstance(policy, Configured):
+        return policy.levels
+    return policy.options.levels or Options().levels or MIN_LEVELS
 
 
 def _columns(rows: dict[str, Any], *fields: str) -> list[list[Any]]:

@@ -1,15 +1,21 @@
 """The figures that the gauges and the status page share: the queue by size, and the room by use."""
 
+from __future__ import annotations
+
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from enum import StrEnum
 from functools import cached_property
 from operator import neg
+from typing import TYPE_CHECKING
 
-from extender.status.snapshot import Plans, Room, Snapshot, Waiter
+from extender.status.snapshot import Snapshot, Waiter, read_plans
+from extender.status.stock import Stock
 from policies.core.amounts import Amounts, most, scale_of
-from policies.core.index import Shelf
 from policies.core.model import Limit
+
+if TYPE_CHECKING:
+    from extender.service import Extender
 
 
 class Size(StrEnum):
@@ -28,9 +34,10 @@ BY_HALVES = Size.HUGE, Size.LARGE, Size.MEDIUM, Size.SMALL, Size.TINY
 
 
 class Survey:
-    def __init__(self, snapshot: Snapshot, plans: Plans) -> None:
-        self.snapshot = snapshot
-        self.plans = plans
+    def __init__(self, extender: Extender) -> None:
+        with extender.reading() as books:
+            self.snapshot = snapshot = Snapshot(books, extender.clock())
+        self.plans = read_plans(extender, snapshot.rooms)
         nothing = (0,) * len(snapshot.resources)
         largest = most(nothing, *{room.allocatable for room in snapshot.rooms})
         self._scale = scale_of(largest, snapshot.shared)
@@ -61,7 +68,7 @@ class Survey:
         """The nodes whose free room fits no waiting pod. With nobody waiting, nothing is lost."""
         names = set(self._by_name) if any(self._placeable.values()) else set()
         for limit, requests in self._placeable.items():
-            smallest = _Stock(tuple(map(neg, request)) for request in requests)
+            smallest = Stock(tuple(map(neg, request)) for request in requests)
             for name in list(names if limit is None else names & limit):
                 if smallest.covers(tuple(map(neg, self._by_name[name].free))):
                     names.remove(name)
@@ -98,23 +105,6 @@ class Survey:
         placeable = {}
         for limit, wanted in requests.items():
             names = self._by_name.keys() if limit is None else limit & self._by_name.keys()
-            nodes = _Stock({self._by_name[name].allocatable for name in names})
+            nodes = Stock({self._by_name[name].allocatable for name in names})
             placeable[limit] = list(filter(nodes.covers, wanted))
         return placeable
-
-
-class _Stock:
-    """Says whether any of many amounts covers a need, without trying each."""
-
-    def __init__(self, stock: Iterable[Amounts]) -> None:
-        self._shelf = Shelf[None]()
-        for amounts in stock:
-            self._shelf.add((amounts[0], amounts, amounts, None))
-
-    def covers(self, need: Amounts) -> bool:
-        return any(self._shelf.covering(need, (need[0],)))
-
-
-def used_share(room: Room, at: int) -> float:
-    """How full a node is of the resource in that position."""
-    return 1 - max(0, room.free[at]) / room.allocatable[at] if room.allocatable[at] else 0.0

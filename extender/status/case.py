@@ -1,0 +1,119 @@
+"""One waiting pod against the pool: which nodes could take it, and so where it stands."""
+
+from functools import cached_property
+from heapq import nsmallest
+
+from extender.facts import Pod
+from extender.reasons import State
+from extender.status.snapshot import Plans, Room, Snapshot
+from extender.ticket import Hold, Ticket
+from policies.core.amounts import Amounts, Scale, fits, plus, scale_of
+from policies.virtual.partition import type_of
+
+CLOSEST = 3
+
+
+class Case:
+    def __init__(self, ticket: Ticket, snapshot: Snapshot, plans: Plans) -> None:
+        self.ticket, self.pod = ticket, ticket.pod
+        self.snapshot, self.plans = snapshot, plans
+        self.request = request = snapshot.amounts(self.pod.requests)
+        self.unlisted = {r: n for r, n in self.pod.requests.items() if r not in snapshot.resources}
+        # Each list is a part of the one before it.
+        self.allowed = [r for r in snapshot.rooms if r.machine.allows(self.pod.constraints)]
+        self.large_enough = [
+            room for room in self.allowed if not self.unlisted and fits(request, room.allocatable)
+        ]
+        self.usable = [room for room in self.large_enough if fits(request, room.capacity)]
+        self.with_room = [room for room in self.usable if fits(request, room.free)]
+        self.open = [room for room in self.with_room if room.name not in ticket.refused]
+
+    @cached_property
+    def why(self) -> Hold | State:
+        """The first that applies. For a pod that fits, it is what `filter` would say now."""
+        ticket, settings = self.ticket, self.snapshot.settings
+        assigned = Hold.WAKING if ticket.passed_at is None else State.BINDING
+        causes: list[tuple[object, Hold | State]] = [
+            (not settings.has_size(self.pod), State.SIZELESS),
+            (ticket.pinned, State.PREEMPTING),
+            (ticket.node, assigned),
+            (not self.snapshot.rooms, State.NO_NODES),
+            (not self.allowed, State.RULED_OUT),
+            (not self.large_enough, State.TOO_LARGE),
+            (settings.advise and self.with_room, State.ADVISING),
+            (ticket.parked or (self.with_room and not self.open), State.PARKED),
+            (self.kept_for, Hold.KEPT),
+            (self.open, Hold.POLICY),
+            (ticket.doubted, Hold.VIEW_BEHIND),
+            (self.assigned_away, Hold.ASSIGNED_TO_OTHERS),
+            (ticket.hold == Hold.OUTSIDE_POOL, Hold.OUTSIDE_POOL),
+            (not self.usable, State.CROWDED_OUT),
+        ]
+        return next((why for applies, why in causes if applies), State.NO_ROOM)
+
+    @cached_property
+    def kept_for(self) -> Pod | None:
+        """The pod for which room that this one fits is being kept."""
+        return next(filter(None, (self.plans.kept_for.get(room.name) for room in self.open)), None)
+
+    @cached_property
+    def keeping(self) -> list[str]:
+        """The nodes that keep room for this pod."""
+        return [name for name, pod in self.plans.kept_for.items() if pod.uid == self.pod.uid]
+
+    @cached_property
+    def assigned_away(self) -> dict[str, list[Pod]]:
+        """The nodes that it would fit but for pods that are on their way there, with those pods."""
+        away = {}
+        for room in self.usable:
+            if pods := self.snapshot.assigned.get(room.name):
+                free = room.free
+                for pod in pods:
+                    free = plus(free, self.snapshot.amounts(pod.requests))
+                if fits(self.request, free):
+                    away[room.name] = pods
+        return away
+
+    @cached_property
+    def closest(self) -> list[Room]:
+        """Those that lack the smallest share of themselves, among the nodes that stand a chance."""
+
+        def distance(room: Room) -> float:
+            return max(
+                max(0, wanted - free) / max(1, whole)
+                for wanted, free, whole in zip(
+                    self.request, self.room_on(room), room.allocatable, strict=True
+                )
+            )
+
+        return nsmallest(CLOSEST, self.usable or self.large_enough or self.allowed, key=distance)
+
+    def room_on(self, room: Room) -> Amounts:
+        """What a node has for the pod: if no node is large enough, departures are no help."""
+        return room.free if self.large_enough else room.allocatable
+
+    def lack(self, room: Room) -> dict[str, int]:
+        each = zip(self.snapshot.resources, self.request, self.room_on(room), strict=True)
+        return {r: wanted - free for r, wanted, free in each if wanted > free} | self.unlisted
+
+    @cached_property
+    def home(self) -> Room:
+        """A size is relative to a node: this one."""
+        return next((r for r in self.allowed if r.name == self.ticket.node), self.closest[0])
+
+    def size(self, request: Amounts) -> int:
+        return self.snapshot.sizing.size(request, self._scale)
+
+    def share(self, request: Amounts) -> float:
+        return self.size(request) / self._whole
+
+    def virtual_queue(self, request: Amounts) -> int:
+        return type_of(self.size(request), self._whole, self.snapshot.levels)
+
+    @cached_property
+    def _scale(self) -> Scale:
+        return scale_of(self.home.capacity, self.snapshot.shared)
+
+    @cached_property
+    def _whole(self) -> int:
+        return max(1, self.snapshot.sizing.whole(self._scale))
