@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import click
 
+from extender.recording.command import record
 from extender.release import release
 from extender.status.command import explain
 from policies.core.errors import InputError
@@ -141,4 +142,4 @@ def _lease(text: str) -> tuple[str, str]:
     raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
 
 
-COMMANDS: list[click.Command] = [serve, scheduler_config, explain, release]
+COMMANDS: list[click.Command] = [serve, scheduler_config, explain, release, record]

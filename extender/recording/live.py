@@ -1,0 +1,179 @@
+"""A history from a running cluster, which takes no more than listing and watching."""
+
+import logging
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from email.utils import parsedate_to_datetime
+from functools import partial
+from queue import SimpleQueue
+from threading import Event, Thread
+from typing import Any
+
+from urllib3 import HTTPResponse
+
+from extender.api import Api, ApiError, Lister, Stream, pages
+from extender.journal import log
+from extender.kinds import Kind
+from extender.recording.history import History
+from extender.recording.notes import Skipped, notice
+from extender.recording.sightings import sight_node, sight_pod
+from extender.schema import NodeObject, PodObject
+from extender.service import steady_clock
+from extender.watch import Watch
+from policies.core.amounts import SECOND
+from policies.core.duration import format_seconds
+from policies.core.errors import InputError
+
+TICK = 0.1  # Seconds.
+SAVE_EVERY = 60 * SECOND  # So that even a killed recorder leaves nearly all of its work,
+SAVE_SHARE = 20  # though saving takes at most one part in so many of the time.
+
+_STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class Recorder:
+    """The watches' threads only note the time of each change. This thread keeps the history."""
+
+    def __init__(self, api: Api, history: History, skipped: Skipped) -> None:
+        self._history, self._skipped = history, skipped
+        _check_access(api, "nodes", api.nodes)
+        self._skew = _check_access(api, "pods", api.pods)
+        self._changes: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self._nodes_listed = False
+        self._pods = Watch(
+            Kind("pods", PodObject, sight_pod),
+            api.pods,
+            self._later(self._list_pods),
+            self._later(history.watch_pods),
+        )
+        self._nodes = Watch(
+            Kind("nodes", NodeObject, sight_node),
+            api.nodes,
+            self._later(self._list_nodes),
+            self._later(history.watch_nodes),
+        )
+
+    def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
+        with self._watching():
+            while not (self._history.began and self._nodes_listed):
+                if stop.wait(TICK):
+                    raise InputError("stopped before the pods were listed, so nothing was written")
+                self._catch_up()
+            notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
+            self._follow(steady_clock() + length, save, stop)
+
+    def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
+        now, blind = steady_clock(), 0
+        save_at = now  # At once, which keeps a second recorder out of the folder.
+        while now < end and not stop.is_set():
+            stop.wait(min(TICK, (end - now) / SECOND))
+            before, now = now, steady_clock()
+            is_up, heard = self._pods.feed.down_since is None, self._now()
+            self._catch_up()
+            if is_up:
+                self._history.heard_until = max(heard, self._history.heard_until)
+            else:
+                blind += now - before
+            if now >= save_at:
+                try:
+                    save()
+                except InputError as error:  # It may pass, and the last save has the last word.
+                    notice(f"{error}. Still recording")
+                save_at = now + max(SAVE_EVERY, SAVE_SHARE * (steady_clock() - now))
+        if blind >= SECOND:
+            notice(
+                f"the watch was down for {blind // SECOND:,} s in all: pods that came and went "
+                "meanwhile may be missing, and the ends of others may be out by as much"
+            )
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        done, handler = Event(), _Warnings(self._skipped)
+        log.addHandler(handler)
+        for watch in (self._nodes, self._pods):
+            Thread(target=watch.run, args=[done], daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+            log.removeHandler(handler)
+
+    def _now(self) -> int:
+        return (steady_clock() + self._skew) // SECOND * SECOND
+
+    def _later(self, apply: Callable[[Any, int], None]) -> Callable[[Any], None]:
+        return lambda news: self._changes.put(partial(apply, news, self._now()))
+
+    def _catch_up(self) -> None:
+        for _ in range(self._changes.qsize()):
+            self._changes.get()()
+
+    def _list_pods(self, sightings: Any, now: int) -> None:
+        (self._history.list_pods if self._history.began else self._history.begin)(sightings, now)
+
+    def _list_nodes(self, machines: Any, now: int) -> None:
+        self._history.list_nodes(machines, now)
+        self._nodes_listed = True
+
+
+@contextmanager
+def stopped_by_signals() -> Iterator[Event]:
+    """Within it, Ctrl-C and its like only set the event, so a second one cannot spoil the save."""
+    stop = Event()
+    with ExitStack() as stack:
+        for number in _STOPS:
+            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # nohup
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
+        yield stop
+
+
+def _check_access(api: Api, kind: str, lister: Lister) -> int:
+    """Fail now if a watch never could work. Returns how far the server's clock is ahead of ours."""
+    skew = 0
+
+    def one_item(**options: Any) -> HTTPResponse:
+        nonlocal skew
+        asked, response = steady_clock(), lister(**options | {"limit": 1})
+        with suppress(ValueError):
+            date = int(parsedate_to_datetime(response.headers.get("Date", "")).timestamp()) * SECOND
+            # The least shift that agrees with a time rounded down: none, if the clocks are right.
+            skew = min(max(0, date - steady_clock()), date + SECOND - asked)
+        return response
+
+    try:
+        stream = Stream(lister, next(pages(one_item)).metadata.resource_version)
+    except ApiError as error:
+        cure = (
+            "grant list and watch on pods and nodes"
+            if error.status == 403
+            else "check --kubeconfig"
+        )
+        raise InputError(f"cannot watch the {kind} of {api.host}: {error}; {cure}") from None
+    stream.interrupt()
+    with suppress(ApiError):
+        list(stream)  # Which closes it.
+    return skew
+
+
+class _Warnings(logging.Handler):
+    """Says what the watches log in plain words, and each thing once."""
+
+    def __init__(self, skipped: Skipped) -> None:
+        super().__init__()
+        self._skipped = skipped
+        self._named: set[tuple[str, str]] = set()
+        self._quiet_until = 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        fields = getattr(record, "fields", {})
+        kind, name, reason = fields.get("kind", ""), fields.get("name"), fields.get("reason", "")
+        if name is None and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + 60
+            notice(f"{kind}: {record.getMessage()} ({reason[:200]!r})")
+        elif name is not None and (kind, name) not in self._named:
+            self._named.add((kind, name))
+            self._skipped.add(kind, name, reason)

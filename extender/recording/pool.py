@@ -1,0 +1,79 @@
+"""The one fixed set of nodes that stands for a pool which may have changed all the time."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from extender.constraints import Constraints
+from extender.facts import Machine, Pod
+from extender.pod_requests import Requests
+from extender.recording.history import History, Life
+from extender.recording.notes import NodeNote, Tally
+from extender.recording.sightings import is_resource
+from policies.core.amounts import PODS
+
+
+class Pool:
+    def __init__(self, history: History, pods: Sequence[Pod], tally: Tally) -> None:
+        self._history = history
+        self._allowed: dict[Constraints, frozenset[str]] = {}
+        self._machines = {name: history.machines[name] for name in history.fullest}
+        self._keep_the_irreplaceable(pods)
+        usable = frozenset[str]().union(*map(self._allowed_by, {pod.constraints for pod in pods}))
+        usable |= self._machines.keys() & {pod.node for pod in pods}
+        self.names = usable if pods else self._allowed_by(Constraints())
+        tally[NodeNote.OUTSIDE] = len(history.outside)
+        tally[NodeNote.PASSING] = len(history.machines) - len(self._machines)
+        tally[NodeNote.CLOSED] = len(self._machines) - len(self.names)
+
+    def open_to(self, pod: Pod) -> frozenset[str]:
+        """The node on which it really ran was open to it then, whatever it is now."""
+        allowed = self._allowed_by(pod.constraints)
+        return (
+            allowed | {pod.node} if pod.node in self.names and pod.node not in allowed else allowed
+        )
+
+    def capacities(
+        self, daemons: Iterable[Life], others: Iterable[Life], since: int
+    ) -> dict[str, Requests]:
+        """What each node has left after its last daemons, and the mean use of the `others`."""
+        end = self._history.end
+        span = max(1, end - since)
+        taken: defaultdict[str, Counter[str]] = defaultdict(Counter)  # Amounts times time.
+
+        def take(pod: Pod, time: int) -> None:
+            for resource, amount in (*pod.requests.items(), (PODS, 1)):
+                taken[pod.node][resource] += amount * time
+
+        for life in daemons:
+            if life.ended is None or life.ended >= self._history.left_at.get(life.pod.node, end):
+                take(life.pod, span)
+        for life in others:
+            take(life.pod, max(0, (life.ended or end) - max(since, life.started or end)))
+        return {
+            name: {
+                resource: max(0, amount - taken[name][resource] // span)
+                for resource, amount in self._machines[name].allocatable.items()
+                if resource == PODS or is_resource(resource)
+            }
+            for name in sorted(self.names)
+        }
+
+    def _allowed_by(self, constraints: Constraints) -> frozenset[str]:
+        if constraints not in self._allowed:
+            machines = self._machines.values()
+            self._allowed[constraints] = frozenset(
+                m.name for m in machines if m.allows(constraints)
+            )
+        return self._allowed[constraints]
+
+    def _keep_the_irreplaceable(self, pods: Iterable[Pod]) -> None:
+        """A passing node stays if it ran a pod that no other could: the one with GPUs, say."""
+        for pod in pods:
+            passing = None if pod.node in self._machines else self._history.machines.get(pod.node)
+            if passing and not any(_could_run(m, pod) for m in self._machines.values()):
+                self._machines[pod.node] = passing
+
+
+def _could_run(machine: Machine, pod: Pod) -> bool:
+    fits = all(amount <= machine.allocatable.get(r, 0) for r, amount in pod.requests.items())
+    return fits and machine.allows(pod.constraints)

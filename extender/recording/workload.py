@@ -1,0 +1,151 @@
+"""Turns a history into jobs and nodes that ask of a policy what was asked of the cluster."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median_low
+from typing import NamedTuple
+
+from extender.pod_requests import Requests
+from extender.recording.history import History, Life
+from extender.recording.notes import Note, Tally
+from extender.recording.pool import Pool
+from policies.core.amounts import SECOND
+from policies.core.model import Limit
+
+# Lists of nodes, in characters: well within what the simulator reads of a line and of a file.
+MAX_LIMIT, MAX_LIMITS = 1_000_000, 1 << 28
+
+
+class Job(NamedTuple):
+    name: str
+    arrival: int
+    duration: int
+    started: int | None
+    priority: int
+    requests: Requests
+    limit: Limit
+
+
+@dataclass
+class Workload:
+    jobs: list[Job]  # In order of arrival.
+    nodes: dict[str, Requests]
+    tally: Tally
+
+
+def workload_of(history: History, namespaces: Collection[str] = ()) -> Workload:
+    tally = Tally()
+    sorts: defaultdict[Note | None, list[Life]] = defaultdict(list)
+    for life in history.lives.values():
+        sorts[_why_left_out(life, history, namespaces)].append(life)
+    pool = Pool(history, [life.pod for life in sorts[None]], tally)
+    lives: list[Life] = []
+    for life in sorts.pop(None):
+        has_a_node = not history.machines or pool.open_to(life.pod)
+        (lives if has_a_node else sorts[Note.NO_NODE]).append(life)
+    tally.update({note: len(left_out) for note, left_out in sorts.items() if note})
+
+    # The sort is stable, so the order in which pods were seen settles ties within a second.
+    lives.sort(key=lambda life: (life.pod.uid not in history.residents, _arrival(life)))
+    origin = history.began or min(map(_arrival, lives), default=history.end - SECOND)
+    if any(life.pod.uid in history.residents for life in lives):
+        origin -= SECOND  # They take their places before any other pod can.
+    jobs = list(_jobs(lives, history, pool, origin, tally))
+    nodes = pool.capacities(sorts[Note.DAEMON], sorts[Note.OTHER_NAMESPACE], origin)
+    return Workload(_within_bounds(jobs, tally), nodes, tally)
+
+
+def _why_left_out(life: Life, history: History, namespaces: Collection[str]) -> Note | None:
+    pod = life.pod
+    if pod.node in history.outside:
+        return Note.OTHER_NODES
+    if pod.uid in history.ended_before:
+        return Note.ENDED_BEFORE
+    if pod.daemon:
+        return Note.DAEMON
+    if namespaces and pod.namespace not in namespaces:
+        return Note.OTHER_NAMESPACE
+    if not life.arrival:
+        return Note.UNDATED
+    if life.started is None and life.ended is not None:
+        return Note.WITHDRAWN
+    return Note.GATED if pod.gated_by_others else None
+
+
+def _arrival(life: Life) -> int:
+    return min(filter(None, (life.arrival, life.started)))
+
+
+def _jobs(
+    lives: Sequence[Life], history: History, pool: Pool, origin: int, tally: Tally
+) -> Iterator[Job]:
+    typical, began = _TypicalDurations(lives, history.end), history.began or origin
+    names = Counter[str]()
+    for life in lives:
+        pod, limit = life.pod, pool.open_to(life.pod)
+        arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
+        if pod.uid in history.residents:
+            tally[Note.RUNNING_BEFORE] += 1
+            arrival = started = origin
+            limit = frozenset([pod.node]) if pod.node in pool.names else limit
+        elif _arrival(life) < began:
+            tally[Note.WAITING_BEFORE] += 1
+        duration = (life.ended or history.end) - started if started else typical.of(life)
+        if note := _how_it_ended(life, duration):
+            tally[note] += 1
+        tally[Note.NO_REQUESTS] += not pod.requests
+        names[pod.title] += 1
+        yield Job(
+            name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
+            arrival=arrival - origin,
+            duration=max(SECOND, duration),
+            started=started - origin if started else None,
+            priority=pod.priority,
+            requests=pod.requests,
+            limit=limit if len(limit) < len(pool.names) else None,
+        )
+
+
+def _how_it_ended(life: Life, duration: int) -> Note | None:
+    if life.ended is None:
+        return Note.STILL_RUNNING if life.started else Note.STILL_WAITING
+    if life.end_unseen:
+        return Note.END_UNSEEN
+    return Note.BRIEF if duration < SECOND else None
+
+
+class _TypicalDurations:
+    """Medians: of finished pods with equal requests, or all finished pods, or all that ran."""
+
+    def __init__(self, lives: Sequence[Life], end: int) -> None:
+        finished, running = defaultdict(list), []
+        for life in lives:
+            if life.started and life.ended:
+                finished[frozenset(life.pod.requests.items())].append(life.ended - life.started)
+            elif life.started:
+                running.append(end - life.started)
+        self._by_requests = {shape: median_low(times) for shape, times in finished.items()}
+        every = [time for times in finished.values() for time in times]
+        self._overall = median_low(every or running or [SECOND])
+
+    def of(self, life: Life) -> int:
+        return self._by_requests.get(frozenset(life.pod.requests.items()), self._overall)
+
+
+def _within_bounds(jobs: list[Job], tally: Tally) -> list[Job]:
+    """Give up the longest lists of nodes, which rule out the least, until the rest can be read."""
+    uses = Counter(job.limit for job in jobs if job.limit)
+    kept: set[Limit] = {None}
+    total = 0
+    for limit in sorted(uses, key=_length):
+        total += uses[limit] * _length(limit)
+        if _length(limit) > MAX_LIMIT or total > MAX_LIMITS:
+            tally[Note.LIMIT_DROPPED] += uses[limit]
+        else:
+            kept.add(limit)
+    return [job if job.limit in kept else job._replace(limit=None) for job in jobs]
+
+
+def _length(names: Iterable[str]) -> int:
+    return sum(len(name) + 1 for name in names)

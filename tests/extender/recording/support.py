@@ -1,0 +1,94 @@
+"""Pods and nodes as kubectl prints them, with times in seconds after an arbitrary noon."""
+
+import csv
+import json
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from extender.standin import objects
+from snugfit import main
+
+NOON = 1_700_000_000
+
+
+def stamp(seconds):
+    return datetime.fromtimestamp(NOON + seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def node(name="a", memory="8Gi", labels=None, more=(), **spec):
+    return objects.node(name, {"memory": memory, "cpu": "4", **dict(more)}, labels, **spec)
+
+
+def pod(name, created=0, started=None, ended=None, requests=None, on="a", meta=(), **spec):
+    found = objects.pod(name, {"memory": "1Gi"} if requests is None else requests, **spec)
+    found["metadata"] |= {"uid": f"{name}@{created}", "creationTimestamp": stamp(created)}
+    found["metadata"] |= dict(meta)
+    found["status"] = {"phase": "Pending"}
+    if started is not None:
+        found["spec"]["nodeName"] = on
+        bound = {"type": "PodScheduled", "status": "True", "lastTransitionTime": stamp(started)}
+        found["status"] = {"phase": "Running", "conditions": [bound]}
+    if ended is not None:
+        status = {"name": "main", "state": {"terminated": {"finishedAt": stamp(ended)}}}
+        found["status"] |= {"phase": "Succeeded", "containerStatuses": [status]}
+    return found
+
+
+def listed(*items, kind="List"):
+    return {"apiVersion": "v1", "items": list(items), "kind": kind}
+
+
+def rows(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return {row["name"].removeprefix("default/"): row for row in csv.DictReader(file)}
+
+
+class Result(NamedTuple):
+    jobs: dict
+    nodes: dict
+    notices: str
+
+    def times(self):
+        """Each job's arrival, start and duration."""
+        return {
+            name: tuple(int(job[c]) if job[c] else None for c in ("arrival", "started", "duration"))
+            for name, job in self.jobs.items()
+        }
+
+    def limits(self):
+        return {name: job.get("nodes", "") for name, job in self.jobs.items()}
+
+
+class Operator:
+    """Runs the commands in a folder."""
+
+    def __init__(self, folder, capsys):
+        self.folder, self.out, self.capsys = folder, folder / "out", capsys
+
+    def run(self, *arguments, status=0):
+        try:
+            main(list(map(str, arguments)))
+        except SystemExit as stop:
+            code = stop.code
+        printed = self.capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    def save(self, *dumps):
+        paths = [self.folder / f"dump-{number}" for number in range(len(dumps))]
+        for path, dump in zip(paths, dumps, strict=True):
+            path.write_bytes(dump if isinstance(dump, bytes) else json.dumps(dump).encode())
+        return paths
+
+    def record(self, *dumps, flags=()):
+        source = ["--from", *self.save(*dumps)] if dumps else []
+        notices = self.run("record", "--out", self.out, "--overwrite", *source, *flags).err
+        return Result(rows(self.out / "jobs.csv"), rows(self.out / "nodes.csv"), notices)
+
+    def refused(self, *dumps, flags=()):
+        source = ["--from", *self.save(*dumps)] if dumps else []
+        return self.run("record", "--out", self.out, *source, *flags, status=2).err
+
+    def simulate(self):
+        files = "--jobs", self.out / "jobs.csv", "--nodes", self.out / "nodes.csv"
+        return json.loads(self.run("simulate", *files, "--policy", "most-allocated", "--json").out)

@@ -1,0 +1,198 @@
+"""A watched cluster: first the history alone, on a clock of our own, then over HTTP."""
+
+import json
+import signal
+import threading
+from email.utils import formatdate
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from queue import SimpleQueue
+
+import msgspec
+import pytest
+
+from extender.recording.folder import Folder
+from extender.recording.history import History
+from extender.recording.notes import Note
+from extender.recording.sightings import sight_node, sight_pod
+from extender.recording.workload import workload_of
+from extender.schema import NodeObject, PodObject
+from policies.core.amounts import SECOND
+from tests.extender.recording.support import NOON, Result, listed, node, pod, rows
+
+GATE = [{"name": "kueue.x-k8s.io/admission"}]
+
+
+def at(seconds):
+    return (NOON + seconds) * SECOND
+
+
+def sighted(*pods):
+    return [sight_pod(msgspec.convert(found, PodObject)) for found in pods]
+
+
+class Watched:
+    def __init__(self, *pods, nodes="a"):
+        self.history = History()
+        for name in nodes:
+            self.see_node(0, node(name))
+        self.history.begin(sighted(*pods), at(0))
+
+    def see(self, time, found, deleted=False):
+        self.history.watch_pods([(deleted, *sighted(found))], at(time))
+
+    def see_node(self, time, found, deleted=False):
+        machine = sight_node(msgspec.convert(found, NodeObject))
+        self.history.watch_nodes([(deleted, machine)], at(time))
+
+    def result(self, operator):
+        folder, workload = Folder(operator.out, overwrite=True), workload_of(self.history)
+        folder.write(workload)
+        self.tally = +workload.tally
+        return Result(rows(folder.jobs), rows(folder.nodes), "")
+
+
+def test_pods_that_were_running_keep_their_room_from_those_that_were_waiting(operator):
+    five, large = {"memory": "5Gi"}, {"memory": "8Gi"}
+    cluster = Watched(
+        *(pod("waiting", -60, requests=large, priority=9), pod("old", -900, -900, -800)),
+        *(pod("x", -30, -30, None, five), pod("y", -30, -30, None, five, on="b")),
+        nodes="ab",
+    )
+    cluster.see(20, pod("x", -30, -30, 20, five))
+    cluster.see(20, pod("waiting", -60, 20, None, large, priority=9))
+    cluster.see(29, pod("waiting", -60, 20, None, large, priority=9), deleted=True)
+    result = cluster.result(operator)
+    assert result.times() == {"x": (0, 0, 21), "y": (0, 0, 31), "waiting": (1, 21, 9)}
+    assert result.limits() == {"x": "a", "y": "b", "waiting": ""}
+    assert cluster.tally == {
+        Note.RUNNING_BEFORE: 2,
+        Note.WAITING_BEFORE: 1,
+        Note.STILL_RUNNING: 1,
+        Note.ENDED_BEFORE: 1,
+    }
+    answer = operator.simulate()
+    assert answer["recorded"]["mean_wait"] == answer["results"][0]["mean_wait"]
+
+
+def test_a_wait_begins_when_other_peoples_gates_are_lifted(operator):
+    cluster = Watched()
+    cluster.see(1, pod("x", 1, schedulingGates=GATE))
+    cluster.see(2, pod("gave-up", 2))
+    cluster.see(3, pod("gave-up", 2), deleted=True)
+    cluster.see(40, pod("x", 1))
+    cluster.see(45, pod("x", 1, 45))
+    assert cluster.result(operator).times() == {"x": (40, 45, 1)}
+    assert cluster.tally[Note.WITHDRAWN] == 1
+
+
+@pytest.mark.parametrize(("heard", "duration"), [(13, 13), (100, 10)])
+def test_room_is_held_until_the_end_is_reported_unless_the_news_was_late(operator, heard, duration):
+    cluster = Watched()
+    cluster.see(heard, pod("x", 0, 0, 10))
+    cluster.see(200, pod("x", 0, 0, 10), deleted=True)
+    assert cluster.result(operator).times() == {"x": (0, 0, duration)}
+
+
+def test_a_second_list_makes_up_for_a_broken_watch(operator):
+    cluster = Watched()
+    cluster.see(1, pod("vanished", 1, 1))
+    cluster.see(5, pod("finished", 5))
+    pods = sighted(pod("finished", 5, 20, 30), pod("vanished", 40, 41))
+    cluster.history.list_pods(pods, at(60))
+    assert cluster.result(operator).times() == {
+        "vanished": (1, 1, 4),
+        "finished": (5, 20, 10),
+        "vanished#2": (40, 41, 20),
+    }
+
+
+def test_a_node_counts_as_it_was_in_service(operator):
+    cluster = Watched()
+    cluster.see_node(1, node("b", taints=[{"key": "not-ready", "effect": "NoSchedule"}]))
+    cluster.see_node(2, node("b"))
+    cluster.see(2, pod("old", 2, 2, on="b", owner="DaemonSet"))
+    cluster.see(3, pod("old", 2, 2, on="b", owner="DaemonSet"), deleted=True)
+    cluster.see(4, pod("new", 4, 4, on="b", owner="DaemonSet"))
+    cluster.see(4, pod("x", 4, 4))
+    cluster.see_node(5, node("b", unschedulable=True))
+    cluster.see_node(6, node("c"))
+    cluster.see_node(7, node("b", unschedulable=True), deleted=True)
+    cluster.see(8, pod("new", 4, 4, on="b", owner="DaemonSet"), deleted=True)
+    result = cluster.result(operator)
+    assert {name: found["memory"] for name, found in result.nodes.items()} == {
+        "a": "8Gi",
+        "b": "7Gi",
+    }
+    assert result.limits() == {"x": ""}
+
+
+class Server(BaseHTTPRequestHandler):
+    """An API server whose clock says noon, years ago, and whose first watch of pods gets a 410."""
+
+    def do_GET(self):
+        state, is_pods = self.server, "/pods" in self.path
+        if "watch=true" not in self.path.lower():
+            state.lists += is_pods and "limit=500" in self.path
+            pods = [[], [pod("x", 0, 0), pod("odd", priority="high")]][state.lists > 1]
+            body = listed(*(pods if is_pods else [node()])) | {"metadata": {"resourceVersion": "1"}}
+            self.answer(200, body)
+        elif state.forbids_watch:
+            self.answer(403, {"message": "watch is forbidden"})
+        elif is_pods and state.lists == 1:
+            self.answer(200, {"type": "ERROR", "object": {"code": 410, "message": "too old"}})
+        else:
+            self.answer(200, {"type": "BOOKMARK", "object": {}})
+            if is_pods and state.lists:
+                state.relisted.put(True)
+
+    def answer(self, status, body):
+        self.send_response_only(status)
+        self.send_header("Date", formatdate(NOON, usegmt=True))
+        self.end_headers()
+        self.wfile.write(json.dumps(body).encode() + b"\n")
+
+    def handle(self):
+        try:
+            super().handle()
+        except ConnectionError:
+            self.close_connection = True
+
+
+@pytest.fixture
+def server(tmp_path):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Server) as server:
+        server.lists, server.forbids_watch, server.relisted = 0, False, SimpleQueue()
+        config = {
+            "clusters": [
+                {"name": "c", "cluster": {"server": f"http://127.0.0.1:{server.server_port}"}}
+            ],
+            "contexts": [{"name": "c", "context": {"cluster": "c"}}],
+            "current-context": "c",
+        }
+        (tmp_path / "kubeconfig").write_text(json.dumps(config))
+        server.flags = ["--for", "60", "--kubeconfig", tmp_path / "kubeconfig"]
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+def test_ctrl_c_keeps_a_recording_that_outlived_its_watch_and_a_wrong_clock(operator, server):
+    def interrupt():
+        server.relisted.get(timeout=50)
+        while not (operator.out / "jobs.csv").exists():  # It saves as it goes.
+            server.relisted.get(timeout=50)
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    result = operator.record(flags=server.flags)
+    [(arrival, started, duration)] = result.times().values()
+    assert (arrival, started) == (0, 0)
+    assert duration < 50  # By our own clock it would be years.
+    assert "the watch broke" in result.notices
+    assert "1 object could not be read" in result.notices
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_missing_permission_is_reported_before_any_time_is_spent(operator, server):
+    server.forbids_watch = True
+    assert "watch is forbidden; grant list and watch" in operator.refused(flags=server.flags)
