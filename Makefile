@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint e2e
+.PHONY: bench demo test lint e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
@@ -19,6 +19,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 	$(BIN)/python tests/e2e/build.py
 	$(BIN)/pytest -v tests/e2e
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "snugfit needs Python 3.11 or later: run make PYTHON=python3.11")'

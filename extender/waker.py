@@ -22,7 +22,7 @@ def send_wakes(
             patch_pod(wake.pod.namespace, wake.pod.name, wake.patch)
             results.labels("sent").inc()
         except Exception as error:  # Whatever it was, the other pods must still be woken.
-            if not _is_gone(error):
+            if not is_gone(error):
                 results.labels("failed").inc()
                 fields = {"pod": wake.pod.title, "reason": str(error)}
                 log.warning("could not wake a pod; trying again", extra={"fields": fields})
@@ -36,6 +36,6 @@ def send_wakes(
         outbox.done(wake)
 
 
-def _is_gone(error: Exception) -> bool:
+def is_gone(error: Exception) -> bool:
     """The pod was deleted, and perhaps made again under its name."""
     return isinstance(error, ApiError) and (error.status == 404 or "metadata.uid" in str(error))

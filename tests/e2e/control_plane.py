@@ -13,6 +13,18 @@ PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
 
 
+def kubeconfig(cluster, token):
+    config = {
+        "apiVersion": "v1",
+        "kind": "Config",
+        "clusters": [{"name": "test", "cluster": cluster}],
+        "users": [{"name": "test", "user": {"token": token}}],
+        "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
+        "current-context": "test",
+    }
+    return json.dumps(config)
+
+
 class ControlPlane:
     def __init__(self, folder):
         self.folder, self.binary = folder, binaries() / "controlplane"
@@ -62,16 +74,8 @@ class ControlPlane:
 
     def write_kubeconfig(self, name, token, server=None):
         cluster = {"server": server or self.url, "certificate-authority": str(self.certificate)}
-        config = {
-            "apiVersion": "v1",
-            "kind": "Config",
-            "clusters": [{"name": "test", "cluster": cluster}],
-            "users": [{"name": name, "user": {"token": token}}],
-            "contexts": [{"name": "test", "context": {"cluster": "test", "user": name}}],
-            "current-context": "test",
-        }
         path = self.folder / f"{name}.kubeconfig"
-        path.write_text(json.dumps(config))
+        path.write_text(kubeconfig(cluster, token))
         return path
 
     def kubectl(self, *arguments, stdin=None):

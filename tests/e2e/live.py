@@ -19,12 +19,14 @@ class Live:
     def __init__(self, plane, folder):
         self.plane, self.folder, self.processes = plane, folder, []
         self.port = free_port()
+        self.keeps_nodes = False
 
     def close(self):
         for process in self.processes:
             process.stop()
         self.plane.call("DELETE", "/api/v1/namespaces/default/pods?gracePeriodSeconds=0")
-        self.plane.call("DELETE", NODES)
+        if not self.keeps_nodes:
+            self.plane.call("DELETE", NODES)
 
     # Programs.
 
@@ -36,10 +38,11 @@ class Live:
         self.start_extender(policy, *flags)
         self.start_scheduler(self.scheduler_config(policy))
 
-    def start_extender(self, policy, *flags, kubeconfig=None):
+    def start_extender(self, policy, *flags, kubeconfig=None, module="snugfit"):
         self.extender = self.run(
             "extender",
-            *(*SNUGFIT, "serve", "--policy", policy, "--listen", f"127.0.0.1:{self.port}"),
+            *(sys.executable, "-m", module, "serve", "--policy", policy),
+            *("--listen", f"127.0.0.1:{self.port}"),
             *("--kubeconfig", kubeconfig or self.plane.kubeconfig, *flags),
         )
         self.wait_for_extender()

@@ -1,0 +1,109 @@
+"""Pods a second, and the time to fill a hole, through the real kube-scheduler."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.rows import Row
+from tests.e2e.control_plane import ControlPlane
+from tests.e2e.kubelet import Kubelet
+from tests.e2e.live import Live
+from tests.e2e.processes import eventually
+
+FOR_EVER = 1e9
+HOLES = 7
+
+
+@contextmanager
+def fresh_cluster() -> Iterator[Live]:
+    with TemporaryDirectory() as scratch:
+        plane = ControlPlane(Path(scratch))
+        live = Live(plane, Path(scratch))
+        try:
+            plane.wait_until_ready()
+            yield live
+        finally:
+            for process in live.processes:
+                process.stop()
+            plane.stop()
+
+
+def throughput(policy: str, scale: float) -> Iterator[Row]:
+    for nodes in (int(500 * scale), int(5000 * scale)):
+        pods = max(200, int(3000 * scale))
+        ours, stock = _pods_a_second(policy, nodes, pods), _pods_a_second(None, nodes, pods)
+        yield Row(f"pods bound a second, {nodes:,} nodes", policy, ours, "/s", stock, at_least=0.75)
+
+
+@cache
+def _pods_a_second(policy: str | None, nodes: int, pods: int) -> float:
+    """Pods are created faster than they can be bound, and there is room for all."""
+    with fresh_cluster() as live:
+        _in_parallel(
+            lambda n: live.add_node(f"n{n}", {"memory": "64Gi", "cpu": "32"}), range(nodes)
+        )
+        if policy:
+            live.start(policy)
+        else:
+            live.start_scheduler(live.stock_config())
+        with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(pods)}) as kubelet:
+            _in_parallel(
+                lambda n: live.create(f"p{n}", {"memory": f"{1 + n % 8}Gi", "cpu": "1"}),
+                range(pods),
+            )
+            eventually(lambda: len(kubelet.started) == pods, "all pods to be bound", 900, 0.2)
+        return float(pods / (max(kubelet.started.values()) - min(kubelet.started.values())))
+
+
+def freed_hole(policy: str, scale: float) -> Iterator[Row]:
+    waiting = max(20, int(1000 * scale))
+    gated, held = (_time_to_fill(policy, waiting, gates) for gates in (["snugfit/queue"], []))
+    what = f"a hole is filled, {waiting:,} gated against held"
+    yield Row(what, policy, gated, "s", held, at_most=0.2, absolute=True)
+
+
+def _time_to_fill(policy: str, waiting: int, gates: list[str]) -> float:
+    """The median time from deleting a node's one pod to the binding of the next."""
+    with fresh_cluster() as live:
+        live.add_node("a", 10)
+        live.create("first", 10, nodeName="a")
+        live.start(policy)
+        spec = {"schedulingGates": [{"name": gate} for gate in gates]}
+        _in_parallel(
+            lambda n: live.create(f"p{n}", {"memory": f"{7000 + n * 37 % 3000}Mi"}, **spec),
+            range(waiting),
+        )
+        live.wait_for_queue(waiting)
+        running, times = "first", []
+        with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(waiting)}) as kubelet:
+            for hole in range(1, HOLES + 1):
+                _wait_until_idle(live)
+                began = time.monotonic()
+                live.delete(running)
+                eventually(lambda n=hole: len(kubelet.started) == n, "the hole to be filled", 120)
+                running, started = list(kubelet.started.items())[-1]
+                times.append(started - began)
+        return float(statistics.median(times))
+
+
+def _wait_until_idle(live: Live) -> None:
+    def ticks() -> int:
+        fields = Path(f"/proc/{live.scheduler.popen.pid}/stat").read_text().split()
+        return int(fields[13]) + int(fields[14])
+
+    def idle() -> bool:
+        before = ticks()
+        time.sleep(1.5)
+        return ticks() - before <= 2
+
+    eventually(idle, "kube-scheduler to fall idle", 300)
+
+
+def _in_parallel(work: Callable[[int], object], numbers: Iterable[int]) -> None:
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(work, numbers))

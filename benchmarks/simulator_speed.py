@@ -1,0 +1,83 @@
+"""What the simulator costs beside a bare heap loop, and how that grows with nodes and queue."""
+
+import resource
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from heapq import heappop, heappush
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks.rows import Row
+from policies.core.amounts import SECOND
+from simulator.engine import simulate
+from simulator.workload import JobSpec, Workload
+
+RESOURCES = "memory", "cpu", "example.com/disk"
+WHOLE = 1000
+
+
+def made_up(jobs: int, nodes: int, resources: int, load: float, backlog: int = 0) -> Workload:
+    """Sizes are uniform up to half a node, drawn for each resource. A backlog arrives at once."""
+    random = np.random.default_rng(0)
+    requests = random.integers(10, WHOLE // 2, (jobs, resources))
+    gaps = random.exponential(requests.mean() / WHOLE / nodes / load * 100 * SECOND, jobs)
+    gaps[:backlog] = 1
+    durations = random.exponential(100 * SECOND, jobs)
+    columns = (
+        np.cumsum(gaps).astype(int).tolist(),
+        durations.astype(int).tolist(),
+        requests.tolist(),
+    )
+    specs = [
+        JobSpec(str(at), a, d, tuple(r)) for at, (a, d, r) in enumerate(zip(*columns, strict=True))
+    ]
+    pool = {f"node-{number:05}": (WHOLE,) * resources for number in range(nodes)}
+    return Workload(RESOURCES[:resources], pool, specs)
+
+
+def bare_heap_loop(workload: Workload) -> None:
+    """Each arrival and departure goes through one heap. Jobs start as they come, with no books."""
+    jobs = workload.jobs
+    events = [(jobs[0].arrival, True, 0)]
+    while events:
+        now, arrives, at = heappop(events)
+        if arrives:
+            heappush(events, (now + jobs[at].duration, False, at))
+            if at + 1 < len(jobs):
+                heappush(events, (jobs[at + 1].arrival, True, at + 1))
+
+
+def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
+    workload = made_up(jobs, 1000, 1, 0.9)
+    began = time.process_time()
+    bare_heap_loop(workload)
+    between = time.process_time()
+    simulate(workload, policy)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return between - began, time.process_time() - between, peak
+
+
+def million_jobs(policy: str, scale: float) -> Iterator[Row]:
+    jobs = int(1_000_000 * scale)
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # For a peak of its own.
+        bare, ours, peak = fresh.submit(_whole_run, policy, jobs).result()
+    what = f"simulator, {jobs:,} jobs on 1,000 nodes"
+    yield Row(what, policy, ours, "s", bare, at_most=200 if policy == "snug" else 15)
+    yield Row(f"{what}: memory", policy, peak, "MB", at_most=1000)
+
+
+def growth(policy: str, scale: float) -> Iterator[Row]:
+    """The nodes start full, with two jobs waiting for each, and jobs keep coming at full load."""
+    small = max(10, int(500 * scale))
+    for resources, target in ((1, 1.5), (3, 3)):
+        costs = []
+        for nodes, repeats in ((small, 3), (10 * small, 1)):
+            workload = made_up(20 * nodes, nodes, resources, 1.0, backlog=6 * nodes)
+            began = time.process_time()
+            for _ in range(repeats):
+                simulate(workload, policy)
+            costs.append((time.process_time() - began) / repeats / len(workload.jobs) * 1e6)
+        what = f"cost per job, {10 * small:,} nodes against {small:,}, resources: {resources}"
+        yield Row(what, policy, costs[1], "µs", costs[0], at_most=target)
