@@ -6,10 +6,12 @@ Requests rounded up, on capacities rounded down, give the lower bound; the rever
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import gcd
+from operator import mod
 
 import numpy as np
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, minus
 from simulator.bound.boxes import Box, Floats, first_boxes, split_costliest, split_until_all_fit
 from simulator.bound.program import Program
 
@@ -35,6 +37,9 @@ class Bounds:
 
 def enclose(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bounds:
     """`work` is the total duration by request. Each fits some node, and not all are zero."""
+    # Room short of the requests' common step is no room, so most near-equal nodes become equal.
+    steps = [gcd(*amounts) or 1 for amounts in zip(*work, strict=True)]
+    capacities = [minus(capacity, tuple(map(mod, capacity, steps))) for capacity in capacities]
     total = sum(work.values())
     unit = np.maximum(np.array(capacities, float).max(axis=0), 1)
     jobs = first_boxes({r: time / total for r, time in work.items() if time and any(r)}, unit)

@@ -13,6 +13,7 @@ from simulator.bound.boxes import Floats, Integers
 from simulator.bound.knapsack import Knapsack, new_solver
 
 MAX_ROUNDS = 60
+MAX_SEARCHES = 1000  # A round makes one for each kind of node.
 COLUMNS_PER_ROUND = 80
 WORTH_ADDING = 1.0005  # A configuration must beat those in use by this factor.
 PATIENCE = 4  # Rounds without such a gain, before the search gives up.
@@ -41,7 +42,7 @@ class Program:
     def improve(self) -> None:
         """Add configurations that a quick search finds, while they make a difference."""
         history = []
-        for _ in range(MAX_ROUNDS):
+        for _ in range(min(MAX_ROUNDS, 1 + MAX_SEARCHES // len(self._nodes))):
             for kind, knapsack in enumerate(self._knapsacks):
                 found = knapsack.good(self.prices)
                 self._add_best(kind, found, 1 + COLUMNS_PER_ROUND // len(self._nodes))
@@ -79,7 +80,7 @@ class Program:
         worth = configurations @ self.prices
         best = np.argsort(-worth, kind="stable")[:count]
         better = configurations[best[worth[best] > self.node_worth[kind] * WORTH_ADDING]]
-        for configuration in np.unique(better, axis=0):
+        for configuration in {row.tobytes(): row for row in better}.values():
             self._add(kind, configuration)
 
     def _add(self, kind: int, configuration: Integers) -> None:
