@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -20,7 +21,6 @@ except ImportError:
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
-_INSTALL = "install the same snugfit on the scheduler and on every worker"
 
 
 class Workers(ExitStack):
@@ -64,7 +64,9 @@ class Workers(ExitStack):
             silence_logs=logging.CRITICAL + 1,
         )
         self.enter_context(cluster)
-        return self.enter_context(Client(cluster))
+        client = self.enter_context(Client(cluster))
+        client.run(_ignore_ctrl_c)
+        return client
 
     def _connect(self, address: str) -> Any:
         try:
@@ -77,11 +79,20 @@ class Workers(ExitStack):
         self.enter_context(client)
         try:
             client.wait_for_workers(1, WORKER_SECONDS)
-            digests = {address: client.run_on_scheduler(code_digest), **client.run(code_digest)}
+            digests = client.run(code_digest, on_error="return")
+            digests[address] = client.run_on_scheduler(code_digest)
         except TimeoutError:
             raise InputError(f"{address} has no workers; run `dask worker {address}`") from None
-        except ImportError:
-            raise InputError(f"the cluster at {address} lacks snugfit; {_INSTALL}") from None
+        except ImportError as error:
+            digests[address] = error
         if others := [name for name, digest in digests.items() if digest != code_digest()]:
-            raise InputError(f"{others[0]} runs other code than this; {_INSTALL}")
+            raise InputError(
+                f"{others[0]} does not have this snugfit; "
+                "install the same one on Dask's scheduler and on every worker"
+            )
         return client
+
+
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to the workers too. It is left to the sweep, which ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -110,19 +110,16 @@ NO_SNUGFIT = "import sys; sys.modules['simulator'] = None"
 
 
 @pytest.mark.parametrize(
-    ("where", "change", "cause"),
-    [
-        (Client.run, OTHER_CODE, "runs other code"),
-        (Client.run, NO_SNUGFIT, "lacks snugfit"),
-        (Client.run_on_scheduler, NO_SNUGFIT, "lacks snugfit"),
-    ],
+    ("where", "change"),
+    [(Client.run, OTHER_CODE), (Client.run, NO_SNUGFIT), (Client.run_on_scheduler, NO_SNUGFIT)],
     ids=["other code", "none on a worker", "none on the scheduler"],
 )
-def test_a_cluster_without_the_same_snugfit_is_refused(dask, tmp_path, where, change, cause):
+def test_a_cluster_without_the_same_snugfit_is_refused(dask, tmp_path, where, change):
     client, _ = dask(workers=1)
     where(client, lambda: exec(change))
     refused = sweep(tmp_path / "out", "--dask-address", client.scheduler.address)
-    assert (refused.returncode, cause in refused.stderr) == (2, True), refused.stderr
+    assert refused.returncode == 2, refused.stderr
+    assert "does not have this snugfit" in refused.stderr
 
 
 @pytest.mark.parametrize(
