@@ -16,7 +16,7 @@ MARKERS = dict(zip(POLICIES, "sov^", strict=True))
 
 
 def draw(experiment: Experiment, cells: Cells, file: BinaryIO) -> None:
-    figure = Figure(figsize=(5.6, 3.7), dpi=100, layout="constrained")
+    figure = Figure(figsize=(5.6, 4), dpi=100, layout="constrained")
     axes = figure.subplots()
     note = (_over_time if len(experiment.settings) == 1 else _over_load)(axes, experiment, cells)
     seeds = len(next(iter(cells.values())).trials)
@@ -25,7 +25,8 @@ def draw(experiment: Experiment, cells: Cells, file: BinaryIO) -> None:
     axes.set_title(f"{spread} {note}", fontsize=8)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, fontsize=9)
+    columns = 2 if len(experiment.settings) == 1 else len(POLICIES)
+    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
     figure.savefig(file, format="png", metadata={"Software": None})
 
 
@@ -49,7 +50,7 @@ def _over_load(axes: Axes, experiment: Experiment, cells: Cells) -> str:
         row = [cells[setting, policy] for setting in experiment.settings]
         means, margins = [cell.mean for cell in row], [cell.margin or 0 for cell in row]
         colour, marker = COLOURS[policy], MARKERS[policy]
-        axes.errorbar(experiment.settings, means, margins, color=colour, linewidth=1.2)
+        axes.errorbar(experiment.settings, means, margins, color=colour, linewidth=1, capsize=3)
         fills = ["white" if cell.unstable else colour for cell in row]
         axes.scatter(experiment.settings, means, c=fills, ec=colour, marker=marker, zorder=3)
         axes.plot([], [], color=colour, marker=marker, label=policy)
