@@ -31,6 +31,9 @@ class Observer:
     def job_finished(self, job: Job, node: Node) -> None:
         """A job that ran on the node has ended."""
 
+    def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
+        """A job had already ended when we first saw it, as after a restart. Oldest end first."""
+
 
 class Cluster:
     def __init__(self, resources: Sequence[str]) -> None:
