@@ -28,7 +28,7 @@ def ahead_of(case: Case) -> list[str]:
     elif settings.policy in LARGEST_FIRST:
         larger = [w for w, request in equals if size(request) > size(case.request)]
         alike = [w for w, request in older if size(request) == size(case.request)]
-        groups.append(("{} of larger size, which a hole goes to if they fit it", larger))
+        groups.append(("{} of larger size, which a hole goes to first", larger))
         groups.append(("{} of its size that came earlier", alike))
     elif settings.policy == "vqs":
         alike = [w for w, request in older if queue(request) == queue(case.request)]
@@ -51,7 +51,7 @@ def ahead_of(case: Case) -> list[str]:
         for text, group in groups
         if group
     ]
-    return (lines or ["Nobody is sure to go first." if rule else "Nobody."]) + rule
+    return (lines or ["Nobody."]) + rule
 
 
 def _rivals(case: Case) -> list[tuple[Waiter, Amounts]]:

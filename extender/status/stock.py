@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, fits
 from policies.core.index import Shelf
 
 
 class Stock:
     def __init__(self, stock: Iterable[Amounts]) -> None:
         self._shelf = Shelf[None]()
-        for amounts in stock:
-            self._shelf.add((amounts[0], amounts, amounts, None))
+        last = None
+        for amounts in sorted(stock, reverse=True):
+            if last is None or not fits(amounts, last):  # Most are covered by a larger neighbour.
+                self._shelf.add((amounts[0], amounts, amounts, None))
+                last = amounts
 
     def covers(self, need: Amounts) -> bool:
         """Whether any one entry has enough of every resource."""

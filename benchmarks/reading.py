@@ -1,0 +1,98 @@
+"""What a scrape, an `explain` and a page load cost `filter`, in a cluster of the largest size.
+
+Run `python -m benchmarks.reading [POLICY]`. Times are the thread's own, so other work on the
+machine does not count. The baseline is the extender's timer, which takes the lock twice a second.
+"""
+
+import random
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from statistics import median
+
+import msgspec
+from msgspec.structs import replace
+
+from benchmarks.rows import HEADER, Row, markdown
+from extender.app import create_app
+from extender.books import Books
+from extender.facts import Machine, read_pod
+from extender.schema import PodObject
+from extender.service import Extender
+from extender.settings import Settings
+from extender.standin import objects
+from policies.core.flags import DEFAULT_POLICY
+
+MI = 2**20
+PODS_A_NODE = 30
+ROUNDS = 9
+READS = {
+    "scrape": "/metrics",
+    "`explain`, waiting pod": "/explain/default/waiting-9999",
+    "`explain`, unknown pod": "/explain/default/unknown",
+    "page load": "/?sort=emptiest",
+}
+
+
+class Timed(Extender):
+    longest_hold = 0.0
+
+    @contextmanager
+    def reading(self) -> Iterator[Books]:
+        with super().reading() as books:
+            began = time.thread_time()
+            yield books
+            self.longest_hold = max(self.longest_hold, time.thread_time() - began)
+
+
+def crowded(policy: str, nodes: int = 5000) -> Timed:
+    """Nearly full nodes, and two waiting pods for each. Hardly any two nodes or pods are alike."""
+    rng, machines, pods = random.Random(0), [], []
+    template = objects.pod("", {}) | {"metadata": {"name": "template", "uid": "template"}}
+    blank = read_pod(msgspec.convert(template, PodObject))
+
+    def add(name: str, least: int, most: int, node: str) -> int:
+        requests = {"memory": rng.randint(least, most) * MI, "cpu": rng.randint(1, 20) * 100}
+        pods.append(replace(blank, uid=name, name=name, requests=requests, node=node))
+        return requests["memory"]
+
+    for number in range(nodes):
+        name = f"node-{number:04}"
+        used = sum(add(f"job-{len(pods)}", 256, 8192, name) for _ in range(PODS_A_NODE))
+        allocatable = {"memory": used + rng.randint(0, 8191) * MI, "cpu": 64_000, "pods": 110}
+        machines.append(Machine(name, allocatable, {}, ()))
+    for number in range(2 * nodes):
+        add(f"waiting-{number}", 8192, 98_304, "")
+    extender = Timed(Settings(policy))
+    extender.replace_nodes(machines)
+    extender.replace_pods(pods)
+    return extender
+
+
+def reading_costs(policy: str) -> Iterator[Row]:
+    extender = crowded(policy)
+    client = create_app(extender).test_client()
+    tick = median(_milliseconds(extender.tick) for _ in range(ROUNDS))
+    for what, path in READS.items():
+        assert client.get(path).status_code == 200
+        holds, totals = [], []
+        for _ in range(ROUNDS):
+            extender.longest_hold = 0
+            totals.append(_milliseconds(partial(client.get, path)))
+            holds.append(1000 * extender.longest_hold)
+        yield Row(f"{what}: longest hold of the lock", policy, median(holds), "ms", tick, at_most=5)
+        yield Row(f"{what}: in all", policy, median(totals), "ms", at_most=500)
+
+
+def _milliseconds(work: Callable[[], object]) -> float:
+    began = time.thread_time()
+    work()
+    return 1000 * (time.thread_time() - began)
+
+
+if __name__ == "__main__":
+    print(markdown(HEADER), markdown(["---"] * len(HEADER)), sep="\n")
+    for row in reading_costs(sys.argv[1] if sys.argv[1:] else DEFAULT_POLICY):
+        print(markdown(row.cells()), flush=True)

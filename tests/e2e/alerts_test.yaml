@@ -1,0 +1,107 @@
+# For `promtool test rules`. Each alert has a case that fires and a near miss that must not.
+rule_files: [../../deploy/helm/snugfit/files/alerts.yaml]
+tests:
+  - name: down only when no replica answers
+    interval: 1m
+    input_series:
+      - {series: 'up{job="snugfit", instance="a"}', values: 0x30}
+      - {series: 'up{job="snugfit", instance="b"}', values: 1x10 0x20}
+      - {series: 'up{job="other", instance="c"}', values: 1x30}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: SnugfitDown}
+      - eval_time: 17m
+        alertname: SnugfitDown
+        exp_alerts: &down
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: No snugfit extender answers.
+              description: >-
+                If its kube-scheduler still runs, pods are placed as MostAllocated would place them.
+                If not, pods with snugfit's schedulerName stay Pending.
+
+  - name: down when the targets are gone
+    interval: 1m
+    alert_rule_test:
+      - {eval_time: 6m, alertname: SnugfitDown, exp_alerts: *down}
+
+  - name: no leader, but not during a handover
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_leader{job="snugfit", instance="a"}', values: 1x5 0x30}
+      - {series: 'snugfit_leader{job="snugfit", instance="b"}', values: 0x7 1x10 0x17}
+    alert_rule_test:
+      - {eval_time: 7m, alertname: SnugfitNoLeader}
+      - {eval_time: 15m, alertname: SnugfitNoLeader}
+      - eval_time: 25m
+        alertname: SnugfitNoLeader
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Every snugfit extender that answers is standing by.
+              description: >-
+                None of their kube-schedulers holds the Lease, so pods with snugfit's schedulerName
+                may stay Pending.
+
+  - name: a stale watch, and not a quiet one
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_watch_age_seconds{job="snugfit", instance="a", kind="pods"}', values: 0+60x10}
+      - {series: 'snugfit_watch_age_seconds{job="snugfit", instance="a", kind="nodes"}', values: 25x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: SnugfitWatchStale}
+      - eval_time: 5m
+        alertname: SnugfitWatchStale
+        exp_alerts:
+          - exp_labels: {severity: warning, job: snugfit, instance: a, kind: pods}
+            exp_annotations:
+              summary: A snugfit extender has lost its watch on pods.
+              description: >-
+                a has not heard from the API server for 5m 0s, and lets every pod through until it
+                does.
+
+  - name: one alert for a starving pod, by the leader, and none for a pod that fits no node
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_leader{job="snugfit", instance="a"}', values: 1x70}
+      - {series: 'snugfit_leader{job="snugfit", instance="b"}', values: 0x70}
+      - {series: 'snugfit_oldest_wait_seconds{job="snugfit", instance="a", size="huge"}', values: 0+60x70}
+      - {series: 'snugfit_oldest_wait_seconds{job="snugfit", instance="b", size="huge"}', values: 0+60x70}
+      - {series: 'snugfit_oldest_wait_seconds{job="snugfit", instance="a", size="unplaceable"}', values: 9000+60x70}
+      - {series: 'snugfit_oldest_wait_seconds{job="snugfit", instance="b", size="tiny"}', values: 9000+60x70}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: SnugfitPodStarving}
+      - eval_time: 70m
+        alertname: SnugfitPodStarving
+        exp_alerts:
+          - exp_labels: {severity: warning, size: huge}
+            exp_annotations:
+              summary: A huge pod has waited for 1h 10m 0s.
+              description: The status page names the pod, and `snugfit explain` says what it waits for.
+
+  - name: a queue that keeps growing, counted once for two replicas
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_queue_pods{job="snugfit", instance="a"}', values: 0+1x600}
+      - {series: 'snugfit_queue_pods{job="snugfit", instance="b"}', values: 0+1x600}
+    alert_rule_test:
+      - {eval_time: 55m, alertname: SnugfitQueueGrowing}
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="SnugfitQueueGrowing", alertstate="firing"})
+        eval_time: 70m
+        exp_samples: [{labels: "{}", value: 1}]
+      - expr: count(ALERTS{alertname="SnugfitQueueGrowing", alertstate="firing"})
+        eval_time: 600m
+        exp_samples: [{labels: "{}", value: 1}]
+      - expr: round(namespace:snugfit_queue_pods:low_water_15m, 5)
+        eval_time: 100m
+        exp_samples: [{labels: "{}", value: 85}]
+
+  - name: a burst that drains, and a step to a long but steady queue, never fire
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_queue_pods{job="snugfit", namespace="burst"}', values: 0x60 0+500x10 5000-40x110}
+      - {series: 'snugfit_queue_pods{job="snugfit", namespace="step"}', values: 0x60 300x20 310x100}
+    promql_expr_test:
+      - expr: max_over_time(ALERTS{alertname="SnugfitQueueGrowing", alertstate="firing"}[3h])
+        eval_time: 180m
+        exp_samples: []

@@ -1,0 +1,113 @@
+"""The status page in a real Chromium."""
+
+import signal
+from contextlib import contextmanager
+from threading import Thread
+
+import pytest
+from playwright.sync_api import expect
+from werkzeug.serving import make_server
+
+from benchmarks.reading import crowded
+from extender.app import create_app
+from tests.e2e.browser import chromium, page  # noqa: F401
+from tests.e2e.live import SNUGFIT
+from tests.e2e.processes import Process, eventually, free_port
+from tests.extender.stage import Stage
+
+# ruff: noqa: F811
+
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def served(extender):
+    server = make_server("127.0.0.1", 0, create_app(extender, webhook=False), threaded=True)
+    Thread(target=server.serve_forever).start()
+    try:
+        yield f"http://127.0.0.1:{server.port}/"
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+def scrolls_sideways(page):
+    return page.locator("html").evaluate("root => root.scrollWidth > root.clientWidth")
+
+
+def test_the_demo_is_live_and_loads_nothing_from_outside(page, tmp_path):
+    address = f"127.0.0.1:{free_port()}"
+    demo = Process(tmp_path / "demo.log", [*SNUGFIT, "serve", "--demo", "--listen", address])
+    try:
+        eventually(lambda: demo.check() and f"http://{address}/" in demo.log.read_text(), "it")
+        page.goto(f"http://{address}/")
+        expect(page.locator(".node")).to_have_count(20)
+        page.get_by_label("Pod to explain").fill("half-typed")
+        first = page.locator("#decisions a").first
+        expect(first).not_to_have_text(first.inner_text())
+
+        expect(page.get_by_label("Pod to explain")).to_have_value("half-typed")
+        assert all(url.startswith(f"http://{address}/") for url in page.requested)
+        page.close()
+    finally:
+        assert demo.stop(signal.SIGINT) == 0
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_pods_are_drawn_to_scale_and_a_waiting_one_leads_to_its_answer(page, width):
+    stage = Stage(a=10)
+    stage.submit("five", 5)
+    stage.submit("two", 2)
+    stage.submit("a-long-name" * 20, 4)
+    page.set_viewport_size({"width": width, "height": 900})
+    with served(stage.extender) as url:
+        page.goto(url)
+        bar = page.locator(".node > svg").bounding_box()["width"]
+        widths = [pod.bounding_box()["width"] / bar for pod in page.locator(".pod rect").all()]
+        assert widths == pytest.approx([0.5, 0.2], abs=0.01)
+
+        page.locator("[data-size=large] a").click()
+        expect(page.locator("#answer")).to_contain_text("a lacks 1Gi memory.")
+        assert not scrolls_sideways(page)
+        page.close()
+
+
+def test_names_stay_text_after_a_refresh_too(page):
+    hostile = "\"'><img src=x onerror=alert(1)>"
+    stage = Stage()
+    with served(stage.extender) as url:
+        page.goto(url)
+        stage.add_node(hostile, 10)
+        stage.submit(hostile, 10)
+        expect(page.locator(".name")).to_have_text(hostile)
+
+        page.locator("#decisions a").click()
+        expect(page.locator("#answer h2")).to_contain_text(hostile)
+        expect(page.locator("main img")).to_have_count(0)
+        page.close()
+
+
+def test_it_says_when_its_figures_are_old(chromium):
+    tab = chromium.new_page()
+    with served(Stage(a=10).extender) as url:
+        tab.goto(url)
+        expect(tab.get_by_role("alert")).to_be_hidden()
+        tab.route(url, lambda route: route.abort())
+        expect(tab.get_by_role("alert")).to_contain_text("No answer from the extender")
+        tab.close()
+
+
+def test_any_of_5000_nodes_is_a_search_away_on_a_page_that_stays_small(page):
+    with served(crowded("bf-js")) as url:
+        page.goto(url)
+        expect(page.locator("#waiting")).to_have_text("10,000")
+        expect(page.locator("#running")).to_have_text("150,000")
+        assert page.locator("*").count() < 5000
+
+        page.get_by_role("link", name="Next").click()
+        expect(page.locator(".name").first).to_have_text("node-0040")
+        page.get_by_label("Find a node").fill("4999")
+        page.keyboard.press("Enter")
+        expect(page.locator(".name")).to_have_text(["node-4999"])
+        expect(page.locator(".pod")).to_have_count(30)
+        page.close()
