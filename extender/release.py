@@ -24,7 +24,7 @@ def release(
     from extender.api import Api, ApiError
 
     try:
-        patience = parse_duration(wait or "0")
+        patience = 0 if wait is None else parse_duration(wait)
     except InputError as error:
         raise InputError(f"--wait: {error}") from None
     api = Api(kubeconfig)

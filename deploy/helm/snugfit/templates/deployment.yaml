@@ -1,0 +1,93 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "snugfit.metadata" . | nindent 2 }}
+spec:
+  replicas: {{ int .Values.replicas }}
+  strategy:
+    rollingUpdate:
+      maxSurge: 1
+      maxUnavailable: 0
+  selector:
+    matchLabels:
+      {{- include "snugfit.selector" . | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "snugfit.labels" . | nindent 8 }}
+      annotations:
+        {{- /* kube-scheduler reads its file once, so a change must replace the pods. */}}
+        {{- $annotations := dict "checksum/config" (include "snugfit.schedulerConfig" . | sha256sum) }}
+        {{- merge $annotations (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
+    spec:
+      serviceAccountName: {{ include "snugfit.name" . }}
+      {{- include "snugfit.podSpec" . | nindent 6 }}
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "snugfit.selector" . | nindent 14 }}
+      # As a sidecar, kube-scheduler starts first, runs on whatever befalls the extender, and is
+      # stopped last: it still holds the Lease while the extender wakes the pods that it held.
+      initContainers:
+        - name: kube-scheduler
+          restartPolicy: Always
+          image: {{ include "snugfit.schedulerImage" . | quote }}
+          imagePullPolicy: {{ .Values.scheduler.image.pullPolicy }}
+          command: [kube-scheduler]
+          args:
+            - --config=/etc/snugfit/scheduler.yaml
+            - {{ printf "--leader-elect-resource-namespace=%s" .Release.Namespace | quote }}
+            - --authentication-skip-lookup  # It then needs no role in kube-system.
+          ports:
+            - {name: scheduler, containerPort: 10259}
+          readinessProbe:
+            httpGet: {path: /readyz, port: 10259, scheme: HTTPS}
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /livez, port: 10259, scheme: HTTPS}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          volumeMounts:
+            - {name: config, mountPath: /etc/snugfit, readOnly: true}
+          terminationMessagePolicy: FallbackToLogsOnError
+          {{- include "snugfit.restricted" . | nindent 10 }}
+          resources:
+            {{- .Values.scheduler.resources | default dict | toYaml | nindent 12 }}
+      containers:
+        - name: extender
+          args:
+            - serve
+            - --listen=127.0.0.1:8888  # Nothing outside this pod can call the webhook.
+            - --status-listen=[::]:8889
+            - --scheduler-name={{ .Values.schedulerName }}
+            - {{ printf "--lease=%s/%s" .Release.Namespace .Values.schedulerName | quote }}
+            - --policy={{ .Values.policy }}
+            - --mode={{ .Values.mode }}
+            {{- $maxHold := kindIs "bool" .Values.maxHold | ternary "off" .Values.maxHold }}
+            {{- $flags := dict "size-by" .Values.sizeBy "levels" .Values.levels "max-hold" $maxHold "log-level" .Values.logLevel "node-selector" .Values.nodePool }}
+            {{- range $flag, $value := $flags }}
+            {{- if not (has $value (list "" nil)) }}
+            - {{ printf "--%s=%s" $flag (include "snugfit.text" $value) | quote }}
+            {{- end }}
+            {{- end }}
+            {{- if .Values.stall }}
+            - --stall
+            {{- end }}
+          ports:
+            - {name: status, containerPort: 8889}
+          readinessProbe:
+            httpGet: {path: /readyz, port: status}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /healthz, port: status}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          {{- include "snugfit.container" . | nindent 10 }}
+      volumes:
+        - name: config
+          configMap:
+            name: {{ include "snugfit.name" . }}

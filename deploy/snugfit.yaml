@@ -1,0 +1,330 @@
+# Written by deploy/render.sh from the chart; do not edit. docs/chart.md says how to apply it.
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: snugfit
+  labels:
+    pod-security.kubernetes.io/enforce: restricted
+---
+# Source: snugfit/templates/availability.yaml
+apiVersion: scheduling.k8s.io/v1
+kind: PriorityClass
+metadata:
+  name: "snugfit"
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+description: For snugfit's own pods, which must not be preempted by the pods that they schedule.
+value: 1000000000
+preemptionPolicy: Never
+
+---
+# Source: snugfit/templates/availability.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow  # A broken replica must not block a node's drain.
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: snugfit
+      app.kubernetes.io/instance: "snugfit"
+
+---
+# Source: snugfit/templates/rbac.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+
+---
+# Source: snugfit/templates/configmap.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+data:
+  scheduler.yaml: |
+    apiVersion: kubescheduler.config.k8s.io/v1
+    kind: KubeSchedulerConfiguration
+    clientConnection:
+      qps: 200
+      burst: 200
+    leaderElection:
+      leaderElect: true
+      resourceName: "snugfit"
+    profiles:
+      - schedulerName: "snugfit"
+        plugins:
+          score:
+            disabled:
+              - name: NodeResourcesBalancedAllocation
+        pluginConfig:
+          - name: NodeResourcesFit
+            args:
+              scoringStrategy:
+                type: MostAllocated
+    extenders:
+      - urlPrefix: http://127.0.0.1:8888
+        filterVerb: filter
+        prioritizeVerb: prioritize
+        preemptVerb: preempt
+        weight: 200
+        nodeCacheCapable: true
+        ignorable: true
+        httpTimeout: 1s
+
+---
+# Source: snugfit/templates/rbac.yaml
+# The extender watches pods and nodes, and wakes a pod by patching it.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: snugfit:extender
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [list, watch, patch]
+  - apiGroups: [""]
+    resources: [nodes]
+    verbs: [list, watch]
+
+---
+# Source: snugfit/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: snugfit:kube-scheduler
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:kube-scheduler"}
+subjects:
+  - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
+
+---
+# Source: snugfit/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: snugfit:volume-scheduler
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:volume-scheduler"}
+subjects:
+  - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
+
+---
+# Source: snugfit/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: snugfit:extender
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "snugfit:extender"}
+subjects:
+  - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
+
+---
+# Source: snugfit/templates/rbac.yaml
+# kube-scheduler renews its Lease, and the extender follows it. The built-in role creates it.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: ["snugfit"]
+    verbs: [get, update, list, watch]
+
+---
+# Source: snugfit/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "snugfit"}
+subjects:
+  - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
+
+---
+# Source: snugfit/templates/service.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+spec:
+  clusterIP: None  # Replicas differ, so there is nothing to balance.
+  publishNotReadyAddresses: true  # An unready replica's metrics say what is wrong with it.
+  selector:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+  ports:
+    - {name: status, port: 8889, targetPort: status}
+
+---
+# Source: snugfit/templates/deployment.yaml
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: "snugfit"
+  namespace: "snugfit"
+  labels:
+    app.kubernetes.io/instance: snugfit
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/version: 0.1.0
+spec:
+  replicas: 2
+  strategy:
+    rollingUpdate:
+      maxSurge: 1
+      maxUnavailable: 0
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: snugfit
+      app.kubernetes.io/instance: "snugfit"
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: snugfit
+        app.kubernetes.io/instance: "snugfit"
+        app.kubernetes.io/version: "0.1.0"
+      annotations:
+        checksum/config: 6bb5d98435b0840f5a964edc0b0acdc79534eb1b5cebd4ed272842a308ddedf0
+    spec:
+      serviceAccountName: "snugfit"
+      priorityClassName: "snugfit"
+      enableServiceLinks: false  # A Service's variables could be taken for SNUGFIT_* flags.
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile:
+          type: RuntimeDefault
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: snugfit
+              app.kubernetes.io/instance: "snugfit"
+      # As a sidecar, kube-scheduler starts first, runs on whatever befalls the extender, and is
+      # stopped last: it still holds the Lease while the extender wakes the pods that it held.
+      initContainers:
+        - name: kube-scheduler
+          restartPolicy: Always
+          image: "registry.k8s.io/kube-scheduler:v1.37.2"
+          imagePullPolicy: IfNotPresent
+          command: [kube-scheduler]
+          args:
+            - --config=/etc/snugfit/scheduler.yaml
+            - "--leader-elect-resource-namespace=snugfit"
+            - --authentication-skip-lookup  # It then needs no role in kube-system.
+          ports:
+            - {name: scheduler, containerPort: 10259}
+          readinessProbe:
+            httpGet: {path: /readyz, port: 10259, scheme: HTTPS}
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /livez, port: 10259, scheme: HTTPS}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          volumeMounts:
+            - {name: config, mountPath: /etc/snugfit, readOnly: true}
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          resources:
+            limits:
+              cpu: "4"
+              memory: 4Gi
+            requests:
+              cpu: 100m
+              memory: 256Mi
+      containers:
+        - name: extender
+          args:
+            - serve
+            - --listen=127.0.0.1:8888  # Nothing outside this pod can call the webhook.
+            - --status-listen=[::]:8889
+            - --scheduler-name=snugfit
+            - "--lease=snugfit/snugfit"
+            - --policy=snug
+            - --mode=enforce
+          ports:
+            - {name: status, containerPort: 8889}
+          readinessProbe:
+            httpGet: {path: /readyz, port: status}
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: {path: /healthz, port: status}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          image: "snugfit:0.1.0"
+          imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          resources:
+            limits:
+              cpu: "2"
+              memory: 1Gi
+            requests:
+              cpu: 100m
+              memory: 256Mi
+      volumes:
+        - name: config
+          configMap:
+            name: "snugfit"

@@ -1,0 +1,197 @@
+"""The real Helm, and the part of the kubelet that turns the chart's pods into processes."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import urllib3
+import yaml
+
+from tests.e2e.build import VERSION, binaries
+from tests.e2e.processes import eventually, free_port
+
+ROOT = Path(__file__).parents[2]
+CHART = ROOT / "deploy/helm/snugfit"
+NAMESPACE = "scheduling"  # Not the chart's name, so that a hard-coded namespace shows.
+JOB = f"/apis/batch/v1/namespaces/{NAMESPACE}/jobs/snugfit-release"
+LEASES = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases"
+
+# A process gets a pod's host name, by which the Lease is signed, and its account's files, so that
+# it finds the API as it would in a cluster. Both are private to the process.
+AS_IN_A_POD = """
+hostname "$1" && mount -t tmpfs tmpfs /run && mkdir -p /run/secrets/kubernetes.io &&
+ln -s "$2" /run/secrets/kubernetes.io/serviceaccount && shift 2 && exec "$@"
+"""
+UNSHARE = ["unshare", "--user", "--map-root-user", "--uts", "--mount"]
+
+
+def helm(*arguments, values=None):
+    command = [binaries() / "helm", *arguments, *(["--values=-"] if values else [])]
+    return subprocess.run(command, input=json.dumps(values), capture_output=True, text=True)
+
+
+def template(*flags, **values):
+    return helm("template", "trial", CHART, f"--kube-version={VERSION}", *flags, values=values)
+
+
+def render(*flags, **values):
+    """The chart's objects, by kind and name."""
+    result = template(*flags, **values)
+    assert result.returncode == 0, result.stderr
+    objects = filter(None, yaml.safe_load_all(result.stdout))
+    return {(each["kind"], each["metadata"]["name"]): each for each in objects}
+
+
+class Release:
+    def __init__(self, live):
+        self.live, self.plane = live, live.plane
+        self.flags = f"--kubeconfig={self.plane.kubeconfig}", f"--namespace={NAMESPACE}"
+        labels = {"pod-security.kubernetes.io/enforce": "restricted"}
+        namespace = {"metadata": {"name": NAMESPACE, "labels": labels}}
+        self.plane.call("POST", "/api/v1/namespaces", namespace)
+
+    def close(self):
+        self.helm("uninstall", "trial", "--no-hooks", "--ignore-not-found")
+        self.plane.send("DELETE", f"{JOB}?propagationPolicy=Background")
+        self.plane.call("DELETE", LEASES)
+        remove_namespace(self.plane, NAMESPACE)
+
+    def helm(self, *arguments, values=None):
+        return helm(*arguments, *self.flags, values=values)
+
+    def install(self, **values):
+        """Or upgrade."""
+        values = {"policy": "bf-js"} | values
+        result = self.helm("upgrade", "--install", "trial", CHART, values=values)
+        assert result.returncode == 0, result.stderr
+        assert "Warning" not in result.stderr  # Pod security, or a deprecated field.
+
+    def get(self, kind, name="snugfit"):
+        return json.loads(self.plane.kubectl("get", "-n", NAMESPACE, kind, name, "-o=json"))
+
+    def objects(self):
+        """All that carries the release's label."""
+        kinds = "deploy,job,svc,cm,sa,pdb,priorityclass,role,rolebinding,clusterrole"
+        kinds += ",clusterrolebinding,mutatingadmissionpolicy,mutatingadmissionpolicybinding"
+        selector = "app.kubernetes.io/instance=trial"
+        return self.plane.kubectl("get", "-A", kinds, "-l", selector, "-o=name").split()
+
+    def leader(self):
+        leases = self.plane.call("GET", LEASES)["items"]
+        return leases and leases[0]["spec"].get("holderIdentity", "").split("_")[0]
+
+    def run(self, host, spec, name, command):
+        """Start a container's command with the token of its pod's account, and nothing more."""
+        account = self.live.folder / f"{host}-{name}-account"
+        account.mkdir(exist_ok=True)
+        token = self.plane.kubectl("create", "token", "-n", NAMESPACE, spec["serviceAccountName"])
+        (account / "token").write_text(token.strip())
+        (account / "namespace").write_text(NAMESPACE)
+        shutil.copy(self.plane.certificate, account / "ca.crt")
+        address, port = self.plane.url.removeprefix("https://").split(":")
+        env = {"KUBERNETES_SERVICE_HOST": address, "KUBERNETES_SERVICE_PORT": port}
+        env["PATH"] = os.environ["PATH"]
+        wrapper = *UNSHARE, "sh", "-c", AS_IN_A_POD, "sh", host, account
+        return self.live.run(f"{host}-{name}", *wrapper, *command, env=env)
+
+    def uninstall(self, meanwhile=lambda hook: None):
+        """Run the hook's Job as its controller would. Gives Helm's status and the hook's log."""
+        earlier = self._job().get("metadata", {}).get("uid")
+        command = binaries() / "helm", "uninstall", "trial", *self.flags
+        uninstall = self.live.run("uninstall", *command)
+        eventually(
+            lambda: uninstall.check() and self._job()["metadata"].get("uid") not in (earlier, None),
+            "the hook",
+        )
+        spec = self._job()["spec"]["template"]["spec"]
+        command = sys.executable, "-m", "snugfit", *spec["containers"][0]["args"]
+        hook = self.run(f"hook-{len(self.live.processes)}", spec, "release", command)
+        meanwhile(hook)
+        self._end_job(succeeded=hook.popen.wait(120) == 0)
+        return uninstall.popen.wait(120), hook.log.read_text()
+
+    def _job(self):
+        return self.plane.send("GET", JOB).json()
+
+    def _end_job(self, succeeded):
+        now = self._job()["metadata"]["creationTimestamp"]
+        kinds = ("SuccessCriteriaMet", "Complete") if succeeded else ("FailureTarget", "Failed")
+        status = {"startTime": now, "conditions": [{"type": k, "status": "True"} for k in kinds]}
+        status |= {"succeeded": 1, "completionTime": now} if succeeded else {"failed": 1}
+        self.plane.call("PATCH", f"{JOB}/status", {"status": status})
+
+
+class Replica:
+    """One pod of the Deployment. Only its ports and its mount's path differ from the chart's."""
+
+    def __init__(self, release, host, python=sys.executable):
+        self.host = host
+        self.ports = {port: free_port() for port in (8888, 8889, 10259)}
+        self.spec = release.get("deployment")["spec"]["template"]["spec"]
+        (sidecar,), (main,) = self.spec["initContainers"], self.spec["containers"]
+        mount = release.live.folder / host
+        mount.mkdir()
+        config = release.get("configmap", self.spec["volumes"][0]["configMap"]["name"])
+        for name, text in config["data"].items():
+            (mount / name).write_text(self._here(text))
+        path = sidecar["volumeMounts"][0]["mountPath"]
+        command = [release.plane.binary, *sidecar["command"]]
+        command += [word.replace(path, str(mount)) for word in sidecar["args"]]
+        command += ["--bind-address=127.0.0.1", f"--secure-port={self.ports[10259]}"]
+        self.scheduler = release.run(host, self.spec, "scheduler", command)
+        command = python, "-I", "-m", "snugfit", *map(self._here, main["args"])
+        self.extender = release.run(host, self.spec, "extender", command)
+
+    def _here(self, text):
+        text = text.replace("127.0.0.1:8888", f"127.0.0.1:{self.ports[8888]}")
+        return text.replace("[::]:8889", f"127.0.0.1:{self.ports[8889]}")
+
+    def wait_until_ready(self):
+        def ready():
+            return self.scheduler.check() and self.extender.check() and self._probes_pass()
+
+        eventually(ready, f"the probes of {self.host}", 180, pause=0.2)
+        return self
+
+    def _probes_pass(self):
+        # Like the kubelet, take kube-scheduler's self-signed certificate.
+        http = urllib3.PoolManager(cert_reqs="CERT_NONE", retries=False)
+        for container in (*self.spec["initContainers"], *self.spec["containers"]):
+            named = {port["name"]: port["containerPort"] for port in container["ports"]}
+            for probe in (container[k]["httpGet"] for k in ("readinessProbe", "livenessProbe")):
+                port = self.ports[named.get(probe["port"], probe["port"])]
+                url = f"{probe['scheme'].lower()}://127.0.0.1:{port}{probe['path']}"
+                try:
+                    if http.request("GET", url).status != 200:
+                        return False
+                except urllib3.exceptions.HTTPError:
+                    return False
+        return True
+
+    def metric(self, live, name, **labels):
+        live.port = self.ports[8889]
+        return live.metric(name, **labels)
+
+    def terminate(self):
+        """In the kubelet's order: the containers, then the sidecars."""
+        return [self.extender.stop(signal.SIGTERM), self.scheduler.stop(signal.SIGTERM)]
+
+    def kill(self):
+        self.extender.stop()
+        self.scheduler.stop()
+
+    def denials(self):
+        logs = self.scheduler.log.read_text() + self.extender.log.read_text()
+        return [line for line in logs.splitlines() if "forbidden" in line.lower()]
+
+
+def remove_namespace(plane, name):
+    """No controller runs here to finish the job."""
+    path = f"/api/v1/namespaces/{name}"
+    plane.call("DELETE", f"{path}/pods?gracePeriodSeconds=0")
+    plane.call("DELETE", path)
+    plane.call("PUT", f"{path}/finalize", plane.call("GET", path) | {"spec": {"finalizers": []}})

@@ -1,0 +1,48 @@
+"""`snugfit release` on the real API server, with nothing else of snugfit running."""
+
+import subprocess
+
+from extender.api import Api
+from extender.facts import GATE, LIFT_GATE
+from tests.e2e.live import SNUGFIT
+
+OURS, THEIRS = {"name": GATE}, {"name": "example.com/quota"}
+
+
+def release(live, *flags):
+    command = [*SNUGFIT, "release", f"--kubeconfig={live.plane.kubeconfig}", *flags]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def test_it_lifts_all_of_our_gates_and_nobody_elses(live):
+    live.create("a-gated", 1, schedulingGates=[OURS], owner="Job")
+    live.create("b-shared", 1, schedulingGates=[OURS, THEIRS])
+    live.create("c-held", 1)
+    live.create("stray", 1, schedulingGates=[OURS], schedulerName="default-scheduler")
+    live.create("theirs", 1, schedulingGates=[THEIRS], schedulerName="default-scheduler")
+    live.create("running", 1, nodeName="node")
+    live.create("ended", 1)
+    live.finish("ended")
+
+    result = release(live)
+
+    assert result.returncode == 0, result.stderr
+    gates = {name: pod["spec"].get("schedulingGates") for name, pod in live.pods().items()}
+    assert {name: each for name, each in gates.items() if each} == {
+        "b-shared": [THEIRS],
+        "theirs": [THEIRS],
+    }
+    assert result.stdout.splitlines() == [
+        "NAMESPACE  NAME      CONTROLLER  GATES",
+        "default    a-gated   Job         <none>",
+        "default    b-shared  <none>      example.com/quota",
+        "default    c-held    <none>      <none>",
+    ]
+    assert release(live, "--wait=0").returncode == 1
+    assert release(live, "--wait=0", "--scheduler-name=other", "--stop-admitting").returncode == 0
+
+
+def test_lifting_a_gate_that_the_extender_has_just_lifted_changes_nothing(live):
+    before = live.create("bound", 1, nodeName="node")
+    Api(str(live.plane.kubeconfig)).patch_pod("default", "bound", {"spec": LIFT_GATE})
+    assert live.pod("bound")["spec"] == before["spec"]
