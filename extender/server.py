@@ -90,9 +90,11 @@ def serve(extender: Extender, tasks: list[Task], listen: Address, status: Addres
 
 
 def _listen(app: Flask, address: Address) -> Callable[[], None]:
+    if address.host == "::" and not socket.has_dualstack_ipv6():
+        address = address._replace(host="0.0.0.0")  # Some nodes' kernels have IPv6 turned off.
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
-        both = address.host == "::" and socket.has_dualstack_ipv6()
+        both = address.host == "::"
         listener = socket.create_server(address, family=family, dualstack_ipv6=both)
     except OSError as error:
         raise InputError(
