@@ -12,7 +12,8 @@ from simulator.statistics import Floats
 # A run beyond this multiple of the leaders gets a scale of its own, or it would flatten the rest.
 HEADROOM = 2
 _SLACK = 1.001  # Sums of floats overshoot a round number by a hair.
-_TIME_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 0.001))
+# Each unit, its length, and how many of it an axis must span. Labels then fit their margin.
+_TIME_UNITS = (("d", 86_400, 3), ("h", 3600, 3), ("min", 60, 3), ("s", 1, 0.1), ("ms", 0.001, 0))
 
 
 class Leaders(NamedTuple):
@@ -91,7 +92,7 @@ def count_axis(top: float, unit: str = "", length: float = 1, exact: bool = Fals
 
 
 def time_axis(top: float, exact: bool = False) -> Axis:
-    unit, length = next((u for u in _TIME_UNITS if top >= 3 * u[1]), _TIME_UNITS[-1])
+    unit, length = next((u, length) for u, length, least in _TIME_UNITS if top >= least * length)
     return count_axis(top, f" {unit}", length, exact)
 
 

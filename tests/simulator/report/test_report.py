@@ -71,6 +71,13 @@ def test_a_run_far_beyond_the_leaders_does_not_flatten_them():
     assert [panel.has_own_scale for panel in panels.values()] == [False, False, True]
 
 
+@pytest.mark.parametrize(
+    ("top", "label"), [(0.05, "60 ms"), (0.9, "1 s"), (2.9, "3 s"), (400, "8 min")]
+)
+def test_a_time_axis_ends_on_a_short_round_label(top, label):
+    assert charts.time_axis(top).ticks[-1] == (100, label)
+
+
 def test_the_packing_is_that_of_one_instant():
     workload = on_nodes_of_ten([(0, 5, 10), (1, 5, 3), (1, 5, 6), (2, 5, 9), (6, 1, 1)])
     run = Run("any", list(map(seconds, [0, 5, 5, 10, 6])), ["node-0"] * 5)
