@@ -86,6 +86,7 @@ def record(
         with stopped_by_signals() as stop:
             recorder.run(nanos, save, stop)
             workload = save()
+        recorder.report()
     skipped.report()
     _report(history, workload, folder)
 

@@ -3,7 +3,7 @@
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
@@ -14,11 +14,12 @@ from typing import Any
 from urllib3 import HTTPResponse
 
 from extender.api import Api, ApiError, Lister, Stream, pages
+from extender.facts import Machine
 from extender.journal import log
 from extender.kinds import Kind
 from extender.recording.history import History
 from extender.recording.notes import Skipped, notice
-from extender.recording.sightings import sight_node, sight_pod
+from extender.recording.sightings import Sighting, sight_node, sight_pod
 from extender.schema import NodeObject, PodObject
 from extender.service import steady_clock
 from extender.watch import Watch
@@ -44,6 +45,7 @@ class Recorder:
         self._skew = _check_access(api, "pods", api.pods)
         self._changes: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._nodes_listed = False
+        self._blind = 0  # How long the watch of pods has been down.
         self._pods = Watch(
             Kind("pods", PodObject, sight_pod),
             api.pods,
@@ -67,7 +69,7 @@ class Recorder:
             self._follow(steady_clock() + length, save, stop)
 
     def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
-        now, blind = steady_clock(), 0
+        now = steady_clock()
         save_at = now  # At once, which keeps a second recorder out of the folder.
         while now < end and not stop.is_set():
             stop.wait(min(TICK, (end - now) / SECOND))
@@ -77,16 +79,19 @@ class Recorder:
             if is_up:
                 self._history.heard_until = max(heard, self._history.heard_until)
             else:
-                blind += now - before
+                self._blind += now - before
             if now >= save_at:
                 try:
                     save()
                 except InputError as error:  # It may pass, and the last save has the last word.
                     notice(f"{error}. Still recording")
                 save_at = now + max(SAVE_EVERY, SAVE_SHARE * (steady_clock() - now))
-        if blind >= SECOND:
+
+    def report(self) -> None:
+        """Apart from `run`, since the signal that ended it may have closed stderr too."""
+        if seconds := self._blind // SECOND:
             notice(
-                f"the watch was down for {blind // SECOND:,} s in all: pods that came and went "
+                f"the watch was down for {seconds:,} s in all: pods that came and went "
                 "meanwhile may be missing, and the ends of others may be out by as much"
             )
 
@@ -112,10 +117,10 @@ class Recorder:
         for _ in range(self._changes.qsize()):
             self._changes.get()()
 
-    def _list_pods(self, sightings: Any, now: int) -> None:
+    def _list_pods(self, sightings: Sequence[Sighting], now: int) -> None:
         (self._history.list_pods if self._history.began else self._history.begin)(sightings, now)
 
-    def _list_nodes(self, machines: Any, now: int) -> None:
+    def _list_nodes(self, machines: Sequence[Machine], now: int) -> None:
         self._history.list_nodes(machines, now)
         self._nodes_listed = True
 
