@@ -76,15 +76,11 @@ class Case:
 
     @cached_property
     def closest(self) -> list[Room]:
-        """Those that lack the smallest share of themselves, among the nodes that stand a chance."""
+        """Those that lack least of the request, among the nodes that stand a chance."""
 
         def distance(room: Room) -> float:
-            return max(
-                max(0, wanted - free) / max(1, whole)
-                for wanted, free, whole in zip(
-                    self.request, self.room_on(room), room.allocatable, strict=True
-                )
-            )
+            each = zip(self.request, self.room_on(room), strict=True)
+            return max(max(0, wanted - free) / max(1, wanted) for wanted, free in each)
 
         return nsmallest(CLOSEST, self.usable or self.large_enough or self.allowed, key=distance)
 

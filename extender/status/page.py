@@ -18,6 +18,7 @@ from extender.ticket import Outcome
 DECISIONS = 9
 OLDEST = 2  # Pods named for each size class.
 KEPT_FOR = 5
+BAR_LETTERS = 85  # About as many fit along a node's bar.
 
 _RANGES = {
     Size.HUGE: "over 1/2 of a node",
@@ -84,6 +85,7 @@ def render_page(extender: Extender) -> str:
         words=words,
         in_words=lambda reason: _IN_WORDS.get(reason, reason.removeprefix("snugfit: ")),
         link=_link,
+        holds=lambda share, label: share * BAR_LETTERS >= len(label) + 1.5,
     )
 
 

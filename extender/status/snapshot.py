@@ -7,6 +7,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from msgspec import Struct
+
 from extender.books import Books
 from extender.facts import Machine, Pod
 from extender.pod_requests import Requests
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 TURN = 0.001  # Seconds for which a walk over the nodes holds the lock, and then leaves it alone.
 
 
-class Room(NamedTuple):
+# Rows are hidden from the garbage collector. So many of them would set off a full collection every
+# few reads, which stops `filter` too.
+class Room(Struct, frozen=True, gc=False):
     """A node. Its `capacity` is what pods that the policy does not place leave of `allocatable`."""
 
     name: str
@@ -33,7 +37,7 @@ class Room(NamedTuple):
     free: Amounts
 
 
-class Waiter(NamedTuple):
+class Waiter(Struct, frozen=True, gc=False):
     pod: Pod
     request: Amounts | None  # None if it has no size, or wants what no node lists.
     limit: Limit  # Known only while it is queued.
@@ -43,11 +47,7 @@ class Waiter(NamedTuple):
 
 
 class Snapshot:
-    """Make it under the lock and read it outside.
-
-    It copies columns of immutable values. A row for each pod would be 10,000 new objects, enough
-    to start a garbage collection while the lock is held.
-    """
+    """Make it under the lock, where it only copies columns, and read its rows outside."""
 
     def __init__(self, books: Books, now: int) -> None:
         pool, cluster = books.pool, books.pool.cluster

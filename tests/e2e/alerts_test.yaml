@@ -75,7 +75,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, size: huge}
             exp_annotations:
-              summary: A huge pod has waited for 1h 10m 0s.
+              summary: A pod of size huge has waited for 1h 10m 0s.
               description: The status page names the pod, and `snugfit explain` says what it waits for.
 
   - name: a queue that keeps growing, counted once for two replicas

@@ -1,3 +1,4 @@
+import gc
 import json
 import re
 from pathlib import Path
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from extender.settings import Settings
 from extender.status.stock import Stock
-from extender.status.survey import Size
+from extender.status.survey import Size, Survey
 from policies.core.amounts import fits
 from tests.extender.stage import Stage
 
@@ -90,6 +91,13 @@ def test_watch_age_and_leadership(stage):
     stage.deliver()
     stage.extender.set_leading(False)
     assert (stage.metric("leader"), stage.metric("waiting_pods", size="large")) == (0, 1)
+
+
+def test_a_reader_gives_the_garbage_collector_no_rows_to_count(stage):
+    stage.queue_behind_blocker(3)
+    snapshot = Survey(stage.extender).snapshot
+
+    assert [gc.is_tracked(row) for row in (*snapshot.rooms, *snapshot.waiters)] == [False, False]
 
 
 def test_the_dashboard_and_the_alerts_name_only_metrics_that_exist(stage):

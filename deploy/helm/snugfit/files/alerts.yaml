@@ -48,7 +48,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: A {{ $labels.size }} pod has waited for {{ $value | humanizeDuration }}.
+          summary: A pod of size {{ $labels.size }} has waited for {{ $value | humanizeDuration }}.
           description: The status page names the pod, and `snugfit explain` says what it waits for.
 
       # The queue's low-water mark rises from each quarter of an hour to the next. One burst raises
