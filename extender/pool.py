@@ -40,7 +40,7 @@ class Pool:
         self.shrunk: set[str] = set()
 
         self._jobs: dict[str, Job] = {}
-        self._history: deque[Pod] = deque(maxlen=HISTORY)
+        self._history: deque[tuple[int, int, Requests]] = deque(maxlen=HISTORY)
         self._wanted: set[str] = set()
         self._offered: set[str] = set()
 
@@ -121,7 +121,7 @@ class Pool:
     def remember(self, pod: Pod) -> None:
         """Keep a pod that has ended, for the next policy to learn from."""
         if self.settings.has_size(pod) and pod.started and pod.ended:
-            self._history.append(pod)
+            self._history.append((pod.started, pod.ended, pod.requests))
 
     def rebuild(self) -> None:
         """Start a new cluster and policy from the facts. Every job of the old ones is void."""
@@ -133,6 +133,8 @@ class Pool:
         self._jobs.clear()
         for name in self.machines:
             self._resize(name)
+        for start, end, requests in sorted(self._history, key=lambda ran: ran[1]):
+            self.policy.job_ran_earlier(self.amounts(requests), start, end)
         self._adopt_all(self.bound.values())
 
     def _resources(self) -> tuple[str, ...]:

@@ -1,10 +1,13 @@
 """Queueing, reserving, holding and waking."""
 
+from datetime import UTC, datetime
+
 import pytest
 
 from extender.settings import Settings
 from extender.standin import objects
 from policies.core.amounts import SECOND
+from policies.core.cluster import Observer
 from policies.core.options import Options
 from tests.extender.stage import Stage
 
@@ -132,3 +135,17 @@ def test_a_restart_takes_over_from_the_api_alone(stage):
     stage.settle()
 
     assert stage.running == {"p4": "a", "p6": "a"}
+
+
+def test_after_a_restart_the_policy_is_told_of_the_pods_that_have_ended(stage, monkeypatch):
+    stage.submit("p", 3)
+    started = stage.api.now
+    ended = datetime.fromtimestamp(started // SECOND + 90, UTC).isoformat()
+    status = {"name": "main", "state": {"terminated": {"finishedAt": ended}}}
+    stage.advance(100)
+    stage.api.update("p", "status", phase="Succeeded", containerStatuses=[status])
+    told = []
+    monkeypatch.setattr(Observer, "job_ran_earlier", lambda _, *ran: told.append(ran))
+    stage.restart()
+
+    assert told == [((3 * 2**30, 1), started, started + 90 * SECOND)]
