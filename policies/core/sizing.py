@@ -81,7 +81,7 @@ class ByDominantShare(Sizing):
 
     @cached_property
     def tightest(self) -> NodeSearch:
-        return Ordered(self.cluster, lambda node: node.scale.dominant_share(node.free))
+        return Ordered(self.cluster, _fullest_first)
 
 
 class ByInnerProduct(ByDominantShare):
@@ -104,6 +104,11 @@ class ByInnerProduct(ByDominantShare):
         return _BestAligned(self.cluster)
 
 
+def _fullest_first(node: Node) -> float:
+    """A node is as full as its most used resource, just as a job is as large."""
+    return -node.scale.dominant_share(minus(node.capacity, node.free))
+
+
 def _alignment(request: Amounts, node: Node) -> int:
     """The inner product, out of `whole` squared."""
     terms = zip(request, minus(node.capacity, node.free), node.scale.weights, strict=False)
@@ -115,7 +120,7 @@ class _BestAligned(Scored):
         return -_alignment(request, node) / node.scale.whole**2
 
     def key(self, node: Node) -> float:
-        return -node.scale.dominant_share(minus(node.capacity, node.free))
+        return _fullest_first(node)
 
     def best_case(self, request: Amounts, node: Node) -> float:
         smallest = node.family.smallest

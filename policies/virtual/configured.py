@@ -9,12 +9,12 @@ from policies.core.model import Family, Job, Node
 from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.queue import Queue
-from policies.virtual.partition import AutoLevels, Configuration, heaviest, type_of
+from policies.virtual.partition import LARGE, AutoLevels, Configuration, heaviest, type_of
 from policies.virtual.queues import VirtualQueues
 
 # `--stall` empties a node whose configuration has less than this share of the most weight.
 # docs/policies.md has the experiment.
-STALL_THRESHOLD = Fraction(1, 10)
+STALL_THRESHOLD = Fraction(1, 100)
 
 
 class Configured(Policy):
@@ -61,7 +61,10 @@ class Configured(Policy):
         for queue in self.cluster.queues:
             lengths = self.virtual_queues(queue, node.family).lengths(node)
             if active and (best := heaviest(lengths)):
-                return active.weight(lengths) < self.stall_threshold * best.weight(lengths)
+                # A short queue is not worth a stall: it must fill every node that is emptying.
+                fills = lengths[LARGE] if best.large else lengths[best.type] // best.jobs
+                far = active.weight(lengths) < self.stall_threshold * best.weight(lengths)
+                return far and fills > len(self.cluster.stalled)
         return False
 
     def type_on(self, node: Node, request: Amounts) -> int:

@@ -96,7 +96,7 @@ class Literal:
         if self.options.size_by == "memory":
             return server.free[0]
         if self.options.size_by == "dominant":
-            return self.size(server.free, server.capacity)
+            return 1 - self.size(server.used, server.capacity)
         return -self.inner_product(job, server)
 
     # Best fit. `min` and `max` return the first among equals: the oldest job, the first server.
@@ -240,6 +240,9 @@ class Literal:
             for priority in self.priorities():
                 self.priority = priority
                 weight = self.weigher(server)
-                if best := max(map(weight, self.configurations())):
-                    return weight(self.active(server)) < F(1, 10) * best
+                if weight(best := max(self.configurations(), key=weight)):
+                    j, count = next(iter(best.items()))
+                    needed = count * (1 + sum(other.stalled for other in self.servers))
+                    far = weight(self.active(server)) < F(1, 100) * weight(best)
+                    return far and len(self.vq(j, server)) >= needed
         return False

@@ -1,0 +1,51 @@
+"""The experiment behind the threshold of `--stall`: `python -m benchmarks.stalling`."""
+
+from fractions import Fraction
+from statistics import geometric_mean, mean
+
+from benchmarks.rows import markdown
+from policies.core.options import Options
+from policies.virtual.configured import Configured
+from simulator.engine import simulate
+from simulator.statistics import summarise
+from simulator.synthetic import Synthetic, parse_durations, parse_sizes
+from simulator.workload import Workload
+
+JOBS, SEEDS = 10_000, 2
+THRESHOLDS = [Fraction(text) for text in ("1/100", "1/10", "1/2")]
+CASES = [  # Sizes, durations, nodes and load.
+    ("discrete:0.2=2,0.5=1", "fixed:100", 1, 0.918),
+    ("uniform:0.1,0.9", "exponential:100", 5, 0.65),
+    ("uniform:0.01,0.19", "exponential:100", 5, 0.65),
+    ("discrete:0.05=2,0.1=2,0.2=2,0.33=2,0.6,0.73", "fixed:100", 20, 0.65),
+    ("uniform:0.02,0.6", "lognormal:100,1.5", 20, 0.65),
+]
+
+
+def wait(workloads: list[Workload], policy: str, stall: bool) -> float:
+    runs = (summarise(each, simulate(each, policy, Options(stall=stall))) for each in workloads)
+    return mean(run.size_weighted_wait for run in runs)
+
+
+def main() -> None:
+    cases = [
+        [
+            Synthetic(parse_sizes(sizes), parse_durations(law), JOBS, load, seed=s).on_equal_nodes(
+                n
+            )
+            for s in range(SEEDS)
+        ]
+        for sizes, law, n, load in CASES
+    ]
+    print(markdown(["Policy", "Threshold", *(sizes for sizes, *_ in CASES), "Geometric mean"]))
+    for policy in ("vqs", "vqs-bf"):
+        plain = [wait(case, policy, stall=False) for case in cases]
+        for threshold in THRESHOLDS:
+            Configured.stall_threshold = threshold
+            ratios = [wait(c, policy, stall=True) / p for c, p in zip(cases, plain, strict=True)]
+            figures = (f"{ratio:.2f}" for ratio in (*ratios, geometric_mean(ratios)))
+            print(markdown([policy, str(threshold), *figures]), flush=True)
+
+
+if __name__ == "__main__":
+    main()
