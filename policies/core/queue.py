@@ -59,6 +59,11 @@ class Queue:
         """The shapes that fit `room`, by the age of their oldest job."""
         return (entry[3] for entry in self._index(_AGE).covering(_negated(room)))
 
+    def next_oldest(self, room: Amounts, order: int) -> Shape | None:
+        """The first of those whose oldest job is younger than the job of this order."""
+        entries = self._index(_AGE).covering(_negated(room), (0, order + 1))
+        return next((entry[3] for entry in entries), None)
+
     def oldest(self, node: Node, room: Amounts) -> Shape | None:
         """The shape of the oldest job that may use the node and fits `room`."""
         return self._first(_AGE, node, room, ())

@@ -1,0 +1,55 @@
+"""How soon departures could make room on a node for a job that does not fit it now.
+
+If k jobs run, each as likely to end as the next, and m of them must end, then
+
+    reach = the product, for i < m, of (k - i) / (k - i + DISCOUNT)
+
+which is the mean of exp(-DISCOUNT * the wait in mean durations). We do not know which will end
+first, so we try several orders: the order in which they started, begun at different jobs.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate
+from operator import mul, sub
+
+from policies.core.amounts import Amounts
+
+DISCOUNT = 2.5  # Room that is 0.28 of a mean duration away is worth half.
+ORDERS = 8  # At most.
+
+
+class Outlook:
+    def __init__(self, free: Amounts, ending: Sequence[Amounts]) -> None:
+        """`ending` holds the requests of the node's jobs that are expected to end."""
+        self._free = free
+        self._ending = ending
+        self._firsts = range(0, len(ending), 1 + len(ending) // (ORDERS + 1))
+        self._discounts = _discounts(len(ending))
+        # By resource, what the first 0, 1, 2, ... jobs give back. Twice round, to begin anywhere.
+        self._returned = [[0, *accumulate(column * 2)] for column in zip(*ending, strict=True)]
+        self.eventually = tuple(map(sum, zip(free, *ending, strict=True)))
+        self.nearest = self._discounts[1] if ending else 0.0  # The reach of one departure.
+
+    def after(self, batch: Sequence[Amounts]) -> "Outlook":
+        """The outlook once these jobs have started too."""
+        free = tuple(map(sub, self._free, map(sum, zip(*batch, strict=True))))
+        return Outlook(free, [*self._ending, *batch])
+
+    def reach(self, request: Amounts) -> float:
+        """1 if the request fits now, and less the more must end. It must fit `eventually`."""
+        needed = None
+        for wanted, free, returned in zip(request, self._free, self._returned, strict=False):
+            if (lack := wanted - free) > 0:
+                counts = [bisect_left(returned, returned[at] + lack) - at for at in self._firsts]
+                needed = counts if needed is None else list(map(max, needed, counts))
+        if needed is None:
+            return 1.0
+        return sum(map(self._discounts.__getitem__, needed)) / len(needed)
+
+
+@lru_cache(maxsize=256)
+def _discounts(running: int) -> list[float]:
+    """By the number of departures needed."""
+    return [1.0, *accumulate((k / (k + DISCOUNT) for k in range(running, 0, -1)), mul)]

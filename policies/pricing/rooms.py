@@ -1,0 +1,59 @@
+"""The few nodes that are priced for a job that arrives, however many there are.
+
+Nodes lie in order of free room, tightest first, but those with idle GPUs come after the others:
+a job that wants none would use up the cores and memory that the GPUs need.
+"""
+
+from collections.abc import Iterator
+
+from policies.core.amounts import CPU, PODS, Amounts, minus
+from policies.core.cluster import Cluster
+from policies.core.index import Entry, Index
+from policies.core.model import Node, Shape
+from policies.core.node_search import FEW_NODES
+from policies.core.quantity import is_bytes
+
+
+class Rooms:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._devices = [
+            at
+            for at, name in enumerate(cluster.resources)
+            if name not in (CPU, PODS) and not is_bytes(name)
+        ]
+        self._tightest = cluster.watch(Index[Node](self._by_tightness))
+        self._loosest = cluster.watch(Index[Node](self._by_looseness))
+
+    def tightest_first(self, shape: Shape) -> Iterator[Node]:
+        return self._fitting(self._tightest, shape)
+
+    def loosest_first(self, shape: Shape) -> Iterator[Node]:
+        """Empty nodes lead."""
+        return self._fitting(self._loosest, shape)
+
+    def strands(self, request: Amounts, node: Node) -> int:
+        """How many kinds of device, such as GPUs, are idle on the node and not asked for."""
+        if not self._devices:
+            return 0
+        return sum(node.free[at] > 0 and not request[at] for at in self._devices)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        """Fewest devices stranded, and then the least room left."""
+        return 2 * self.strands(request, node) + node.scale.mean_share(minus(node.free, request))
+
+    def _fitting(self, index: Index[Node], shape: Shape) -> Iterator[Node]:
+        if shape.limit is None:
+            return (entry[3] for entry in index.covering(shape.request))
+        if len(shape.limit) > FEW_NODES:
+            return (entry[3] for entry in index.covering(shape.request) if entry[1] in shape.limit)
+        nodes = filter(None, map(self._cluster.nodes.get, shape.limit))
+        describe = self._by_tightness if index is self._tightest else self._by_looseness
+        return iter(sorted((node for node in nodes if node.has_room_for(shape)), key=describe))
+
+    def _by_tightness(self, node: Node) -> Entry[Node]:
+        idle = sum(node.free[at] > 0 for at in self._devices) if self._devices else 0
+        return 2 * idle + node.scale.mean_share(node.free), node.name, node.free, node
+
+    def _by_looseness(self, node: Node) -> Entry[Node]:
+        return -node.scale.mean_share(node.free) - (not node.jobs), node.name, node.free, node

@@ -1,0 +1,99 @@
+"""The bound on starvation. Prices make a long wait unlikely; a turn rules it out.
+
+The oldest job of each priority has the turn. If it still waits TURN mean durations later, it
+claims the node that is nearest to fitting it, and that node takes nothing else until it starts.
+One claim at a time costs little even in overload, when every job is old.
+"""
+
+from dataclasses import dataclass
+
+from policies.core.amounts import fits
+from policies.core.cluster import Cluster
+from policies.core.model import Job, Node
+from policies.core.queue import Queue
+from policies.pricing.lifetimes import Lifetimes
+from policies.pricing.outlook import Outlook
+
+TURN = 10
+
+
+@dataclass
+class Turn:
+    job: Job
+    since: int
+    node: Node | None = None
+
+
+class Turns:
+    def __init__(self, cluster: Cluster, lifetimes: Lifetimes) -> None:
+        self._cluster = cluster
+        self._lifetimes = lifetimes
+        self._turns: dict[int, Turn] = {}  # By priority.
+        self._passed: dict[int, int] = {}  # The order of the last job that could claim no node.
+
+    def claimant(self, node: Node) -> Job | None:
+        """Of several, the one of highest priority."""
+        claimant = None
+        for turn in self._turns.values():
+            job = turn.job
+            if (
+                turn.node is node
+                and job.shape
+                and not (claimant and claimant.priority > job.priority)
+            ):
+                claimant = job
+        return claimant
+
+    def next_date(self) -> int | None:
+        if not (self._turns and self._lifetimes.mean):
+            return None
+        return min(map(self._due, self._turns.values()))
+
+    def advance(self) -> list[Node]:
+        """Pass the turns on, and return the nodes that were claimed or given up."""
+        changed: list[Node | None] = []
+        for priority, turn in list(self._turns.items()):
+            if not turn.job.shape:
+                changed.append(self._turns.pop(priority).node)
+            elif self._lifetimes.mean and self._due(turn) <= self._cluster.now:
+                changed += turn.node, self._claim(turn)
+        for queue in self._cluster.queues:
+            if (
+                queue.shapes
+                and queue.priority not in self._turns
+                and (job := self._next_job(queue))
+            ):
+                self._turns[queue.priority] = Turn(job, self._cluster.now)
+        return [node for node in changed if node]
+
+    def _due(self, turn: Turn) -> int:
+        """A claim is checked every mean duration: its node may go, or turn out to run services."""
+        return turn.since + self._lifetimes.mean * (1 if turn.node else TURN)
+
+    def _claim(self, turn: Turn) -> Node | None:
+        job, nodes = turn.job, self._cluster.nodes
+        turn.since = self._cluster.now
+        if not (
+            turn.node and nodes.get(turn.node.name) is turn.node and self._reach(job, turn.node)
+        ):
+            nearest = min(
+                nodes.values(), key=lambda n: (-self._reach(job, n), n.name), default=None
+            )
+            turn.node = nearest if nearest and self._reach(job, nearest) else None
+        if not turn.node:
+            self._passed[job.priority] = job.order
+            del self._turns[job.priority]
+        return turn.node
+
+    def _reach(self, job: Job, node: Node) -> float:
+        if not node.could_hold(job):
+            return 0.0
+        outlook = Outlook(node.free, self._lifetimes.ending(node, self._cluster.now))
+        return outlook.reach(job.request) if fits(job.request, outlook.eventually) else 0.0
+
+    def _next_job(self, queue: Queue) -> Job | None:
+        """The oldest, but one that could claim no node hands the turn to the next."""
+        room, passed = self._cluster.largest.capacity, self._passed.pop(queue.priority, None)
+        shape = None if passed is None else queue.next_oldest(room, passed)
+        shape = shape or next(queue.oldest_first(room), None)
+        return shape.oldest if shape else None
