@@ -33,18 +33,18 @@ def release(
             drain.stop_admitting(api, scheduler_name)
         left = drain.drain(api, scheduler_name, patience)
     except ApiError as error:
-        raise click.ClickException(
+        raise InputError(
             f"{api.host}: {error}. Check the cluster and your rights, then run this again"
         ) from None
     if not left:
         click.echo(f"No pod waits for {scheduler_name}.", err=True)
         return
     click.echo(drain.table(left))
-    advice = (
-        f"still waiting for {scheduler_name}: {len(left)}. A pod's schedulerName cannot change, "
-        "so before you remove the scheduler, let these start or delete them. A controller makes "
-        f"a deleted pod again; see that its template does not name {scheduler_name}."
+    click.echo(
+        f"Pods that still wait for {scheduler_name}: {len(left)}. Their schedulerName cannot "
+        "change, so let them start or delete them before you remove the scheduler. A controller "
+        f"makes a deleted pod again; see that its template does not name {scheduler_name}.",
+        err=True,
     )
     if wait is not None:
-        raise click.ClickException(advice)
-    click.echo(f"Pods {advice}", err=True)
+        raise click.exceptions.Exit(1)

@@ -87,21 +87,24 @@ def test_a_passing_failure_is_tried_again(api, call, status):
     assert (run("--stop-admitting").exit_code, api.gated()) == (0, [])
 
 
-def test_one_refused_pod_is_named_and_keeps_no_other_gated(api):
+def test_one_refused_pod_is_named_and_keeps_no_other_gated(api, capsys):
     for name in "abc":
         api.add(name)
     api.failures = {"a": [403], "b": [404]}
-    result = run()
-    assert (result.exit_code, api.gated()) == (1, ["a", "b"])
-    assert "default/a is still gated" in result.stderr
-    assert "default/b" not in result.stderr
+    with pytest.raises(InputError, match="403"):
+        release([], standalone_mode=False)
+    assert api.gated() == ["a", "b"]
+    assert capsys.readouterr().err.splitlines() == [
+        "default/a is still gated: 403 no",
+        "Lifted the gate snugfit/queue from 1 of 3 pods.",
+    ]
 
 
 def test_a_policy_that_cannot_be_deleted_is_an_error(api):
     api.failures["policy"] = [403]
-    result = run("--stop-admitting")
-    assert (result.exit_code, api.calls) == (1, ["policy"])
-    assert "the server: 403 no" in result.stderr
+    with pytest.raises(InputError, match="the server: 403 no"):
+        run("--stop-admitting")
+    assert api.calls == ["policy"]
 
 
 def test_a_pod_gated_by_a_lagging_server_is_released_too(api):

@@ -1,6 +1,6 @@
 {{- /*
 Before anything is removed: stop admitting, lift our gates, and wait for the queue to drain.
-If a pod is left, the Job fails, Helm prints who it is, and the scheduler stays.
+If a pod is left, the Job fails, its log says who it is, and the scheduler stays.
 The hook has an account of its own, so the right to delete the policy exists only meanwhile.
 */}}
 {{- $name := printf "%s-release" .Values.schedulerName }}
