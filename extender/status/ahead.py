@@ -20,7 +20,12 @@ def ahead_of(case: Case) -> list[str]:
     rivals, size, queue = _rivals(case), cache(case.size), cache(case.virtual_queue)
     equals = [(w, request) for w, request in rivals if w.pod.priority == priority]
     older = [(w, request) for w, request in equals if w.order < case.ticket.order]
-    groups = [("{} of higher priority", [w for w, _ in rivals if w.pod.priority > priority])]
+    keeping = (case.plans.kept_for.get(room.name) for room in case.open)
+    favoured = {pod.uid for pod in keeping if pod}
+    groups = [
+        ("{} of higher priority", [w for w, _ in rivals if w.pod.priority > priority]),
+        ("{} for which room that it fits is kept", [w for w, _ in rivals if w.pod.uid in favoured]),
+    ]
     rule = []
 
     if settings.advise or settings.policy in OLDEST_FIRST:

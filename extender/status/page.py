@@ -31,6 +31,7 @@ _RANGES = {
 }
 _IN_WORDS: dict[str, str] = {
     Outcome.NOT_OFFERED: "kube-scheduler offered other nodes",
+    Outcome.NOT_SAMPLED: "the node was not in kube-scheduler's sample",
     Outcome.NEVER_OFFERED: "kube-scheduler never offered it",
     Outcome.NEVER_BOUND: "kube-scheduler never bound it",
     Outcome.BOUND_ELSEWHERE: "it was bound to another node",

@@ -6,10 +6,13 @@ import pytest
 
 from benchmarks.reading import crowded
 from extender.app import create_app
+from extender.journal import Decision
+from extender.metrics import FailOpen
 from extender.service import Extender
 from extender.settings import Settings
 from extender.standin import traffic
 from extender.status import snapshot, words
+from extender.ticket import Outcome
 from policies.core.amounts import SECOND
 
 HOSTILE = '"><script>alert(1)</script>'
@@ -62,6 +65,13 @@ def test_names_stay_text(stage):
     assert response.headers["Content-Security-Policy"].startswith("default-src 'none'")
 
 
+@pytest.mark.parametrize("reason", [*FailOpen, *(o for o in Outcome if o != Outcome.KEPT)])
+def test_every_decision_is_put_in_words(stage, reason):
+    stage.extender.journal.recent.append(Decision(stage.api.now, "missed", "a/b", "", reason))
+
+    assert re.search(r"</a>\s+<small>[^<_]+ [^<_]+</small></p>", stage.client.get("/").text)
+
+
 def test_the_page_of_an_extender_that_has_read_nothing_yet():
     text = create_app(Extender(Settings())).test_client().get("/?pod=a/b").text
 
@@ -69,7 +79,7 @@ def test_the_page_of_an_extender_that_has_read_nothing_yet():
     assert "The pool has no nodes." in text
 
 
-@pytest.mark.parametrize("policy", ["bf-js", "vqs-bf"])
+@pytest.mark.parametrize("policy", ["snug", "vqs-bf"])
 def test_reading_changes_no_decision(policy, monkeypatch):
     monkeypatch.setattr(traffic, "WARM_UP", 0)
     monkeypatch.setattr(traffic, "NODES", 4)

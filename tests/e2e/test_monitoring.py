@@ -1,0 +1,121 @@
+"""The metrics, the dashboard and the alerts, under a real Prometheus that scrapes two replicas."""
+
+import json
+import random
+import subprocess
+import time
+from pathlib import Path
+
+import urllib3
+import yaml
+
+from tests.e2e.control_plane import PODS
+from tests.e2e.kubelet import Kubelet
+from tests.e2e.live import SNUGFIT
+from tests.e2e.processes import eventually, free_port
+
+FILES = Path(__file__).parents[2] / "deploy/helm/snugfit/files"
+LEASES = "/apis/coordination.k8s.io/v1/namespaces/default/leases"
+POLICY = "snug"
+
+
+def promtool(*arguments, stdin=None):
+    done = subprocess.run(["promtool", *arguments], input=stdin, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+class Prometheus:
+    def __init__(self, live, ports):
+        self.address, self.began = f"127.0.0.1:{free_port()}", time.time()
+        targets = [{"targets": [f"127.0.0.1:{port}" for port in ports]}]
+        config = {
+            "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
+            "rule_files": [str(FILES / "alerts.yaml")],
+            "scrape_configs": [{"job_name": "snugfit", "static_configs": targets}],
+        }
+        (live.folder / "prometheus.yaml").write_text(yaml.safe_dump(config))
+        process = live.run(
+            *("prometheus", "prometheus", f"--config.file={live.folder}/prometheus.yaml"),
+            *(f"--storage.tsdb.path={live.folder}/tsdb", f"--web.listen-address={self.address}"),
+        )
+        eventually(lambda: process.check() and "ready to receive" in process.log.read_text(), "it")
+
+    def ask(self, path, **fields):
+        answer = urllib3.request(
+            "GET", f"http://{self.address}/api/v1/{path}", fields=fields
+        ).json()
+        assert answer["status"] == "success", answer
+        return answer["data"]
+
+    def wait_for(self, query, value):
+        def values():
+            return [float(each["value"][1]) for each in self.ask("query", query=query)["result"]]
+
+        eventually(lambda: values() == [value], f"{query} to be {value}", pause=0.2)
+
+    def history(self, query):
+        """Every number that a panel would draw. Grafana fills in the interval."""
+        query = query.replace("$__rate_interval", "5s")
+        found = self.ask("query_range", query=query, start=self.began, end=time.time(), step=1)
+        return [v for series in found["result"] for _, v in series["values"] if v != "NaN"]
+
+
+def ran_for_an_hour(live, name):
+    """snug keeps room only behind pods that it expects to end, and learns that from ended ones."""
+    ended = {"exitCode": 0, "finishedAt": "2025-01-01T01:00:00Z"}
+    container = {"name": "main", "image": "none", "state": {"terminated": ended}}
+    status = {"phase": "Succeeded", "startTime": "2025-01-01T00:00:00Z"}
+    live.create(name, 1, nodeName="a", restartPolicy="Never")
+    status["containerStatuses"] = [container]
+    live.plane.call("PATCH", f"{PODS}/{name}/status", {"status": status})
+
+
+def test_the_alerts_fire_when_they_should_and_only_then():
+    promtool("test", "rules", Path(__file__).with_name("alerts_test.yaml"))
+
+
+def test_every_panel_has_data_and_counts_two_replicas_once(live):
+    for number in range(5):
+        ran_for_an_hour(live, f"earlier-{number}")
+    lease = {"metadata": {"name": "monitored"}, "spec": {"holderIdentity": "first_1"}}
+    live.plane.call("POST", LEASES, lease)
+    follow, standby = ("--lease", "default/monitored", "--identity"), free_port()
+    live.run(
+        *("standby", *SNUGFIT, "serve", "--policy", POLICY, *follow, "second"),
+        *("--listen", f"127.0.0.1:{standby}", "--kubeconfig", live.plane.kubeconfig),
+    )
+    for name in "abc":
+        live.add_node(name, {"memory": "16Gi", "cpu": "8"})
+    live.start(POLICY, *follow, "first")
+    prometheus = Prometheus(live, [live.port, standby])
+    prometheus.wait_for("count(snugfit_utilisation_ratio{resource='memory'})", 2)
+
+    rng = random.Random(1)
+    durations = {f"p{number}": rng.uniform(0.2, 1) for number in range(40)}
+    with Kubelet(live.plane, durations) as kubelet:
+        for name in durations:
+            live.create(name, {"memory": f"{rng.choice([1, 2, 5, 11])}Gi", "cpu": "500m"})
+        eventually(lambda: len(kubelet.finished) == len(durations), "all pods to finish")
+    for name in "abc":
+        live.create(f"on-{name}", 5, nodeName=name)
+    for number in range(6):
+        live.queue(f"large-{number}", 16)
+    live.queue("small", 1)
+
+    dashboard = json.loads((FILES / "dashboard.json").read_text())
+    queries = {p["title"]: [t["expr"] for t in p.get("targets", ())] for p in dashboard["panels"]}
+    prometheus.wait_for("sum(snugfit_queue_pods)", 2 * 7)
+    prometheus.wait_for(queries["Waiting pods"][0], 7)
+    prometheus.wait_for(queries["Running pods"][0], 3)
+    prometheus.wait_for(f"sum({queries['Waiting pods by size'][0]})", 7)
+    prometheus.wait_for(queries["Leaders"][0], 1)
+    prometheus.wait_for(queries["Nodes keeping room"][0], 3)
+    assert "snugfit: the free room is kept for default/large-0" in live.reason("small")
+    assert live.metric("kept_for_nodes", for_pod="default/large-0") > 0
+
+    empty = [query for each in queries.values() for query in each if not prometheus.history(query)]
+    assert not empty
+    rules = prometheus.ask("rules")["groups"][0]["rules"]
+    assert {rule["health"] for rule in rules} == {"ok"}
+    assert not prometheus.ask("alerts")["alerts"]
+    promtool("check", "metrics", stdin=live.get("/metrics"))

@@ -1,0 +1,68 @@
+"""The event, `explain`, the metrics and the page all say when room is kept, and for which pod."""
+
+import pytest
+
+from extender.settings import Settings
+from extender.status import gauges
+from policies.core.amounts import SECOND
+from tests.extender.stage import Stage
+
+
+def seasoned():
+    """snug keeps no room until it has seen that pods end."""
+    stage = Stage(Settings("snug"), a=16)
+    stage.submit("earlier", 1)
+    stage.api.now += 600 * SECOND
+    stage.finish("earlier")
+    return stage
+
+
+@pytest.fixture
+def keeping():
+    """One departure would let a whole-node pod onto a, so snug turns a small one away."""
+    stage = seasoned()
+    stage.submit("running", 5)
+    for number in range(3):
+        stage.submit(f"large-{number}", 16)
+    stage.submit("small", 1)
+    return stage
+
+
+def test_the_held_pods_event_is_the_short_form_and_does_not_change(keeping):
+    answer = keeping.client.get("/explain/default/small").json
+    assert answer["reason"] == "the free room is kept for default/large-0"
+    assert answer["details"]["Ahead of it"][0].endswith("is kept: default/large-0.")
+    assert answer["details"]["Closest nodes"] == ["a has room, and keeps room for default/large-0."]
+
+    for _ in range(3):
+        assert keeping.reasons.pop("small") == f"snugfit: {answer['reason']}"
+        keeping.advance(10)
+        keeping.try_pod("small")
+
+
+def test_the_pod_that_it_is_kept_for_is_told(keeping):
+    first, second = (keeping.client.get(f"/explain/default/large-{n}").json for n in range(2))
+
+    assert "Room is being kept for it on a." in first["details"]["Waits for"]
+    assert len(second["details"]["Waits for"]) == 1
+    assert second["details"]["Ahead of it"][0].endswith("came earlier: default/large-0.")
+
+
+def test_the_metrics_and_the_page_name_it(keeping):
+    assert keeping.metric("kept_nodes") == 1
+    assert keeping.metric("kept_for_nodes", for_pod="default/large-0") == 1
+    assert keeping.metric("kept_ratio", resource="memory") == 11 / 16
+    assert "kept for default/large-0" in keeping.client.get("/").text
+
+
+def test_a_scrape_names_only_a_few_pods():
+    stage = seasoned()
+    for name in "abcdefg":
+        stage.add_node(name, 16, {"name": name})
+        stage.submit(f"on-{name}", 5, nodeName=name)
+        for number in range(3):
+            stage.submit(f"large-{name}{number}", 16, nodeSelector={"name": name})
+    stage.submit("small", 1)
+
+    assert stage.metric("kept_nodes") == 7
+    assert stage.client.get("/metrics").text.count("for_pod=") == gauges.NAMED_PODS
