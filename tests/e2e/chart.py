@@ -65,7 +65,6 @@ class Release:
 
     def install(self, **values):
         """Or upgrade."""
-        values = {"policy": "bf-js"} | values
         result = self.helm("upgrade", "--install", "trial", CHART, values=values)
         assert result.returncode == 0, result.stderr
         assert "Warning" not in result.stderr  # Pod security, or a deprecated field.
@@ -152,6 +151,7 @@ class Replica:
 
     def wait_until_ready(self):
         def ready():
+            assert self.denials() == []
             return self.scheduler.check() and self.extender.check() and self._probes_pass()
 
         eventually(ready, f"the probes of {self.host}", 180, pause=0.2)

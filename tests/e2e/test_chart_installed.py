@@ -1,6 +1,7 @@
 """The chart on the real API server, with both programs run as its Deployment says."""
 
 import random
+import signal
 import time
 
 import pytest
@@ -46,7 +47,7 @@ def install_gated(release, **values):
 
 
 def test_install_upgrade_and_uninstall(release, live):
-    release.install()
+    release.install(policy="bf-js")
     replica = Replica(release, "first").wait_until_ready()
     live.add_node("node", 10)
     live.create("blocker", 10)
@@ -62,7 +63,7 @@ def test_install_upgrade_and_uninstall(release, live):
         assert urllib3.request("POST", url, json={}).status == status
 
     before = release.get("deployment")["spec"]["template"]
-    release.install(scheduler={"qps": 500})
+    release.install(policy="bf-js", scheduler={"qps": 500})
     assert release.get("deployment")["spec"]["template"] != before  # So its pods are replaced.
     successor = Replica(release, "second").wait_until_ready()
     assert replica.terminate() == [0, 0]
@@ -91,15 +92,18 @@ def test_the_standby_writes_nothing_and_finishes_a_burst(release, live):
     standby = Replica(release, "standby").wait_until_ready()
     for number in range(4):
         live.add_node(f"node-{number}", 16)
+        live.create(f"blocker-{number}", 16, nodeName=f"node-{number}")
     draw = random.Random(5)
-    durations = {f"pod-{number}": draw.uniform(0.2, 0.8) for number in range(200)}
+    durations = {f"pod-{number}": draw.uniform(0.2, 0.8) for number in range(150)}
 
     with Kubelet(live.plane, durations) as kubelet:
         for name in durations:
             live.create(name, draw.randint(2, 12), **PLAIN)
-        eventually(lambda: len(kubelet.finished) >= 40, "the burst to be under way")
+        eventually(lambda: standby.metric(live, "queue_pods") == 150, "a warm standby")
+        for number in range(4):
+            live.finish(f"blocker-{number}")
+        eventually(lambda: len(kubelet.finished) >= 30, "the burst to be under way")
         assert leader.metric(live, "wakes_total", result="sent") > 0
-        assert standby.metric(live, "queue_pods") > 0  # It is warm.
         assert standby.metric(live, "wakes_total") == 0
         leader.kill()
         assert any(gates(pod["spec"]) for pod in live.pods().values())
@@ -112,14 +116,21 @@ def test_the_standby_writes_nothing_and_finishes_a_burst(release, live):
     assert leader.denials() + standby.denials() == []
 
 
-def test_the_scheduler_outlives_its_extender(release, live):
-    release.install()
+def test_the_scheduler_outlives_its_extender_and_binds_the_pods_that_it_held(release, live):
+    release.install(policy="fifo-ff")
     replica = Replica(release, "only").wait_until_ready()
     assert replica.spec["initContainers"][0]["restartPolicy"] == "Always"
-    replica.extender.stop()
     live.add_node("node", 10)
-    live.create("pod", 1)
-    assert live.node_of("pod") == "node"
+    live.create("running", 5)
+    live.node_of("running")
+    live.queue("head", 6)
+    live.queue("held", 1)
+    live.create("gated", 1, schedulingGates=[{"name": GATE}])
+    eventually(lambda: replica.metric(live, "queue_pods") == 3, "three pods to wait")
+
+    assert replica.extender.stop(signal.SIGTERM) == 0
+    live.create("later", 1)
+    assert [live.node_of(name) for name in ("held", "gated", "later")] == ["node"] * 3
 
 
 def test_uninstalling_refuses_to_strand_a_pod(release, live):

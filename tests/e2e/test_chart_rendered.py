@@ -1,0 +1,169 @@
+"""What the real Helm makes of the chart's values. No server is needed."""
+
+import json
+import os
+import subprocess
+
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from extender.commands import scheduler_config, serve
+from extender.release import release
+from tests.e2e.build import binaries
+from tests.e2e.chart import CHART, ROOT, helm, render, template
+
+MONITORED = {key: {"enabled": True} for key in ("serviceMonitor", "prometheusRule", "dashboard")}
+
+
+def pod_of(objects, kind="Deployment", name="snugfit"):
+    return objects[kind, name]["spec"]["template"]
+
+
+def flags_of(command, pod):
+    name, *arguments = pod["spec"]["containers"][0]["args"]
+    assert name == command.name
+    return command.make_context(name, arguments).params
+
+
+def test_helm_lints_it():
+    values = MONITORED | {"admission": {"enabled": True, "gates": True}}
+    result = helm("lint", "--strict", CHART, values=values)
+    assert result.returncode == 0, result.stdout
+
+
+def test_the_rendered_copy_is_current():
+    env = os.environ | {"PATH": f"{binaries()}{os.pathsep}{os.environ['PATH']}"}
+    fresh = subprocess.check_output([ROOT / "deploy/render.sh"], env=env, text=True)
+    copy = (ROOT / "deploy/snugfit.yaml").read_text()
+    assert copy == fresh, "run deploy/render.sh > deploy/snugfit.yaml"
+
+
+@pytest.mark.parametrize(
+    ("policy", "name", "qps"),
+    [("bf-js", "snugfit", 200), ("least-allocated", "yes", 10**6), ("vqs-bf", "batch", 1)],
+)
+def test_the_configuration_is_what_scheduler_config_prints(policy, name, qps):
+    objects = render(policy=policy, schedulerName=name, scheduler={"qps": qps})
+    flags = [f"--policy={policy}", f"--scheduler-name={name}", f"--qps={qps}"]
+    printed = yaml.safe_load(CliRunner().invoke(scheduler_config, flags).stdout)
+    assert yaml.safe_load(objects["ConfigMap", name]["data"]["scheduler.yaml"]) == printed
+
+
+def test_by_default_serve_keeps_its_own_defaults():
+    flags = flags_of(serve, pod_of(render("--namespace=system")))
+    own = {"policy": "snug", "status_listen": "[::]:8889", "lease": "system/snugfit"}
+    assert flags == serve.make_context("serve", []).params | own
+
+
+@pytest.mark.parametrize(
+    ("values", "flags"),
+    [
+        ({"mode": "advise", "stall": True}, {"mode": "advise", "stall": True}),
+        ({"sizeBy": "dominant", "levels": 9}, {"size_by": "dominant", "levels": "9"}),
+        ({"levels": "auto", "logLevel": "warning"}, {"levels": "auto", "log_level": "warning"}),
+        ({"maxHold": "1h30m"}, {"max_hold": "1h30m"}),
+        ({"maxHold": 0}, {"max_hold": "0"}),
+        ({"maxHold": 2_000_000}, {"max_hold": "2000000"}),
+        ({"maxHold": False}, {"max_hold": "off"}),  # YAML's reading of a bare off.
+        ({"nodePool": "!spot, zone in (a,b)"}, {"node_selector": "!spot, zone in (a,b)"}),
+    ],
+)
+def test_values_become_flags(values, flags):
+    assert flags.items() <= flags_of(serve, pod_of(render(policy="vqs", **values))).items()
+
+
+def test_the_hook_follows_the_values():
+    values = {"schedulerName": "batch", "uninstall": {"wait": "1h"}, "image": {"tag": "7"}}
+    pod = pod_of(render(**values), "Job", "batch-release")
+    expected = {"scheduler_name": "batch", "wait": "1h", "stop_admitting": True}
+    assert expected.items() <= flags_of(release, pod).items()
+    assert pod["spec"]["containers"][0]["image"] == "snugfit:7"
+
+
+@pytest.mark.parametrize(
+    ("cluster", "chosen", "tag"),
+    [
+        ("v1.37.2", "", "v1.37.2"),
+        ("v1.36.4-eks-1a2b3c", "", "v1.36.4"),
+        ("v1.35.1-gke.1234000", "", "v1.35.1"),
+        ("v1.31.0+k3s1", "", "v1.31.0"),
+        ("v1.37.2", "v1.37.0", "v1.37.0"),
+    ],
+)
+def test_kube_scheduler_follows_the_cluster(cluster, chosen, tag):
+    pod = pod_of(render(f"--kube-version={cluster}", scheduler={"image": {"tag": chosen}}))
+    assert pod["spec"]["initContainers"][0]["image"] == f"registry.k8s.io/kube-scheduler:{tag}"
+
+
+def test_values_stay_text():
+    odd = {"note": '{{ .Release.Name }} "a": [b]\n---\nkind: Secret # \\', "count": "007"}
+    objects = render(
+        "--namespace=123",
+        schedulerName="null",
+        podAnnotations=odd,
+        priorityClassName="true",
+        admission={"enabled": True, "namespaces": ["1e3", "no"]},
+        dashboard={"enabled": True, "labels": odd},
+    )
+    assert {each["metadata"].get("namespace", "123") for each in objects.values()} == {"123"}
+    for pod in pod_of(objects, name="null"), pod_of(objects, "Job", "null-release"):
+        assert odd.items() <= pod["metadata"]["annotations"].items()
+        assert pod["spec"]["priorityClassName"] == "true"
+    assert odd.items() <= objects["ConfigMap", "null-dashboard"]["metadata"]["labels"].items()
+    binding = objects["MutatingAdmissionPolicyBinding", "null.listed"]["spec"]["matchResources"]
+    assert binding["namespaceSelector"]["matchExpressions"][0]["values"] == ["1e3", "no"]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"format": 2}, "/format"),
+        ({"polcy": "vqs"}, "polcy"),
+        ({"policy": "best"}, "/policy"),
+        ({"admission": {"gate": True}}, "gate"),
+        ({"admission": {"namespaces": "ci"}}, "/admission/namespaces"),
+        ({"levels": 41}, "/levels"),
+        ({"levels": "1"}, "/levels"),
+        ({"maxHold": "soon"}, "/maxHold"),
+        ({"maxHold": True}, "/maxHold"),
+        ({"nodePool": "$(HOME)"}, "/nodePool"),
+        ({"image": {"repository": "example.com/snugfit:1"}}, "/image/repository"),
+        ({"schedulerName": 'a"b'}, "/schedulerName"),
+        ({"schedulerName": "default-scheduler"}, "the cluster's own scheduler"),
+        ({"mode": "advise", "admission": {"enabled": True, "gates": True}}, "turn one of them off"),
+    ],
+)
+def test_bad_values_are_refused(values, message):
+    result = template(**values)
+    assert result.returncode == 1
+    assert message in result.stderr
+
+
+def test_admission_on_an_older_cluster_is_refused():
+    result = template("--kube-version=v1.35.3-eks-1a2b3c", admission={"enabled": True})
+    assert "needs Kubernetes 1.36" in result.stderr
+
+
+def test_the_rules_and_the_dashboard_are_embedded_unchanged():
+    objects = render(**MONITORED)
+    rules = yaml.safe_load((CHART / "files/alerts.yaml").read_text())
+    assert objects["PrometheusRule", "snugfit"]["spec"] == rules
+    dashboard = objects["ConfigMap", "snugfit-dashboard"]["data"]["snugfit.json"]
+    assert json.loads(dashboard) == json.loads((CHART / "files/dashboard.json").read_text())
+
+
+def test_every_replica_is_scraped_as_the_job_snugfit():
+    objects = render(schedulerName="batch", serviceMonitor={"enabled": True})
+    monitor, service = objects["ServiceMonitor", "batch"]["spec"], objects["Service", "batch"]
+    labels, (port,) = service["metadata"]["labels"], service["spec"]["ports"]
+    assert monitor["selector"]["matchLabels"].items() <= labels.items()
+    assert labels[monitor["jobLabel"]] == "snugfit"
+    assert monitor["endpoints"][0]["port"] == port["name"]
+
+    pod, hook = pod_of(objects, name="batch"), pod_of(objects, "Job", "batch-release")
+    assert pod["spec"]["containers"][0]["ports"][0]["name"] == port["targetPort"]
+    budget = objects["PodDisruptionBudget", "batch"]["spec"]["selector"]["matchLabels"]
+    for selector in service["spec"]["selector"], budget:
+        assert selector.items() <= pod["metadata"]["labels"].items()
+        assert not selector.items() <= hook["metadata"]["labels"].items()
