@@ -76,7 +76,8 @@ def reproduce(
     elif "google" in names:
         notice("the google experiment is left out; name the trace's folder with --google")
 
-    click.echo(f"Time-average queue lengths: the mean of {seeds} seeds +/- its 95% interval.\n")
+    spread = f"the mean of {seeds} seeds +/- its 95% interval" if seeds > 1 else "one seed"
+    click.echo(f"Time-average queue lengths: {spread}.\n")
     failed = []
     for experiment in experiments:
         cells = measure(experiment, seeds, workers or os.cpu_count() or 1)
