@@ -11,6 +11,7 @@ from kubernetes import client, config
 from urllib3 import HTTPResponse
 from urllib3.exceptions import HTTPError
 
+from extender.nesting import decode_shallow
 from extender.schema import Page, Status
 from policies.core.errors import InputError
 
@@ -73,7 +74,7 @@ def pages(lister: Lister) -> Iterator[Page]:
     while token != "":
         body = read(lister, limit=PAGE_SIZE, _continue=token)
         with _as_api_error():
-            page = msgspec.json.decode(body, type=Page)
+            page = decode_shallow(body, Page)
         token = page.metadata.next
         yield page
 

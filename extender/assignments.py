@@ -6,7 +6,7 @@ from extender.outbox import Outbox, Wake
 from extender.pool import Pool
 from extender.ticket import Outcome, Ticket
 from policies.core.amounts import SECOND
-from policies.core.model import Job, Limit
+from policies.core.model import Job
 
 FORGIVE_AFTER = 60 * SECOND  # Doubles with each miss, so a pod that can never run costs little.
 MAX_DOUBLINGS = 6
@@ -68,12 +68,14 @@ class Assignments:
         pool, rebuilt = self.pool, self.pool.outgrown
         if rebuilt:
             self._rebuild()
-        if pool.machines_changed or rebuilt:
+        shaken, newly_limited = pool.take_changes()
+        if rebuilt or newly_limited:
             self._stale.update(dict.fromkeys(self.tickets.values()))
-            pool.machines_changed = False
+        for name in sorted(shaken & self.reserved.keys()):
+            self._stale.update(self.reserved[name])
         entered = [ticket for ticket in self._stale if self._refresh(ticket)]
         self._stale.clear()
-        self._revoke_overfilled()
+        self._revoke_overdrawn(shaken.union(ticket.node for ticket in entered))
         for job in pool.policy.decide():
             assert job.node
             job.limit = None  # It may be a whole offer, which a running pod must not keep alive.
@@ -90,11 +92,10 @@ class Assignments:
         job = Job(pod.uid, request, ticket.arrival, ticket.order, pod.priority)
         if node := cluster.nodes.get(pod.nominated):
             cluster.adopt(job, node)
-            self.pool.shrunk.add(node.name)
             ticket.job, ticket.pinned = job, True
             self._reserve(ticket, node.name)
-        elif only is not None or (self.enforcing and not ticket.parked):
-            job.limit = self._limit(ticket) if only is None else only
+        elif only or (self.enforcing and not ticket.parked):
+            job.limit = only or self.pool.limits.of(pod.constraints, ticket.refused)
             (cluster.requeue if ticket.submitted else cluster.submit)(job)
             ticket.job, ticket.submitted = job, True
 
@@ -113,11 +114,15 @@ class Assignments:
     def miss(self, ticket: Ticket, outcome: Outcome, park: bool = False) -> None:
         """kube-scheduler did not go along, so stay off that node for a while, or off all."""
         if ticket.node:
-            ticket.refused.add(ticket.node)
+            self.refuse(ticket, ticket.node)
         self.withdraw(ticket, outcome)
         ticket.parked = park
         ticket.forgive_at = self.now + (FORGIVE_AFTER << min(ticket.misses, MAX_DOUBLINGS))
         ticket.misses += 1
+
+    def refuse(self, ticket: Ticket, node: str) -> None:
+        ticket.refused.add(node)
+        ticket.forgive_at = ticket.forgive_at or self.now + FORGIVE_AFTER
 
     def reconsider(self, ticket: Ticket) -> None:
         self._stale[ticket] = None
@@ -146,13 +151,14 @@ class Assignments:
     def _refresh(self, ticket: Ticket) -> bool:
         """Queue the pod again if its job no longer matches it. Says whether it did."""
         job, pod = ticket.job, ticket.pod
+        nominated = pod.nominated if pod.nominated in self.pool.cluster.nodes else ""
         if job is None or job.request != self.pool.request_of(pod):
             current = False
         elif job.node is None:
-            queued = job.shape is not None and self.enforcing and not pod.nominated
-            current = queued and job.limit == self._limit(ticket)
-        elif pod.nominated or ticket.pinned:
-            current = pod.nominated == ticket.node
+            queued = job.shape is not None and self.enforcing and not nominated
+            current = queued and job.limit == self.pool.limits.of(pod.constraints, ticket.refused)
+        elif nominated or ticket.pinned:
+            current = nominated == ticket.node
         elif ticket.passed_at is not None:
             current = True
         else:
@@ -162,12 +168,6 @@ class Assignments:
         if not current:
             self.queue(ticket)
         return not current
-
-    def _limit(self, ticket: Ticket) -> Limit:
-        limit = self.pool.limits.of(ticket.pod.constraints)
-        if not ticket.refused:
-            return limit
-        return frozenset(self.pool.machines if limit is None else limit) - ticket.refused
 
     def _assign(self, ticket: Ticket, node: str) -> None:
         self._reserve(ticket, node)
@@ -179,15 +179,15 @@ class Assignments:
         ticket.node, ticket.assigned_at, ticket.doubted = node, self.now, ""
         self.reserved.setdefault(node, {})[ticket] = None
 
-    def _revoke_overfilled(self) -> None:
+    def _revoke_overdrawn(self, names: set[str]) -> None:
         """Someone else took the room: the newest assignments there go back to the queue."""
-        for name in sorted(self.pool.shrunk & self.reserved.keys()):
+        for name in sorted(names & self.reserved.keys()):
+            node = self.pool.cluster.nodes[name]
             for ticket in reversed([*self.reserved[name]]):
-                if min(self.pool.cluster.nodes[name].free) >= 0:
-                    break
-                if ticket.passed_at is None and not ticket.pinned:
+                assert ticket.job
+                shares_the_blame = any(map(min, ticket.job.request, node.overdrawn or ()))
+                if shares_the_blame and ticket.passed_at is None and not ticket.pinned:
                     self.queue(ticket)
-        self.pool.shrunk.clear()
 
     def _rebuild(self) -> None:
         """Carry the reservations over to a new cluster. The queue follows through `_refresh`."""

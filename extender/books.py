@@ -22,11 +22,13 @@ class Books:
         self.assignments = Assignments(self.pool, outbox, journal)
         self.offers = Offers(self.assignments)
         self.timers = Timers(self.assignments, self.offers)
-        self.gated: list[Ticket] = []  # Gated pods heard of since the last decision.
+        self.gated: dict[str, Ticket] = {}  # Gated pods that the timers have yet to see.
         self._gone: OrderedDict[str, None] = OrderedDict()  # A late offer must not revive a pod.
 
     def see_pod(self, pod: Pod, listed: bool = False) -> None:
         ticket = self.assignments.tickets.get(pod.uid)
+        if not pod.gates:
+            self.gated.pop(pod.uid, None)
         if pod.finished or (pod.deleting and not pod.node):
             if pod.uid not in self._gone:
                 self.pool.remember(pod)
@@ -45,9 +47,10 @@ class Books:
             ticket = self.assignments.admit(pod, listed)
             ticket.watched = True
             if pod.gates:
-                self.gated.append(ticket)
+                self.gated[pod.uid] = ticket
 
     def forget_pod(self, uid: str) -> None:
+        self.gated.pop(uid, None)
         if ticket := self.assignments.tickets.get(uid):
             self.assignments.close(ticket)
         elif uid in self.pool.bound:

@@ -1,6 +1,6 @@
 """Pods and nodes, cut down to what scheduling needs. We keep one of these for every pod."""
 
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from sys import intern
 
 from msgspec import Struct
@@ -16,6 +16,7 @@ WOKEN_AT = "snugfit/woken-at"  # Changes with every wake-up, even to the same no
 GATE = "snugfit/queue"
 LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # Patches a pod's spec.
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREAD_BY_DEFAULT = ("ReplicaSet", "ReplicationController", "StatefulSet")
 
 
@@ -31,6 +32,7 @@ class Pod(Struct, frozen=True, gc=False):
     nominated: str  # The node that it has preempted for, if any.
     gates: tuple[str, ...]
     woken_at: str
+    version: str  # Kept only until it is bound.
     daemon: bool  # It belongs to a DaemonSet.
     has_preferences: bool
     may_preempt: bool
@@ -82,6 +84,7 @@ def read_pod(pod: PodObject) -> Pod:
         nominated=status.nominated_node_name,
         gates=tuple([gate.name for gate in spec.scheduling_gates or ()]),
         woken_at=meta.annotations.get(WOKEN_AT, "") if meta.annotations else "",
+        version="" if spec.node_name else meta.resource_version,
         daemon=owner == "DaemonSet",
         has_preferences=_has_preferences(spec, owner),
         may_preempt=spec.preemption_policy != "Never",
@@ -125,4 +128,7 @@ def _ended(pod: PodObject) -> int | None:
 
 
 def _nanos(time: datetime | None) -> int | None:
-    return int(time.timestamp()) * SECOND if time else None
+    """Go writes the year 1 for "never"."""
+    if time and time.tzinfo is None:
+        raise InputError(f"the timestamp {time.isoformat()} has no time zone")
+    return (time - _EPOCH) // timedelta(seconds=1) * SECOND if time and time > _EPOCH else None

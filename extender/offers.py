@@ -9,12 +9,12 @@ from extender.facts import Pod
 from extender.metrics import FailOpen
 from extender.reasons import hold_message
 from extender.ticket import Hold, Outcome, Ticket
-from policies.core.amounts import SECOND, Amounts, fits, plus
+from policies.core.amounts import SECOND, Amounts, fits, minus, plus
 from policies.core.model import Job
 
 COMPLETE_BELOW = 100  # A shorter offer has every node that fits. A longer one may be a sample.
-ONE_TRY = 2 * SECOND  # From `filter` to `preempt`.
-SAMPLES_TRIED = 20  # Samples with no node of the pool, before the pod may leave it.
+ONE_TRY = SECOND  # From `filter` to `preempt`.
+SAMPLES_TRIED = 20  # Samples rotate, so a pod is woken so often before we give up on its node.
 
 
 class Answer(NamedTuple):
@@ -28,6 +28,7 @@ class Offers:
         self.assignments = assignments
         self.pool = assignments.pool
         self.backlog_at = 0  # When kube-scheduler last offered a pod that had been waiting.
+        self.lapped_at = 0  # It has been through its whole queue since this time.
 
     def answer(self, ticket: Ticket, pod: Pod, offered: Sequence[str]) -> Answer:
         """`pod` is kube-scheduler's copy, which may be older or newer than the ticket's."""
@@ -39,27 +40,38 @@ class Offers:
             return self._let_go(ticket, offered)
         if not self.assignments.enforcing:
             return self._advise(ticket, offered)
+        if ticket.node and ticket.node not in offered and self._predates_wake(ticket, pod, offered):
+            return self._hold(ticket, offered, Hold.WAKING)
         if self.pool.outside.issuperset(offered):
             return self._outside_the_pool(ticket, offered)
 
         if ticket.node and ticket.node not in offered:
-            if self._predates_its_wake(ticket, pod, offered):
-                return self._hold(ticket, offered, Hold.WAKING)
             self._choose_again(ticket, offered)
-        elif not ticket.node:
-            self._outrank_reservations(ticket, offered)
+        if ticket.node not in offered and (name := self._outrank_reservations(ticket, offered)):
+            return self._give_way(ticket, [name])
         if ticket.node in offered:
             return self._let_go(ticket, self._choice(ticket, offered))
         if ticket.trusted_until > self.assignments.now:
             return self._give_way(ticket, [n for n in offered if n not in self.pool.outside])
         return self._hold(ticket, offered, *self._reason(ticket, offered))
 
-    def may_preempt(self, ticket: Ticket) -> bool:
-        """Not right after a hold: the pod fits somewhere, and only we keep it from there.
+    def may_preempt(self, ticket: Ticket, pod: Pod) -> bool:
+        """Not in the try that we held: the pod fits somewhere, and only we keep it from there.
 
-        kube-scheduler skips `filter` when nothing fits, so an old hold belongs to an earlier try.
+        kube-scheduler skips `filter` when nothing fits, so the hold may belong to an earlier try.
+        A veto then is costly, since no patch wakes a pod that fits nowhere.
         """
-        return ticket.hold is None or self.assignments.now - ticket.held_at > ONE_TRY
+        same_try = (
+            ticket.hold is not None
+            and pod.version == ticket.held_version
+            and self.assignments.now - ticket.held_at <= ONE_TRY
+        )
+        return not (same_try and (ticket.doubted or self.still_fits(ticket)))
+
+    def still_fits(self, ticket: Ticket) -> bool:
+        """Whether any room that the pod was last offered is still there."""
+        outside = self.pool.outside
+        return any(n in outside or self.fits_if_unreserved(ticket, n) for n in ticket.offered)
 
     def fits_if_unreserved(self, ticket: Ticket, name: str) -> bool:
         """Whether we agree with kube-scheduler, which knows nothing of our reservations."""
@@ -71,6 +83,9 @@ class Offers:
     def _note_offer(self, ticket: Ticket, pod: Pod, offered: Sequence[str]) -> None:
         if self.assignments.now - ticket.heard_at > SECOND:
             self.backlog_at = self.assignments.now
+        if ticket.hold:
+            self.lapped_at = max(self.lapped_at, ticket.held_at)
+        ticket.held_version = pod.version
         if pod.nominated and pod.nominated != ticket.pod.nominated:
             self.assignments.update(ticket, pod)
         if ticket.parked or not ticket.refused.isdisjoint(offered):
@@ -88,19 +103,22 @@ class Offers:
 
     def _outside_the_pool(self, ticket: Ticket, offered: Sequence[str]) -> Answer:
         """Wait for the pool, unless the pod turns out to have no use for it."""
-        assert ticket.job
-        if ticket.node and len(offered) >= COMPLETE_BELOW and ticket.misses < SAMPLES_TRIED:
-            ticket.misses += 1
+        if ticket.node and self._sample_again(ticket, offered):
             self.assignments.wake(ticket)
-        elif ticket.node or ticket.refused or not self._pool_could_hold(ticket.job):
+        elif ticket.node or ticket.refused or not self.pool.could_ever_hold(ticket.pod):
             return self._give_way(ticket, offered)
-        return self._hold(ticket, offered, Hold.OUTSIDE_POOL)
+        answer = self._hold(ticket, offered, Hold.OUTSIDE_POOL)
+        if len(offered) >= COMPLETE_BELOW:
+            return answer
+        ticket.offered = ()  # It fits nowhere in the pool, so it may preempt there.
+        return answer._replace(rejected=[*self.pool.outside])
 
-    def _pool_could_hold(self, job: Job) -> bool:
-        names = self.pool.machines if job.limit is None else job.limit
-        return any(fits(job.request, self.pool.allocatable(name)) for name in names)
+    def _sample_again(self, ticket: Ticket, offered: Sequence[str]) -> bool:
+        """Whether the pod's node may just have been left out of a sample. Counts the try."""
+        ticket.samples += 1
+        return len(offered) >= COMPLETE_BELOW and ticket.samples <= SAMPLES_TRIED
 
-    def _predates_its_wake(self, ticket: Ticket, pod: Pod, offered: Sequence[str]) -> bool:
+    def _predates_wake(self, ticket: Ticket, pod: Pod, offered: Sequence[str]) -> bool:
         """An offer made before kube-scheduler heard of the room says nothing against that node."""
         assert ticket.job
         unheard = ticket.woken and pod.woken_at != ticket.woken_at
@@ -110,33 +128,40 @@ class Offers:
         """Decide among the offered nodes, while the room that was assigned goes to the next pod."""
         assignments, job = self.assignments, ticket.job
         assert job
-        complete = len(offered) < COMPLETE_BELOW
-        assignments.miss(ticket, Outcome.NOT_OFFERED if complete else Outcome.NOT_SAMPLED)
+        if self._sample_again(ticket, offered):
+            assignments.withdraw(ticket, Outcome.NOT_SAMPLED)
+        else:
+            assignments.miss(ticket, Outcome.NOT_OFFERED)
         assignments.queue(ticket, only=frozenset(offered))
         assignments.settle()
         if not ticket.node:
-            if complete:
+            if len(offered) < COMPLETE_BELOW:
                 others = [*self.pool.machines.keys() - offered]
                 ticket.refused.update(self._with_room(job, others))
             assignments.queue(ticket)
             assignments.settle()
 
-    def _outrank_reservations(self, ticket: Ticket, offered: Sequence[str]) -> None:
-        """Take back room promised to lower priorities. Once bound, they would be evicted for it."""
+    def _outrank_reservations(self, ticket: Ticket, offered: Sequence[str]) -> str | None:
+        """Take back room promised to lower priorities. Once bound, they would be evicted for it.
+
+        Room that one of them preempted for stays reserved, so that node is returned, to pass to.
+        """
         assert ticket.job
-        for name in filter(self.assignments.reserved.__contains__, offered):
+        request, reserved = ticket.job.request, self.assignments.reserved
+        for name in filter(reserved.__contains__, offered):
             lower = [
                 other
-                for other in self.assignments.reserved[name]
-                if other.pod.priority < ticket.pod.priority
-                and other.passed_at is None
-                and not other.pinned
+                for other in reserved[name]
+                if other.pod.priority < ticket.pod.priority and other.passed_at is None
             ]
-            if lower and fits(ticket.job.request, self._room_without(name, lower)):
+            if lower and fits(request, self._room_without(name, lower)):
+                if any(other.pinned for other in lower):
+                    return name
                 for other in lower:
                     self.assignments.queue(other)
                 self.assignments.settle()
-                return
+                break
+        return None
 
     def _choice(self, ticket: Ticket, offered: Sequence[str]) -> list[str]:
         """One node, unless the pod has preferences of its own and did not have to wait."""
@@ -169,9 +194,9 @@ class Offers:
         message = hold_message(hold, self.pool.settings.policy, kept_for)
         self.assignments.journal.held(ticket, hold, message)
         ticket.hold, ticket.held_at, ticket.waited = hold, self.assignments.now, True
-        ticket.offered = tuple(
-            intern(name) for name in offered[:COMPLETE_BELOW] if name not in self.pool.outside
-        )
+        ticket.offered = tuple(map(intern, offered[:COMPLETE_BELOW]))
+        if ticket.node and not ticket.woken:
+            self.assignments.wake(ticket)
         if not self.pool.could_preempt(ticket.pod):
             return Answer((), message, offered)
         # Ruling out every node keeps preemption off even if we die before `preempt` is asked.
@@ -195,8 +220,9 @@ class Offers:
         return [n for n in names if n in nodes and fits(job.request, nodes[n].free)]
 
     def _room_without(self, name: str, tickets: list[Ticket]) -> Amounts:
-        room = self.pool.cluster.nodes[name].free
+        node = self.pool.cluster.nodes[name]
+        room = minus(node.free, node.overdrawn) if node.overdrawn else node.free
         for ticket in tickets:
             assert ticket.job
             room = plus(room, ticket.job.request)
-        return room
+        return tuple(max(0, amount) for amount in room)

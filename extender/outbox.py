@@ -1,17 +1,22 @@
 """Wake-ups on their way to the API. They are sent outside the extender's lock."""
 
+import time
 from dataclasses import dataclass
+from heapq import heappop, heappush
 from threading import Condition
 from typing import Any
 
 from extender.facts import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT, Pod
 
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # Seconds before a failed wake-up is tried again.
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class Wake:
     pod: Pod
     node: str  # Empty if the pod is only to be tried again.
     mark: str
+    pause: float = FIRST_PAUSE
 
     @property
     def patch(self) -> dict[str, Any]:
@@ -24,57 +29,63 @@ class Wake:
 
 
 class Outbox:
-    """At most one wake-up for each pod: the latest."""
+    """At most one wake-up for each pod: the latest. One that fails steps aside for a while."""
 
     def __init__(self) -> None:
         self._changed = Condition()
-        self._waiting: dict[str, Wake] = {}
-        self._sending: dict[str, Wake] = {}
+        self._wanted: dict[str, Wake] = {}
+        self._ready: dict[str, None] = {}
+        self._later: list[tuple[float, str]] = []
+        self._sending: set[str] = set()
 
     def put(self, wake: Wake) -> None:
         with self._changed:
-            self._waiting[wake.pod.uid] = wake
+            self._wanted[wake.pod.uid], self._ready[wake.pod.uid] = wake, None
             self._changed.notify_all()
 
     def cancel(self, uid: str) -> None:
         with self._changed:
-            self._waiting.pop(uid, None)
-            self._sending.pop(uid, None)
+            self._wanted.pop(uid, None)
+            self._ready.pop(uid, None)
             self._changed.notify_all()
 
     def clear(self) -> None:
         with self._changed:
-            self._waiting.clear()
-            self._sending.clear()
-            self._changed.notify_all()
+            self._wanted.clear()
+            self._ready.clear()
 
     def take(self, timeout: float) -> Wake | None:
         """The next wake-up, which `done` or `retry` must follow."""
         with self._changed:
-            # One at a time for each pod, or an older patch could land on top of a newer one.
-            uid = self._changed.wait_for(
-                lambda: next((uid for uid in self._waiting if uid not in self._sending), ""),
-                timeout,
-            )
-            if not uid:
-                return None
-            wake = self._sending[uid] = self._waiting.pop(uid)
-            return wake
+            if uid := self._changed.wait_for(self._next, timeout):
+                self._ready.pop(uid, None)
+                self._sending.add(uid)
+            return self._wanted.get(uid)
 
-    def done(self, wake: Wake) -> bool:
-        """Says whether the wake-up was still wanted."""
+    def done(self, wake: Wake) -> None:
         with self._changed:
+            self._sending.discard(wake.pod.uid)
+            if self._wanted.get(wake.pod.uid) is wake:
+                del self._wanted[wake.pod.uid]
             self._changed.notify_all()
-            wanted = self._sending.get(wake.pod.uid) is wake
-            if wanted:
-                del self._sending[wake.pod.uid]
-            return wanted
 
     def retry(self, wake: Wake) -> None:
         with self._changed:
-            if self.done(wake):
-                self._waiting.setdefault(wake.pod.uid, wake)
+            self._sending.discard(wake.pod.uid)
+            heappush(self._later, (time.monotonic() + wake.pause, wake.pod.uid))
+            wake.pause = min(2 * wake.pause, LONGEST_PAUSE)
 
     def wait_until_empty(self, timeout: float) -> bool:
         with self._changed:
-            return self._changed.wait_for(lambda: not (self._waiting or self._sending), timeout)
+            return self._changed.wait_for(lambda: not self._wanted, timeout)
+
+    def _next(self) -> str:
+        """Fresh ones first, and one at a time for a pod, or an old patch could land on a new."""
+        for uid in self._ready:
+            if uid not in self._sending:
+                return uid
+        while self._later and self._later[0][0] <= time.monotonic():
+            uid = heappop(self._later)[1]
+            if uid in self._wanted and uid not in self._sending:
+                return uid
+        return ""

@@ -5,7 +5,7 @@ DaemonSets is empty to the policy.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import count
 
 from extender.constraints import matches
@@ -13,7 +13,7 @@ from extender.facts import Machine, Pod
 from extender.limits import Limits
 from extender.pod_requests import Requests
 from extender.settings import Settings
-from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, minus, resource_order
+from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, fits, minus, resource_order
 from policies.core.cluster import Cluster
 from policies.core.model import Job
 from policies.core.registry import make_policy
@@ -34,10 +34,9 @@ class Pool:
         self.orders = count()
         self.cluster = Cluster([MEMORY, PODS])
         self.policy = make_policy(settings.policy, self.cluster, settings.options)
-        # For the assignments, which reset them:
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
-        self.machines_changed = False
-        self.shrunk: set[str] = set()
+        self._shaken: set[str] = set()
+        self._newly_limited = False
 
         self._jobs: dict[str, Job] = {}
         self._history: deque[tuple[int, int, Requests]] = deque(maxlen=HISTORY)
@@ -61,6 +60,21 @@ class Pool:
     def could_preempt(self, pod: Pod) -> bool:
         return pod.may_preempt and any(priority < pod.priority for priority in self.priorities)
 
+    def could_ever_hold(self, pod: Pod) -> bool:
+        """Whether the pod would fit some node of the pool that ran only its DaemonSets."""
+        request, limit = self.amounts(pod.requests), self.limits.of(pod.constraints)
+        return any(
+            fits(request, self._capacity(name, less=lambda other: other.daemon))
+            for name in (self.machines if limit is None else limit)
+            if fits(request, self.allocatable(name))
+        )
+
+    def take_changes(self) -> tuple[set[str], bool]:
+        """The nodes where a reservation may no longer hold, and whether any pod gained a limit."""
+        changes = self._shaken, self._newly_limited
+        self._shaken, self._newly_limited = set(), False
+        return changes
+
     def set_machine(self, machine: Machine) -> None:
         name = machine.name
         if not matches(self.settings.node_selector, machine.labels):
@@ -73,6 +87,8 @@ class Pool:
             self._widen(self._offered, machine.allocatable)
             self._resize(name)
             self._adopt_all(self.residents.get(name, {}).values())
+            if node := self.cluster.nodes.get(name):
+                self.cluster.reopen(node)
 
     def remove_machine(self, name: str) -> None:
         self.outside.discard(name)
@@ -149,8 +165,8 @@ class Pool:
             self.outgrown |= self._resources() != self.cluster.resources
 
     def _note_machine(self, name: str) -> None:
-        self.limits.note(name)
-        self.machines_changed = True
+        self._newly_limited |= self.limits.note(name)
+        self._shaken.add(name)
         self._stamp(name)
 
     def _stamp(self, name: str) -> None:
@@ -160,12 +176,14 @@ class Pool:
     def _resize(self, name: str) -> None:
         if self.outgrown or name not in self.machines:
             return
+        self.cluster.set_node(name, self._capacity(name, lambda p: not self.settings.has_size(p)))
+        self._shaken.add(name)
+
+    def _capacity(self, name: str, less: Callable[[Pod], bool]) -> Amounts:
         capacity = self.allocatable(name)
-        for pod in self.residents.get(name, {}).values():
-            if not self.settings.has_size(pod):
-                capacity = minus(capacity, self.amounts(pod.requests))
-        self.cluster.set_node(name, tuple(max(0, amount) for amount in capacity))
-        self.shrunk.add(name)
+        for pod in filter(less, self.residents.get(name, {}).values()):
+            capacity = minus(capacity, self.amounts(pod.requests))
+        return tuple(max(0, amount) for amount in capacity)
 
     def _adopt_all(self, pods: Iterable[Pod]) -> None:
         """Oldest first and at their real start times, since a policy may learn from both."""
@@ -180,5 +198,5 @@ class Pool:
                 job = Job(pod.uid, request, cluster.now, next(self.orders), pod.priority)
                 self._jobs[pod.uid] = job
                 cluster.adopt(job, node)
-                self.shrunk.add(pod.node)
+                self._shaken.add(pod.node)
         cluster.now = now

@@ -1,6 +1,7 @@
 """`prioritize`: 10 for the policy's node, and the rest by tightness. It changes nothing."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 
 from extender.facts import Pod
 from extender.pool import Pool
@@ -42,4 +43,4 @@ def _by_rank(ranks: Mapping[str, float], best: int) -> dict[str, int]:
     """`best` for the lowest rank alone, and down to 1 for the rest. Equal ranks score the same."""
     places = {rank: place for place, rank in enumerate(sorted(set(ranks.values())))}
     steps = max(len(places), best) - 1
-    return {name: best + -places[rank] * (best - 1) // steps for name, rank in ranks.items()}
+    return {name: best - ceil(places[rank] * (best - 1) / steps) for name, rank in ranks.items()}

@@ -1,5 +1,7 @@
 """`snugfit serve`: one process, because the state is in memory, with a thread for each job."""
 
+import logging
+import os
 import signal
 import socket
 from collections.abc import Callable, Sequence
@@ -87,6 +89,9 @@ def serve(extender: Extender, tasks: list[Task], listen: Address, status: Addres
     if not extender.outbox.wait_until_empty(DRAIN_TIMEOUT):
         log.warning("some pods were not woken; kube-scheduler retries them within five minutes")
     stop.set()
+    # Threads blocked in reads cannot be joined, and Python may abort if it ends under them.
+    logging.shutdown()
+    os._exit(0)
 
 
 def _listen(app: Flask, address: Address) -> Callable[[], None]:

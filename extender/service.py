@@ -118,7 +118,7 @@ class Extender:
 
     def tick(self) -> None:
         with self._lock, self._instant() as books:
-            behind = self.why_open() is None and books.timers.run(self.pods.heard_at)
+            behind = self._has_books and books.timers.run(self.pods.heard_at)
             for feed in (self.pods, self.nodes):
                 if behind or not feed.listed:
                     feed.list_again()
@@ -162,8 +162,13 @@ class Extender:
             if in_time:
                 with self._instant() as books:
                     ticket = books.assignments.tickets.get(pod.uid)
-                    return ticket is None or books.offers.may_preempt(ticket)
+                    return ticket is None or books.offers.may_preempt(ticket, pod)
         return False  # An eviction cannot be undone, and the pod will be tried again.
+
+    @property
+    def _has_books(self) -> bool:
+        """They may be stale, but they are whole, and it is ours to act on them."""
+        return self.leading and self.pods.listed and self.nodes.listed
 
     @contextmanager
     def _in_time(self) -> Iterator[bool]:
@@ -183,11 +188,10 @@ class Extender:
             self._take_stance()
             if self.pods.listed and self.nodes.listed:
                 books.assignments.settle()
-            if self.why_open() is None:
-                for ticket in books.gated:
-                    if ticket.pod.uid in books.assignments.tickets:
-                        books.timers.release_if_due(ticket)
-            books.gated.clear()
+            if self._has_books:
+                for ticket in books.gated.values():
+                    books.timers.release_if_due(ticket, new=True)
+                books.gated.clear()
             if self.leading:
                 books.assignments.send_wakes()
 
@@ -216,7 +220,8 @@ class Extender:
             return
         assignments = self._books.assignments
         for ticket in sorted(assignments.tickets.values(), key=lambda ticket: ticket.hold is None):
-            gated = GATE in ticket.pod.gates
-            if gated_too if gated else ticket.hold or ticket.pod.unschedulable:
+            if GATE in ticket.pod.gates and not gated_too:
+                continue
+            if ticket.pod.gates or ticket.hold or ticket.pod.unschedulable:
                 assignments.wake(ticket)
         assignments.send_wakes()

@@ -53,11 +53,13 @@ class Ticket:
     refused: set[str] = field(default_factory=set)
     parked: bool = False  # Out of the queue, until it is offered or forgiven.
     misses: int = 0
+    samples: int = 0  # Sampled offers that lacked its node.
     forgive_at: int | None = None
 
     # Its last hold.
     hold: Hold | None = None
     held_at: int = 0
+    held_version: str = ""  # Of the copy of the pod that was offered.
     offered: tuple[str, ...] = ()
     doubted: str = ""  # A node that was offered though it looks full to us,
     doubted_at: int = 0

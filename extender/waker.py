@@ -8,15 +8,16 @@ from extender.api import ApiError
 from extender.journal import log
 from extender.service import Extender
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.05, 2.0  # Seconds.
+POLL = 0.2  # Seconds. A failed wake-up falls due without a signal.
+AFTER_A_FAILURE = 0.02  # An API server that is down or throttling is not hammered.
 
 
 def send_wakes(
     extender: Extender, patch_pod: Callable[[str, str, dict[str, Any]], None], stop: Event
 ) -> None:
-    outbox, results, pause = extender.outbox, extender.metrics.wakes, FIRST_PAUSE
+    outbox, results = extender.outbox, extender.metrics.wakes
     while not stop.is_set():
-        if (wake := outbox.take(timeout=1)) is None:
+        if (wake := outbox.take(timeout=POLL)) is None:
             continue
         try:
             patch_pod(wake.pod.namespace, wake.pod.name, wake.patch)
@@ -26,13 +27,11 @@ def send_wakes(
                 results.labels("failed").inc()
                 fields = {"pod": wake.pod.title, "reason": str(error)}
                 log.warning("could not wake a pod; trying again", extra={"fields": fields})
-                stop.wait(pause)
-                pause = min(2 * pause, LONGEST_PAUSE)
                 outbox.retry(wake)
+                stop.wait(AFTER_A_FAILURE)
                 continue
             results.labels("gone").inc()
             extender.observe_pods([(True, wake.pod)])
-        pause = FIRST_PAUSE
         outbox.done(wake)
 
 

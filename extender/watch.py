@@ -12,6 +12,7 @@ from extender.api import ApiError, Lister, Stream, pages
 from extender.journal import log
 from extender.kinds import UNREADABLE, Fact, Kind, identify
 from extender.metrics import Metrics
+from extender.nesting import decode_shallow
 from extender.schema import Status, WatchEvent
 from extender.service import Feed, steady_clock
 
@@ -19,8 +20,6 @@ FIRST_PAUSE, LONGEST_PAUSE = 0.1, 3.0  # Seconds between tries.
 LIST_PAUSE = 5.0  # The least time between two lists that we ask for ourselves,
 LIST_SHARE = 0.1  # and the most of our time that they may take.
 GONE = 410
-
-_decode_event = msgspec.json.Decoder(WatchEvent).decode
 
 
 @dataclass
@@ -61,6 +60,8 @@ class Watch(Generic[Fact]):
                 if (fact := self._decode(raw)[0]) is not None:
                     facts.append(fact)
             self._version = page.metadata.resource_version
+            if self.feed.is_current(steady_clock()):  # A long list is no outage while it flows.
+                self.feed.down_since = steady_clock()
         self.metrics.lists.labels(self.kind.name).inc()
         self._list_due = False
         self._may_list_at = began + max(LIST_PAUSE, (time.monotonic() - began) / LIST_SHARE)
@@ -83,7 +84,7 @@ class Watch(Generic[Fact]):
 
     def _read_event(self, line: bytes, events: list[tuple[bool, Fact]]) -> None:
         try:
-            event = _decode_event(line)
+            event = decode_shallow(line, WatchEvent)
         except UNREADABLE as error:
             raise ApiError(GONE, f"an event could not be read: {error}") from None
         if event.type == "ERROR":

@@ -69,7 +69,7 @@ class Survey:
         names = set(self._by_name) if any(self._placeable.values()) else set()
         for limit, requests in self._placeable.items():
             smallest = Stock(tuple(map(neg, request)) for request in requests)
-            for name in list(names if limit is None else names & limit):
+            for name in list(names if limit is None else names.intersection(limit)):
                 if smallest.covers(tuple(map(neg, self._by_name[name].free))):
                     names.remove(name)
         return names
@@ -104,7 +104,7 @@ class Survey:
                 requests[waiter.limit].add(waiter.request)
         placeable = {}
         for limit, wanted in requests.items():
-            names = self._by_name.keys() if limit is None else limit & self._by_name.keys()
+            names = self._by_name.keys() if limit is None else self._by_name.keys() & limit
             nodes = Stock({self._by_name[name].allocatable for name in names})
             placeable[limit] = list(filter(nodes.covers, wanted))
         return placeable

@@ -4,6 +4,7 @@ The extender and the simulator report facts to it; a policy reads it and calls `
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from math import log2
 from typing import TypeVar
 
@@ -42,7 +43,6 @@ class Cluster:
         self.now = 0
         self.nodes: dict[str, Node] = {}
         self.families: dict[tuple[int, ...], Family] = {}
-        self.families_version = 0
         self.largest: Scale = scale_of((0,) * len(resources), self.shared)  # Bounds every node.
         self.queues: list[Queue] = []  # Highest priority first.
         self.waiting = 0
@@ -88,6 +88,8 @@ class Cluster:
         """Record a job that someone else placed, whether or not it fits."""
         self.withdraw(job)
         self._occupy(job, node)
+        if min(node.free) < 0:
+            self._recount(node)
 
     def finish(self, job: Job) -> None:
         node = job.node
@@ -109,13 +111,17 @@ class Cluster:
             node = self.nodes[name] = Node(name, capacity, capacity, scale, family)
         else:
             self._leave_family(node)
-            node.free = plus(node.free, minus(capacity, node.capacity))
             node.capacity, node.scale, node.family = capacity, scale, family
+            self._recount(node)
+        self.reopen(node)
+        return node
+
+    def reopen(self, node: Node) -> None:
+        """The node may suit waiting jobs that it did not suit before."""
         self.touch(node)
         self.changed = True
         if self.waiting:
             self.freed[node] = None
-        return node
 
     def remove_node(self, name: str) -> None:
         """Forget a node and the jobs on it."""
@@ -208,11 +214,18 @@ class Cluster:
         job.node = None
         del node.jobs[job]
         node.free = plus(node.free, job.request)
+        if node.overdrawn:
+            self._recount(node)
         self.running -= 1
         self.freed[node] = None
         self.touch(node)
         if node.stalled and not node.jobs:
             self.set_stalled(node, False)
+
+    def _recount(self, node: Node) -> None:
+        balance = reduce(minus, (job.request for job in node.jobs), node.capacity)
+        node.free = tuple(max(0, amount) for amount in balance)
+        node.overdrawn = None if node.free == balance else minus(node.free, balance)
 
     def _family_key(self, capacity: Amounts) -> tuple[int, ...]:
         shares = capacity[: self.shared]
@@ -228,7 +241,6 @@ class Cluster:
                 scale_of(high, self.shared),
             )
             self.largest = scale_of(most(self.largest.capacity, high), self.shared)
-            self.families_version += 1
         family.members += 1
         return family
 
@@ -236,4 +248,5 @@ class Cluster:
         node.family.members -= 1
         if not node.family.members:
             del self.families[self._family_key(node.capacity)]
-            self.families_version += 1
+            for queue in self.queues:
+                queue.views.pop(node.family, None)

@@ -14,10 +14,10 @@ from policies.core.model import Job, Node
 
 
 class MaxHold(View[Node]):
-    def __init__(self, cluster: Cluster, hold: int) -> None:
+    def __init__(self, cluster: Cluster, period: int) -> None:
         super().__init__()
         self._cluster = cluster
-        self._hold = hold
+        self._period = period
         self._history: dict[Node, deque[tuple[int, Amounts]]] = {}  # When the free room changed.
         self._standing: dict[Node, Amounts] = {}  # Room that was free all through the last hold.
         self._tightest = Index[Node](lambda n: (self._standing[n][0], n.name, self._standing[n], n))
@@ -39,7 +39,7 @@ class MaxHold(View[Node]):
         """Start the clock on the jobs and the room that a decision left unassigned."""
         for job in self._cluster.queued:
             if job.shape is not None:
-                heappush(self._job_timers, (job.arrival + self._hold, next(self._tie_break), job))
+                heappush(self._job_timers, (job.arrival + self._period, next(self._tie_break), job))
         self.refresh()
 
     def let_through(self) -> bool:
@@ -51,9 +51,9 @@ class MaxHold(View[Node]):
         for queue in cluster.queues:
             for node in nodes:
                 while shape := queue.oldest(node, least(self._standing[node], node.free)):
-                    if shape.oldest.arrival + self._hold > cluster.now:
+                    if shape.oldest.arrival + self._period > cluster.now:
                         break
-                    cluster.place(shape.oldest, node)
+                    self._start(shape.oldest, node)
             for job in jobs:
                 if job.shape is not None and job.priority == queue.priority:
                     self._place_anywhere(job)
@@ -61,9 +61,17 @@ class MaxHold(View[Node]):
 
     def _place_anywhere(self, job: Job) -> None:
         for _, _, _, node in self._tightest.covering(job.request, (job.request[0],)):
-            if node.has_room_for(job):
-                self._cluster.place(job, node)
+            if node.has_room_for(job) and self._start(job, node):
                 return
+
+    def _start(self, job: Job, node: Node) -> bool:
+        """Higher priorities that fit the node go first, or Kubernetes would evict for them."""
+        for queue in self._cluster.queues:
+            while queue.priority > job.priority and (shape := queue.oldest(node, node.free)):
+                self._cluster.place(shape.oldest, node)
+        if fits_still := node.has_room_for(job):
+            self._cluster.place(job, node)
+        return fits_still
 
     def _due_jobs(self) -> list[Job]:
         due = []
@@ -79,7 +87,7 @@ class MaxHold(View[Node]):
                 due[node.name] = node
         for node in due.values():
             history = self._history[node]
-            while len(history) > 1 and history[1][0] <= now - self._hold:
+            while len(history) > 1 and history[1][0] <= now - self._period:
                 history.popleft()
             self._stand(node, least(*(free for _, free in history)))
         return [due[name] for name in sorted(due)]
@@ -90,11 +98,10 @@ class MaxHold(View[Node]):
 
     def file(self, item: Node) -> None:
         now, history = self._cluster.now, self._history.setdefault(item, deque())
-        if history and history[-1][1] == item.free:
-            return
-        if not history or not fits(item.free, history[-1][1]):
-            self._node_timers.append((now + self._hold, item))
-        history.append((now, item.free))
+        if not history or item in self._cluster.freed:
+            self._node_timers.append((now + self._period, item))
+        if not history or history[-1][1] != item.free:
+            history.append((now, item.free))
         if item in self._standing and not fits(self._standing[item], item.free):
             self._stand(item, least(self._standing[item], item.free))
 

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from operator import le
+from typing import Protocol
 
 from policies.core.amounts import Amounts, Scale
 
-Limit = frozenset[str] | None  # The names of the nodes that a job may use; None allows all.
+
+class NodeNames(Collection[str], Hashable, Protocol):
+    """A frozenset will do. Live, the names may change, and a node that joins is then `freed`."""
+
+
+Limit = NodeNames | None  # The nodes that a job may use. None allows all.
 
 
 @dataclass(slots=True, eq=False)
@@ -41,10 +48,11 @@ class Shape:
 class Node:
     name: str
     capacity: Amounts
-    free: Amounts  # Negative only where the outside world overfilled the node.
+    free: Amounts  # Never negative: a job that wants none of a resource fits whatever is left.
     scale: Scale = field(repr=False)
     family: Family = field(repr=False)
     jobs: dict[Job, None] = field(default_factory=dict, repr=False)  # In start order.
+    overdrawn: Amounts | None = None  # By how much the outside world has overfilled it, if at all.
     stalled: bool = False
 
     def allows(self, job: Job | Shape) -> bool:

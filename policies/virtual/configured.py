@@ -25,7 +25,6 @@ class Configured(Policy):
         self._auto = AutoLevels()
         self.levels = options.levels or self._auto.levels
         self._active: WeakKeyDictionary[Node, Configuration] = WeakKeyDictionary()
-        self._built_for = cluster.families_version, self.levels
 
     def job_arrived(self, job: Job) -> None:
         if self.options.levels is None:
@@ -72,8 +71,8 @@ class Configured(Policy):
         return type_of(self.sizing.size(request, scale), self.sizing.whole(scale), self.levels)
 
     def virtual_queues(self, queue: Queue, family: Family) -> VirtualQueues:
-        if self._built_for != (self.cluster.families_version, self.levels):
-            self._built_for = self.cluster.families_version, self.levels
-            for each in self.cluster.queues:
-                each.views = {k: v for k, v in each.views.items() if not isinstance(k, Family)}
-        return queue.view(family, lambda: VirtualQueues(family, self.sizing, self.levels))
+        view = queue.view(family, lambda: VirtualQueues(family, self.sizing, self.levels))
+        if view.made_for == (family.smallest, family.largest, self.levels):
+            return view
+        del queue.views[family]
+        return self.virtual_queues(queue, family)

@@ -28,7 +28,7 @@ class VirtualQueues(View[Shape]):
 
     def __init__(self, family: Family, sizing: Sizing, levels: int) -> None:
         super().__init__()
-        self._family = family
+        self.made_for = family.smallest, family.largest, levels
         self._sizing = sizing
         self._levels = levels
         self._lanes: dict[Limit, _Lane] = {}
@@ -67,7 +67,7 @@ class VirtualQueues(View[Shape]):
                         break
 
     def file(self, item: Shape) -> None:
-        request, smallest, largest = item.request, self._family.smallest, self._family.largest
+        request, (smallest, largest, _) = item.request, self.made_for
         if not fits(request, largest.capacity):
             return
         if item.limit not in self._lanes:

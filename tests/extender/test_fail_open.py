@@ -146,3 +146,12 @@ def test_advice_lifts_the_gate_at_once():
     stage.submit("p", 3, **GATED)
 
     assert stage.running == {"p": "a"}
+
+
+def test_max_hold_lifts_the_gate_while_a_watch_is_down():
+    stage = Stage(Settings("bf-js", Options(max_hold=60 * SECOND)), a=10)
+    stage.extender.nodes.down_since = stage.api.now - 60 * SECOND
+    stage.submit("p", 3, **GATED)
+    stage.advance(60)
+
+    assert stage.running == {"p": "a"}

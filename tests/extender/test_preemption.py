@@ -87,3 +87,28 @@ def test_a_higher_priority_takes_room_that_is_reserved_and_not_yet_bound(stage):
     stage.submit("urgent", 9, priority=9)
 
     assert stage.running == {"urgent": "a"}
+
+
+def test_so_it_does_when_its_own_assignment_turns_out_wrong():
+    stage = Stage(a=9, b=10)
+    stage.rules_out = lambda pod, node: (pod, node) == ("urgent", "a")
+    stage.create("urgent", 9, priority=9)
+    stage.submit("humble", 9)
+
+    assert stage.running == {"urgent": "b", "humble": "a"}
+
+
+def test_room_that_a_lower_priority_preempted_for_is_not_kept_from_a_higher_one(stage):
+    stage.submit("victim", 5)
+    stage.submit("middle", 10, priority=5)
+    stage.api.update("middle", "status", nominatedNodeName="a")
+    stage.submit("top", 4, priority=9)
+
+    assert "top" in stage.running
+
+
+def test_a_later_try_may_preempt_even_if_the_scheduler_is_ahead_of_us(held):
+    held.watching = False
+    held.api.update("urgent", "metadata", resourceVersion="after the hold was written")
+
+    assert victims_allowed(held, "urgent") == VICTIMS

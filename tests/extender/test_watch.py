@@ -10,6 +10,8 @@ from urllib3.exceptions import ProtocolError
 
 from extender import watch
 from extender.kinds import POD
+from extender.nesting import decode_shallow
+from extender.schema import Page
 from extender.standin import objects
 
 
@@ -91,3 +93,11 @@ def test_an_odd_pod_is_skipped_with_a_log_line_and_a_metric_but_its_deletion_is_
     assert registry.get_sample_value("snugfit_skipped_objects_total", {"kind": "pods"}) == 4
     assert "exponent" in caplog.records[0].fields["reason"]
     assert script.watch.feed.down_since is not None
+
+
+def test_a_pod_nested_deeper_than_python_can_decode_is_read_all_the_same():
+    deep = '{"a \\" ]":' * 5000 + "1" + "}" * 5000
+    body = json.dumps(page(pod("deep") | {"extra": "DEEP"}, pod("a"))[0]).replace('"DEEP"', deep)
+
+    items = decode_shallow(body.encode(), Page).items
+    assert [POD.decode(raw)[0].name for raw in items] == ["deep", "a"]

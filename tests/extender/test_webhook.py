@@ -9,6 +9,7 @@ from extender.standin import objects
 from tests.extender.stage import Stage
 
 VERBS = ["filter", "prioritize", "preempt"]
+UNZONED = {"name": "p", "uid": "1", "creationTimestamp": "0001-01-01T00:00:00"}
 
 
 def offer(memory="1Gi", **fields):
@@ -38,6 +39,7 @@ def test_whole_nodes_are_answered_with_whole_nodes(stage):
         (offer(Pod={}), "metadata.uid"),
         (offer(NodeNames=None), "neither NodeNames nor Nodes"),
         (offer(NodeNames=["a", 1]), "$.NodeNames[1]"),
+        (offer(Pod={"metadata": UNZONED}), "has no time zone"),
         (offer("4GB"), "'4GB' is not a Kubernetes quantity"),
         (offer("-1"), "negative"),
         (offer("1e999999999"), "exponent"),

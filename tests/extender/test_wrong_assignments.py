@@ -4,9 +4,11 @@ import pytest
 
 from extender.constraints import parse_selector
 from extender.settings import Settings
+from extender.standin import objects
 from tests.extender.stage import Stage
 
 TAINT = {"key": "gpu", "effect": "NoSchedule"}
+GATE = [{"name": "snugfit/queue"}]
 
 
 def test_a_selector_that_rules_out_the_node_costs_no_time(stage):
@@ -72,16 +74,88 @@ def test_a_pod_that_can_never_run_is_tried_ever_more_rarely_and_runs_once_it_can
 
 
 def test_a_busy_scheduler_gets_longer_to_offer_the_woken_pod(stage):
-    stage.queue_behind_blocker(3, 9)
+    stage.queue_behind_blocker(9)
+    for number in range(13):
+        stage.submit(f"backlog{number}", 8)
+    stage.advance(2)
     stage.rules_out = lambda pod, node: pod == "p9"
-    stage.finish("blocker")
-    for _ in range(12):
+    stage.api.delete("blocker")
+    stage.api.to_try.clear()
+    stage.settle()
+    for number in range(12):
+        stage.try_pod(f"backlog{number}")
         stage.advance(5)
         assert stage.running == {}
-        stage.try_pod("p3")
 
     stage.advance(1)
-    assert stage.running == {"p3": "a"}
+    assert stage.running == {"backlog0": "a"}
+
+
+@pytest.mark.parametrize(("gates", "seconds"), [([], 15), (GATE, 20 * 11 + 5)])
+def test_many_pods_that_cannot_run_do_not_starve_one_that_can(stage, gates, seconds):
+    stage.rules_out = lambda pod, node: pod != "p8"
+    stage.queue_behind_blocker(8, schedulingGates=gates)
+    for number in range(20):
+        stage.create(f"replica{number}", 9, schedulingGates=gates)
+    stage.settle()
+    stage.finish("blocker")
+    for _ in range(seconds // 5):
+        stage.advance(5)
+        stage.api.retry_all()
+
+    assert stage.running == {"p8": "a"}
+
+
+def test_a_node_left_out_of_one_sample_is_asked_for_again():
+    stage = Stage(Settings("vqs"))
+    for number in range(101):
+        stage.api.put_node(objects.node(f"n{number:03}", {"memory": "10Gi"}))
+    for number in range(100):  # These nodes serve type 0 from now on, so only n100 will do.
+        stage.create(f"large{number}", 7)
+    stage.settle()
+    stage.create("p", 1)
+    stage.deliver()
+    stage.api.to_try.clear()
+
+    assert stage.post("filter", "p", NodeNames=[*stage.api.machines][:100])["NodeNames"] == []
+    stage.settle()
+    assert stage.running["p"] == "n100"
+
+
+def test_a_nomination_to_a_node_that_is_gone_does_not_loop(stage):
+    stage.queue_behind_blocker(9)
+    stage.rules_out = lambda pod, node: True
+    stage.api.update("p9", "status", nominatedNodeName="gone")
+    stage.finish("blocker")
+    stage.advance(15)
+
+    assert (stage.api.patches, stage.metric("reserved_pods")) == (1, 0)
+
+
+def test_a_node_that_lost_a_gpu_in_use_still_takes_pods_that_want_none(stage):
+    stage.api.put_node(objects.node("a", {"memory": "10Gi", "nvidia.com/gpu": "2"}))
+    stage.api.create(objects.pod("train", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
+    stage.settle()
+    stage.api.put_node(objects.node("a", {"memory": "10Gi", "nvidia.com/gpu": "1"}))
+    stage.submit("p", 1, schedulingGates=GATE)
+
+    assert stage.running == {"train": "a", "p": "a"}
+
+
+def test_cordons_do_not_requeue_the_waiting_pods_and_an_opened_node_is_used(stage):
+    stage.add_node("b", 10, unschedulable=True)
+    stage.queue_behind_blocker(3, schedulingGates=GATE)
+
+    def queued_job():
+        with stage.extender.reading() as books:
+            return next(iter(books.assignments.tickets.values())).job
+
+    before = queued_job()
+    stage.add_node("a", 10, unschedulable=True)
+    assert queued_job() is before
+
+    stage.add_node("b", 10)
+    assert stage.running["p3"] == "b"
 
 
 def test_a_pod_that_passes_and_is_never_bound_gives_its_room_back(stage):
@@ -179,8 +253,26 @@ def test_pods_wait_for_their_pool(pooled):
 
 def test_a_pod_that_cannot_use_the_pool_is_not_stranded(pooled):
     pooled.rules_out = lambda pod, node: (pod, node) == ("volume", "a")
-    pooled.submit("huge", 11)
-    pooled.submit("selective", 1, nodeSelector={"pool": "web"})
+    pooled.submit("agent", 1, nodeName="a", owner="DaemonSet")
+    pooled.submit("huge", 10)
+    pooled.submit("gated", 1, nodeSelector={"pool": "web"}, schedulingGates=GATE)
     pooled.submit("volume", 1)
 
-    assert pooled.running == dict.fromkeys(["huge", "selective", "volume"], "outside")
+    assert pooled.running == {"agent": "a"} | dict.fromkeys(["huge", "gated", "volume"], "outside")
+
+
+def test_an_offer_from_before_the_wake_up_does_not_send_a_pod_out_of_the_pool(pooled):
+    pooled.queue_behind_blocker(3)
+    pooled.api.delete("blocker")
+    pooled.deliver()
+
+    assert pooled.post("filter", "p3", NodeNames=["outside"])["NodeNames"] == []
+
+
+def test_room_outside_the_pool_does_not_keep_a_pod_from_preempting_inside(pooled):
+    pooled.queue_behind_blocker(3, priority=9)
+    victims = {"a": {"Pods": [{"UID": "uid-0"}], "NumPDBViolations": 0}}
+
+    answer = pooled.post("filter", "p3", NodeNames=["outside"])
+    assert [*answer["FailedAndUnresolvableNodes"]] == ["outside"]
+    assert pooled.post("preempt", "p3", NodeNameToMetaVictims=victims)["NodeNameToMetaVictims"]

@@ -59,7 +59,7 @@ def test_no_node_is_overfilled_and_no_job_is_lost(policy, workload, options):
 
 @every_policy
 @fewer
-@given(workload=workloads(), options=options())
+@given(workload=workloads(), options=options(max_hold=(None, 2)))
 def test_no_job_takes_room_that_a_higher_priority_fits(policy, workload, options):
     run = simulate(workload, policy, options)
 
@@ -123,7 +123,11 @@ def test_a_changing_cluster_strands_no_job(policy, workload, options, rng):
         elif job.node:
             cluster.finish(job)
         for placed in decider.decide():
-            assert min(placed.node.free) >= 0
+            used = [
+                sum(amounts) for amounts in zip(*(j.request for j in placed.node.jobs), strict=True)
+            ]
+            wanted = zip(placed.request, used, placed.node.capacity, strict=True)
+            assert all(in_use <= capacity for amount, in_use, capacity in wanted if amount)
     while running := [job for job in jobs if job.node]:
         cluster.now += 1
         cluster.finish(running[0])
