@@ -11,7 +11,7 @@ from policies.core.errors import InputError
 from policies.core.options import Options
 from policies.core.sizing import SIZINGS
 
-DEFAULT_POLICY = "bf-js"
+DEFAULT_POLICY = "snug"
 LIVE_MAX_HOLD = "30m"  # The default of `serve`.
 
 Command = Callable[..., None]
