@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: bench demo test lint e2e
+.PHONY: bench bench-live demo test lint e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
@@ -22,6 +22,9 @@ e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-live: $(VENV)/installed
+	$(BIN)/python -m benchmarks.live_waits $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "snugfit needs Python 3.11 or later: run make PYTHON=python3.11")'
