@@ -4,27 +4,27 @@ Best fit never turns a job down, so a node that is one departure from fitting a 
 refilled with small ones. Snug puts a price on that room, and keeps it if no job pays.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from operator import attrgetter, itemgetter, le
+from operator import attrgetter
 
-from policies.core.amounts import Amounts, fits, minus
+from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 from policies.core.sizing import ByDominantShare
+from policies.pricing.batches import batch_of, batches
 from policies.pricing.demand import Demand, size_of
 from policies.pricing.holds import Agenda, KeptNodes
 from policies.pricing.lifetimes import Lifetimes
-from policies.pricing.offer import Offer, Price
+from policies.pricing.price import Offer, Price
 from policies.pricing.rooms import Rooms
 from policies.pricing.turns import Turns
 
-BATCHES = 2  # Tried on a freed node: the most valuable job does not always lead the best one.
 CANDIDATES = 8  # The tightest nodes that are priced for an arrival.
-REVIEWS = 4  # In a mean duration, of a node that is kept and sees no departure.
+REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
 
 
 class Snug(Policy):
@@ -63,15 +63,9 @@ class Snug(Policy):
             largest = self._by_size.best_job(queue, node)
             if largest is None:
                 return
-            demand = self._demand(queue, node.family)
-            demand.add(largest)
-            price = self._price(queue, node, demand)
-            free = node.free
-            fitting = [
-                s for s in demand.ranked() if all(map(le, s.request, free)) and node.allows(s)
-            ]
-            offers = (price.offer(_batch(first, fitting, free)) for first in fitting[:BATCHES])
-            best = max(filter(None, offers), key=attrgetter("score"), default=None)
+            demand = Demand(self.cluster, queue, node.family, self.lifetimes.mean, also=largest)
+            price = Price(node, demand, self.lifetimes, self._kept)
+            best = _best(map(price.offer, batches(demand.ranked, node)))
             if best is None:
                 self._keep(node, price)
                 return
@@ -83,7 +77,7 @@ class Snug(Policy):
             offers = list(self._offers(queue, shape))
             if not offers:
                 return
-            best = max(filter(None, offers), key=attrgetter("score"), default=None)
+            best = _best(offers)
             if best is None:
                 # Later and later, or a long queue would cost more than a short one.
                 now = self.cluster.now
@@ -98,11 +92,10 @@ class Snug(Policy):
         def ask(node: Node) -> Offer | None:
             if not self._is_open(queue, node):
                 return None
-            if node.family not in demands:
-                demands[node.family] = self._demand(queue, node.family)
-                demands[node.family].add(shape)
-            price = self._price(queue, node, demands[node.family])
-            offer = price.offer(_batch(shape, [shape], node.free))
+            if (family := node.family) not in demands:
+                demands[family] = Demand(self.cluster, queue, family, self.lifetimes.mean, shape)
+            price = Price(node, demands[family], self.lifetimes, self._kept)
+            offer = price.offer(batch_of(shape, [shape], node.free))
             if offer is None and node not in self._kept.target:
                 self._keep(node, price)
             return offer
@@ -134,18 +127,6 @@ class Snug(Policy):
         claimant = self._turns.claimant(node)
         is_claimed = claimant is not None and claimant.priority >= queue.priority
         return not (is_claimed or self.cluster.outranked(queue, node))
-
-    def _demand(self, queue: Queue, family: Family) -> Demand:
-        return Demand(self.cluster, queue, family, self.lifetimes.mean)
-
-    def _price(self, queue: Queue, node: Node, demand: Demand) -> Price:
-        """Room is kept for jobs of this priority and of higher ones."""
-        wanted = list(demand.worth.items())
-        for other in self.cluster.queues:
-            if other.priority > queue.priority and other.shapes:
-                wanted += self._demand(other, node.family).worth.items()
-        wanted.sort(key=itemgetter(1), reverse=True)
-        return Price(node, demand, wanted, self.lifetimes)
 
     def _keep(self, node: Node, price: Price) -> None:
         assert price.target
@@ -193,13 +174,5 @@ class Snug(Policy):
         self.lifetimes.learn(end - start)
 
 
-def _batch(first: Shape, shapes: list[Shape], room: Amounts) -> list[Shape]:
-    """One job of `first`, and then as many of each shape in turn as fit."""
-    batch, room = [first], minus(room, first.request)
-    for shape in shapes:
-        left = len(shape.jobs) - (shape is first)
-        while left and fits(shape.request, room):
-            batch.append(shape)
-            room = minus(room, shape.request)
-            left -= 1
-    return batch
+def _best(offers: Iterable[Offer | None]) -> Offer | None:
+    return max(filter(None, offers), key=attrgetter("score"), default=None)

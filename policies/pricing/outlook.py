@@ -16,7 +16,7 @@ from operator import mul, sub
 
 from policies.core.amounts import Amounts
 
-DISCOUNT = 2.5  # Room that is 0.28 of a mean duration away is worth half.
+DISCOUNT = 5  # Room that is a seventh of a mean duration away is worth half.
 ORDERS = 8  # At most.
 
 
@@ -25,7 +25,7 @@ class Outlook:
         """`ending` holds the requests of the node's jobs that are expected to end."""
         self._free = free
         self._ending = ending
-        self._firsts = range(0, len(ending), 1 + len(ending) // (ORDERS + 1))
+        self._firsts = range(0, len(ending), max(1, -(-len(ending) // ORDERS)))
         self._discounts = _discounts(len(ending))
         # By resource, what the first 0, 1, 2, ... jobs give back. Twice round, to begin anywhere.
         self._returned = [[0, *accumulate(column * 2)] for column in zip(*ending, strict=True)]
@@ -37,16 +37,18 @@ class Outlook:
         free = tuple(map(sub, self._free, map(sum, zip(*batch, strict=True))))
         return Outlook(free, [*self._ending, *batch])
 
-    def reach(self, request: Amounts) -> float:
-        """1 if the request fits now, and less the more must end. It must fit `eventually`."""
-        needed = None
-        for wanted, free, returned in zip(request, self._free, self._returned, strict=False):
-            if (lack := wanted - free) > 0:
-                counts = [bisect_left(returned, returned[at] + lack) - at for at in self._firsts]
-                needed = counts if needed is None else list(map(max, needed, counts))
-        if needed is None:
-            return 1.0
-        return sum(map(self._discounts.__getitem__, needed)) / len(needed)
+    def reaches(self, request: Amounts, worth: float = 1.0) -> list[float]:
+        """Worth times reach, in each order, for a request that fits `eventually` but not now."""
+        reaches: list[float] = []
+        discounts = self._discounts
+        for lack, returned in zip(map(sub, request, self._free), self._returned, strict=True):
+            if lack > 0:
+                by_this = [
+                    worth * discounts[bisect_left(returned, returned[first] + lack) - first]
+                    for first in self._firsts
+                ]
+                reaches = list(map(min, reaches, by_this)) if reaches else by_this
+        return reaches
 
 
 @lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ One claim at a time costs little even in overload, when every job is old.
 """
 
 from dataclasses import dataclass
+from statistics import fmean
 
 from policies.core.amounts import fits
 from policies.core.cluster import Cluster
@@ -14,7 +15,7 @@ from policies.core.queue import Queue
 from policies.pricing.lifetimes import Lifetimes
 from policies.pricing.outlook import Outlook
 
-TURN = 10
+TURN = 10  # Mean durations.
 
 
 @dataclass
@@ -33,16 +34,8 @@ class Turns:
 
     def claimant(self, node: Node) -> Job | None:
         """Of several, the one of highest priority."""
-        claimant = None
-        for turn in self._turns.values():
-            job = turn.job
-            if (
-                turn.node is node
-                and job.shape
-                and not (claimant and claimant.priority > job.priority)
-            ):
-                claimant = job
-        return claimant
+        jobs = [turn.job for turn in self._turns.values() if turn.node is node and turn.job.shape]
+        return max(jobs, key=lambda job: job.priority) if jobs else None
 
     def next_date(self) -> int | None:
         if not (self._turns and self._lifetimes.mean):
@@ -71,15 +64,11 @@ class Turns:
         return turn.since + self._lifetimes.mean * (1 if turn.node else TURN)
 
     def _claim(self, turn: Turn) -> Node | None:
-        job, nodes = turn.job, self._cluster.nodes
+        job, node, nodes = turn.job, turn.node, self._cluster.nodes
         turn.since = self._cluster.now
-        if not (
-            turn.node and nodes.get(turn.node.name) is turn.node and self._reach(job, turn.node)
-        ):
-            nearest = min(
-                nodes.values(), key=lambda n: (-self._reach(job, n), n.name), default=None
-            )
-            turn.node = nearest if nearest and self._reach(job, nearest) else None
+        if not (node and nodes.get(node.name) is node and self._reach(job, node)):
+            reaches = {each: reach for each in nodes.values() if (reach := self._reach(job, each))}
+            turn.node = min(reaches, key=lambda each: (-reaches[each], each.name), default=None)
         if not turn.node:
             self._passed[job.priority] = job.order
             del self._turns[job.priority]
@@ -88,8 +77,10 @@ class Turns:
     def _reach(self, job: Job, node: Node) -> float:
         if not node.could_hold(job):
             return 0.0
+        if node.has_room_for(job):
+            return 1.0
         outlook = Outlook(node.free, self._lifetimes.ending(node, self._cluster.now))
-        return outlook.reach(job.request) if fits(job.request, outlook.eventually) else 0.0
+        return fmean(outlook.reaches(job.request)) if fits(job.request, outlook.eventually) else 0.0
 
     def _next_job(self, queue: Queue) -> Job | None:
         """The oldest, but one that could claim no node hands the turn to the next."""

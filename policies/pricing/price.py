@@ -1,0 +1,88 @@
+"""The price of a node's free room, and whether a batch of jobs pays it.
+
+    hold = the mean, over orders of departure, of the best worth * reach among the targets
+    gain = the batch's worth - patience * the drop in hold that it causes
+
+Targets are waiting shapes that do not fit the node now, and will once enough of its jobs end.
+"""
+
+from math import sqrt
+from operator import itemgetter, le
+from typing import NamedTuple
+
+from policies.core.amounts import minus
+from policies.core.model import Node, Shape
+from policies.pricing.demand import Demand, size_of
+from policies.pricing.holds import KeptNodes
+from policies.pricing.lifetimes import Lifetimes
+from policies.pricing.outlook import Outlook
+
+TARGETS = 12  # The most valuable.
+RIVALRY = 0.25  # A job needs one node, so each that is kept for it already makes the next cheaper.
+PATIENCE = 1.65
+STUBBORNNESS = 0.07  # For each unit of backlog. Without it a node can stay badly packed for ever.
+MOST_STUBBORNNESS = 4  # Or a long queue would idle every node, and so grow longer still.
+TIGHTNESS = 0.15  # Room that is left over is likely to stand idle.
+DIGITS = 9  # Scores are rounded, or ties would depend on the order of the arithmetic.
+
+
+class Offer(NamedTuple):
+    score: float
+    node: Node
+    batch: list[Shape]  # One entry for each job.
+    spoils: bool  # Whether it lowers the node's hold at all.
+
+
+class Price:
+    def __init__(self, node: Node, demand: Demand, lifetimes: Lifetimes, kept: KeptNodes) -> None:
+        self._node, self._demand = node, demand
+        self.target: Shape | None = None  # The one that counts most in the hold.
+        free = node.free
+        blocked = [shape for shape in demand.ranked if not all(map(le, shape.request, free))]
+        if not blocked:
+            return
+        self._outlook = Outlook(free, lifetimes.ending(node, demand.now))
+        self._targets: list[tuple[Shape, float]] = []
+        for shape in blocked:
+            if len(self._targets) == TARGETS:
+                break
+            if all(map(le, shape.request, self._outlook.eventually)) and node.allows(shape):
+                rivalry = RIVALRY * kept.rivals(node, shape) / len(shape.jobs)
+                self._targets.append((shape, demand.worth[shape] / (1 + rivalry)))
+        self._targets.sort(key=itemgetter(1), reverse=True)
+        self._hold, self.target = self._hold_of(self._outlook)
+
+    def offer(self, batch: list[Shape]) -> Offer | None:
+        """None if the room is worth more than the batch. Jobs of no size are never refused."""
+        demand, node = self._demand, self._node
+        worth, left, cost = 0.0, node.free, 0.0
+        for shape in batch:
+            worth += demand.worth[shape]
+            left = minus(left, shape.request)
+        if self.target and worth:
+            hold, _ = self._hold_of(self._outlook.after([shape.request for shape in batch]))
+            cost = self._patience(worth, self.target) * (self._hold - hold)
+        if cost > worth:
+            return None
+        waste = TIGHTNESS * demand.urgency * sqrt(node.scale.mean_share(left))
+        return Offer(round(worth - cost - waste, DIGITS), node, batch, cost > 0)
+
+    def _patience(self, worth: float, target: Shape) -> float:
+        """Under a long backlog, a poor use of the room is worth waiting longer to avoid."""
+        demand = self._demand
+        room = demand.scale.dominant_share(self._node.free)
+        ideal = demand.worth[target] / size_of(target.request, demand.scale) * room
+        shortfall = 1 - worth / ideal if worth < ideal else 0
+        return PATIENCE * (1 + min(MOST_STUBBORNNESS, STUBBORNNESS * demand.backlog) * shortfall)
+
+    def _hold_of(self, outlook: Outlook) -> tuple[float, Shape | None]:
+        best: list[float] = []  # In each order of departure.
+        most, target = 0.0, None
+        for shape, worth in self._targets:
+            if best and worth * outlook.nearest <= min(best):
+                break
+            reaches = outlook.reaches(shape.request, worth)
+            best = list(map(max, best, reaches)) if best else reaches
+            if (total := sum(reaches)) > most:
+                most, target = total, shape
+        return sum(best) / len(best) if best else 0.0, target
