@@ -2,6 +2,7 @@
 
 import resource
 import time
+import timeit
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from heapq import heappop, heappush
@@ -51,12 +52,11 @@ def bare_heap_loop(workload: Workload) -> None:
 
 def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
     workload = made_up(jobs, 1000, 1, 0.9)
+    bare = min(timeit.repeat(lambda: bare_heap_loop(workload), "", time.process_time, 3, 1))
     began = time.process_time()
-    bare_heap_loop(workload)
-    between = time.process_time()
     simulate(workload, policy)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    return between - began, time.process_time() - between, peak
+    return bare, time.process_time() - began, peak
 
 
 def million_jobs(policy: str, scale: float) -> Iterator[Row]:

@@ -20,11 +20,12 @@ class VirtualQueueBestFit(Configured):
 
     def schedule(self, queue: Queue) -> None:
         for node in nodes_in_order(self.cluster, queue, self._first_fit):
-            if active := self.configure(queue, node):
+            active = self.configure(queue, node)
+            if active and len(queue.shapes) > 1:  # With one shape there is nothing to choose.
                 if active.large:
                     self._top_up(queue, node, LARGE, 1)
                 self._top_up(queue, node, active.type, active.jobs)
-                fill(self, queue, node)
+            fill(self, queue, node)
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)

@@ -8,10 +8,12 @@ remembers the most that it holds of each resource: a search skips the blocks tha
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
 from collections.abc import Callable, Hashable, Iterator
+from itertools import chain
 from operator import itemgetter, le
 from typing import Any, Generic, TypeVar
 
 from policies.core.amounts import Amounts
+from policies.core.sieve import Sieve
 
 T = TypeVar("T", bound=Hashable)
 
@@ -19,6 +21,7 @@ Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the it
 Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
 
 BLOCK = 24  # A block splits at twice this length.
+SIFT_BLOCKS = 3  # Reading so many blocks costs as much as one pass of the sieve.
 _AMOUNTS = itemgetter(2)
 
 
@@ -29,11 +32,14 @@ class Shelf(Generic[T]):
         self._blocks: list[list[Entry[T]]] = []
         self._lasts: list[Entry[T]] = []
         self._most: list[Amounts | None] = []  # None until a search has failed in the block.
+        self._sieve: Sieve[Entry[T]] | None = None  # Made when the blocks first prove too coarse.
 
     def __bool__(self) -> bool:
         return bool(self._blocks)
 
     def add(self, entry: Entry[T]) -> None:
+        if self._sieve:
+            self._sieve.add(entry, entry[2])
         blocks, lasts = self._blocks, self._lasts
         if not blocks:
             self._blocks, self._lasts, self._most = [[entry]], [entry], [None]
@@ -49,6 +55,8 @@ class Shelf(Generic[T]):
             self._most.insert(at, None)
 
     def remove(self, entry: Entry[T]) -> None:
+        if self._sieve:
+            self._sieve.remove(entry)
         at = bisect_left(self._lasts, entry)
         block = self._blocks[at]
         del block[bisect_left(block, entry)]
@@ -59,6 +67,9 @@ class Shelf(Generic[T]):
 
     def replace(self, old: Entry[T], new: Entry[T]) -> None:
         """Change the amounts of an entry that keeps its place."""
+        if self._sieve:
+            self._sieve.remove(old)
+            self._sieve.add(new, new[2])
         at = bisect_left(self._lasts, old)
         block = self._blocks[at]
         block[bisect_left(block, old)] = new
@@ -70,6 +81,7 @@ class Shelf(Generic[T]):
         """The entries from `start` on that hold at least `need`. Do not change the shelf midway."""
         blocks, bounds, first = self._blocks, self._most, need[0]
         begin = bisect_left(self._lasts, start) if start else 0
+        misled = 0
         for at in range(begin, len(blocks)):
             bound = bounds[at]
             if bound is not None and (bound[0] < first or not all(map(le, need, bound))):
@@ -82,7 +94,24 @@ class Shelf(Generic[T]):
                     found = True
                     yield entry
             if not (found or skip) and len(blocks) > 1:
-                bounds[at] = tuple(map(max, zip(*map(_AMOUNTS, block), strict=True)))
+                fresh = bounds[at] = tuple(map(max, zip(*map(_AMOUNTS, block), strict=True)))
+                misled += (coarse := all(map(le, need, fresh)))
+                if coarse and misled == 1 and (rest := self._sift(need, at)) is not None:
+                    yield from rest
+                    return
+
+    def _sift(self, need: Amounts, at: int) -> list[Entry[T]] | None:
+        """What `covering` would find past a block. None if that is much, or little is left."""
+        if len(self._blocks) - at <= SIFT_BLOCKS:
+            return None
+        if self._sieve is None:
+            self._sieve = Sieve(len(need))
+            for entry in chain.from_iterable(self._blocks):
+                self._sieve.add(entry, entry[2])
+        passing, last = self._sieve.passing(need, at_most=4 * BLOCK), self._lasts[at]
+        if passing is None:
+            return None
+        return sorted(e for e in passing if e > last and all(map(le, need, e[2])))
 
 
 class View(ABC, Generic[T]):

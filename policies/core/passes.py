@@ -68,7 +68,7 @@ def _place_from(
 
 def nodes_in_order(cluster: Cluster, queue: Queue, first_fit: FirstFit) -> Iterator[Node]:
     """By name, the nodes that may have room for a waiting job when their turn comes."""
-    freed = cluster.freed_nodes()[::-1]
+    freed = cluster.freed_nodes()[::-1] if cluster.freed else []
     burst = None
     if len(queue.new) > FEW_SHAPES:
         burst = Shape(least(*(shape.request for shape in queue.new)), None, [])

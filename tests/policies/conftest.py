@@ -7,5 +7,6 @@ from policies.core import index, node_search, passes
 def tiny_indexes(monkeypatch):
     """Make a dozen nodes take the paths that thousands do."""
     monkeypatch.setattr(index, "BLOCK", 2)
+    monkeypatch.setattr(index, "SIFT_BLOCKS", 1)
     monkeypatch.setattr(node_search, "FEW_NODES", 2)
     monkeypatch.setattr(passes, "FEW_SHAPES", 2)
