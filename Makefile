@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: bench bench-live demo test lint e2e
+.PHONY: bench bench-waits bench-live demo test lint e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
@@ -22,6 +22,9 @@ e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-waits: $(VENV)/installed
+	$(BIN)/python -m benchmarks.waits $(ARGS)
 
 bench-live: $(VENV)/installed
 	$(BIN)/python -m benchmarks.live_waits $(ARGS)

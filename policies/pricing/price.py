@@ -23,7 +23,7 @@ PATIENCE = 1.65
 STUBBORNNESS = 0.07  # For each unit of backlog. Without it a node can stay badly packed for ever.
 MOST_STUBBORNNESS = 4  # Or a long queue would idle every node, and so grow longer still.
 TIGHTNESS = 0.15  # Room that is left over is likely to stand idle.
-DIGITS = 9  # Scores are rounded, or ties would depend on the order of the arithmetic.
+DIGITS = 9  # Prices are rounded, or ties would depend on the order of the arithmetic.
 
 
 class Offer(NamedTuple):
@@ -61,7 +61,7 @@ class Price:
             left = minus(left, shape.request)
         if self.target and worth:
             hold, _ = self._hold_of(self._outlook.after([shape.request for shape in batch]))
-            cost = self._patience(worth, self.target) * (self._hold - hold)
+            cost = round(self._patience(worth, self.target) * (self._hold - hold), DIGITS)
         if cost > worth:
             return None
         waste = TIGHTNESS * demand.urgency * sqrt(node.scale.mean_share(left))

@@ -38,9 +38,9 @@ class Turns:
         return max(jobs, key=lambda job: job.priority) if jobs else None
 
     def next_date(self) -> int | None:
-        if not (self._turns and self._lifetimes.mean):
-            return None
-        return min(map(self._due, self._turns.values()))
+        """A claim may have to be given up. A new one can wait for the next decision."""
+        dates = [self._due(turn) for turn in self._turns.values() if turn.node]
+        return min(dates) if dates else None
 
     def advance(self) -> list[Node]:
         """Pass the turns on, and return the nodes that were claimed or given up."""

@@ -1,0 +1,61 @@
+"""The command: runs the parts asked for, and ends with each target beside its figure."""
+
+import os
+from pathlib import Path
+
+import click
+
+from benchmarks.waits import studies, targets
+from benchmarks.waits.figures import table
+from benchmarks.waits.plot import draw
+from benchmarks.waits.runs import Bench
+from benchmarks.waits.workloads import FROM_ALIBABA, traces
+from policies.core.errors import InputError
+from simulator.files.output import check_outputs
+from simulator.notices import notice
+
+PARTS = {
+    "suite": targets.suite,
+    "examples": targets.examples,
+    "mixes": targets.mixes,
+    "traces": targets.real_traces,
+    "services": targets.services,
+    "bursts": targets.bursts,
+    "loads": studies.loads,
+    "nodes": studies.fewer_nodes,
+    "hold": studies.max_hold,
+    "terms": studies.terms,
+}
+QUICK_JOBS, QUICK_SEEDS = 3000, 2
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--jobs", default=200_000, type=click.IntRange(100), help="In a run of the suite.")
+@click.option("--seeds", default=3, type=click.IntRange(1))
+@click.option("--quick", is_flag=True, help="Short runs, which understate the gain.")
+@click.option("--workers", default=os.cpu_count() or 1, type=click.IntRange(1))
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw the suite in this PNG file.")
+def main(
+    parts: tuple[str, ...], jobs: int, seeds: int, quick: bool, workers: int, plot: Path | None
+) -> None:
+    """Run the named parts, or all. SNUGFIT_TRACES names the folder of the public traces."""
+    bench = Bench(*((QUICK_JOBS, QUICK_SEEDS) if quick else (jobs, seeds)), workers)
+    if not traces():
+        notice(f"skipped {' and '.join(FROM_ALIBABA)}: SNUGFIT_TRACES does not name the traces")
+    click.echo(
+        f"Ratios to most-allocated, with 95% intervals; {bench.jobs:,} jobs, {bench.seeds} seeds.\n"
+    )
+    try:
+        check_outputs({"--plot": plot}, [])
+        verdicts = [verdict for part in parts or PARTS for verdict in PARTS[part](bench)]
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+    if verdicts:
+        click.echo(table(["What", "Measured", "Target", ""], verdicts))
+    if plot:
+        draw(bench, plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""Ratios of waits with their confidence intervals, and the tables that show them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import exp, log
+from statistics import fmean, geometric_mean
+
+from benchmarks.rows import markdown
+from benchmarks.waits.runs import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
+from simulator.confidence import margin
+
+WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
+WAITS = WEIGHTED, MEAN, LARGE
+NO_WAIT = 0.01  # Seconds. Added to both sides, so that no wait against no wait is a ratio of 1.
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """The geometric mean of one ratio a seed. Both sides of each ran the same jobs."""
+
+    samples: Sequence[float]
+
+    @classmethod
+    def over(cls, rows: Iterable["Ratio"]) -> "Ratio":
+        by_seed = zip(*(row.samples for row in rows), strict=True)
+        return cls([geometric_mean(samples) for samples in by_seed])
+
+    @property
+    def value(self) -> float:
+        return geometric_mean(self.samples)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        spread = exp(margin([log(sample) for sample in self.samples]) or 0)
+        return self.value / spread, self.value * spread
+
+    def __format__(self, form: str) -> str:
+        form, (low, high) = form or ".2f", self.interval
+        interval = f" ({low:{form}}-{high:{form}})" if len(self.samples) > 1 else ""
+        return f"{self.value:{form}}{interval}"
+
+
+def ratio(bench: Bench, cases: Iterable[Case], figure: str, against: str = BASELINE) -> Ratio:
+    def of(case: Case) -> float:
+        return float(getattr(bench.summary(case), figure)) + NO_WAIT
+
+    return Ratio([of(case) / of(Case(case.recipe, against)) for case in cases])
+
+
+def cases_of(recipes: Iterable[Recipe], policy: str = SNUG) -> list[Case]:
+    return [Case(recipe, policy) for recipe in recipes]
+
+
+def against_better(bench: Bench, recipes: Sequence[Recipe]) -> Ratio:
+    ratios = (ratio(bench, cases_of(recipes), WEIGHTED, other) for other in (BASELINE, BEST_FIT))
+    return max(ratios, key=lambda each: each.value)
+
+
+def mean_of(bench: Bench, cases: Iterable[Case], figure: str) -> float:
+    return fmean(getattr(bench.summary(case), figure) for case in cases)
+
+
+def target(what: str, measured: Ratio, at_most: float) -> list[str]:
+    verdict = "met" if measured.value <= at_most else "MISSED"
+    return [what, f"{measured:.3f}", f"{at_most:.2f} or less", verdict]
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *([f"{cell}" for cell in row] for row in rows)]
+    return "\n".join(map(markdown, lines)) + "\n"

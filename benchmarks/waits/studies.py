@@ -1,0 +1,109 @@
+"""The parts that have no target: they say where the gain comes from, and where it ends."""
+
+from itertools import count
+from math import log
+from statistics import fmean
+
+import click
+
+from benchmarks.waits import workloads
+from benchmarks.waits.figures import NO_WAIT, WAITS, cases_of, ratio, table
+from benchmarks.waits.runs import BASELINE, SNUG, Bench, Case, Recipe
+from benchmarks.waits.targets import Verdicts
+from benchmarks.waits.workloads import FROM_ALIBABA, LOADS, MEAN_DURATION, rows_at, suite_mixes
+
+HEADER = ["Size-weighted", "Plain mean", "Large p99"]
+HOLDS = 0.125, 0.5, 2, 8  # In mean durations.
+MANY_NODES = 20  # With fewer, one node is too coarse a step.
+WITHOUT = {
+    "Nothing": None,
+    "Hold": ("policies.pricing.price.TARGETS", 0),
+    "Backlog and age": ("policies.pricing.demand.URGENCY", 0),
+    "Age alone": ("policies.pricing.demand.AGE", 0),
+    "Convexity": ("policies.pricing.demand.CONVEXITY", 0),
+    "Rivalry": ("policies.pricing.price.RIVALRY", 0),
+    "Stubbornness": ("policies.pricing.price.STUBBORNNESS", 0),
+    "Tightness": ("policies.pricing.price.TIGHTNESS", 0),
+    "The second batch": ("policies.pricing.batches.BATCHES", 1),
+}
+
+
+def loads(bench: Bench) -> Verdicts:
+    """Light load, and overload. An overloaded queue grows, so its runs are short."""
+    lines = []
+    for load, jobs in ((0.7, bench.jobs // 5), (0.8, bench.jobs // 5), (1.3, bench.jobs // 20)):
+        recipes = _one_seed(load, jobs)
+        bench.compare(recipes, [BASELINE, SNUG])
+        lines.append([load, *_means(bench, cases_of(recipes))])
+    click.echo(table(["Load", *HEADER], lines))
+    return []
+
+
+def fewer_nodes(bench: Bench) -> Verdicts:
+    """How many nodes `most-allocated` needs for the wait that `snug` has, on the same jobs."""
+    lines, savings = [], []
+    for name, (mix, nodes) in suite_mixes().items():
+        for load in LOADS if nodes >= MANY_NODES else ():
+            needed = _nodes_to_match(bench, mix, nodes, load)
+            savings.append(1 - nodes / needed)
+            lines.append([f"{name}, {load:.2f}", nodes, f"{needed:.1f}", f"{savings[-1]:.1%}"])
+    mean = ["Mean", "", "", f"{fmean(savings):.1%}"]
+    click.echo(table(["Workload, load", SNUG, BASELINE, "Fewer nodes"], [*lines, mean]))
+    return []
+
+
+def _nodes_to_match(bench: Bench, mix: str, nodes: int, load: float) -> float:
+    """Between two whole numbers of nodes, the wait is taken to fall geometrically."""
+
+    def log_wait(policy: str, to: int) -> float:
+        recipe: Recipe = workloads.steady, mix, nodes, load, bench.jobs, 0
+        if to != nodes:
+            recipe = workloads.resized, to, *recipe[1:]
+        return log(bench.summary(Case(recipe, policy)).size_weighted_wait + NO_WAIT)
+
+    ours = log_wait(SNUG, nodes)
+    if log_wait(BASELINE, nodes) <= ours:
+        return nodes
+    enough = next(to for to in count(nodes + 1) if log_wait(BASELINE, to) <= ours)
+    above, below = log_wait(BASELINE, enough - 1), log_wait(BASELINE, enough)
+    return enough - (ours - below) / (above - below)
+
+
+def max_hold(bench: Bench) -> Verdicts:
+    """Snug has no unit of time of its own, so only the hold over the mean duration matters."""
+    rows_of_suite = rows_at([0.95], bench.jobs // 5, seeds=1).items()
+    recipes = [recipe for name, [recipe] in rows_of_suite if not name.startswith(FROM_ALIBABA)]
+    holds = {f"{hold:g}": int(hold * MEAN_DURATION) for hold in HOLDS}
+    rows = {
+        name: [Case(r, SNUG, hold) for r in recipes]
+        for name, hold in {**holds, "off": None}.items()
+    }
+    bench.run([*cases_of(recipes, BASELINE), *(case for row in rows.values() for case in row)])
+    lines = [[name, *_means(bench, cases)] for name, cases in rows.items()]
+    click.echo(table(["--max-hold, in mean durations", *HEADER], lines))
+    return []
+
+
+def terms(bench: Bench) -> Verdicts:
+    """What each term earns: the suite at 0.95, and the paper's harder example, without it."""
+    recipes = _one_seed(0.95, bench.jobs // 5)
+    example: Recipe = workloads.instability_example, 1, bench.jobs // 5, 0
+    bench.compare(recipes, [BASELINE])
+    bench.run(
+        Case(r, SNUG, None, change) for r in [*recipes, example] for change in WITHOUT.values()
+    )
+    lines = []
+    for name, change in WITHOUT.items():
+        means = _means(bench, [Case(recipe, SNUG, None, change) for recipe in recipes])
+        queue = bench.summary(Case(example, SNUG, None, change)).mean_queue
+        lines.append([name, *means, f"{queue:.0f}"])
+    click.echo(table(["Without", *HEADER, "Queue, sizes 2 and 5"], lines))
+    return []
+
+
+def _one_seed(load: float, jobs: int) -> list[Recipe]:
+    return [recipe for [recipe] in rows_at([load], jobs, seeds=1).values()]
+
+
+def _means(bench: Bench, cases: list[Case]) -> list[str]:
+    return [f"{ratio(bench, cases, figure).value:.2f}" for figure in WAITS]

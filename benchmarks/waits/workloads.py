@@ -1,0 +1,172 @@
+"""The workloads on which waits are compared. Seeds from 1,000 up were used for tuning."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.waits.runs import Recipe
+from policies.core.amounts import CPU, MEMORY, SECOND, Amounts, fits
+from simulator.bound.limit import enclose
+from simulator.files.load import load_workload
+from simulator.reproduce.experiments import synthetic_experiments
+from simulator.synthetic import Durations, Resampled, Synthetic
+from simulator.traces.google import read_google
+from simulator.workload import JobSpec, Workload
+
+MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
+MEAN_DURATION = 10 * MINUTE
+GPU_NODE = "memory=384Gi,cpu=96,nvidia.com/gpu=8"
+
+# A node's capacity, and how often each size is drawn.
+SIZES = {
+    "small": (100, dict.fromkeys(range(1, 20), 1)),
+    "wide": (100, dict.fromkeys(range(10, 91), 1)),
+    "mice": (62, {2: 35, 4: 30, 8: 20, 16: 10, 48: 3, 60: 2}),
+    "ci": (60, {3: 2, 6: 2, 12: 2, 20: 2, 36: 1, 44: 1}),
+}
+FROM_ALIBABA = ("gpu", "gpu-memory")
+SUITE = {  # A mix, and a number of nodes.
+    "small": ("small", 5),
+    "wide-5": ("wide", 5),
+    "wide-50": ("wide", 50),
+    "mice": ("mice", 20),
+    "ci": ("ci", 20),
+    "gpu": ("gpu", 20),
+    "gpu-memory": ("gpu-memory", 10),
+}
+LOADS = 0.90, 0.95
+
+
+def traces() -> Path | None:
+    folder = os.environ.get("SNUGFIT_TRACES")
+    return Path(folder) if folder else None
+
+
+def suite_mixes() -> dict[str, tuple[str, int]]:
+    return {name: row for name, row in SUITE.items() if traces() or name not in FROM_ALIBABA}
+
+
+def rows_at(loads: Sequence[float], jobs: int, seeds: int) -> dict[str, list[Recipe]]:
+    return {
+        f"{name}, {load:.2f}": [(steady, mix, nodes, load, jobs, seed) for seed in range(seeds)]
+        for name, (mix, nodes) in suite_mixes().items()
+        for load in loads
+    }
+
+
+def steady(mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
+    """Poisson arrivals at a share of the busiest resource."""
+    if mix in FROM_ALIBABA:
+        trace = _alibaba()
+        kept = 1 if mix == "gpu-memory" else len(trace.resources)
+        [capacity] = trace.nodes.values()
+        pods = [
+            pod._replace(request=pod.request[:kept], duration=_clipped(pod.duration))
+            for pod in trace.jobs
+        ]
+        drawn = Synthetic(Resampled(pods), None, jobs, load, seed=seed)
+        return drawn.generate(trace.resources[:kept], _equal(nodes, capacity[:kept]))
+    whole, weights = SIZES[mix]
+    sizes = _sizes([(size,) for size in Counter(weights).elements()])
+    drawn = Synthetic(sizes, Durations("exponential", MEAN_DURATION), jobs, load, seed=seed)
+    return drawn.generate((MEMORY,), _equal(nodes, (whole,)))
+
+
+def resized(to: int, mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
+    """The same jobs at the same times, on another number of nodes."""
+    workload = steady(mix, nodes, load, jobs, seed)
+    return replace(workload, nodes=_equal(to, next(iter(workload.nodes.values()))))
+
+
+def with_services(mix: str, pinned: bool, jobs: int, seed: int) -> Workload:
+    """A third of 20 nodes is pods that outlast the run, and jobs ask for 0.9 of the rest.
+
+    Pinned services take from none to two thirds of a node. Others arrive among the first jobs.
+    """
+    workload = steady(mix, 20, 0.9 * 2 / 3, jobs, seed)
+    specs, (whole, _) = workload.jobs, SIZES[mix]
+    homes = [name for at, name in enumerate(workload.nodes) for _ in range(at % 5)]
+    services = [
+        JobSpec(f"service-{at}", 0, 2 * specs[-1].arrival, (whole // 6,), limit=frozenset([home]))
+        for at, home in enumerate(homes)
+    ]
+    if not pinned:
+        services = [
+            service._replace(arrival=job.arrival, limit=None)
+            for service, job in zip(services, specs[::10], strict=False)
+        ]
+    return replace(workload, jobs=sorted([*services, *specs], key=lambda job: job.arrival))
+
+
+def burst(mix: str, nodes: int, jobs: int, seed: int) -> Workload:
+    """The jobs all arrive at one instant."""
+    workload = steady(mix, nodes, 1, jobs, seed)
+    return replace(workload, jobs=[job._replace(arrival=0) for job in workload.jobs])
+
+
+def random_mix(jobs: int, seed: int) -> Workload:
+    """The seed picks the nodes, the resources, the sizes and the law of durations.
+
+    The load is 0.90 to 0.97 of the most that any scheduler could carry, so that a queue forms.
+    """
+    random = np.random.default_rng([seed, 1])
+    nodes = round(200 ** random.random())
+    resources = (MEMORY, CPU, "ephemeral-storage")[: random.integers(1, 4)]
+    largest, kinds = random.uniform(30, 95), random.choice([2, 3, 5, 8, 13, 40])
+    sizes = random.uniform(3, largest, (kinds, 1)) * random.uniform(0.4, 1, (kinds, len(resources)))
+    requests = [tuple(row) for row in np.ceil(sizes).astype(int).tolist()]
+    mix = [request for request in requests for _ in range(random.integers(1, 10))]
+    pool = _equal(nodes, (100,) * len(resources))
+    running = enclose(Counter(mix), list(pool.values())).lower * random.uniform(0.90, 0.97)
+    durations = Durations(("exponential", "fixed", "lognormal")[seed % 3], MEAN_DURATION)
+    rate = running * SECOND / MEAN_DURATION
+    return Synthetic(_sizes(mix), durations, jobs, rate=rate, seed=seed).generate(resources, pool)
+
+
+def instability_example(number: int, jobs: int, seed: int) -> Workload:
+    """One of the paper's two, at its own length."""
+    experiment = synthetic_experiments(quick=False)[number]
+    workload = experiment.workload(experiment.settings[0], seed)
+    return replace(workload, jobs=workload.jobs[:jobs])
+
+
+def google(servers: int, jobs: int) -> Workload:
+    trace = _google()
+    return Workload(trace.resources, _equal(servers, *trace.nodes.values()), trace.jobs[:jobs])
+
+
+def alibaba(nodes: int, jobs: int) -> Workload:
+    """In its own order and at its own pace."""
+    trace = _alibaba()
+    return Workload(trace.resources, _equal(nodes, *trace.nodes.values()), trace.jobs[:jobs])
+
+
+@cache
+def _google() -> Workload:
+    return read_google(Path(os.environ["SNUGFIT_TRACES"], "google-2011"), 1)
+
+
+@cache
+def _alibaba() -> Workload:
+    """The pods that ran and that fit our node."""
+    pods = Path(os.environ["SNUGFIT_TRACES"], "alibaba-2023", "openb_pod_list_default.csv")
+    trace = load_workload(pods, "1", GPU_NODE)
+    [capacity] = trace.nodes.values()
+    return replace(trace, jobs=[pod for pod in trace.jobs if fits(pod.request, capacity)])
+
+
+def _clipped(duration: int) -> int:
+    return min(max(duration, SECOND), 4 * HOUR)
+
+
+def _sizes(requests: Sequence[Amounts]) -> Resampled:
+    return Resampled([JobSpec("", 0, 0, request) for request in requests])
+
+
+def _equal(count: int, capacity: Amounts) -> dict[str, Amounts]:
+    return {f"node-{number:03}": capacity for number in range(count)}
