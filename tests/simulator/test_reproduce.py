@@ -45,7 +45,7 @@ def test_traffic_scaling_speeds_up_arrivals_and_leaves_durations():
 
 
 def test_best_fit_has_the_queue_of_its_markov_chain():
-    # Solved numerically, the chain of the first example gives 2.46; one run is within some 10% of it.
+    # Solved numerically, the chain of the first example gives 2.46. One run is within 10% of it.
     trial = measure._run(PAPER["vqs-unstable"], (0.014, "bf-js", 0))
     assert trial.mean_queue == pytest.approx(2.46, rel=0.1)
 
