@@ -2,8 +2,8 @@
 
 import click
 
-from policies.core.duration import parse_duration
 from policies.core.errors import InputError
+from policies.core.flags import parse_time
 
 
 @click.command(context_settings={"show_default": True})
@@ -23,10 +23,7 @@ def release(
     from extender import drain
     from extender.api import Api, ApiError
 
-    try:
-        patience = 0 if wait is None else parse_duration(wait)
-    except InputError as error:
-        raise InputError(f"--wait: {error}") from None
+    patience = 0 if wait is None else parse_time("--wait", wait)
     api = Api(kubeconfig)
     try:
         if stop_admitting:

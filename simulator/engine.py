@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from heapq import heappop, heappush
 
-from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
-from policies.core.model import Job, Limit, Shape
+from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.registry import make_policy
-from simulator.workload import Workload
+from simulator.workload import Workload, unplaceable
 
 PROGRESS_STEP = 2048  # Jobs started between two reports.
 _NEVER = 1 << 200
@@ -39,7 +37,8 @@ def simulate(
         cluster.set_node(name, capacity)
     specs = workload.jobs
     run = Run(policy_name, [None] * len(specs), [None] * len(specs))
-    arrivals = iter(_placeable(workload))
+    left_out = unplaceable(workload)
+    arrivals = (at for at in range(len(specs)) if at not in left_out)
     departures: list[tuple[int, int, Job]] = []
     coming = next(arrivals, None)
     arrival = _NEVER if coming is None else specs[coming].arrival
@@ -79,16 +78,3 @@ def simulate(
             unreported = 0
     progress(unreported)
     return run
-
-
-def _placeable(workload: Workload) -> list[int]:
-    """The positions of the jobs that some node could hold."""
-    empty = Cluster(workload.resources)
-    for name, capacity in workload.nodes.items():
-        empty.set_node(name, capacity)
-
-    @lru_cache(maxsize=1 << 16)
-    def could_hold(request: Amounts, limit: Limit) -> bool:
-        return empty.could_hold(Shape(request, limit, []))
-
-    return [at for at, job in enumerate(workload.jobs) if could_hold(job.request, job.limit)]

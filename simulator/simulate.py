@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
-from policies.core.duration import format_seconds, parse_duration
-from policies.core.errors import InputError
-from policies.core.flags import LIVE_MAX_HOLD, parse_max_hold, policy_flags
+from policies.core.duration import format_seconds
+from policies.core.flags import LIVE_MAX_HOLD, parse_max_hold, parse_time, policy_flags
 from policies.core.options import Options
 from simulator.flags import input_paths, parse_policies, workload_flags
 from simulator.notices import notice
@@ -19,13 +18,6 @@ if TYPE_CHECKING:
     from simulator.workload import Workload
 
 _OUTPUT = click.Path(path_type=Path, readable=False)
-
-
-def _parse_slot(text: str) -> int:
-    try:
-        return parse_duration(text)
-    except InputError as error:
-        raise InputError(f"--slot: {error}") from None
 
 
 @click.command()
@@ -42,7 +34,7 @@ def _parse_slot(text: str) -> int:
     "--slot",
     metavar="SECONDS",
     default="0",
-    callback=lambda context, flag, text: _parse_slot(text),
+    callback=lambda context, flag, text: parse_time("--slot", text),
     help="Delay each decision to the next multiple of this.",
 )
 @click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the table.")

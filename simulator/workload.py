@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts
-from policies.core.model import Limit
+from policies.core.cluster import Cluster
+from policies.core.model import Limit, Shape
 
 
 class JobSpec(NamedTuple):
@@ -23,3 +25,16 @@ class Workload:
     nodes: Mapping[str, Amounts]  # Capacity by name.
     jobs: Sequence[JobSpec]  # In order of arrival.
     recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.
+
+
+def unplaceable(workload: Workload) -> set[int]:
+    """The positions of the jobs that no node could ever hold."""
+    empty = Cluster(workload.resources)
+    for name, capacity in workload.nodes.items():
+        empty.set_node(name, capacity)
+
+    @lru_cache(maxsize=1 << 16)
+    def could_hold(request: Amounts, limit: Limit) -> bool:
+        return empty.could_hold(Shape(request, limit, []))
+
+    return {at for at, job in enumerate(workload.jobs) if not could_hold(job.request, job.limit)}

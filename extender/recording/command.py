@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from policies.core.duration import parse_duration
 from policies.core.errors import InputError
+from policies.core.flags import parse_time
 from policies.core.wording import counted
 
 if TYPE_CHECKING:
@@ -92,11 +92,8 @@ def record(
 
 
 def _parse_length(text: str) -> int:
-    try:
-        if nanos := parse_duration(text):
-            return nanos
-    except InputError as error:
-        raise InputError(f"--for: {error}") from None
+    if nanos := parse_time("--for", text):
+        return nanos
     raise InputError("--for: no time at all records nothing; write seconds, or a form like 8h")
 
 

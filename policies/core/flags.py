@@ -63,7 +63,11 @@ def _parse_levels(text: str) -> int | None:
 
 
 def parse_max_hold(text: str) -> int | None:
+    return None if text == "off" else parse_time("--max-hold", text)
+
+
+def parse_time(flag: str, text: str) -> int:
     try:
-        return None if text == "off" else parse_duration(text)
+        return parse_duration(text)
     except InputError as error:
-        raise InputError(f"--max-hold: {error}") from None
+        raise InputError(f"{flag}: {error}") from None

@@ -37,5 +37,5 @@ class Sieve(Generic[T]):
     def passing(self, need: Amounts, at_most: int) -> list[T] | None:
         """In no order. None if there are more than `at_most`."""
         enough = self._amounts[:, : len(self._things)] >= np.array(need, dtype=float)[:, None]
-        (columns,) = enough.all(axis=0).nonzero()
+        columns = np.flatnonzero(enough.all(axis=0))
         return [self._things[c] for c in columns.tolist()] if len(columns) <= at_most else None

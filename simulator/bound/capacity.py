@@ -5,16 +5,15 @@ Both are the paper's rho: arrivals a second times the mean duration, or jobs run
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import cache
 from math import ceil
 
-from policies.core.amounts import SECOND, Amounts, fits
+from policies.core.amounts import SECOND, Amounts
 from policies.core.errors import InputError
 from policies.core.model import Limit
 from simulator.bound.knapsack import PLENTY
 from simulator.bound.limit import Bounds, enclose
 from simulator.notices import counted, notice, some
-from simulator.workload import Workload
+from simulator.workload import Workload, unplaceable
 
 
 @dataclass(frozen=True)
@@ -29,20 +28,6 @@ class Capacity:
         if self.offered is None:
             return None
         return max(1, ceil(round(self.nodes * self.offered / limit, 6)))
-
-
-def unplaceable(workload: Workload) -> set[int]:
-    """The positions of the jobs that no node could hold. One would make the limit zero."""
-
-    @cache
-    def capacities(limit: Limit) -> set[Amounts]:
-        return {c for name, c in workload.nodes.items() if limit is None or name in limit}
-
-    @cache
-    def fits_nowhere(request: Amounts, limit: Limit) -> bool:
-        return not any(fits(request, capacity) for capacity in capacities(limit))
-
-    return {at for at, job in enumerate(workload.jobs) if fits_nowhere(job.request, job.limit)}
 
 
 def without_unplaceable(workload: Workload) -> Workload:

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 from policies.core.errors import InputError
-from policies.core.flags import policy_flags
+from policies.core.flags import parse_time, policy_flags
 from policies.core.options import Options
 from simulator.flags import input_paths, parse_policies, workload_flags
 from simulator.notices import counted, notice
-from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_time, parse_wait
+from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
 
 if TYPE_CHECKING:
     from simulator.sweep.plan import Question

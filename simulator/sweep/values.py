@@ -4,8 +4,8 @@ import re
 from fractions import Fraction
 
 from policies.core.amounts import SECOND
-from policies.core.duration import parse_duration
 from policies.core.errors import InputError
+from policies.core.flags import parse_time
 from simulator.files.listing import MAX_NODES
 
 MAX_VALUES = 1000
@@ -40,13 +40,6 @@ def parse_wait(text: str) -> tuple[str, float]:
     if (figure := FIGURES.get(name.lower() or "mean")) is None:
         raise InputError(f"--wait limits one of {', '.join(FIGURES)}, as in p99=10m")
     return figure, parse_time("--wait", time) / SECOND
-
-
-def parse_time(flag: str, text: str) -> int:
-    try:
-        return parse_duration(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def _series(flag: str, text: str, example: str, step: Fraction) -> list[Fraction]:

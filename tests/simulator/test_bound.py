@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import snugfit
 from policies.core.amounts import SECOND
 from simulator.bound import limit
-from simulator.bound.capacity import capacity_of, unplaceable
+from simulator.bound.capacity import capacity_of
 from simulator.synthetic import Synthetic, parse_sizes
-from simulator.workload import JobSpec, Workload
+from simulator.workload import JobSpec, Workload, unplaceable
 
 GI = 2**30
 
