@@ -16,7 +16,10 @@ from simulator.sweep.runs import Point, Setup, code_digest, run_point
 try:
     from distributed import Client, KilledWorker, LocalCluster, as_completed
 except ImportError:
-    raise InputError("sweep runs on Dask; install it: pip install 'snugfit[sweep]'") from None
+    raise InputError(
+        "sweep runs on Dask, which comes with the extra snugfit[sweep]; "
+        "in snugfit's checkout, run: pip install '.[sweep]'"
+    ) from None
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
