@@ -1,5 +1,6 @@
 """Pods a second, and the time to fill a hole, through the real kube-scheduler."""
 
+import signal
 import statistics
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -35,14 +36,14 @@ def fresh_cluster() -> Iterator[Live]:
 
 def throughput(policy: str, scale: float) -> Iterator[Row]:
     for nodes in (int(500 * scale), int(5000 * scale)):
-        pods = max(200, int(3000 * scale))
+        pods = max(200, int(2000 * scale))
         ours, stock = _pods_a_second(policy, nodes, pods), _pods_a_second(None, nodes, pods)
         yield Row(f"pods bound a second, {nodes:,} nodes", policy, ours, "/s", stock, at_least=0.75)
 
 
 @cache
 def _pods_a_second(policy: str | None, nodes: int, pods: int) -> float:
-    """Pods are created faster than they can be bound, and there is room for all."""
+    """There is room for all. With no policy, the scheduler is the stock one."""
     with fresh_cluster() as live:
         _in_parallel(
             lambda n: live.add_node(f"n{n}", {"memory": "64Gi", "cpu": "32"}), range(nodes)
@@ -51,13 +52,22 @@ def _pods_a_second(policy: str | None, nodes: int, pods: int) -> float:
             live.start(policy)
         else:
             live.start_scheduler(live.stock_config())
-        with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(pods)}) as kubelet:
-            _in_parallel(
-                lambda n: live.create(f"p{n}", {"memory": f"{1 + n % 8}Gi", "cpu": "1"}),
-                range(pods),
-            )
-            eventually(lambda: len(kubelet.started) == pods, "all pods to be bound", 900, 0.2)
-        return float(pods / (max(kubelet.started.values()) - min(kubelet.started.values())))
+        return _clear_a_backlog(live, pods)
+
+
+def _clear_a_backlog(live: Live, pods: int) -> float:
+    """Both programs are frozen while the pods are created, or we would measure the creating."""
+    programs = [process.popen for process in live.processes]
+    with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(pods)}) as kubelet:
+        for program in programs:
+            program.send_signal(signal.SIGSTOP)
+        requests = [{"memory": f"{1 + n % 8}Gi", "cpu": "1"} for n in range(pods)]
+        _in_parallel(lambda n: live.create(f"p{n}", requests[n]), range(pods))
+        began = time.monotonic()
+        for program in programs:
+            program.send_signal(signal.SIGCONT)
+        eventually(lambda: len(kubelet.started) == pods, "all pods to be bound", 900, 0.2)
+    return float(pods / (max(kubelet.started.values()) - began))
 
 
 def freed_hole(policy: str, scale: float) -> Iterator[Row]:

@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Event, Thread
@@ -22,6 +23,8 @@ from extender.watch import Watch
 from policies.core.errors import InputError
 
 TICK = 0.5  # Seconds.
+# A request changes threads several times, and each time it may wait this long behind a busy watch.
+SWITCH_INTERVAL = 0.0003
 WAKERS = 4
 DRAIN_TIMEOUT = 20  # Within Kubernetes' default grace period of 30 s.
 
@@ -70,6 +73,7 @@ def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
 
 def serve(extender: Extender, tasks: list[Task], listen: Address, status: Address | None) -> None:
     """Run until SIGTERM or Ctrl-C, then wake the pods that we hold."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
     signalled, stop = Event(), Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: signalled.set())
