@@ -35,7 +35,7 @@ def test_the_stock_scheduler_gives_it_to_3_and_4(live, strategy):
     assert free_a_node_for_3_4_6_5(live).keys() == {"p3", "p4"}
 
 
-@pytest.mark.parametrize("policy", ["bf-js", "vqs-bf"])
+@pytest.mark.parametrize("policy", ["bf-js", "vqs-bf", "snug"])
 def test_a_burst_of_500_pods_all_run_and_leave_nothing_reserved(live, policy):
     rng = random.Random(1)
     for number in range(12):
