@@ -309,6 +309,8 @@ spec:
             httpGet: {path: /healthz, port: status}
             timeoutSeconds: 5
             failureThreshold: 6
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
           image: "snugfit:0.1.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
@@ -328,3 +330,6 @@ spec:
         - name: config
           configMap:
             name: "snugfit"
+        # The web server passes a request of over 512 KiB, such as a large preemption, through a file.
+        - name: tmp
+          emptyDir: {medium: Memory, sizeLimit: 128Mi}

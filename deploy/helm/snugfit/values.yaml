@@ -60,7 +60,7 @@ podAnnotations: {}
 # The first two need the Prometheus Operator. Give them the labels that your Prometheus selects.
 serviceMonitor:
   enabled: false
-  interval: 15s
+  interval: 30s
   labels: {}
 prometheusRule:
   enabled: false

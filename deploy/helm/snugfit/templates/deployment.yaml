@@ -86,8 +86,13 @@ spec:
             httpGet: {path: /healthz, port: status}
             timeoutSeconds: 5
             failureThreshold: 6
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
           {{- include "snugfit.container" . | nindent 10 }}
       volumes:
         - name: config
           configMap:
             name: {{ include "snugfit.name" . }}
+        # The web server passes a request of over 512 KiB, such as a large preemption, through a file.
+        - name: tmp
+          emptyDir: {medium: Memory, sizeLimit: 128Mi}
