@@ -36,6 +36,11 @@ class Room(Struct, frozen=True, gc=False):
     capacity: Amounts
     free: Amounts
 
+    @property
+    def is_full(self) -> bool:
+        """Each of the policy's pods takes some memory and a pod slot."""
+        return min(self.free[0], self.free[-1]) <= 0
+
 
 class Waiter(Struct, frozen=True, gc=False):
     pod: Pod
@@ -115,22 +120,23 @@ class Plans(NamedTuple):
 
 def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
     """Only the live policy can say, and it may be slow, so take turns at the lock."""
-    plans, names = Plans({}, {}), [room.name for room in reversed(rooms)]
-    while names:
+    plans, unread = Plans({}, {}), rooms[::-1]
+    while unread:
         with extender.reading() as books:
             policy, nodes = books.pool.policy, books.pool.cluster.nodes
             configured = policy if isinstance(policy, Configured) else None
             until = time.monotonic() + TURN
-            while names:
-                if node := nodes.get(names.pop()):
-                    job = policy.kept_for(node)
+            while unread:
+                room = unread.pop()
+                if node := nodes.get(room.name):
+                    job = None if room.is_full else policy.kept_for(node)
                     if job and (ticket := books.assignments.tickets.get(job.name)):
                         plans.kept_for[node.name] = ticket.pod
                     if configured and (active := configured.active(node)):
                         plans.configurations[node.name] = active
                 if time.monotonic() > until:
                     break
-        if names:
+        if unread:
             time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
     return plans
 

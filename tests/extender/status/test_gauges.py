@@ -82,6 +82,18 @@ def test_room_that_a_held_pod_fits_is_not_stranded_unless_the_pod_may_not_use_it
     assert stage.metric("configuration_nodes", configuration="none") == 1
 
 
+def test_a_node_that_joins_during_a_read_is_left_for_the_next():
+    stage = Stage(b=10)
+    stage.add_node("a", 10, {"disk": "ssd"})
+    stage.queue_behind_blocker(9, nodeSelector={"disk": "ssd"})
+    survey = Survey(stage.extender)
+    stage.add_node("new", 1, {"disk": "ssd"})
+
+    (waiter,) = survey.queue[Size.HUGE]
+    assert "new" in waiter.limit  # The limit is the live one, and not a copy.
+    assert survey.stranded == {"a", "b"}
+
+
 def test_watch_age_and_leadership(stage):
     stage.watching = False
     stage.advance(7)

@@ -3,8 +3,10 @@
 import pytest
 
 from extender.settings import Settings
+from extender.standin import objects
 from extender.status import gauges
 from policies.core.amounts import SECOND
+from policies.pricing.turns import TURN
 from tests.extender.stage import Stage
 
 
@@ -66,3 +68,21 @@ def test_a_scrape_names_only_a_few_pods():
 
     assert stage.metric("kept_nodes") == 7
     assert stage.client.get("/metrics").text.count("for_pod=") == gauges.NAMED_PODS
+
+
+@pytest.mark.parametrize(("gi", "slots"), [(16, "110"), (5, "1")])
+def test_a_full_node_keeps_no_room_though_it_is_claimed(gi, slots):
+    stage = seasoned()
+    stage.api.put_node(objects.node("a", {"memory": "16Gi", "pods": slots}))
+    stage.submit("running-0", gi)
+    stage.submit("large", 16)
+    for number in range(TURN + 1):  # Pods that name the node keep it full, until large's turn.
+        stage.api.now += 600 * SECOND
+        stage.create(f"running-{number + 1}", gi, nodeName="a")
+        stage.finish(f"running-{number}")
+    with stage.extender.reading() as books:
+        assert books.pool.policy.kept_for(books.pool.cluster.nodes["a"])
+
+    assert stage.metric("kept_nodes") == stage.metric("kept_ratio", resource="memory") == 0
+    assert "kept for default/large" not in stage.client.get("/").text
+    assert "kept" not in stage.client.get("/explain/default/large").text
