@@ -3,16 +3,19 @@
 Requests rounded up, on capacities rounded down, give the lower bound; the reverse gives the upper.
 """
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from math import gcd
+from fractions import Fraction
+from math import ceil, floor, gcd
 from operator import mod
 
 import numpy as np
 
-from policies.core.amounts import Amounts, minus
+from policies.core.amounts import Amounts, minus, most
+from policies.core.errors import InputError
 from simulator.bound.boxes import Box, Floats, first_boxes, split_costliest, split_until_all_fit
+from simulator.bound.knapsack import PLENTY
 from simulator.bound.program import Program
 
 TOLERANCE = 0.02
@@ -21,6 +24,7 @@ MAX_TYPES = 243
 MAX_KINDS = 48  # Of node.
 EXACT_ROUNDS = 4
 SOLVED = 1.003  # A program whose two bounds are this close is left alone.
+GRID = 10**18  # Steps in the largest node, where the amounts themselves would not fit 64 bits.
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,33 @@ class Bounds:
 
 def enclose(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bounds:
     """`work` is the total duration by request. Each fits some node, and not all are zero."""
+    if max(most(*capacities)) <= PLENTY:
+        return _refine(work, capacities)
+    # Sizes that a program wrote, such as 0.0012345678901234567, make amounts this large.
+    lower = _refine(*_on_grid(work, capacities, ceil)).lower
+    return Bounds(lower, max(lower, _refine(*_on_grid(work, capacities, floor)).upper))
+
+
+def _on_grid(
+    work: Mapping[Amounts, float], capacities: Sequence[Amounts], rounded: Callable[[Fraction], int]
+) -> tuple[Mapping[Amounts, float], Sequence[Amounts]]:
+    """The largest node stays exact. The others round as requests do, so every job still fits."""
+    scales = [Fraction(GRID, top) if top > PLENTY else Fraction(1) for top in most(*capacities)]
+
+    def scaled(amounts: Amounts) -> Amounts:
+        return tuple(rounded(amount * scale) for amount, scale in zip(amounts, scales, strict=True))
+
+    merged: dict[Amounts, float] = defaultdict(float)
+    for request, time in work.items():
+        merged[scaled(request)] += time
+    if not any(time and any(request) for request, time in merged.items()):
+        raise InputError(
+            "every job is under 1e-18 of a node, so there is no limit; check the sizes"
+        )
+    return merged, list(map(scaled, capacities))
+
+
+def _refine(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bounds:
     # Room short of the requests' common step is no room, so most near-equal nodes become equal.
     steps = [gcd(*amounts) or 1 for amounts in zip(*work, strict=True)]
     capacities = [minus(capacity, tuple(map(mod, capacity, steps))) for capacity in capacities]

@@ -159,3 +159,23 @@ def test_a_job_that_fits_nowhere_is_reported_and_left_out(bound, tmp_path):
     assert (json.loads(out)["upper"], json.loads(out)["unplaceable"]) == (2, 1)
     assert "'j1'" in err
     assert bound([(0, 0.9)], "--nodes", str(nodes))[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("sizes", "lower", "upper"),
+    [
+        (["0.4", "0.6", "0.00012345678901234567"], 3 / 1.000123457, 3 / 1.000123457),
+        (["1", "1e-100"], 2, 2),
+        # A fit that hangs on the 100th place counts in the upper bound alone, as does such a miss.
+        (["0." + "3" * 100, "0." + "6" * 99 + "7"], 4 / 3, 2),
+        (["0.5" + "0" * 98 + "1"], 1, 2),
+    ],
+)
+def test_sizes_may_have_more_digits_than_64_bits_hold(bound, sizes, lower, upper):
+    limits = json.loads(bound(list(enumerate(sizes)), "--nodes", "1", "--json")[1])
+    assert (limits["lower"], limits["upper"]) == pytest.approx((lower, upper))
+
+
+def test_sizes_too_small_to_have_a_limit_are_refused(bound):
+    status, _, err = bound([(0, "1e-100")], "--nodes", "1")
+    assert (status, "check the sizes" in err) == (2, True)
