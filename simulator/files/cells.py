@@ -60,6 +60,10 @@ def parse_request(resource: str, text: str) -> int:
                 f"for powers of 1024, or {decimal} for powers of 1000"
             )
     nanos = parse_nanos(text)
+    if is_bytes(resource) and text.endswith(("u", "n")):
+        raise InputError(f"{text!r} counts in fractions of a byte; write a unit such as Mi or Gi")
+    if resource == CPU and text.endswith(("i", "M", "G")):
+        raise InputError(f"{text!r} has a unit of memory; write cores, as in 2 or 500m")
     if nanos % NANO and is_bytes(resource) and text.replace(".", "").isdigit():
         raise InputError(f"{text!r} is not a whole number of bytes; add a unit, as in {text}Gi")
     if nanos % NANO and resource != CPU and not is_bytes(resource):

@@ -15,6 +15,8 @@ _TIME = re.compile(
     r"(\d\d?)(:\d\d(?::\d\d)?)(?:[.,](\d{1,12}))?\s?([AP]M)? ?(Z|[+-][\d:]{2,5})? ?(UTC|GMT)?",
     re.ASCII,
 )
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)", re.ASCII)  # Also ISO 8601.
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _ISO = "write it as 2024-01-31T09:30:00Z"
 
 
@@ -29,7 +31,14 @@ class Clock:
         """Nanoseconds, or the text itself while the order of its day and month is unknown."""
         date = _DATE.fullmatch(text)
         if not date:
-            nanos = parse_duration(text)
+            try:
+                nanos = parse_duration(text)
+            except InputError:
+                if compact := _COMPACT.fullmatch(text):
+                    return self.parse(compact.expand(r"\1-\2-\3T\4:\5:\6"))
+                if _MONTH.search(text):
+                    raise InputError(f"{text[:40]!r} spells its month out; {_ISO}") from None
+                raise
             if self._kind != "seconds":
                 self._expect("seconds", text)
             return nanos

@@ -33,7 +33,7 @@ class DecimalMarks:
     def doubt(self) -> tuple[int, str] | None:
         """The line and cell of a number whose mark, read as decimal, may have meant thousands."""
         for mark, place in self._doubtful.items():
-            usual = mark == "." or self._delimiter == ";"
+            usual = mark == ("," if self._delimiter == ";" else ".")
             if _OTHER[mark] in self._proven or not (usual or mark in self._proven):
                 return place
         return None

@@ -67,8 +67,8 @@ def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
     # Every real node has these two, so to leave one out is an oversight.
     if unstated := [r for r in lacking if r in (MEMORY, CPU) or nodes.amounts.keys() <= {SIZE}]:
         raise InputError(
-            f"the jobs request {' and '.join(unstated)}, which the nodes do not state; add it to "
-            "the nodes file or to --capacity, as in --capacity memory=64Gi,cpu=16"
+            f"{nodes.source}: the jobs request {' and '.join(unstated)}, which the nodes do not "
+            "state; add a column to the nodes file, or write --capacity memory=64Gi,cpu=16"
         )
     for resource in lacking:
         asking = sum(map(bool, jobs.amounts[resource]))

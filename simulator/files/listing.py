@@ -33,6 +33,7 @@ class NodeList:
     names: list[str]
     amounts: dict[str, list[Any]]
     models: list[str] | None = None
+    source: str = "--capacity"  # Where the resources are named, for a message.
 
 
 def report_skipped(path: Path, jobs: JobList) -> None:

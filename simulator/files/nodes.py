@@ -69,4 +69,5 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
         titles[SIZE], columns[SIZE] = SIZE, Column(cells.parse_size)
     values = sheet.read({"name": cells.NAME} | columns)
     sheet.report_unread([*values, *stated.values()])
-    return NodeList(values["name"], {resource: values[title] for resource, title in titles.items()})
+    amounts = {resource: values[title] for resource, title in titles.items()}
+    return NodeList(values["name"], amounts, source=f"{sheet.path}, line {sheet.header_line}")

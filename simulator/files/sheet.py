@@ -130,7 +130,7 @@ class Sheet:
         header = [title.lower() for title in self.titles]
         for line, row in read_rows(self.path, below, self._delimiter, self.header_line):
             if len(row) != width:
-                if row[0].lstrip().startswith("#"):
+                if _is_comment(row):
                     continue
                 row = self._fitted(row, line, least)
             # Files that were joined end to end repeat their header.
@@ -172,6 +172,12 @@ def read_rows(
             f"{path}, line {line}: a quote is not closed where its cell ends; "
             'close it, and write a quote within a cell as ""'
         ) from None
+
+
+def _is_comment(row: list[str]) -> bool:
+    """But `#41,0,90s` is a build with a number for a name."""
+    has_numbers = re.search(r"\d", "".join(row[1:]))
+    return row[0].lstrip().startswith("# " if has_numbers else "#")
 
 
 def _split(line: str, delimiter: str) -> list[str]:

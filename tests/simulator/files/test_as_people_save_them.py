@@ -54,6 +54,7 @@ SAVED = {
     "rows out of order": HEADER + "".join(reversed(ROWS)),
     "units": CLEAN.replace(",90,", ",90s,").replace("5400", "1h30m").replace("4Gi", "4 Gi"),
     "ISO": arriving("2024-03-01T23:59:45Z", "2024-03-02T01:00:15.25+01:00"),
+    "compact ISO": arriving("20240301T235945Z", "20240302T010015.25+0100"),
     "ISO with no zone": arriving("2024-03-01 09:00", "2024-03-01 09:00:30.250"),
     "day first, known later": arriving("12/03/2024 23:59:45", "13/03/2024 0:00:15.25"),
     "month first": arriving("3/13/2024 11:59:45 AM", "3/13/2024 12:00:15.25 PM"),
@@ -71,6 +72,9 @@ def test_it_gives_the_jobs_of_the_clean_file(tmp_path, way):
         (CLEAN.replace("4Gi", "4GB"), "line 2: memory: '4GB' .* write 4Gi .* or 4G "),
         (CLEAN.replace("4Gi", "512m"), "line 2: memory: '512m' .* of a byte; write 512Mi"),
         (CLEAN.replace("4Gi", "0.5"), "line 2: memory: .* add a unit"),
+        (CLEAN.replace("4Gi", "512u"), "line 2: memory: '512u' .* fractions of a byte"),
+        (CLEAN.replace("1.5\n", "500M\n"), "line 2: cpu: '500M' has a unit of memory"),
+        (CLEAN.replace("memory,cpu", "cpu,memory"), "line 2: cpu: '4Gi' has a unit of memory"),
         (CLEAN.replace("4Gi", "-4Gi"), "line 2: memory: .* negative"),
         (CLEAN.replace("4Gi", "1e999999999"), "line 2: memory: the exponent"),
         (CLEAN.replace("cpu", "gpu"), "line 2: gpu: '1.5' is a fraction"),
@@ -89,6 +93,9 @@ def test_it_gives_the_jobs_of_the_clean_file(tmp_path, way):
         (CLEAN.replace("5400", '"5,400"'), "line 3: '5,400' could be a decimal or"),
         (CLEAN.replace("4Gi", '"4,096"'), "line 2: '4,096' could be a decimal or"),
         (GERMAN.replace("5400", "5.400"), "line 3: '5.400' could be a decimal or"),
+        ("name;arrival;duration;size\na;0;5.400;1", "line 2: '5.400' could be a decimal or"),
+        (arriving("31 Jan 2024", "1 Feb 2024"), "line 2: arrival: .* month out; write it as 2024"),
+        (CLEAN + "#41,40,1", "line 5: it ends before the column 'cpu'"),
         (CLEAN.replace("1.5\n", "1,5\n"), "line 2: it has 6 cells, and the header has 5"),
         (CLEAN + "cut,40,1", "line 5: it ends before the column 'cpu'"),
         (CLEAN + "Total,60.5,6690.5,1,3.5", "line 5: .* totals"),
@@ -120,3 +127,8 @@ def test_a_guess_and_an_ignored_column_are_reported(tmp_path, capsys):
     notices = capsys.readouterr().err
     assert "read as Windows-1252" in notices
     assert "ignoring the column 'fpga'" in notices
+
+
+def test_a_numbered_build_is_not_a_comment(tmp_path):
+    rows = "name,arrival,duration,size,priority\n#41,0,1,1\n#42,0,1,1,0,\n#checked, twice\n"
+    assert [job.name for job in load(tmp_path, rows).jobs] == ["#41", "#42"]

@@ -75,7 +75,8 @@ def test_in_a_sorted_file_the_earlier_row_is_the_older_job(tmp_path):
     ("jobs", "nodes", "capacity", "message"),
     [
         (BY_MEMORY, "2", None, "request memory, which the nodes do not state; .* --capacity"),
-        (BY_MEMORY, "2", "cpu=4", "request memory"),
+        (BY_MEMORY, "2", "cpu=4", "--capacity: the jobs request memory"),
+        (BY_MEMORY, "name,cpu\na,4\n", None, "nodes.csv, line 1: the jobs request memory"),
         (BY_MEMORY, "2", "memory=64GB", "--capacity: memory: '64GB' .* 64Gi"),
         (BY_MEMORY, "2", "memory", "--capacity: at 'memory'"),
         (BY_MEMORY, "2", "ram=4Gi", "'ram' is not a resource"),
