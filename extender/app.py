@@ -25,7 +25,8 @@ def create_app(extender: Extender, webhook: bool = True) -> Flask:
 
     @app.get("/healthz")
     def healthz() -> Response:
-        return Response("ok\n", mimetype="text/plain")
+        text, status = ("ok\n", 200) if extender.healthy else ("stuck\n", 503)
+        return Response(text, status, mimetype="text/plain")
 
     @app.get("/readyz")
     def readyz() -> Response:

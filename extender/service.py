@@ -21,6 +21,7 @@ from extender.status.gauges import Gauges
 from policies.core.amounts import SECOND
 
 STALE_AFTER = 10 * SECOND  # A watch that has been down so long is no basis for a hold.
+STUCK_AFTER = 120 * SECOND  # Without a tick, the lock is stuck and only a restart helps.
 LOCK_TIMEOUT = 0.5  # Seconds. kube-scheduler gives up on us after one.
 
 _EPOCH = time.time_ns() - time.monotonic_ns()
@@ -58,7 +59,12 @@ class Extender:
         self._books = Books(settings, self.outbox, self.journal)
         self._lock = Lock()
         self._stopping = False
+        self._ticked_at = clock()
         self.metrics.registry.register(Gauges(self))
+
+    @property
+    def healthy(self) -> bool:
+        return self.clock() - self._ticked_at < STUCK_AFTER
 
     @property
     def ready(self) -> bool:
@@ -118,6 +124,7 @@ class Extender:
 
     def tick(self) -> None:
         with self._lock, self._instant() as books:
+            self._ticked_at = self.clock()
             behind = self._has_books and books.timers.run(self.pods.heard_at)
             for feed in (self.pods, self.nodes):
                 if behind or not feed.listed:

@@ -31,6 +31,14 @@ def test_before_the_first_list_it_is_alive_not_ready_and_passes_every_node():
     assert (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503)
 
 
+def test_it_asks_for_a_restart_when_its_timer_is_stuck(stage):
+    stage.api.now += 120 * SECOND
+    assert stage.client.get("/healthz").status_code == 503
+
+    stage.advance(1)
+    assert stage.client.get("/healthz").status_code == 200
+
+
 def test_a_clean_stop_wakes_held_pods_and_lifts_our_gates():
     stage = holding()
     stage.submit("gated", 1, **GATED)
