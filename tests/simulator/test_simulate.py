@@ -68,7 +68,7 @@ def test_placements_have_a_row_for_each_job_that_started(simulate, tmp_path):
         ]
 
 
-RECORDING = "name,arrival,duration,size,started\na,0,2h,0.6,6\nb,1,1,1,\nc,2,1,0.4,10\n"
+RECORDING = "name,arrival,duration,size,started\na,0,3h,0.6,6\nb,1,1,1,\nc,2,1,0.4,10\n"
 
 
 def test_recorded_waits_stand_beside_the_policies(simulate):
@@ -81,12 +81,12 @@ def test_recorded_waits_stand_beside_the_policies(simulate):
     assert "leaves out 1 job that never started" in err
 
 
-@pytest.mark.parametrize(("flag", "start"), [("", "1802"), ("--max-hold off", "7201")])
+@pytest.mark.parametrize(("flag", "start"), [("", "7202"), ("--max-hold off", "10801")])
 def test_a_recording_is_replayed_with_the_hold_of_serve(simulate, tmp_path, flag, start):
     flags = f"--jobs jobs.csv --nodes 1 --policy fifo-ff --placements out.csv {flag}"
     _, _, err = simulate(flags, RECORDING)
     assert (tmp_path / "out.csv").read_text().endswith(f"fifo-ff,c,node-0,{start}\n")
-    assert ("--max-hold is 30m" in err) == (not flag)
+    assert ("--max-hold is 2h" in err) == (not flag)
 
 
 def test_an_overloaded_run_is_marked_wherever_it_is_shown(simulate, tmp_path):
