@@ -2,6 +2,8 @@
 
 Best fit never turns a job down, so a node that is one departure from fitting a large job is
 refilled with small ones. Snug puts a price on that room, and keeps it if no job pays.
+
+`pricing.demand` says what jobs are worth, and `pricing.price` what room is worth.
 """
 
 from collections.abc import Iterable, Iterator
@@ -43,13 +45,14 @@ class Snug(Policy):
     def schedule(self, queue: Queue) -> None:
         for node in self.cluster.freed_nodes():
             self._fill(queue, node)
-        jobs = (*self.cluster.queued, *self._retried)
-        shapes = dict.fromkeys(job.shape for job in jobs if job.priority == queue.priority)
-        largest = self.cluster.largest
-        for shape in sorted(
-            filter(None, shapes), key=lambda shape: -size_of(shape.request, largest)
-        ):
+        for shape in self._arrivals(queue):
             self._admit(queue, shape)
+
+    def _arrivals(self, queue: Queue) -> list[Shape]:
+        """The shapes that have gained a job or are due another try, largest first."""
+        jobs, scale = (*self.cluster.queued, *self._retried), self.cluster.largest
+        shapes = dict.fromkeys(job.shape for job in jobs if job.priority == queue.priority)
+        return sorted(filter(None, shapes), key=lambda shape: -size_of(shape.request, scale))
 
     def _fill(self, queue: Queue, node: Node) -> None:
         """Give a freed node its best batch, again and again, until none fits or none pays."""
@@ -79,7 +82,8 @@ class Snug(Policy):
                 return
             best = _best(offers)
             if best is None:
-                # Later and later, or a long queue would cost more than a short one.
+                # Nodes that we did not ask may take it. Try again when it is twice as old, so
+                # that a long queue costs little more than a short one.
                 now = self.cluster.now
                 self._put_off.add(shape, max(self._review_date(), 2 * now - shape.oldest.arrival))
                 return
@@ -149,7 +153,7 @@ class Snug(Policy):
             self._kept.release(node)
         for node in (*self._turns.advance(), *self._kept.lapsed(cluster.now)):
             if cluster.nodes.get(node.name) is node:
-                cluster.freed[node], cluster.changed = None, True
+                cluster.reopen(node)
         self._retried = [shape.oldest for shape in self._put_off.due(cluster.now) if shape.jobs]
         cluster.changed |= bool(self._retried)
         return cluster.changed

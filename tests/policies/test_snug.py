@@ -75,7 +75,6 @@ def test_kept_room_is_given_up_as_soon_as_its_job_is_deleted():
 
 def test_max_hold_bounds_the_wait_of_a_held_job():
     stage, _, _ = one_departure_away(max_hold=MEAN // 20)
-    stage.policy.decide()
     small = stage.submit(11)
     stage.idle_until(MEAN)
     assert (where(small), small.start) == ("a", MEAN // 20)
