@@ -66,7 +66,7 @@ def input_paths() -> list[Path]:
 
 def parse_policies(text: str | None) -> list[str]:
     """The value of `--policy P,P`. None or `all` is every policy."""
-    if text in (None, "all"):
+    if text is None or text.strip().lower() == "all":
         return list(all_policies())
     names = [name.strip().lower() for name in text.strip(", ").split(",")]
     return list(dict.fromkeys(policy_named(name).name for name in names))
@@ -85,6 +85,7 @@ def make_workload(
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
+    from simulator.workload import without_unplaceable
 
     pace = {name: value for name, value in pace.items() if value is not None}
     if sizes is None:
@@ -98,7 +99,8 @@ def make_workload(
     if sizes == RESAMPLE:
         if jobs is None:
             raise InputError(f"--sizes {RESAMPLE} draws from a file; add --jobs FILE")
-        real = load_workload(jobs, nodes, capacity)
+        # Jobs that never run would count toward --load.
+        real = without_unplaceable(load_workload(jobs, nodes, capacity))
         return Synthetic(Resampled(real.jobs), law, **pace).generate(real.resources, real.nodes)
     if jobs is not None:
         raise InputError(f"--sizes makes its own jobs; leave out --jobs, or use --sizes {RESAMPLE}")

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
+from policies.core.errors import InputError
 from policies.core.model import Limit, Shape
+from simulator.notices import counted, notice, some
 
 
 class JobSpec(NamedTuple):
@@ -38,3 +40,13 @@ def unplaceable(workload: Workload) -> set[int]:
         return empty.could_hold(Shape(request, limit, []))
 
     return {at for at, job in enumerate(workload.jobs) if not could_hold(job.request, job.limit)}
+
+
+def without_unplaceable(workload: Workload) -> Workload:
+    left_out = unplaceable(workload)
+    if len(left_out) == len(workload.jobs):
+        raise InputError("no node could hold any of the jobs; check the units of both")
+    if names := [workload.jobs[at].name for at in sorted(left_out)]:
+        notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
+    jobs = [job for at, job in enumerate(workload.jobs) if at not in left_out]
+    return Workload(workload.resources, workload.nodes, jobs)

@@ -12,15 +12,14 @@ from policies.core.errors import InputError
 from policies.core.model import Limit
 from simulator.bound.knapsack import PLENTY
 from simulator.bound.limit import Bounds, enclose
-from simulator.notices import counted, notice, some
-from simulator.workload import Workload, unplaceable
+from simulator.workload import Workload
 
 
 @dataclass(frozen=True)
 class Capacity:
     bounds: Bounds
     offered: float | None  # None: all jobs arrive at one instant, so they have no rate.
-    job_seconds: float
+    least_seconds: float  # No scheduler runs all the jobs in less.
     nodes: int
 
     def nodes_for(self, limit: float) -> int | None:
@@ -28,16 +27,6 @@ class Capacity:
         if self.offered is None:
             return None
         return max(1, ceil(round(self.nodes * self.offered / limit, 6)))
-
-
-def without_unplaceable(workload: Workload) -> Workload:
-    left_out = unplaceable(workload)
-    if len(left_out) == len(workload.jobs):
-        raise InputError("no node could hold any of the jobs; check the units of both")
-    if names := [workload.jobs[at].name for at in sorted(left_out)]:
-        notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
-    jobs = [job for at, job in enumerate(workload.jobs) if at not in left_out]
-    return Workload(workload.resources, workload.nodes, jobs)
 
 
 def capacity_of(workload: Workload) -> Capacity:
@@ -57,4 +46,5 @@ def capacity_of(workload: Workload) -> Capacity:
     )
     total, span = work.total(), jobs[-1].arrival - jobs[0].arrival
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
-    return Capacity(bounds, offered, total / SECOND, len(workload.nodes))
+    least = max(total / bounds.upper, max(job.duration for job in jobs))
+    return Capacity(bounds, offered, least / SECOND, len(workload.nodes))

@@ -16,12 +16,15 @@ if TYPE_CHECKING:
 @click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the words.")
 def bound(workload: "Workload", wants_json: bool) -> None:
     """Find the most that any scheduler could carry, and the fewest nodes it would need."""
-    from simulator.bound.capacity import capacity_of, without_unplaceable
+    from simulator.bound.capacity import capacity_of
     from simulator.bound.wording import as_json, describe
+    from simulator.workload import without_unplaceable
 
     kept = without_unplaceable(workload)
     capacity = capacity_of(kept)
     if wants_json:
         click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))
     else:
-        click.echo(describe(capacity, equal_nodes=len(set(workload.nodes.values())) == 1))
+        # A node to which some jobs are limited is unlike the others, whatever its size.
+        alike = len(set(kept.nodes.values())) == 1 and not any(job.limit for job in kept.jobs)
+        click.echo(describe(capacity, equal_nodes=alike))

@@ -35,10 +35,9 @@ def describe(capacity: Capacity, equal_nodes: bool) -> str:
     limit_line = f"Limit:   {limit} of these jobs running at once, on average (rho*; {width})"
     pool = counted(capacity.nodes, "node")
     if offered is None:
-        drain = format_time(capacity.job_seconds / bounds.upper)
         return (
             f"The jobs all arrive at once. On {pool}, no scheduler could finish them in less "
-            f"than {drain}.\n\n{limit_line}"
+            f"than {format_time(capacity.least_seconds)}.\n\n{limit_line}"
         )
 
     share = _span(_percent(offered / bounds.upper), _percent(offered / bounds.lower))
@@ -51,7 +50,7 @@ def describe(capacity: Capacity, equal_nodes: bool) -> str:
     assert fewest is not None
     lines.append(
         f"Any scheduler needs at least {counted(fewest, 'node')}"
-        + ("" if equal_nodes else " in the present mix of sizes")
+        + ("" if equal_nodes else " in the present mix")
         + ("." if enough == fewest else f"; an ideal one would keep up with {enough:,}.")
         + " Short waits take more: see `snugfit sweep --wait`."
     )
@@ -63,6 +62,8 @@ def _span(low: str, high: str) -> str:
 
 
 def _percent(share: float) -> str:
+    if share < 0.0001:
+        return "under 0.01%"
     return f"{share:,.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 

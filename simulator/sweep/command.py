@@ -68,10 +68,10 @@ def sweep(
     wants_json: bool,
 ) -> None:
     """Find each policy's highest stable load, or the fewest nodes that keep a wait."""
-    from simulator.bound.capacity import without_unplaceable
     from simulator.sweep.plan import Question
     from simulator.sweep.runs import Setup
     from simulator.sweep.searches import Wait
+    from simulator.workload import without_unplaceable
 
     if workers and dask_address:
         raise InputError("a Dask cluster has its own workers; leave out --workers")

@@ -13,6 +13,7 @@ from simulator.bound import limit
 from simulator.bound.capacity import capacity_of
 from simulator.synthetic import Synthetic, parse_sizes
 from simulator.workload import JobSpec, Workload, unplaceable
+from tests.simulator.reading import save
 
 GI = 2**30
 
@@ -151,6 +152,28 @@ def test_a_batch_has_no_rate_but_a_least_time(bound):
     batch = [(0, 0.6)] * 10
     assert "less than 8.33 min" in bound(batch, "--nodes", "2")[1]
     assert json.loads(bound(batch, "--nodes", "2", "--json")[1])["offered"] is None
+
+
+def test_a_batch_takes_at_least_its_longest_job(bound):
+    assert "less than 100 s" in bound([(0, 0.1)], "--nodes", "2")[1]
+
+
+def test_a_vanishing_share_is_put_in_words(bound):
+    assert "offer under 0.01% of" in bound([(0, 1e-6), (100, 1e-6)], "--nodes", "2")[1]
+
+
+def test_equal_nodes_are_a_mix_once_jobs_are_limited_to_some(bound, tmp_path):
+    assert "mix" not in bound(EVERY_20_S, "--nodes", "2")[1]
+    limited = "name,arrival,duration,size,nodes\na,0,2,1,node-0\nb,1,2,1,node-0\n"
+    _, out, _ = bound([], "--jobs", str(save(tmp_path, "limited.csv", limited)), "--nodes", "2")
+    assert "at least 4 nodes in the present mix" in out
+
+
+def test_resampled_jobs_that_fit_nowhere_take_no_part_of_the_load(bound):
+    flags = "--nodes 1 --sizes resample --load 0.8 --count 2000 --json"
+    _, out, err = bound([(0, 0.5), (1, 3)], *flags.split())
+    assert json.loads(out)["offered"] == pytest.approx(0.8 * 2, rel=0.1)
+    assert "left out 1 job that no node could hold: 'j1'" in err
 
 
 def test_a_job_that_fits_nowhere_is_reported_and_left_out(bound, tmp_path):

@@ -1,0 +1,13 @@
+import pytest
+
+from policies.core.registry import all_policies
+from simulator.flags import parse_policies
+
+
+@pytest.mark.parametrize("text", [None, "all", " ALL"])
+def test_all_is_every_policy(text):
+    assert parse_policies(text) == list(all_policies())
+
+
+def test_policies_keep_their_order_and_run_once():
+    assert parse_policies("VQS, bf-js,vqs,") == ["vqs", "bf-js"]
