@@ -43,9 +43,7 @@ def main(
     bench = Bench(*((QUICK_JOBS, QUICK_SEEDS) if quick else (jobs, seeds)), workers)
     if not traces():
         notice(f"skipped {' and '.join(FROM_ALIBABA)}: SNUGFIT_TRACES does not name the traces")
-    click.echo(
-        f"Ratios to most-allocated, with 95% intervals; {bench.jobs:,} jobs, {bench.seeds} seeds.\n"
-    )
+    click.echo(f"Ratios to most-allocated, with 95% intervals over seeds: {bench.size}.\n")
     try:
         check_outputs({"--plot": plot}, [])
         verdicts = [verdict for part in parts or PARTS for verdict in PARTS[part](bench)]

@@ -32,7 +32,7 @@ def draw(bench: Bench, path: Path) -> None:
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_ylabel("Workload, load")
-    axes.set_xlabel(f"Simulated, {bench.jobs:,} jobs a run, {bench.seeds} seeds. Lower is better.")
+    axes.set_xlabel(f"Simulated: {bench.size}. Lower is better.")
     figure.suptitle("Size-weighted wait, as a share of kube-scheduler's with MostAllocated")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=130, metadata={"Software": None})

@@ -12,6 +12,7 @@ from unittest.mock import patch
 from tqdm import tqdm
 
 from policies.core.options import Options
+from policies.core.wording import counted
 from simulator.engine import simulate
 from simulator.statistics import Summary, summarise
 from simulator.workload import Workload
@@ -35,6 +36,10 @@ class Bench:
     seeds: int
     workers: int
     _done: dict[Case, Summary] = field(default_factory=dict)
+
+    @property
+    def size(self) -> str:
+        return f"{self.jobs:,} jobs a run, {counted(self.seeds, 'seed')}"
 
     def run(self, cases: Iterable[Case]) -> None:
         """Have these ready for `summary`."""
