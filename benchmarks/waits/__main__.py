@@ -33,7 +33,7 @@ QUICK_JOBS, QUICK_SEEDS = 3000, 2
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 @click.option("--jobs", default=200_000, type=click.IntRange(100), help="In a run of the suite.")
 @click.option("--seeds", default=3, type=click.IntRange(1))
-@click.option("--quick", is_flag=True, help="Short runs, which understate the gain.")
+@click.option("--quick", is_flag=True, help="Short runs, as a rough guide.")
 @click.option("--workers", default=os.cpu_count() or 1, type=click.IntRange(1))
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the suite in this PNG file.")
 def main(

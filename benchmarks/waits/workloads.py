@@ -1,4 +1,4 @@
-"""The workloads on which waits are compared. Seeds from 1,000 up were used for tuning."""
+"""The workloads on which waits are compared. Reports use seeds from 0, so tune on others."""
 
 import os
 from collections import Counter
