@@ -44,7 +44,9 @@ def write_report(
         workload=workload,
         settings=settings,
         verdict=conclude(simulated),
-        summaries=sorted(summaries, key=lambda s: (s not in simulated, s.unstable, s.mean_wait)),
+        summaries=sorted(
+            summaries, key=lambda s: (s not in simulated, s.unstable, s.size_weighted_wait)
+        ),
         best=best,
         reference=reference,
         pictures=_pictures(workload, runs, leaders) if best.unplaceable < best.jobs else None,

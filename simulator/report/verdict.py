@@ -9,7 +9,7 @@ from simulator.table import BASELINE, format_time
 NOTICEABLE = 0.02  # A smaller difference between two waits is called none.
 _REFERENCES = (BASELINE, "least-allocated")  # What a cluster has without us.
 _OTHER_WAITS = {
-    "size_weighted_wait": "the size-weighted wait",
+    "mean_wait": "the plain mean wait",
     "p99_wait": "the 99th percentile",
     "large_p99_wait": "the 99th percentile of large jobs",
 }
@@ -21,8 +21,11 @@ class Verdict(NamedTuple):
 
 
 def best_of(summaries: Sequence[Summary]) -> Summary:
-    """The shortest mean wait among stable runs. A tie goes to what the cluster already has."""
-    return min(summaries, key=lambda s: (s.unstable, s.mean_wait, s.policy != BASELINE))
+    """The shortest size-weighted wait among stable runs. A tie goes to the baseline.
+
+    The plain mean would reward starving a few large jobs for the sake of many small ones.
+    """
+    return min(summaries, key=lambda s: (s.unstable, s.size_weighted_wait, s.policy != BASELINE))
 
 
 def reference_of(summaries: Sequence[Summary]) -> Summary | None:
@@ -31,7 +34,7 @@ def reference_of(summaries: Sequence[Summary]) -> Summary | None:
 
 def conclude(summaries: Sequence[Summary]) -> Verdict:
     best, reference = best_of(summaries), reference_of(summaries)
-    wait = format_time(best.mean_wait)
+    wait = format_time(best.size_weighted_wait)
     if best.unplaceable == best.jobs:
         return Verdict("No node could hold any of these jobs.", "Check the units of both files.")
     if not any(summary.max_wait for summary in summaries):
@@ -39,25 +42,28 @@ def conclude(summaries: Sequence[Summary]) -> Verdict:
     if best.unstable:
         return Verdict(
             "The queue kept growing under every policy tried: these nodes do not carry this load.",
-            f"It was least bad under {best.policy}, with a mean wait of {wait} in this run.",
+            f"It was least bad under {best.policy}, with a size-weighted wait of {wait}.",
         )
     if len(summaries) == 1:
-        return Verdict(f"Under {best.policy}, jobs wait {wait} on average.")
+        return Verdict(f"Under {best.policy}, jobs wait {format_time(best.mean_wait)} on average.")
     if reference is None:
-        return Verdict(f"Of the stable runs, {best.policy} has the shortest mean wait, {wait}.")
+        return Verdict(
+            f"Of the stable runs, {best.policy} has the shortest size-weighted wait, {wait}."
+        )
     if reference.unstable:
         return Verdict(
-            f"{best.policy} carries this load with a mean wait of {wait}, "
+            f"{best.policy} carries this load with a size-weighted wait of {wait}, "
             f"while under {reference.policy} the queue keeps growing."
         )
-    if best.mean_wait >= (1 - NOTICEABLE) * reference.mean_wait:
+    if best.size_weighted_wait >= (1 - NOTICEABLE) * reference.size_weighted_wait:
         return Verdict(
             f"No policy tried does much better than {reference.policy} here, "
-            f"with its mean wait of {format_time(reference.mean_wait)}."
+            f"with its size-weighted wait of {format_time(reference.size_weighted_wait)}."
         )
     return Verdict(
-        f"{best.policy} cuts the mean wait to {format_time(best.mean_wait, reference.mean_wait)}, "
-        f"from {format_time(reference.mean_wait)} under {reference.policy}.",
+        f"{best.policy} cuts the size-weighted wait to "
+        f"{format_time(best.size_weighted_wait, reference.size_weighted_wait)}, "
+        f"from {format_time(reference.size_weighted_wait)} under {reference.policy}.",
         _other_waits(best, reference),
     )
 

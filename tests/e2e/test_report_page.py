@@ -28,7 +28,7 @@ def open_report(page, tmp_path, capsys):  # noqa: F811
 def test_it_opens_offline_and_agrees_with_the_json(open_report):
     tab, results = open_report(*BUSY.split())
     assert tab.requested == [tab.url]
-    assert tab.inner_text("h1").startswith("bf-js cuts the mean wait")
+    assert tab.inner_text("h1").startswith("bf-js cuts the size-weighted wait")
     for policy, result in results.items():
         row = tab.locator("tbody tr", has_text=policy).inner_text()
         assert f"{result['mean_queue']:,.1f}" in row

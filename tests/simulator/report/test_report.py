@@ -15,13 +15,17 @@ from tests.simulator.reading import on_nodes_of_ten, seconds
 
 
 def result(policy, wait, **rest):
-    return Summary(policy, 10, 0, **{"mean_wait": wait, "max_wait": wait} | rest)
+    waits = dict.fromkeys(["mean_wait", "size_weighted_wait", "max_wait"], wait)
+    return Summary(policy, 10, 0, **waits | rest)
 
 
 @pytest.mark.parametrize(
     ("summaries", "sentence"),
     [
-        ([result("bf-js", 5), result("most-allocated", 20)], "bf-js cuts the mean wait to 5.00 s"),
+        (
+            [result("bf-js", 5), result("most-allocated", 20)],
+            "bf-js cuts the size-weighted wait to 5.00 s",
+        ),
         ([result("bf-js", 19.9), result("most-allocated", 20)], "No policy tried does much better"),
         ([result("vqs", 1, unstable=True), result("bf-js", 5)], "Of the stable runs, bf-js"),
         ([result("vqs", 9), result("most-allocated", 5, unstable=True)], "vqs carries this load"),
@@ -38,6 +42,12 @@ def test_the_conclusion_claims_only_what_the_runs_show(summaries, sentence):
 def test_the_conclusion_admits_what_gets_worse():
     verdict = conclude([result("bf-js", 5, p99_wait=90), result("most-allocated", 9, p99_wait=30)])
     assert "the 99th percentile rises from 30.0 s to 90.0 s" in verdict.detail
+
+
+def test_the_conclusion_goes_by_size_weighted_wait_and_says_when_the_plain_mean_rises():
+    verdict = conclude([result("snug", 5, mean_wait=12), result("most-allocated", 9)])
+    assert verdict.sentence.startswith("snug cuts")
+    assert "the plain mean wait rises from 9.00 s to 12.0 s" in verdict.detail
 
 
 def test_a_step_shows_the_time_average_within_it():
