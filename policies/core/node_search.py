@@ -63,7 +63,10 @@ class FirstFit(Ordered):
 
     def after(self, job: Job | Shape, name: str) -> Node | None:
         """The first node with room whose name sorts after `name`."""
-        return self._first(job, past(name) if name else ())
+        start = past(name) if name else ()
+        if job.limit and 4 * len(job.limit) <= len(self._cluster.nodes):
+            start = max(start, (0, min(job.limit)))  # A pool's names tend to lie together.
+        return self._first(job, start)
 
 
 def past(name: str) -> Position:
