@@ -13,7 +13,8 @@ from extender.facts import Machine, Pod
 from extender.limits import Limits
 from extender.pod_requests import Requests
 from extender.settings import Settings
-from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, fits, minus, resource_order
+from extender.tuples import allocatable_of, as_amounts, job_request
+from policies.core.amounts import MEMORY, PODS, Amounts, fits, minus, resource_order
 from policies.core.cluster import Cluster
 from policies.core.model import Job
 from policies.core.registry import make_policy
@@ -44,18 +45,13 @@ class Pool:
         self._offered: set[str] = set()
 
     def request_of(self, pod: Pod) -> Amounts | None:
-        """None if the policy has no say: the pod has no size, or wants what no node lists."""
-        known = self.settings.has_size(pod) and all(
-            r in self.cluster.resources for r in pod.requests
-        )
-        return self.amounts(pod.requests) if known else None
+        return job_request(self.cluster.resources, self.settings, pod)
 
     def amounts(self, requests: Requests, pods: int = 1) -> Amounts:
-        return *[requests.get(name, 0) for name in self.cluster.resources[:-1]], pods
+        return as_amounts(self.cluster.resources, requests, pods)
 
     def allocatable(self, name: str) -> Amounts:
-        allocatable = self.machines[name].allocatable
-        return self.amounts(allocatable, allocatable.get(PODS, NO_POD_LIMIT))
+        return allocatable_of(self.cluster.resources, self.machines[name])
 
     def could_preempt(self, pod: Pod) -> bool:
         return pod.may_preempt and any(priority < pod.priority for priority in self.priorities)

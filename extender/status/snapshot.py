@@ -12,7 +12,8 @@ from msgspec import Struct
 from extender.books import Books
 from extender.facts import Machine, Pod
 from extender.pod_requests import Requests
-from policies.core.amounts import NO_POD_LIMIT, PODS, Amounts
+from extender.tuples import allocatable_of, as_amounts, job_request
+from policies.core.amounts import Amounts
 from policies.core.model import Limit
 from policies.core.options import MIN_LEVELS, Options
 from policies.core.policy import Policy
@@ -77,9 +78,7 @@ class Snapshot:
         rooms = []
         for name, capacity, free in sorted(zip(*self._nodes, strict=True)):
             machine = self._machines[name]
-            allocatable = self.amounts(
-                machine.allocatable, machine.allocatable.get(PODS, NO_POD_LIMIT)
-            )
+            allocatable = allocatable_of(self.resources, machine)
             rooms.append(Room(name, machine, allocatable, capacity, free))
         return rooms
 
@@ -103,12 +102,11 @@ class Snapshot:
                 assigned.setdefault(node, []).append(pod)
         return assigned
 
-    def amounts(self, requests: Requests, pods: int = 1) -> Amounts:
-        return *[requests.get(name, 0) for name in self.resources[:-1]], pods
+    def amounts(self, requests: Requests) -> Amounts:
+        return as_amounts(self.resources, requests)
 
     def _request(self, pod: Pod) -> Amounts | None:
-        known = self.settings.has_size(pod) and all(r in self.resources for r in pod.requests)
-        return self.amounts(pod.requests) if known else None
+        return job_request(self.resources, self.settings, pod)
 
 
 class Plans(NamedTuple):
