@@ -8,6 +8,7 @@ from typing import Protocol
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
 from policies.core.index import Entry, Index, Position, Shelf, View
+from policies.core.lineup import Lineup
 from policies.core.model import Family, Job, Node, Shape
 
 FEW_NODES = 16  # A job limited to so few nodes tries each, and skips the index.
@@ -57,16 +58,29 @@ class Ordered:
         return None
 
 
-class FirstFit(Ordered):
+class FirstFit:
+    """Every node has the same rank, so the first by name wins."""
+
     def __init__(self, cluster: Cluster) -> None:
-        super().__init__(cluster, lambda node: 0)
+        self._cluster = cluster
+        self._lineup = Lineup(cluster)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return 0
+
+    def best(self, job: Job | Shape) -> Node | None:
+        return self.after(job, "")
 
     def after(self, job: Job | Shape, name: str) -> Node | None:
         """The first node with room whose name sorts after `name`."""
-        start = past(name) if name else ()
-        if job.limit and 4 * len(job.limit) <= len(self._cluster.nodes):
-            start = max(start, (0, min(job.limit)))  # A pool's names tend to lie together.
-        return self._first(job, start)
+        limit, start = job.limit, name and name + "\0"
+        if limit is not None:
+            if len(limit) <= FEW_NODES:
+                later = (other for other in limit if other >= start)
+                return best_among(_named(self._cluster, later), job, self.rank)
+            if 4 * len(limit) <= len(self._cluster.nodes):
+                start = max(start, min(limit))  # A pool's names tend to lie together.
+        return self._lineup.first(job, start)
 
 
 def past(name: str) -> Position:

@@ -28,6 +28,9 @@ class Sieve(Generic[T]):
         self._amounts[:, column] = amounts
         self._things.append(thing)
 
+    def update(self, thing: T, amounts: Amounts) -> None:
+        self._amounts[:, self._column_of[id(thing)]] = amounts
+
     def remove(self, thing: T) -> None:
         column, last = self._column_of.pop(id(thing)), self._things.pop()
         if last is not thing:
