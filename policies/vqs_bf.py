@@ -3,12 +3,12 @@
 Nothing is kept for a job that is not there. It has the 2/3 guarantee of VQS.
 """
 
-from functools import cached_property
-
 from policies.core.amounts import Amounts
 from policies.core.best_fit import fill
+from policies.core.cluster import Cluster
 from policies.core.model import Node
 from policies.core.node_search import FirstFit
+from policies.core.options import Options
 from policies.core.passes import nodes_in_order
 from policies.core.queue import Queue
 from policies.virtual.configured import Configured
@@ -17,6 +17,10 @@ from policies.virtual.partition import LARGE, upper_edge
 
 class VirtualQueueBestFit(Configured):
     name = "vqs-bf"
+
+    def __init__(self, cluster: Cluster, options: Options) -> None:
+        super().__init__(cluster, options)
+        self._first_fit = FirstFit(cluster)
 
     def schedule(self, queue: Queue) -> None:
         for node in nodes_in_order(self.cluster, queue, self._first_fit):
@@ -42,7 +46,3 @@ class VirtualQueueBestFit(Configured):
                 return
             self.cluster.place(shape.oldest, node)
             running += 1
-
-    @cached_property
-    def _first_fit(self) -> FirstFit:
-        return FirstFit(self.cluster)

@@ -45,7 +45,7 @@ def simulate(
     unreported = 0
 
     while coming is not None or cluster.waiting:
-        now = min(arrival, departures[0][0]) if departures else arrival
+        now = departures[0][0] if departures and departures[0][0] < arrival else arrival
         if (deadline := policy.next_deadline()) is not None:
             now = min(now, deadline)
         if now == _NEVER:

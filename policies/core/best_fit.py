@@ -8,7 +8,7 @@ from policies.core.queue import Queue
 
 def fill(policy: Policy, queue: Queue, node: Node) -> None:
     """BF-S on one node: take the largest job that fits, until none does."""
-    while shape := policy.sizing.best_job(queue, node):
+    while queue.shapes and (shape := policy.sizing.best_job(queue, node)):
         policy.cluster.place(shape.jobs[0], node)
 
 

@@ -35,6 +35,9 @@ class Observer:
     def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
         """A job had already ended when we first saw it, as after a restart. Oldest end first."""
 
+    def node_removed(self, node: Node) -> None:
+        """A node has gone, with the jobs that were on it."""
+
 
 class Cluster:
     def __init__(self, resources: Sequence[str]) -> None:
@@ -133,6 +136,7 @@ class Cluster:
         for view in self._views:
             view.drop(node)
         self.changed = True
+        self.observer.node_removed(node)
 
     def free_all(self) -> None:
         """Have every node choose among the waiting jobs, as when we take over a backlog."""

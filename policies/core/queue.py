@@ -22,17 +22,19 @@ class Queue:
         self.new: dict[Shape, None] = {}  # Shapes that were not waiting at the last decision.
         self.views: dict[Hashable, View[Shape]] = {}
         self._indexes: dict[int, Index[Shape]] = {}
+        # Views hear of a shape when one is next asked for. Most jobs have started by then.
+        self._unannounced: dict[Shape, None] = {}
 
     def add(self, job: Job) -> None:
-        shape = self.shapes.get((job.request, job.limit))
+        key = job.request, job.limit
+        shape = self.shapes.get(key)
         if shape is None:
-            shape = self.shapes[job.request, job.limit] = Shape(job.request, job.limit, [job])
-            self.new[shape] = None
+            shape = self.shapes[key] = Shape(job.request, job.limit, [job])
+            self.new[shape] = self._unannounced[shape] = None
         else:
             insort(shape.jobs, job, key=_ORDER)
+            self._touch(shape)
         job.shape = shape
-        for view in self.views.values():
-            view.stale[shape] = None
 
     def remove(self, job: Job) -> None:
         shape, job.shape = job.shape, None
@@ -40,16 +42,20 @@ class Queue:
         jobs = shape.jobs
         del jobs[0 if jobs[0] is job else bisect_left(jobs, job.order, key=_ORDER)]
         if jobs:
-            for view in self.views.values():
-                view.stale[shape] = None
+            self._touch(shape)
+            return
+        del self.shapes[shape.request, shape.limit]
+        self.new.pop(shape, None)
+        if shape in self._unannounced:
+            del self._unannounced[shape]
         else:
-            del self.shapes[shape.request, shape.limit]
-            self.new.pop(shape, None)
             for view in self.views.values():
                 view.drop(shape)
 
     def view(self, key: Hashable, make: Callable[[], V]) -> V:
-        """The view called `key`, which is made on first use and kept up to date from then on."""
+        """The view called `key`, which is made on first use. Ask again once jobs have arrived."""
+        if self._unannounced:
+            self._announce()
         if key not in self.views:
             view = self.views[key] = make()
             view.stale.update(dict.fromkeys(self.shapes.values()))
@@ -83,7 +89,19 @@ class Queue:
                 return shape
         return None
 
+    def _touch(self, shape: Shape) -> None:
+        if shape not in self._unannounced:
+            for view in self.views.values():
+                view.stale[shape] = None
+
+    def _announce(self) -> None:
+        for view in self.views.values():
+            view.stale.update(self._unannounced)
+        self._unannounced.clear()
+
     def _index(self, by: int) -> Index[Shape]:
+        if self._unannounced:
+            self._announce()
         if by not in self._indexes:
 
             def describe(shape: Shape) -> Entry[Shape]:

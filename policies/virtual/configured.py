@@ -1,7 +1,6 @@
 """The first step of VQS and VQS-BF: an empty node takes the configuration of most weight."""
 
 from fractions import Fraction
-from weakref import WeakKeyDictionary
 
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
@@ -24,7 +23,7 @@ class Configured(Policy):
         super().__init__(cluster, options)
         self._auto = AutoLevels()
         self.levels = options.levels or self._auto.levels
-        self._active: WeakKeyDictionary[Node, Configuration] = WeakKeyDictionary()
+        self._active: dict[Node, Configuration] = {}
 
     def job_arrived(self, job: Job) -> None:
         if self.options.levels is None:
@@ -38,6 +37,9 @@ class Configured(Policy):
     def job_finished(self, job: Job, node: Node) -> None:
         if not node.jobs:
             self._active.pop(node, None)
+
+    def node_removed(self, node: Node) -> None:
+        self._active.pop(node, None)
 
     def active(self, node: Node) -> Configuration | None:
         """None for a node that is free to choose: it is empty, or we did not fill it."""
