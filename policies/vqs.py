@@ -69,10 +69,24 @@ class VirtualQueueScheduling(Configured):
 
     def _next_node(self, queue: Queue, after: str) -> Node | None:
         """The next node by name on which the head of a virtual queue may fit."""
-        nodes = (
-            self._openings.first(family, opening, head, after)
-            for family in self.cluster.families.values()
-            for type_, head in self.virtual_queues(queue, family).possible_heads()
-            for opening in (type_, ANY_TYPE)
-        )
-        return min(filter(None, nodes), key=lambda node: node.name, default=None)
+        self._wake_for_changed_nodes()
+        nodes = []
+        for family in self.cluster.families.values():
+            virtual_queues = self.virtual_queues(queue, family)
+            for type_ in virtual_queues.awake():
+                found = [
+                    node
+                    for head in virtual_queues.possible_heads(type_)
+                    for opening in (type_, ANY_TYPE)
+                    if (node := self._openings.first(family, opening, head, after))
+                ]
+                if not (found or after):  # No node takes it, until the head or a node changes.
+                    virtual_queues.sleep(type_)
+                nodes += found
+        return min(nodes, key=lambda node: node.name, default=None)
+
+    def _wake_for_changed_nodes(self) -> None:
+        for family, opening in self._openings.changed():
+            types = range(2 * self.levels) if opening == ANY_TYPE else [opening]
+            for queue in self.cluster.queues:
+                self.virtual_queues(queue, family).wake(types)

@@ -19,9 +19,14 @@ class Openings(View[Node]):
         self._shelves: dict[tuple[Family, int], Shelf[Node]] = {}
         self._filed: dict[Node, list[tuple[tuple[Family, int], Entry[Node]]]] = {}
 
-    def first(self, family: Family, type_: int, shape: Shape, after: str) -> Node | None:
-        """The first node of the family, past a name, that offers the type room for the shape."""
+    def changed(self) -> list[tuple[Family, int]]:
+        """Catch up with the nodes, and say where those that have changed now offer room."""
+        nodes = list(self.stale)
         self.refresh()
+        return list(dict.fromkeys(key for node in nodes for key, _ in self._filed[node]))
+
+    def first(self, family: Family, type_: int, shape: Shape, after: str) -> Node | None:
+        """The family's first node past a name with room for the shape, as of `changed`."""
         if shelf := self._shelves.get((family, type_)):
             for _, _, _, node in shelf.covering(shape.request, past(after)):
                 if node.allows(shape):

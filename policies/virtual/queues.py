@@ -1,6 +1,6 @@
 """One queue as a family of nodes sees it: 2J virtual queues, each in order of age."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sortedcontainers import SortedList
 
@@ -34,6 +34,7 @@ class VirtualQueues(View[Shape]):
         self._lanes: dict[Limit, _Lane] = {}
         self._on_a_border: dict[Shape, None] = {}
         self._filed: dict[Shape, tuple[int, range, int]] = {}  # Age, types and jobs counted.
+        self._awake: set[int] = set()
 
     def lengths(self, node: Node) -> list[int]:
         self.refresh()
@@ -56,15 +57,25 @@ class VirtualQueues(View[Shape]):
                     break
         return min(heads)[1] if heads else None
 
-    def possible_heads(self) -> Iterator[tuple[int, Shape]]:
-        """Each type with every shape that may head it on some node of the family."""
+    def possible_heads(self, type_: int) -> Iterator[Shape]:
+        """Every shape that may head a virtual queue on some node of the family."""
         self.refresh()
         for lane in self._lanes.values():
-            for type_, line in lane.lines.items():
-                for _, shape in line:
-                    yield type_, shape
-                    if shape not in self._on_a_border:
-                        break
+            for _, shape in lane.lines.get(type_, ()):
+                yield shape
+                if shape not in self._on_a_border:
+                    break
+
+    def awake(self) -> list[int]:
+        """The types that have been woken, or may have a new head, since they were put to sleep."""
+        self.refresh()
+        return list(self._awake)
+
+    def sleep(self, type_: int) -> None:
+        self._awake.discard(type_)
+
+    def wake(self, types: Iterable[int]) -> None:
+        self._awake.update(types)
 
     def file(self, item: Shape) -> None:
         request, (smallest, largest, _) = item.request, self.made_for
@@ -83,6 +94,7 @@ class VirtualQueues(View[Shape]):
             if type_ not in lane.lines:
                 lane.lines[type_] = SortedList()
             lane.lines[type_].add((order, item))
+            self._wake_if_leading(item, lane, type_)
         self._filed[item] = order, types, counted
 
     def unfile(self, item: Shape) -> None:
@@ -91,13 +103,19 @@ class VirtualQueues(View[Shape]):
         order, types, counted = self._filed.pop(item)
         lane = self._lanes[item.limit]
         lane.lengths[types[0]] -= counted
-        self._on_a_border.pop(item, None)
         for type_ in types:
+            self._wake_if_leading(item, lane, type_)
             lane.lines[type_].remove((order, item))
             if not lane.lines[type_]:
                 del lane.lines[type_]
+        self._on_a_border.pop(item, None)
         if not lane.lines:
             del self._lanes[item.limit]
+
+    def _wake_if_leading(self, shape: Shape, lane: _Lane, type_: int) -> None:
+        _, first = lane.lines[type_][0]
+        if first is shape or first in self._on_a_border:
+            self._awake.add(type_)
 
     def _lanes_of(self, node: Node) -> list[_Lane]:
         return [lane for limit, lane in self._lanes.items() if limit is None or node.name in limit]
