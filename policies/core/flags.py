@@ -71,3 +71,9 @@ def parse_time(flag: str, text: str) -> int:
         return parse_duration(text)
     except InputError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def refuse_dash(flag: str, path: str, kind: str) -> None:
+    """Whoever gives an output flag `-` means standard output, and wants no file of that name."""
+    if path == "-":
+        raise InputError(f"{flag} does not take - for standard output; name a {kind}")

@@ -10,6 +10,7 @@ from typing import TextIO
 from policies.core.cell import escape_cell
 from policies.core.duration import format_seconds
 from policies.core.errors import InputError
+from policies.core.flags import refuse_dash
 from simulator.engine import Run
 from simulator.workload import Workload
 
@@ -20,6 +21,7 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) ->
     for flag, path in outputs.items():
         if path is None:
             continue
+        refuse_dash(flag, str(path), "file")
         try:
             for other, use in taken:
                 if _is_same(path, other):

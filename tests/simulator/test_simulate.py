@@ -124,6 +124,8 @@ def test_made_up_jobs_follow_their_flags(tmp_path):
         ("--jobs jobs.csv --placements a --report a", "would overwrite the file of --placements"),
         ("--jobs jobs.csv --report none/page.html", "cannot write none/page.html"),
         ("--jobs jobs.csv --report .", "is a folder"),
+        ("--jobs jobs.csv --placements -", "--placements does not take - for standard output"),
+        ("--jobs jobs.csv --report -", "--report does not take - for standard output"),
     ],
 )
 def test_bad_input_exits_2_before_anything_is_run_or_written(simulate, tmp_path, flags, message):
