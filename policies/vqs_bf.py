@@ -9,7 +9,7 @@ from policies.core.cluster import Cluster
 from policies.core.model import Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options
-from policies.core.passes import nodes_in_order
+from policies.core.passes import contenders, nodes_in_order
 from policies.core.queue import Queue
 from policies.virtual.configured import Configured
 from policies.virtual.partition import LARGE, upper_edge
@@ -25,7 +25,7 @@ class VirtualQueueBestFit(Configured):
     def schedule(self, queue: Queue) -> None:
         for node in nodes_in_order(self.cluster, queue, self._first_fit):
             active = self.configure(queue, node)
-            if active and len(queue.shapes) > 1:  # With one shape there is nothing to choose.
+            if active and len(contenders(self.cluster, queue, node)) > 1:  # One leaves no choice.
                 if active.large:
                     self._top_up(queue, node, LARGE, 1)
                 self._top_up(queue, node, active.type, active.jobs)

@@ -2,14 +2,21 @@
 
 from policies.core.amounts import minus
 from policies.core.model import Node
+from policies.core.passes import contenders
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 
 
 def fill(policy: Policy, queue: Queue, node: Node) -> None:
     """BF-S on one node: take the largest job that fits, until none does."""
-    while queue.shapes and (shape := policy.sizing.best_job(queue, node)):
-        policy.cluster.place(shape.jobs[0], node)
+    cluster = policy.cluster
+    shapes = contenders(cluster, queue, node)
+    while len(shapes) > 1 and (shape := policy.sizing.best_job(queue, node)):
+        cluster.place(shape.jobs[0], node)
+    if len(shapes) == 1:  # As when one job arrives: there is no choice, so no search.
+        (shape,) = shapes
+        while shape.jobs and node.has_room_for(shape):
+            cluster.place(shape.jobs[0], node)
 
 
 class BestFit(Policy):

@@ -4,7 +4,7 @@ They serve policies that leave no job waiting where it fits. After such a policy
 a freed node can take an old job, and only a new job can fit on any other node.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from heapq import heapify, heappop, heappush
 
 from policies.core.amounts import least
@@ -86,3 +86,8 @@ def nodes_in_order(cluster: Cluster, queue: Queue, first_fit: FirstFit) -> Itera
             freed.pop()
         name = node.name
         yield node
+
+
+def contenders(cluster: Cluster, queue: Queue, node: Node) -> Collection[Shape]:
+    """The shapes that may fit the node. Each leaves the collection when its last job starts."""
+    return queue.shapes.values() if node in cluster.freed else queue.new
