@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from policies.core.errors import InputError
+from policies.core.flags import refuse_dash
 from simulator.files.output import check_outputs
 
 
 def prepare_folder(folder: Path, outputs: Iterable[Path], inputs: list[Path]) -> None:
+    refuse_dash("--out", str(folder), "folder")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

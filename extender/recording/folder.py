@@ -14,12 +14,14 @@ from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.cell import escape_cell
 from policies.core.duration import format_seconds
 from policies.core.errors import InputError
+from policies.core.flags import refuse_dash
 from policies.core.model import Limit
 from policies.core.quantity import format_amount
 
 
 class Folder:
     def __init__(self, path: Path, overwrite: bool) -> None:
+        refuse_dash("--out", str(path), "folder")
         self.path, self.jobs, self.nodes = path, path / "jobs.csv", path / "nodes.csv"
         with self._drafts():
             for file in (self.jobs, self.nodes):

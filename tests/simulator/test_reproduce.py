@@ -1,14 +1,17 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import click
 import pytest
 
 import snugfit
 from policies.core.amounts import SECOND
+from policies.core.errors import InputError
 from simulator.confidence import margin
 from simulator.engine import simulate
+from simulator.folder import prepare_folder
 from simulator.reproduce import experiments, measure
 from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.command import NAMES
@@ -90,3 +93,10 @@ def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_
 def test_the_command_fails_when_a_robust_claim_does(reproduce):
     with pytest.raises(click.ClickException, match="not reproduced: VQS is unstable"):
         reproduce(0.005)
+
+
+def test_a_dash_is_not_taken_for_a_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="--out does not take - for standard output"):
+        prepare_folder(Path("-"), [], [])
+    assert not list(tmp_path.iterdir())

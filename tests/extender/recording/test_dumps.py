@@ -145,6 +145,7 @@ def test_a_recording_is_replaced_only_when_asked(operator):
         (["--for", "soon", "--kubeconfig", "x"], "--for: 'soon' is not a time"),
         (["--for", "0", "--kubeconfig", "x"], "--for: no time at all"),
         (["--for", "1", "--kubeconfig", "x", "--out", __file__], "it is a file"),
+        (["--for", "1", "--kubeconfig", "x", "--out", "-"], "--out does not take -"),
     ],
 )
 def test_bad_flags_are_refused(operator, flags, message):
