@@ -116,6 +116,10 @@ class Assignments:
         if ticket.node:
             self.refuse(ticket, ticket.node)
         self.withdraw(ticket, outcome)
+        if outcome is Outcome.NEVER_OFFERED and GATE in ticket.pod.gates:
+            # Or each failing patch would wait its turn, and all would lift their gates in the end.
+            self.let_sleep(ticket)
+            ticket.woken_at = ""
         ticket.parked = park
         ticket.forgive_at = self.now + (FORGIVE_AFTER << min(ticket.misses, MAX_DOUBLINGS))
         ticket.misses += 1

@@ -8,13 +8,14 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable
 from itertools import count
 
-from extender.constraints import matches
+from extender.ceilings import Ceilings
+from extender.constraints import Constraints, matches
 from extender.facts import Machine, Pod
 from extender.limits import Limits
 from extender.pod_requests import Requests
 from extender.settings import Settings
 from extender.tuples import allocatable_of, as_amounts, job_request
-from policies.core.amounts import MEMORY, PODS, Amounts, fits, minus, resource_order
+from policies.core.amounts import MEMORY, PODS, Amounts, minus, resource_order
 from policies.core.cluster import Cluster
 from policies.core.model import Job
 from policies.core.registry import make_policy
@@ -38,6 +39,7 @@ class Pool:
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
         self._shaken: set[str] = set()
         self._newly_limited = False
+        self._ceilings = Ceilings(self._allowed, self._beside_daemons)
 
         self._jobs: dict[str, Job] = {}
         self._history: deque[tuple[int, int, Requests]] = deque(maxlen=HISTORY)
@@ -58,12 +60,7 @@ class Pool:
 
     def could_ever_hold(self, pod: Pod) -> bool:
         """Whether the pod would fit some node of the pool that ran only its DaemonSets."""
-        request, limit = self.amounts(pod.requests), self.limits.of(pod.constraints)
-        return any(
-            fits(request, self._capacity(name, less=lambda other: other.daemon))
-            for name in (self.machines if limit is None else limit)
-            if fits(request, self.allocatable(name))
-        )
+        return self._ceilings.admit(self.amounts(pod.requests), pod.constraints)
 
     def take_changes(self) -> tuple[set[str], bool]:
         """The nodes where a reservation may no longer hold, and whether any pod gained a limit."""
@@ -116,7 +113,7 @@ class Pool:
             self._adopt_all([pod])
         else:
             self._resize(pod.node)
-        self._stamp(pod.node)
+        self._note_resident(pod)
 
     def unbind(self, uid: str, finished: bool = True) -> None:
         pod = self.bound.pop(uid)
@@ -128,7 +125,7 @@ class Pool:
             (self.cluster.finish if finished else self.cluster.withdraw)(job)
         else:
             self._resize(pod.node)
-        self._stamp(pod.node)
+        self._note_resident(pod)
 
     def remember(self, pod: Pod) -> None:
         """Keep a pod that has ended, for the next policy to learn from."""
@@ -143,6 +140,7 @@ class Pool:
         self.policy = make_policy(self.settings.policy, self.cluster, self.settings.options)
         self.outgrown = False
         self._jobs.clear()
+        self._ceilings = Ceilings(self._allowed, self._beside_daemons)
         for name in self.machines:
             self._resize(name)
         for start, end, requests in sorted(self._history, key=lambda ran: ran[1]):
@@ -163,7 +161,13 @@ class Pool:
     def _note_machine(self, name: str) -> None:
         self._newly_limited |= self.limits.note(name)
         self._shaken.add(name)
+        self._ceilings.forget(name)
         self._stamp(name)
+
+    def _note_resident(self, pod: Pod) -> None:
+        if pod.daemon:
+            self._ceilings.forget(pod.node)
+        self._stamp(pod.node)
 
     def _stamp(self, name: str) -> None:
         if name in self.machines:
@@ -174,6 +178,13 @@ class Pool:
             return
         self.cluster.set_node(name, self._capacity(name, lambda p: not self.settings.has_size(p)))
         self._shaken.add(name)
+
+    def _allowed(self, constraints: Constraints) -> Iterable[str]:
+        limit = self.limits.of(constraints)
+        return self.machines if limit is None else limit
+
+    def _beside_daemons(self, name: str) -> Amounts:
+        return self._capacity(name, less=lambda pod: pod.daemon)
 
     def _capacity(self, name: str, less: Callable[[Pod], bool]) -> Amounts:
         capacity = self.allocatable(name)

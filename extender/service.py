@@ -197,7 +197,7 @@ class Extender:
                 books.assignments.settle()
             if self._has_books:
                 for ticket in books.gated.values():
-                    books.timers.release_if_due(ticket, new=True)
+                    books.timers.release_if_due(ticket)
                 books.gated.clear()
             if self.leading:
                 books.assignments.send_wakes()

@@ -44,7 +44,7 @@ class Timers:
                 self._forgive_if_due(ticket, ticket.forgive_at)
         return behind
 
-    def release_if_due(self, ticket: Ticket, new: bool = False) -> None:
+    def release_if_due(self, ticket: Ticket) -> None:
         """Lift our gate from a pod that it would harm: a gated pod is invisible to Kubernetes."""
         pod, pool, settings = ticket.pod, self.pool, self.pool.settings
         if GATE not in pod.gates or ticket.woken_at or ticket.node:
@@ -52,7 +52,7 @@ class Timers:
         max_hold = settings.options.max_hold
         if settings.advise or pool.request_of(pod) is None:
             reason = "the policy has no say in it"
-        elif new and not pool.could_ever_hold(pod):
+        elif not pool.could_ever_hold(pod):
             reason = "no node of the pool could hold it"
         elif pool.could_preempt(pod):
             reason = "it could preempt"

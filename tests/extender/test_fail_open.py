@@ -1,6 +1,9 @@
 """Whenever the extender cannot be sure, pods schedule as if it were not there."""
 
+import pytest
+
 from extender.app import create_app
+from extender.pool import Pool
 from extender.service import Extender
 from extender.settings import Settings
 from extender.standin import objects
@@ -147,6 +150,51 @@ def test_the_gate_is_lifted_where_it_would_do_harm():
 
     stage.advance(1)
     assert not any(pod.gates for pod in stage.api.pods.values())
+
+
+@pytest.mark.parametrize("change", ["deleted", "cordoned", "daemon"])
+def test_the_gate_is_lifted_once_no_node_could_hold_the_pod(change):
+    stage = Stage(a=10, small=2)
+    stage.queue_behind_blocker(9, **GATED)
+    stage.advance(1)
+    assert stage.api.pods["p9"].gates
+
+    if change == "deleted":
+        stage.api.delete_node("a")
+    elif change == "cordoned":
+        stage.add_node("a", 10, unschedulable=True)
+    else:
+        stage.create("agent", 2, owner="DaemonSet", nodeName="a")
+    stage.advance(2)
+    assert not stage.api.pods["p9"].gates
+
+
+def test_gated_pods_are_checked_against_the_nodes_without_a_walk_for_each(monkeypatch):
+    stage = Stage(**{f"n{at}": 1 + at % 10 for at in range(50)})
+    walked, walk = [], Pool._capacity
+    monkeypatch.setattr(Pool, "_capacity", lambda *a, **k: walked.append(1) or walk(*a, **k))
+    for at in range(40):
+        stage.create(f"p{at}", 10 + at % 2, **GATED)
+    stage.advance(3)
+
+    assert sum(bool(pod.gates) for pod in stage.api.pods.values()) == 15
+    assert len(walked) == 50
+
+
+def test_wake_ups_that_fail_for_a_while_lift_no_more_gates_than_there_are_holes(stage, monkeypatch):
+    stage.queue_behind_blocker(6, 7, 8, 9, 10, **GATED)
+    with monkeypatch.context() as patch:
+        patch.setattr(stage, "send_wakes", lambda: False)
+        stage.finish("blocker")
+        stage.advance(35)
+    stage.advance(1)
+
+    assert len(stage.running) == 1
+    assert sum(bool(pod.gates) for pod in stage.api.pods.values()) == 4
+    for _ in range(4):
+        stage.finish(*stage.running)
+        stage.advance(60)
+    assert not stage.api.pending
 
 
 def test_advice_lifts_the_gate_at_once():
