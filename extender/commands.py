@@ -70,7 +70,7 @@ def serve(
     from extender.api import Api
     from extender.constraints import parse_selector
     from extender.journal import log_to_stderr
-    from extender.service import Extender
+    from extender.service import Extender, Feed
     from extender.settings import Settings
 
     address = server.Address(*_address("--listen", listen))
@@ -87,7 +87,7 @@ def serve(
         serve_demo(settings, address, status)
         return
     log_to_stderr(log_level)
-    extender = Extender(settings, leading=followed is None)
+    extender = Extender(settings, lease=Feed() if followed else None)
     server.serve(
         extender, server.cluster_tasks(extender, Api(kubeconfig), followed), address, status
     )

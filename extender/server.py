@@ -62,12 +62,14 @@ def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
         # kube-scheduler signs as its host name, an underscore and a random suffix.
         extender.set_leading(any(holder.rsplit("_", 1)[0] == lease.identity for holder in holders))
 
+    assert extender.lease
     return Watch(
         LEASE,
         api.lease(lease.namespace, lease.name),
         held_by,
         lambda events: held_by([holder for deleted, holder in events[-1:] if not deleted]),
-        metrics=extender.metrics,
+        extender.lease,
+        extender.metrics,
     ).run
 
 

@@ -47,15 +47,16 @@ class Feed:
 
 class Extender:
     def __init__(
-        self, settings: Settings, clock: Callable[[], int] = steady_clock, leading: bool = True
+        self, settings: Settings, clock: Callable[[], int] = steady_clock, lease: Feed | None = None
     ) -> None:
+        """With the watch of a `lease`, it stands by until it is told that it leads."""
         self.settings = settings
         self.clock = clock
-        self.leading = leading
+        self.leading = lease is None
         self.metrics = Metrics()
         self.journal = Journal(self.metrics, clock)
         self.outbox = Outbox()
-        self.pods, self.nodes = Feed(), Feed()
+        self.pods, self.nodes, self.lease = Feed(), Feed(), lease
         self._books = Books(settings, self.outbox, self.journal)
         self._lock = Lock()
         self._stopping = False
@@ -75,7 +76,7 @@ class Extender:
         now = self.clock()
         if self._stopping:
             return FailOpen.STOPPING
-        if not (self.pods.is_current(now) and self.nodes.is_current(now)):
+        if not all(feed.is_current(now) for feed in (self.pods, self.nodes, self.lease) if feed):
             return FailOpen.UNSYNCED
         return None if self.leading else FailOpen.STANDBY
 
@@ -119,6 +120,8 @@ class Extender:
             if leading != self.leading:
                 log.info("leading" if leading else "standing by")
             self.leading = leading
+            if self.lease:
+                self.lease.listed, self.lease.down_since = True, None
             if not leading:
                 books.assignments.cancel_wakes()
 

@@ -4,7 +4,7 @@ import pytest
 
 from extender.app import create_app
 from extender.pool import Pool
-from extender.service import Extender
+from extender.service import Extender, Feed
 from extender.settings import Settings
 from extender.standin import objects
 from policies.core.amounts import SECOND
@@ -101,6 +101,19 @@ def test_a_standby_is_ready_writes_nothing_and_takes_over_warm(stage):
     stage.extender.set_leading(True)
     stage.settle()
     assert stage.running == {"p4": "a", "p6": "a"}
+
+
+def test_it_is_not_ready_and_holds_nothing_while_it_cannot_see_the_lease():
+    stage = holding()
+    stage.extender.lease = Feed()
+    assert stage.client.get("/readyz").status_code == 503
+    stage.extender.set_leading(True)
+    assert stage.client.get("/readyz").status_code == 200
+
+    stage.extender.lease.down_since = stage.api.now
+    stage.advance(10)
+    assert stage.client.get("/readyz").status_code == 503
+    assert "held" in stage.running
 
 
 def test_a_gate_that_was_about_to_be_lifted_is_lifted_when_the_lease_is_back(stage):
