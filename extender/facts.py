@@ -17,7 +17,7 @@ GATE = "snugfit/queue"
 LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # Patches a pod's spec.
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SPREAD_BY_DEFAULT = ("ReplicaSet", "ReplicationController", "StatefulSet")
+_REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")
 
 
 class Pod(Struct, frozen=True, gc=False):
@@ -34,6 +34,7 @@ class Pod(Struct, frozen=True, gc=False):
     woken_at: str
     version: str  # Kept only until it is bound.
     daemon: bool  # It belongs to a DaemonSet.
+    replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
     has_preferences: bool
     may_preempt: bool
     unschedulable: bool  # kube-scheduler has tried it and put it aside.
@@ -86,6 +87,7 @@ def read_pod(pod: PodObject) -> Pod:
         woken_at=meta.annotations.get(WOKEN_AT, "") if meta.annotations else "",
         version="" if spec.node_name else meta.resource_version,
         daemon=owner == "DaemonSet",
+        replica=owner in _REPLICATED,
         has_preferences=_has_preferences(spec, owner),
         may_preempt=spec.preemption_policy != "Never",
         unschedulable=scheduled is not None and scheduled.status == "False",
@@ -118,7 +120,7 @@ def _has_preferences(spec: PodSpec, owner: str) -> bool:
                 return True
     if spread := spec.topology_spread_constraints:
         return any(each.when_unsatisfiable == "ScheduleAnyway" for each in spread)
-    return owner in _SPREAD_BY_DEFAULT
+    return owner in _REPLICATED  # These are spread by default.
 
 
 def _ended(pod: PodObject) -> int | None:

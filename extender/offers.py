@@ -1,6 +1,7 @@
 """`filter` and `preempt`: what we say when kube-scheduler offers a pod some nodes."""
 
 from collections.abc import Sequence
+from functools import partial
 from sys import intern
 from typing import NamedTuple
 
@@ -169,8 +170,11 @@ class Offers:
         if ticket.waited or not ticket.pod.has_preferences:
             return [ticket.node]
         nodes, policy = self.pool.cluster.nodes, self.pool.policy
-        others = (name for name in self._with_room(ticket.job, offered) if name != ticket.node)
-        return [ticket.node, *(name for name in others if not policy.kept_for(nodes[name]))]
+        strands = partial(policy.strands, ticket.job.request)
+        least = strands(nodes[ticket.node])
+        others = (nodes[n] for n in self._with_room(ticket.job, offered) if n != ticket.node)
+        harmless = (n.name for n in others if not policy.kept_for(n) and strands(n) <= least)
+        return [ticket.node, *harmless]
 
     def _reason(self, ticket: Ticket, offered: Sequence[str]) -> tuple[Hold, Pod | None]:
         assert ticket.job

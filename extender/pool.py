@@ -122,14 +122,14 @@ class Pool:
             del self.residents[pod.node]
         self.priorities -= Counter([pod.priority])
         if job := self._jobs.pop(uid, None):
-            (self.cluster.finish if finished else self.cluster.withdraw)(job)
+            (self.cluster.finish if finished and not pod.replica else self.cluster.withdraw)(job)
         else:
             self._resize(pod.node)
         self._note_resident(pod)
 
     def remember(self, pod: Pod) -> None:
         """Keep a pod that has ended, for the next policy to learn from."""
-        if self.settings.has_size(pod) and pod.started and pod.ended:
+        if self.settings.has_size(pod) and pod.started and pod.ended and not pod.replica:
             self._history.append((pod.started, pod.ended, pod.requests))
 
     def rebuild(self) -> None:

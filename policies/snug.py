@@ -167,6 +167,9 @@ class Snug(Policy):
     def rank(self, request: Amounts, node: Node) -> float:
         return self._rooms.rank(request, node)
 
+    def strands(self, request: Amounts, node: Node) -> int:
+        return self._rooms.strands(request, node)
+
     def kept_for(self, node: Node) -> Job | None:
         target = self._kept.target.get(node)
         return self._turns.claimant(node) or (target.oldest if target and target.jobs else None)

@@ -80,7 +80,7 @@ class Cluster:
         self.changed = True
 
     def withdraw(self, job: Job) -> None:
-        """Take a job out of the queue, or give up the room of one that never ran."""
+        """Take a job out of the queue, or give up its room without teaching the policy anything."""
         self.changed = True
         if job.shape is not None:
             self._dequeue(job)

@@ -33,6 +33,10 @@ class Policy(Observer, ABC):
         """How a lone job would order the nodes that it fits, lowest first. Changes nothing."""
         return self.sizing.tightest.rank(request, node)
 
+    def strands(self, request: Amounts, node: Node) -> int:
+        """For a policy that spares devices: how many kinds the job would leave idle beside it."""
+        return 0
+
     def kept_for(self, node: Node) -> Job | None:
         """The waiting job for which the node's free room is being kept. Changes nothing."""
         return None

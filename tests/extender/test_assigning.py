@@ -149,3 +149,18 @@ def test_after_a_restart_the_policy_is_told_of_the_pods_that_have_ended(stage, m
     stage.restart()
 
     assert told == [((3 * 2**30, 1), started, started + 90 * SECOND)]
+
+
+@pytest.mark.parametrize("owner", ["ReplicaSet", "StatefulSet"])
+def test_a_rollout_does_not_make_services_look_like_jobs(owner):
+    stage = Stage(Settings("snug"), a=10)
+    stage.submit("web", 1, owner=owner)
+    stage.api.now += 10**6 * SECOND
+    stage.submit("job", 1, owner="Job")
+    stage.api.now += 60 * SECOND
+    stage.finish("job")
+    stage.api.delete("web")
+    stage.settle()
+
+    with stage.extender.reading() as books:
+        assert books.pool.policy.lifetimes.horizon == 120 * SECOND

@@ -77,3 +77,12 @@ def test_a_pod_keeps_its_preferences_unless_it_had_to_wait(preference):
     stage.api.put_node(objects.node("d", {"memory": "30Gi"}))
     stage.deliver()
     assert stage.post("filter", "late", NodeNames=["c", "d"])["NodeNames"] == ["d"]
+
+
+def test_a_replica_is_spread_but_not_beside_idle_gpus():
+    stage = Stage(Settings("snug"), a=10, b=20)
+    stage.api.put_node(objects.node("gpu", {"memory": "8Gi", "nvidia.com/gpu": "2"}))
+    stage.create("web", 4, owner="ReplicaSet")
+    stage.deliver()
+
+    assert stage.post("filter", "web", NodeNames=["a", "b", "gpu"])["NodeNames"] == ["a", "b"]
