@@ -13,6 +13,7 @@ import time
 import pytest
 import urllib3
 
+from extender.facts import GATE
 from policies.core.flags import DEFAULT_POLICY
 from policies.core.quantity import parse_amount
 from tests.e2e.control_plane import NODES, PODS
@@ -29,7 +30,10 @@ TRAP = {
 
 
 class Flow(Kubelet):
-    """Creates pods, a little faster than the nodes can run them, until it is told to stop."""
+    """Creates pods, a little faster than the nodes can run them, until it is told to stop.
+
+    Every fourth has our gate.
+    """
 
     def __init__(self, live):
         super().__init__(live.plane, {})
@@ -47,8 +51,9 @@ class Flow(Kubelet):
                 time.sleep(0.2)
 
     def _try_to_create(self, name, size):
+        gates = [{"name": GATE}] if len(self.durations) % 4 == 0 else []
         try:
-            return self.live.create(name, size)
+            return self.live.create(name, size, schedulingGates=gates)
         except (urllib3.exceptions.HTTPError, AssertionError) as error:
             return "AlreadyExists" in str(error)
 

@@ -22,6 +22,7 @@ from tests.extender.stage import Stage
 MAX_HOLD = 20
 PODS = st.sampled_from("pqrstuv")
 NODES = st.sampled_from("abc")
+KEEPING = [8, 7, 10, 10, 2]  # `snug` keeps the room on a for a pod of 10, and holds that of 2.
 KINDS = [
     *({}, {}, {}),
     {"priority": 5},
@@ -41,11 +42,17 @@ class Disorder(RuleBasedStateMachine):
         self.stage.rules_out = lambda pod, node: (pod, node) in {("p", "a"), ("q", "b")}
         self.delivered, self.offers = [], []
 
-    @initialize(sizes=st.lists(st.integers(1, 9), min_size=3, max_size=7))
+    @initialize(sizes=st.just(KEEPING) | st.lists(st.integers(1, 10), min_size=3, max_size=7))
     def start_crowded(self, sizes):
+        self.stage.submit("earlier", 1)  # `snug` keeps no room until it has seen a pod end.
+        self.catch_up()
+        self.api.now += 100 * SECOND
+        self.api.delete("earlier")
         for name, size in zip("vutsrqp", sizes, strict=False):
             self.stage.submit(name, size)
-        self.catch_up()
+            self.catch_up()
+        if sizes == KEEPING and self.stage.settings.policy == "snug":
+            assert self.stage.metric("kept_nodes") == 1
 
     # The cluster changes.
 
