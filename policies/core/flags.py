@@ -12,7 +12,7 @@ from policies.core.options import Options
 from policies.core.sizing import SIZINGS
 
 DEFAULT_POLICY = "snug"
-LIVE_MAX_HOLD = "2h"  # The default of `serve`. docs/snug.md has the experiment behind it.
+LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md has the experiment behind it.
 
 Command = Callable[..., None]
 

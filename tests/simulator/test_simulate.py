@@ -86,7 +86,7 @@ def test_a_recording_is_replayed_with_the_hold_of_serve(simulate, tmp_path, flag
     flags = f"--jobs jobs.csv --nodes 1 --policy fifo-ff --placements out.csv {flag}"
     _, _, err = simulate(flags, RECORDING)
     assert (tmp_path / "out.csv").read_text().endswith(f"fifo-ff,c,node-0,{start}\n")
-    assert ("--max-hold is 2h" in err) == (not flag)
+    assert ("--max-hold is 6h" in err) == (not flag)
 
 
 def test_an_overloaded_run_is_marked_wherever_it_is_shown(simulate, tmp_path):
