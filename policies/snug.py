@@ -26,6 +26,9 @@ from policies.pricing.rooms import Rooms
 from policies.pricing.turns import Turns
 
 CANDIDATES = 8  # The tightest nodes that are priced for an arrival.
+SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
+REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next,
+MOMENTS = 10_000  # which is one of so many parts of a mean duration away.
 REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
 
 
@@ -45,8 +48,14 @@ class Snug(Policy):
     def schedule(self, queue: Queue) -> None:
         for node in self.cluster.freed_nodes():
             self._fill(queue, node)
+        refusals = 0
         for shape in self._arrivals(queue):
-            self._admit(queue, shape)
+            if refusals < REFUSALS:
+                refusals += self._admit(queue, shape)
+            else:
+                moment = max(1, self.lifetimes.mean // MOMENTS)
+                self._put_off.add(shape, self.cluster.now + refusals // REFUSALS * moment)
+                refusals += 1
 
     def _arrivals(self, queue: Queue) -> list[Shape]:
         """The shapes that have gained a job or are due another try, largest first."""
@@ -66,7 +75,7 @@ class Snug(Policy):
             largest = self._by_size.best_job(queue, node)
             if largest is None:
                 return
-            demand = Demand(self.cluster, queue, node.family, self.lifetimes.mean, also=largest)
+            demand = Demand(self.cluster, queue, node, self.lifetimes.mean, also=largest)
             price = Price(node, demand, self.lifetimes, self._kept)
             best = _best(map(price.offer, batches(demand.ranked, node)))
             if best is None:
@@ -74,20 +83,21 @@ class Snug(Policy):
                 return
             self._start(queue, best)
 
-    def _admit(self, queue: Queue, shape: Shape) -> None:
-        """Give the jobs of a shape that has just arrived their best nodes."""
+    def _admit(self, queue: Queue, shape: Shape) -> bool:
+        """Give the jobs of a shape that has just arrived their best nodes. True if all refuse."""
         while shape.jobs:
             offers = list(self._offers(queue, shape))
             if not offers:
-                return
+                break
             best = _best(offers)
             if best is None:
                 # Nodes that we did not ask may take it. Try again when it is twice as old, so
                 # that a long queue costs little more than a short one.
                 now = self.cluster.now
                 self._put_off.add(shape, max(self._review_date(), 2 * now - shape.oldest.arrival))
-                return
+                return True
             self._start(queue, best)
+        return False
 
     def _offers(self, queue: Queue, shape: Shape) -> Iterator[Offer | None]:
         """Each candidate's answer. The loosest node is the last resort: if empty, it accepts."""
@@ -97,20 +107,22 @@ class Snug(Policy):
             if not self._is_open(queue, node):
                 return None
             if (family := node.family) not in demands:
-                demands[family] = Demand(self.cluster, queue, family, self.lifetimes.mean, shape)
+                demands[family] = Demand(self.cluster, queue, node, self.lifetimes.mean, shape)
             price = Price(node, demands[family], self.lifetimes, self._kept)
             offer = price.offer(batch_of(shape, [shape], node.free))
             if offer is None and node not in self._kept.target:
                 self._keep(node, price)
             return offer
 
-        refusals = 0
-        for node in islice(self._rooms.tightest_first(shape), CANDIDATES):
+        refusals, nodes = 0, self._rooms.tightest_first(shape)
+        for node in islice(nodes, CANDIDATES):
             yield (offer := ask(node))
             refusals += offer is None
             if offer and not offer.spoils and len(offer.batch) == len(shape.jobs):
                 return  # A looser node cannot do better.
         if refusals == CANDIDATES:
+            unkept = (node for node in islice(nodes, SEARCHED) if node not in self._kept.target)
+            yield from map(ask, islice(unkept, CANDIDATES))
             yield ask(next(self._rooms.loosest_first(shape)))
 
     def _start(self, queue: Queue, offer: Offer) -> None:

@@ -20,6 +20,7 @@ PARTS = {
     "mixes": targets.mixes,
     "traces": targets.real_traces,
     "services": targets.services,
+    "unequal": targets.unequal_nodes,
     "bursts": targets.bursts,
     "loads": studies.loads,
     "nodes": studies.fewer_nodes,

@@ -113,6 +113,17 @@ def services(bench: Bench) -> Verdicts:
     return verdicts
 
 
+def unequal_nodes(bench: Bench) -> Verdicts:
+    verdicts = []
+    for mix in ("ci", "mice"):
+        recipe = workloads.unequal, mix, 0.95, bench.jobs // 5
+        recipes: list[Recipe] = [(*recipe, seed) for seed in range(bench.seeds)]
+        bench.compare(recipes)
+        what = f"{mix} on unequal nodes, to the better baseline"
+        verdicts.append(target(what, against_better(bench, recipes), 1.05))
+    return verdicts
+
+
 def bursts(bench: Bench) -> Verdicts:
     verdicts, jobs = [], min(BURST, bench.jobs // 2)
     for name, (mix, nodes) in suite_mixes().items():

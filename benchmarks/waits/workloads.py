@@ -83,6 +83,14 @@ def resized(to: int, mix: str, nodes: int, load: float, jobs: int, seed: int) ->
     return replace(workload, nodes=_equal(to, next(iter(workload.nodes.values()))))
 
 
+def unequal(mix: str, load: float, jobs: int, seed: int) -> Workload:
+    """The room of 20 nodes, in nodes of a half, one and two times their size."""
+    whole, _ = SIZES[mix]
+    sizes = [whole // 2, whole // 2, whole, 2 * whole] * 5
+    nodes: dict[str, Amounts] = {f"node-{at:03}": (size,) for at, size in enumerate(sizes)}
+    return replace(steady(mix, 20, load, jobs, seed), nodes=nodes)
+
+
 def with_services(mix: str, pinned: bool, jobs: int, seed: int) -> Workload:
     """A third of 20 nodes is pods that outlast the run, and jobs ask for 0.9 of the rest.
 

@@ -5,35 +5,35 @@
 `queued` is its number of jobs, and `waited` is the wait of the oldest in mean durations.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import islice
 
 from policies.core.amounts import Amounts, Scale
 from policies.core.cluster import Cluster
-from policies.core.model import Family, Shape
+from policies.core.model import Node, Shape
 from policies.core.queue import Queue
 
 CONVEXITY = 2.5  # A large job is worth more than its parts, since holes for it are rarer.
 BACKLOG = 150  # A shape that piles up gains on the others, or its queue could grow for ever.
 AGE = 0.05  # The same for a shape that has a single job.
 URGENCY = 0.23  # Well below 1, so that a good fit still counts when queues are uneven.
-SHAPES = 32  # Only the oldest are looked at, so a decision costs the same behind any queue.
+SHAPES = 32  # Only the oldest are looked at, so a decision costs the same behind any queue,
+SEARCHED = 512  # and only so many are searched for those that may use the node.
 
 
 class Demand:
     """The oldest shapes of a queue and of those above it, and one more. It lasts one placement."""
 
     def __init__(
-        self, cluster: Cluster, queue: Queue, family: Family, mean_duration: int, also: Shape
+        self, cluster: Cluster, queue: Queue, node: Node, mean_duration: int, also: Shape
     ) -> None:
-        self.scale = scale = family.largest
+        self.scale = scale = node.family.largest
         self.now = now = cluster.now
         shapes = [also]
         for each in cluster.queues:
             if each.priority >= queue.priority:
-                is_short = len(each.shapes) <= SHAPES
-                found = each.shapes.values() if is_short else each.oldest_first(scale.capacity)
-                shapes += islice(found, SHAPES)
+                shapes += _oldest_shapes(each, node)
 
         self.worth: dict[Shape, float] = dict.fromkeys(shapes, 0.0)
         per_volume, per_wait = BACKLOG / len(cluster.nodes), mean_duration and AGE / mean_duration
@@ -49,6 +49,13 @@ class Demand:
         # In whole nodes for each node. The jobs that we did not look at count as average ones.
         self.backlog = volume / seen * cluster.waiting / len(cluster.nodes)
         self.urgency: float = (1 + BACKLOG * self.backlog) ** URGENCY
+
+
+def _oldest_shapes(queue: Queue, node: Node) -> Iterable[Shape]:
+    if len(queue.shapes) <= SHAPES:
+        return queue.shapes.values()
+    oldest = islice(queue.oldest_first(node.family.largest.capacity), SEARCHED)
+    return islice(filter(node.allows, oldest), SHAPES)
 
 
 @lru_cache(maxsize=1 << 14)

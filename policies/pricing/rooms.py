@@ -22,6 +22,7 @@ class Rooms:
             for at, name in enumerate(cluster.resources)
             if name not in (CPU, PODS) and not is_bytes(name)
         ]
+        self._scale = cluster.largest  # One for all, or an empty small node would look loose.
         self._tightest = cluster.watch(Index[Node](self._by_tightness))
         self._loosest = cluster.watch(Index[Node](self._by_looseness))
 
@@ -40,9 +41,13 @@ class Rooms:
 
     def rank(self, request: Amounts, node: Node) -> float:
         """Fewest devices stranded, and then the least room left."""
-        return 2 * self.strands(request, node) + node.scale.mean_share(minus(node.free, request))
+        left = self._cluster.largest.mean_share(minus(node.free, request))
+        return 2 * self.strands(request, node) + left
 
     def _fitting(self, index: Index[Node], shape: Shape) -> Iterator[Node]:
+        if self._scale is not self._cluster.largest:
+            self._scale = self._cluster.largest
+            self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
         if shape.limit is None:
             return (entry[3] for entry in index.covering(shape.request))
         if len(shape.limit) > FEW_NODES:
@@ -53,7 +58,7 @@ class Rooms:
 
     def _by_tightness(self, node: Node) -> Entry[Node]:
         idle = sum(node.free[at] > 0 for at in self._devices) if self._devices else 0
-        return 2 * idle + node.scale.mean_share(node.free), node.name, node.free, node
+        return 2 * idle + self._scale.mean_share(node.free), node.name, node.free, node
 
     def _by_looseness(self, node: Node) -> Entry[Node]:
         return -node.scale.mean_share(node.free) - (not node.jobs), node.name, node.free, node

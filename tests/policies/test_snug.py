@@ -2,9 +2,11 @@
 
 import pytest
 
+from policies.pricing.demand import SHAPES
 from policies.pricing.lifetimes import REMEMBERED, Lifetimes
 from policies.pricing.outlook import Outlook
 from policies.pricing.turns import TURN
+from policies.snug import CANDIDATES
 from tests.policies.snug_stage import MEAN, Stage, where
 
 GPUS = ("memory", "cpu", "nvidia.com/gpu")
@@ -135,6 +137,27 @@ def test_no_room_is_kept_on_a_node_that_is_too_small():
     assert where(stage.submit(11)) == "small"
 
 
+def test_a_small_job_leaves_the_large_node_its_room_among_many_nodes():
+    """As a share of itself, each large node is the tighter."""
+    stage = Stage({"small": 20})
+    stage.cluster.withdraw(stage.submit(5))
+    stage.policy.decide()
+    for at in range(CANDIDATES):
+        stage.cluster.set_node(f"large-{at}", (100,))
+        stage.running(f"large-{at}", 40)
+    assert where(stage.submit(15)) == "small"
+
+
+def test_a_long_queue_for_other_nodes_does_not_hide_the_job_that_room_is_kept_for():
+    stage = Stage({"a": 100, "other": 100})
+    stage.running("a", 70)
+    stage.running("other", 100)
+    for size in range(1, 3 * SHAPES):
+        stage.submit(size, limit=frozenset({"other"}))
+    large = stage.submit(90)
+    assert (where(stage.submit(11)), stage.kept_for("a")) == (None, large)
+
+
 def test_no_room_is_kept_on_a_node_that_the_job_may_not_use():
     stage = Stage({"a": 100, "b": 100})
     stage.running("a", 70)
@@ -166,6 +189,32 @@ def test_an_empty_node_is_found_behind_any_number_of_kept_ones():
     for _ in range(50):
         stage.submit(90)
     assert where(stage.submit(11)) == "tiny"
+
+
+def behind_kept_nodes(count):
+    """Only node `open` would take a job of 11, and it is neither the tightest nor the loosest."""
+    stage = Stage({f"kept-{at}": 100 for at in range(count)} | {"open": 80, "loosest": 100})
+    for at in range(count):
+        stage.running(f"kept-{at}", 70)
+    stage.running("open", 45)
+    stage.running("loosest", 20)
+    for _ in range(10 * count):
+        stage.submit(90, decide=False)
+    stage.policy.decide()
+    return stage
+
+
+def test_a_job_that_the_tightest_nodes_refuse_asks_others():
+    assert where(behind_kept_nodes(CANDIDATES + 3).submit(11)) == "open"
+
+
+def test_a_job_that_all_refuse_is_put_off_and_then_asks_nodes_that_are_not_kept():
+    stage = behind_kept_nodes(2 * CANDIDATES + 3)
+    small = stage.submit(11)
+    assert where(small) is None
+
+    stage.idle_until(MEAN // 2)
+    assert where(small) == "open"
 
 
 # GPUs.

@@ -9,6 +9,7 @@ from benchmarks.waits import workloads
 from benchmarks.waits.workloads import MEAN_DURATION
 from policies import snug
 from policies.core.model import Job, Node, Shape
+from policies.core.options import Options
 from policies.pricing import demand, turns
 from policies.pricing.price import Price
 from simulator import engine
@@ -53,6 +54,11 @@ def test_it_does_no_worse_beside_services(pinned):
     assert figures(workload).size_weighted_wait <= 1.05 * better_baseline(workload)
 
 
+def test_it_waits_less_on_unequal_nodes():
+    workload = workloads.unequal("ci", 0.95, 4000, seed=1)
+    assert figures(workload).size_weighted_wait < 0.9 * better_baseline(workload)
+
+
 @pytest.mark.parametrize("mix", ["ci", "wide"])
 def test_a_burst_ends_as_soon_as_under_most_allocated(mix):
     workload = workloads.burst(mix, 10, 2000, seed=1)
@@ -80,18 +86,24 @@ def stream(*others):
     return Workload(("memory",), {"a": (10,), "b": (10,)}, jobs)
 
 
-def wait_of_large(workload, policy="snug"):
-    starts = zip(workload.jobs, simulate(workload, policy).starts, strict=True)
+def wait_of_large(workload, policy="snug", max_hold=None):
+    run = simulate(workload, policy, Options(max_hold=max_hold))
+    starts = zip(workload.jobs, run.starts, strict=True)
     return next(start - job.arrival for job, start in starts if job.name == "large")
 
 
-def test_a_large_job_starts_within_the_stated_bound(monkeypatch):
+@pytest.mark.parametrize("max_hold", [None, 1200])
+def test_a_large_job_starts_within_the_stated_bound(monkeypatch, max_hold):
     workload = stream(JobSpec("large", 5050, 1000, (10,)))
     bound = turns.TURN * 1020 + 1200
-    assert wait_of_large(workload) <= bound < wait_of_large(workload, "most-allocated")
+    assert (
+        wait_of_large(workload, max_hold=max_hold)
+        <= bound
+        < wait_of_large(workload, "most-allocated")
+    )
 
     monkeypatch.setattr("policies.pricing.price.TARGETS", 0)  # The bound owes nothing to prices.
-    assert turns.TURN * 980 <= wait_of_large(workload) <= bound
+    assert turns.TURN * 980 <= wait_of_large(workload, max_hold=max_hold) <= bound
 
 
 def test_an_older_job_that_can_never_start_costs_only_its_turn(monkeypatch):
@@ -120,10 +132,24 @@ def test_a_decision_prices_few_nodes_and_few_shapes_at_any_size(size, monkeypatc
     monkeypatch.setattr(snug, "Price", lambda *a: looked_at.append(len(a[1].worth)) or Price(*a))
 
     stage.submit(11_000)
-    assert 1 <= len(looked_at) <= snug.CANDIDATES + 1
+    assert 1 <= len(looked_at) <= 2 * snug.CANDIDATES + 1
     stage.finish(running[0], at=1)
-    assert len(looked_at) <= snug.CANDIDATES + 3
+    assert len(looked_at) <= 2 * snug.CANDIDATES + 3
     assert max(looked_at) <= demand.SHAPES + 1
+
+
+def test_a_crowd_of_refused_jobs_is_priced_over_several_decisions(monkeypatch):
+    stage = Stage({"a": 100_000, "tiny": 11_000})
+    stage.running("a", 70_000)
+    stage.submit(90_000)
+    priced = []
+    monkeypatch.setattr(snug, "Price", lambda *a: priced.append(a) or Price(*a))
+    crowd = [stage.submit(11_000 + at, decide=False) for at in range(500)]
+    stage.policy.decide()
+    assert len(priced) == snug.REFUSALS
+
+    stage.idle_until(MEAN // 100)
+    assert crowd[0].node.name == "tiny"
 
 
 def test_nothing_is_remembered_of_jobs_and_nodes_that_have_gone():
