@@ -71,16 +71,18 @@ class Recorder:
     def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
         now = steady_clock()
         save_at = now  # At once, which keeps a second recorder out of the folder.
-        while now < end and not stop.is_set():
-            stop.wait(min(TICK, (end - now) / SECOND))
+        last = False
+        while not last:  # A stop during a save still gets a round, for what was heard meanwhile.
+            stopped = stop.wait(min(TICK, (end - now) / SECOND))
             before, now = now, steady_clock()
+            last = stopped or now >= end
             is_up, heard = self._pods.feed.down_since is None, self._now()
             self._catch_up()
             if is_up:
                 self._history.heard_until = max(heard, self._history.heard_until)
             else:
                 self._blind += now - before
-            if now >= save_at:
+            if now >= save_at and not last:
                 try:
                     save()
                 except InputError as error:  # It may pass, and the last save has the last word.

@@ -10,9 +10,11 @@ from queue import SimpleQueue
 import msgspec
 import pytest
 
+from extender.api import Api
 from extender.recording.folder import Folder
 from extender.recording.history import History
-from extender.recording.notes import Note
+from extender.recording.live import Recorder
+from extender.recording.notes import Note, Skipped
 from extender.recording.sightings import sight_node, sight_pod
 from extender.recording.workload import workload_of
 from extender.schema import NodeObject, PodObject
@@ -139,6 +141,7 @@ class Server(BaseHTTPRequestHandler):
         elif state.forbids_watch:
             self.answer(403, {"message": "watch is forbidden"})
         elif is_pods and state.lists == 1:
+            state.may_expire.wait(50)
             self.answer(200, {"type": "ERROR", "object": {"code": 410, "message": "too old"}})
         else:
             self.answer(200, {"type": "BOOKMARK", "object": {}})
@@ -162,6 +165,7 @@ class Server(BaseHTTPRequestHandler):
 def server(tmp_path):
     with ThreadingHTTPServer(("127.0.0.1", 0), Server) as server:
         server.lists, server.forbids_watch, server.relisted = 0, False, SimpleQueue()
+        server.may_expire = threading.Event()
         config = {
             "clusters": [
                 {"name": "c", "cluster": {"server": f"http://127.0.0.1:{server.server_port}"}}
@@ -183,6 +187,7 @@ def test_ctrl_c_keeps_a_recording_that_outlived_its_watch_and_a_wrong_clock(oper
             server.relisted.get(timeout=50)
         signal.raise_signal(signal.SIGINT)
 
+    server.may_expire.set()
     threading.Thread(target=interrupt, daemon=True).start()
     result = operator.record(flags=server.flags)
     [(arrival, started, duration)] = result.times().values()
@@ -191,6 +196,19 @@ def test_ctrl_c_keeps_a_recording_that_outlived_its_watch_and_a_wrong_clock(oper
     assert "the watch broke" in result.notices
     assert "1 object could not be read" in result.notices
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_what_is_heard_during_a_save_outlasts_a_stop_during_that_save(server):
+    history, stop = History(), threading.Event()
+    recorder = Recorder(Api(str(server.flags[-1])), history, Skipped())
+
+    def save():
+        server.may_expire.set()
+        server.relisted.get(timeout=50)
+        stop.set()
+
+    recorder.run(60 * SECOND, save, stop)
+    assert [job.name for job in workload_of(history).jobs] == ["default/x"]
 
 
 def test_a_missing_permission_is_reported_before_any_time_is_spent(operator, server):
