@@ -68,7 +68,7 @@ def test_placements_have_a_row_for_each_job_that_started(simulate, tmp_path):
         ]
 
 
-RECORDING = "name,arrival,duration,size,started\na,0,3h,0.6,6\nb,1,1,1,\nc,2,1,0.4,10\n"
+RECORDING = "name,arrival,duration,size,started\na,0,7h,0.6,6\nb,1,1,1,\nc,2,1,0.4,10\n"
 
 
 def test_recorded_waits_stand_beside_the_policies(simulate):
@@ -81,7 +81,7 @@ def test_recorded_waits_stand_beside_the_policies(simulate):
     assert "leaves out 1 job that never started" in err
 
 
-@pytest.mark.parametrize(("flag", "start"), [("", "7202"), ("--max-hold off", "10801")])
+@pytest.mark.parametrize(("flag", "start"), [("", "21602"), ("--max-hold off", "25201")])
 def test_a_recording_is_replayed_with_the_hold_of_serve(simulate, tmp_path, flag, start):
     flags = f"--jobs jobs.csv --nodes 1 --policy fifo-ff --placements out.csv {flag}"
     _, _, err = simulate(flags, RECORDING)
