@@ -25,7 +25,7 @@ from policies.pricing.price import Offer, Price
 from policies.pricing.rooms import Rooms
 from policies.pricing.turns import Turns
 
-CANDIDATES = 8  # The tightest nodes that are priced for an arrival.
+CANDIDATES = 6  # The tightest nodes that are priced for an arrival.
 SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
 REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next,
 MOMENTS = 10_000  # which is one of so many parts of a mean duration away.

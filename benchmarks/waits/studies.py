@@ -21,10 +21,11 @@ WITHOUT = {
     "Backlog and age": ("policies.pricing.demand.URGENCY", 0),
     "Age alone": ("policies.pricing.demand.AGE", 0),
     "Convexity": ("policies.pricing.demand.CONVEXITY", 0),
+    "Head": ("policies.pricing.demand.HEAD", 0),
     "Rivalry": ("policies.pricing.price.RIVALRY", 0),
     "Stubbornness": ("policies.pricing.price.STUBBORNNESS", 0),
     "Tightness": ("policies.pricing.price.TIGHTNESS", 0),
-    "The second batch": ("policies.pricing.batches.BATCHES", 1),
+    "All batches but one": ("policies.pricing.batches.BATCHES", 1),
 }
 
 

@@ -27,6 +27,7 @@ Verdicts = list[list[str]]
 MIXES = 40
 EXAMPLE_SEEDS = 10
 BURST = 4000
+BURST_SEEDS = 10  # One long job that starts late moves the end of a burst by several per cent.
 ALL = 10**9  # Jobs of a trace.
 FULL = 50_000  # From so many jobs a run, traces and the paper's examples have their whole length.
 
@@ -127,7 +128,7 @@ def unequal_nodes(bench: Bench) -> Verdicts:
 def bursts(bench: Bench) -> Verdicts:
     verdicts, jobs = [], min(BURST, bench.jobs // 2)
     for name, (mix, nodes) in suite_mixes().items():
-        recipes: list[Recipe] = [(workloads.burst, mix, nodes, jobs, s) for s in range(bench.seeds)]
+        recipes: list[Recipe] = [(workloads.burst, mix, nodes, jobs, s) for s in range(BURST_SEEDS)]
         bench.compare(recipes, [BASELINE, SNUG])
         ends = ratio(bench, cases_of(recipes), "makespan")
         verdicts.append(target(f"End of a burst of {jobs:,} jobs, {name}", ends, 1.02))

@@ -5,7 +5,7 @@ from operator import le
 from policies.core.amounts import Amounts, minus
 from policies.core.model import Node, Shape
 
-BATCHES = 2  # The most valuable job does not always lead the best batch.
+BATCHES = 3  # The most valuable job does not always lead the best batch.
 
 
 def batches(ranked: list[Shape], node: Node) -> list[list[Shape]]:

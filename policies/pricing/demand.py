@@ -1,6 +1,7 @@
 """What the waiting jobs are worth to one kind of node. For a shape with dominant share s:
 
-    worth = s * (1 + CONVEXITY * s) * (1 + BACKLOG * queued * s / nodes + AGE * waited) ^ URGENCY
+    base = HEAD + s + CONVEXITY * s^3
+    worth = base * (1 + BACKLOG * queued * s / nodes + AGE * waited) ^ URGENCY
 
 `queued` is its number of jobs, and `waited` is the wait of the oldest in mean durations.
 """
@@ -14,9 +15,10 @@ from policies.core.cluster import Cluster
 from policies.core.model import Node, Shape
 from policies.core.queue import Queue
 
-CONVEXITY = 2.5  # A large job is worth more than its parts, since holes for it are rarer.
+HEAD = 0.015  # Every job's wait counts, however small the job. Or small ones end a burst late.
+CONVEXITY = 3.5  # A large job is worth more than its parts, since holes for it are rarer.
 BACKLOG = 150  # A shape that piles up gains on the others, or its queue could grow for ever.
-AGE = 0.05  # The same for a shape that has a single job.
+AGE = 0.7  # The same for a shape that has a single job.
 URGENCY = 0.23  # Well below 1, so that a good fit still counts when queues are uneven.
 SHAPES = 32  # Only the oldest are looked at, so a decision costs the same behind any queue,
 SEARCHED = 512  # and only so many are searched for those that may use the node.
@@ -42,7 +44,8 @@ class Demand:
             size, queued = size_of(shape.request, scale), len(shape.jobs)
             waited = now - shape.jobs[0].arrival  # Below zero if the API server's clock is ahead.
             pressure = per_volume * queued * size + (per_wait * waited if waited > 0 else 0)
-            self.worth[shape] = size * (1 + CONVEXITY * size) * (1 + pressure) ** URGENCY
+            base = HEAD + size + CONVEXITY * size**3 if size else 0
+            self.worth[shape] = base * (1 + pressure) ** URGENCY
             seen += queued
             volume += queued * size
         self.ranked = sorted(self.worth, key=self.worth.__getitem__, reverse=True)

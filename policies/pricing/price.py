@@ -18,11 +18,11 @@ from policies.pricing.lifetimes import Lifetimes
 from policies.pricing.outlook import Outlook
 
 TARGETS = 12  # The most valuable.
-RIVALRY = 0.25  # A job needs one node, so each that is kept for it already makes the next cheaper.
-PATIENCE = 1.65
+RIVALRY = 0.2  # A job needs one node, so each that is kept for it already makes the next cheaper.
+PATIENCE = 1.45
 STUBBORNNESS = 0.07  # For each unit of backlog. Without it a node can stay badly packed for ever.
 MOST_STUBBORNNESS = 4  # Or a long queue would idle every node, and so grow longer still.
-TIGHTNESS = 0.15  # Room that is left over is likely to stand idle.
+TIGHTNESS = 0.2  # Room that is left over is likely to stand idle.
 DIGITS = 9  # Prices are rounded, or ties would depend on the order of the arithmetic.
 
 
