@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from operator import attrgetter
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import SECOND, Amounts
 from policies.core.cluster import Cluster
-from policies.core.model import Family, Job, Node, Shape
+from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.queue import Queue
@@ -28,7 +28,7 @@ from policies.pricing.turns import Turns
 CANDIDATES = 6  # The tightest nodes that are priced for an arrival.
 SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
 REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next,
-MOMENTS = 10_000  # which is one of so many parts of a mean duration away.
+MOMENT = SECOND // 100  # this much later, so that no decision takes long.
 REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
 
 
@@ -43,7 +43,7 @@ class Snug(Policy):
         self._turns = Turns(cluster, self.lifetimes)
         self._kept = KeptNodes()
         self._put_off = Agenda[Shape]()
-        self._retried: list[Job] = []
+        self._retried: list[Shape] = []
 
     def schedule(self, queue: Queue) -> None:
         for node in self.cluster.freed_nodes():
@@ -53,15 +53,14 @@ class Snug(Policy):
             if refusals < REFUSALS:
                 refusals += self._admit(queue, shape)
             else:
-                moment = max(1, self.lifetimes.mean // MOMENTS)
-                self._put_off.add(shape, self.cluster.now + refusals // REFUSALS * moment)
+                self._put_off.add(shape, self.cluster.now + refusals // REFUSALS * MOMENT)
                 refusals += 1
 
     def _arrivals(self, queue: Queue) -> list[Shape]:
         """The shapes that have gained a job or are due another try, largest first."""
-        jobs, scale = (*self.cluster.queued, *self._retried), self.cluster.largest
-        shapes = dict.fromkeys(job.shape for job in jobs if job.priority == queue.priority)
-        return sorted(filter(None, shapes), key=lambda shape: -size_of(shape.request, scale))
+        shapes = dict.fromkeys([*(job.shape for job in self.cluster.queued), *self._retried])
+        ours = (s for s in shapes if s and s.jobs and s.oldest.priority == queue.priority)
+        return sorted(ours, key=lambda shape: -size_of(shape.request, self.cluster.largest))
 
     def _fill(self, queue: Queue, node: Node) -> None:
         """Give a freed node its best batch, again and again, until none fits or none pays."""
@@ -101,14 +100,16 @@ class Snug(Policy):
 
     def _offers(self, queue: Queue, shape: Shape) -> Iterator[Offer | None]:
         """Each candidate's answer. The loosest node is the last resort: if empty, it accepts."""
-        demands: dict[Family, Demand] = {}
+        demands: list[Demand] = []
 
         def ask(node: Node) -> Offer | None:
             if not self._is_open(queue, node):
                 return None
-            if (family := node.family) not in demands:
-                demands[family] = Demand(self.cluster, queue, node, self.lifetimes.mean, shape)
-            price = Price(node, demands[family], self.lifetimes, self._kept)
+            demand = next((each for each in demands if each.holds_for(node)), None)
+            if demand is None:
+                demand = Demand(self.cluster, queue, node, self.lifetimes.mean, shape)
+                demands.append(demand)
+            price = Price(node, demand, self.lifetimes, self._kept)
             offer = price.offer(batch_of(shape, [shape], node.free))
             if offer is None and node not in self._kept.target:
                 self._keep(node, price)
@@ -166,7 +167,7 @@ class Snug(Policy):
         for node in (*self._turns.advance(), *self._kept.lapsed(cluster.now)):
             if cluster.nodes.get(node.name) is node:
                 cluster.reopen(node)
-        self._retried = [shape.oldest for shape in self._put_off.due(cluster.now) if shape.jobs]
+        self._retried = [shape for shape in self._put_off.due(cluster.now) if shape.jobs]
         cluster.changed |= bool(self._retried)
         return cluster.changed
 

@@ -12,7 +12,7 @@ from itertools import islice
 
 from policies.core.amounts import Amounts, Scale
 from policies.core.cluster import Cluster
-from policies.core.model import Node, Shape
+from policies.core.model import Limit, Node, Shape
 from policies.core.queue import Queue
 
 HEAD = 0.015  # Every job's wait counts, however small the job. Or small ones end a burst late.
@@ -32,10 +32,12 @@ class Demand:
     ) -> None:
         self.scale = scale = node.family.largest
         self.now = now = cluster.now
+        self._node = node
+        self._limits: set[Limit] = set()  # Those that had a say in which shapes are here.
         shapes = [also]
         for each in cluster.queues:
             if each.priority >= queue.priority:
-                shapes += _oldest_shapes(each, node)
+                shapes += self._oldest_shapes(each)
 
         self.worth: dict[Shape, float] = dict.fromkeys(shapes, 0.0)
         per_volume, per_wait = BACKLOG / len(cluster.nodes), mean_duration and AGE / mean_duration
@@ -53,12 +55,23 @@ class Demand:
         self.backlog = volume / seen * cluster.waiting / len(cluster.nodes)
         self.urgency: float = (1 + BACKLOG * self.backlog) ** URGENCY
 
+    def holds_for(self, node: Node) -> bool:
+        """Whether the same shapes would have been chosen for that node."""
+        return node.family is self._node.family and all(
+            (node.name in limit) == (self._node.name in limit) for limit in self._limits if limit
+        )
 
-def _oldest_shapes(queue: Queue, node: Node) -> Iterable[Shape]:
-    if len(queue.shapes) <= SHAPES:
-        return queue.shapes.values()
-    oldest = islice(queue.oldest_first(node.family.largest.capacity), SEARCHED)
-    return islice(filter(node.allows, oldest), SHAPES)
+    def _oldest_shapes(self, queue: Queue) -> Iterable[Shape]:
+        if len(queue.shapes) <= SHAPES:
+            return queue.shapes.values()
+        shapes = []
+        for shape in islice(queue.oldest_first(self.scale.capacity), SEARCHED):
+            self._limits.add(shape.limit)
+            if self._node.allows(shape):
+                shapes.append(shape)
+                if len(shapes) == SHAPES:
+                    break
+        return shapes
 
 
 @lru_cache(maxsize=1 << 14)

@@ -6,7 +6,7 @@ from policies.pricing.demand import SHAPES
 from policies.pricing.lifetimes import REMEMBERED, Lifetimes
 from policies.pricing.outlook import Outlook
 from policies.pricing.turns import TURN
-from policies.snug import CANDIDATES
+from policies.snug import CANDIDATES, MOMENT, REFUSALS
 from tests.policies.snug_stage import MEAN, Stage, where
 
 GPUS = ("memory", "cpu", "nvidia.com/gpu")
@@ -156,6 +156,30 @@ def test_a_long_queue_for_other_nodes_does_not_hide_the_job_that_room_is_kept_fo
         stage.submit(size, limit=frozenset({"other"}))
     large = stage.submit(90)
     assert (where(stage.submit(11)), stage.kept_for("a")) == (None, large)
+
+
+def test_equal_nodes_in_two_pools_each_see_their_own_queue():
+    stage = Stage({"a": 100, "b": 100})
+    stage.running("a", 55)
+    stage.running("b", 50)
+    for size in range(60, 60 + SHAPES + 8):
+        stage.submit(size, limit=frozenset({"a"}))
+    large = stage.submit(100, limit=frozenset({"b"}))
+    assert (where(stage.submit(10)), stage.kept_for("b")) == ("a", large)
+
+
+def test_a_job_that_was_put_off_keeps_its_date_when_its_elder_starts():
+    stage = Stage({"kept": 1000, "full": 100, "empty": 100})
+    stage.running("kept", 700)
+    [running] = stage.running("full", 100)
+    stage.submit(900)
+    for size in range(101, 101 + REFUSALS):
+        stage.submit(size, decide=False)
+    twins = [stage.submit(60, decide=False, limit=frozenset({"full", "empty"})) for _ in range(2)]
+    assert not stage.policy.decide()
+
+    stage.finish(running, at=MOMENT)
+    assert list(map(where, twins)) == ["full", "empty"]
 
 
 def test_no_room_is_kept_on_a_node_that_the_job_may_not_use():
