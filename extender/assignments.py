@@ -116,13 +116,15 @@ class Assignments:
         if ticket.node:
             self.refuse(ticket, ticket.node)
         self.withdraw(ticket, outcome)
-        if outcome is Outcome.NEVER_OFFERED and GATE in ticket.pod.gates:
-            # Or each failing patch would wait its turn, and all would lift their gates in the end.
-            self.let_sleep(ticket)
-            ticket.woken_at = ""
         ticket.parked = park
-        ticket.forgive_at = self.now + (FORGIVE_AFTER << min(ticket.misses, MAX_DOUBLINGS))
-        ticket.misses += 1
+        if outcome is Outcome.NEVER_OFFERED and GATE in ticket.pod.gates:
+            # Our patch never got through, which is not the pod's fault. Nor may it land later,
+            # or every pod whose turn came meanwhile would lose its gate.
+            self.let_sleep(ticket)
+            ticket.woken_at, ticket.forgive_at = "", self.now
+        else:
+            ticket.forgive_at = self.now + (FORGIVE_AFTER << min(ticket.misses, MAX_DOUBLINGS))
+            ticket.misses += 1
 
     def refuse(self, ticket: Ticket, node: str) -> None:
         ticket.refused.add(node)

@@ -5,7 +5,7 @@ DaemonSets is empty to the policy.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import count
 
 from extender.ceilings import Ceilings
@@ -179,7 +179,7 @@ class Pool:
         self.cluster.set_node(name, self._capacity(name, lambda p: not self.settings.has_size(p)))
         self._shaken.add(name)
 
-    def _allowed(self, constraints: Constraints) -> Iterable[str]:
+    def _allowed(self, constraints: Constraints) -> Collection[str]:
         limit = self.limits.of(constraints)
         return self.machines if limit is None else limit
 

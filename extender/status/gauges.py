@@ -35,9 +35,11 @@ class Gauges(Collector):
         about = {"policy": settings.policy, "mode": "advise" if settings.advise else "enforce"}
         yield InfoMetricFamily("snugfit", "The policy and the mode.", about)
         yield _gauge("leader", "1 if this replica decides, 0 if it stands by.", extender.leading)
+        feeds = {"pods": extender.pods, "nodes": extender.nodes, "leases": extender.lease}
         ages = {
             kind: (extender.clock() - max(feed.heard_at, self._started_at)) / SECOND
-            for kind, feed in (("pods", extender.pods), ("nodes", extender.nodes))
+            for kind, feed in feeds.items()
+            if feed
         }
         yield _gauges("watch_age_seconds", "Time since the API server was heard.", "kind", ages)
 

@@ -3,6 +3,7 @@
 import pytest
 
 from extender.app import create_app
+from extender.ceilings import Ceilings
 from extender.pool import Pool
 from extender.service import Extender, Feed
 from extender.settings import Settings
@@ -114,6 +115,7 @@ def test_it_is_not_ready_and_holds_nothing_while_it_cannot_see_the_lease():
     stage.advance(10)
     assert stage.client.get("/readyz").status_code == 503
     assert "held" in stage.running
+    assert stage.metric("watch_age_seconds", kind="leases") == 10
 
 
 def test_a_gate_that_was_about_to_be_lifted_is_lifted_when_the_lease_is_back(stage):
@@ -193,6 +195,11 @@ def test_gated_pods_are_checked_against_the_nodes_without_a_walk_for_each(monkey
     assert sum(bool(pod.gates) for pod in stage.api.pods.values()) == 15
     assert len(walked) == 50
 
+    monkeypatch.delattr(Ceilings, "_find_highest")  # A change to one node needs no search either.
+    stage.submit("agent", 0, owner="DaemonSet", nodeName="n0")
+    stage.advance(3)
+    assert stage.metric("errors_total") == 0
+
 
 def test_wake_ups_that_fail_for_a_while_lift_no_more_gates_than_there_are_holes(stage, monkeypatch):
     stage.queue_behind_blocker(6, 7, 8, 9, 10, **GATED)
@@ -208,6 +215,16 @@ def test_wake_ups_that_fail_for_a_while_lift_no_more_gates_than_there_are_holes(
         stage.finish(*stage.running)
         stage.advance(60)
     assert not stage.api.pending
+
+
+def test_a_gated_pod_starts_soon_after_wake_ups_get_through_again(stage, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(stage, "send_wakes", lambda: False)
+        stage.submit("p", 3, **GATED)
+        stage.advance(600)
+    stage.advance(22)
+
+    assert stage.running == {"p": "a"}
 
 
 def test_advice_lifts_the_gate_at_once():
