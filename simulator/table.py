@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median_low
 
-from simulator.statistics import Summary
+from simulator.statistics import LARGE_SHARE, Summary
 
 BASELINE = "most-allocated"
 RECORDED = "recorded"  # What the cluster really did, shown as if it were a policy.
@@ -40,6 +40,7 @@ def format_table(summaries: Sequence[Summary]) -> str:
     notes = []
     if any(format_ratio(summary, baseline, "mean_wait") for summary in summaries):
         notes.append(f"In brackets: the wait as a multiple of {BASELINE}'s. Lower is better.")
+        notes.append(f"large p99: among the largest {LARGE_SHARE:.0%} of the jobs.")
     if any(summary.unstable for summary in summaries):
         notes.append(f"unstable: {UNSTABLE}")
     return "\n".join([*lines, *([""] if notes else []), *notes])

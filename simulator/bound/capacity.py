@@ -21,6 +21,7 @@ class Capacity:
     offered: float | None  # None: all jobs arrive at one instant, so they have no rate.
     least_seconds: float  # No scheduler runs all the jobs in less.
     nodes: int
+    is_burst: bool  # The jobs arrive in less time than an average one runs.
 
     def nodes_for(self, limit: float) -> int | None:
         """The nodes, in the present mix, that carry the offer if the present ones carry `limit`."""
@@ -47,4 +48,4 @@ def capacity_of(workload: Workload) -> Capacity:
     total, span = work.total(), jobs[-1].arrival - jobs[0].arrival
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
     least = max(total / bounds.upper, max(job.duration for job in jobs))
-    return Capacity(bounds, offered, least / SECOND, len(workload.nodes))
+    return Capacity(bounds, offered, least / SECOND, len(workload.nodes), span < total / len(jobs))

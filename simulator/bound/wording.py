@@ -54,6 +54,11 @@ def describe(capacity: Capacity, equal_nodes: bool) -> str:
         + ("." if enough == fewest else f"; an ideal one would keep up with {enough:,}.")
         + " Short waits take more: see `snugfit sweep --wait`."
     )
+    if capacity.is_burst:
+        lines.append(
+            "That supposes that jobs keep coming, but these arrive in less time than one runs. "
+            f"As a single burst, they take at least {format_time(capacity.least_seconds)}."
+        )
     return "\n".join([*lines, "", limit_line, f"Offered: {offered:,.{_places(offered)}f}"])
 
 

@@ -68,7 +68,7 @@ def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
     if unstated := [r for r in lacking if r in (MEMORY, CPU) or nodes.amounts.keys() <= {SIZE}]:
         raise InputError(
             f"{nodes.source}: the jobs request {' and '.join(unstated)}, which the nodes do not "
-            "state; add a column to the nodes file, or write --capacity memory=64Gi,cpu=16"
+            "state; write --capacity memory=64Gi,cpu=16, or give a nodes file those columns"
         )
     for resource in lacking:
         asking = sum(map(bool, jobs.amounts[resource]))
