@@ -42,14 +42,14 @@ class Price:
         if not blocked:
             return
         self._outlook = Outlook(free, lifetimes.ending(node, demand.now))
-        self._targets: list[tuple[Shape, float]] = []
+        targets: list[tuple[Shape, float]] = []
         for shape in blocked:
-            if len(self._targets) == TARGETS:
+            if len(targets) == TARGETS:
                 break
             if all(map(le, shape.request, self._outlook.eventually)) and node.allows(shape):
                 rivalry = RIVALRY * kept.rivals(node, shape) / len(shape.jobs)
-                self._targets.append((shape, demand.worth[shape] / (1 + rivalry)))
-        self._targets.sort(key=itemgetter(1), reverse=True)
+                targets.append((shape, demand.worth[shape] / (1 + rivalry)))
+        self._targets = _contenders(targets)
         self._hold, self.target = self._hold_of(self._outlook)
 
     def offer(self, batch: list[Shape]) -> Offer | None:
@@ -86,3 +86,12 @@ class Price:
             if (total := sum(reaches)) > most:
                 most, target = total, shape
         return sum(best) / len(best) if best else 0.0, target
+
+
+def _contenders(targets: list[tuple[Shape, float]]) -> list[tuple[Shape, float]]:
+    """Most valuable first. One that needs as much room as a more valuable one is never the best."""
+    contenders: list[tuple[Shape, float]] = []
+    for target in sorted(targets, key=itemgetter(1), reverse=True):
+        if not (contenders and all(map(le, contenders[-1][0].request, target[0].request))):
+            contenders.append(target)
+    return contenders
