@@ -2,11 +2,11 @@
 
 import signal
 import statistics
+import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +18,8 @@ from tests.e2e.processes import eventually
 
 FOR_EVER = 1e9
 HOLES = 7
+ROUNDS = 3
+STOCK, DO_NOTHING = "stock", "a do-nothing extender"
 
 
 @contextmanager
@@ -34,29 +36,45 @@ def fresh_cluster() -> Iterator[Live]:
             plane.stop()
 
 
-def throughput(policy: str, scale: float) -> Iterator[Row]:
+def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
+    """The do-nothing extender shows what the protocol alone costs on this machine."""
+    extenders = [DO_NOTHING, *policies]
     for nodes in (int(500 * scale), int(5000 * scale)):
-        pods = max(200, int(2000 * scale))
-        ours, stock = _pods_a_second(policy, nodes, pods), _pods_a_second(None, nodes, pods)
-        yield Row(f"pods bound a second, {nodes:,} nodes", policy, ours, "/s", stock, at_least=0.75)
+        rates = _pods_a_second([STOCK, *extenders], nodes, max(100, int(1000 * scale)))
+        for name in extenders:
+            what = f"pods bound a second, {nodes:,} nodes"
+            yield Row(what, name, rates[name], "/s", rates[STOCK], at_least=0.75)
 
 
-@cache
-def _pods_a_second(policy: str | None, nodes: int, pods: int) -> float:
-    """There is room for all. With no policy, the scheduler is the stock one."""
+def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, float]:
+    """They take turns on one cluster, since a machine's speed drifts."""
+    seconds = dict.fromkeys(schedulers, 0.0)
     with fresh_cluster() as live:
+        live.keeps_nodes = True
         _in_parallel(
             lambda n: live.add_node(f"n{n}", {"memory": "64Gi", "cpu": "32"}), range(nodes)
         )
-        if policy:
-            live.start(policy)
-        else:
-            live.start_scheduler(live.stock_config())
-        return _clear_a_backlog(live, pods)
+        for name in schedulers * ROUNDS:
+            _start(live, name)
+            seconds[name] += _clear_a_backlog(live, pods)
+    return {name: ROUNDS * pods / took for name, took in seconds.items()}
+
+
+def _start(live: Live, name: str) -> None:
+    if name == STOCK:
+        live.start_scheduler(live.stock_config())
+    elif name == DO_NOTHING:
+        live.run("extender", sys.executable, "-m", "benchmarks.do_nothing", live.port)
+        eventually(lambda: live.get("/"), name)
+        config = live.scheduler_config("bf-js")
+        del config["extenders"][0]["prioritizeVerb"]
+        live.start_scheduler(config)
+    else:
+        live.start(name)
 
 
 def _clear_a_backlog(live: Live, pods: int) -> float:
-    """Both programs are frozen while the pods are created, or we would measure the creating."""
+    """The seconds to bind pods that all fit. The programs are frozen while the pods are created."""
     programs = [process.popen for process in live.processes]
     with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(pods)}) as kubelet:
         for program in programs:
@@ -67,7 +85,9 @@ def _clear_a_backlog(live: Live, pods: int) -> float:
         for program in programs:
             program.send_signal(signal.SIGCONT)
         eventually(lambda: len(kubelet.started) == pods, "all pods to be bound", 900, 0.2)
-    return float(pods / (max(kubelet.started.values()) - began))
+    live.close()
+    live.processes.clear()
+    return float(max(kubelet.started.values()) - began)
 
 
 def freed_hole(policy: str, scale: float) -> Iterator[Row]:

@@ -9,6 +9,11 @@ from waitress import serve
 app = Flask(__name__)
 
 
+@app.get("/")
+def ready() -> str:
+    return "ok"
+
+
 @app.post("/filter")
 def pass_all() -> dict[str, Any]:
     return {"NodeNames": request.get_json(force=True)["NodeNames"]}

@@ -1,20 +1,29 @@
 """`make bench`: each speed and memory figure beside its baseline, as a Markdown table."""
 
+from collections.abc import Callable, Iterator, Sequence
+
 import click
 
 from benchmarks.control_plane import freed_hole, throughput
 from benchmarks.extender_at_size import at_size
-from benchmarks.rows import HEADER, markdown
+from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.simulator_speed import growth, million_jobs
 from benchmarks.soak import soak
 
-BENCHMARKS = {
+Benchmark = Callable[[Sequence[str], float], Iterator[Row]]  # Of the policies and the scale.
+
+
+def one_by_one(measure: Callable[[str, float], Iterator[Row]]) -> Benchmark:
+    return lambda policies, scale: (row for policy in policies for row in measure(policy, scale))
+
+
+BENCHMARKS: dict[str, Benchmark] = {
     "throughput": throughput,
-    "size": at_size,
-    "hole": freed_hole,
-    "simulator": million_jobs,
-    "growth": growth,
-    "soak": soak,
+    "size": one_by_one(at_size),
+    "hole": one_by_one(freed_hole),
+    "simulator": one_by_one(million_jobs),
+    "growth": one_by_one(growth),
+    "soak": one_by_one(soak),
 }
 
 
@@ -26,9 +35,8 @@ def main(names: tuple[str, ...], policies: tuple[str, ...], scale: float) -> Non
     """Run the named benchmarks, or all of them. It needs Linux, Go and an idle machine."""
     click.echo(markdown(HEADER) + "\n" + markdown(["---"] * len(HEADER)))
     for name in names or BENCHMARKS:
-        for policy in policies:
-            for row in BENCHMARKS[name](policy, scale):
-                click.echo(markdown(row.cells()))
+        for row in BENCHMARKS[name](policies, scale):
+            click.echo(markdown(row.cells()))
 
 
 if __name__ == "__main__":
