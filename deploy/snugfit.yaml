@@ -73,6 +73,7 @@ data:
       resourceName: "snugfit"
     profiles:
       - schedulerName: "snugfit"
+        percentageOfNodesToScore: 1
         plugins:
           score:
             disabled:
@@ -234,7 +235,7 @@ spec:
         app.kubernetes.io/instance: "snugfit"
         app.kubernetes.io/version: "0.1.0"
       annotations:
-        checksum/config: 6bb5d98435b0840f5a964edc0b0acdc79534eb1b5cebd4ed272842a308ddedf0
+        checksum/config: 51482af8a05c399c3c76eb008666724b8601d88f72da8d201b08e57ef301ac90
     spec:
       serviceAccountName: "snugfit"
       priorityClassName: "snugfit"

@@ -15,7 +15,7 @@ from policies.core.model import Job
 
 COMPLETE_BELOW = 100  # A shorter offer has every node that fits. A longer one may be a sample.
 ONE_TRY = SECOND  # From `filter` to `preempt`.
-SAMPLES_TRIED = 20  # Samples rotate, so a pod is woken so often before we give up on its node.
+SAMPLES_TRIED = 50  # Samples rotate, and so many cover 5,000 nodes. Then we give up on the node.
 
 
 class Answer(NamedTuple):

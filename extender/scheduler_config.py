@@ -4,6 +4,8 @@ from typing import Any
 
 # One of our points is worth 10 * weight, and all the built-in scores add up to at most 1,400.
 WEIGHT = 200
+# kube-scheduler seeks at least 100 nodes that fit. More cost it time, and add little to the fit.
+SAMPLE_PERCENT = 1
 
 
 def scheduler_config(
@@ -23,6 +25,7 @@ def scheduler_config(
         "profiles": [
             {
                 "schedulerName": scheduler_name,
+                "percentageOfNodesToScore": SAMPLE_PERCENT,
                 "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
                 "pluginConfig": [
                     {"name": "NodeResourcesFit", "args": {"scoringStrategy": {"type": strategy}}}

@@ -88,6 +88,7 @@ leaderElection:
   resourceName: {{ include "snugfit.name" . }}
 profiles:
   - schedulerName: {{ include "snugfit.name" . }}
+    percentageOfNodesToScore: 1
     plugins:
       score:
         disabled:
