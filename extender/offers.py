@@ -56,7 +56,7 @@ class Offers:
             return self._give_way(ticket, [n for n in offered if n not in self.pool.outside])
         return self._hold(ticket, offered, *self._reason(ticket, offered))
 
-    def may_preempt(self, ticket: Ticket, pod: Pod) -> bool:
+    def may_preempt(self, ticket: Ticket, pod: Pod, asked_at: int) -> bool:
         """Not in the try that we held: the pod fits somewhere, and only we keep it from there.
 
         kube-scheduler skips `filter` when nothing fits, so the hold may belong to an earlier try.
@@ -65,7 +65,7 @@ class Offers:
         same_try = (
             ticket.hold is not None
             and pod.version == ticket.held_version
-            and self.assignments.now - ticket.held_at <= ONE_TRY
+            and asked_at - ticket.held_at <= ONE_TRY
         )
         return not (same_try and (ticket.doubted or self.still_fits(ticket)))
 

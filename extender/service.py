@@ -23,6 +23,7 @@ from policies.core.amounts import SECOND
 STALE_AFTER = 10 * SECOND  # A watch that has been down so long is no basis for a hold.
 STUCK_AFTER = 120 * SECOND  # Without a tick, the lock is stuck and only a restart helps.
 LOCK_TIMEOUT = 0.5  # Seconds. kube-scheduler gives up on us after one.
+CATCH_UP = 0.3  # Seconds. With the timeout of the lock, still less than that one.
 
 _EPOCH = time.time_ns() - time.monotonic_ns()
 
@@ -168,11 +169,20 @@ class Extender:
         return {}
 
     def may_preempt(self, pod: Pod) -> bool:
+        """Before a veto, let the watch catch up: kube-scheduler may have seen the room go first."""
+        asked_at, deadline = self.clock(), time.monotonic() + CATCH_UP
+        while not self._may_preempt(pod, asked_at):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(CATCH_UP / 20)
+        return True
+
+    def _may_preempt(self, pod: Pod, asked_at: int) -> bool:
         with self._in_time() as in_time:
             if in_time:
                 with self._instant() as books:
                     ticket = books.assignments.tickets.get(pod.uid)
-                    return ticket is None or books.offers.may_preempt(ticket, pod)
+                    return ticket is None or books.offers.may_preempt(ticket, pod, asked_at)
         return False  # An eviction cannot be undone, and the pod will be tried again.
 
     @property

@@ -1,6 +1,7 @@
 import pytest
 
 from extender.settings import Settings
+from policies.core.amounts import SECOND
 from tests.extender.stage import Stage
 
 VICTIMS = {"full": {"Pods": [{"UID": "uid-0"}], "NumPDBViolations": 1}}
@@ -112,3 +113,19 @@ def test_a_later_try_may_preempt_even_if_the_scheduler_is_ahead_of_us(held):
     held.api.update("urgent", "metadata", resourceVersion="after the hold was written")
 
     assert victims_allowed(held, "urgent") == VICTIMS
+
+
+def test_a_veto_waits_for_news_that_the_room_has_gone(held, monkeypatch):
+    held.create("theirs", 5, nodeName="a", schedulerName="default-scheduler")
+    monkeypatch.setattr("extender.service.CATCH_UP", 60)
+    monkeypatch.setattr("time.sleep", lambda _: held.deliver())
+
+    assert victims_allowed(held, "urgent") == VICTIMS
+
+
+def test_that_wait_does_not_make_the_try_look_like_a_later_one(held, monkeypatch):
+    def sleep(_):
+        held.api.now += 2 * SECOND
+
+    monkeypatch.setattr("time.sleep", sleep)
+    assert victims_allowed(held, "urgent") == {}
