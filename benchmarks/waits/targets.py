@@ -1,6 +1,8 @@
 """The parts that have targets. Each prints its table, and returns its targets with a verdict."""
 
+from collections.abc import Callable
 from statistics import fmean
+from typing import cast
 
 import click
 
@@ -21,6 +23,7 @@ from benchmarks.waits.figures import (
 from benchmarks.waits.runs import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
 from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes, traces
 from simulator.notices import notice
+from simulator.workload import Workload
 
 Verdicts = list[list[str]]
 
@@ -103,26 +106,24 @@ def real_traces(bench: Bench) -> Verdicts:
 
 
 def services(bench: Bench) -> Verdicts:
-    verdicts = []
-    for mix in ("ci", "mice"):
-        for pinned in (True, False):
-            recipe = workloads.with_services, mix, pinned, bench.jobs // 5
-            recipes: list[Recipe] = [(*recipe, seed) for seed in range(bench.seeds)]
-            bench.compare(recipes)
-            what = f"{mix} beside {'pinned ' * pinned}services, to the better baseline"
-            verdicts.append(target(what, against_better(bench, recipes), 1.05))
-    return verdicts
+    return [
+        _no_worse(bench, f"{mix} beside {kind}", workloads.with_services, mix, pinned)
+        for mix in ("ci", "mice")
+        for kind, pinned in (("pinned services", True), ("services", False))
+    ]
 
 
 def unequal_nodes(bench: Bench) -> Verdicts:
-    verdicts = []
-    for mix in ("ci", "mice"):
-        recipe = workloads.unequal, mix, 0.95, bench.jobs // 5
-        recipes: list[Recipe] = [(*recipe, seed) for seed in range(bench.seeds)]
-        bench.compare(recipes)
-        what = f"{mix} on unequal nodes, to the better baseline"
-        verdicts.append(target(what, against_better(bench, recipes), 1.05))
-    return verdicts
+    return [
+        _no_worse(bench, f"{mix} on unequal nodes", workloads.unequal, mix, 0.95)
+        for mix in ("ci", "mice")
+    ]
+
+
+def _no_worse(bench: Bench, what: str, make: Callable[..., Workload], *given: object) -> list[str]:
+    recipes = [cast(Recipe, (make, *given, bench.jobs // 5, seed)) for seed in range(bench.seeds)]
+    bench.compare(recipes)
+    return target(f"{what}, to the better baseline", against_better(bench, recipes), 1.05)
 
 
 def bursts(bench: Bench) -> Verdicts:
