@@ -26,6 +26,7 @@ PARTS = {
     "nodes": studies.fewer_nodes,
     "hold": studies.max_hold,
     "terms": studies.terms,
+    "age": studies.age,
 }
 QUICK_JOBS, QUICK_SEEDS = 3000, 2
 

@@ -102,6 +102,21 @@ def terms(bench: Bench) -> Verdicts:
     return []
 
 
+def age(bench: Bench) -> Verdicts:
+    """The age term is for requests that all differ, which the suite hardly has."""
+    recipes: list[Recipe] = [
+        (workloads.steady, "wide-distinct", nodes, 0.9, bench.jobs // 5, seed)
+        for nodes in (5, 50)
+        for seed in range(bench.seeds)
+    ]
+    names = "Nothing", "Age alone"
+    rows = {name: [Case(r, SNUG, None, WITHOUT[name]) for r in recipes] for name in names}
+    bench.run([*cases_of(recipes, BASELINE), *(case for row in rows.values() for case in row)])
+    lines = [[name, *_means(bench, cases)] for name, cases in rows.items()]
+    click.echo(table(["All requests differ, without", *HEADER], lines))
+    return []
+
+
 def _one_seed(load: float, jobs: int) -> list[Recipe]:
     return [recipe for [recipe] in rows_at([load], jobs, seeds=1).values()]
 

@@ -26,6 +26,7 @@ GPU_NODE = "memory=384Gi,cpu=96,nvidia.com/gpu=8"
 SIZES = {
     "small": (100, dict.fromkeys(range(1, 20), 1)),
     "wide": (100, dict.fromkeys(range(10, 91), 1)),
+    "wide-distinct": (100_000, dict.fromkeys(range(10_000, 90_001), 1)),
     "mice": (62, {2: 35, 4: 30, 8: 20, 16: 10, 48: 3, 60: 2}),
     "ci": (60, {3: 2, 6: 2, 12: 2, 20: 2, 36: 1, 44: 1}),
 }
