@@ -57,6 +57,8 @@ def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, fl
         for name in schedulers * ROUNDS:
             _start(live, name)
             seconds[name] += _clear_a_backlog(live, pods)
+            live.close()
+            live.processes.clear()
     return {name: ROUNDS * pods / took for name, took in seconds.items()}
 
 
@@ -85,8 +87,6 @@ def _clear_a_backlog(live: Live, pods: int) -> float:
         for program in programs:
             program.send_signal(signal.SIGCONT)
         eventually(lambda: len(kubelet.started) == pods, "all pods to be bound", 900, 0.2)
-    live.close()
-    live.processes.clear()
     return float(max(kubelet.started.values()) - began)
 
 

@@ -79,9 +79,7 @@ def max_hold(bench: Bench) -> Verdicts:
         name: [Case(r, SNUG, hold) for r in recipes]
         for name, hold in {**holds, "off": None}.items()
     }
-    bench.run([*cases_of(recipes, BASELINE), *(case for row in rows.values() for case in row)])
-    lines = [[name, *_means(bench, cases)] for name, cases in rows.items()]
-    click.echo(table(["--max-hold, in mean durations", *HEADER], lines))
+    _print_variants(bench, "--max-hold, in mean durations", recipes, rows)
     return []
 
 
@@ -111,10 +109,16 @@ def age(bench: Bench) -> Verdicts:
     ]
     names = "Nothing", "Age alone"
     rows = {name: [Case(r, SNUG, None, WITHOUT[name]) for r in recipes] for name in names}
+    _print_variants(bench, "All requests differ, without", recipes, rows)
+    return []
+
+
+def _print_variants(
+    bench: Bench, title: str, recipes: list[Recipe], rows: dict[str, list[Case]]
+) -> None:
     bench.run([*cases_of(recipes, BASELINE), *(case for row in rows.values() for case in row)])
     lines = [[name, *_means(bench, cases)] for name, cases in rows.items()]
-    click.echo(table(["All requests differ, without", *HEADER], lines))
-    return []
+    click.echo(table([title, *HEADER], lines))
 
 
 def _one_seed(load: float, jobs: int) -> list[Recipe]:
