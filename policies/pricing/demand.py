@@ -12,7 +12,7 @@ from itertools import islice
 
 from policies.core.amounts import Amounts, Scale
 from policies.core.cluster import Cluster
-from policies.core.model import Limit, Node, Shape
+from policies.core.model import Node, NodeNames, Shape
 from policies.core.queue import Queue
 
 HEAD = 0.015  # Every job's wait counts, however small the job. Or small ones end a burst late.
@@ -33,7 +33,7 @@ class Demand:
         self.scale = scale = node.family.largest
         self.now = now = cluster.now
         self._node = node
-        self._limits: set[Limit] = set()  # Those that had a say in which shapes are here.
+        self._limits: set[NodeNames] = set()  # Those that had a say in which shapes are here.
         shapes = [also]
         for each in cluster.queues:
             if each.priority >= queue.priority:
@@ -58,7 +58,7 @@ class Demand:
     def holds_for(self, node: Node) -> bool:
         """Whether the same shapes would have been chosen for that node."""
         return node.family is self._node.family and all(
-            (node.name in limit) == (self._node.name in limit) for limit in self._limits if limit
+            (node.name in limit) == (self._node.name in limit) for limit in self._limits
         )
 
     def _oldest_shapes(self, queue: Queue) -> Iterable[Shape]:
@@ -66,7 +66,8 @@ class Demand:
             return queue.shapes.values()
         shapes = []
         for shape in islice(queue.oldest_first(self.scale.capacity), SEARCHED):
-            self._limits.add(shape.limit)
+            if shape.limit is not None:
+                self._limits.add(shape.limit)
             if self._node.allows(shape):
                 shapes.append(shape)
                 if len(shapes) == SHAPES:
