@@ -4,7 +4,7 @@ from typing import Any
 
 # One of our points is worth 10 * weight, and all the built-in scores add up to at most 1,400.
 WEIGHT = 200
-# kube-scheduler seeks at least 100 nodes that fit. More cost it time, and add little to the fit.
+# kube-scheduler seeks at least 100 nodes that fit. Seeking more costs it time for every pod.
 SAMPLE_PERCENT = 1
 
 
