@@ -1,6 +1,7 @@
 """The metrics, the dashboard and the alerts, under a real Prometheus that scrapes two replicas."""
 
 import json
+import math
 import random
 import subprocess
 import time
@@ -56,7 +57,9 @@ class Prometheus:
     def history(self, query):
         """Every number that a panel would draw. Grafana fills in the interval."""
         query = query.replace("$__rate_interval", "5s")
-        found = self.ask("query_range", query=query, start=self.began, end=time.time(), step=1)
+        # Steps count from the start, so only a whole number of them reaches the newest sample.
+        now = math.ceil(time.time())
+        found = self.ask("query_range", query=query, start=int(self.began), end=now, step=1)
         return [v for series in found["result"] for _, v in series["values"] if v != "NaN"]
 
 
