@@ -149,8 +149,7 @@ def pod_made_again_under_its_name(live, flow, proxy):
 
 @fault
 def nodes_change_under_assigned_pods(live, flow, proxy):
-    live.scheduler.popen.send_signal(signal.SIGSTOP)
-    eventually(lambda: live.metric("running_pods") <= 3, "all room to be assigned and not bound")
+    freeze_with_all_room_assigned(live)
     live.plane.call("PATCH", f"{NODES}/a", {"spec": {"unschedulable": True}})
     live.plane.call("DELETE", f"{NODES}/b")
     live.add_node("e", 24)
@@ -160,8 +159,7 @@ def nodes_change_under_assigned_pods(live, flow, proxy):
 
 @fault
 def another_scheduler_takes_the_hole(live, flow, proxy):
-    live.scheduler.popen.send_signal(signal.SIGSTOP)
-    eventually(lambda: live.metric("running_pods") <= 3, "all room to be assigned and not bound")
+    freeze_with_all_room_assigned(live)
     live.create("theirs", 32, schedulerName="other")
     binding = {"metadata": {"name": "theirs"}, "target": {"name": "d"}}
     live.plane.call("POST", f"{PODS}/theirs/binding", binding)
@@ -180,6 +178,13 @@ def policy_raises(live, flow, proxy):
     assert live.get("/test/raise-in-the-next-placement")
     eventually(lambda: live.metric("errors_total"), "the exception")
     live.wait_for_extender()
+
+
+def freeze_with_all_room_assigned(live):
+    """With kube-scheduler frozen the nodes drain, and the queue outgrows the pool."""
+    live.scheduler.popen.send_signal(signal.SIGSTOP)
+    eventually(lambda: live.metric("running_pods") <= 3, "the nodes to drain")
+    eventually(lambda: len(view(live)["waiting"]) >= 30, "more pods than the pool could hold")
 
 
 def view(live):

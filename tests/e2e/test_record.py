@@ -8,10 +8,13 @@ from datetime import datetime
 
 import pytest
 
+from extender.watch import LONGEST_PAUSE
 from tests.e2e.control_plane import PODS
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.extender.recording.support import rows
+
+HEARD = 4  # Seconds. The recorder shows no sign of what it has heard until it stops.
 
 
 def account(plane, name, verbs):
@@ -83,7 +86,7 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
         time.sleep(3)
         finish(live, leaving)
         live.node_of(entering)
-    time.sleep(1)
+    time.sleep(HEARD)
     assert recorder.stop(signal.SIGINT) == 0
 
     real = {name: real_wait(live.pod(name)) for name in ("resident", "first", "second")}
@@ -121,13 +124,13 @@ def test_it_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):
     live.add_node("worker", 10)
     recorder = start_recorder(live, "out", reader)
     live.create("web", 1, nodeName="worker")
-    time.sleep(1)
+    time.sleep(HEARD)
     live.plane.apiserver.stop()
     live.plane.apiserver.start()
     live.plane.wait_until_ready()
     live.delete("web")
     live.create("web", 2, nodeName="worker")
-    time.sleep(8)  # Two of the longest pauses between tries: the second lists, if need be.
+    time.sleep(3 * LONGEST_PAUSE + HEARD)  # One try is refused, one expires, and one lists.
     assert recorder.stop(signal.SIGTERM) == 0
     jobs = rows(live.folder / "out" / "jobs.csv")
     assert {name: job["memory"] for name, job in jobs.items()} == {"web": "1Gi", "web#2": "2Gi"}

@@ -12,16 +12,21 @@ from tests.e2e.processes import eventually
 URGENT = {"priorityClassName": "urgent"}
 
 
-def free_a_node_for_3_4_6_5(live):
+@pytest.fixture
+def full_node(live):
+    """There before kube-scheduler starts: a node that it hears of late reorders its queue."""
     live.add_node("a", 10)
     live.create("blocker", 10, nodeName="a")
+
+
+def free_a_node_for_3_4_6_5(live):
     for size in (3, 4, 6, 5):
         live.queue(f"p{size}", size)
     live.finish("blocker")
     return eventually(lambda: len(running := live.running()) == 2 and running, "two pods to run")
 
 
-def test_best_fit_gives_a_freed_node_to_6_and_4(live):
+def test_best_fit_gives_a_freed_node_to_6_and_4(live, full_node):
     live.start("bf-js")
 
     assert free_a_node_for_3_4_6_5(live).keys() == {"p6", "p4"}
@@ -29,7 +34,7 @@ def test_best_fit_gives_a_freed_node_to_6_and_4(live):
 
 
 @pytest.mark.parametrize("strategy", [None, "MostAllocated"])
-def test_the_stock_scheduler_gives_it_to_3_and_4(live, strategy):
+def test_the_stock_scheduler_gives_it_to_3_and_4(live, full_node, strategy):
     live.start_scheduler(live.stock_config(strategy))
 
     assert free_a_node_for_3_4_6_5(live).keys() == {"p3", "p4"}

@@ -19,6 +19,9 @@ from tests.extender.stage import Stage
 
 expect.set_options(timeout=60_000)
 
+# In one call, since a refresh between two would replace the elements.
+WIDTHS = "all => [...document.querySelectorAll(all)].map(e => e.getBoundingClientRect().width)"
+
 
 @contextmanager
 def served(extender):
@@ -62,9 +65,8 @@ def test_pods_are_drawn_to_scale_and_a_waiting_one_leads_to_its_answer(page, wid
     page.set_viewport_size({"width": width, "height": 900})
     with served(stage.extender) as url:
         page.goto(url)
-        bar = page.locator(".node > svg").bounding_box()["width"]
-        widths = [pod.bounding_box()["width"] / bar for pod in page.locator(".pod rect").all()]
-        assert widths == pytest.approx([0.5, 0.2], abs=0.01)
+        bar, *pods = page.evaluate(WIDTHS, ".node > svg, .pod rect")
+        assert [pod / bar for pod in pods] == pytest.approx([0.5, 0.2], abs=0.01)
 
         page.locator("[data-size=large] a").click()
         expect(page.locator("#answer")).to_contain_text("a lacks 1Gi memory.")
