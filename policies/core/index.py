@@ -7,7 +7,7 @@ remembers the most that it holds of each resource: a search skips the blocks tha
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from itertools import chain
 from operator import itemgetter, le
 from typing import Any, Generic, TypeVar
@@ -175,3 +175,21 @@ class Index(View[T]):
         if self.stale:
             self.refresh()
         return self._shelf.covering(need, start)
+
+    def covering_among(
+        self, names: Collection[str], items: Mapping[str, T], need: Amounts, start: Position = ()
+    ) -> Iterator[Entry[T]]:
+        """As `covering`, for the named items alone. The tie-break must be the name.
+
+        Once the search has stepped over as many others as there are names, it looks each name up.
+        """
+        steps = len(names)
+        for entry in self.covering(need, start):
+            if entry[1] in names:
+                yield entry
+            elif steps:
+                steps -= 1
+            else:
+                named = (self._entries.get(items[name]) for name in names if name in items)
+                yield from sorted(e for e in named if e and e > entry and all(map(le, need, e[2])))
+                return

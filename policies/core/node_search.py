@@ -48,13 +48,12 @@ class Ordered:
         return self._first(job, ())
 
     def _first(self, job: Job | Shape, start: Position) -> Node | None:
-        limit = job.limit
-        if limit is not None and len(limit) <= FEW_NODES:
-            nodes = (n for n in _named(self._cluster, limit) if (self._key(n), n.name) >= start)
-            return best_among(nodes, job, self.rank)
-        for _, name, _, node in self._index.covering(job.request, start):
-            if limit is None or name in limit:
-                return node
+        if job.limit is None:
+            entries = self._index.covering(job.request, start)
+        else:
+            entries = self._index.covering_among(job.limit, self._cluster.nodes, job.request, start)
+        for entry in entries:
+            return entry[3]
         return None
 
 
@@ -121,13 +120,17 @@ class Scored(View[Node]):
         """The lowest rank possible for a node of this family with this key. It rises with it."""
 
     def best(self, job: Job | Shape) -> Node | None:
-        if job.limit is not None and len(job.limit) <= FEW_NODES:
-            return best_among(_named(self._cluster, job.limit), job, self.rank)
+        request, limit = job.request, job.limit
+        if limit is not None and len(limit) <= FEW_NODES:
+            return best_among(_named(self._cluster, limit), job, self.rank)
         self.refresh()
-        request, best, best_rank = job.request, None, (float("inf"), "")
+        best, best_rank, stepped_over = None, (float("inf"), ""), 0
         for shelf in self._shelves.values():
             for _, name, _, node in shelf.covering(request):
-                if node.allows(job) and (rank := (self.rank(request, node), name)) < best_rank:
+                if limit is not None and name not in limit:
+                    if (stepped_over := stepped_over + 1) > len(limit):  # Now it costs less.
+                        return best_among(_named(self._cluster, limit), job, self.rank)
+                elif (rank := (self.rank(request, node), name)) < best_rank:
                     best, best_rank = node, rank
                 if (self.best_case(request, node), name) >= best_rank:
                     break

@@ -10,7 +10,6 @@ from policies.core.amounts import CPU, PODS, Amounts, minus
 from policies.core.cluster import Cluster
 from policies.core.index import Entry, Index
 from policies.core.model import Node, Shape
-from policies.core.node_search import FEW_NODES
 from policies.core.quantity import is_bytes
 
 
@@ -50,11 +49,8 @@ class Rooms:
             self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
         if shape.limit is None:
             return (entry[3] for entry in index.covering(shape.request))
-        if len(shape.limit) > FEW_NODES:
-            return (entry[3] for entry in index.covering(shape.request) if entry[1] in shape.limit)
-        nodes = filter(None, map(self._cluster.nodes.get, shape.limit))
-        describe = self._by_tightness if index is self._tightest else self._by_looseness
-        return iter(sorted((node for node in nodes if node.has_room_for(shape)), key=describe))
+        entries = index.covering_among(shape.limit, self._cluster.nodes, shape.request)
+        return (entry[3] for entry in entries)
 
     def _by_tightness(self, node: Node) -> Entry[Node]:
         idle = sum(node.free[at] > 0 for at in self._devices) if self._devices else 0

@@ -27,3 +27,6 @@ def test_an_index_finds_what_a_scan_does_while_it_changes(resources, base):
             need, start = amounts(15), rng.choice([(), (1,), (1, 250)])
             expected = sorted(e for e in entries.values() if e >= start and fits(need, e[2]))
             assert list(index.covering(need, start)) == expected
+            names = set(rng.sample(range(520), rng.choice([0, 1, 10, 100, 500])))
+            among = index.covering_among(names, {name: name for name in entries}, need, start)
+            assert list(among) == [entry for entry in expected if entry[1] in names]
