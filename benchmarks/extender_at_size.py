@@ -18,6 +18,7 @@ from tests.e2e.control_plane import kubeconfig
 from tests.e2e.processes import Process, eventually, free_port
 
 OFFERS = 2000
+SAMPLE = 100  # Nodes in an offer, under our scheduler configuration.
 SMALL = 64  # MiB: it fits the spare room of any node.
 
 _http = urllib3.PoolManager(retries=False)
@@ -61,10 +62,9 @@ def at_size(policy: str, scale: float) -> Iterator[Row]:
 
 def _offer_pods(nodes: int, api: int, ours: int, bare: int) -> Iterator[tuple[float, float]]:
     """Offer new pods to both in turn, each with a rotating sample as kube-scheduler takes it."""
-    sample = max(100, nodes // 10)
     for offer in range(OFFERS):
         number = 10**9 + offer
-        names = [f"node-{(offer * sample + n) % nodes:05}" for n in range(sample)]
+        names = [f"node-{(offer * SAMPLE + n) % nodes:05}" for n in range(SAMPLE)]
         body = b'{"Pod":%s,"NodeNames":%s}' % (pod_json(number, SMALL), json.dumps(names).encode())
         (ours_took, answer), (bare_took, _) = (
             _post(ours, "/filter", body),

@@ -1,5 +1,7 @@
 """Our waiting pods: which are queued, which have room reserved, and which must be woken."""
 
+from collections.abc import Sequence
+
 from extender.facts import GATE, Pod
 from extender.journal import Journal
 from extender.outbox import Outbox, Wake
@@ -98,6 +100,15 @@ class Assignments:
             job.limit = only or self.pool.limits.of(pod.constraints, ticket.refused)
             (cluster.requeue if ticket.submitted else cluster.submit)(job)
             ticket.job, ticket.submitted = job, True
+
+    def try_among(self, ticket: Ticket, names: Sequence[str]) -> None:
+        """A new pod's first decision, on these nodes alone. If none takes it, all are next."""
+        if ticket in self._stale and not (ticket.pod.nominated or self.pool.outgrown):
+            del self._stale[ticket]
+            self.queue(ticket, only=frozenset(names))
+            self.settle()
+            if not ticket.node:
+                self.reconsider(ticket)
 
     def withdraw(self, ticket: Ticket, outcome: Outcome) -> None:
         """Take a pod out of the queue, or give its room back."""

@@ -34,6 +34,8 @@ class Offers:
     def answer(self, ticket: Ticket, pod: Pod, offered: Sequence[str]) -> Answer:
         """`pod` is kube-scheduler's copy, which may be older or newer than the ticket's."""
         self._note_offer(ticket, pod, offered)
+        if len(offered) >= COMPLETE_BELOW and self.assignments.enforcing and not ticket.submitted:
+            self.assignments.try_among(ticket, offered)  # Its best node of all is seldom sampled.
         self.assignments.settle()
         if pod.nominated:
             return self._let_go(ticket, [pod.nominated] if pod.nominated in offered else offered)
