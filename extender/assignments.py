@@ -103,9 +103,12 @@ class Assignments:
 
     def try_among(self, ticket: Ticket, names: Sequence[str]) -> None:
         """A new pod's first decision, on these nodes alone. If none takes it, all are next."""
-        if ticket in self._stale and not (ticket.pod.nominated or self.pool.outgrown):
+        if ticket not in self._stale or ticket.job or ticket.pod.nominated or self.pool.outgrown:
+            return
+        limit = self.pool.limits.of(ticket.pod.constraints, ticket.refused)
+        if only := frozenset(name for name in names if limit is None or name in limit):
             del self._stale[ticket]
-            self.queue(ticket, only=frozenset(names))
+            self.queue(ticket, only)
             self.settle()
             if not ticket.node:
                 self.reconsider(ticket)

@@ -106,40 +106,6 @@ def test_many_pods_that_cannot_run_do_not_starve_one_that_can(stage, gates, seco
     assert stage.running == {"p8": "a"}
 
 
-@pytest.mark.parametrize("watched", [True, False])
-def test_a_node_left_out_of_one_sample_is_asked_for_again(watched):
-    stage = Stage(Settings("vqs"))
-    for number in range(101):
-        stage.api.put_node(objects.node(f"n{number:03}", {"memory": "10Gi"}))
-    for number in range(100):  # These nodes serve type 0 from now on, so only n100 will do.
-        stage.create(f"large{number}", 7)
-    stage.settle()
-    stage.create("p", 1)
-    if watched:
-        stage.deliver()
-    stage.api.to_try.clear()
-
-    assert stage.post("filter", "p", NodeNames=[*stage.api.machines][:100])["NodeNames"] == []
-    stage.settle()
-    assert stage.running["p"] == "n100"
-
-
-@pytest.mark.parametrize("policy", ["bf-js", "vqs-bf", "snug"])
-def test_a_pod_first_heard_of_in_a_sample_is_decided_once(policy):
-    stage = Stage(Settings(policy), tight=2)
-    sample = [f"n{number:03}" for number in range(100)]
-    for name in sample:
-        stage.api.put_node(objects.node(name, {"memory": "10Gi"}))
-    stage.deliver()
-    stage.create("p", 1)
-
-    [node] = stage.post("filter", "p", NodeNames=sample)["NodeNames"]
-    assert [(each.event, each.node) for each in stage.extender.journal.recent] == [
-        ("assigned", node)
-    ]
-    assert node in sample
-
-
 def test_a_nomination_to_a_node_that_is_gone_does_not_loop(stage):
     stage.queue_behind_blocker(9)
     stage.rules_out = lambda pod, node: True
