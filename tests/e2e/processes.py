@@ -5,10 +5,17 @@ import socket
 import subprocess
 import time
 
+_issued = set()
+
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """Never the same twice, since its first taker may not be listening yet."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            port = listener.getsockname()[1]
+        if port not in _issued:
+            _issued.add(port)
+            return port
 
 
 def eventually(condition, what, timeout=60, pause=0.02):

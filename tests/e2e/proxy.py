@@ -7,6 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import urllib3
 
+from tests.e2e.processes import eventually
+
 EXPIRED = {"type": "ERROR", "object": {"kind": "Status", "code": 410, "message": "too old"}}
 
 
@@ -23,9 +25,8 @@ class Proxy(ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def break_watches(self, how):
-        """`silent` swallows every event, `expired` answers 410, and `cut` hangs up."""
-        assert self.watches
-        for watch in self.watches:
+        """`silent` swallows every event, and `expired` answers 410."""
+        for watch in eventually(self.watches.copy, "an open watch"):
             watch.fault = how
 
     def handle_error(self, *_):
@@ -64,8 +65,6 @@ class Handler(BaseHTTPRequestHandler):
 
     def relay(self, response):
         for chunk in response.stream(decode_content=True):
-            if self.fault == "cut":
-                return
             if self.fault == "expired":
                 self.send_chunk(json.dumps(EXPIRED).encode() + b"\n")
                 break

@@ -65,6 +65,7 @@ def test_behind_the_gate_only_the_assigned_pods_are_tried(live):
     live.wait_for_queue(2)
     assert live.running() == {"p6": "a", "p4": "a"}
     assert live.metric("webhook_duration_seconds_count", verb="filter") == 2
+    assert live.pod("p6")["metadata"]["annotations"]["snugfit/assigned-node"] == "a"
     assert gates(live, "p3") == ["snugfit/queue"]
     assert gates(live, "kueued") == ["example.com/quota", "snugfit/queue"]
 

@@ -124,6 +124,8 @@ def test_the_scheduler_outlives_its_extender_and_binds_the_pods_that_it_held(rel
     live.create("running", 5)
     live.node_of("running")
     live.queue("head", 6)
+    live.port = replica.ports[8889]
+    live.wait_for_queue(1)  # It fits nowhere, so only the watch tells the extender of it.
     live.queue("held", 1)
     live.create("gated", 1, schedulingGates=[{"name": GATE}])
     eventually(lambda: replica.metric(live, "queue_pods") == 3, "three pods to wait")

@@ -3,6 +3,7 @@
 import random
 import signal
 import time
+from itertools import islice
 
 import pytest
 
@@ -30,7 +31,6 @@ def test_best_fit_gives_a_freed_node_to_6_and_4(live, full_node):
     live.start("bf-js")
 
     assert free_a_node_for_3_4_6_5(live).keys() == {"p6", "p4"}
-    assert live.pod("p6")["metadata"]["annotations"]["snugfit/assigned-node"] == "a"
 
 
 @pytest.mark.parametrize("strategy", [None, "MostAllocated"])
@@ -47,10 +47,15 @@ def test_a_burst_of_500_pods_all_run_and_leave_nothing_reserved(live, policy):
         live.add_node(f"n{number}", rng.choice([32, 48, 64]))
     live.start(policy)
     durations = {f"p{number}": rng.expovariate(1) for number in range(500)}
+    names = iter(durations)
 
-    with Kubelet(live.plane, durations) as kubelet:
-        for name in durations:
+    def create(pods):
+        for name in islice(names, pods):
             live.create(name, rng.choice([1, 2, 3, 5, 8, 13, 21]))
+
+    create(150)  # Twice what the nodes hold, so a queue forms however slowly the rest arrive.
+    with Kubelet(live.plane, durations) as kubelet:
+        create(350)
         eventually(lambda: len(kubelet.finished) == 500, "all pods to finish", timeout=280)
 
     live.wait_for_queue(0)
