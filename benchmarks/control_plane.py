@@ -18,7 +18,7 @@ from tests.e2e.processes import eventually
 
 FOR_EVER = 1e9
 HOLES = 7
-ROUNDS = 3
+ROUNDS = 6
 STOCK, DO_NOTHING = "stock", "a do-nothing extender"
 
 

@@ -17,6 +17,7 @@ from simulator.workload import JobSpec, Workload
 
 RESOURCES = "memory", "cpu", "example.com/disk"
 WHOLE = 1000
+ROUNDS = 3
 
 
 def made_up(jobs: int, nodes: int, resources: int, load: float, backlog: int = 0) -> Workload:
@@ -72,12 +73,17 @@ def growth(policy: str, scale: float) -> Iterator[Row]:
     """The nodes start full, with two jobs waiting for each, and jobs keep coming at full load."""
     small = max(10, int(500 * scale))
     for resources, target in ((1, 1.5), (3, 3)):
-        costs = []
-        for nodes, repeats in ((small, 3), (10 * small, 1)):
-            workload = made_up(20 * nodes, nodes, resources, 1.0, backlog=6 * nodes)
-            began = time.process_time()
-            for _ in range(repeats):
-                simulate(workload, policy)
-            costs.append((time.process_time() - began) / repeats / len(workload.jobs) * 1e6)
+        few, many = (made_up(20 * n, n, resources, 1.0, backlog=6 * n) for n in (small, 10 * small))
+        # They take turns, since a machine's speed drifts.
+        turns = [(_cost(few, policy, 3), _cost(many, policy, 1)) for _ in range(ROUNDS)]
+        baseline, cost = np.mean(turns, axis=0).tolist()
         what = f"cost per job, {10 * small:,} nodes against {small:,}, resources: {resources}"
-        yield Row(what, policy, costs[1], "µs", costs[0], at_most=target)
+        yield Row(what, policy, cost, "µs", baseline, at_most=target)
+
+
+def _cost(workload: Workload, policy: str, repeats: int) -> float:
+    """Microseconds of CPU for each job."""
+    began = time.process_time()
+    for _ in range(repeats):
+        simulate(workload, policy)
+    return (time.process_time() - began) / repeats / len(workload.jobs) * 1e6
