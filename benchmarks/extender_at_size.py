@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import urllib3
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.real_sized import pod_json
 from benchmarks.rows import Row
 from tests.e2e.control_plane import kubeconfig
@@ -51,7 +52,7 @@ def at_size(policy: str, scale: float) -> Iterator[Row]:
         latencies = np.array(list(_offer_pods(nodes, api, ours, bare))) * 1000
         failed_open = re.findall(r"^snugfit_fail_open_total.* (.*)", _get(ours, "/metrics"), re.M)
         assert not sum(map(float, failed_open)), "pods were let through, which is cheap"
-        peak = _peak_megabytes(extender.popen.pid)
+        peak = peak_megabytes(extender.popen.pid)
 
     p99, bare_p99 = np.quantile(latencies, 0.99, axis=0)
     size = f"{nodes:,} nodes and {32 * nodes:,} pods"
@@ -88,8 +89,3 @@ def _get(port: int, path: str) -> str:
         return _http.request("GET", f"http://127.0.0.1:{port}{path}").data.decode()
     except urllib3.exceptions.HTTPError:
         return ""
-
-
-def _peak_megabytes(pid: int) -> float:
-    kibibytes = re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]
-    return int(kibibytes) * 1024 / 1e6

@@ -1,6 +1,5 @@
 """What the simulator costs beside a bare heap loop, and how that grows with nodes and queue."""
 
-import resource
 import time
 import timeit
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.rows import Row
 from policies.core.amounts import SECOND
 from simulator.engine import simulate
@@ -56,8 +56,7 @@ def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
     bare = min(timeit.repeat(lambda: bare_heap_loop(workload), "", time.process_time, 3, 1))
     began = time.process_time()
     simulate(workload, policy)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    return bare, time.process_time() - began, peak
+    return bare, time.process_time() - began, peak_megabytes()
 
 
 def million_jobs(policy: str, scale: float) -> Iterator[Row]:

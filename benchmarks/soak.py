@@ -1,7 +1,6 @@
 """A million pods through one extender: what it keeps must not grow with the pods it has seen."""
 
 import random
-import resource
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from heapq import heappop, heappush
@@ -10,6 +9,7 @@ from multiprocessing import get_context
 import msgspec
 from msgspec.structs import replace
 
+from benchmarks.memory import peak_megabytes
 from benchmarks.rows import Row
 from extender.facts import Pod, read_machine, read_pod
 from extender.schema import NodeObject, PodObject
@@ -72,7 +72,7 @@ def _peaks(policy: str, pods: int) -> list[float]:
     for number in range(1, pods + 1):
         soak.arrive(number)
         if number in (pods // 5, pods):
-            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+            peaks.append(peak_megabytes())
     bound = soak.extender.metrics.registry.get_sample_value("snugfit_pod_wait_seconds_count")
     assert bound is not None and bound > 0.9 * pods, "the pods did not run"  # noqa: PT018
     return peaks
