@@ -54,9 +54,7 @@ def bare_heap_loop(workload: Workload) -> None:
 def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
     workload = made_up(jobs, 1000, 1, 0.9)
     bare = min(timeit.repeat(lambda: bare_heap_loop(workload), "", time.process_time, 3, 1))
-    began = time.process_time()
-    simulate(workload, policy)
-    return bare, time.process_time() - began, peak_megabytes()
+    return bare, _cpu_seconds(workload, policy), peak_megabytes()
 
 
 def million_jobs(policy: str, scale: float) -> Iterator[Row]:
@@ -82,7 +80,11 @@ def growth(policy: str, scale: float) -> Iterator[Row]:
 
 def _cost(workload: Workload, policy: str, repeats: int) -> float:
     """Microseconds of CPU for each job."""
+    seconds = sum(_cpu_seconds(workload, policy) for _ in range(repeats))
+    return seconds / repeats / len(workload.jobs) * 1e6
+
+
+def _cpu_seconds(workload: Workload, policy: str) -> float:
     began = time.process_time()
-    for _ in range(repeats):
-        simulate(workload, policy)
-    return (time.process_time() - began) / repeats / len(workload.jobs) * 1e6
+    simulate(workload, policy)
+    return time.process_time() - began
