@@ -16,14 +16,14 @@ import msgspec
 from msgspec.structs import replace
 
 from benchmarks.rows import HEADER, Row, markdown
-from extender.app import create_app
-from extender.books import Books
-from extender.facts import Machine, read_pod
-from extender.schema import PodObject
-from extender.service import Extender
-from extender.settings import Settings
-from extender.standin import objects
-from policies.core.flags import DEFAULT_POLICY
+from extender.fake import objects
+from extender.kube.objects import NodeInfo, read_pod
+from extender.kube.schema import PodObject
+from extender.scheduling.cache import Cache
+from extender.scheduling.extender import Extender
+from extender.scheduling.settings import Settings
+from extender.serve.app import create_app
+from snugfit_common.flags import DEFAULT_POLICY
 
 MI = 2**20
 PODS_A_NODE = 30
@@ -40,16 +40,16 @@ class Timed(Extender):
     longest_hold = 0.0
 
     @contextmanager
-    def reading(self) -> Iterator[Books]:
-        with super().reading() as books:
+    def reading(self) -> Iterator[Cache]:
+        with super().reading() as cache:
             began = time.thread_time()
-            yield books
+            yield cache
             self.longest_hold = max(self.longest_hold, time.thread_time() - began)
 
 
 def crowded(policy: str, nodes: int = 5000) -> Timed:
     """Nearly full nodes, and two waiting pods for each. Hardly any two nodes or pods are alike."""
-    rng, machines, pods = random.Random(0), [], []
+    rng, infos, pods = random.Random(0), [], []
     template = objects.pod("", {}) | {"metadata": {"name": "template", "uid": "template"}}
     blank = read_pod(msgspec.convert(template, PodObject))
 
@@ -62,11 +62,11 @@ def crowded(policy: str, nodes: int = 5000) -> Timed:
         name = f"node-{number:04}"
         used = sum(add(f"job-{len(pods)}", 256, 8192, name) for _ in range(PODS_A_NODE))
         allocatable = {"memory": used + rng.randint(0, 8191) * MI, "cpu": 64_000, "pods": 110}
-        machines.append(Machine(name, allocatable, {}, ()))
+        infos.append(NodeInfo(name, allocatable, {}, ()))
     for number in range(2 * nodes):
         add(f"waiting-{number}", 8192, 98_304, "")
     extender = Timed(Settings(policy))
-    extender.replace_nodes(machines)
+    extender.replace_nodes(infos)
     extender.replace_pods(pods)
     return extender
 

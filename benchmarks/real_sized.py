@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from extender.standin import objects
+from extender.fake import objects
 
 TIME = "2026-01-01T00:00:00Z"
 

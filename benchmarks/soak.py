@@ -11,14 +11,15 @@ from msgspec.structs import replace
 
 from benchmarks.memory import peak_megabytes
 from benchmarks.rows import Row
-from extender.facts import Pod, read_machine, read_pod
-from extender.schema import NodeObject, PodObject
-from extender.service import Extender
-from extender.settings import Settings
-from extender.standin import objects
+from extender.fake import objects
+from extender.kube.objects import Pod, read_node, read_pod
+from extender.kube.schema import NodeObject, PodObject
+from extender.scheduling.extender import Extender
+from extender.scheduling.filter import FilterArgs
+from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
-from policies.core.flags import LIVE_MAX_HOLD, parse_max_hold
 from policies.core.options import Options
+from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 
 NODES = [f"node-{number:02}" for number in range(50)]
 CAPACITY, LARGEST, DURATION, LOAD = 64_000, 32_000, 600 * SECOND, 0.9
@@ -32,7 +33,7 @@ class Soak:
         options = Options(max_hold=parse_max_hold(LIVE_MAX_HOLD))
         self.extender = Extender(Settings(policy, options), lambda: self.now)
         nodes = (objects.node(name, {"memory": str(CAPACITY)}) for name in NODES)
-        self.extender.replace_nodes([read_machine(msgspec.convert(n, NodeObject)) for n in nodes])
+        self.extender.replace_nodes([read_node(msgspec.convert(n, NodeObject)) for n in nodes])
         self.extender.replace_pods([])
         self.ends: list[tuple[int, str, Pod]] = []
 
@@ -61,7 +62,7 @@ class Soak:
         while wake := self.extender.outbox.take(timeout=0):
             self.extender.outbox.done(wake)
             woken = replace(wake.pod, gates=(), woken_at=wake.mark)
-            if wake.node and (nodes := self.extender.filter(woken, [wake.node]).nodes):
+            if wake.node and (nodes := self.extender.filter(FilterArgs(woken, [wake.node])).nodes):
                 self.extender.observe_pods([(False, bound := replace(woken, node=nodes[0]))])
                 end = self.now + int(self.random.expovariate(1 / DURATION))
                 heappush(self.ends, (end, bound.uid, bound))

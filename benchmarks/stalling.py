@@ -5,7 +5,7 @@ from statistics import geometric_mean, mean
 
 from benchmarks.rows import markdown
 from policies.core.options import Options
-from policies.virtual.configured import Configured
+from policies.core.virtual.configured import Configured
 from simulator.engine import simulate
 from simulator.statistics import summarise
 from simulator.synthetic import Synthetic, parse_durations, parse_sizes

@@ -8,16 +8,16 @@ from urllib.parse import urlsplit
 import click
 
 from extender.recording.command import record
-from extender.release import release
-from extender.status.command import explain
+from extender.release.command import release
+from extender.status.explain.command import explain
 from policies.core.errors import InputError
-from policies.core.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
 from policies.core.options import Options
-from policies.core.registry import all_policies
+from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
+from snugfit_common.registry import policy_named, policy_names
 
 policy_flag = click.option(
     "--policy",
-    type=click.Choice(list(all_policies())),
+    type=click.Choice(policy_names()),
     default=DEFAULT_POLICY,
     help="Who gets which hole.",
 )
@@ -66,20 +66,22 @@ def serve(
     demo: bool,
 ) -> None:
     """Run the extender that kube-scheduler calls."""
-    from extender import server
-    from extender.api import Api
-    from extender.constraints import parse_selector
-    from extender.journal import log_to_stderr
-    from extender.service import Extender, Feed
-    from extender.settings import Settings
+    from extender.kube.client import Api
+    from extender.kube.constraints import parse_selector
+    from extender.kube.log import log_to_stderr
+    from extender.kube.watch_state import WatchState
+    from extender.scheduling.extender import Extender
+    from extender.scheduling.settings import Settings
+    from extender.serve import server
 
+    policy_named(policy)  # One from another package may fail to load.
     address = server.Address(*_address("--listen", listen))
     status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
     followed = server.Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
     selector = parse_selector(node_selector)
     settings = Settings(policy, options, mode == "advise", scheduler_name, selector)
     if demo:
-        from extender.standin.traffic import serve_demo
+        from extender.fake.traffic import serve_demo
 
         if kubeconfig or lease:
             raise InputError("--demo runs its own cluster; leave out --kubeconfig and --lease")
@@ -87,7 +89,7 @@ def serve(
         serve_demo(settings, address, status)
         return
     log_to_stderr(log_level)
-    extender = Extender(settings, lease=Feed() if followed else None)
+    extender = Extender(settings, lease=WatchState() if followed else None)
     server.serve(
         extender, server.cluster_tasks(extender, Api(kubeconfig), followed), address, status
     )
@@ -116,7 +118,7 @@ def scheduler_config(
     """Print the kube-scheduler configuration that goes with `serve`."""
     import yaml
 
-    from extender.scheduler_config import scheduler_config
+    from extender.serve.scheduler_config import scheduler_config
 
     if not re.match(r"https?://[^/\s]", extender_url):
         raise InputError(f"--extender-url {extender_url!r} is not like http://127.0.0.1:8888")

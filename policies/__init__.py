@@ -1,1 +1,1 @@
-"""Which waiting job gets which hole. Each module here is a policy; `core` is what they share."""
+"""Which waiting job gets which hole. Each file or folder here is a policy, but for `core`."""

@@ -3,16 +3,23 @@
 It carries at least half of the load that any scheduler could.
 """
 
+from policies.core.ahead import largest_first
+from policies.core.amounts import Scale
 from policies.core.best_fit import BestFit, fill
+from policies.core.model import Job
 from policies.core.passes import place_shapes
 from policies.core.queue import Queue
 
 
 class BestFitJobServer(BestFit):
     name = "bf-js"
+    takes_any_room = True
 
     def schedule(self, queue: Queue) -> None:
         for node in self.cluster.freed_nodes():
             fill(self, queue, node)
-        if queue.new:
-            place_shapes(self.cluster, list(queue.new), self.sizing.tightest)
+        if queue.untried:
+            place_shapes(self.cluster, list(queue.untried), self.sizing.tightest)
+
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        return largest_first(rival, job, scale, self.sizing)

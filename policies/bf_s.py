@@ -2,9 +2,10 @@
 
 from functools import cached_property
 
-from policies.core.amounts import Amounts
+from policies.core.ahead import largest_first
+from policies.core.amounts import Amounts, Scale
 from policies.core.best_fit import BestFit, fill
-from policies.core.model import Node
+from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.passes import nodes_in_order
 from policies.core.queue import Queue
@@ -12,6 +13,7 @@ from policies.core.queue import Queue
 
 class BestFitServer(BestFit):
     name = "bf-s"
+    takes_any_room = True
 
     def schedule(self, queue: Queue) -> None:
         for node in nodes_in_order(self.cluster, queue, self._first_fit):
@@ -19,6 +21,9 @@ class BestFitServer(BestFit):
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)
+
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        return largest_first(rival, job, scale, self.sizing)
 
     @cached_property
     def _first_fit(self) -> FirstFit:

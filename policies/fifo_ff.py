@@ -2,8 +2,9 @@
 
 from functools import cached_property
 
-from policies.core.amounts import Amounts
-from policies.core.model import Node, Shape
+from policies.core.ahead import oldest_first
+from policies.core.amounts import Amounts, Scale
+from policies.core.model import Job, Node, Shape
 from policies.core.node_search import FirstFit
 from policies.core.policy import Policy
 from policies.core.queue import Queue
@@ -20,6 +21,9 @@ class FifoFirstFit(Policy):
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)
+
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        return oldest_first(rival, job)
 
     def _head(self, queue: Queue) -> Shape | None:
         """A job that no node could ever hold blocks nobody."""

@@ -4,89 +4,64 @@ With k1 = 1 it keeps 2/3 of itself for one job of type 1. It fills the rest with
 until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could.
 """
 
-from policies.core.amounts import Amounts, fits
-from policies.core.cluster import Cluster
-from policies.core.model import Node
+from fractions import Fraction
+
+from policies.core.amounts import Amounts, Scale, fits
+from policies.core.model import Job, Node
 from policies.core.options import Options
+from policies.core.partition import LARGE, Configuration, rounded_up_sum
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.virtual.configured import Configured
-from policies.virtual.openings import ANY_TYPE, Openings
-from policies.virtual.partition import LARGE, Configuration
+from policies.core.virtual.configured import Configured
+from policies.core.virtual.openings import Openings
+
+BESIDE_LARGE = Fraction(1, 3)
 
 
 class VirtualQueueScheduling(Configured):
     name = "vqs"
 
-    def __init__(self, cluster: Cluster, options: Options) -> None:
+    def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
-        self._openings = cluster.watch(Openings(self._room_by_type))
+        self._openings = Openings(self, self._room_for)
 
     def schedule(self, queue: Queue) -> None:
-        name = ""
-        while queue.shapes and (node := self._next_node(queue, after=name)):
-            name = node.name
-            if not self.cluster.outranked(queue, node) and (active := self.configure(queue, node)):
-                if active.large:
-                    self._serve(queue, node, active, LARGE)
-                self._serve(queue, node, active, active.type)
+        for node in self._openings.nodes_for(queue):  # By name, less those that can start nothing.
+            if self.cluster.outranked(queue, node):
+                continue
+            if configuration := self.configure(queue, node):
+                for type_ in configuration.types:
+                    self._serve(queue, node, configuration, type_)
 
-    def rank(self, request: Amounts, node: Node) -> float:
-        rooms = self._room_by_type(node)
-        room = rooms.get(ANY_TYPE) or rooms.get(self.type_on(node, request))
-        return 0 if room and fits(request, room) else 1
-
-    def _serve(self, queue: Queue, node: Node, active: Configuration, type_: int) -> None:
+    def _serve(self, queue: Queue, node: Node, configuration: Configuration, type_: int) -> None:
+        """Start jobs from the head of one virtual queue, until the head does not fit."""
         virtual_queues = self.virtual_queues(queue, node.family)
-        while (
-            (head := virtual_queues.head(node, type_))
-            and (room := self._room_under(active, node).get(type_))
-            and fits(head.request, room)
-        ):
+        while head := virtual_queues.head(node, type_):
+            room = self._room_for(node, configuration, type_)
+            if room is None or not fits(head.request, room):
+                return
             self.cluster.place(head.oldest, node)
 
-    def _room_by_type(self, node: Node) -> dict[int, Amounts]:
-        if node.stalled:
-            return {}
-        active = self.active(node)
-        return self._room_under(active, node) if active else {ANY_TYPE: node.free}
+    def _room_for(self, node: Node, configuration: Configuration, type_: int) -> Amounts | None:
+        """What the node has left for one of the types of its configuration."""
+        share, others = Fraction(1), list(node.jobs)
+        if configuration.large:
+            share = BESIDE_LARGE
+            others = [job for job in node.jobs if self.type_on(node, job.request) != LARGE]
+        if type_ == LARGE:
+            runs_a_large_job = len(others) < len(node.jobs)
+            return None if runs_a_large_job else node.free
 
-    def _room_under(self, active: Configuration, node: Node) -> dict[int, Amounts]:
-        rooms = {}
-        whole = self.sizing.whole(node.scale)
-        sizes = [self.sizing.size(job.request, node.scale) for job in node.jobs]
-        if active.large:
-            others = [size for size in sizes if not 3 * whole < 6 * size <= 4 * whole]
-            if len(others) == len(sizes):
-                rooms[LARGE] = node.free
-            sizes = others
-        # In units of 1 / (3 * 2^J), a third of the node and the smallest size are both whole.
-        unit, smallest = 3 << self.levels, 3 * whole
-        left = whole * unit // (3 if active.large else 1)
-        left -= sum(max(size * unit, smallest) for size in sizes)
-        if left >= smallest:
-            rooms[active.type] = self.sizing.capped(node, left, max(1, whole * unit))
-        return rooms
+        # As in the paper, a job smaller than 2^-J of the node counts as that large.
+        sizes = [self.sizing.size(job.request, node.scale) for job in others]
+        left = share - rounded_up_sum(sizes, self.sizing.whole(node.scale), self.levels)
+        if left < Fraction(1, 2**self.levels):
+            return None
+        return self.sizing.capped(node, left.numerator, left.denominator)
 
-    def _next_node(self, queue: Queue, after: str) -> Node | None:
-        """The next node by name on which the head of a virtual queue may fit."""
-        self._wake_for_changed_nodes()
-        nodes = []
-        for family in self.cluster.families.values():
-            virtual_queues = self.virtual_queues(queue, family)
-            for type_ in virtual_queues.awake():
-                found = [
-                    node
-                    for head in virtual_queues.possible_heads(type_)
-                    for opening in (type_, ANY_TYPE)
-                    if (node := self._openings.first(family, opening, head, after))
-                ]
-                if not (found or after):  # No node takes it, until the head or a node changes.
-                    virtual_queues.sleep(type_)
-                nodes += found
-        return min(nodes, key=lambda node: node.name, default=None)
+    def rank(self, request: Amounts, node: Node) -> float:
+        return 0 if self._openings.admits(request, node) else 1
 
-    def _wake_for_changed_nodes(self) -> None:
-        for family, opening in self._openings.changed():
-            types = range(2 * self.levels) if opening == ANY_TYPE else [opening]
-            for queue in self.cluster.queues:
-                self.virtual_queues(queue, family).wake(types)
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        same_type = self.type_of(rival.request, scale) == self.type_of(job.request, scale)
+        return "in its virtual queue" if same_type and rival.order < job.order else None

@@ -3,22 +3,24 @@
 Nothing is kept for a job that is not there. It has the 2/3 guarantee of VQS.
 """
 
-from policies.core.amounts import Amounts
+from policies.core.ahead import largest_first
+from policies.core.amounts import Amounts, Scale
 from policies.core.best_fit import fill
-from policies.core.cluster import Cluster
-from policies.core.model import Node
+from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options
+from policies.core.partition import LARGE, upper_edge
 from policies.core.passes import contenders, nodes_in_order
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.virtual.configured import Configured
-from policies.virtual.partition import LARGE, upper_edge
+from policies.core.virtual.configured import Configured
 
 
 class VirtualQueueBestFit(Configured):
     name = "vqs-bf"
+    takes_any_room = True
 
-    def __init__(self, cluster: Cluster, options: Options) -> None:
+    def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
         self._first_fit = FirstFit(cluster)
 
@@ -33,6 +35,9 @@ class VirtualQueueBestFit(Configured):
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)
+
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        return largest_first(rival, job, scale, self.sizing)
 
     def _top_up(self, queue: Queue, node: Node, type_: int, wanted: int) -> None:
         """Take the largest jobs of a type that fit, until the node runs `wanted` of them."""

@@ -21,3 +21,8 @@ def _student(freedom: int) -> float:
     edges = np.linspace(0, pi / 2, 10_001)
     mass = np.cumsum(np.cos((edges[1:] + edges[:-1]) / 2) ** (freedom - 1))
     return sqrt(freedom) * tan(np.interp(CONFIDENCE, mass / mass[-1], edges[1:]))
+
+
+def with_margin(mean: float, margin: float | None) -> str:
+    digits = 1 if mean < 100 else 0
+    return f"{mean:,.{digits}f}" + ("" if margin is None else f" +/- {margin:,.{digits}f}")

@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 
 from policies.core.cluster import Cluster
+from policies.core.decider import Decider
+from policies.core.errors import PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
-from policies.core.registry import make_policy
-from simulator.workload import Workload, unplaceable
+from policies.core.policy import Policy
+from simulator.workload import Workload, check_order, unplaceable
+from snugfit_common.registry import policy_named
+from snugfit_common.wording import counted
 
 PROGRESS_STEP = 2048  # Jobs started between two reports.
+IDLE_DEADLINES = 1_000_000  # A policy that lets so many pass on idle nodes would never end.
 _NEVER = 1 << 200
 
 
@@ -23,16 +28,23 @@ class Run:
     nodes: list[str | None]
 
 
+def name_of(policy: str | type[Policy]) -> str:
+    return policy if isinstance(policy, str) else policy.name
+
+
 def simulate(
     workload: Workload,
-    policy_name: str,
+    policy: str | type[Policy],
     options: Options | None = None,
     slot: int = 0,
     progress: Callable[[int], object] = lambda started: None,
 ) -> Run:
     """Run until every job has started. With a `slot`, decisions wait for its next multiple."""
+    check_order(workload)
     cluster = Cluster(workload.resources)
-    policy = make_policy(policy_name, cluster, options or Options())
+    policy_name = name_of(policy)
+    policy_class = policy_named(policy) if isinstance(policy, str) else policy
+    decider = Decider(cluster, policy_class, options or Options())
     for name, capacity in workload.nodes.items():
         cluster.set_node(name, capacity)
     specs = workload.jobs
@@ -42,33 +54,39 @@ def simulate(
     departures: list[tuple[int, int, Job]] = []
     coming = next(arrivals, None)
     arrival = _NEVER if coming is None else specs[coming].arrival
-    unreported = 0
+    unreported = idle_deadlines = 0
 
     while coming is not None or cluster.waiting:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
-        if (deadline := policy.next_deadline()) is not None:
+        idle_deadlines = idle_deadlines + 1 if now == _NEVER else 0
+        if (deadline := decider.next_deadline()) is not None:
             now = min(now, deadline)
-        if now == _NEVER:
-            raise RuntimeError(f"{policy_name} left {cluster.waiting} jobs waiting on idle nodes")
+        if now == _NEVER or idle_deadlines > IDLE_DEADLINES:
+            raise PolicyError(
+                f"{policy_name} left {counted(cluster.waiting, 'job')} waiting on idle nodes; "
+                "a policy must start a job on an empty node that fits it"
+            )
         if slot:
             now += -now % slot
 
         while True:
             if departures and departures[0][0] <= now and departures[0][0] <= arrival:
-                cluster.now, _, job = heappop(departures)
+                end, _, job = heappop(departures)
+                cluster.set_time(end)
                 cluster.finish(job)
             elif coming is not None and arrival <= now:
-                spec, cluster.now = specs[coming], arrival
+                spec = specs[coming]
+                cluster.set_time(arrival)
                 cluster.submit(
-                    Job(spec.name, spec.request, arrival, coming, spec.priority, spec.limit)
+                    Job(spec.name, spec.request, arrival, coming, spec.priority, spec.allowed_nodes)
                 )
                 coming = next(arrivals, None)
                 arrival = _NEVER if coming is None else specs[coming].arrival
             else:
                 break
 
-        cluster.now = now
-        for job in policy.decide():
+        cluster.set_time(now)
+        for job in decider.decide():
             assert job.node is not None
             run.starts[job.order], run.nodes[job.order] = now, job.node.name
             heappush(departures, (now + specs[job.order].duration, job.order, job))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from policies.core.errors import InputError
-from policies.core.registry import all_policies, policy_named
+from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -67,9 +67,12 @@ def input_paths() -> list[Path]:
 def parse_policies(text: str | None) -> list[str]:
     """The value of `--policy P,P`. None or `all` is every policy."""
     if text is None or text.strip().lower() == "all":
-        return list(all_policies())
-    names = [name.strip().lower() for name in text.strip(", ").split(",")]
-    return list(dict.fromkeys(policy_named(name).name for name in names))
+        return working_names()
+    typed = [name.strip() for name in text.strip(", ").split(",")]
+    names = [name if name in policy_names() else name.lower() for name in typed]
+    for name in names:
+        policy_named(name)  # So that a wrong one is refused before any run.
+    return list(dict.fromkeys(names))
 
 
 def make_workload(

@@ -1,18 +1,15 @@
 """`snugfit simulate`: replay a workload under each policy, and compare the waits."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
 
-from policies.core.duration import format_seconds
-from policies.core.flags import LIVE_MAX_HOLD, parse_max_hold, parse_time, policy_flags
 from policies.core.options import Options
 from simulator.flags import input_paths, parse_policies, workload_flags
-from simulator.notices import notice
+from snugfit_common.flags import parse_time, policy_flags
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -50,15 +47,22 @@ def simulate(
     report: Path | None,
 ) -> None:
     """Replay jobs under each policy, and compare the waits."""
-    from simulator.compare import as_json, recorded_run, run_policies
-    from simulator.files.output import check_outputs, write_placements
+    from simulator.compare import (
+        as_json,
+        recorded_run,
+        run_policies,
+        settings_in_words,
+        with_default_max_hold,
+    )
+    from simulator.files.placements import write_placements
     from simulator.report.page import write_report
     from simulator.statistics import summarise
     from simulator.table import format_table
+    from snugfit_common.writing import check_outputs
 
     check_outputs({"--placements": placements, "--report": report}, input_paths())
-    if workload.recorded is not None:
-        options = _as_served(options)
+    if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
+        options = with_default_max_hold(options, workload)
     runs = run_policies(workload, policies, options, slot)
     if recorded := recorded_run(workload):
         runs.append(recorded)
@@ -67,25 +71,4 @@ def simulate(
     if placements:
         write_placements(placements, workload, runs)
     if report:
-        write_report(report, workload, runs, summaries, _settings(options, slot))
-
-
-def _settings(options: Options, slot: int) -> str:
-    """The flags that are not at their defaults."""
-    is_set = {
-        f"--size-by {options.size_by}": options.size_by != Options.size_by,
-        f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
-        "--stall": options.stall,
-        f"--max-hold {format_seconds(options.max_hold or 0)}s": options.max_hold is not None,
-        f"--slot {format_seconds(slot)}s": slot > 0,
-    }
-    flags = " ".join(flag for flag in is_set if is_set[flag])
-    return flags and f"with {flags}"
-
-
-def _as_served(options: Options) -> Options:
-    """A recording asks what `serve` would have done, so it gets the default of `serve`."""
-    if click.get_current_context().get_parameter_source("max_hold") != ParameterSource.DEFAULT:
-        return options
-    notice(f"these jobs were recorded, so --max-hold is {LIVE_MAX_HOLD}, as in `snugfit serve`")
-    return replace(options, max_hold=parse_max_hold(LIVE_MAX_HOLD))
+        write_report(report, workload, runs, summaries, settings_in_words(options, slot))

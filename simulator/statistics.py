@@ -1,5 +1,6 @@
 """The figures of one run. docs/simulator.md defines each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import ceil, sqrt
@@ -7,8 +8,9 @@ from math import ceil, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.core.amounts import PODS, SECOND, most, scale_of
+from policies.core.amounts import PODS, SECOND, Amounts, most, scale_of
 from simulator.engine import Run
+from simulator.figures import Summary
 from simulator.workload import Workload
 
 Floats = NDArray[np.float64]
@@ -17,24 +19,6 @@ LARGE_SHARE = 0.05
 GROWTH = 1.5  # The last quarter's queue over the first half's. Steady growth gives 3.5.
 CHANCE = 2.5  # In square roots of the jobs. Stable queues near their limit ended at up to 2.3.
 SMALL_QUEUE = 10
-
-
-@dataclass(frozen=True)
-class Summary:
-    """Waits are in seconds."""
-
-    policy: str
-    jobs: int
-    unplaceable: int
-    mean_wait: float = 0.0
-    size_weighted_wait: float = 0.0
-    p99_wait: float = 0.0
-    large_p99_wait: float = 0.0
-    max_wait: float = 0.0
-    mean_queue: float = 0.0
-    utilisation: float = 0.0
-    makespan: float = 0.0
-    unstable: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,7 +37,7 @@ class Started:
         starts = np.array([start for start in run.starts if start is not None], dtype=object)
         arrivals = np.array([job.arrival for job in jobs], dtype=object)
         shared = len(workload.resources) - (PODS in workload.resources)
-        size = cache(scale_of(most(*workload.nodes.values()), shared).dominant_share)
+        size = sizer(workload)
         pool = np.array(list(workload.nodes.values()), dtype=float).sum(axis=0)[:shared]
         requests = np.array([job.request for job in jobs], dtype=float)[:, :shared]
         return cls(
@@ -67,6 +51,12 @@ class Started:
     def queue_at(self, times: Floats) -> NDArray[np.intp]:
         started = np.searchsorted(np.sort(self.arrivals + self.waits), times, side="right")
         return np.searchsorted(self.arrivals, times, side="right") - started
+
+
+def sizer(workload: Workload) -> Callable[[Amounts], float]:
+    """Gives a request's dominant share of the largest node."""
+    shared = len(workload.resources) - (PODS in workload.resources)
+    return cache(scale_of(most(*workload.nodes.values()), shared).dominant_share)
 
 
 def summarise(workload: Workload, run: Run) -> Summary:

@@ -16,9 +16,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from policies.core.amounts import MEMORY, PODS, SECOND, Amounts, most
-from policies.core.duration import MAX_SECONDS, parse_duration
 from policies.core.errors import InputError
 from simulator.workload import JobSpec, Workload
+from snugfit_common.duration import MAX_SECONDS, parse_duration
 
 WHOLE = 10**9  # A node's capacity where only shares matter, and the grid of uniform sizes.
 MAX_JOBS = 50_000_000
@@ -111,7 +111,7 @@ class Synthetic:
             raise InputError("these jobs would take over a century to arrive; raise the load")
         rows = zip(jobs, (times * SECOND).astype(np.int64).tolist(), lengths, strict=True)
         specs = [
-            JobSpec(f"job-{at}", arrival, length, job.request, job.priority, job.limit)
+            JobSpec(f"job-{at}", arrival, length, job.request, job.priority, job.allowed_nodes)
             for at, (job, arrival, length) in enumerate(rows)
         ]
         return Workload(resources, nodes, specs)

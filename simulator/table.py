@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from statistics import median_low
 
-from simulator.statistics import LARGE_SHARE, Summary
+from simulator.figures import Summary
+from simulator.statistics import LARGE_SHARE
+from snugfit_common.table import aligned
 
 BASELINE = "most-allocated"
 RECORDED = "recorded"  # What the cluster really did, shown as if it were a policy.
@@ -32,18 +34,14 @@ def format_table(summaries: Sequence[Summary]) -> str:
     columns.append(["used", *(f"{summary.utilisation:.1%}" for summary in summaries)])
     columns.append(["", *("unstable" * summary.unstable for summary in summaries)])
 
-    widths = [max(map(len, column)) for column in columns]
-    lines = [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip()
-        for name, *figures in zip(*columns, strict=True)
-    ]
+    table = aligned(list(zip(*columns, strict=True)), figures_right=True)
     notes = []
     if any(format_ratio(summary, baseline, "mean_wait") for summary in summaries):
         notes.append(f"In brackets: the wait as a multiple of {BASELINE}'s. Lower is better.")
         notes.append(f"large p99: among the largest {LARGE_SHARE:.0%} of the jobs.")
     if any(summary.unstable for summary in summaries):
         notes.append(f"unstable: {UNSTABLE}")
-    return "\n".join([*lines, *([""] if notes else []), *notes])
+    return "\n".join([table, *([""] if notes else []), *notes])
 
 
 def baseline_of(summaries: Sequence[Summary]) -> Summary | None:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
 from policies.core.errors import InputError
-from policies.core.model import Limit, Shape
-from simulator.notices import counted, notice, some
+from policies.core.model import AllowedNodes, Shape
+from snugfit_common.wording import counted, notice, some
 
 
 class JobSpec(NamedTuple):
@@ -18,15 +19,30 @@ class JobSpec(NamedTuple):
     duration: int
     request: Amounts
     priority: int = 0
-    limit: Limit = None
+    allowed_nodes: AllowedNodes = None
 
 
 @dataclass(frozen=True)
 class Workload:
+    """Jobs and the nodes to run them on. `snugfit.load_workload` makes one."""
+
     resources: tuple[str, ...]  # In `resource_order`. With a pod count, each job requests one.
     nodes: Mapping[str, Amounts]  # Capacity by name.
     jobs: Sequence[JobSpec]  # In order of arrival.
     recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.
+
+    def __repr__(self) -> str:
+        return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
+
+
+def check_order(workload: Workload) -> None:
+    """A job's position is its age, so jobs out of order would get wrong starts."""
+    for earlier, job in pairwise(workload.jobs):
+        if job.arrival < earlier.arrival:
+            raise InputError(
+                f"the job {job.name[:60]!r} arrives before {earlier.name[:60]!r} but is listed "
+                "after it; sort the jobs by arrival"
+            )
 
 
 def unplaceable(workload: Workload) -> set[int]:
@@ -36,10 +52,12 @@ def unplaceable(workload: Workload) -> set[int]:
         empty.set_node(name, capacity)
 
     @lru_cache(maxsize=1 << 16)
-    def could_hold(request: Amounts, limit: Limit) -> bool:
-        return empty.could_hold(Shape(request, limit, []))
+    def could_hold(request: Amounts, allowed_nodes: AllowedNodes) -> bool:
+        return empty.could_hold(Shape(request, allowed_nodes, []))
 
-    return {at for at, job in enumerate(workload.jobs) if not could_hold(job.request, job.limit)}
+    return {
+        at for at, job in enumerate(workload.jobs) if not could_hold(job.request, job.allowed_nodes)
+    }
 
 
 def without_unplaceable(workload: Workload) -> Workload:

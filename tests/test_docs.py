@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from policies.core.registry import all_policies
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload
 
@@ -26,11 +25,10 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_example_policy_works(monkeypatch):
+def test_the_example_policy_works():
     source = re.search(r"```python\n(.*?)```", (ROOT / "docs/adding-a-policy.md").read_text(), re.S)
     exec(source[1], namespace := {})
-    monkeypatch.setitem(all_policies(), "smallest-first", namespace["SmallestFirst"])
     jobs = [JobSpec(str(size), 0, 5, (size,)) for size in (6, 5, 4, 3)]
 
-    run = simulate(Workload(("memory",), {"a": (10,)}, jobs), "smallest-first")
+    run = simulate(Workload(("memory",), {"a": (10,)}, jobs), namespace["SmallestFirst"])
     assert run.starts == [10, 5, 0, 0]

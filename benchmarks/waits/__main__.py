@@ -11,8 +11,8 @@ from benchmarks.waits.plot import draw
 from benchmarks.waits.runs import Bench
 from benchmarks.waits.workloads import FROM_ALIBABA, traces
 from policies.core.errors import InputError
-from simulator.files.output import check_outputs
-from simulator.notices import notice
+from snugfit_common.wording import notice
+from snugfit_common.writing import check_outputs
 
 PARTS = {
     "suite": targets.suite,

@@ -12,10 +12,11 @@ from unittest.mock import patch
 from tqdm import tqdm
 
 from policies.core.options import Options
-from policies.core.wording import counted
 from simulator.engine import simulate
-from simulator.statistics import Summary, summarise
+from simulator.figures import Summary
+from simulator.statistics import summarise
 from simulator.workload import Workload
+from snugfit_common.wording import counted
 
 SNUG, BASELINE, BEST_FIT = "snug", "most-allocated", "bf-js"
 POLICIES = BASELINE, BEST_FIT, SNUG

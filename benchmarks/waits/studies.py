@@ -17,15 +17,15 @@ HOLDS = 0.125, 0.5, 2, 8  # In mean durations.
 MANY_NODES = 20  # With fewer, one node is too coarse a step.
 WITHOUT = {
     "Nothing": None,
-    "Hold": ("policies.pricing.price.TARGETS", 0),
-    "Backlog and age": ("policies.pricing.demand.URGENCY", 0),
-    "Age alone": ("policies.pricing.demand.AGE", 0),
-    "Convexity": ("policies.pricing.demand.CONVEXITY", 0),
-    "Head": ("policies.pricing.demand.HEAD", 0),
-    "Rivalry": ("policies.pricing.price.RIVALRY", 0),
-    "Stubbornness": ("policies.pricing.price.STUBBORNNESS", 0),
-    "Tightness": ("policies.pricing.price.TIGHTNESS", 0),
-    "All batches but one": ("policies.pricing.batches.BATCHES", 1),
+    "Option value": ("policies.snug.price.TARGETS", 0),
+    "Backlog and age": ("policies.snug.demand.URGENCY", 0),
+    "Age alone": ("policies.snug.demand.AGE", 0),
+    "Convexity": ("policies.snug.demand.CONVEXITY", 0),
+    "Head": ("policies.snug.demand.HEAD", 0),
+    "Rivalry": ("policies.snug.price.RIVALRY", 0),
+    "Stubbornness": ("policies.snug.price.STUBBORNNESS", 0),
+    "Tightness": ("policies.snug.price.TIGHTNESS", 0),
+    "All batches but one": ("policies.snug.batches.BATCHES", 1),
 }
 
 

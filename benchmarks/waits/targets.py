@@ -22,8 +22,8 @@ from benchmarks.waits.figures import (
 )
 from benchmarks.waits.runs import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
 from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes, traces
-from simulator.notices import notice
 from simulator.workload import Workload
+from snugfit_common.wording import notice
 
 Verdicts = list[list[str]]
 

@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.waits.runs import Recipe
 from policies.core.amounts import CPU, MEMORY, SECOND, Amounts, fits
 from simulator.bound.limit import enclose
+from simulator.files.google import read_google
 from simulator.files.load import load_workload
 from simulator.reproduce.experiments import synthetic_experiments
 from simulator.synthetic import Durations, Resampled, Synthetic
-from simulator.traces.google import read_google
 from simulator.workload import JobSpec, Workload
 
 MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
@@ -101,12 +101,18 @@ def with_services(mix: str, pinned: bool, jobs: int, seed: int) -> Workload:
     specs, (whole, _) = workload.jobs, SIZES[mix]
     homes = [name for at, name in enumerate(workload.nodes) for _ in range(at % 5)]
     services = [
-        JobSpec(f"service-{at}", 0, 2 * specs[-1].arrival, (whole // 6,), limit=frozenset([home]))
+        JobSpec(
+            f"service-{at}",
+            0,
+            2 * specs[-1].arrival,
+            (whole // 6,),
+            allowed_nodes=frozenset([home]),
+        )
         for at, home in enumerate(homes)
     ]
     if not pinned:
         services = [
-            service._replace(arrival=job.arrival, limit=None)
+            service._replace(arrival=job.arrival, allowed_nodes=None)
             for service, job in zip(services, specs[::10], strict=False)
         ]
     return replace(workload, jobs=sorted([*services, *specs], key=lambda job: job.arrival))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from policies.core.errors import InputError
-from policies.core.flags import parse_time
-from policies.core.wording import counted
+from snugfit_common.flags import parse_time
+from snugfit_common.wording import counted
 
 if TYPE_CHECKING:
     from extender.recording.folder import Folder
@@ -48,7 +48,7 @@ def record(
     overwrite: bool,
 ) -> None:
     """Save a cluster's pods and nodes as files for `simulate`."""
-    from extender.constraints import parse_selector
+    from extender.kube.constraints import parse_selector
     from extender.recording.folder import Folder
     from extender.recording.history import History
     from extender.recording.notes import Skipped
@@ -79,7 +79,7 @@ def record(
         read_dumps([*dumps, *more_dumps], history, skipped)
         workload = save()
     else:
-        from extender.api import Api
+        from extender.kube.client import Api
         from extender.recording.live import Recorder, stopped_by_signals
 
         recorder = Recorder(Api(kubeconfig), history, skipped)
@@ -98,7 +98,7 @@ def _parse_length(text: str) -> int:
 
 
 def _check_not_empty(history: "History", workload: "Workload") -> None:
-    if history.selector and not history.machines:
+    if history.selector and not history.nodes:
         raise InputError(
             "--node-selector matches no node, so nothing was written; "
             "compare it with `kubectl get nodes --show-labels`"
@@ -111,7 +111,8 @@ def _check_not_empty(history: "History", workload: "Workload") -> None:
 
 
 def _report(history: "History", workload: "Workload", folder: "Folder") -> None:
-    from extender.recording.notes import notice, report
+    from extender.recording.notes import report
+    from snugfit_common.wording import notice
 
     report(workload.tally)
     if history.pool_changed:

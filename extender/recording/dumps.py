@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from extender.facts import Machine, Pod
-from extender.kinds import UNREADABLE, identify
+from extender.kube.decoding import UNREADABLE, identify
+from extender.kube.objects import NodeInfo, Pod
+from extender.kube.schema import NodeObject, PodObject
 from extender.recording.history import History
 from extender.recording.json_documents import CURE, is_json, json_documents
-from extender.recording.notes import Skipped, notice
+from extender.recording.notes import Skipped
 from extender.recording.sightings import Sighting, sight_node, sight_pod
 from extender.recording.text import read_text
 from extender.recording.yaml_documents import yaml_documents
-from extender.schema import NodeObject, PodObject
 from policies.core.errors import InputError
-from policies.core.wording import counted, some
+from snugfit_common.wording import counted, notice, some
 
 
 class _Envelope(msgspec.Struct):
@@ -27,7 +27,7 @@ class _Envelope(msgspec.Struct):
 @dataclass
 class Dump:
     pods: list[Sighting] = field(default_factory=list)
-    nodes: list[Machine] = field(default_factory=list)
+    nodes: list[NodeInfo] = field(default_factory=list)
 
     @property
     def time(self) -> int:

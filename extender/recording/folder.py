@@ -3,64 +3,54 @@
 import csv
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from extender.pod_requests import Requests
+from extender.kube.pod_requests import Requests
 from extender.recording.workload import Job, Workload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
-from policies.core.cell import escape_cell
-from policies.core.duration import format_seconds
 from policies.core.errors import InputError
-from policies.core.flags import refuse_dash
-from policies.core.model import Limit
-from policies.core.quantity import format_amount
+from policies.core.model import AllowedNodes
+from snugfit_common.cell import escape_cell
+from snugfit_common.duration import format_seconds
+from snugfit_common.quantity import format_amount
+from snugfit_common.writing import prepare_folder, replacing
 
 
 class Folder:
     def __init__(self, path: Path, overwrite: bool) -> None:
-        refuse_dash("--out", str(path), "folder")
         self.path, self.jobs, self.nodes = path, path / "jobs.csv", path / "nodes.csv"
-        with self._drafts():
-            for file in (self.jobs, self.nodes):
-                if file.is_dir():
-                    raise InputError(f"{file} is a folder; choose another --out")
-                if os.path.lexists(file) and not overwrite:
-                    raise InputError(f"{file} exists; choose another --out, or add --overwrite")
+        prepare_folder(path, (self.jobs, self.nodes), [])
+        for file in (self.jobs, self.nodes):
+            if os.path.lexists(file) and not overwrite:
+                raise InputError(f"{file} exists; choose another --out, or add --overwrite")
 
     def write(self, workload: Workload) -> None:
-        tables = {self.nodes: _node_rows(workload.nodes), self.jobs: _job_rows(workload.jobs)}
-        with self._drafts() as drafts:
-            for path, rows in tables.items():
-                with (drafts / path.name).open("w", encoding="utf-8", newline="") as file:
-                    csv.writer(file, lineterminator="\n").writerows(rows)
-            for path in tables:
-                (drafts / path.name).replace(path)
-
-    @contextmanager
-    def _drafts(self) -> Iterator[Path]:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            with TemporaryDirectory(prefix=".snugfit-", dir=self.path) as drafts:
-                yield Path(drafts)
-        except OSError as error:
-            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-            raise InputError(
-                f"cannot write in {self.path}: {cause}; choose another --out"
-            ) from None
+        """Both are written before either takes its place, so that they always belong together."""
+        prepare_folder(self.path, (), [])  # It may have been moved away during a long recording.
+        with replacing(self.jobs) as jobs, replacing(self.nodes) as nodes:
+            csv.writer(jobs, lineterminator="\n").writerows(_job_rows(workload.jobs))
+            jobs.flush()
+            csv.writer(nodes, lineterminator="\n").writerows(_node_rows(workload.nodes))
 
 
 def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
-    limited = any(job.limit for job in jobs)
+    restricted = any(job.allowed_nodes for job in jobs)
 
     @cache
-    def names(limit: Limit) -> str:
-        return escape_cell(" ".join(sorted(limit or ())))
+    def names(allowed_nodes: AllowedNodes) -> str:
+        return escape_cell(" ".join(sorted(allowed_nodes or ())))
 
-    yield ["name", "arrival", "duration", *resources, "priority", "started", *["nodes"] * limited]
+    yield [
+        "name",
+        "arrival",
+        "duration",
+        *resources,
+        "priority",
+        "started",
+        *["nodes"] * restricted,
+    ]
     for job in jobs:
         yield [
             escape_cell(job.name),
@@ -69,7 +59,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
             *(format_amount(resource, job.requests.get(resource, 0)) for resource in resources),
             str(job.priority),
             "" if job.started is None else format_seconds(job.started),
-            *[names(job.limit)] * limited,
+            *[names(job.allowed_nodes)] * restricted,
         ]
 
 

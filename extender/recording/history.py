@@ -7,8 +7,8 @@ their order, so pods that followed each other on a node never seem to overlap.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from extender.constraints import CORDON, Selector, matches
-from extender.facts import Machine, Pod
+from extender.kube.constraints import CORDON, Selector, matches
+from extender.kube.objects import NodeInfo, Pod
 from extender.recording.sightings import Sighting
 from policies.core.amounts import SECOND
 
@@ -38,7 +38,7 @@ class History:
         self.ended_before: set[str] = set()  # and those that had finished.
         self.heard_until = 0  # A watch vouches for every pod up to this time.
         self.latest = 0
-        self.machines: dict[str, Machine] = {}  # Every node that was ever in the pool.
+        self.nodes: dict[str, NodeInfo] = {}  # Every node that was ever in the pool.
         self.outside: set[str] = set()  # And those that never were.
         self.left_at: dict[str, int] = {}
         self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
@@ -84,27 +84,27 @@ class History:
             if life.ended is None and uid not in listed and covers(life.pod):
                 life.ended, life.end_unseen = max(life.seen, self.heard_until), True
 
-    def watch_nodes(self, events: Iterable[tuple[bool, Machine]], now: int) -> None:
+    def watch_nodes(self, events: Iterable[tuple[bool, NodeInfo]], now: int) -> None:
         self._nodes_seen = now
         before = self._present.copy()
-        for deleted, machine in events:
-            name = machine.name
-            if not deleted and self._is_in_pool(machine):
-                self._admit(machine)
+        for deleted, info in events:
+            name = info.name
+            if not deleted and self._is_in_pool(info):
+                self._admit(info)
             elif name in self._present:
                 del self._present[name]
                 self.left_at[name] = now
-            elif name not in self.machines:
+            elif name not in self.nodes:
                 self.outside.add(name)
         self.pool_changed |= bool(before) and before != self._present
         if (open_now := sum(self._present.values())) > self._most_open:
             self._most_open, self.fullest = open_now, set(self._present)
 
-    def list_nodes(self, machines: Sequence[Machine], now: int) -> None:
-        gone = self._present.keys() - {machine.name for machine in machines}
+    def list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
+        gone = self._present.keys() - {info.name for info in nodes}
         left_at = dict.fromkeys(gone, max(self._nodes_seen, self.heard_until))
-        departures = [(True, self.machines[name]) for name in gone]
-        self.watch_nodes([*departures, *((False, machine) for machine in machines)], now)
+        departures = [(True, self.nodes[name]) for name in gone]
+        self.watch_nodes([*departures, *((False, info) for info in nodes)], now)
         self.left_at |= left_at
 
     def _update(self, sighting: Sighting, now: int, changed: int) -> Life:
@@ -124,19 +124,19 @@ class History:
         life.pod, life.seen = pod, now
         return life
 
-    def _is_in_pool(self, machine: Machine) -> bool:
+    def _is_in_pool(self, info: NodeInfo) -> bool:
         if self.selector:
-            return matches(self.selector, machine.labels)
-        return not any(taint.key in _CONTROL_PLANE for taint in machine.taints)
+            return matches(self.selector, info.labels)
+        return not any(taint.key in _CONTROL_PLANE for taint in info.taints)
 
-    def _admit(self, machine: Machine) -> None:
-        name = machine.name
-        self._present[name] = CORDON not in machine.taints
+    def _admit(self, info: NodeInfo) -> None:
+        name = info.name
+        self._present[name] = CORDON not in info.taints
         self.outside.discard(name)
         self.left_at.pop(name, None)
         # A node is tainted as it starts, fails or drains. Keep it as it was when most welcoming.
-        if len(machine.taints) <= len(self.machines.get(name, machine).taints):
-            self.machines[name] = machine
+        if len(info.taints) <= len(self.nodes.get(name, info).taints):
+            self.nodes[name] = info
 
 
 def _is_over(pod: Pod) -> bool:

@@ -13,19 +13,20 @@ from typing import Any
 
 from urllib3 import HTTPResponse
 
-from extender.api import Api, ApiError, Lister, Stream, pages
-from extender.facts import Machine
-from extender.journal import log
-from extender.kinds import Kind
+from extender.kube.client import Api, ApiError, Lister, Stream, pages
+from extender.kube.clock import steady_clock
+from extender.kube.decoding import Kind
+from extender.kube.log import log
+from extender.kube.objects import NodeInfo
+from extender.kube.schema import NodeObject, PodObject
+from extender.kube.watch import Watch
 from extender.recording.history import History
-from extender.recording.notes import Skipped, notice
+from extender.recording.notes import Skipped
 from extender.recording.sightings import Sighting, sight_node, sight_pod
-from extender.schema import NodeObject, PodObject
-from extender.service import steady_clock
-from extender.watch import Watch
 from policies.core.amounts import SECOND
-from policies.core.duration import format_seconds
 from policies.core.errors import InputError
+from snugfit_common.duration import format_seconds
+from snugfit_common.wording import notice
 
 TICK = 0.1  # Seconds.
 SAVE_EVERY = 60 * SECOND  # So that even a killed recorder leaves nearly all of its work,
@@ -76,7 +77,7 @@ class Recorder:
             stopped = stop.wait(min(TICK, (end - now) / SECOND))
             before, now = now, steady_clock()
             last = stopped or now >= end
-            is_up, heard = self._pods.feed.down_since is None, self._now()
+            is_up, heard = self._pods.state.down_since is None, self._now()
             self._catch_up()
             if is_up:
                 self._history.heard_until = max(heard, self._history.heard_until)
@@ -122,8 +123,8 @@ class Recorder:
     def _list_pods(self, sightings: Sequence[Sighting], now: int) -> None:
         (self._history.list_pods if self._history.began else self._history.begin)(sightings, now)
 
-    def _list_nodes(self, machines: Sequence[Machine], now: int) -> None:
-        self._history.list_nodes(machines, now)
+    def _list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
+        self._history.list_nodes(nodes, now)
         self._nodes_listed = True
 
 

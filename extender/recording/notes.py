@@ -3,9 +3,7 @@
 from collections import Counter
 from enum import StrEnum
 
-import click
-
-from policies.core.wording import counted
+from snugfit_common.wording import counted, notice
 
 
 class Note(StrEnum):
@@ -16,7 +14,7 @@ class Note(StrEnum):
     END_UNSEEN = "ended at an unknown time: taken to end when last seen"
     BRIEF = "ran for less than a second: given one second"
     NO_REQUESTS = "with no requests: each takes only a place in a node's pod count"
-    LIMIT_DROPPED = "allowed on any node, as the list of theirs is too long: use --node-selector"
+    LIST_DROPPED = "allowed on any node, as the list of theirs is too long: use --node-selector"
     DAEMON = "of a DaemonSet, or static: left out, and taken off their nodes' capacity"
     OTHER_NAMESPACE = "in other namespaces: left out, and their mean use taken off their nodes"
     OTHER_NODES = "on nodes outside the pool: left out"
@@ -34,10 +32,6 @@ class NodeNote(StrEnum):
 
 
 Tally = Counter[Note | NodeNote]
-
-
-def notice(message: str) -> None:
-    click.echo(f"snugfit: {message}", err=True)
 
 
 def report(tally: Tally) -> None:

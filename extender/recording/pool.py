@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from extender.constraints import Constraints
-from extender.facts import Machine, Pod
-from extender.pod_requests import Requests
+from extender.kube.constraints import Constraints
+from extender.kube.objects import NodeInfo, Pod
+from extender.kube.pod_requests import Requests
 from extender.recording.history import History, Life
 from extender.recording.notes import NodeNote, Tally
 from extender.recording.sightings import is_resource
@@ -16,14 +16,14 @@ class Pool:
     def __init__(self, history: History, pods: Sequence[Pod], tally: Tally) -> None:
         self._history = history
         self._allowed: dict[Constraints, frozenset[str]] = {}
-        self._machines = {name: history.machines[name] for name in history.fullest}
+        self._nodes = {name: history.nodes[name] for name in history.fullest}
         self._keep_the_irreplaceable(pods)
         usable = frozenset[str]().union(*map(self._allowed_by, {pod.constraints for pod in pods}))
-        usable |= self._machines.keys() & {pod.node for pod in pods}
+        usable |= self._nodes.keys() & {pod.node for pod in pods}
         self.names = usable if pods else self._allowed_by(Constraints())
         tally[NodeNote.OUTSIDE] = len(history.outside)
-        tally[NodeNote.PASSING] = len(history.machines) - len(self._machines)
-        tally[NodeNote.CLOSED] = len(self._machines) - len(self.names)
+        tally[NodeNote.PASSING] = len(history.nodes) - len(self._nodes)
+        tally[NodeNote.CLOSED] = len(self._nodes) - len(self.names)
 
     def open_to(self, pod: Pod) -> frozenset[str]:
         """The node on which it really ran was open to it then, whatever it is now."""
@@ -52,7 +52,7 @@ class Pool:
         return {
             name: {
                 resource: max(0, amount - taken[name][resource] // span)
-                for resource, amount in self._machines[name].allocatable.items()
+                for resource, amount in self._nodes[name].allocatable.items()
                 if resource == PODS or is_resource(resource)
             }
             for name in sorted(self.names)
@@ -60,20 +60,18 @@ class Pool:
 
     def _allowed_by(self, constraints: Constraints) -> frozenset[str]:
         if constraints not in self._allowed:
-            machines = self._machines.values()
-            self._allowed[constraints] = frozenset(
-                m.name for m in machines if m.allows(constraints)
-            )
+            nodes = self._nodes.values()
+            self._allowed[constraints] = frozenset(m.name for m in nodes if m.allows(constraints))
         return self._allowed[constraints]
 
     def _keep_the_irreplaceable(self, pods: Iterable[Pod]) -> None:
         """A passing node stays if it ran a pod that no other could: the one with GPUs, say."""
         for pod in pods:
-            passing = None if pod.node in self._machines else self._history.machines.get(pod.node)
-            if passing and not any(_could_run(m, pod) for m in self._machines.values()):
-                self._machines[pod.node] = passing
+            passing = None if pod.node in self._nodes else self._history.nodes.get(pod.node)
+            if passing and not any(_could_run(m, pod) for m in self._nodes.values()):
+                self._nodes[pod.node] = passing
 
 
-def _could_run(machine: Machine, pod: Pod) -> bool:
-    fits = all(amount <= machine.allocatable.get(r, 0) for r, amount in pod.requests.items())
-    return fits and machine.allows(pod.constraints)
+def _could_run(info: NodeInfo, pod: Pod) -> bool:
+    fits = all(amount <= info.allocatable.get(r, 0) for r, amount in pod.requests.items())
+    return fits and info.allows(pod.constraints)

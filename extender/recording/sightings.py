@@ -5,12 +5,12 @@ import re
 from msgspec import Struct
 from msgspec.structs import replace
 
-from extender.facts import Machine, Pod, read_machine, read_pod
-from extender.schema import NodeObject, PodObject
+from extender.kube.objects import NodeInfo, Pod, read_node, read_pod
+from extender.kube.schema import NodeObject, PodObject
 from policies.core.amounts import SECOND
-from policies.core.duration import MAX_SECONDS
 from policies.core.errors import InputError
-from policies.core.quantity import MAX_AMOUNT
+from snugfit_common.duration import MAX_SECONDS
+from snugfit_common.quantity import MAX_AMOUNT
 
 MIRROR = "kubernetes.io/config.mirror"  # The kubelet's mark on its copy of a static pod.
 
@@ -54,10 +54,10 @@ def sight_pod(found: PodObject) -> Sighting:
     return Sighting(pod, max(filter(None, times), default=0))
 
 
-def sight_node(found: NodeObject) -> Machine:
-    machine = read_machine(found)
-    _check_name(machine.name)
-    return machine
+def sight_node(found: NodeObject) -> NodeInfo:
+    info = read_node(found)
+    _check_name(info.name)
+    return info
 
 
 def is_resource(name: str) -> bool:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from statistics import median_low
 from typing import NamedTuple
 
-from extender.pod_requests import Requests
+from extender.kube.pod_requests import Requests
 from extender.recording.history import History, Life
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import Pool
 from policies.core.amounts import SECOND
-from policies.core.model import Limit
+from policies.core.model import AllowedNodes
 
 # Lists of nodes, in characters: well within what the simulator reads of a line and of a file.
-MAX_LIMIT, MAX_LIMITS = 1_000_000, 1 << 28
+MAX_LIST, MAX_LISTS = 1_000_000, 1 << 28
 
 
 class Job(NamedTuple):
@@ -24,7 +24,7 @@ class Job(NamedTuple):
     started: int | None
     priority: int
     requests: Requests
-    limit: Limit
+    allowed_nodes: AllowedNodes
 
 
 @dataclass
@@ -42,7 +42,7 @@ def workload_of(history: History, namespaces: Collection[str] = ()) -> Workload:
     pool = Pool(history, [life.pod for life in sorts[None]], tally)
     lives: list[Life] = []
     for life in sorts.pop(None):
-        has_a_node = not history.machines or pool.open_to(life.pod)
+        has_a_node = not history.nodes or pool.open_to(life.pod)
         (lives if has_a_node else sorts[Note.NO_NODE]).append(life)
     tally.update({note: len(left_out) for note, left_out in sorts.items() if note})
 
@@ -83,12 +83,12 @@ def _jobs(
     typical, began = _TypicalDurations(lives, history.end), history.began or origin
     names = Counter[str]()
     for life in lives:
-        pod, limit = life.pod, pool.open_to(life.pod)
+        pod, allowed_nodes = life.pod, pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
         if pod.uid in history.residents:
             tally[Note.RUNNING_BEFORE] += 1
             arrival = started = origin
-            limit = frozenset([pod.node]) if pod.node in pool.names else limit
+            allowed_nodes = frozenset([pod.node]) if pod.node in pool.names else allowed_nodes
         elif _arrival(life) < began:
             tally[Note.WAITING_BEFORE] += 1
         duration = (life.ended or history.end) - started if started else typical.of(life)
@@ -103,7 +103,7 @@ def _jobs(
             started=started - origin if started else None,
             priority=pod.priority,
             requests=pod.requests,
-            limit=limit if len(limit) < len(pool.names) else None,
+            allowed_nodes=allowed_nodes if len(allowed_nodes) < len(pool.names) else None,
         )
 
 
@@ -135,16 +135,16 @@ class _TypicalDurations:
 
 def _within_bounds(jobs: list[Job], tally: Tally) -> list[Job]:
     """Give up the longest lists of nodes, which rule out the least, until the rest can be read."""
-    uses = Counter(job.limit for job in jobs if job.limit)
-    kept: set[Limit] = {None}
+    uses = Counter(job.allowed_nodes for job in jobs if job.allowed_nodes)
+    kept: set[AllowedNodes] = {None}
     total = 0
-    for limit in sorted(uses, key=_length):
-        total += uses[limit] * _length(limit)
-        if _length(limit) > MAX_LIMIT or total > MAX_LIMITS:
-            tally[Note.LIMIT_DROPPED] += uses[limit]
+    for allowed_nodes in sorted(uses, key=_length):
+        total += uses[allowed_nodes] * _length(allowed_nodes)
+        if _length(allowed_nodes) > MAX_LIST or total > MAX_LISTS:
+            tally[Note.LIST_DROPPED] += uses[allowed_nodes]
         else:
-            kept.add(limit)
-    return [job if job.limit in kept else job._replace(limit=None) for job in jobs]
+            kept.add(allowed_nodes)
+    return [job if job.allowed_nodes in kept else job._replace(allowed_nodes=None) for job in jobs]
 
 
 def _length(names: Iterable[str]) -> int:

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from extender.facts import Pod
-from extender.service import Extender
+from extender.kube.objects import Pod
+from extender.scheduling.extender import Extender
 from extender.status import words
 from extender.status.snapshot import Room
 from extender.status.survey import Survey
@@ -55,8 +55,8 @@ class NodeList:
         self.skyline = self._skyline(rooms) if self.pages > 1 else []
 
         rooms = rooms[(self.choice.page - 1) * PER_PAGE :][:PER_PAGE]
-        with extender.reading() as books:
-            residents, reserved = books.pool.residents, books.assignments.reserved
+        with extender.reading() as cache:
+            residents, reserved = cache.pool.residents, cache.assignments.reserved
             pods = [
                 [*residents.get(r.name, {}).values(), *(t.pod for t in reserved.get(r.name, ()))]
                 for r in rooms
@@ -96,7 +96,7 @@ class NodeList:
                 start += width
         left = room.free[self._at]
         free = f"{words.amount(resource, left)} free" if left > 0 else "full" if whole else "none"
-        notes = [taint.key.rpartition("/")[2] for taint in room.machine.taints]
+        notes = [taint.key.rpartition("/")[2] for taint in room.info.taints]
         if active := survey.plans.configurations.get(room.name):
             notes.append(words.configuration(active))
         kept_for = survey.plans.kept_for.get(room.name)

@@ -1,28 +1,30 @@
 """The Prometheus metrics that describe the present. They are worked out once for each scrape."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from prometheus_client.core import GaugeMetricFamily, InfoMetricFamily, Metric
-from prometheus_client.registry import Collector
+from prometheus_client.registry import Collector, CollectorRegistry
 
+from extender.scheduling.extender import Extender
 from extender.status import words
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
-if TYPE_CHECKING:
-    from extender.service import Extender
-
 NAMED_PODS = 5  # The most pods that one scrape names in a label.
+
+
+def all_metrics(extender: Extender) -> CollectorRegistry:
+    """The extender's own counts, and the gauges."""
+    registry = CollectorRegistry()
+    registry.register(extender.metrics.registry)
+    registry.register(Gauges(extender))
+    return registry
 
 
 class Gauges(Collector):
     def __init__(self, extender: Extender) -> None:
         self._extender = extender
-        self._started_at = extender.clock()
 
     def collect(self) -> Iterator[Metric]:
         survey = Survey(self._extender)
@@ -35,11 +37,9 @@ class Gauges(Collector):
         about = {"policy": settings.policy, "mode": "advise" if settings.advise else "enforce"}
         yield InfoMetricFamily("snugfit", "The policy and the mode.", about)
         yield _gauge("leader", "1 if this replica decides, 0 if it stands by.", extender.leading)
-        feeds = {"pods": extender.pods, "nodes": extender.nodes, "leases": extender.lease}
         ages = {
-            kind: (extender.clock() - max(feed.heard_at, self._started_at)) / SECOND
-            for kind, feed in feeds.items()
-            if feed
+            kind: (extender.clock() - max(state.heard_at, extender.started_at)) / SECOND
+            for kind, state in extender.watches.items()
         }
         yield _gauges("watch_age_seconds", "Time since the API server was heard.", "kind", ages)
 

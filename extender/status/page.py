@@ -6,14 +6,13 @@ from urllib.parse import urlencode
 
 from flask import render_template, request
 
-from extender.metrics import FailOpen
-from extender.service import Extender
+from extender.scheduling.extender import Extender
+from extender.scheduling.metrics import FailOpen, Outcome
 from extender.status import words
 from extender.status.bars import SORTS, Choice, NodeList
-from extender.status.explain import explain
+from extender.status.explain.answer import explain
 from extender.status.snapshot import Waiter
 from extender.status.survey import BY_HALVES, Size, Survey
-from extender.ticket import Outcome
 
 DECISIONS = 9
 OLDEST = 2  # Pods named for each size class.

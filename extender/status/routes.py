@@ -3,8 +3,8 @@
 import msgspec
 from flask import Blueprint, Response
 
-from extender.service import Extender
-from extender.status.explain import explain
+from extender.scheduling.extender import Extender
+from extender.status.explain.answer import explain
 from extender.status.page import render_page
 
 # Users name the pods. Should a name ever get past the escaping, it could neither run nor load.

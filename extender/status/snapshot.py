@@ -1,27 +1,20 @@
-"""Copies of the books, so that a reader does its sums outside the lock that `filter` needs."""
-
-from __future__ import annotations
+"""Copies of the cache, so that a reader does its sums outside the lock that `filter` needs."""
 
 import time
 from functools import cached_property
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from extender.books import Books
-from extender.facts import Machine, Pod
-from extender.pod_requests import Requests
-from extender.tuples import allocatable_of, as_amounts, job_request
+from extender.kube.objects import NodeInfo, Pod
+from extender.kube.pod_requests import Requests
+from extender.scheduling.cache import Cache
+from extender.scheduling.extender import Extender
+from extender.scheduling.pool import allocatable_of, as_amounts, job_request
 from policies.core.amounts import Amounts
-from policies.core.model import Limit
-from policies.core.options import MIN_LEVELS, Options
-from policies.core.policy import Policy
-from policies.virtual.configured import Configured
-from policies.virtual.partition import Configuration
-
-if TYPE_CHECKING:
-    from extender.service import Extender
+from policies.core.model import AllowedNodes
+from policies.core.partition import Configuration
 
 TURN = 0.001  # Seconds for which a walk over the nodes holds the lock, and then leaves it alone.
 
@@ -32,7 +25,7 @@ class Room(Struct, frozen=True, gc=False):
     """A node. Its `capacity` is what pods that the policy does not place leave of `allocatable`."""
 
     name: str
-    machine: Machine
+    info: NodeInfo
     allocatable: Amounts
     capacity: Amounts
     free: Amounts
@@ -46,7 +39,7 @@ class Room(Struct, frozen=True, gc=False):
 class Waiter(Struct, frozen=True, gc=False):
     pod: Pod
     request: Amounts | None  # None if it has no size, or wants what no node lists.
-    limit: Limit  # Known only while it is queued.
+    allowed_nodes: AllowedNodes  # Known only while it is queued.
     arrival: int
     order: int
     queued: bool  # The policy has it.
@@ -55,21 +48,23 @@ class Waiter(Struct, frozen=True, gc=False):
 class Snapshot:
     """Make it under the lock, where it only copies columns, and read its rows outside."""
 
-    def __init__(self, books: Books, now: int) -> None:
-        pool, cluster = books.pool, books.pool.cluster
+    def __init__(self, cache: Cache, now: int) -> None:
+        pool, cluster = cache.pool, cache.pool.cluster
         self.now = now
         self.settings = pool.settings
         self.resources = cluster.resources
         self.shared = cluster.shared
         self.outside = len(pool.outside)
         self.sizing = pool.policy.sizing  # `size` and `whole` read nothing that changes.
-        self.levels = _levels(pool.policy)
-        self.reserved = sum(map(len, books.assignments.reserved.values()))
+        self.why_ahead = pool.policy.why_ahead  # Nor does this.
+        self.levels = pool.policy.virtual_levels()
+        self.takes_any_room = pool.policy.takes_any_room
+        self.reserved = sum(map(len, cache.assignments.reserved.values()))
         self.running = cluster.running - self.reserved
-        self._machines = pool.machines.copy()
+        self._infos = pool.nodes.copy()
         self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
-        self._tickets = _columns(
-            books.assignments.tickets, "pod", "job", "node", "arrival", "order"
+        self._pending = _columns(
+            cache.assignments.pending, "pod", "job", "node", "arrival", "order"
         )
 
     @cached_property
@@ -77,19 +72,19 @@ class Snapshot:
         """In order of name."""
         rooms = []
         for name, capacity, free in sorted(zip(*self._nodes, strict=True)):
-            machine = self._machines[name]
-            allocatable = allocatable_of(self.resources, machine)
-            rooms.append(Room(name, machine, allocatable, capacity, free))
+            info = self._infos[name]
+            allocatable = allocatable_of(self.resources, info)
+            rooms.append(Room(name, info, allocatable, capacity, free))
         return rooms
 
     @cached_property
     def waiters(self) -> list[Waiter]:
         """Our pods that have no room yet, in the order in which we heard of them."""
         return [
-            Waiter(pod, job.request, job.limit, arrival, order, True)
+            Waiter(pod, job.request, job.allowed_nodes, arrival, order, True)
             if job
             else Waiter(pod, self._request(pod), None, arrival, order, False)
-            for pod, job, node, arrival, order in zip(*self._tickets, strict=True)
+            for pod, job, node, arrival, order in zip(*self._pending, strict=True)
             if not node
         ]
 
@@ -97,7 +92,7 @@ class Snapshot:
     def assigned(self) -> dict[str, list[Pod]]:
         """By node, the pods that have room there and are not yet bound."""
         assigned: dict[str, list[Pod]] = {}
-        for pod, _, node, _, _ in zip(*self._tickets, strict=True):
+        for pod, _, node, _, _ in zip(*self._pending, strict=True):
             if node:
                 assigned.setdefault(node, []).append(pod)
         return assigned
@@ -120,29 +115,22 @@ def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
     """Only the live policy can say, and it may be slow, so take turns at the lock."""
     plans, unread = Plans({}, {}), rooms[::-1]
     while unread:
-        with extender.reading() as books:
-            policy, nodes = books.pool.policy, books.pool.cluster.nodes
-            configured = policy if isinstance(policy, Configured) else None
+        with extender.reading() as cache:
+            policy, nodes = cache.pool.policy, cache.pool.cluster.nodes
             until = time.monotonic() + TURN
             while unread:
                 room = unread.pop()
                 if node := nodes.get(room.name):
                     job = None if room.is_full else policy.kept_for(node)
-                    if job and (ticket := books.assignments.tickets.get(job.name)):
-                        plans.kept_for[node.name] = ticket.pod
-                    if configured and (active := configured.active(node)):
+                    if job and (pending := cache.assignments.pending.get(job.name)):
+                        plans.kept_for[node.name] = pending.pod
+                    if active := policy.configuration_of(node):
                         plans.configurations[node.name] = active
                 if time.monotonic() > until:
                     break
         if unread:
             time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
     return plans
-
-
-def _levels(policy: Policy) -> int:
-    if isinstance(policy, Configured):
-        return policy.levels
-    return policy.options.levels or Options().levels or MIN_LEVELS
 
 
 def _columns(rows: dict[str, Any], *fields: str) -> list[list[Any]]:

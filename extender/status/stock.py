@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 
 from policies.core.amounts import Amounts, fits
-from policies.core.index import Shelf
+from policies.core.index import SortedEntries
 
 
 class Stock:
     def __init__(self, stock: Iterable[Amounts]) -> None:
-        self._shelf = Shelf[None]()
+        self._sorted = SortedEntries[None]()
         last = None
         for amounts in sorted(stock, reverse=True):
             if last is None or not fits(amounts, last):  # Most are covered by a larger neighbour.
-                self._shelf.add((amounts[0], amounts, amounts, None))
+                self._sorted.add((amounts[0], amounts, amounts, None))
                 last = amounts
 
     def covers(self, need: Amounts) -> bool:
         """Whether any one entry has enough of every resource."""
-        return any(self._shelf.covering(need, (need[0],)))
+        return any(self._sorted.covering(need, (need[0],)))

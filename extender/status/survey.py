@@ -1,21 +1,16 @@
 """The figures that the gauges and the status page share: the queue by size, and the room by use."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from enum import StrEnum
 from functools import cached_property
 from operator import neg
-from typing import TYPE_CHECKING
 
+from extender.scheduling.extender import Extender
 from extender.status.snapshot import Snapshot, Waiter, read_plans
 from extender.status.stock import Stock
 from policies.core.amounts import Amounts, most, scale_of
-from policies.core.model import Limit
-
-if TYPE_CHECKING:
-    from extender.service import Extender
+from policies.core.model import AllowedNodes
 
 
 class Size(StrEnum):
@@ -35,8 +30,8 @@ BY_HALVES = Size.HUGE, Size.LARGE, Size.MEDIUM, Size.SMALL, Size.TINY
 
 class Survey:
     def __init__(self, extender: Extender) -> None:
-        with extender.reading() as books:
-            self.snapshot = snapshot = Snapshot(books, extender.clock())
+        with extender.reading() as cache:
+            self.snapshot = snapshot = Snapshot(cache, extender.clock())
         self.plans = read_plans(extender, snapshot.rooms)
         nothing = (0,) * len(snapshot.resources)
         largest = most(nothing, *{room.allocatable for room in snapshot.rooms})
@@ -50,13 +45,13 @@ class Survey:
     @cached_property
     def queue(self) -> dict[Size, list[Waiter]]:
         sizes = {
-            (request, limit): self.size_of(request)
-            for limit, requests in self._placeable.items()
+            (request, allowed_nodes): self.size_of(request)
+            for allowed_nodes, requests in self._placeable.items()
             for request in requests
         }
         queue: dict[Size, list[Waiter]] = {size: [] for size in Size}
         for waiter in self.snapshot.waiters:
-            size = sizes.get((waiter.request or (), waiter.limit))
+            size = sizes.get((waiter.request or (), waiter.allowed_nodes))
             if size is None:
                 sized = self.snapshot.settings.has_size(waiter.pod)
                 size = Size.UNPLACEABLE if sized else Size.UNSIZED
@@ -67,9 +62,9 @@ class Survey:
     def stranded(self) -> set[str]:
         """The nodes whose free room fits no waiting pod. With nobody waiting, nothing is lost."""
         names = set(self._by_name) if any(self._placeable.values()) else set()
-        for limit, requests in self._placeable.items():
+        for allowed_nodes, requests in self._placeable.items():
             smallest = Stock(tuple(map(neg, request)) for request in requests)
-            for name in list(names if limit is None else names.intersection(limit)):
+            for name in list(names if allowed_nodes is None else names.intersection(allowed_nodes)):
                 if smallest.covers(tuple(map(neg, self._by_name[name].free))):
                     names.remove(name)
         return names
@@ -96,15 +91,19 @@ class Survey:
         return {r: sum(room.allocatable[at] for room in rooms) for at, r in enumerate(shares)}
 
     @cached_property
-    def _placeable(self) -> dict[Limit, list[Amounts]]:
+    def _placeable(self) -> dict[AllowedNodes, list[Amounts]]:
         """The distinct requests that some node could hold, by the nodes that they may use."""
-        requests: defaultdict[Limit, set[Amounts]] = defaultdict(set)
+        requests: defaultdict[AllowedNodes, set[Amounts]] = defaultdict(set)
         for waiter in self.snapshot.waiters:
             if waiter.request:
-                requests[waiter.limit].add(waiter.request)
+                requests[waiter.allowed_nodes].add(waiter.request)
         placeable = {}
-        for limit, wanted in requests.items():
-            names = self._by_name.keys() if limit is None else self._by_name.keys() & limit
+        for allowed_nodes, wanted in requests.items():
+            names = (
+                self._by_name.keys()
+                if allowed_nodes is None
+                else self._by_name.keys() & allowed_nodes
+            )
             nodes = Stock({self._by_name[name].allocatable for name in names})
-            placeable[limit] = list(filter(nodes.covers, wanted))
+            placeable[allowed_nodes] = list(filter(nodes.covers, wanted))
         return placeable

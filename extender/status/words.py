@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from policies.core.amounts import CPU, PODS, SECOND, resource_order
-from policies.core.quantity import format_amount, is_bytes
-from policies.virtual.partition import LARGE, Configuration, upper_edge
+from policies.core.amounts import CPU, PODS, SECOND, is_bytes, resource_order
+from policies.core.partition import LARGE, Configuration, upper_edge
+from snugfit_common.quantity import format_amount
+from snugfit_common.wording import counted
 
 NAMED = 3  # A longer list ends in "and 12 more".
 
@@ -22,7 +23,7 @@ def amount(resource: str, value: int) -> str:
 
 def amounts(values: Mapping[str, int]) -> str:
     parts = [
-        count(values[r], "pod slot") if r == PODS else f"{amount(r, values[r])} {r}"
+        counted(values[r], "pod slot") if r == PODS else f"{amount(r, values[r])} {r}"
         for r in resource_order(values)
     ]
     return listing(parts, len(parts))
@@ -38,10 +39,6 @@ def age(nanos: int) -> str:
 
 def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.095 else f"{share:.0%}"
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def listing(names: Sequence[str], named: int = NAMED) -> str:

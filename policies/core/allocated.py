@@ -6,17 +6,18 @@ allocated(job, node) = mean over the node's resources of (in use + request) / ca
 from functools import cached_property
 from typing import ClassVar
 
-from policies.core.amounts import Amounts
-from policies.core.cluster import Cluster
-from policies.core.model import Node
+from policies.core.ahead import oldest_first
+from policies.core.amounts import Amounts, Scale
+from policies.core.model import Job, Node
 from policies.core.node_search import Scored
 from policies.core.passes import place_oldest_first
 from policies.core.policy import Policy
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
 
 class ByAllocatedShare(Scored):
-    def __init__(self, cluster: Cluster, sign: int) -> None:
+    def __init__(self, cluster: PolicyCluster, sign: int) -> None:
         super().__init__(cluster)
         self._sign = sign
 
@@ -40,12 +41,16 @@ def _in_use(node: Node) -> int:
 
 class Allocated(Policy):
     sign: ClassVar[int]  # 1 prefers the lowest score, -1 the highest.
+    takes_any_room = True
 
     def schedule(self, queue: Queue) -> None:
         place_oldest_first(self.cluster, queue, self._search)
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._search.rank(request, node)
+
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        return oldest_first(rival, job)
 
     @cached_property
     def _search(self) -> ByAllocatedShare:

@@ -19,6 +19,10 @@ def resource_order(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(set(names), key=lambda name: (name != MEMORY, name == PODS, name)))
 
 
+def is_bytes(resource: str) -> bool:
+    return resource in (MEMORY, "ephemeral-storage") or resource.startswith("hugepages-")
+
+
 def fits(request: Amounts, room: Amounts) -> bool:
     return all(map(le, request, room))
 

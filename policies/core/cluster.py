@@ -1,25 +1,25 @@
 """The one owner of the queue and the free room.
 
-The extender and the simulator report facts to it; a policy reads it and calls `place`.
+Its driver, the extender or the simulator, reports facts to it. A policy gets the few methods that
+`PolicyCluster` lists and describes.
 """
 
 from collections.abc import Sequence
 from functools import reduce
 from math import log2
-from typing import TypeVar
 
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
+from policies.core.errors import PolicyError
 from policies.core.index import Index, View
 from policies.core.model import Family, Job, Node, Shape
+from policies.core.policy_cluster import V
 from policies.core.queue import Queue
-
-V = TypeVar("V", bound=View[Node])
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
 IDLE_QUEUES_KEPT = 8  # An empty queue keeps its indexes, unless there are many priorities.
 
 
-class PlacementError(Exception):
+class PlacementError(PolicyError):
     """A policy asked for a placement that is not possible."""
 
 
@@ -40,33 +40,38 @@ class Observer:
 
 
 class Cluster:
+    """Every job waits in a queue or has room on a node. Only these methods move it."""
+
     def __init__(self, resources: Sequence[str]) -> None:
         self.resources = tuple(resources)
-        self.shared = len(resources) - (resources[-1] == PODS)  # How many resources are shares.
+        self.shared = len(resources) - (resources[-1] == PODS)
         self.now = 0
         self.nodes: dict[str, Node] = {}
         self.families: dict[tuple[int, ...], Family] = {}
-        self.largest: Scale = scale_of((0,) * len(resources), self.shared)  # Bounds every node.
-        self.queues: list[Queue] = []  # Highest priority first.
+        self.largest: Scale = scale_of((0,) * len(resources), self.shared)
+        self.queues: list[Queue] = []
         self.waiting = 0
         self.running = 0
         self.stalled: dict[Node, None] = {}
-        self.observer = Observer()
         # Since the last decision:
         self.changed = False
-        self.freed: dict[Node, None] = {}  # Nodes that may have gained room.
+        self.freed: dict[Node, None] = {}
         self.queued: list[Job] = []
-        self.placed: list[Job] = []
 
+        self._observer = Observer()
+        self._placed: list[Job] = []
         self._queue_of: dict[int, Queue] = {}
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
 
-    # Facts about jobs.
+    # For the driver: the time, and facts about jobs.
+
+    def set_time(self, now: int) -> None:
+        self.now = now
 
     def submit(self, job: Job) -> None:
         self.requeue(job)
-        self.observer.job_arrived(job)
+        self._observer.job_arrived(job)
 
     def requeue(self, job: Job) -> None:
         """Queue a job again, with the age that it had."""
@@ -87,10 +92,10 @@ class Cluster:
         elif job.node is not None:
             self._vacate(job, job.node)
 
-    def adopt(self, job: Job, node: Node) -> None:
-        """Record a job that someone else placed, whether or not it fits."""
+    def adopt(self, job: Job, node: Node, start: int | None = None) -> None:
+        """Record a job that someone else placed, now or at `start`, whether or not it fits."""
         self.withdraw(job)
-        self._occupy(job, node)
+        self._occupy(job, node, self.now if start is None else start)
         if min(node.free) < 0:
             self._recount(node)
 
@@ -99,9 +104,13 @@ class Cluster:
         assert node is not None
         self._vacate(job, node)
         self.changed = True
-        self.observer.job_finished(job, node)
+        self._observer.job_finished(job, node)
 
-    # Facts about nodes.
+    def forget_allowed_nodes(self, job: Job) -> None:
+        """A job that has its node need not keep a long list of others alive."""
+        job.allowed_nodes = None
+
+    # For the driver: facts about nodes.
 
     def set_node(self, name: str, capacity: Amounts) -> Node:
         """Add a node, or change its capacity."""
@@ -119,13 +128,6 @@ class Cluster:
         self.reopen(node)
         return node
 
-    def reopen(self, node: Node) -> None:
-        """The node may suit waiting jobs that it did not suit before."""
-        self.touch(node)
-        self.changed = True
-        if self.waiting:
-            self.freed[node] = None
-
     def remove_node(self, name: str) -> None:
         """Forget a node and the jobs on it."""
         node = self.nodes.pop(name)
@@ -136,23 +138,17 @@ class Cluster:
         for view in self._views:
             view.drop(node)
         self.changed = True
-        self.observer.node_removed(node)
+        self._observer.node_removed(node)
 
     def free_all(self) -> None:
         """Have every node choose among the waiting jobs, as when we take over a backlog."""
         self.freed.update(dict.fromkeys(self.nodes.values()))
         self.changed = True
 
-    # What a policy may do and ask.
+    # For the driver: decisions, which `Decider` takes.
 
-    def place(self, job: Job, node: Node) -> None:
-        if job.shape is None:
-            raise PlacementError(f"{job.name} is not waiting")
-        if not node.has_room_for(job):
-            raise PlacementError(f"{job.name} does not fit on {node.name}")
-        self._dequeue(job)
-        self._occupy(job, node)
-        self.placed.append(job)
+    def set_observer(self, observer: Observer) -> None:
+        self._observer = observer
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
         """A stalled node is left out of searches for room. Its stall ends when it empties."""
@@ -163,28 +159,58 @@ class Cluster:
             del self.stalled[node]
         self.touch(node)
 
+    def forget_changes(self) -> None:
+        self.changed = False
+        self.freed.clear()
+        self.queued.clear()
+        for queue in self.queues:
+            queue.forget_changes()
+        if len(self.queues) > IDLE_QUEUES_KEPT:
+            self.queues = [queue for queue in self.queues if queue.shapes]
+            self._queue_of = {queue.priority: queue for queue in self.queues}
+
+    def take_placed(self) -> list[Job]:
+        placed, self._placed = self._placed, []
+        return placed
+
+    # For a policy too.
+
+    def place(self, job: Job, node: Node) -> None:
+        if job.shape is None:
+            raise PlacementError(f"{job.name} is not waiting")
+        if not node.has_room_for(job):
+            raise PlacementError(f"{job.name} does not fit on {node.name}")
+        self._dequeue(job)
+        self._occupy(job, node, self.now)
+        self._placed.append(job)
+
+    def reopen(self, node: Node) -> None:
+        self.touch(node)
+        self.changed = True
+        if self.waiting:
+            self.freed[node] = None
+
+    def request_decision(self) -> None:
+        self.changed = True
+
     def freed_nodes(self) -> list[Node]:
-        """The nodes that may have gained room and take jobs, in name order."""
         nodes = [node for node in self.freed if not node.stalled]
         if len(nodes) > 1:
             nodes.sort(key=lambda node: node.name)
         return nodes
 
     def could_hold(self, job: Job | Shape) -> bool:
-        """Whether any node would fit the job if it were empty."""
         if self._by_capacity is None:
             self._by_capacity = self.watch(Index[Node](lambda n: (0, n.name, n.capacity, n)))
         return any(entry[3].allows(job) for entry in self._by_capacity.covering(job.request))
 
     def outranked(self, queue: Queue, node: Node) -> bool:
-        """Whether a job of higher priority fits the node. Kubernetes would evict for that job."""
         return any(
             other.priority > queue.priority and other.oldest(node, node.free)
             for other in self.queues
         )
 
     def watch(self, view: V) -> V:
-        """Keep a view of the nodes up to date from now on."""
         view.stale.update(dict.fromkeys(self.nodes.values()))
         self._views.append(view)
         return view
@@ -193,22 +219,12 @@ class Cluster:
         for view in self._views:
             view.stale[node] = None
 
-    def forget_changes(self) -> None:
-        self.changed = False
-        self.freed.clear()
-        self.queued.clear()
-        for queue in self.queues:
-            queue.new.clear()
-        if len(self.queues) > IDLE_QUEUES_KEPT:
-            self.queues = [queue for queue in self.queues if queue.shapes]
-            self._queue_of = {queue.priority: queue for queue in self.queues}
-
     def _dequeue(self, job: Job) -> None:
         self._queue_of[job.priority].remove(job)
         self.waiting -= 1
 
-    def _occupy(self, job: Job, node: Node) -> None:
-        job.node, job.start = node, self.now
+    def _occupy(self, job: Job, node: Node, start: int) -> None:
+        job.node, job.start = node, start
         node.jobs[job] = None
         node.free = minus(node.free, job.request)
         self.running += 1
@@ -253,4 +269,4 @@ class Cluster:
         if not node.family.members:
             del self.families[self._family_key(node.capacity)]
             for queue in self.queues:
-                queue.views.pop(node.family, None)
+                queue.drop_view(node.family)

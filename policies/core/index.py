@@ -12,8 +12,8 @@ from itertools import chain
 from operator import itemgetter, le
 from typing import Any, Generic, TypeVar
 
+from policies.core.amount_matrix import AmountMatrix
 from policies.core.amounts import Amounts
-from policies.core.sieve import Sieve
 
 T = TypeVar("T", bound=Hashable)
 
@@ -21,25 +21,27 @@ Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the it
 Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
 
 BLOCK = 24  # A block splits at twice this length.
-SIFT_BLOCKS = 3  # Reading so many blocks costs as much as one pass of the sieve.
+SIFT_BLOCKS = 3  # Reading so many blocks costs as much as one pass over the matrix.
 _AMOUNTS = itemgetter(2)
 
 
-class Shelf(Generic[T]):
+class SortedEntries(Generic[T]):
     """Entries in order of rank."""
 
     def __init__(self) -> None:
         self._blocks: list[list[Entry[T]]] = []
         self._lasts: list[Entry[T]] = []
         self._most: list[Amounts | None] = []  # None until a search has failed in the block.
-        self._sieve: Sieve[Entry[T]] | None = None  # Made when the blocks first prove too coarse.
+        self._matrix: AmountMatrix[Entry[T]] | None = (
+            None  # Made when the blocks first prove too coarse.
+        )
 
     def __bool__(self) -> bool:
         return bool(self._blocks)
 
     def add(self, entry: Entry[T]) -> None:
-        if self._sieve:
-            self._sieve.add(entry, entry[2])
+        if self._matrix:
+            self._matrix.add(entry, entry[2])
         blocks, lasts = self._blocks, self._lasts
         if not blocks:
             self._blocks, self._lasts, self._most = [[entry]], [entry], [None]
@@ -55,8 +57,8 @@ class Shelf(Generic[T]):
             self._most.insert(at, None)
 
     def remove(self, entry: Entry[T]) -> None:
-        if self._sieve:
-            self._sieve.remove(entry)
+        if self._matrix:
+            self._matrix.remove(entry)
         at = bisect_left(self._lasts, entry)
         block = self._blocks[at]
         del block[bisect_left(block, entry)]
@@ -67,9 +69,9 @@ class Shelf(Generic[T]):
 
     def replace(self, old: Entry[T], new: Entry[T]) -> None:
         """Change the amounts of an entry that keeps its place."""
-        if self._sieve:
-            self._sieve.remove(old)
-            self._sieve.add(new, new[2])
+        if self._matrix:
+            self._matrix.remove(old)
+            self._matrix.add(new, new[2])
         at = bisect_left(self._lasts, old)
         block = self._blocks[at]
         block[bisect_left(block, old)] = new
@@ -78,7 +80,7 @@ class Shelf(Generic[T]):
             self._most[at] = tuple(map(max, bound, new[2]))
 
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
-        """The entries from `start` on that hold at least `need`. Do not change the shelf midway."""
+        """The entries from `start` on that hold at least `need`. Do not change them midway."""
         blocks, bounds, first = self._blocks, self._most, need[0]
         begin = bisect_left(self._lasts, start) if start else 0
         misled = 0
@@ -104,11 +106,11 @@ class Shelf(Generic[T]):
         """What `covering` would find past a block. None if that is much, or little is left."""
         if len(self._blocks) - at <= SIFT_BLOCKS:
             return None
-        if self._sieve is None:
-            self._sieve = Sieve(len(need))
+        if self._matrix is None:
+            self._matrix = AmountMatrix(len(need))
             for entry in chain.from_iterable(self._blocks):
-                self._sieve.add(entry, entry[2])
-        passing, last = self._sieve.passing(need, at_most=4 * BLOCK), self._lasts[at]
+                self._matrix.add(entry, entry[2])
+        passing, last = self._matrix.passing(need, at_most=4 * BLOCK), self._lasts[at]
         if passing is None:
             return None
         return sorted(e for e in passing if e > last and all(map(le, need, e[2])))
@@ -142,12 +144,12 @@ class View(ABC, Generic[T]):
 
 
 class Index(View[T]):
-    """A shelf of items as `describe` enters them. It returns None to leave one out."""
+    """Items in order, as `describe` enters them. It returns None to leave one out."""
 
     def __init__(self, describe: Callable[[T], Entry[T] | None]) -> None:
         super().__init__()
         self._describe = describe
-        self._shelf: Shelf[T] = Shelf()
+        self._sorted: SortedEntries[T] = SortedEntries()
         self._entries: dict[T, Entry[T]] = {}
 
     def file(self, item: T) -> None:
@@ -156,15 +158,15 @@ class Index(View[T]):
         if new:
             self._entries[item] = new
             if old and old[0] == new[0] and old[1] == new[1]:
-                self._shelf.replace(old, new)
+                self._sorted.replace(old, new)
                 return
-            self._shelf.add(new)
+            self._sorted.add(new)
         if old:
-            self._shelf.remove(old)
+            self._sorted.remove(old)
 
     def unfile(self, item: T) -> None:
         if entry := self._entries.pop(item, None):
-            self._shelf.remove(entry)
+            self._sorted.remove(entry)
 
     def refresh(self) -> None:
         for item in self.stale:
@@ -174,7 +176,7 @@ class Index(View[T]):
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
         if self.stale:
             self.refresh()
-        return self._shelf.covering(need, start)
+        return self._sorted.covering(need, start)
 
     def covering_among(
         self, names: Collection[str], items: Mapping[str, T], need: Amounts, start: Position = ()

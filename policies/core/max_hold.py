@@ -13,13 +13,15 @@ from policies.core.index import Index, View
 from policies.core.model import Job, Node
 
 
-class MaxHold(View[Node]):
+class StandingRoom(View[Node]):
+    """Tracks how long each node's free room has stood, and starts the jobs that are due."""
+
     def __init__(self, cluster: Cluster, period: int) -> None:
         super().__init__()
         self._cluster = cluster
         self._period = period
         self._history: dict[Node, deque[tuple[int, Amounts]]] = {}  # When the free room changed.
-        self._standing: dict[Node, Amounts] = {}  # Room that was free all through the last hold.
+        self._standing: dict[Node, Amounts] = {}  # Room that was free all through the period.
         self._tightest = Index[Node](lambda n: (self._standing[n][0], n.name, self._standing[n], n))
         self._node_timers: deque[tuple[int, Node]] = deque()
         self._job_timers: list[tuple[int, int, Job]] = []

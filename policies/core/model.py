@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
-from operator import le
+from operator import attrgetter, le
 from typing import Protocol
 
 from policies.core.amounts import Amounts, Scale
@@ -14,21 +14,25 @@ class NodeNames(Collection[str], Hashable, Protocol):
     """A frozenset will do. Live, the names may change, and a node that joins is then `freed`."""
 
 
-Limit = NodeNames | None  # The nodes that a job may use. None allows all.
+AllowedNodes = NodeNames | None  # The nodes that a job may use. None allows all.
 
 
 @dataclass(slots=True, eq=False)
 class Job:
+    """A pod, or a row of a jobs file. Times are nanoseconds."""
+
     name: str
     request: Amounts
     arrival: int
     order: int  # Unique, and lower for older jobs: it breaks every tie between jobs.
     priority: int = 0
-    limit: Limit = None
+    allowed_nodes: AllowedNodes = None
     # The cluster alone writes the rest.
     shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
     node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
     start: int = 0
+
+    limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
 
 
 @dataclass(slots=True, eq=False)
@@ -36,8 +40,10 @@ class Shape:
     """Waiting jobs that differ only in age, oldest first. The queue indexes shapes, not jobs."""
 
     request: Amounts
-    limit: Limit
+    allowed_nodes: AllowedNodes
     jobs: list[Job]
+
+    limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
 
     @property
     def oldest(self) -> Job:
@@ -46,6 +52,8 @@ class Shape:
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Node:
+    """What a policy may fill: a node, less whatever other schedulers and DaemonSets run there."""
+
     name: str
     capacity: Amounts
     free: Amounts  # Never negative: a job that wants none of a resource fits whatever is left.
@@ -56,7 +64,7 @@ class Node:
     stalled: bool = False
 
     def allows(self, job: Job | Shape) -> bool:
-        return job.limit is None or self.name in job.limit
+        return job.allowed_nodes is None or self.name in job.allowed_nodes
 
     def has_room_for(self, job: Job | Shape) -> bool:
         return self.allows(job) and all(map(le, job.request, self.free))

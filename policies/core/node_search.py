@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from policies.core.amounts import Amounts
-from policies.core.cluster import Cluster
-from policies.core.index import Entry, Index, Position, Shelf, View
-from policies.core.lineup import Lineup
+from policies.core.index import Entry, Index, Position, SortedEntries, View
 from policies.core.model import Family, Job, Node, Shape
+from policies.core.nodes_by_name import NodesByName
+from policies.core.policy_cluster import PolicyCluster
 
-FEW_NODES = 16  # A job limited to so few nodes tries each, and skips the index.
+FEW_NODES = 16  # A job allowed on so few nodes tries each, and skips the index.
 
 
 class NodeSearch(Protocol):
@@ -27,14 +27,14 @@ def best_among(
     return min(fitting, key=lambda node: (rank(job.request, node), node.name), default=None)
 
 
-def _named(cluster: Cluster, names: Iterable[str]) -> list[Node]:
+def _named(cluster: PolicyCluster, names: Iterable[str]) -> list[Node]:
     return [cluster.nodes[name] for name in names if name in cluster.nodes]
 
 
 class Ordered:
     """A search in which a node's rank is the same for every job."""
 
-    def __init__(self, cluster: Cluster, key: Callable[[Node], float]) -> None:
+    def __init__(self, cluster: PolicyCluster, key: Callable[[Node], float]) -> None:
         self._cluster = cluster
         self._key = key
         self._index = cluster.watch(
@@ -48,10 +48,12 @@ class Ordered:
         return self._first(job, ())
 
     def _first(self, job: Job | Shape, start: Position) -> Node | None:
-        if job.limit is None:
+        if job.allowed_nodes is None:
             entries = self._index.covering(job.request, start)
         else:
-            entries = self._index.covering_among(job.limit, self._cluster.nodes, job.request, start)
+            entries = self._index.covering_among(
+                job.allowed_nodes, self._cluster.nodes, job.request, start
+            )
         for entry in entries:
             return entry[3]
         return None
@@ -60,9 +62,9 @@ class Ordered:
 class FirstFit:
     """Every node has the same rank, so the first by name wins."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: PolicyCluster) -> None:
         self._cluster = cluster
-        self._lineup = Lineup(cluster)
+        self._by_name = NodesByName(cluster)
 
     def rank(self, request: Amounts, node: Node) -> float:
         return 0
@@ -72,14 +74,14 @@ class FirstFit:
 
     def after(self, job: Job | Shape, name: str) -> Node | None:
         """The first node with room whose name sorts after `name`."""
-        limit, start = job.limit, name and name + "\0"
-        if limit is not None:
-            if len(limit) <= FEW_NODES:
-                later = (other for other in limit if other >= start)
+        allowed_nodes, start = job.allowed_nodes, name and name + "\0"
+        if allowed_nodes is not None:
+            if len(allowed_nodes) <= FEW_NODES:
+                later = (other for other in allowed_nodes if other >= start)
                 return best_among(_named(self._cluster, later), job, self.rank)
-            if 4 * len(limit) <= len(self._cluster.nodes):
-                start = max(start, min(limit))  # A pool's names tend to lie together.
-        return self._lineup.first(job, start)
+            if 4 * len(allowed_nodes) <= len(self._cluster.nodes):
+                start = max(start, min(allowed_nodes))  # A pool's names tend to lie together.
+        return self._by_name.first(job, start)
 
 
 def past(name: str) -> Position:
@@ -88,7 +90,7 @@ def past(name: str) -> Position:
 
 
 class LeastFreeMemory(Ordered):
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: PolicyCluster) -> None:
         super().__init__(cluster, lambda node: node.free[0])
 
     def best(self, job: Job | Shape) -> Node | None:
@@ -102,10 +104,10 @@ class Scored(View[Node]):
     `best_case` shows that no later one can win. On equal nodes that is usually the first.
     """
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: PolicyCluster) -> None:
         super().__init__()
         self._cluster = cluster
-        self._shelves: defaultdict[Family, Shelf[Node]] = defaultdict(Shelf)
+        self._sorted: defaultdict[Family, SortedEntries[Node]] = defaultdict(SortedEntries)
         self._filed: dict[Node, tuple[Family, Entry[Node]]] = {}
         cluster.watch(self)
 
@@ -120,16 +122,18 @@ class Scored(View[Node]):
         """The lowest rank possible for a node of this family with this key. It rises with it."""
 
     def best(self, job: Job | Shape) -> Node | None:
-        request, limit = job.request, job.limit
-        if limit is not None and len(limit) <= FEW_NODES:
-            return best_among(_named(self._cluster, limit), job, self.rank)
+        request, allowed_nodes = job.request, job.allowed_nodes
+        if allowed_nodes is not None and len(allowed_nodes) <= FEW_NODES:
+            return best_among(_named(self._cluster, allowed_nodes), job, self.rank)
         self.refresh()
         best, best_rank, stepped_over = None, (float("inf"), ""), 0
-        for shelf in self._shelves.values():
-            for _, name, _, node in shelf.covering(request):
-                if limit is not None and name not in limit:
-                    if (stepped_over := stepped_over + 1) > len(limit):  # Now it costs less.
-                        return best_among(_named(self._cluster, limit), job, self.rank)
+        for entries in self._sorted.values():
+            for _, name, _, node in entries.covering(request):
+                if allowed_nodes is not None and name not in allowed_nodes:
+                    if (stepped_over := stepped_over + 1) > len(
+                        allowed_nodes
+                    ):  # Now it costs less.
+                        return best_among(_named(self._cluster, allowed_nodes), job, self.rank)
                 elif (rank := (self.rank(request, node), name)) < best_rank:
                     best, best_rank = node, rank
                 if (self.best_case(request, node), name) >= best_rank:
@@ -140,11 +144,11 @@ class Scored(View[Node]):
         if not item.stalled:
             entry = self.key(item), item.name, item.free, item
             self._filed[item] = item.family, entry
-            self._shelves[item.family].add(entry)
+            self._sorted[item.family].add(entry)
 
     def unfile(self, item: Node) -> None:
         if item in self._filed:
             family, entry = self._filed.pop(item)
-            self._shelves[family].remove(entry)
-            if not self._shelves[family]:
-                del self._shelves[family]
+            self._sorted[family].remove(entry)
+            if not self._sorted[family]:
+                del self._sorted[family]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from policies.core.errors import InputError
 from policies.core.sizing import SIZINGS
 
+DEFAULT_LEVELS = 7
 MIN_LEVELS = 2  # With one level, no configuration serves jobs of type 1.
 MAX_LEVELS = 40  # One byte of a TiB.
 
@@ -12,7 +13,7 @@ MAX_LEVELS = 40  # One byte of a TiB.
 @dataclass(frozen=True)
 class Options:
     size_by: str = "memory"
-    levels: int | None = 7  # The paper's J. None chooses it from the jobs seen.
+    levels: int | None = DEFAULT_LEVELS  # The paper's J. None chooses it from the jobs seen.
     stall: bool = False
     max_hold: int | None = None  # Nanoseconds.
 

@@ -1,41 +1,41 @@
 """Passes over "all jobs" and "all nodes" that visit only those that can change.
 
 They serve policies that leave no job waiting where it fits. After such a policy has decided, only
-a freed node can take an old job, and only a new job can fit on any other node.
+a freed node can take an old job, and only an untried shape can fit on any other node.
 """
 
 from collections.abc import Collection, Iterator
 from heapq import heapify, heappop, heappush
 
 from policies.core.amounts import least
-from policies.core.cluster import Cluster
 from policies.core.model import Node, Shape
 from policies.core.node_search import FirstFit, NodeSearch
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
-FEW_SHAPES = 8  # Up to so many new shapes are sought one by one; a burst is sought as one.
+FEW_SHAPES = 8  # Up to so many untried shapes are sought one by one; a burst is sought as one.
 
 
-def place_oldest_first(cluster: Cluster, queue: Queue, search: NodeSearch) -> None:
+def place_oldest_first(cluster: PolicyCluster, queue: Queue, search: NodeSearch) -> None:
     """Give each job in turn, oldest first, its best node, skipping those that fit nowhere."""
     freed = cluster.freed_nodes()
     if len(freed) ** 2 > len(queue.shapes):
         # Each placement sends every freed node searching again, so this is now the cheaper way.
         place_shapes(cluster, list(queue.shapes.values()), search)
         return
-    new = _by_age(list(queue.new))
+    untried = _by_age(list(queue.untried))
     while freed:
         wanted = {node: shape for node in freed if (shape := queue.oldest(node, node.free))}
         freed = list(wanted)
         if wanted:
             job = min((shape.oldest for shape in wanted.values()), key=lambda job: job.order)
-            _place_from(cluster, new, search, before=job.order)
+            _place_from(cluster, untried, search, before=job.order)
             if job.shape is not None and (node := search.best(job)):
                 cluster.place(job, node)
-    _place_from(cluster, new, search)
+    _place_from(cluster, untried, search)
 
 
-def place_shapes(cluster: Cluster, shapes: list[Shape], search: NodeSearch) -> None:
+def place_shapes(cluster: PolicyCluster, shapes: list[Shape], search: NodeSearch) -> None:
     """The same, for the jobs of these shapes alone."""
     if len(shapes) > 1:
         _place_from(cluster, _by_age(shapes), search)
@@ -52,7 +52,10 @@ def _by_age(shapes: list[Shape]) -> list[tuple[int, Shape]]:
 
 
 def _place_from(
-    cluster: Cluster, heap: list[tuple[int, Shape]], search: NodeSearch, before: int | None = None
+    cluster: PolicyCluster,
+    heap: list[tuple[int, Shape]],
+    search: NodeSearch,
+    before: int | None = None,
 ) -> None:
     while heap and (before is None or heap[0][0] < before):
         order, shape = heappop(heap)
@@ -66,15 +69,15 @@ def _place_from(
             heappush(heap, (jobs[0].order, shape))
 
 
-def nodes_in_order(cluster: Cluster, queue: Queue, first_fit: FirstFit) -> Iterator[Node]:
+def nodes_in_order(cluster: PolicyCluster, queue: Queue, first_fit: FirstFit) -> Iterator[Node]:
     """By name, the nodes that may have room for a waiting job when their turn comes."""
     freed = cluster.freed_nodes()[::-1] if cluster.freed else []
     burst = None
-    if len(queue.new) > FEW_SHAPES:
-        burst = Shape(least(*(shape.request for shape in queue.new)), None, [])
+    if len(queue.untried) > FEW_SHAPES:
+        burst = Shape(least(*(shape.request for shape in queue.untried)), None, [])
     name = ""
     while queue.shapes:
-        sought = [burst] if burst and len(queue.new) > FEW_SHAPES else queue.new
+        sought = [burst] if burst and len(queue.untried) > FEW_SHAPES else queue.untried
         node = freed[-1] if freed else None
         for shape in sought:
             found = first_fit.after(shape, name)
@@ -88,6 +91,6 @@ def nodes_in_order(cluster: Cluster, queue: Queue, first_fit: FirstFit) -> Itera
         yield node
 
 
-def contenders(cluster: Cluster, queue: Queue, node: Node) -> Collection[Shape]:
+def contenders(cluster: PolicyCluster, queue: Queue, node: Node) -> Collection[Shape]:
     """The shapes that may fit the node. Each leaves the collection when its last job starts."""
-    return queue.shapes.values() if node in cluster.freed else queue.new
+    return queue.shapes.values() if node in cluster.freed else queue.untried

@@ -1,36 +1,65 @@
-"""What every policy is: one method, `schedule`, inside a decision that all of them share."""
+"""What every policy is: one method, `schedule`, and hooks that it may override."""
 
+import re
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from policies.core.amounts import Amounts
-from policies.core.cluster import Cluster, Observer
-from policies.core.max_hold import MaxHold
+from policies.core.ahead import DEPENDS
+from policies.core.amounts import Amounts, Scale
+from policies.core.cluster import Observer
 from policies.core.model import Job, Node
-from policies.core.options import Options
+from policies.core.options import DEFAULT_LEVELS, Options
+from policies.core.partition import Configuration
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.sizing import SIZINGS
 
 
 class Policy(Observer, ABC):
-    name: ClassVar[str]
+    """Chooses which waiting job gets which node. docs/adding-a-policy.md has the rules."""
 
-    def __init__(self, cluster: Cluster, options: Options) -> None:
+    name: ClassVar[str]  # Never inherited: without one, `SmallestFirst` is "smallest-first".
+    states_its_name: ClassVar[bool]
+    takes_any_room: ClassVar[bool] = False  # Whether no job ever waits beside room that it fits.
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        cls.states_its_name = "name" in vars(cls)
+        if not cls.states_its_name:
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         self.cluster = cluster
         self.options = options
         self.sizing = SIZINGS[options.size_by](cluster)
-        self._max_hold = None if options.max_hold is None else MaxHold(cluster, options.max_hold)
-        cluster.observer = self
+
+    # Deciding.
 
     @abstractmethod
     def schedule(self, queue: Queue) -> None:
         """Call `cluster.place` for each job of this priority that starts now.
 
-        `cluster.freed` and `queue.new` say what has changed since the last decision.
+        `cluster.freed_nodes()` and `queue.new` say what has changed since the last decision.
         """
 
+    def next_deadline(self) -> int | None:
+        """When to call `schedule` again even if nothing happens. A time not after now is none.
+
+        It is asked after each decision that leaves jobs waiting.
+        """
+        return None
+
+    def review_plans(self) -> None:
+        """Called before and after a decision, to reopen nodes that need be kept no longer."""
+
+    def is_inefficient(self, node: Node) -> bool:
+        """Whether `--stall` should empty this node, which has just been freed and refilled."""
+        return False
+
+    # Answering the extender. These change nothing.
+
     def rank(self, request: Amounts, node: Node) -> float:
-        """How a lone job would order the nodes that it fits, lowest first. Changes nothing."""
+        """How a lone job would order the nodes that it fits, lowest first."""
         return self.sizing.tightest.rank(request, node)
 
     def strands(self, request: Amounts, node: Node) -> int:
@@ -38,44 +67,23 @@ class Policy(Observer, ABC):
         return 0
 
     def kept_for(self, node: Node) -> Job | None:
-        """The waiting job for which the node's free room is being kept. Changes nothing."""
+        """The waiting job for which the node's free room is being kept."""
         return None
 
-    def is_inefficient(self, node: Node) -> bool:
-        """Whether `--stall` should empty this node, which has just been freed and refilled."""
-        return False
+    def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
+        """Why a rival of equal priority goes before the job, on a node of this scale, if it does.
 
-    def decide(self) -> list[Job]:
-        """The jobs that start at `cluster.now`. Call it once an instant, after all its facts."""
-        cluster = self.cluster
-        if cluster.changed:
-            self._run()
-        while self._max_hold and self._max_hold.let_through():
-            self._run()
-        placed, cluster.placed = cluster.placed, []
-        return placed
+        The words follow "3 pods" in `snugfit explain`. Other threads decide meanwhile, so look at
+        the arguments, and not at the cluster.
+        """
+        if rival.request != job.request:
+            return DEPENDS
+        return "with its requests that came earlier" if rival.order < job.order else None
 
-    def next_deadline(self) -> int | None:
-        """When to call `decide` again even if nothing happens."""
-        return self._max_hold.next_deadline() if self._max_hold else None
+    def virtual_levels(self) -> int:
+        """The paper's J, by which a job's virtual queue is reported."""
+        return self.options.levels or DEFAULT_LEVELS
 
-    def _run(self) -> None:
-        cluster = self.cluster
-        for queue in cluster.queues:
-            if queue.shapes:
-                self.schedule(queue)
-        if self.options.stall:
-            self._stall()
-        if self._max_hold:
-            self._max_hold.note_decision()
-        cluster.forget_changes()
-
-    def _stall(self) -> None:
-        cluster = self.cluster
-        if not cluster.waiting:
-            for node in list(cluster.stalled):
-                cluster.set_stalled(node, False)
-        for node in cluster.freed_nodes():
-            # One emptied node serves at least one job, so more stalls than jobs are waste.
-            if node.jobs and len(cluster.stalled) < cluster.waiting and self.is_inefficient(node):
-                cluster.set_stalled(node, True)
+    def configuration_of(self, node: Node) -> Configuration | None:
+        """For a policy with virtual queues: the mix of them that the node serves."""
+        return None

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 
 from policies.core.amounts import Amounts, fits
 from policies.core.index import Entry, Index, Position, View
-from policies.core.model import Job, Limit, Node, Shape
+from policies.core.model import AllowedNodes, Job, Node, Shape
 
 V = TypeVar("V", bound=View[Shape])
 
@@ -16,25 +16,29 @@ _AGE = -1  # Names the index by age; the indexes by amount go by their resource'
 
 
 class Queue:
+    """The waiting jobs of one priority, as shapes. The cluster alone adds and removes jobs."""
+
     def __init__(self, priority: int) -> None:
         self.priority = priority
-        self.shapes: dict[tuple[Amounts, Limit], Shape] = {}
-        self.new: dict[Shape, None] = {}  # Shapes that were not waiting at the last decision.
-        self.views: dict[Hashable, View[Shape]] = {}
+        self.shapes: dict[tuple[Amounts, AllowedNodes], Shape] = {}
+        self.new: dict[Shape, None] = {}  # Shapes that have gained a job since the last decision,
+        self.untried: dict[Shape, None] = {}  # and those of them that had none waiting then.
+        self._views: dict[Hashable, View[Shape]] = {}
         self._indexes: dict[int, Index[Shape]] = {}
         # Views hear of a shape when one is next asked for. Most jobs have started by then.
         self._unannounced: dict[Shape, None] = {}
 
     def add(self, job: Job) -> None:
-        key = job.request, job.limit
+        key = job.request, job.allowed_nodes
         shape = self.shapes.get(key)
         if shape is None:
-            shape = self.shapes[key] = Shape(job.request, job.limit, [job])
-            self.new[shape] = self._unannounced[shape] = None
+            shape = self.shapes[key] = Shape(job.request, job.allowed_nodes, [job])
+            self.untried[shape] = self._unannounced[shape] = None
         else:
             insort(shape.jobs, job, key=_ORDER)
             self._touch(shape)
         job.shape = shape
+        self.new[shape] = None
 
     def remove(self, job: Job) -> None:
         shape, job.shape = job.shape, None
@@ -44,22 +48,30 @@ class Queue:
         if jobs:
             self._touch(shape)
             return
-        del self.shapes[shape.request, shape.limit]
+        del self.shapes[shape.request, shape.allowed_nodes]
         self.new.pop(shape, None)
+        self.untried.pop(shape, None)
         if shape in self._unannounced:
             del self._unannounced[shape]
         else:
-            for view in self.views.values():
+            for view in self._views.values():
                 view.drop(shape)
+
+    def forget_changes(self) -> None:
+        self.new.clear()
+        self.untried.clear()
 
     def view(self, key: Hashable, make: Callable[[], V]) -> V:
         """The view called `key`, which is made on first use. Ask again once jobs have arrived."""
         if self._unannounced:
             self._announce()
-        if key not in self.views:
-            view = self.views[key] = make()
+        if key not in self._views:
+            view = self._views[key] = make()
             view.stale.update(dict.fromkeys(self.shapes.values()))
-        return cast(V, self.views[key])
+        return cast(V, self._views[key])
+
+    def drop_view(self, key: Hashable) -> None:
+        self._views.pop(key, None)
 
     def oldest_first(self, room: Amounts) -> Iterator[Shape]:
         """The shapes that fit `room`, by the age of their oldest job."""
@@ -85,17 +97,17 @@ class Queue:
             (shape,) = self.shapes.values()
             return shape if fits(shape.request, room) and node.allows(shape) else None
         for _, _, _, shape in self._index(by).covering(_negated(room), start):
-            if shape.limit is None or node.name in shape.limit:
+            if shape.allowed_nodes is None or node.name in shape.allowed_nodes:
                 return shape
         return None
 
     def _touch(self, shape: Shape) -> None:
         if shape not in self._unannounced:
-            for view in self.views.values():
+            for view in self._views.values():
                 view.stale[shape] = None
 
     def _announce(self) -> None:
-        for view in self.views.values():
+        for view in self._views.values():
             view.stale.update(self._unannounced)
         self._unannounced.clear()
 

@@ -4,16 +4,16 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 from policies.core.amounts import Amounts, Scale, minus
-from policies.core.cluster import Cluster
 from policies.core.model import Node, Shape
 from policies.core.node_search import LeastFreeMemory, NodeSearch, Ordered, Scored
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
 
 class Sizing(ABC):
     """A job's size on a node is the exact fraction `size / whole`."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: PolicyCluster) -> None:
         self.cluster = cluster
 
     @abstractmethod

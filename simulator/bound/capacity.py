@@ -9,10 +9,11 @@ from math import ceil
 
 from policies.core.amounts import SECOND, Amounts
 from policies.core.errors import InputError
-from policies.core.model import Limit
+from policies.core.model import AllowedNodes
 from simulator.bound.knapsack import PLENTY
 from simulator.bound.limit import Bounds, enclose
-from simulator.workload import Workload
+from simulator.figures import Bound
+from simulator.workload import Workload, check_order
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,37 @@ class Capacity:
             return None
         return max(1, ceil(round(self.nodes * self.offered / limit, 6)))
 
+    def figures(self, unplaceable: int) -> Bound:
+        return Bound(
+            lower=self.bounds.lower,
+            upper=self.bounds.upper,
+            offered=self.offered,
+            gap=self.bounds.gap,
+            nodes=self.nodes,
+            fewest_nodes=self.nodes_for(self.bounds.upper),
+            enough_nodes=self.nodes_for(self.bounds.lower),
+            unplaceable=unplaceable,
+        )
+
 
 def capacity_of(workload: Workload) -> Capacity:
     """Every job must be placeable. Each counts for as long as it runs."""
+    check_order(workload)
     jobs = workload.jobs
-    work = Counter[tuple[Amounts, Limit]]()
+    work = Counter[tuple[Amounts, AllowedNodes]]()
     for job in jobs:
-        work[job.request, job.limit if any(job.request) else None] += job.duration
+        work[job.request, job.allowed_nodes if any(job.request) else None] += job.duration
     if not any(time and any(request) for (request, _), time in work.items()):
         raise InputError("no job takes both room and time, so there is no limit; check the columns")
 
     # "Only on these nodes" is one more resource: those nodes have plenty of it, the others none.
-    limits = sorted({limit for _, limit in work if limit is not None}, key=sorted)
+    subsets = sorted({names for _, names in work if names is not None}, key=sorted)
     bounds = enclose(
-        {(*r, *(int(limit == each) for each in limits)): time for (r, limit), time in work.items()},
-        [(*c, *(PLENTY * (name in each) for each in limits)) for name, c in workload.nodes.items()],
+        {(*r, *(int(names == each) for each in subsets)): t for (r, names), t in work.items()},
+        [
+            (*c, *(PLENTY * (name in each) for each in subsets))
+            for name, c in workload.nodes.items()
+        ],
     )
     total, span = work.total(), jobs[-1].arrival - jobs[0].arrival
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None

@@ -26,5 +26,7 @@ def bound(workload: "Workload", wants_json: bool) -> None:
         click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))
     else:
         # A node to which some jobs are limited is unlike the others, whatever its size.
-        alike = len(set(kept.nodes.values())) == 1 and not any(job.limit for job in kept.jobs)
+        alike = len(set(kept.nodes.values())) == 1 and not any(
+            job.allowed_nodes for job in kept.jobs
+        )
         click.echo(describe(capacity, equal_nodes=alike))

@@ -1,27 +1,17 @@
 """The bound in an operator's words, and as JSON."""
 
+from dataclasses import asdict
 from math import ceil, floor, log10
 from typing import Any
 
 from simulator.bound.capacity import Capacity
 from simulator.bound.limit import TOLERANCE
-from simulator.notices import counted
 from simulator.table import format_time
+from snugfit_common.wording import counted
 
 
 def as_json(capacity: Capacity, unplaceable: int) -> dict[str, Any]:
-    bounds = capacity.bounds
-    return {
-        "format": 1,
-        "lower": bounds.lower,
-        "upper": bounds.upper,
-        "offered": capacity.offered,
-        "gap": bounds.gap,
-        "nodes": capacity.nodes,
-        "fewest_nodes": capacity.nodes_for(bounds.upper),
-        "enough_nodes": capacity.nodes_for(bounds.lower),
-        "unplaceable": unplaceable,
-    }
+    return {"format": 1, **asdict(capacity.figures(unplaceable))}
 
 
 def describe(capacity: Capacity, equal_nodes: bool) -> str:

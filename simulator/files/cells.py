@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import lru_cache
 
-from policies.core.amounts import CPU, MEMORY, PODS
-from policies.core.cell import unescape_cell
+from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
 from policies.core.errors import InputError
-from policies.core.quantity import NANO, is_bytes, parse_nanos, round_up
 from simulator.files.sheet import Column, key_of
+from snugfit_common.cell import unescape_cell
+from snugfit_common.quantity import NANO, parse_nanos, round_up
 
 GPU = "nvidia.com/gpu"
 MAX_DECIMALS = 120  # Of a size: more than the exact value of any float above 1e-20 has.

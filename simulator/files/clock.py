@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from policies.core.amounts import SECOND
-from policies.core.duration import MAX_SECONDS, parse_duration
 from policies.core.errors import InputError
 from simulator.files.sheet import Sheet
+from snugfit_common.duration import MAX_SECONDS, parse_duration
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]++(.+))?", re.ASCII | re.I)

@@ -3,24 +3,24 @@
 from pathlib import Path
 
 from policies.core.amounts import PODS
-from policies.core.duration import parse_duration
 from policies.core.errors import InputError
-from simulator.files import cells
+from simulator.files import alibaba, cells, google
 from simulator.files.clock import Clock
 from simulator.files.listing import SIZE, JobList
+from simulator.files.rows import Rows
 from simulator.files.sheet import Column, Sheet
-from simulator.notices import counted, notice, some
-from simulator.traces import alibaba, google
+from snugfit_common.duration import parse_duration
+from snugfit_common.wording import counted, notice, some
 
 HEADER = ("name", "arrival", "duration")
 _FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"
 
 
-def read_jobs(path: Path) -> JobList:
-    if path.is_dir():
+def read_jobs(path: Path | Rows) -> JobList:
+    if isinstance(path, Path) and path.is_dir():
         return google.read_tasks(google.parts_in(path))
     sheet = Sheet(path, [HEADER, alibaba.POD_HEADER])
-    if google.is_event(sheet.titles):
+    if isinstance(path, Path) and google.is_event(sheet.titles):
         return google.read_tasks([path])
     if sheet.has(*alibaba.POD_HEADER[1:3]):
         return alibaba.read_pods(sheet)
@@ -56,7 +56,7 @@ def _read(sheet: Sheet) -> JobList:
         values["duration"],
         {resource: values[title] for resource, title in titles.items()},
         priorities=values.get("priority"),
-        limits=values.get("nodes"),
+        allowed_nodes=values.get("nodes"),
         started=started or None,
     )
 

@@ -12,11 +12,11 @@ from typing import Any
 
 from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
 from policies.core.errors import InputError
-from policies.core.model import Limit
+from policies.core.model import AllowedNodes
 from simulator.files.listing import SIZE, JobList, NodeList
-from simulator.notices import counted, notice, some
 from simulator.synthetic import WHOLE
 from simulator.workload import JobSpec, Workload
+from snugfit_common.wording import counted, notice, some
 
 Columns = dict[str, list[Any]]
 
@@ -35,7 +35,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         jobs.durations,
         (shapes.setdefault(r, r) for r in zip(*(requests[r] for r in resources), strict=True)),
         jobs.priorities or repeat(0),
-        _limits(jobs, nodes),
+        _allowed_nodes(jobs, nodes),
         strict=False,
     )
     specs, started = list(map(JobSpec._make, columns)), jobs.started
@@ -98,17 +98,17 @@ def _node_shares(nodes: NodeList) -> list[Fraction]:
     return [Fraction(amount, largest) for amount in amounts]
 
 
-def _limits(jobs: JobList, nodes: NodeList) -> Iterable[Limit]:
-    if jobs.limits:
-        named = frozenset[str]().union(*filter(None, set(jobs.limits)))
+def _allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
+    if jobs.allowed_nodes:
+        named = frozenset[str]().union(*filter(None, set(jobs.allowed_nodes)))
         if unknown := sorted(named.difference(nodes.names)):
             notice(f"jobs are limited to nodes that are not among the nodes: {some(unknown)}")
-        return jobs.limits
+        return jobs.allowed_nodes
     if jobs.models and nodes.models:
         model_of = dict(zip(nodes.names, nodes.models, strict=True))
 
         @cache
-        def of_models(models: Limit) -> Limit:
+        def of_models(models: AllowedNodes) -> AllowedNodes:
             return models and frozenset(name for name in model_of if model_of[name] in models)
 
         return map(of_models, jobs.models)

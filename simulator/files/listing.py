@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from policies.core.errors import InputError
-from policies.core.model import Limit
-from simulator.notices import notice
+from policies.core.model import AllowedNodes
+from simulator.files.rows import Rows
+from snugfit_common.wording import notice
 
 SIZE = "size"  # In place of resources: a share of a node, as an exact Decimal.
 MAX_NODES = 100_000
@@ -22,8 +23,8 @@ class JobList:
     durations: list[int]
     amounts: dict[str, list[Any]]  # By resource.
     priorities: list[int] | None = None
-    limits: list[Limit] | None = None
-    models: list[Limit] | None = None  # The kinds of node that each job accepts.
+    allowed_nodes: list[AllowedNodes] | None = None
+    models: list[AllowedNodes] | None = None  # The kinds of node that each job accepts.
     started: list[int | None] | None = None
     skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
 
@@ -36,7 +37,7 @@ class NodeList:
     source: str = "--capacity"  # Where the resources are named, for a message.
 
 
-def report_skipped(path: Path, jobs: JobList) -> None:
+def report_skipped(path: Path | Rows, jobs: JobList) -> None:
     reasons = "; ".join(f"{count:,} {reason}" for reason, count in jobs.skipped.most_common())
     if not jobs.names:
         raise InputError(f"{path} has no job that can be used ({reasons}); give more of the trace")

@@ -6,11 +6,14 @@ from simulator.files.jobs import read_jobs
 from simulator.files.join import join
 from simulator.files.listing import SIZE, report_skipped
 from simulator.files.nodes import read_nodes
+from simulator.files.rows import Rows
 from simulator.workload import Workload
 
 
-def load_workload(jobs: Path, nodes: str, capacity: str | None = None) -> Workload:
-    """`nodes` is a count or a path, as `--nodes` takes it."""
+def load_workload(
+    jobs: Path | Rows, nodes: str | Path | Rows, capacity: str | None = None
+) -> Workload:
+    """`nodes` as text is a count or a path, as `--nodes` takes it."""
     listed = read_jobs(jobs)
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)

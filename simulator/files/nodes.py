@@ -6,30 +6,34 @@ from pathlib import Path
 
 from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
-from simulator.files import cells
+from simulator.files import alibaba, cells
 from simulator.files.listing import MAX_NODES, SIZE, NodeList
+from simulator.files.rows import Rows
 from simulator.files.sheet import Column, Sheet
-from simulator.traces import alibaba
 
 _CAPACITY = "memory=64Gi,cpu=16"
 _BLANKS = {MEMORY: None, CPU: None, PODS: NO_POD_LIMIT}
 _FORM = "a nodes file has name and then resources such as memory,cpu"
 
 
-def read_nodes(nodes: str, capacity: str | None, wanted: Collection[str] | None = None) -> NodeList:
-    """`nodes` is a count or a path. Of a file, only the `wanted` resources and pods are read."""
-    if re.fullmatch(r"[+-]?\d+", nodes, re.ASCII):
+def read_nodes(
+    nodes: str | Path | Rows, capacity: str | None, wanted: Collection[str] | None = None
+) -> NodeList:
+    """`nodes` is a count, a path or rows. Of those, only `wanted` resources and pods are read."""
+    if isinstance(nodes, str) and re.fullmatch(r"[+-]?\d+", nodes, re.ASCII):
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
         return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
-    sheet = Sheet(Path(nodes), [("name",), alibaba.NODE_HEADER], MAX_NODES)
+    source = Path(nodes) if isinstance(nodes, str) else nodes
+    sheet = Sheet(source, [("name",), alibaba.NODE_HEADER], MAX_NODES)
     if capacity is not None:
         raise InputError(f"{nodes} states its own capacities; leave out --capacity")
     listed = alibaba.read_nodes(sheet) if sheet.has("sn") else _read(sheet, wanted)
     first_lines: dict[str, int] = {}
     for name, line in zip(listed.names, sheet.lines, strict=True):
         if (first := first_lines.setdefault(name, line)) != line:
-            raise sheet.error(line, f"{name[:60]!r} is also on line {first}; name each node once")
+            other = sheet.place(first) if isinstance(source, Rows) else f"line {first}"
+            raise sheet.error(line, f"{name[:60]!r} is also on {other}; name each node once")
     return listed
 
 
@@ -70,4 +74,4 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
     values = sheet.read({"name": cells.NAME} | columns)
     sheet.report_unread([*values, *stated.values()])
     amounts = {resource: values[title] for resource, title in titles.items()}
-    return NodeList(values["name"], amounts, source=f"{sheet.path}, line {sheet.header_line}")
+    return NodeList(values["name"], amounts, source=sheet.place(sheet.header_line))

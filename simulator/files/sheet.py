@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 from policies.core.errors import InputError
 from simulator.files.decimals import DecimalMarks
+from simulator.files.rows import Rows
 from simulator.files.text import MAX_LINE, MAX_LINES, read_lines
-from simulator.notices import notice, some
+from snugfit_common.wording import notice, some
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # Lines.
@@ -35,7 +36,7 @@ def key_of(title: str) -> str:
 
 class Sheet:
     def __init__(
-        self, path: Path, headers: Sequence[Collection[str]], max_rows: int = MAX_LINES
+        self, path: Path | Rows, headers: Sequence[Collection[str]], max_rows: int = MAX_LINES
     ) -> None:
         """Find the line that has all the titles of one of `headers`.
 
@@ -44,7 +45,7 @@ class Sheet:
         self.path = path
         self.lines = array("L")  # The line of each row that `read` has returned.
         self._max_rows = max_rows
-        self._source = read_lines(path)
+        self._source = path.lines() if isinstance(path, Rows) else read_lines(path)
         self._top = list(islice(self._source, HEADER_WITHIN))
         if not any(line.strip() for line in self._top):
             raise InputError(f"{path} is empty; it needs a header and at least one row")
@@ -71,8 +72,11 @@ class Sheet:
         if missing := [title for title in titles if not self.has(title)]:
             raise self.error(self.header_line, f"the header lacks {some(missing)}; {cure}")
 
+    def place(self, line: int) -> str:
+        return self.path.place(line) if isinstance(self.path, Rows) else f"{self.path}, line {line}"
+
     def error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {message}")
+        return InputError(f"{self.place(line)}: {message}")
 
     def report_unread(self, known: Iterable[str]) -> None:
         keys = {"", *map(key_of, known)}
@@ -156,7 +160,7 @@ class Sheet:
 
 
 def read_rows(
-    path: Path, lines: Iterable[str], delimiter: str = ",", lines_above: int = 0
+    path: Path | Rows, lines: Iterable[str], delimiter: str = ",", lines_above: int = 0
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, each with the number of the line on which it begins."""
     csv.field_size_limit(MAX_LINE)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simulator.engine import Run
-from simulator.notices import counted
 from simulator.workload import JobSpec, Workload
+from snugfit_common.wording import counted
 
 MAX_NODES_SHOWN = 36
 MAX_BLOCKS = 24  # On one node. Smaller jobs are drawn as one block.

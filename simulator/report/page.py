@@ -9,14 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from policies.core.amounts import PODS, SECOND
 from simulator import table
 from simulator.engine import Run
-from simulator.files.output import replacing
-from simulator.notices import counted
+from simulator.figures import Summary
 from simulator.report import charts
 from simulator.report.history import History
 from simulator.report.packing import packing_at
 from simulator.report.verdict import best_of, conclude, reference_of
-from simulator.statistics import Summary, summarise
+from simulator.statistics import summarise
 from simulator.workload import Workload
+from snugfit_common.wording import counted
+from snugfit_common.writing import replacing
 
 
 def write_report(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simulator.statistics import Summary
+from simulator.figures import Summary
 from simulator.table import BASELINE, format_time
 
 NOTICEABLE = 0.02  # A smaller difference between two waits is called none.

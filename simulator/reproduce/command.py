@@ -7,7 +7,7 @@ import click
 
 from policies.core.errors import InputError
 from simulator.files.listing import MAX_NODES
-from simulator.notices import notice
+from snugfit_common.wording import notice
 
 NAMES = ("vqs-unstable", "bf-unstable", "uniform-small", "uniform-large", "google")
 SEEDS, QUICK_SEEDS = 4, 2
@@ -59,12 +59,12 @@ def reproduce(
 
     Exits 1 if a claim that should hold for any seed does not.
     """
-    from simulator.folder import prepare_folder
+    from simulator.files.google import read_google
     from simulator.reproduce.claims import CLAIMS
     from simulator.reproduce.experiments import synthetic_experiments, trace_experiment
     from simulator.reproduce.measure import measure
     from simulator.reproduce.results import describe, paths_of, save
-    from simulator.traces.google import read_google
+    from snugfit_common.writing import prepare_folder
 
     names, seeds = only or NAMES, seeds or (QUICK_SEEDS if quick else SEEDS)
     if "google" in only and google is None:

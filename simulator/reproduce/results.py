@@ -6,12 +6,13 @@ from dataclasses import asdict
 from io import BytesIO
 from pathlib import Path
 
-from simulator.files.output import replacing
-from simulator.grid import aligned, with_margin
+from simulator.confidence import with_margin
 from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.experiments import POLICIES, Experiment
 from simulator.reproduce.figures import draw
 from simulator.reproduce.measure import Cell, Cells
+from snugfit_common.table import aligned
+from snugfit_common.writing import replacing
 
 FORMAT = 1
 

@@ -8,13 +8,13 @@ from statistics import fmean
 from typing import Any
 
 from simulator.confidence import margin
-from simulator.files.output import replacing
-from simulator.grid import aligned
-from simulator.notices import counted
-from simulator.statistics import Summary
+from simulator.figures import Summary
 from simulator.sweep.searches import LoadSearch, NodeSearch, Search
 from simulator.sweep.store import FORMAT
 from simulator.table import WAITS, format_time
+from snugfit_common.table import aligned
+from snugfit_common.wording import counted
+from snugfit_common.writing import replacing
 
 
 def describe_loads(searches: Sequence[LoadSearch]) -> str:

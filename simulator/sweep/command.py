@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import click
 
 from policies.core.errors import InputError
-from policies.core.flags import parse_time, policy_flags
 from policies.core.options import Options
 from simulator.flags import input_paths, parse_policies, workload_flags
-from simulator.notices import counted, notice
 from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
+from snugfit_common.flags import parse_time, policy_flags
+from snugfit_common.wording import counted, notice
 
 if TYPE_CHECKING:
     from simulator.sweep.plan import Question
@@ -100,15 +100,19 @@ def _answer(
     from simulator.bound.capacity import capacity_of
     from simulator.sweep.answers import as_json, describe_loads, describe_nodes, write_runs
     from simulator.sweep.plan import carry_out, load_searches, node_searches
+    from simulator.sweep.recheck import recheck
     from simulator.sweep.store import Store
     from simulator.sweep.workers import Workers
 
-    store = Store(out, setup, input_paths())
+    store = Store(out, setup, question.policies, input_paths())
     capacity = capacity_of(setup.workload) if question.wait else None
     loads = load_searches(setup.workload, question)
     nodes = node_searches(setup.workload, question, capacity) if capacity else []
     try:
-        with Workers(setup, address, processes) as workers:
+        with Workers(setup, question.policies, address, processes) as workers:
+            recheck(store, workers.run)
+            if store.done:
+                notice(f"resuming with {counted(len(store.done), 'finished run')} in {out}")
             carry_out([*loads, *nodes], store, workers.run)
     except KeyboardInterrupt:
         kept = counted(len(store.done), "finished run")

@@ -9,14 +9,14 @@ from tqdm import tqdm
 
 from policies.core.errors import InputError
 from simulator.bound.capacity import Capacity, capacity_of
+from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
-from simulator.notices import counted, notice
-from simulator.statistics import Summary
 from simulator.sweep.pool import resized
 from simulator.sweep.runs import Draw, Point
 from simulator.sweep.searches import LoadSearch, NodeSearch, Search, Wait
 from simulator.sweep.store import Store
 from simulator.workload import Workload, unplaceable
+from snugfit_common.wording import counted, notice
 
 MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # In a run whose length we choose.
 TURNOVERS = 20  # How often the nodes' contents should be replaced during a run.

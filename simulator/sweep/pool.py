@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import cache
 
-from policies.core.model import Limit
+from policies.core.model import AllowedNodes
 from simulator.workload import Workload
 
 
@@ -18,11 +18,14 @@ def resized(workload: Workload, count: int) -> Workload:
     }
 
     @cache
-    def widened(limit: frozenset[str]) -> Limit:
-        return frozenset(name for name, original in originals.items() if original in limit)
+    def widened(allowed_nodes: frozenset[str]) -> AllowedNodes:
+        return frozenset(name for name, original in originals.items() if original in allowed_nodes)
 
     return Workload(
         workload.resources,
         {name: workload.nodes[original] for name, original in originals.items()},
-        [job._replace(limit=widened(job.limit)) if job.limit else job for job in workload.jobs],
+        [
+            job._replace(allowed_nodes=widened(job.allowed_nodes)) if job.allowed_nodes else job
+            for job in workload.jobs
+        ],
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from statistics import fmean
 
-from simulator.statistics import Summary
+from simulator.figures import Summary
 from simulator.sweep.runs import Draw, Point
 
 PERCENT_STEP = 2  # No finer than rho* itself is known.

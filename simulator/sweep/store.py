@@ -1,7 +1,7 @@
 """A sweep's folder. `sweep.json` says what is swept, and `runs.jsonl` gains a line for each run."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cache
@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from policies.core.errors import InputError
-from policies.core.model import Limit
-from simulator.files.output import replacing
-from simulator.folder import prepare_folder
-from simulator.notices import counted, notice
-from simulator.statistics import Summary
+from policies.core.model import AllowedNodes
+from simulator.figures import Summary
 from simulator.sweep.runs import Draw, Point, Setup, code_digest
 from simulator.workload import Workload
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.wording import notice
+from snugfit_common.writing import prepare_folder, replacing
 
 FORMAT = 1
 _DIFFERENCES = {
@@ -24,73 +24,80 @@ _DIFFERENCES = {
     "workload": "of other jobs or nodes",
     "options": "with other policy flags",
     "slot": "with another --slot",
-    "code": "made by another version of snugfit or its policies",
 }
+
+Runs = dict[Point, Summary]
 
 
 class Store:
-    def __init__(self, folder: Path, setup: Setup, inputs: list[Path]) -> None:
+    """It only ever appends, so no version of snugfit or of a policy loses another's runs."""
+
+    def __init__(
+        self, folder: Path, setup: Setup, policies: Sequence[str], inputs: list[Path]
+    ) -> None:
         self._folder = folder
         self._manifest, self._runs = folder / "sweep.json", folder / "runs.jsonl"
-        self.table = folder / "results.csv"
-        self.done: dict[Point, Summary] = {}
-        prepare_folder(folder, (self._manifest, self._runs, self.table), inputs)
+        self._checks, self.table = folder / "checks.jsonl", folder / "results.csv"
+        self._codes = {policy: code_digest(policy) for policy in policies}
+        self.done: Runs = {}  # Those that hold for today's code.
+        self.foreign: dict[tuple[str, str], Runs] = {}  # Of other code: by policy and digest.
+        prepare_folder(folder, (self._manifest, self._runs, self._checks, self.table), inputs)
         identity = {
             "format": FORMAT,
             "workload": _digest(setup.workload),
             "options": asdict(setup.options),
             "slot": setup.slot,
-            "code": code_digest(),
         }
         with self._explained():
             if self._manifest.exists():
-                self._check(identity)
-                self._resume()
+                self._resume(self._check(identity))
             else:
-                self._begin(identity)
+                self._begin(identity | {"code": code_digest(DEFAULT_POLICY)})
 
     def add(self, point: Point, summary: Summary) -> None:
-        line = json.dumps({"point": asdict(point), "summary": asdict(summary)})
-        with self._explained(), self._runs.open("a", encoding="ascii") as file:
-            file.write(line + "\n")
+        self._append(self._runs, point, summary)
+
+    def add_check(self, point: Point, summary: Summary) -> None:
+        """A run that was repeated only to see that it still comes out the same."""
+        self._append(self._checks, point, summary)
+
+    def keep(self, runs: Runs) -> None:
+        """Count runs of other code as today's."""
+        self.done = runs | self.done
+
+    def _append(self, path: Path, point: Point, summary: Summary) -> None:
+        run = {"point": asdict(point), "summary": asdict(summary)}
+        with self._explained(), path.open("a", encoding="ascii") as file:
+            file.write(json.dumps(run | {"code": self._codes[point.policy]}) + "\n")
         self.done[point] = summary
 
     def _begin(self, identity: dict[str, Any]) -> None:
-        for path in (self._runs, self.table):
+        for path in (self._runs, self._checks, self.table):
             if path.exists():
                 raise InputError(f"{path} is not from a sweep that we know; choose another --out")
         with replacing(self._manifest) as file:
             json.dump(identity, file, indent=2)
 
-    def _check(self, identity: dict[str, Any]) -> None:
+    def _check(self, identity: dict[str, Any]) -> str:
+        """Gives the digest of the code that began the sweep."""
         try:
             stored = json.loads(self._manifest.read_bytes())
             differing = [text for key, text in _DIFFERENCES.items() if stored[key] != identity[key]]
+            if not differing:
+                return str(stored["code"])
         except (ValueError, KeyError, TypeError):
             differing = [_DIFFERENCES["format"]]
-        if differing:
-            raise InputError(f"{self._folder} holds a sweep {differing[0]}; choose another --out")
+        raise InputError(f"{self._folder} holds a sweep {differing[0]}; choose another --out")
 
-    def _resume(self) -> None:
-        self._runs.touch()
-        content = self._runs.read_bytes()
-        *lines, torn = content.split(b"\n")
-        for number, line in enumerate(lines, 1):
-            try:
-                run = json.loads(line)
-                draw = run["point"].pop("draw")
-                point = Point(**run["point"], draw=draw and Draw(**draw))
-                self.done[point] = Summary(**run["summary"])
-            except (ValueError, KeyError, TypeError, AttributeError):
-                raise InputError(
-                    f"{self._runs}, line {number}: it is not a run; delete that line to redo it"
-                ) from None
-        if torn:
-            notice(f"the last line of {self._runs} was cut short, so that run is done again")
-            with self._runs.open("r+b") as file:
-                file.truncate(len(content) - len(torn))
-        if self.done:
-            notice(f"resuming with {counted(len(self.done), 'finished run')} in {self._folder}")
+    def _resume(self, first_code: str) -> None:
+        """A line that names no code is from the code that began the sweep."""
+        for path in filter(Path.exists, (self._runs, self._checks)):
+            for code, point, summary in _read_runs(path):
+                code = code or first_code
+                if code == self._codes.get(point.policy):
+                    self.done[point] = summary
+                elif point.policy in self._codes:
+                    self.foreign.setdefault((point.policy, code), {})[point] = summary
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -103,13 +110,32 @@ class Store:
             ) from None
 
 
+def _read_runs(path: Path) -> Iterator[tuple[str, Point, Summary]]:
+    content = path.read_bytes()
+    *lines, torn = content.split(b"\n")
+    for number, line in enumerate(lines, 1):
+        try:
+            run = json.loads(line)
+            draw = run["point"].pop("draw")
+            point = Point(**run["point"], draw=draw and Draw(**draw))
+            yield str(run.get("code", "")), point, Summary(**run["summary"])
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{path}, line {number}: it is not a run; delete that line to redo it"
+            ) from None
+    if torn:
+        notice(f"the last line of {path} was cut short, so that run is done again")
+        with path.open("r+b") as file:
+            file.truncate(len(content) - len(torn))
+
+
 def _digest(workload: Workload) -> str:
     @cache
-    def in_order(limit: Limit) -> str:
-        return repr(None if limit is None else sorted(limit))
+    def in_order(allowed_nodes: AllowedNodes) -> str:
+        return repr(None if allowed_nodes is None else sorted(allowed_nodes))
 
     digest = sha256(repr((workload.resources, sorted(workload.nodes.items()))).encode())
     for job in workload.jobs:
-        facts = job.arrival, job.duration, job.request, job.priority, in_order(job.limit)
+        facts = job.arrival, job.duration, job.request, job.priority, in_order(job.allowed_nodes)
         digest.update(repr(facts).encode())
     return digest.hexdigest()

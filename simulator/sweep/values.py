@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
-from policies.core.flags import parse_time
 from simulator.files.listing import MAX_NODES
+from snugfit_common.flags import parse_time
 
 MAX_VALUES = 1000
 MAX_LOAD = 2

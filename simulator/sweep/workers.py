@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import Any
 
 from policies.core.errors import InputError
-from simulator.statistics import Summary
-from simulator.sweep.runs import Point, Setup, code_digest, run_point
+from simulator.figures import Summary
+from simulator.sweep.runs import Point, Setup, code_digests, run_point
 
 try:
     from distributed import Client, KilledWorker, LocalCluster, as_completed
@@ -29,8 +29,11 @@ WORKER_SECONDS = 60
 class Workers(ExitStack):
     """Starts Dask on first use, so that a sweep that is already complete needs none."""
 
-    def __init__(self, setup: Setup, address: str | None, processes: int | None) -> None:
+    def __init__(
+        self, setup: Setup, policies: Sequence[str], address: str | None, processes: int | None
+    ) -> None:
         super().__init__()
+        self._policies = list(policies)
         self._setup, self._address, self._processes = setup, address, processes
 
     def run(self, points: Sequence[Point]) -> Iterator[tuple[Point, Summary]]:
@@ -82,16 +85,17 @@ class Workers(ExitStack):
         self.enter_context(client)
         try:
             client.wait_for_workers(1, WORKER_SECONDS)
-            digests = client.run(code_digest, on_error="return")
-            digests[address] = client.run_on_scheduler(code_digest)
+            digests = client.run(code_digests, self._policies, on_error="return")
+            digests[address] = client.run_on_scheduler(code_digests, self._policies)
         except TimeoutError:
             raise InputError(f"{address} has no workers; run `dask worker {address}`") from None
-        except ImportError as error:
+        except (ImportError, InputError) as error:
             digests[address] = error
-        if others := [name for name, digest in digests.items() if digest != code_digest()]:
+        ours = code_digests(self._policies)
+        if others := [name for name, theirs in digests.items() if theirs != ours]:
             raise InputError(
-                f"{others[0]} does not have this snugfit; "
-                "install the same one on Dask's scheduler and on every worker"
+                f"{others[0]} does not have this snugfit and these policies; "
+                "install the same ones on Dask's scheduler and on every worker"
             )
         return client
 

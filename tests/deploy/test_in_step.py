@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from extender.app import MAX_REQUEST_BYTES
 from extender.commands import serve
-from policies.core.flags import DEFAULT_POLICY
+from extender.serve.app import MAX_REQUEST_BYTES
 from policies.core.options import MAX_LEVELS, MIN_LEVELS
+from snugfit_common.flags import DEFAULT_POLICY
 
 ROOT = Path(__file__).parents[2]
 CHART = ROOT / "deploy/helm/snugfit"

@@ -1,7 +1,7 @@
 """`snugfit`, with two extra routes: one breaks the policy, and one shows what it believes."""
 
 import snugfit
-from extender import server
+from extender.serve import server
 from policies.core.cluster import Cluster
 
 place, create_app = Cluster.place, server.create_app
@@ -23,11 +23,11 @@ def create_test_app(extender):
 
     @app.get("/test/view")
     def view():
-        with extender.reading() as books:
+        with extender.reading() as cache:
             return {
-                "free": {name: node.free[0] for name, node in books.pool.cluster.nodes.items()},
-                "bound": {uid: pod.node for uid, pod in books.pool.bound.items()},
-                "waiting": sorted(books.assignments.tickets),
+                "free": {name: node.free[0] for name, node in cache.pool.cluster.nodes.items()},
+                "bound": {uid: pod.node for uid, pod in cache.pool.bound.items()},
+                "waiting": sorted(cache.assignments.pending),
             }
 
     return app

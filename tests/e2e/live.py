@@ -8,7 +8,7 @@ import urllib3
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from extender.standin import objects
+from extender.fake import objects
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.processes import Process, eventually, free_port
 

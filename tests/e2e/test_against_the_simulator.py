@@ -92,7 +92,7 @@ def test_the_simulated_strategies_agree_with_the_real_score_plugin(
     rng, running, ties = random.Random(3), [], 0
 
     def allocated(node, job):
-        jobs = [job, *(other for other in running if node in other.limit)]
+        jobs = [job, *(other for other in running if node in other.allowed_nodes)]
         return sum(j.request[r] / nodes[node][r] for j in jobs for r in range(2)) / 2
 
     for number, request in enumerate(requests):
@@ -107,6 +107,6 @@ def test_the_simulated_strategies_agree_with_the_real_score_plugin(
         # The plugin rounds each share, and their mean, down to a whole percent.
         assert abs(allocated(real, job) - allocated(simulated, job)) < 0.02
         ties += real != simulated
-        running.append(job._replace(arrival=0, duration=9, limit=frozenset([real])))
+        running.append(job._replace(arrival=0, duration=9, allowed_nodes=frozenset([real])))
 
     assert ties < PODS / 5

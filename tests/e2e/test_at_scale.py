@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from extender.api import Api, ApiError
-from extender.kinds import POD
-from extender.outbox import Wake
-from extender.waker import is_gone
-from policies.core.flags import DEFAULT_POLICY
-from policies.core.registry import all_policies
+from extender.kube.client import Api, ApiError
+from extender.kube.decoding import POD
+from extender.scheduling.outbox import Wake
+from extender.serve.waker import is_gone
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.registry import built_in_names
 from tests.e2e.control_plane import NODES
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.live import Live
@@ -30,7 +30,7 @@ class TestSampling:
         yield
         plane.call("DELETE", NODES)
 
-    @pytest.mark.parametrize("policy", all_policies())
+    @pytest.mark.parametrize("policy", built_in_names())
     def test_no_pod_is_stranded_at_1000_nodes(self, nodes, live, policy):
         """Pods keep their room until the end, so no departure makes kube-scheduler try again."""
         live.keeps_nodes = True

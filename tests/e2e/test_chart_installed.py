@@ -8,7 +8,7 @@ import pytest
 import urllib3
 import yaml
 
-from extender.facts import GATE
+from extender.kube.objects import GATE
 from tests.e2e.chart import CHART, NAMESPACE, ROOT, Release, Replica, remove_namespace
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet

@@ -9,7 +9,7 @@ import yaml
 from click.testing import CliRunner
 
 from extender.commands import scheduler_config, serve
-from extender.release import release
+from extender.release.command import release
 from tests.e2e.build import binaries
 from tests.e2e.chart import CHART, ROOT, helm, render, template
 

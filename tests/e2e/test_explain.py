@@ -4,7 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from extender.standin import objects
+from extender.fake import objects
 from tests.e2e.control_plane import PODS
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually

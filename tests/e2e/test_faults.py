@@ -13,9 +13,9 @@ import time
 import pytest
 import urllib3
 
-from extender.facts import GATE
-from policies.core.flags import DEFAULT_POLICY
-from policies.core.quantity import parse_amount
+from extender.kube.objects import GATE
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.quantity import parse_amount
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.processes import eventually

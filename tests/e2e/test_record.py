@@ -8,7 +8,7 @@ from datetime import datetime
 
 import pytest
 
-from extender.watch import LONGEST_PAUSE
+from extender.kube.watch import LONGEST_PAUSE
 from tests.e2e.control_plane import PODS
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually

@@ -2,8 +2,8 @@
 
 import subprocess
 
-from extender.api import Api
-from extender.facts import GATE, LIFT_GATE
+from extender.kube.client import Api
+from extender.kube.objects import GATE, LIFT_GATE
 from tests.e2e.live import SNUGFIT
 
 OURS, THEIRS = {"name": GATE}, {"name": "example.com/quota"}

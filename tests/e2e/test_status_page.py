@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
 from benchmarks.reading import crowded
-from extender.app import create_app
+from extender.serve.app import create_app
 from tests.e2e.browser import chromium, page  # noqa: F401
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import Process, eventually, free_port

@@ -1,11 +1,12 @@
-"""The stand-in cluster, with shorthand for tests. Sizes are in Gi."""
+"""The fake cluster, with shorthand for tests. Sizes are in Gi."""
 
-from extender.settings import Settings
-from extender.standin import objects
-from extender.standin.cluster import StandIn
+from extender.fake import objects
+from extender.fake.cluster import FakeCluster
+from extender.scheduling.settings import Settings
+from extender.status.gauges import all_metrics
 
 
-class Stage(StandIn):
+class Stage(FakeCluster):
     def __init__(self, settings=None, **nodes):
         super().__init__(settings or Settings("bf-js"))
         for name, size in nodes.items():
@@ -40,4 +41,4 @@ class Stage(StandIn):
         }
 
     def metric(self, name, **labels):
-        return self.extender.metrics.registry.get_sample_value(f"snugfit_{name}", labels)
+        return all_metrics(self.extender).get_sample_value(f"snugfit_{name}", labels)

@@ -1,6 +1,6 @@
 import pytest
 
-from policies.core import index, lineup, node_search, passes
+from policies.core import index, node_search, nodes_by_name, passes
 
 
 @pytest.fixture
@@ -8,7 +8,7 @@ def tiny_indexes(monkeypatch):
     """Make a dozen nodes take the paths that thousands do."""
     monkeypatch.setattr(index, "BLOCK", 2)
     monkeypatch.setattr(index, "SIFT_BLOCKS", 1)
-    monkeypatch.setattr(lineup, "SIFT_LEAPS", 1)
-    monkeypatch.setattr(lineup, "SIFT_AT_MOST", 3)
+    monkeypatch.setattr(nodes_by_name, "SIFT_LEAPS", 1)
+    monkeypatch.setattr(nodes_by_name, "SIFT_AT_MOST", 3)
     monkeypatch.setattr(node_search, "FEW_NODES", 2)
     monkeypatch.setattr(passes, "FEW_SHAPES", 2)

@@ -21,7 +21,7 @@ class Server:
         return [c - f for c, f in zip(self.capacity, self.free, strict=True)]
 
     def _within(self, job, room):
-        allowed = job.limit is None or self.name in job.limit
+        allowed = job.allowed_nodes is None or self.name in job.allowed_nodes
         return allowed and all(r <= f for r, f in zip(job.request, room, strict=True))
 
     def fits(self, job):

@@ -6,10 +6,10 @@ from policies.core.cluster import Cluster, PlacementError
 from policies.core.errors import InputError
 from policies.core.model import Job
 from policies.core.options import Options
-from policies.core.registry import policy_named
-from policies.virtual.partition import AutoLevels, configurations, type_of
+from policies.core.partition import AutoLevels, configurations, type_of
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload
+from snugfit_common.registry import policy_named
 
 
 def run(policy, capacities, *jobs, resources=("memory",), **options):

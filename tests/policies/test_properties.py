@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 
 from policies.core.amounts import fits, minus, plus
 from policies.core.cluster import Cluster
+from policies.core.decider import Decider
 from policies.core.model import Job
-from policies.core.registry import all_policies, make_policy
 from simulator.engine import simulate
+from snugfit_common.registry import built_in_names, policy_named
 from tests.policies.workloads import CAPACITIES, options, workloads
 
-every_policy = pytest.mark.parametrize("policy", all_policies())
+every_policy = pytest.mark.parametrize("policy", built_in_names())
 fewer = settings(max_examples=settings().max_examples // 2)
 pytestmark = pytest.mark.usefixtures("tiny_indexes")
 
@@ -36,7 +37,7 @@ def free_after(workload, run, node, time):
 
 
 def may_use(job, node, room):
-    return (job.limit is None or node in job.limit) and fits(job.request, room)
+    return (job.allowed_nodes is None or node in job.allowed_nodes) and fits(job.request, room)
 
 
 @every_policy
@@ -102,11 +103,11 @@ def _last_start(run):
 def test_a_changing_cluster_strands_no_job(policy, workload, options, rng):
     """Live, nodes come, go and shrink, and others place or delete jobs."""
     cluster = Cluster(workload.resources)
-    decider = make_policy(policy, cluster, options)
+    decider = Decider(cluster, policy_named(policy), options)
     jobs = []
     for order, spec in enumerate(workload.jobs):
-        cluster.now = order
-        jobs.append(Job(spec.name, spec.request, order, order, spec.priority, spec.limit))
+        cluster.set_time(order)
+        jobs.append(Job(spec.name, spec.request, order, order, spec.priority, spec.allowed_nodes))
         cluster.submit(jobs[-1])
         name, job, change = rng.choice(sorted(workload.nodes)), rng.choice(jobs), rng.randrange(7)
         if change < 2:
@@ -129,7 +130,7 @@ def test_a_changing_cluster_strands_no_job(policy, workload, options, rng):
             wanted = zip(placed.request, used, placed.node.capacity, strict=True)
             assert all(in_use <= capacity for amount, in_use, capacity in wanted if amount)
     while running := [job for job in jobs if job.node]:
-        cluster.now += 1
+        cluster.set_time(cluster.now + 1)
         cluster.finish(running[0])
         decider.decide()
 
@@ -139,10 +140,10 @@ def test_a_changing_cluster_strands_no_job(policy, workload, options, rng):
 
 REPLAY = """
 import pickle, sys
-from policies.core.registry import all_policies
+from snugfit_common.registry import built_in_names
 from simulator.engine import simulate
 print([simulate(*case[:1], policy, *case[1:]) for case in pickle.load(sys.stdin.buffer)
-       for policy in all_policies()])
+       for policy in built_in_names()])
 """
 
 

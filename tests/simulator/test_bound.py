@@ -21,7 +21,7 @@ GI = 2**30
 def workload_of(work, capacities, limits=None):
     """`work` is the seconds of each request, and `limits` the nodes that some are held to."""
     jobs = [
-        JobSpec(f"j{at}", at, seconds * SECOND, request, limit=(limits or {}).get(request))
+        JobSpec(f"j{at}", at, seconds * SECOND, request, allowed_nodes=(limits or {}).get(request))
         for at, (request, seconds) in enumerate(work.items())
     ]
     nodes = {f"n{at}": capacity for at, capacity in enumerate(capacities)}
@@ -59,7 +59,9 @@ def brute_force(workload):
     unmet = [job.duration / sum(job.duration for job in jobs) * rho for job in jobs]
     requests = np.array([job.request for job in jobs])
     for name, capacity in workload.nodes.items():
-        most = [max(capacity) // max(j.request) * (name in (j.limit or [name])) for j in jobs]
+        most = [
+            max(capacity) // max(j.request) * (name in (j.allowed_nodes or [name])) for j in jobs
+        ]
         every = np.array(list(product(*(range(count + 1) for count in most))))
         times = []
         for counts in every[(every @ requests <= capacity).all(axis=1)].tolist():

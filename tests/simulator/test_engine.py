@@ -42,7 +42,9 @@ def test_a_job_that_no_node_could_hold_blocks_nobody():
 def test_a_job_that_fits_none_of_its_own_nodes_is_unplaceable():
     workload = on_nodes_of_ten([(0, 1, 5), (0, 1, 5)], nodes=2)
     limits = frozenset({"elsewhere"}), frozenset({"node-1"})
-    jobs = [job._replace(limit=limit) for job, limit in zip(workload.jobs, limits, strict=True)]
+    jobs = [
+        job._replace(allowed_nodes=limit) for job, limit in zip(workload.jobs, limits, strict=True)
+    ]
     assert simulate(replace(workload, jobs=jobs), "bf-js").nodes == [None, "node-1"]
 
 

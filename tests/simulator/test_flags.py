@@ -1,12 +1,12 @@
 import pytest
 
-from policies.core.registry import all_policies
 from simulator.flags import parse_policies
+from snugfit_common.registry import policy_names
 
 
 @pytest.mark.parametrize("text", [None, "all", " ALL"])
 def test_all_is_every_policy(text):
-    assert parse_policies(text) == list(all_policies())
+    assert parse_policies(text) == policy_names()
 
 
 def test_policies_keep_their_order_and_run_once():

@@ -6,17 +6,17 @@ from pathlib import Path
 import click
 import pytest
 
-import snugfit
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from simulator.confidence import margin
 from simulator.engine import simulate
-from simulator.folder import prepare_folder
 from simulator.reproduce import experiments, measure
 from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.command import NAMES
 from simulator.statistics import Started, is_growing
 from simulator.workload import JobSpec, Workload
+from snugfit.cli import cli
+from snugfit_common.writing import prepare_folder
 
 PAPER = {each.name: each for each in experiments.synthetic_experiments(quick=False)}
 
@@ -73,7 +73,7 @@ def reproduce(monkeypatch, tmp_path):
         short = replace(PAPER["vqs-unstable"], settings=(rate,), workload=workload)
         monkeypatch.setattr(experiments, "synthetic_experiments", lambda quick: [short])
         flags = ["--quick", "--workers", "1", "--out", str(tmp_path)]
-        snugfit.cli(["reproduce", *flags], standalone_mode=False)
+        cli(["reproduce", *flags], standalone_mode=False)
 
     return run
 

@@ -10,11 +10,11 @@ import threading
 import pytest
 
 from policies.core.errors import InputError
-from policies.core.registry import all_policies
 from simulator import compare
-from simulator.files.output import replacing
 from simulator.flags import make_workload
 from simulator.table import format_time
+from snugfit_common.registry import policy_names
+from snugfit_common.writing import replacing
 from tests.simulator.reading import GI, run_simulate, save, seconds
 
 # A hole opens at 10 s. Oldest first gives it to 3 and 4, and best fit to 6 and 4.
@@ -51,7 +51,7 @@ def test_json_has_every_policy_and_notices_stay_out_of_it(simulate):
     _, out, err = simulate("--jobs jobs.csv --nodes 1 --json", JOBS + "huge,5,1,1.5\n")
     document = json.loads(out)
     assert document.keys() == {"format", "results"}
-    assert [result["policy"] for result in document["results"]] == list(all_policies())
+    assert [result["policy"] for result in document["results"]] == policy_names()
     assert {(result["jobs"], result["unplaceable"]) for result in document["results"]} == {(6, 1)}
     assert err.count("no node could ever hold 1 job of 6") == 1
     assert "'huge'" in err

@@ -3,7 +3,8 @@ from dataclasses import asdict
 import pytest
 
 from simulator.engine import Run
-from simulator.statistics import Summary, summarise
+from simulator.figures import Summary
+from simulator.statistics import summarise
 from simulator.workload import JobSpec, Workload
 from tests.simulator.reading import on_nodes_of_ten, seconds
 

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import pytest
 
-import snugfit
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
 from simulator.bound.capacity import capacity_of
-from simulator.statistics import Summary
+from simulator.figures import Summary
 from simulator.sweep.answers import describe_nodes
 from simulator.sweep.plan import Question, carry_out, load_searches, node_searches
 from simulator.sweep.pool import resized
@@ -21,6 +20,7 @@ from simulator.sweep.searches import LoadSearch, Wait
 from simulator.sweep.store import Store
 from simulator.sweep.values import parse_loads, parse_node_counts, parse_wait
 from simulator.workload import JobSpec, Workload
+from snugfit.cli import cli
 
 # 0.4 and 0.6 in turn, every 20 s for 100 s: five run at once.
 JOBS = [JobSpec(f"j{n}", 20 * n * SECOND, 100 * SECOND, (4 + n % 2 * 2,)) for n in range(100)]
@@ -35,7 +35,7 @@ def here(setup):
 def test_vqs_stops_near_two_thirds_where_best_fit_goes_on(tmp_path):
     question = Question(["vqs", "bf-js"], seeds=1, loads=[0.55, 0.85], count=4000)
     vqs, best_fit = searches = load_searches(SETUP.workload, question)
-    carry_out(searches, Store(tmp_path, SETUP, []), here(SETUP))
+    carry_out(searches, Store(tmp_path, SETUP, ["vqs", "bf-js"], []), here(SETUP))
     assert (vqs.limit, vqs.highest_stable, vqs.lowest_unstable) == (2, 0.55, 0.85)
     assert (best_fit.highest_stable, best_fit.lowest_unstable) == (0.85, None)
 
@@ -49,7 +49,7 @@ def test_the_search_brackets_the_edge_of_the_worst_seed(tmp_path, edge, found):
             yield point, replace(SUMMARY, unstable=point.draw.offered > edge + point.draw.seed)
 
     search = LoadSearch("vqs", (), nodes=1, limit=1, count=10, seeds=2)
-    carry_out([search], Store(tmp_path, SETUP, []), run)
+    carry_out([search], Store(tmp_path, SETUP, ["vqs"], []), run)
     assert (search.highest_stable, search.lowest_unstable) == found
     assert len(search.tried) <= 6
 
@@ -63,7 +63,7 @@ def test_a_stable_load_above_an_unstable_one_does_not_count():
 def fewest_nodes(setup, folder, seconds, node_counts=()):
     question = Question(["bf-js"], 1, node_counts=node_counts, wait=Wait("mean_wait", seconds))
     searches = node_searches(setup.workload, question, capacity_of(setup.workload))
-    carry_out(searches, Store(folder, setup, []), here(setup))
+    carry_out(searches, Store(folder, setup, question.policies, []), here(setup))
     return searches[0]
 
 
@@ -96,11 +96,13 @@ def test_a_pool_without_the_node_that_a_job_needs_does_not_count(tmp_path):
 
 def test_a_resized_pool_keeps_its_mix_and_its_limits():
     nodes = {"a": (8,), "b": (16,), "c": (8,), "d": (8,)}
-    workload = Workload(("memory",), nodes, [JobSpec("j", 0, 1, (1,), limit=frozenset("b"))])
+    workload = Workload(
+        ("memory",), nodes, [JobSpec("j", 0, 1, (1,), allowed_nodes=frozenset("b"))]
+    )
     assert resized(workload, 4) == workload
     larger = resized(workload, 12)
     assert Counter(larger.nodes.values()) == {(8,): 9, (16,): 3}
-    assert [larger.nodes[name] for name in larger.jobs[0].limit] == [(16,)] * 3
+    assert [larger.nodes[name] for name in larger.jobs[0].allowed_nodes] == [(16,)] * 3
 
 
 def test_a_larger_pool_gets_a_longer_run():
@@ -110,14 +112,14 @@ def test_a_larger_pool_gets_a_longer_run():
 
 def test_a_torn_last_line_is_done_again_and_the_rest_is_kept(tmp_path):
     other = replace(POINT, draw=None)
-    store = Store(tmp_path, SETUP, [])
+    store = Store(tmp_path, SETUP, ["vqs"], [])
     store.add(POINT, SUMMARY)
     store.add(other, SUMMARY)
     (runs := tmp_path / "runs.jsonl").write_bytes(runs.read_bytes()[:-30])
-    store = Store(tmp_path, SETUP, [])
+    store = Store(tmp_path, SETUP, ["vqs"], [])
     assert store.done == {POINT: SUMMARY}
     store.add(other, SUMMARY)
-    assert Store(tmp_path, SETUP, []).done == {POINT: SUMMARY, other: SUMMARY}
+    assert Store(tmp_path, SETUP, ["vqs"], []).done == {POINT: SUMMARY, other: SUMMARY}
 
 
 @pytest.mark.parametrize(
@@ -130,31 +132,30 @@ def test_a_torn_last_line_is_done_again_and_the_rest_is_kept(tmp_path):
     ],
 )
 def test_the_folder_of_another_sweep_is_refused(tmp_path, change, cause):
-    Store(tmp_path, SETUP, [])
+    Store(tmp_path, SETUP, ["vqs"], [])
     with pytest.raises(InputError, match=cause):
-        Store(tmp_path, replace(SETUP, **change), [])
+        Store(tmp_path, replace(SETUP, **change), ["vqs"], [])
 
 
 @pytest.mark.parametrize(
     ("name", "damage", "cause"),
     [
         ("sweep.json", lambda text: text.replace('"format": 1', '"format": 2'), "another format"),
-        ("sweep.json", lambda text: text.replace('"code": "', '"code": "0'), "another version"),
         ("sweep.json", lambda text: "", "another format"),
         ("runs.jsonl", lambda text: text + "[]\n", "line 2"),
     ],
 )
 def test_a_folder_that_cannot_be_trusted_is_refused(tmp_path, name, damage, cause):
-    Store(tmp_path, SETUP, []).add(POINT, SUMMARY)
+    Store(tmp_path, SETUP, ["vqs"], []).add(POINT, SUMMARY)
     (tmp_path / name).write_text(damage((tmp_path / name).read_text()))
     with pytest.raises(InputError, match=cause):
-        Store(tmp_path, SETUP, [])
+        Store(tmp_path, SETUP, ["vqs"], [])
 
 
 def test_someone_elses_results_are_not_overwritten(tmp_path):
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(InputError, match="another --out"):
-        Store(tmp_path, SETUP, [])
+        Store(tmp_path, SETUP, ["vqs"], [])
 
 
 def test_flag_values():
@@ -183,7 +184,7 @@ COMMAND += ["--policy", "vqs", "--seeds", "1"]
 def test_the_command_runs_on_local_dask_and_resumes(tmp_path, capsys):
     def sweep():
         flags = ["--loads", "0.3,1.2", "--workers", "1", "--json", "--out", str(tmp_path)]
-        snugfit.cli([*COMMAND, *flags], standalone_mode=False)
+        cli([*COMMAND, *flags], standalone_mode=False)
         return json.loads(capsys.readouterr().out), (tmp_path / "runs.jsonl").read_text()
 
     answer, runs = sweep()

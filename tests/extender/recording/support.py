@@ -5,7 +5,7 @@ import json
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from extender.standin import objects
+from extender.fake import objects
 from snugfit import main
 
 NOON = 1_700_000_000
@@ -55,7 +55,7 @@ class Result(NamedTuple):
             for name, job in self.jobs.items()
         }
 
-    def limits(self):
+    def allowed_nodes(self):
         return {name: job.get("nodes", "") for name, job in self.jobs.items()}
 
 

@@ -10,14 +10,14 @@ from queue import SimpleQueue
 import msgspec
 import pytest
 
-from extender.api import Api
+from extender.kube.client import Api
+from extender.kube.schema import NodeObject, PodObject
 from extender.recording.folder import Folder
 from extender.recording.history import History
 from extender.recording.live import Recorder
 from extender.recording.notes import Note, Skipped
 from extender.recording.sightings import sight_node, sight_pod
 from extender.recording.workload import workload_of
-from extender.schema import NodeObject, PodObject
 from policies.core.amounts import SECOND
 from tests.extender.recording.support import NOON, Result, listed, node, pod, rows
 
@@ -43,8 +43,8 @@ class Watched:
         self.history.watch_pods([(deleted, *sighted(found))], at(time))
 
     def see_node(self, time, found, deleted=False):
-        machine = sight_node(msgspec.convert(found, NodeObject))
-        self.history.watch_nodes([(deleted, machine)], at(time))
+        info = sight_node(msgspec.convert(found, NodeObject))
+        self.history.watch_nodes([(deleted, info)], at(time))
 
     def result(self, operator):
         folder, workload = Folder(operator.out, overwrite=True), workload_of(self.history)
@@ -65,7 +65,7 @@ def test_pods_that_were_running_keep_their_room_from_those_that_were_waiting(ope
     cluster.see(29, pod("waiting", -60, 20, None, large, priority=9), deleted=True)
     result = cluster.result(operator)
     assert result.times() == {"x": (0, 0, 21), "y": (0, 0, 31), "waiting": (1, 21, 9)}
-    assert result.limits() == {"x": "a", "y": "b", "waiting": ""}
+    assert result.allowed_nodes() == {"x": "a", "y": "b", "waiting": ""}
     assert cluster.tally == {
         Note.RUNNING_BEFORE: 2,
         Note.WAITING_BEFORE: 1,
@@ -125,7 +125,7 @@ def test_a_node_counts_as_it_was_in_service(operator):
         "a": "8Gi",
         "b": "7Gi",
     }
-    assert result.limits() == {"x": ""}
+    assert result.allowed_nodes() == {"x": ""}
 
 
 class Server(BaseHTTPRequestHandler):

@@ -133,7 +133,7 @@ def test_jobs_keep_to_the_nodes_that_they_could_use(operator):
         )
     )
     assert list(result.nodes) == ["a", "b", "draining", "gpu"]
-    assert result.limits() == {
+    assert result.allowed_nodes() == {
         "plain": "a b",
         "picky": "a",
         "tolerant": "a b gpu",
@@ -146,11 +146,11 @@ def test_jobs_keep_to_the_nodes_that_they_could_use(operator):
 def test_the_longest_lists_of_nodes_are_given_up_before_the_file_grows_too_large(
     operator, monkeypatch
 ):
-    monkeypatch.setattr(workload, "MAX_LIMITS", 5)
+    monkeypatch.setattr(workload, "MAX_LISTS", 5)
     nodes = node("a", labels={"x": "1", "y": "1"}), node("b", labels={"y": "1"}), node("c")
     pods = [pod(key, nodeSelector={key: "1"}) for key in "xy"]
     result = operator.record(listed(*nodes, *pods, pod("any")))
-    assert result.limits() == {"x": "a", "y": "", "any": ""}
+    assert result.allowed_nodes() == {"x": "a", "y": "", "any": ""}
     assert "1 pod allowed on any node" in result.notices
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from extender.settings import Settings
+from extender.scheduling.settings import Settings
 from extender.status.stock import Stock
 from extender.status.survey import Size, Survey
 from policies.core.amounts import fits
@@ -90,7 +90,7 @@ def test_a_node_that_joins_during_a_read_is_left_for_the_next():
     stage.add_node("new", 1, {"disk": "ssd"})
 
     (waiter,) = survey.queue[Size.HUGE]
-    assert "new" in waiter.limit  # The limit is the live one, and not a copy.
+    assert "new" in waiter.allowed_nodes  # The limit is the live one, and not a copy.
     assert survey.stranded == {"a", "b"}
 
 

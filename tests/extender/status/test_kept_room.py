@@ -2,11 +2,11 @@
 
 import pytest
 
-from extender.settings import Settings
-from extender.standin import objects
+from extender.fake import objects
+from extender.scheduling.settings import Settings
 from extender.status import gauges
 from policies.core.amounts import SECOND
-from policies.pricing.turns import TURN
+from policies.snug.turns import TURN
 from tests.extender.stage import Stage
 
 
@@ -80,8 +80,8 @@ def test_a_full_node_keeps_no_room_though_it_is_claimed(gi, slots):
         stage.api.now += 600 * SECOND
         stage.create(f"running-{number + 1}", gi, nodeName="a")
         stage.finish(f"running-{number}")
-    with stage.extender.reading() as books:
-        assert books.pool.policy.kept_for(books.pool.cluster.nodes["a"])
+    with stage.extender.reading() as cache:
+        assert cache.pool.policy.kept_for(cache.pool.cluster.nodes["a"])
 
     assert stage.metric("kept_nodes") == stage.metric("kept_ratio", resource="memory") == 0
     assert "kept for default/large" not in stage.client.get("/").text

@@ -5,14 +5,13 @@ import re
 import pytest
 
 from benchmarks.reading import crowded
-from extender.app import create_app
-from extender.journal import Decision
-from extender.metrics import FailOpen
-from extender.service import Extender
-from extender.settings import Settings
-from extender.standin import traffic
+from extender.fake import traffic
+from extender.scheduling.extender import Extender
+from extender.scheduling.journal import Decision
+from extender.scheduling.metrics import FailOpen, Outcome
+from extender.scheduling.settings import Settings
+from extender.serve.app import create_app
 from extender.status import snapshot, words
-from extender.ticket import Outcome
 from policies.core.amounts import SECOND
 
 HOSTILE = '"><script>alert(1)</script>'

@@ -59,7 +59,7 @@ def test_priorities_limits_and_starts_stay_with_their_jobs(tmp_path, capsys):
     jobs = "name,arrival,duration,size,priority,nodes,started\n"
     jobs += "late,9,1,1,-5,node-0|node-1 gone,12.5\n'=early,1,1,1\n"
     workload = load(tmp_path, jobs, "2")
-    assert [(job.name, job.priority, job.limit) for job in workload.jobs] == [
+    assert [(job.name, job.priority, job.allowed_nodes) for job in workload.jobs] == [
         ("=early", 0, None),
         ("late", -5, {"node-0", "node-1", "gone"}),
     ]

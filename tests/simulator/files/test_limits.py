@@ -61,7 +61,7 @@ def test_too_many_columns_are_refused(tmp_path):
 
 def test_a_job_may_list_every_node_of_the_largest_cluster(tmp_path):
     names = " ".join(f"{number:063}" for number in range(5000))
-    assert len(load(tmp_path, f"nodes,{HEADER}{names},a,0,1,1\n").jobs[0].limit) == 5000
+    assert len(load(tmp_path, f"nodes,{HEADER}{names},a,0,1,1\n").jobs[0].allowed_nodes) == 5000
 
 
 CELLS = st.sampled_from(

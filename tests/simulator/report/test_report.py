@@ -5,12 +5,12 @@ import pytest
 
 from simulator.compare import recorded_run
 from simulator.engine import Run, simulate
+from simulator.figures import Summary
 from simulator.report import charts
 from simulator.report.history import STEPS, History, mean_levels
 from simulator.report.packing import MAX_BLOCKS, MAX_NODES_SHOWN, packing_at
 from simulator.report.page import write_report
 from simulator.report.verdict import conclude
-from simulator.statistics import Summary
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
 

@@ -1,0 +1,104 @@
+"""The fake cluster's API server: it stores objects, and queues their changes for the extender."""
+
+from collections import deque
+from datetime import UTC, datetime
+from itertools import count
+
+import msgspec
+
+from extender.fake.objects import Json
+from extender.kube.objects import GATE, NodeInfo, Pod, read_node, read_pod
+from extender.kube.schema import NodeObject, PodObject
+from policies.core.amounts import SECOND
+
+START = 1_700_000_000 * SECOND
+
+
+class ApiServer:
+    def __init__(self) -> None:
+        self.now = START
+        self.objects: dict[str, Json] = {}  # Pods by name: there is one namespace.
+        self.pods: dict[str, Pod] = {}
+        self.nodes: dict[str, NodeInfo] = {}
+        self.pod_events: deque[tuple[bool, Pod]] = deque()
+        self.node_events: deque[tuple[bool, NodeInfo]] = deque()
+        self.used: dict[str, dict[str, int]] = {}  # By node, then resource.
+        self.to_try: dict[str, None] = {}  # kube-scheduler's active queue.
+        self.pending: dict[str, int] = {}  # Unbound pods, with their order of creation.
+        self.patches = 0
+        self._serial = count()
+
+    def put_node(self, node: Json) -> None:
+        info = read_node(msgspec.convert(node, NodeObject))
+        self.nodes[info.name] = info
+        self.node_events.append((False, info))
+        self.retry_all()
+
+    def delete_node(self, name: str) -> None:
+        self.node_events.append((True, self.nodes.pop(name)))
+
+    def create(self, pod: Json) -> None:
+        name, serial = pod["metadata"]["name"], next(self._serial)
+        created = {"uid": f"uid-{serial}", "creationTimestamp": self._timestamp()}
+        self.objects[name] = pod | {"metadata": pod["metadata"] | created, "status": {}}
+        if not pod["spec"].get("nodeName"):
+            self.pending[name], self.to_try[name] = serial, None
+        self._changed(name)
+
+    def update(self, name: str, part: str, **fields: object) -> None:
+        """Set fields of a pod's metadata, spec or status."""
+        self.objects[name] = self.objects[name] | {part: self.objects[name][part] | fields}
+        if part != "status" and name in self.pending:
+            self.to_try[name] = None
+        self._changed(name)
+
+    def bind(self, name: str, node: str) -> None:
+        del self.pending[name]
+        self.to_try.pop(name, None)
+        condition = {"type": "PodScheduled", "status": "True"}
+        status = {"conditions": [condition | {"lastTransitionTime": self._timestamp()}]}
+        self.objects[name] = self.objects[name] | {"status": status}
+        self.update(name, "spec", nodeName=node)
+
+    def delete(self, name: str) -> None:
+        del self.objects[name]
+        self.pending.pop(name, None)
+        self.to_try.pop(name, None)
+        pod = self.pods.pop(name)
+        self._count(pod, -1)
+        self.pod_events.append((True, pod))
+        if pod.node:
+            self.retry_all()
+
+    def patch(self, name: str, patch: Json) -> bool:
+        """Apply a wake-up. False if its pod is gone."""
+        if name not in self.pods or self.pods[name].uid != patch["metadata"]["uid"]:
+            return False
+        self.patches += 1
+        if "spec" in patch:
+            gates = [{"name": gate} for gate in self.pods[name].gates if gate != GATE]
+            self.update(name, "spec", schedulingGates=gates)
+        annotations = {key: text for key, text in patch["metadata"]["annotations"].items() if text}
+        self.update(name, "metadata", annotations=annotations)
+        return True
+
+    def retry_all(self) -> None:
+        self.to_try.update(dict.fromkeys(self.pending))
+
+    def _changed(self, name: str) -> None:
+        if name in self.pods:
+            self._count(self.pods[name], -1)
+        pod = self.pods[name] = read_pod(msgspec.convert(self.objects[name], PodObject))
+        self._count(pod, 1)
+        self.pod_events.append((False, pod))
+        if pod.finished:
+            self.retry_all()
+
+    def _count(self, pod: Pod, sign: int) -> None:
+        if pod.node and not pod.finished:
+            used = self.used.setdefault(pod.node, {})
+            for resource, amount in (*pod.requests.items(), ("pods", 1)):
+                used[resource] = used.get(resource, 0) + sign * amount
+
+    def _timestamp(self) -> str:
+        return datetime.fromtimestamp(self.now // SECOND, UTC).isoformat()

@@ -1,0 +1,95 @@
+"""`snugfit serve --demo`: a busy CI pool on the fake cluster, with pods drawn from one seed."""
+
+from heapq import heappop, heappush
+from itertools import count
+from random import Random
+from threading import Event
+from typing import NamedTuple
+
+import click
+
+from extender.fake import objects
+from extender.fake.cluster import FakeCluster
+from extender.scheduling.settings import Settings
+from extender.serve.server import Address, serve
+from policies.core.amounts import SECOND
+
+
+class Work(NamedTuple):
+    name: str
+    memory: int  # Gi.
+    cpu: str
+    weight: int
+
+
+NODES = 20
+NODE_MEMORY = 62  # Gi, beside a DaemonSet's 2.
+MIX = (
+    Work("lint", 2, "500m", 25),
+    Work("test", 4, "1", 25),
+    Work("build", 7, "2", 20),
+    Work("render", 14, "3", 14),
+    Work("spark", 24, "5", 9),
+    Work("train", 44, "8", 7),
+)
+MEAN_SECONDS = 90
+LOAD = 1.0  # Of the memory, so that there is always a queue to look at,
+LONGEST_QUEUE = 30  # and arrivals pause at this length, so that it may run for ever.
+WARM_UP = 300  # Seconds that have passed when the page is first seen.
+
+
+class Traffic:
+    def __init__(self, settings: Settings, seed: int = 1) -> None:
+        self.cluster = FakeCluster(settings)
+        self._random, self._serial = Random(seed), count(1)
+        self._ends: list[tuple[int, str]] = []
+        self._next_arrival = self.cluster.api.now
+        for number in range(1, NODES + 1):
+            name, memory = f"node-{number:02}", f"{NODE_MEMORY + 2}Gi"
+            self.cluster.api.put_node(objects.node(name, {"memory": memory, "cpu": "16"}))
+            agent = {"memory": "2Gi", "cpu": "200m"}
+            self.cluster.api.create(
+                objects.pod(f"logs-{number}", agent, owner="DaemonSet", nodeName=name)
+            )
+        for _ in range(WARM_UP):
+            self.step()
+
+    def run(self, stop: Event) -> None:
+        while not stop.wait(1):
+            self.step()
+
+    def step(self) -> None:
+        """One second."""
+        cluster, api = self.cluster, self.cluster.api
+        while self._ends and self._ends[0][0] <= api.now:
+            api.delete(heappop(self._ends)[1])
+        while self._next_arrival <= api.now:
+            self._arrive()
+        cluster.settle()
+        cluster.advance(1)
+        while cluster.bindings:
+            duration = int(self._random.expovariate(1 / MEAN_SECONDS) * SECOND)
+            heappush(self._ends, (api.now + duration, cluster.bindings.pop()[0]))
+
+    def _arrive(self) -> None:
+        api, weights = self.cluster.api, [work.weight for work in MIX]
+        mean_memory = sum(work.memory * work.weight for work in MIX) / sum(weights)
+        rate = LOAD * NODES * NODE_MEMORY / mean_memory / MEAN_SECONDS
+        self._next_arrival += int(self._random.expovariate(rate) * SECOND)
+        if len(api.pending) < LONGEST_QUEUE:
+            work = self._random.choices(MIX, weights)[0]
+            requests = {"memory": f"{work.memory}Gi", "cpu": work.cpu}
+            name, settings = f"{work.name}-{next(self._serial)}", self.cluster.settings
+            api.create(objects.pod(name, requests, schedulerName=settings.scheduler_name))
+
+
+def serve_demo(settings: Settings, listen: Address, status: Address | None) -> None:
+    """It logs no decisions: they are on the page, and would scroll its address away."""
+
+    def announce(_: Event) -> None:
+        host, port = status or listen
+        host = f"[{host}]" if ":" in host else host
+        click.echo(f"The status page is at http://{host}:{port}/ until Ctrl-C.", err=True)
+
+    traffic = Traffic(settings)
+    serve(traffic.cluster.extender, [announce, traffic.run], listen, status)

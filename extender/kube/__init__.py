@@ -1,0 +1,1 @@
+"""Kubernetes as we read it: the client, the watch, and pods and nodes cut down to size."""

@@ -1,0 +1,1 @@
+"""`snugfit release`: backing out, with nothing but the API."""

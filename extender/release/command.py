@@ -1,0 +1,47 @@
+"""`snugfit release`: the way out. It needs only the API, so it works when snugfit is down."""
+
+import click
+
+from policies.core.errors import InputError
+from snugfit_common.flags import parse_time
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@click.option("--scheduler-name", default="snugfit", help="The schedulerName of our pods.")
+@click.option("--stop-admitting", is_flag=True, help="First delete the chart's admission policy.")
+@click.option(
+    "--wait", metavar="TIME", help="Wait so long for the queue to drain; exit 1 if it does not."
+)
+def release(
+    kubeconfig: str | None, scheduler_name: str, stop_admitting: bool, wait: str | None
+) -> None:
+    """Lift our scheduling gates, and list the pods that still wait for snugfit.
+
+    It removes the gate snugfit/queue from every pod, and leaves all other gates alone.
+    """
+    from extender.kube.client import Api, ApiError
+    from extender.release import drain
+
+    patience = 0 if wait is None else parse_time("--wait", wait)
+    api = Api(kubeconfig)
+    try:
+        if stop_admitting:
+            drain.stop_admitting(api, scheduler_name)
+        left = drain.drain(api, scheduler_name, patience)
+    except ApiError as error:
+        raise InputError(
+            f"{api.host}: {error}. Check the cluster and your rights, then run this again"
+        ) from None
+    if not left:
+        click.echo(f"No pod waits for {scheduler_name}.", err=True)
+        return
+    click.echo(drain.table(left))
+    click.echo(
+        f"Pods that still wait for {scheduler_name}: {len(left)}. Their schedulerName cannot "
+        "change, so let them start or delete them before you remove the scheduler. A controller "
+        f"makes a deleted pod again; see that its template does not name {scheduler_name}.",
+        err=True,
+    )
+    if wait is not None:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,111 @@
+"""The steps of backing out: stop admitting, lift our gates, and see who is left."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeVar
+
+import click
+import msgspec
+
+from extender.kube.client import Api, ApiError, pages
+from extender.kube.objects import GATE, LIFT_GATE
+from extender.kube.schema import PodObject
+from policies.core.amounts import SECOND
+from snugfit_common.table import aligned
+
+# In seconds. An API server reads its policies again once a second, and admits by the old ones
+# until then. Nothing tells us when every server has caught up.
+POLICY_LAG = 5.0
+POLL = 2.0
+RETRY_PAUSES = (0.2, 1.0, 3.0)
+
+T = TypeVar("T")
+
+
+def stop_admitting(api: Api, scheduler_name: str) -> None:
+    """It comes before the gates, or a new pod could be gated behind our back."""
+    try:
+        _with_retries(partial(api.delete_admission_policy, scheduler_name))
+    except ApiError as error:
+        if error.status != 404:
+            raise
+        _say(f"There is no admission policy named {scheduler_name}.")
+    else:
+        _say(f"Deleted the admission policy {scheduler_name}.")
+        time.sleep(POLICY_LAG)
+
+
+def drain(api: Api, scheduler_name: str, patience: int) -> list[PodObject]:
+    """The pods that still wait for the scheduler when `patience` runs out, oldest first."""
+    deadline, told = time.monotonic() + patience / SECOND, 0
+    pods = _unbound(api)
+    while True:
+        if gated := [pod for pod in pods if GATE in _gates(pod)]:
+            _lift_gates(api, gated)
+            pods = _unbound(api)
+        left = [pod for pod in pods if pod.spec.scheduler_name == scheduler_name]
+        if not left or time.monotonic() >= deadline:
+            return left
+        if len(left) != told:
+            told = len(left)
+            _say(f"Waiting for the queue to drain: {told} left.")
+        time.sleep(POLL)
+        pods = _unbound(api)
+
+
+def table(pods: Sequence[PodObject]) -> str:
+    rows = [("NAMESPACE", "NAME", "CONTROLLER", "GATES")]
+    for pod in pods:
+        meta = pod.metadata
+        owner = next((o.kind for o in meta.owner_references or () if o.controller), "<none>")
+        rows.append((meta.namespace, meta.name, owner, ",".join(_gates(pod)) or "<none>"))
+    return aligned(rows)
+
+
+def _unbound(api: Api) -> list[PodObject]:
+    """Requests are not parsed here: a pod that the extender skips as odd needs us the most."""
+    selector = "spec.nodeName=,status.phase!=Succeeded,status.phase!=Failed"
+    lister = partial(api.pods, field_selector=selector)
+    items = _with_retries(lambda: [raw for page in pages(lister) for raw in page.items or ()])
+    pods = [msgspec.json.decode(raw, type=PodObject) for raw in items]
+    alive = [pod for pod in pods if not pod.metadata.deletion_timestamp]
+    return sorted(alive, key=lambda pod: str(pod.metadata.creation_timestamp))
+
+
+def _lift_gates(api: Api, pods: Sequence[PodObject]) -> None:
+    """One pod that cannot be patched, as when a webhook objects, must not keep the rest gated."""
+    lifted, refusal = 0, None
+    for pod in pods:
+        meta = pod.metadata
+        try:
+            _with_retries(partial(api.patch_pod, meta.namespace, meta.name, {"spec": LIFT_GATE}))
+            lifted += 1
+        except ApiError as error:
+            if error.status == 0:
+                raise
+            if error.status != 404:
+                _say(f"{meta.namespace}/{meta.name} is still gated: {error}")
+                refusal = error
+    _say(f"Lifted the gate {GATE} from {lifted} of {len(pods)} pods.")
+    if refusal:
+        raise refusal
+
+
+def _gates(pod: PodObject) -> list[str]:
+    return [gate.name for gate in pod.spec.scheduling_gates or ()]
+
+
+def _with_retries(call: Callable[[], T]) -> T:
+    for pause in RETRY_PAUSES:
+        try:
+            return call()
+        except ApiError as error:
+            if error.status not in (0, 409, 410, 429) and error.status < 500:
+                raise
+        time.sleep(pause)
+    return call()
+
+
+def _say(notice: str) -> None:
+    click.echo(notice, err=True)

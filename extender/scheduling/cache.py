@@ -1,0 +1,93 @@
+"""Everything that the extender knows. All of it comes from the API, so it can be thrown away."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+
+from extender.kube.objects import NodeInfo, Pod
+from extender.scheduling.assignments import Assignments
+from extender.scheduling.filter import Filter, FilterArgs, FilterResult
+from extender.scheduling.journal import Journal
+from extender.scheduling.outbox import Outbox
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.pool import Pool
+from extender.scheduling.settings import Settings
+from extender.scheduling.timers import Timers
+from extender.scheduling.wakeups import Wakeups
+
+TOMBSTONES = 20_000
+
+
+class Cache:
+    """Sorts each pod that the API shows: pending for us, bound, gone, or none of our business."""
+
+    def __init__(self, settings: Settings, outbox: Outbox, journal: Journal) -> None:
+        self.pool = Pool(settings)
+        self.assignments = Assignments(self.pool, Wakeups(outbox), journal)
+        self.timers = Timers(self.assignments)
+        self.gated: dict[str, PendingPod] = {}  # Gated pods that the timers have yet to see.
+        self._gone: OrderedDict[str, None] = OrderedDict()  # A late offer must not revive a pod.
+
+    def see_pod(self, pod: Pod, listed: bool = False) -> None:
+        pending = self.assignments.pending.get(pod.uid)
+        if not pod.gates:
+            self.gated.pop(pod.uid, None)
+        if pod.finished or (pod.deleting and not pod.node):
+            if pod.uid not in self._gone:
+                self.pool.remember(pod)
+            self.forget_pod(pod.uid)
+        elif pod.uid in self._gone:
+            return
+        elif pod.node and pending:
+            self.assignments.close(pending, bound=pod)
+        elif pod.node:
+            self.pool.bind(pod)
+        elif pending:
+            pending.mark_watched()
+            if not pod.gated_by_others:  # Gates are only ever lifted, so such a copy is old.
+                self.assignments.update(pending, pod)
+        elif self._waits_for_us(pod):
+            pending = self.assignments.admit(pod, listed)
+            pending.mark_watched()
+            if pod.gates:
+                self.gated[pod.uid] = pending
+
+    def forget_pod(self, uid: str) -> None:
+        self.gated.pop(uid, None)
+        if pending := self.assignments.pending.get(uid):
+            self.assignments.close(pending)
+        elif uid in self.pool.bound:
+            self.pool.unbind(uid)
+        self._gone[uid] = None
+        if len(self._gone) > TOMBSTONES:
+            self._gone.popitem(last=False)
+
+    def replace_pods(self, pods: Sequence[Pod]) -> None:
+        """A pod that only the webhook has shown may be newer than the list, so it stays."""
+        known = [uid for uid, each in self.assignments.pending.items() if each.watched]
+        for uid in sorted({*known, *self.pool.bound} - {pod.uid for pod in pods}):
+            self.forget_pod(uid)
+        for pod in sorted(pods, key=lambda pod: pod.created or 0):
+            self.see_pod(pod, listed=True)
+
+    def replace_nodes(self, nodes: Sequence[NodeInfo]) -> None:
+        for name in sorted({*self.pool.nodes, *self.pool.outside} - {n.name for n in nodes}):
+            self.pool.remove_node(name)
+        for info in nodes:
+            self.pool.set_node(info)
+
+    def filter(self, args: FilterArgs) -> FilterResult:
+        """A pod that the watch has yet to show is admitted now. One that is not ours passes."""
+        pending = self.assignments.pending.get(args.pod.uid)
+        if not args.nodes or not (pending or self._waits_for_us(args.pod)):
+            return FilterResult(args.nodes)
+        pending = pending or self.assignments.admit(args.pod)
+        self.timers.note_offer(pending)
+        return Filter(self.assignments, pending, args).answer()
+
+    def _waits_for_us(self, pod: Pod) -> bool:
+        return (
+            pod.scheduler == self.pool.settings.scheduler_name
+            and not (pod.node or pod.deleting or pod.finished or pod.gated_by_others)
+            and pod.uid not in self._gone
+            and pod.uid not in self.pool.bound
+        )

@@ -1,0 +1,237 @@
+"""The extender's one door, for the webhook, the watches and the timer.
+
+It takes the lock, tells the time, and fails open: whenever the cache cannot be trusted, every pod
+passes, and those that we held are woken.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Lock
+
+from extender.kube.clock import steady_clock
+from extender.kube.log import log
+from extender.kube.objects import GATE, NodeInfo, Pod
+from extender.kube.watch_state import WatchState
+from extender.scheduling.cache import Cache
+from extender.scheduling.filter import FilterArgs, FilterResult
+from extender.scheduling.journal import Journal
+from extender.scheduling.metrics import FailOpen, Metrics
+from extender.scheduling.outbox import Outbox
+from extender.scheduling.preempt import may_preempt
+from extender.scheduling.prioritize import score
+from extender.scheduling.settings import Settings
+from policies.core.amounts import SECOND
+
+STUCK_AFTER = 120 * SECOND  # Without a tick, the lock is stuck and only a restart helps.
+LOCK_TIMEOUT = 0.5  # Seconds. kube-scheduler gives up on us after one.
+CATCH_UP = 0.3  # Seconds. With the timeout of the lock, still less than that one.
+
+
+class Extender:
+    """Many threads bring news and questions. It lets them at the cache one at a time."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Callable[[], int] = steady_clock,
+        lease: WatchState | None = None,
+    ) -> None:
+        """With the watch of a `lease`, it stands by until it is told that it leads."""
+        self.settings = settings
+        self.clock = clock
+        self.leading = lease is None
+        self.metrics = Metrics()
+        self.journal = Journal(self.metrics, clock)
+        self.outbox = Outbox()
+        self.pods, self.nodes, self.lease = WatchState(), WatchState(), lease
+        self._cache = Cache(settings, self.outbox, self.journal)
+        self._lock = Lock()
+        self._stopping = False
+        self.started_at = self._ticked_at = clock()
+
+    @property
+    def watches(self) -> dict[str, WatchState]:
+        """By the kind of object."""
+        watches = {"pods": self.pods, "nodes": self.nodes}
+        return watches | {"leases": self.lease} if self.lease else watches
+
+    @property
+    def healthy(self) -> bool:
+        return self.clock() - self._ticked_at < STUCK_AFTER
+
+    @property
+    def ready(self) -> bool:
+        """A standby is ready too, or a rolling update would hang."""
+        return self.why_open() in (None, FailOpen.STANDBY)
+
+    def why_open(self) -> FailOpen | None:
+        now = self.clock()
+        if self._stopping:
+            return FailOpen.STOPPING
+        if not all(state.is_current(now) for state in self.watches.values()):
+            return FailOpen.UNSYNCED
+        return None if self.leading else FailOpen.STANDBY
+
+    @contextmanager
+    def reading(self) -> Iterator[Cache]:
+        """The cache, to look at and not to change."""
+        with self._lock:
+            yield self._cache
+
+    # From the watches. Each call is one instant, with one decision at its end.
+
+    def observe_pods(self, events: Sequence[tuple[bool, Pod]]) -> None:
+        """Each event says whether the pod was deleted."""
+        with self._lock, self._instant() as cache:
+            for deleted, pod in events:
+                if deleted:
+                    cache.forget_pod(pod.uid)
+                else:
+                    cache.see_pod(pod)
+
+    def observe_nodes(self, events: Sequence[tuple[bool, NodeInfo]]) -> None:
+        with self._lock, self._instant() as cache:
+            for deleted, info in events:
+                if deleted:
+                    cache.pool.remove_node(info.name)
+                else:
+                    cache.pool.set_node(info)
+
+    def replace_pods(self, pods: Sequence[Pod]) -> None:
+        with self._lock, self._instant() as cache:
+            cache.replace_pods(pods)
+            self.pods.listed, self.pods.down_since = True, None
+
+    def replace_nodes(self, nodes: Sequence[NodeInfo]) -> None:
+        with self._lock, self._instant() as cache:
+            cache.replace_nodes(nodes)
+            self.nodes.listed, self.nodes.down_since = True, None
+
+    def set_leading(self, leading: bool) -> None:
+        with self._lock, self._instant() as cache:
+            if leading != self.leading:
+                log.info("leading" if leading else "standing by")
+            self.leading = leading
+            if self.lease:
+                self.lease.listed, self.lease.down_since = True, None
+            if not leading:
+                self.outbox.clear()
+                for pending in cache.assignments.pending.values():
+                    pending.forget_wake()
+
+    def tick(self) -> None:
+        with self._lock, self._instant() as cache:
+            self._ticked_at = self.clock()
+            behind = self._has_cache and cache.timers.run(self.pods.heard_at)
+            for state in (self.pods, self.nodes):
+                if behind or not state.listed:
+                    state.list_again()
+
+    def stop(self) -> None:
+        with self._lock, self._instant():
+            self._stopping = True
+            self._release_all(gated_too=True)
+
+    # From kube-scheduler.
+
+    def filter(self, args: FilterArgs) -> FilterResult:
+        result = None  # It stays so after an internal error, which `_instant` takes care of.
+        with self._in_time() as in_time:
+            reason = self.why_open() if in_time else FailOpen.BUSY
+            if reason is None:
+                with self._instant() as cache:
+                    result = cache.filter(args)
+                if result is not None and self.pods.listed:
+                    return result
+        self.journal.failed_open(args.pod, reason or FailOpen.ERROR)
+        return FilterResult(args.nodes)
+
+    def prioritize(self, pod: Pod, offered: Sequence[str]) -> dict[str, int]:
+        with self._in_time() as in_time:
+            if (
+                in_time
+                and self.why_open() is None
+                and pod.scheduler == self.settings.scheduler_name
+            ):
+                with self._guard() as cache:
+                    pending = cache.assignments.pending.get(pod.uid)
+                    return score(cache.pool, pod, pending, offered)
+        return {}
+
+    def may_preempt(self, pod: Pod) -> bool:
+        """Before a veto, let the watch catch up: kube-scheduler may have seen the room go first."""
+        asked_at, deadline = self.clock(), time.monotonic() + CATCH_UP
+        while not self._may_preempt(pod, asked_at):
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(CATCH_UP / 20)
+        return True
+
+    def _may_preempt(self, pod: Pod, asked_at: int) -> bool:
+        with self._in_time() as in_time:
+            if in_time:
+                with self._instant() as cache:
+                    return may_preempt(cache.assignments, pod, asked_at)
+        return False  # An eviction cannot be undone, and the pod will be tried again.
+
+    @property
+    def _has_cache(self) -> bool:
+        """It may be stale, but it is whole, and it is ours to act on."""
+        return self.leading and self.pods.listed and self.nodes.listed
+
+    @contextmanager
+    def _in_time(self) -> Iterator[bool]:
+        in_time = self._lock.acquire(timeout=LOCK_TIMEOUT)
+        try:
+            yield in_time
+        finally:
+            if in_time:
+                self._lock.release()
+
+    @contextmanager
+    def _instant(self) -> Iterator[Cache]:
+        with self._guard() as cache:
+            cache.pool.cluster.set_time(self.clock())
+            self._take_stance()
+            yield cache
+            self._take_stance()
+            if self.pods.listed and self.nodes.listed:
+                cache.assignments.settle()
+            if self._has_cache:
+                for pending in cache.gated.values():
+                    cache.timers.release_if_due(pending)
+                cache.gated.clear()
+            if self.leading:
+                cache.assignments.wakeups.send(cache.assignments.now)
+
+    @contextmanager
+    def _guard(self) -> Iterator[Cache]:
+        """After an error the cache may be half written, so start again from the API."""
+        try:
+            yield self._cache
+        except Exception:
+            log.exception("internal error; letting pods through until the API is read again")
+            self.metrics.errors.inc()
+            self._release_all(gated_too=True)
+            self._cache = Cache(self.settings, self.outbox, self.journal)
+            self.pods.listed = self.nodes.listed = False
+
+    def _take_stance(self) -> None:
+        assignments = self._cache.assignments
+        enforcing = self.why_open() is None and not self.settings.advise
+        if assignments.enforcing and not enforcing:
+            self._release_all(gated_too=False)
+        assignments.set_enforcing(enforcing)
+
+    def _release_all(self, gated_too: bool) -> None:
+        """Pods that a predecessor held look like any other, so wake all that were put aside."""
+        if not self.leading:
+            return
+        assignments = self._cache.assignments
+        for pending in sorted(assignments.pending.values(), key=lambda each: each.hold is None):
+            if GATE in pending.pod.gates and not gated_too:
+                continue
+            if pending.pod.gates or pending.hold or pending.pod.unschedulable:
+                assignments.wakeups.add(pending)
+        assignments.wakeups.send(assignments.now)

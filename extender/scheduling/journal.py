@@ -1,0 +1,57 @@
+"""Each decision, once: a line of the log, a count in the metrics and an entry in a short list."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from extender.kube.log import log
+from extender.kube.objects import Pod
+from extender.scheduling.metrics import FailOpen, Metrics, Outcome
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.reasons import HoldReason
+from policies.core.amounts import SECOND
+
+RECENT = 100
+
+
+class Decision(NamedTuple):
+    time: int
+    event: str
+    pod: str
+    node: str
+    reason: str
+
+
+class Journal:
+    def __init__(self, metrics: Metrics, clock: Callable[[], int]) -> None:
+        self.metrics = metrics
+        self.recent: deque[Decision] = deque(maxlen=RECENT)
+        self._clock = clock
+
+    def assigned(self, pending: PendingPod, reason: str) -> None:
+        self._record("assigned", pending.pod, pending.node, reason)
+
+    def held(self, pending: PendingPod, reason: HoldReason, message: str) -> None:
+        self.metrics.holds.labels(reason).inc()
+        # kube-scheduler asks again at every departure.
+        if pending.hold is None or pending.hold.reason != reason:
+            self._record("held", pending.pod, "", message)
+
+    def ended(self, pending: PendingPod, outcome: Outcome) -> None:
+        self.metrics.assignments.labels(outcome).inc()
+        if outcome not in (Outcome.KEPT, Outcome.NOT_SAMPLED):
+            self._record("missed", pending.pod, pending.node, outcome)
+
+    def bound(self, pending: PendingPod) -> None:
+        self.metrics.wait.observe((self._clock() - pending.arrival) / SECOND)
+
+    def released(self, pending: PendingPod, reason: str) -> None:
+        self._record("released", pending.pod, "", reason)
+
+    def failed_open(self, pod: Pod, reason: FailOpen) -> None:
+        self.metrics.fail_open.labels(reason).inc()
+        self._record("let through", pod, "", reason)
+
+    def _record(self, event: str, pod: Pod, node: str, reason: str) -> None:
+        self.recent.append(Decision(self._clock(), event, pod.title, node, reason))
+        log.info(event, extra={"fields": {"pod": pod.title, "node": node, "reason": reason}})

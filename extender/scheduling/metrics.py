@@ -1,0 +1,79 @@
+"""The Prometheus metrics that count events. Every label has a fixed, small set of values."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+from prometheus_client import CollectorRegistry, Counter, Histogram
+
+from extender.scheduling.reasons import HoldReason
+
+WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)
+WEBHOOK_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
+VERBS = ("filter", "prioritize", "preempt")
+KINDS = ("pods", "nodes", "leases")
+
+
+class Outcome(StrEnum):
+    """How an assignment ended. The values are metric labels."""
+
+    KEPT = "kept"
+    NOT_OFFERED = "not_offered"  # kube-scheduler offered the pod other nodes.
+    NOT_SAMPLED = "not_sampled"  # So it did, but from a sample: routine above 100 nodes.
+    NEVER_OFFERED = "never_offered"
+    NEVER_BOUND = "never_bound"
+    BOUND_ELSEWHERE = "bound_elsewhere"
+    REVOKED = "revoked"  # The room or the pod went away.
+
+
+class FailOpen(StrEnum):
+    """Why a pod was let through without the policy's word."""
+
+    UNSYNCED = "unsynced"
+    STANDBY = "standby"
+    STOPPING = "stopping"
+    BUSY = "busy"
+    ERROR = "error"
+    DOUBT = "doubt"
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        self.wait = Histogram(
+            "snugfit_pod_wait_seconds",
+            "Time from a pod's joining the queue to its binding.",
+            buckets=WAIT_BUCKETS,
+            registry=registry,
+        )
+        self.webhook = Histogram(
+            "snugfit_webhook_duration_seconds",
+            "Time taken to answer kube-scheduler.",
+            ["verb"],
+            buckets=WEBHOOK_BUCKETS,
+            registry=registry,
+        )
+        for verb in VERBS:
+            self.webhook.labels(verb)
+        self.holds = self._counter("holds", "Offers that were turned down.", "reason", HoldReason)
+        self.assignments = self._counter(
+            "assignments", "Assignments that have ended.", "outcome", Outcome
+        )
+        self.fail_open = self._counter(
+            "fail_open", "Pods let through without the policy's word.", "reason", FailOpen
+        )
+        self.wakes = self._counter(
+            "wakes", "Wake-up patches.", "result", ("sent", "gone", "failed")
+        )
+        self.lists = self._counter("lists", "Full lists read from the API.", "kind", KINDS)
+        self.skipped = self._counter(
+            "skipped_objects", "API objects that could not be read.", "kind", KINDS
+        )
+        self.errors = Counter(
+            "snugfit_errors", "Internal errors, each followed by a fresh start.", registry=registry
+        )
+
+    def _counter(self, name: str, help_: str, label: str, values: Iterable[str]) -> Counter:
+        counter = Counter(f"snugfit_{name}", help_, [label], registry=self.registry)
+        for value in values:
+            counter.labels(value)  # A series that exists from the start has a rate from the start.
+        return counter

@@ -1,0 +1,91 @@
+"""Wake-ups on their way to the API. They are sent outside the extender's lock."""
+
+import time
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from threading import Condition
+from typing import Any
+
+from extender.kube.objects import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT, Pod
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # Seconds before a failed wake-up is tried again.
+
+
+@dataclass(eq=False)
+class Wake:
+    pod: Pod
+    node: str  # Empty if the pod is only to be tried again.
+    mark: str
+    pause: float = FIRST_PAUSE
+
+    @property
+    def patch(self) -> dict[str, Any]:
+        """A strategic merge patch. With the UID, it cannot reach a new pod of the same name."""
+        annotations = {ASSIGNED_NODE: self.node or None, WOKEN_AT: self.mark}
+        patch: dict[str, Any] = {"metadata": {"uid": self.pod.uid, "annotations": annotations}}
+        if GATE in self.pod.gates:
+            patch["spec"] = LIFT_GATE
+        return patch
+
+
+class Outbox:
+    """At most one wake-up for each pod: the latest. One that fails steps aside for a while."""
+
+    def __init__(self) -> None:
+        self._changed = Condition()
+        self._wanted: dict[str, Wake] = {}
+        self._ready: dict[str, None] = {}
+        self._later: list[tuple[float, str]] = []
+        self._sending: set[str] = set()
+
+    def put(self, wake: Wake) -> None:
+        with self._changed:
+            self._wanted[wake.pod.uid], self._ready[wake.pod.uid] = wake, None
+            self._changed.notify_all()
+
+    def cancel(self, uid: str) -> None:
+        with self._changed:
+            self._wanted.pop(uid, None)
+            self._ready.pop(uid, None)
+            self._changed.notify_all()
+
+    def clear(self) -> None:
+        with self._changed:
+            self._wanted.clear()
+            self._ready.clear()
+
+    def take(self, timeout: float) -> Wake | None:
+        """The next wake-up, which `done` or `retry` must follow."""
+        with self._changed:
+            if uid := self._changed.wait_for(self._next, timeout):
+                self._ready.pop(uid, None)
+                self._sending.add(uid)
+            return self._wanted.get(uid)
+
+    def done(self, wake: Wake) -> None:
+        with self._changed:
+            self._sending.discard(wake.pod.uid)
+            if self._wanted.get(wake.pod.uid) is wake:
+                del self._wanted[wake.pod.uid]
+            self._changed.notify_all()
+
+    def retry(self, wake: Wake) -> None:
+        with self._changed:
+            self._sending.discard(wake.pod.uid)
+            heappush(self._later, (time.monotonic() + wake.pause, wake.pod.uid))
+            wake.pause = min(2 * wake.pause, LONGEST_PAUSE)
+
+    def wait_until_empty(self, timeout: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: not self._wanted, timeout)
+
+    def _next(self) -> str:
+        """Fresh ones first, and one at a time for a pod, or an old patch could land on a new."""
+        for uid in self._ready:
+            if uid not in self._sending:
+                return uid
+        while self._later and self._later[0][0] <= time.monotonic():
+            uid = heappop(self._later)[1]
+            if uid in self._wanted and uid not in self._sending:
+                return uid
+        return ""

@@ -1,0 +1,31 @@
+"""`preempt`: a pod that waits only because we hold it must evict nobody."""
+
+from extender.kube.objects import Pod
+from extender.scheduling.assignments import Assignments
+from extender.scheduling.pending_pod import PendingPod
+from policies.core.amounts import SECOND
+
+ONE_TRY = SECOND  # From `filter` to `preempt`.
+
+
+def may_preempt(assignments: Assignments, pod: Pod, asked_at: int) -> bool:
+    """Not in the try that we held: the pod fits somewhere, and only we keep it from there.
+
+    kube-scheduler skips `filter` when nothing fits, so the hold may belong to an earlier try.
+    A veto then is costly, since no patch wakes a pod that fits nowhere.
+    """
+    pending = assignments.pending.get(pod.uid)
+    if pending is None or pending.hold is None:
+        return True
+    if pod.version != pending.hold.version or asked_at - pending.hold.at > ONE_TRY:
+        return True
+    return pending.doubt is None and not still_fits(assignments, pending)
+
+
+def still_fits(assignments: Assignments, held: PendingPod) -> bool:
+    """Whether any room that the pod was last offered is still there."""
+    assert held.hold
+    return any(
+        name in assignments.pool.outside or assignments.fits_if_unreserved(held, name)
+        for name in held.hold.offered
+    )

@@ -1,0 +1,48 @@
+"""`prioritize`: 10 for the policy's node, and the rest by tightness. It changes nothing."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+
+from extender.kube.objects import Pod
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.pool import Pool
+from policies.core.amounts import fits, minus
+
+TOP = 10  # kube-scheduler's highest score for an extender.
+
+
+def score(
+    pool: Pool, pod: Pod, pending: PendingPod | None, offered: Sequence[str]
+) -> dict[str, int]:
+    """Nodes left out score 0. With no score at all, kube-scheduler's own decide."""
+    nodes = [pool.cluster.nodes[name] for name in offered if name in pool.cluster.nodes]
+    if pod.has_preferences and not (pending and pending.waited and pending.node):
+        return {}
+    if not pool.settings.has_size(pod):
+        return _by_rank({node.name: _fullness(pool, node.name) for node in nodes}, TOP)
+
+    request = pool.amounts(pod.requests)
+    fitting = [node for node in nodes if fits(request, node.free)]
+    scores = _by_rank(
+        {n.name: pool.policy.sizing.tightest.rank(request, n) for n in fitting}, TOP - 1
+    )
+    if pending and pending.node in offered:
+        scores[pending.node] = TOP
+    elif fitting:
+        scores[min(fitting, key=lambda n: (pool.policy.rank(request, n), n.name)).name] = TOP
+    return scores
+
+
+def _fullness(pool: Pool, name: str) -> float:
+    """The pod count is a share here, or pods with no request would all go to one node."""
+    allocatable = pool.allocatable(name)
+    used = minus(allocatable, pool.cluster.nodes[name].free)
+    shares = [part / whole for part, whole in zip(used, allocatable, strict=True) if whole]
+    return sum(shares) / len(shares) if shares else 1
+
+
+def _by_rank(ranks: Mapping[str, float], best: int) -> dict[str, int]:
+    """`best` for the lowest rank alone, and down to 1 for the rest. Equal ranks score the same."""
+    places = {rank: place for place, rank in enumerate(sorted(set(ranks.values())))}
+    steps = max(len(places), best) - 1
+    return {name: best - ceil(places[rank] * (best - 1) / steps) for name, rank in ranks.items()}

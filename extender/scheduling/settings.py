@@ -1,0 +1,22 @@
+"""What `snugfit serve` was told to do."""
+
+from dataclasses import dataclass, field
+
+from extender.kube.constraints import Selector
+from extender.kube.objects import Pod
+from policies.core.amounts import MEMORY
+from policies.core.options import Options
+from snugfit_common.flags import DEFAULT_POLICY
+
+
+@dataclass(frozen=True)
+class Settings:
+    policy: str = DEFAULT_POLICY
+    options: Options = field(default_factory=Options)
+    advise: bool = False
+    scheduler_name: str = "snugfit"
+    node_selector: Selector = ()
+
+    def has_size(self, pod: Pod) -> bool:
+        """Whether the pod is a job of the policy's. Every other pod only shrinks its node."""
+        return pod.scheduler == self.scheduler_name and MEMORY in pod.requests and not pod.daemon

@@ -1,0 +1,1 @@
+"""`snugfit explain`: why one pod waits."""

@@ -1,0 +1,57 @@
+"""The extender's side of `snugfit explain`: it finds the pod and says where it stands."""
+
+from copy import copy
+
+from extender.scheduling.extender import Extender
+from extender.scheduling.metrics import FailOpen
+from extender.scheduling.reasons import Standing, reason
+from extender.status.explain.details import details_of
+from extender.status.explain.diagnosis import Diagnosis
+from extender.status.explain.explanation import Explanation, not_waiting, plainly
+from extender.status.snapshot import Snapshot, read_plans
+
+_FAILING_OPEN = {
+    FailOpen.UNSYNCED: (Standing.UNSYNCED, "Its log says why it cannot read the API server."),
+    FailOpen.STANDBY: (Standing.STANDBY, "The replica that holds the Lease decides: ask that one."),
+    FailOpen.STOPPING: (Standing.STOPPING, "Ask again once another replica has taken over."),
+}
+_UNKNOWN = (
+    "It may be misspelt, in another namespace, ended, behind someone else's scheduling gate, or "
+    "waiting for another scheduler. Without --url, `snugfit explain` asks the API server which."
+)
+
+
+def explain(extender: Extender, namespace: str, name: str) -> Explanation:
+    answer = _explain(extender, namespace, name)
+    answer.scheduler, answer.leading = extender.settings.scheduler_name, extender.leading
+    return answer
+
+
+def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
+    title = f"{namespace}/{name}"
+    with extender.reading() as cache:
+        why_open, snapshot = extender.why_open(), Snapshot(cache, extender.clock())
+        for pending in cache.assignments.pending.values():
+            if pending.pod.name == name and pending.pod.namespace == namespace:
+                waiting = copy(pending)
+                break
+        else:
+            waiting = None
+
+    if waiting is None and (bound := _bound(extender, namespace, name)):
+        return bound
+    if why_open:
+        state, advice = _FAILING_OPEN[why_open]
+        return plainly(title, state, {"Extender": [advice]})
+    if waiting is None:
+        return plainly(title, Standing.UNKNOWN, {"Why": [_UNKNOWN]})
+    diagnosis = Diagnosis(waiting, snapshot, read_plans(extender, snapshot.rooms))
+    short = reason(diagnosis.why, extender.settings.policy, diagnosis.kept_for)
+    return Explanation(pod=title, state=diagnosis.why, reason=short, details=details_of(diagnosis))
+
+
+def _bound(extender: Extender, namespace: str, name: str) -> Explanation | None:
+    with extender.reading() as cache:
+        pods = list(cache.pool.bound.values())
+    found = (pod for pod in pods if pod.name == name and pod.namespace == namespace)
+    return next(map(not_waiting, found), None)

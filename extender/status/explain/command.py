@@ -1,0 +1,42 @@
+"""`snugfit explain`."""
+
+import re
+
+import click
+
+from policies.core.errors import InputError
+
+_NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
+
+
+@click.command()
+@click.argument("pod")
+@click.option("-n", "--namespace", help="By default that of the kubeconfig's context.")
+@click.option("--kubeconfig", metavar="FILE", help="By default kubectl's.")
+@click.option("--url", metavar="URL", help="Ask the extender there, and not the API server.")
+def explain(pod: str, namespace: str | None, kubeconfig: str | None, url: str | None) -> None:
+    """Say why a pod is pending. POD is NAME or NAMESPACE/NAME."""
+    namespace, name = _named(pod, namespace)
+    if url is not None and not re.fullmatch(r"https?://[^/\s?#]+[^\s?#]*", url):
+        raise InputError(f"--url {url!r} is not like http://127.0.0.1:8888")
+
+    from extender.status.explain import ask
+
+    namespace = namespace or ask.context_namespace(kubeconfig)
+    if url:
+        answer = ask.ask_directly(url, namespace, name)
+    else:
+        answer = ask.Asker(kubeconfig).explain(namespace, name)
+    click.echo(answer.text())
+
+
+def _named(pod: str, namespace: str | None) -> tuple[str | None, str]:
+    """`pod/NAME`, as `kubectl get -o name` prints it, names no namespace."""
+    match = re.fullmatch(rf"(?:pods?/|({_NAME})/)?({_NAME})", pod)
+    if not match:
+        raise InputError(f"{pod!r} is not a pod's name; write NAME or NAMESPACE/NAME")
+    if namespace and not re.fullmatch(_NAME, namespace):
+        raise InputError(f"-n {namespace!r} is not the name of a namespace, such as default")
+    if match[1] and namespace and match[1] != namespace:
+        raise InputError(f"{pod} is not in the namespace {namespace}; leave out -n")
+    return match[1] or namespace, match[2]

@@ -1,0 +1,150 @@
+"""The long form of a waiting pod's reason, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from extender.kube.constraints import CORDON, Constraints
+from extender.kube.objects import GATE, NodeInfo
+from extender.scheduling.reasons import HoldReason, Standing, reason
+from extender.status import words
+from extender.status.explain.ahead import ahead_of
+from extender.status.explain.diagnosis import Diagnosis
+from extender.status.explain.explanation import Details
+from extender.status.snapshot import Room
+from snugfit_common.wording import counted
+
+_UNMODELLED = "volumes, host ports, pod affinity or topology spread"
+
+
+def details_of(diagnosis: Diagnosis) -> Details:
+    sized = diagnosis.why != Standing.SIZELESS
+    in_line = sized and not diagnosis.pending.node
+    details = {
+        "Size": [*_size(diagnosis)],
+        "Waiting": [*_waiting(diagnosis)],
+        "Waits for": [_waits_for(diagnosis), *_room_kept(diagnosis)],
+        "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
+        "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
+        if in_line
+        else [],
+        "Ruled out": _ruled_out(diagnosis) if in_line else [],
+    }
+    return {heading: lines for heading, lines in details.items() if lines}
+
+
+def _size(diagnosis: Diagnosis) -> Iterator[str]:
+    pod = diagnosis.pod
+    priority = f", at priority {pod.priority}" if pod.priority else ""
+    yield f"It requests {words.amounts(pod.requests) or 'nothing'}{priority}."
+    if diagnosis.usable and diagnosis.why != Standing.SIZELESS:
+        number = diagnosis.virtual_queue(diagnosis.request)
+        last = number == 2 * diagnosis.snapshot.levels - 1
+        over = "" if last else f"over {words.edge(number + 1)} and "
+        share = words.percent(diagnosis.share(diagnosis.request))
+        yield (
+            f"That is {share} of a node ({diagnosis.home.name}). "
+            f"Virtual queue {number}: sizes {over}up to {words.edge(number)}."
+        )
+
+
+def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
+    pending, now = diagnosis.pending, diagnosis.snapshot.now
+    yield f"For {words.age(now - pending.arrival)}."
+    if GATE in diagnosis.pod.gates:
+        yield f"It is behind the gate {GATE}, which snugfit lifts when it has a node for it."
+    if pending.hold and pending.hold.reason != diagnosis.why:
+        # kube-scheduler does not ask again until something changes, so its message can be old.
+        said = reason(pending.hold.reason, diagnosis.snapshot.settings.policy)
+        yield f"When kube-scheduler last asked, {words.age(now - pending.hold.at)} ago: {said}."
+
+
+def _waits_for(diagnosis: Diagnosis) -> str:
+    pending, snapshot = diagnosis.pending, diagnosis.snapshot
+    policy, max_hold = snapshot.settings.policy, snapshot.settings.options.max_hold
+    outside = f" It may start on the {counted(snapshot.outside, 'node')} outside the pool."
+    outside = outside if snapshot.outside else ""
+    match diagnosis.why:
+        case Standing.SIZELESS:
+            cause = (
+                "It belongs to a DaemonSet" if diagnosis.pod.daemon else "It has no memory request"
+            )
+            return f"kube-scheduler alone. {cause}, so {policy} has no say in it."
+        case Standing.PREEMPTING:
+            return f"Its victims to end on {pending.node}, where the room is reserved for it."
+        case HoldReason.WAKING | Standing.BINDING:
+            return f"kube-scheduler to bind it to {pending.node}, where its room is reserved."
+        case Standing.NO_NODES:
+            return f"A node to join the pool.{outside}"
+        case Standing.RULED_OUT:
+            return f"A node that it may use, or a change to its selectors or tolerations.{outside}"
+        case Standing.TOO_LARGE:
+            return f"A larger node, or smaller requests. It blocks no other pod.{outside}"
+        case Standing.CROWDED_OUT:
+            return "Pods of DaemonSets or other schedulers to leave a node, or a larger node."
+        case Standing.ADVISING:
+            return f"Something that only kube-scheduler checks, such as {_UNMODELLED}."
+        case Standing.BACKOFF:
+            again = words.age((pending.backoff.until or 0) - snapshot.now)
+            return (
+                f"Something that only kube-scheduler checks, such as {_UNMODELLED}. snugfit tries "
+                f"again in {again}, or as soon as kube-scheduler offers the pod a node."
+            )
+        case HoldReason.KEPT | HoldReason.POLICY:
+            bound = words.age(max_hold or 0)
+            bound = f" It starts anyway once room that it fits has stood unassigned for {bound}."
+            waits = f"{policy} to choose it. It fits on {counted(len(diagnosis.open), 'node')} now."
+            return waits + (bound if max_hold is not None else "")
+        case HoldReason.VIEW_BEHIND if pending.doubt:
+            node = pending.doubt.node
+            return f"News from the API server of room that kube-scheduler sees on {node}."
+    nodes = counted(len(snapshot.rooms), "node")
+    return f"Running pods to end. It could run on {len(diagnosis.usable):,} of {nodes}."
+
+
+def _room_kept(diagnosis: Diagnosis) -> Iterator[str]:
+    if diagnosis.keeping:
+        yield f"Room is being kept for it on {words.listing(diagnosis.keeping)}."
+
+
+def _closeness(diagnosis: Diagnosis, room: Room) -> str:
+    kept_for, lack = diagnosis.plans.kept_for.get(room.name), diagnosis.lack(room)
+    parts = [f"{room.name} lacks {words.amounts(lack)}" if lack else f"{room.name} has room"]
+    if not diagnosis.large_enough:
+        parts.append("even when empty")
+    if room.name in diagnosis.pending.backoff.nodes:
+        parts.append("but kube-scheduler did not offer it")
+    if pods := diagnosis.assigned_away.get(room.name):
+        parts.append(f"having just been given to {words.listing([pod.title for pod in pods])}")
+    if kept_for:
+        parts.append(
+            f"and keeps room for {'it' if room.name in diagnosis.keeping else kept_for.title}"
+        )
+    if active := diagnosis.plans.configurations.get(room.name):
+        parts.append(f"in the configuration {words.configuration(active)}")
+    return ", ".join(parts) + "."
+
+
+def _ruled_out(diagnosis: Diagnosis) -> list[str]:
+    allowed = {room.name for room in diagnosis.allowed}
+    causes = Counter(
+        _cause(diagnosis.pod.constraints, room.info)
+        for room in diagnosis.snapshot.rooms
+        if room.name not in allowed
+    )
+    if too_small := len(diagnosis.allowed) - len(diagnosis.large_enough):
+        causes["too small"] = too_small
+    lines = [f"{counted(nodes, 'node')}: {cause}." for cause, nodes in causes.most_common()]
+    rest = len(lines) - 2 * words.NAMED
+    return [*lines[:-rest], f"{rest:,} more causes."] if rest > 1 else lines
+
+
+def _cause(constraints: Constraints, info: NodeInfo) -> str:
+    for key, value in constraints.labels:
+        if info.labels.get(key) != value:
+            return f"its nodeSelector wants {key}={value}"
+    if constraints.allow(info.name, info.labels, ()):
+        for taint in info.taints:
+            if not constraints.allow(info.name, info.labels, (taint,)):
+                cordon = taint.key == CORDON.key
+                return "cordoned" if cordon else f"it does not tolerate the taint {taint.key}"
+    return "its required node affinity does not match"

@@ -1,0 +1,62 @@
+"""The answer to "why is my pod pending?", as the extender sends it and the command prints it."""
+
+import textwrap
+
+from msgspec import Struct
+
+from extender.kube.objects import GATE, Pod
+from extender.scheduling.reasons import Standing, reason
+from extender.status import words
+
+FORMAT = 1
+MARGIN = 16
+WIDTH = 100
+
+Details = dict[str, list[str]]  # Sentences under headings, in reading order.
+
+
+class Explanation(Struct, kw_only=True):
+    format: int = FORMAT
+    pod: str
+    state: str  # A `HoldReason` or a `Standing`.
+    reason: str
+    details: Details
+    scheduler: str = ""  # Of the extender that answered,
+    leading: bool = False  # and whether it decides.
+
+    def text(self) -> str:
+        lines = [_printable(f"{self.pod}: {self.reason}"), ""]
+        for heading, sentences in self.details.items():
+            for at, sentence in enumerate(sentences):
+                lines += textwrap.wrap(
+                    _printable(sentence),
+                    WIDTH,
+                    initial_indent=("" if at else _printable(heading) + " ").ljust(MARGIN),
+                    subsequent_indent=" " * (MARGIN + 2),
+                    break_long_words=False,
+                    break_on_hyphens=False,
+                )
+        return "\n".join(lines).rstrip()
+
+
+def plainly(title: str, state: Standing, details: Details) -> Explanation:
+    return Explanation(pod=title, state=state, reason=reason(state), details=details)
+
+
+def not_waiting(pod: Pod) -> Explanation | None:
+    """The answers that the pod itself gives, whichever scheduler it has."""
+    if pod.finished or (pod.deleting and not pod.node):
+        return plainly(pod.title, Standing.ENDED, {})
+    if pod.node:
+        hint = "If it is still Pending, `kubectl describe pod` shows what its kubelet waits for."
+        return plainly(pod.title, Standing.BOUND, {"Node": [pod.node, hint]})
+    if pod.gated_by_others:
+        gates = words.listing([gate for gate in pod.gates if gate != GATE])
+        waits = f"The removal of {gates}. Until then it is in no scheduler's queue."
+        return plainly(pod.title, Standing.GATED_BY_OTHERS, {"Waits for": [waits]})
+    return None
+
+
+def _printable(text: str) -> str:
+    """Others wrote parts of it, so it must not be able to steer a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)

@@ -1,0 +1,123 @@
+"""The nodes in name order, with a tree over each resource that finds the first with room.
+
+A node keeps its place here whatever it runs, so a change or a search takes a few steps up and down
+a tree. When nodes have joined or left, the next search builds the trees again.
+"""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+from policies.core.amount_matrix import AmountMatrix
+from policies.core.amounts import Amounts, fits
+from policies.core.index import View
+from policies.core.model import Job, Node, Shape
+from policies.core.policy_cluster import PolicyCluster
+
+SIFT_LEAPS = 6  # So many fruitless leaps cost as much as one pass over the matrix.
+SIFT_AT_MOST = 96  # If more nodes than this have room, leaping soon finds one.
+_CLOSED = -1  # Too little even for a job that wants none.
+
+
+class MaxTree:
+    """A row of numbers as the leaves of a binary tree, in which a parent is its larger child."""
+
+    def __init__(self, values: Sequence[int]) -> None:
+        self._end = len(values)
+        self._leaves = 1 << self._end.bit_length()
+        level = tree = [*values, *[_CLOSED] * (self._leaves - self._end)]
+        while len(level) > 1:
+            level = list(map(max, level[::2], level[1::2]))
+            tree = level + tree
+        self._tree = [_CLOSED, *tree]  # The root is at 1, and the children of i at 2i and 2i + 1.
+
+    def set(self, place: int, value: int) -> None:
+        tree, at = self._tree, self._leaves + place
+        while at and tree[at] != value:
+            tree[at] = value
+            if (sibling := tree[at ^ 1]) > value:
+                value = sibling
+            at //= 2
+
+    def first(self, need: int, start: int) -> int:
+        """The first place from `start` on that holds at least `need`, or else the row's length."""
+        tree, leaves = self._tree, self._leaves
+        at = leaves + start
+        at //= at & -at  # The largest subtree that begins there.
+        while tree[at] < need:
+            at += 1
+            at //= at & -at
+            if at == 1:
+                return self._end
+        while at < leaves:
+            at *= 2
+            if tree[at] < need:
+                at += 1
+        return at - leaves
+
+
+class NodesByName(View[Node]):
+    def __init__(self, cluster: PolicyCluster) -> None:
+        super().__init__()
+        self._cluster = cluster
+        self._no_room = (_CLOSED,) * len(cluster.resources)
+        self._matrix: AmountMatrix[Node] | None = (
+            None  # Made when the trees first mislead a search.
+        )
+        self._rebuild()
+        cluster.watch(self)
+
+    def first(self, job: Job | Shape, start: str) -> Node | None:
+        """The first node that takes the job, of those named `start` or later."""
+        self.refresh()
+        nodes, request, leaps = self._nodes, job.request, 0
+        at = bisect_left(self._names, start) if start else 0
+        while at < len(nodes):
+            # Each resource in turn leaps over the nodes that lack it.
+            for resource, tree in enumerate(self._trees):
+                at = tree.first(request[resource], at)
+            while at < len(nodes) and fits(request, self._rooms[at]):
+                if nodes[at].allows(job):
+                    return nodes[at]
+                at += 1
+            leaps += 1
+            if leaps == SIFT_LEAPS and (few := self._sift(request)) is not None:
+                places = sorted(self._places[node] for node in few if node.has_room_for(job))
+                return next((nodes[place] for place in places if place >= at), None)
+        return None
+
+    def file(self, item: Node) -> None:
+        place = self._places.get(item)
+        if place is None:
+            self._in_order = False
+            return
+        room = self._rooms[place] = self._no_room if item.stalled else item.free
+        for resource, tree in enumerate(self._trees):
+            tree.set(place, room[resource])
+        if self._matrix:
+            self._matrix.update(item, room)
+
+    def unfile(self, item: Node) -> None:
+        self._in_order = False
+
+    def refresh(self) -> None:
+        for node in self.stale:
+            self.file(node)
+        self.stale.clear()
+        if not self._in_order:
+            self._rebuild()
+
+    def _rebuild(self) -> None:
+        self._names = sorted(self._cluster.nodes)
+        self._nodes = [self._cluster.nodes[name] for name in self._names]
+        self._places = {node: place for place, node in enumerate(self._nodes)}
+        self._rooms = [self._no_room if node.stalled else node.free for node in self._nodes]
+        self._trees = [MaxTree(column) for column in zip(*self._rooms, strict=True)]
+        self._matrix = None
+        self._in_order = True
+
+    def _sift(self, request: Amounts) -> list[Node] | None:
+        if self._matrix is None:
+            self._matrix = AmountMatrix(len(request))
+            for node, room in zip(self._nodes, self._rooms, strict=True):
+                self._matrix.add(node, room)
+        return self._matrix.passing(request, SIFT_AT_MOST)

@@ -1,0 +1,85 @@
+"""The paper's partition of sizes into 2J types, and its 4J - 4 configurations.
+
+    type 2m      (2/3 * 2^-m, 2^-m]
+    type 2m + 1  (1/2 * 2^-m, 2/3 * 2^-m]        m = 0 .. J - 1
+
+Sizes of 2^-J or less join the last type.
+"""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+from policies.core.options import MAX_LEVELS, MIN_LEVELS
+
+LARGE = 1  # The type (1/2, 2/3], the only one that shares a configuration with another.
+
+
+class Configuration(NamedTuple):
+    large: int  # k1: how many jobs of type LARGE, 0 or 1.
+    type: int  # The one other type,
+    jobs: int  # and how many of it.
+
+    @property
+    def types(self) -> tuple[int, ...]:
+        return (LARGE, self.type) if self.large else (self.type,)
+
+    def weight(self, lengths: Sequence[int]) -> int:
+        return self.large * lengths[LARGE] + self.jobs * lengths[self.type]
+
+
+@cache
+def configurations(levels: int) -> tuple[Configuration, ...]:
+    """In the order of the paper's equation, which breaks ties."""
+    return (
+        *(Configuration(0, 2 * m, 2**m) for m in range(levels)),
+        *(Configuration(0, 2 * m + 1, 3 * 2 ** (m - 1)) for m in range(1, levels)),
+        *(Configuration(1, 2 * m, 2**m // 3) for m in range(2, levels)),
+        *(Configuration(1, 2 * m + 1, 2 ** (m - 1)) for m in range(1, levels)),
+    )
+
+
+def heaviest(lengths: Sequence[int]) -> Configuration | None:
+    """The configuration of most weight for these virtual queue lengths, unless all are empty."""
+    if not any(lengths):
+        return None
+    return max(configurations(len(lengths) // 2), key=lambda k: k.weight(lengths))
+
+
+def type_of(size: int, whole: int, levels: int) -> int:
+    """The type of the size `size / whole`. One above 1 counts as type 0."""
+    if size << levels <= whole:
+        return 2 * levels - 1
+    m = max(0, (whole // size).bit_length() - 1)
+    return 2 * m if 3 * size << m > 2 * whole else 2 * m + 1
+
+
+def rounded_up_sum(sizes: Iterable[int], whole: int, levels: int) -> Fraction:
+    """The sum of the sizes `size / whole`, with each rounded up to at least 2^-J."""
+    return Fraction(sum(max(size << levels, whole) for size in sizes), max(1, whole) << levels)
+
+
+def upper_edge(type_: int) -> tuple[int, int]:
+    """The largest size of a type, as numerator and denominator."""
+    m, odd = divmod(type_, 2)
+    return (2, 3 << m) if odd else (1, 1 << m)
+
+
+class AutoLevels:
+    """`--levels auto`: the smallest J that leaves under 1% of the jobs seen at 2^-J or less."""
+
+    def __init__(self) -> None:
+        self._at_most = [0] * (MAX_LEVELS + 1)  # Entry j counts the sizes of 2^-j or less.
+        self.levels = MIN_LEVELS
+
+    def see(self, size: int, whole: int) -> None:
+        if not 0 < size <= whole:
+            return  # No J would give such a job a type of its own.
+        for j in range(min(MAX_LEVELS + 1, (whole // size).bit_length())):
+            self._at_most[j] += 1
+        enough = (j for j in range(MIN_LEVELS, MAX_LEVELS) if self._is_enough(j))
+        self.levels = next(enough, MAX_LEVELS)
+
+    def _is_enough(self, levels: int) -> bool:
+        return 100 * self._at_most[levels] < self._at_most[0]

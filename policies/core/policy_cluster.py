@@ -1,0 +1,87 @@
+"""The part of `Cluster` that a policy may use. mypy refuses a policy the rest, and any write."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Protocol, TypeVar
+
+from policies.core.amounts import Scale
+from policies.core.index import View
+from policies.core.model import Family, Job, Node, Shape
+from policies.core.queue import Queue
+
+V = TypeVar("V", bound=View[Node])
+
+
+class PolicyCluster(Protocol):
+    """A policy reads the queues and the nodes, and changes them only through `place`."""
+
+    # How things stand.
+
+    @property
+    def now(self) -> int:
+        """In nanoseconds."""
+
+    @property
+    def resources(self) -> tuple[str, ...]:
+        """The name of each entry of a request or a capacity."""
+
+    @property
+    def shared(self) -> int:
+        """How many of those are shares of a node. The pod count, which comes last, is not."""
+
+    @property
+    def nodes(self) -> Mapping[str, Node]: ...
+
+    @property
+    def families(self) -> Mapping[tuple[int, ...], Family]: ...
+
+    @property
+    def largest(self) -> Scale:
+        """A capacity that no node exceeds."""
+
+    @property
+    def stalled(self) -> Collection[Node]:
+        """The nodes that `--stall` is emptying."""
+
+    @property
+    def queues(self) -> Sequence[Queue]:
+        """Highest priority first."""
+
+    @property
+    def waiting(self) -> int:
+        """The number of jobs in all the queues."""
+
+    def could_hold(self, job: Job | Shape) -> bool:
+        """Whether any node would fit the job if it were empty."""
+
+    def outranked(self, queue: Queue, node: Node) -> bool:
+        """Whether a job of higher priority fits the node. Kubernetes would evict for that job."""
+
+    # What has changed since the last decision.
+
+    @property
+    def queued(self) -> Sequence[Job]:
+        """The jobs that have joined a queue."""
+
+    @property
+    def freed(self) -> Collection[Node]:
+        """The nodes that may have gained room."""
+
+    def freed_nodes(self) -> list[Node]:
+        """Those of them that are not stalled, in name order."""
+
+    # What a policy may do.
+
+    def place(self, job: Job, node: Node) -> None:
+        """Start a waiting job. It raises `PlacementError` if the job does not fit."""
+
+    def reopen(self, node: Node) -> None:
+        """Count the node as freed, since it may suit waiting jobs that it did not suit before."""
+
+    def request_decision(self) -> None:
+        """Have `schedule` called, though no job or node has changed."""
+
+    def watch(self, view: V) -> V:
+        """Keep a view of the nodes up to date from now on."""
+
+    def touch(self, node: Node) -> None:
+        """Have every view look at the node again."""

@@ -1,0 +1,189 @@
+"""Snug: a job starts only where it is worth more than the chance that it spoils.
+
+Best fit never turns a job down, so a node that is one departure from fitting a large job is
+refilled with small ones. Snug puts a price on that room, and keeps it if no job pays.
+
+`demand.py` says what jobs are worth, and `price.py` what room is worth.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from operator import attrgetter
+
+from policies.core.amounts import SECOND, Amounts
+from policies.core.model import Job, Node, Shape
+from policies.core.options import Options
+from policies.core.policy import Policy
+from policies.core.policy_cluster import PolicyCluster
+from policies.core.queue import Queue
+from policies.core.sizing import ByDominantShare
+from policies.snug.batches import batch_of, batches
+from policies.snug.demand import Demand, size_of
+from policies.snug.kept import Agenda, KeptNodes
+from policies.snug.lifetimes import Lifetimes
+from policies.snug.price import Bid, Price
+from policies.snug.rooms import Rooms
+from policies.snug.turns import Turns
+
+CANDIDATES = 6  # The tightest nodes that are priced for an arrival.
+SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
+REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next,
+MOMENT = SECOND // 100  # this much later, so that no decision takes long.
+REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
+
+
+class Snug(Policy):
+    name = "snug"
+
+    def __init__(self, cluster: PolicyCluster, options: Options) -> None:
+        super().__init__(cluster, options)
+        self.lifetimes = Lifetimes()
+        self._by_size = ByDominantShare(cluster)
+        self._rooms = Rooms(cluster)
+        self._turns = Turns(cluster, self.lifetimes)
+        self._kept = KeptNodes()
+        self._put_off = Agenda[Shape]()
+        self._retried: list[Shape] = []
+
+    def schedule(self, queue: Queue) -> None:
+        for node in self.cluster.freed_nodes():
+            self._fill(queue, node)
+        refusals = 0
+        for shape in self._arrivals(queue):
+            if refusals < REFUSALS:
+                refusals += self._admit(queue, shape)
+            else:
+                self._put_off.add(shape, self.cluster.now + refusals // REFUSALS * MOMENT)
+                refusals += 1
+
+    def _arrivals(self, queue: Queue) -> list[Shape]:
+        """The shapes that have gained a job or are due another try, largest first."""
+        shapes = dict.fromkeys([*(job.shape for job in self.cluster.queued), *self._retried])
+        ours = (s for s in shapes if s and s.jobs and s.oldest.priority == queue.priority)
+        return sorted(ours, key=lambda shape: -size_of(shape.request, self.cluster.largest))
+
+    def _fill(self, queue: Queue, node: Node) -> None:
+        """Give a freed node its best batch, again and again, until none fits or none pays."""
+        while queue.shapes and not self.cluster.outranked(queue, node):
+            claimant = self._turns.claimant(node)
+            if claimant and claimant.priority >= queue.priority:
+                if claimant.priority > queue.priority or not node.has_room_for(claimant):
+                    return
+                self.cluster.place(claimant, node)
+                continue
+            largest = self._by_size.best_job(queue, node)
+            if largest is None:
+                return
+            demand = Demand(self.cluster, queue, node, self.lifetimes.mean, also=largest)
+            price = Price(node, demand, self.lifetimes, self._kept)
+            best = _best(map(price.bid, batches(demand.ranked, node)))
+            if best is None:
+                self._keep(node, price)
+                return
+            self._start(queue, best)
+
+    def _admit(self, queue: Queue, shape: Shape) -> bool:
+        """Give the jobs of a shape that has just arrived their best nodes. True if all refuse."""
+        while shape.jobs:
+            bids = list(self._bids(queue, shape))
+            if not bids:
+                break
+            best = _best(bids)
+            if best is None:
+                # Nodes that we did not ask may take it. Try again when it is twice as old, so
+                # that a long queue costs little more than a short one.
+                now = self.cluster.now
+                self._put_off.add(shape, max(self._review_date(), 2 * now - shape.oldest.arrival))
+                return True
+            self._start(queue, best)
+        return False
+
+    def _bids(self, queue: Queue, shape: Shape) -> Iterator[Bid | None]:
+        """Each candidate's answer. The loosest node is the last resort: if empty, it accepts."""
+        demands: list[Demand] = []
+
+        def ask(node: Node) -> Bid | None:
+            if not self._is_open(queue, node):
+                return None
+            demand = next((each for each in demands if each.holds_for(node)), None)
+            if demand is None:
+                demand = Demand(self.cluster, queue, node, self.lifetimes.mean, shape)
+                demands.append(demand)
+            price = Price(node, demand, self.lifetimes, self._kept)
+            bid = price.bid(batch_of(shape, [shape], node.free))
+            if bid is None and node not in self._kept.target:
+                self._keep(node, price)
+            return bid
+
+        refusals, nodes = 0, self._rooms.tightest_first(shape)
+        for node in islice(nodes, CANDIDATES):
+            yield (bid := ask(node))
+            refusals += bid is None
+            if bid and not bid.spoils and len(bid.batch) == len(shape.jobs):
+                return  # A looser node cannot do better.
+        if refusals == CANDIDATES:
+            unkept = (node for node in islice(nodes, SEARCHED) if node not in self._kept.target)
+            yield from map(ask, islice(unkept, CANDIDATES))
+            yield ask(next(self._rooms.loosest_first(shape)))
+
+    def _start(self, queue: Queue, bid: Bid) -> None:
+        for shape in bid.batch:
+            self.cluster.place(shape.oldest, self._sparing_devices(queue, shape, bid.node))
+
+    def _sparing_devices(self, queue: Queue, shape: Shape, node: Node) -> Node:
+        """Whatever the price, a job goes beside idle GPUs only if it has no other room."""
+        if stranded := self._rooms.strands(shape.request, node):
+            for other in islice(self._rooms.tightest_first(shape), CANDIDATES):
+                if self._rooms.strands(shape.request, other) >= stranded:
+                    break
+                if self._is_open(queue, other):
+                    return other
+        return node
+
+    def _is_open(self, queue: Queue, node: Node) -> bool:
+        claimant = self._turns.claimant(node)
+        is_claimed = claimant is not None and claimant.priority >= queue.priority
+        return not (is_claimed or self.cluster.outranked(queue, node))
+
+    def _keep(self, node: Node, price: Price) -> None:
+        assert price.target
+        self._kept.keep(node, price.target, self._review_date())
+
+    def _review_date(self) -> int:
+        return self.cluster.now + max(1, self.lifetimes.mean // REVIEWS)
+
+    def review_plans(self) -> None:
+        """Put before `schedule` whatever has lost its reason to wait."""
+        cluster = self.cluster
+        for node in cluster.freed:
+            self._kept.release(node)
+        for node in (*self._turns.advance(), *self._kept.lapsed(cluster.now)):
+            if cluster.nodes.get(node.name) is node:
+                cluster.reopen(node)
+        self._retried = [shape for shape in self._put_off.due(cluster.now) if shape.jobs]
+        if self._retried:
+            cluster.request_decision()
+
+    def next_deadline(self) -> int | None:
+        dates = self._kept.agenda.next_date(), self._put_off.next_date(), self._turns.next_date()
+        return min((date for date in dates if date is not None), default=None)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return self._rooms.rank(request, node)
+
+    def strands(self, request: Amounts, node: Node) -> int:
+        return self._rooms.strands(request, node)
+
+    def kept_for(self, node: Node) -> Job | None:
+        target = self._kept.target.get(node)
+        return self._turns.claimant(node) or (target.oldest if target and target.jobs else None)
+
+    def job_finished(self, job: Job, node: Node) -> None:
+        self.lifetimes.learn(self.cluster.now - job.start)
+
+    def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
+        self.lifetimes.learn(end - start)
+
+
+def _best(bids: Iterable[Bid | None]) -> Bid | None:
+    return max(filter(None, bids), key=attrgetter("score"), default=None)

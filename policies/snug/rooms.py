@@ -1,0 +1,59 @@
+"""The few nodes that are priced for a job that arrives, however many there are.
+
+Nodes lie in order of free room, tightest first, but those with idle GPUs come after the others:
+a job that wants none would use up the cores and memory that the GPUs need.
+"""
+
+from collections.abc import Iterator
+
+from policies.core.amounts import CPU, PODS, Amounts, is_bytes, minus
+from policies.core.index import Entry, Index
+from policies.core.model import Node, Shape
+from policies.core.policy_cluster import PolicyCluster
+
+
+class Rooms:
+    def __init__(self, cluster: PolicyCluster) -> None:
+        self._cluster = cluster
+        self._devices = [
+            at
+            for at, name in enumerate(cluster.resources)
+            if name not in (CPU, PODS) and not is_bytes(name)
+        ]
+        self._scale = cluster.largest  # One for all, or an empty small node would look loose.
+        self._tightest = cluster.watch(Index[Node](self._by_tightness))
+        self._loosest = cluster.watch(Index[Node](self._by_looseness))
+
+    def tightest_first(self, shape: Shape) -> Iterator[Node]:
+        return self._fitting(self._tightest, shape)
+
+    def loosest_first(self, shape: Shape) -> Iterator[Node]:
+        """Empty nodes lead."""
+        return self._fitting(self._loosest, shape)
+
+    def strands(self, request: Amounts, node: Node) -> int:
+        """How many kinds of device, such as GPUs, are idle on the node and not asked for."""
+        if not self._devices:
+            return 0
+        return sum(node.free[at] > 0 and not request[at] for at in self._devices)
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        """Fewest devices stranded, and then the least room left."""
+        left = self._cluster.largest.mean_share(minus(node.free, request))
+        return 2 * self.strands(request, node) + left
+
+    def _fitting(self, index: Index[Node], shape: Shape) -> Iterator[Node]:
+        if self._scale is not self._cluster.largest:
+            self._scale = self._cluster.largest
+            self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
+        if shape.allowed_nodes is None:
+            return (entry[3] for entry in index.covering(shape.request))
+        entries = index.covering_among(shape.allowed_nodes, self._cluster.nodes, shape.request)
+        return (entry[3] for entry in entries)
+
+    def _by_tightness(self, node: Node) -> Entry[Node]:
+        idle = sum(node.free[at] > 0 for at in self._devices) if self._devices else 0
+        return 2 * idle + self._scale.mean_share(node.free), node.name, node.free, node
+
+    def _by_looseness(self, node: Node) -> Entry[Node]:
+        return -node.scale.mean_share(node.free) - (not node.jobs), node.name, node.free, node

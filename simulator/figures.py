@@ -1,0 +1,35 @@
+"""The figures that users get, in Python and as JSON. Their names are public."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One run. Times are seconds, and docs/simulator.md defines each figure."""
+
+    policy: str
+    jobs: int
+    unplaceable: int
+    mean_wait: float = 0.0
+    size_weighted_wait: float = 0.0
+    p99_wait: float = 0.0
+    large_p99_wait: float = 0.0
+    max_wait: float = 0.0
+    mean_queue: float = 0.0
+    utilisation: float = 0.0
+    makespan: float = 0.0
+    unstable: bool = False
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The figures of `snugfit bound --json`. docs/capacity.md defines each."""
+
+    lower: float
+    upper: float
+    offered: float | None
+    gap: float
+    nodes: int
+    fewest_nodes: int | None
+    enough_nodes: int | None
+    unplaceable: int

@@ -1,0 +1,29 @@
+"""Writes where and when each job started."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from simulator.engine import Run
+from simulator.workload import Workload
+from snugfit_common.cell import escape_cell
+from snugfit_common.duration import format_seconds
+from snugfit_common.writing import replacing
+
+
+def write_placements(path: Path, workload: Workload, runs: Sequence[Run]) -> None:
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        # Older Pythons quote only the line ending that they write, and a bare CR ends a row too.
+        quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(["policy", "name", "node", "start"])
+        for run in runs:
+            for job, node, start in zip(workload.jobs, run.nodes, run.starts, strict=True):
+                if node is not None and start is not None:
+                    row = (
+                        run.policy,
+                        escape_cell(job.name),
+                        escape_cell(node),
+                        format_seconds(start),
+                    )
+                    (quoting if "\r" in job.name + node else writer).writerow(row)

@@ -1,0 +1,65 @@
+"""Which stored runs still hold, once snugfit or a policy has changed.
+
+A digest says only that the code is different. So we repeat a few of each policy's runs, and keep
+them all if every figure comes out the same.
+"""
+
+from dataclasses import astuple
+from math import isclose
+
+from simulator.figures import Summary
+from simulator.sweep.plan import Runner
+from simulator.sweep.runs import Point
+from simulator.sweep.store import Runs, Store
+from snugfit_common.wording import counted, notice
+
+
+def recheck(store: Store, run: Runner) -> None:
+    samples = (point for runs in store.foreign.values() for point in _sample(runs))
+    missing = [point for point in dict.fromkeys(samples) if point not in store.done]
+    repeated = dict(run(missing)) if missing else {}
+    today = store.done | repeated
+    for policy in dict.fromkeys(policy for policy, _ in store.foreign):
+        same: Runs = {}
+        changed: Runs = {}
+        for runs in (runs for (name, _), runs in store.foreign.items() if name == policy):
+            if all(_agree(runs[point], today[point]) for point in runs.keys() & today.keys()):
+                same |= runs
+            else:
+                changed |= runs
+        new = {point: summary for point, summary in repeated.items() if point.policy == policy}
+        for point, summary in new.items():
+            if point in same:
+                store.add_check(point, summary)
+            else:
+                store.add(point, summary)
+        store.keep(same)
+        if new:  # Otherwise an earlier sweep has said it.
+            _say(policy, len(same), len(changed.keys() - same.keys()), len(new))
+
+
+def _sample(runs: Runs) -> list[Point]:
+    """Policies differ only where jobs wait: the longest waits, middling ones, the largest pool."""
+    by_wait = sorted(runs, key=lambda point: runs[point].mean_wait, reverse=True)
+    return [by_wait[0], by_wait[len(by_wait) // 2], max(by_wait, key=lambda point: point.nodes)]
+
+
+def _agree(stored: Summary, today: Summary) -> bool:
+    """Another machine may add floats up in another order."""
+    return all(
+        isclose(old, new, rel_tol=1e-9) if isinstance(old, float) else old == new
+        for old, new in zip(astuple(stored), astuple(today), strict=True)
+    )
+
+
+def _say(policy: str, kept: int, redone: int, repeated: int) -> None:
+    if kept:
+        notice(
+            f"{policy}: keeping {counted(kept, 'run')} of other code, since it still decides "
+            f"the same ({repeated:,} repeated as a check)"
+        )
+    if redone:
+        notice(
+            f"{policy}: redoing {counted(redone, 'run')} of other code, since it now decides "
+            "otherwise; the old ones stay in runs.jsonl"
+        )

@@ -1,1 +1,0 @@
-"""Public cluster traces, read as they are published."""

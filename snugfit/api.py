@@ -1,0 +1,188 @@
+"""The Python API. Each function does what its command does, through the same code."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from inspect import isabstract
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypedDict
+
+from policies.core.amounts import SECOND, Scale
+from policies.core.errors import InputError, PolicyError
+from policies.core.model import Job, Node, Shape
+from policies.core.options import DEFAULT_LEVELS, Options
+from policies.core.policy import Policy
+from policies.core.policy_cluster import PolicyCluster
+from policies.core.queue import Queue
+from simulator.compare import recorded_run, run_policies, settings_in_words, with_default_max_hold
+from simulator.engine import Run
+from simulator.figures import Bound, Summary
+from simulator.files import load
+from simulator.files.rows import Rows
+from simulator.report.page import write_report
+from simulator.statistics import sizer, summarise
+from simulator.workload import Workload, without_unplaceable
+from snugfit_common.flags import DEFAULT_POLICY, parse_levels, parse_max_hold, parse_time
+from snugfit_common.writing import check_outputs
+
+__all__ = [
+    "SECOND",
+    "Bound",
+    "InputError",
+    "Job",
+    "JobRow",
+    "Node",
+    "Options",
+    "Policy",
+    "PolicyCluster",
+    "PolicyError",
+    "Queue",
+    "Result",
+    "Scale",
+    "Shape",
+    "Summary",
+    "Workload",
+    "bound",
+    "load_workload",
+    "report",
+    "simulate",
+]
+
+
+Table = str | PathLike[str] | Iterable[Any]  # A path; or dicts, named tuples or a data frame.
+
+
+class JobRow(TypedDict):
+    """Times are seconds. A job that no node could ever hold has no start, wait or node."""
+
+    name: str
+    arrival: float
+    start: float | None
+    wait: float | None
+    node: str | None
+    duration: float
+    size: float  # Its largest share of any resource of the largest node.
+    priority: int
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What one policy did with a workload."""
+
+    summary: Summary
+    _workload: Workload = field(repr=False)
+    _run: Run = field(repr=False)
+    _settings: str = field(repr=False)
+
+    @cached_property
+    def jobs(self) -> list[JobRow]:
+        """In order of arrival."""
+
+        size = sizer(self._workload)
+        placements = zip(self._workload.jobs, self._run.starts, self._run.nodes, strict=True)
+        return [
+            JobRow(
+                name=job.name,
+                arrival=job.arrival / SECOND,
+                start=None if start is None else start / SECOND,
+                wait=None if start is None else (start - job.arrival) / SECOND,
+                node=node,
+                duration=job.duration / SECOND,
+                size=size(job.request),
+                priority=job.priority,
+            )
+            for job, start, node in placements
+        ]
+
+
+def load_workload(
+    jobs: Table, nodes: int | Table, capacity: str | Mapping[str, str | float] | None = None
+) -> Workload:
+    """Read jobs and nodes, each from a file or from rows with that file's columns.
+
+    `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
+    """
+
+    if isinstance(capacity, Mapping):
+        capacity = ",".join(f"{resource}={amount}" for resource, amount in capacity.items())
+    pool = str(nodes) if isinstance(nodes, Integral | str) else _source("nodes", nodes)
+    return load.load_workload(
+        _source("jobs", jobs), pool, None if capacity is None else str(capacity)
+    )
+
+
+def simulate(
+    workload: Workload,
+    policy: str | type[Policy] = DEFAULT_POLICY,
+    *,
+    size_by: str = Options.size_by,
+    levels: int | Literal["auto"] = DEFAULT_LEVELS,
+    stall: bool = False,
+    max_hold: str | float | None = None,
+    slot: str | float = 0,
+) -> Result:
+    """Replay the workload under a policy, given by its name or its class.
+
+    The options are the flags of `snugfit simulate`. A time is seconds, or text such as "90m".
+    """
+
+    _check_workload(workload)
+    _check_policy(policy)
+    longest_hold = None if max_hold is None else parse_max_hold(str(max_hold))
+    options = Options(size_by, parse_levels(str(levels)), stall, longest_hold)
+    if max_hold is None:
+        options = with_default_max_hold(options, workload)
+    slot_length = parse_time("--slot", str(slot))
+    (run,) = run_policies(workload, [policy], options, slot_length)
+    return Result(summarise(workload, run), workload, run, settings_in_words(options, slot_length))
+
+
+def bound(workload: Workload) -> Bound:
+    """The most that any scheduler could carry on these nodes, beside what the jobs offer."""
+    from simulator.bound.capacity import capacity_of  # Its solver is slow to import.
+
+    _check_workload(workload)
+    kept = without_unplaceable(workload)
+    return capacity_of(kept).figures(unplaceable=len(workload.jobs) - len(kept.jobs))
+
+
+def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
+    """Write the HTML page that compares policies on one workload."""
+
+    results = [results] if isinstance(results, Result) else list(results)
+    if not results or not all(isinstance(result, Result) for result in results):
+        raise InputError("report takes one or more results of snugfit.simulate, and then a path")
+    first = results[0]
+    if any((r._workload, r._settings) != (first._workload, first._settings) for r in results):
+        raise InputError("a report compares policies, so give results of one workload and options")
+    runs = [result._run for result in results]
+    if recorded := recorded_run(first._workload):
+        runs.append(recorded)
+    names = [run.policy for run in runs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two results are called {repeated[0]!r}; give each policy its own name")
+    check_outputs({"report": Path(path)}, [])
+    write_report(Path(path), first._workload, runs, settings=first._settings)
+
+
+def _source(label: str, table: object) -> Path | Rows:
+
+    return Path(table).expanduser() if isinstance(table, str | PathLike) else Rows(label, table)
+
+
+def _check_workload(workload: object) -> None:
+    if not isinstance(workload, Workload):
+        raise InputError(
+            f"a {type(workload).__name__} is not a workload; make one with snugfit.load_workload"
+        )
+
+
+def _check_policy(policy: object) -> None:
+    if isinstance(policy, str):
+        return
+    if not (isinstance(policy, type) and issubclass(policy, Policy)):
+        raise InputError(f"{policy!r} is neither a policy's name nor a subclass of snugfit.Policy")
+    if isabstract(policy):
+        raise InputError(f"{policy.__name__} needs a method `schedule(self, queue)`")

@@ -1,0 +1,59 @@
+"""`snugfit demo`: one workload through the simulator and through the webhook."""
+
+from pathlib import Path
+
+import click
+
+from policies.core.options import Options
+from snugfit_common.registry import built_in_names
+
+SIMULATED_PODS = 8000
+REPLAYED_PODS = 500  # The webhook is asked about every held pod at every departure.
+STOCK = ["least-allocated", "most-allocated"]
+
+
+@click.command()
+@click.option(
+    "--report",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE.html",
+    default="snugfit-demo.html",
+    show_default=True,
+    help="Where to write the page with charts.",
+)
+def demo(report: Path) -> None:
+    """Compare the policies on a built-in workload. It needs no cluster."""
+    from dataclasses import replace
+
+    from extender.scheduling.settings import Settings
+    from simulator.compare import run_policies
+    from simulator.engine import simulate
+    from simulator.report.page import write_report
+    from simulator.statistics import summarise
+    from simulator.table import format_table
+    from snugfit.demo.replay import replay
+    from snugfit.demo.workload import ci_pool, describe
+    from snugfit_common.writing import check_outputs
+
+    check_outputs({"--report": report}, [])
+    workload = ci_pool(SIMULATED_PODS)
+    click.echo(describe(workload))
+    click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
+    policies = [*STOCK, *(name for name in built_in_names() if name not in STOCK)]
+    runs = run_policies(workload, policies, Options())
+    summaries = [summarise(workload, run) for run in runs]
+    click.echo(format_table(summaries))
+    write_report(report, workload, runs, summaries, "")
+
+    click.echo(f"\nThe first {REPLAYED_PODS} pods again, through the Flask webhook:")
+    first, differing = replace(workload, jobs=workload.jobs[:REPLAYED_PODS]), []
+    for policy in policies:
+        live, offline = replay(first, Settings(policy)), simulate(first, policy)
+        pairs = zip(live.starts, live.nodes, offline.starts, offline.nodes, strict=True)
+        same = sum(pair[:2] == pair[2:] for pair in pairs)
+        click.echo(f"  {policy:<16} {same} of {REPLAYED_PODS} on the simulator's node at its time")
+        if same < REPLAYED_PODS:
+            differing.append(policy)
+    if differing:
+        raise click.ClickException(f"the two paths differed under {', '.join(differing)}")
+    click.echo(f"The webhook and the simulator agreed on every pod.\n\nCharts: {report}")

@@ -1,0 +1,73 @@
+"""The policy flags, declared once so that they mean the same to every command."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from policies.core.errors import InputError
+from policies.core.options import Options
+from policies.core.sizing import SIZINGS
+from snugfit_common.duration import parse_duration
+
+DEFAULT_POLICY = "snug"
+LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md has the experiment behind it.
+
+Command = Callable[..., None]
+
+
+def policy_flags(max_hold: str = "off") -> Callable[[Command], Command]:
+    """Add the flags to a click command, which receives them as one argument, `options`."""
+
+    def decorate(command: Command) -> Command:
+        @click.option(
+            "--size-by",
+            type=click.Choice(list(SIZINGS)),
+            default=Options.size_by,
+            show_default=True,
+            help="What makes a job large, for the paper's policies.",
+        )
+        @click.option(
+            "--levels",
+            metavar="J|auto",
+            default=str(Options.levels),
+            show_default=True,
+            help="VQS tells sizes apart down to 1/2^J of a node.",
+        )
+        @click.option("--stall", is_flag=True, help="Let a badly packed node run empty.")
+        @click.option(
+            "--max-hold",
+            metavar="TIME|off",
+            default=max_hold,
+            show_default=True,
+            help="Start a job once room that it fits has stood unassigned this long.",
+        )
+        @wraps(command)
+        def with_options(
+            size_by: str, levels: str, stall: bool, max_hold: str, **rest: Any
+        ) -> None:
+            options = Options(size_by, parse_levels(levels), stall, parse_max_hold(max_hold))
+            command(options=options, **rest)
+
+        return with_options
+
+    return decorate
+
+
+def parse_levels(text: str) -> int | None:
+    try:
+        return None if text == "auto" else int(text)
+    except ValueError:
+        raise InputError(f"--levels is auto or a whole number, not {text[:40]!r}") from None
+
+
+def parse_max_hold(text: str) -> int | None:
+    return None if text == "off" else parse_time("--max-hold", text)
+
+
+def parse_time(flag: str, text: str) -> int:
+    try:
+        return parse_duration(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

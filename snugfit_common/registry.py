@@ -1,0 +1,87 @@
+"""Finds policies by name: those in `policies/`, and those that other packages declare."""
+
+from collections import defaultdict
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from inspect import isabstract
+from pkgutil import iter_modules
+from typing import TypeGuard
+
+import policies
+from policies.core.errors import InputError
+from policies.core.policy import Policy
+from snugfit_common.wording import notice
+
+ENTRY_POINT_GROUP = "snugfit.policies"
+
+
+def policy_names() -> list[str]:
+    """It imports no other package, so a broken one cannot stop a command that does not use it."""
+    return sorted(_in_folder().keys() | _declared().keys())
+
+
+def built_in_names() -> list[str]:
+    return sorted(_in_folder())
+
+
+def working_names() -> list[str]:
+    """All that can be used, with a notice for each of the rest."""
+    names = []
+    for name in policy_names():
+        try:
+            policy_named(name)
+        except InputError as error:
+            notice(f"leaving out a policy: {error}")
+        else:
+            names.append(name)
+    return names
+
+
+def policy_named(name: str) -> type[Policy]:
+    found = {*_in_folder().get(name, ()), *map(_load, _declared().get(name, ()))}
+    if not found:
+        raise InputError(f"there is no policy {name!r}; choose from {', '.join(policy_names())}")
+    if len(found) > 1:
+        classes = " and ".join(sorted(f"{each.__module__}.{each.__name__}" for each in found))
+        raise InputError(f"{classes} both have the name {name!r}; give yours another")
+    return found.pop()
+
+
+@cache
+def _in_folder() -> dict[str, set[type[Policy]]]:
+    """A class that states no name, and that another extends, is only a base."""
+    modules = [import_module(each.name) for each in iter_modules(policies.__path__, "policies.")]
+    found = defaultdict(set)
+    for module in modules:
+        for policy in filter(is_policy, vars(module).values()):
+            if policy.states_its_name or not policy.__subclasses__():
+                found[policy.name].add(policy)
+    return dict(found)
+
+
+@cache
+def _declared() -> dict[str, list[EntryPoint]]:
+    found = defaultdict(list)
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        found[entry.name].append(entry)
+    return dict(found)
+
+
+def _load(entry: EntryPoint) -> type[Policy]:
+    package = f"the package {entry.dist.name}" if entry.dist else "a package"
+    source = f"{package} declares the policy {entry.name!r} as {entry.value}"
+    try:
+        policy = entry.load()
+    except Exception as error:  # Importing someone's module may raise anything.
+        raise InputError(
+            f"{source}, which cannot be loaded ({type(error).__name__}: {error}); "
+            "mend or uninstall it"
+        ) from error
+    if not is_policy(policy):
+        raise InputError(f"{source}, which is not a subclass of snugfit.Policy with `schedule`")
+    return policy
+
+
+def is_policy(value: object) -> TypeGuard[type[Policy]]:
+    return isinstance(value, type) and issubclass(value, Policy) and not isabstract(value)

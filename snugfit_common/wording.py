@@ -1,0 +1,24 @@
+"""Notices, and counts and names as messages give them."""
+
+from collections.abc import Sequence
+
+import click
+
+NAMES_SHOWN = 3
+NAME_LENGTH = 60
+
+
+def notice(message: str) -> None:
+    """What the user should know beside the results. It goes to stderr, so they can be piped."""
+    click.echo(f"snugfit: {message}", err=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: Sequence[str]) -> str:
+    """The first few names, quoted so that none can steer the terminal."""
+    shown = ", ".join(repr(name[:NAME_LENGTH]) for name in names[:NAMES_SHOWN])
+    more = len(names) - NAMES_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown

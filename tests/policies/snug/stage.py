@@ -1,0 +1,69 @@
+"""A cluster under `snug`, driven by hand."""
+
+from itertools import count
+
+from policies.core.amounts import SECOND
+from policies.core.cluster import Cluster
+from policies.core.decider import Decider
+from policies.core.model import Job
+from policies.core.options import Options
+from policies.snug.policy import Snug
+
+MEAN = 600 * SECOND
+
+
+class Stage:
+    """Unless it is told otherwise, `snug` has seen a job run for `MEAN`."""
+
+    def __init__(self, nodes, resources=("memory",), learnt=True, max_hold=None):
+        self.cluster = Cluster(resources)
+        self.decider = Decider(self.cluster, Snug, Options(max_hold=max_hold))
+        self.policy = self.decider.policy
+        self._order = count()
+        for name, capacity in nodes.items():
+            self.cluster.set_node(name, _amounts(capacity))
+        if learnt:
+            self.policy.job_ran_earlier((1,), -MEAN, 0)
+
+    def running(self, node, *requests, age=0):
+        jobs = [self._job(request) for request in requests]
+        for job in jobs:
+            self.cluster.adopt(job, self.cluster.nodes[node], self.cluster.now - age)
+        return jobs
+
+    def submit(self, request, decide=True, **more):
+        self.cluster.submit(job := self._job(request, **more))
+        if decide:
+            self.decider.decide()
+        return job
+
+    def finish(self, job, at):
+        self.cluster.set_time(at)
+        self.cluster.finish(job)
+        self.decider.decide()
+
+    def idle_until(self, time):
+        """Nothing happens but the deadlines that the policy asks for. Returns their number."""
+        deadlines = 0
+        while (deadline := self.decider.next_deadline()) is not None and deadline <= time:
+            assert deadline > self.cluster.now
+            self.cluster.set_time(deadline)
+            self.decider.decide()
+            deadlines += 1
+        self.cluster.set_time(time)
+        return deadlines
+
+    def kept_for(self, node):
+        return self.policy.kept_for(self.cluster.nodes[node])
+
+    def _job(self, request, **more):
+        order = next(self._order)
+        return Job(f"job-{order}", _amounts(request), self.cluster.now, order, **more)
+
+
+def where(job):
+    return job.node and job.node.name
+
+
+def _amounts(amounts):
+    return amounts if isinstance(amounts, tuple) else (amounts,)
