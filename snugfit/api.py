@@ -1,4 +1,8 @@
-"""The Python API. Each function does what its command does, through the same code."""
+"""The Python API. Each function does what its command does, through the same code.
+
+The image has only the extender's libraries, and a policy's package imports this module there too.
+So whatever needs another library is imported by the function that uses it.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -16,12 +20,10 @@ from policies.core.options import DEFAULT_LEVELS, Options
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from simulator.compare import recorded_run, run_policies, settings_in_words, with_default_max_hold
 from simulator.engine import Run
 from simulator.figures import Bound, Summary
 from simulator.files import load
 from simulator.files.rows import Rows
-from simulator.report.page import write_report
 from simulator.statistics import sizer, summarise
 from simulator.workload import Workload, without_unplaceable
 from snugfit_common.flags import DEFAULT_POLICY, parse_levels, parse_max_hold, parse_time
@@ -127,6 +129,7 @@ def simulate(
 
     The options are the flags of `snugfit simulate`. A time is seconds, or text such as "90m".
     """
+    from simulator.compare import run_policies, settings_in_words, with_default_max_hold
 
     _check_workload(workload)
     _check_policy(policy)
@@ -141,7 +144,7 @@ def simulate(
 
 def bound(workload: Workload) -> Bound:
     """The most that any scheduler could carry on these nodes, beside what the jobs offer."""
-    from simulator.bound.capacity import capacity_of  # Its solver is slow to import.
+    from simulator.bound.capacity import capacity_of
 
     _check_workload(workload)
     kept = without_unplaceable(workload)
@@ -150,6 +153,8 @@ def bound(workload: Workload) -> Bound:
 
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
     """Write the HTML page that compares policies on one workload."""
+    from simulator.compare import recorded_run
+    from simulator.report.page import write_report
 
     results = [results] if isinstance(results, Result) else list(results)
     if not results or not all(isinstance(result, Result) for result in results):

@@ -12,6 +12,7 @@ from extender.commands import serve
 from extender.serve.app import MAX_REQUEST_BYTES
 from policies.core.options import MAX_LEVELS, MIN_LEVELS
 from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.registry import built_in_names
 
 ROOT = Path(__file__).parents[2]
 CHART = ROOT / "deploy/helm/snugfit"
@@ -25,11 +26,16 @@ def test_the_chart_has_the_version_of_the_program():
 
 @pytest.mark.parametrize(
     ("value", "flag"),
-    [("policy", "policy"), ("mode", "mode"), ("sizeBy", "size_by"), ("logLevel", "log_level")],
+    [("mode", "mode"), ("sizeBy", "size_by"), ("logLevel", "log_level")],
 )
 def test_serve_takes_every_choice_that_the_chart_offers(value, flag):
     choices = next(param.type.choices for param in serve.params if param.name == flag)
     assert set(VALUES[value]["enum"]) - {""} <= set(choices)
+
+
+@pytest.mark.parametrize("name", [*built_in_names(), "someone_elses.Policy-2"])
+def test_the_chart_takes_any_policys_name(name):
+    assert re.fullmatch(VALUES["policy"]["pattern"], name)
 
 
 def test_the_chart_bounds_levels_as_the_program_does():

@@ -120,7 +120,7 @@ def test_values_stay_text():
     [
         ({"format": 2}, "/format"),
         ({"polcy": "vqs"}, "polcy"),
-        ({"policy": "best"}, "/policy"),
+        ({"policy": "best\n- --demo"}, "/policy"),
         ({"admission": {"gate": True}}, "gate"),
         ({"admission": {"namespaces": "ci"}}, "/admission/namespaces"),
         ({"levels": 41}, "/levels"),
@@ -167,3 +167,16 @@ def test_every_replica_is_scraped_as_the_job_snugfit():
     for selector in service["spec"]["selector"], budget:
         assert selector.items() <= pod["metadata"]["labels"].items()
         assert not selector.items() <= hook["metadata"]["labels"].items()
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("values.yaml", {"policy": "snug", "scheduler_name": "snugfit"}),
+        ("values-changed.yaml", {"policy": "vqs-bf", "scheduler_name": "batch", "max_hold": "30m"}),
+    ],
+)
+def test_the_values_of_a_released_chart_still_render(name, flags):
+    objects = render(f"--values={ROOT / 'tests/released/ffa8d30' / name}")
+    pod = pod_of(objects, name=flags["scheduler_name"])
+    assert flags.items() <= flags_of(serve, pod).items()

@@ -13,9 +13,24 @@ from pathlib import Path
 import pytest
 
 from tests.e2e.chart import ROOT, Release, Replica
+from tests.e2e.processes import eventually
+from tests.snugfit.programs import LITTLE_PACKAGE
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 CLEAN = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+# Under --strict, an `ignore` with nothing to ignore is an error.
+TYPED = """
+import snugfit
+
+result = snugfit.simulate(snugfit.load_workload("jobs.csv", nodes=2))
+wait: float = result.summary.mean_wait
+text: str = result.jobs[0]["wait"]  # type: ignore[assignment]
+
+class Meddling(snugfit.Policy):
+    def schedule(self, queue: snugfit.Queue) -> None:
+        self.cluster.now = 0  # type: ignore[misc]
+        self.cluster.remove_node("a")  # type: ignore[attr-defined]
+"""
 
 
 def run(*command, cwd, env=CLEAN):
@@ -36,6 +51,11 @@ def clean(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    return carry_out_dockerfile(tmp_path_factory.mktemp("image"))
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_demo_runs_outside_the_checkout(source, clean, tmp_path):
     if source == "wheel":
@@ -50,6 +70,10 @@ def test_the_demo_runs_outside_the_checkout(source, clean, tmp_path):
 
     assert "agreed on every pod" in run(clean / "bin/snugfit", "demo", cwd=tmp_path)
     assert "<svg" in (tmp_path / "snugfit-demo.html").read_text()
+    assert not [*clean.glob("lib/*/site-packages/demo"), *clean.glob("lib/*/site-packages/pandas")]
+    (tmp_path / "typed.py").write_text(TYPED)
+    mypy = sys.executable, "-m", "mypy", "--strict", f"--python-executable={clean}/bin/python"
+    run(*mypy, "typed.py", LITTLE_PACKAGE / "little_policies.py", cwd=tmp_path)
 
 
 def test_hadolint_passes_the_dockerfile():
@@ -57,8 +81,8 @@ def test_hadolint_passes_the_dockerfile():
 
 
 @pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
-def test_the_dockerfiles_steps_give_all_that_the_chart_runs(live, tmp_path):
-    python = carry_out_dockerfile(tmp_path) / "bin/python"
+def test_the_dockerfiles_steps_give_all_that_the_chart_runs(live, image, tmp_path):
+    python = image / "bin/python"
     release = Release(live)
     try:
         release.install()
@@ -70,6 +94,25 @@ def test_the_dockerfiles_steps_give_all_that_the_chart_runs(live, tmp_path):
         assert "<html" in live.get("/")
         flag = f"--kubeconfig={live.plane.kubeconfig}"
         run(python.with_name("snugfit"), "release", "--wait=0", flag, cwd=tmp_path)
+    finally:
+        release.close()
+
+
+@pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
+def test_the_chart_runs_a_policy_that_a_package_in_the_image_declares(live, image, tmp_path):
+    pip(f"--python={image}", "install", "--no-deps", LITTLE_PACKAGE, cwd=tmp_path)
+    release = Release(live)
+    try:
+        release.install(policy="little")
+        Replica(release, "little", image / "bin/python").wait_until_ready()
+        live.add_node("node", 10)
+        live.create("blocker", 10)
+        live.node_of("blocker")
+        for size in (6, 5, 4, 3):
+            live.queue(f"pod-{size}", size)
+        live.finish("blocker")
+        eventually(lambda: len(live.running()) == 2, "two pods to run")
+        assert set(live.running()) == {"pod-3", "pod-4"}
     finally:
         release.close()
 

@@ -1,5 +1,4 @@
 import json
-import os
 from pathlib import Path
 
 import msgspec
@@ -101,9 +100,7 @@ def test_what_a_pod_holds_while_it_is_resized(wanted, status, expected):
 
 
 def test_against_requests_that_kubernetes_computed():
-    if "SNUGFIT_CASES" not in os.environ:
-        pytest.skip("SNUGFIT_CASES does not name a folder with pod-requests.jsonl")
-    lines = Path(os.environ["SNUGFIT_CASES"], "pod-requests.jsonl").read_text().splitlines()
+    lines = Path(__file__).with_name("pod-requests.jsonl").read_text().splitlines()
     cases = [json.loads(line) for line in lines]
 
     assert cases

@@ -1,0 +1,60 @@
+import msgspec
+import pytest
+
+from extender.fake import objects
+from extender.kube.objects import read_pod
+from extender.kube.schema import PodObject
+from extender.scheduling.pending_pod import TRANSITIONS, PendingPod, State, TransitionError
+from policies.core.model import Job
+
+JOB = Job("uid", (1,), 0, 0)
+ARGUMENTS = {
+    "enqueue": [JOB],
+    "assign": ["a", 1],
+    "mark_passed": [True, 2],
+    "nominate": [JOB, "a", 1],
+    "end_backoff": [frozenset()],
+}
+WAYS_TO = {
+    State.UNQUEUED: [],
+    State.QUEUED: ["enqueue"],
+    State.ASSIGNED: ["enqueue", "assign"],
+    State.BINDING: ["enqueue", "assign", "mark_passed"],
+    State.NOMINATED: ["nominate"],
+    State.BACKOFF: ["back_off"],
+    State.CLOSED: ["close"],
+}
+
+
+def after(*transitions):
+    found = objects.pod("p", {}) | {"metadata": {"name": "p", "uid": "uid"}}
+    pending = PendingPod(read_pod(msgspec.convert(found, PodObject)), order=0, now=0)
+    for name in transitions:
+        getattr(pending, name)(*ARGUMENTS.get(name, ()))
+    return pending
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [(s, name) for name, (sources, _) in TRANSITIONS.items() for s in sources]
+)
+def test_each_transition_leaves_the_job_and_the_node_that_its_state_promises(source, name):
+    pending = after(*WAYS_TO[source], name)
+    has_room = pending.state in (State.ASSIGNED, State.BINDING, State.NOMINATED)
+
+    assert pending.state is TRANSITIONS[name][1]
+    assert bool(pending.node) == has_room
+    assert bool(pending.job) == (has_room or pending.state is State.QUEUED)
+
+
+@pytest.mark.parametrize(
+    "transitions",
+    [("assign",), ("back_off", "enqueue"), ("enqueue", "close"), ("close", "nominate")],
+)
+def test_any_other_is_refused(transitions):
+    with pytest.raises(TransitionError, match=f"default/p is .* cannot {transitions[-1]}"):
+        after(*transitions)
+
+
+def test_a_nomination_only_interrupts_a_backoff():
+    assert after("back_off", "nominate", "withdraw").state is State.BACKOFF
+    assert after("back_off", "nominate", "end_backoff", "withdraw").state is State.UNQUEUED

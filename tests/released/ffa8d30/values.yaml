@@ -1,0 +1,72 @@
+# The version of this file's layout. An unknown key is an error, so a typing slip cannot pass.
+format: 1
+
+# What pods put in spec.schedulerName. It also names the chart's objects. No upgrade may change it.
+schedulerName: snugfit
+
+# These are the flags of `snugfit serve`. An empty one takes the program's default.
+policy: snug
+mode: enforce  # Or advise, which only scores nodes and holds no pod.
+sizeBy: ""
+levels: ""
+stall: false
+maxHold: ""
+logLevel: ""
+nodePool: ""  # --node-selector: a label selector as for kubectl, such as pool=batch.
+
+# A MutatingAdmissionPolicy that sends new pods to snugfit. It needs Kubernetes 1.36.
+admission:
+  enabled: false
+  # It acts in these namespaces, and in those labelled snugfit/scheduler=<schedulerName>.
+  namespaces: []
+  # Add the scheduling gate snugfit/queue. It is quicker behind a deep queue, but a gated pod
+  # triggers no autoscaler, and stays gated while snugfit is down.
+  gates: false
+
+uninstall:
+  # So long may the queue take to drain before `helm uninstall` gives up. Keep it under --timeout.
+  wait: 4m
+
+# No image is published: build one from deploy/Dockerfile, and name it here.
+image:
+  repository: snugfit
+  tag: ""  # By default the chart's appVersion.
+  pullPolicy: IfNotPresent
+imagePullSecrets: []  # Such as [{name: registry-login}].
+
+extender:
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {cpu: "2", memory: 1Gi}
+
+scheduler:
+  image:
+    repository: registry.k8s.io/kube-scheduler
+    tag: ""  # By default the cluster's version, less any vendor's suffix.
+    pullPolicy: IfNotPresent
+  qps: 200
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {cpu: "4", memory: 4Gi}
+
+# Where snugfit's own pods run. The default scheduler places them.
+replicas: 2
+priorityClassName: ""  # By default a class of our own, which ranks high and preempts nobody.
+nodeSelector: {}
+tolerations: []
+affinity: {}
+podAnnotations: {}
+
+# The first two need the Prometheus Operator. Give them the labels that your Prometheus selects.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+# A ConfigMap for the dashboard sidecar of Grafana's chart.
+dashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"

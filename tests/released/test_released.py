@@ -1,0 +1,92 @@
+"""What a released snugfit wrote still opens, and its policies still place as they did."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import snugfit
+from tests.snugfit.programs import checkout, run
+
+RELEASED = Path(__file__).parent / "ffa8d30"
+JOBS, NODES = RELEASED / "recording/jobs.csv", RELEASED / "recording/nodes.csv"
+WORKLOAD = ["--jobs", str(JOBS), "--nodes", str(NODES)]
+FLAGS = "--size-by dominant --levels auto --stall --max-hold 2m --slot 5"
+MAY_IMPROVE = "snug"
+
+
+def stored(name):
+    return json.loads((RELEASED / name).read_text())
+
+
+def printed(capsys, *arguments):
+    with pytest.raises(SystemExit, match="0"):
+        snugfit.main([*arguments, *WORKLOAD, "--json"])
+    out, err = capsys.readouterr()
+    return json.loads(out), err
+
+
+def assert_holds(today, released):
+    """Today's document may have more keys."""
+    if isinstance(released, dict):
+        for key in released:
+            assert_holds(today[key], released[key])
+    elif isinstance(released, list):
+        for new, old in zip(today, released, strict=True):
+            if not (isinstance(old, dict) and old.get("policy") == MAY_IMPROVE):
+                assert_holds(new, old)
+    else:
+        assert today == pytest.approx(released)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"), [("results.json", ""), ("results-with-flags.json", FLAGS)]
+)
+def test_a_recording_gives_the_results_that_it_gave(name, flags, capsys):
+    policies = ",".join(result["policy"] for result in stored(name)["results"])
+    today, _ = printed(capsys, "simulate", "--policy", policies, *flags.split())
+    assert_holds(today, stored(name))
+
+
+def test_every_job_has_the_node_and_the_start_that_it_had(capsys, tmp_path):
+    header, *rows = (RELEASED / "placements.csv").read_text().splitlines()
+    rows = [row for row in rows if not row.startswith(f"{MAY_IMPROVE},")]
+    policies = ",".join(dict.fromkeys(row.split(",")[0] for row in rows))
+    printed(capsys, "simulate", "--policy", policies, "--placements", str(tmp_path / "today.csv"))
+    assert (tmp_path / "today.csv").read_text().splitlines() == [header, *rows]
+
+
+def test_the_bound_is_what_it_was(capsys):
+    assert_holds(printed(capsys, "bound")[0], stored("bound.json"))
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("sweep-nodes", "--wait 30s"),
+        ("sweep-loads", "--sizes resample --count 300 --loads 0.6,0.9,1.3 --seeds 2"),
+    ],
+)
+def test_a_sweep_opens_and_keeps_its_runs(name, flags, capsys, tmp_path):
+    folder = shutil.copytree(RELEASED / name, tmp_path / name)
+    before = (folder / "runs.jsonl").read_text()
+    flags = f"--policy bf-js,vqs,snug --workers 1 {flags}".split()
+
+    today, said = printed(capsys, "sweep", "--out", str(folder), *flags)
+
+    assert_holds(today, stored(f"{name}.json"))
+    for policy in ("bf-js", "vqs"):
+        runs = before.count(f'"point": {{"policy": "{policy}"')
+        assert f"{policy}: keeping {runs} runs" in said
+    after = (folder / "runs.jsonl").read_text()
+    assert after.startswith(before)
+    redone = {json.loads(line)["point"]["policy"] for line in after[len(before) :].splitlines()}
+    assert redone <= {MAY_IMPROVE}
+
+
+def test_policy_files_work_in_the_folder_as_they_did(tmp_path):
+    shutil.copytree(RELEASED / "policies", checkout(tmp_path) / "policies", dirs_exist_ok=True)
+    flags = "--policy", "smallest-first,every-hook", "--json"
+    result = run("-m", "snugfit", "simulate", *WORKLOAD, *flags, cwd=tmp_path)
+    assert_holds(json.loads(result.stdout), stored("results-of-policy-files.json"))

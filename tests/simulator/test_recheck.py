@@ -1,0 +1,68 @@
+"""A sweep's folder after the code has changed."""
+
+from dataclasses import replace
+
+import pytest
+
+from policies.core.options import Options
+from simulator.figures import Summary
+from simulator.sweep.recheck import recheck
+from simulator.sweep.runs import Point, Setup
+from simulator.sweep.store import Store
+from simulator.workload import JobSpec, Workload
+
+SETUP = Setup(Workload(("memory",), {"a": (1,)}, [JobSpec("j", 0, 1, (1,))]), Options())
+POLICIES = ["vqs", "snug"]
+RUNS = {
+    Point(policy, nodes, None): Summary(policy, 1, 0, mean_wait=100 / nodes)
+    for policy in POLICIES
+    for nodes in range(1, 10)
+}
+
+
+@pytest.fixture
+def reopen(tmp_path, monkeypatch):
+    def reopen(code, differing=(), policies=POLICIES):
+        """Gives the store, and the points that were run again."""
+        monkeypatch.setattr("simulator.sweep.store.code_digest", lambda policy: code)
+        store, ran = Store(tmp_path, SETUP, policies, []), []
+
+        def run(points):
+            ran.extend(points)
+            return [(p, replace(RUNS[p], p99_wait=float(p in differing))) for p in points]
+
+        recheck(store, run)
+        return store, ran
+
+    store, _ = reopen("first")
+    for point, summary in RUNS.items():
+        store.add(point, summary)
+    return reopen
+
+
+def test_a_policy_that_decides_the_same_keeps_its_runs_after_one_check(reopen, tmp_path, capsys):
+    before = (tmp_path / "runs.jsonl").read_text()
+    store, ran = reopen("second")
+    assert store.done == RUNS
+    assert [point.nodes for point in ran] == [1, 5, 9] * 2
+    assert "vqs: keeping 9 runs" in capsys.readouterr().err
+
+    store, ran = reopen("second")
+    assert (store.done, ran) == (RUNS, [])
+    assert (tmp_path / "runs.jsonl").read_text() == before
+
+
+@pytest.mark.parametrize("nodes", [1, 5, 9])
+def test_one_that_decides_otherwise_is_redone_and_its_old_runs_stay(reopen, nodes, capsys):
+    store, _ = reopen("second", differing=[Point("snug", nodes, None)])
+    assert sorted(point.nodes for point in store.done if point.policy == "snug") == [1, 5, 9]
+    assert sum(point.policy == "vqs" for point in store.done) == 9
+    assert "snug: redoing 9 runs" in capsys.readouterr().err
+
+    assert reopen("second")[0].done == store.done
+    assert reopen("first")[0].done == RUNS
+
+
+def test_a_policy_that_is_not_asked_for_is_left_alone(reopen):
+    assert {point.policy for point in reopen("second", policies=["vqs"])[1]} == {"vqs"}
+    assert reopen("first")[0].done == RUNS
