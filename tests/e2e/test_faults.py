@@ -1,4 +1,4 @@
-"""Things break while pods flow. Afterwards all have run, none was evicted, and the books are right.
+"""Things break while pods flow. Afterwards all have run, none was evicted, and the cache is right.
 
 VQS holds the most pods, so it has the most to lose. Two tainted nodes keep a trap set throughout:
 an urgent pod that VQS holds beside free room, and a pod that it could evict.

@@ -94,7 +94,7 @@ def test_a_pool_without_the_node_that_a_job_needs_does_not_count(tmp_path):
         load_searches(setup.workload, Question(["vqs"], 1, node_counts=[1]))
 
 
-def test_a_resized_pool_keeps_its_mix_and_its_limits():
+def test_a_resized_pool_keeps_its_mix_and_its_allowed_nodes():
     nodes = {"a": (8,), "b": (16,), "c": (8,), "d": (8,)}
     workload = Workload(
         ("memory",), nodes, [JobSpec("j", 0, 1, (1,), allowed_nodes=frozenset("b"))]

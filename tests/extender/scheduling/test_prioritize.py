@@ -27,7 +27,7 @@ def scores(stage, pod):
         ("fifo-ff", {"a": 10, "b": 9, "c": 8, "tiny": 0}),
     ],
 )
-def test_the_policys_node_gets_10_the_rest_go_by_tightness_and_no_books_are_kept(policy, expected):
+def test_the_policys_node_gets_10_the_rest_go_by_tightness_and_nothing_changes(policy, expected):
     stage = Stage(Settings(policy), a=30, b=5, c=10, tiny=1)
     stage.create("p", 4)
 

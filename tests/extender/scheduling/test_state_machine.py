@@ -1,4 +1,4 @@
-"""Whatever order the watch, the webhook and the wake-ups run in, the books come right."""
+"""Whatever order the watch, the webhook and the wake-ups run in, the cache comes right."""
 
 import pytest
 from hypothesis import settings

@@ -55,7 +55,7 @@ def test_labels_are_not_resources(tmp_path):
     assert load(tmp_path, BY_MEMORY, nodes).nodes == {"a": (GI,)}
 
 
-def test_priorities_limits_and_starts_stay_with_their_jobs(tmp_path, capsys):
+def test_priorities_allowed_nodes_and_starts_stay_with_their_jobs(tmp_path, capsys):
     jobs = "name,arrival,duration,size,priority,nodes,started\n"
     jobs += "late,9,1,1,-5,node-0|node-1 gone,12.5\n'=early,1,1,1\n"
     workload = load(tmp_path, jobs, "2")

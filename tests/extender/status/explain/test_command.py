@@ -1,4 +1,4 @@
-"""`snugfit explain` against a mock API server, whose pod proxy leads to stand-in extenders."""
+"""`snugfit explain` against a mock API server, whose pod proxy leads to fake clusters."""
 
 import json
 from threading import Thread

@@ -162,10 +162,10 @@ def test_a_pod_that_has_preempted(stage):
     assert explain(stage, "p3").state == "preempting"
 
 
-def test_a_parked_pod_says_when_it_is_tried_again(stage):
+def test_a_pod_in_backoff_says_when_it_is_tried_again(stage):
     stage.rules_out = lambda pod, node: True
     stage.submit("p", 3)
-    stage.advance(31)  # It was parked after 11 seconds, for a minute.
+    stage.advance(31)  # Its backoff began after 11 seconds, for a minute.
 
     answer = explain(stage, "p")
     assert answer.state == "parked"
