@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
+from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.errors import PolicyError
@@ -15,7 +16,7 @@ from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted
 
 PROGRESS_STEP = 2048  # Jobs started between two reports.
-IDLE_DEADLINES = 1_000_000  # A policy that lets so many pass on idle nodes would never end.
+DEADLINES_IN_A_ROW = 1_000_000  # After so many, with no arrival or end, we ask if the run can end.
 _NEVER = 1 << 200
 
 
@@ -54,18 +55,20 @@ def simulate(
     departures: list[tuple[int, int, Job]] = []
     coming = next(arrivals, None)
     arrival = _NEVER if coming is None else specs[coming].arrival
-    unreported = idle_deadlines = 0
+    unreported = deadlines = last_event = 0
 
     while coming is not None or cluster.waiting:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
-        idle_deadlines = idle_deadlines + 1 if now == _NEVER else 0
-        if (deadline := decider.next_deadline()) is not None:
-            now = min(now, deadline)
-        if now == _NEVER or idle_deadlines > IDLE_DEADLINES:
-            raise PolicyError(
-                f"{policy_name} left {counted(cluster.waiting, 'job')} waiting on idle nodes; "
-                "a policy must start a job on an empty node that fits it"
-            )
+        deadline = decider.next_deadline()
+        if deadline is not None and deadline < now:
+            deadlines += 1
+        else:
+            deadline, deadlines, last_event = now, 0, now
+        if now == _NEVER and (not deadlines or deadlines > DEADLINES_IN_A_ROW):
+            raise _left_waiting(policy_name, cluster.waiting)
+        if deadlines > DEADLINES_IN_A_ROW and deadline - last_event < deadlines * SECOND // 1000:
+            raise _stopped_the_clock(policy_name)
+        now = deadline
         if slot:
             now += -now % slot
 
@@ -96,3 +99,17 @@ def simulate(
             unreported = 0
     progress(unreported)
     return run
+
+
+def _left_waiting(policy: str, jobs: int) -> PolicyError:
+    return PolicyError(
+        f"{policy} left {counted(jobs, 'job')} waiting on idle nodes; "
+        "a policy must start a job on an empty node that fits it"
+    )
+
+
+def _stopped_the_clock(policy: str) -> PolicyError:
+    return PolicyError(
+        f"{policy} keeps asking for deadlines less than a millisecond apart; "
+        "times are nanoseconds, so multiply seconds by snugfit.SECOND"
+    )

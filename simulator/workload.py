@@ -1,9 +1,10 @@
 """What the simulator runs: nodes, and jobs with the durations that policies never see."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts
@@ -30,6 +31,7 @@ class Workload:
     nodes: Mapping[str, Amounts]  # Capacity by name.
     jobs: Sequence[JobSpec]  # In order of arrival.
     recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.
+    files: Sequence[Path] = field(default=(), compare=False)  # No output may overwrite them.
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"

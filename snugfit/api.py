@@ -5,10 +5,10 @@ So whatever needs another library is imported by the function that uses it.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from inspect import isabstract
-from numbers import Integral
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, TypedDict
@@ -25,6 +25,7 @@ from simulator.figures import Bound, Summary
 from simulator.files import load
 from simulator.files.rows import Rows
 from simulator.statistics import sizer, summarise
+from simulator.table import RECORDED
 from simulator.workload import Workload, without_unplaceable
 from snugfit_common.flags import DEFAULT_POLICY, parse_levels, parse_max_hold, parse_time
 from snugfit_common.writing import check_outputs
@@ -81,7 +82,6 @@ class Result:
     @cached_property
     def jobs(self) -> list[JobRow]:
         """In order of arrival."""
-
         size = sizer(self._workload)
         placements = zip(self._workload.jobs, self._run.starts, self._run.nodes, strict=True)
         return [
@@ -109,10 +109,10 @@ def load_workload(
 
     if isinstance(capacity, Mapping):
         capacity = ",".join(f"{resource}={amount}" for resource, amount in capacity.items())
-    pool = str(nodes) if isinstance(nodes, Integral | str) else _source("nodes", nodes)
-    return load.load_workload(
-        _source("jobs", jobs), pool, None if capacity is None else str(capacity)
-    )
+    source, pool = _source("jobs", jobs), _count(nodes) or _source("nodes", nodes)
+    workload = load.load_workload(source, pool, None if capacity is None else str(capacity))
+    files = [each.absolute() for each in (source, pool) if isinstance(each, Path)]
+    return replace(workload, files=files)
 
 
 def simulate(
@@ -168,12 +168,21 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     names = [run.policy for run in runs]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two results are called {repeated[0]!r}; give each policy its own name")
-    check_outputs({"report": Path(path)}, [])
-    write_report(Path(path), first._workload, runs, settings=first._settings)
+    path = Path(path).expanduser()
+    check_outputs({"report": path}, first._workload.files)
+    write_report(path, first._workload, runs, settings=first._settings)
+
+
+def _count(nodes: object) -> str | None:
+    """As `--nodes` would have it, unless it is a path or rows."""
+    if isinstance(nodes, Real):
+        if isinstance(nodes, bool) or not float(nodes).is_integer():
+            raise InputError(f"nodes: a count is a whole number, not {nodes}")
+        return str(int(float(nodes)))
+    return nodes if isinstance(nodes, str) and nodes.lstrip("+-").isdigit() else None
 
 
 def _source(label: str, table: object) -> Path | Rows:
-
     return Path(table).expanduser() if isinstance(table, str | PathLike) else Rows(label, table)
 
 
@@ -191,3 +200,5 @@ def _check_policy(policy: object) -> None:
         raise InputError(f"{policy!r} is neither a policy's name nor a subclass of snugfit.Policy")
     if isabstract(policy):
         raise InputError(f"{policy.__name__} needs a method `schedule(self, queue)`")
+    if policy.name == RECORDED:
+        raise InputError(f"{RECORDED!r} names what a cluster really did; give yours another name")

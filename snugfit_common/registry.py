@@ -3,7 +3,7 @@
 from collections import defaultdict
 from functools import cache
 from importlib import import_module
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, entry_points, packages_distributions
 from inspect import isabstract
 from pkgutil import iter_modules
 from typing import TypeGuard
@@ -48,15 +48,29 @@ def policy_named(name: str) -> type[Policy]:
     return found.pop()
 
 
+def modules_beside(name: str) -> list[str]:
+    """The top-level modules of the package that declares this policy, if one does."""
+    packages = {entry.dist.name for entry in _declared().get(name, ()) if entry.dist}
+    owners = packages_distributions() if packages else {}
+    return [module for module in owners if packages.intersection(owners[module])]
+
+
 @cache
 def _in_folder() -> dict[str, set[type[Policy]]]:
-    """A class that states no name, and that another extends, is only a base."""
+    """A class that states no name is a base or a helper."""
     modules = [import_module(each.name) for each in iter_modules(policies.__path__, "policies.")]
     found = defaultdict(set)
     for module in modules:
-        for policy in filter(is_policy, vars(module).values()):
-            if policy.states_its_name or not policy.__subclasses__():
+        classes = list(filter(is_policy, vars(module).values()))
+        for policy in classes:
+            if policy.states_its_name:
                 found[policy.name].add(policy)
+        own = [each for each in classes if each.__module__ == module.__name__]
+        if own and not any(each.states_its_name or each.__subclasses__() for each in own):
+            notice(
+                f"{module.__name__}.{own[-1].__name__} is left out, since it has no name; "
+                f'give it one, such as name = "{own[-1].name}"'
+            )
     return dict(found)
 
 

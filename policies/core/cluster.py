@@ -176,6 +176,9 @@ class Cluster:
     # For a policy too.
 
     def place(self, job: Job, node: Node) -> None:
+        if not (isinstance(job, Job) and isinstance(node, Node)):
+            given = f"a {type(job).__name__} and a {type(node).__name__}"
+            raise PlacementError(f"place takes a Job and a Node, not {given}")
         if job.shape is None:
             raise PlacementError(f"{job.name} is not waiting")
         if not node.has_room_for(job):

@@ -1,6 +1,6 @@
 """One decision, as the extender and the simulator both take it."""
 
-from math import ceil
+from math import ceil, inf
 
 from policies.core.cluster import Cluster
 from policies.core.max_hold import StandingRoom
@@ -68,6 +68,6 @@ class Decider:
     def _ask_for_deadline(self) -> int | None:
         """One that has come was served by this decision. To keep it would stop the clock."""
         deadline = self.policy.next_deadline() if self._cluster.waiting else None
-        if deadline is None or deadline <= self._cluster.now:
+        if deadline is None or not self._cluster.now < deadline < inf:
             return None
         return ceil(deadline)

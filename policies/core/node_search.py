@@ -130,9 +130,8 @@ class Scored(View[Node]):
         for entries in self._sorted.values():
             for _, name, _, node in entries.covering(request):
                 if allowed_nodes is not None and name not in allowed_nodes:
-                    if (stepped_over := stepped_over + 1) > len(
-                        allowed_nodes
-                    ):  # Now it costs less.
+                    stepped_over += 1
+                    if stepped_over > len(allowed_nodes):  # To look at each of them now costs less.
                         return best_among(_named(self._cluster, allowed_nodes), job, self.rank)
                 elif (rank := (self.rank(request, node), name)) < best_rank:
                     best, best_rank = node, rank

@@ -27,6 +27,8 @@ class Policy(Observer, ABC):
         cls.states_its_name = "name" in vars(cls)
         if not cls.states_its_name:
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+        if "schedule" in vars(cls) and "takes_any_room" not in vars(cls):
+            cls.takes_any_room = False  # It was a fact about the parent's `schedule`.
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         self.cluster = cluster

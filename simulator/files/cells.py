@@ -15,6 +15,7 @@ GPU = "nvidia.com/gpu"
 MAX_DECIMALS = 120  # Of a size: more than the exact value of any float above 1e-20 has.
 MAX_SIZE = 10**6
 MAX_PRIORITY = 2**31
+LEAST_COMPUTED_BYTES = 10**6  # From here up, a fraction is left from arithmetic: 1.1 * 2**30.
 
 _RESOURCES = {MEMORY: MEMORY, CPU: CPU, PODS: PODS, "gpu": GPU, "gpus": GPU}
 _RESOURCES |= dict.fromkeys(["ephemeral-storage", "ephemeralstorage"], "ephemeral-storage")
@@ -64,7 +65,8 @@ def parse_request(resource: str, text: str) -> int:
         raise InputError(f"{text!r} counts in fractions of a byte; write a unit such as Mi or Gi")
     if resource == CPU and text.endswith(("i", "M", "G")):
         raise InputError(f"{text!r} has a unit of memory; write cores, as in 2 or 500m")
-    if nanos % NANO and is_bytes(resource) and text.replace(".", "").isdigit():
+    lacks_a_unit = text.replace(".", "").isdigit() and nanos < LEAST_COMPUTED_BYTES * NANO
+    if nanos % NANO and is_bytes(resource) and lacks_a_unit:
         raise InputError(f"{text!r} is not a whole number of bytes; add a unit, as in {text}Gi")
     if nanos % NANO and resource != CPU and not is_bytes(resource):
         raise InputError(f"{text!r} is a fraction, and Kubernetes counts these whole; round it up")

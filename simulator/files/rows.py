@@ -43,7 +43,14 @@ class Rows:
             yield _line(_cell(row.get(title), title) for title in titles)
 
     def _as_mapping(self, at: int, row: object) -> Mapping[object, object]:
-        row = row._asdict() if hasattr(row, "_asdict") else row
+        if hasattr(row, "_asdict"):
+            cells: dict[str, object] = row._asdict()
+            if lost := [title for title in cells if title.startswith("_")]:
+                raise InputError(
+                    f"{self._label}: the column {lost[0]} has lost its title, as nvidia.com/gpu "
+                    "does in `itertuples`; give the data frame itself, or dicts"
+                )
+            row = cells
         if not isinstance(row, Mapping):
             raise InputError(
                 f"{self._label}[{at}] is of type {type(row).__name__}; "

@@ -1,13 +1,15 @@
 """Which stored runs still hold, once snugfit or a policy has changed.
 
-A digest says only that the code is different. So we repeat a few of each policy's runs, and keep
-them all if every figure comes out the same.
+A digest says only that the code is different, and most changes to snugfit leave most policies
+alone. So we repeat a few of each policy's runs, and keep them all if every figure is the same. An
+edit to a policy's own package is meant to change something, which a few runs might not show.
 """
 
 from dataclasses import astuple
 from math import isclose
 
 from simulator.figures import Summary
+from simulator.sweep.code import differ_only_in_snugfit
 from simulator.sweep.plan import Runner
 from simulator.sweep.runs import Point
 from simulator.sweep.store import Runs, Store
@@ -22,8 +24,10 @@ def recheck(store: Store, run: Runner) -> None:
     for policy in dict.fromkeys(policy for policy, _ in store.foreign):
         same: Runs = {}
         changed: Runs = {}
-        for runs in (runs for (name, _), runs in store.foreign.items() if name == policy):
-            if all(_agree(runs[point], today[point]) for point in runs.keys() & today.keys()):
+        by_code = {code: runs for (name, code), runs in store.foreign.items() if name == policy}
+        for code, runs in by_code.items():
+            agree = all(_agree(runs[point], today[point]) for point in runs.keys() & today.keys())
+            if agree and differ_only_in_snugfit(code, store.codes[policy]):
                 same |= runs
             else:
                 changed |= runs
@@ -41,7 +45,8 @@ def recheck(store: Store, run: Runner) -> None:
 def _sample(runs: Runs) -> list[Point]:
     """Policies differ only where jobs wait: the longest waits, middling ones, the largest pool."""
     by_wait = sorted(runs, key=lambda point: runs[point].mean_wait, reverse=True)
-    return [by_wait[0], by_wait[len(by_wait) // 2], max(by_wait, key=lambda point: point.nodes)]
+    largest = max(reversed(by_wait), key=lambda point: point.nodes)
+    return [by_wait[0], by_wait[len(by_wait) // 2], largest]
 
 
 def _agree(stored: Summary, today: Summary) -> bool:
@@ -55,11 +60,11 @@ def _agree(stored: Summary, today: Summary) -> bool:
 def _say(policy: str, kept: int, redone: int, repeated: int) -> None:
     if kept:
         notice(
-            f"{policy}: keeping {counted(kept, 'run')} of other code, since it still decides "
-            f"the same ({repeated:,} repeated as a check)"
+            f"{policy}: keeping {counted(kept, 'run')} of other code, since the {repeated:,} that "
+            "we repeated came out the same; to redo them all, choose another --out"
         )
     if redone:
         notice(
-            f"{policy}: redoing {counted(redone, 'run')} of other code, since it now decides "
-            "otherwise; the old ones stay in runs.jsonl"
+            f"{policy}: redoing {counted(redone, 'run')} of other code, since the policy has "
+            "changed; the old ones stay in runs.jsonl"
         )

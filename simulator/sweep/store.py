@@ -12,7 +12,8 @@ from typing import Any
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
 from simulator.figures import Summary
-from simulator.sweep.runs import Draw, Point, Setup, code_digest
+from simulator.sweep.code import code_digest
+from simulator.sweep.runs import Draw, Point, Setup
 from simulator.workload import Workload
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import notice
@@ -38,7 +39,7 @@ class Store:
         self._folder = folder
         self._manifest, self._runs = folder / "sweep.json", folder / "runs.jsonl"
         self._checks, self.table = folder / "checks.jsonl", folder / "results.csv"
-        self._codes = {policy: code_digest(policy) for policy in policies}
+        self.codes = {policy: code_digest(policy) for policy in policies}
         self.done: Runs = {}  # Those that hold for today's code.
         self.foreign: dict[tuple[str, str], Runs] = {}  # Of other code: by policy and digest.
         prepare_folder(folder, (self._manifest, self._runs, self._checks, self.table), inputs)
@@ -68,7 +69,7 @@ class Store:
     def _append(self, path: Path, point: Point, summary: Summary) -> None:
         run = {"point": asdict(point), "summary": asdict(summary)}
         with self._explained(), path.open("a", encoding="ascii") as file:
-            file.write(json.dumps(run | {"code": self._codes[point.policy]}) + "\n")
+            file.write(json.dumps(run | {"code": self.codes[point.policy]}) + "\n")
         self.done[point] = summary
 
     def _begin(self, identity: dict[str, Any]) -> None:
@@ -94,9 +95,9 @@ class Store:
         for path in filter(Path.exists, (self._runs, self._checks)):
             for code, point, summary in _read_runs(path):
                 code = code or first_code
-                if code == self._codes.get(point.policy):
+                if code == self.codes.get(point.policy):
                     self.done[point] = summary
-                elif point.policy in self._codes:
+                elif point.policy in self.codes:
                     self.foreign.setdefault((point.policy, code), {})[point] = summary
 
     @contextmanager

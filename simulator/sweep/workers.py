@@ -11,7 +11,8 @@ from typing import Any
 
 from policies.core.errors import InputError
 from simulator.figures import Summary
-from simulator.sweep.runs import Point, Setup, code_digests, run_point
+from simulator.sweep.code import code_digests
+from simulator.sweep.runs import Point, Setup, run_point
 
 try:
     from distributed import Client, KilledWorker, LocalCluster, as_completed

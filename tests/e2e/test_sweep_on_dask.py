@@ -105,7 +105,7 @@ def test_a_lost_scheduler_is_one_message(dask, under_way):
     assert "run the same command again" in message
 
 
-OTHER_CODE = "import simulator.sweep.runs as runs; runs._DECIDING = ()"
+OTHER_CODE = "import simulator.sweep.code as code; code._DECIDING = ()"
 NO_SNUGFIT = "import sys; sys.modules['simulator'] = None"
 
 

@@ -52,8 +52,8 @@ def test_who_gets_a_freed_node(policy, winners):
     ],
 )
 def test_which_node_a_lone_job_takes(policy, node):
-    pinned = [(0, 9, 7, 0, frozenset("b")), (0, 9, 32, 0, frozenset("c"))]
-    assert run(policy, [10, 10, 40], *pinned, (1, 1, 2)).nodes[2] == node
+    tied = [(0, 9, 7, 0, frozenset("b")), (0, 9, 32, 0, frozenset("c"))]
+    assert run(policy, [10, 10, 40], *tied, (1, 1, 2)).nodes[2] == node
 
 
 @pytest.mark.parametrize(("policy", "node"), [("most-allocated", "a"), ("least-allocated", "b")])

@@ -66,3 +66,9 @@ def test_one_that_decides_otherwise_is_redone_and_its_old_runs_stay(reopen, node
 def test_a_policy_that_is_not_asked_for_is_left_alone(reopen):
     assert {point.policy for point in reopen("second", policies=["vqs"])[1]} == {"vqs"}
     assert reopen("first")[0].done == RUNS
+
+
+def test_an_edit_to_a_policys_own_package_redoes_its_runs_though_the_sample_agrees(reopen, capsys):
+    store, ran = reopen("first+edited")
+    assert sorted(store.done, key=str) == sorted(ran, key=str)
+    assert "snug: redoing 9 runs" in capsys.readouterr().err

@@ -7,6 +7,7 @@ import pandas
 import pytest
 
 import snugfit
+from policies.bf_js import BestFitJobServer
 from tests.snugfit.programs import run
 
 CAPACITY = "memory=10Gi"
@@ -127,6 +128,11 @@ def test_a_name_in_a_row_stays_as_it_is(name):
     assert snugfit.load_workload([ROWS[0] | {"name": name}], 1, CAPACITY).jobs[0].name == name
 
 
+def test_numbers_may_be_computed():
+    workload = snugfit.load_workload([ROWS[0] | {"memory": 1.1 * 2**30}], 4 / 2, CAPACITY)
+    assert (workload.jobs[0].request, len(workload.nodes)) == ((1_181_116_007,), 2)
+
+
 def test_a_gap_in_a_frame_is_an_empty_cell():
     frame = pandas.DataFrame([ROWS[0] | {"priority": 5, "nodes": ["a", "b"]}, ROWS[1]])
     jobs = snugfit.load_workload(frame, 1, CAPACITY).jobs
@@ -142,7 +148,11 @@ def test_a_gap_in_a_frame_is_an_empty_cell():
         ([{"name": "a"}], 1, "jobs: the header lacks 'arrival', 'duration'"),
         ([ROWS[0] | {"name": "a\nb"}, ROWS[1] | {"duration": -1}], 1, r"jobs\[1\]: duration"),
         (ROWS, 0, "count from 1"),
-        (ROWS, 2.5, "nodes: give a path, or rows"),
+        (ROWS, 2.5, "nodes: a count is a whole number, not 2.5"),
+        (ROWS, True, "nodes: a count is a whole number, not True"),
+        (ROWS, None, "nodes: give a path, or rows"),
+        ([ROWS[0] | {"memory": 1.5}], 1, "add a unit, as in 1.5Gi"),
+        (pandas.DataFrame([ROWS[0] | {"a.com/gpu": 1}]).itertuples(), 1, "has lost its title"),
     ],
 )
 def test_bad_rows_are_refused_with_their_cause(jobs, nodes, message):
@@ -156,6 +166,7 @@ def test_bad_rows_are_refused_with_their_cause(jobs, nodes, message):
         ("best", {}, "no policy 'best'; choose from bf-j"),
         (dict, {}, "neither a policy's name nor a subclass"),
         (snugfit.Policy, {}, "needs a method `schedule"),
+        (type("Recorded", (Oldest,), {}), {}, "give yours another name"),
         ("snug", {"max_hold": "soon"}, "'soon' is not a time"),
         ("snug", {"levels": 1}, "from 2 to 40"),
     ],
@@ -185,6 +196,15 @@ def test_the_report_shows_a_class_beside_a_named_policy(workload, tmp_path):
     ):
         with pytest.raises(snugfit.InputError, match=cause):
             snugfit.report(bad, tmp_path / "page.html")
+
+
+@pytest.mark.parametrize("name", ["jobs.csv", "nodes.csv"])
+def test_the_report_overwrites_no_input(file, name, monkeypatch):
+    monkeypatch.setenv("HOME", str(file.parent))
+    file.with_name("nodes.csv").write_text("name,memory\na,10Gi\n")
+    result = snugfit.simulate(snugfit.load_workload("~/jobs.csv", "~/nodes.csv"))
+    with pytest.raises(snugfit.InputError, match="would overwrite an input"):
+        snugfit.report(result, f"~/{name}")
 
 
 # What a policy's author may count on.
@@ -226,9 +246,52 @@ def test_deadlines_that_never_lead_to_a_start_end_in_an_error(workload, monkeypa
         def next_deadline(self):
             return self.cluster.now + snugfit.SECOND
 
-    monkeypatch.setattr("simulator.engine.IDLE_DEADLINES", 100)
+    monkeypatch.setattr("simulator.engine.DEADLINES_IN_A_ROW", 100)
     with pytest.raises(snugfit.PolicyError, match="dithering left 5 jobs waiting on idle nodes"):
         snugfit.simulate(workload, Dithering)
+
+
+@pytest.mark.parametrize("delay", [float("inf"), snugfit.SECOND // 100])
+def test_a_distant_or_frequent_deadline_changes_no_start(workload, monkeypatch, delay):
+    class Polling(Oldest):
+        def next_deadline(self):
+            return self.cluster.now + delay
+
+    monkeypatch.setattr("simulator.engine.DEADLINES_IN_A_ROW", 100)
+    assert starts(snugfit.simulate(workload, Polling)) == [0, 10, 10, 20, 30]
+
+
+def test_a_deadline_in_seconds_where_nanoseconds_are_meant_is_named(workload, monkeypatch):
+    class Hasty(Oldest):
+        def next_deadline(self):
+            return self.cluster.now + 10
+
+    monkeypatch.setattr("simulator.engine.DEADLINES_IN_A_ROW", 100)
+    with pytest.raises(snugfit.PolicyError, match="times are nanoseconds"):
+        snugfit.simulate(workload, Hasty)
+
+
+def test_placing_a_shape_or_on_no_node_is_named(workload):
+    class OfShape(snugfit.Policy):
+        def schedule(self, queue):
+            self.cluster.place(next(iter(queue.new)), self.cluster.nodes["node-0"])
+
+    class OnName(snugfit.Policy):
+        def schedule(self, queue):
+            self.cluster.place(next(iter(queue.new)).oldest, "node-0")
+
+    for policy in (OfShape, OnName):
+        with pytest.raises(snugfit.PolicyError, match="place takes a Job and a Node, not a"):
+            snugfit.simulate(workload, policy)
+
+
+def test_a_new_schedule_does_not_inherit_the_claim_to_take_any_room():
+    class Renamed(BestFitJobServer): ...
+
+    class Holding(BestFitJobServer):
+        def schedule(self, queue): ...
+
+    assert (Renamed.takes_any_room, Holding.takes_any_room) == (True, False)
 
 
 def test_queue_new_has_an_arrival_whose_shape_already_waits():

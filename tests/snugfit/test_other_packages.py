@@ -50,8 +50,11 @@ def test_simulate_serve_and_scheduler_config_find_a_declared_policy(snugfit, tmp
     ]
 
 
-def test_a_sweep_redoes_a_declared_policy_once_it_decides_otherwise(snugfit, tmp_path):
-    source = install_little_package(tmp_path / "site") / "little_policies.py"
+@pytest.mark.parametrize("module", ["little_policies.py", "little_helper.py"])
+def test_a_sweep_redoes_a_declared_policy_once_its_package_changes(module, snugfit, tmp_path):
+    site = install_little_package(tmp_path / "site")
+    (site / "little_helper.py").touch()
+    (site / "little_policies-1.0.dist-info/RECORD").write_text("little_helper.py,,\n")
     runs = tmp_path / "out/runs.jsonl"
 
     def sweep():
@@ -60,9 +63,8 @@ def test_a_sweep_redoes_a_declared_policy_once_it_decides_otherwise(snugfit, tmp
         return said, runs.read_text().splitlines()
 
     _, first = sweep()
-    source.write_text(
-        source.read_text().replace("LARGEST_FIRST = False", "LARGEST_FIRST = bool(1)")
-    )
+    with (site / module).open("a") as source:
+        source.write("LARGEST_FIRST = True\n")
     said, second = sweep()
 
     assert "little: redoing 5 runs" in said
@@ -94,11 +96,28 @@ def test_a_subclass_without_a_name_does_not_replace_its_parent(snugfit, tmp_path
     before = mean_waits(snugfit("simulate", *WORKLOAD, "--json"))
     (checkout(tmp_path) / "policies/zz.py").write_text(
         "from policies.bf_js import BestFitJobServer\n"
-        "class Base(BestFitJobServer): ...\n"
-        "class OneByOne(Base):\n"
+        "class OneByOne(BestFitJobServer):\n"
         "    def schedule(self, queue):\n"
         "        for node in self.cluster.nodes.values():\n"
         "            if not node.jobs:\n"
         "                self.cluster.place(queue.oldest(node, node.free).oldest, node)\n"
     )
-    assert mean_waits(snugfit("simulate", *WORKLOAD, "--json")) == before | {"one-by-one": 10}
+    result = snugfit("simulate", *WORKLOAD, "--json")
+    assert mean_waits(result) == before
+    assert "policies.zz.OneByOne is left out, since it has no name" in result.stderr
+
+
+def test_a_helper_without_a_name_is_no_policy(snugfit, tmp_path):
+    (checkout(tmp_path) / "policies/zz.py").write_text(
+        "from policies.core.policy import Policy\n"
+        "class Snug(Policy):\n"
+        "    def schedule(self, queue): ...\n"
+        "class Mine(Policy):\n"
+        "    name = 'mine'\n"
+        "    def schedule(self, queue):\n"
+        "        for node in self.cluster.nodes.values():\n"
+        "            while shape := queue.oldest(node, node.free):\n"
+        "                self.cluster.place(shape.oldest, node)\n"
+    )
+    result = snugfit("simulate", *WORKLOAD, "--policy", "snug,mine", "--json")
+    assert (list(mean_waits(result)), result.stderr) == (["snug", "mine"], "")
