@@ -40,7 +40,7 @@ def made_up(jobs: int, nodes: int, resources: int, load: float, backlog: int = 0
 
 
 def bare_heap_loop(workload: Workload) -> None:
-    """Each arrival and departure goes through one heap. Jobs start as they come, with no room tracked."""
+    """Each arrival and departure goes through one heap. Jobs start at once; no room is tracked."""
     jobs = workload.jobs
     events = [(jobs[0].arrival, True, 0)]
     while events:

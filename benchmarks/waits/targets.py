@@ -107,9 +107,9 @@ def real_traces(bench: Bench) -> Verdicts:
 
 def services(bench: Bench) -> Verdicts:
     return [
-        _no_worse(bench, f"{mix} beside {kind}", workloads.with_services, mix, pinned)
+        _no_worse(bench, f"{mix} beside {kind}", workloads.with_services, mix, placed)
         for mix in ("ci", "mice")
-        for kind, pinned in (("pinned services", True), ("services", False))
+        for kind, placed in (("placed services", True), ("services", False))
     ]
 
 

@@ -92,10 +92,10 @@ def unequal(mix: str, load: float, jobs: int, seed: int) -> Workload:
     return replace(steady(mix, 20, load, jobs, seed), nodes=nodes)
 
 
-def with_services(mix: str, pinned: bool, jobs: int, seed: int) -> Workload:
+def with_services(mix: str, placed: bool, jobs: int, seed: int) -> Workload:
     """A third of 20 nodes is pods that outlast the run, and jobs ask for 0.9 of the rest.
 
-    Pinned services take from none to two thirds of a node. Others arrive among the first jobs.
+    Placed services take from none to two thirds of a node. Others arrive among the first jobs.
     """
     workload = steady(mix, 20, 0.9 * 2 / 3, jobs, seed)
     specs, (whole, _) = workload.jobs, SIZES[mix]
@@ -110,7 +110,7 @@ def with_services(mix: str, pinned: bool, jobs: int, seed: int) -> Workload:
         )
         for at, home in enumerate(homes)
     ]
-    if not pinned:
+    if not placed:
         services = [
             service._replace(arrival=job.arrival, allowed_nodes=None)
             for service, job in zip(services, specs[::10], strict=False)

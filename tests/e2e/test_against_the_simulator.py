@@ -97,7 +97,7 @@ def test_the_simulated_strategies_agree_with_the_real_score_plugin(
 
     for number, request in enumerate(requests):
         job = JobSpec(f"p{number}", 1, 1, request[:2])
-        while True:  # The running pods are pinned, so that one tie does not spoil every later step.
+        while True:  # Running pods keep their nodes, so that one tie spoils no later step.
             run = simulate(Workload(RESOURCES[:2], nodes, [*running, job]), policy)
             if run.starts[-1] == 1 and len(running) < 14:
                 break

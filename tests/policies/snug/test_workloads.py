@@ -49,9 +49,9 @@ def test_it_breaks_the_packing_that_makes_best_fit_unstable():
     assert figures(workload).utilisation > 0.94
 
 
-@pytest.mark.parametrize("pinned", [True, False])
-def test_it_does_no_worse_beside_services(pinned):
-    workload = workloads.with_services("ci", pinned, 2500, seed=1)
+@pytest.mark.parametrize("placed", [True, False])
+def test_it_does_no_worse_beside_services(placed):
+    workload = workloads.with_services("ci", placed, 2500, seed=1)
     assert figures(workload).size_weighted_wait <= 1.05 * better_baseline(workload)
 
 
