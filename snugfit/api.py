@@ -23,6 +23,7 @@ from policies.core.queue import Queue
 from simulator.engine import Run
 from simulator.figures import Bound, Summary
 from simulator.files import load
+from simulator.files.nodes import is_count
 from simulator.files.rows import Rows
 from simulator.statistics import sizer, summarise
 from simulator.table import RECORDED
@@ -106,7 +107,6 @@ def load_workload(
 
     `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
     """
-
     if isinstance(capacity, Mapping):
         capacity = ",".join(f"{resource}={amount}" for resource, amount in capacity.items())
     source, pool = _source("jobs", jobs), _count(nodes) or _source("nodes", nodes)
@@ -179,7 +179,7 @@ def _count(nodes: object) -> str | None:
         if isinstance(nodes, bool) or not float(nodes).is_integer():
             raise InputError(f"nodes: a count is a whole number, not {nodes}")
         return str(int(float(nodes)))
-    return nodes if isinstance(nodes, str) and nodes.lstrip("+-").isdigit() else None
+    return nodes if isinstance(nodes, str) and is_count(nodes) else None
 
 
 def _source(label: str, table: object) -> Path | Rows:

@@ -20,7 +20,7 @@ def read_nodes(
     nodes: str | Path | Rows, capacity: str | None, wanted: Collection[str] | None = None
 ) -> NodeList:
     """`nodes` is a count, a path or rows. Of those, only `wanted` resources and pods are read."""
-    if isinstance(nodes, str) and re.fullmatch(r"[+-]?\d+", nodes, re.ASCII):
+    if isinstance(nodes, str) and is_count(nodes):
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
         return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
@@ -35,6 +35,10 @@ def read_nodes(
             other = sheet.place(first) if isinstance(source, Rows) else f"line {first}"
             raise sheet.error(line, f"{name[:60]!r} is also on {other}; name each node once")
     return listed
+
+
+def is_count(text: str) -> bool:
+    return re.fullmatch(r"[+-]?\d+", text, re.ASCII) is not None
 
 
 def equal_nodes(count: int, capacity: dict[str, int]) -> NodeList:
