@@ -62,13 +62,16 @@ def simulate(
         deadline = decider.next_deadline()
         if deadline is not None and deadline < now:
             deadlines += 1
-        else:
-            deadline, deadlines, last_event = now, 0, now
-        if now == _NEVER and (not deadlines or deadlines > DEADLINES_IN_A_ROW):
+            too_many = deadlines > DEADLINES_IN_A_ROW
+            if too_many and now == _NEVER:
+                raise _left_waiting(policy_name, cluster.waiting)
+            if too_many and deadline - last_event < deadlines * SECOND // 1000:
+                raise _stopped_the_clock(policy_name)
+            now = deadline
+        elif now == _NEVER:
             raise _left_waiting(policy_name, cluster.waiting)
-        if deadlines > DEADLINES_IN_A_ROW and deadline - last_event < deadlines * SECOND // 1000:
-            raise _stopped_the_clock(policy_name)
-        now = deadline
+        else:
+            deadlines, last_event = 0, now
         if slot:
             now += -now % slot
 
