@@ -5,21 +5,20 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from threading import Event, Thread
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from flask import Flask
 from waitress.server import create_server
 
-from extender.kube.client import Api, Lister
-from extender.kube.decoding import LEASE, NODE, POD, Fact, Kind
+from extender.kube.client import Api
 from extender.kube.log import log
-from extender.kube.watch import Watch
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
 from extender.serve.waker import send_wakes
+from extender.serve.watches import Lease, Task, watch_tasks
 from policies.core.errors import InputError
 
 TICK = 0.5  # Seconds.
@@ -28,52 +27,15 @@ SWITCH_INTERVAL = 0.0003
 WAKERS = 4
 DRAIN_TIMEOUT = 20  # Within Kubernetes' default grace period of 30 s.
 
-Task = Callable[[Event], None]  # It runs until the event is set.
-
 
 class Address(NamedTuple):
     host: str
     port: int
 
 
-class Lease(NamedTuple):
-    namespace: str
-    name: str
-    identity: str  # The host name of our kube-scheduler.
-
-
 def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
-    tasks = [
-        _watch(extender, POD, api.pods, extender.replace_pods, extender.observe_pods),
-        _watch(extender, NODE, api.nodes, extender.replace_nodes, extender.observe_nodes),
-    ]
-    tasks += [partial(send_wakes, extender, api.patch_pod)] * WAKERS
-    if lease:
-        tasks.append(_follow_lease(extender, api, lease))
-    return tasks
-
-
-def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
-    def held_by(holders: Sequence[str]) -> None:
-        # kube-scheduler signs as its host name, an underscore and a random suffix.
-        extender.set_leading(any(holder.rsplit("_", 1)[0] == lease.identity for holder in holders))
-
-    def changed(events: Sequence[tuple[bool, str]]) -> None:
-        held_by([holder for deleted, holder in events[-1:] if not deleted])
-
-    return _watch(extender, LEASE, api.lease(lease.namespace, lease.name), held_by, changed)
-
-
-def _watch(
-    extender: Extender,
-    kind: Kind[Any, Fact],
-    lister: Lister,
-    replace: Callable[[Sequence[Fact]], None],
-    observe: Callable[[Sequence[tuple[bool, Fact]]], None],
-) -> Task:
-    state, metrics = extender.watches[kind.name], extender.metrics
-    lists, skipped = metrics.lists.labels(kind.name), metrics.skipped.labels(kind.name)
-    return Watch(kind, lister, replace, observe, state, lists.inc, skipped.inc).run
+    wakers = [partial(send_wakes, extender, api.patch_pod)] * WAKERS
+    return [*watch_tasks(extender, api, lease), *wakers]
 
 
 def serve(extender: Extender, tasks: list[Task], listen: Address, status: Address | None) -> None:

@@ -1,0 +1,51 @@
+"""The watches that feed the extender, each as a task for a thread of its own."""
+
+from collections.abc import Callable, Sequence
+from threading import Event
+from typing import Any, NamedTuple
+
+from extender.kube.client import Api, Lister
+from extender.kube.decoding import LEASE, NODE, POD, Fact, Kind
+from extender.kube.watch import Watch
+from extender.scheduling.extender import Extender
+
+Task = Callable[[Event], None]  # It runs until the event is set.
+
+
+class Lease(NamedTuple):
+    namespace: str
+    name: str
+    identity: str  # The host name of our kube-scheduler.
+
+
+def watch_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
+    tasks = [
+        _watch(extender, POD, api.pods, extender.replace_pods, extender.observe_pods),
+        _watch(extender, NODE, api.nodes, extender.replace_nodes, extender.observe_nodes),
+    ]
+    if lease:
+        tasks.append(_follow_lease(extender, api, lease))
+    return tasks
+
+
+def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
+    def held_by(holders: Sequence[str]) -> None:
+        # kube-scheduler signs as its host name, an underscore and a random suffix.
+        extender.set_leading(any(holder.rsplit("_", 1)[0] == lease.identity for holder in holders))
+
+    def changed(events: Sequence[tuple[bool, str]]) -> None:
+        held_by([holder for deleted, holder in events[-1:] if not deleted])
+
+    return _watch(extender, LEASE, api.lease(lease.namespace, lease.name), held_by, changed)
+
+
+def _watch(
+    extender: Extender,
+    kind: Kind[Any, Fact],
+    lister: Lister,
+    replace: Callable[[Sequence[Fact]], None],
+    observe: Callable[[Sequence[tuple[bool, Fact]]], None],
+) -> Task:
+    state, metrics = extender.watches[kind.name], extender.metrics
+    lists, skipped = metrics.lists.labels(kind.name), metrics.skipped.labels(kind.name)
+    return Watch(kind, lister, replace, observe, state, lists.inc, skipped.inc).run
