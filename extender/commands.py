@@ -2,11 +2,13 @@
 
 import os
 import re
+import shlex
 import socket
 from urllib.parse import urlsplit
 
 import click
 
+from extender.kube.flags import cluster_flags
 from extender.recording.command import record
 from extender.release.command import release
 from extender.status.explain.command import explain
@@ -35,7 +37,7 @@ scheduler_name_flag = click.option(
     default="enforce",
     help="advise only scores nodes, and holds no pod.",
 )
-@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@cluster_flags
 @click.option("--listen", metavar="HOST:PORT", default="127.0.0.1:8888", help="For all routes.")
 @click.option("--status-listen", metavar="HOST:PORT", help="For the read-only routes alone.")
 @scheduler_name_flag
@@ -56,6 +58,7 @@ def serve(
     options: Options,
     mode: str,
     kubeconfig: str | None,
+    context: str | None,
     listen: str,
     status_listen: str | None,
     scheduler_name: str,
@@ -68,31 +71,35 @@ def serve(
     """Run the extender that kube-scheduler calls."""
     from extender.kube.client import Api
     from extender.kube.constraints import parse_selector
-    from extender.kube.log import log_to_stderr
+    from extender.kube.log import log, log_to_stderr
     from extender.kube.watch_state import WatchState
     from extender.scheduling.extender import Extender
     from extender.scheduling.settings import Settings
     from extender.serve import server
+    from extender.serve.watches import Lease
 
     policy_named(policy)  # One from another package may fail to load.
     address = server.Address(*_address("--listen", listen))
     status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
-    followed = server.Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
+    followed = Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
     selector = parse_selector(node_selector)
     settings = Settings(policy, options, mode == "advise", scheduler_name, selector)
     if demo:
         from extender.fake.traffic import serve_demo
 
-        if kubeconfig or lease:
-            raise InputError("--demo runs its own cluster; leave out --kubeconfig and --lease")
+        if kubeconfig or context or lease:
+            raise InputError(
+                "--demo runs its own cluster; leave out --kubeconfig, --context and --lease"
+            )
         log_to_stderr("warning")
         serve_demo(settings, address, status)
         return
-    log_to_stderr(log_level)
+    api = Api(kubeconfig, context)
+    log_to_stderr("info")  # Whatever the level, the log says which cluster it is about.
+    log.info("using the cluster", extra={"fields": {"server": api.title}})
+    log.setLevel(log_level.upper())
     extender = Extender(settings, lease=WatchState() if followed else None)
-    server.serve(
-        extender, server.cluster_tasks(extender, Api(kubeconfig), followed), address, status
-    )
+    server.serve(extender, server.cluster_tasks(extender, api, followed), address, status)
 
 
 for _flag in serve.params:
@@ -108,12 +115,18 @@ for _flag in serve.params:
     type=click.Path(dir_okay=False),
     help="For a kube-scheduler that is run by hand.",
 )
+@click.option("--context", metavar="NAME", help="Fail unless it is that file's current context.")
 @click.option(
     "--qps", type=click.IntRange(1, 10**6), default=200, help="Its API client's rate and burst."
 )
 @scheduler_name_flag
 def scheduler_config(
-    policy: str, extender_url: str, kubeconfig: str | None, qps: int, scheduler_name: str
+    policy: str,
+    extender_url: str,
+    kubeconfig: str | None,
+    context: str | None,
+    qps: int,
+    scheduler_name: str,
 ) -> None:
     """Print the kube-scheduler configuration that goes with `serve`."""
     import yaml
@@ -122,9 +135,25 @@ def scheduler_config(
 
     if not re.match(r"https?://[^/\s]", extender_url):
         raise InputError(f"--extender-url {extender_url!r} is not like http://127.0.0.1:8888")
+    if context:
+        _check_is_current(context, kubeconfig)
     kubeconfig = os.path.abspath(kubeconfig) if kubeconfig else None
     config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
     click.echo(yaml.safe_dump(config, sort_keys=False), nl=False)
+
+
+def _check_is_current(context: str, kubeconfig: str | None) -> None:
+    """kube-scheduler's configuration names a file, and has no field for a context."""
+    from extender.kube.client import current_context
+
+    if kubeconfig and current_context(kubeconfig) == context:
+        return
+    source = ["--kubeconfig", kubeconfig] if kubeconfig else []
+    view = ["kubectl", "config", "view", *source, "--context", context, "--minify", "--flatten"]
+    raise InputError(
+        f"kube-scheduler uses only the current context of the file in --kubeconfig. Make a file "
+        f"for {context!r} with `{shlex.join(view)} > scheduler.kubeconfig`, and name that one"
+    )
 
 
 def _address(flag: str, text: str) -> tuple[str, int]:

@@ -32,16 +32,15 @@ class ApiError(Exception):
 
 
 class Api:
-    def __init__(self, kubeconfig: str | None = None) -> None:
+    def __init__(self, kubeconfig: str | None = None, context: str | None = None) -> None:
         """Without a file: the pod's service account, or else kubectl's own configuration."""
         settings = client.Configuration()
         try:
-            if kubeconfig is None and "KUBERNETES_SERVICE_HOST" in os.environ:
+            if not (kubeconfig or context) and "KUBERNETES_SERVICE_HOST" in os.environ:
                 config.load_incluster_config(client_configuration=settings)  # Rereads its token.
             else:
-                config.load_kube_config(
-                    kubeconfig, client_configuration=settings, persist_config=False
-                )
+                context = context or config.list_kube_config_contexts(kubeconfig)[1]["name"]
+                config.load_kube_config(kubeconfig, context, settings, persist_config=False)
         except Exception as error:  # The loader lets YAML, type and key errors through.
             raise InputError(
                 f"cannot load {kubeconfig or 'a Kubernetes configuration'}: {error}. "
@@ -50,6 +49,7 @@ class Api:
         settings.retries = False  # Each caller knows best when to try again.
         settings.connection_pool_maxsize = 16
         self.host: str = settings.host
+        self.title = f"{self.host} (context {context})" if context else self.host
         self._client = client.ApiClient(settings)
         self._core = client.CoreV1Api(self._client)
         self.pods: Lister = self._core.list_pod_for_all_namespaces
@@ -67,6 +67,13 @@ class Api:
         # By its path, because older clients have no class for it.
         delete = client.CustomObjectsApi(self._client).delete_cluster_custom_object
         read(delete, "admissionregistration.k8s.io", "v1", "mutatingadmissionpolicies", name)
+
+
+def current_context(kubeconfig: str) -> str:
+    try:
+        return str(config.list_kube_config_contexts(kubeconfig)[1]["name"])
+    except Exception as error:
+        raise InputError(f"cannot load {kubeconfig}: {error}") from None
 
 
 def pages(lister: Lister) -> Iterator[Page]:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
-from snugfit_common.wording import counted
+from snugfit_common.wording import counted, notice
 
 if TYPE_CHECKING:
     from extender.recording.folder import Folder
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     help="Read saved `kubectl get pods,nodes -A -o json` or YAML output; - is standard input.",
 )
 @click.argument("more_dumps", nargs=-1, metavar="")
-@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@cluster_flags
 @click.option("--node-selector", metavar="LABELS", default="", help="Record these nodes alone.")
 @click.option(
     "--namespace",
@@ -43,6 +44,7 @@ def record(
     dumps: tuple[str, ...],
     more_dumps: tuple[str, ...],
     kubeconfig: str | None,
+    context: str | None,
     node_selector: str,
     namespaces: tuple[str, ...],
     overwrite: bool,
@@ -60,8 +62,8 @@ def record(
         )
     if (length is None) == (not dumps):
         raise InputError("give either --for SECONDS, to watch a cluster, or --from DUMP.json")
-    if dumps and kubeconfig:
-        raise InputError("--from reads files and no cluster; leave out --kubeconfig")
+    if dumps and (kubeconfig or context):
+        raise InputError("--from reads files and no cluster; leave out --kubeconfig and --context")
     nanos = None if length is None else _parse_length(length)
     chosen = {name for names in namespaces for name in names.replace(",", " ").split()}
     history, skipped = History(parse_selector(node_selector)), Skipped()
@@ -82,7 +84,9 @@ def record(
         from extender.kube.client import Api
         from extender.recording.live import Recorder, stopped_by_signals
 
-        recorder = Recorder(Api(kubeconfig), history, skipped)
+        api = Api(kubeconfig, context)
+        notice(f"using {api.title}")
+        recorder = Recorder(api, history, skipped)
         with stopped_by_signals() as stop:
             recorder.run(nanos, save, stop)
             workload = save()
@@ -112,7 +116,6 @@ def _check_not_empty(history: "History", workload: "Workload") -> None:
 
 def _report(history: "History", workload: "Workload", folder: "Folder") -> None:
     from extender.recording.notes import report
-    from snugfit_common.wording import notice
 
     report(workload.tally)
     if history.pool_changed:

@@ -2,19 +2,24 @@
 
 import click
 
+from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--kubeconfig", metavar="FILE", help="By default the pod's account, or kubectl's.")
+@cluster_flags
 @click.option("--scheduler-name", default="snugfit", help="The schedulerName of our pods.")
 @click.option("--stop-admitting", is_flag=True, help="First delete the chart's admission policy.")
 @click.option(
     "--wait", metavar="TIME", help="Wait so long for the queue to drain; exit 1 if it does not."
 )
 def release(
-    kubeconfig: str | None, scheduler_name: str, stop_admitting: bool, wait: str | None
+    kubeconfig: str | None,
+    context: str | None,
+    scheduler_name: str,
+    stop_admitting: bool,
+    wait: str | None,
 ) -> None:
     """Lift our scheduling gates, and list the pods that still wait for snugfit.
 
@@ -24,7 +29,8 @@ def release(
     from extender.release import drain
 
     patience = 0 if wait is None else parse_time("--wait", wait)
-    api = Api(kubeconfig)
+    api = Api(kubeconfig, context)
+    click.echo(f"Using {api.title}.", err=True)
     try:
         if stop_admitting:
             drain.stop_admitting(api, scheduler_name)

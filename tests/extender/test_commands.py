@@ -42,6 +42,15 @@ def test_the_scheduler_configuration_fails_open(capsys, tmp_path, monkeypatch):
     assert config["leaderElection"] == {"leaderElect": False, "resourceName": "snugfit"}
 
 
+def test_kube_scheduler_can_be_given_only_the_files_current_context(capsys, unreachable):
+    command = "scheduler-config", "--kubeconfig", unreachable
+
+    assert run(capsys, *command, "--context", "test") == run(capsys, *command)
+    code, out, err = run(capsys, *command, "--context", "prod")
+    assert (code, out) == (2, "")
+    assert "uses only the current context" in err
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -52,6 +61,8 @@ def test_the_scheduler_configuration_fails_open(capsys, tmp_path, monkeypatch):
         (["serve", "--max-hold", "soon"], "--max-hold: 'soon' is not a time"),
         (["serve", "--kubeconfig", "/no/such/file"], "cannot load /no/such/file"),
         (["serve", "--policy", "best"], "'best' is not one of"),
+        (["serve", "--demo", "--context", "prod"], "leave out --kubeconfig, --context"),
+        (["scheduler-config", "--context", "prod"], "--context prod --minify --flatten"),
         (["scheduler-config", "--extender-url", "here"], "is not like http://"),
     ],
 )
@@ -78,7 +89,7 @@ def test_without_an_api_it_lives_is_not_ready_and_stops_cleanly(unreachable):
             imported = set()
             while (line := process.stderr.readline()).startswith(b"import time"):
                 imported.add(line.split()[-1].decode())
-            listening = json.loads(line)
+            using, listening = json.loads(line), json.loads(process.stderr.readline())
             url = f"http://{listening['host']}:{listening['port']}"
             statuses = [
                 urllib3.request("GET", url + path).status for path in ("/healthz", "/readyz")
@@ -88,5 +99,6 @@ def test_without_an_api_it_lives_is_not_ready_and_stops_cleanly(unreachable):
             process.communicate(timeout=60)
 
     assert (listening["host"], statuses, process.returncode) == ("127.0.0.1", [200, 503], 0)
+    assert using["server"].endswith("(context test)")
     assert "flask" in imported
     assert not imported & {"dask", "distributed", "highspy", "matplotlib"}

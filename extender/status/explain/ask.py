@@ -25,9 +25,11 @@ FORBIDDEN, NOT_FOUND = 403, 404
 _BY_URL = "or forward its status port with kubectl and pass --url"
 
 
-def context_namespace(kubeconfig: str | None) -> str:
+def context_namespace(kubeconfig: str | None, context: str | None) -> str:
     with suppress(Exception):  # Without a usable file, kubectl too takes "default".
-        return str(config.list_kube_config_contexts(kubeconfig)[1]["context"]["namespace"])
+        contexts, current = config.list_kube_config_contexts(kubeconfig)
+        named = {each["name"]: each["context"] for each in contexts}
+        return str(named[context or current["name"]]["namespace"])
     return "default"
 
 

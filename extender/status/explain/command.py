@@ -4,7 +4,9 @@ import re
 
 import click
 
+from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
+from snugfit_common.wording import notice
 
 _NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
 
@@ -12,9 +14,11 @@ _NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
 @click.command()
 @click.argument("pod")
 @click.option("-n", "--namespace", help="By default that of the kubeconfig's context.")
-@click.option("--kubeconfig", metavar="FILE", help="By default kubectl's.")
+@cluster_flags
 @click.option("--url", metavar="URL", help="Ask the extender there, and not the API server.")
-def explain(pod: str, namespace: str | None, kubeconfig: str | None, url: str | None) -> None:
+def explain(
+    pod: str, namespace: str | None, kubeconfig: str | None, context: str | None, url: str | None
+) -> None:
     """Say why a pod is pending. POD is NAME or NAMESPACE/NAME."""
     namespace, name = _named(pod, namespace)
     if url is not None and not re.fullmatch(r"https?://[^/\s?#]+[^\s?#]*", url):
@@ -22,11 +26,13 @@ def explain(pod: str, namespace: str | None, kubeconfig: str | None, url: str | 
 
     from extender.status.explain import ask
 
-    namespace = namespace or ask.context_namespace(kubeconfig)
+    namespace = namespace or ask.context_namespace(kubeconfig, context)
     if url:
         answer = ask.ask_directly(url, namespace, name)
     else:
-        answer = ask.Asker(kubeconfig).explain(namespace, name)
+        asker = ask.Asker(kubeconfig, context)
+        notice(f"using {asker.title}")
+        answer = asker.explain(namespace, name)
     click.echo(answer.text())
 
 

@@ -17,7 +17,7 @@ from policies.core.errors import InputError
 class FakeApi:
     """It is the clock too. `failures` maps a name to the statuses that its next calls get."""
 
-    host = "the server"
+    host = title = "the server"
 
     def __init__(self):
         self.unbound, self.failures, self.calls, self.now = {}, {}, [], 0
@@ -57,7 +57,7 @@ class FakeApi:
 @pytest.fixture
 def api(monkeypatch):
     api = FakeApi()
-    monkeypatch.setattr("extender.kube.client.Api", lambda _: api)
+    monkeypatch.setattr("extender.kube.client.Api", lambda *_: api)
     monkeypatch.setattr(drain, "time", api)
     return api
 
@@ -95,6 +95,7 @@ def test_one_refused_pod_is_named_and_keeps_no_other_gated(api, capsys):
         release([], standalone_mode=False)
     assert api.gated() == ["a", "b"]
     assert capsys.readouterr().err.splitlines() == [
+        "Using the server.",
         "default/a is still gated: 403 no",
         "Lifted the gate snugfit/queue from 1 of 3 pods.",
     ]
