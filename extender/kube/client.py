@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 from kubernetes import client, config
-from urllib3 import HTTPResponse
+from urllib3 import HTTPResponse, Timeout
 from urllib3.exceptions import HTTPError
 
 from extender.kube.decoding import decode_shallow
@@ -54,6 +54,31 @@ class Api:
         self._core = client.CoreV1Api(self._client)
         self.pods: Lister = self._core.list_pod_for_all_namespaces
         self.nodes: Lister = self._core.list_node
+
+    def lister(self, path: str) -> Lister:
+        """Lists and watches any collection, such as /apis/batch/v1/jobs."""
+
+        def get(_preload_content: bool, _request_timeout: Any, **options: Any) -> HTTPResponse:
+            query = {_camel(name): value for name, value in options.items() if value is not None}
+            auth = self._client.configuration.auth_settings().values()
+            response: HTTPResponse = self._client.rest_client.pool_manager.request(
+                "GET",
+                self.host + path,
+                fields=query,
+                headers={each["key"]: each["value"] for each in auth},
+                preload_content=_preload_content,
+                timeout=Timeout(connect=_request_timeout[0], read=_request_timeout[1]),
+            )
+            return response
+
+        return get
+
+    def create_event(self, namespace: str, body: dict[str, Any]) -> None:
+        read(self._core.create_namespaced_event, namespace, body)
+
+    def patch_event(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
+        merge = "application/strategic-merge-patch+json"
+        read(self._core.patch_namespaced_event, name, namespace, patch, _content_type=merge)
 
     def lease(self, namespace: str, name: str) -> Lister:
         leases = client.CoordinationV1Api(self._client).list_namespaced_lease
@@ -127,6 +152,11 @@ def _open(method: Callable[..., HTTPResponse], *arguments: Any, **options: Any) 
         if response.status >= 300:
             raise ApiError(response.status, _message(response.data))
         return response
+
+
+def _camel(name: str) -> str:
+    first, *rest = name.strip("_").split("_")
+    return first + "".join(word.title() for word in rest)
 
 
 def _message(body: bytes | str | None) -> str:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Any, Generic
+from typing import Any, Generic, TypeGuard
 
 import msgspec
 
@@ -18,7 +18,8 @@ from extender.kube.watch_state import WatchState
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 3.0  # Seconds between tries.
 LIST_PAUSE = 5.0  # The least time between two lists that we ask for ourselves,
 LIST_SHARE = 0.1  # and the most of our time that they may take.
-GONE = 410
+UNAVAILABLE_PAUSE = 60.0  # Before asking again for a kind that is forbidden or not served.
+FORBIDDEN, NOT_FOUND, GONE = 403, 404, 410
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Watch(Generic[Fact]):
     state: WatchState = field(default_factory=WatchState)
     count_list: Callable[[], None] = lambda: None
     count_skipped: Callable[[], None] = lambda: None
+    optional: bool = False  # The cluster may lack the kind, or keep it from us.
 
     def __post_init__(self) -> None:
         self.state.list_again = self._list_again
@@ -37,6 +39,7 @@ class Watch(Generic[Fact]):
         self._stream: Stream | None = None
         self._list_due = True
         self._may_list_at = 0.0
+        self._told_forbidden = False
 
     def run(self, stop: Event) -> None:
         pause = FIRST_PAUSE
@@ -48,8 +51,12 @@ class Watch(Generic[Fact]):
                 self._follow()
                 pause = FIRST_PAUSE
             except Exception as error:  # Whatever it was, the watch must go on.
-                self._note_failure(error)
-                pause = min(2 * pause, LONGEST_PAUSE)
+                if self.optional and _is_refusal(error):
+                    self._note_refusal(error)
+                    pause = UNAVAILABLE_PAUSE
+                else:
+                    self._note_failure(error)
+                    pause = min(2 * pause, LONGEST_PAUSE)
             stop.wait(began + pause - time.monotonic())
 
     def _list(self) -> None:
@@ -66,6 +73,7 @@ class Watch(Generic[Fact]):
         self._list_due = False
         self._may_list_at = began + max(LIST_PAUSE, (time.monotonic() - began) / LIST_SHARE)
         self.replace(facts)
+        self.state.unavailable = False
 
     def _follow(self) -> None:
         self._stream = Stream(self.lister, self._version)
@@ -106,8 +114,18 @@ class Watch(Generic[Fact]):
             self.count_skipped()
         return fact, version
 
+    def _note_refusal(self, error: ApiError) -> None:
+        self.state.down_since = self.state.down_since or steady_clock()
+        self.state.unavailable, self._list_due, self._stream = True, True, None
+        if error.status == FORBIDDEN and not self._told_forbidden:
+            self._told_forbidden = True
+            fields = {"kind": self.kind.name, "reason": str(error)}
+            log.info("may not watch a kind; going on without it", extra={"fields": fields})
+
     def _note_failure(self, error: Exception) -> None:
         self.state.down_since = self.state.down_since or steady_clock()
+        if self.optional and not self._may_list_at:  # No list has ever succeeded.
+            self.state.unavailable = True
         if not self._list_due or self._stream is None:
             fields = {"kind": self.kind.name, "reason": str(error)}
             log.warning("the watch broke; trying again", extra={"fields": fields})
@@ -120,3 +138,7 @@ class Watch(Generic[Fact]):
             self._list_due = True
             if stream := self._stream:
                 stream.interrupt()
+
+
+def _is_refusal(error: Exception) -> TypeGuard[ApiError]:
+    return isinstance(error, ApiError) and error.status in (FORBIDDEN, NOT_FOUND)

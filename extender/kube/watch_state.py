@@ -12,6 +12,7 @@ class WatchState:
 
     def __init__(self) -> None:
         self.listed = False
+        self.unavailable = False  # An optional kind that we cannot see. Do not wait for it.
         self.heard_at = 0
         self.down_since: int | None = None
         self.list_again: Callable[[], None] = lambda: None

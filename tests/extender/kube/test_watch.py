@@ -2,7 +2,7 @@
 
 import io
 import json
-from threading import Event
+from types import SimpleNamespace
 
 import pytest
 from urllib3 import HTTPResponse
@@ -31,23 +31,29 @@ def event(kind, thing):
 class Script:
     """Answers each request with the next reply: JSON lines, a status, or an error to raise."""
 
-    def __init__(self, *replies):
-        self.replies, self.requests, self.heard, self.stop = list(replies), [], [], Event()
-        self.skipped = []
+    def __init__(self, *replies, optional=False):
+        self.replies, self.requests, self.heard = list(replies), [], []
+        self.skipped, self.pauses, self.unavailable = [], [], []
         self.watch = watch.Watch(
             POD,
             self.reply,
             lambda pods: self.heard.append([pod.name for pod in pods]),
             lambda events: self.heard.extend((deleted, pod.name) for deleted, pod in events),
             count_skipped=lambda: self.skipped.append(1),
+            optional=optional,
         )
-        self.watch.run(self.stop)
+        self.watch.run(self)
+
+    def is_set(self):
+        return not self.replies
+
+    def wait(self, seconds):
+        self.pauses.append(seconds)
+        self.unavailable.append(self.watch.state.unavailable)
 
     def reply(self, **request):
         self.requests.append(request.get("resource_version") or f"list {request['_continue']}")
         reply = self.replies.pop(0)
-        if not self.replies:
-            self.stop.set()
         if isinstance(reply, Exception):
             raise reply
         status, lines = (reply, []) if isinstance(reply, int) else (200, reply)
@@ -56,8 +62,8 @@ class Script:
 
 
 @pytest.fixture(autouse=True)
-def no_pauses(monkeypatch):
-    monkeypatch.setattr(watch, "FIRST_PAUSE", 0)
+def still_clock(monkeypatch):
+    monkeypatch.setattr(watch, "time", SimpleNamespace(monotonic=lambda: 0))
 
 
 def test_it_lists_in_pages_and_resumes_from_the_last_version_it_saw():
@@ -82,6 +88,30 @@ def test_it_lists_again_when_its_place_is_lost(gone):
 
     assert script.requests == ["list None", "1", "list None", "list None", "7"]
     assert script.heard == [["a"], ["b"]]
+
+
+@pytest.mark.parametrize(("status", "logged"), [(403, ["INFO"]), (404, [])])
+def test_a_refused_optional_kind_is_asked_for_once_a_minute(caplog, status, logged):
+    caplog.set_level("INFO", "snugfit")
+    script = Script(status, status, page(pod("a")), [], status, page(), [], optional=True)
+
+    assert script.unavailable == [True, True, False, True, False]
+    assert script.pauses == [60, 60, 0.1, 60, 0.1]
+    assert script.heard == [["a"], []]
+    assert [record.levelname for record in caplog.records] == logged
+
+
+def test_only_a_failed_first_list_makes_an_optional_kind_unavailable_otherwise():
+    script = Script(500, page(), 410, 500, optional=True)
+
+    assert script.unavailable == [True, False, False]
+    assert script.pauses == [0.2, 0.4, 0.8]
+
+
+def test_a_kind_that_we_need_is_never_unavailable():
+    script = Script(403, 404)
+
+    assert (script.unavailable, script.pauses) == ([False, False], [0.2, 0.4])
 
 
 def test_an_odd_pod_is_skipped_with_a_log_line_and_a_metric_but_its_deletion_is_heard(caplog):
