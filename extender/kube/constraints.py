@@ -1,7 +1,6 @@
-"""Which nodes a pod may use, by selector, required node affinity, taints and cordons.
+"""Which nodes a pod may use, by selector, required node affinity, taints, cordons and volumes.
 
-kube-scheduler has the last word, and knows more (volumes, ports, pod affinity). This model only
-keeps our assignments from being wrong often.
+kube-scheduler has the last word, and knows more, such as ports and pod affinity.
 """
 
 import re
@@ -21,12 +20,14 @@ class Constraints(NamedTuple):
     labels: tuple[tuple[str, str], ...] = ()
     terms: tuple[Term, ...] | None = None  # One must match. None: no required affinity.
     tolerations: tuple[Toleration, ...] = ()
+    volumes: tuple[tuple[Term, ...], ...] = ()  # For each, one term must match.
 
     def allow(self, name: str, labels: Mapping[str, str], taints: tuple[Taint, ...]) -> bool:
         return (
             all(labels.get(key) == value for key, value in self.labels)
             and (self.terms is None or any(_term_matches(t, name, labels) for t in self.terms))
             and all(any(_tolerates(t, taint) for t in self.tolerations) for taint in taints)
+            and all(any(_term_matches(t, name, labels) for t in each) for each in self.volumes)
         )
 
 

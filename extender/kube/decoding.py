@@ -3,13 +3,25 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import msgspec
 
+from extender.kube.devices import read_device_class
+from extender.kube.lineage import read_batch_job
 from extender.kube.log import log
 from extender.kube.objects import read_node, read_pod
-from extender.kube.schema import LeaseObject, Named, NodeObject, PodObject
+from extender.kube.schema import (
+    ClaimObject,
+    DeviceClassObject,
+    LeaseObject,
+    Named,
+    NodeObject,
+    PodObject,
+    StorageClassObject,
+    VolumeObject,
+)
+from extender.kube.volumes import read_claim, read_storage_class, read_volume
 from policies.core.errors import InputError
 
 T = TypeVar("T")
@@ -64,6 +76,20 @@ def identify(raw: bytes | msgspec.Raw) -> _Identity:
 POD = Kind("pods", PodObject, read_pod)
 NODE = Kind("nodes", NodeObject, read_node)
 LEASE = Kind("leases", LeaseObject, lambda lease: lease.spec.holder_identity or "")
+CLAIM = Kind("persistentvolumeclaims", ClaimObject, read_claim)
+VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
+STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
+DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
+BATCH_JOB = Kind("jobs", Named, read_batch_job)
+
+# What pods refer to, with the paths. We do without a kind that the cluster lacks or forbids.
+REFERENCED: dict[Kind[Any, Any], str] = {
+    CLAIM: "/api/v1/persistentvolumeclaims",
+    VOLUME: "/api/v1/persistentvolumes",
+    STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
+    DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
+    BATCH_JOB: "/apis/batch/v1/jobs",
+}
 
 
 def decode_shallow(body: bytes, type_: type[T]) -> T:

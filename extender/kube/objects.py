@@ -5,14 +5,18 @@ from sys import intern
 
 from msgspec import Struct
 
+from extender.kube.anti_affinity import Repulsion, repulsions_of
 from extender.kube.constraints import CORDON, Constraints, constraints_of
+from extender.kube.frameworks import marked_group, marked_parent
 from extender.kube.pod_requests import Requests, amounts_of, pod_requests
-from extender.kube.schema import NodeObject, PodObject, PodSpec, Taint
+from extender.kube.schema import Metadata, NodeObject, Owner, PodObject, PodSpec, Taint
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
+from snugfit_common.duration import parse_duration
 
 ASSIGNED_NODE = "snugfit/assigned-node"
 WOKEN_AT = "snugfit/woken-at"  # Changes with every wake-up, even to the same node.
+MAX_HOLD = "snugfit/max-hold"
 GATE = "snugfit/queue"
 LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # Patches a pod's spec.
 
@@ -28,8 +32,17 @@ class Pod(Struct, frozen=True, gc=False):
     requests: Requests
     priority: int
     constraints: Constraints
+    claims: tuple[str, ...]  # The names of its PersistentVolumeClaims.
+    unmodelled: str  # What it asks of a node that only kube-scheduler can check.
+    has_device_claims: bool
+    repulsions: tuple[Repulsion, ...]
+    labels: dict[str, str] | None  # Kept only until it is bound.
+    group: str  # Only if a mark names one. `kin_of` follows the owners too.
+    owner: Owner | None  # Who made it, unless that keeps it running.
+    max_hold: int | None
+    ignored: str  # A mark of ours that could not be read, and why.
     node: str  # Empty until it is bound.
-    nominated: str  # The node that it has preempted for, if any.
+    nominated: str  # The node that it has preempted for, or is binding its volumes on.
     gates: tuple[str, ...]
     woken_at: str
     version: str  # Kept only until it is bound.
@@ -38,7 +51,10 @@ class Pod(Struct, frozen=True, gc=False):
     has_preferences: bool
     may_preempt: bool
     unschedulable: bool  # kube-scheduler has tried it and put it aside.
+    scheduler_said: str  # Why, in kube-scheduler's words.
+    binding_failed: bool
     deleting: bool
+    grace_ends: int | None  # When a pod that is being deleted should be gone.
     finished: bool
     created: int | None  # Nanoseconds since 1970, in whole seconds.
     started: int | None
@@ -69,9 +85,13 @@ def read_pod(pod: PodObject) -> Pod:
     meta, spec, status = pod.metadata, pod.spec, pod.status
     if not (meta.uid and meta.name):
         raise InputError("a pod needs metadata.uid and metadata.name")
-    owner = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
+    kind = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
+    annotations = meta.annotations or {}
+    group = marked_group(meta.labels or {}, annotations)
+    max_hold, ignored = _max_hold(annotations.get(MAX_HOLD))
     scheduled = next((c for c in status.conditions or () if c.type == "PodScheduled"), None)
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
+    refusal = scheduled if scheduled and scheduled.status == "False" else None
     finished = status.phase in ("Succeeded", "Failed")
     return Pod(
         uid=meta.uid,
@@ -81,17 +101,29 @@ def read_pod(pod: PodObject) -> Pod:
         requests=pod_requests(pod),
         priority=spec.priority or 0,
         constraints=constraints_of(spec),
+        claims=_claims(pod),
+        unmodelled=_unmodelled(spec),
+        has_device_claims=bool(spec.resource_claims),
+        repulsions=repulsions_of(spec, meta.namespace),
+        labels=None if spec.node_name else meta.labels,
+        group=group and intern(f"{meta.namespace}/{group}"),
+        owner=owner_of(meta),
+        max_hold=max_hold,
+        ignored=ignored,
         node=intern(spec.node_name),
         nominated=status.nominated_node_name,
         gates=tuple([gate.name for gate in spec.scheduling_gates or ()]),
-        woken_at=meta.annotations.get(WOKEN_AT, "") if meta.annotations else "",
+        woken_at=annotations.get(WOKEN_AT, ""),
         version="" if spec.node_name else meta.resource_version,
-        daemon=owner == "DaemonSet",
-        replica=owner in _REPLICATED,
-        has_preferences=_has_preferences(spec, owner),
+        daemon=kind == "DaemonSet",
+        replica=kind in _REPLICATED,
+        has_preferences=_has_preferences(spec, kind),
         may_preempt=spec.preemption_policy != "Never",
-        unschedulable=scheduled is not None and scheduled.status == "False",
+        unschedulable=refusal is not None,
+        scheduler_said=refusal.message if refusal and refusal.reason != "SchedulingGated" else "",
+        binding_failed=refusal is not None and refusal.reason == "SchedulerError",
         deleting=meta.deletion_timestamp is not None,
+        grace_ends=_nanos(meta.deletion_timestamp),
         finished=finished,
         created=_nanos(meta.creation_timestamp),
         started=_nanos(bound_at or status.start_time) if spec.node_name else None,
@@ -111,8 +143,51 @@ def read_node(node: NodeObject) -> NodeInfo:
     )
 
 
+def owner_of(meta: Metadata) -> Owner | None:
+    """Of several, a pod counts first, since it may be waiting for this one. Then the controller."""
+    if meta.labels and (parent := marked_parent(meta.labels)):
+        return Owner("Pod", parent)
+    owners = [o for o in meta.owner_references or () if o.kind not in (*_REPLICATED, "DaemonSet")]
+    return min(owners, key=lambda o: (o.kind != "Pod", not o.controller), default=None)
+
+
+def _claims(pod: PodObject) -> tuple[str, ...]:
+    names = []
+    for volume in pod.spec.volumes or ():
+        if volume.persistent_volume_claim is not None:
+            names.append(volume.persistent_volume_claim.claim_name)
+        elif volume.ephemeral is not None:
+            names.append(f"{pod.metadata.name}-{volume.name}")
+    return tuple(names)
+
+
+def _unmodelled(spec: PodSpec) -> str:
+    if spec.resource_claims:
+        return "it claims devices through DRA"
+    if spec.affinity:
+        for kind in spec.affinity.pod_affinity, spec.affinity.pod_anti_affinity:
+            if kind and kind.required_during_scheduling_ignored_during_execution:
+                return "it has required pod affinity or anti-affinity"
+    if any(s.when_unsatisfiable == "DoNotSchedule" for s in spec.topology_spread_constraints or ()):
+        return "it has a hard topology spread constraint"
+    for container in *(spec.containers or ()), *(spec.init_containers or ()):
+        if container.ports and any(port.host_port for port in container.ports):
+            return "it asks for a host port"
+    return ""
+
+
+def _max_hold(text: str | None) -> tuple[int | None, str]:
+    """With the complaint, if it cannot be read. A slip in a mark must not make the pod odd."""
+    try:
+        return None if text is None else parse_duration(text.strip()), ""
+    except InputError as error:
+        return None, f"{MAX_HOLD} is ignored: {error}"
+
+
 def _has_preferences(spec: PodSpec, owner: str) -> bool:
     """Whether kube-scheduler's scores would do more for the pod than pack it."""
+    if spec.resource_claims:  # A claim may rank its choices of device.
+        return True
     if spec.affinity:
         kinds = spec.affinity.node_affinity, spec.affinity.pod_affinity
         for kind in (*kinds, spec.affinity.pod_anti_affinity):

@@ -16,6 +16,8 @@ class Object(Struct, rename="camel", frozen=True, gc=False):
 
 class Owner(Object, frozen=True):
     kind: str = ""
+    name: str = ""
+    uid: str = ""
     controller: bool | None = None
 
 
@@ -35,8 +37,13 @@ class Resources(Object, frozen=True):
     requests: Quantities = None
 
 
+class Port(Object, frozen=True):
+    host_port: int = 0
+
+
 class Container(Object, frozen=True):
     name: str = ""
+    ports: tuple[Port, ...] | None = None
     resources: Resources | None = None
     restart_policy: str | None = None
 
@@ -56,11 +63,26 @@ class NodeSelector(Object, frozen=True):
     node_selector_terms: tuple[Term, ...] | None = None
 
 
-class PodAffinity(Object, frozen=True):
+class LabelSelector(Object, frozen=True):
+    match_labels: dict[str, str] | None = None
+    match_expressions: tuple[Requirement, ...] | None = None
+
+
+class PodAffinityTerm(Object, frozen=True):
+    label_selector: LabelSelector | None = None
+    namespaces: tuple[str, ...] | None = None
+    namespace_selector: Object | None = None
+
+
+class Preferences(Object, frozen=True):
     preferred_during_scheduling_ignored_during_execution: tuple[Object, ...] | None = None
 
 
-class NodeAffinity(PodAffinity, frozen=True):
+class PodAffinity(Preferences, frozen=True):
+    required_during_scheduling_ignored_during_execution: tuple[PodAffinityTerm, ...] | None = None
+
+
+class NodeAffinity(Preferences, frozen=True):
     required_during_scheduling_ignored_during_execution: NodeSelector | None = None
 
 
@@ -88,6 +110,16 @@ class Gate(Object, frozen=True):
     name: str = ""
 
 
+class ClaimSource(Object, frozen=True):
+    claim_name: str = ""
+
+
+class PodVolume(Object, frozen=True):
+    name: str = ""
+    persistent_volume_claim: ClaimSource | None = None
+    ephemeral: Object | None = None
+
+
 class PodSpec(Object, frozen=True):
     containers: tuple[Container, ...] | None = None
     init_containers: tuple[Container, ...] | None = None
@@ -102,12 +134,15 @@ class PodSpec(Object, frozen=True):
     tolerations: tuple[Toleration, ...] | None = None
     topology_spread_constraints: tuple[Spread, ...] | None = None
     scheduling_gates: tuple[Gate, ...] | None = None
+    volumes: tuple[PodVolume, ...] | None = None
+    resource_claims: tuple[Object, ...] | None = None
 
 
 class Condition(Object, frozen=True):
     type: str = ""
     status: str = ""
     reason: str = ""
+    message: str = ""
     last_transition_time: datetime | None = None
 
 
@@ -158,6 +193,51 @@ class NodeStatus(Object, frozen=True):
 class NodeObject(Named, frozen=True):
     spec: NodeSpec = NodeSpec()
     status: NodeStatus = NodeStatus()
+
+
+class ClaimSpec(Object, frozen=True):
+    volume_name: str = ""
+    storage_class_name: str | None = None
+    access_modes: tuple[str, ...] | None = None
+
+
+class ClaimStatus(Object, frozen=True):
+    phase: str = ""
+
+
+class ClaimObject(Named, frozen=True):
+    spec: ClaimSpec = ClaimSpec()
+    status: ClaimStatus = ClaimStatus()
+
+
+class VolumeAffinity(Object, frozen=True):
+    required: NodeSelector | None = None
+
+
+class VolumeSpec(Object, frozen=True):
+    node_affinity: VolumeAffinity | None = None
+
+
+class VolumeObject(Named, frozen=True):
+    spec: VolumeSpec = VolumeSpec()
+
+
+class Topology(Object, frozen=True):
+    match_label_expressions: tuple[Requirement, ...] | None = None
+
+
+class StorageClassObject(Named, frozen=True):
+    provisioner: str = ""
+    volume_binding_mode: str | None = None
+    allowed_topologies: tuple[Topology, ...] | None = None
+
+
+class DeviceClassSpec(Object, frozen=True):
+    extended_resource_name: str | None = None
+
+
+class DeviceClassObject(Named, frozen=True):
+    spec: DeviceClassSpec = DeviceClassSpec()
 
 
 class LeaseSpec(Object, frozen=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from operator import attrgetter, le
 from typing import Protocol
 
@@ -27,10 +27,16 @@ class Job:
     order: int  # Unique, and lower for older jobs: it breaks every tie between jobs.
     priority: int = 0
     allowed_nodes: AllowedNodes = None
+    _: KW_ONLY
+    group: str | None = None  # The jobs of one pod group may wait for one another.
+    parent: str | None = None  # The name of the job that made it, and may wait for it.
+    max_hold: int | None = None  # From this age on, it takes the first room that it fits.
+    stays: bool = False  # It is not expected to end, as a service is not.
     # The cluster alone writes the rest.
     shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
     node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
     start: int = 0
+    held_up_until: int = 0  # A hold outlasted its expected end: it may have waited for a held job.
 
     limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
 

@@ -1,0 +1,41 @@
+"""How frameworks mark the pods of one run. A new framework is one row."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+POD_GROUP = "snugfit/pod-group"
+
+
+class Framework(NamedTuple):
+    name: str
+    run: str = ""  # The label that is the same on all pods of one run,
+    within: str = ""  # with this one, if the first is not unique in a namespace.
+    parent: str = ""  # The label that names the pod that made this one, and waits for it.
+
+
+# Engines come before the workflows that start them, since a pod may have the labels of both.
+FRAMEWORKS = (
+    Framework("Spark", run="spark-app-selector"),
+    Framework("Ray", run="ray.io/cluster"),
+    Framework("JobSet", run="jobset.sigs.k8s.io/jobset-name"),
+    Framework("Kubeflow", run="training.kubeflow.org/job-name"),
+    Framework("GitHub ARC", parent="runner-pod"),
+    Framework("Tekton", run="tekton.dev/pipelineRun"),
+    Framework("Argo Workflows", run="workflows.argoproj.io/workflow"),
+    Framework("Airflow", run="run_id", within="dag_id"),
+)
+
+
+def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> str:
+    """The pod's group within its namespace, if it or its framework names one."""
+    if own := annotations.get(POD_GROUP, "").strip() or labels.get(POD_GROUP):
+        return f"group/{own}"
+    for framework in FRAMEWORKS:
+        if run := labels.get(framework.run):
+            return "/".join(filter(None, (framework.name, labels.get(framework.within), run)))
+    return ""
+
+
+def marked_parent(labels: Mapping[str, str]) -> str:
+    """The name of the pod that made this one, where no owner reference says so."""
+    return next((labels[each.parent] for each in FRAMEWORKS if labels.get(each.parent)), "")
