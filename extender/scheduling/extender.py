@@ -129,9 +129,10 @@ class Extender:
                     state.list_again()
 
     def stop(self) -> None:
+        """With a Lease there is a successor, which takes the gated pods over as they are."""
         with self._lock, self._instant():
             self._stopping = True
-            self._release_all(gated_too=True)
+            self._release_all(gated_too=self.lease is None)
 
     # From kube-scheduler.
 
