@@ -36,6 +36,13 @@ def fresh_cluster() -> Iterator[Live]:
             plane.stop()
 
 
+def start_stock(live: Live, strategy: str | None = None) -> None:
+    """A baseline keeps kube-scheduler's own backoff."""
+    config = live.stock_config(strategy)
+    del config["podInitialBackoffSeconds"], config["podMaxBackoffSeconds"]
+    live.start_scheduler(config)
+
+
 def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
     """The do-nothing extender shows what the protocol alone costs on this machine."""
     extenders = [DO_NOTHING, *policies]
@@ -64,7 +71,7 @@ def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, fl
 
 def _start(live: Live, name: str) -> None:
     if name == STOCK:
-        live.start_scheduler(live.stock_config())
+        start_stock(live)
     elif name == DO_NOTHING:
         live.run("extender", sys.executable, "-m", "benchmarks.do_nothing", live.port)
         eventually(lambda: live.get("/"), name)

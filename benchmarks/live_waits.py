@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import click
 
-from benchmarks.control_plane import fresh_cluster
+from benchmarks.control_plane import fresh_cluster, start_stock
 from benchmarks.rows import HEADER, Row, markdown
 from extender.kube.objects import GATE
 from policies.core.amounts import MEMORY, SECOND
@@ -64,8 +64,7 @@ def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Run
         for name, (memory,) in workload.nodes.items():
             live.add_node(name, {MEMORY: str(memory), "cpu": "1000"})
         if scheduler in (DEFAULT, PACKING):
-            strategy = "MostAllocated" if scheduler is PACKING else None
-            live.start_scheduler(live.stock_config(strategy))
+            start_stock(live, "MostAllocated" if scheduler is PACKING else None)
         else:
             live.start(scheduler.policy)
         together.wait(timeout=600)

@@ -71,6 +71,8 @@ data:
     leaderElection:
       leaderElect: true
       resourceName: "snugfit"
+    podInitialBackoffSeconds: 1
+    podMaxBackoffSeconds: 1
     profiles:
       - schedulerName: "snugfit"
         percentageOfNodesToScore: 1
@@ -95,7 +97,8 @@ data:
 
 ---
 # Source: snugfit/templates/rbac.yaml
-# The extender watches pods and nodes, and wakes a pod by patching it.
+# The extender watches what decides where a pod can run and whom it waits for. It wakes a pod by
+# patching it, and tells a gated pod why it waits in an event.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -109,8 +112,20 @@ rules:
     resources: [pods]
     verbs: [list, watch, patch]
   - apiGroups: [""]
-    resources: [nodes]
+    resources: [nodes, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
+  - apiGroups: [storage.k8s.io]
+    resources: [storageclasses]
+    verbs: [list, watch]
+  - apiGroups: [resource.k8s.io]
+    resources: [deviceclasses]
+    verbs: [list, watch]
+  - apiGroups: [batch]
+    resources: [jobs]
+    verbs: [list, watch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
 
 ---
 # Source: snugfit/templates/rbac.yaml
@@ -235,7 +250,7 @@ spec:
         app.kubernetes.io/instance: "snugfit"
         app.kubernetes.io/version: "0.1.0"
       annotations:
-        checksum/config: 51482af8a05c399c3c76eb008666724b8601d88f72da8d201b08e57ef301ac90
+        checksum/config: 09dffed860c5c77f0f0788c70224eec8fb03a64694ee1222f0dbdafb9a5d2eaf
     spec:
       serviceAccountName: "snugfit"
       priorityClassName: "snugfit"
@@ -334,3 +349,46 @@ spec:
         # The web server passes a request of over 512 KiB, such as a large preemption, through a file.
         - name: tmp
           emptyDir: {medium: Memory, sizeLimit: 128Mi}
+
+---
+# Source: snugfit/templates/api-priority.yaml
+apiVersion: flowcontrol.apiserver.k8s.io/v1
+kind: FlowSchema
+metadata:
+  name: snugfit.lease
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  priorityLevelConfiguration: {name: leader-election}
+  matchingPrecedence: 150
+  distinguisherMethod: {type: ByUser}
+  rules:
+    - subjects:
+        - {kind: ServiceAccount, serviceAccount: {"name":"snugfit","namespace":"snugfit"}}
+      resourceRules:
+        - apiGroups: [coordination.k8s.io]
+          resources: [leases]
+          verbs: ["*"]
+          namespaces: ["snugfit"]
+
+---
+# Source: snugfit/templates/api-priority.yaml
+apiVersion: flowcontrol.apiserver.k8s.io/v1
+kind: FlowSchema
+metadata:
+  name: snugfit.scheduling
+  labels:
+    app.kubernetes.io/name: snugfit
+    app.kubernetes.io/instance: "snugfit"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  priorityLevelConfiguration: {name: workload-high}
+  matchingPrecedence: 850
+  distinguisherMethod: {type: ByNamespace}
+  rules:
+    - subjects:
+        - {kind: ServiceAccount, serviceAccount: {"name":"snugfit","namespace":"snugfit"}}
+      resourceRules:
+        - {apiGroups: ["*"], resources: ["*"], verbs: ["*"], namespaces: ["*"], clusterScope: true}

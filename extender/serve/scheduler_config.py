@@ -6,6 +6,9 @@ from typing import Any
 WEIGHT = 200
 # kube-scheduler seeks at least 100 nodes that fit. Seeking more costs it time for every pod.
 SAMPLE_PERCENT = 1
+# A woken pod sits out its backoff beside its idle room: always before 1.33, and since then while
+# kube-scheduler has other pods to try. The default grows to 10 s, and this is the least allowed.
+BACKOFF_SECONDS = 1
 
 
 def scheduler_config(
@@ -22,6 +25,8 @@ def scheduler_config(
         "clientConnection": connection,
         # A scheduler run by hand has no rival. In a cluster it needs a Lease of its own.
         "leaderElection": {"leaderElect": not kubeconfig, "resourceName": scheduler_name},
+        "podInitialBackoffSeconds": BACKOFF_SECONDS,
+        "podMaxBackoffSeconds": BACKOFF_SECONDS,
         "profiles": [
             {
                 "schedulerName": scheduler_name,

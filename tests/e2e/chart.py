@@ -76,6 +76,7 @@ class Release:
         """All that carries the release's label."""
         kinds = "deploy,job,svc,cm,sa,pdb,priorityclass,role,rolebinding,clusterrole"
         kinds += ",clusterrolebinding,mutatingadmissionpolicy,mutatingadmissionpolicybinding"
+        kinds += ",flowschema"
         selector = "app.kubernetes.io/instance=trial"
         return self.plane.kubectl("get", "-A", kinds, "-l", selector, "-o=name").split()
 
@@ -83,12 +84,14 @@ class Release:
         leases = self.plane.call("GET", LEASES)["items"]
         return leases and leases[0]["spec"].get("holderIdentity", "").split("_")[0]
 
+    def token(self, account="snugfit"):
+        return self.plane.kubectl("create", "token", "-n", NAMESPACE, account).strip()
+
     def run(self, host, spec, name, command):
         """Start a container's command with the token of its pod's account, and nothing more."""
         account = self.live.folder / f"{host}-{name}-account"
         account.mkdir(exist_ok=True)
-        token = self.plane.kubectl("create", "token", "-n", NAMESPACE, spec["serviceAccountName"])
-        (account / "token").write_text(token.strip())
+        (account / "token").write_text(self.token(spec["serviceAccountName"]))
         (account / "namespace").write_text(NAMESPACE)
         shutil.copy(self.plane.certificate, account / "ca.crt")
         address, port = self.plane.url.removeprefix("https://").split(":")

@@ -9,8 +9,8 @@ import urllib3
 import yaml
 
 from extender.kube.objects import GATE
-from tests.e2e.chart import CHART, NAMESPACE, ROOT, Release, Replica, remove_namespace
-from tests.e2e.control_plane import PODS
+from tests.e2e.chart import CHART, LEASES, NAMESPACE, ROOT, Release, Replica, remove_namespace
+from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.processes import eventually
 
@@ -231,6 +231,10 @@ def test_our_pods_pass_the_restricted_profile_and_have_few_rights(release, plane
         return plane.call("POST", reviews, review)["status"]["allowed"]
 
     assert may("update", "coordination.k8s.io/leases", NAMESPACE, "snugfit")
+    for watched in "persistentvolumes", "resource.k8s.io/deviceclasses", "batch/jobs":
+        assert may("list", watched, "")
+        assert may("watch", watched, "")
+    assert not may("create", "batch/jobs", "default")
     assert not may("update", "coordination.k8s.io/leases", NAMESPACE, "another")
     assert not may("get", "secrets", NAMESPACE)
     assert not may("get", "configmaps", "kube-system")
@@ -239,6 +243,26 @@ def test_our_pods_pass_the_restricted_profile_and_have_few_rights(release, plane
     assert not may(
         "delete", "admissionregistration.k8s.io/mutatingadmissionpolicies", "", "snugfit"
     )
+
+
+def test_our_calls_have_the_api_priority_of_the_clusters_own_scheduler(release, plane):
+    levels = plane.call("GET", "/apis/flowcontrol.apiserver.k8s.io/v1/prioritylevelconfigurations")
+    names = {level["metadata"]["uid"]: level["metadata"]["name"] for level in levels["items"]}
+    lease = f"{LEASES}/snugfit"
+    calls = [("GET", lease), ("PUT", lease), ("POST", f"{PODS}/pod/binding"), ("GET", NODES)]
+
+    def priorities(token):
+        headers = {"Authorization": f"Bearer {token}"}
+        answers = (plane.http.request(verb, plane.url + at, headers=headers) for verb, at in calls)
+        return [names[answer.headers["X-Kubernetes-PF-PriorityLevel-UID"]] for answer in answers]
+
+    release.install(flowSchemas={"enabled": False})
+    token = release.token()
+    eventually(lambda: priorities(token) == ["workload-low"] * 4, "a workload's priority")
+
+    release.install(flowSchemas={"enabled": True})
+    expected = ["leader-election"] * 2 + ["workload-high"] * 2
+    eventually(lambda: priorities(token) == expected, "a scheduler's priority")
 
 
 def test_kubectl_applies_the_rendered_copy(plane):

@@ -49,6 +49,10 @@ scheduler:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {cpu: "4", memory: 4Gi}
 
+# Give our API calls the priority of the cluster's own scheduler's.
+flowSchemas:
+  enabled: true
+
 # Where snugfit's own pods run. The default scheduler places them.
 replicas: 2
 priorityClassName: ""  # By default a class of our own, which ranks high and preempts nobody.

@@ -86,6 +86,8 @@ clientConnection:
 leaderElection:
   leaderElect: true
   resourceName: {{ include "snugfit.name" . }}
+podInitialBackoffSeconds: 1
+podMaxBackoffSeconds: 1
 profiles:
   - schedulerName: {{ include "snugfit.name" . }}
     percentageOfNodesToScore: 1

@@ -4,7 +4,8 @@ kind: ServiceAccount
 metadata:
   {{- include "snugfit.metadata" . | nindent 2 }}
 ---
-# The extender watches pods and nodes, and wakes a pod by patching it.
+# The extender watches what decides where a pod can run and whom it waits for. It wakes a pod by
+# patching it, and tells a gated pod why it waits in an event.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -16,8 +17,20 @@ rules:
     resources: [pods]
     verbs: [list, watch, patch]
   - apiGroups: [""]
-    resources: [nodes]
+    resources: [nodes, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
+  - apiGroups: [storage.k8s.io]
+    resources: [storageclasses]
+    verbs: [list, watch]
+  - apiGroups: [resource.k8s.io]
+    resources: [deviceclasses]
+    verbs: [list, watch]
+  - apiGroups: [batch]
+    resources: [jobs]
+    verbs: [list, watch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
 {{- /* kube-scheduler gets the built-in roles, which follow the cluster's version. */}}
 {{- range list "system:kube-scheduler" "system:volume-scheduler" (printf "%s:extender" $name) }}
 ---
