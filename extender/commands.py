@@ -12,9 +12,10 @@ from extender.kube.flags import cluster_flags
 from extender.recording.command import record
 from extender.release.command import release
 from extender.status.explain.command import explain
+from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
-from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, policy_flags
+from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_time, policy_flags
 from snugfit_common.registry import policy_named, policy_names
 
 policy_flag = click.option(
@@ -25,6 +26,15 @@ policy_flag = click.option(
 )
 scheduler_name_flag = click.option(
     "--scheduler-name", default="snugfit", help="The schedulerName of our pods."
+)
+extender_url_flag = click.option(
+    "--extender-url", metavar="URL", default="http://127.0.0.1:8888", help="Of `serve`."
+)
+lease_flag = click.option(
+    "--lease", metavar="NAMESPACE/NAME", help="Stand by unless our kube-scheduler holds this Lease."
+)
+identity_flag = click.option(
+    "--identity", metavar="HOST", help="Its host name, if that is not ours."
 )
 
 
@@ -42,10 +52,8 @@ scheduler_name_flag = click.option(
 @click.option("--status-listen", metavar="HOST:PORT", help="For the read-only routes alone.")
 @scheduler_name_flag
 @click.option("--node-selector", metavar="LABELS", default="", help="Use these nodes alone.")
-@click.option(
-    "--lease", metavar="NAMESPACE/NAME", help="Stand by unless our kube-scheduler holds this Lease."
-)
-@click.option("--identity", metavar="HOST", help="Its host name, if that is not ours.")
+@lease_flag
+@identity_flag
 @click.option(
     "--log-level",
     type=click.Choice(["info", "warning"]),
@@ -109,7 +117,7 @@ for _flag in serve.params:
 
 @click.command("scheduler-config", context_settings={"show_default": True})
 @policy_flag
-@click.option("--extender-url", metavar="URL", default="http://127.0.0.1:8888", help="Of `serve`.")
+@extender_url_flag
 @click.option(
     "--kubeconfig",
     type=click.Path(dir_okay=False),
@@ -133,13 +141,53 @@ def scheduler_config(
 
     from extender.serve.scheduler_config import scheduler_config
 
-    if not re.match(r"https?://[^/\s]", extender_url):
-        raise InputError(f"--extender-url {extender_url!r} is not like http://127.0.0.1:8888")
+    _check_url(extender_url)
     if context:
         _check_is_current(context, kubeconfig)
     kubeconfig = os.path.abspath(kubeconfig) if kubeconfig else None
     config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
     click.echo(yaml.safe_dump(config, sort_keys=False), nl=False)
+
+
+@click.command(context_settings={"show_default": True})
+@cluster_flags
+@extender_url_flag
+@scheduler_name_flag
+@lease_flag
+@identity_flag
+@click.option("--after", metavar="TIME", default="45s", help="So long may the extender be down.")
+def gatekeeper(
+    kubeconfig: str | None,
+    context: str | None,
+    extender_url: str,
+    scheduler_name: str,
+    lease: str | None,
+    identity: str | None,
+    after: str,
+) -> None:
+    """Lift our scheduling gates while `serve` is down, so that no pod is stranded."""
+    from extender.gatekeeper.keep import keep_gates
+    from extender.gatekeeper.outage import Outage, has_heartbeat, holds_lease
+    from extender.kube.client import Api
+    from extender.kube.log import log, log_to_stderr
+
+    _check_url(extender_url)
+    patience = parse_time("--after", after) / SECOND
+    followed = (*_lease(lease), identity or socket.gethostname()) if lease else None
+    api = Api(kubeconfig, context)
+    log_to_stderr("info")
+    log.info("using the cluster", extra={"fields": {"server": api.title}})
+    outage = Outage(
+        extender_works=lambda: has_heartbeat(extender_url),
+        leads=lambda: followed is None or holds_lease(api, *followed),
+        patience=patience,
+    )
+    keep_gates(api, scheduler_name, outage)
+
+
+def _check_url(extender_url: str) -> None:
+    if not re.match(r"https?://[^/\s]", extender_url):
+        raise InputError(f"--extender-url {extender_url!r} is not like http://127.0.0.1:8888")
 
 
 def _check_is_current(context: str, kubeconfig: str | None) -> None:
@@ -173,4 +221,4 @@ def _lease(text: str) -> tuple[str, str]:
     raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
 
 
-COMMANDS: list[click.Command] = [serve, scheduler_config, explain, release, record]
+COMMANDS: list[click.Command] = [serve, scheduler_config, gatekeeper, explain, release, record]

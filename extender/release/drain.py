@@ -9,7 +9,8 @@ import click
 import msgspec
 
 from extender.kube.client import Api, ApiError, pages
-from extender.kube.objects import GATE, LIFT_GATE
+from extender.kube.gates import UNBOUND, gates_of, lift_gate, oldest_first
+from extender.kube.objects import GATE
 from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
 from snugfit_common.table import aligned
@@ -41,7 +42,7 @@ def drain(api: Api, scheduler_name: str, patience: int) -> list[PodObject]:
     deadline, told = time.monotonic() + patience / SECOND, 0
     pods = _unbound(api)
     while True:
-        if gated := [pod for pod in pods if GATE in _gates(pod)]:
+        if gated := [pod for pod in pods if GATE in gates_of(pod)]:
             _lift_gates(api, gated)
             pods = _unbound(api)
         left = [pod for pod in pods if pod.spec.scheduler_name == scheduler_name]
@@ -59,18 +60,16 @@ def table(pods: Sequence[PodObject]) -> str:
     for pod in pods:
         meta = pod.metadata
         owner = next((o.kind for o in meta.owner_references or () if o.controller), "<none>")
-        rows.append((meta.namespace, meta.name, owner, ",".join(_gates(pod)) or "<none>"))
+        rows.append((meta.namespace, meta.name, owner, ",".join(gates_of(pod)) or "<none>"))
     return aligned(rows)
 
 
 def _unbound(api: Api) -> list[PodObject]:
-    """Requests are not parsed here: a pod that the extender skips as odd needs us the most."""
-    selector = "spec.nodeName=,status.phase!=Succeeded,status.phase!=Failed"
-    lister = partial(api.pods, field_selector=selector)
+    lister = partial(api.pods, field_selector=UNBOUND)
     items = _with_retries(lambda: [raw for page in pages(lister) for raw in page.items or ()])
     pods = [msgspec.json.decode(raw, type=PodObject) for raw in items]
     alive = [pod for pod in pods if not pod.metadata.deletion_timestamp]
-    return sorted(alive, key=lambda pod: str(pod.metadata.creation_timestamp))
+    return sorted(alive, key=oldest_first)
 
 
 def _lift_gates(api: Api, pods: Sequence[PodObject]) -> None:
@@ -79,7 +78,7 @@ def _lift_gates(api: Api, pods: Sequence[PodObject]) -> None:
     for pod in pods:
         meta = pod.metadata
         try:
-            _with_retries(partial(api.patch_pod, meta.namespace, meta.name, {"spec": LIFT_GATE}))
+            _with_retries(partial(lift_gate, api, pod))
             lifted += 1
         except ApiError as error:
             if error.status == 0:
@@ -90,10 +89,6 @@ def _lift_gates(api: Api, pods: Sequence[PodObject]) -> None:
     _say(f"Lifted the gate {GATE} from {lifted} of {len(pods)} pods.")
     if refusal:
         raise refusal
-
-
-def _gates(pod: PodObject) -> list[str]:
-    return [gate.name for gate in pod.spec.scheduling_gates or ()]
 
 
 def _with_retries(call: Callable[[], T]) -> T:

@@ -17,6 +17,8 @@ from extender.kube.client import Api
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
+from extender.serve.gate_events import GateEvents
+from extender.serve.heartbeat import Heartbeat
 from extender.serve.waker import send_wakes
 from extender.serve.watches import Lease, Task, watch_tasks
 from policies.core.errors import InputError
@@ -35,7 +37,7 @@ class Address(NamedTuple):
 
 def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
     wakers = [partial(send_wakes, extender, api.patch_pod)] * WAKERS
-    return [*watch_tasks(extender, api, lease), *wakers]
+    return [*watch_tasks(extender, api, lease), *wakers, GateEvents(extender, api.create_event).run]
 
 
 def serve(extender: Extender, tasks: list[Task], listen: Address, status: Address | None) -> None:
@@ -44,7 +46,9 @@ def serve(extender: Extender, tasks: list[Task], listen: Address, status: Addres
     signalled, stop = Event(), Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: signalled.set())
-    servers = [_listen(create_app(extender), listen)]
+    app, heartbeat = create_app(extender), Heartbeat(extender)
+    app.register_blueprint(heartbeat.routes())
+    servers = [_listen(app, listen)]
     if status:
         servers.append(_listen(create_app(extender, webhook=False), status))
     for server in servers:
@@ -54,6 +58,7 @@ def serve(extender: Extender, tasks: list[Task], listen: Address, status: Addres
 
     while not signalled.wait(TICK):
         extender.tick()
+        heartbeat.beat()
 
     log.info("stopping")
     extender.stop()

@@ -1,0 +1,1 @@
+"""`snugfit gatekeeper`: lifts our scheduling gate while the extender beside it is down."""

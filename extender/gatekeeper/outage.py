@@ -1,0 +1,65 @@
+"""Whether it falls to us to lift gates: the extender should be deciding, and has long not been."""
+
+import time
+from collections.abc import Callable
+
+import urllib3
+
+from extender.kube.client import Api, ApiError, pages
+from extender.kube.decoding import LEASE
+from extender.kube.log import log
+
+PROBE_TIMEOUT = 2.0  # Seconds.
+
+
+class Outage:
+    """Time that the extender is down counts up, and time that it works counts back down.
+
+    So one restart is forgiven, but a crash loop is not, however often it comes up for a moment.
+    """
+
+    def __init__(
+        self,
+        extender_works: Callable[[], bool],
+        leads: Callable[[], bool],
+        patience: float,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._extender_works, self._leads, self._patience = extender_works, leads, patience
+        self._clock = clock
+        self._down_for, self._checked_at = 0.0, clock()
+        self._told_unreadable = False
+
+    def calls_for_lifting(self) -> bool:
+        now = self._clock()
+        elapsed, self._checked_at = now - self._checked_at, now
+        if self._extender_works():
+            self._down_for = max(0, self._down_for - elapsed)
+            return False
+        try:
+            leads = self._leads()
+        except ApiError as error:
+            # This time does not count: without the API, no extender could work.
+            self._checked_at = self._clock()
+            if not self._told_unreadable:
+                log.warning("cannot read the Lease", extra={"fields": {"reason": str(error)}})
+            self._told_unreadable = True
+            return False
+        self._told_unreadable = False
+        self._down_for = min(self._patience, self._down_for + elapsed)
+        return leads and self._down_for >= self._patience
+
+
+def has_heartbeat(extender_url: str) -> bool:
+    url = extender_url.rstrip("/") + "/heartbeat"
+    try:
+        return urllib3.request("GET", url, timeout=PROBE_TIMEOUT, retries=False).status == 200
+    except urllib3.exceptions.HTTPError:
+        return False
+
+
+def holds_lease(api: Api, namespace: str, name: str, identity: str) -> bool:
+    """kube-scheduler signs as its host name, an underscore and a random suffix."""
+    leases = [raw for page in pages(api.lease(namespace, name)) for raw in page.items or ()]
+    holders = (LEASE.decode(raw)[0] or "" for raw in leases)
+    return any(holder.rsplit("_", 1)[0] == identity for holder in holders)

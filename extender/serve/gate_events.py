@@ -1,0 +1,136 @@
+"""Tells gated pods why they wait. kube-scheduler never tries them, so it writes no event."""
+
+import time
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from heapq import nsmallest
+from threading import Event
+from typing import Any
+
+from extender.kube.client import ApiError
+from extender.kube.log import log
+from extender.kube.objects import GATE, Pod
+from extender.scheduling.extender import Extender
+from extender.scheduling.pending_pod import PendingPod
+from extender.status.explain.headlines import Headlines
+from extender.status.snapshot import Snapshot, read_plans
+from policies.core.amounts import SECOND
+
+FIRST_AFTER = 5 * SECOND  # A pod that starts sooner costs no write.
+LOOK_EVERY = 10 * SECOND
+LONGEST_QUIET = 300 * SECOND  # The quiet after an event doubles, since some reasons keep changing.
+REPEAT_AFTER = 1800 * SECOND  # By default the API server keeps an event for an hour.
+AFTER_A_FAILURE = 60 * SECOND  # So long is that namespace left alone.
+
+# What one round may do, and the pause after it.
+LOOKS, WRITES = 1000, 200
+CPU_SECONDS = 0.5
+LEAST_PAUSE = 5.0  # Seconds.
+CPU_SHARE = 0.05
+
+
+@dataclass
+class Told:
+    """What a pod was last told, and when to look at it again."""
+
+    due: int
+    reason: str = ""
+    at: int = 0
+    quiet: int = LOOK_EVERY
+
+
+class GateEvents:
+    """It has a thread of its own, and works on copies, so it holds up no wake-up."""
+
+    def __init__(
+        self, extender: Extender, create_event: Callable[[str, dict[str, Any]], None]
+    ) -> None:
+        self._extender, self._create_event = extender, create_event
+        self._told: dict[str, Told] = {}  # By UID.
+        self._resting_until: dict[str, int] = {}  # By namespace.
+        self._logged_statuses: set[int] = set()
+
+    def run(self, stop: Event) -> None:
+        pause = LEAST_PAUSE
+        while not stop.wait(pause):
+            began = time.thread_time()
+            try:
+                self.run_round()
+            except Exception:  # Scheduling does not depend on events.
+                log.exception("internal error while writing events")
+            pause = max(LEAST_PAUSE, (time.thread_time() - began) / CPU_SHARE)
+
+    def run_round(self) -> None:
+        extender = self._extender
+        if extender.why_open() or not (uids := self._due()):
+            return
+        with extender.reading() as cache:
+            snapshot, current = Snapshot(cache, extender.clock()), cache.assignments.pending
+            due = [copy(current[uid]) for uid in uids if uid in current]
+        headlines = Headlines(snapshot, read_plans(extender, snapshot.rooms))
+        writes, until = 0, time.thread_time() + CPU_SECONDS
+        for pending in filter(_stays_gated, due):
+            if pending.pod.namespace not in self._resting_until:
+                writes += self._tell(pending.pod, headlines.of(pending))
+            if writes == WRITES or time.thread_time() > until or extender.why_open():
+                break
+
+    def _due(self) -> list[str]:
+        """The UIDs to look at: pods that have been told nothing first, then the most overdue."""
+        with self._extender.reading() as cache:
+            waiting = list(cache.assignments.pending.values())
+        now, gated = self._extender.clock(), list(filter(_stays_gated, waiting))
+        self._resting_until = {name: at for name, at in self._resting_until.items() if at > now}
+        self._told = told = {
+            each.pod.uid: self._told.get(each.pod.uid) or Told(each.arrival + FIRST_AFTER)
+            for each in gated
+        }
+        uids = (each.pod.uid for each in gated if each.pod.namespace not in self._resting_until)
+        due = (uid for uid in uids if told[uid].due <= now)
+        return nsmallest(LOOKS, due, key=lambda uid: (bool(told[uid].reason), told[uid].due))
+
+    def _tell(self, pod: Pod, reason: str) -> bool:
+        """Says whether it called the API."""
+        told, now = self._told[pod.uid], self._extender.clock()
+        told.due = now + LOOK_EVERY
+        if reason == told.reason and now - told.at < REPEAT_AFTER:
+            return False
+        try:
+            self._create_event(pod.namespace, _event(pod, reason, now))
+        except ApiError as error:
+            self._note_failure(pod, error)
+        else:
+            told.reason, told.at, told.due = reason, now, now + told.quiet
+            told.quiet = min(2 * told.quiet, LONGEST_QUIET)
+        return True
+
+    def _note_failure(self, pod: Pod, error: ApiError) -> None:
+        """A refusal may concern one namespace alone, as when its quota of events is used up."""
+        self._resting_until[pod.namespace] = self._extender.clock() + AFTER_A_FAILURE
+        if error.status not in self._logged_statuses:
+            self._logged_statuses.add(error.status)
+            fields = {"pod": pod.title, "reason": str(error)}
+            log.warning("could not write an event for a gated pod", extra={"fields": fields})
+
+
+def _stays_gated(pending: PendingPod) -> bool:
+    """One that has a node or a wake-up is about to lose its gate."""
+    return GATE in pending.pod.gates and not (pending.node or pending.wake_mark)
+
+
+def _event(pod: Pod, reason: str, now: int) -> dict[str, Any]:
+    stamp = datetime.fromtimestamp(now // SECOND, UTC).isoformat()
+    about = {"namespace": pod.namespace, "name": pod.name, "uid": pod.uid}
+    return {
+        "metadata": {"generateName": f"{pod.name}-"},
+        "involvedObject": {"apiVersion": "v1", "kind": "Pod", **about},
+        "type": "Normal",
+        "reason": "SchedulingGated",
+        "message": reason,
+        "source": {"component": pod.scheduler},
+        "firstTimestamp": stamp,
+        "lastTimestamp": stamp,
+        "count": 1,
+    }
