@@ -4,12 +4,13 @@ Its driver, the extender or the simulator, reports facts to it. A policy gets th
 `PolicyCluster` lists and describes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from math import log2
 
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
 from policies.core.errors import PolicyError
+from policies.core.groups import Groups
 from policies.core.index import Index, View
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.policy_cluster import V
@@ -53,13 +54,17 @@ class Cluster:
         self.waiting = 0
         self.running = 0
         self.stalled: dict[Node, None] = {}
+        self.groups = Groups()
+        self.has_marked_jobs = False  # Whether any job has ever had a group or a `max_hold`.
+        self.latest_start = 0
         # Since the last decision:
         self.changed = False
         self.freed: dict[Node, None] = {}
         self.queued: list[Job] = []
+        self.placed: list[Job] = []  # They may yet be taken back.
 
         self._observer = Observer()
-        self._placed: list[Job] = []
+        self._marked: list[Job] = []  # Newly queued, with a group or a `max_hold`.
         self._queue_of: dict[int, Queue] = {}
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
@@ -73,7 +78,7 @@ class Cluster:
         self.requeue(job)
         self._observer.job_arrived(job)
 
-    def requeue(self, job: Job) -> None:
+    def requeue(self, job: Job, decide: bool = True) -> None:
         """Queue a job again, with the age that it had."""
         queue = self._queue_of.get(job.priority)
         if queue is None:
@@ -82,7 +87,21 @@ class Cluster:
         queue.add(job)
         self.queued.append(job)
         self.waiting += 1
-        self.changed = True
+        self.changed |= decide
+        if job.group is not None:
+            self.groups.add_queued(job)
+        if job.group is not None or job.max_hold is not None:
+            self._marked.append(job)
+            self.has_marked_jobs = True
+
+    def set_aside(self, job: Job) -> None:
+        """Have a job wait outside the queue: no policy sees it, but its group still lacks it."""
+        if job.group is not None:
+            self.groups.add_aside(job)
+        self.withdraw(job)
+
+    def end_aside(self, name: str) -> None:
+        self.groups.remove_aside(name)
 
     def withdraw(self, job: Job) -> None:
         """Take a job out of the queue, or give up its room without teaching the policy anything."""
@@ -96,6 +115,7 @@ class Cluster:
         """Record a job that someone else placed, now or at `start`, whether or not it fits."""
         self.withdraw(job)
         self._occupy(job, node, self.now if start is None else start)
+        self.latest_start = max(self.latest_start, job.start)
         if min(node.free) < 0:
             self._recount(node)
 
@@ -104,7 +124,14 @@ class Cluster:
         assert node is not None
         self._vacate(job, node)
         self.changed = True
+        if job.group is not None:
+            self.groups.note_end(job)
         self._observer.job_finished(job, node)
+
+    def expect_no_end(self, job: Job) -> None:
+        job.stays = True
+        if job.node:
+            self.reopen(job.node)
 
     def forget_allowed_nodes(self, job: Job) -> None:
         """A job that has its node need not keep a long list of others alive."""
@@ -163,6 +190,8 @@ class Cluster:
         self.changed = False
         self.freed.clear()
         self.queued.clear()
+        if self.groups.emptied:
+            self.groups.forget_emptied()
         for queue in self.queues:
             queue.forget_changes()
         if len(self.queues) > IDLE_QUEUES_KEPT:
@@ -170,8 +199,23 @@ class Cluster:
             self._queue_of = {queue.priority: queue for queue in self.queues}
 
     def take_placed(self) -> list[Job]:
-        placed, self._placed = self._placed, []
+        """Make the placements so far final."""
+        placed, self.placed = self.placed, []
+        if placed:
+            self.latest_start = self.now
         return placed
+
+    def take_marked(self) -> list[Job]:
+        marked, self._marked = self._marked, []
+        return marked
+
+    def take_back(self, jobs: Iterable[Job]) -> None:
+        """Undo placements of the decision that is being taken."""
+        undone = dict.fromkeys(jobs)
+        self.placed = [job for job in self.placed if job not in undone]
+        for job in undone:
+            self.withdraw(job)
+            self.requeue(job)
 
     # For a policy too.
 
@@ -185,7 +229,13 @@ class Cluster:
             raise PlacementError(f"{job.name} does not fit on {node.name}")
         self._dequeue(job)
         self._occupy(job, node, self.now)
-        self._placed.append(job)
+        self.placed.append(job)
+
+    def counts_on(self, job: Job) -> bool:
+        return not (job.stays or (job.group is not None and self.groups.may_be_waiting(job)))
+
+    def note_held_up(self, job: Job, until: int) -> None:
+        job.held_up_until = until
 
     def reopen(self, node: Node) -> None:
         self.touch(node)
@@ -225,12 +275,16 @@ class Cluster:
     def _dequeue(self, job: Job) -> None:
         self._queue_of[job.priority].remove(job)
         self.waiting -= 1
+        if job.group is not None:
+            self.groups.remove_queued(job)
 
     def _occupy(self, job: Job, node: Node, start: int) -> None:
         job.node, job.start = node, start
         node.jobs[job] = None
         node.free = minus(node.free, job.request)
         self.running += 1
+        if job.group is not None:
+            self.groups.add_running(job)
         self.touch(node)
 
     def _vacate(self, job: Job, node: Node) -> None:
@@ -240,6 +294,8 @@ class Cluster:
         if node.overdrawn:
             self._recount(node)
         self.running -= 1
+        if job.group is not None:
+            self.groups.remove_running(job)
         self.freed[node] = None
         self.touch(node)
         if node.stalled and not node.jobs:

@@ -3,23 +3,38 @@
 from math import ceil, inf
 
 from policies.core.cluster import Cluster
-from policies.core.max_hold import StandingRoom
+from policies.core.lifetimes import Lifetimes
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
+from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.max_hold import StandingRoom
+from policies.core.rules.precedence import Precedence
+from policies.core.rules.standstill import Standstill
 
 
 class Decider:
-    """Runs a policy on a cluster, and adds `--stall` and `--max-hold`, which no policy can drop."""
+    """Runs a policy on a cluster, and adds `--stall` and the rules that no policy can drop."""
 
-    def __init__(self, cluster: Cluster, policy: type[Policy], options: Options) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        policy: type[Policy],
+        options: Options,
+        lifetimes: Lifetimes | None = None,
+    ) -> None:
+        """Where jobs really can wait for one another, pass `lifetimes` to end standstills."""
         self.policy = policy(cluster, options)
+        self.any_room = any_room = AnyRoom(cluster, self.policy)
         self._cluster = cluster
-        self._stalls = options.stall
+        self._options = options
+        self._precedence = Precedence(cluster, self.policy, any_room, self._longest_hold)
         self._standing_room = None
         if options.max_hold is not None:
-            self._standing_room = StandingRoom(cluster, options.max_hold)
-        self._deadline: int | None = None  # The policy's own.
+            self._standing_room = StandingRoom(cluster, any_room, options.max_hold)
+        self._standstill = Standstill(cluster, any_room, lifetimes) if lifetimes else None
+        self._deadline: int | None = None  # The policy's, or that of a job that may fall due.
+        self._started: list[Job] = []
         cluster.set_observer(self.policy)
 
     def decide(self) -> list[Job]:
@@ -27,32 +42,51 @@ class Decider:
         cluster, standing_room = self._cluster, self._standing_room
         if self._deadline is not None and self._deadline <= cluster.now:
             cluster.request_decision()
+        if self._standstill and self._standstill.is_due():
+            cluster.request_decision()
         self.policy.review_plans()
-        while cluster.changed or (standing_room and standing_room.let_through()):
+        if not cluster.changed and standing_room and standing_room.let_through():
+            cluster.request_decision()
+        if not cluster.changed:
+            return []
+        while cluster.changed:
             self._schedule_all()
             while standing_room and standing_room.let_through():
                 self._schedule_all()
             self.policy.review_plans()
-            self._deadline = self._ask_for_deadline()
-        return cluster.take_placed()
+        self._deadline = self._ask_for_deadline()
+        if cluster.has_marked_jobs:
+            self._deadline = _earlier(self._deadline, self._precedence.end_decision())
+        started, self._started = self._started, []
+        return started
 
     def next_deadline(self) -> int | None:
-        """When to call `decide` again even if nothing happens."""
-        due = self._standing_room.next_deadline() if self._standing_room else None
-        if due is None:
+        """When to call `decide` again even if nothing happens. It foretells no standstill."""
+        if self._standing_room is None:
             return self._deadline
-        return due if self._deadline is None else min(due, self._deadline)
+        return _earlier(self._deadline, self._standing_room.next_deadline())
 
     def _schedule_all(self) -> None:
         cluster = self._cluster
-        for queue in cluster.queues:
-            if queue.shapes:
-                self.policy.schedule(queue)
-        if self._stalls:
+        if self._standing_room:
+            self._started += cluster.take_placed()  # What `--max-hold` starts is not taken back.
+        self._ask_the_policy()
+        while cluster.has_marked_jobs and self._precedence.overrule():
+            self._started += cluster.take_placed()
+            self._ask_the_policy()
+        self._started += cluster.take_placed()
+        if self._standstill and self._standstill.let_through():
+            self._started += cluster.take_placed()
+        if self._options.stall:
             self._stall()
         if self._standing_room:
             self._standing_room.note_decision()
         cluster.forget_changes()
+
+    def _ask_the_policy(self) -> None:
+        for queue in self._cluster.queues:
+            if queue.shapes:
+                self.policy.schedule(queue)
 
     def _stall(self) -> None:
         cluster = self._cluster
@@ -71,3 +105,13 @@ class Decider:
         if deadline is None or not self._cluster.now < deadline < inf:
             return None
         return ceil(deadline)
+
+    def _longest_hold(self) -> int | None:
+        patience = self._standstill.patience if self._standstill else None
+        return _earlier(self._options.max_hold, patience)
+
+
+def _earlier(one: int | None, other: int | None) -> int | None:
+    if one is None or other is None:
+        return other if one is None else one
+    return min(one, other)

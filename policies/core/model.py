@@ -36,9 +36,17 @@ class Job:
     shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
     node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
     start: int = 0
-    held_up_until: int = 0  # A hold outlasted its expected end: it may have waited for a held job.
+    held_up_until: int | None = None  # The end of a hold that outlasted the job's expected end.
 
     limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
+
+    def is_due(self, now: int) -> bool:
+        return self.max_hold is not None and now >= self.arrival + self.max_hold
+
+    def working_since(self, now: int) -> int:
+        """Its start, unless it may have spent the time since then waiting for a held job."""
+        until = self.held_up_until
+        return until if until is not None and until <= now else self.start
 
 
 @dataclass(slots=True, eq=False)

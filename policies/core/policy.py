@@ -72,6 +72,10 @@ class Policy(Observer, ABC):
         """The waiting job for which the node's free room is being kept."""
         return None
 
+    def claimant(self, node: Node) -> Job | None:
+        """The same, if that job would otherwise starve. Even the rest of a group then keeps off."""
+        return None
+
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         """Why a rival of equal priority goes before the job, on a node of this scale, if it does.
 

@@ -56,6 +56,9 @@ class PolicyCluster(Protocol):
     def outranked(self, queue: Queue, node: Node) -> bool:
         """Whether a job of higher priority fits the node. Kubernetes would evict for that job."""
 
+    def counts_on(self, job: Job) -> bool:
+        """Whether a hold may bet on a running job's end. Not if it may wait for a waiting one."""
+
     # What has changed since the last decision.
 
     @property
@@ -73,6 +76,9 @@ class PolicyCluster(Protocol):
 
     def place(self, job: Job, node: Node) -> None:
         """Start a waiting job. It raises `PlacementError` if the job does not fit."""
+
+    def note_held_up(self, job: Job, until: int) -> None:
+        """A hold outlasts a running job's expected end, so its time until then teaches nothing."""
 
     def reopen(self, node: Node) -> None:
         """Count the node as freed, since it may suit waiting jobs that it did not suit before."""

@@ -31,7 +31,7 @@ class Demand:
         self, cluster: PolicyCluster, queue: Queue, node: Node, mean_duration: int, also: Shape
     ) -> None:
         self.scale = scale = node.family.largest
-        self.now = now = cluster.now
+        now = cluster.now
         self._node = node
         self._allowed_nodes: set[NodeNames] = (
             set()

@@ -15,9 +15,34 @@ from itertools import accumulate
 from operator import mul, sub
 
 from policies.core.amounts import Amounts
+from policies.core.lifetimes import Lifetimes
+from policies.core.model import Job, Node
+from policies.core.policy_cluster import PolicyCluster
 
 DISCOUNT = 5  # Room that is a seventh of a mean duration away is worth half.
 ORDERS = 8  # At most.
+
+
+class Departures:
+    """The running jobs whose ends a hold may bet on."""
+
+    def __init__(self, cluster: PolicyCluster, lifetimes: Lifetimes) -> None:
+        self._cluster = cluster
+        self._lifetimes = lifetimes
+
+    def outlook(self, node: Node) -> "Outlook":
+        return Outlook(node.free, [job.request for job in self._expected(node)])
+
+    def bet_on(self, node: Node, until: int) -> None:
+        """A job that is overdue by then may have been waiting for one that we hold."""
+        for job in self._expected(node):
+            if self._lifetimes.overdue_at(job) <= until:
+                self._cluster.note_held_up(job, until)
+
+    def _expected(self, node: Node) -> list[Job]:
+        now, counts_on = self._cluster.now, self._cluster.counts_on
+        overdue_at = self._lifetimes.overdue_at
+        return [job for job in node.jobs if overdue_at(job) > now and counts_on(job)]
 
 
 class Outlook:

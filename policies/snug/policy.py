@@ -11,6 +11,7 @@ from itertools import islice
 from operator import attrgetter
 
 from policies.core.amounts import SECOND, Amounts
+from policies.core.lifetimes import Lifetimes
 from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
 from policies.core.policy import Policy
@@ -20,7 +21,7 @@ from policies.core.sizing import ByDominantShare
 from policies.snug.batches import batch_of, batches
 from policies.snug.demand import Demand, size_of
 from policies.snug.kept import Agenda, KeptNodes
-from policies.snug.lifetimes import Lifetimes
+from policies.snug.outlook import Departures
 from policies.snug.price import Bid, Price
 from policies.snug.rooms import Rooms
 from policies.snug.turns import Turns
@@ -38,6 +39,7 @@ class Snug(Policy):
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
         self.lifetimes = Lifetimes()
+        self._departures = Departures(cluster, self.lifetimes)
         self._by_size = ByDominantShare(cluster)
         self._rooms = Rooms(cluster)
         self._turns = Turns(cluster, self.lifetimes)
@@ -75,7 +77,7 @@ class Snug(Policy):
             if largest is None:
                 return
             demand = Demand(self.cluster, queue, node, self.lifetimes.mean, also=largest)
-            price = Price(node, demand, self.lifetimes, self._kept)
+            price = Price(node, demand, self._departures, self._kept)
             best = _best(map(price.bid, batches(demand.ranked, node)))
             if best is None:
                 self._keep(node, price)
@@ -109,7 +111,7 @@ class Snug(Policy):
             if demand is None:
                 demand = Demand(self.cluster, queue, node, self.lifetimes.mean, shape)
                 demands.append(demand)
-            price = Price(node, demand, self.lifetimes, self._kept)
+            price = Price(node, demand, self._departures, self._kept)
             bid = price.bid(batch_of(shape, [shape], node.free))
             if bid is None and node not in self._kept.target:
                 self._keep(node, price)
@@ -148,6 +150,7 @@ class Snug(Policy):
     def _keep(self, node: Node, price: Price) -> None:
         assert price.target
         self._kept.keep(node, price.target, self._review_date())
+        self._departures.bet_on(node, self._review_date())
 
     def _review_date(self) -> int:
         return self.cluster.now + max(1, self.lifetimes.mean // REVIEWS)
@@ -178,11 +181,15 @@ class Snug(Policy):
         target = self._kept.target.get(node)
         return self._turns.claimant(node) or (target.oldest if target and target.jobs else None)
 
+    def claimant(self, node: Node) -> Job | None:
+        return self._turns.claimant(node)
+
     def job_finished(self, job: Job, node: Node) -> None:
-        self.lifetimes.learn(self.cluster.now - job.start)
+        now = self.cluster.now
+        self.lifetimes.learn(job.request, now - job.working_since(now))
 
     def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
-        self.lifetimes.learn(end - start)
+        self.lifetimes.learn(request, end - start)
 
 
 def _best(bids: Iterable[Bid | None]) -> Bid | None:

@@ -14,8 +14,7 @@ from policies.core.amounts import minus
 from policies.core.model import Node, Shape
 from policies.snug.demand import Demand, size_of
 from policies.snug.kept import KeptNodes
-from policies.snug.lifetimes import Lifetimes
-from policies.snug.outlook import Outlook
+from policies.snug.outlook import Departures, Outlook
 
 TARGETS = 12  # The most valuable.
 RIVALRY = 0.2  # A job needs one node, so each that is kept for it already makes the next cheaper.
@@ -36,14 +35,14 @@ class Bid(NamedTuple):
 
 
 class Price:
-    def __init__(self, node: Node, demand: Demand, lifetimes: Lifetimes, kept: KeptNodes) -> None:
+    def __init__(self, node: Node, demand: Demand, departures: Departures, kept: KeptNodes) -> None:
         self._node, self._demand = node, demand
         self.target: Shape | None = None  # The one that counts most in the option value.
         free = node.free
         blocked = [shape for shape in demand.ranked if not all(map(le, shape.request, free))]
         if not blocked:
             return
-        self._outlook = Outlook(free, lifetimes.ending(node, demand.now))
+        self._outlook = departures.outlook(node)
         targets: list[tuple[Shape, float]] = []
         for shape in blocked:
             if len(targets) == TARGETS:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from policies.core.amounts import fits
+from policies.core.lifetimes import Lifetimes
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.snug.lifetimes import Lifetimes
-from policies.snug.outlook import Outlook
+from policies.snug.outlook import Departures
 
 TURN = 10  # Mean durations.
 
@@ -29,6 +29,7 @@ class Turns:
     def __init__(self, cluster: PolicyCluster, lifetimes: Lifetimes) -> None:
         self._cluster = cluster
         self._lifetimes = lifetimes
+        self._departures = Departures(cluster, lifetimes)
         self._turns: dict[int, Turn] = {}  # By priority.
         self._passed: dict[int, int] = {}  # The order of the last job that could claim no node.
 
@@ -48,7 +49,7 @@ class Turns:
         for priority, turn in list(self._turns.items()):
             if not turn.job.shape:
                 changed.append(self._turns.pop(priority).node)
-            elif self._lifetimes.mean and self._due(turn) <= self._cluster.now:
+            elif self._is_due(turn) or (turn.node and not self._reach(turn.job, turn.node)):
                 changed += turn.node, self._claim(turn)
         for queue in self._cluster.queues:
             if (
@@ -58,6 +59,9 @@ class Turns:
             ):
                 self._turns[queue.priority] = Turn(job, self._cluster.now)
         return [node for node in changed if node]
+
+    def _is_due(self, turn: Turn) -> bool:
+        return self._lifetimes.mean > 0 and self._due(turn) <= self._cluster.now
 
     def _due(self, turn: Turn) -> int:
         """A claim is checked every mean duration: its node may go, or turn out to run services."""
@@ -69,7 +73,9 @@ class Turns:
         if not (node and nodes.get(node.name) is node and self._reach(job, node)):
             reaches = {each: reach for each in nodes.values() if (reach := self._reach(job, each))}
             turn.node = min(reaches, key=lambda each: (-reaches[each], each.name), default=None)
-        if not turn.node:
+        if turn.node:
+            self._departures.bet_on(turn.node, self._due(turn))
+        else:
             self._passed[job.priority] = job.order
             del self._turns[job.priority]
         return turn.node
@@ -79,7 +85,7 @@ class Turns:
             return 0.0
         if node.has_room_for(job):
             return 1.0
-        outlook = Outlook(node.free, self._lifetimes.ending(node, self._cluster.now))
+        outlook = self._departures.outlook(node)
         return fmean(outlook.reaches(job.request)) if fits(job.request, outlook.eventually) else 0.0
 
     def _next_job(self, queue: Queue) -> Job | None:

@@ -2,8 +2,8 @@
 
 import pytest
 
+from policies.core.lifetimes import REMEMBERED, Lifetimes
 from policies.snug.demand import SHAPES
-from policies.snug.lifetimes import REMEMBERED, Lifetimes
 from policies.snug.outlook import Outlook
 from policies.snug.policy import CANDIDATES, MOMENT, REFUSALS
 from policies.snug.turns import TURN
@@ -108,14 +108,14 @@ def test_room_is_given_up_without_any_event_once_a_job_proves_to_be_a_service():
 def test_a_service_that_ends_is_not_taken_for_a_job():
     lifetimes = Lifetimes()
     for duration in [10**9] * 3 + [50, 150] * 190 + [100]:
-        lifetimes.learn(duration)
+        lifetimes.learn((1,), duration)
     assert (lifetimes.mean, lifetimes.horizon) == (100, 300)
 
 
 def test_old_durations_are_forgotten():
     lifetimes = Lifetimes()
     for duration in [5000] * REMEMBERED + [7] * REMEMBERED:
-        lifetimes.learn(duration)
+        lifetimes.learn((1,), duration)
     assert lifetimes.mean == 7
 
 

@@ -11,14 +11,16 @@ from policies.core.amounts import Amounts, fits, least
 from policies.core.cluster import Cluster
 from policies.core.index import Index, View
 from policies.core.model import Job, Node
+from policies.core.rules.any_room import AnyRoom
 
 
 class StandingRoom(View[Node]):
     """Tracks how long each node's free room has stood, and starts the jobs that are due."""
 
-    def __init__(self, cluster: Cluster, period: int) -> None:
+    def __init__(self, cluster: Cluster, any_room: AnyRoom, period: int) -> None:
         super().__init__()
         self._cluster = cluster
+        self._any_room = any_room
         self._period = period
         self._history: dict[Node, deque[tuple[int, Amounts]]] = {}  # When the free room changed.
         self._standing: dict[Node, Amounts] = {}  # Room that was free all through the period.
@@ -55,7 +57,7 @@ class StandingRoom(View[Node]):
                 while shape := queue.oldest(node, least(self._standing[node], node.free)):
                     if shape.oldest.arrival + self._period > cluster.now:
                         break
-                    self._start(shape.oldest, node)
+                    self._any_room.start(shape.oldest, node)
             for job in jobs:
                 if job.shape is not None and job.priority == queue.priority:
                     self._place_anywhere(job)
@@ -63,17 +65,8 @@ class StandingRoom(View[Node]):
 
     def _place_anywhere(self, job: Job) -> None:
         for _, _, _, node in self._tightest.covering(job.request, (job.request[0],)):
-            if node.has_room_for(job) and self._start(job, node):
+            if node.has_room_for(job) and self._any_room.start(job, node):
                 return
-
-    def _start(self, job: Job, node: Node) -> bool:
-        """Higher priorities that fit the node go first, or Kubernetes would evict for them."""
-        for queue in self._cluster.queues:
-            while queue.priority > job.priority and (shape := queue.oldest(node, node.free)):
-                self._cluster.place(shape.oldest, node)
-        if fits_still := node.has_room_for(job):
-            self._cluster.place(job, node)
-        return fits_still
 
     def _due_jobs(self) -> list[Job]:
         due = []

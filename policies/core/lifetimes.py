@@ -1,0 +1,58 @@
+"""How long jobs run here, and so which of those that are running can be expected to end."""
+
+from collections import defaultdict, deque
+
+from policies.core.amounts import Amounts
+from policies.core.model import Job
+
+REMEMBERED = 1024  # The latest jobs that ended.
+RELEARN_EVERY = 64
+LONG = 0.99  # A quantile, so that the odd service that does end is not taken for a job.
+OUTLIVED = 2  # A job that has run this many long durations is taken never to end.
+USUAL = 0.9  # A quantile too, among the jobs with one request.
+FAR_OLDER = 10  # Nor is a job expected to end that has run this many usual durations.
+ENOUGH = 8  # With fewer jobs of a request, the others have a say in what is usual.
+
+
+class Lifetimes:
+    """Until a job has ended, none is expected to."""
+
+    def __init__(self) -> None:
+        self.mean = 0
+        self.horizon = 0  # The age from which a running job counts as a service,
+        self._horizons: dict[Amounts, int] = {}  # unless jobs with its request have their own.
+        self._ended = deque[tuple[int, Amounts]](maxlen=REMEMBERED)
+        self._seen = 0
+
+    def learn(self, request: Amounts, duration: int) -> None:
+        if duration <= 0:
+            return
+        self._ended.append((duration, request))
+        self._seen += 1
+        if self._seen < RELEARN_EVERY or not self._seen % RELEARN_EVERY:
+            self._relearn()
+
+    def overdue_at(self, job: Job) -> int:
+        """From when a running job is no longer expected to end."""
+        return job.start + self._horizons.get(job.request, self.horizon)
+
+    def _relearn(self) -> None:
+        ended = sorted(self._ended)
+        durations = [duration for duration, _ in ended]
+        longest = OUTLIVED * _quantile(durations, LONG)
+        jobs = [duration for duration in durations if duration <= longest]
+        self.mean = sum(jobs) // len(jobs)
+
+        usual = _quantile(durations, USUAL)
+        self.horizon = min(longest, FAR_OLDER * usual)
+        by_request = defaultdict(list)
+        for duration, request in ended:
+            by_request[request].append(duration)
+        self._horizons = {}
+        for request, alike in by_request.items():
+            own = _quantile(alike, USUAL) if len(alike) >= ENOUGH else max(usual, alike[-1])
+            self._horizons[request] = min(longest, FAR_OLDER * own)
+
+
+def _quantile(ascending: list[int], share: float) -> int:
+    return ascending[int(share * len(ascending))]

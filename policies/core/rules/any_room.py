@@ -1,0 +1,62 @@
+"""Starts a job in any room that it fits, for the rules that overrule a policy."""
+
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+from policies.core.cluster import Cluster
+from policies.core.index import Index
+from policies.core.model import Job, Node
+from policies.core.policy import Policy
+
+CANDIDATES = 32  # The policy ranks so many of the tightest nodes.
+
+
+class Rank(NamedTuple):
+    is_kept: bool
+    by_policy: float
+    name: str
+
+
+class AnyRoom:
+    def __init__(self, cluster: Cluster, policy: Policy) -> None:
+        self._cluster = cluster
+        self._policy = policy
+
+    def best(self, job: Job, spare_claimed: bool = False) -> Node | None:
+        """The node that the policy ranks first, and if possible one that it does not keep."""
+        if job.allowed_nodes is None:
+            entries = self._tightest.covering(job.request)
+        else:
+            nodes = self._cluster.nodes
+            entries = self._tightest.covering_among(job.allowed_nodes, nodes, job.request)
+        fitting = (entry[3] for entry in entries)
+        if spare_claimed:
+            fitting = (node for node in fitting if not self.is_claimed_from(job, node))
+        candidates = list(islice(fitting, CANDIDATES))
+        return min(candidates, key=lambda node: self.rank(job, node), default=None)
+
+    def rank(self, job: Job, node: Node) -> Rank:
+        kept_for = self._policy.kept_for(node)
+        is_kept = node.stalled or kept_for not in (None, job)
+        return Rank(is_kept, self._policy.rank(job.request, node), node.name)
+
+    def is_claimed_from(self, job: Job, node: Node) -> bool:
+        """Whether another job has claimed the node against starving."""
+        claimant = self._policy.claimant(node)
+        if claimant is None or claimant.priority < job.priority:
+            return False
+        return job.group is None or claimant.group != job.group
+
+    def start(self, job: Job, node: Node) -> bool:
+        """Higher priorities that fit the node go first, or Kubernetes would evict for them."""
+        for queue in self._cluster.queues:
+            while queue.priority > job.priority and (shape := queue.oldest(node, node.free)):
+                self._cluster.place(shape.oldest, node)
+        if fits_still := job.shape is not None and node.has_room_for(job):
+            self._cluster.place(job, node)
+        return fits_still
+
+    @cached_property
+    def _tightest(self) -> Index[Node]:
+        return self._cluster.watch(Index[Node](lambda n: (n.free[0], n.name, n.free, n)))

@@ -1,0 +1,62 @@
+"""Which groups could still start whole, if each keeps its room until it has: the banker's check."""
+
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
+from itertools import groupby, islice
+
+from policies.core.amounts import Amounts, fits, minus
+from policies.core.cluster import Cluster
+from policies.core.groups import Group
+from policies.core.model import Job, Node
+
+GROUPS = 16  # Only the first to run are looked at, so that the check takes a bounded time.
+MEMBERS = 256  # A group with more waiting than this is taken for an array.
+
+
+def could_complete(cluster: Cluster, also: Group) -> set[Group]:
+    """Of the partly running groups and one more, those that could, one after another."""
+    groups = dict.fromkeys([*islice(cluster.groups.partly_running, GROUPS), also])
+    left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
+    complete: set[Group] = set()
+    room = partial(_room_in_the_end, cluster, complete)
+    while found := [group for group in left if pack(cluster, group.queued, room) is not None]:
+        complete.update(found)
+        left = [group for group in left if group not in complete]
+    return complete
+
+
+def pack(
+    cluster: Cluster, jobs: Iterable[Job], room_of: Callable[[Node], Amounts]
+) -> dict[Job, Node] | None:
+    """A node for every job, largest first and by first fit, or None. It places nothing."""
+    plan: dict[Job, Node] = {}
+    rooms: dict[Node, Amounts] = {}
+    for _, alike in groupby(largest_first(cluster, jobs), lambda job: job.shape):
+        unplaced = list(alike)[::-1]
+        if not cluster.could_hold(unplaced[0]):
+            return None
+        for node in filter(lambda node: node.could_hold(unplaced[0]), cluster.nodes.values()):
+            room = rooms[node] if node in rooms else room_of(node)
+            while unplaced and fits(unplaced[-1].request, room):
+                room = minus(room, unplaced[-1].request)
+                plan[unplaced.pop()] = node
+            rooms[node] = room
+            if not unplaced:
+                break
+        else:
+            return None
+    return plan
+
+
+def largest_first(cluster: Cluster, jobs: Iterable[Job]) -> list[Job]:
+    size = cluster.largest.dominant
+    return sorted(jobs, key=lambda job: (-job.priority, -size(job.request), job.request, job.order))
+
+
+def _room_in_the_end(cluster: Cluster, complete: Collection[Group], node: Node) -> Amounts:
+    """What the node has once all have left that wait for nobody, or only for a complete group."""
+    room, groups = node.capacity, cluster.groups
+    for job in node.jobs:
+        if job.stays or (groups.may_be_waiting(job) and groups.of(job) not in complete):
+            room = minus(room, job.request)
+    return tuple(max(0, amount) for amount in room)

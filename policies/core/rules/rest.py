@@ -1,0 +1,78 @@
+"""Starts the rest of a group, unless that would leave groups waiting for one another's room."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from policies.core.amounts import Amounts
+from policies.core.cluster import Cluster
+from policies.core.groups import Group
+from policies.core.model import Job, Node
+from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.deadlock import could_complete, largest_first, pack
+
+Patience = Callable[[], int | None]  # For how long a group may be refused. None: for any time.
+
+
+class Rest:
+    """A group that is refused is kept from the policy until the decision is over."""
+
+    def __init__(self, cluster: Cluster, any_room: AnyRoom, patience: Patience) -> None:
+        self._cluster = cluster
+        self._any_room = any_room
+        self._patience = patience
+        self._aside: list[Job] = []
+        self._refused_since: dict[Group, int] = {}
+
+    def start(self, group: Group, chosen: Mapping[Job, Node]) -> None:
+        """Start each queued member that fits, where the policy has `chosen` if it still can."""
+        cluster = self._cluster
+        before = could_complete(cluster, group)
+        started = self._start_what_fits(group, chosen)
+        if not group.queued or before <= could_complete(cluster, group) or self._is_due(group):
+            return
+        cluster.take_back(started)
+        room = partial(self._open_room, next(iter(group.queued)))
+        if plan := pack(cluster, group.queued, room):  # Packed otherwise, it fits whole.
+            for job, node in plan.items():
+                self._any_room.start(job, node)
+            return
+        self._refused_since.setdefault(group, cluster.now)
+        for job in list(group.queued):
+            cluster.set_aside(job)
+            self._aside.append(job)
+
+    def put_back(self) -> None:
+        """They are new to the queue, so the next decision tries them on every node."""
+        groups = {self._cluster.groups.of(job) for job in self._aside}
+        self._refused_since = {g: at for g, at in self._refused_since.items() if g in groups}
+        for job in self._aside:
+            self._cluster.requeue(job, decide=False)
+            self._cluster.end_aside(job.name)
+        self._aside.clear()
+
+    def next_deadline(self) -> int | None:
+        if not self._refused_since or (patience := self._patience()) is None:
+            return None
+        return min(self._refused_since.values()) + patience
+
+    def _is_due(self, group: Group) -> bool:
+        now, patience = self._cluster.now, self._patience()
+        return patience is not None and now >= self._refused_since.get(group, now) + patience
+
+    def _start_what_fits(self, group: Group, chosen: Mapping[Job, Node]) -> list[Job]:
+        started, without_room = [], set()
+        for job in largest_first(self._cluster, group.queued):
+            if job.shape is None or job.shape in without_room:
+                continue
+            node = chosen.get(job)
+            if not (node and node.has_room_for(job)):
+                node = self._any_room.best(job, spare_claimed=True)
+            if node and self._any_room.start(job, node):
+                started.append(job)
+            else:
+                without_room.add(job.shape)
+        return started
+
+    def _open_room(self, member: Job, node: Node) -> Amounts:
+        is_claimed = self._any_room.is_claimed_from(member, node)
+        return (0,) * len(node.free) if is_claimed else node.free

@@ -1,0 +1,67 @@
+"""Some of the waiting jobs, with the queue's searches among them alone."""
+
+from collections.abc import Callable, Iterator
+
+from policies.core.cluster import Cluster
+from policies.core.model import Job, Node
+from policies.core.queue import Queue
+
+SLACK = 64  # So many jobs that no longer belong may always linger.
+
+
+class Shortlist:
+    """It holds copies, since a job can be in one `Queue` alone. It drops stale ones lazily."""
+
+    def __init__(self, cluster: Cluster, belongs: Callable[[Job], bool]) -> None:
+        self._cluster = cluster
+        self._belongs = belongs
+        self._queues: dict[int, Queue] = {}  # By priority.
+        self._jobs: dict[Job, Job] = {}  # By copy.
+        self._copies: dict[Job, Job] = {}
+        self._new: dict[Job, None] = {}
+
+    def __bool__(self) -> bool:
+        while self._copies and not self._stays(job := next(reversed(self._copies))):
+            self._remove(job)
+        return bool(self._copies)
+
+    def add(self, job: Job) -> None:
+        if not self._stays(job):
+            return
+        self._new[job] = None
+        if job not in self._copies:
+            copy = Job(job.name, job.request, job.arrival, job.order, 0, job.allowed_nodes)
+            self._copies[job], self._jobs[copy] = copy, job
+            self._queues.setdefault(job.priority, Queue(job.priority)).add(copy)
+        if len(self._copies) > 2 * self._cluster.waiting + SLACK:
+            for other in [each for each in self._copies if not self._stays(each)]:
+                self._remove(other)
+
+    def take_new(self, priority: int) -> Iterator[Job]:
+        """Those that have joined since it was last asked, oldest first."""
+        jobs = sorted((job for job in self._new if job.priority == priority), key=lambda j: j.order)
+        for job in jobs:
+            del self._new[job]
+        return filter(self._stays, jobs)
+
+    def oldest(self, priority: int, node: Node) -> Job | None:
+        """Of those that fit the node."""
+        queue = self._queues.get(priority)
+        while queue and (shape := queue.oldest(node, node.free)):
+            job = self._jobs[shape.oldest]
+            if self._stays(job):
+                return job
+            self._remove(job)
+        return None
+
+    def _stays(self, job: Job) -> bool:
+        return job.shape is not None and self._belongs(job)
+
+    def _remove(self, job: Job) -> None:
+        copy = self._copies.pop(job)
+        del self._jobs[copy]
+        self._new.pop(job, None)
+        queue = self._queues[job.priority]
+        queue.remove(copy)
+        if not queue.shapes:
+            del self._queues[job.priority]
