@@ -39,7 +39,7 @@ class Pod(Struct, frozen=True, gc=False):
     labels: dict[str, str] | None  # Kept only until it is bound.
     group: str  # Only if a mark names one. `kin_of` follows the owners too.
     owner: Owner | None  # Who made it, unless that keeps it running.
-    max_hold: int | None
+    max_hold: int | None  # Its own. A replica is never held, since its service waits for it.
     ignored: str  # A mark of ours that could not be read, and why.
     node: str  # Empty until it is bound.
     nominated: str  # The node that it has preempted for, or is binding its volumes on.
@@ -108,7 +108,7 @@ def read_pod(pod: PodObject) -> Pod:
         labels=None if spec.node_name else meta.labels,
         group=group and intern(f"{meta.namespace}/{group}"),
         owner=owner_of(meta),
-        max_hold=max_hold,
+        max_hold=0 if kind in _REPLICATED else max_hold,
         ignored=ignored,
         node=intern(spec.node_name),
         nominated=status.nominated_node_name,

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
+from msgspec.structs import replace
+
 from extender.kube.objects import GATE, Pod
 from extender.scheduling.journal import Journal
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.pool import Pool
+from extender.scheduling.references import Concerns
 from extender.scheduling.wakeups import Wakeups
 from policies.core.amounts import Amounts, fits, minus, plus
-from policies.core.model import AllowedNodes, Job
+from policies.core.model import AllowedNodes, Job, Node
 
 
 class Assignments:
@@ -36,9 +39,19 @@ class Assignments:
         return pending
 
     def update(self, pending: PendingPod, pod: Pod) -> None:
-        pending.update(pod)
+        reach = self.pool.references.reach_of(pod)
+        if reach.terms != pod.constraints.volumes:
+            pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
+        repelled = "a running pod has anti-affinity to it" if self.pool.is_repelled(pod) else ""
+        pending.update(pod, reach.unknown or pod.unmodelled or repelled)
         self.pool.want(pod)
         self.mark_dirty(pending)
+
+    def reconsider(self, concerns: Concerns) -> None:
+        """Something has changed that these pods depend on."""
+        for pending in self.pending.values():
+            if concerns(pending.pod):
+                self.update(pending, pending.pod)
 
     def mark_dirty(self, pending: PendingPod) -> None:
         self._dirty[pending] = None
@@ -51,6 +64,7 @@ class Assignments:
         else:
             self.withdraw(pending, Outcome.BOUND_ELSEWHERE if bound else Outcome.REVOKED)
         pending.close()
+        self.pool.cluster.end_aside(pending.pod.uid)
         del self.pending[pending.pod.uid]
         self._dirty.pop(pending, None)
         self.wakeups.cancel(pending)
@@ -72,6 +86,8 @@ class Assignments:
         pool, rebuilt = self.pool, self.pool.outgrown
         if rebuilt:
             self._rebuild()
+        if changed := pool.take_changed_repulsions():
+            self.reconsider(lambda p: any(r.repels(p.namespace, p.labels or {}) for r in changed))
         dirty_nodes, newly_restricted = pool.take_changes()
         if rebuilt or newly_restricted:
             self._dirty.update(dict.fromkeys(self.pending.values()))
@@ -88,28 +104,43 @@ class Assignments:
 
     def queue(self, pending: PendingPod, only: frozenset[str] | None = None) -> None:
         """Queue a pod afresh, with its age. `only` keeps it to nodes that were offered."""
-        self.withdraw(pending, Outcome.REVOKED)
+        has_failed = pending.binding_failed and pending.state is State.BINDING
+        self.withdraw(pending, Outcome.NEVER_BOUND if has_failed else Outcome.REVOKED)
         cluster, pod = self.pool.cluster, pending.pod
-        if (request := self.pool.request_of(pod)) is None:
+        cluster.end_aside(pod.uid)
+        if not self.pool.settings.has_size(pod):
             return
-        facts = pod.uid, request, pending.arrival, pending.order, pod.priority
-        if node := cluster.nodes.get(pod.nominated):
-            job = Job(*facts)
+        is_known = self.pool.request_of(pod) is not None
+        if is_known and (node := cluster.nodes.get(pod.nominated)):
+            job = self._job_of(pending)
             cluster.adopt(job, node)
             pending.nominate(job, node.name, self.now)
             self._reserve(pending)
-        elif pending.state is not State.BACKOFF and (only or self.enforcing):
-            job = Job(*facts, only or self._allowed_nodes(pending))
+        elif pending.unmodelled or not is_known or pending.state is State.BACKOFF:
+            cluster.set_aside(self._job_of(pending))
+        elif only or self.enforcing:
+            job = self._job_of(pending, only or self._allowed_nodes(pending))
             if pending.submitted:
                 cluster.requeue(job)
             else:
                 cluster.submit(job)  # The policy learns from arrivals, so it hears of each once.
             pending.enqueue(job)
 
+    def reserve_offered(self, pending: PendingPod, job: Job, node: Node) -> None:
+        """Give an unmodelled pod room that it was offered. Younger pods there make way for it."""
+        self.pool.cluster.end_aside(job.name)
+        self.pool.cluster.adopt(job, node)
+        pending.enqueue(job)
+        pending.assign(node.name, self.now)
+        pending.mark_passed(to_its_node=True, now=self.now)
+        self._reserve(pending)
+        self.journal.assigned(pending, "kube-scheduler offered it")
+        self._revoke_overdrawn({node.name})
+
     def queue_new_among(self, pending: PendingPod, names: Sequence[str]) -> bool:
         """Have a new pod's first decision look at these nodes alone. Says whether it will."""
         is_new = pending in self._dirty and not pending.submitted and pending.job is None
-        if not is_new or pending.pod.nominated or self.pool.outgrown:
+        if not is_new or pending.pod.nominated or pending.unmodelled or self.pool.outgrown:
             return False
         allowed = self._allowed_nodes(pending)
         only = frozenset(name for name in names if allowed is None or name in allowed)
@@ -155,6 +186,9 @@ class Assignments:
             room = plus(room, pending.job.request)
         return tuple(max(0, amount) for amount in room)
 
+    def _job_of(self, pending: PendingPod, nodes: AllowedNodes = None) -> Job:
+        return self.pool.job_of(pending.pod, pending.arrival, pending.order, nodes)
+
     def _allowed_nodes(self, pending: PendingPod) -> AllowedNodes:
         return self.pool.allowed_nodes.of(pending.pod.constraints, pending.backoff.nodes)
 
@@ -162,7 +196,7 @@ class Assignments:
         """The job that already holds the right room for a pod that was bound, if there is one."""
         job = pending.job
         if job and job.node and pending.node == bound.node:
-            return job if job.request == self.pool.request_of(bound) else None
+            return job if self.pool.is_job_of(job, bound) else None
         return None
 
     def _refresh(self, pending: PendingPod) -> bool:
@@ -178,19 +212,24 @@ class Assignments:
 
     def _is_current(self, pending: PendingPod) -> bool:
         job, pod = pending.job, pending.pod
-        if job is None or job.request != self.pool.request_of(pod):
+        if job is None or job.request != self.pool.amounts(pod.requests):
             return False
         nominated = pod.nominated if pod.nominated in self.pool.cluster.nodes else ""
         if pending.state is State.QUEUED:
             same_nodes = job.allowed_nodes == self._allowed_nodes(pending)
-            return self.enforcing and not nominated and same_nodes
+            same_marks = self.pool.is_job_of(job, pod) and job.max_hold == pod.max_hold
+            return self._is_the_policys(pending) and not nominated and same_nodes and same_marks
         if job.node is None:  # Its node has gone.
             return False
         if nominated or pending.state is State.NOMINATED:
             return nominated == pending.node
         if pending.state is State.BINDING:
-            return True
-        return self.enforcing and self.pool.nodes[pending.node].allows(pod.constraints)
+            return not pending.binding_failed
+        allowed = self.pool.nodes[pending.node].allows(pod.constraints)
+        return self._is_the_policys(pending) and allowed
+
+    def _is_the_policys(self, pending: PendingPod) -> bool:
+        return self.enforcing and not pending.unmodelled
 
     def _assign(self, job: Job) -> None:
         assert job.node
@@ -228,10 +267,9 @@ class Assignments:
         self.pool.rebuild()
         cluster = self.pool.cluster
         for pending in self.pending.values():
-            job, pod = None, pending.pod
+            job = None
             if node := cluster.nodes.get(pending.node):
-                request = self.pool.amounts(pod.requests)
-                job = Job(pod.uid, request, pending.arrival, pending.order, pod.priority)
+                job = self._job_of(pending)
                 cluster.adopt(job, node)
             elif pending.job:
                 self._release(pending, Outcome.REVOKED)

@@ -10,6 +10,7 @@ from extender.scheduling.journal import Journal
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.pool import Pool
+from extender.scheduling.references import References
 from extender.scheduling.settings import Settings
 from extender.scheduling.timers import Timers
 from extender.scheduling.wakeups import Wakeups
@@ -20,8 +21,10 @@ TOMBSTONES = 20_000
 class Cache:
     """Sorts each pod that the API shows: pending for us, bound, gone, or none of our business."""
 
-    def __init__(self, settings: Settings, outbox: Outbox, journal: Journal) -> None:
-        self.pool = Pool(settings)
+    def __init__(
+        self, settings: Settings, outbox: Outbox, journal: Journal, references: References
+    ) -> None:
+        self.pool = Pool(settings, references)
         self.assignments = Assignments(self.pool, Wakeups(outbox), journal)
         self.timers = Timers(self.assignments)
         self.gated: dict[str, PendingPod] = {}  # Gated pods that the timers have yet to see.

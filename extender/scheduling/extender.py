@@ -8,8 +8,10 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Lock
+from typing import Any
 
 from extender.kube.clock import steady_clock
+from extender.kube.decoding import BATCH_JOB, Kind
 from extender.kube.log import log
 from extender.kube.objects import GATE, NodeInfo, Pod
 from extender.kube.watch_state import WatchState
@@ -20,6 +22,7 @@ from extender.scheduling.metrics import FailOpen, Metrics
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.preempt import may_preempt
 from extender.scheduling.prioritize import score
+from extender.scheduling.references import Keyed, References
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 
@@ -45,7 +48,8 @@ class Extender:
         self.journal = Journal(self.metrics, clock)
         self.outbox = Outbox()
         self.pods, self.nodes, self.lease = WatchState(), WatchState(), lease
-        self._cache = Cache(settings, self.outbox, self.journal)
+        self.references = References()
+        self._cache = Cache(settings, self.outbox, self.journal, self.references)
         self._lock = Lock()
         self._stopping = False
         self.started_at = self._ticked_at = clock()
@@ -70,6 +74,8 @@ class Extender:
         if self._stopping:
             return FailOpen.STOPPING
         if not all(state.is_current(now) for state in self.watches.values()):
+            return FailOpen.UNSYNCED
+        if not self.references.have_answered:
             return FailOpen.UNSYNCED
         return None if self.leading else FailOpen.STANDBY
 
@@ -107,6 +113,22 @@ class Extender:
         with self._lock, self._instant() as cache:
             cache.replace_nodes(nodes)
             self.nodes.listed, self.nodes.down_since = True, None
+
+    def observe_references(
+        self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Keyed]]
+    ) -> None:
+        with self._lock, self._instant() as cache:
+            if changed := self.references.observe(kind, events):
+                concerns = self.references.concerns(kind, changed)
+                cache.assignments.reconsider(concerns)
+                if kind is BATCH_JOB:
+                    cache.pool.regroup(concerns)
+
+    def replace_references(self, kind: Kind[Any, Any], listed: Sequence[Keyed]) -> None:
+        gone = self.references.missing_from(kind, listed)  # Only this thread writes the kind.
+        self.observe_references(kind, [(True, f) for f in gone] + [(False, f) for f in listed])
+        with self._lock, self._instant():
+            self.references.watches.setdefault(kind.name, WatchState()).listed = True
 
     def set_leading(self, leading: bool) -> None:
         with self._lock, self._instant() as cache:
@@ -179,7 +201,8 @@ class Extender:
     @property
     def _has_cache(self) -> bool:
         """It may be stale, but it is whole, and it is ours to act on."""
-        return self.leading and self.pods.listed and self.nodes.listed
+        is_whole = self.pods.listed and self.nodes.listed and self.references.have_answered
+        return self.leading and is_whole
 
     @contextmanager
     def _in_time(self) -> Iterator[bool]:
@@ -215,7 +238,7 @@ class Extender:
             log.exception("internal error; letting pods through until the API is read again")
             self.metrics.errors.inc()
             self._release_all(gated_too=True)
-            self._cache = Cache(self.settings, self.outbox, self.journal)
+            self._cache = Cache(self.settings, self.outbox, self.journal, self.references)
             self.pods.listed = self.nodes.listed = False
 
     def _take_stance(self) -> None:

@@ -10,6 +10,7 @@ from extender.scheduling.assignments import Assignments
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.pending_pod import Hold, PendingPod, State
 from extender.scheduling.reasons import HoldReason, hold_message
+from extender.scheduling.unmodelled import Offer
 from policies.core.amounts import Amounts, fits
 
 COMPLETE_BELOW = 100  # A shorter offer has every node that fits. A longer one may be a sample.
@@ -64,10 +65,13 @@ class Filter:
     # The steps.
 
     def _take_in_the_offer(self) -> None:
-        """An offer is news: of a nomination, and that the pod can use these nodes after all."""
+        """An offer is news: of a nomination, a failed binding, or nodes that it can use."""
         assignments, pending, copy = self._assignments, self._pending, self._copy
         if copy.nominated and copy.nominated != pending.pod.nominated:
             assignments.update(pending, copy)
+        if pending.state is State.BINDING and not copy.nominated:
+            pending.mark_binding_failed()
+            assignments.mark_dirty(pending)
         if pending.backoff.everywhere or not pending.backoff.nodes.isdisjoint(self._offered):
             pending.end_backoff(frozenset(self._offered))
             assignments.mark_dirty(pending)
@@ -82,6 +86,8 @@ class Filter:
     def _answer_if_clear(self) -> FilterResult | None:
         if self._is_exempt():
             return self._pass_exempt()
+        if self._pending.unmodelled:
+            return self._answer_unmodelled()
         if self._pending.node in self._offered:
             return self._pass(self._choice())
         if self._pending.node and self._offer_predates_wake():
@@ -155,8 +161,12 @@ class Filter:
 
     def _is_exempt(self) -> bool:
         """The policy has no say in a pod that is nominated, or has no size."""
-        nominated = bool(self._copy.nominated) or self._pending.state is State.NOMINATED
-        return nominated or self._pool.request_of(self._pending.pod) is None
+        pending, pool = self._pending, self._pool
+        if self._copy.nominated or pending.state is State.NOMINATED:
+            return True
+        if pending.unmodelled:
+            return not pool.settings.has_size(pending.pod)
+        return pool.request_of(pending.pod) is None
 
     def _offer_predates_wake(self) -> bool:
         """An offer made before kube-scheduler heard of the room says nothing against that node."""
@@ -218,6 +228,31 @@ class Filter:
         nominated = self._copy.nominated
         return self._pass([nominated] if nominated in self._offered else self._offered)
 
+    def _answer_unmodelled(self) -> FilterResult:
+        assignments, pending = self._assignments, self._pending
+        if not any(name in self._pool.nodes for name in self._offered):
+            return self._leave_the_pool_if_it_is_no_use()
+        offer = Offer(assignments, pending, self._offered)
+        if nodes := offer.best_nodes():
+            if not pending.binding_failed:  # Or each of its retries would idle the node anew.
+                assignments.reserve_offered(pending, offer.job, nodes[0])
+            choice = nodes if pending.pod.has_preferences else nodes[:1]
+            return self._pass([node.name for node in choice])
+        if claimant := offer.claimant():
+            return self._hold(HoldReason.KEPT, assignments.pending[claimant.name].pod)
+        return self._hold(HoldReason.ASSIGNED_TO_OTHERS)
+
+    def _leave_the_pool_if_it_is_no_use(self) -> FilterResult:
+        """That is so if it has room for an unmodelled pod, and kube-scheduler offers none of it."""
+        assignments, pending, pool = self._assignments, self._pending, self._pool
+        if pool.outside.issuperset(self._offered) and pool.could_ever_hold(pending.pod):
+            if not any(assignments.fits_if_unreserved(pending, name) for name in pool.nodes):
+                return self._wait_for_the_pool()
+            if self._sample_again():
+                assignments.wakeups.add(pending)
+                return self._hold(HoldReason.OUTSIDE_POOL)
+        return self._pass(self._offered)
+
     def _give_way(self, nodes: Sequence[str]) -> FilterResult:
         """kube-scheduler seems to know better, so let it place the pod."""
         self._assignments.miss(self._pending, Outcome.NOT_OFFERED)
@@ -240,7 +275,7 @@ class Filter:
 
     def _hold(self, reason: HoldReason, kept_for: Pod | None = None) -> FilterResult:
         message = self._note_hold(reason, kept_for, fits_on=self._offered[:COMPLETE_BELOW])
-        if not self._pool.could_preempt(self._pending.pod):
+        if not self._pool.evictable.outranks_any(self._pending.pod):
             return FilterResult((), message, self._offered)
         # Ruling out every node keeps preemption off even if we die before `preempt` is asked.
         return FilterResult((), message, [*self._offered, *self._pool.nodes, *self._pool.outside])

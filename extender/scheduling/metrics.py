@@ -5,12 +5,13 @@ from enum import StrEnum
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
+from extender.kube.decoding import REFERENCED
 from extender.scheduling.reasons import HoldReason
 
 WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)
 WEBHOOK_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
 VERBS = ("filter", "prioritize", "preempt")
-KINDS = ("pods", "nodes", "leases")
+KINDS = ("pods", "nodes", "leases", *(kind.name for kind in REFERENCED))
 
 
 class Outcome(StrEnum):

@@ -10,7 +10,7 @@ from policies.core.model import Job
 
 
 class State(StrEnum):
-    UNQUEUED = "unqueued"  # The policy does not have it: it is new, has no size, or we hold no pod.
+    UNQUEUED = "unqueued"  # The policy does not have it: it is new, unmodelled, or has no size.
     QUEUED = "queued"  # It is in the policy's queue.
     ASSIGNED = "assigned"  # The policy gave it a node, where its room is reserved.
     BINDING = "binding"  # `filter` has let it go to that node.
@@ -65,6 +65,8 @@ class PendingPod:
         self.watched = False  # The watch has shown it, and not only the webhook.
         self.submitted = False  # The policy has been told of its arrival.
         self.waited = listed
+        self.unmodelled = ""  # Why only kube-scheduler can tell where it may run, if so.
+        self.binding_failed = False
 
         self.state = State.UNQUEUED
         self.job: Job | None = None  # While it is queued, or has a node.
@@ -128,8 +130,14 @@ class PendingPod:
 
     # News that leaves its state as it is.
 
-    def update(self, pod: Pod) -> None:
-        self.pod = pod
+    def update(self, pod: Pod, unmodelled: str) -> None:
+        self.pod, self.unmodelled = pod, unmodelled
+        if pod.binding_failed or self.binding_failed:
+            self.mark_binding_failed()
+
+    def mark_binding_failed(self) -> None:
+        """For good: kube-scheduler tries it again and again, and each try looks like the first."""
+        self.binding_failed, self.unmodelled = True, "binding it to a node has failed"
 
     def mark_watched(self) -> None:
         self.watched = True

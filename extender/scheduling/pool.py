@@ -8,16 +8,22 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterable
 from itertools import count
 
+from extender.kube.anti_affinity import Repulsion
 from extender.kube.constraints import Constraints, matches
+from extender.kube.lineage import kin_of
 from extender.kube.objects import NodeInfo, Pod
 from extender.kube.pod_requests import Requests
 from extender.scheduling.allowed_nodes import AllowedNodesCache
+from extender.scheduling.evictable import Evictable
 from extender.scheduling.largest_nodes import LargestNodes
+from extender.scheduling.references import Concerns, References
+from extender.scheduling.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
-from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, minus, resource_order
+from policies.core.amounts import Amounts, minus
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.model import Job
+from policies.core.lifetimes import Lifetimes
+from policies.core.model import AllowedNodes, Job
 from policies.core.policy import Policy
 from snugfit_common.registry import policy_named
 
@@ -27,19 +33,23 @@ HISTORY = 4096  # Ended pods that a new policy may learn from.
 class Pool:
     """Keeps the facts beside the cluster, since a new resource calls for a new cluster."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, references: References) -> None:
         self.settings = settings
+        self.references = references
         self.nodes: dict[str, NodeInfo] = {}
         self.outside: set[str] = set()  # Nodes that `--node-selector` leaves out.
         self.allowed_nodes = AllowedNodesCache(self.nodes)
         self.bound: dict[str, Pod] = {}  # By UID, as are the jobs.
         self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)  # By node, then UID.
-        self.priorities: Counter[int] = Counter()  # Of the bound pods.
+        self.evictable = Evictable(self._allowed, self._after_evicting)
+        self.terminating: dict[str, int] = {}  # When each such pod's grace period ends.
         self.changed_at: dict[str, int] = {}  # When each node's room last changed.
         self.orders = count()
-        self.cluster = Cluster([MEMORY, PODS])
+        self._resources = Resources()
+        self.cluster = Cluster(self._resources.counted)
+        self._lifetimes = Lifetimes()
         self._policy_class = policy_named(settings.policy)
-        self.decider = Decider(self.cluster, self._policy_class, settings.options)
+        self.decider = self._new_decider()
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
         self._dirty: set[str] = set()  # Nodes where a reservation may no longer hold.
         self._newly_restricted = False
@@ -47,8 +57,9 @@ class Pool:
 
         self._jobs: dict[str, Job] = {}
         self._history: deque[tuple[int, int, Requests]] = deque(maxlen=HISTORY)
-        self._wanted: set[str] = set()
-        self._offered: set[str] = set()
+        self._by_title: dict[str, Pod] = {}
+        self._repulsions = Counter[Repulsion]()
+        self._changed_repulsions: set[Repulsion] = set()
 
     @property
     def policy(self) -> Policy:
@@ -63,8 +74,26 @@ class Pool:
     def allocatable(self, name: str) -> Amounts:
         return allocatable_of(self.cluster.resources, self.nodes[name])
 
+    def job_of(self, pod: Pod, arrival: int, order: int, nodes: AllowedNodes = None) -> Job:
+        group, parent = kin_of(pod, self._by_title, self.references.jobs)
+        return Job(
+            *(pod.uid, self.amounts(pod.requests), arrival, order, pod.priority, nodes),
+            group=group,
+            parent=parent,
+            max_hold=pod.max_hold,
+            stays=pod.replica,
+        )
+
+    def is_job_of(self, job: Job, pod: Pod) -> bool:
+        """Whether the pod is still as it was when the job was made."""
+        kin = kin_of(pod, self._by_title, self.references.jobs)
+        return (job.request, job.group) == (self.request_of(pod), kin.group)
+
+    def is_repelled(self, pod: Pod) -> bool:
+        return any(each.repels(pod.namespace, pod.labels or {}) for each in self._repulsions)
+
     def could_preempt(self, pod: Pod) -> bool:
-        return pod.may_preempt and any(priority < pod.priority for priority in self.priorities)
+        return self.evictable.would_make_room(pod, self.amounts(pod.requests))
 
     def could_ever_hold(self, pod: Pod) -> bool:
         """Whether the pod would fit some node of the pool that ran only its DaemonSets."""
@@ -76,6 +105,10 @@ class Pool:
         self._dirty, self._newly_restricted = set(), False
         return changes
 
+    def take_changed_repulsions(self) -> set[Repulsion]:
+        changed, self._changed_repulsions = self._changed_repulsions, set()
+        return changed
+
     def set_node(self, info: NodeInfo) -> None:
         name = info.name
         if not matches(self.settings.node_selector, info.labels):
@@ -85,7 +118,8 @@ class Pool:
             self.outside.discard(name)
             self.nodes[name] = info
             self._note_node(name)
-            self._widen(self._offered, info.allocatable)
+            self._resources.note_node(info.allocatable)
+            self._check_resources()
             self._resize(name)
             self._adopt_all(self.residents.get(name, {}).values())
             if node := self.cluster.nodes.get(name):
@@ -103,17 +137,21 @@ class Pool:
 
     def want(self, pod: Pod) -> None:
         if self.settings.has_size(pod):
-            self._widen(self._wanted, pod.requests)
+            self._resources.note_wanted(pod.requests)
+            self._check_resources()
 
     def bind(self, pod: Pod, reserved: Job | None = None) -> None:
         """Count a pod against its node. `reserved` is the job that already holds its room there."""
         known = self.bound.get(pod.uid)
+        if known and (known.requests, known.grace_ends) == (pod.requests, pod.grace_ends):
+            return
         if known and known.requests == pod.requests:
+            self._keep(pod)
             return
         if known:
             self.unbind(pod.uid, finished=False)
-        self.bound[pod.uid] = self.residents[pod.node][pod.uid] = pod
-        self.priorities[pod.priority] += 1
+        self._keep(pod)
+        self._count(pod, 1)
         self.want(pod)
         if reserved:
             self._jobs[pod.uid] = reserved
@@ -128,27 +166,49 @@ class Pool:
         del self.residents[pod.node][uid]
         if not self.residents[pod.node]:
             del self.residents[pod.node]
-        self.priorities -= Counter([pod.priority])
+        self._count(pod, -1)
+        self.terminating.pop(uid, None)
+        if self._by_title.get(pod.title) is pod:
+            del self._by_title[pod.title]
         job = self._jobs.pop(uid, None)
         if job is None:
             self._resize(pod.node)
-        elif finished and not pod.replica:
+        elif finished and not job.stays:
+            start, now = job.working_since(self.cluster.now), self.cluster.now
+            self._history.append((start, now, pod.requests))
+            self._lifetimes.learn(job.request, now - start)
             self.cluster.finish(job)
         else:  # How long it ran says nothing about jobs, so the policy is not told.
             self.cluster.withdraw(job)
         self._note_resident(pod)
 
     def remember(self, pod: Pod) -> None:
-        """Keep a pod that has ended, for the next policy to learn from."""
-        if self.settings.has_size(pod) and pod.started and pod.ended and not pod.replica:
+        """Keep a pod that ended without our seeing it run, for the next policy to learn from."""
+        is_news = self.settings.has_size(pod) and pod.uid not in self._jobs
+        if is_news and pod.started and pod.ended and not pod.replica:
             self._history.append((pod.started, pod.ended, pod.requests))
+
+    def expect_no_end(self, uid: str) -> None:
+        if (job := self._jobs.get(uid)) and not job.stays:
+            self.cluster.expect_no_end(job)
+
+    def regroup(self, concerns: Concerns) -> None:
+        """We have heard of these pods' owners only after the pods."""
+        for pod in filter(concerns, self.bound.values()):
+            job = self._jobs.get(pod.uid)
+            if job and job.node and not self.is_job_of(job, pod):
+                node, self._jobs[pod.uid] = job.node, self.job_of(pod, job.arrival, job.order)
+                self.cluster.withdraw(job)
+                self.cluster.adopt(self._jobs[pod.uid], node, job.start)
 
     def rebuild(self) -> None:
         """Start a new cluster and policy from the facts. Every job of the old ones is void."""
         now = self.cluster.now
-        self.cluster = Cluster(self._resources())
+        self.cluster = Cluster(self._resources.counted)
         self.cluster.set_time(now)
-        self.decider = Decider(self.cluster, self._policy_class, self.settings.options)
+        self._lifetimes = Lifetimes()
+        self.decider = self._new_decider()
+        self.evictable.forget_all()
         self.outgrown = False
         self._jobs.clear()
         self._largest_nodes = LargestNodes(self._allowed, self._beside_daemons)
@@ -156,23 +216,35 @@ class Pool:
             self._resize(name)
         for start, end, requests in sorted(self._history, key=lambda ran: ran[1]):
             self.policy.job_ran_earlier(self.amounts(requests), start, end)
+            self._lifetimes.learn(self.amounts(requests), end - start)
         self._adopt_all(self.bound.values())
 
-    def _resources(self) -> tuple[str, ...]:
-        # A resource that none of our pods wants would make every node look nearly free. GPUs count
-        # even so, to keep them from being stranded before the first pod asks for one.
-        counted = (r for r in self._offered if r in self._wanted or "gpu" in r.lower())
-        return resource_order([MEMORY, PODS, *counted])
+    def _new_decider(self) -> Decider:
+        return Decider(self.cluster, self._policy_class, self.settings.options, self._lifetimes)
 
-    def _widen(self, known: set[str], names: Requests) -> None:
-        if not known.issuperset(names):
-            known.update(names)
-            self.outgrown |= self._resources() != self.cluster.resources
+    def _check_resources(self) -> None:
+        self.outgrown |= self._resources.counted != self.cluster.resources
+
+    def _keep(self, pod: Pod) -> None:
+        self.bound[pod.uid] = self.residents[pod.node][pod.uid] = self._by_title[pod.title] = pod
+        if pod.grace_ends:
+            self.terminating[pod.uid] = pod.grace_ends
+
+    def _count(self, pod: Pod, change: int) -> None:
+        self.evictable.count(pod, change)
+        for repulsion in pod.repulsions:
+            was_known = repulsion in self._repulsions
+            self._repulsions[repulsion] += change
+            if not self._repulsions[repulsion]:
+                del self._repulsions[repulsion]
+            if was_known != (repulsion in self._repulsions):
+                self._changed_repulsions.add(repulsion)
 
     def _note_node(self, name: str) -> None:
         self._newly_restricted |= self.allowed_nodes.note(name)
         self._dirty.add(name)
         self._largest_nodes.forget(name)
+        self.evictable.forget(name)
         self._stamp(name)
 
     def _note_resident(self, pod: Pod) -> None:
@@ -197,6 +269,11 @@ class Pool:
     def _beside_daemons(self, name: str) -> Amounts:
         return self._capacity(name, less=lambda pod: pod.daemon)
 
+    def _after_evicting(self, priority: int, name: str) -> Amounts:
+        if all(pod.priority >= priority for pod in self.residents.get(name, {}).values()):
+            return (0,) * len(self.cluster.resources)
+        return self._capacity(name, less=lambda pod: pod.priority >= priority)
+
     def _capacity(self, name: str, less: Callable[[Pod], bool]) -> Amounts:
         capacity = self.allocatable(name)
         for pod in filter(less, self.residents.get(name, {}).values()):
@@ -212,23 +289,6 @@ class Pool:
         for pod in sorted(new, key=lambda pod: pod.started or now):
             if node := cluster.nodes.get(pod.node):
                 start = min(now, pod.started or now)
-                request = self.amounts(pod.requests)
-                job = Job(pod.uid, request, start, next(self.orders), pod.priority)
-                self._jobs[pod.uid] = job
+                job = self._jobs[pod.uid] = self.job_of(pod, start, next(self.orders))
                 cluster.adopt(job, node, start)
                 self._dirty.add(pod.node)
-
-
-def as_amounts(resources: tuple[str, ...], requests: Requests, pods: int = 1) -> Amounts:
-    """The API's amounts by name, as a cluster's tuple. The pod count is the last resource."""
-    return *[requests.get(name, 0) for name in resources[:-1]], pods
-
-
-def allocatable_of(resources: tuple[str, ...], info: NodeInfo) -> Amounts:
-    return as_amounts(resources, info.allocatable, info.allocatable.get(PODS, NO_POD_LIMIT))
-
-
-def job_request(resources: tuple[str, ...], settings: Settings, pod: Pod) -> Amounts | None:
-    """None if the policy has no say: the pod has no size, or wants what no node lists."""
-    known = settings.has_size(pod) and all(name in resources for name in pod.requests)
-    return as_amounts(resources, pod.requests) if known else None

@@ -16,7 +16,8 @@ def score(
 ) -> dict[str, int]:
     """Nodes left out score 0. With no score at all, kube-scheduler's own decide."""
     nodes = [pool.cluster.nodes[name] for name in offered if name in pool.cluster.nodes]
-    if pod.has_preferences and not (pending and pending.waited and pending.node):
+    has_waited = pending and pending.waited and pending.node and not pending.unmodelled
+    if pod.has_preferences and not has_waited:
         return {}
     if not pool.settings.has_size(pod):
         return _by_rank({node.name: _fullness(pool, node.name) for node in nodes}, TOP)

@@ -31,6 +31,7 @@ class Standing(StrEnum):
     STANDBY = "standby"
     STOPPING = "stopping"
     SIZELESS = "sizeless"
+    UNMODELLED = "unmodelled"
     NO_NODES = "no_nodes"
     RULED_OUT = "ruled_out"
     TOO_LARGE = "too_large"
@@ -58,6 +59,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     Standing.STANDBY: "this extender is standing by, and holds no pod",
     Standing.STOPPING: "this extender is stopping, and holds no pod",
     Standing.SIZELESS: "it is left to kube-scheduler, and never held",
+    Standing.UNMODELLED: "it is left to kube-scheduler, since {cause}",
     Standing.NO_NODES: "snugfit's pool has no nodes",
     Standing.RULED_OUT: "its selectors, or the nodes' taints, rule out every node",
     Standing.TOO_LARGE: "it is too large for any node that it may use, even an empty one",
@@ -70,8 +72,11 @@ _REASONS: dict[HoldReason | Standing, str] = {
 }
 
 
-def reason(why: HoldReason | Standing, policy: str = "", kept_for: Pod | None = None) -> str:
-    return _REASONS[why].format(policy=policy, pod=kept_for.title if kept_for else "another pod")
+def reason(
+    why: HoldReason | Standing, policy: str = "", kept_for: Pod | None = None, cause: str = ""
+) -> str:
+    pod = kept_for.title if kept_for else "another pod"
+    return _REASONS[why].format(policy=policy, pod=pod, cause=cause)
 
 
 def hold_message(hold: HoldReason, policy: str, kept_for: Pod | None = None) -> str:

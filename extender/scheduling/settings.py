@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from extender.kube.constraints import Selector
 from extender.kube.objects import Pod
-from policies.core.amounts import MEMORY
 from policies.core.options import Options
 from snugfit_common.flags import DEFAULT_POLICY
 
@@ -19,4 +18,8 @@ class Settings:
 
     def has_size(self, pod: Pod) -> bool:
         """Whether the pod is a job of the policy's. Every other pod only shrinks its node."""
-        return pod.scheduler == self.scheduler_name and MEMORY in pod.requests and not pod.daemon
+        return pod.scheduler == self.scheduler_name and bool(pod.requests) and not pod.daemon
+
+    def max_hold_of(self, pod: Pod) -> int | None:
+        bounds = pod.max_hold, self.options.max_hold
+        return min((bound for bound in bounds if bound is not None), default=None)

@@ -5,6 +5,7 @@ from extender.scheduling.assignments import Assignments
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
 from extender.scheduling.preempt import still_fits
+from extender.scheduling.unmodelled import Offer
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.
@@ -13,6 +14,7 @@ BINDING = 60 * SECOND
 LIST_AFTER = 3 * SECOND  # So long may our view lag kube-scheduler's before we list again,
 TRUST_AFTER = 10 * SECOND  # and so long before we take its word.
 UNWATCHED = 60 * SECOND  # A pod that the watch never shows was deleted before we heard of it.
+STUCK = 30 * SECOND  # A pod so long past its grace period has a finalizer, or a dead node.
 PODS_A_TICK = 300  # A deep queue is looked over in turns, so that `filter` need not wait.
 
 
@@ -39,6 +41,8 @@ class Timers:
         assignments, now, behind = self._assignments, self._assignments.now, False
         for pending in [each for reserved in assignments.reserved.values() for each in reserved]:
             self._expire(pending)
+        for uid in [uid for uid, at in self._pool.terminating.items() if now >= at + STUCK]:
+            self._pool.expect_no_end(uid)
         for pending in self._next_turn():
             if not pending.watched:
                 behind |= now - max(pending.heard_at, pods_heard_at) > LIST_AFTER
@@ -48,7 +52,7 @@ class Timers:
             if pending.doubt:
                 behind |= self._settle_doubt(pending, pending.doubt)
             elif pending.hold and not pending.node:
-                self._wake_to_preempt(pending, pending.hold)
+                self._wake_if_the_answer_has_changed(pending, pending.hold)
             elif pending.pod.gates:
                 self.release_if_due(pending)
             if pending.backoff.until is not None:
@@ -60,15 +64,17 @@ class Timers:
         pod, pool, settings = pending.pod, self._pool, self._pool.settings
         if GATE not in pod.gates or pending.wake_mark or pending.node:
             return
-        max_hold = settings.options.max_hold
+        max_hold = settings.max_hold_of(pod)
         if settings.advise or pool.request_of(pod) is None:
             reason = "the policy has no say in it"
+        elif pending.unmodelled:
+            reason = pending.unmodelled
         elif not pool.could_ever_hold(pod):
             reason = "no node of the pool could hold it"
         elif pool.could_preempt(pod):
             reason = "it could preempt"
         elif max_hold is not None and self._assignments.now - pending.arrival >= max_hold:
-            reason = "it has been gated for --max-hold"
+            reason = "it has been gated for its longest hold"
         else:
             return
         self._assignments.journal.released(pending, reason)
@@ -82,12 +88,15 @@ class Timers:
         turn, self._round[-PODS_A_TICK:] = self._round[-PODS_A_TICK:], []
         return [pods[uid] for uid in reversed(turn) if uid in pods]
 
-    def _wake_to_preempt(self, pending: PendingPod, hold: Hold) -> None:
-        """kube-scheduler may not retry a held pod when the room that it was offered fills up."""
-        outranks = hold.offered and self._pool.could_preempt(pending.pod)
-        if outranks and not still_fits(self._assignments, pending):
+    def _wake_if_the_answer_has_changed(self, pending: PendingPod, hold: Hold) -> None:
+        """kube-scheduler does not retry a held pod when its room fills up, or we give it up."""
+        assignments = self._assignments
+        outranks = hold.offered and self._pool.evictable.outranks_any(pending.pod)
+        may_preempt = outranks and not still_fits(assignments, pending)
+        may_start = pending.unmodelled and Offer(assignments, pending, hold.offered).has_open_room()
+        if may_preempt or may_start:
             pending.forget_hold()
-            self._assignments.wakeups.add(pending)
+            assignments.wakeups.add(pending)
 
     def _expire(self, pending: PendingPod) -> None:
         assignments, now = self._assignments, self._assignments.now

@@ -1,12 +1,14 @@
 """The watches that feed the extender, each as a task for a thread of its own."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from threading import Event
 from typing import Any, NamedTuple
 
 from extender.kube.client import Api, Lister
-from extender.kube.decoding import LEASE, NODE, POD, Fact, Kind
+from extender.kube.decoding import LEASE, NODE, POD, REFERENCED, Fact, Kind
 from extender.kube.watch import Watch
+from extender.kube.watch_state import WatchState
 from extender.scheduling.extender import Extender
 
 Task = Callable[[Event], None]  # It runs until the event is set.
@@ -23,6 +25,11 @@ def watch_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]
         _watch(extender, POD, api.pods, extender.replace_pods, extender.observe_pods),
         _watch(extender, NODE, api.nodes, extender.replace_nodes, extender.observe_nodes),
     ]
+    for kind, path in REFERENCED.items():
+        extender.references.watches[kind.name] = WatchState()
+        replace = partial(extender.replace_references, kind)
+        observe = partial(extender.observe_references, kind)
+        tasks.append(_watch(extender, kind, api.lister(path), replace, observe))
     if lease:
         tasks.append(_follow_lease(extender, api, lease))
     return tasks
@@ -46,6 +53,7 @@ def _watch(
     replace: Callable[[Sequence[Fact]], None],
     observe: Callable[[Sequence[tuple[bool, Fact]]], None],
 ) -> Task:
-    state, metrics = extender.watches[kind.name], extender.metrics
+    state, metrics = (extender.watches | extender.references.watches)[kind.name], extender.metrics
     lists, skipped = metrics.lists.labels(kind.name), metrics.skipped.labels(kind.name)
-    return Watch(kind, lister, replace, observe, state, lists.inc, skipped.inc).run
+    optional = kind in REFERENCED
+    return Watch(kind, lister, replace, observe, state, lists.inc, skipped.inc, optional).run

@@ -11,7 +11,7 @@ from extender.kube.objects import NodeInfo, Pod
 from extender.kube.pod_requests import Requests
 from extender.scheduling.cache import Cache
 from extender.scheduling.extender import Extender
-from extender.scheduling.pool import allocatable_of, as_amounts, job_request
+from extender.scheduling.resources import allocatable_of, as_amounts, job_request
 from policies.core.amounts import Amounts
 from policies.core.model import AllowedNodes
 from policies.core.partition import Configuration
@@ -32,8 +32,8 @@ class Room(Struct, frozen=True, gc=False):
 
     @property
     def is_full(self) -> bool:
-        """Each of the policy's pods takes some memory and a pod slot."""
-        return min(self.free[0], self.free[-1]) <= 0
+        """Each of the policy's pods takes a pod slot, and something else."""
+        return self.free[-1] <= 0 or not any(self.free[:-1])
 
 
 class Waiter(Struct, frozen=True, gc=False):
@@ -61,6 +61,12 @@ class Snapshot:
         self.takes_any_room = pool.policy.takes_any_room
         self.reserved = sum(map(len, cache.assignments.reserved.values()))
         self.running = cluster.running - self.reserved
+        self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
+        self.overdrawn = {
+            n
+            for n in cache.assignments.reserved
+            if (node := cluster.nodes.get(n)) and node.overdrawn
+        }
         self._infos = pool.nodes.copy()
         self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
         self._pending = _columns(

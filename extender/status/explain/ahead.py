@@ -3,6 +3,7 @@
 from collections import defaultdict
 from functools import cache
 
+from extender.kube.objects import Pod
 from extender.status import words
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.snapshot import Waiter
@@ -11,15 +12,21 @@ from policies.core.ahead import DEPENDS, oldest_first
 from policies.core.model import AllowedNodes, Job
 from snugfit_common.wording import counted
 
+_DUE, _NEEDED, _ORDINARY = range(3)
+
 
 def ahead_of(diagnosis: Diagnosis) -> list[str]:
     snapshot, priority, rivals = diagnosis.snapshot, diagnosis.pod.priority, _rivals(diagnosis)
     keeping = (diagnosis.plans.kept_for.get(room.name) for room in diagnosis.open)
     favoured = {pod.uid for pod in keeping if pod}
+    equals = [w for w in rivals if w.pod.priority == priority]
+    due, needed, rest = _by_precedence(diagnosis, equals)
     groups = {
         "of higher priority": [w for w in rivals if w.pod.priority > priority],
         "for which room that it fits is kept": [w for w in rivals if w.pod.uid in favoured],
-        **_ask_the_policy(diagnosis, [w for w in rivals if w.pod.priority == priority]),
+        "that may be held no longer": due,
+        "of pod groups that are partly running": needed,
+        **_ask_the_policy(diagnosis, rest),
     }
     weighed = groups.pop(DEPENDS, None)
     lines = [
@@ -35,6 +42,24 @@ def ahead_of(diagnosis: Diagnosis) -> list[str]:
     if snapshot.takes_any_room:
         lines.append("Smaller pods, even newer ones, take any room that is too small for it.")
     return lines
+
+
+def _precedence(diagnosis: Diagnosis, pod: Pod, arrival: int) -> int:
+    if pod.max_hold is not None and diagnosis.snapshot.now >= arrival + pod.max_hold:
+        return _DUE
+    return _NEEDED if pod.uid in diagnosis.snapshot.needed else _ORDINARY
+
+
+def _by_precedence(diagnosis: Diagnosis, equals: list[Waiter]) -> list[list[Waiter]]:
+    """The rivals that a rule puts first, by the rule, and then those that the policy weighs."""
+    pending = diagnosis.pending
+    own = _precedence(diagnosis, pending.pod, pending.arrival), pending.order
+    tiers: list[list[Waiter]] = [[], [], []]
+    for waiter in equals:
+        tier = _precedence(diagnosis, waiter.pod, waiter.arrival)
+        if (tier, waiter.order) < own or tier == own[0] == _ORDINARY:
+            tiers[tier].append(waiter)
+    return tiers
 
 
 def _ask_the_policy(diagnosis: Diagnosis, equals: list[Waiter]) -> dict[str, list[Waiter]]:

@@ -46,7 +46,7 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
     if waiting is None:
         return plainly(title, Standing.UNKNOWN, {"Why": [_UNKNOWN]})
     diagnosis = Diagnosis(waiting, snapshot, read_plans(extender, snapshot.rooms))
-    short = reason(diagnosis.why, extender.settings.policy, diagnosis.kept_for)
+    short = reason(diagnosis.why, extender.settings.policy, diagnosis.kept_for, waiting.unmodelled)
     return Explanation(pod=title, state=diagnosis.why, reason=short, details=details_of(diagnosis))
 
 

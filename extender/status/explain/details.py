@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from extender.kube.constraints import CORDON, Constraints
-from extender.kube.objects import GATE, NodeInfo
+from extender.kube.objects import GATE, MAX_HOLD, NodeInfo
 from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status import words
 from extender.status.explain.ahead import ahead_of
@@ -13,16 +13,19 @@ from extender.status.explain.explanation import Details
 from extender.status.snapshot import Room
 from snugfit_common.wording import counted
 
-_UNMODELLED = "volumes, host ports, pod affinity or topology spread"
+_UNMODELLED = "a node's limit on volumes"
+_INCOMPLETE = Standing.UNMODELLED, Standing.BACKOFF, Standing.ADVISING, Standing.SIZELESS
 
 
 def details_of(diagnosis: Diagnosis) -> Details:
-    sized = diagnosis.why != Standing.SIZELESS
-    in_line = sized and not diagnosis.pending.node
+    is_ours = diagnosis.why not in (Standing.SIZELESS, Standing.UNMODELLED)
+    in_line = is_ours and not diagnosis.pending.node
+    said = diagnosis.pod.scheduler_said
     details = {
         "Size": [*_size(diagnosis)],
         "Waiting": [*_waiting(diagnosis)],
         "Waits for": [_waits_for(diagnosis), *_room_kept(diagnosis)],
+        "kube-scheduler": [said] if said and diagnosis.why in _INCOMPLETE else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
         if in_line
@@ -50,6 +53,10 @@ def _size(diagnosis: Diagnosis) -> Iterator[str]:
 def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
     pending, now = diagnosis.pending, diagnosis.snapshot.now
     yield f"For {words.age(now - pending.arrival)}."
+    if pending.pod.ignored:
+        yield f"{pending.pod.ignored}."
+    if pending.pod.uid in diagnosis.snapshot.needed:
+        yield "Its pod group is partly running, so it goes before other pods of its priority."
     if GATE in diagnosis.pod.gates:
         yield f"It is behind the gate {GATE}, which snugfit lifts when it has a node for it."
     if pending.hold and pending.hold.reason != diagnosis.why:
@@ -60,15 +67,18 @@ def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
 
 def _waits_for(diagnosis: Diagnosis) -> str:
     pending, snapshot = diagnosis.pending, diagnosis.snapshot
-    policy, max_hold = snapshot.settings.policy, snapshot.settings.options.max_hold
+    policy = snapshot.settings.policy
     outside = f" It may start on the {counted(snapshot.outside, 'node')} outside the pool."
     outside = outside if snapshot.outside else ""
     match diagnosis.why:
         case Standing.SIZELESS:
-            cause = (
-                "It belongs to a DaemonSet" if diagnosis.pod.daemon else "It has no memory request"
-            )
+            cause = "It belongs to a DaemonSet" if diagnosis.pod.daemon else "It requests nothing"
             return f"kube-scheduler alone. {cause}, so {policy} has no say in it."
+        case Standing.UNMODELLED:
+            return (
+                "kube-scheduler to offer it a node. snugfit cannot foresee which, so it keeps no "
+                "room for it, and holds no pod for its sake."
+            )
         case Standing.PREEMPTING:
             return f"Its victims to end on {pending.node}, where the room is reserved for it."
         case HoldReason.WAKING | Standing.BINDING:
@@ -90,15 +100,24 @@ def _waits_for(diagnosis: Diagnosis) -> str:
                 f"again in {again}, or as soon as kube-scheduler offers the pod a node."
             )
         case HoldReason.KEPT | HoldReason.POLICY:
-            bound = words.age(max_hold or 0)
-            bound = f" It starts anyway once room that it fits has stood unassigned for {bound}."
             waits = f"{policy} to choose it. It fits on {counted(len(diagnosis.open), 'node')} now."
-            return waits + (bound if max_hold is not None else "")
+            return waits + _bound_on_its_hold(diagnosis)
         case HoldReason.VIEW_BEHIND if pending.doubt:
             node = pending.doubt.node
             return f"News from the API server of room that kube-scheduler sees on {node}."
     nodes = counted(len(snapshot.rooms), "node")
     return f"Running pods to end. It could run on {len(diagnosis.usable):,} of {nodes}."
+
+
+def _bound_on_its_hold(diagnosis: Diagnosis) -> str:
+    own, longest = diagnosis.pod.max_hold, diagnosis.snapshot.settings.max_hold_of(diagnosis.pod)
+    if longest is None:
+        return ""
+    if longest == own:
+        return f" It starts anyway once it has waited for {words.age(longest)}, by its {MAX_HOLD}."
+    return (
+        f" It starts anyway once room that it fits has stood unassigned for {words.age(longest)}."
+    )
 
 
 def _room_kept(diagnosis: Diagnosis) -> Iterator[str]:
@@ -142,6 +161,8 @@ def _cause(constraints: Constraints, info: NodeInfo) -> str:
     for key, value in constraints.labels:
         if info.labels.get(key) != value:
             return f"its nodeSelector wants {key}={value}"
+    if not Constraints(volumes=constraints.volumes).allow(info.name, info.labels, ()):
+        return "one of its volumes cannot be used there"
     if constraints.allow(info.name, info.labels, ()):
         for taint in info.taints:
             if not constraints.allow(info.name, info.labels, (taint,)):

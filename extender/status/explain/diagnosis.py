@@ -35,10 +35,14 @@ class Diagnosis:
         """The first that applies. For a pod that fits, it is what `filter` would say now."""
         pending, settings = self.pending, self.snapshot.settings
         assigned = HoldReason.WAKING if pending.passed_at is None else Standing.BINDING
+        # kube-scheduler also nominates a pod whose volumes it is binding. That one fits already.
+        has_victims = pending.node in self.snapshot.overdrawn
+        nominated = Standing.PREEMPTING if has_victims else Standing.BINDING
         causes: list[tuple[object, HoldReason | Standing]] = [
             (not settings.has_size(self.pod), Standing.SIZELESS),
-            (pending.state is State.NOMINATED, Standing.PREEMPTING),
+            (pending.state is State.NOMINATED, nominated),
             (pending.node, assigned),
+            (pending.unmodelled, Standing.UNMODELLED),
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),
             (not self.large_enough, Standing.TOO_LARGE),

@@ -76,7 +76,7 @@ def test_a_pod_that_wants_other_nodes_is_not_ahead(stage):
     ("size", "spec", "state", "says"),
     [
         (11, {}, "too_large", "a lacks 1Gi memory, even when empty."),
-        (0, {"nodeSelector": {"a": "b"}}, "sizeless", "It has no memory request"),
+        (0, {"nodeSelector": {"a": "b"}}, "sizeless", "It requests nothing"),
         (1, {"owner": "DaemonSet"}, "sizeless", "It belongs to a DaemonSet"),
         (1, {"nodeSelector": {"disk": "ssd"}}, "ruled_out", "nodeSelector wants disk=ssd."),
         (1, {"schedulingGates": [{"name": GATE}]}, "no_room", "behind the gate snugfit/queue"),

@@ -1,0 +1,54 @@
+"""Which resources the policy's cluster counts, and the API's amounts as that cluster's tuples."""
+
+from extender.kube.objects import NodeInfo, Pod
+from extender.kube.pod_requests import Requests
+from extender.scheduling.settings import Settings
+from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, resource_order
+
+
+class Resources:
+    """One that none of our pods wants would make every node look nearly free, so it is left out.
+
+    Devices count even so, to keep them from being stranded before the first pod asks for one.
+    """
+
+    def __init__(self) -> None:
+        self.counted = resource_order([MEMORY, PODS])
+        self._wanted: set[str] = set()
+        self._on_some_node: set[str] = set()
+        self._on_every_node: set[str] | None = None
+
+    def note_wanted(self, requests: Requests) -> None:
+        if not self._wanted.issuperset(requests):
+            self._wanted.update(requests)
+            self._recount()
+
+    def note_node(self, allocatable: Requests) -> None:
+        self._on_some_node.update(allocatable)
+        every = self._on_every_node
+        self._on_every_node = set(allocatable) if every is None else every.intersection(allocatable)
+        self._recount()
+
+    def _recount(self) -> None:
+        names = (r for r in self._on_some_node if r in self._wanted or self._is_device(r))
+        self.counted = resource_order([MEMORY, PODS, *names])
+
+    def _is_device(self, name: str) -> bool:
+        """Not an extended resource that all nodes have, such as network interfaces."""
+        is_scarce = "/" in name and name not in (self._on_every_node or ())
+        return is_scarce or "gpu" in name.lower()
+
+
+def as_amounts(resources: tuple[str, ...], requests: Requests, pods: int = 1) -> Amounts:
+    """The API's amounts by name, as a cluster's tuple. The pod count is the last resource."""
+    return *[requests.get(name, 0) for name in resources[:-1]], pods
+
+
+def allocatable_of(resources: tuple[str, ...], info: NodeInfo) -> Amounts:
+    return as_amounts(resources, info.allocatable, info.allocatable.get(PODS, NO_POD_LIMIT))
+
+
+def job_request(resources: tuple[str, ...], settings: Settings, pod: Pod) -> Amounts | None:
+    """None if the policy has no say: the pod has no size, or wants what no node lists."""
+    known = settings.has_size(pod) and all(name in resources for name in pod.requests)
+    return as_amounts(resources, pod.requests) if known else None
