@@ -342,6 +342,29 @@ spec:
             requests:
               cpu: 100m
               memory: 256Mi
+        # No sidecar, so that it stops with the extender and lifts no gate in an upgrade. No probe,
+        # so that readiness remains the extender's.
+        - name: gatekeeper
+          args:
+            - gatekeeper
+            - --extender-url=http://127.0.0.1:8888
+            - --scheduler-name=snugfit
+            - "--lease=snugfit/snugfit"
+          image: "snugfit:0.1.0"
+          imagePullPolicy: IfNotPresent
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          resources:
+            limits:
+              cpu: "1"
+              memory: 256Mi
+            requests:
+              cpu: 10m
+              memory: 128Mi
       volumes:
         - name: config
           configMap:

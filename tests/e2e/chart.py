@@ -11,6 +11,7 @@ from pathlib import Path
 import urllib3
 import yaml
 
+from extender.kube.objects import GATE
 from tests.e2e.build import VERSION, binaries
 from tests.e2e.processes import eventually, free_port
 
@@ -19,6 +20,8 @@ CHART = ROOT / "deploy/helm/snugfit"
 NAMESPACE = "scheduling"  # Not the chart's name, so that a hard-coded namespace shows.
 JOB = f"/apis/batch/v1/namespaces/{NAMESPACE}/jobs/snugfit-release"
 LEASES = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases"
+GATED = {"enabled": True, "namespaces": ["default"], "gates": True}
+PLAIN = {"schedulerName": "default-scheduler"}  # A pod that has not heard of us.
 
 # A process gets a pod's host name, by which the Lease is signed, and its account's files, so that
 # it finds the API as it would in a cluster. Both are private to the process.
@@ -59,6 +62,7 @@ class Release:
         self.plane.send("DELETE", f"{JOB}?propagationPolicy=Background")
         self.plane.call("DELETE", LEASES)
         remove_namespace(self.plane, NAMESPACE)
+        eventually(lambda: admitted(self.plane) == ("default-scheduler", []), "the policy to go")
 
     def helm(self, *arguments, values=None):
         return helm(*arguments, *self.flags, values=values)
@@ -134,7 +138,7 @@ class Replica:
         self.host = host
         self.ports = {port: free_port() for port in (8888, 8889, 10259)}
         self.spec = release.get("deployment")["spec"]["template"]["spec"]
-        (sidecar,), (main,) = self.spec["initContainers"], self.spec["containers"]
+        (sidecar,), (main, keeper) = self.spec["initContainers"], self.spec["containers"]
         mount = release.live.folder / host
         mount.mkdir()
         config = release.get("configmap", self.spec["volumes"][0]["configMap"]["name"])
@@ -145,8 +149,13 @@ class Replica:
         command += [word.replace(path, str(mount)) for word in sidecar["args"]]
         command += ["--bind-address=127.0.0.1", f"--secure-port={self.ports[10259]}"]
         self.scheduler = release.run(host, self.spec, "scheduler", command)
-        command = python, "-I", "-m", "snugfit", *map(self._here, main["args"])
-        self.extender = release.run(host, self.spec, "extender", command)
+
+        def run(container):
+            command = python, "-I", "-m", "snugfit", *map(self._here, container["args"])
+            return release.run(host, self.spec, container["name"], command)
+
+        self.extender, self.gatekeeper = run(main), run(keeper)
+        self.processes = self.gatekeeper, self.extender, self.scheduler
 
     def _here(self, text):
         text = text.replace("127.0.0.1:8888", f"127.0.0.1:{self.ports[8888]}")
@@ -155,7 +164,8 @@ class Replica:
     def wait_until_ready(self):
         def ready():
             assert self.denials() == []
-            return self.scheduler.check() and self.extender.check() and self._probes_pass()
+            running = all(process.check() for process in self.processes)
+            return running and self.gatekeeper.log.read_text() and self._probes_pass()
 
         eventually(ready, f"the probes of {self.host}", 180, pause=0.2)
         return self
@@ -164,8 +174,8 @@ class Replica:
         # Like the kubelet, take kube-scheduler's self-signed certificate.
         http = urllib3.PoolManager(cert_reqs="CERT_NONE", retries=False)
         for container in (*self.spec["initContainers"], *self.spec["containers"]):
-            named = {port["name"]: port["containerPort"] for port in container["ports"]}
-            for probe in (container[k]["httpGet"] for k in ("readinessProbe", "livenessProbe")):
+            named = {port["name"]: port["containerPort"] for port in container.get("ports", [])}
+            for probe in (container[key]["httpGet"] for key in container if key.endswith("Probe")):
                 port = self.ports[named.get(probe["port"], probe["port"])]
                 url = f"{probe['scheme'].lower()}://127.0.0.1:{port}{probe['path']}"
                 try:
@@ -181,15 +191,35 @@ class Replica:
 
     def terminate(self):
         """In the kubelet's order: the containers, then the sidecars."""
-        return [self.extender.stop(signal.SIGTERM), self.scheduler.stop(signal.SIGTERM)]
+        containers = self.extender.popen, self.gatekeeper.popen
+        for container in containers:
+            container.terminate()
+        return [*(each.wait(60) for each in containers), self.scheduler.stop(signal.SIGTERM)]
 
     def kill(self):
-        self.extender.stop()
-        self.scheduler.stop()
+        for process in self.processes:
+            process.stop()
 
     def denials(self):
-        logs = self.scheduler.log.read_text() + self.extender.log.read_text()
+        logs = "".join(process.log.read_text() for process in self.processes)
         return [line for line in logs.splitlines() if "forbidden" in line.lower()]
+
+
+def admitted(plane, namespace="default", metadata=(), **spec):
+    """The scheduler and the gates that a new pod would get."""
+    spec = {"containers": [{"name": "main", "image": "none"}], **spec}
+    pod = {"metadata": {"name": "trial", **dict(metadata)}, "spec": spec}
+    spec = plane.call("POST", f"/api/v1/namespaces/{namespace}/pods?dryRun=All", pod)["spec"]
+    return spec["schedulerName"], gates(spec)
+
+
+def gates(spec):
+    return [gate["name"] for gate in spec.get("schedulingGates", [])]
+
+
+def install_gated(release, **values):
+    release.install(admission=GATED, **values)
+    eventually(lambda: admitted(release.plane) == ("snugfit", [GATE]), "the policy to act")
 
 
 def remove_namespace(plane, name):

@@ -9,15 +9,26 @@ import urllib3
 import yaml
 
 from extender.kube.objects import GATE
-from tests.e2e.chart import CHART, LEASES, NAMESPACE, ROOT, Release, Replica, remove_namespace
+from tests.e2e.chart import (
+    CHART,
+    GATED,
+    LEASES,
+    NAMESPACE,
+    PLAIN,
+    ROOT,
+    Release,
+    Replica,
+    admitted,
+    gates,
+    install_gated,
+    remove_namespace,
+)
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.processes import eventually
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 
-GATED = {"enabled": True, "namespaces": ["default"], "gates": True}
-PLAIN = {"schedulerName": "default-scheduler"}  # A pod that has not heard of us.
 THEIRS = {"name": "example.com/quota"}
 
 
@@ -26,24 +37,6 @@ def release(live):
     release = Release(live)
     yield release
     release.close()
-    eventually(lambda: admitted(live.plane) == ("default-scheduler", []), "the policy to go")
-
-
-def admitted(plane, namespace="default", metadata=(), **spec):
-    """The scheduler and the gates that a new pod would get."""
-    spec = {"containers": [{"name": "main", "image": "none"}], **spec}
-    pod = {"metadata": {"name": "trial", **dict(metadata)}, "spec": spec}
-    spec = plane.call("POST", f"/api/v1/namespaces/{namespace}/pods?dryRun=All", pod)["spec"]
-    return spec["schedulerName"], gates(spec)
-
-
-def gates(spec):
-    return [gate["name"] for gate in spec.get("schedulingGates", [])]
-
-
-def install_gated(release, **values):
-    release.install(admission=GATED, **values)
-    eventually(lambda: admitted(release.plane) == ("snugfit", [GATE]), "the policy to act")
 
 
 def test_install_upgrade_and_uninstall(release, live):
@@ -66,7 +59,7 @@ def test_install_upgrade_and_uninstall(release, live):
     release.install(policy="bf-js", scheduler={"qps": 500})
     assert release.get("deployment")["spec"]["template"] != before  # So its pods are replaced.
     successor = Replica(release, "second").wait_until_ready()
-    assert replica.terminate() == [0, 0]
+    assert replica.terminate() == [0, 0, 0]
     eventually(lambda: release.leader() == "second", "the Lease to pass")
     assert replica.denials() + successor.denials() == []
 
@@ -117,7 +110,7 @@ def test_the_standby_writes_nothing_and_finishes_a_burst(release, live):
 
 
 def test_the_scheduler_outlives_its_extender_and_binds_the_pods_that_it_held(release, live):
-    release.install(policy="fifo-ff")
+    release.install(policy="fifo-ff", gatekeeper={"after": 5})
     replica = Replica(release, "only").wait_until_ready()
     assert replica.spec["initContainers"][0]["restartPolicy"] == "Always"
     live.add_node("node", 10)

@@ -2,15 +2,16 @@
 
 import json
 import os
+import shutil
 import subprocess
 
 import pytest
 import yaml
 from click.testing import CliRunner
 
-from extender.commands import scheduler_config, serve
+from extender.commands import gatekeeper, scheduler_config, serve
 from extender.release.command import release
-from tests.e2e.build import binaries
+from tests.e2e.build import VERSION, binaries
 from tests.e2e.chart import CHART, ROOT, helm, render, template
 
 MONITORED = {key: {"enabled": True} for key in ("serviceMonitor", "prometheusRule", "dashboard")}
@@ -21,9 +22,8 @@ def pod_of(objects, kind="Deployment", name="snugfit"):
 
 
 def flags_of(command, pod):
-    name, *arguments = pod["spec"]["containers"][0]["args"]
-    assert name == command.name
-    return command.make_context(name, arguments).params
+    (arguments,) = (c["args"] for c in pod["spec"]["containers"] if c["args"][0] == command.name)
+    return command.make_context(command.name, arguments[1:]).params
 
 
 def test_helm_lints_it():
@@ -71,6 +71,28 @@ def test_by_default_serve_keeps_its_own_defaults():
 )
 def test_values_become_flags(values, flags):
     assert flags.items() <= flags_of(serve, pod_of(render(policy="vqs", **values))).items()
+
+
+def test_the_gatekeeper_follows_the_values_and_has_no_say_in_readiness():
+    pod = pod_of(render("-n=system", schedulerName="batch", gatekeeper={"after": 0}), name="batch")
+    own = {"scheduler_name": "batch", "lease": "system/batch", "after": "0"}
+    assert flags_of(gatekeeper, pod) == gatekeeper.make_context("gatekeeper", []).params | own
+    assert [key for key in pod["spec"]["containers"][1] if key.endswith("Probe")] == []
+
+    without = pod_of(render(gatekeeper={"enabled": False}))
+    assert [container["name"] for container in without["spec"]["containers"]] == ["extender"]
+
+
+def test_values_that_a_released_chart_lacked_may_be_missing(tmp_path):
+    """`helm upgrade --reuse-values` puts the old chart's defaults in place of the new one's."""
+    chart = shutil.copytree(CHART, tmp_path / "chart")
+    shutil.copy(ROOT / "tests/released/ffa8d30/values.yaml", chart)
+    result = helm("template", "trial", chart, f"--kube-version={VERSION}")
+    assert result.returncode == 0, result.stderr
+    objects = {each["kind"]: each for each in yaml.safe_load_all(result.stdout)}
+    assert "FlowSchema" in objects
+    extender, keeper = objects["Deployment"]["spec"]["template"]["spec"]["containers"]
+    assert keeper["resources"] == extender["resources"]
 
 
 def test_the_hook_follows_the_values():
@@ -127,6 +149,7 @@ def test_values_stay_text():
         ({"levels": "1"}, "/levels"),
         ({"maxHold": "soon"}, "/maxHold"),
         ({"maxHold": True}, "/maxHold"),
+        ({"gatekeeper": {"after": "soon"}}, "/gatekeeper/after"),
         ({"nodePool": "$(HOME)"}, "/nodePool"),
         ({"image": {"repository": "example.com/snugfit:1"}}, "/image/repository"),
         ({"schedulerName": 'a"b'}, "/schedulerName"),

@@ -19,8 +19,8 @@ admission:
   enabled: false
   # It acts in these namespaces, and in those labelled snugfit/scheduler=<schedulerName>.
   namespaces: []
-  # Add the scheduling gate snugfit/queue. It is quicker behind a deep queue, but a gated pod
-  # triggers no autoscaler, and stays gated while snugfit is down.
+  # Add the scheduling gate snugfit/queue, so that freed room is filled at once even on a busy
+  # control plane. Turn it on unless the pool autoscales: a gated pod triggers no autoscaler.
   gates: false
 
 uninstall:
@@ -38,6 +38,14 @@ extender:
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {cpu: "2", memory: 1Gi}
+
+# A small container beside the extender, which lifts our gates while that is down.
+gatekeeper:
+  enabled: true
+  after: ""  # So long may the extender be down. By default 45s.
+  resources:
+    requests: {cpu: 10m, memory: 128Mi}
+    limits: {cpu: "1", memory: 256Mi}
 
 scheduler:
   image:

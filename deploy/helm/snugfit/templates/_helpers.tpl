@@ -65,8 +65,6 @@ image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
 {{ include "snugfit.restricted" . }}
-resources:
-  {{- .Values.extender.resources | default dict | toYaml | nindent 2 }}
 {{- end }}
 
 {{/* Upstream has no tag such as v1.37.2-eks-1a2b3c or v1.37.2+k3s1. */}}

@@ -89,6 +89,26 @@ spec:
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
           {{- include "snugfit.container" . | nindent 10 }}
+          resources:
+            {{- .Values.extender.resources | default dict | toYaml | nindent 12 }}
+        {{- /* After `helm upgrade --reuse-values` from a chart that had none, its values are missing. */}}
+        {{- $gatekeeper := .Values.gatekeeper | default (dict "resources" .Values.extender.resources) }}
+        {{- if ne (toString $gatekeeper.enabled) "false" }}
+        # No sidecar, so that it stops with the extender and lifts no gate in an upgrade. No probe,
+        # so that readiness remains the extender's.
+        - name: gatekeeper
+          args:
+            - gatekeeper
+            - --extender-url=http://127.0.0.1:8888
+            - --scheduler-name={{ .Values.schedulerName }}
+            - {{ printf "--lease=%s/%s" .Release.Namespace .Values.schedulerName | quote }}
+            {{- if not (has $gatekeeper.after (list "" nil)) }}
+            - --after={{ include "snugfit.text" $gatekeeper.after }}
+            {{- end }}
+          {{- include "snugfit.container" . | nindent 10 }}
+          resources:
+            {{- $gatekeeper.resources | default dict | toYaml | nindent 12 }}
+        {{- end }}
       volumes:
         - name: config
           configMap:

@@ -68,3 +68,5 @@ spec:
             - --stop-admitting
             - --wait={{ include "snugfit.text" .Values.uninstall.wait }}
           {{- include "snugfit.container" . | nindent 10 }}
+          resources:
+            {{- .Values.extender.resources | default dict | toYaml | nindent 12 }}
