@@ -192,9 +192,9 @@ def _check_url(extender_url: str) -> None:
 
 def _check_is_current(context: str, kubeconfig: str | None) -> None:
     """kube-scheduler's configuration names a file, and has no field for a context."""
-    from extender.kube.client import current_context
+    from extender.kube.kubeconfig_file import read_kubeconfig
 
-    if kubeconfig and current_context(kubeconfig) == context:
+    if kubeconfig and read_kubeconfig(kubeconfig).current_context == context:
         return
     source = ["--kubeconfig", kubeconfig] if kubeconfig else []
     view = ["kubectl", "config", "view", *source, "--context", context, "--minify", "--flatten"]

@@ -1,56 +1,57 @@
 """The Kubernetes API, through the `kubernetes` client but without its slow model classes."""
 
-import os
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
-from kubernetes import client, config
-from urllib3 import HTTPResponse, Timeout
+from kubernetes import client
+from urllib3 import HTTPResponse, Retry, Timeout
 from urllib3.exceptions import HTTPError
 
+from extender.kube.access import find_access
 from extender.kube.decoding import decode_shallow
 from extender.kube.schema import Page, Status
+from extender.kube.transport import Transport
 from policies.core.errors import InputError
 
 PAGE_SIZE = 500
 CONNECT_TIMEOUT = 5  # Seconds, as are the rest.
 READ_TIMEOUT = 30
 WATCH_TIMEOUT = 25  # The server ends a watch then, so one that outlasts READ_TIMEOUT is dead.
+LONGEST_RETRY_AFTER = 60
+RETRIES = 10  # Of a call that is told to come back later, as in client-go.
+TOO_MANY_REQUESTS = 429
+MERGE = "application/strategic-merge-patch+json"
 
 Lister = Callable[..., HTTPResponse]  # One of the client's `list_*` methods.
+T = TypeVar("T")
 
 
 class ApiError(Exception):
-    """`status` is 0 if no answer came."""
+    """`status` is 0 if no answer came. `retry_after` is how long the server asks us to wait."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, retry_after: float | None = None) -> None:
         super().__init__(f"{status} {message}" if status else message)
         self.status = status
+        self.retry_after = retry_after and min(retry_after, LONGEST_RETRY_AFTER)
 
 
 class Api:
     def __init__(self, kubeconfig: str | None = None, context: str | None = None) -> None:
-        """Without a file: the pod's service account, or else kubectl's own configuration."""
-        settings = client.Configuration()
+        """The cluster that kubectl would reach with these flags."""
+        access = find_access(kubeconfig, context)
+        self.host, self.title, self.namespace = access.server, access.title, access.namespace
         try:
-            if not (kubeconfig or context) and "KUBERNETES_SERVICE_HOST" in os.environ:
-                config.load_incluster_config(client_configuration=settings)  # Rereads its token.
-            else:
-                context = context or config.list_kube_config_contexts(kubeconfig)[1]["name"]
-                config.load_kube_config(kubeconfig, context, settings, persist_config=False)
-        except Exception as error:  # The loader lets YAML, type and key errors through.
-            raise InputError(
-                f"cannot load {kubeconfig or 'a Kubernetes configuration'}: {error}. "
-                "Name a working file with --kubeconfig"
-            ) from None
-        settings.retries = False  # Each caller knows best when to try again.
-        settings.connection_pool_maxsize = 16
-        self.host: str = settings.host
-        self.title = f"{self.host} (context {context})" if context else self.host
+            self._transport = Transport(access)
+        except InputError as error:
+            raise InputError(f"cannot use {self.title}: {error}") from None
+        settings = client.Configuration(host=self.host)
+        settings.proxy = None  # It has read the environment's, which is the transport's business.
         self._client = client.ApiClient(settings)
+        self._client.rest_client.pool_manager = self._transport
         self._core = client.CoreV1Api(self._client)
         self.pods: Lister = self._core.list_pod_for_all_namespaces
         self.nodes: Lister = self._core.list_node
@@ -58,18 +59,12 @@ class Api:
     def lister(self, path: str) -> Lister:
         """Lists and watches any collection, such as /apis/batch/v1/jobs."""
 
-        def get(_preload_content: bool, _request_timeout: Any, **options: Any) -> HTTPResponse:
+        def get(_preload_content: bool, _request_timeout: Any, **options: Any) -> Any:
             query = {_camel(name): value for name, value in options.items() if value is not None}
-            auth = self._client.configuration.auth_settings().values()
-            response: HTTPResponse = self._client.rest_client.pool_manager.request(
-                "GET",
-                self.host + path,
-                fields=query,
-                headers={each["key"]: each["value"] for each in auth},
-                preload_content=_preload_content,
-                timeout=Timeout(connect=_request_timeout[0], read=_request_timeout[1]),
+            timeout = Timeout(connect=_request_timeout[0], read=_request_timeout[1])
+            return self._transport.request(
+                "GET", self.host + path, fields=query, preload_content=False, timeout=timeout
             )
-            return response
 
         return get
 
@@ -77,16 +72,18 @@ class Api:
         read(self._core.create_namespaced_event, namespace, body)
 
     def patch_event(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
-        merge = "application/strategic-merge-patch+json"
-        read(self._core.patch_namespaced_event, name, namespace, patch, _content_type=merge)
+        read(self._core.patch_namespaced_event, name, namespace, patch, _content_type=MERGE)
 
     def lease(self, namespace: str, name: str) -> Lister:
         leases = client.CoordinationV1Api(self._client).list_namespaced_lease
         return partial(leases, namespace, field_selector=f"metadata.name={name}")
 
     def patch_pod(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
-        merge = "application/strategic-merge-patch+json"
-        read(self._core.patch_namespaced_pod, name, namespace, patch, _content_type=merge)
+        patiently(partial(self.patch_pod_once, namespace, name, patch))
+
+    def patch_pod_once(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
+        """For a patch that may be out of date by the time that the server wants it."""
+        read_once(self._core.patch_namespaced_pod, name, namespace, patch, _content_type=MERGE)
 
     def delete_admission_policy(self, name: str) -> None:
         # By its path, because older clients have no class for it.
@@ -94,21 +91,21 @@ class Api:
         read(delete, "admissionregistration.k8s.io", "v1", "mutatingadmissionpolicies", name)
 
 
-def current_context(kubeconfig: str) -> str:
-    try:
-        return str(config.list_kube_config_contexts(kubeconfig)[1]["name"])
-    except Exception as error:
-        raise InputError(f"cannot load {kubeconfig}: {error}") from None
-
-
-def pages(lister: Lister) -> Iterator[Page]:
+def pages(lister: Lister, patient: bool = True) -> Iterator[Page]:
     token = None
     while token != "":
-        body = read(lister, limit=PAGE_SIZE, _continue=token)
+        body = (read if patient else read_once)(lister, limit=PAGE_SIZE, _continue=token)
         with _as_api_error():
             page = decode_shallow(body, Page)
         token = page.metadata.next
         yield page
+
+
+def newest_version(lister: Lister) -> str:
+    """Cheap in the largest cluster: it asks for one object."""
+    body = read_once(lister, limit=1, _continue=None)
+    with _as_api_error():
+        return decode_shallow(body, Page).metadata.resource_version
 
 
 class Stream:
@@ -140,6 +137,22 @@ class Stream:
 
 
 def read(method: Callable[..., HTTPResponse], *arguments: Any, **options: Any) -> bytes:
+    return patiently(partial(read_once, method, *arguments, **options))
+
+
+def patiently(call: Callable[[], T]) -> T:
+    """Make the call again whenever the server says when to."""
+    for _ in range(RETRIES):
+        try:
+            return call()
+        except ApiError as error:
+            if error.retry_after is None:
+                raise
+            time.sleep(error.retry_after)
+    return call()
+
+
+def read_once(method: Callable[..., HTTPResponse], *arguments: Any, **options: Any) -> bytes:
     response = _open(method, *arguments, **options)
     with _as_api_error():
         return response.data
@@ -150,7 +163,7 @@ def _open(method: Callable[..., HTTPResponse], *arguments: Any, **options: Any) 
         timeouts = CONNECT_TIMEOUT, READ_TIMEOUT
         response = method(*arguments, _preload_content=False, _request_timeout=timeouts, **options)
         if response.status >= 300:
-            raise ApiError(response.status, _message(response.data))
+            raise _refusal(response.status, _message(response.data), response.headers)
         return response
 
 
@@ -159,10 +172,18 @@ def _camel(name: str) -> str:
     return first + "".join(word.title() for word in rest)
 
 
+def _refusal(status: int, message: str, headers: Mapping[str, str] | None) -> ApiError:
+    if headers and (status == TOO_MANY_REQUESTS or status >= 500):
+        with suppress(HTTPError, ValueError, OverflowError):  # It is absent, or makes no sense.
+            seconds = Retry().parse_retry_after(headers.get("Retry-After", ""))
+            return ApiError(status, message, seconds)
+    return ApiError(status, message)
+
+
 def _message(body: bytes | str | None) -> str:
     try:
         return msgspec.json.decode(body or b"", type=Status).message
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, UnicodeDecodeError):
         return str(body)[:200]
 
 
@@ -172,6 +193,6 @@ def _as_api_error() -> Iterator[None]:
         yield
     except client.ApiException as error:
         message = _message(error.body) if error.body else str(error.reason)
-        raise ApiError(error.status or 0, message) from error
-    except (HTTPError, OSError, msgspec.DecodeError) as error:
+        raise _refusal(error.status or 0, message, error.headers) from error
+    except (HTTPError, OSError, msgspec.DecodeError, InputError) as error:
         raise ApiError(0, str(error)) from error

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeGuard
 
 import msgspec
 
-from extender.kube.client import ApiError, Lister, Stream, pages
+from extender.kube.client import WATCH_TIMEOUT, ApiError, Lister, Stream, newest_version, pages
 from extender.kube.clock import steady_clock
 from extender.kube.decoding import UNREADABLE, Fact, Kind, decode_shallow, identify
 from extender.kube.log import log
@@ -20,6 +20,16 @@ LIST_PAUSE = 5.0  # The least time between two lists that we ask for ourselves,
 LIST_SHARE = 0.1  # and the most of our time that they may take.
 UNAVAILABLE_PAUSE = 60.0  # Before asking again for a kind that is forbidden or not served.
 FORBIDDEN, NOT_FOUND, GONE = 403, 404, 410
+
+
+class _Details(msgspec.Struct, rename="camel", frozen=True):
+    retry_after_seconds: int | None = None
+
+
+class _Failure(Status, frozen=True):
+    """An error in mid-stream, which is too late for a Retry-After header."""
+
+    details: _Details = _Details()
 
 
 @dataclass
@@ -40,6 +50,7 @@ class Watch(Generic[Fact]):
         self._list_due = True
         self._may_list_at = 0.0
         self._told_forbidden = False
+        self._version_in_doubt = False
 
     def run(self, stop: Event) -> None:
         pause = FIRST_PAUSE
@@ -51,18 +62,21 @@ class Watch(Generic[Fact]):
                 self._follow()
                 pause = FIRST_PAUSE
             except Exception as error:  # Whatever it was, the watch must go on.
+                self.state.mark_down(steady_clock())
                 if self.optional and _is_refusal(error):
                     self._note_refusal(error)
                     pause = UNAVAILABLE_PAUSE
                 else:
                     self._note_failure(error)
                     pause = min(2 * pause, LONGEST_PAUSE)
+                if isinstance(error, ApiError) and error.retry_after:
+                    stop.wait(error.retry_after)
             stop.wait(began + pause - time.monotonic())
 
     def _list(self) -> None:
         began, facts = time.monotonic(), []
-        self.state.down_since = self.state.down_since or steady_clock()
-        for page in pages(self.lister):
+        self.state.mark_down(steady_clock())
+        for page in pages(self.lister, patient=not self.optional):  # Readiness may be waiting.
             for raw in page.items or ():
                 if (fact := self._decode(raw)[0]) is not None:
                     facts.append(fact)
@@ -70,18 +84,24 @@ class Watch(Generic[Fact]):
             if self.state.is_current(steady_clock()):  # A long list is no outage while it flows.
                 self.state.down_since = steady_clock()
         self.count_list()
-        self._list_due = False
+        self._list_due = self._version_in_doubt = False
         self._may_list_at = began + max(LIST_PAUSE, (time.monotonic() - began) / LIST_SHARE)
         self.replace(facts)
         self.state.unavailable = False
 
     def _follow(self) -> None:
+        self.state.connecting_since = steady_clock()
+        if self._version_in_doubt:
+            self._check_version()
+        self._version_in_doubt = True
+        began, heard = time.monotonic(), False
         self._stream = Stream(self.lister, self._version)
-        self.state.down_since, self.state.heard_at = None, steady_clock()
+        self.state.down_since = self.state.connecting_since = None
+        self.state.heard_at = steady_clock()
         if self._list_due:
             self._stream.interrupt()
         for lines in self._stream:
-            self.state.heard_at = steady_clock()
+            self.state.heard_at, heard = steady_clock(), True
             events: list[tuple[bool, Fact]] = []
             try:
                 for line in lines:
@@ -89,6 +109,17 @@ class Watch(Generic[Fact]):
             finally:
                 if events:
                     self.observe(events)
+        self._version_in_doubt = not heard or time.monotonic() - began < WATCH_TIMEOUT
+
+    def _check_version(self) -> None:
+        """After etcd is restored, a watch from a version that it has lost gets 200, then silence.
+
+        Silence alone proves nothing: the server sends no bookmark while a kind's version stands
+        still. So after any watch that was silent or cut short, we ask where the server is.
+        """
+        ours, newest = self._version, newest_version(self.lister)
+        if ours.isdecimal() and newest.isdecimal() and int(newest) < int(ours):
+            raise ApiError(GONE, f"the server went back from version {ours} to {newest}")
 
     def _read_event(self, line: bytes, events: list[tuple[bool, Fact]]) -> None:
         try:
@@ -96,8 +127,8 @@ class Watch(Generic[Fact]):
         except UNREADABLE as error:
             raise ApiError(GONE, f"an event could not be read: {error}") from None
         if event.type == "ERROR":
-            status = msgspec.json.decode(event.object, type=Status)
-            raise ApiError(status.code, status.message)
+            failure = msgspec.json.decode(event.object, type=_Failure)
+            raise ApiError(failure.code, failure.message, failure.details.retry_after_seconds)
         if event.type == "BOOKMARK":
             self._version = identify(event.object).resource_version or self._version
             return
@@ -115,7 +146,6 @@ class Watch(Generic[Fact]):
         return fact, version
 
     def _note_refusal(self, error: ApiError) -> None:
-        self.state.down_since = self.state.down_since or steady_clock()
         self.state.unavailable, self._list_due, self._stream = True, True, None
         if error.status == FORBIDDEN and not self._told_forbidden:
             self._told_forbidden = True
@@ -123,7 +153,6 @@ class Watch(Generic[Fact]):
             log.info("may not watch a kind; going on without it", extra={"fields": fields})
 
     def _note_failure(self, error: Exception) -> None:
-        self.state.down_since = self.state.down_since or steady_clock()
         if self.optional and not self._may_list_at:  # No list has ever succeeded.
             self.state.unavailable = True
         if not self._list_due or self._stream is None:

@@ -15,7 +15,13 @@ class WatchState:
         self.unavailable = False  # An optional kind that we cannot see. Do not wait for it.
         self.heard_at = 0
         self.down_since: int | None = None
+        self.connecting_since: int | None = None  # Routine, unless it drags on.
         self.list_again: Callable[[], None] = lambda: None
 
+    def mark_down(self, now: int) -> None:
+        self.down_since = self.down_since or self.connecting_since or now
+        self.connecting_since = None
+
     def is_current(self, now: int) -> bool:
-        return self.listed and (self.down_since is None or now - self.down_since < STALE_AFTER)
+        since = self.connecting_since if self.down_since is None else self.down_since
+        return self.listed and (since is None or now - since < STALE_AFTER)

@@ -13,7 +13,7 @@ from typing import Any
 
 from urllib3 import HTTPResponse
 
-from extender.kube.client import Api, ApiError, Lister, Stream, pages
+from extender.kube.client import Api, ApiError, Lister, Stream, pages, patiently
 from extender.kube.clock import steady_clock
 from extender.kube.decoding import Kind
 from extender.kube.log import log
@@ -153,7 +153,8 @@ def _check_access(api: Api, kind: str, lister: Lister) -> int:
         return response
 
     try:
-        stream = Stream(lister, next(pages(one_item)).metadata.resource_version)
+        version = next(pages(one_item)).metadata.resource_version
+        stream = patiently(partial(Stream, lister, version))
     except ApiError as error:
         cure = (
             "grant list and watch on pods and nodes"

@@ -98,6 +98,7 @@ def _with_retries(call: Callable[[], T]) -> T:
         except ApiError as error:
             if error.status not in (0, 409, 410, 429) and error.status < 500:
                 raise
+            pause = max(pause, error.retry_after or 0)
         time.sleep(pause)
     return call()
 

@@ -69,10 +69,11 @@ class Outbox:
                 del self._wanted[wake.pod.uid]
             self._changed.notify_all()
 
-    def retry(self, wake: Wake) -> None:
+    def retry(self, wake: Wake, not_before: float = 0) -> None:
+        """`not_before` is in seconds from now."""
         with self._changed:
             self._sending.discard(wake.pod.uid)
-            heappush(self._later, (time.monotonic() + wake.pause, wake.pod.uid))
+            heappush(self._later, (time.monotonic() + max(wake.pause, not_before), wake.pod.uid))
             wake.pause = min(2 * wake.pause, LONGEST_PAUSE)
 
     def wait_until_empty(self, timeout: float) -> bool:

@@ -27,8 +27,9 @@ def send_wakes(
                 results.labels("failed").inc()
                 fields = {"pod": wake.pod.title, "reason": str(error)}
                 log.warning("could not wake a pod; trying again", extra={"fields": fields})
-                outbox.retry(wake)
-                stop.wait(AFTER_A_FAILURE)
+                asked = (isinstance(error, ApiError) and error.retry_after) or 0
+                outbox.retry(wake, not_before=asked)
+                stop.wait(max(AFTER_A_FAILURE, asked))
                 continue
             results.labels("gone").inc()
             extender.observe_pods([(True, wake.pod)])

@@ -1,28 +1,322 @@
-"""How the commands reach a real API server."""
+"""Whom we reach, and as who: each case is put to the real kubectl too."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from base64 import encodebytes
 
 import pytest
+import yaml
 
-from extender.kube.client import Api, ApiError, Stream, pages
+from extender.kube.access import find_access
+from extender.kube.client import Api, ApiError, read
+from policies.core.errors import InputError
+from tests.e2e.build import binaries
+from tests.e2e.chart import AS_IN_A_POD, UNSHARE
+from tests.e2e.control_plane import ControlPlane
+from tests.e2e.live import SNUGFIT
+from tests.e2e.tunnel import Tunnel
 
-
-def test_any_collection_is_listed_and_watched_by_its_path(plane):
-    api = Api(str(plane.kubeconfig))
-    classes = api.lister("/apis/scheduling.k8s.io/v1/priorityclasses")
-    (page,) = pages(classes)
-    stream = Stream(classes, page.metadata.resource_version)
-    plane.kubectl("create", "priorityclass", "watched")
-    plane.kubectl("delete", "priorityclass", "watched")
-
-    assert any(b'"urgent"' in bytes(item) for item in page.items)
-    assert any(b'"watched"' in line for lines in stream for line in lines)
-    with pytest.raises(ApiError, match=r"^404"):
-        next(pages(api.lister("/apis/example.com/v1/things")))
+REVIEWS = "/apis/authentication.k8s.io/v1/selfsubjectreviews"
+EXEC_V1 = "client.authentication.k8s.io/v1"
 
 
-def test_an_event_is_created_and_counted_up(plane):
-    api = Api(str(plane.kubeconfig))
-    about = {"kind": "Pod", "namespace": "default", "name": "p"}
-    api.create_event("default", {"metadata": {"name": "p.1"}, "involvedObject": about, "count": 1})
-    api.patch_event("default", "p.1", {"count": 2})
+@pytest.fixture(scope="module")
+def plane(tmp_path_factory):
+    """One of its own, which takes the client certificates of alice and bob."""
+    folder = tmp_path_factory.mktemp("plane")
+    for name in ("alice", "bob"):
+        request = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name}".split()
+        files = "-keyout", f"{name}.key", "-out", f"{name}.crt"
+        subprocess.run([*request, *files], cwd=folder, check=True, capture_output=True)
+    (folder / "clients.crt").write_text("".join(c.read_text() for c in folder.glob("*.crt")))
+    plane = ControlPlane(folder)
+    try:
+        plane.wait_until_ready()
+        plane.apiserver.stop()
+        plane.apiserver.command.append(f"--client-ca-file={folder}/clients.crt")
+        plane.apiserver.start()
+        plane.wait_until_ready()
+        yield plane
+    finally:
+        plane.stop()
 
-    assert plane.call("GET", "/api/v1/namespaces/default/events/p.1")["count"] == 2
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """No test finds a real cluster."""
+    for name in ("KUBECONFIG", "KUBERNETES_SERVICE_HOST", "KUBERNETES_MASTER"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(binaries().parents[1]))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def kubectl(*arguments):
+    command = binaries() / "controlplane", "kubectl", *arguments, "-o=json"
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    print(done.stderr)
+    return json.loads(done.stdout) if done.returncode == 0 else None
+
+
+def write(path, current=None, **sections):
+    config = {"apiVersion": "v1", "kind": "Config", "current-context": current}
+    for section, entries in sections.items():
+        config[section] = [{"name": name, section[:-1]: each} for name, each in entries.items()]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(yaml.safe_dump(config))
+
+
+def write_one(path, plane, user, **cluster):
+    cluster = {"server": plane.url, "certificate-authority": str(plane.certificate)} | cluster
+    contexts = {"x": {"cluster": "c", "user": "u"}}
+    write(path, "x", clusters={"c": cluster}, users={"u": user}, contexts=contexts)
+
+
+def who(api):
+    """Reviews cannot be listed, so this goes round the API's methods."""
+    body = {"apiVersion": "authentication.k8s.io/v1", "kind": "SelfSubjectReview"}
+    response = api._transport.request("POST", api.host + REVIEWS, json=body)
+    assert response.status == 201, response.data
+    return response.json()["status"]["userInfo"]
+
+
+def who_both_are(kubeconfig):
+    theirs = kubectl("auth", "whoami", f"--kubeconfig={kubeconfig}")["status"]["userInfo"]
+    assert who(Api(str(kubeconfig))) == theirs
+    return theirs
+
+
+@pytest.mark.parametrize(
+    ("variable", "kubeconfig", "context", "reached"),
+    [
+        ("staging:prod", "", "", "staging"),
+        ("prod:staging", "", "", "prod"),
+        ("staging:prod", "", "prod", "prod"),
+        ("staging:prod", "", "shared", "staging-shared"),
+        ("prod:staging", "", "shared", "prod-shared"),
+        (":absent:empty:comment:prod::staging:prod", "", "", "prod"),
+        ("idle:prod:staging", "", "", "prod"),
+        ("pointer:staging:prod", "", "", "prod"),
+        ("idle:staging", "", "shared", "idle-shared"),
+        ("tabs:staging", "", "", "prod"),
+        ("dated", "", "", "prod"),
+        ("staging", "prod", "", "prod"),
+        ("", "", "", "home"),
+        ("", "", "shared", "home-shared"),
+        ("absent", "", "", None),
+        ("idle", "", "", None),
+        ("pointer:staging", "", "", None),
+        ("broken:prod", "", "", None),
+        ("twice:prod", "", "", None),
+        (".kube:prod", "", "", None),
+        ("prod/config:prod", "", "", None),
+        ("prod", "absent", "", None),
+        ("prod", "staging", "prod", None),
+        ("", "staging:prod", "", None),
+    ],
+)
+def test_the_cluster_is_kubectls(home, monkeypatch, variable, kubeconfig, context, reached):
+    """`kubectl config view` connects to nothing, and nor does `find_access`."""
+    for name in ("staging", "prod", "idle", "home"):
+        write(
+            home / (".kube/config" if name == "home" else name),
+            "" if name == "idle" else name,
+            clusters={
+                name: {"server": f"https://{name}.invalid"},
+                "shared": {"server": f"https://{name}-shared.invalid"},
+            },
+            users={"me": {"as": name}},
+            contexts={
+                name: {"cluster": name, "user": "me"},
+                "shared": {"cluster": "shared", "user": "me", "namespace": name},
+            },
+        )
+    prod = (home / "prod").read_text()
+    odd = {"empty": "", "comment": "# x\n", "broken": "a: b: c", "pointer": "current-context: prod"}
+    odd["twice"] = prod.replace("name: shared", "name: prod")
+    odd["tabs"] = json.dumps(yaml.safe_load(prod), indent="\t")
+    odd["dated"] = prod.replace(": prod\n", ": 2026-01-01\n")
+    for name, text in odd.items():
+        (home / name).write_text(text)
+    monkeypatch.setenv("KUBECONFIG", variable)
+
+    view = kubectl(
+        "config", "view", "--minify", f"--kubeconfig={kubeconfig}", f"--context={context}"
+    )
+    if reached is None:
+        assert view is None
+        with pytest.raises(InputError):
+            find_access(kubeconfig, context)
+        return
+    ours = find_access(kubeconfig, context)
+    assert ours.server == view["clusters"][0]["cluster"]["server"] == f"https://{reached}.invalid"
+    assert ours.user.as_user == view["users"][0]["user"]["as"]
+    assert ours.namespace == view["contexts"][0]["context"].get("namespace", "default")
+
+
+def test_release_changes_the_first_files_cluster_and_says_so(plane, home, monkeypatch):
+    write_one(home / "staging", plane, {"token": plane.token})
+    contexts = {"prod": {"cluster": "c", "user": "nobody"}}
+    write(home / "prod", "prod", users={"nobody": {"token": "wrong"}}, contexts=contexts)
+    monkeypatch.setenv("KUBECONFIG", "staging:prod")
+
+    for flags, context, code in (([], "x", 0), (["--context=prod"], "prod", 2)):
+        command = *SNUGFIT, "release", "--stop-admitting", *flags
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == code, done.stderr
+        assert done.stderr.startswith(f"Using {plane.url} (context {context}).")
+
+
+def test_a_path_is_relative_to_the_file_that_names_it(plane, home, monkeypatch):
+    cluster = {"server": plane.url, "certificate-authority": "ca.crt"}
+    write(home / "a/config", clusters={"c": cluster})
+    write(home / "b/config", "x", contexts={"x": {"cluster": "c", "user": "u"}})
+    write(home / "c/config", users={"u": {"tokenFile": "token"}})
+    shutil.copy(plane.certificate, home / "a/ca.crt")
+    (home / "c/token").write_text(plane.token + "\n")
+    monkeypatch.setenv("KUBECONFIG", "a/config:b/config:c/config")
+
+    assert who(Api()) == kubectl("auth", "whoami")["status"]["userInfo"]
+
+
+@pytest.mark.parametrize(
+    ("files", "user", "namespace"),
+    [
+        ({}, "robot", "pods-own"),
+        ({"KUBECONFIG": None}, "robot", "pods-own"),
+        ({"KUBECONFIG": {"namespace": "team"}}, "robot", "team"),
+        ({"KUBECONFIG": {"cluster": "c", "user": "u"}}, "admin", "pods-own"),
+        ({".kube/config": {"cluster": "c", "user": "u", "namespace": "team"}}, "admin", "team"),
+    ],
+)
+def test_in_a_pod_a_kubeconfig_comes_before_the_account(plane, home, files, user, namespace):
+    plane.send(
+        "POST", "/api/v1/namespaces/default/serviceaccounts", {"metadata": {"name": "robot"}}
+    )
+    (home / "token").write_text(plane.kubectl("create", "token", "robot"))
+    (home / "namespace").write_text("pods-own")
+    shutil.copy(plane.certificate, home / "ca.crt")
+    host, port = plane.url.removeprefix("https://").split(":")
+    env = os.environ | {"KUBERNETES_SERVICE_HOST": host, "KUBERNETES_SERVICE_PORT": port}
+    clusters = {"c": {"server": plane.url, "certificate-authority": str(plane.certificate)}}
+    for name, context in files.items():
+        if name == "KUBECONFIG":
+            env[name] = name
+        if context:
+            users = {"u": {"token": plane.token}}
+            write(home / name, "x", clusters=clusters, users=users, contexts={"x": context})
+
+    def in_a_pod(*command):
+        command = *UNSHARE, "sh", "-c", AS_IN_A_POD, "sh", "pod", home, *command
+        return subprocess.run(command, env=env, capture_output=True, text=True).stderr
+
+    # The robot is refused by name, and the admin finds no such pod.
+    theirs = in_a_pod(plane.binary, "kubectl", "get", "pod", "absent", "-v=6")
+    ours = in_a_pod(*SNUGFIT, "explain", "absent")
+    assert f"/namespaces/{namespace}/pods/absent" in theirs
+    assert namespace in ours
+    assert ("default:robot" in ours) == ("default:robot" in theirs) == (user == "robot")
+
+
+def test_impersonation(plane, home):
+    extra = {"example.com/scope": ["read", "a,b"]}
+    user = {"as": "zoë", "as-uid": "7", "as-groups": ["a, b", "c"], "as-user-extra": extra}
+    write_one(home / "config", plane, user | {"token": plane.token})
+
+    assert who_both_are("config") == {
+        "username": "zoë",
+        "uid": "7",
+        "groups": ["a, b", "c", "system:authenticated"],
+        "extra": extra,
+    }
+    with pytest.raises(ApiError, match='User "zoë" cannot list'):
+        read(Api("config").pods)
+
+
+def test_a_token_file_comes_before_a_token_and_a_certificate_before_a_plugin(plane, home):
+    (home / "token").write_text(plane.token)
+    write_one(home / "config", plane, {"token": "stale", "tokenFile": "token"})
+    assert who_both_are("config")["username"] == "admin"
+
+    user = {"exec": {"apiVersion": EXEC_V1, "command": "false", "interactiveMode": "Never"}}
+    user["client-certificate"] = str(plane.folder / "alice.crt")
+    user["client-key-data"] = encodebytes((plane.folder / "alice.key").read_bytes()).decode()
+    write_one(home / "config", plane, user)
+    assert who_both_are("config")["username"] == "alice"
+
+
+def write_plugin(plane, home, **cluster):
+    """It prints the file `status`, and notes what it was told. Both are in the working folder."""
+    script = "import json, os, sys; told = json.loads(os.environ['KUBERNETES_EXEC_INFO'])\n"
+    script += "print(json.dumps([told, sys.argv[1:], os.environ['A']]), file=open('told', 'a'))\n"
+    script += "print(json.dumps(told | {'status': json.load(open('status'))}))\n"
+    plugin = {"apiVersion": EXEC_V1, "command": "./plugin", "interactiveMode": "IfAvailable"}
+    plugin |= {"args": ["a b"], "env": [{"name": "A", "value": "1"}], "provideClusterInfo": True}
+    write_one(home / "kube/config", plane, {"exec": plugin}, **cluster)
+    (home / "kube/plugin").write_text(f"#!{sys.executable}\n{script}")
+    (home / "kube/plugin").chmod(0o755)
+
+
+def test_a_plugin_is_told_what_kubectl_tells_it(plane, home):
+    extension = {"name": "client.authentication.k8s.io/exec", "extension": {"audience": "x"}}
+    write_plugin(plane, home, extensions=[extension])
+    (home / "status").write_text(json.dumps({"token": plane.token}))
+
+    assert who_both_are("kube/config")["username"] == "admin"
+    theirs, ours = map(json.loads, (home / "told").read_text().splitlines())
+    assert ours == theirs
+
+
+def test_a_revoked_token_is_replaced_within_the_call(plane, home):
+    write_plugin(plane, home)
+    (home / "status").write_text(json.dumps({"token": "revoked"}))
+    api = Api("kube/config")
+    (home / "status").write_text(json.dumps({"token": plane.token}))
+
+    assert json.loads(read(api.nodes))["kind"] == "NodeList"
+
+
+def test_a_plugins_new_certificate_gets_new_connections(plane, home):
+    def issue(name):
+        status = {"expirationTimestamp": "2020-01-01T00:00:00Z"}
+        status["clientCertificateData"] = (plane.folder / f"{name}.crt").read_text()
+        status["clientKeyData"] = (plane.folder / f"{name}.key").read_text()
+        (home / "status").write_text(json.dumps(status))
+
+    write_plugin(plane, home)
+    issue("alice")
+    api = Api("kube/config")
+    assert who(api)["username"] == "alice"
+    issue("bob")
+    assert who(api)["username"] == "bob"
+
+
+def test_the_servers_certificate_is_checked(plane, home):
+    wrong = {"certificate-authority": str(plane.folder / "bob.crt")}, {"tls-server-name": "other"}
+    for cluster in (*wrong, {"certificate-authority": None}):
+        write_one(home / "config", plane, {"token": plane.token}, **cluster)
+        assert kubectl("auth", "whoami", "--kubeconfig=config") is None
+        with pytest.raises(ApiError, match="CERTIFICATE_VERIFY_FAILED"):
+            read(Api("config").nodes)
+
+
+@pytest.mark.parametrize("scheme", ["socks5", "http"])
+@pytest.mark.parametrize("setting", ["proxy-url", "HTTPS_PROXY"])
+def test_a_server_that_only_a_proxy_can_find(plane, home, monkeypatch, scheme, setting):
+    cluster = {"server": "https://cluster.invalid", "tls-server-name": "kubernetes"}
+    with Tunnel(int(plane.url.rpartition(":")[2])) as tunnel:
+        url = f"{scheme}://me:p%40ss@127.0.0.1:{tunnel.server_address[1]}"
+        if setting == "proxy-url":
+            cluster[setting] = url
+            monkeypatch.setenv("NO_PROXY", "*")  # It does not overrule the file.
+        else:
+            monkeypatch.setenv(setting, url)
+        write_one(home / "config", plane, {"token": plane.token}, **cluster)
+
+        assert who_both_are("config")["username"] == "admin"
+        tunnel.shutdown()
+    assert set(tunnel.asked) == {("me:p@ss", "cluster.invalid")}

@@ -3,13 +3,12 @@
 The API server's pod proxy carries the question, so a kubeconfig is all that it takes.
 """
 
-from contextlib import suppress
 from typing import Any
 
 import msgspec
 import urllib3
-from kubernetes import config
 
+from extender.kube.access import find_access
 from extender.kube.client import CONNECT_TIMEOUT, READ_TIMEOUT, Api, ApiError, read
 from extender.kube.decoding import POD
 from extender.kube.objects import Pod
@@ -26,11 +25,12 @@ _BY_URL = "or forward its status port with kubectl and pass --url"
 
 
 def context_namespace(kubeconfig: str | None, context: str | None) -> str:
-    with suppress(Exception):  # Without a usable file, kubectl too takes "default".
-        contexts, current = config.list_kube_config_contexts(kubeconfig)
-        named = {each["name"]: each["context"] for each in contexts}
-        return str(named[context or current["name"]]["namespace"])
-    return "default"
+    try:
+        return find_access(kubeconfig, context).namespace
+    except InputError:
+        if kubeconfig or context:
+            raise
+        return "default"  # With --url, no kubeconfig is needed.
 
 
 def ask_directly(url: str, namespace: str, name: str) -> Explanation:

@@ -26,13 +26,13 @@ def explain(
 
     from extender.status.explain import ask
 
-    namespace = namespace or ask.context_namespace(kubeconfig, context)
     if url:
+        namespace = namespace or ask.context_namespace(kubeconfig, context)
         answer = ask.ask_directly(url, namespace, name)
     else:
         asker = ask.Asker(kubeconfig, context)
         notice(f"using {asker.title}")
-        answer = asker.explain(namespace, name)
+        answer = asker.explain(namespace or asker.namespace, name)
     click.echo(answer.text())
 
 

@@ -9,9 +9,11 @@ from urllib3 import HTTPResponse
 from urllib3.exceptions import ProtocolError
 
 from extender.fake import objects
-from extender.kube import watch
+from extender.kube import client, watch
+from extender.kube.clock import steady_clock
 from extender.kube.decoding import POD, decode_shallow
 from extender.kube.schema import Page
+from extender.kube.watch_state import STALE_AFTER
 
 
 def pod(name, version="1", memory="1Gi"):
@@ -28,10 +30,16 @@ def event(kind, thing):
     return {"type": kind, "object": thing}
 
 
-class Script:
-    """Answers each request with the next reply: JSON lines, a status, or an error to raise."""
+def respond(lines, status=200, headers=None):
+    body = io.BytesIO("".join(json.dumps(line) + "\n" for line in lines).encode())
+    return HTTPResponse(body, headers, status, preload_content=False)
 
-    def __init__(self, *replies, optional=False):
+
+class Script:
+    """Answers each request with the next reply: JSON lines, a status, an error or a function."""
+
+    def __init__(self, *replies, optional=False, newest="99"):
+        self.newest, self.checks = newest, 0  # What a list of one object says, and how many came.
         self.replies, self.requests, self.heard = list(replies), [], []
         self.skipped, self.pauses, self.unavailable = [], [], []
         self.watch = watch.Watch(
@@ -52,18 +60,25 @@ class Script:
         self.unavailable.append(self.watch.state.unavailable)
 
     def reply(self, **request):
+        if request.get("limit") == 1:
+            self.checks += 1
+            return respond(page(version=self.newest))
         self.requests.append(request.get("resource_version") or f"list {request['_continue']}")
         reply = self.replies.pop(0)
         if isinstance(reply, Exception):
             raise reply
-        status, lines = (reply, []) if isinstance(reply, int) else (200, reply)
-        body = io.BytesIO("".join(json.dumps(line) + "\n" for line in lines).encode())
-        return HTTPResponse(body, status=status, preload_content=False)
+        if isinstance(reply, int):
+            return respond([], reply)
+        return reply(self) if callable(reply) else respond(reply)
 
 
 @pytest.fixture(autouse=True)
-def still_clock(monkeypatch):
-    monkeypatch.setattr(watch, "time", SimpleNamespace(monotonic=lambda: 0))
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now, slept=[])
+    clock.sleep = clock.slept.append
+    monkeypatch.setattr(watch, "time", clock)
+    monkeypatch.setattr(client, "time", clock)
+    return clock
 
 
 def test_it_lists_in_pages_and_resumes_from_the_last_version_it_saw():
@@ -112,6 +127,79 @@ def test_a_kind_that_we_need_is_never_unavailable():
     script = Script(403, 404)
 
     assert (script.unavailable, script.pauses) == ([False, False], [0.2, 0.4])
+
+
+@pytest.mark.parametrize("ending", [[], ProtocolError("reset"), [event("ADDED", pod("b", "10"))]])
+def test_it_lists_again_when_the_server_has_gone_back_in_time(ending):
+    script = Script(page(pod("a"), version="10"), ending, page(version="9"), [], newest="9")
+
+    assert script.requests == ["list None", "10", "list None", "9"]
+    assert script.heard[-1] == []
+
+
+@pytest.mark.parametrize("newest", ["10", "100", "opaque", ""])
+def test_a_quiet_kind_is_not_listed_again(newest):
+    script = Script(page(version="10"), [], [], [], newest=newest)
+
+    assert (script.requests, script.checks) == (["list None", "10", "10", "10"], 2)
+
+
+@pytest.mark.parametrize(("lines", "checks"), [([event("BOOKMARK", {})], 0), ([], 1)])
+def test_a_watch_that_ran_its_time_is_checked_only_if_it_was_silent(clock, lines, checks):
+    def whole(_):
+        clock.now += client.WATCH_TIMEOUT
+        return respond(lines)
+
+    assert Script(page(), whole, whole).checks == checks
+
+
+def test_a_watch_that_is_slow_to_reopen_goes_stale():
+    current = []
+
+    def reopen(script):
+        state = script.watch.state
+        state.listed = True
+        current.extend(state.is_current(steady_clock() + delay) for delay in (0, STALE_AFTER))
+        return respond([])
+
+    state = Script(page(), [], reopen).watch.state
+
+    assert current == [True, False]
+    assert state.is_current(steady_clock() + STALE_AFTER)
+
+
+def later(seconds, status=429):
+    return lambda _: respond([], status, {"Retry-After": seconds})
+
+
+@pytest.mark.parametrize(
+    ("reply", "pauses"),
+    [
+        (later("7"), [7, 0.2]),
+        (later("7", 503), [7, 0.2]),
+        (later("86400"), [60, 0.2]),
+        (later("Fri, 01 Jan 2500 00:00:00 GMT"), [60, 0.2]),
+        ([event("ERROR", {"code": 429, "details": {"retryAfterSeconds": 7}})], [7, 0.2]),
+        (later("7", 400), [0.2]),
+        (later("-7"), [0.2]),
+        (later("soon"), [0.2]),
+    ],
+)
+def test_a_watch_waits_as_long_as_it_is_asked_to(reply, pauses):
+    assert Script(page(), reply).pauses == pauses
+
+
+def test_a_throttled_list_goes_on_from_its_page(clock):
+    script = Script(page(pod("a"), more="token"), later("7"), page(pod("b")), [])
+
+    assert script.requests == ["list None", "list token", "list token", "1"]
+    assert (clock.slept, script.heard) == ([7], [["a", "b"]])
+
+
+def test_a_throttled_optional_kind_keeps_nobody_waiting():
+    script = Script(later("7"), optional=True)
+
+    assert (script.pauses[0], script.unavailable[0]) == (7, True)
 
 
 def test_an_odd_pod_is_skipped_with_a_log_line_and_a_metric_but_its_deletion_is_heard(caplog):

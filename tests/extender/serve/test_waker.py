@@ -1,4 +1,5 @@
 from threading import Event
+from types import SimpleNamespace
 
 from extender.kube.client import ApiError
 from extender.scheduling.outbox import Outbox, Wake
@@ -28,6 +29,26 @@ def test_a_refused_wake_up_is_tried_again_after_the_others_and_a_gone_pod_is_for
     assert calls == ["refused", "gone", "fine", "refused"]
     assert stage.extender.outbox.wait_until_empty(0)
     assert stage.metric("queue_pods") == 2
+
+
+def test_a_throttled_wake_up_and_its_sender_wait_as_long_as_they_are_asked_to(stage, monkeypatch):
+    clock, pauses = SimpleNamespace(monotonic=lambda: 0), []
+    monkeypatch.setattr("extender.scheduling.outbox.time", clock)
+    outbox, (wake,) = stage.extender.outbox, wakes(stage, "p")
+    outbox.put(wake)
+
+    def patch_pod(*_):
+        raise ApiError(429, "later", retry_after=30)
+
+    send_wakes(
+        stage.extender, patch_pod, SimpleNamespace(is_set=lambda: pauses, wait=pauses.append)
+    )
+
+    assert pauses == [30]
+    clock.monotonic = lambda: 29
+    assert outbox.take(0) is None
+    clock.monotonic = lambda: 30
+    assert outbox.take(0) is wake
 
 
 def test_a_newer_wake_up_waits_for_the_one_in_flight_even_after_a_cancel(stage):
