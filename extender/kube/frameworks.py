@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 POD_GROUP = "snugfit/pod-group"
+_FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `runner-pod: "true"`.
 
 
 class Framework(NamedTuple):
@@ -38,4 +39,5 @@ def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> s
 
 def marked_parent(labels: Mapping[str, str]) -> str:
     """The name of the pod that made this one, where no owner reference says so."""
-    return next((labels[each.parent] for each in FRAMEWORKS if labels.get(each.parent)), "")
+    names = (labels.get(framework.parent) for framework in FRAMEWORKS)
+    return next((name for name in names if name and name.lower() not in _FLAGS), "")

@@ -8,7 +8,7 @@ from msgspec import Struct
 from extender.kube.objects import Pod, owner_of
 from extender.kube.schema import Named, Owner
 
-LONGEST_CHAIN = 16  # Owner references may run in a circle.
+LONGEST_CHAIN = 16  # Of owners. It bounds the work for one pod.
 _SEPARATE_RUNS = ("CronJob", "ScaledJob")  # Their Jobs have nothing to do with one another.
 
 
@@ -31,17 +31,19 @@ def read_batch_job(job: Named) -> BatchJob:
 
 def kin_of(pod: Pod, pods: Mapping[str, Pod], jobs: Mapping[str, BatchJob]) -> Kin:
     """`pods` is by title. The nearest mark on the way up names the group, else the last owner."""
-    marked, last, parent = pod.group, pod.title, None
+    marked, chain, parent = pod.group, [pod.title], None
     owner = pod.owner
-    for _ in range(LONGEST_CHAIN):
-        if owner is None:
-            break
-        if owner.kind == "Pod":
-            last = f"{pod.namespace}/{owner.name}"
-            if (maker := pods.get(last)) is None:
-                break
+    while owner is not None and len(chain) <= LONGEST_CHAIN:
+        is_pod = owner.kind == "Pod"
+        name = owner.name if is_pod else f"{owner.kind}/{owner.name}/{owner.uid}"
+        link = f"{pod.namespace}/{name}"
+        if link in chain:  # A circle has no last owner, and its pods must agree on a name.
+            return Kin(marked or min(chain[chain.index(link) :]), parent)
+        chain.append(link)
+        if not is_pod:
+            owner = jobs[owner.uid].owner if owner.uid in jobs else None
+        elif maker := pods.get(link):
             marked, parent, owner = marked or maker.group, parent or maker.uid, maker.owner
         else:
-            last = f"{pod.namespace}/{owner.kind}/{owner.name}/{owner.uid}"
-            owner = jobs[owner.uid].owner if owner.uid in jobs else None
-    return Kin(marked or last, parent)
+            break
+    return Kin(marked or chain[-1], parent)

@@ -1,0 +1,248 @@
+"""Pods with the labels and owners that each framework's own code gives them."""
+
+import msgspec
+import pytest
+
+from extender.kube.lineage import LONGEST_CHAIN, kin_of, read_batch_job
+from extender.kube.objects import read_pod
+from extender.kube.schema import Named, PodObject
+
+
+def made(kind, name, owners="", labels=None, **meta):
+    """`owners` is KIND/NAME, and the first is the controller. Each object's UID is that too."""
+    references = [
+        dict(zip(("kind", "name"), each.split("/"), strict=True), uid=each, controller=not at)
+        for at, each in enumerate(owners.split())
+    ]
+    meta |= {"name": name, "uid": f"{kind}/{name}", "ownerReferences": references, "labels": labels}
+    return {"kind": kind, "metadata": meta}
+
+
+def pod(*arguments, **meta):
+    return made("Pod", *arguments, **meta)
+
+
+def job(*arguments):
+    return made("Job", *arguments)
+
+
+def kin(objects):
+    pods = [read_pod(msgspec.convert(o, PodObject)) for o in objects if o["kind"] == "Pod"]
+    jobs = [read_batch_job(msgspec.convert(o, Named)) for o in objects if o["kind"] == "Job"]
+    by_title, by_uid = {each.title: each for each in pods}, {each.key: each for each in jobs}
+    return {each.name: kin_of(each, by_title, by_uid) for each in pods}
+
+
+def groups(objects):
+    members = {}
+    for name, found in kin(objects).items():
+        members.setdefault(found.group, []).append(name)
+    return " | ".join(map(" ".join, members.values()))
+
+
+def spark(app, role):
+    return {"spark-app-selector": app, "spark-app-name": "etl", "spark-role": role}
+
+
+def ray(cluster, role):
+    return {"ray.io/cluster": cluster, "ray.io/node-type": role, "ray.io/group": "small"}
+
+
+def kubeflow(name, role):
+    return {"training.kubeflow.org/job-name": name, "training.kubeflow.org/job-role": role}
+
+
+def jobset(name):
+    return {"jobset.sigs.k8s.io/jobset-name": name}
+
+
+def tekton(run):
+    return {"tekton.dev/pipeline": "ci", "tekton.dev/pipelineRun": run}
+
+
+def argo(workflow):
+    return {"workflows.argoproj.io/workflow": workflow, "workflows.argoproj.io/completed": "false"}
+
+
+def airflow(dag, run, maker="kubernetes_executor"):
+    return {"dag_id": dag, "run_id": run, "task_id": "load", maker: "True"}
+
+
+# The objects, the groups, and the parent of each pod that has one.
+CASES = {
+    "Spark, whose driver owns its executors": (
+        [
+            pod("driver", "SparkApplication/etl", spark("spark-1", "driver")),
+            pod("exec", "Pod/driver", spark("spark-1", "executor")),
+            pod("other", "", spark("spark-2", "driver")),
+        ],
+        "driver exec | other",
+        {"exec": "driver"},
+    ),
+    "Spark in client mode, whose driver has no label": (
+        [
+            pod("notebook", "StatefulSet/notebook"),
+            pod("a", "Pod/notebook", spark("spark-1", "executor")),
+            pod("b", "", spark("spark-1", "executor")),
+        ],
+        "notebook | a b",
+        {"a": "notebook"},
+    ),
+    "Spark with Airflow's labels too": (
+        [
+            pod("driver", "", spark("spark-1", "driver") | airflow("etl", "monday")),
+            pod("exec", "Pod/driver", spark("spark-1", "executor")),
+        ],
+        "driver exec",
+        {"exec": "driver"},
+    ),
+    "Ray": (
+        [
+            pod("head", "RayCluster/one", ray("one", "head")),
+            pod("worker", "RayCluster/one", ray("one", "worker")),
+            pod("other", "RayCluster/two", ray("two", "worker")),
+        ],
+        "head worker | other",
+        {},
+    ),
+    "an MPIJob, whose launcher is a Job": (
+        [
+            job("pi-launcher", "MPIJob/pi"),
+            pod("launcher", "Job/pi-launcher", kubeflow("pi", "launcher")),
+            pod("worker", "MPIJob/pi", kubeflow("pi", "worker")),
+            pod("other", "MPIJob/e", kubeflow("e", "worker")),
+        ],
+        "launcher worker | other",
+        {},
+    ),
+    "a JobSet or a TrainJob, even with no Job in sight": (
+        [
+            pod("launcher", "Job/llm-launcher-0", jobset("llm")),
+            pod("node", "Job/llm-node-0", jobset("llm")),
+            pod("other", "Job/vision-node-0", jobset("vision")),
+        ],
+        "launcher node | other",
+        {},
+    ),
+    "ARC, whose runners name themselves in a label": (
+        [
+            pod("one", "EphemeralRunner/one"),
+            pod("one-workflow", "", {"runner-pod": "one"}),
+            job("one-step", "", {"runner-pod": "one"}),
+            pod("one-step-x", "Job/one-step"),
+            pod("two", "EphemeralRunner/two"),
+        ],
+        "one one-workflow one-step-x | two",
+        {"one-workflow": "one", "one-step-x": "one"},
+    ),
+    "ARC's label as a flag on the runners": (
+        [
+            pod("one", "EphemeralRunner/one", {"runner-pod": "true"}),
+            pod("two", "EphemeralRunner/two", {"runner-pod": "true"}),
+        ],
+        "one | two",
+        {},
+    ),
+    "Tekton": (
+        [
+            pod("assistant", "StatefulSet/assistant", tekton("ci-1")),
+            pod("build", "TaskRun/ci-1-build", tekton("ci-1")),
+            pod("test", "TaskRun/ci-1-test", tekton("ci-1")),
+            pod("other", "TaskRun/ci-2-test", tekton("ci-2")),
+        ],
+        "assistant build test | other",
+        {},
+    ),
+    "Argo Workflows, with a step that makes a Job": (
+        [
+            pod("step", "Workflow/one", argo("one")),
+            job("made", "Pod/step"),
+            pod("made-x", "Job/made"),
+            pod("other", "Workflow/two", argo("two")),
+        ],
+        "step made-x | other",
+        {"made-x": "step"},
+    ),
+    "Airflow, whose DAGs share their run IDs": (
+        [
+            pod("worker", "", airflow("etl", "monday")),
+            pod("task", "", airflow("etl", "monday", "kubernetes_pod_operator")),
+            pod("later", "", airflow("etl", "tuesday")),
+            pod("other", "", airflow("mail", "monday")),
+        ],
+        "worker task | later | other",
+        {},
+    ),
+    "our own mark, before a framework's": (
+        [
+            pod("a", "", ray("one", "head"), annotations={"snugfit/pod-group": " mine\n"}),
+            pod("b", "Job/b", {"snugfit/pod-group": "mine"}),
+            pod("c", "", ray("one", "worker"), annotations={"snugfit/pod-group": ""}),
+        ],
+        "a b | c",
+        {},
+    ),
+    "one mark in two namespaces": (
+        [pod("a", "", argo("one")), pod("b", "", argo("one"), namespace="other")],
+        "a | b",
+        {},
+    ),
+    "the Jobs of a CronJob": (
+        [
+            *(job("early", "CronJob/tick"), job("late", "CronJob/tick")),
+            *(pod("a", "Job/early"), pod("b", "Job/early"), pod("c", "Job/late")),
+        ],
+        "a b | c",
+        {},
+    ),
+    "the Jobs of any other owner": (
+        [job("x", "Study/s"), job("y", "Study/s"), pod("a", "Job/x"), pod("b", "Job/y")],
+        "a b",
+        {},
+    ),
+    "replicas, one of which makes a pod": (
+        [pod("a", "ReplicaSet/web"), pod("b", "ReplicaSet/web"), pod("c", "Pod/b")],
+        "a | b c",
+        {"c": "b"},
+    ),
+    "a chain": (
+        [pod("a"), job("j", "Pod/a"), pod("b", "Job/j"), pod("c", "Pod/b")],
+        "a b c",
+        {"b": "a", "c": "b"},
+    ),
+    "a pod among several owners": (
+        [pod("a"), pod("b", "Job/j Pod/a"), pod("c", "Job/j")],
+        "a b | c",
+        {"b": "a"},
+    ),
+    "an owner that is gone": ([pod("a", "Pod/gone"), pod("b", "Pod/gone")], "a b", {}),
+    "a pod that owns itself": ([pod("a", "Pod/a"), pod("b", "Pod/a")], "a b", {"b": "a"}),
+    "a circle of pods, with a tail": (
+        [pod("b", "Pod/c"), pod("c", "Pod/b"), pod("a", "Pod/c")],
+        "b c a",
+        {"b": "c", "c": "b", "a": "c"},
+    ),
+    "a circle through a Job": (
+        [job("j", "Pod/a"), pod("a", "Job/j"), pod("b", "Job/j")],
+        "a b",
+        {"b": "a"},
+    ),
+    "a circle of Jobs": (
+        [job("x", "Job/y"), job("y", "Job/x"), pod("a", "Job/x"), pod("b", "Job/y")],
+        "a b",
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize(("objects", "together", "parents"), CASES.values(), ids=CASES)
+def test_who_belongs_together_and_who_made_whom(objects, together, parents):
+    assert groups(objects) == together
+    found = {name: each.parent for name, each in kin(objects).items() if each.parent}
+    assert found == {name: f"Pod/{parent}" for name, parent in parents.items()}
+
+
+def test_a_chain_is_followed_only_so_far():
+    found = kin([pod("0"), *(pod(str(n), f"Pod/{n - 1}") for n in range(1, LONGEST_CHAIN + 2))])
+    assert found[str(LONGEST_CHAIN)].group == "default/0"
+    assert found[str(LONGEST_CHAIN + 1)] == ("default/1", f"Pod/{LONGEST_CHAIN}")
