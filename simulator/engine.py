@@ -11,7 +11,8 @@ from policies.core.errors import PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
-from simulator.workload import Workload, check_order, unplaceable
+from policies.snug import Snug
+from simulator.workload import Workload, check_order, counting_idle_devices, unplaceable
 from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted
 
@@ -42,9 +43,12 @@ def simulate(
 ) -> Run:
     """Run until every job has started. With a `slot`, decisions wait for its next multiple."""
     check_order(workload)
-    cluster = Cluster(workload.resources)
     policy_name = name_of(policy)
     policy_class = policy_named(policy) if isinstance(policy, str) else policy
+    # To any other policy, an idle device would only make its node look emptier.
+    if issubclass(policy_class, Snug):
+        workload = counting_idle_devices(workload)
+    cluster = Cluster(workload.resources)
     decider = Decider(cluster, policy_class, options or Options())
     for name, capacity in workload.nodes.items():
         cluster.set_node(name, capacity)
@@ -81,10 +85,10 @@ def simulate(
                 cluster.set_time(end)
                 cluster.finish(job)
             elif coming is not None and arrival <= now:
-                spec = specs[coming]
+                name, _, _, request, priority, allowed_nodes, group = specs[coming]
                 cluster.set_time(arrival)
                 cluster.submit(
-                    Job(spec.name, spec.request, arrival, coming, spec.priority, spec.allowed_nodes)
+                    Job(name, request, arrival, coming, priority, allowed_nodes, group=group)
                 )
                 coming = next(arrivals, None)
                 arrival = _NEVER if coming is None else specs[coming].arrival

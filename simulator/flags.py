@@ -104,7 +104,7 @@ def make_workload(
             raise InputError(f"--sizes {RESAMPLE} draws from a file; add --jobs FILE")
         # Jobs that never run would count toward --load.
         real = without_unplaceable(load_workload(jobs, nodes, capacity))
-        return Synthetic(Resampled(real.jobs), law, **pace).generate(real.resources, real.nodes)
+        return Synthetic(Resampled(real.jobs), law, **pace).on_nodes_of(real)
     if jobs is not None:
         raise InputError(f"--sizes makes its own jobs; leave out --jobs, or use --sizes {RESAMPLE}")
     return Synthetic(parse_sizes(sizes), law, **pace).generate(

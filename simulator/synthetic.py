@@ -6,7 +6,7 @@ have a random stream each, so two loads with one seed differ in nothing but thei
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from math import isfinite, log
@@ -53,7 +53,10 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Resampled:
-    """Whole jobs, drawn with replacement. Their requests are in the order of the pool's."""
+    """Jobs drawn one by one, with replacement, and so without their pod groups.
+
+    Their requests are in the order of the pool's.
+    """
 
     jobs: Sequence[JobSpec]
 
@@ -115,6 +118,10 @@ class Synthetic:
             for at, (job, arrival, length) in enumerate(rows)
         ]
         return Workload(resources, nodes, specs)
+
+    def on_nodes_of(self, workload: Workload) -> Workload:
+        made = self.generate(workload.resources, workload.nodes)
+        return replace(made, idle_devices=workload.idle_devices)
 
     def on_equal_nodes(self, count: int) -> Workload:
         """The paper's setting: one resource, and nodes of one size."""

@@ -1,13 +1,13 @@
 """What the simulator runs: nodes, and jobs with the durations that policies never see."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, resource_order
 from policies.core.cluster import Cluster
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes, Shape
@@ -21,6 +21,7 @@ class JobSpec(NamedTuple):
     request: Amounts
     priority: int = 0
     allowed_nodes: AllowedNodes = None
+    group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Workload:
     jobs: Sequence[JobSpec]  # In order of arrival.
     recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.
     files: Sequence[Path] = field(default=(), compare=False)  # No output may overwrite them.
+    # Devices that no job asks for, and so are not among the resources: by name, then by node.
+    idle_devices: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
@@ -69,4 +72,24 @@ def without_unplaceable(workload: Workload) -> Workload:
     if names := [workload.jobs[at].name for at in sorted(left_out)]:
         notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
     jobs = [job for at, job in enumerate(workload.jobs) if at not in left_out]
-    return Workload(workload.resources, workload.nodes, jobs)
+    return replace(workload, jobs=jobs, recorded=None)
+
+
+def counting_idle_devices(workload: Workload) -> Workload:
+    """The same workload, with its idle devices as resources of which every job requests none."""
+    if not (devices := workload.idle_devices):
+        return workload
+    resources = resource_order([*workload.resources, *devices])
+
+    @cache
+    def widened(amounts: Amounts, node: str = "") -> Amounts:
+        known = dict(zip(workload.resources, amounts, strict=True))
+        return tuple(known[r] if r in known else devices[r].get(node, 0) for r in resources)
+
+    return replace(
+        workload,
+        resources=resources,
+        nodes={name: widened(capacity, name) for name, capacity in workload.nodes.items()},
+        jobs=[job._replace(request=widened(job.request)) for job in workload.jobs],
+        idle_devices={},
+    )

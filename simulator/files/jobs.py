@@ -13,6 +13,7 @@ from snugfit_common.duration import parse_duration
 from snugfit_common.wording import counted, notice, some
 
 HEADER = ("name", "arrival", "duration")
+POD_GROUP = "pod_group"
 _FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"
 
 
@@ -41,6 +42,8 @@ def _read(sheet: Sheet) -> JobList:
     columns["duration"] = Column(parse_duration)
     columns |= {title: cells.amount_column(resource) for resource, title in titles.items()}
     columns |= {title: column for title, column in optional.items() if sheet.has(title)}
+    if sheet.has_one(POD_GROUP):
+        columns[POD_GROUP] = cells.GROUP
     values = sheet.read(columns)
     names, arrivals, started = values["name"], values["arrival"], values.get("started", [])
     clock.settle(sheet, arrivals, started)
@@ -58,6 +61,7 @@ def _read(sheet: Sheet) -> JobList:
         priorities=values.get("priority"),
         allowed_nodes=values.get("nodes"),
         started=started or None,
+        groups=values.get(POD_GROUP),
     )
 
 

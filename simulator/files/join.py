@@ -1,7 +1,7 @@
 """Fits a list of jobs and a list of nodes together into a workload."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -36,6 +36,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         (shapes.setdefault(r, r) for r in zip(*(requests[r] for r in resources), strict=True)),
         jobs.priorities or repeat(0),
         _allowed_nodes(jobs, nodes),
+        jobs.groups or repeat(None),
         strict=False,
     )
     specs, started = list(map(JobSpec._make, columns)), jobs.started
@@ -44,7 +45,8 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         order = sorted(range(len(specs)), key=lambda at: _numbered(jobs.names[at]))
         order.sort(key=jobs.arrivals.__getitem__)
         specs, started = [specs[at] for at in order], started and [started[at] for at in order]
-    return Workload(resources, _pool(nodes, capacities, resources), specs, started)
+    pool = _pool(nodes, capacities, resources)
+    return Workload(resources, pool, specs, started, idle_devices=_idle_devices(nodes, resources))
 
 
 def pool_of(nodes: NodeList) -> tuple[tuple[str, ...], dict[str, Amounts]]:
@@ -60,6 +62,16 @@ def pool_of(nodes: NodeList) -> tuple[tuple[str, ...], dict[str, Amounts]]:
 def _pool(nodes: NodeList, capacities: Columns, resources: Iterable[str]) -> dict[str, Amounts]:
     amounts = zip(*(capacities[resource] for resource in resources), strict=True)
     return dict(sorted(zip(nodes.names, amounts, strict=True)))
+
+
+def _idle_devices(nodes: NodeList, requested: Collection[str]) -> dict[str, dict[str, int]]:
+    """As in the extender: GPUs, and any other extended resource that sets some nodes apart."""
+    return {
+        resource: {name: count for name, count in zip(nodes.names, counts, strict=True) if count}
+        for resource, counts in nodes.amounts.items()
+        if "/" in resource and resource not in requested and any(counts)
+        if "gpu" in resource or not all(counts)
+    }
 
 
 def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:

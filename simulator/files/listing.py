@@ -26,6 +26,7 @@ class JobList:
     allowed_nodes: list[AllowedNodes] | None = None
     models: list[AllowedNodes] | None = None  # The kinds of node that each job accepts.
     started: list[int | None] | None = None
+    groups: list[str | None] | None = None
     skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
 
 

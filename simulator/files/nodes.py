@@ -19,7 +19,7 @@ _FORM = "a nodes file has name and then resources such as memory,cpu"
 def read_nodes(
     nodes: str | Path | Rows, capacity: str | None, wanted: Collection[str] | None = None
 ) -> NodeList:
-    """`nodes` is a count, a path or rows. Of those, only `wanted` resources and pods are read."""
+    """`nodes` is a count, a path or rows. Only `wanted` resources, pods and devices are read."""
     if isinstance(nodes, str) and is_count(nodes):
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
@@ -75,7 +75,10 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
     columns = {t: cells.amount_column(r, _BLANKS.get(r, 0)) for r, t in titles.items()}
     if sheet.has(SIZE) and stated.keys() <= {PODS}:
         titles[SIZE], columns[SIZE] = SIZE, Column(cells.parse_size)
+    idle = {r: t for r, t in stated.items() if "/" in r and r not in titles and sheet.has_one(t)}
+    columns |= dict.fromkeys(idle.values(), cells.IDLE_DEVICES)
     values = sheet.read({"name": cells.NAME} | columns)
-    sheet.report_unread([*values, *stated.values()])
-    amounts = {resource: values[title] for resource, title in titles.items()}
+    not_counts = {title for title in idle.values() if None in values[title]}
+    sheet.report_unread({*values, *stated.values()} - not_counts)
+    amounts = {r: values[title] for r, title in (titles | idle).items() if title not in not_counts}
     return NodeList(values["name"], amounts, source=sheet.place(sheet.header_line))

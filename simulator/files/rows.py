@@ -68,7 +68,7 @@ def _line(cells: Iterable[str]) -> str:
 def _cell(value: object, title: object) -> str:
     if isinstance(value, str):
         # The reader takes the apostrophe off a name that has been escaped for a spreadsheet.
-        return escape_cell(value) if title in ("name", "nodes") else value
+        return escape_cell(value) if title in ("name", "nodes", "pod_group") else value
     if value is None or str(value) in _MISSING:
         return ""
     if isinstance(value, datetime):

@@ -68,6 +68,9 @@ class Sheet:
     def has(self, *titles: str) -> bool:
         return all(key_of(title) in self._keys for title in titles)
 
+    def has_one(self, title: str) -> bool:
+        return self._keys.count(key_of(title)) == 1
+
     def require(self, titles: Iterable[str], cure: str) -> None:
         if missing := [title for title in titles if not self.has(title)]:
             raise self.error(self.header_line, f"the header lacks {some(missing)}; {cure}")
@@ -105,7 +108,8 @@ class Sheet:
         self._refuse_doubt()
         if not self.lines:
             raise self.error(self.header_line, "no row follows the header; add at least one")
-        if any(not columns[t].is_number and values[t][-1] in _TOTALS for t in columns):
+        names = (t for t, column in columns.items() if not (column.is_number or column.is_optional))
+        if any(values[title][-1] in _TOTALS for title in names):
             raise self.error(self.lines[-1], "it looks like a row of totals; remove or rename it")
         return values
 

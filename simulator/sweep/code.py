@@ -9,7 +9,14 @@ import simulator
 from policies.core.policy import Policy
 from snugfit_common.registry import modules_beside, policy_named
 
-_DECIDING = ("engine.py", "statistics.py", "synthetic.py", "sweep/pool.py", "sweep/runs.py")
+_DECIDING = (
+    "engine.py",
+    "workload.py",
+    "statistics.py",
+    "synthetic.py",
+    "sweep/pool.py",
+    "sweep/runs.py",
+)
 
 
 def code_digest(policy: str) -> str:

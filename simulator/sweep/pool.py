@@ -28,4 +28,8 @@ def resized(workload: Workload, count: int) -> Workload:
             job._replace(allowed_nodes=widened(job.allowed_nodes)) if job.allowed_nodes else job
             for job in workload.jobs
         ],
+        idle_devices={
+            device: {name: counts[old] for name, old in originals.items() if old in counts}
+            for device, counts in workload.idle_devices.items()
+        },
     )

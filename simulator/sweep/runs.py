@@ -43,5 +43,5 @@ def run_point(setup: Setup, point: Point) -> Summary:
     if draw := point.draw:
         rate = draw.offered * SECOND / fmean(job.duration for job in workload.jobs)
         drawn = Synthetic(Resampled(workload.jobs), count=draw.count, rate=rate, seed=draw.seed)
-        workload = drawn.generate(workload.resources, workload.nodes)
+        workload = drawn.on_nodes_of(workload)
     return summarise(workload, simulate(workload, point.policy, setup.options, setup.slot))

@@ -23,6 +23,7 @@ FORMAT = 1
 _DIFFERENCES = {
     "format": "in another format",
     "workload": "of other jobs or nodes",
+    "devices": "of nodes with other devices",
     "options": "with other policy flags",
     "slot": "with another --slot",
 }
@@ -46,6 +47,7 @@ class Store:
         identity = {
             "format": FORMAT,
             "workload": _digest(setup.workload),
+            "devices": _digest_of_devices(setup.workload),
             "options": asdict(setup.options),
             "slot": setup.slot,
         }
@@ -82,7 +84,8 @@ class Store:
     def _check(self, identity: dict[str, Any]) -> str:
         """Gives the digest of the code that began the sweep."""
         try:
-            stored = json.loads(self._manifest.read_bytes())
+            # An older sweep names no devices. Its runs are of other code, and so are checked.
+            stored = {"devices": identity["devices"]} | json.loads(self._manifest.read_bytes())
             differing = [text for key, text in _DIFFERENCES.items() if stored[key] != identity[key]]
             if not differing:
                 return str(stored["code"])
@@ -138,5 +141,9 @@ def _digest(workload: Workload) -> str:
     digest = sha256(repr((workload.resources, sorted(workload.nodes.items()))).encode())
     for job in workload.jobs:
         facts = job.arrival, job.duration, job.request, job.priority, in_order(job.allowed_nodes)
-        digest.update(repr(facts).encode())
+        digest.update(repr(facts if job.group is None else (*facts, job.group)).encode())
     return digest.hexdigest()
+
+
+def _digest_of_devices(workload: Workload) -> str:
+    return sha256(json.dumps(workload.idle_devices, sort_keys=True).encode()).hexdigest()

@@ -5,6 +5,7 @@ from heapq import heappop, heappush
 from extender.fake import objects
 from extender.fake.api import START
 from extender.fake.cluster import FakeCluster
+from extender.kube.frameworks import POD_GROUP
 from extender.scheduling.settings import Settings
 from policies.core.amounts import PODS, Amounts
 from simulator.engine import Run
@@ -20,7 +21,8 @@ def replay(workload: Workload, settings: Settings) -> Run:
 
     cluster, jobs = FakeCluster(settings), workload.jobs
     for name, capacity in workload.nodes.items():
-        cluster.api.put_node(objects.node(name, quantities(capacity)))
+        idle = {r: str(has[name]) for r, has in workload.idle_devices.items() if name in has}
+        cluster.api.put_node(objects.node(name, quantities(capacity) | idle))
     cluster.settle()
     run = Run(settings.policy, [None] * len(jobs), [None] * len(jobs))
     events = [(job.arrival, True, at) for at, job in enumerate(jobs)]  # Departures sort first.
@@ -36,7 +38,10 @@ def replay(workload: Workload, settings: Settings) -> Run:
             if arrives:
                 requests = quantities(jobs[at].request)
                 requests.pop(PODS, None)
-                cluster.api.create(objects.pod(str(at), requests, priority=jobs[at].priority))
+                pod = objects.pod(str(at), requests, priority=jobs[at].priority)
+                if group := jobs[at].group:
+                    pod["metadata"]["annotations"] = {POD_GROUP: group}
+                cluster.api.create(pod)
             else:
                 cluster.api.delete(str(at))
         cluster.deliver()
