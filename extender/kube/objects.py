@@ -35,6 +35,7 @@ class Pod(Struct, frozen=True, gc=False):
     claims: tuple[str, ...]  # The names of its PersistentVolumeClaims.
     unmodelled: str  # What it asks of a node that only kube-scheduler can check.
     has_device_claims: bool
+    dra_resources: tuple[str, ...]  # The extended resources that DRA has supplied to it.
     repulsions: tuple[Repulsion, ...]
     labels: dict[str, str] | None  # Kept only until it is bound.
     group: str  # Only if a mark names one. `kin_of` follows the owners too.
@@ -104,6 +105,7 @@ def read_pod(pod: PodObject) -> Pod:
         claims=_claims(pod),
         unmodelled=_unmodelled(spec),
         has_device_claims=bool(spec.resource_claims),
+        dra_resources=_dra_resources(pod),
         repulsions=repulsions_of(spec, meta.namespace),
         labels=None if spec.node_name else meta.labels,
         group=group and intern(f"{meta.namespace}/{group}"),
@@ -159,6 +161,11 @@ def _claims(pod: PodObject) -> tuple[str, ...]:
         elif volume.ephemeral is not None:
             names.append(f"{pod.metadata.name}-{volume.name}")
     return tuple(names)
+
+
+def _dra_resources(pod: PodObject) -> tuple[str, ...]:
+    claim = pod.status.extended_resource_claim_status
+    return tuple(each.resource_name for each in claim.request_mappings or ()) if claim else ()
 
 
 def _unmodelled(spec: PodSpec) -> str:

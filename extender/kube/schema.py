@@ -161,6 +161,14 @@ class ContainerStatus(Object, frozen=True):
     state: ContainerState | None = None
 
 
+class RequestMapping(Object, frozen=True):
+    resource_name: str = ""
+
+
+class ExtendedResourceClaim(Object, frozen=True):
+    request_mappings: tuple[RequestMapping, ...] | None = None
+
+
 class PodStatus(Object, frozen=True):
     phase: str = ""
     nominated_node_name: str = ""
@@ -170,6 +178,7 @@ class PodStatus(Object, frozen=True):
     init_container_statuses: tuple[ContainerStatus, ...] | None = None
     allocated_resources: Quantities = None
     resources: Resources | None = None
+    extended_resource_claim_status: ExtendedResourceClaim | None = None
 
 
 class Named(Object, frozen=True):

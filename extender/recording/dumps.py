@@ -12,6 +12,7 @@ from extender.kube.schema import NodeObject, PodObject
 from extender.recording.history import History
 from extender.recording.json_documents import CURE, is_json, json_documents
 from extender.recording.notes import Skipped
+from extender.recording.referenced import SOURCES, Fact
 from extender.recording.sightings import Sighting, sight_node, sight_pod
 from extender.recording.text import read_text
 from extender.recording.yaml_documents import yaml_documents
@@ -28,6 +29,7 @@ class _Envelope(msgspec.Struct):
 class Dump:
     pods: list[Sighting] = field(default_factory=list)
     nodes: list[NodeInfo] = field(default_factory=list)
+    referenced: list[Fact] = field(default_factory=list)
 
     @property
     def time(self) -> int:
@@ -37,6 +39,7 @@ class Dump:
 
 def read_dumps(paths: Sequence[str], history: History, skipped: Skipped) -> None:
     dumps = [dump for path in dict.fromkeys(paths) for dump in _File(path, skipped).read()]
+    history.referenced.add(fact for dump in dumps for fact in dump.referenced)
     for dump in sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time):
         _replay(dump, history)
     # Nodes that were saved apart from pods have no time, so they all count.
@@ -104,6 +107,8 @@ class _File:
                 dump.pods.append(sight_pod(msgspec.json.decode(raw, type=PodObject)))
             elif kind == "Node":
                 dump.nodes.append(sight_node(msgspec.json.decode(raw, type=NodeObject)))
+            elif kind in SOURCES:
+                dump.referenced.append(SOURCES[kind].decode(raw))
             elif kind:
                 self._other_kinds[kind] += 1
             else:

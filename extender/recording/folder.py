@@ -37,6 +37,7 @@ class Folder:
 def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
     restricted = any(job.allowed_nodes for job in jobs)
+    grouped = any(job.group for job in jobs)
 
     @cache
     def names(allowed_nodes: AllowedNodes) -> str:
@@ -50,6 +51,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
         "priority",
         "started",
         *["nodes"] * restricted,
+        *["pod_group"] * grouped,
     ]
     for job in jobs:
         yield [
@@ -60,6 +62,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
             str(job.priority),
             "" if job.started is None else format_seconds(job.started),
             *[names(job.allowed_nodes)] * restricted,
+            *[escape_cell(job.group)] * grouped,
         ]
 
 

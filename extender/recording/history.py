@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from extender.kube.constraints import CORDON, Selector, matches
 from extender.kube.objects import NodeInfo, Pod
+from extender.recording.referenced import Referenced
 from extender.recording.sightings import Sighting
 from policies.core.amounts import SECOND
 
@@ -43,6 +44,7 @@ class History:
         self.left_at: dict[str, int] = {}
         self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
         self.pool_changed = False
+        self.referenced = Referenced()
         self._present: dict[str, bool] = {}  # The pool now, with whether each node is open.
         self._most_open = -1
         self._nodes_seen = 0

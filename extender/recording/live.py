@@ -15,13 +15,14 @@ from urllib3 import HTTPResponse
 
 from extender.kube.client import Api, ApiError, Lister, Stream, pages, patiently
 from extender.kube.clock import steady_clock
-from extender.kube.decoding import Kind
+from extender.kube.decoding import REFERENCED, Kind
 from extender.kube.log import log
 from extender.kube.objects import NodeInfo
 from extender.kube.schema import NodeObject, PodObject
 from extender.kube.watch import Watch
 from extender.recording.history import History
 from extender.recording.notes import Skipped
+from extender.recording.referenced import SOURCES, Fact, Source
 from extender.recording.sightings import Sighting, sight_node, sight_pod
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -59,15 +60,34 @@ class Recorder:
             self._later(self._list_nodes),
             self._later(history.watch_nodes),
         )
+        self._optional = [self._watch_of(source, api) for source in SOURCES.values()]
 
     def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
         with self._watching():
-            while not (self._history.began and self._nodes_listed):
+            while not self._has_listed():
                 if stop.wait(TICK):
                     raise InputError("stopped before the pods were listed, so nothing was written")
                 self._catch_up()
+            if unseen := [watch.kind.name for watch in self._optional if watch.state.unavailable]:
+                notice(f"recording without {', '.join(unseen)}: not served, or not ours to watch")
             notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
             self._follow(steady_clock() + length, save, stop)
+
+    def _watch_of(self, source: Source, api: Api) -> Watch[Fact]:
+        def listed(facts: Sequence[Fact]) -> None:
+            self._changes.put(partial(self._history.referenced.add, facts))
+            watch.state.listed = True
+
+        def changed(events: Sequence[tuple[bool, Fact]]) -> None:
+            listed([fact for _, fact in events])
+
+        kind = Kind(source.kind.name, source.schema, source.read)
+        watch = Watch(kind, api.lister(REFERENCED[source.kind]), listed, changed, optional=True)
+        return watch
+
+    def _has_listed(self) -> bool:
+        answered = all(watch.state.listed or watch.state.unavailable for watch in self._optional)
+        return bool(self._history.began) and self._nodes_listed and answered
 
     def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
         now = steady_clock()
@@ -102,7 +122,8 @@ class Recorder:
     def _watching(self) -> Iterator[None]:
         done, handler = Event(), _Warnings(self._skipped)
         log.addHandler(handler)
-        for watch in (self._nodes, self._pods):
+        watches: list[Watch[Any]] = [self._nodes, self._pods, *self._optional]
+        for watch in watches:
             Thread(target=watch.run, args=[done], daemon=True).start()
         try:
             yield
@@ -172,7 +193,7 @@ class _Warnings(logging.Handler):
     """Says what the watches log in plain words, and each thing once."""
 
     def __init__(self, skipped: Skipped) -> None:
-        super().__init__()
+        super().__init__(logging.WARNING)
         self._skipped = skipped
         self._named: set[tuple[str, str]] = set()
         self._quiet_until = 0.0

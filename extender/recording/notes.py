@@ -14,6 +14,7 @@ class Note(StrEnum):
     END_UNSEEN = "ended at an unknown time: taken to end when last seen"
     BRIEF = "ran for less than a second: given one second"
     NO_REQUESTS = "with no requests: each takes only a place in a node's pod count"
+    DEVICES_UNSEEN = "with devices from DRA, which snugfit cannot see: simulated without them"
     LIST_DROPPED = "allowed on any node, as the list of theirs is too long: use --node-selector"
     DAEMON = "of a DaemonSet, or static: left out, and taken off their nodes' capacity"
     OTHER_NAMESPACE = "in other namespaces: left out, and their mean use taken off their nodes"
@@ -21,7 +22,7 @@ class Note(StrEnum):
     ENDED_BEFORE = "finished before the start: left out"
     WITHDRAWN = "never ran, deleted or failed while waiting: left out"
     GATED = "never ran, still behind a scheduling gate: left out"
-    NO_NODE = "allowed on none of the nodes, by selector, affinity or taint: left out"
+    NO_NODE = "allowed on none of the nodes, by selector, affinity, taint or volume: left out"
     UNDATED = "with no creation time: left out"
 
 

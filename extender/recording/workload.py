@@ -2,11 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_low
 from typing import NamedTuple
 
+from msgspec import structs
+
 from extender.kube.pod_requests import Requests
+from extender.recording.devices import UnseenDevices
+from extender.recording.groups import groups_of
 from extender.recording.history import History, Life
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import Pool
@@ -25,6 +29,7 @@ class Job(NamedTuple):
     priority: int
     requests: Requests
     allowed_nodes: AllowedNodes
+    group: str  # Empty for a group of one.
 
 
 @dataclass
@@ -39,9 +44,11 @@ def workload_of(history: History, namespaces: Collection[str] = ()) -> Workload:
     sorts: defaultdict[Note | None, list[Life]] = defaultdict(list)
     for life in history.lives.values():
         sorts[_why_left_out(life, history, namespaces)].append(life)
-    pool = Pool(history, [life.pod for life in sorts[None]], tally)
+    devices = UnseenDevices(history)
+    modelled = [_as_modelled(life, history, devices) for life in sorts.pop(None, ())]
+    pool = Pool(history, [life.pod for life in modelled], tally)
     lives: list[Life] = []
-    for life in sorts.pop(None):
+    for life in modelled:
         has_a_node = not history.nodes or pool.open_to(life.pod)
         (lives if has_a_node else sorts[Note.NO_NODE]).append(life)
     tally.update({note: len(left_out) for note, left_out in sorts.items() if note})
@@ -73,6 +80,17 @@ def _why_left_out(life: Life, history: History, namespaces: Collection[str]) -> 
     return Note.GATED if pod.gated_by_others else None
 
 
+def _as_modelled(life: Life, history: History, devices: UnseenDevices) -> Life:
+    """Tied to the nodes of its volumes, and asking for no device that the nodes cannot show."""
+    pod = life.pod
+    if pod.claims and (terms := history.referenced.volume_terms(pod)):
+        pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
+    if unseen := devices.of(pod):
+        requests = {r: amount for r, amount in pod.requests.items() if r not in unseen}
+        pod = structs.replace(pod, requests=requests, has_device_claims=True)
+    return life if pod is life.pod else replace(life, pod=pod)
+
+
 def _arrival(life: Life) -> int:
     return min(filter(None, (life.arrival, life.started)))
 
@@ -81,7 +99,7 @@ def _jobs(
     lives: Sequence[Life], history: History, pool: Pool, origin: int, tally: Tally
 ) -> Iterator[Job]:
     typical, began = _TypicalDurations(lives, history.end), history.began or origin
-    names = Counter[str]()
+    names, groups = Counter[str](), groups_of((life.pod for life in lives), history)
     for life in lives:
         pod, allowed_nodes = life.pod, pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
@@ -94,7 +112,8 @@ def _jobs(
         duration = (life.ended or history.end) - started if started else typical.of(life)
         if note := _how_it_ended(life, duration):
             tally[note] += 1
-        tally[Note.NO_REQUESTS] += not pod.requests
+        tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
+        tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
         names[pod.title] += 1
         yield Job(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
@@ -104,6 +123,7 @@ def _jobs(
             priority=pod.priority,
             requests=pod.requests,
             allowed_nodes=allowed_nodes if len(allowed_nodes) < len(pool.names) else None,
+            group=groups.get(pod.uid, ""),
         )
 
 

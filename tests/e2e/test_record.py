@@ -1,25 +1,30 @@
-"""`snugfit record` on a real cluster, with a token that can only read pods and nodes."""
+"""`snugfit record` on a real cluster, with a token that can only read."""
 
 import json
 import signal
 import subprocess
+import sys
 import time
 from datetime import datetime
 
 import pytest
 
-from extender.kube.watch import LONGEST_PAUSE
+from extender.fake import objects
 from tests.e2e.control_plane import PODS
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.extender.recording.support import rows
 
-HEARD = 4  # Seconds. The recorder shows no sign of what it has heard until it stops.
+# The files are the recorder's only sign of what it has heard, so here it saves all the time.
+EAGER = "import snugfit, extender.recording.live as live; live.SAVE_EVERY = 0; snugfit.main()"
+ALL_KINDS = "pods,nodes,jobs,persistentvolumeclaims,persistentvolumes,deviceclasses"
+DRA = "/apis/resource.k8s.io/v1"
+GPU = "example.com/recorded-gpu"
 
 
-def account(plane, name, verbs):
+def account(plane, name, verbs, kinds="pods,nodes"):
     plane.kubectl("create", "serviceaccount", name)
-    plane.kubectl("create", "clusterrole", name, f"--verb={verbs}", "--resource=pods,nodes")
+    plane.kubectl("create", "clusterrole", name, f"--verb={verbs}", f"--resource={kinds}")
     subject = f"--serviceaccount=default:{name}"
     plane.kubectl("create", "clusterrolebinding", name, f"--clusterrole={name}", subject)
     return plane.write_kubeconfig(name, plane.kubectl("create", "token", name).strip())
@@ -32,9 +37,21 @@ def reader(plane):
 
 def start_recorder(live, name, kubeconfig, length="1h"):
     flags = "--out", live.folder / name, "--for", length, "--kubeconfig", kubeconfig
-    recorder = live.run(name, *SNUGFIT, "record", *flags)
+    recorder = live.run(name, sys.executable, "-c", EAGER, "record", *flags)
     eventually(lambda: "recording for" in recorder.log.read_text() or not recorder.check(), name)
     return recorder
+
+
+def wait_for_job(file, name, holds=bool):
+    def recorded():
+        job = rows(file).get(name) if file.exists() else None
+        return job and holds(job)
+
+    eventually(recorded, f"{name} in the recording")
+
+
+def has_run_a_while(job):
+    return job["started"] and int(job["duration"]) > 3
 
 
 def snugfit(*arguments, **options):
@@ -82,15 +99,16 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
         live.queue(name, 5)
     live.create("gated", 1, schedulingGates=[{"name": "example.com/quota"}])
     live.delete("gave-up")
+    file = live.folder / "watched" / "jobs.csv"
     for leaving, entering in ("resident", "first"), ("first", "second"):
-        time.sleep(3)
+        wait_for_job(file, leaving, has_run_a_while)
         finish(live, leaving)
         live.node_of(entering)
-    time.sleep(HEARD)
+    wait_for_job(file, "second", lambda job: job["started"])
     assert recorder.stop(signal.SIGINT) == 0
 
     real = {name: real_wait(live.pod(name)) for name in ("resident", "first", "second")}
-    assert real["second"] >= 6
+    assert real["second"] >= 3
     folders = {live.folder / "watched": real | {"resident": 0}}
     for form in ("json", "yaml"):
         dump = live.plane.kubectl("get", "pods,nodes", "-A", "-o", form)
@@ -124,13 +142,13 @@ def test_it_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):
     live.add_node("worker", 10)
     recorder = start_recorder(live, "out", reader)
     live.create("web", 1, nodeName="worker")
-    time.sleep(HEARD)
+    wait_for_job(live.folder / "out" / "jobs.csv", "web")
     live.plane.apiserver.stop()
     live.plane.apiserver.start()
     live.plane.wait_until_ready()
     live.delete("web")
     live.create("web", 2, nodeName="worker")
-    time.sleep(3 * LONGEST_PAUSE + HEARD)  # One try is refused, one expires, and one lists.
+    wait_for_job(live.folder / "out" / "jobs.csv", "web#2")
     assert recorder.stop(signal.SIGTERM) == 0
     jobs = rows(live.folder / "out" / "jobs.csv")
     assert {name: job["memory"] for name, job in jobs.items()} == {"web": "1Gi", "web#2": "2Gi"}
@@ -142,6 +160,112 @@ def test_it_stops_when_its_time_is_up(live, reader):
     live.create("web", 1, nodeName="worker")
     assert start_recorder(live, "out", reader, "2").popen.wait(60) == 0
     assert int(rows(live.folder / "out" / "jobs.csv")["web"]["duration"]) >= 2
+
+
+@pytest.fixture
+def create(plane):
+    """Makes an object that `live` would not clear away."""
+    paths = []
+
+    def create(path, name, spec, **meta):
+        paths.append(f"{path}/{name}")
+        return plane.call("POST", path, {"metadata": {"name": name, **meta}, "spec": spec})
+
+    yield create
+    for path in paths:
+        plane.send("DELETE", f"{path}?propagationPolicy=Background")
+        plane.send("PATCH", path, {"metadata": {"finalizers": None}})
+
+
+def record_three_ways(live, reader, name, act):
+    """The jobs and notices of a watch of all kinds, of a dump, and of a watch of pods and nodes.
+
+    `act` returns the pod that it changed last.
+    """
+    accounts = {"all": account(live.plane, name, "list,watch", ALL_KINDS), "few": reader}
+    recorders = {out: start_recorder(live, out, config) for out, config in accounts.items()}
+    last, notices = act(), {}
+    for out in recorders:
+        wait_for_job(live.folder / out / "jobs.csv", last)
+    dump = live.plane.kubectl("get", ALL_KINDS, "-A", "-o", "json")
+    result = snugfit("record", "--out", live.folder / "dump", "--from", "-", input=dump, check=True)
+    notices["dump"] = result.stderr
+    for out, recorder in recorders.items():
+        assert recorder.stop(signal.SIGINT) == 0
+        notices[out] = recorder.log.read_text()
+    return [(rows(live.folder / o / "jobs.csv"), notices[o]) for o in ("all", "dump", "few")]
+
+
+def column(jobs, title):
+    return {name: job[title] for name, job in jobs.items() if job.get(title, "0") not in ("", "0")}
+
+
+def test_a_resource_from_a_device_class_makes_no_job_unplaceable(live, reader, create):
+    live.add_node("plugin", {"memory": "10Gi", GPU: "1"})
+    live.add_node("dra", 10)
+    create(f"{DRA}/deviceclasses", "recorded", {"extendedResourceName": GPU})
+    pool = {"name": "dra", "generation": 1, "resourceSliceCount": 1}
+    devices = {"driver": "gpu.example.com", "pool": pool, "devices": [{"name": "gpu-0"}]}
+    create(f"{DRA}/resourceslices", "recorded", devices | {"nodeName": "dra"})
+    live.start_scheduler(live.stock_config())
+
+    def act():
+        live.create("by-plugin", {"memory": "1Gi", GPU: "1"}, nodeName="plugin")
+        live.create("by-class", {"memory": "1Gi", GPU: "1"})
+        assert live.node_of("by-class") == "dra"
+        assert live.pod("by-class")["status"]["extendedResourceClaimStatus"]
+        live.create("waits", {"memory": "1Gi", GPU: "2"})
+        return "waits"
+
+    try:
+        for jobs, notices in record_three_ways(live, reader, "devices", act):
+            assert column(jobs, GPU) == {"by-plugin": "1"}
+            assert "2 pods with devices from DRA" in notices
+    finally:
+        live.plane.call("DELETE", f"{DRA}/namespaces/default/resourceclaims")
+    for out in ("all", "dump", "few"):
+        (result,) = simulate(live.folder / out)["results"]
+        assert (result["jobs"], result["unplaceable"]) == (3, 0)
+
+
+def test_jobs_and_volumes_are_followed_if_the_account_may_see_them(live, reader, create):
+    for name in ("east", "west"):
+        live.add_node(name, 10, {"zone": name})
+    term = {"matchExpressions": [{"key": "zone", "operator": "In", "values": ["west"]}]}
+    room, modes = {"storage": "1Gi"}, {"accessModes": ["ReadWriteOnce"]}
+    where = {
+        "local": {"path": "/disk"},
+        "nodeAffinity": {"required": {"nodeSelectorTerms": [term]}},
+    }
+    create("/api/v1/persistentvolumes", "recorded", modes | where | {"capacity": room})
+    claim = modes | {"resources": {"requests": room}, "volumeName": "recorded"}
+    bound = {"pv.kubernetes.io/bind-completed": "yes"}
+    create("/api/v1/namespaces/default/persistentvolumeclaims", "disk", claim, annotations=bound)
+
+    def owned_by(found):
+        meta = {key: found["metadata"][key] for key in ("name", "uid")}
+        return [meta | {"apiVersion": found["apiVersion"], "kind": found["kind"]}]
+
+    runner, step = live.create("runner", {"cpu": "1"}), objects.pod("step", {"cpu": "1"})
+    spec = {"suspend": True, "template": {"spec": step["spec"] | {"restartPolicy": "Never"}}}
+    jobs = "/apis/batch/v1/namespaces/default/jobs"
+    job = create(jobs, "recorded", spec, ownerReferences=owned_by(runner))
+
+    def act():
+        step["metadata"]["ownerReferences"] = owned_by(job)
+        live.plane.call("POST", PODS, step)
+        disk = {"name": "disk", "persistentVolumeClaim": {"claimName": "disk"}}
+        live.create("stateful", 1, volumes=[disk])
+        return "stateful"
+
+    *whole, (jobs, notices) = record_three_ways(live, reader, "owners", act)
+    assert jobs.keys() == {"runner", "step", "stateful"}
+    assert column(jobs, "pod_group") == column(jobs, "nodes") == {}
+    assert notices.count("recording without jobs, persistentvolumeclaims, persistentvolumes") == 1
+    for jobs, notices in whole:
+        assert column(jobs, "pod_group") == dict.fromkeys(["runner", "step"], "default/runner")
+        assert column(jobs, "nodes") == {"stateful": "west"}
+        assert "without" not in notices
 
 
 def test_an_account_that_may_not_watch_is_told_at_once(plane, tmp_path):

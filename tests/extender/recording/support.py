@@ -34,6 +34,16 @@ def pod(name, created=0, started=None, ended=None, requests=None, on="a", meta=(
     return found
 
 
+def owner(kind, name, uid=None):
+    """As `pod` names its UID, for an object that was created at time 0."""
+    return {"kind": kind, "name": name, "uid": uid or f"{name}@0", "controller": True}
+
+
+def batch_job(name, *owners):
+    meta = {"name": name, "uid": f"{name}@0", "ownerReferences": list(owners)}
+    return {"kind": "Job", "metadata": meta}
+
+
 def listed(*items, kind="List"):
     return {"apiVersion": "v1", "items": list(items), "kind": kind}
 
@@ -55,8 +65,11 @@ class Result(NamedTuple):
             for name, job in self.jobs.items()
         }
 
+    def column(self, title):
+        return {name: job.get(title, "") for name, job in self.jobs.items()}
+
     def allowed_nodes(self):
-        return {name: job.get("nodes", "") for name, job in self.jobs.items()}
+        return self.column("nodes")
 
 
 class Operator:

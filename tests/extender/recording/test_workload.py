@@ -185,3 +185,11 @@ def test_unusual_device_names_reach_the_simulator(operator):
     device = {"intel.com/sriov_NetDevice": "1"}
     operator.record(listed(node(more=device), *(pod(n, 0, 0, 10, device) for n in "xy")))
     assert operator.simulate()["results"][0]["mean_wait"] == 5
+
+
+def test_only_a_pod_that_asks_for_nothing_has_no_size(operator):
+    asks = {"cpu": {"cpu": "4"}, "gpu": {GPU: "1"}, "nothing": {"memory": "0"}}
+    pods = (pod(f"{name}-{n}", 0, 0, 10, asks[name]) for name in asks for n in range(2))
+    result = operator.record(listed(node(more={GPU: "1"}), *pods))
+    assert "2 pods with no requests" in result.notices
+    assert operator.simulate()["results"][0]["mean_wait"] == pytest.approx(2 * 10 / 6)
