@@ -39,8 +39,8 @@ tests:
             exp_annotations:
               summary: Every snugfit extender that answers is standing by.
               description: >-
-                None of their kube-schedulers holds the Lease, so pods with snugfit's schedulerName
-                may stay Pending.
+                If the replica that holds the Lease has lost its extender, pods lose their gates and
+                are placed as MostAllocated would place them. If none holds it, they stay Pending.
 
   - name: a stale watch, and not a quiet one
     interval: 1m

@@ -36,4 +36,5 @@ class Headlines:
             if diagnosis.usable:  # The largest is the likeliest example for the next pod too.
                 example = max(diagnosis.usable, key=lambda room: room.capacity)
                 self._always[snapshot.rooms.index(example)] = True
-        return reason(diagnosis.why, snapshot.settings.policy, diagnosis.kept_for)
+        policy = snapshot.settings.policy
+        return reason(diagnosis.why, policy, diagnosis.kept_for, pending.unmodelled)

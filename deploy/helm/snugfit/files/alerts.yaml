@@ -22,8 +22,8 @@ groups:
         annotations:
           summary: Every snugfit extender that answers is standing by.
           description: >-
-            None of their kube-schedulers holds the Lease, so pods with snugfit's schedulerName
-            may stay Pending.
+            If the replica that holds the Lease has lost its extender, pods lose their gates and
+            are placed as MostAllocated would place them. If none holds it, they stay Pending.
 
       # A healthy watch is renewed every 25 seconds, even when nothing changes.
       - alert: SnugfitWatchStale
