@@ -48,7 +48,7 @@ def test_only_a_pod_that_stays_behind_our_gate_is_told(scene):
     assert scene.events == [("gated", NO_ROOM)]
 
 
-def test_it_is_told_again_when_the_reason_changes_and_before_the_event_expires(scene):
+def test_it_is_told_again_when_the_reason_changes(scene):
     scene.submit("head", 10, **GATED)
     scene.submit("small", 1, **GATED)
     scene.run(60)
@@ -58,8 +58,11 @@ def test_it_is_told_again_when_the_reason_changes_and_before_the_event_expires(s
     assert changed != NO_ROOM
     assert scene.events == [("head", NO_ROOM), ("small", NO_ROOM), ("small", changed)]
 
-    scene.run(1800)
-    assert scene.events[3:] == [("head", NO_ROOM), ("small", changed)]
+
+def test_it_is_told_again_before_the_event_expires(scene):
+    scene.submit("gated", 10, **GATED)
+    scene.run(3600)
+    assert scene.events == [("gated", NO_ROOM)] * 2
 
 
 def test_a_reason_that_keeps_changing_is_told_ever_more_rarely(scene):
