@@ -1,14 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)/lowest
 
-.PHONY: bench bench-waits bench-live demo test lint e2e
+.PHONY: bench bench-waits bench-live demo test test-lowest lint e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto
+
+# The end-to-end files are those that make every kind of call to a real API server.
+test-lowest: $(LOWEST)/resolved
+	$(LOWEST)/bin/pytest -q -n auto
+	$(LOWEST)/bin/pytest -q $(patsubst %,tests/e2e/test_%.py,access client explain release restore)
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check
@@ -39,4 +45,11 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+# Every dependency at the lowest version that pyproject.toml allows, which pip cannot choose.
+$(LOWEST)/resolved: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[test]'
 	@touch $@
