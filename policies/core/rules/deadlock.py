@@ -31,7 +31,7 @@ def pack(
     """A node for every job, largest first and by first fit, or None. It places nothing."""
     plan: dict[Job, Node] = {}
     rooms: dict[Node, Amounts] = {}
-    for _, alike in groupby(largest_first(cluster, jobs), lambda job: job.shape):
+    for _, alike in groupby(_largest_first(cluster, jobs), lambda job: job.shape):
         unplaced = list(alike)[::-1]
         if not cluster.could_hold(unplaced[0]):
             return None
@@ -48,7 +48,7 @@ def pack(
     return plan
 
 
-def largest_first(cluster: Cluster, jobs: Iterable[Job]) -> list[Job]:
+def _largest_first(cluster: Cluster, jobs: Iterable[Job]) -> list[Job]:
     size = cluster.largest.dominant
     return sorted(jobs, key=lambda job: (-job.priority, -size(job.request), job.request, job.order))
 

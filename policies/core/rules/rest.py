@@ -8,7 +8,7 @@ from policies.core.cluster import Cluster
 from policies.core.groups import Group
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
-from policies.core.rules.deadlock import could_complete, largest_first, pack
+from policies.core.rules.deadlock import MEMBERS, could_complete, pack
 
 Patience = Callable[[], int | None]  # For how long a group may be refused. None: for any time.
 
@@ -28,18 +28,17 @@ class Rest:
         cluster = self._cluster
         before = could_complete(cluster, group)
         started = self._start_what_fits(group, chosen)
-        if not group.queued or before <= could_complete(cluster, group) or self._is_due(group):
+        if not group.queued:
             return
-        cluster.take_back(started)
-        room = partial(self._open_room, next(iter(group.queued)))
-        if plan := pack(cluster, group.queued, room):  # Packed otherwise, it fits whole.
-            for job, node in plan.items():
-                self._any_room.start(job, node)
+        is_safe = before <= could_complete(cluster, group) or self._is_due(group)
+        part = {job: job.node for job in started if job.node}
+        cluster.take_back(part)
+        plan = self._plan_for_all(group) or (part if is_safe else None)
+        if plan is None:
+            self._set_aside(group)
             return
-        self._refused_since.setdefault(group, cluster.now)
-        for job in list(group.queued):
-            cluster.set_aside(job)
-            self._aside.append(job)
+        for job, node in plan.items():
+            self._any_room.start(job, node)
 
     def put_back(self) -> None:
         """They are new to the queue, so the next decision tries them on every node."""
@@ -59,9 +58,22 @@ class Rest:
         now, patience = self._cluster.now, self._patience()
         return patience is not None and now >= self._refused_since.get(group, now) + patience
 
+    def _plan_for_all(self, group: Group) -> dict[Job, Node] | None:
+        """Members of several sizes may all fit if they are packed with care."""
+        if len(group.queued) > MEMBERS or len({job.shape for job in group.queued}) == 1:
+            return None
+        return pack(self._cluster, group.queued, partial(self._open_room, next(iter(group.queued))))
+
+    def _set_aside(self, group: Group) -> None:
+        self._refused_since.setdefault(group, self._cluster.now)
+        for job in list(group.queued):
+            self._cluster.set_aside(job)
+            self._aside.append(job)
+
     def _start_what_fits(self, group: Group, chosen: Mapping[Job, Node]) -> list[Job]:
+        """Oldest first, as frameworks expect: a chief is made before its workers."""
         started, without_room = [], set()
-        for job in largest_first(self._cluster, group.queued):
+        for job in sorted(group.queued, key=lambda job: (-job.priority, job.order)):
             if job.shape is None or job.shape in without_room:
                 continue
             node = chosen.get(job)
