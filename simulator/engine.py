@@ -11,7 +11,6 @@ from policies.core.errors import PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
-from policies.snug import Snug
 from simulator.workload import Workload, check_order, counting_idle_devices, unplaceable
 from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted
@@ -45,8 +44,7 @@ def simulate(
     check_order(workload)
     policy_name = name_of(policy)
     policy_class = policy_named(policy) if isinstance(policy, str) else policy
-    # To any other policy, an idle device would only make its node look emptier.
-    if issubclass(policy_class, Snug):
+    if policy_class.spares_devices:
         workload = counting_idle_devices(workload)
     cluster = Cluster(workload.resources)
     decider = Decider(cluster, policy_class, options or Options())

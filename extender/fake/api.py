@@ -78,7 +78,9 @@ class ApiServer:
         if "spec" in patch:
             gates = [{"name": gate} for gate in self.pods[name].gates if gate != GATE]
             self.update(name, "spec", schedulingGates=gates)
-        annotations = {key: text for key, text in patch["metadata"]["annotations"].items() if text}
+        merged = self.objects[name]["metadata"].get("annotations", {})
+        merged = merged | patch["metadata"]["annotations"]
+        annotations = {key: text for key, text in merged.items() if text is not None}
         self.update(name, "metadata", annotations=annotations)
         return True
 

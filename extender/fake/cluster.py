@@ -102,7 +102,8 @@ class FakeCluster:
             self.bindings.append((name, nodes[0]))
             self.reasons.pop(name, None)
         elif not pod.unschedulable:
-            api.update(name, "status", conditions=[{"type": "PodScheduled", "status": "False"}])
+            refusal = {"type": "PodScheduled", "status": "False", "message": "no node is available"}
+            api.update(name, "status", conditions=[refusal])
 
     def fits(self, pod: Pod, info: NodeInfo) -> bool:
         used, allocatable = self.api.used.get(info.name, {}), info.allocatable

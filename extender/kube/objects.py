@@ -65,6 +65,12 @@ class Pod(Struct, frozen=True, gc=False):
     def title(self) -> str:
         return f"{self.namespace}/{self.name}"
 
+    def is_sibling_of(self, other: "Pod") -> bool:
+        """Whether the two seem to have been made from one template."""
+        made_alike = self.owner == other.owner and (self.owner or self.labels == other.labels)
+        ours = self.namespace, self.requests, self.constraints
+        return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
+
     @property
     def gated_by_others(self) -> bool:
         return any(gate != GATE for gate in self.gates)

@@ -161,7 +161,7 @@ class Assignments:
         if pending.node:
             backoff = backoff.avoiding([pending.node], self.now)
         self.withdraw(pending, outcome)
-        if outcome is Outcome.NEVER_OFFERED and GATE in pending.pod.gates:
+        if outcome is Outcome.NEVER_OFFERED and GATE in pending.pod.gates and pending.wake_mark:
             # Our patch never got through, which is not the pod's fault. Nor may it land later,
             # or every pod whose turn came meanwhile would lose its gate.
             self.wakeups.cancel(pending)

@@ -7,6 +7,7 @@ from policies.core.amounts import SECOND
 
 FIRST_BACKOFF = 60 * SECOND  # Doubles with each miss, so a pod that can never run costs little.
 MAX_DOUBLINGS = 6
+GUESSES = 2  # After so many misses, only an offer brings a pod back into the queue.
 
 
 class Backoff(NamedTuple):
@@ -22,6 +23,9 @@ class Backoff(NamedTuple):
     def after_a_miss(self, now: int) -> "Backoff":
         pause = FIRST_BACKOFF << min(self.misses, MAX_DOUBLINGS)
         return self._replace(until=now + pause, misses=self.misses + 1)
+
+    def out_of_the_queue(self) -> "Backoff":
+        return self._replace(everywhere=True, until=self.until if self.misses < GUESSES else None)
 
     def after_a_sample(self) -> "Backoff":
         return self._replace(samples=self.samples + 1)

@@ -115,7 +115,7 @@ class PendingPod:
 
     def back_off(self) -> None:
         """Keep it out of the queue until it is offered a node, or its backoff expires."""
-        self.backoff = self.backoff._replace(everywhere=True)
+        self.backoff = self.backoff.out_of_the_queue()
         if self.state is not State.BACKOFF:
             self._move("back_off")
 

@@ -45,10 +45,10 @@ class Pool:
         self.terminating: dict[str, int] = {}  # When each such pod's grace period ends.
         self.changed_at: dict[str, int] = {}  # When each node's room last changed.
         self.orders = count()
-        self._resources = Resources()
+        self._policy_class = policy_named(settings.policy)
+        self._resources = Resources(self._policy_class.spares_devices)
         self.cluster = Cluster(self._resources.counted)
         self._lifetimes = Lifetimes()
-        self._policy_class = policy_named(settings.policy)
         self.decider = self._new_decider()
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
         self._dirty: set[str] = set()  # Nodes where a reservation may no longer hold.

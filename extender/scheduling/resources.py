@@ -12,7 +12,8 @@ class Resources:
     Devices count even so, to keep them from being stranded before the first pod asks for one.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, spares_devices: bool) -> None:
+        self._spares_devices = spares_devices
         self.counted = resource_order([MEMORY, PODS])
         self._wanted: set[str] = set()
         self._on_some_node: set[str] = set()
@@ -36,7 +37,7 @@ class Resources:
     def _is_device(self, name: str) -> bool:
         """Not an extended resource that all nodes have, such as network interfaces."""
         is_scarce = "/" in name and name not in (self._on_every_node or ())
-        return is_scarce or "gpu" in name.lower()
+        return (is_scarce and self._spares_devices) or "gpu" in name.lower()
 
 
 def as_amounts(resources: tuple[str, ...], requests: Requests, pods: int = 1) -> Amounts:

@@ -69,6 +69,8 @@ class Timers:
             reason = "the policy has no say in it"
         elif pending.unmodelled:
             reason = pending.unmodelled
+        elif pending.state is State.BACKOFF and pending.backoff.misses:
+            reason = "kube-scheduler turned down a pod like it"
         elif not pool.could_ever_hold(pod):
             reason = "no node of the pool could hold it"
         elif pool.could_preempt(pod):
@@ -110,15 +112,24 @@ class Timers:
         busy = now - self._backlog_at <= SILENCE and self._lapped_at < pending.assigned_at + SECOND
         if now - pending.assigned_at > (SILENCE_WHILE_BUSY if busy else SILENCE):
             self._prefer_proven_pods(pending.node)
-            assignments.miss(pending, Outcome.NEVER_OFFERED)
-            pending.back_off()
+            for each in pending, *self._siblings_of(pending):
+                assignments.miss(each, Outcome.NEVER_OFFERED)
+                each.back_off()
+                assignments.mark_dirty(each)
             self._silent_at = now
 
-    def _prefer_proven_pods(self, name: str) -> None:
-        """Pods that cannot run come in sets, such as replicas. Do not try each for ten seconds.
+    def _siblings_of(self, refused: PendingPod) -> list[PendingPod]:
+        """Pods that cannot run come in sets, such as replicas. Do not try each for ten seconds."""
+        pod = refused.pod
+        if not pod.scheduler_said:  # It has not been tried, so it is kube-scheduler that is away.
+            return []
+        queued = (each for each in self._assignments.pending.values() if each.state is State.QUEUED)
+        return [each for each in queued if not each.hold and each.pod.is_sibling_of(pod)]
 
-        kube-scheduler has by now offered the node to every pod that can use it. If there is one,
-        keep the others off that node.
+    def _prefer_proven_pods(self, name: str) -> None:
+        """kube-scheduler has by now offered the node to every pod that can use it.
+
+        If there is one, keep the others off that node.
         """
         assignments = self._assignments
         if self._silent_at == assignments.now:

@@ -10,7 +10,7 @@ from policies.core.policy import Policy
 from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.max_hold import StandingRoom
 from policies.core.rules.precedence import Precedence
-from policies.core.rules.standstill import Standstill
+from policies.core.rules.standstill import UNLEARNT, Standstill
 
 
 class Decider:
@@ -107,7 +107,8 @@ class Decider:
         return ceil(deadline)
 
     def _longest_hold(self) -> int | None:
-        patience = self._standstill.patience if self._standstill else None
+        """Of a group that might deadlock. That is worse than a wait, so it is never short."""
+        patience = max(self._standstill.patience, UNLEARNT) if self._standstill else None
         return _earlier(self._options.max_hold, patience)
 
 

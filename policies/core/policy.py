@@ -20,6 +20,9 @@ class Policy(Observer, ABC):
 
     name: ClassVar[str]  # Never inherited: without one, `SmallestFirst` is "smallest-first".
     states_its_name: ClassVar[bool]
+    spares_devices: ClassVar[bool] = (
+        False  # To others, an idle device only makes a node look empty.
+    )
     takes_any_room: ClassVar[bool] = False  # Whether no job ever waits beside room that it fits.
 
     def __init_subclass__(cls, **options: object) -> None:

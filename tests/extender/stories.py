@@ -10,7 +10,10 @@ from extender.kube.decoding import BATCH_JOB
 from extender.kube.lineage import BatchJob
 from extender.kube.objects import GATE
 from extender.kube.schema import Owner
+from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
+from policies.core.options import Options
+from tests.extender.stage import Stage
 
 NODE = 64  # Gi.
 HOST_PORT = [{"name": "side", "ports": [{"containerPort": 80, "hostPort": 80}]}]
@@ -24,6 +27,12 @@ UNUSABLE = {
         "affinity": {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [TERM]}}
     },
     "unknown": {},  # As a node's limit on volumes is: nothing on the pod shows it.
+}
+HOLDING = {
+    "snug": Settings("snug"),
+    "vqs": Settings("vqs"),
+    "fifo-ff": Settings("fifo-ff"),
+    "bf-js --stall": Settings("bf-js", Options(stall=True)),
 }
 
 
@@ -150,7 +159,7 @@ KINDS = (
 )
 
 
-def unfinished(stage, seed, gated=False, limit=3000):
+def unfinished(stage, seed, gated=False, limit=1500):
     """Play one seed's stories on the stage. Returns those that had not ended at the limit."""
     random = Random(seed)
     stage.rules_out = lambda pod, node: "unusable" in pod
@@ -182,3 +191,25 @@ def _from(stage, seconds, story):
     due = stage.api.now + seconds * SECOND
     yield lambda: stage.api.now >= due
     yield from story
+
+
+class Stock(Stage):
+    """kube-scheduler alone: oldest first, to the fullest node or the emptiest."""
+
+    def __init__(self, sign):
+        super().__init__()
+        self.sign = sign
+
+    def post(self, verb, pod, NodeNames):
+        if verb == "filter":
+            return {"NodeNames": NodeNames}
+        used = {name: self.api.used.get(name, {}).get("memory", 0) for name in NodeNames}
+        return [{"Host": name, "Score": self.sign * used[name]} for name in NodeNames]
+
+    def deliver(self):
+        self.api.pod_events.clear()
+
+
+def stock_finishes(seed):
+    """Under both of its strategies. Many workloads deadlock by themselves."""
+    return not any(unfinished(Stock(sign), seed, limit=400) for sign in (1, -1))

@@ -1,33 +1,36 @@
-"""Whatever the stock scheduler finishes, every policy that holds pods finishes."""
+"""Whatever the stock scheduler finishes, every policy that holds pods finishes.
+
+`python -m benchmarks.against_stock` runs many more seeds.
+"""
+
+from functools import cache
 
 import pytest
-from hypothesis import settings
 
-from extender.scheduling.settings import Settings
-from policies.core.options import Options
 from tests.extender.stage import Stage
-from tests.extender.stories import unfinished
+from tests.extender.stories import HOLDING, stock_finishes, unfinished
 
-HOLDING = {
-    "snug": Settings("snug"),
-    "vqs": Settings("vqs"),
-    "fifo-ff": Settings("fifo-ff"),
-    "bf-js --stall": Settings("bf-js", Options(stall=True)),
-}
+SEEDS = range(60)
 
 
-class Stock(Stage):
-    """kube-scheduler alone: oldest first, to the fullest node or the emptiest."""
+@cache
+def seeds_that_stock_finishes():
+    return [seed for seed in SEEDS if stock_finishes(seed)]
 
-    def __init__(self, sign):
-        super().__init__()
-        self.sign = sign
 
-    def post(self, verb, pod, NodeNames):
-        if verb == "filter":
-            return {"NodeNames": NodeNames}
-        used = {name: self.api.used.get(name, {}).get("memory", 0) for name in NodeNames}
-        return [{"Host": name, "Score": self.sign * used[name]} for name in NodeNames]
+@pytest.mark.parametrize("policy", HOLDING)
+def test_it_finishes_what_stock_finishes(policy):
+    assert len(seeds_that_stock_finishes()) > 0.7 * len(SEEDS)
+    for seed in seeds_that_stock_finishes():
+        stage = Stage(HOLDING[policy])
+        assert unfinished(stage, seed, gated=seed % 2) == set(), f"seed {seed}"
+        assert stage.metric("errors_total") == 0
 
-    def deliver(self):
-        self.api.pod_events.clear()
+
+@pytest.mark.parametrize("policy", HOLDING)
+def test_where_stock_deadlocks_too_no_pod_is_left_beside_room(policy):
+    for seed in sorted({*SEEDS} - {*seeds_that_stock_finishes()}):
+        stage = Stage(HOLDING[policy])
+        unfinished(stage, seed)
+        pods, nodes = map(stage.api.pods.get, stage.api.pending), stage.api.nodes.values()
+        assert not [pod.name for pod in pods for node in nodes if stage.fits(pod, node)], seed

@@ -94,10 +94,11 @@ def _waits_for(diagnosis: Diagnosis) -> str:
         case Standing.ADVISING:
             return f"Something that only kube-scheduler checks, such as {_UNMODELLED}."
         case Standing.BACKOFF:
-            again = words.age((pending.backoff.until or 0) - snapshot.now)
+            until = pending.backoff.until
+            again = "" if until is None else f"in {words.age(until - snapshot.now)}, or "
             return (
                 f"Something that only kube-scheduler checks, such as {_UNMODELLED}. snugfit tries "
-                f"again in {again}, or as soon as kube-scheduler offers the pod a node."
+                f"again {again}as soon as kube-scheduler offers the pod a node."
             )
         case HoldReason.KEPT | HoldReason.POLICY:
             waits = f"{policy} to choose it. It fits on {counted(len(diagnosis.open), 'node')} now."

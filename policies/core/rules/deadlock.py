@@ -1,6 +1,6 @@
 """Which groups could still start whole, if each keeps its room until it has: the banker's check."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from itertools import groupby, islice
 
@@ -13,16 +13,20 @@ GROUPS = 16  # Only the first to run are looked at, so that the check takes a bo
 MEMBERS = 256  # A group with more waiting than this is taken for an array.
 
 
-def could_complete(cluster: Cluster, also: Group) -> set[Group]:
-    """Of the partly running groups and one more, those that could, one after another."""
+def could_complete(cluster: Cluster, also: Group) -> dict[Group, int]:
+    """Of the partly running groups and one more, those that could, each with its turn from 0."""
     groups = dict.fromkeys([*islice(cluster.groups.partly_running, GROUPS), also])
     left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
-    complete: set[Group] = set()
+    complete: dict[Group, int] = {}
     room = partial(_room_in_the_end, cluster, complete)
     while found := [group for group in left if pack(cluster, group.queued, room) is not None]:
-        complete.update(found)
+        complete.update(dict.fromkeys(found, max(complete.values(), default=-1) + 1))
         left = [group for group in left if group not in complete]
     return complete
+
+
+def is_no_worse(after: Mapping[Group, int], before: Mapping[Group, int]) -> bool:
+    return all(group in after and after[group] <= turn for group, turn in before.items())
 
 
 def pack(

@@ -8,7 +8,7 @@ from policies.core.cluster import Cluster
 from policies.core.groups import Group
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
-from policies.core.rules.deadlock import MEMBERS, could_complete, pack
+from policies.core.rules.deadlock import MEMBERS, could_complete, is_no_worse, pack
 
 Patience = Callable[[], int | None]  # For how long a group may be refused. None: for any time.
 
@@ -30,7 +30,7 @@ class Rest:
         started = self._start_what_fits(group, chosen)
         if not group.queued:
             return
-        is_safe = before <= could_complete(cluster, group) or self._is_due(group)
+        is_safe = is_no_worse(could_complete(cluster, group), before) or self._is_due(group)
         part = {job: job.node for job in started if job.node}
         cluster.take_back(part)
         plan = self._plan_for_all(group) or (part if is_safe else None)

@@ -12,7 +12,7 @@ from policies.core.lifetimes import Lifetimes
 from policies.core.model import Job, Shape
 from policies.core.rules.any_room import AnyRoom
 
-SHORTEST = 5 * SECOND  # A pod takes about so long to start and stop.
+SHORTEST = 30 * SECOND  # The first jobs to end are the shortest, and mislead.
 UNLEARNT = 600 * SECOND  # Until a job has ended, and so shown how long jobs take.
 
 

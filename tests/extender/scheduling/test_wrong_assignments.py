@@ -59,13 +59,13 @@ def test_a_pod_that_is_never_offered_passes_its_room_on_within_15_seconds(stage)
     assert stage.metric("assignments_total", outcome="never_offered") == 1
 
 
-def test_a_pod_that_can_never_run_is_tried_ever_more_rarely_and_runs_once_it_can(stage):
+def test_a_pod_that_can_never_run_is_tried_twice_and_runs_once_it_can(stage):
     for name in "bcdefg":
         stage.add_node(name, 10)
     stage.rules_out = lambda pod, node: True
     stage.submit("p", 9)
     stage.advance(1000)
-    assert stage.api.patches == 5  # At once, then after pauses of 1, 2, 4 and 8 minutes.
+    assert stage.api.patches == 2
 
     stage.rules_out = lambda pod, node: False
     stage.api.retry_all()
@@ -91,7 +91,7 @@ def test_a_busy_scheduler_gets_longer_to_offer_the_woken_pod(stage):
     assert stage.running == {"backlog0": "a"}
 
 
-@pytest.mark.parametrize(("gates", "seconds"), [([], 15), (GATE, 20 * 11 + 5)])
+@pytest.mark.parametrize(("gates", "seconds"), [([], 15), (GATE, 15)])
 def test_many_pods_that_cannot_run_do_not_starve_one_that_can(stage, gates, seconds):
     stage.rules_out = lambda pod, node: pod != "p8"
     stage.queue_behind_blocker(8, schedulingGates=gates)
