@@ -1,7 +1,7 @@
 import pytest
 
 from tests.e2e.control_plane import ControlPlane
-from tests.e2e.live import Live
+from tests.e2e.live import GATED, Live
 
 
 @pytest.fixture(scope="session")
@@ -14,6 +14,12 @@ def plane(tmp_path_factory):
         yield plane
     finally:
         plane.stop()
+
+
+@pytest.fixture(params=["ungated", "gated"])
+def gate(request):
+    """Part of a pod's spec. A test that takes it runs without our scheduling gate, and with it."""
+    return GATED if request.param == "gated" else {}
 
 
 @pytest.fixture

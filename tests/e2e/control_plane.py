@@ -1,6 +1,7 @@
 """A real etcd and kube-apiserver. No kubelet runs, so tests create nodes and end pods."""
 
 import json
+import re
 import secrets
 import subprocess
 
@@ -11,6 +12,17 @@ from tests.e2e.processes import Process, eventually, free_port
 
 PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
+NAMESPACED = {
+    "CronJob", "Deployment", "Job", "PersistentVolumeClaim", "ReplicaSet", "ResourceClaim",
+}  # fmt: skip
+
+
+def collection_of(version, kind):
+    """The path under which objects of a kind are made."""
+    api = "/api/v1" if version == "v1" else f"/apis/{version}"
+    namespace = "/namespaces/default" if kind in NAMESPACED else ""
+    plural = re.sub("y$", "ie", re.sub("s$", "se", kind.lower())) + "s"
+    return f"{api}{namespace}/{plural}"
 
 
 def kubeconfig(cluster, token):

@@ -11,10 +11,13 @@ from tests.e2e.control_plane import PODS
 
 
 class Kubelet:
-    """`durations` maps pod names to seconds. It outlives a restart of the API server."""
+    """`durations` maps pod names to seconds. It outlives a restart of the API server.
 
-    def __init__(self, plane, durations):
-        self.plane, self.durations = plane, durations
+    Pods whose names are not known beforehand get theirs from the function `generated`.
+    """
+
+    def __init__(self, plane, durations, generated=None):
+        self.plane, self.durations, self._generated = plane, durations, generated
         self.started, self.nodes, self.finished, self.evicted = {}, {}, set(), set()
         self._due, self._stop = [], threading.Event()
         self._threads = [threading.Thread(target=job) for job in (self._watch, self._finish)]
@@ -48,6 +51,8 @@ class Kubelet:
         name, node = pod["metadata"]["name"], pod["spec"].get("nodeName")
         if any(c["type"] == "DisruptionTarget" for c in pod["status"].get("conditions", [])):
             self.evicted.add(name)
+        if self._generated and "generateName" in pod["metadata"] and name not in self.durations:
+            self.durations[name] = self._generated()
         if node and name in self.durations and name not in self.started:
             self.started[name], self.nodes[name] = time.monotonic(), node
             heapq.heappush(self._due, (self.started[name] + self.durations[name], name))

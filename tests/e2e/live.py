@@ -1,18 +1,25 @@
 """One test's use of the real control plane: its nodes, pods, kube-scheduler and extender."""
 
+import json
 import re
 import subprocess
 import sys
+from datetime import UTC, datetime, timedelta
 
 import urllib3
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from extender.fake import objects
-from tests.e2e.control_plane import NODES, PODS
+from extender.kube.objects import GATE
+from tests.e2e.control_plane import NODES, PODS, collection_of
 from tests.e2e.processes import Process, eventually, free_port
 
 SNUGFIT = [sys.executable, "-m", "snugfit"]
+GATED = {"schedulingGates": [{"name": GATE}]}
+KEPT_FOR_LARGE = "snugfit: the free room is kept for default/large"
+NO_FINALIZERS = {"metadata": {"finalizers": None}}
+IN_THE_BACKGROUND = {"propagationPolicy": "Background"}  # Or a Job awaits the garbage collector.
 
 
 class Live:
@@ -20,11 +27,19 @@ class Live:
         self.plane, self.folder, self.processes = plane, folder, []
         self.port = free_port()
         self.keeps_nodes = False
+        self._added, self._has_controllers = [], False
 
     def close(self):
         for process in self.processes:
             process.stop()
         self.plane.call("DELETE", "/api/v1/namespaces/default/pods?gracePeriodSeconds=0")
+        if self._has_controllers:
+            self.plane.call("DELETE", collection_of("apps/v1", "ReplicaSet"))
+            self.plane.call("DELETE", collection_of("batch/v1", "Job"), IN_THE_BACKGROUND)
+            for name in self.pods():
+                self.plane.call("PATCH", f"{PODS}/{name}", NO_FINALIZERS)
+        for path in self._added:
+            self.remove(path)
         if not self.keeps_nodes:
             self.plane.call("DELETE", NODES)
 
@@ -80,6 +95,16 @@ class Live:
         eventually(lambda: self.scheduler.check() and self.reason("probe"), "kube-scheduler", 180)
         self.delete("probe")
 
+    def start_controllers(self, *names):
+        """These alone: the others would taint nodes that have no kubelet, and collect pods."""
+        self._has_controllers = True
+        self.run(
+            "controllers",
+            *(self.plane.binary, "kube-controller-manager", "--leader-elect=false"),
+            *(f"--kubeconfig={self.plane.kubeconfig}", "--secure-port=0"),
+            "--controllers=" + ",".join(f"{name}-controller" for name in names),
+        )
+
     # The extender's routes.
 
     def get(self, path):
@@ -103,13 +128,47 @@ class Live:
             f"a queue of {pods} with nothing reserved",
         )
 
+    def standing(self, name):
+        """The state that `explain` gives a pod, once the extender has heard of it."""
+
+        def known():
+            state = json.loads(self.get(f"/explain/default/{name}"))["state"]
+            return state != "unknown" and state
+
+        return eventually(known, f"the extender to hear of {name}")
+
+    def explain(self, name):
+        """What `snugfit explain` prints, as one line."""
+        command = [*SNUGFIT, "explain", f"default/{name}", "--url", f"http://127.0.0.1:{self.port}"]
+        return " ".join(subprocess.check_output(command, text=True).split())
+
+    def holds_beside_room(self):
+        return sum(self.metric("holds_total", reason=r) for r in ("kept_for_another_pod", "policy"))
+
+    # Objects of other kinds.
+
+    def add(self, version, kind, name, metadata=None, **fields):
+        """Make an object that lasts until the test ends, and return its path."""
+        collection = collection_of(version, kind)
+        head = {"apiVersion": version, "kind": kind, "metadata": {"name": name, **(metadata or {})}}
+        self.plane.call("POST", collection, head | fields)
+        self._added.append(f"{collection}/{name}")
+        return self._added[-1]
+
+    def remove(self, path):
+        """It may be gone already, and no controller runs that would lift its finalizers."""
+        self.plane.send("DELETE", path, IN_THE_BACKGROUND)
+        self.plane.send("PATCH", path, NO_FINALIZERS)
+        eventually(lambda: self.plane.send("GET", path).status == 404, f"{path} to go")
+
     # Nodes and pods. A bare number is Gi of memory.
 
     def add_node(self, name, allocatable, labels=None, **spec):
         self.plane.call("POST", NODES, objects.node(name, _quantities(allocatable), labels, **spec))
 
-    def create(self, name, requests, port=None, **spec):
+    def create(self, name, requests, port=None, metadata=None, **spec):
         pod = objects.pod(name, _quantities(requests), **spec)
+        pod["metadata"] |= metadata or {}
         if port:
             pod["spec"]["containers"][0]["ports"] = [{"containerPort": port, "hostPort": port}]
         return self.plane.call("POST", PODS, pod)
@@ -118,6 +177,32 @@ class Live:
         """Create a pod, and wait until kube-scheduler has put it aside."""
         self.create(name, requests, **spec)
         eventually(lambda: self.reason(name), f"{name} to be turned down")
+
+    def submit(self, name, requests, **spec):
+        """Create a pod, gated or not, and wait until the extender has heard of it."""
+        pod = self.create(name, requests, **spec)
+        self.standing(name)
+        return pod
+
+    def create_aged(self, name, requests, node, seconds):
+        """A pod that has run so long. Only an extender that starts later reads its age."""
+        self.create(name, requests, nodeName=node)
+        since = _ago(seconds)
+        scheduled = {"type": "PodScheduled", "status": "True", "lastTransitionTime": since}
+        status = {"phase": "Running", "startTime": since, "conditions": [scheduled]}
+        self.plane.call("PATCH", f"{PODS}/{name}/status", {"status": status})
+
+    def add_history(self, pods=5, seconds=600, requests=8):
+        """Pods that ran so long and have just ended. Without any, `snug` keeps no room."""
+        for number in range(pods):
+            name = f"ran-{seconds}s-{number}"
+            self.create(name, requests, nodeName="retired")
+            now = datetime.now(UTC)
+            ran = {"startedAt": _ago(seconds, now), "finishedAt": _ago(0, now), "exitCode": 0}
+            container = {"name": "main", "image": "none", "state": {"terminated": ran}}
+            status = {"phase": "Succeeded", "startTime": ran["startedAt"]}
+            status["containerStatuses"] = [container]
+            self.plane.call("PATCH", f"{PODS}/{name}/status", {"status": status})
 
     def finish(self, name):
         self.plane.call("PATCH", f"{PODS}/{name}/status", {"status": {"phase": "Succeeded"}})
@@ -145,8 +230,29 @@ class Live:
         conditions = self.pod(name)["status"].get("conditions", [])
         return next((c["message"] for c in conditions if c["status"] == "False"), None)
 
+    def wait_for_hold(self, name, words="snugfit: "):
+        """Until the extender has turned a pod down in these words."""
+
+        def held():
+            assert "nodeName" not in self.pod(name)["spec"], f"{name} has started"
+            return words in (self.reason(name) or "")
+
+        eventually(held, f"{name} to be held")
+
     def evicted(self):
         return [name for name, pod in self.pods().items() if "deletionTimestamp" in pod["metadata"]]
+
+
+def owned_by(owner):
+    """The metadata of an object that another controls."""
+    reference = {key: owner[key] for key in ("apiVersion", "kind")}
+    reference |= {key: owner["metadata"][key] for key in ("name", "uid")}
+    return {"ownerReferences": [reference | {"controller": True}]}
+
+
+def _ago(seconds, now=None):
+    then = (now or datetime.now(UTC)) - timedelta(seconds=seconds)
+    return then.isoformat(timespec="seconds")
 
 
 def _quantities(amounts):
