@@ -106,7 +106,7 @@ def test_a_claim_gets_its_first_choice_though_the_second_is_on_a_tighter_node(li
         live.add_node(node, 64)
         devices.add_class(live, node)
         devices.add_devices(live, node, node)
-    live.create("worker", 32, nodeName="slow")
+    live.create("worker", 4, nodeName="slow")  # From 17Gi, MostAllocated would outweigh the choice.
     live.start("snug")
 
     live.create("pod", 8, **devices.add_claim(live, "either", "fast", "slow"), **gate)

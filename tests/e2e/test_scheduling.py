@@ -110,7 +110,7 @@ def test_a_pod_that_cannot_use_its_node_does_not_keep_the_hole(live, obstacle):
 
     live.finish("blocker")
     assert live.node_of("next") == "a"
-    assert live.metric("assignments_total", outcome="never_offered") == (obstacle == "host port")
+    assert live.metric("assignments_total", outcome="never_offered") == 0
     assert live.metric("wakes_total") <= 2
 
 

@@ -11,8 +11,8 @@ ACCESS = {"accessModes": ["ReadWriteOnce"], "storageClassName": "disk"}
 BOUND = {"annotations": {"pv.kubernetes.io/bind-completed": "yes"}}
 
 
-def add_claim(live):
-    spec = ACCESS | {"resources": {"requests": {"storage": "1Gi"}}}
+def add_claim(live, **access):
+    spec = ACCESS | access | {"resources": {"requests": {"storage": "1Gi"}}}
     return live.add("v1", "PersistentVolumeClaim", "training-set", spec=spec)
 
 
@@ -50,7 +50,28 @@ def test_no_room_is_kept_for_a_pod_whose_claim_is_missing_and_explain_names_it(l
     assert "could run on 3 of 3 nodes" not in explanation
 
 
-def test_room_is_kept_for_it_once_the_claim_appears(live, gate):
+def test_nor_for_one_whose_claim_has_no_volume(live):
+    add_busy_nodes(live, "east")
+    add_claim(live)
+    live.start("snug")
+    live.submit("large", 60, **MOUNT)
+
+    live.create("small", 6)
+    assert live.node_of("small") == "east"
+
+
+def test_nor_for_one_whose_claim_serves_one_pod_and_is_in_use(live):
+    add_busy_nodes(live, "east")
+    provision(live, add_claim(live, accessModes=["ReadWriteOncePod"]), "east")
+    live.create("database", {}, nodeName="east", schedulerName="other", **MOUNT)
+    live.start("snug")
+    live.submit("large", 60, **MOUNT)
+
+    live.create("small", 6)
+    assert live.node_of("small") == "east"
+
+
+def test_room_is_kept_for_a_pod_once_its_claim_appears(live, gate):
     add_busy_nodes(live, "east")
     live.start("snug")
     live.submit("large", 60, **MOUNT, **gate)
