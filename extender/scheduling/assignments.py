@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from extender.kube.objects import GATE, Pod
 from extender.scheduling.journal import Journal
+from extender.scheduling.lag import Lag
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.pool import Pool
@@ -24,6 +25,7 @@ class Assignments:
         self.journal = journal
         self.pending: dict[str, PendingPod] = {}  # By UID, which is also the name of a pod's job.
         self.reserved: dict[str, dict[PendingPod, None]] = {}  # By node.
+        self.lag = Lag()
         self.enforcing = False  # Otherwise no pod stays in the policy's queue.
         self._dirty: dict[PendingPod, None] = {}  # Pods whose job may no longer match them.
 
@@ -127,7 +129,8 @@ class Assignments:
             pending.enqueue(job)
 
     def reserve_offered(self, pending: PendingPod, job: Job, node: Node) -> None:
-        """Give an unmodelled pod room that it was offered. Younger pods there make way for it."""
+        """Give a pod room that it was offered, without asking the policy."""
+        self.withdraw(pending, Outcome.REVOKED)
         self.pool.cluster.end_aside(job.name)
         self.pool.cluster.adopt(job, node)
         pending.enqueue(job)
@@ -136,6 +139,19 @@ class Assignments:
         self._reserve(pending)
         self.journal.assigned(pending, "kube-scheduler offered it")
         self._revoke_overdrawn({node.name})
+
+    def displace(self, pending: PendingPod) -> None:
+        """Its room goes to a pod that kube-scheduler has tried first."""
+        self.note_lag(pending)
+        self.queue(pending)
+
+    def note_lag(self, pending: PendingPod) -> None:
+        """Call it when the pod's room stops waiting for it."""
+        if pending.state is State.ASSIGNED and pending.woken and pending.was_tried:
+            was_high = self.lag.is_high
+            self.lag.note(self.now - pending.assigned_at, self.pool.mean_duration)
+            if self.lag.is_high != was_high:
+                self.journal.lag_changed(self.lag.is_high)
 
     def queue_new_among(self, pending: PendingPod, names: Sequence[str]) -> bool:
         """Have a new pod's first decision look at these nodes alone. Says whether it will."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from extender.kube.objects import Pod
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.metrics import FailOpen, Outcome
+from extender.scheduling.offer import Offer, SlowOffer
 from extender.scheduling.pending_pod import Hold, PendingPod, State
-from extender.scheduling.reasons import HoldReason, hold_message
-from extender.scheduling.unmodelled import Offer
+from extender.scheduling.reasons import STEADY_MESSAGE, HoldReason, hold_message
 from policies.core.amounts import Amounts, fits
 
 COMPLETE_BELOW = 100  # A shorter offer has every node that fits. A longer one may be a sample.
@@ -51,6 +51,7 @@ class Filter:
                 self._choose_again_among_the_offer,
                 self._look_beyond_the_offer,
                 self._outrank_reservations,
+                self._take_the_offer_if_slow,
             )
             last = self._pass_or_hold
         else:
@@ -137,6 +138,16 @@ class Filter:
                 break
         return None
 
+    def _take_the_offer_if_slow(self) -> FilterResult | None:
+        pending = self._pending
+        if not self._assignments.lag.is_high or pending.state is not State.QUEUED:
+            return None
+        offer = SlowOffer(self._assignments, pending, self._offered)
+        if not (nodes := offer.best_nodes()):
+            return None
+        offer.take(nodes[0])
+        return self._pass([nodes[0].name])
+
     def _pass_or_hold(self) -> FilterResult:
         if self._pending.node in self._offered:
             return self._pass(self._choice())
@@ -220,6 +231,7 @@ class Filter:
     # The answers.
 
     def _pass(self, nodes: Sequence[str]) -> FilterResult:
+        self._assignments.note_lag(self._pending)
         self._pending.mark_passed(self._pending.node in nodes, self._assignments.now)
         self._assignments.wakeups.cancel(self._pending)
         return FilterResult(nodes)
@@ -235,7 +247,7 @@ class Filter:
         offer = Offer(assignments, pending, self._offered)
         if nodes := offer.best_nodes():
             if not pending.binding_failed:  # Or each of its retries would idle the node anew.
-                assignments.reserve_offered(pending, offer.job, nodes[0])
+                offer.take(nodes[0])
             choice = nodes if pending.pod.has_preferences else nodes[:1]
             return self._pass([node.name for node in choice])
         if claimant := offer.claimant():
@@ -275,10 +287,13 @@ class Filter:
 
     def _hold(self, reason: HoldReason, kept_for: Pod | None = None) -> FilterResult:
         message = self._note_hold(reason, kept_for, fits_on=self._offered[:COMPLETE_BELOW])
-        if not self._pool.evictable.outranks_any(self._pending.pod):
+        pool = self._pool
+        if self._assignments.lag.is_high and len(pool.nodes) + len(pool.outside) < COMPLETE_BELOW:
+            message = STEADY_MESSAGE  # For every node, so that their counts do not change either.
+        elif not pool.evictable.outranks_any(self._pending.pod):
             return FilterResult((), message, self._offered)
         # Ruling out every node keeps preemption off even if we die before `preempt` is asked.
-        return FilterResult((), message, [*self._offered, *self._pool.nodes, *self._pool.outside])
+        return FilterResult((), message, [*self._offered, *pool.nodes, *pool.outside])
 
     def _note_hold(self, reason: HoldReason, kept_for: Pod | None, fits_on: Sequence[str]) -> str:
         assignments, pending = self._assignments, self._pending

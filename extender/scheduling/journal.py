@@ -52,6 +52,12 @@ class Journal:
         self.metrics.fail_open.labels(reason).inc()
         self._record("let through", pod, "", reason)
 
+    def lag_changed(self, is_high: bool) -> None:
+        if is_high:
+            log.warning("kube-scheduler is slow, so pods take room as it tries them; use gates")
+        else:
+            log.info("kube-scheduler has caught up")
+
     def _record(self, event: str, pod: Pod, node: str, reason: str) -> None:
         self.recent.append(Decision(self._clock(), event, pod.title, node, reason))
         log.info(event, extra={"fields": {"pod": pod.title, "node": node, "reason": reason}})

@@ -81,6 +81,11 @@ class PendingPod:
         self.wake_mark = ""  # That of our last wake-up.
         self.woken = False  # That wake-up was for this node, and the pod has not passed since.
 
+    @property
+    def was_tried(self) -> bool:
+        """Whether it waits in kube-scheduler's queue, and so has not come from behind a gate."""
+        return bool(self.pod.scheduler_said)
+
     # Transitions.
 
     def enqueue(self, job: Job) -> None:

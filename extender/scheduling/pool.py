@@ -65,6 +65,10 @@ class Pool:
     def policy(self) -> Policy:
         return self.decider.policy
 
+    @property
+    def mean_duration(self) -> int:
+        return self._lifetimes.mean
+
     def request_of(self, pod: Pod) -> Amounts | None:
         return job_request(self.cluster.resources, self.settings, pod)
 

@@ -71,6 +71,8 @@ _REASONS: dict[HoldReason | Standing, str] = {
     Standing.BINDING: "it has a node, and kube-scheduler is binding it",
 }
 
+STEADY_MESSAGE = "snugfit: waiting for its turn"  # Spares a slow kube-scheduler those writes.
+
 
 def reason(
     why: HoldReason | Standing, policy: str = "", kept_for: Pod | None = None, cause: str = ""

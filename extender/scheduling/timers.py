@@ -3,9 +3,9 @@
 from extender.kube.objects import GATE
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.metrics import Outcome
+from extender.scheduling.offer import Offer
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
 from extender.scheduling.preempt import still_fits
-from extender.scheduling.unmodelled import Offer
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.
@@ -121,7 +121,7 @@ class Timers:
     def _siblings_of(self, refused: PendingPod) -> list[PendingPod]:
         """Pods that cannot run come in sets, such as replicas. Do not try each for ten seconds."""
         pod = refused.pod
-        if not pod.scheduler_said:  # It has not been tried, so it is kube-scheduler that is away.
+        if not refused.was_tried:  # It is kube-scheduler that is away.
             return []
         queued = (each for each in self._assignments.pending.values() if each.state is State.QUEUED)
         return [each for each in queued if not each.hold and each.pod.is_sibling_of(pod)]

@@ -13,7 +13,7 @@ from extender.kube.client import CONNECT_TIMEOUT, READ_TIMEOUT, Api, ApiError, r
 from extender.kube.decoding import POD
 from extender.kube.objects import Pod
 from extender.scheduling.reasons import Standing
-from extender.status.explain.explanation import FORMAT, Explanation, not_waiting, plainly
+from extender.status.explain.explanation import CONDITION, FORMAT, Explanation, not_waiting, plainly
 from policies.core.errors import InputError
 
 EXTENDERS = "app.kubernetes.io/name=snugfit"
@@ -53,7 +53,7 @@ def ask_directly(url: str, namespace: str, name: str) -> Explanation:
 
 class Asker(Api):
     def explain(self, namespace: str, name: str) -> Explanation:
-        pod, said = self._read_pod(namespace, name)
+        pod = self._read_pod(namespace, name)
         if answer := not_waiting(pod):
             return answer
         try:
@@ -68,12 +68,12 @@ class Asker(Api):
             answer.details = {"Extender": ["No replica that answers holds the Lease."]}
         elif answer.state == Standing.UNKNOWN:
             answer.details = {"Why": ["The extender has yet to hear of it. Ask again."]}
-        if said:
-            answer.details["Pod condition"] = [said]
+        if pod.scheduler_said:  # The extender's copy may be older.
+            answer.details.pop(CONDITION, None)
+            answer.details[CONDITION] = [pod.scheduler_said]
         return answer
 
-    def _read_pod(self, namespace: str, name: str) -> tuple[Pod, str]:
-        """The pod, and what its scheduler last wrote on it."""
+    def _read_pod(self, namespace: str, name: str) -> Pod:
         try:
             body = read(self._core.read_namespaced_pod, name, namespace)
         except ApiError as error:
@@ -86,8 +86,7 @@ class Asker(Api):
             ) from None
         if (pod := POD.decode(body)[0]) is None:
             raise InputError(f"{self.host} did not answer with a pod that snugfit can read")
-        conditions = msgspec.json.decode(body).get("status", {}).get("conditions") or ()
-        return pod, "".join(c.get("message", "") for c in conditions if c["type"] == "PodScheduled")
+        return pod
 
     def _ask(self, pod: Pod) -> Explanation | None:
         """The leader's answer, or else a standby's. None if the pod's scheduler has no extender."""

@@ -9,7 +9,7 @@ from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status import words
 from extender.status.explain.ahead import ahead_of
 from extender.status.explain.diagnosis import Diagnosis
-from extender.status.explain.explanation import Details
+from extender.status.explain.explanation import CONDITION, Details
 from extender.status.snapshot import Room
 from snugfit_common.wording import counted
 
@@ -25,7 +25,7 @@ def details_of(diagnosis: Diagnosis) -> Details:
         "Size": [*_size(diagnosis)],
         "Waiting": [*_waiting(diagnosis)],
         "Waits for": [_waits_for(diagnosis), *_room_kept(diagnosis)],
-        "kube-scheduler": [said] if said and diagnosis.why in _INCOMPLETE else [],
+        CONDITION: [said] if said and diagnosis.why in _INCOMPLETE else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
         if in_line

@@ -11,6 +11,7 @@ from extender.status import words
 FORMAT = 1
 MARGIN = 16
 WIDTH = 100
+CONDITION = "Pod condition"  # The heading of kube-scheduler's own reason.
 
 Details = dict[str, list[str]]  # Sentences under headings, in reading order.
 

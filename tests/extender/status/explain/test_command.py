@@ -102,7 +102,9 @@ def test_rights_in_snugfits_own_namespace_are_enough(api):
 def test_a_direct_address(api):
     url = f"{api.url}/api/v1/namespaces/snugfit/pods/leader:8889/proxy/"
 
-    assert api.explain("p3", "--url", url) == api.explain("p3")
+    code, text = api.explain("p3", "--url", url)
+    assert code == 0
+    assert api.explain("p3")[1] == f"{text} Pod condition no node is available"
 
 
 @pytest.mark.parametrize(
