@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import click
 
 from extender.kube.flags import cluster_flags
+from extender.kube.lease import Lease
 from extender.recording.command import record
 from extender.release.command import release
 from extender.status.explain.command import explain
@@ -84,12 +85,11 @@ def serve(
     from extender.scheduling.extender import Extender
     from extender.scheduling.settings import Settings
     from extender.serve import server
-    from extender.serve.watches import Lease
 
     policy_named(policy)  # One from another package may fail to load.
     address = server.Address(*_address("--listen", listen))
     status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
-    followed = Lease(*_lease(lease), identity or socket.gethostname()) if lease else None
+    followed = _lease(lease, identity) if lease else None
     selector = parse_selector(node_selector)
     settings = Settings(policy, options, mode == "advise", scheduler_name, selector)
     if demo:
@@ -173,13 +173,13 @@ def gatekeeper(
 
     _check_url(extender_url)
     patience = parse_time("--after", after) / SECOND
-    followed = (*_lease(lease), identity or socket.gethostname()) if lease else None
+    followed = _lease(lease, identity) if lease else None
     api = Api(kubeconfig, context)
     log_to_stderr("info")
     log.info("using the cluster", extra={"fields": {"server": api.title}})
     outage = Outage(
         extender_works=lambda: has_heartbeat(extender_url),
-        leads=lambda: followed is None or holds_lease(api, *followed),
+        leads=lambda: followed is None or holds_lease(api, followed),
         patience=patience,
     )
     keep_gates(api, scheduler_name, outage)
@@ -215,9 +215,9 @@ def _address(flag: str, text: str) -> tuple[str, int]:
     raise InputError(f"{flag} {text!r} is not HOST:PORT, such as 127.0.0.1:8888 or [::1]:8888")
 
 
-def _lease(text: str) -> tuple[str, str]:
+def _lease(text: str, identity: str | None) -> Lease:
     if match := re.fullmatch(r"([a-z0-9-]+)/([a-z0-9.-]+)", text):
-        return match[1], match[2]
+        return Lease(match[1], match[2], identity or socket.gethostname())
     raise InputError(f"--lease {text!r} is not NAMESPACE/NAME, such as snugfit/snugfit")
 
 

@@ -7,6 +7,7 @@ import urllib3
 
 from extender.kube.client import Api, ApiError, pages
 from extender.kube.decoding import LEASE
+from extender.kube.lease import Lease
 from extender.kube.log import log
 
 PROBE_TIMEOUT = 2.0  # Seconds.
@@ -58,8 +59,6 @@ def has_heartbeat(extender_url: str) -> bool:
         return False
 
 
-def holds_lease(api: Api, namespace: str, name: str, identity: str) -> bool:
-    """kube-scheduler signs as its host name, an underscore and a random suffix."""
-    leases = [raw for page in pages(api.lease(namespace, name)) for raw in page.items or ()]
-    holders = (LEASE.decode(raw)[0] or "" for raw in leases)
-    return any(holder.rsplit("_", 1)[0] == identity for holder in holders)
+def holds_lease(api: Api, lease: Lease) -> bool:
+    listed = pages(api.lease(lease.namespace, lease.name))
+    return lease.is_ours(LEASE.decode(raw)[0] or "" for page in listed for raw in page.items or ())

@@ -71,9 +71,6 @@ class Api:
     def create_event(self, namespace: str, body: dict[str, Any]) -> None:
         read(self._core.create_namespaced_event, namespace, body)
 
-    def patch_event(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
-        read(self._core.patch_namespaced_event, name, namespace, patch, _content_type=MERGE)
-
     def lease(self, namespace: str, name: str) -> Lister:
         leases = client.CoordinationV1Api(self._client).list_namespaced_lease
         return partial(leases, namespace, field_selector=f"metadata.name={name}")

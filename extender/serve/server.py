@@ -14,13 +14,14 @@ from flask import Flask
 from waitress.server import create_server
 
 from extender.kube.client import Api
+from extender.kube.lease import Lease
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
 from extender.serve.gate_events import GateEvents
 from extender.serve.heartbeat import Heartbeat
 from extender.serve.waker import send_wakes
-from extender.serve.watches import Lease, Task, watch_tasks
+from extender.serve.watches import Task, watch_tasks
 from policies.core.errors import InputError
 
 TICK = 0.5  # Seconds.

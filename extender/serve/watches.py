@@ -3,21 +3,16 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 from extender.kube.client import Api, Lister
 from extender.kube.decoding import LEASE, NODE, POD, REFERENCED, Fact, Kind
+from extender.kube.lease import Lease
 from extender.kube.watch import Watch
 from extender.kube.watch_state import WatchState
 from extender.scheduling.extender import Extender
 
 Task = Callable[[Event], None]  # It runs until the event is set.
-
-
-class Lease(NamedTuple):
-    namespace: str
-    name: str
-    identity: str  # The host name of our kube-scheduler.
 
 
 def watch_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
@@ -37,8 +32,7 @@ def watch_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]
 
 def _follow_lease(extender: Extender, api: Api, lease: Lease) -> Task:
     def held_by(holders: Sequence[str]) -> None:
-        # kube-scheduler signs as its host name, an underscore and a random suffix.
-        extender.set_leading(any(holder.rsplit("_", 1)[0] == lease.identity for holder in holders))
+        extender.set_leading(lease.is_ours(holders))
 
     def changed(events: Sequence[tuple[bool, str]]) -> None:
         held_by([holder for deleted, holder in events[-1:] if not deleted])

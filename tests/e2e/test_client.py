@@ -24,13 +24,12 @@ def test_any_collection_is_listed_and_watched_by_its_path(plane):
         next(pages(api.lister("/apis/example.com/v1/things")))
 
 
-def test_an_event_is_created_and_counted_up(plane):
+def test_an_event_is_created(plane):
     api = Api(str(plane.kubeconfig))
     about = {"kind": "Pod", "namespace": "default", "name": "p"}
     api.create_event("default", {"metadata": {"name": "p.1"}, "involvedObject": about, "count": 1})
-    api.patch_event("default", "p.1", {"count": 2})
 
-    assert plane.call("GET", "/api/v1/namespaces/default/events/p.1")["count"] == 2
+    assert plane.call("GET", "/api/v1/namespaces/default/events/p.1")["count"] == 1
 
 
 def test_a_watch_from_the_future_is_silent_and_a_list_of_one_shows_why(plane, monkeypatch):
