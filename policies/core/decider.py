@@ -10,6 +10,7 @@ from policies.core.policy import Policy
 from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.max_hold import StandingRoom
 from policies.core.rules.precedence import Precedence
+from policies.core.rules.rest import Rest
 from policies.core.rules.standstill import UNLEARNT, Standstill
 
 
@@ -28,7 +29,8 @@ class Decider:
         self.any_room = any_room = AnyRoom(cluster, self.policy)
         self._cluster = cluster
         self._options = options
-        self._precedence = Precedence(cluster, self.policy, any_room, self._longest_hold)
+        self.rest = Rest(cluster, any_room, self._longest_hold, self._is_overdue)
+        self._precedence = Precedence(cluster, self.policy, any_room, self.rest)
         self._standing_room = None
         if options.max_hold is not None:
             self._standing_room = StandingRoom(cluster, any_room, options.max_hold)
@@ -105,6 +107,9 @@ class Decider:
         if deadline is None or not self._cluster.now < deadline < inf:
             return None
         return ceil(deadline)
+
+    def _is_overdue(self, job: Job) -> bool:
+        return self._standstill is not None and self._standstill.is_overdue(job)
 
     def _longest_hold(self) -> int | None:
         """Of a group that might deadlock. That is worse than a wait, so it is never short."""

@@ -12,13 +12,15 @@ class Group:
     queued: dict[Job, None] = field(default_factory=dict)
     running: dict[Job, None] = field(default_factory=dict)
     aside: int = 0  # Members that wait outside the queue.
-    turnover: int = 0  # Members that ended beside one like them.
+    children: int = 0  # Waiting members whose parent runs, perhaps under another group's mark.
+    turnover: int = 0  # Members that ended beside a younger one, or one like them.
     independent: bool = False  # It has shown that its members do not wait for one another.
 
     @property
     def is_partly_running(self) -> bool:
         """And the running part may be waiting for the rest."""
-        return bool(self.running and (self.queued or self.aside)) and not self.independent
+        is_split = self.children or (self.running and (self.queued or self.aside))
+        return bool(is_split) and not self.independent
 
 
 class Groups:
@@ -59,27 +61,27 @@ class Groups:
     def add_queued(self, job: Job) -> None:
         group = self._join(job)
         group.queued[job] = None
-        self._count_child(job, 1)
+        self._count_child(job, group, 1)
         self._review(group)
 
     def remove_queued(self, job: Job) -> None:
         group = self._join(job)
         del group.queued[job]
-        self._count_child(job, -1)
+        self._count_child(job, group, -1)
         self._review(group)
 
     def add_aside(self, job: Job) -> None:
         self._aside[job.name] = job
         group = self._join(job)
         group.aside += 1
-        self._count_child(job, 1)
+        self._count_child(job, group, 1)
         self._review(group)
 
     def remove_aside(self, name: str) -> None:
         if job := self._aside.pop(name, None):
             group = self._join(job)
             group.aside -= 1
-            self._count_child(job, -1)
+            self._count_child(job, group, -1)
             self._review(group)
 
     def add_running(self, job: Job) -> None:
@@ -96,12 +98,13 @@ class Groups:
         """A member that ends while others wait was not waiting for them.
 
         A Job with a `parallelism` makes its next pod only after one has ended, so none may be
-        waiting just then. It shows the same by replacing more pods than it runs.
+        waiting just then, and a workflow does likewise. They show the same by replacing more pods
+        than they run. An older, unlike member is no such sign: it may be the one that makes them.
         """
         group = self._join(job)
         if not group.independent:
             peers = (each for each in group.running if each.name != job.parent)
-            group.turnover += any(peer.request == job.request for peer in peers)
+            group.turnover += any(p.order > job.order or p.request == job.request for p in peers)
             group.independent = bool(group.queued) or group.turnover > len(group.running) > 0
             self._review(group)
 
@@ -111,8 +114,9 @@ class Groups:
             self._groups[job.group] = Group(job.group)
         return self._groups[job.group]
 
-    def _count_child(self, job: Job, change: int) -> None:
+    def _count_child(self, job: Job, group: Group, change: int) -> None:
         if job.parent is not None:
+            group.children += change
             self._waiting_children[job.parent] += change
             if not self._waiting_children[job.parent]:
                 del self._waiting_children[job.parent]

@@ -123,6 +123,34 @@ def test_a_group_does_not_begin_in_room_that_another_needs_to_be_whole(policy):
     assert all(job.node for job in second)
 
 
+@pytest.mark.parametrize("policy", ["snug", "bf-js", "vqs-bf", "most-allocated"])
+def test_such_a_group_starts_its_oldest_members_on_nodes_that_the_other_cannot_use(policy):
+    stage = Stage(policy, nodes="ab")
+    stage.running(40, "a")
+    stage.running(30, "b", group="x")
+    stage.submit(60, group="x")
+    array = [stage.job(8, group="y") for _ in range(20)]
+    for job in array:
+        stage.cluster.submit(job)
+    stage.decider.decide()
+
+    assert [job.node and job.node.name for job in array[:5]] == [*"bbbb", None]
+
+
+def test_no_group_is_refused_on_the_end_of_an_overdue_job():
+    stage = Stage("bf-js")
+    stage.running(10)
+    stage.idle(1200)
+    stage.running(32, group="x")
+    stage.submit(32, group="x")
+    chief, worker = (stage.job(size, group="y") for size in (16, 32))
+    stage.cluster.submit(chief)
+    stage.cluster.submit(worker)
+    stage.decider.decide()
+
+    assert chief.node
+
+
 def test_a_lone_job_takes_the_room_that_such_a_group_is_refused():
     stage, *_ = second_group_behind_a_first("bf-js")
     assert stage.submit(12).node
@@ -184,6 +212,37 @@ def test_an_array_of_a_thousand_does_not_starve_a_large_job(parallelism):
             array.append(stage.submit(8, group="array"))
 
 
+def test_nor_does_a_workflow_whose_steps_all_differ():
+    stage = Stage("snug")
+    steps = [stage.submit(size, group="workflow") for size in (8, 6)]
+    large = stage.submit(60)
+    while not large.node:
+        assert stage.cluster.now < 12 * MEAN
+        stage.idle(300)
+        stage.finish(ended := next(job for job in steps if job.node))
+        steps.append(stage.submit(ended.request[0], group="workflow"))
+
+
+def test_steps_that_end_beside_their_unmarked_maker_do_not_show_it_to_be_independent():
+    stage = Stage("snug")
+    stage.running(8, group="run")
+    stage.submit(60)
+    for _ in range(5):
+        step = stage.submit(6, group="run")
+        assert step.node
+        stage.finish(step)
+
+
+@every_policy
+def test_a_child_goes_first_even_if_its_parent_lacks_its_mark(policy):
+    stage = Stage(policy)
+    notebook, blocker = stage.running(32), stage.running(32)
+    older, executor = stage.submit(32), stage.submit(20, group="spark", parent=notebook.name)
+    stage.finish(blocker)
+
+    assert (bool(executor.node), bool(older.node)) == (True, False)
+
+
 def test_a_stream_of_pairs_does_not_starve_a_large_job():
     pairs = [
         JobSpec(f"{n}-{m}", n * 30 * SECOND, (90 + 20 * m + n % 7) * SECOND, (12,), group=str(n))
@@ -210,6 +269,23 @@ def test_with_nothing_to_mark_them_a_stall_ends_and_the_next_is_no_longer(policy
         stage.cluster.withdraw(large)
 
     assert max(waits) <= 2.2
+
+
+@every_policy
+@pytest.mark.parametrize("stall", [False, True])
+def test_a_stall_on_one_node_ends_while_another_is_busy(policy, stall):
+    stage, on_a = Stage(policy, nodes="ab", stall=stall), {"allowed_nodes": frozenset("a")}
+    blocker = stage.running(64)
+    _, mate = (stage.submit(8, **on_a) for _ in range(2))
+    stage.finish(blocker)
+    stage.submit(60, **on_a)
+    stage.finish(mate)
+    executor = stage.submit(24, **on_a)
+    while not executor.node:
+        assert stage.cluster.now <= 2.5 * MEAN
+        traffic = stage.running(30, "b")
+        stage.idle(50)
+        stage.finish(traffic)
 
 
 @every_policy

@@ -1,5 +1,6 @@
 """Starts a job in any room that it fits, for the rules that overrule a policy."""
 
+from collections.abc import Container
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -23,14 +24,14 @@ class AnyRoom:
         self._cluster = cluster
         self._policy = policy
 
-    def best(self, job: Job, spare_claimed: bool = False) -> Node | None:
+    def best(self, job: Job, spare_claimed: bool = False, but: Container[Node] = ()) -> Node | None:
         """The node that the policy ranks first, and if possible one that it does not keep."""
         if job.allowed_nodes is None:
             entries = self._tightest.covering(job.request)
         else:
             nodes = self._cluster.nodes
             entries = self._tightest.covering_among(job.allowed_nodes, nodes, job.request)
-        fitting = (entry[3] for entry in entries)
+        fitting = (entry[3] for entry in entries if entry[3] not in but)
         if spare_claimed:
             fitting = (node for node in fitting if not self.is_claimed_from(job, node))
         candidates = list(islice(fitting, CANDIDATES))

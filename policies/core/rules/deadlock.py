@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
-from itertools import groupby, islice
+from itertools import count, groupby, islice
+from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus
 from policies.core.cluster import Cluster
@@ -12,21 +13,34 @@ from policies.core.model import Job, Node
 GROUPS = 16  # Only the first to run are looked at, so that the check takes a bounded time.
 MEMBERS = 256  # A group with more waiting than this is taken for an array.
 
+IsOverdue = Callable[[Job], bool]  # Whether a running job is well past its expected end.
 
-def could_complete(cluster: Cluster, also: Group) -> dict[Group, int]:
-    """Of the partly running groups and one more, those that could, each with its turn from 0."""
+
+class Turn(NamedTuple):
+    """When a group could be whole, and where its waiting members would go."""
+
+    number: int  # From 0. It comes once the groups with lower numbers have ended.
+    nodes: set[Node]
+
+
+def could_complete(cluster: Cluster, also: Group, is_overdue: IsOverdue) -> dict[Group, Turn]:
+    """Of the partly running groups and one more, those that could."""
     groups = dict.fromkeys([*islice(cluster.groups.partly_running, GROUPS), also])
     left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
-    complete: dict[Group, int] = {}
-    room = partial(_room_in_the_end, cluster, complete)
-    while found := [group for group in left if pack(cluster, group.queued, room) is not None]:
-        complete.update(dict.fromkeys(found, max(complete.values(), default=-1) + 1))
+    complete: dict[Group, Turn] = {}
+    room = partial(_room_in_the_end, cluster, complete, is_overdue)
+    for number in count():
+        plans = {group: pack(cluster, group.queued, room) for group in left}
+        found = {g: Turn(number, {*plan.values()}) for g, plan in plans.items() if plan is not None}
+        if not found:
+            break
+        complete.update(found)
         left = [group for group in left if group not in complete]
     return complete
 
 
-def is_no_worse(after: Mapping[Group, int], before: Mapping[Group, int]) -> bool:
-    return all(group in after and after[group] <= turn for group, turn in before.items())
+def is_no_worse(after: Mapping[Group, Turn], before: Mapping[Group, Turn]) -> bool:
+    return all(g in after and after[g].number <= turn.number for g, turn in before.items())
 
 
 def pack(
@@ -57,10 +71,13 @@ def _largest_first(cluster: Cluster, jobs: Iterable[Job]) -> list[Job]:
     return sorted(jobs, key=lambda job: (-job.priority, -size(job.request), job.request, job.order))
 
 
-def _room_in_the_end(cluster: Cluster, complete: Collection[Group], node: Node) -> Amounts:
+def _room_in_the_end(
+    cluster: Cluster, complete: Collection[Group], is_overdue: IsOverdue, node: Node
+) -> Amounts:
     """What the node has once all have left that wait for nobody, or only for a complete group."""
     room, groups = node.capacity, cluster.groups
     for job in node.jobs:
-        if job.stays or (groups.may_be_waiting(job) and groups.of(job) not in complete):
+        leaves = groups.of(job) in complete if groups.may_be_waiting(job) else not is_overdue(job)
+        if job.stays or not leaves:
             room = minus(room, job.request)
     return tuple(max(0, amount) for amount in room)

@@ -16,18 +16,16 @@ from policies.core.model import Job, Node
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
-from policies.core.rules.rest import Patience, Rest
+from policies.core.rules.rest import Rest
 from policies.core.rules.shortlist import Shortlist
 
 
 class Precedence:
-    def __init__(
-        self, cluster: Cluster, policy: Policy, any_room: AnyRoom, patience: Patience
-    ) -> None:
+    def __init__(self, cluster: Cluster, policy: Policy, any_room: AnyRoom, rest: Rest) -> None:
         self._cluster = cluster
         self._policy = policy
         self._any_room = any_room
-        self._rest = Rest(cluster, any_room, patience)
+        self._rest = rest
         self._due = Shortlist(cluster, lambda job: job.is_due(cluster.now))
         self._needed = Shortlist(cluster, cluster.groups.is_partly_running)
         self._timers: list[tuple[int, int, Job]] = []  # When each job falls due.

@@ -16,7 +16,7 @@ class Shortlist:
         self._cluster = cluster
         self._belongs = belongs
         self._queues: dict[int, Queue] = {}  # By priority.
-        self._jobs: dict[Job, Job] = {}  # By copy.
+        self._jobs: dict[int, Job] = {}  # By order, which a copy shares.
         self._copies: dict[Job, Job] = {}
         self._new: dict[Job, None] = {}
 
@@ -30,8 +30,10 @@ class Shortlist:
             return
         self._new[job] = None
         if job not in self._copies:
+            if stale := self._jobs.get(job.order):  # A pod that is queued again is a new job.
+                self._remove(stale)
             copy = Job(job.name, job.request, job.arrival, job.order, 0, job.allowed_nodes)
-            self._copies[job], self._jobs[copy] = copy, job
+            self._copies[job], self._jobs[job.order] = copy, job
             self._queues.setdefault(job.priority, Queue(job.priority)).add(copy)
         if len(self._copies) > 2 * self._cluster.waiting + SLACK:
             for other in [each for each in self._copies if not self._stays(each)]:
@@ -48,7 +50,7 @@ class Shortlist:
         """Of those that fit the node."""
         queue = self._queues.get(priority)
         while queue and (shape := queue.oldest(node, node.free)):
-            job = self._jobs[shape.oldest]
+            job = self._jobs[shape.oldest.order]
             if self._stays(job):
                 return job
             self._remove(job)
@@ -59,7 +61,7 @@ class Shortlist:
 
     def _remove(self, job: Job) -> None:
         copy = self._copies.pop(job)
-        del self._jobs[copy]
+        del self._jobs[job.order]
         self._new.pop(job, None)
         queue = self._queues[job.priority]
         queue.remove(copy)

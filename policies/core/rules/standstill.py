@@ -1,4 +1,4 @@
-"""Ends every hold once all the running jobs are well past their expected end.
+"""Ends holds once all the running jobs, of the cluster or of one node, are well past their end.
 
 They may be waiting for a held job, with nothing to mark that, and then no departure will come.
 """
@@ -9,11 +9,12 @@ from math import inf
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.lifetimes import Lifetimes
-from policies.core.model import Job, Shape
+from policies.core.model import Job, Node, Shape
 from policies.core.rules.any_room import AnyRoom
 
 SHORTEST = 30 * SECOND  # The first jobs to end are the shortest, and mislead.
 UNLEARNT = 600 * SECOND  # Until a job has ended, and so shown how long jobs take.
+ROUNDS = 8  # Over all the nodes, in one `patience`.
 
 
 class Standstill:
@@ -22,6 +23,7 @@ class Standstill:
         self._any_room = any_room
         self._lifetimes = lifetimes
         self._look_again: float = 0  # When the last running job will be overdue. inf: all are.
+        self._last_round = 0
 
     @property
     def patience(self) -> int:
@@ -29,13 +31,39 @@ class Standstill:
         horizon = self._lifetimes.horizon
         return max(SHORTEST, horizon) if horizon else UNLEARNT
 
+    def is_overdue(self, job: Job) -> bool:
+        return self._cluster.now >= max(job.start + self.patience, self._lifetimes.overdue_at(job))
+
     def is_due(self) -> bool:
         """Whether one may have begun since the last look."""
         cluster = self._cluster
-        return cluster.waiting > 0 and self._is_quiet() and cluster.now >= self._look_again
+        may_be_whole = self._is_quiet() and cluster.now >= self._look_again
+        return cluster.waiting > 0 and (may_be_whole or self._is_round_due())
 
     def let_through(self) -> bool:
-        """In a standstill, start whatever fits, by priority and age. Says if there was any."""
+        """Start whatever fits in a standstill, by priority and age. Says if there was any."""
+        started = self._let_through_everywhere()
+        if self._cluster.waiting and self._is_round_due():
+            self._last_round = self._cluster.now
+            for node in filter(self._stands_still, self._cluster.nodes.values()):
+                started |= self._let_through_on(node)
+        return started
+
+    def _let_through_on(self, node: Node) -> bool:
+        """Other nodes are busy, so only for the jobs that they have long failed to serve."""
+        cluster, waiting, stuck = self._cluster, self._cluster.waiting, list(node.jobs)
+        for queue in cluster.queues:
+            while shape := queue.oldest(node, node.free):
+                if cluster.now < shape.oldest.arrival + self.patience:
+                    break
+                self._any_room.start(shape.oldest, node)
+        if cluster.waiting == waiting:
+            return False
+        for job in stuck:
+            cluster.note_held_up(job, cluster.now)
+        return True
+
+    def _let_through_everywhere(self) -> bool:
         cluster, waiting = self._cluster, self._cluster.waiting
         if not (waiting and self._is_quiet()):
             self._look_again = 0
@@ -55,6 +83,12 @@ class Standstill:
         for job in self._running():
             cluster.note_held_up(job, cluster.now)
         return True
+
+    def _is_round_due(self) -> bool:
+        return self._cluster.now >= self._last_round + self.patience // ROUNDS
+
+    def _stands_still(self, node: Node) -> bool:
+        return bool(node.jobs) and all(map(self.is_overdue, reversed(node.jobs)))
 
     def _is_quiet(self) -> bool:
         return self._cluster.now >= self._cluster.latest_start + self.patience
