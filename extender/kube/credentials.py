@@ -99,9 +99,9 @@ def _authorization(user: User) -> str:
 def _from_plugin(plugin: Plugin, cluster: Cluster) -> Credential:
     status = run_plugin(plugin, cluster)
     return Credential(
-        status.token and _bearer(status.token, f"the token from {plugin.command}"),
-        status.client_certificate_data.encode(),
-        status.client_key_data.encode(),
+        _bearer(status.token, f"the token from {plugin.command}") if status.token else "",
+        (status.client_certificate_data or "").encode(),
+        (status.client_key_data or "").encode(),
         status.expiration_timestamp.timestamp() if status.expiration_timestamp else math.inf,
     )
 

@@ -47,6 +47,10 @@ def _tls(cluster: Cluster, credential: Credential) -> ssl.SSLContext:
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # Go trusts an authority that is no root.
     if cluster.insecure_skip_tls_verify:
+        if cluster.certificate_authority_data:
+            raise InputError(
+                "a cluster cannot have both a certificate-authority and insecure-skip-tls-verify"
+            )
         tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
     elif authority := cluster.certificate_authority_data:
         try:

@@ -111,6 +111,12 @@ def test_a_plugin_runs_once_and_once_more_for_all_who_are_refused(server, tmp_pa
     assert (tmp_path / "runs").read_text() == ".."
 
 
+def test_a_plugin_may_print_null_for_what_it_lacks(server, tmp_path):
+    read(connect(server, counting_plugin(tmp_path, clientCertificateData=None)).pods)
+
+    assert server.logins == ["Bearer 1"]
+
+
 def test_a_plugins_expired_token_is_not_sent(server, tmp_path):
     read(
         connect(server, counting_plugin(tmp_path, expirationTimestamp="2020-01-01T00:00:00Z")).pods
@@ -197,6 +203,7 @@ def test_a_bad_user_gets_its_cause_and_shows_no_secret(server, tmp_path, monkeyp
         ({"proxy-url": f"http://u:{SECRET}@127.0.0.1:port"}, "proxy-url is not like"),
         ({"certificate-authority": "absent"}, "certificate-authority names: No such file"),
         ({"certificate-authority": "config"}, "is not a PEM certificate"),
+        ({"certificate-authority": "config", "insecure-skip-tls-verify": True}, "cannot have both"),
     ],
 )
 def test_a_bad_cluster_gets_its_cause_and_shows_no_secret(server, cluster, cause):
