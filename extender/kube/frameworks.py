@@ -9,21 +9,29 @@ _FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `
 
 class Framework(NamedTuple):
     name: str
-    run: str = ""  # The label that is the same on all pods of one run,
+    run: str = ""  # The label or annotation that is the same on all pods of one run,
     within: str = ""  # with this one, if the first is not unique in a namespace.
     parent: str = ""  # The label that names the pod that made this one, and waits for it.
+    kinds: tuple[
+        str, ...
+    ] = ()  # The objects that stand for a run. Their name is its label's value.
 
 
 # Engines come before the workflows that start them, since a pod may have the labels of both.
 FRAMEWORKS = (
     Framework("Spark", run="spark-app-selector"),
-    Framework("Ray", run="ray.io/cluster"),
-    Framework("JobSet", run="jobset.sigs.k8s.io/jobset-name"),
-    Framework("Kubeflow", run="training.kubeflow.org/job-name"),
+    Framework("Ray", run="ray.io/cluster", kinds=("RayCluster",)),
+    Framework("JobSet", run="jobset.sigs.k8s.io/jobset-name", kinds=("JobSet",)),
+    Framework(
+        "Kubeflow", run="training.kubeflow.org/job-name", kinds=("PyTorchJob", "TFJob", "MPIJob")
+    ),
     Framework("GitHub ARC", parent="runner-pod"),
-    Framework("Tekton", run="tekton.dev/pipelineRun"),
-    Framework("Argo Workflows", run="workflows.argoproj.io/workflow"),
+    Framework("Tekton", run="tekton.dev/pipelineRun", kinds=("PipelineRun",)),
+    Framework("Argo Workflows", run="workflows.argoproj.io/workflow", kinds=("Workflow",)),
     Framework("Airflow", run="run_id", within="dag_id"),
+    Framework("Kueue", run="kueue.x-k8s.io/pod-group-name"),
+    Framework("scheduler-plugins", run="scheduling.x-k8s.io/pod-group"),
+    Framework("Volcano", run="scheduling.k8s.io/group-name"),
 )
 
 
@@ -32,9 +40,14 @@ def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> s
     if own := annotations.get(POD_GROUP, "").strip() or labels.get(POD_GROUP):
         return f"group/{own}"
     for framework in FRAMEWORKS:
-        if run := labels.get(framework.run):
+        if run := labels.get(framework.run) or annotations.get(framework.run):
             return "/".join(filter(None, (framework.name, labels.get(framework.within), run)))
     return ""
+
+
+def owners_group(kind: str, name: str) -> str:
+    """The group of the pods that a run owns, for those that lack its label."""
+    return next((f"{each.name}/{name}" for each in FRAMEWORKS if kind in each.kinds), "")
 
 
 def marked_parent(labels: Mapping[str, str]) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from extender.kube.frameworks import owners_group
 from extender.kube.objects import Pod, owner_of
 from extender.kube.schema import Named, Owner
 
@@ -40,6 +41,8 @@ def kin_of(pod: Pod, pods: Mapping[str, Pod], jobs: Mapping[str, BatchJob]) -> K
         if link in chain:  # A circle has no last owner, and its pods must agree on a name.
             return Kin(marked or min(chain[chain.index(link) :]), parent)
         chain.append(link)
+        if run := owners_group(owner.kind, owner.name):
+            return Kin(marked or f"{pod.namespace}/{run}", parent)
         if not is_pod:
             owner = jobs[owner.uid].owner if owner.uid in jobs else None
         elif maker := pods.get(link):

@@ -93,9 +93,9 @@ def read_pod(pod: PodObject) -> Pod:
     if not (meta.uid and meta.name):
         raise InputError("a pod needs metadata.uid and metadata.name")
     kind = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
-    annotations = meta.annotations or {}
-    group = marked_group(meta.labels or {}, annotations)
-    max_hold, ignored = _max_hold(annotations.get(MAX_HOLD))
+    labels, annotations = meta.labels or {}, meta.annotations or {}
+    group = marked_group(labels, annotations) or _scheduling_group(spec)
+    max_hold, ignored = _max_hold(annotations.get(MAX_HOLD, labels.get(MAX_HOLD)))
     scheduled = next((c for c in status.conditions or () if c.type == "PodScheduled"), None)
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
     refusal = scheduled if scheduled and scheduled.status == "False" else None
@@ -187,6 +187,11 @@ def _unmodelled(spec: PodSpec) -> str:
         if container.ports and any(port.host_port for port in container.ports):
             return "it asks for a host port"
     return ""
+
+
+def _scheduling_group(spec: PodSpec) -> str:
+    name = spec.scheduling_group and spec.scheduling_group.pod_group_name
+    return f"PodGroup/{name}" if name else ""
 
 
 def _max_hold(text: str | None) -> tuple[int | None, str]:

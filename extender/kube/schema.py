@@ -120,6 +120,10 @@ class PodVolume(Object, frozen=True):
     ephemeral: Object | None = None
 
 
+class SchedulingGroup(Object, frozen=True):
+    pod_group_name: str | None = None
+
+
 class PodSpec(Object, frozen=True):
     containers: tuple[Container, ...] | None = None
     init_containers: tuple[Container, ...] | None = None
@@ -134,6 +138,7 @@ class PodSpec(Object, frozen=True):
     tolerations: tuple[Toleration, ...] | None = None
     topology_spread_constraints: tuple[Spread, ...] | None = None
     scheduling_gates: tuple[Gate, ...] | None = None
+    scheduling_group: SchedulingGroup | None = None
     volumes: tuple[PodVolume, ...] | None = None
     resource_claims: tuple[Object, ...] | None = None
 

@@ -149,9 +149,15 @@ class Assignments:
         """Call it when the pod's room stops waiting for it."""
         if pending.state is State.ASSIGNED and pending.woken and pending.was_tried:
             was_high = self.lag.is_high
-            self.lag.note(self.now - pending.assigned_at, self.pool.mean_duration)
+            self.lag.note(self.now - pending.assigned_at, self.pool.mean_duration, self.now)
             if self.lag.is_high != was_high:
                 self.journal.lag_changed(self.lag.is_high)
+
+    def forget_old_lag(self) -> None:
+        was_high = self.lag.is_high
+        self.lag.forget_if_stale(self.now)
+        if self.lag.is_high != was_high:
+            self.journal.lag_changed(self.lag.is_high)
 
     def queue_new_among(self, pending: PendingPod, names: Sequence[str]) -> bool:
         """Have a new pod's first decision look at these nodes alone. Says whether it will."""

@@ -41,6 +41,7 @@ class Timers:
         assignments, now, behind = self._assignments, self._assignments.now, False
         for pending in [each for reserved in assignments.reserved.values() for each in reserved]:
             self._expire(pending)
+        assignments.forget_old_lag()
         for uid in [uid for uid, at in self._pool.terminating.items() if now >= at + STUCK]:
             self._pool.expect_no_end(uid)
         for pending in self._next_turn():
@@ -111,6 +112,8 @@ class Timers:
             return
         busy = now - self._backlog_at <= SILENCE and self._lapped_at < pending.assigned_at + SECOND
         if now - pending.assigned_at > (SILENCE_WHILE_BUSY if busy else SILENCE):
+            if pending.was_tried:
+                self._lift_gates_if_refused_again(pending.node)
             self._prefer_proven_pods(pending.node)
             for each in pending, *self._siblings_of(pending):
                 assignments.miss(each, Outcome.NEVER_OFFERED)
@@ -125,6 +128,17 @@ class Timers:
             return []
         queued = (each for each in self._assignments.pending.values() if each.state is State.QUEUED)
         return [each for each in queued if not each.hold and each.pod.is_sibling_of(pod)]
+
+    def _lift_gates_if_refused_again(self, name: str) -> None:
+        """Gated pods could each idle the node in turn. Ungated ones are all tried at once."""
+        assignments = self._assignments
+        if not 0 < assignments.now - self._silent_at <= 2 * SILENCE:
+            return
+        for pending in assignments.pending.values():
+            is_gated = GATE in pending.pod.gates and pending.state is State.QUEUED
+            if is_gated and not pending.wake_mark and assignments.fits_if_unreserved(pending, name):
+                assignments.journal.released(pending, "kube-scheduler turns our choices down")
+                assignments.wakeups.add(pending)
 
     def _prefer_proven_pods(self, name: str) -> None:
         """kube-scheduler has by now offered the node to every pod that can use it.

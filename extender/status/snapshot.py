@@ -62,6 +62,8 @@ class Snapshot:
         self.reserved = sum(map(len, cache.assignments.reserved.values()))
         self.running = cluster.running - self.reserved
         self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
+        held_back = pool.decider.rest.held_back().items()
+        self.held_back = {job.name: until for group, until in held_back for job in group.queued}
         self.overdrawn = {
             n
             for n in cache.assignments.reserved

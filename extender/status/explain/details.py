@@ -51,17 +51,18 @@ def _size(diagnosis: Diagnosis) -> Iterator[str]:
 
 
 def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
-    pending, now = diagnosis.pending, diagnosis.snapshot.now
+    pending, snapshot = diagnosis.pending, diagnosis.snapshot
+    now, uid = snapshot.now, pending.pod.uid
     yield f"For {words.age(now - pending.arrival)}."
     if pending.pod.ignored:
         yield f"{pending.pod.ignored}."
-    if pending.pod.uid in diagnosis.snapshot.needed:
+    if uid in snapshot.needed and uid not in snapshot.held_back:
         yield "Its pod group is partly running, so it goes before other pods of its priority."
     if GATE in diagnosis.pod.gates:
         yield f"It is behind the gate {GATE}, which snugfit lifts when it has a node for it."
     if pending.hold and pending.hold.reason != diagnosis.why:
         # kube-scheduler does not ask again until something changes, so its message can be old.
-        said = reason(pending.hold.reason, diagnosis.snapshot.settings.policy)
+        said = reason(pending.hold.reason, snapshot.settings.policy)
         yield f"When kube-scheduler last asked, {words.age(now - pending.hold.at)} ago: {said}."
 
 
@@ -99,6 +100,15 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             return (
                 f"Something that only kube-scheduler checks, such as {_UNMODELLED}. snugfit tries "
                 f"again {again}as soon as kube-scheduler offers the pod a node."
+            )
+        case HoldReason.KEPT | HoldReason.POLICY if diagnosis.pod.uid in snapshot.held_back:
+            until = snapshot.held_back[diagnosis.pod.uid]
+            anyway = (
+                "" if until is None else f" It starts anyway in {words.age(until - snapshot.now)}."
+            )
+            return (
+                "Room for more of its pod group. A part of it would fit now, but could then keep a "
+                f"partly running group from ever being whole.{anyway}"
             )
         case HoldReason.KEPT | HoldReason.POLICY:
             waits = f"{policy} to choose it. It fits on {counted(len(diagnosis.open), 'node')} now."

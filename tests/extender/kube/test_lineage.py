@@ -163,6 +163,21 @@ CASES = {
         "step made-x | other",
         {"made-x": "step"},
     ),
+    "a Job that a Workflow owns, without its label": (
+        [pod("step", "Workflow/one", argo("one")), job("j", "Workflow/one"), pod("a", "Job/j")],
+        "step a",
+        {},
+    ),
+    "the marks of gangs": (
+        [
+            *(pod(name, "", {"kueue.x-k8s.io/pod-group-name": "g"}) for name in "ab"),
+            *(pod(name, "", {"scheduling.x-k8s.io/pod-group": "g"}) for name in "cd"),
+            *(pod(name, annotations={"scheduling.k8s.io/group-name": "g"}) for name in "ef"),
+            *(pod(name) | {"spec": {"schedulingGroup": {"podGroupName": "g"}}} for name in "gh"),
+        ],
+        "a b | c d | e f | g h",
+        {},
+    ),
     "Airflow, whose DAGs share their run IDs": (
         [
             pod("worker", "", airflow("etl", "monday")),

@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.live_waits import ci_mix
-from extender.scheduling.lag import WINDOW, Lag
+from extender.scheduling.lag import STALE, WINDOW, Lag
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from tests.extender.slow_scheduler import SlowScheduler
@@ -35,9 +35,22 @@ def test_waits_stay_below_stocks():
 def test_what_counts_as_slow(lags, mean_duration, is_high):
     lag = Lag()
     for seconds in lags:
-        lag.note(int(seconds * SECOND), mean_duration * SECOND)
+        lag.note(int(seconds * SECOND), mean_duration * SECOND, 0)
 
     assert lag.is_high == is_high
+
+
+def test_slowness_is_forgotten_once_nothing_has_shown_it_for_long():
+    stage = Stage(a=10)
+    with stage.extender.reading() as cache:
+        lag = cache.assignments.lag
+        for _ in range(WINDOW):
+            lag.note(SECOND, SECOND, stage.api.now)
+    stage.advance(STALE // SECOND - 1)
+    assert lag.is_high
+
+    stage.advance(1)
+    assert not lag.is_high
 
 
 def hole_offered_to(first, marks=None, **chosen_spec):

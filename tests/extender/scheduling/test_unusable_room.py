@@ -70,7 +70,7 @@ def test_room_is_kept_for_a_plain_large_pod(stage):
 def test_none_is_kept_for_an_unmodelled_one(stage, spec):
     assert not small_is_held(stage, **spec)
     assert "left to kube-scheduler, since it" in says(stage, "large")
-    assert "kube-scheduler no node is available" in says(stage, "large")
+    assert "Pod condition no node is available" in says(stage, "large")
 
 
 @pytest.mark.parametrize("spec", UNMODELLED)
@@ -286,6 +286,49 @@ def test_a_jobs_owner_that_is_heard_of_late_still_joins_its_pods_to_their_launch
 
 
 # Holds with a bound of their own.
+
+
+def test_replicas_keep_their_turns_after_one_loses_its_room(stage):
+    stage.submit("x", 32)
+    stage.submit("y", 32)
+    for name in "ab":
+        submit_with(stage, name, 32, owned_by("ReplicaSet", "web"), **GATED)
+    stage.api.delete("x")
+    stage.deliver()
+    stage.submit("other", 32, schedulerName="default-scheduler", nodeName="a")
+    for name in "other", "y":
+        stage.api.delete(name)
+        stage.settle()
+
+    assert set(stage.running) == {"a", "b"}
+
+
+def test_gated_pods_that_something_unseen_rules_out_do_not_take_turns(stage):
+    stage.rules_out = lambda pod, node: pod != "plain"
+    for number in range(20):
+        submit_with(stage, f"p{number}", 60, owned_by("Job", f"j{number}"), **GATED)
+    stage.submit("plain", 8, **GATED)
+    stage.advance(35)
+
+    assert stage.running == {"plain": "a"}
+
+
+def test_explain_says_when_a_group_is_held_back_for_anothers_sake(stage):
+    stage.submit("lone", 10)
+    for name in "x-chief", "x-worker":
+        submit_with(stage, name, 32, owned_by("TFJob", "x"))
+    for name, size in ("y-worker", 32), ("y-chief", 16):
+        submit_with(stage, name, size, owned_by("TFJob", "y"))
+
+    assert "from ever being whole. It starts anyway in 20m" in says(stage, "y-chief")
+    assert "goes before" not in says(stage, "y-chief")
+
+
+def test_a_label_bounds_a_hold_as_the_annotation_does(stage):
+    assert small_is_held(stage)
+    submit_with(stage, "labelled", 6, {"labels": {"snugfit/max-hold": "0s"}})
+
+    assert "labelled" in stage.running
 
 
 def test_a_replica_is_never_held_beside_room(stage):
