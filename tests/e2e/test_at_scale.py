@@ -77,7 +77,7 @@ def test_the_gate_is_lifted_for_a_pod_that_could_preempt_and_at_max_hold(live):
 
     live.create("patient", 5, schedulingGates=GATE)
     eventually(lambda: not gates(live, "patient"), "the gate to be lifted")
-    assert "gated for --max-hold" in live.extender.log.read_text()
+    assert "gated for its longest hold" in live.extender.log.read_text()
 
     live.create("urgent", 5, schedulingGates=GATE, priorityClassName="urgent")
     assert eventually(live.evicted, "an eviction") == ["victim"]
