@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 from policies.core.amounts import Amounts, Scale, minus
-from policies.core.model import Node, Shape
-from policies.core.node_search import LeastFreeMemory, NodeSearch, Ordered, Scored
+from policies.core.model import Job, Node, Shape
+from policies.core.node_search import FirstFit, LeastFreeMemory, NodeSearch, Ordered, Scored
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
@@ -116,6 +116,14 @@ def _alignment(request: Amounts, node: Node) -> int:
 
 
 class _BestAligned(Scored):
+    def best(self, job: Job | Shape) -> Node | None:
+        has_size = any(job.request[: self._cluster.shared])
+        return super().best(job) if has_size else self._by_name.best(job)  # All nodes tie.
+
+    @cached_property
+    def _by_name(self) -> FirstFit:
+        return FirstFit(self._cluster)
+
     def rank(self, request: Amounts, node: Node) -> float:
         return -_alignment(request, node) / node.scale.whole**2
 
