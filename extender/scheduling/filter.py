@@ -140,7 +140,8 @@ class Filter:
 
     def _take_the_offer_if_slow(self) -> FilterResult | None:
         pending = self._pending
-        if not self._assignments.lag.is_high or pending.state is not State.QUEUED:
+        gives_way = self._pool.policy.gives_way and self._assignments.lag.is_high
+        if not gives_way or pending.state is not State.QUEUED:
             return None
         offer = SlowOffer(self._assignments, pending, self._offered)
         if not (nodes := offer.best_nodes()):

@@ -54,7 +54,9 @@ class Journal:
 
     def lag_changed(self, is_high: bool) -> None:
         if is_high:
-            log.warning("kube-scheduler is slow, so pods take room as it tries them; use gates")
+            log.warning(
+                "kube-scheduler is slow, so room idles until it tries our choice; use gates"
+            )
         else:
             log.info("kube-scheduler has caught up")
 

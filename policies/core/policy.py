@@ -20,9 +20,8 @@ class Policy(Observer, ABC):
 
     name: ClassVar[str]  # Never inherited: without one, `SmallestFirst` is "smallest-first".
     states_its_name: ClassVar[bool]
-    spares_devices: ClassVar[bool] = (
-        False  # To others, an idle device only makes a node look empty.
-    )
+    spares_devices: ClassVar[bool] = False  # To others, an idle device makes a node look empty.
+    gives_way: ClassVar[bool] = False  # Whether other pods may have its choice's room, if it idles.
     takes_any_room: ClassVar[bool] = False  # Whether no job ever waits beside room that it fits.
 
     def __init_subclass__(cls, **options: object) -> None:

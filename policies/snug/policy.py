@@ -36,6 +36,7 @@ REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
 class Snug(Policy):
     name = "snug"
     spares_devices = True
+    gives_way = True
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)

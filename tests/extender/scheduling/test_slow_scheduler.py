@@ -53,9 +53,9 @@ def test_slowness_is_forgotten_once_nothing_has_shown_it_for_long():
     assert not lag.is_high
 
 
-def hole_offered_to(first, marks=None, **chosen_spec):
-    """Best fit gives node a to `chosen`, and a slow kube-scheduler tries the pod `first` first."""
-    stage = Stage(a=10)
+def hole_offered_to(first, marks=None, policy="snug", **chosen_spec):
+    """The policy gives node a to `chosen`, and a slow kube-scheduler tries `first` first."""
+    stage = Stage(Settings(policy), a=10)
     stage.submit("blocker", 10, nodeName="a")
     stage.submit("chosen", 6, **chosen_spec)
     stage.submit("equal", 6)
@@ -74,6 +74,11 @@ def hole_offered_to(first, marks=None, **chosen_spec):
 
 def test_a_pod_as_large_as_the_chosen_one_takes_its_room():
     assert hole_offered_to("equal").running == {"equal": "a"}
+
+
+@pytest.mark.parametrize("policy", ["bf-js", "fifo-ff"])
+def test_the_papers_policies_keep_to_their_choice(policy):
+    assert hole_offered_to("equal", policy=policy).running == {"chosen": "a"}
 
 
 def test_a_smaller_one_does_not_and_is_held_in_words_that_never_change():
