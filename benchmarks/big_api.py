@@ -74,8 +74,10 @@ class Handler(BaseHTTPRequestHandler):
         last = first + int(query.get("limit", 1))
         if url.path.endswith("pods"):
             items = [pod_json(number, *pod) for number, pod in api.listed[first:last]]
-        else:
+        elif url.path.endswith("nodes"):
             items = [node_json(*node) for node in list(api.nodes.items())[first:last]]
+        else:
+            items = []
         metadata = json.dumps({"resourceVersion": "1", "continue": str(last) if items else ""})
         self.answer(b'{"metadata":%s,"items":[%s]}' % (metadata.encode(), b",".join(items)))
 

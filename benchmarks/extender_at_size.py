@@ -50,8 +50,10 @@ def at_size(policy: str, scale: float) -> Iterator[Row]:
         _post(api, "/", b"{}")
         time.sleep(3)
         latencies = np.array(list(_offer_pods(nodes, api, ours, bare))) * 1000
-        failed_open = re.findall(r"^snugfit_fail_open_total.* (.*)", _get(ours, "/metrics"), re.M)
-        assert not sum(map(float, failed_open)), "pods were let through, which is cheap"
+        failed_open = re.findall(
+            r"^snugfit_fail_open_total.* [1-9].*", _get(ours, "/metrics"), re.M
+        )
+        assert not failed_open, f"pods were let through, which is cheap: {failed_open}"
         peak = peak_megabytes(extender.popen.pid)
 
     p99, bare_p99 = np.quantile(latencies, 0.99, axis=0)

@@ -14,7 +14,7 @@ from policies.core.rules.any_room import AnyRoom
 
 SHORTEST = 30 * SECOND  # The first jobs to end are the shortest, and mislead.
 UNLEARNT = 600 * SECOND  # Until a job has ended, and so shown how long jobs take.
-ROUNDS = 8  # Over all the nodes, in one `patience`.
+NODES_A_SECOND = 50  # They are looked over in turns, so that no decision takes long.
 
 
 class Standstill:
@@ -23,7 +23,8 @@ class Standstill:
         self._any_room = any_room
         self._lifetimes = lifetimes
         self._look_again: float = 0  # When the last running job will be overdue. inf: all are.
-        self._last_round = 0
+        self._round: list[Node] = []
+        self._next_turn_at = 0
 
     @property
     def patience(self) -> int:
@@ -38,14 +39,13 @@ class Standstill:
         """Whether one may have begun since the last look."""
         cluster = self._cluster
         may_be_whole = self._is_quiet() and cluster.now >= self._look_again
-        return cluster.waiting > 0 and (may_be_whole or self._is_round_due())
+        return cluster.waiting > 0 and (may_be_whole or cluster.now >= self._next_turn_at)
 
     def let_through(self) -> bool:
         """Start whatever fits in a standstill, by priority and age. Says if there was any."""
         started = self._let_through_everywhere()
-        if self._cluster.waiting and self._is_round_due():
-            self._last_round = self._cluster.now
-            for node in filter(self._stands_still, self._cluster.nodes.values()):
+        if self._cluster.waiting and self._cluster.now >= self._next_turn_at:
+            for node in filter(self._stands_still, self._next_turn()):
                 started |= self._let_through_on(node)
         return started
 
@@ -84,8 +84,12 @@ class Standstill:
             cluster.note_held_up(job, cluster.now)
         return True
 
-    def _is_round_due(self) -> bool:
-        return self._cluster.now >= self._last_round + self.patience // ROUNDS
+    def _next_turn(self) -> list[Node]:
+        """A node that has gone meanwhile has no jobs, so it does not stand still."""
+        self._next_turn_at = self._cluster.now + SECOND
+        nodes = self._round or list(self._cluster.nodes.values())
+        self._round = nodes[NODES_A_SECOND:]
+        return nodes[:NODES_A_SECOND]
 
     def _stands_still(self, node: Node) -> bool:
         return bool(node.jobs) and all(map(self.is_overdue, reversed(node.jobs)))
