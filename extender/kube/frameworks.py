@@ -33,6 +33,7 @@ FRAMEWORKS = (
     Framework("scheduler-plugins", run="scheduling.x-k8s.io/pod-group"),
     Framework("Volcano", run="scheduling.k8s.io/group-name"),
 )
+_BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.kinds}
 
 
 def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> str:
@@ -47,7 +48,7 @@ def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> s
 
 def owners_group(kind: str, name: str) -> str:
     """The group of the pods that a run owns, for those that lack its label."""
-    return next((f"{each.name}/{name}" for each in FRAMEWORKS if kind in each.kinds), "")
+    return f"{_BY_KIND[kind].name}/{name}" if kind in _BY_KIND else ""
 
 
 def marked_parent(labels: Mapping[str, str]) -> str:

@@ -52,6 +52,7 @@ class Extender:
         self._cache = Cache(settings, self.outbox, self.journal, self.references)
         self._lock = Lock()
         self._stopping = False
+        self._loading = False  # The instant that completes our view takes seconds at full size.
         self.started_at = self._ticked_at = clock()
 
     @property
@@ -67,7 +68,7 @@ class Extender:
     @property
     def ready(self) -> bool:
         """A standby is ready too, or a rolling update would hang."""
-        return self.why_open() in (None, FailOpen.STANDBY)
+        return self.why_open() in (None, FailOpen.STANDBY) and not self._loading
 
     def why_open(self) -> FailOpen | None:
         now = self.clock()
@@ -201,8 +202,11 @@ class Extender:
     @property
     def _has_cache(self) -> bool:
         """It may be stale, but it is whole, and it is ours to act on."""
-        is_whole = self.pods.listed and self.nodes.listed and self.references.have_answered
-        return self.leading and is_whole
+        return self.leading and self._is_whole
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.pods.listed and self.nodes.listed and self.references.have_answered
 
     @contextmanager
     def _in_time(self) -> Iterator[bool]:
@@ -215,6 +219,7 @@ class Extender:
 
     @contextmanager
     def _instant(self) -> Iterator[Cache]:
+        self._loading = not self._is_whole
         with self._guard() as cache:
             cache.pool.cluster.set_time(self.clock())
             self._take_stance()
@@ -228,6 +233,7 @@ class Extender:
                 cache.gated.clear()
             if self.leading:
                 cache.assignments.wakeups.send(cache.assignments.now)
+        self._loading = False
 
     @contextmanager
     def _guard(self) -> Iterator[Cache]:

@@ -4,6 +4,7 @@ import pytest
 
 from extender.fake import objects
 from extender.kube.watch_state import WatchState
+from extender.scheduling.assignments import Assignments
 from extender.scheduling.extender import Extender
 from extender.scheduling.largest_nodes import LargestNodes
 from extender.scheduling.pool import Pool
@@ -244,3 +245,12 @@ def test_max_hold_lifts_the_gate_while_a_watch_is_down():
     stage.advance(60)
 
     assert stage.running == {"p": "a"}
+
+
+def test_it_is_not_ready_until_its_first_decision_is_over(monkeypatch):
+    extender, seen = Extender(Settings()), []
+    monkeypatch.setattr(Assignments, "settle", lambda _: seen.append(extender.ready))
+    extender.replace_nodes([])
+    extender.replace_pods([])
+
+    assert (seen, extender.ready) == ([False], True)
