@@ -36,8 +36,8 @@ class Departures:
     def bet_on(self, node: Node, until: int) -> None:
         """A job that is overdue by then may have been waiting for one that we hold."""
         for job in self._expected(node):
-            if self._lifetimes.overdue_at(job) <= until:
-                self._cluster.note_held_up(job, until)
+            if (overdue_at := self._lifetimes.overdue_at(job)) <= until:
+                self._cluster.note_held_up(job, overdue_at)  # The hold may end from then on.
 
     def _expected(self, node: Node) -> list[Job]:
         now, counts_on = self._cluster.now, self._cluster.counts_on

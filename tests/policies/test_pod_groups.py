@@ -271,6 +271,21 @@ def test_with_nothing_to_mark_them_a_stall_ends_and_the_next_is_no_longer(policy
     assert max(waits) <= 2.2
 
 
+def test_a_stall_is_not_learnt_even_if_it_ends_between_two_reviews():
+    stage = Stage("snug", nodes="ab")
+    driver = stage.running(8)
+    stage.idle(50)
+    stage.running(64, "b")
+    stage.submit(60)
+    executor = stage.submit(6)
+    stage.idle(1151)
+    stage.cluster.reopen(driver.node)
+    stage.decider.decide()
+
+    assert executor.node
+    assert stage.cluster.now - driver.working_since(stage.cluster.now) == SECOND
+
+
 @every_policy
 @pytest.mark.parametrize("stall", [False, True])
 def test_a_stall_on_one_node_ends_while_another_is_busy(policy, stall):
