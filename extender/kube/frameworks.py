@@ -12,9 +12,7 @@ class Framework(NamedTuple):
     run: str = ""  # The label or annotation that is the same on all pods of one run,
     within: str = ""  # with this one, if the first is not unique in a namespace.
     parent: str = ""  # The label that names the pod that made this one, and waits for it.
-    kinds: tuple[
-        str, ...
-    ] = ()  # The objects that stand for a run. Their name is its label's value.
+    kinds: tuple[str, ...] = ()  # The objects that stand for a run, and have its name.
 
 
 # Engines come before the workflows that start them, since a pod may have the labels of both.

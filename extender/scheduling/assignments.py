@@ -150,12 +150,14 @@ class Assignments:
         if pending.state is State.ASSIGNED and pending.woken and pending.was_tried:
             was_high = self.lag.is_high
             self.lag.note(self.now - pending.assigned_at, self.pool.mean_duration, self.now)
-            if self.lag.is_high != was_high:
-                self.journal.lag_changed(self.lag.is_high)
+            self._log_if_lag_changed(was_high)
 
     def forget_old_lag(self) -> None:
         was_high = self.lag.is_high
         self.lag.forget_if_stale(self.now)
+        self._log_if_lag_changed(was_high)
+
+    def _log_if_lag_changed(self, was_high: bool) -> None:
         if self.lag.is_high != was_high:
             self.journal.lag_changed(self.lag.is_high)
 

@@ -61,9 +61,7 @@ class Rest:
         return {group: since + patience for group, since in self._refused_since.items()}
 
     def next_deadline(self) -> int | None:
-        if not self._refused_since or (patience := self._patience()) is None:
-            return None
-        return min(self._refused_since.values()) + patience
+        return min((end for end in self.held_back().values() if end is not None), default=None)
 
     def _is_due(self, group: Group) -> bool:
         now, patience = self._cluster.now, self._patience()
