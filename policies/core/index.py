@@ -137,8 +137,10 @@ class View(ABC, Generic[T]):
         self.unfile(item)
 
     def refresh(self) -> None:
+        """Old entries go first: a job that has moved gives two shapes the same tie-break."""
         for item in self.stale:
             self.unfile(item)
+        for item in self.stale:
             self.file(item)
         self.stale.clear()
 
@@ -153,25 +155,32 @@ class Index(View[T]):
         self._entries: dict[T, Entry[T]] = {}
 
     def file(self, item: T) -> None:
-        """An entry that keeps its place, as in an order by name, is not moved."""
-        old, new = self._entries.pop(item, None), self._describe(item)
-        if new:
-            self._entries[item] = new
-            if old and old[0] == new[0] and old[1] == new[1]:
-                self._sorted.replace(old, new)
-                return
-            self._sorted.add(new)
-        if old:
-            self._sorted.remove(old)
+        if entry := self._describe(item):
+            self._add(entry)
 
     def unfile(self, item: T) -> None:
         if entry := self._entries.pop(item, None):
             self._sorted.remove(entry)
 
     def refresh(self) -> None:
+        """An entry that keeps its place, as in an order by name, is not moved."""
+        moved = []
         for item in self.stale:
-            self.file(item)
+            old, new = self._entries.get(item), self._describe(item)
+            if old and new and old[0] == new[0] and old[1] == new[1]:
+                self._entries[item] = new
+                self._sorted.replace(old, new)
+                continue
+            self.unfile(item)
+            if new:
+                moved.append(new)
+        for entry in moved:
+            self._add(entry)
         self.stale.clear()
+
+    def _add(self, entry: Entry[T]) -> None:
+        self._entries[entry[3]] = entry
+        self._sorted.add(entry)
 
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
         if self.stale:

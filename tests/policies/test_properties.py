@@ -14,6 +14,7 @@ from policies.core.amounts import fits, minus, plus
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.model import Job
+from policies.core.options import Options
 from simulator.engine import simulate
 from snugfit_common.registry import built_in_names, policy_named
 from tests.policies.workloads import CAPACITIES, options, workloads
@@ -166,3 +167,32 @@ def test_another_process_with_other_hashes_gives_the_same_output():
     }
     assert len(outputs) == 1
     assert b"Run(policy='vqs-bf'" in outputs.pop()
+
+
+@every_policy
+@pytest.mark.parametrize(("request_", "nodes"), [((6,), frozenset("a")), ((5,), None)])
+def test_a_waiting_job_moves_to_another_shape_with_the_age_that_it_had(policy, request_, nodes):
+    """Live, its nodes or its request can change. For a moment both shapes then have that age."""
+    cluster = Cluster(["memory"])
+    decider = Decider(cluster, policy_named(policy), Options())
+    node = cluster.set_node("a", (10,))
+    cluster.adopt(blocker := Job("blocker", (10,), 0, 0), node)
+    mover = Job("mover", (6,), 0, 1)
+    waiting = [Job("stayer", (6,), 0, 2), Job("host", request_, 0, 3, 0, nodes)]
+    for job in (mover, *waiting):
+        cluster.submit(job)
+    cluster.reopen(node)
+    assert decider.decide() == []
+
+    waiting += [Job("late", request_, 0, 4, 0, nodes), Job("mover", request_, 0, 1, 0, nodes)]
+    cluster.submit(waiting[-2])
+    cluster.withdraw(mover)
+    cluster.requeue(waiting[-1])
+    cluster.finish(blocker)
+
+    started = []
+    while placed := decider.decide():
+        started += placed
+        for job in placed:
+            cluster.finish(job)
+    assert sorted(job.order for job in started) == [1, 2, 3, 4]
