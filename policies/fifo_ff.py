@@ -4,6 +4,7 @@ from functools import cached_property
 
 from policies.core.ahead import oldest_first
 from policies.core.amounts import Amounts, Scale
+from policies.core.gangs.gang import Gang
 from policies.core.model import Job, Node, Shape
 from policies.core.node_search import FirstFit
 from policies.core.policy import Policy
@@ -12,12 +13,13 @@ from policies.core.queue import Queue
 
 class FifoFirstFit(Policy):
     name = "fifo-ff"
+    starts_gangs = True
 
     def schedule(self, queue: Queue) -> None:
         if any(self._head(q) for q in self.cluster.queues if q.priority > queue.priority):
             return
-        while (head := self._head(queue)) and (node := self._first_fit.best(head)):
-            self.cluster.place(head.oldest, node)
+        while (head := self._head(queue)) and self._start(head):
+            pass
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)
@@ -25,10 +27,25 @@ class FifoFirstFit(Policy):
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         return oldest_first(rival, job)
 
-    def _head(self, queue: Queue) -> Shape | None:
-        """A job that no node could ever hold blocks nobody."""
-        shapes = queue.oldest_first(self.cluster.largest.capacity)
-        return next(filter(self.cluster.could_hold, shapes), None)
+    def _head(self, queue: Queue) -> Shape | Gang | None:
+        """What the nodes could never hold blocks nobody. Nor does a gang that we cannot foresee."""
+        cluster, room = self.cluster, self.cluster.gang_room
+        shape = next(filter(cluster.could_hold, queue.oldest_first(cluster.largest.capacity)), None)
+        for gang in cluster.gangs.of_priority(queue.priority) if cluster.gangs else ():
+            if shape and shape.oldest.order < gang.oldest.order:
+                break
+            if room.could_ever_hold(gang) if gang.is_foreseen else room.plan(gang):
+                return gang
+        return shape
+
+    def _start(self, head: Shape | Gang) -> bool:
+        if isinstance(head, Gang):
+            if plan := self.cluster.gang_room.plan(head):
+                self.cluster.place_gang(head, plan)
+            return plan is not None
+        if node := self._first_fit.best(head):
+            self.cluster.place(head.oldest, node)
+        return node is not None
 
     @cached_property
     def _first_fit(self) -> FirstFit:

@@ -11,7 +11,7 @@ from policies.core.policy import Policy
 from simulator.engine import Run, name_of, simulate
 from simulator.figures import Summary
 from simulator.table import RECORDED
-from simulator.workload import Workload
+from simulator.workload import Workload, gangs_of
 from snugfit_common.duration import format_seconds
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.wording import counted, notice, some
@@ -54,9 +54,10 @@ def run_policies(
             runs.append(simulate(workload, policy, options, slot, bar.update))
     starts = zip(workload.jobs, runs[0].starts, strict=True)
     if names := [job.name for job, start in starts if start is None]:
+        gangs = ", or their gangs lack members or room" if gangs_of(workload) else ""
         notice(
-            f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}, "
-            f"left out of the figures as unplaceable: {some(names)}"
+            f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}"
+            f"{gangs}, left out of the figures as unplaceable: {some(names)}"
         )
     return runs
 

@@ -11,7 +11,14 @@ from policies.core.errors import PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
-from simulator.workload import JobSpec, Workload, check_order, counting_idle_devices, unplaceable
+from simulator.workload import (
+    JobSpec,
+    Workload,
+    check_order,
+    counting_idle_devices,
+    gangs_of,
+    unplaceable,
+)
 from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted
 
@@ -54,24 +61,26 @@ def simulate(
     run = Run(policy_name, [None] * len(specs), [None] * len(specs))
     left_out = unplaceable(workload)
     arrivals = (at for at in range(len(specs)) if at not in left_out)
+    # Of the gangs that have yet to start. A member that comes later is an ordinary job.
+    minimums: dict[str | None, int] = {key: g.minimum for key, g in gangs_of(workload).items()}
     departures: list[tuple[int, int, Job]] = []
     coming = next(arrivals, None)
     arrival = _NEVER if coming is None else specs[coming].arrival
     unreported = deadlines = last_event = 0
 
-    while coming is not None or cluster.waiting:
+    while coming is not None or cluster.waiting or cluster.gangs:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
         deadline = decider.next_deadline()
         if deadline is not None and deadline < now:
             deadlines += 1
             too_many = deadlines > DEADLINES_IN_A_ROW
             if too_many and now == _NEVER:
-                raise _left_waiting(policy_name, cluster.waiting)
+                raise _left_waiting(policy_name, cluster)
             if too_many and deadline - last_event < deadlines * SECOND // 1000:
                 raise _stopped_the_clock(policy_name)
             now = deadline
         elif now == _NEVER:
-            raise _left_waiting(policy_name, cluster.waiting)
+            raise _left_waiting(policy_name, cluster)
         else:
             deadlines, last_event = 0, now
         if slot:
@@ -84,7 +93,10 @@ def simulate(
                 cluster.finish(job)
             elif coming is not None and arrival <= now:
                 cluster.set_time(arrival)
-                cluster.submit(_job_of(specs[coming], coming))
+                job = _job_of(specs[coming], coming)
+                if minimums:
+                    job.min_count = minimums.get(job.group, 0)
+                cluster.submit(job)
                 coming = next(arrivals, None)
                 arrival = _NEVER if coming is None else specs[coming].arrival
             else:
@@ -96,6 +108,8 @@ def simulate(
             run.starts[job.order], run.nodes[job.order] = now, job.node.name
             heappush(departures, (now + specs[job.order].duration, job.order, job))
             unreported += 1
+            if job.min_count:
+                minimums.pop(job.group, None)
         if unreported >= PROGRESS_STEP:
             progress(unreported)
             unreported = 0
@@ -111,7 +125,8 @@ def _job_of(spec: JobSpec, order: int) -> Job:
     return job
 
 
-def _left_waiting(policy: str, jobs: int) -> PolicyError:
+def _left_waiting(policy: str, cluster: Cluster) -> PolicyError:
+    jobs = cluster.waiting + sum(len(gang.members) for gang in cluster.gangs)
     return PolicyError(
         f"{policy} left {counted(jobs, 'job')} waiting on idle nodes; "
         "a policy must start a job on an empty node that fits it"

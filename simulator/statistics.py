@@ -1,8 +1,9 @@
 """The figures of one run. docs/simulator.md defines each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 from math import ceil, sqrt
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from policies.core.amounts import PODS, SECOND, Amounts, most, scale_of
 from simulator.engine import Run
 from simulator.figures import Summary
-from simulator.workload import Workload
+from simulator.workload import Workload, gangs_of
 
 Floats = NDArray[np.float64]
 
@@ -48,6 +49,17 @@ class Started:
             pool_shares=requests / np.maximum(pool, 1),
         )
 
+    def with_gangs_as_one(self, gangs: Sequence[Sequence[int]]) -> "Started":
+        """Each waits from its last member's arrival to its last start, and has the sum of sizes."""
+        arrivals, waits, sizes = self.arrivals, self.waits.copy(), self.sizes.copy()
+        is_kept = np.ones(len(sizes), dtype=bool)
+        for *others, last in gangs:
+            rows = [*others, last]
+            waits[last] = np.max(arrivals[rows] + waits[rows]) - arrivals[last]
+            sizes[last], is_kept[others] = sizes[rows].sum(), False
+        columns = arrivals, waits, self.durations, sizes, self.pool_shares
+        return Started(*(column[is_kept] for column in columns))
+
     def queue_at(self, times: Floats) -> NDArray[np.intp]:
         started = np.searchsorted(np.sort(self.arrivals + self.waits), times, side="right")
         return np.searchsorted(self.arrivals, times, side="right") - started
@@ -60,16 +72,19 @@ def sizer(workload: Workload) -> Callable[[Amounts], float]:
 
 
 def summarise(workload: Workload, run: Run) -> Summary:
-    unplaceable = run.starts.count(None)
-    if unplaceable == len(run.starts):
-        return Summary(run.policy, len(run.starts), unplaceable)
-    jobs = Started.of(workload, run)
+    """A gang's minimum counts as one job."""
+    gangs, never_started = _gangs_among_started(workload, run)
+    unplaceable = run.starts.count(None) - sum(size - 1 for size in never_started)
+    if run.starts.count(None) == len(run.starts):
+        return Summary(run.policy, unplaceable, unplaceable)
+    pods = Started.of(workload, run)
+    jobs = pods.with_gangs_as_one(gangs) if gangs else pods
     waits = jobs.waits
-    makespan = float(np.max(jobs.arrivals + waits + jobs.durations))
+    makespan = float(np.max(pods.arrivals + pods.waits + pods.durations))
     span = makespan or 1.0
     return Summary(
         policy=run.policy,
-        jobs=len(run.starts),
+        jobs=len(waits) + unplaceable,
         unplaceable=unplaceable,
         mean_wait=float(waits.mean()),
         size_weighted_wait=float(
@@ -79,10 +94,23 @@ def summarise(workload: Workload, run: Run) -> Summary:
         large_p99_wait=float(np.quantile(waits[_largest(jobs.sizes)], 0.99)),
         max_wait=float(waits.max()),
         mean_queue=float(waits.sum() / span),
-        utilisation=float(np.max(jobs.durations @ jobs.pool_shares) / span),
+        utilisation=float(np.max(pods.durations @ pods.pool_shares) / span),
         makespan=makespan,
         unstable=is_growing(jobs),
     )
+
+
+def _gangs_among_started(workload: Workload, run: Run) -> tuple[list[list[int]], list[int]]:
+    """The rows in `Started` of each gang's first members, and the sizes of gangs that have none."""
+    gangs, never_started = [], []
+    if specs := gangs_of(workload):
+        row_of = list(accumulate((start is not None for start in run.starts), initial=0))
+        for minimum, positions in specs.values():
+            if rows := [row_of[at] for at in positions if run.starts[at] is not None]:
+                gangs.append(rows[:minimum])
+            else:
+                never_started.append(min(minimum, len(positions)))
+    return gangs, never_started
 
 
 def _largest(sizes: Floats) -> NDArray[np.intp]:

@@ -4,13 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, resource_order
 from policies.core.cluster import Cluster
 from policies.core.errors import InputError
-from policies.core.model import AllowedNodes, Shape
+from policies.core.gangs.gang import Gang
+from policies.core.model import AllowedNodes, Job, Shape
 from snugfit_common.wording import counted, notice, some
 
 
@@ -26,6 +28,7 @@ class JobSpec(NamedTuple):
     namespace: str = ""
     estimate: int | None = None
     time_limit: int | None = None
+    min_count: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,23 @@ class Workload:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
 
 
+class GangSpec(NamedTuple):
+    minimum: int
+    positions: list[int]  # Of all the jobs of its group.
+
+
+def gangs_of(workload: Workload) -> dict[str, GangSpec]:
+    """By group. The largest minimum that any job of a group states holds for all."""
+    gangs: dict[str, GangSpec] = {}
+    for job in filter(attrgetter("min_count"), workload.jobs):
+        if job.group is not None and job.min_count > gangs.get(job.group, (1,))[0]:
+            gangs[job.group] = GangSpec(job.min_count, [])
+    for at, job in enumerate(workload.jobs if gangs else ()):
+        if job.group in gangs:
+            gangs[job.group].positions.append(at)
+    return gangs
+
+
 def check_order(workload: Workload) -> None:
     """A job's position is its age, so jobs out of order would get wrong starts."""
     for earlier, job in pairwise(workload.jobs):
@@ -55,7 +75,7 @@ def check_order(workload: Workload) -> None:
 
 
 def unplaceable(workload: Workload) -> set[int]:
-    """The positions of the jobs that no node could ever hold."""
+    """The positions of the jobs that no node could ever hold, and of gangs that could not start."""
     empty = Cluster(workload.resources)
     for name, capacity in workload.nodes.items():
         empty.set_node(name, capacity)
@@ -64,9 +84,17 @@ def unplaceable(workload: Workload) -> set[int]:
     def could_hold(request: Amounts, allowed_nodes: AllowedNodes) -> bool:
         return empty.could_hold(Shape(request, allowed_nodes, []))
 
-    return {
-        at for at, job in enumerate(workload.jobs) if not could_hold(job.request, job.allowed_nodes)
-    }
+    jobs = workload.jobs
+    left_out = {at for at, job in enumerate(jobs) if not could_hold(job.request, job.allowed_nodes)}
+    for gang in gangs_of(workload).values():
+        members = [
+            Job("", jobs[at].request, 0, at, 0, jobs[at].allowed_nodes, min_count=gang.minimum)
+            for at in gang.positions
+            if at not in left_out
+        ]
+        if len(members) < gang.minimum or not empty.gang_room.could_ever_hold(Gang(members)):
+            left_out.update(gang.positions)
+    return left_out
 
 
 def without_unplaceable(workload: Workload) -> Workload:

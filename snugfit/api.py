@@ -145,9 +145,11 @@ def simulate(
 def bound(workload: Workload) -> Bound:
     """The most that any scheduler could carry on these nodes, beside what the jobs offer."""
     from simulator.bound.capacity import capacity_of
+    from simulator.bound.wording import note_gangs
 
     _check_workload(workload)
     kept = without_unplaceable(workload)
+    note_gangs(kept)
     return capacity_of(kept).figures(unplaceable=len(workload.jobs) - len(kept.jobs))
 
 

@@ -9,6 +9,7 @@ MEMORY = "memory"
 CPU = "cpu"
 PODS = "pods"
 SECOND = 1_000_000_000  # Times are whole nanoseconds, so that 0.1 + 0.2 and 0.3 are one instant.
+MOMENT = SECOND // 100  # Work that would make one decision take long is put off by so much.
 NO_POD_LIMIT = 2**31  # The pod count of a node that states none.
 
 Amounts = tuple[int, ...]  # One entry for each resource, in the order of `resource_order`.

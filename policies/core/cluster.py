@@ -11,9 +11,11 @@ from math import log2
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
 from policies.core.durations.estimator import Durations
 from policies.core.errors import PolicyError
+from policies.core.gangs.gang import Gang, Plan, WaitingGangs
+from policies.core.gangs.room import GangRoom
 from policies.core.groups import Groups
 from policies.core.index import Index, View
-from policies.core.model import Family, Job, Node, Shape
+from policies.core.model import Family, Job, Kind, Node, Shape
 from policies.core.policy_cluster import V
 from policies.core.queue import Queue
 
@@ -42,7 +44,10 @@ class Observer:
 
 
 class Cluster:
-    """Every job waits in a queue or has room on a node. Only these methods move it."""
+    """Every job waits in a queue or with its gang, or has room on a node.
+
+    Only these methods move it.
+    """
 
     def __init__(self, resources: Sequence[str], durations: Durations | None = None) -> None:
         self.resources = tuple(resources)
@@ -56,6 +61,8 @@ class Cluster:
         self.running = 0
         self.stalled: dict[Node, None] = {}
         self.groups = Groups()
+        self.gangs = WaitingGangs()
+        self.gang_room = GangRoom(self)
         self.has_marked_jobs = False  # Whether any job has ever had a group or a `max_hold`.
         self.latest_start = 0
         # Since the last decision:
@@ -68,6 +75,7 @@ class Cluster:
         self._by_kind = False
         self._observer = Observer()
         self._marked: list[Job] = []  # Newly queued, with a group or a `max_hold`.
+        self._placed_in_gangs: list[Job] = []  # These are never taken back.
         self._queue_of: dict[int, Queue] = {}
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
@@ -87,10 +95,14 @@ class Cluster:
         if queue is None:
             queue = self._queue_of[job.priority] = Queue(job.priority, self._by_kind)
             self.queues = sorted([*self.queues, queue], key=lambda queue: -queue.priority)
+        self.changed |= decide
+        if job.min_count > 1:
+            self.gangs.add(job)
+            self.groups.add_aside(job)
+            return
         queue.add(job)
         self.queued.append(job)
         self.waiting += 1
-        self.changed |= decide
         if job.group is not None:
             self.groups.add_queued(job)
         if job.group is not None or job.max_hold is not None:
@@ -113,6 +125,9 @@ class Cluster:
             self._dequeue(job)
         elif job.node is not None:
             self._vacate(job, job.node)
+        elif self.gangs.holds(job):
+            self.gangs.remove(job)
+            self.groups.remove_aside(job.name)
 
     def adopt(self, job: Job, node: Node, start: int | None = None) -> None:
         """Record a job that someone else placed, now or at `start`, whether or not it fits."""
@@ -126,7 +141,7 @@ class Cluster:
         """It `teaches` nothing if it was cut short, or if we do not know when it ended."""
         node = job.node
         assert node is not None
-        if self._durations and teaches:
+        if self._durations and teaches and not job.leader:
             until = self.groups.awaited_until(job)
             if until is not None and until > job.working_since(self.now):
                 self.note_held_up(job, until)
@@ -152,6 +167,7 @@ class Cluster:
 
     def set_node(self, name: str, capacity: Amounts) -> Node:
         """Add a node, or change its capacity."""
+        self.gang_room.note_node_changed()
         node = self.nodes.get(name)
         if node is not None and node.capacity == capacity:
             return node
@@ -168,6 +184,7 @@ class Cluster:
 
     def remove_node(self, name: str) -> None:
         """Forget a node and the jobs on it."""
+        self.gang_room.note_node_changed()
         node = self.nodes.pop(name)
         for job in list(node.jobs):
             self._vacate(job, node)
@@ -211,12 +228,15 @@ class Cluster:
         for queue in self.queues:
             queue.forget_changes()
         if len(self.queues) > IDLE_QUEUES_KEPT:
-            self.queues = [queue for queue in self.queues if queue.shapes]
+            of_gangs = self.gangs.priorities()
+            self.queues = [q for q in self.queues if q.shapes or q.priority in of_gangs]
             self._queue_of = {queue.priority: queue for queue in self.queues}
 
     def take_placed(self) -> list[Job]:
         """Make the placements so far final."""
         placed, self.placed = self.placed, []
+        if self._placed_in_gangs:
+            placed, self._placed_in_gangs = self._placed_in_gangs + placed, []
         if placed:
             self.latest_start = self.now
         return placed
@@ -252,6 +272,24 @@ class Cluster:
         self._dequeue(job)
         self._occupy(job, node, self.now)
         self.placed.append(job)
+
+    def place_gang(self, gang: Gang, plan: Plan) -> None:
+        if not (gang.is_waiting and len(plan) == gang.minimum):
+            raise PlacementError(f"the gang of {gang.oldest.name} would not start whole")
+        leaders: dict[Kind, Job] = {}
+        for job in gang.members:
+            self.withdraw(job)
+            if node := plan.get(job):
+                if not node.has_room_for(job):
+                    raise PlacementError(f"{job.name} does not fit on {node.name}")
+                # A gang is one run. As many, it would outweigh all that else has been learnt.
+                job.leader = leaders.get(job.kind)
+                leaders.setdefault(job.kind, job)
+                self._occupy(job, node, self.now)
+                self._placed_in_gangs.append(job)
+            else:
+                job.min_count = 0
+                self.requeue(job)
 
     def counts_on(self, job: Job) -> bool:
         return not (job.stays or (job.group is not None and self.groups.may_be_waiting(job)))
@@ -307,7 +345,7 @@ class Cluster:
         self.running += 1
         if job.group is not None:
             self.groups.add_running(job)
-        if self._durations:
+        if self._durations and not job.leader:
             self._durations.note_start(job)
         self.touch(node)
 

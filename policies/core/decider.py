@@ -7,6 +7,7 @@ from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.gangs import GangStarter
 from policies.core.rules.max_hold import StandingRoom
 from policies.core.rules.precedence import Precedence
 from policies.core.rules.rest import Rest
@@ -32,6 +33,7 @@ class Decider:
         self._options = options
         self.rest = Rest(cluster, any_room, self._longest_hold, self._is_overdue)
         self._precedence = Precedence(cluster, self.policy, any_room, self.rest)
+        self._gang_starter = GangStarter(cluster, self.policy, any_room, self._longest_hold)
         self._standing_room = None
         if options.max_hold is not None:
             self._standing_room = StandingRoom(cluster, any_room, options.max_hold)
@@ -60,6 +62,8 @@ class Decider:
         self._deadline = self._ask_for_deadline()
         if cluster.has_marked_jobs:
             self._deadline = _earlier(self._deadline, self._precedence.end_decision())
+        if cluster.gangs:
+            self._deadline = _earlier(self._deadline, self._gang_starter.end_decision())
         started, self._started = self._started, []
         return started
 
@@ -87,8 +91,13 @@ class Decider:
         cluster.forget_changes()
 
     def _ask_the_policy(self) -> None:
-        for queue in self._cluster.queues:
-            if queue.shapes:
+        cluster = self._cluster
+        gangs_wait = bool(cluster.gangs)
+        for queue in cluster.queues:
+            if gangs_wait:
+                self._precedence.go_first(queue)  # A gang's start is never taken back for them.
+                self._gang_starter.schedule(queue)
+            elif queue.shapes:
                 self.policy.schedule(queue)
 
     def _stall(self) -> None:
@@ -104,7 +113,8 @@ class Decider:
 
     def _ask_for_deadline(self) -> int | None:
         """One that has come was served by this decision. To keep it would stop the clock."""
-        deadline = self.policy.next_deadline() if self._cluster.waiting else None
+        any_waits = self._cluster.waiting or self._cluster.gangs
+        deadline = self.policy.next_deadline() if any_waits else None
         if deadline is None or not self._cluster.now < deadline < inf:
             return None
         return ceil(deadline)
@@ -113,7 +123,7 @@ class Decider:
         return self._standstill is not None and self._standstill.is_overdue(job)
 
     def _longest_hold(self) -> int | None:
-        """Of a group that might deadlock. That is worse than a wait, so it is never short."""
+        """Of a gang, or a group that might deadlock. That is worse than a wait, so it is long."""
         patience = max(self._standstill.patience, UNLEARNT) if self._standstill else None
         return _earlier(self._options.max_hold, patience)
 

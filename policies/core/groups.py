@@ -41,6 +41,9 @@ class Groups:
     def of(self, job: Job) -> Group | None:
         return None if job.group is None else self._groups.get(job.group)
 
+    def named(self, key: str) -> Group | None:
+        return self._groups.get(key)
+
     def is_partly_running(self, job: Job) -> bool:
         return self.of(job) in self.partly_running
 
@@ -70,6 +73,8 @@ class Groups:
     def add_queued(self, job: Job) -> None:
         group = self._join(job)
         group.queued[job] = None
+        if job.replaces:
+            group.independent = False
         self._count_child(job, group, 1)
         self._review(group)
 
@@ -116,7 +121,8 @@ class Groups:
         if not group.independent:
             peers = (each for each in group.running if each.name != job.parent)
             group.turnover += any(p.order > job.order or p.request == job.request for p in peers)
-            group.independent = bool(group.queued) or group.turnover > len(group.running) > 0
+            has_shown = bool(group.queued) or group.turnover > len(group.running) > 0
+            group.independent = has_shown and not any(each.replaces for each in group.queued)
             self._review(group)
 
     def _join(self, job: Job) -> Group:

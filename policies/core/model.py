@@ -41,11 +41,16 @@ class Job:
     namespace: str = ""
     estimate: int | None = None  # How long its author expects it to run. It may be a lie.
     time_limit: int | None = None  # It is stopped once it has run this long.
+    min_count: int = 0  # If over 1: so many waiting jobs of its group start together, or none.
+    apart: bool = False  # No two such members of a gang may share a node.
+    is_foreseen: bool = True  # Or it may be unable to use a node that we take it to fit.
+    replaces: bool = False  # Its gang has started, and lacks it.
     # The cluster alone writes the rest.
     shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
     node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
     start: int = 0
     held_up_until: int | None = None  # The end of a hold that outlasted the job's expected end.
+    leader: Job | None = field(default=None, repr=False)  # The like member whose run we learn from.
 
     limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
 

@@ -24,14 +24,16 @@ class Policy(Observer, ABC):
     gives_way: ClassVar[bool] = False  # Whether other pods may have its choice's room, if it idles.
     uses_durations: ClassVar[bool] = False  # If so, the jobs of a shape also share one estimate.
     takes_any_room: ClassVar[bool] = False  # Whether no job ever waits beside room that it fits.
+    starts_gangs: ClassVar[bool] = False  # Or they are started for it, by age.
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         cls.states_its_name = "name" in vars(cls)
         if not cls.states_its_name:
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
-        if "schedule" in vars(cls) and "takes_any_room" not in vars(cls):
-            cls.takes_any_room = False  # It was a fact about the parent's `schedule`.
+        for fact in "takes_any_room", "starts_gangs":
+            if "schedule" in vars(cls) and fact not in vars(cls):
+                setattr(cls, fact, False)  # It was a fact about the parent's `schedule`.
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         self.cluster = cluster

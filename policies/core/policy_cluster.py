@@ -5,6 +5,8 @@ from typing import Protocol, TypeVar
 
 from policies.core.amounts import Scale
 from policies.core.durations.estimator import Durations
+from policies.core.gangs.gang import Gang, Plan, WaitingGangs
+from policies.core.gangs.room import GangRoom
 from policies.core.index import View
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.queue import Queue
@@ -96,3 +98,14 @@ class PolicyCluster(Protocol):
 
     def touch(self, node: Node) -> None:
         """Have every view look at the node again."""
+
+    # For a policy that starts gangs itself. These are not public.
+
+    @property
+    def gangs(self) -> WaitingGangs: ...
+
+    @property
+    def gang_room(self) -> GangRoom: ...
+
+    def place_gang(self, gang: Gang, plan: Plan) -> None:
+        """Start the planned members. The others join the queue as ordinary jobs."""

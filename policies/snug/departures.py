@@ -25,15 +25,15 @@ class Departures:
         self._scenarios.forget()
 
     def outlook(self, node: Node) -> Outlook:
-        ending = self._expected(node)
+        ending = list(filter(self._is_expected, node.jobs))
         if not self.are_timed:
             return BlindOutlook(node.free, [job.request for job in ending])
         return TimedOutlook(node.free, ending, self._scenarios)
 
     def bet_on(self, node: Node, until: int) -> None:
         """A job that is overdue by then may have been waiting for one that we hold."""
-        for job in self._expected(node):
-            if (overdue_at := self._durations.overdue_at(job)) <= until:
+        for job in node.jobs:
+            if (overdue_at := self._durations.overdue_at(job)) <= until and self._is_expected(job):
                 self._cluster.note_held_up(job, overdue_at)  # The hold may end from then on.
 
     def close_bet(self, node: Node, since: int) -> None:
@@ -42,10 +42,9 @@ class Departures:
             if since < (overdue_at := self._durations.overdue_at(job)) <= self._cluster.now:
                 self._cluster.note_held_up(job, overdue_at)
 
-    def _expected(self, node: Node) -> list[Job]:
-        if not self._durations.mean:  # Without it, nothing says how long a hold is worth.
-            return []
-        return [job for job in node.jobs if self._will_end(job) and self._cluster.counts_on(job)]
+    def _is_expected(self, job: Job) -> bool:
+        """Without a mean duration, nothing says how long a hold is worth."""
+        return self._durations.mean > 0 and self._will_end(job) and self._cluster.counts_on(job)
 
     def _will_end(self, job: Job) -> bool:
         """Nor is an end worth a bet if it is further off than most jobs ever run."""

@@ -9,8 +9,15 @@ from itertools import count
 from typing import Generic, TypeVar
 
 from policies.core.model import Node, Shape
+from policies.core.policy_cluster import PolicyCluster
 
 T = TypeVar("T", bound=Hashable)
+
+REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
+
+
+def review_date(cluster: PolicyCluster) -> int:
+    return cluster.now + max(1, cluster.durations.mean // REVIEWS)
 
 
 class Agenda(Generic[T]):

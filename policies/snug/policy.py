@@ -7,10 +7,11 @@ refilled with small ones. Snug puts a price on that room, and keeps it if no job
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 from operator import attrgetter
 
-from policies.core.amounts import SECOND, Amounts
+from policies.core.amounts import MOMENT, Amounts
 from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
 from policies.core.policy import Policy
@@ -19,7 +20,8 @@ from policies.core.queue import Queue
 from policies.snug.batches import batch_of, batches
 from policies.snug.demand import Demand
 from policies.snug.departures import Departures
-from policies.snug.kept import Agenda, KeptNodes
+from policies.snug.gangs import Gangs
+from policies.snug.kept import Agenda, KeptNodes, review_date
 from policies.snug.price import Bid, Price
 from policies.snug.rooms import Rooms
 from policies.snug.shortlist import Shortlist
@@ -28,9 +30,7 @@ from policies.snug.worth import Worth
 
 CANDIDATES = 6  # The tightest nodes that are priced for an arrival.
 SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
-REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next,
-MOMENT = SECOND // 100  # this much later, so that no decision takes long.
-REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
+REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next.
 
 
 class Snug(Policy):
@@ -38,6 +38,7 @@ class Snug(Policy):
     spares_devices = True
     gives_way = True
     uses_durations = True
+    starts_gangs = True
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
@@ -46,12 +47,22 @@ class Snug(Policy):
         self._rooms = Rooms(cluster)
         self._turns = Turns(cluster, self._departures)
         self._kept = KeptNodes()
+        self._gangs = Gangs(
+            cluster,
+            self._worth,
+            self._departures,
+            self._turns,
+            self._rank_for_gang,
+            options.max_hold,
+        )
         self._put_off = Agenda[Shape]()
         self._retried: list[Shape] = []
         self._reviewed_at = cluster.now
 
     def schedule(self, queue: Queue) -> None:
         self._worth.refresh()
+        if self.cluster.gangs:
+            self._gangs.schedule(queue)
         Shortlist.of(queue, self._worth).catch_up()
         for node in self.cluster.freed_nodes():
             self._fill(queue, node)
@@ -72,18 +83,19 @@ class Snug(Policy):
     def _fill(self, queue: Queue, node: Node) -> None:
         """Give a freed node its best batch, again and again, until none fits or none pays."""
         while queue.shapes and not self.cluster.outranked(queue, node):
-            claimant = self._turns.claimant(node)
+            claimant = self._gangs.single_claimant(node)
             if claimant and claimant.priority >= queue.priority:
                 if claimant.priority > queue.priority or not node.has_room_for(claimant):
                     return
                 self.cluster.place(claimant, node)
                 continue
-            bidders = Shortlist.of(queue, self._worth).bidders(node)
+            may_start = partial(self._gangs.admits, node)
+            bidders = list(filter(may_start, Shortlist.of(queue, self._worth).bidders(node)))
             if not bidders:
                 return
             demand = Demand(self.cluster, self._worth, queue, node, bidders)
             price = Price(node, demand, self._departures)
-            best = _best(map(price.bid, batches(demand, node)))
+            best = _best(map(price.bid, batches(demand, node, may_start)))
             if best is None:
                 self._keep(node, price)
                 return
@@ -100,7 +112,9 @@ class Snug(Policy):
                 # Nodes that we did not ask may take it. Try again when it is twice as old, so
                 # that a long queue costs little more than a short one.
                 now = self.cluster.now
-                self._put_off.add(shape, max(self._review_date(), 2 * now - shape.oldest.arrival))
+                self._put_off.add(
+                    shape, max(review_date(self.cluster), 2 * now - shape.oldest.arrival)
+                )
                 return True
             self._start(queue, best)
         return False
@@ -110,7 +124,7 @@ class Snug(Policy):
         demands: list[Demand] = []
 
         def ask(node: Node) -> Bid | None:
-            if not self._is_open(queue, node):
+            if not self._is_open(queue, shape, node):
                 return None
             demand = next((each for each in demands if each.holds_for(node)), None)
             if demand is None:
@@ -123,6 +137,8 @@ class Snug(Policy):
             return bid
 
         refusals, nodes = 0, self._rooms.tightest_first(shape)
+        if kept := self._gangs.kept.reservation:  # A gang's nodes come last.
+            nodes = iter(sorted(islice(nodes, SEARCHED), key=kept.spare.__contains__))
         for node in islice(nodes, CANDIDATES):
             yield (bid := ask(node))
             refusals += bid is None
@@ -135,7 +151,10 @@ class Snug(Policy):
 
     def _start(self, queue: Queue, bid: Bid) -> None:
         for shape in bid.batch:
-            self.cluster.place(shape.oldest, self._sparing_devices(queue, shape, bid.node))
+            if self._gangs.admits(bid.node, shape):  # Those before it may have used up the slack.
+                job, node = shape.oldest, self._sparing_devices(queue, shape, bid.node)
+                self._gangs.kept.note_start({job: node})
+                self.cluster.place(job, node)
 
     def _sparing_devices(self, queue: Queue, shape: Shape, node: Node) -> Node:
         """Whatever the price, a job goes beside idle GPUs only if it has no other room."""
@@ -143,22 +162,24 @@ class Snug(Policy):
             for other in islice(self._rooms.tightest_first(shape), CANDIDATES):
                 if self._rooms.strands(shape.request, other) >= stranded:
                     break
-                if self._is_open(queue, other):
+                if self._is_open(queue, shape, other):
                     return other
         return node
 
-    def _is_open(self, queue: Queue, node: Node) -> bool:
-        claimant = self._turns.claimant(node)
+    def _is_open(self, queue: Queue, shape: Shape, node: Node) -> bool:
+        claimant = self._gangs.single_claimant(node)
         is_claimed = claimant is not None and claimant.priority >= queue.priority
-        return not (is_claimed or self.cluster.outranked(queue, node))
+        if is_claimed or self.cluster.outranked(queue, node):
+            return False
+        return self._gangs.admits(node, shape)
+
+    def _rank_for_gang(self, member: Job, node: Node) -> tuple[bool, float]:
+        return node in self._kept.target, self._rooms.rank(member.request, node)
 
     def _keep(self, node: Node, price: Price) -> None:
         assert price.target
-        self._kept.keep(node, price.target, self._review_date())
-        self._departures.bet_on(node, self._review_date())
-
-    def _review_date(self) -> int:
-        return self.cluster.now + max(1, self.cluster.durations.mean // REVIEWS)
+        self._kept.keep(node, price.target, review_date(self.cluster))
+        self._departures.bet_on(node, review_date(self.cluster))
 
     def review_plans(self) -> None:
         """Put before `schedule` whatever has lost its reason to wait."""
@@ -171,12 +192,14 @@ class Snug(Policy):
                 self._departures.close_bet(node, since=self._reviewed_at)
                 cluster.reopen(node)
         self._reviewed_at = cluster.now
+        self._gangs.review()
         self._retried = [shape for shape in self._put_off.due(cluster.now) if shape.jobs]
         if self._retried:
             cluster.request_decision()
 
     def next_deadline(self) -> int | None:
-        dates = self._kept.agenda.next_date(), self._put_off.next_date(), self._turns.next_date()
+        dated = self._kept.agenda, self._put_off, self._turns, self._gangs
+        dates = (each.next_date() for each in dated)
         return min((date for date in dates if date is not None), default=None)
 
     def rank(self, request: Amounts, node: Node) -> float:
@@ -187,13 +210,14 @@ class Snug(Policy):
 
     def kept_for(self, node: Node) -> Job | None:
         target = self._kept.target.get(node)
-        return self._turns.claimant(node) or (target.oldest if target and target.jobs else None)
+        single = target.oldest if target and target.jobs else None
+        return self.claimant(node) or self._gangs.kept.kept_for(node) or single
 
     def preference(self, shape: Shape, queue: Queue) -> float:
         return Worth(self.cluster).density(shape, queue)  # Ours has the last decision's estimates.
 
     def claimant(self, node: Node) -> Job | None:
-        return self._turns.claimant(node)
+        return self._gangs.claimant(node)
 
 
 def _best(bids: Iterable[Bid | None]) -> Bid | None:

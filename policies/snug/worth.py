@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 
 from policies.core.amounts import SECOND, Amounts, Scale
-from policies.core.model import Shape
+from policies.core.model import Job, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
@@ -21,6 +21,8 @@ BACKLOG = 150  # A request that piles up gains on the others, or its queue could
 URGENCY = 0.25  # Well below 1, so that a good fit still counts when queues are uneven.
 BREVITY = 0.6  # A short job soon gives its room back. Below 1, since estimates err.
 CAUTION = 0.27  # A few jobs of a new template try it out, before the rest fill the pool.
+POOL_HEAD = 10  # Times the head. One gang can hold up many small jobs, and each wait counts.
+POOL_BREVITY = 2 / 3  # A power of brevity. The wait for many nodes dwarfs a short gang's own run.
 UNLEARNT = 600 * SECOND  # For the mean, until a job has ended.
 
 
@@ -40,7 +42,10 @@ class Worth:
         if not size:
             return 0.0
         piled_up = size * queue.requests[shape.request] / len(self._cluster.nodes)
-        return (self._head + size + CONVEXITY * size**3) * urgency(piled_up) * self._brevity(shape)
+        job = shape.jobs[0]
+        key = shape if job.template else shape.kind  # With no template, requests do not matter.
+        brevity = self._brevity(job, key)
+        return (self._head + size + CONVEXITY * size**3) * urgency(piled_up) * brevity
 
     def on_largest(self, shape: Shape, queue: Queue) -> float:
         """To compare shapes before a node is in question."""
@@ -51,9 +56,14 @@ class Worth:
         worth = self.on_largest(shape, queue)
         return worth and worth / size_of(shape.request, self._cluster.largest)
 
-    def _brevity(self, shape: Shape) -> float:
-        job = shape.jobs[0]
-        key = shape if job.template else shape.kind  # With no template, requests do not matter.
+    def in_the_pool(self, job: Job, size: float) -> float:
+        """Of a gang, or of a job that is weighed against one. The size is in whole nodes."""
+        share = size / len(self._cluster.nodes)
+        brevity: float = self._brevity(job, job) ** POOL_BREVITY
+        return (POOL_HEAD * self._head + size + CONVEXITY * size * share**2) * brevity
+
+    def _brevity(self, job: Job, key: Hashable) -> float:
+        """Jobs with one key have one estimate."""
         if key not in self._brevities:
             durations, now = self._cluster.durations, self._cluster.now
             mean = durations.mean or UNLEARNT

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 def bound(workload: "Workload", wants_json: bool) -> None:
     """Find the most that any scheduler could carry, and the fewest nodes it would need."""
     from simulator.bound.capacity import capacity_of
-    from simulator.bound.wording import as_json, describe
+    from simulator.bound.wording import as_json, describe, note_gangs
     from simulator.workload import without_unplaceable
 
     kept = without_unplaceable(workload)
+    note_gangs(kept)
     capacity = capacity_of(kept)
     if wants_json:
         click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))

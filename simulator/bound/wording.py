@@ -7,11 +7,21 @@ from typing import Any
 from simulator.bound.capacity import Capacity
 from simulator.bound.limit import TOLERANCE
 from simulator.table import format_time
-from snugfit_common.wording import counted
+from simulator.workload import Workload, gangs_of
+from snugfit_common.wording import counted, notice
 
 
 def as_json(capacity: Capacity, unplaceable: int) -> dict[str, Any]:
     return {"format": 1, **asdict(capacity.figures(unplaceable))}
+
+
+def note_gangs(workload: Workload) -> None:
+    if gangs := gangs_of(workload):
+        notice(
+            f"the bound takes the members of {counted(len(gangs), 'gang')} for separate jobs. It "
+            "ignores that they start together, and the room that idles until all of them fit. So "
+            "no scheduler carries more than it says, but even an ideal one may need more nodes"
+        )
 
 
 def describe(capacity: Capacity, equal_nodes: bool) -> str:

@@ -117,6 +117,14 @@ def parse_priority(text: str) -> int:
 
 
 @_remembered
+def parse_min_count(text: str) -> int:
+    match = _WHOLE_NUMBER.fullmatch("0" if text.lower() in NO_VALUE else text)
+    if not match or int(match[1]) < 0:
+        raise InputError(f"{text[:40]!r} is not a number of jobs; write a whole number, such as 4")
+    return int(match[1])
+
+
+@_remembered
 def parse_names(text: str) -> frozenset[str] | None:
     return frozenset(unescape_cell(text).replace("|", " ").split()) or None
 

@@ -41,6 +41,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         jobs.namespaces or repeat(""),
         jobs.estimates or repeat(None),
         jobs.time_limits or repeat(None),
+        jobs.min_counts or repeat(0),
         strict=False,
     )
     specs, started = list(starmap(JobSpec, columns)), jobs.started

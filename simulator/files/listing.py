@@ -31,6 +31,8 @@ class JobList:
     namespaces: list[str] | None = None
     estimates: list[int | None] | None = None
     time_limits: list[int | None] | None = None
+    min_counts: list[int] | None = None
+    spans_nodes: bool = False  # A job's request is its total, which may be more than a node.
     skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
 
 

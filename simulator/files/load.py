@@ -7,6 +7,7 @@ from simulator.files.join import join
 from simulator.files.listing import SIZE, report_skipped
 from simulator.files.nodes import read_nodes
 from simulator.files.rows import Rows
+from simulator.files.wide_jobs import as_gangs
 from simulator.workload import Workload
 
 
@@ -17,4 +18,5 @@ def load_workload(
     listed = read_jobs(jobs)
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
-    return join(listed, read_nodes(nodes, capacity, wanted))
+    pool = read_nodes(nodes, capacity, wanted)
+    return join(as_gangs(listed, pool) if listed.spans_nodes else listed, pool)

@@ -36,16 +36,21 @@ def key_of(title: str) -> str:
 
 class Sheet:
     def __init__(
-        self, path: Path | Rows, headers: Sequence[Collection[str]], max_rows: int = MAX_LINES
+        self,
+        path: Path | Rows,
+        headers: Sequence[Collection[str]],
+        max_rows: int = MAX_LINES,
+        lines: Iterator[str] | None = None,
     ) -> None:
         """Find the line that has all the titles of one of `headers`.
 
-        Failing that, take the nearest miss, so that `require` can say what it lacks.
+        Failing that, take the nearest miss, so that `require` can say what it lacks. `lines` are
+        those of a file that is open already.
         """
         self.path = path
         self.lines = array("L")  # The line of each row that `read` has returned.
         self._max_rows = max_rows
-        self._source = path.lines() if isinstance(path, Rows) else read_lines(path)
+        self._source = lines or (path.lines() if isinstance(path, Rows) else read_lines(path))
         self._top = list(islice(self._source, HEADER_WITHIN))
         if not any(line.strip() for line in self._top):
             raise InputError(f"{path} is empty; it needs a header and at least one row")

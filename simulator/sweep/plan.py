@@ -15,7 +15,7 @@ from simulator.sweep.pool import resized
 from simulator.sweep.runs import Draw, Point
 from simulator.sweep.searches import LoadSearch, NodeSearch, Search, Wait
 from simulator.sweep.store import Store
-from simulator.workload import Workload, unplaceable
+from simulator.workload import Workload, gangs_of, unplaceable
 from snugfit_common.wording import counted, notice
 
 MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # In a run whose length we choose.
@@ -38,6 +38,8 @@ class Question:
 def load_searches(workload: Workload, question: Question) -> list[LoadSearch]:
     if question.wait and not question.loads:
         return []
+    if gangs_of(workload):
+        notice("a sweep over loads draws jobs one by one, so it has no gangs; --wait replays them")
     searches = []
     for nodes in question.node_counts or [len(workload.nodes)]:
         pool = resized(workload, nodes)

@@ -169,7 +169,7 @@ def _digest_of_clues(workload: Workload) -> str:
     digest = sha256()
     for job in workload.jobs:
         clues = job.group, job.template, job.namespace, job.estimate, job.time_limit
-        digest.update(repr(clues).encode())
+        digest.update(repr((*clues, job.min_count) if job.min_count else clues).encode())
     return digest.hexdigest()
 
 

@@ -1,5 +1,7 @@
 """Small random workloads, crowded enough to queue and full of ties and boundary sizes."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
 
 from policies.core.options import Options
@@ -43,6 +45,24 @@ def workloads(draw):
     if draw(st.booleans()):
         jobs = [_with_clues(job, rng) for job in jobs]
     return Workload(resources, nodes, jobs)
+
+
+@st.composite
+def workloads_with_gangs(draw):
+    """Some gangs interleave, have unlike or spare members, lack members or could never fit."""
+    workload, rng = draw(workloads()), draw(st.randoms(use_true_random=True))
+    jobs, are_alike = list(workload.jobs), draw(st.booleans())
+    unused = list(range(len(jobs)))
+    for number in range(len(jobs) // 4):
+        first = rng.randrange(len(unused))
+        positions = unused[first :: rng.choice([1, 2])][: rng.randint(2, 4)]
+        minimum, model = len(positions) + rng.choice([0, 0, 0, 0, -1, 1]), jobs[positions[0]]
+        for at in positions:
+            job = jobs[at]._replace(group=f"g{number}", min_count=minimum, priority=model.priority)
+            like = {"request": model.request, "allowed_nodes": model.allowed_nodes}
+            jobs[at] = job._replace(**like) if are_alike else job
+            unused.remove(at)
+    return replace(workload, jobs=jobs)
 
 
 def _with_clues(job, rng):

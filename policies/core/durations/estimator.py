@@ -95,7 +95,7 @@ class Durations:
             horizon = max(horizon, OUTLIVED * usual(own))
         elif job.namespace and (own := self._namespace(job).history.ascending):
             horizon = max(horizon, OUTLIVED * usual(own))
-        if job.estimate and (started := self._running.get(job)) and started.claimed:
+        if job.estimate and (started := self._running.get(job.leader or job)) and started.claimed:
             horizon = max(horizon, OUTLIVED * started.claimed)
         return job.start + horizon
 

@@ -44,14 +44,18 @@ class Precedence:
         waiting = cluster.waiting
         cluster.take_back(chosen)
         for queue in cluster.queues:
-            self._gather()
-            self._start_due(queue, chosen)
-            self._gather()
-            self._start_needed(queue, chosen)
+            self.go_first(queue, chosen)
             self._place_again(queue, chosen)
         self._gather()
         moved = any(job.node is not node for job, node in chosen.items())
         return moved or cluster.waiting != waiting or self._reopened
+
+    def go_first(self, queue: Queue, chosen: Mapping[Job, Node] = {}) -> None:
+        """Start those of the queue that fit, where the policy has `chosen` if they still can."""
+        self._gather()
+        self._start_due(queue, chosen)
+        self._gather()
+        self._start_needed(queue, chosen)
 
     def end_decision(self) -> int | None:
         """Returns when a waiting job may next fall due."""

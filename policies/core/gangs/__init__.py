@@ -1,0 +1,1 @@
+"""Gangs: pod groups of which a minimum must start together, or none."""

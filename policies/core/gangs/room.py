@@ -1,0 +1,92 @@
+"""Whether a gang fits the free room now, or could ever fit, and where its members would go."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
+from weakref import WeakKeyDictionary
+
+from policies.core.amounts import Amounts, least
+from policies.core.gangs.gang import Gang, Plan, Role
+from policies.core.gangs.packing import pack, pack_anyhow
+from policies.core.index import Index, View
+from policies.core.model import Node
+
+V = TypeVar("V", bound=View[Node])
+
+
+class Nodes(Protocol):
+    @property
+    def nodes(self) -> Mapping[str, Node]: ...
+
+    def watch(self, view: V) -> V: ...
+
+
+class GangRoom:
+    def __init__(self, cluster: Nodes) -> None:
+        self._cluster = cluster
+        self._places: dict[Hashable, int] = {}  # Of the roles that have too few, as nodes now are.
+        self._could_ever_hold = WeakKeyDictionary[Gang, bool]()
+
+    def note_node_changed(self) -> None:
+        """A node came, went, or changed its capacity or whom it allows."""
+        self._could_ever_hold.clear()
+        self._places.clear()
+
+    def could_ever_hold(self, gang: Gang) -> bool:
+        """Whether the gang would fit if the nodes were empty."""
+        if gang not in self._could_ever_hold:
+            empty = {node: node.capacity for node in self._cluster.nodes.values()}
+            self._could_ever_hold[gang] = pack_anyhow(gang, empty) is not None
+        return self._could_ever_hold[gang]
+
+    def members_with_room(self, roles: Iterable[Role]) -> int:
+        """At most, since each role is counted as if it were alone."""
+        return sum(map(self._places_for, roles))
+
+    def may_hold(self, gang: Gang) -> bool:
+        """A quick test, which every gang that fits now passes."""
+        return self.members_with_room(gang.roles) >= gang.minimum
+
+    def nodes_with_room(self, role: Role) -> Iterator[Node]:
+        return self._covering(role.request, role)
+
+    def plan(
+        self,
+        gang: Gang,
+        rank: Callable[[Node], Any] = lambda node: 0,
+        room_on: Callable[[Node], Amounts | None] = lambda node: node.free,
+        also: Mapping[Node, object] = {},
+    ) -> Plan | None:
+        """On the lowest ranks. `room_on` may close a node, or give more room on those in `also`."""
+        if not (also or self.may_hold(gang)):
+            return None
+        smallest = least(*(role.request for role in gang.roles))
+        found = self._covering(smallest, gang.roles[0] if len(gang.roles) == 1 else None)
+        nodes = sorted({*found, *also}, key=lambda node: (rank(node), node.name))
+        return pack(gang, {node: room for node in nodes if (room := room_on(node))})
+
+    def _places_for(self, role: Role) -> int:
+        if self._free.stale:
+            self._free.refresh()
+            self._places.clear()
+        wanted = len(role.jobs)
+        if (places := self._places.get(role.key)) is None:
+            places = 0
+            for node in self.nodes_with_room(role):
+                places += role.places_in(node.free)
+                if places >= wanted:
+                    return wanted
+            self._places[role.key] = places
+        return min(places, wanted)
+
+    def _covering(self, request: Amounts, role: Role | None) -> Iterator[Node]:
+        if self._free.stale:
+            self._places.clear()
+        if role is None or role.allowed_nodes is None:
+            return (entry[3] for entry in self._free.covering(request))
+        entries = self._free.covering_among(role.allowed_nodes, self._cluster.nodes, request)
+        return (entry[3] for entry in entries)
+
+    @cached_property
+    def _free(self) -> Index[Node]:
+        return self._cluster.watch(Index[Node](lambda n: (n.free[0], n.name, n.free, n)))

@@ -1,0 +1,145 @@
+"""When each node is expected to have how much room, by the running jobs' median ends."""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from itertools import takewhile
+from math import inf
+from typing import NamedTuple
+
+from policies.core.amounts import Amounts, fits, minus, most, plus
+from policies.core.index import Entry, SortedEntries, View
+from policies.core.model import Job, Node
+from policies.core.policy_cluster import PolicyCluster
+
+MEDIAN = (0.5,)
+
+
+class Prospect(NamedTuple):
+    """Of one node."""
+
+    ends: dict[Job, int]  # Of the jobs that are expected to end.
+    rows: list[Entry[Node]]  # Each is a time, the node's name, its free room by then, and the node.
+    overdue_at: float  # When the first of those jobs would be overdue, by what was known then.
+
+
+class Timetable(View[Node]):
+    """The rows of all nodes, soonest first. The first with room for a job is its reservation.
+
+    A node's rows stand until it changes or one of their times comes, so no decision visits all.
+    """
+
+    def __init__(self, cluster: PolicyCluster) -> None:
+        super().__init__()
+        self.is_behind = False  # Whether `catch_up` had to leave some nodes as they were.
+        self._cluster = cluster
+        self._rows = SortedEntries[Node]()
+        self._prospects: dict[Node, Prospect] = {}
+
+    def soonest(self, job: Job) -> Entry[Node] | None:
+        self.catch_up()
+        while row := self._first_row(job):
+            if all(map(self._is_expected_to_end, self._ends_on(row[3]))):
+                return row
+            self.file(row[3])
+        return None
+
+    def rows_with_room(self, request: Amounts) -> Iterator[Entry[Node]]:
+        return self._rows.covering(request)
+
+    def confirm(self, node: Node) -> bool:
+        """A quick check that the node's jobs are still expected to end. If not, it is stale."""
+        prospect, cluster = self._prospects.get(node), self._cluster
+        if prospect is None:
+            return True
+        if cluster.now < prospect.overdue_at and all(map(cluster.counts_on, prospect.ends)):
+            return True
+        self.unfile(node)
+        self.stale[node] = None
+        return False
+
+    def next_change(self, nodes: Iterable[Node]) -> float:
+        """When the rows of one of these nodes will no longer stand, if nothing happens."""
+        prospects = filter(None, map(self._prospects.get, nodes))
+        return min((min(p.overdue_at, p.rows[0][0]) for p in prospects if p.rows), default=inf)
+
+    def room_in_the_end(self, node: Node) -> Amounts:
+        """Once all have ended there that are expected to."""
+        staying = (job.request for job in node.jobs if not self._is_expected_to_end(job))
+        return most(reduce(minus, staying, node.capacity), node.free)
+
+    def review_date(self, node: Node) -> int | None:
+        """When a job there will have outrun its estimate, or be overdue, unless it has ended."""
+        if node in self.stale:
+            del self.stale[node]
+            self.file(node)
+        overdue_at, ends = self._cluster.durations.overdue_at, self._ends_on(node)
+        return min((min(end, overdue_at(job)) for job, end in ends.items()), default=None)
+
+    def bet_on(self, node: Node) -> None:
+        """A job that is overdue by the next review may have been waiting for one that we hold."""
+        date = self.review_date(node)
+        for job in self._ends_on(node):
+            if self._cluster.durations.overdue_at(job) == date:
+                self._cluster.note_held_up(job, date)
+
+    def file(self, item: Node) -> None:
+        now, durations = self._cluster.now, self._cluster.durations
+        earlier = self._ends_on(item)
+        self.unfile(item)
+        ends, returns, first_overdue = {}, [], inf
+        for job in item.jobs:
+            if self._cluster.counts_on(job) and now < (overdue_at := durations.overdue_at(job)):
+                first_overdue = min(first_overdue, overdue_at)
+                end = earlier.get(job, now)
+                if end <= now:  # An end that has yet to come stands, or the reservation would hop.
+                    end = now + durations.remaining(job, now, MEDIAN)[0]
+                ends[job] = end
+                returns.append((end, job.request))
+            else:  # It returns no room. That may change, so look again when it is twice as old.
+                returns.append((now + max(1, now - job.start), self._nothing()))
+        room, rooms = minus(item.free, item.overdrawn or self._nothing()), {}
+        for time, request in sorted(returns):
+            room = plus(room, request)
+            rooms[time] = most(room, item.free) if item.overdrawn else room
+        rows = [(time, item.name, room, item) for time, room in rooms.items()]
+        self._prospects[item] = Prospect(ends, rows, first_overdue)
+        for row in rows:
+            self._rows.add(row)
+
+    def unfile(self, item: Node) -> None:
+        if prospect := self._prospects.pop(item, None):
+            for row in prospect.rows:
+                self._rows.remove(row)
+
+    def catch_up(self, jobs: float = inf) -> None:
+        """Work out the rows of the nodes that have changed, for about so many running jobs."""
+        now = self._cluster.now
+        for row in takewhile(lambda row: row[0] <= now, self._rows.covering(self._nothing())):
+            self.stale[row[3]] = None
+        for node in list(self.stale):
+            if jobs < 0:
+                break
+            del self.stale[node]
+            self.file(node)
+            jobs -= len(node.jobs)
+        self.is_behind = bool(self.stale)
+
+    def _first_row(self, job: Job) -> Entry[Node] | None:
+        for stepped_over, row in enumerate(self._rows.covering(job.request)):
+            if job.allowed_nodes is None or row[1] in job.allowed_nodes:
+                return row
+            if stepped_over > len(job.allowed_nodes):  # To look at each of its own now costs less.
+                nodes = filter(None, map(self._cluster.nodes.get, job.allowed_nodes))
+                rows = (each for node in nodes for each in self._prospects[node].rows)
+                return min((each for each in rows if fits(job.request, each[2])), default=None)
+        return None
+
+    def _ends_on(self, node: Node) -> dict[Job, int]:
+        return self._prospects[node].ends if node in self._prospects else {}
+
+    def _is_expected_to_end(self, job: Job) -> bool:
+        cluster = self._cluster
+        return cluster.counts_on(job) and cluster.now < cluster.durations.overdue_at(job)
+
+    def _nothing(self) -> Amounts:
+        return (0,) * len(self._cluster.resources)

@@ -1,0 +1,114 @@
+"""The room that is kept for one gang, across nodes, and when to think about it again."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+
+from policies.core.amounts import MOMENT
+from policies.core.gangs.gang import Gang, Plan
+from policies.core.model import Job, Node
+from policies.core.policy_cluster import PolicyCluster
+from policies.core.reservation import Openings, Reservation
+from policies.core.timetable import Timetable
+from policies.snug.departures import Departures
+from policies.snug.kept import review_date
+from policies.snug.toll import Toll, reach
+
+JOBS_A_DECISION = 200  # A plan that rests on more is kept for several decisions, to share its cost.
+
+
+class KeptForGang:
+    def __init__(
+        self,
+        cluster: PolicyCluster,
+        timetable: Timetable,
+        departures: Departures,
+        max_hold: int | None,
+    ) -> None:
+        self._cluster, self._timetable, self._departures = cluster, timetable, departures
+        self._max_hold = inf if max_hold is None else max_hold
+        self._toll: Toll | None = None
+        self._decisions_left = 0
+        self._stands_until = 0
+        self._refused: dict[Node, None] = {}  # Nodes that have turned a job away.
+        self._bet_on: set[Node] = set()
+        self._review_at: int | None = None
+
+    @property
+    def reservation(self) -> Reservation | None:
+        return self._toll.reservation if self._toll and self._toll.reservation.is_wanted else None
+
+    def kept_for(self, node: Node) -> Job | None:
+        kept = self.reservation
+        return kept.job if kept and node in kept.spare else None
+
+    def choose(self, gangs: list[Gang], worth_of: Callable[[Gang], float]) -> None:
+        """Among gangs of one priority that do not fit, the one with the highest worth * reach."""
+        cluster, kept = self._cluster, self.reservation
+        if not (gangs and cluster.durations.mean) or (kept and kept.priority > gangs[0].priority):
+            return
+        self._decisions_left -= 1
+        stands = self._decisions_left >= 0 and cluster.now < self._stands_until
+        if kept and stands and kept.gang in gangs:
+            return
+        openings = Openings(cluster, self._timetable)
+        promises = {
+            gang: worth_of(gang) * reach(cluster, start)
+            for gang in gangs
+            if (start := openings.earliest(gang)) is not None
+            if start - cluster.now <= self._max_hold  # Or the room would be let go before then.
+        }
+        best = max(promises, key=promises.__getitem__, default=None)
+        reservation = openings.reserve(best) if best else None
+        self._keep(Toll(cluster, reservation, worth_of(best)) if best and reservation else None)
+        if self._timetable.is_behind:
+            self._decisions_left, self._review_at = 0, cluster.now + MOMENT
+
+    def admits(self, plan: Plan, priority: int, worth: Callable[[], float]) -> bool:
+        """Whether these jobs pay the toll, if they owe any."""
+        kept = self.reservation
+        if not (kept and self._toll) or priority > kept.priority:
+            return True
+        toll = self._toll.of(plan)
+        if not toll or worth() >= toll:
+            return True
+        self._refused.update(dict.fromkeys(node for node in plan.values() if node in kept.spare))
+        self._review_at = self._review_at or review_date(self._cluster)
+        if not self._bet_on:
+            self._bet_on.update(kept.spare)
+            for node in kept.spare:
+                self._departures.bet_on(node, self._review_at)
+        return False
+
+    def note_start(self, plan: Plan) -> None:
+        if self._toll:
+            self._toll.note_start(plan)
+
+    def review(self) -> None:
+        if self._toll and not self.reservation:
+            self._keep(None)
+        if self._review_at is not None and self._review_at <= self._cluster.now:
+            self._review_at, self._decisions_left = None, 0
+            self._bet_on.clear()
+            self._reopen(list(self._refused))
+            self._cluster.request_decision()
+
+    def next_date(self) -> int | None:
+        return self._review_at
+
+    def _keep(self, toll: Toll | None) -> None:
+        old, self._toll = self._toll and self._toll.reservation, toll
+        new = toll and toll.reservation
+        is_no_later = new and old and new.gang is old.gang and new.start <= old.start
+        still_closed = new.spare if new and is_no_later else {}
+        self._reopen([node for node in self._refused if node not in still_closed])
+        if new:
+            self._decisions_left = sum(1 + len(node.jobs) for node in new.spare) // JOBS_A_DECISION
+            self._stands_until = review_date(self._cluster)
+            if not self._bet_on.issuperset(new.spare):
+                self._bet_on.clear()
+
+    def _reopen(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            del self._refused[node]
+            if self._cluster.nodes.get(node.name) is node:
+                self._cluster.reopen(node)

@@ -1,0 +1,130 @@
+"""The Standard Workload Format of the Parallel Workloads Archive.
+
+A line that begins with `;` is a comment. Every other is a job, as 18 numbers, and -1 is "unknown".
+A job's template is its user with the time that it asked for, and its namespace is its user.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from policies.core.amounts import CPU, SECOND
+from policies.core.errors import InputError
+from simulator.files.cells import parse_request
+from simulator.files.listing import JobList
+from snugfit_common.duration import MAX_SECONDS
+
+FIELDS = 18
+COMMENTS_AT_MOST = 1000  # Lines above the first job, in a file that is known by its form.
+PARTS_OF_A_RUN = 2, 3, 4  # Statuses of the lines that repeat a preempted job, stretch by stretch.
+
+_NUMBER = re.compile(r"[+-]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})([eE][+-]?\d{1,2})?", re.ASCII)
+_BLANK = " \t\r\n\xa0\x1a\ufeff"
+
+
+class Entry(NamedTuple):
+    """The fields that we use. Times are nanoseconds, and negative if unknown."""
+
+    number: str
+    submit: int
+    wait: int
+    run: int
+    cpus: int
+    time_limit: int
+    status: int
+    user: str
+    program: str
+
+
+def is_swf(path: Path, top: Iterable[str]) -> bool:
+    """By its name, or by the form of its first job: it has no header that names columns."""
+    first = next((fields for _, fields in _jobs_in(top)), [])
+    if len(first) == FIELDS and all(map(_NUMBER.fullmatch, first)):
+        return True
+    return ".swf" in map(str.lower, path.suffixes[-2:]) and path.suffix.lower() != ".csv"
+
+
+def read_log(path: Path, lines: Iterable[str]) -> JobList:
+    entries, skipped = [], Counter[str]()
+    for line, fields in _jobs_in(lines):
+        try:
+            entry = _entry(fields)
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+        if reason := _why_left_out(entry):
+            skipped[reason] += 1
+        else:
+            entries.append(entry)
+    if not (entries or skipped):
+        raise InputError(f"{path} has no jobs, only comments")
+    limits = [entry.time_limit if entry.time_limit > 0 else None for entry in entries]
+    started = [entry.submit + entry.wait if entry.wait >= 0 else None for entry in entries]
+    return JobList(
+        [f"job-{entry.number}" for entry in entries],
+        [entry.submit for entry in entries],
+        [entry.run for entry in entries],
+        {CPU: [entry.cpus * parse_request(CPU, "1") for entry in entries]},
+        started=started if any(start is not None for start in started) else None,
+        templates=list(map(_template, entries)),
+        namespaces=[entry.user for entry in entries],
+        time_limits=limits,
+        spans_nodes=True,
+        skipped=skipped,
+    )
+
+
+def _jobs_in(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(lines, 1):
+        if fields := line.partition(";")[0].strip(_BLANK).split():
+            yield number, fields
+
+
+def _entry(fields: list[str]) -> Entry:
+    if len(fields) < FIELDS:
+        raise InputError(
+            f"it has {len(fields)} of the {FIELDS} fields of the Standard Workload Format; "
+            "complete it with -1, or remove it"
+        )
+    for at, field in enumerate(fields[:FIELDS], 1):
+        if not _NUMBER.fullmatch(field):
+            raise InputError(f"field {at}: {field[:40]!r} is not a number; write -1 if unknown")
+    number, submit, wait, run, cpus, _, _, asked, limit, _, status, user, _, program = fields[:14]
+    return Entry(
+        number,
+        _time(submit),
+        _time(wait),
+        _time(run),
+        _whole(cpus) if _whole(cpus) > 0 else _whole(asked),
+        _time(limit) if Decimal(limit) <= MAX_SECONDS else -1,  # Some logs write "none" so.
+        _whole(status),
+        f"user-{_whole(user)}" if _whole(user) >= 0 else "",
+        f"program-{_whole(program)}" if _whole(program) >= 0 else "",
+    )
+
+
+def _why_left_out(entry: Entry) -> str:
+    if entry.status in PARTS_OF_A_RUN:
+        return "that are parts of another line's run"
+    if entry.submit < 0:
+        return "with no submit time"
+    if entry.run <= 0:
+        return "with no run time"
+    return "" if entry.cpus > 0 else "with no cpus"
+
+
+def _template(entry: Entry) -> str:
+    limit = f"{entry.time_limit // SECOND}s" if entry.time_limit > 0 else ""
+    return "/".join(filter(None, (entry.user, entry.program, limit)))
+
+
+def _time(text: str) -> int:
+    if Decimal(text) > MAX_SECONDS:
+        raise InputError(f"{text} seconds is over a century; times count from the log's start")
+    return int(Decimal(text) * SECOND)
+
+
+def _whole(text: str) -> int:
+    return int(Decimal(text))
