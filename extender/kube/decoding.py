@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import msgspec
 
 from extender.kube.devices import read_device_class
+from extender.kube.gangs import NATIVE, PodGroup, read_pod_group
 from extender.kube.lineage import read_batch_job
 from extender.kube.log import log
 from extender.kube.objects import read_node, read_pod
@@ -17,6 +19,7 @@ from extender.kube.schema import (
     LeaseObject,
     Named,
     NodeObject,
+    PodGroupObject,
     PodObject,
     StorageClassObject,
     VolumeObject,
@@ -49,13 +52,13 @@ class Kind(Generic[Obj, Fact]):
     def __init__(self, name: str, schema: type[Obj], read: Callable[[Obj], Fact]) -> None:
         self.name = name
         self._decoder = msgspec.json.Decoder(schema)
-        self._read = read
+        self.read = read
 
     def decode(self, raw: bytes | msgspec.Raw) -> tuple[Fact | None, str]:
         """The object, or None if it is odd, and its resource version."""
         try:
             decoded = self._decoder.decode(raw)
-            return self._read(decoded), decoded.metadata.resource_version
+            return self.read(decoded), decoded.metadata.resource_version
         except UNREADABLE as error:
             identity = identify(raw)
             fields = {"kind": self.name, "name": identity.name, "reason": str(error)}
@@ -82,6 +85,22 @@ STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
 BATCH_JOB = Kind("jobs", Named, read_batch_job)
 
+
+def _pod_groups(api_group: str, version: str) -> tuple[Kind[PodGroupObject, PodGroup], str]:
+    read = partial(read_pod_group, api_group=api_group)
+    kind = Kind(f"podgroups.{version}.{api_group}", PodGroupObject, read)
+    return kind, f"/apis/{api_group}/{version}/podgroups"
+
+
+POD_GROUPS = dict(
+    [
+        _pod_groups(NATIVE, "v1beta1"),
+        _pod_groups(NATIVE, "v1alpha2"),  # That of 1.36.
+        _pod_groups("scheduling.x-k8s.io", "v1alpha1"),
+        _pod_groups("scheduling.volcano.sh", "v1beta1"),
+    ]
+)
+
 # What pods refer to, with the paths. We do without a kind that the cluster lacks or forbids.
 REFERENCED: dict[Kind[Any, Any], str] = {
     CLAIM: "/api/v1/persistentvolumeclaims",
@@ -89,6 +108,7 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
     DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
     BATCH_JOB: "/apis/batch/v1/jobs",
+    **POD_GROUPS,
 }
 
 

@@ -22,10 +22,27 @@ class Framework(NamedTuple):
     work: WorkName | None = None  # What is the same on every run: the pod's template.
     timeout: str = ""  # The mark that says after how long the framework stops the pod.
     slack: float = 1  # The pod's deadline is so many times the timeout.
+    minimum: str = ""  # The mark that says how many pods of a run must start together,
+    pod_groups: str = ""  # or the API group of the PodGroup that says so, and has the run's name.
 
 
-# Engines come before the workflows that start them, since a pod may have the labels of both.
+# A pod may have the marks of several. Gangs come first, then engines, then the workflows that
+# start them.
 FRAMEWORKS = (
+    Framework(
+        "Kueue",
+        run="kueue.x-k8s.io/pod-group-name",
+        minimum="kueue.x-k8s.io/pod-group-total-count",
+    ),
+    Framework(
+        "scheduler-plugins", run="scheduling.x-k8s.io/pod-group", pod_groups="scheduling.x-k8s.io"
+    ),
+    Framework(
+        "Volcano",
+        run="scheduling.k8s.io/group-name",
+        minimum="scheduling.volcano.sh/group-min-member",
+        pod_groups="scheduling.volcano.sh",
+    ),
     Framework("Spark", run="spark-app-selector", work=run_and_role("spark-app-name", "spark-role")),
     Framework("Ray", run="ray.io/cluster", kinds=("RayCluster",), work=work_names.ray),
     Framework(
@@ -69,17 +86,16 @@ FRAMEWORKS = (
     ),
     Framework("Jenkins", work=work_names.jenkins),
     Framework("Prow", work=marked("prow.k8s.io/job")),
-    Framework("Kueue", run="kueue.x-k8s.io/pod-group-name"),
-    Framework("scheduler-plugins", run="scheduling.x-k8s.io/pod-group"),
-    Framework("Volcano", run="scheduling.k8s.io/group-name"),
 )
 _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.kinds}
 
 
-def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str]) -> str:
-    """The pod's group within its namespace, if it or its framework names one."""
+def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], native: str) -> str:
+    """The pod's group within its namespace, if a mark or its `native` PodGroup names one."""
     if own := annotations.get(POD_GROUP, "").strip() or labels.get(POD_GROUP):
         return f"group/{own}"
+    if native:
+        return f"PodGroup/{native}"
     for framework in FRAMEWORKS:
         if run := labels.get(framework.run) or annotations.get(framework.run):
             return "/".join(filter(None, (framework.name, labels.get(framework.within), run)))

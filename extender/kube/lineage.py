@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from extender.kube.frameworks import owners_group
+from extender.kube.gangs import marked_minimum
 from extender.kube.objects import Pod, owner_of
 from extender.kube.schema import Named, Owner
 
@@ -18,6 +19,7 @@ class BatchJob(Struct, frozen=True, gc=False):
 
     key: str  # Its UID.
     owner: Owner | None
+    min_count: int = 0  # Volcano's users mark the Job, and not its pods.
 
 
 class Kin(NamedTuple):
@@ -27,7 +29,14 @@ class Kin(NamedTuple):
 
 def read_batch_job(job: Named) -> BatchJob:
     owner = owner_of(job.metadata)
-    return BatchJob(job.metadata.uid, None if owner and owner.kind in _SEPARATE_RUNS else owner)
+    owner = None if owner and owner.kind in _SEPARATE_RUNS else owner
+    return BatchJob(job.metadata.uid, owner, marked_minimum(job.metadata).pods)
+
+
+def stated_minimum(pod: Pod, jobs: Mapping[str, BatchJob]) -> int:
+    """By a mark on the pod, or else on its Job."""
+    job = jobs.get(pod.owner.uid) if pod.owner else None
+    return pod.min_count or (job.min_count if job else 0)
 
 
 def kin_of(pod: Pod, pods: Mapping[str, Pod], jobs: Mapping[str, BatchJob]) -> Kin:

@@ -9,6 +9,7 @@ from extender.kube.anti_affinity import Repulsion, repulsions_of
 from extender.kube.clues import ESTIMATE, template_and_time_limit, was_interrupted
 from extender.kube.constraints import CORDON, Constraints, constraints_of
 from extender.kube.frameworks import marked_group, marked_parent
+from extender.kube.gangs import NATIVE, marked_minimum, pod_group_named
 from extender.kube.pod_requests import Requests, amounts_of, pod_requests
 from extender.kube.schema import Metadata, NodeObject, Owner, PodObject, PodSpec, Taint
 from policies.core.amounts import SECOND
@@ -40,6 +41,9 @@ class Pod(Struct, frozen=True, gc=False):
     repulsions: tuple[Repulsion, ...]
     labels: dict[str, str] | None  # Kept only until it is bound.
     group: str  # Only if a mark names one. `kin_of` follows the owners too.
+    min_count: int  # If a mark on the pod says how many of its group must start together.
+    pod_group: str  # The key of the PodGroup that it names, which may say so too.
+    apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
     owner: Owner | None  # Who made it, unless that keeps it running.
     max_hold: int | None  # Its own. A replica is never held, since its service waits for it.
     template: str  # The same on every run of its work, within its namespace. Empty if unknown.
@@ -61,6 +65,7 @@ class Pod(Struct, frozen=True, gc=False):
     deleting: bool
     grace_ends: int | None  # When a pod that is being deleted should be gone.
     finished: bool
+    succeeded: bool
     interrupted: bool  # The cluster has cut its run short, or is about to and may yet relent.
     created: int | None  # Nanoseconds since 1970, in whole seconds.
     started: int | None
@@ -75,6 +80,10 @@ class Pod(Struct, frozen=True, gc=False):
         made_alike = self.owner == other.owner and (self.owner or self.labels == other.labels)
         ours = self.namespace, self.requests, self.constraints
         return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
+
+    @property
+    def has_native_group(self) -> bool:
+        return self.pod_group.startswith(f"{NATIVE}/")
 
     @property
     def gated_by_others(self) -> bool:
@@ -99,7 +108,11 @@ def read_pod(pod: PodObject) -> Pod:
         raise InputError("a pod needs metadata.uid and metadata.name")
     kind = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
     labels, annotations = meta.labels or {}, meta.annotations or {}
-    group = marked_group(labels, annotations) or _scheduling_group(spec)
+    minimum, repulsions = marked_minimum(meta), repulsions_of(spec, meta.namespace)
+    native = spec.scheduling_group and spec.scheduling_group.pod_group_name
+    group = marked_group(labels, annotations, native or "")
+    if minimum.pods > 1 and not group:
+        group = _replica_set(meta)
     max_hold, bad_hold = _marked_time(MAX_HOLD, labels, annotations)
     estimate, bad_estimate = _marked_time(ESTIMATE, labels, annotations)
     if estimate == 0:
@@ -121,15 +134,18 @@ def read_pod(pod: PodObject) -> Pod:
         unmodelled=_unmodelled(spec),
         has_device_claims=bool(spec.resource_claims),
         dra_resources=_dra_resources(pod),
-        repulsions=repulsions_of(spec, meta.namespace),
+        repulsions=repulsions,
         labels=None if spec.node_name else meta.labels,
         group=group and f"{meta.namespace}/{group}",
+        min_count=minimum.pods,
+        pod_group=pod_group_named(meta, spec),
+        apart=_has_host_port(spec) or any(r.repels(meta.namespace, labels) for r in repulsions),
         owner=owner_of(meta),
         max_hold=0 if kind in _REPLICATED else max_hold,
         template=template,
         estimate=estimate,
         time_limit=time_limit,
-        ignored=". ".join(filter(None, (bad_hold, bad_estimate))),
+        ignored=". ".join(filter(None, (bad_hold, bad_estimate, minimum.complaint))),
         node=intern(spec.node_name),
         nominated=status.nominated_node_name,
         gates=tuple([gate.name for gate in spec.scheduling_gates or ()]),
@@ -145,6 +161,7 @@ def read_pod(pod: PodObject) -> Pod:
         deleting=meta.deletion_timestamp is not None,
         grace_ends=_nanos(meta.deletion_timestamp),
         finished=finished,
+        succeeded=status.phase == "Succeeded",
         interrupted=was_interrupted(status),
         created=_nanos(meta.creation_timestamp),
         started=_nanos(bound_at or status.start_time) if spec.node_name else None,
@@ -196,15 +213,20 @@ def _unmodelled(spec: PodSpec) -> str:
                 return "it has required pod affinity or anti-affinity"
     if any(s.when_unsatisfiable == "DoNotSchedule" for s in spec.topology_spread_constraints or ()):
         return "it has a hard topology spread constraint"
+    return "it asks for a host port" if _has_host_port(spec) else ""
+
+
+def _has_host_port(spec: PodSpec) -> bool:
     for container in *(spec.containers or ()), *(spec.init_containers or ()):
         if container.ports and any(port.host_port for port in container.ports):
-            return "it asks for a host port"
-    return ""
+            return True
+    return False
 
 
-def _scheduling_group(spec: PodSpec) -> str:
-    name = spec.scheduling_group and spec.scheduling_group.pod_group_name
-    return f"PodGroup/{name}" if name else ""
+def _replica_set(meta: Metadata) -> str:
+    """Replicas are no group, unless they have a minimum."""
+    owners = (o for o in meta.owner_references or () if o.kind in _REPLICATED)
+    return next((f"{owner.kind}/{owner.name}" for owner in owners), "")
 
 
 def _marked_time(

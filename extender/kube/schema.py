@@ -265,6 +265,29 @@ class DeviceClassObject(Named, frozen=True):
     spec: DeviceClassSpec = DeviceClassSpec()
 
 
+class GangPolicy(Object, frozen=True):
+    min_count: int = 0
+
+
+class SchedulingPolicy(Object, frozen=True):
+    gang: GangPolicy | None = None
+
+
+class PodGroupSpec(Object, frozen=True):
+    scheduling_policy: SchedulingPolicy | None = None  # Kubernetes has this,
+    min_member: int = 0  # and Volcano and scheduler-plugins have this.
+
+
+class PodGroupStatus(Object, frozen=True):
+    conditions: tuple[Condition, ...] | None = None
+
+
+class PodGroupObject(Named, frozen=True):
+    api_version: str = ""
+    spec: PodGroupSpec = PodGroupSpec()
+    status: PodGroupStatus = PodGroupStatus()
+
+
 class LeaseSpec(Object, frozen=True):
     holder_identity: str | None = None
 

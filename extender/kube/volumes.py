@@ -33,11 +33,13 @@ class StorageClass(Struct, frozen=True, gc=False):
     key: str
     follows_the_pod: bool  # It makes a new volume wherever the pod goes,
     terms: Terms | None  # among these nodes.
+    waits_for_a_pod: bool  # Or a claim is bound first, and until then no pod can use it.
 
 
 class Reach(NamedTuple):
     terms: tuple[Terms, ...] = ()  # One entry for each volume that only some nodes can use.
     unknown: str = ""  # Why we cannot tell where, or whether, the pod can run.
+    is_nowhere: bool = False  # As things are, it certainly cannot.
 
 
 class Storage(NamedTuple):
@@ -50,13 +52,20 @@ class Storage(NamedTuple):
         for name in pod.claims:
             claim = self.claims.get(f"{pod.namespace}/{name}")
             if claim is None:
-                return Reach(unknown=f"its volume claim {name} does not exist")
+                return Reach(unknown=f"its volume claim {name} does not exist", is_nowhere=True)
             place = self._place_of(claim)
             if isinstance(place, str):
-                return Reach(unknown=f"its volume claim {name} {place}")
+                return Reach((), f"its volume claim {name} {place}", self._is_unusable(claim))
             if place.terms is not None:
                 terms.append(place.terms)
         return Reach(tuple(terms))
+
+    def _is_unusable(self, claim: Claim) -> bool:
+        storage_class = self.classes.get(claim.storage_class)
+        binds_first = (
+            not storage_class.waits_for_a_pod if storage_class else not claim.storage_class
+        )
+        return claim.deleting or (binds_first and not claim.volume)
 
     def _place_of(self, claim: Claim) -> Volume | StorageClass | str:
         """What says where the claim can be used, or why nothing does."""
@@ -100,6 +109,5 @@ def read_storage_class(found: StorageClassObject) -> StorageClass:
         for each in found.allowed_topologies or ()
     )
     waits = found.volume_binding_mode == "WaitForFirstConsumer"
-    return StorageClass(
-        found.metadata.name, waits and found.provisioner != _NO_PROVISIONER, terms or None
-    )
+    follows = waits and found.provisioner != _NO_PROVISIONER
+    return StorageClass(found.metadata.name, follows, terms or None, waits)

@@ -12,7 +12,7 @@ from extender.kube.schema import NodeObject, PodObject
 from extender.recording.history import History
 from extender.recording.json_documents import CURE, is_json, json_documents
 from extender.recording.notes import Skipped
-from extender.recording.referenced import SOURCES, Fact
+from extender.recording.referenced import DUMPED, Fact
 from extender.recording.sightings import Sighting, sight_node, sight_pod
 from extender.recording.text import read_text
 from extender.recording.yaml_documents import yaml_documents
@@ -107,8 +107,8 @@ class _File:
                 dump.pods.append(sight_pod(msgspec.json.decode(raw, type=PodObject)))
             elif kind == "Node":
                 dump.nodes.append(sight_node(msgspec.json.decode(raw, type=NodeObject)))
-            elif kind in SOURCES:
-                dump.referenced.append(SOURCES[kind].decode(raw))
+            elif kind in DUMPED:
+                dump.referenced.append(DUMPED[kind].decode(raw))
             elif kind:
                 self._other_kinds[kind] += 1
             else:

@@ -38,6 +38,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
     restricted = any(job.allowed_nodes for job in jobs)
     grouped = any(job.group for job in jobs)
+    has_gangs = any(job.min_count for job in jobs)
 
     @cache
     def names(allowed_nodes: AllowedNodes) -> str:
@@ -52,6 +53,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
         "started",
         *["nodes"] * restricted,
         *["pod_group"] * grouped,
+        *["min_count"] * has_gangs,
         "template",
         "namespace",
         "estimate",
@@ -67,6 +69,7 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
             _seconds_or_blank(job.started),
             *[names(job.allowed_nodes)] * restricted,
             *[escape_cell(job.group)] * grouped,
+            *[str(job.min_count or "")] * has_gangs,
             escape_cell(job.clues.template),
             escape_cell(job.clues.namespace),
             _seconds_or_blank(job.clues.estimate),

@@ -1,12 +1,12 @@
-"""Each pod's group, under the key that the extender would give it."""
+"""Each pod's group, under the key that the extender would give it, and each gang's minimum."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 
 from extender.kube.lineage import kin_of
 from extender.kube.objects import Pod
-from extender.recording.history import History
+from extender.recording.history import History, Life
 
 LONGEST_KEY = 600  # More than a namespace, a kind, a name and a UID.
 
@@ -24,6 +24,30 @@ def groups_of(pods: Iterable[Pod], history: History) -> dict[str, str]:
     # A pod that is made again under its name is no company for itself.
     sizes = Counter(group for group, _ in {(groups[uid], titles[uid]) for uid in groups})
     return {uid: _plain(group) for uid, group in groups.items() if sizes[group] > 1}
+
+
+def gangs_of(
+    lives: Sequence[Life], groups: Mapping[str, str], history: History
+) -> tuple[dict[str, int], set[str]]:
+    """The minimum of each pod's gang, by UID, and the UIDs that must do without theirs.
+
+    A gang that ran before the recording, or with pods that are left out, could not be replayed.
+    """
+    members = defaultdict[str, list[Life]](list)
+    for life in lives:
+        members[groups.get(life.pod.uid, life.pod.uid)].append(life)
+    minimums: dict[str, int] = {}
+    partial: set[str] = set()
+    for group in members.values():
+        minimum = max(history.referenced.minimum_of(life.pod) for life in group)
+        uids = [life.pod.uid for life in group]
+        if minimum <= 1:
+            continue
+        if len(group) < minimum or not history.residents.isdisjoint(uids):
+            partial.update(uids)
+        else:
+            minimums.update(dict.fromkeys(uids, minimum))
+    return minimums, partial
 
 
 def _plain(group: str) -> str:

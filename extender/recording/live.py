@@ -22,7 +22,7 @@ from extender.kube.schema import NodeObject, PodObject
 from extender.kube.watch import Watch
 from extender.recording.history import History
 from extender.recording.notes import Skipped
-from extender.recording.referenced import SOURCES, Fact, Source
+from extender.recording.referenced import POD_GROUP_SOURCES, SOURCES, Fact, Source
 from extender.recording.sightings import Sighting, sight_node, sight_pod
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -61,6 +61,7 @@ class Recorder:
             self._later(history.watch_nodes),
         )
         self._optional = [self._watch_of(source, api) for source in SOURCES.values()]
+        self._optional += [self._watch_of(source, api) for source in POD_GROUP_SOURCES]
 
     def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
         with self._watching():
@@ -68,7 +69,8 @@ class Recorder:
                 if stop.wait(TICK):
                     raise InputError("stopped before the pods were listed, so nothing was written")
                 self._catch_up()
-            if unseen := [watch.kind.name for watch in self._optional if watch.state.unavailable]:
+            usual = self._optional[: len(SOURCES)]  # Few clusters have PodGroups.
+            if unseen := [watch.kind.name for watch in usual if watch.state.unavailable]:
                 notice(f"recording without {', '.join(unseen)}: not served, or not ours to watch")
             notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
             self._follow(steady_clock() + length, save, stop)

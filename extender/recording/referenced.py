@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from extender.kube.decoding import BATCH_JOB, CLAIM, DEVICE_CLASS, VOLUME, Kind
+from extender.kube.decoding import BATCH_JOB, CLAIM, DEVICE_CLASS, POD_GROUPS, VOLUME, Kind
 from extender.kube.devices import DeviceClass, read_device_class
-from extender.kube.lineage import BatchJob, read_batch_job
+from extender.kube.gangs import PodGroup, read_pod_group
+from extender.kube.lineage import BatchJob, read_batch_job, stated_minimum
 from extender.kube.objects import Pod
-from extender.kube.schema import ClaimObject, DeviceClassObject, Named, VolumeObject
+from extender.kube.schema import ClaimObject, DeviceClassObject, Named, PodGroupObject, VolumeObject
 from extender.kube.volumes import Claim, Terms, read_claim, read_volume
 from policies.core.amounts import SECOND
 
@@ -29,7 +30,7 @@ def _read_dated_volume(found: VolumeObject) -> DatedVolume:
     return DatedVolume(meta.name, read_volume(found).terms, provisioned)
 
 
-Fact = BatchJob | Claim | DatedVolume | DeviceClass
+Fact = BatchJob | Claim | DatedVolume | DeviceClass | PodGroup
 
 
 class Source(NamedTuple):
@@ -48,12 +49,16 @@ SOURCES = {
     "PersistentVolume": Source(VOLUME, VolumeObject, _read_dated_volume),
     "DeviceClass": Source(DEVICE_CLASS, DeviceClassObject, read_device_class),
 }
+# Each API has its own kind to watch. In a dump they have one name, and state their API.
+POD_GROUP_SOURCES = [Source(kind, PodGroupObject, kind.read) for kind in POD_GROUPS]
+DUMPED = SOURCES | {"PodGroup": POD_GROUP_SOURCES[0]._replace(read=read_pod_group)}
 
 
 class Referenced:
     def __init__(self) -> None:
         self.batch_jobs: dict[str, BatchJob] = {}
         self.device_classes: set[DeviceClass] = set()
+        self._minimums: dict[str, int] = {}  # By PodGroup.
         self._volumes: dict[str, DatedVolume] = {}
         self._bound_to: dict[str, str | None] = {}  # None: the claim's name has had several.
 
@@ -69,6 +74,12 @@ class Referenced:
                     self._volumes[fact.name] = fact
                 case DeviceClass():
                     self.device_classes.add(fact)
+                case PodGroup():
+                    self._minimums[fact.key] = fact.minimum
+
+    def minimum_of(self, pod: Pod) -> int:
+        """Of its gang, or 0."""
+        return stated_minimum(pod, self.batch_jobs) or self._minimums.get(pod.pod_group, 0)
 
     def volume_terms(self, pod: Pod) -> tuple[Terms, ...]:
         """Where its volumes let the pod run. One that was made for it may have followed it."""

@@ -10,7 +10,7 @@ from msgspec import structs
 
 from extender.kube.pod_requests import Requests
 from extender.recording.devices import UnseenDevices
-from extender.recording.groups import groups_of
+from extender.recording.groups import gangs_of, groups_of
 from extender.recording.history import History, Life
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import Pool
@@ -40,6 +40,7 @@ class Job(NamedTuple):
     allowed_nodes: AllowedNodes
     group: str  # Empty for a group of one.
     clues: Clues
+    min_count: int = 0
 
 
 @dataclass
@@ -110,6 +111,7 @@ def _jobs(
 ) -> Iterator[Job]:
     typical, began = _TypicalDurations(lives, history.end), history.began or origin
     names, groups = Counter[str](), groups_of((life.pod for life in lives), history)
+    minimums, incomplete = gangs_of(lives, groups, history)
     for life in lives:
         pod, allowed_nodes = life.pod, pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
@@ -125,6 +127,7 @@ def _jobs(
         tally[Note.INTERRUPTED] += pod.interrupted and life.ended is not None
         tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
+        tally[Note.PART_OF_A_GANG] += pod.uid in incomplete
         names[pod.title] += 1
         yield Job(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
@@ -136,6 +139,7 @@ def _jobs(
             allowed_nodes=allowed_nodes if len(allowed_nodes) < len(pool.names) else None,
             group=groups.get(pod.uid, ""),
             clues=_clues(life, history),
+            min_count=minimums.get(pod.uid, 0),
         )
 
 

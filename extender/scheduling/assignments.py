@@ -12,6 +12,8 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.pool import Pool
 from extender.scheduling.references import Concerns
+from extender.scheduling.roster import Roster
+from extender.scheduling.rosters import Rosters
 from extender.scheduling.wakeups import Wakeups
 from policies.core.amounts import Amounts, fits, minus, plus
 from policies.core.model import AllowedNodes, Job, Node
@@ -28,6 +30,7 @@ class Assignments:
         self.journal = journal
         self.pending: dict[str, PendingPod] = {}  # By UID, which is also the name of a pod's job.
         self.reserved: dict[str, dict[PendingPod, None]] = {}  # By node.
+        self.rosters = Rosters(pool)
         self.lag = Lag()
         self.enforcing = False  # Otherwise no pod stays in the policy's queue.
         self._dirty: dict[PendingPod, None] = {}  # Pods whose job may no longer match them.
@@ -50,7 +53,10 @@ class Assignments:
         repelled = "a running pod has anti-affinity to it" if self.pool.is_repelled(pod) else ""
         pending.update(pod, reach.unknown or pod.unmodelled or repelled)
         self.pool.want(pod)
+        others = self.rosters.see_pending(pending, reach.unknown if reach.is_nowhere else "")
         self.mark_dirty(pending)
+        for uid in others:
+            self.update(self.pending[uid], self.pending[uid].pod)
 
     def reconsider(self, concerns: Concerns) -> None:
         """Something has changed that these pods depend on."""
@@ -60,6 +66,7 @@ class Assignments:
 
     def mark_dirty(self, pending: PendingPod) -> None:
         self._dirty[pending] = None
+        self.rosters.touch(pending)
 
     def close(self, pending: PendingPod, bound: Pod | None = None) -> None:
         """The pod waits no more: it was bound, or it is gone."""
@@ -69,6 +76,7 @@ class Assignments:
         else:
             self.withdraw(pending, Outcome.BOUND_ELSEWHERE if bound else Outcome.REVOKED)
         pending.close()
+        self.rosters.drop_pending(pending)
         self.pool.cluster.end_aside(pending.pod.uid)
         del self.pending[pending.pod.uid]
         self._dirty.pop(pending, None)
@@ -98,11 +106,14 @@ class Assignments:
             self._dirty.update(dict.fromkeys(self.pending.values()))
         for name in sorted(dirty_nodes & self.reserved.keys()):
             self._dirty.update(self.reserved[name])
+        self._review_gangs()
         requeued = [pending for pending in self._dirty if self._refresh(pending)]
         self._dirty.clear()
         self._revoke_overdrawn(dirty_nodes.union(pending.node for pending in requeued))
+        self._review_gangs()
         for job in pool.decider.decide():
             self._assign(job)
+        self._review_gangs()
         for pending in requeued:
             if self.enforcing and not pending.node:
                 pending.mark_waited()
@@ -110,6 +121,7 @@ class Assignments:
     def queue(self, pending: PendingPod, only: frozenset[str] | None = None) -> None:
         """Queue a pod afresh, with its age. `only` keeps it to nodes that were offered."""
         has_failed = pending.binding_failed and pending.state is State.BINDING
+        self.rosters.touch(pending)
         self.withdraw(pending, Outcome.NEVER_BOUND if has_failed else Outcome.REVOKED)
         cluster, pod = self.pool.cluster, pending.pod
         cluster.end_aside(pod.uid)
@@ -121,7 +133,7 @@ class Assignments:
             cluster.adopt(job, node)
             pending.nominate(job, node.name, self.now)
             self._reserve(pending)
-        elif pending.unmodelled or not is_known or pending.state is State.BACKOFF:
+        elif not (is_known and self._is_for_the_policy(pending)) or pending.state is State.BACKOFF:
             cluster.set_aside(self._job_of(pending))
         elif only or self.enforcing:
             job = self._job_of(pending, only or self._allowed_nodes(pending))
@@ -142,6 +154,15 @@ class Assignments:
         self._reserve(pending)
         self.journal.assigned(pending, "kube-scheduler offered it")
         self._revoke_overdrawn({node.name})
+
+    def move(self, pending: PendingPod, name: str) -> None:
+        """Give a gang's member room on another node in place of its own."""
+        job, cluster = pending.job, self.pool.cluster
+        assert job
+        self._unreserve(pending)
+        cluster.adopt(job, cluster.nodes[name], job.start)
+        pending.change_node(name)
+        self._reserve(pending)
 
     def displace(self, pending: PendingPod) -> None:
         """Its room goes to a pod that kube-scheduler has tried first."""
@@ -167,7 +188,8 @@ class Assignments:
     def queue_new_among(self, pending: PendingPod, names: Sequence[str]) -> bool:
         """Have a new pod's first decision look at these nodes alone. Says whether it will."""
         is_new = pending in self._dirty and not pending.submitted and pending.job is None
-        if not is_new or pending.pod.nominated or pending.unmodelled or self.pool.outgrown:
+        is_exempt = pending.pod.nominated or pending.unmodelled or self.rosters.holds(pending)
+        if not is_new or is_exempt or self.pool.outgrown:
             return False
         allowed = self._allowed_nodes(pending)
         only = frozenset(name for name in names if allowed is None or name in allowed)
@@ -179,6 +201,7 @@ class Assignments:
     def withdraw(self, pending: PendingPod, outcome: Outcome) -> None:
         """Take a pod out of the queue, or give its room back."""
         if pending.job:
+            self.rosters.touch(pending)
             self.pool.cluster.withdraw(pending.job)
             self._release(pending, outcome)
 
@@ -214,7 +237,11 @@ class Assignments:
         return tuple(max(0, amount) for amount in room)
 
     def _job_of(self, pending: PendingPod, nodes: AllowedNodes = None) -> Job:
-        return self.pool.job_of(pending.pod, pending.arrival, pending.order, nodes)
+        job = self.pool.job_of(pending.pod, pending.arrival, pending.order, nodes)
+        if gang := self.rosters.governing(pending):
+            job.min_count, job.replaces = gang.terms
+            job.apart, job.is_foreseen = pending.pod.apart, not pending.unmodelled
+        return job
 
     def _allowed_nodes(self, pending: PendingPod) -> AllowedNodes:
         return self.pool.allowed_nodes.of(pending.pod.constraints, pending.backoff.nodes)
@@ -245,7 +272,8 @@ class Assignments:
         if pending.state is State.QUEUED:
             same_nodes = job.allowed_nodes == self._allowed_nodes(pending)
             same_marks = self.pool.is_job_of(job, pod) and _MARKS(job) == _MARKS(pod)
-            return self._is_the_policys(pending) and not nominated and same_nodes and same_marks
+            is_same = same_nodes and same_marks and job.is_foreseen == (not pending.unmodelled)
+            return self._is_the_policys(pending) and not nominated and is_same
         if job.node is None:  # Its node has gone.
             return False
         if nominated or pending.state is State.NOMINATED:
@@ -256,13 +284,43 @@ class Assignments:
         return self._is_the_policys(pending) and allowed
 
     def _is_the_policys(self, pending: PendingPod) -> bool:
-        return self.enforcing and not pending.unmodelled
+        return self.enforcing and self._is_for_the_policy(pending)
+
+    def _is_for_the_policy(self, pending: PendingPod) -> bool:
+        gang = self.rosters.governing(pending)
+        return gang.wants_room_for(pending) if gang else not pending.unmodelled
+
+    def _review_gangs(self) -> None:
+        """Bring the members in line with their gang: if it lost some room, the rest goes too."""
+        for gang, has_opened in self.rosters.take_reviewed():
+            for pending in gang.pending:
+                if self.enforcing and not self._follows(pending, gang):
+                    self.queue(pending)
+                if has_opened and self._sleeps_until_it_opens(pending):
+                    self.wakeups.add(pending)
+
+    def _follows(self, pending: PendingPod, gang: Roster) -> bool:
+        job, is_wanted = pending.job, self._is_for_the_policy(pending)
+        if job is None:
+            return not is_wanted or pending.state is State.BACKOFF
+        if pending.state is State.QUEUED:
+            terms = gang.terms if gang.governs(pending) else (0, False)
+            return is_wanted and (job.min_count, job.replaces) == terms
+        return not gang.governs(pending) or gang.lets_keep_room(pending)
+
+    def _sleeps_until_it_opens(self, pending: PendingPod) -> bool:
+        """No assignment will wake it. And kube-scheduler tries no PodGroup that has a gated pod."""
+        is_gated = GATE in pending.pod.gates
+        if pending.job is None:
+            return is_gated or pending.hold is not None
+        return is_gated and pending.pod.has_native_group and not pending.node
 
     def _assign(self, job: Job) -> None:
         assert job.node
         pending = self.pending[job.name]
         self.pool.cluster.forget_allowed_nodes(job)
         pending.assign(job.node.name, self.now)
+        self.rosters.touch(pending)
         self._reserve(pending)
         self.journal.assigned(pending, "room came free" if pending.waited else "it fits at once")
         if pending.waited or pending.pod.unschedulable or GATE in pending.pod.gates:
@@ -271,12 +329,15 @@ class Assignments:
     def _reserve(self, pending: PendingPod) -> None:
         self.reserved.setdefault(pending.node, {})[pending] = None
 
+    def _unreserve(self, pending: PendingPod) -> None:
+        del self.reserved[pending.node][pending]
+        if not self.reserved[pending.node]:
+            del self.reserved[pending.node]
+
     def _release(self, pending: PendingPod, outcome: Outcome) -> None:
         if pending.node:
             self.journal.ended(pending, outcome)
-            del self.reserved[pending.node][pending]
-            if not self.reserved[pending.node]:
-                del self.reserved[pending.node]
+            self._unreserve(pending)
         pending.withdraw()
 
     def _revoke_overdrawn(self, names: set[str]) -> None:

@@ -24,8 +24,9 @@ class Backoff(NamedTuple):
         pause = FIRST_BACKOFF << min(self.misses, MAX_DOUBLINGS)
         return self._replace(until=now + pause, misses=self.misses + 1)
 
-    def out_of_the_queue(self) -> "Backoff":
-        return self._replace(everywhere=True, until=self.until if self.misses < GUESSES else None)
+    def out_of_the_queue(self, gets_offers: bool) -> "Backoff":
+        awaits_an_offer = gets_offers and self.misses >= GUESSES
+        return self._replace(everywhere=True, until=None if awaits_an_offer else self.until)
 
     def after_a_sample(self) -> "Backoff":
         return self._replace(samples=self.samples + 1)

@@ -10,7 +10,7 @@ from extender.scheduling.journal import Journal
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.pool import Pool
-from extender.scheduling.references import References
+from extender.scheduling.references import Concerns, References
 from extender.scheduling.settings import Settings
 from extender.scheduling.timers import Timers
 from extender.scheduling.wakeups import Wakeups
@@ -40,6 +40,8 @@ class Cache:
         pending = self.assignments.pending.get(pod.uid)
         if not pod.gates:
             self.gated.pop(pod.uid, None)
+        if pod.node and (pod.finished or pod.uid not in self._gone):
+            self.assignments.rosters.see_placed(pod)
         if pod.finished or (pod.deleting and not pod.node):
             if pod.uid not in self._gone and (listed or pod.uid not in self.pool.bound):
                 self.pool.remember(pod)
@@ -72,13 +74,29 @@ class Cache:
             _, gone_at = self._gone.popitem(last=False)
             self.pool.past.note_forgotten(gone_at)
 
+    def delete_pod(self, pod: Pod) -> None:
+        if pod.succeeded:
+            self.assignments.rosters.see_placed(pod)
+        self.forget_pod(pod.uid, teaches=not pod.interrupted)
+        self.assignments.rosters.forget(pod.uid)
+
     def replace_pods(self, pods: Sequence[Pod]) -> None:
         """A pod that only the webhook has shown may be newer than the list, so it stays."""
         known = [uid for uid, each in self.assignments.pending.items() if each.watched]
-        for uid in sorted({*known, *self.pool.bound} - {pod.uid for pod in pods}):
+        listed, rosters = {pod.uid for pod in pods}, self.assignments.rosters
+        for uid in sorted({*known, *self.pool.bound} - listed):
             self.forget_pod(uid, teaches=False)
+        for uid in sorted({*rosters.placed_uids()} - listed):
+            rosters.forget(uid)
         for pod in sorted(pods, key=lambda pod: pod.created or 0):
             self.see_pod(pod, listed=True)
+
+    def reconsider(self, concerns: Concerns, regroup: bool) -> None:
+        """We have news of an object that these pods refer to. It may `regroup` the bound ones."""
+        self.assignments.reconsider(concerns)
+        if regroup:
+            for pod in self.pool.regroup(concerns):
+                self.assignments.rosters.see_placed(pod)
 
     def replace_nodes(self, nodes: Sequence[NodeInfo]) -> None:
         for name in sorted({*self.pool.nodes, *self.pool.outside} - {n.name for n in nodes}):

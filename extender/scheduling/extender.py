@@ -17,11 +17,13 @@ from extender.kube.objects import GATE, NodeInfo, Pod
 from extender.kube.watch_state import WatchState
 from extender.scheduling.cache import Cache
 from extender.scheduling.filter import FilterArgs, FilterResult
+from extender.scheduling.grace import Grace
 from extender.scheduling.journal import Journal
 from extender.scheduling.metrics import FailOpen, Metrics
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.preempt import may_preempt
 from extender.scheduling.prioritize import score
+from extender.scheduling.reasons import HoldReason, hold_message
 from extender.scheduling.references import Keyed, References
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
@@ -57,6 +59,7 @@ class Extender:
         self.forecaster = Forecaster(self._reading_policy)  # It takes the lock itself.
         self._cache = self._new_cache()
         self._lock = Lock()
+        self._grace = Grace()
         self._stopping = False
         self._loading = False  # The instant that completes our view takes seconds at full size.
         self.started_at = self._ticked_at = clock()
@@ -113,7 +116,7 @@ class Extender:
         with self._lock, self._instant() as cache:
             for deleted, pod in events:
                 if deleted:
-                    cache.forget_pod(pod.uid, teaches=not pod.interrupted)
+                    cache.delete_pod(pod)
                 else:
                     cache.see_pod(pod)
 
@@ -141,9 +144,7 @@ class Extender:
         with self._lock, self._instant() as cache:
             if changed := self.references.observe(kind, events):
                 concerns = self.references.concerns(kind, changed)
-                cache.assignments.reconsider(concerns)
-                if kind is BATCH_JOB:
-                    cache.pool.regroup(concerns)
+                cache.reconsider(concerns, regroup=kind is BATCH_JOB)
 
     def replace_references(self, kind: Kind[Any, Any], listed: Sequence[Keyed]) -> None:
         gone = self.references.missing_from(kind, listed)  # Only this thread writes the kind.
@@ -192,6 +193,9 @@ class Extender:
                     result = cache.filter(args)
                 if result is not None and self.pods.listed:
                     return result
+        is_member = not self.settings.advise and self._may_be_in_a_gang(args.pod)
+        if is_member and self._grace.holds(args.pod.uid, self.clock()):
+            return FilterResult((), hold_message(HoldReason.GANG, self.settings.policy), args.nodes)
         self.journal.failed_open(args.pod, reason or FailOpen.ERROR)
         return FilterResult(args.nodes)
 
@@ -222,6 +226,11 @@ class Extender:
                 with self._instant() as cache:
                     return may_preempt(cache.assignments, pod, asked_at)
         return False  # An eviction cannot be undone, and the pod will be tried again.
+
+    def _may_be_in_a_gang(self, pod: Pod) -> bool:
+        """It only looks things up, so it needs no lock."""
+        is_ours = pod.scheduler == self.settings.scheduler_name and not pod.nominated
+        return is_ours and self.references.may_be_in_a_gang(pod)
 
     @property
     def _has_cache(self) -> bool:
@@ -256,6 +265,7 @@ class Extender:
                     cache.timers.release_if_due(pending)
                 cache.gated.clear()
             if self.leading:
+                self._end_grace()
                 cache.assignments.wakeups.send(cache.assignments.now)
         self._loading = False
 
@@ -284,14 +294,26 @@ class Extender:
             self._release_all(gated_too=False)
         assignments.set_enforcing(enforcing)
 
+    def _end_grace(self) -> None:
+        """A member that has no room waits for the wake-up that comes with it."""
+        assignments = self._cache.assignments
+        for uid in self._grace.take_due(assignments.enforcing, assignments.now):
+            if pending := assignments.pending.get(uid):
+                gang = assignments.rosters.governing(pending)
+                if not assignments.enforcing or gang is None or gang.is_open:
+                    assignments.wakeups.add(pending)
+
     def _release_all(self, gated_too: bool) -> None:
         """Pods that a predecessor held look like any other, so wake all that were put aside."""
         if not self.leading:
             return
         assignments = self._cache.assignments
+        has_a_successor = self._stopping and self.lease is not None
         for pending in sorted(assignments.pending.values(), key=lambda each: each.hold is None):
             if GATE in pending.pod.gates and not gated_too:
                 continue
+            if has_a_successor and assignments.rosters.governing(pending):
+                continue  # If kube-scheduler tried it once we are gone, the gang would split.
             if pending.pod.gates or pending.hold or pending.pod.unschedulable:
                 assignments.wakeups.add(pending)
         assignments.wakeups.send(assignments.now)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from extender.kube.objects import Pod
 from extender.scheduling.assignments import Assignments
+from extender.scheduling.gang_offer import GangOffer
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.offer import Offer, SlowOffer
 from extender.scheduling.pending_pod import Hold, PendingPod, State
@@ -46,6 +47,8 @@ class Filter:
         if self._assignments.enforcing:
             steps = (
                 self._take_in_the_offer,
+                self._find_a_member_an_offered_node,
+                self._answer_for_its_gang,
                 self._look_beyond_the_sample,
                 self._answer_if_clear,
                 self._choose_again_among_the_offer,
@@ -70,7 +73,8 @@ class Filter:
         assignments, pending, copy = self._assignments, self._pending, self._copy
         if copy.nominated and copy.nominated != pending.pod.nominated:
             assignments.update(pending, copy)
-        if pending.state is State.BINDING and not copy.nominated:
+        # kube-scheduler tries a PodGroup's pods again and again, until all have passed at once.
+        if pending.state is State.BINDING and not (copy.nominated or copy.has_native_group):
             pending.mark_binding_failed()
             assignments.mark_dirty(pending)
         if pending.backoff.everywhere or not pending.backoff.nodes.isdisjoint(self._offered):
@@ -79,6 +83,39 @@ class Filter:
         if self._is_sample and assignments.enforcing:
             # A new pod's best node of all is seldom in the sample, so begin with those that are.
             self._narrowed = assignments.queue_new_among(pending, self._offered)
+
+    def _find_a_member_an_offered_node(self) -> FilterResult | None:
+        """If there is none, it loses its room, and so does a gang that has not begun."""
+        assignments, pending = self._assignments, self._pending
+        gang = assignments.rosters.governing(pending)
+        if not (gang and pending.node) or pending.node in self._offered or self._is_nominated():
+            return None
+        offer = GangOffer(assignments, pending, gang, self._offered)
+        if (self._is_sample and offer.swap()) or offer.move() or (gang.has_begun and offer.swap()):
+            return None
+        if not pending.wake_mark or self._copy.woken_at != pending.wake_mark:
+            return self._hold(HoldReason.WAKING)  # The offer may be older than its room.
+        if self._sample_again():
+            assignments.wakeups.add(pending)
+            return self._hold(HoldReason.WAKING)
+        assignments.miss(pending, Outcome.NOT_OFFERED)
+        assignments.queue(pending)
+        return None
+
+    def _answer_for_its_gang(self) -> FilterResult | None:
+        pending = self._pending
+        gang = self._assignments.rosters.governing(pending)
+        if gang is None or self._is_nominated():
+            return None
+        if not gang.is_open:
+            offer = GangOffer(self._assignments, pending, gang, self._offered)
+            nodes = offer.nodes_left_to_the_scheduler()
+            return self._pass(nodes) if nodes else self._hold(HoldReason.GANG)
+        if pending.node not in self._offered:
+            return self._hold(HoldReason.WAKING) if pending.node else None
+        if pending.state is State.ASSIGNED:
+            gang.moved_at = self._assignments.now
+        return self._pass([pending.node])
 
     def _look_beyond_the_sample(self) -> None:
         if self._narrowed and not self._pending.node:
@@ -174,11 +211,14 @@ class Filter:
     def _is_exempt(self) -> bool:
         """The policy has no say in a pod that is nominated, or has no size."""
         pending, pool = self._pending, self._pool
-        if self._copy.nominated or pending.state is State.NOMINATED:
+        if self._is_nominated():
             return True
         if pending.unmodelled:
             return not pool.settings.has_size(pending.pod)
         return pool.request_of(pending.pod) is None
+
+    def _is_nominated(self) -> bool:
+        return bool(self._copy.nominated) or self._pending.state is State.NOMINATED
 
     def _offer_predates_wake(self) -> bool:
         """An offer made before kube-scheduler heard of the room says nothing against that node."""

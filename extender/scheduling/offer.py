@@ -61,6 +61,8 @@ class Offer:
 
     def _goes_before(self, other: PendingPod, node: Node) -> bool:
         pending = self._pending
+        if self._assignments.rosters.governing(other):  # The whole gang would lose its room.
+            return pending.pod.priority > other.pod.priority
         return (-pending.pod.priority, pending.order) < (-other.pod.priority, other.order)
 
     def _fits(self, node: Node, without: Iterable[PendingPod]) -> bool:
@@ -90,7 +92,8 @@ class SlowOffer(Offer):
         job, size = other.job, node.scale.dominant
         assert job
         is_urgent = job.priority > self._job.priority or job.is_due(self._assignments.now)
-        if is_urgent or not other.was_tried or not self._stands_alone(job):
+        is_member = self._assignments.rosters.governing(other)
+        if is_urgent or is_member or not other.was_tried or not self._stands_alone(job):
             return False
         return size(job.request) <= size(self._job.request)
 

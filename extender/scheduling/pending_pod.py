@@ -120,7 +120,8 @@ class PendingPod:
 
     def back_off(self) -> None:
         """Keep it out of the queue until it is offered a node, or its backoff expires."""
-        self.backoff = self.backoff.out_of_the_queue()
+        # kube-scheduler offers a member of a PodGroup nothing while we hold the one before it.
+        self.backoff = self.backoff.out_of_the_queue(gets_offers=not self.pod.has_native_group)
         if self.state is not State.BACKOFF:
             self._move("back_off")
 
@@ -143,6 +144,9 @@ class PendingPod:
     def mark_binding_failed(self) -> None:
         """For good: kube-scheduler tries it again and again, and each try looks like the first."""
         self.binding_failed, self.unmodelled = True, "binding it to a node has failed"
+
+    def change_node(self, node: str) -> None:
+        self.node = node
 
     def mark_watched(self) -> None:
         self.watched = True

@@ -90,10 +90,16 @@ class Pool:
             time_limit=pod.time_limit,
         )
 
+    def group_of(self, pod: Pod) -> str:
+        return kin_of(pod, self._by_title, self.references.jobs).group
+
+    def counts_all_of(self, pod: Pod) -> bool:
+        """Whether the cluster has every resource that the pod requests, or will once rebuilt."""
+        return all(resource in self._resources.counted for resource in pod.requests)
+
     def is_job_of(self, job: Job, pod: Pod) -> bool:
         """Whether the pod is still as it was when the job was made."""
-        kin = kin_of(pod, self._by_title, self.references.jobs)
-        return (job.request, job.group) == (self.request_of(pod), kin.group)
+        return (job.request, job.group) == (self.request_of(pod), self.group_of(pod))
 
     def is_repelled(self, pod: Pod) -> bool:
         return any(each.repels(pod.namespace, pod.labels or {}) for each in self._repulsions)
@@ -200,15 +206,17 @@ class Pool:
         if (job := self._jobs.get(uid)) and not job.stays:
             self.cluster.expect_no_end(job)
 
-    def regroup(self, concerns: Concerns) -> None:
-        """We have heard of these pods' owners only after the pods."""
-        for pod in filter(concerns, self.bound.values()):
+    def regroup(self, concerns: Concerns) -> list[Pod]:
+        """We have heard of these pods' owners only after the pods. Returns the pods."""
+        pods = list(filter(concerns, self.bound.values()))
+        for pod in pods:
             job = self._jobs.get(pod.uid)
             if job and job.node and not self.is_job_of(job, pod):
                 node, self._jobs[pod.uid] = job.node, self.job_of(pod, job.arrival, job.order)
                 self.cluster.withdraw(job)
                 self.cluster.adopt(self._jobs[pod.uid], node, job.start)
                 self._carry_over([job])
+        return pods
 
     def rebuild(self) -> None:
         """Start a new cluster and policy from the facts. Every job of the old ones is void."""

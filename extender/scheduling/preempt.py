@@ -15,11 +15,23 @@ def may_preempt(assignments: Assignments, pod: Pod, asked_at: int) -> bool:
     A veto then is costly, since no patch wakes a pod that fits nowhere.
     """
     pending = assignments.pending.get(pod.uid)
+    if _waits_with_a_gang(assignments, pod):
+        return False
     if pending is None or pending.hold is None:
         return True
     if pod.version != pending.hold.version or asked_at - pending.hold.at > ONE_TRY:
         return True
     return pending.doubt is None and not still_fits(assignments, pending)
+
+
+def _waits_with_a_gang(assignments: Assignments, pod: Pod) -> bool:
+    """Its victims would be evicted for nothing, unless all the other members found room too."""
+    pool = assignments.pool
+    if pending := assignments.pending.get(pod.uid):
+        gang = assignments.rosters.governing(pending)
+        return gang is not None and not gang.is_open
+    is_ours = pod.scheduler == pool.settings.scheduler_name and not pool.settings.advise
+    return is_ours and pool.references.may_be_in_a_gang(pod)
 
 
 def still_fits(assignments: Assignments, held: PendingPod) -> bool:

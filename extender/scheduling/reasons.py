@@ -17,6 +17,7 @@ class HoldReason(StrEnum):
     OUTSIDE_POOL = "outside_pool"
     VIEW_BEHIND = "view_behind"
     WAKING = "waking"
+    GANG = "gang"
 
 
 class Standing(StrEnum):
@@ -50,6 +51,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     HoldReason.OUTSIDE_POOL: "waiting for room in its node pool",
     HoldReason.VIEW_BEHIND: "choosing a pod for room that has just come free",
     HoldReason.WAKING: "assigned to a node, and about to be tried there",
+    HoldReason.GANG: "its gang starts together, and not enough of it has room",
     Standing.UNKNOWN: "no such pod is waiting for snugfit, or bound to a node",
     Standing.BOUND: "it is bound to a node, so scheduling is over",
     Standing.ENDED: "it has ended, or is being deleted",

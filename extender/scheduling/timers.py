@@ -6,6 +6,7 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.offer import Offer
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
 from extender.scheduling.preempt import still_fits
+from extender.scheduling.roster import Stage
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.
@@ -50,7 +51,13 @@ class Timers:
                 if now - pending.heard_at > UNWATCHED:
                     assignments.close(pending)
                     continue
-            if pending.doubt:
+            gang = assignments.rosters.governing(pending)
+            if gang and gang.stage is Stage.UNDEFINED:
+                assignments.update(pending, pending.pod)  # The wait for its PodGroup may be over.
+            if gang and not gang.is_open:
+                assignments.rosters.touch(pending)
+                self.release_if_due(pending)
+            elif pending.doubt:
                 behind |= self._settle_doubt(pending, pending.doubt)
             elif pending.hold and not pending.node:
                 self._wake_if_the_answer_has_changed(pending, pending.hold)
@@ -66,6 +73,9 @@ class Timers:
         if GATE not in pod.gates or pending.wake_mark or pending.node:
             return
         max_hold = settings.max_hold_of(pod)
+        gang = self._assignments.rosters.governing(pending)
+        if gang and not gang.is_open and not self._needs_to_be_seen(pending):
+            return
         if settings.advise or pool.request_of(pod) is None:
             reason = "the policy has no say in it"
         elif pending.unmodelled:
@@ -82,6 +92,12 @@ class Timers:
             return
         self._assignments.journal.released(pending, reason)
         self._assignments.wakeups.add(pending)
+
+    def _needs_to_be_seen(self, member: PendingPod) -> bool:
+        """Behind its gate, a gang stays whole even while we are down. So it keeps it if it can."""
+        pod, pool = member.pod, self._pool
+        may_preempt = pod.has_native_group and pool.could_preempt(pod)
+        return may_preempt or member.state is State.BACKOFF or not pool.could_ever_hold(pod)
 
     def _next_turn(self) -> list[PendingPod]:
         pods = self._assignments.pending
@@ -111,7 +127,9 @@ class Timers:
                 pending.back_off()
             return
         busy = now - self._backlog_at <= SILENCE and self._lapped_at < pending.assigned_at + SECOND
-        if now - pending.assigned_at > (SILENCE_WHILE_BUSY if busy else SILENCE):
+        gang = assignments.rosters.governing(pending)  # A large one takes a while to pass.
+        since = max(pending.assigned_at, gang.moved_at if gang else 0)
+        if now - since > (SILENCE_WHILE_BUSY if busy else SILENCE):
             if pending.was_tried:
                 self._lift_gates_if_refused_again(pending.node)
             self._prefer_proven_pods(pending.node)

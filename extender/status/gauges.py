@@ -1,18 +1,27 @@
 """The Prometheus metrics that describe the present. They are worked out once for each scrape."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector, CollectorRegistry
 
 from extender.scheduling.extender import Extender
 from extender.status import words
+from extender.status.gangs import GangView, waiting_gangs
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
 NAMED_PODS = 5  # The most pods that one scrape names in a label.
+NAMED_GANGS, NAMED_NODES = 5, 32  # Likewise.
 PERCENTILES = 50, 90
+
+_OF_A_GANG: dict[str, tuple[str, Callable[[GangView], int]]] = {
+    "minimum_pods": ("Members that must start together", lambda gang: gang.minimum),
+    "present_pods": ("Members that are there", lambda gang: gang.present),
+    "pods_with_room": ("Members for which there is room now", lambda gang: gang.with_room),
+    "kept_nodes": ("Nodes that keep room", lambda gang: len(gang.kept_on)),
+}
 
 
 def all_metrics(extender: Extender) -> CollectorRegistry:
@@ -32,7 +41,25 @@ class Gauges(Collector):
         yield from self._health()
         yield from _pods(survey)
         yield from _room(survey)
+        yield from self._gangs(survey)
         yield from self._estimates()
+
+    def _gangs(self, survey: Survey) -> Iterator[Metric]:
+        count, gangs = waiting_gangs(self._extender, survey.plans, NAMED_GANGS)
+        yield _gauge("waiting_gangs", "Gangs that lack room for their minimum.", count)
+        by_name, which = {gang.name: gang for gang in gangs}, f"the {NAMED_GANGS} oldest gangs"
+        for name, (what, figure) in _OF_A_GANG.items():
+            figures = {key: figure(gang) for key, gang in by_name.items()}
+            yield _gauges(f"gang_{name}", f"{what}, for {which} that wait.", "gang", figures)
+        kept = GaugeMetricFamily(
+            "snugfit_gang_kept_on",
+            f"1 for each of up to {NAMED_NODES} nodes that keep room for one of those gangs.",
+            labels=["gang", "node"],
+        )
+        for key, gang in by_name.items():
+            for node in gang.kept_on[:NAMED_NODES]:
+                kept.add_metric([key, node], 1)
+        yield kept
 
     def _estimates(self) -> Iterator[Metric]:
         with self._extender.reading():
@@ -79,7 +106,7 @@ def _pods(survey: Survey) -> Iterator[Metric]:
 
 
 def _room(survey: Survey) -> Iterator[Metric]:
-    kept, active = survey.plans
+    kept, active = survey.plans.kept_for, survey.plans.configurations
     for name, what, shares in (
         ("utilisation", "is requested or reserved", survey.utilisation()),
         ("stranded", "is free but fits no waiting pod", survey.free_share(survey.stranded)),

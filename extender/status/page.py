@@ -11,6 +11,8 @@ from extender.scheduling.metrics import FailOpen, Outcome
 from extender.status import words
 from extender.status.bars import SORTS, Choice, NodeList
 from extender.status.explain.answer import explain
+from extender.status.explain.gangs import what_the_gang_waits_for
+from extender.status.gangs import waiting_gangs
 from extender.status.learnt import busiest_templates
 from extender.status.snapshot import Waiter
 from extender.status.starts import Start, Untold, starts_of
@@ -19,6 +21,7 @@ from extender.status.survey import BY_HALVES, Size, Survey
 DECISIONS = 9
 OLDEST = 2  # Pods named for each size class.
 KEPT_FOR = 5
+GANGS = 5
 TEMPLATES = 10
 BAR_LETTERS = 85  # About as many fit along a node's bar.
 
@@ -69,6 +72,7 @@ def render_page(extender: Extender) -> str:
     ]
     arrivals = [w.arrival for line in lines if line.size != Size.UNPLACEABLE for w in line.oldest]
     kept = survey.plans.kept_for.keys()
+    gang_count, gangs = waiting_gangs(extender, survey.plans, GANGS)
     with extender.reading():
         templates = busiest_templates(extender.durations, TEMPLATES)
     return render_template(
@@ -81,6 +85,8 @@ def render_page(extender: Extender) -> str:
         kept=survey.free_share(kept),
         stranded=survey.free_share(survey.stranded - kept),
         kept_for=survey.kept_most(KEPT_FOR),
+        gang_count=gang_count,
+        gangs=[(gang, what_the_gang_waits_for(gang)) for gang in gangs],
         lines=lines,
         starts=_starts(extender, survey, lines),
         templates=templates,

@@ -68,6 +68,14 @@ class Snapshot:
         self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
         held_back = pool.decider.rest.held_back().items()
         self.held_back = {job.name: until for group, until in held_back for job in group.queued}
+        rosters = cache.assignments.rosters.by_group.values()
+        self.with_their_gangs = {  # The pods that may not start until more of their gang can.
+            each.pod.uid
+            for roster in rosters
+            if not roster.is_open
+            for each in roster.pending
+            if roster.governs(each)
+        }
         self.overdrawn = {
             n
             for n in cache.assignments.reserved
@@ -121,20 +129,29 @@ class Plans(NamedTuple):
 
     kept_for: dict[str, Pod]
     configurations: dict[str, Configuration]
+    for_groups: dict[str, list[str]]  # The nodes kept for each gang, even those that are full.
 
 
 def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
     """Only the live policy can say, and it may be slow, so take turns at the lock."""
-    plans, unread = Plans({}, {}), rooms[::-1]
+    plans, unread = Plans({}, {}, {}), rooms[::-1]
     while unread:
         with extender.reading() as cache:
             policy, nodes = cache.pool.policy, cache.pool.cluster.nodes
+            gangs = cache.pool.cluster.gangs
+            any_gang = bool(gangs)
             until = time.monotonic() + TURN
             while unread:
                 room = unread.pop()
                 if node := nodes.get(room.name):
-                    job = None if room.is_full else policy.kept_for(node)
-                    if job and (pending := cache.assignments.pending.get(job.name)):
+                    job = policy.kept_for(node) if any_gang or not room.is_full else None
+                    if job and job.group and gangs.holds(job):
+                        plans.for_groups.setdefault(job.group, []).append(node.name)
+                    if (
+                        job
+                        and not room.is_full
+                        and (pending := cache.assignments.pending.get(job.name))
+                    ):
                         plans.kept_for[node.name] = pending.pod
                     if active := policy.configuration_of(node):
                         plans.configurations[node.name] = active

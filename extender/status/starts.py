@@ -16,6 +16,7 @@ class Untold(StrEnum):
     TOO_LITTLE_HISTORY = "too little history"
     NO_END_IN_SIGHT = "no end in sight"
     GROUP = "waits for its group"
+    GANG = "waits for its gang"
     NO_NODE = "fits no node"
     NOT_OURS = "up to kube-scheduler"
     JUST_LEFT = "has just left the queue"
@@ -32,12 +33,15 @@ _UNTOLD = {
 
 def starts_of(extender: Extender, snapshot: Snapshot, jobs: Sequence[Job | None]) -> list[Start]:
     """For a few pods that some node could hold. One that the policy does not have has no job."""
-    asked = [job for job in jobs if job and job.name not in snapshot.held_back]
+    untold = snapshot.held_back.keys() | snapshot.with_their_gangs
+    asked = [job for job in jobs if job and job.name not in untold]
     forecasts = extender.forecaster.forecast(asked) if asked else {}
 
     def start_of(job: Job | None) -> Start:
         if job is None:
             return Untold.NOT_OURS
+        if job.name in snapshot.with_their_gangs:
+            return Untold.GANG
         if job.name in snapshot.held_back:
             return Untold.GROUP
         forecast = forecasts[job]

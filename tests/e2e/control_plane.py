@@ -13,7 +13,8 @@ from tests.e2e.processes import Process, eventually, free_port
 PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
 NAMESPACED = {
-    "CronJob", "Deployment", "Job", "PersistentVolumeClaim", "ReplicaSet", "ResourceClaim",
+    "CronJob", "Deployment", "Job", "PersistentVolumeClaim", "PodGroup", "ReplicaSet",
+    "ResourceClaim",
 }  # fmt: skip
 
 
@@ -38,7 +39,7 @@ def kubeconfig(cluster, token):
 
 
 class ControlPlane:
-    def __init__(self, folder):
+    def __init__(self, folder, *apiserver_flags):
         self.folder, self.binary = folder, binaries() / "controlplane"
         self.token, port = secrets.token_hex(16), free_port()
         self.url = f"https://127.0.0.1:{port}"
@@ -62,6 +63,7 @@ class ControlPlane:
             "--service-account-issuer=https://kubernetes.default.svc",
             *(f"--service-account-key-file={key}", f"--service-account-signing-key-file={key}"),
             "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition",
+            *apiserver_flags,
         )
         self.http = urllib3.PoolManager(maxsize=16, ca_certs=self.certificate, retries=False)
         self.kubeconfig = self.write_kubeconfig("admin", self.token)

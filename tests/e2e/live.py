@@ -82,11 +82,11 @@ class Live:
             config["profiles"] = [{"schedulerName": "snugfit"}]
         return config
 
-    def start_scheduler(self, config):
+    def start_scheduler(self, config, *flags):
         path = self.folder / "scheduler.yaml"
         path.write_text(yaml.safe_dump(config))
         command = self.plane.binary, "kube-scheduler", f"--config={path}", "--secure-port=0"
-        self.scheduler = self.run("scheduler", *command)
+        self.scheduler = self.run("scheduler", *command, *flags)
         self.wait_for_scheduler()
 
     def wait_for_scheduler(self):

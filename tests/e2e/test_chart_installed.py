@@ -26,6 +26,7 @@ from tests.e2e.chart import (
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.processes import eventually
+from tests.e2e.test_gangs import in_mid_start, ours, wait_until_running
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 
@@ -106,6 +107,27 @@ def test_the_standby_writes_nothing_and_finishes_a_burst(release, live):
     assert standby.metric(live, "assignments_total", outcome="kept") > 0
     live.wait_for_queue(0)
     assert kubelet.evicted == set()
+    assert leader.denials() + standby.denials() == []
+
+
+def test_a_new_leader_finishes_a_gang_in_mid_start_and_splits_no_other(release, live):
+    release.install(policy="bf-js", scheduler={"featureGates": {"OpportunisticBatching": False}})
+    leader = Replica(release, "leader").wait_until_ready()
+    eventually(lambda: release.leader() == "leader", "a leader")
+    standby = Replica(release, "standby").wait_until_ready()
+    live.port = leader.ports[8889]
+    for name in "abc":
+        live.add_node(name, 64)
+    for name in "x0", "x1":
+        live.queue(name, 1, **ours("x", 3))
+    with in_mid_start(live):
+        leader.kill()
+
+    wait_until_running(live, ["g0", "g1", "g2"])
+    assert release.leader() == "standby"
+    live.create("x2", 1, **ours("x", 3))
+    eventually(lambda: {"x0", "x1", "x2"} <= live.running().keys(), "the other gang")
+    assert standby.metric(live, "fail_open_total") == 0
     assert leader.denials() + standby.denials() == []
 
 

@@ -32,6 +32,17 @@ def test_helm_lints_it():
     assert result.returncode == 0, result.stdout
 
 
+def test_feature_gates_reach_kube_scheduler_and_can_carry_no_other_flag():
+    gates = {"GenericWorkload": True, "OpportunisticBatching": False}
+    (scheduler,) = pod_of(render(scheduler={"featureGates": gates}))["spec"]["initContainers"]
+    assert scheduler["args"][-2:] == [
+        "--feature-gates=GenericWorkload=true",
+        "--feature-gates=OpportunisticBatching=false",
+    ]
+    for odd in {"A\n- --v": True}, {"GenericWorkload": "true,B=true"}:
+        assert "featureGates" in template(scheduler={"featureGates": odd}).stderr
+
+
 def test_the_rendered_copy_is_current():
     env = os.environ | {"PATH": f"{binaries()}{os.pathsep}{os.environ['PATH']}"}
     fresh = subprocess.check_output([ROOT / "deploy/render.sh"], env=env, text=True)

@@ -57,6 +57,7 @@ scheduler:
     tag: ""  # By default the cluster's version, less any vendor's suffix.
     pullPolicy: IfNotPresent
   qps: 200
+  featureGates: {}  # kube-scheduler's, such as {GenericWorkload: true} for its own gang support.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {cpu: "4", memory: 4Gi}

@@ -5,10 +5,11 @@ from math import ceil
 
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
-from extender.scheduling.reasons import Standing, reason
+from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status.explain.details import details_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import Explanation, StartsIn, not_waiting, plainly
+from extender.status.gangs import gang_named
 from extender.status.learnt import expectation_of
 from extender.status.snapshot import Snapshot, read_plans
 from extender.status.starts import Start, Untold, starts_of
@@ -40,6 +41,7 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
             if pending.pod.name == name and pending.pod.namespace == namespace:
                 waiting = copy(pending)
                 job = cache.pool.job_of(pending.pod, pending.arrival, pending.order)
+                roster = cache.assignments.rosters.governing(pending)
                 expected = expectation_of(extender.durations, job, snapshot.now)
                 break
         else:
@@ -55,7 +57,8 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
     diagnosis = Diagnosis(waiting, snapshot, read_plans(extender, snapshot.rooms))
     short = reason(diagnosis.why, extender.settings.policy, diagnosis.kept_for, waiting.unmodelled)
     start = _start(extender, diagnosis)
-    details = details_of(diagnosis, start, expected)
+    gang = gang_named(extender, diagnosis.plans, roster.key) if roster else None
+    details = details_of(diagnosis, start, expected, gang)
     answer = Explanation(pod=title, state=diagnosis.why, reason=short, details=details)
     if isinstance(start, Forecast):
         answer.starts_in = StartsIn(round(start.likely / SECOND), ceil(start.upper / SECOND))
@@ -66,6 +69,8 @@ def _start(extender: Extender, diagnosis: Diagnosis) -> Start | None:
     """None for a pod that has its node already."""
     if diagnosis.pending.node:
         return None
+    if diagnosis.why is HoldReason.GANG:
+        return Untold.GANG
     if diagnosis.why in (Standing.SIZELESS, Standing.UNMODELLED, Standing.BACKOFF):
         return Untold.NOT_OURS
     if not diagnosis.usable:

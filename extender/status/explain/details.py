@@ -10,7 +10,9 @@ from extender.status import words
 from extender.status.explain.ahead import ahead_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import CONDITION, Details
+from extender.status.explain.gangs import about_the_gang, what_the_gang_waits_for
 from extender.status.explain.times import how_long_it_runs, when_it_starts
+from extender.status.gangs import GangView
 from extender.status.learnt import Expectation
 from extender.status.snapshot import Room
 from extender.status.starts import Start
@@ -20,16 +22,22 @@ _UNMODELLED = "a node's limit on volumes"
 _INCOMPLETE = Standing.UNMODELLED, Standing.BACKOFF, Standing.ADVISING, Standing.SIZELESS
 
 
-def details_of(diagnosis: Diagnosis, start: Start | None, expected: Expectation) -> Details:
+def details_of(
+    diagnosis: Diagnosis, start: Start | None, expected: Expectation, gang: GangView | None
+) -> Details:
     is_ours = diagnosis.why not in (Standing.SIZELESS, Standing.UNMODELLED)
-    in_line = is_ours and not diagnosis.pending.node
+    with_its_gang = diagnosis.why is HoldReason.GANG
+    in_line = is_ours and not (diagnosis.pending.node or with_its_gang)
     said = diagnosis.pod.scheduler_said
     details = {
         "Size": [*_size(diagnosis)],
         "Waiting": [*_waiting(diagnosis)],
         "Starts": [*when_it_starts(diagnosis, start)] if start else [],
         "Runs for": [*how_long_it_runs(diagnosis.pod, expected)] if is_ours else [],
-        "Waits for": [_waits_for(diagnosis), *_room_kept(diagnosis)],
+        "Gang": [*about_the_gang(gang)] if gang else [],
+        "Waits for": [what_the_gang_waits_for(gang)]
+        if gang and with_its_gang
+        else [_waits_for(diagnosis), *_room_kept(diagnosis)],
         CONDITION: [said] if said and diagnosis.why in _INCOMPLETE else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]

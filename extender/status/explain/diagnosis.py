@@ -40,14 +40,16 @@ class Diagnosis:
         # kube-scheduler also nominates a pod whose volumes it is binding. That one fits already.
         has_victims = pending.node in self.snapshot.overdrawn
         nominated = Standing.PREEMPTING if has_victims else Standing.BINDING
+        with_its_gang = self.pod.uid in self.snapshot.with_their_gangs
         causes: list[tuple[object, HoldReason | Standing]] = [
-            (not settings.has_size(self.pod), Standing.SIZELESS),
+            (not settings.has_size(self.pod) and not with_its_gang, Standing.SIZELESS),
             (pending.state is State.NOMINATED, nominated),
             (pending.node, assigned),
-            (pending.unmodelled, Standing.UNMODELLED),
+            (pending.unmodelled and not with_its_gang, Standing.UNMODELLED),
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),
             (not self.large_enough, Standing.TOO_LARGE),
+            (with_its_gang, HoldReason.GANG),
             (settings.advise and self.with_room, Standing.ADVISING),
             (pending.backoff.everywhere or (self.with_room and not self.open), Standing.BACKOFF),
             (self.kept_for, HoldReason.KEPT),

@@ -122,3 +122,26 @@ def test_a_device_that_nothing_supplies_is_still_asked_for(operator):
 def test_a_node_whose_plugin_is_down_takes_no_device_from_waiting_pods(operator):
     result = operator.record(listed(node(more={GPU: "0"}), RAN, WAITS, *PLUGIN))
     assert result.column(GPU) == {"ran": "0", "waits": "1", "plugin": "1"}
+
+
+def test_a_gang_keeps_its_minimum_and_replays_whole(operator):
+    volcano = {"annotations": {"scheduling.k8s.io/group-name": "train"}}
+    pods = [pod(f"w{n}", 5 * n, 5, 20, meta=volcano) for n in range(2)]
+    head = {"kind": "PodGroup", "metadata": {"name": "train"}}
+    theirs = head | {"apiVersion": "scheduling.volcano.sh/v1beta1", "spec": {"minMember": 2}}
+    namesake = head | {"apiVersion": "scheduling.x-k8s.io/v1alpha1", "spec": {"minMember": 9}}
+
+    result = operator.record(listed(node(), *pods, pod("lone", 0, 0), theirs, namesake))
+
+    assert result.column("min_count") == {"w0": "2", "w1": "2", "lone": ""}
+    starts = {job["name"]: job["start"] for job in snugfit.simulate(loaded(operator)).jobs}
+    assert starts == {"default/w0": 5, "default/w1": 5, "default/lone": 0}
+
+
+def test_what_is_left_of_a_gang_is_saved_without_its_minimum(operator):
+    marks = {"annotations": {"snugfit/pod-group": "g", "snugfit/min-count": "3"}}
+
+    result = operator.record(listed(node(), *(pod(name, 0, 0, meta=marks) for name in "xy")))
+
+    assert result.column("min_count") == {"x": "", "y": ""}
+    assert "2 pods of a gang that was not seen to start whole" in result.notices

@@ -41,6 +41,9 @@ spec:
             - --config=/etc/snugfit/scheduler.yaml
             - {{ printf "--leader-elect-resource-namespace=%s" .Release.Namespace | quote }}
             - --authentication-skip-lookup  # It then needs no role in kube-system.
+            {{- range $gate, $isOn := .Values.scheduler.featureGates }}
+            - --feature-gates={{ $gate }}={{ $isOn }}
+            {{- end }}
           ports:
             - {name: scheduler, containerPort: 10259}
           readinessProbe:

@@ -28,6 +28,10 @@ rules:
   - apiGroups: [batch]
     resources: [jobs]
     verbs: [list, watch]
+  # Gangs' minimums. A cluster need have none of these APIs.
+  - apiGroups: [scheduling.k8s.io, scheduling.x-k8s.io, scheduling.volcano.sh]
+    resources: [podgroups]
+    verbs: [list, watch]
   - apiGroups: [""]
     resources: [events]
     verbs: [create]

@@ -1,0 +1,110 @@
+"""One gang's pods, and from them how far the gang has come."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from extender.kube.objects import Pod
+from extender.scheduling.pending_pod import PendingPod, State
+
+
+class Stage(StrEnum):
+    UNDEFINED = "undefined"  # Its PodGroup, which has the minimum, has yet to be seen.
+    WAITING = "waiting"  # No member has room, and none gets any until the minimum does.
+    STARTED = "started"  # The minimum has room, runs or has succeeded.
+    SHORT = "short"  # Some members run, so the others go first, one by one.
+    STALLED = "stalled"  # Some run, and one that it needs cannot start. The others get no room.
+
+
+class Member(NamedTuple):
+    """What a pending pod means to its gang."""
+
+    minimum: int | None  # As its marks have it. None while its PodGroup is awaited.
+    needs_room: bool  # From the policy. A pod that requests nothing does not.
+    blocked: str  # Why it cannot start on any node, if we know.
+
+
+@dataclass(eq=False)
+class Roster:
+    key: str  # That of the pod group.
+    pending: dict[PendingPod, Member] = field(default_factory=dict)
+    bound: dict[str, tuple[Pod, int]] = field(default_factory=dict)  # With each one's minimum.
+    succeeded: dict[str, Pod] = field(default_factory=dict)
+    extras: set[PendingPod] = field(default_factory=set)  # Past the minimum, and so ordinary.
+    moved_at: int = 0  # When a member last passed `filter` for the first time.
+    # As of the last review:
+    stage: Stage = Stage.UNDEFINED
+    minimum: int = 0
+    settled: int = 0  # Members that are bound, or have succeeded.
+    together: int = 0  # While it is waiting: how many must get room from the policy.
+    has_begun: bool = False
+
+    def review(self, unmarked: int) -> None:
+        """`unmarked` pods of the group are bound. They count, but do not mean that it has begun."""
+        members = self.pending
+        stated = [member.minimum for member in members.values()]
+        running = [minimum for pod, minimum in self.bound.values() if not pod.deleting]
+        self.minimum = max(filter(None, (*stated, *running)), default=0)
+        self.settled = len(running) + unmarked + self._successes()
+        self.has_begun = bool(running) or any(map(_is_on_its_way, members))
+        able = [each for each in members if not self.is_stuck(each)]
+        roomless = sum(not members[each].needs_room for each in able)
+        with_room = sum(bool(each.node) and members[each].needs_room for each in able)
+        self.together = self.minimum - self.settled - roomless
+        if None in stated and not self.has_begun:
+            self.stage = Stage.UNDEFINED
+        elif self.minimum <= 1 or with_room >= self.together:
+            self.stage = Stage.STARTED
+        elif not self.has_begun:
+            self.stage = Stage.WAITING
+        elif len(able) < len(members) and self.settled + len(able) < self.minimum:
+            self.stage = Stage.STALLED
+        else:
+            self.stage = Stage.SHORT
+        if self.settled >= self.minimum > 1:
+            self.extras.update(members)
+
+    def governs(self, pending: PendingPod) -> bool:
+        is_a_gang = self.minimum > 1 or self.stage is Stage.UNDEFINED
+        return is_a_gang and pending not in self.extras
+
+    @property
+    def is_open(self) -> bool:
+        """Whether members may pass `filter`."""
+        return self.stage in (Stage.STARTED, Stage.SHORT)
+
+    @property
+    def terms(self) -> tuple[int, bool]:
+        """The `min_count` and `replaces` of a member's job."""
+        is_all_or_nothing = self.stage is Stage.WAITING and self.together > 1
+        return self.together if is_all_or_nothing else 0, self.stage is Stage.SHORT
+
+    def wants_room_for(self, pending: PendingPod) -> bool:
+        """A member that we cannot foresee is planned with the others, but not on its own."""
+        member = self.pending[pending]
+        if member.blocked or not member.needs_room:
+            return False
+        if self.is_open:
+            return bool(pending.node) or not pending.unmodelled
+        return self.stage is Stage.WAITING
+
+    def lets_keep_room(self, pending: PendingPod) -> bool:
+        return self.is_open or _is_on_its_way(pending)
+
+    def is_stuck(self, pending: PendingPod) -> bool:
+        return pending.state is State.BACKOFF or bool(self.pending[pending].blocked)
+
+    def _successes(self) -> int:
+        """A Job that is made again under its name begins afresh."""
+        if not self.succeeded:
+            return 0
+        owners = {each.pod.owner for each in self.pending}
+        owners.update(pod.owner for pod, _ in self.bound.values())
+        return sum(pod.owner in owners for pod in self.succeeded.values())
+
+
+def _is_on_its_way(pending: PendingPod) -> bool:
+    """With its own gang support, kube-scheduler may throw away a trial in which a member passed."""
+    if pending.state is State.BINDING:
+        return not pending.pod.has_native_group
+    return pending.state is State.NOMINATED
