@@ -6,6 +6,7 @@ import click
 
 from benchmarks.control_plane import freed_hole, throughput
 from benchmarks.extender_at_size import at_size
+from benchmarks.gang_at_size import gang_at_size
 from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.simulator_speed import growth, million_jobs
 from benchmarks.soak import soak
@@ -20,6 +21,7 @@ def one_by_one(measure: Callable[[str, float], Iterator[Row]]) -> Benchmark:
 BENCHMARKS: dict[str, Benchmark] = {
     "throughput": throughput,
     "size": one_by_one(at_size),
+    "gang": one_by_one(gang_at_size),
     "hole": one_by_one(freed_hole),
     "simulator": one_by_one(million_jobs),
     "growth": one_by_one(growth),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.waits import forecasts, logs, on_logs, studies, targets
+from benchmarks.waits import forecasts, gangs, logs, on_logs, studies, targets
 from benchmarks.waits.figures import table
 from benchmarks.waits.plot import draw
 from benchmarks.waits.runs import Bench
@@ -17,6 +17,7 @@ from snugfit_common.writing import check_outputs
 PARTS = {
     "logs": on_logs.as_logged,
     "clues": on_logs.other_clues,
+    "gangs": gangs.gangs,
     "forecasts": forecasts.forecasts,
     "suite": targets.suite,
     "examples": targets.examples,

@@ -1,0 +1,67 @@
+"""Logs whose wide jobs are gangs of whole nodes. A gang counts as one job."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from benchmarks.waits import logs
+from benchmarks.waits.figures import LARGE, MEAN, WEIGHTED, ratio, table, target
+from benchmarks.waits.on_logs import BACKFILL
+from benchmarks.waits.runs import BASELINE, SNUG, Bench, Case, Recipe
+from benchmarks.waits.targets import FULL, Verdicts
+from benchmarks.waits.workloads import traces
+from policies.core.amounts import CPU
+from simulator.files.jobs import read_jobs
+from simulator.files.join import join
+from simulator.files.nodes import read_nodes
+from simulator.files.wide_jobs import as_gangs
+from simulator.workload import Workload
+from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
+from snugfit_common.wording import notice
+
+KTH = "kth-1996/KTH-SP2-1996-2.1-cln.swf.gz"
+FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", LARGE: "Widest 5%, p99"}
+TARGETS = {WEIGHTED: 0.75, MEAN: 0.90, LARGE: 0.70}
+# Left out of the tuning: the resource that makes a job wide, the nodes, and how much each has.
+OTHERS = {
+    "alibaba-2023": (CPU, 25, 16),
+    "philly": ("nvidia.com/gpu", 280, 2),
+    "vllm-ci": ("amd.com/gpu", 60, 2),
+    "wagap": (CPU, 200, 8),
+}
+
+
+def gangs(bench: Bench) -> Verdicts:
+    folder, others = traces(), logs.folder()
+    if not folder:
+        notice("skipped the gangs: SNUGFIT_TRACES does not name the traces")
+        return []
+    pods = None if bench.jobs >= FULL else bench.jobs
+    kth: Recipe = on_whole_nodes, folder / KTH, CPU, 25, 4, pods
+    rows = {("KTH", policy): Case(kth, policy) for policy in (SNUG, BACKFILL)}
+    for policy in SNUG, BACKFILL:
+        held = Case(kth, policy, parse_max_hold(LIVE_MAX_HOLD))
+        rows[f"KTH, --max-hold {LIVE_MAX_HOLD}", policy] = held
+    for name, pool in OTHERS.items() if others else ():
+        recipe: Recipe = on_whole_nodes, Path(others or "", f"{name}.csv.gz"), *pool, pods
+        rows |= {(name, policy): Case(recipe, policy) for policy in (SNUG, BACKFILL)}
+    bench.run([*rows.values(), *(Case(case.recipe, BASELINE) for case in rows.values())])
+
+    lines = [[*row, *(ratio(bench, [case], f) for f in FIGURES)] for row, case in rows.items()]
+    click.echo(table(["Log with gangs", "Policy", *FIGURES.values()], lines))
+    return [
+        target(
+            f"Gangs on KTH: {FIGURES[figure]}", ratio(bench, [rows["KTH", SNUG]], figure), at_most
+        )
+        for figure, at_most in TARGETS.items()
+    ]
+
+
+def on_whole_nodes(path: Path, resource: str, nodes: int, each: int, pods: int | None) -> Workload:
+    """The log's first pods, or all. The one resource that counts is called cpu."""
+    jobs, pool = read_jobs(path), read_nodes(str(nodes), f"cpu={each}")
+    unit = 1 if resource == CPU else 1000
+    jobs.amounts, jobs.estimates = {CPU: [unit * amount for amount in jobs.amounts[resource]]}, None
+    workload = join(as_gangs(jobs, pool), pool)
+    return replace(workload, jobs=workload.jobs[:pods], recorded=None)
