@@ -12,7 +12,7 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.pool import Pool
 from extender.scheduling.references import Concerns
-from extender.scheduling.roster import Roster
+from extender.scheduling.roster import needs_a_wake
 from extender.scheduling.rosters import Rosters
 from extender.scheduling.wakeups import Wakeups
 from policies.core.amounts import Amounts, fits, minus, plus
@@ -294,26 +294,10 @@ class Assignments:
         """Bring the members in line with their gang: if it lost some room, the rest goes too."""
         for gang, has_opened in self.rosters.take_reviewed():
             for pending in gang.pending:
-                if self.enforcing and not self._follows(pending, gang):
+                if self.enforcing and not gang.is_followed_by(pending):
                     self.queue(pending)
-                if has_opened and self._sleeps_until_it_opens(pending):
+                if has_opened and needs_a_wake(pending):
                     self.wakeups.add(pending)
-
-    def _follows(self, pending: PendingPod, gang: Roster) -> bool:
-        job, is_wanted = pending.job, self._is_for_the_policy(pending)
-        if job is None:
-            return not is_wanted or pending.state is State.BACKOFF
-        if pending.state is State.QUEUED:
-            terms = gang.terms if gang.governs(pending) else (0, False)
-            return is_wanted and (job.min_count, job.replaces) == terms
-        return not gang.governs(pending) or gang.lets_keep_room(pending)
-
-    def _sleeps_until_it_opens(self, pending: PendingPod) -> bool:
-        """No assignment will wake it. And kube-scheduler tries no PodGroup that has a gated pod."""
-        is_gated = GATE in pending.pod.gates
-        if pending.job is None:
-            return is_gated or pending.hold is not None
-        return is_gated and pending.pod.has_native_group and not pending.node
 
     def _assign(self, job: Job) -> None:
         assert job.node

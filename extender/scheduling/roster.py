@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from extender.kube.objects import Pod
+from extender.kube.objects import GATE, Pod
 from extender.scheduling.pending_pod import PendingPod, State
 
 
@@ -88,8 +88,16 @@ class Roster:
             return bool(pending.node) or not pending.unmodelled
         return self.stage is Stage.WAITING
 
-    def lets_keep_room(self, pending: PendingPod) -> bool:
-        return self.is_open or _is_on_its_way(pending)
+    def is_followed_by(self, pending: PendingPod) -> bool:
+        """Whether the pod is queued, or has room, just as the gang's stage calls for."""
+        job, is_governed = pending.job, self.governs(pending)
+        is_wanted = self.wants_room_for(pending) if is_governed else not pending.unmodelled
+        if job is None:
+            return not is_wanted or pending.state is State.BACKOFF
+        if pending.state is State.QUEUED:
+            terms = self.terms if is_governed else (0, False)
+            return is_wanted and (job.min_count, job.replaces) == terms
+        return not is_governed or self.is_open or _is_on_its_way(pending)
 
     def is_stuck(self, pending: PendingPod) -> bool:
         return pending.state is State.BACKOFF or bool(self.pending[pending].blocked)
@@ -101,6 +109,15 @@ class Roster:
         owners = {each.pod.owner for each in self.pending}
         owners.update(pod.owner for pod, _ in self.bound.values())
         return sum(pod.owner in owners for pod in self.succeeded.values())
+
+
+def needs_a_wake(member: PendingPod) -> bool:
+    """When its gang opens, since no assignment will wake it."""
+    is_gated = GATE in member.pod.gates
+    if member.job is None:
+        return is_gated or member.hold is not None
+    # kube-scheduler tries no pod of a PodGroup while one of them is gated.
+    return is_gated and member.pod.has_native_group and not member.node
 
 
 def _is_on_its_way(pending: PendingPod) -> bool:

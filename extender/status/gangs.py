@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from extender.kube.objects import Pod
 from extender.scheduling.extender import Extender
+from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State
 from extender.scheduling.pool import Pool
 from extender.scheduling.roster import Roster, Stage
@@ -30,6 +31,8 @@ class GangView(NamedTuple):
 
 def waiting_gangs(extender: Extender, plans: Plans, most: int) -> tuple[int, list[GangView]]:
     """How many gangs lack room for their minimum, and the oldest of them."""
+    if extender.why_open() is FailOpen.UNSYNCED:  # The rosters may be half read.
+        return 0, []
     with extender.reading() as cache:
         rosters = cache.assignments.rosters.by_group.values()
         waiting = [each for each in rosters if each.pending and each.stage is not Stage.STARTED]

@@ -83,9 +83,7 @@ class Gangs:
 
     def review(self) -> None:
         if self._has_seen_any:
-            for node in self._turns.advance():
-                if self._cluster.nodes.get(node.name) is node:
-                    self._cluster.reopen(node)
+            self.kept.reopen(self._turns.advance())
             self.kept.review()
 
     def next_date(self) -> int | None:

@@ -1,5 +1,6 @@
 """The room that is kept for one gang, across nodes, and when to think about it again."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from math import inf
 
@@ -14,6 +15,7 @@ from policies.snug.kept import review_date
 from policies.snug.toll import Toll, reach
 
 JOBS_A_DECISION = 200  # A plan that rests on more is kept for several decisions, to share its cost.
+NODES_A_DECISION = 100  # So many are reopened at a time, so that no decision takes long.
 
 
 class KeptForGang:
@@ -30,8 +32,10 @@ class KeptForGang:
         self._decisions_left = 0
         self._stands_until = 0
         self._refused: dict[Node, None] = {}  # Nodes that have turned a job away.
+        self._to_reopen = deque[Node]()
         self._bet_on: set[Node] = set()
         self._review_at: int | None = None
+        self._reopen_at: int | None = None
 
     @property
     def reservation(self) -> Reservation | None:
@@ -84,31 +88,43 @@ class KeptForGang:
             self._toll.note_start(plan)
 
     def review(self) -> None:
+        if self._reopen_at is not None and self._reopen_at <= self._cluster.now:
+            self._reopen_at = None
+            self.reopen(())
         if self._toll and not self.reservation:
             self._keep(None)
         if self._review_at is not None and self._review_at <= self._cluster.now:
             self._review_at, self._decisions_left = None, 0
             self._bet_on.clear()
-            self._reopen(list(self._refused))
+            self.reopen(list(self._refused))
             self._cluster.request_decision()
 
     def next_date(self) -> int | None:
-        return self._review_at
+        return self._reopen_at or self._review_at
+
+    def reopen(self, nodes: Iterable[Node]) -> None:
+        """Have these choose among the waiting jobs again."""
+        cluster = self._cluster
+        for node in nodes:
+            self._refused.pop(node, None)
+            self._to_reopen.append(node)
+        if self._reopen_at is not None:
+            return
+        for _ in range(min(NODES_A_DECISION, len(self._to_reopen))):
+            node = self._to_reopen.popleft()
+            if cluster.nodes.get(node.name) is node:
+                cluster.reopen(node)
+        if self._to_reopen:
+            self._reopen_at = cluster.now + MOMENT
 
     def _keep(self, toll: Toll | None) -> None:
         old, self._toll = self._toll and self._toll.reservation, toll
         new = toll and toll.reservation
         is_no_later = new and old and new.gang is old.gang and new.start <= old.start
         still_closed = new.spare if new and is_no_later else {}
-        self._reopen([node for node in self._refused if node not in still_closed])
+        self.reopen([node for node in self._refused if node not in still_closed])
         if new:
             self._decisions_left = sum(1 + len(node.jobs) for node in new.spare) // JOBS_A_DECISION
             self._stands_until = review_date(self._cluster)
             if not self._bet_on.issuperset(new.spare):
                 self._bet_on.clear()
-
-    def _reopen(self, nodes: Iterable[Node]) -> None:
-        for node in nodes:
-            del self._refused[node]
-            if self._cluster.nodes.get(node.name) is node:
-                self._cluster.reopen(node)

@@ -125,3 +125,20 @@ def test_a_long_gang_behind_endless_short_jobs_starts_within_the_bound():
 
     assert length < wait("snug") <= TURN * length + 4 * length
     assert wait("most-allocated") > 600 * length
+
+
+def test_when_a_large_gang_leaves_its_nodes_are_all_refilled_though_not_in_one_decision():
+    stage = Stage({f"n{number}": 100 for number in range(251)})
+    stage.running("n0", 100, **told(60))
+    members = submit_gang(stage, 251)
+    held = [stage.submit(100, decide=False, **told(9000)) for _ in range(250)]
+    stage.cluster.free_all()
+    stage.decider.decide()
+    assert not any(map(where, held))
+
+    stage.cluster.withdraw(members[0])
+    stage.decider.decide()
+    assert 0 < sum(job.node is not None for job in held) < 250
+
+    stage.idle_until(SECOND)
+    assert all(map(where, held))
