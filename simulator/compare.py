@@ -53,11 +53,16 @@ def run_policies(
             bar.set_description(name_of(policy), refresh=False)
             runs.append(simulate(workload, policy, options, slot, bar.update))
     starts = zip(workload.jobs, runs[0].starts, strict=True)
-    if names := [job.name for job, start in starts if start is None]:
-        gangs = ", or their gangs lack members or room" if gangs_of(workload) else ""
+    never, gangs = [job for job, start in starts if start is None], gangs_of(workload)
+    if names := [job.name for job in never if job.group not in gangs]:
         notice(
-            f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}"
-            f"{gangs}, left out of the figures as unplaceable: {some(names)}"
+            f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}, "
+            f"left out of the figures as unplaceable: {some(names)}"
+        )
+    if names := [job.name for job in never if job.group in gangs]:
+        notice(
+            f"left out {counted(len(names), 'job')} of gangs, for lack of members or of nodes that "
+            f"could ever hold them: {some(names)}"
         )
     return runs
 

@@ -23,7 +23,7 @@ from snugfit_common.wording import notice
 KTH = "kth-1996/KTH-SP2-1996-2.1-cln.swf.gz"
 FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", LARGE: "Widest 5%, p99"}
 TARGETS = {WEIGHTED: 0.75, MEAN: 0.90, LARGE: 0.70}
-# Left out of the tuning: the resource that makes a job wide, the nodes, and how much each has.
+# Other logs, as a check: the resource that makes a job wide, the nodes, and how much each has.
 OTHERS = {
     "alibaba-2023": (CPU, 25, 16),
     "philly": ("nvidia.com/gpu", 280, 2),

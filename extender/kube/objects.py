@@ -81,6 +81,12 @@ class Pod(Struct, frozen=True, gc=False):
         ours = self.namespace, self.requests, self.constraints
         return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
 
+    def seems_grouped_with(self, other: "Pod") -> bool:
+        """By its mark, or else by its nearest owner. `kin_of` follows the whole chain."""
+        if self.group:
+            return self.group == other.group
+        return self.owner is not None and self.owner == other.owner
+
     @property
     def has_native_group(self) -> bool:
         return self.pod_group.startswith(f"{NATIVE}/")

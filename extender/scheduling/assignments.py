@@ -53,10 +53,10 @@ class Assignments:
         repelled = "a running pod has anti-affinity to it" if self.pool.is_repelled(pod) else ""
         pending.update(pod, reach.unknown or pod.unmodelled or repelled)
         self.pool.want(pod)
-        others = self.rosters.see_pending(pending, reach.unknown if reach.is_nowhere else "")
+        is_a_new_gang = self.rosters.see_pending(pending, reach.unknown if reach.is_nowhere else "")
         self.mark_dirty(pending)
-        for uid in others:
-            self.update(self.pending[uid], self.pending[uid].pod)
+        if is_a_new_gang:  # Pods of its group that state no minimum may be waiting already.
+            self.reconsider(pod.seems_grouped_with)
 
     def reconsider(self, concerns: Concerns) -> None:
         """Something has changed that these pods depend on."""

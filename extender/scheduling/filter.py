@@ -80,6 +80,7 @@ class Filter:
         if pending.backoff.everywhere or not pending.backoff.nodes.isdisjoint(self._offered):
             pending.end_backoff(frozenset(self._offered))
             assignments.mark_dirty(pending)
+        assignments.rosters.note_offer(pending, self._offered)
         if self._is_sample and assignments.enforcing:
             # A new pod's best node of all is seldom in the sample, so begin with those that are.
             self._narrowed = assignments.queue_new_among(pending, self._offered)
@@ -109,8 +110,10 @@ class Filter:
             return None
         if not gang.is_open:
             offer = GangOffer(self._assignments, pending, gang, self._offered)
-            nodes = offer.nodes_left_to_the_scheduler()
+            nodes = offer.nodes_for_preemption()
             return self._pass(nodes) if nodes else self._hold(HoldReason.GANG)
+        if pending in gang.outside:
+            return self._pass(self._offered)
         if pending.node not in self._offered:
             return self._hold(HoldReason.WAKING) if pending.node else None
         if pending.state is State.ASSIGNED:

@@ -5,7 +5,7 @@ from functools import partial
 
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.pending_pod import PendingPod, State
-from extender.scheduling.roster import Roster, Stage
+from extender.scheduling.roster import Roster
 from policies.core.amounts import fits
 
 
@@ -50,21 +50,14 @@ class GangOffer:
 
     # For a member of a gang that has no room from us.
 
-    def nodes_left_to_the_scheduler(self) -> list[str]:
-        """Those that it may pass to all the same. There are none but in two cases."""
-        gang, pod, pool = self._gang, self._pending.pod, self._pool
-        waiting = pool.cluster.gangs.of_group(gang.key)
-        if gang.stage is not Stage.WAITING:
+    def nodes_for_preemption(self) -> list[str]:
+        """Only kube-scheduler's own gang support preempts for a gang, and it binds all or none."""
+        pod, pool = self._pending.pod, self._pool
+        waiting = pool.cluster.gangs.of_group(self._gang.key)
+        if not (waiting and pool.references.is_tried_whole(pod) and pool.could_preempt(pod)):
             return []
-        # Only kube-scheduler's own gang support preempts for a gang, and it binds all or none.
-        if waiting and pool.references.is_tried_whole(pod) and pool.could_preempt(pod):
-            fits_now = pool.cluster.gang_room.plan(waiting) is not None
-            return [] if fits_now else list(filter(self._has_no_rival, self._names))
-        # A gang that has no use for our pool is no business of ours, once it is complete.
-        is_complete = gang.settled + len(gang.pending) >= gang.minimum
-        if is_complete and pool.outside.issuperset(self._names) and not pool.could_ever_hold(pod):
-            return list(self._names)
-        return []
+        fits_now = pool.cluster.gang_room.plan(waiting) is not None
+        return [] if fits_now else list(filter(self._has_no_rival, self._names))
 
     def _has_no_rival(self, name: str) -> bool:
         reserved = self._assignments.reserved.get(name, ())

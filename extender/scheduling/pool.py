@@ -93,9 +93,9 @@ class Pool:
     def group_of(self, pod: Pod) -> str:
         return kin_of(pod, self._by_title, self.references.jobs).group
 
-    def counts_all_of(self, pod: Pod) -> bool:
-        """Whether the cluster has every resource that the pod requests, or will once rebuilt."""
-        return all(resource in self._resources.counted for resource in pod.requests)
+    def unlisted_of(self, pod: Pod) -> set[str]:
+        """The resources that the pod requests, and that no node has ever listed."""
+        return pod.requests.keys() - self._resources.counted
 
     def is_job_of(self, job: Job, pod: Pod) -> bool:
         """Whether the pod is still as it was when the job was made."""

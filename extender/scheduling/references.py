@@ -49,12 +49,16 @@ class References:
         return all(state.listed or state.unavailable for state in self.watches.values())
 
     def reach_of(self, pod: Pod) -> Reach:
-        if devices := dra_backed(pod.requests, self._device_classes.values()):
+        if devices := self.from_dra(pod):
             return Reach(unknown=f"DRA may supply its {devices[0]}")
         claims = self.watches.get(CLAIM.name)
         if pod.claims and claims and claims.unavailable:
             return Reach(unknown="snugfit cannot read its volume claims")
         return self._storage.reach_of(pod)
+
+    def from_dra(self, pod: Pod) -> list[str]:
+        """The extended resources of the pod that DRA may supply."""
+        return dra_backed(pod.requests, self._device_classes.values())
 
     def minimum_of(self, pod: Pod) -> int | None:
         """Of its gang, or 0. None if that is up to a PodGroup which may be about to appear."""

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from extender.kube.objects import GATE, Pod
 from extender.scheduling.pending_pod import PendingPod, State
+from policies.core.amounts import SECOND
+
+GATHERING = 15 * SECOND  # A gang's pods and its PodGroup are all made within this time.
 
 
 class Stage(StrEnum):
@@ -31,6 +34,7 @@ class Roster:
     bound: dict[str, tuple[Pod, int]] = field(default_factory=dict)  # With each one's minimum.
     succeeded: dict[str, Pod] = field(default_factory=dict)
     extras: set[PendingPod] = field(default_factory=set)  # Past the minimum, and so ordinary.
+    outside: set[PendingPod] = field(default_factory=set)  # They can run only outside the pool.
     moved_at: int = 0  # When a member last passed `filter` for the first time.
     # As of the last review:
     stage: Stage = Stage.UNDEFINED
@@ -39,17 +43,18 @@ class Roster:
     together: int = 0  # While it is waiting: how many must get room from the policy.
     has_begun: bool = False
 
-    def review(self, unmarked: int) -> None:
+    def review(self, unmarked: int, now: int) -> None:
         """`unmarked` pods of the group are bound. They count, but do not mean that it has begun."""
         members = self.pending
         stated = [member.minimum for member in members.values()]
         running = [minimum for pod, minimum in self.bound.values() if not pod.deleting]
         self.minimum = max(filter(None, (*stated, *running)), default=0)
-        self.settled = len(running) + unmarked + self._successes()
+        self.settled = len(running) + unmarked
+        self.settled += self._successes(self.settled + len(members), now)
         self.has_begun = bool(running) or any(map(_is_on_its_way, members))
         able = [each for each in members if not self.is_stuck(each)]
-        roomless = sum(not members[each].needs_room for each in able)
-        with_room = sum(bool(each.node) and members[each].needs_room for each in able)
+        roomless = sum(not self.needs_room(each) for each in able)
+        with_room = sum(bool(each.node) and self.needs_room(each) for each in able)
         self.together = self.minimum - self.settled - roomless
         if None in stated and not self.has_begun:
             self.stage = Stage.UNDEFINED
@@ -77,12 +82,11 @@ class Roster:
     def terms(self) -> tuple[int, bool]:
         """The `min_count` and `replaces` of a member's job."""
         is_all_or_nothing = self.stage is Stage.WAITING and self.together > 1
-        return self.together if is_all_or_nothing else 0, self.stage is Stage.SHORT
+        return (self.together if is_all_or_nothing else 0), self.stage is Stage.SHORT
 
     def wants_room_for(self, pending: PendingPod) -> bool:
         """A member that we cannot foresee is planned with the others, but not on its own."""
-        member = self.pending[pending]
-        if member.blocked or not member.needs_room:
+        if self.pending[pending].blocked or not self.needs_room(pending):
             return False
         if self.is_open:
             return bool(pending.node) or not pending.unmodelled
@@ -99,16 +103,21 @@ class Roster:
             return is_wanted and (job.min_count, job.replaces) == terms
         return not is_governed or self.is_open or _is_on_its_way(pending)
 
+    def needs_room(self, pending: PendingPod) -> bool:
+        return self.pending[pending].needs_room and pending not in self.outside
+
     def is_stuck(self, pending: PendingPod) -> bool:
         return pending.state is State.BACKOFF or bool(self.pending[pending].blocked)
 
-    def _successes(self) -> int:
-        """A Job that is made again under its name begins afresh."""
+    def _successes(self, present: int, now: int) -> int:
+        """Those of other owners may be of an earlier run. They count only if no more pods come."""
         if not self.succeeded:
             return 0
         owners = {each.pod.owner for each in self.pending}
         owners.update(pod.owner for pod, _ in self.bound.values())
-        return sum(pod.owner in owners for pod in self.succeeded.values())
+        own = sum(pod.owner in owners for pod in self.succeeded.values() if pod.owner)
+        has_gathered = all(now >= each.arrival + GATHERING for each in self.pending)
+        return len(self.succeeded) if has_gathered and present + own < self.minimum else own
 
 
 def needs_a_wake(member: PendingPod) -> bool:

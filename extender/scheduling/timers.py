@@ -6,7 +6,6 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.offer import Offer
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
 from extender.scheduling.preempt import still_fits
-from extender.scheduling.roster import Stage
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.
@@ -52,10 +51,8 @@ class Timers:
                     assignments.close(pending)
                     continue
             gang = assignments.rosters.governing(pending)
-            if gang and gang.stage is Stage.UNDEFINED:
-                assignments.update(pending, pending.pod)  # The wait for its PodGroup may be over.
             if gang and not gang.is_open:
-                assignments.rosters.touch(pending)
+                assignments.update(pending, pending.pod)  # Time or a new node may have helped.
                 self.release_if_due(pending)
             elif pending.doubt:
                 behind |= self._settle_doubt(pending, pending.doubt)

@@ -55,7 +55,8 @@ def _view(pool: Pool, roster: Roster, plans: Plans) -> GangView:
     gang = pool.cluster.gangs.of_group(roster.key)
     if gang and would_fit >= gang.minimum and not room.plan(gang):
         would_fit = gang.minimum - 1  # Each role fits, but not all of them at once.
-    served = sum(bool(each.node) or not member.needs_room for each, member in members.items())
+    able = (each for each in members if not roster.is_stuck(each))
+    served = sum(bool(each.node) or not roster.needs_room(each) for each in able)
     stuck = filter(roster.is_stuck, members)
     return GangView(
         name=roster.key.removesuffix(f"/{oldest.pod.owner.uid}" if oldest.pod.owner else ""),

@@ -30,7 +30,7 @@ class Timetable(View[Node]):
 
     def __init__(self, cluster: PolicyCluster) -> None:
         super().__init__()
-        self.is_behind = False  # Whether `catch_up` had to leave some nodes as they were.
+        self.is_behind = False  # Whether `refresh` had to leave some nodes as they were.
         self._cluster = cluster
         self._rows = SortedEntries[Node]()
         self._prospects: dict[Node, Prospect] = {}
@@ -69,9 +69,8 @@ class Timetable(View[Node]):
 
     def review_date(self, node: Node) -> int | None:
         """When a job there will have outrun its estimate, or be overdue, unless it has ended."""
-        if node in self.stale:
-            del self.stale[node]
-            self.file(node)
+        if not self.is_behind:
+            self.refresh()
         overdue_at, ends = self._cluster.durations.overdue_at, self._ends_on(node)
         return min((min(end, overdue_at(job)) for job, end in ends.items()), default=None)
 
@@ -81,6 +80,16 @@ class Timetable(View[Node]):
         for job in self._ends_on(node):
             if self._cluster.durations.overdue_at(job) == date:
                 self._cluster.note_held_up(job, date)
+
+    def refresh(self, jobs: float = inf) -> None:
+        """Work out the rows of the nodes that have changed, for about so many running jobs."""
+        for node in list(self.stale):
+            if jobs < 0:
+                break
+            del self.stale[node]
+            self.file(node)
+            jobs -= len(node.jobs)
+        self.is_behind = bool(self.stale)
 
     def file(self, item: Node) -> None:
         now, durations = self._cluster.now, self._cluster.durations
@@ -112,17 +121,11 @@ class Timetable(View[Node]):
                 self._rows.remove(row)
 
     def catch_up(self, jobs: float = inf) -> None:
-        """Work out the rows of the nodes that have changed, for about so many running jobs."""
+        """As `refresh`, and for the rows whose time has come too."""
         now = self._cluster.now
         for row in takewhile(lambda row: row[0] <= now, self._rows.covering(self._nothing())):
             self.stale[row[3]] = None
-        for node in list(self.stale):
-            if jobs < 0:
-                break
-            del self.stale[node]
-            self.file(node)
-            jobs -= len(node.jobs)
-        self.is_behind = bool(self.stale)
+        self.refresh(jobs)
 
     def _first_row(self, job: Job) -> Entry[Node] | None:
         for stepped_over, row in enumerate(self._rows.covering(job.request)):

@@ -115,9 +115,16 @@ class Gangs:
         kept = self.kept.reservation
         if (kept and kept.gang is gang) or self._turns.has_claimed(gang):
             return True
-        if any(queue.shapes and queue.priority < gang.priority for queue in self._cluster.queues):
+        lower = (queue for queue in self._cluster.queues if queue.priority < gang.priority)
+        if any(self._could_take(queue, plan) for queue in lower):
             return True
         return self.kept.admits(plan, gang.priority, partial(self._worth_of, gang))
+
+    def _could_take(self, queue: Queue, plan: Plan) -> bool:
+        cluster = self._cluster
+        if any(map(cluster.gang_room.may_hold, cluster.gangs.of_priority(queue.priority))):
+            return True
+        return any(queue.oldest(node, node.free) for node in plan.values())
 
     def _worth_of(self, gang: Gang) -> float:
         scale, roles = self._cluster.largest, gang.roles

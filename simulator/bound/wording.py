@@ -17,10 +17,12 @@ def as_json(capacity: Capacity, unplaceable: int) -> dict[str, Any]:
 
 def note_gangs(workload: Workload) -> None:
     if gangs := gangs_of(workload):
+        largest = max(each.minimum for each in gangs.values())
         notice(
             f"the bound takes the members of {counted(len(gangs), 'gang')} for separate jobs. It "
             "ignores that they start together, and the room that idles until all of them fit. So "
-            "no scheduler carries more than it says, but even an ideal one may need more nodes"
+            "no scheduler carries more than it says, but even an ideal one may need more nodes: "
+            f"the largest gang needs room for {largest:,} at once"
         )
 
 

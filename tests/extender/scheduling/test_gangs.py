@@ -12,6 +12,7 @@ from extender.kube.decoding import BATCH_JOB, CLAIM, POD_GROUPS
 from extender.kube.gangs import PodGroup
 from extender.kube.lineage import BatchJob
 from extender.kube.objects import GATE
+from extender.kube.schema import Requirement
 from extender.kube.volumes import Claim
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
@@ -191,6 +192,7 @@ def test_the_minimum_may_stand_on_the_job():
 def test_pods_of_the_group_count_without_a_minimum_of_their_own():
     pool, plain = Pool("abc"), {"annotations": {"snugfit/pod-group": "g"}}
     pool.add("driver", 8, plain)
+    pool.settle()
     pool.member("g0", 4, size=5)
     pool.add("worker", 5, plain)
     pool.settle()
@@ -276,6 +278,84 @@ def test_a_replacement_for_a_failed_member_goes_first(policy):
 
     pool.fail("g1")
     assert pool.running.keys() == {"stranger", "g2", "g-new"}
+
+
+@pytest.mark.parametrize("owner", ["Job", "StatefulSet"])
+def test_members_that_exit_cleanly_when_they_are_deleted_have_not_succeeded(owner):
+    pool = Pool("ab")
+    pool.gang("g", 2, owner=owner)
+    for name in "g0", "g1":
+        pool.api.update(name, "metadata", deletionTimestamp="2023-11-14T22:13:20Z")
+    pool.settle()
+    for name in "g0", "g1":
+        pool.finish(name)
+    pool.member("g-new", 2, owner=owner)
+    pool.advance(20)
+
+    assert not pool.running
+
+
+@pytest.mark.parametrize(("members", "running"), [(1, 1), (3, 0)])
+def test_bare_pods_after_a_run_are_a_new_gang_or_else_stragglers(members, running):
+    pool = Pool("abc")
+    pool.gang("g", 3)
+    for name in "g0", "g1", "g2":
+        pool.finish(name)
+    pool.api.delete_node("c")
+    pool.gang("g-again", members, minimum=3)
+    assert not pool.running
+
+    pool.advance(20)
+    assert len(pool.running) == running
+
+
+def test_members_wait_for_devices_that_no_node_has_yet():
+    pool, spread = Pool("a"), [{"whenUnsatisfiable": "DoNotSchedule"}]
+    for name in "g0", "g1":
+        pod = objects.pod(name, {"nvidia.com/gpu": "1"}, topologySpreadConstraints=spread)
+        pool.api.create(pod | {"metadata": pod["metadata"] | marked("g", 2)})
+    for name in "gpu-1", "gpu-2":
+        pool.advance(2)
+        assert not pool.running
+        pool.api.put_node(objects.node(name, {"memory": "10Gi", "nvidia.com/gpu": "1"}))
+    pool.settle()
+
+    assert len(pool.running) == 2
+
+
+def test_a_member_that_requests_nothing_must_still_have_a_node_that_takes_it():
+    pool = Pool("ab")
+    pool.member("g-launcher", 3, size=0, nodeSelector={"role": "launcher"})
+    pool.gang("g", 2, minimum=3)
+    assert not pool.running
+
+    pool.add_node("c", 1, {"role": "launcher"})
+    pool.advance(1)
+    assert len(pool.running) == 3
+
+
+def test_a_bound_launcher_with_no_request_and_no_minimum_counts():
+    pool = Pool("ab")
+    pool.add("launcher", 0, {"annotations": {"snugfit/pod-group": "g"}})
+    pool.settle()
+    pool.gang("g", 2, minimum=3)
+
+    assert len(pool.running) == 3
+
+
+@with_and_without_gates
+def test_a_launcher_outside_the_pool_starts_with_its_workers_inside(gate):
+    pool = Pool("", node_selector=(Requirement("pool", "In", ("batch",)),))
+    pool.add_node("system", 10, {"pool": "system"})
+    pool.add_node("a", 10, {"pool": "batch"})
+    pool.member("g-launcher", 3, size=1, nodeSelector={"pool": "system"}, **gate)
+    pool.gang("g", 2, minimum=3, **gate)
+    pool.api.retry_all()
+    pool.advance(3)
+    assert not pool.running
+
+    pool.add_node("b", 10, {"pool": "batch"})
+    assert sorted(pool.running.values()) == ["a", "b", "system"]
 
 
 def test_a_gang_that_has_failed_altogether_starts_whole_again():

@@ -101,6 +101,18 @@ def test_a_higher_priority_takes_the_kept_room():
     assert where(stage.submit(100, priority=1, **told(9000)))
 
 
+def test_a_gang_is_not_held_beside_room_that_a_lower_priority_would_take():
+    stage = Stage(NODES)
+    stage.running("a", 50, **told(60))
+    submit_gang(stage, 3, priority=5, **told(60))
+    held = submit_gang(stage, 2, name="held", priority=5, **told(90_000))
+    stage.submit(999, **told(10))
+    assert not any(map(where, held))
+
+    submit_gang(stage, 2, name="low", **told(10))
+    assert all(map(where, held))
+
+
 def test_a_gang_teaches_as_one_run():
     stage = Stage(NODES)
     members = submit_gang(stage, 3, template="train")
