@@ -306,7 +306,8 @@ class Assignments:
         pending.assign(job.node.name, self.now)
         self.rosters.touch(pending)
         self._reserve(pending)
-        self.journal.assigned(pending, "room came free" if pending.waited else "it fits at once")
+        reason = "room came free" if pending.waited else "it fits at once"
+        self.journal.assigned(pending, "its gang has room" if job.min_count else reason)
         if pending.waited or pending.pod.unschedulable or GATE in pending.pod.gates:
             self.wakeups.add(pending)
 

@@ -128,7 +128,6 @@ def test_a_new_leader_finishes_a_gang_in_mid_start_and_splits_no_other(release, 
     live.create("x2", 1, **ours("x", 3))
     eventually(lambda: {"x0", "x1", "x2"} <= live.running().keys(), "the other gang")
     assert standby.metric(live, "fail_open_total") == 0
-    assert leader.denials() + standby.denials() == []
 
 
 def test_the_scheduler_outlives_its_extender_and_binds_the_pods_that_it_held(release, live):

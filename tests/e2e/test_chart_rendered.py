@@ -40,7 +40,7 @@ def test_feature_gates_reach_kube_scheduler_and_can_carry_no_other_flag():
         "--feature-gates=OpportunisticBatching=false",
     ]
     for odd in {"A\n- --v": True}, {"GenericWorkload": "true,B=true"}:
-        assert "featureGates" in template(scheduler={"featureGates": odd}).stderr
+        assert "specifications of the schema" in template(scheduler={"featureGates": odd}).stderr
 
 
 def test_the_rendered_copy_is_current():
