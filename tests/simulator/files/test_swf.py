@@ -53,7 +53,7 @@ def test_a_wide_job_is_a_gang_of_whole_nodes_and_what_is_left_out_is_counted(tmp
     ("name", "content"),
     [
         ("log.txt", LOG),
-        ("log", gzip.compress(LOG.encode())),
+        ("log", gzip.compress(LOG.encode(), mtime=0)),
         ("log.swf", LOG.replace("\n", "\r\n").encode("utf-16")),
         ("log.swf", "\ufeff" + LOG.replace("   ", "\t") + "\n\n; the end"),
         ("log.swf", LOG.replace(" -1\n", " -1 7 ; more fields\n")),
