@@ -18,7 +18,7 @@ from policies.core.gangs.gang import Gang
 from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options
-from policies.core.passes import nodes_in_order
+from policies.core.passes import nodes_in_order, start_first_fit
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
@@ -60,7 +60,7 @@ class Backfill(Policy):
         """Steps 1 and 2. A job for which no room is in sight blocks nobody."""
         passed_over = 0
         for each in self._oldest_first(queue):
-            if self._start(each):
+            if start_first_fit(self.cluster, each, self._first_fit):
                 continue
             if reservation := self._reserve(each):
                 return reservation
@@ -80,15 +80,6 @@ class Backfill(Policy):
                 yield shape.oldest
             else:
                 return
-
-    def _start(self, each: Job | Gang) -> bool:
-        if isinstance(each, Gang):
-            if plan := self.cluster.gang_room.plan(each):
-                self.cluster.place_gang(each, plan)
-            return plan is not None
-        if node := self._first_fit.best(each):
-            self.cluster.place(each, node)
-        return node is not None
 
     def _reserve(self, each: Job | Gang) -> Reservation | None:
         if isinstance(each, Gang):

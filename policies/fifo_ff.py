@@ -5,8 +5,9 @@ from functools import cached_property
 from policies.core.ahead import oldest_first
 from policies.core.amounts import Amounts, Scale
 from policies.core.gangs.gang import Gang
-from policies.core.model import Job, Node, Shape
+from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
+from policies.core.passes import start_first_fit
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 
@@ -18,8 +19,9 @@ class FifoFirstFit(Policy):
     def schedule(self, queue: Queue) -> None:
         if any(self._head(q) for q in self.cluster.queues if q.priority > queue.priority):
             return
-        while (head := self._head(queue)) and self._start(head):
-            pass
+        while head := self._head(queue):
+            if not start_first_fit(self.cluster, head, self._first_fit):
+                break
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)
@@ -27,7 +29,7 @@ class FifoFirstFit(Policy):
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         return oldest_first(rival, job)
 
-    def _head(self, queue: Queue) -> Shape | Gang | None:
+    def _head(self, queue: Queue) -> Job | Gang | None:
         """What the nodes could never hold blocks nobody. Nor does a gang that we cannot foresee."""
         cluster, room = self.cluster, self.cluster.gang_room
         shape = next(filter(cluster.could_hold, queue.oldest_first(cluster.largest.capacity)), None)
@@ -36,16 +38,7 @@ class FifoFirstFit(Policy):
                 break
             if room.could_ever_hold(gang) if gang.is_foreseen else room.plan(gang):
                 return gang
-        return shape
-
-    def _start(self, head: Shape | Gang) -> bool:
-        if isinstance(head, Gang):
-            if plan := self.cluster.gang_room.plan(head):
-                self.cluster.place_gang(head, plan)
-            return plan is not None
-        if node := self._first_fit.best(head):
-            self.cluster.place(head.oldest, node)
-        return node is not None
+        return shape.oldest if shape else None
 
     @cached_property
     def _first_fit(self) -> FirstFit:

@@ -44,6 +44,15 @@ def most(*amounts: Amounts) -> Amounts:
     return tuple(map(max, zip(*amounts, strict=True)))
 
 
+def earliest(*times: int | None) -> int | None:
+    """Of those that are set."""
+    first = None
+    for time in times:
+        if time is not None and (first is None or time < first):
+            first = time
+    return first
+
+
 class Scale:
     """Turns amounts into exact shares of one capacity: `whole` stands for all of a resource.
 

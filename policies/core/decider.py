@@ -2,6 +2,7 @@
 
 from math import ceil, inf
 
+from policies.core.amounts import earliest
 from policies.core.cluster import Cluster
 from policies.core.model import Job
 from policies.core.options import Options
@@ -61,9 +62,9 @@ class Decider:
             self.policy.review_plans()
         self._deadline = self._ask_for_deadline()
         if cluster.has_marked_jobs:
-            self._deadline = _earlier(self._deadline, self._precedence.end_decision())
+            self._deadline = earliest(self._deadline, self._precedence.end_decision())
         if cluster.gangs:
-            self._deadline = _earlier(self._deadline, self._gang_starter.end_decision())
+            self._deadline = earliest(self._deadline, self._gang_starter.end_decision())
         started, self._started = self._started, []
         return started
 
@@ -71,7 +72,7 @@ class Decider:
         """When to call `decide` again even if nothing happens. It foretells no standstill."""
         if self._standing_room is None:
             return self._deadline
-        return _earlier(self._deadline, self._standing_room.next_deadline())
+        return earliest(self._deadline, self._standing_room.next_deadline())
 
     def _schedule_all(self) -> None:
         cluster = self._cluster
@@ -125,10 +126,4 @@ class Decider:
     def _longest_hold(self) -> int | None:
         """Of a gang, or a group that might deadlock. That is worse than a wait, so it is long."""
         patience = max(self._standstill.patience, UNLEARNT) if self._standstill else None
-        return _earlier(self._options.max_hold, patience)
-
-
-def _earlier(one: int | None, other: int | None) -> int | None:
-    if one is None or other is None:
-        return other if one is None else one
-    return min(one, other)
+        return earliest(self._options.max_hold, patience)

@@ -8,12 +8,24 @@ from collections.abc import Collection, Iterator
 from heapq import heapify, heappop, heappush
 
 from policies.core.amounts import least
-from policies.core.model import Node, Shape
+from policies.core.gangs.gang import Gang
+from policies.core.model import Job, Node, Shape
 from policies.core.node_search import FirstFit, NodeSearch
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
 FEW_SHAPES = 8  # Up to so many untried shapes are sought one by one; a burst is sought as one.
+
+
+def start_first_fit(cluster: PolicyCluster, each: Job | Gang, first_fit: FirstFit) -> bool:
+    """Start a job or a gang on the first nodes by name that have room. Says whether it did."""
+    if isinstance(each, Gang):
+        if plan := cluster.gang_room.plan(each):
+            cluster.place_gang(each, plan)
+        return plan is not None
+    if node := first_fit.best(each):
+        cluster.place(each, node)
+    return node is not None
 
 
 def place_oldest_first(cluster: PolicyCluster, queue: Queue, search: NodeSearch) -> None:

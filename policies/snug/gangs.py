@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, earliest
 from policies.core.gangs.gang import Gang, Plan
 from policies.core.model import Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
@@ -87,8 +87,7 @@ class Gangs:
             self.kept.review()
 
     def next_date(self) -> int | None:
-        dates = self.kept.next_date(), self._turns.next_date()
-        return min((date for date in dates if date is not None), default=None)
+        return earliest(self.kept.next_date(), self._turns.next_date())
 
     def _begin(self) -> None:
         if not self._has_seen_any:

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice
 from operator import attrgetter
 
-from policies.core.amounts import MOMENT, Amounts
+from policies.core.amounts import MOMENT, Amounts, earliest
 from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
 from policies.core.policy import Policy
@@ -199,8 +199,7 @@ class Snug(Policy):
 
     def next_deadline(self) -> int | None:
         dated = self._kept.agenda, self._put_off, self._turns, self._gangs
-        dates = (each.next_date() for each in dated)
-        return min((date for date in dates if date is not None), default=None)
+        return earliest(*(each.next_date() for each in dated))
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._rooms.rank(request, node)

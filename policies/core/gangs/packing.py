@@ -6,7 +6,7 @@ and then, for a small gang, a bounded search.
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from policies.core.amounts import Amounts, fits, minus
+from policies.core.amounts import Amounts, fits, least, minus
 from policies.core.gangs.gang import Gang, Plan, Role, roles_of
 from policies.core.model import Job, Node
 
@@ -44,7 +44,7 @@ def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
     plan: Plan = {}
     left, taken_apart = dict(rooms), set[Node]()
     to_spare = sum(len(role.jobs) for role in roles) - minimum
-    smallest = tuple(map(min, zip(*(role.request for role in roles), strict=True)))
+    smallest = least(*(role.request for role in roles))
     for role in roles:
         unplaced, full = role.jobs[: minimum - len(plan)][::-1], []
         for node, room in left.items():

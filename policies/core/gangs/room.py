@@ -66,9 +66,7 @@ class GangRoom:
         return pack(gang, {node: room for node in nodes if (room := room_on(node))})
 
     def _places_for(self, role: Role) -> int:
-        if self._free.stale:
-            self._free.refresh()
-            self._places.clear()
+        self._catch_up()
         wanted = len(role.jobs)
         if (places := self._places.get(role.key)) is None:
             places = 0
@@ -80,12 +78,17 @@ class GangRoom:
         return min(places, wanted)
 
     def _covering(self, request: Amounts, role: Role | None) -> Iterator[Node]:
-        if self._free.stale:
-            self._places.clear()
+        self._catch_up()
         if role is None or role.allowed_nodes is None:
             return (entry[3] for entry in self._free.covering(request))
         entries = self._free.covering_among(role.allowed_nodes, self._cluster.nodes, request)
         return (entry[3] for entry in entries)
+
+    def _catch_up(self) -> None:
+        """The counts of places stand only until some node's room changes."""
+        if self._free.stale:
+            self._free.refresh()
+            self._places.clear()
 
     @cached_property
     def _free(self) -> Index[Node]:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from heapq import heappop, heappush
 from itertools import count
 
+from policies.core.amounts import earliest
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
 from policies.core.policy import Policy
@@ -63,8 +64,7 @@ class Precedence:
         self._gather()
         while self._timers and self._timers[0][2].shape is None:
             self._timed.remove(heappop(self._timers)[2])
-        dates = self._rest.next_deadline(), self._timers[0][0] if self._timers else None
-        return min((date for date in dates if date is not None), default=None)
+        return earliest(self._rest.next_deadline(), self._timers[0][0] if self._timers else None)
 
     def _gather(self) -> None:
         """Bring the two lists up to date."""
