@@ -60,8 +60,9 @@ class Recorder:
             self._later(self._list_nodes),
             self._later(history.watch_nodes),
         )
-        self._optional = [self._watch_of(source, api) for source in SOURCES.values()]
-        self._optional += [self._watch_of(source, api) for source in POD_GROUP_SOURCES]
+        self._usual = [self._watch_of(source, api) for source in SOURCES.values()]
+        rare = [self._watch_of(source, api) for source in POD_GROUP_SOURCES]
+        self._optional = [*self._usual, *rare]
 
     def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
         with self._watching():
@@ -69,8 +70,8 @@ class Recorder:
                 if stop.wait(TICK):
                     raise InputError("stopped before the pods were listed, so nothing was written")
                 self._catch_up()
-            usual = self._optional[: len(SOURCES)]  # Few clusters have PodGroups.
-            if unseen := [watch.kind.name for watch in usual if watch.state.unavailable]:
+            # Few clusters have PodGroups, so their lack is not worth a notice.
+            if unseen := [watch.kind.name for watch in self._usual if watch.state.unavailable]:
                 notice(f"recording without {', '.join(unseen)}: not served, or not ours to watch")
             notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
             self._follow(steady_clock() + length, save, stop)

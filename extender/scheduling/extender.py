@@ -297,11 +297,11 @@ class Extender:
     def _end_grace(self) -> None:
         """A member that has no room waits for the wake-up that comes with it."""
         assignments = self._cache.assignments
-        for uid in self._grace.take_due(assignments.enforcing, assignments.now):
-            if pending := assignments.pending.get(uid):
-                gang = assignments.rosters.governing(pending)
-                if not assignments.enforcing or gang is None or gang.is_open:
-                    assignments.wakeups.add(pending)
+        enforcing = assignments.enforcing
+        for uid in self._grace.take_due(enforcing, assignments.now):
+            pending = assignments.pending.get(uid)
+            if pending and not (enforcing and assignments.rosters.keeps_waiting(pending)):
+                assignments.wakeups.add(pending)
 
     def _release_all(self, gated_too: bool) -> None:
         """Pods that a predecessor held look like any other, so wake all that were put aside."""

@@ -32,12 +32,9 @@ class GangOffer:
 
     def move(self) -> bool:
         """To an offered node whose room nobody has. Says if there was one."""
-        job, any_room, nodes = (
-            self._pending.job,
-            self._pool.decider.any_room,
-            self._pool.cluster.nodes,
-        )
+        job = self._pending.job
         assert job
+        any_room, nodes = self._pool.decider.any_room, self._pool.cluster.nodes
         usable = [
             node
             for node in filter(None, map(nodes.get, self._names))

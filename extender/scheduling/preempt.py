@@ -28,8 +28,7 @@ def _waits_with_a_gang(assignments: Assignments, pod: Pod) -> bool:
     """Its victims would be evicted for nothing, unless all the other members found room too."""
     pool = assignments.pool
     if pending := assignments.pending.get(pod.uid):
-        gang = assignments.rosters.governing(pending)
-        return gang is not None and not gang.is_open
+        return assignments.rosters.keeps_waiting(pending)
     is_ours = pod.scheduler == pool.settings.scheduler_name and not pool.settings.advise
     return is_ours and pool.references.may_be_in_a_gang(pod)
 

@@ -22,6 +22,11 @@ class Rosters:
         roster = self._by_uid.get(pending.pod.uid)
         return roster if roster and pending in roster.pending and roster.governs(pending) else None
 
+    def keeps_waiting(self, pending: PendingPod) -> bool:
+        """Whether the pod may not start until more of its gang can."""
+        gang = self.governing(pending)
+        return gang is not None and not gang.is_open
+
     def holds(self, pending: PendingPod) -> bool:
         """Whether it is on a roster at all, which may have yet to be reviewed."""
         return pending.pod.uid in self._by_uid

@@ -50,8 +50,7 @@ class Timers:
                 if now - pending.heard_at > UNWATCHED:
                     assignments.close(pending)
                     continue
-            gang = assignments.rosters.governing(pending)
-            if gang and not gang.is_open:
+            if assignments.rosters.keeps_waiting(pending):
                 assignments.update(pending, pending.pod)  # Time or a new node may have helped.
                 self.release_if_due(pending)
             elif pending.doubt:
@@ -70,8 +69,7 @@ class Timers:
         if GATE not in pod.gates or pending.wake_mark or pending.node:
             return
         max_hold = settings.max_hold_of(pod)
-        gang = self._assignments.rosters.governing(pending)
-        if gang and not gang.is_open and not self._needs_to_be_seen(pending):
+        if self._assignments.rosters.keeps_waiting(pending) and not self._needs_to_be_seen(pending):
             return
         if settings.advise or pool.request_of(pod) is None:
             reason = "the policy has no say in it"
