@@ -74,8 +74,9 @@ def sizer(workload: Workload) -> Callable[[Amounts], float]:
 def summarise(workload: Workload, run: Run) -> Summary:
     """A gang's minimum counts as one job."""
     gangs, never_started = _gangs_among_started(workload, run)
-    unplaceable = run.starts.count(None) - sum(size - 1 for size in never_started)
-    if run.starts.count(None) == len(run.starts):
+    left_out = run.starts.count(None)
+    unplaceable = left_out - sum(size - 1 for size in never_started)
+    if left_out == len(run.starts):
         return Summary(run.policy, unplaceable, unplaceable)
     pods = Started.of(workload, run)
     jobs = pods.with_gangs_as_one(gangs) if gangs else pods

@@ -60,13 +60,14 @@ def read_log(path: Path, lines: Iterable[str]) -> JobList:
             entries.append(entry)
     if not (entries or skipped):
         raise InputError(f"{path} has no jobs, only comments")
+    one_cpu = parse_request(CPU, "1")
     limits = [entry.time_limit if entry.time_limit > 0 else None for entry in entries]
     started = [entry.submit + entry.wait if entry.wait >= 0 else None for entry in entries]
     return JobList(
         [f"job-{entry.number}" for entry in entries],
         [entry.submit for entry in entries],
         [entry.run for entry in entries],
-        {CPU: [entry.cpus * parse_request(CPU, "1") for entry in entries]},
+        {CPU: [entry.cpus * one_cpu for entry in entries]},
         started=started if any(start is not None for start in started) else None,
         templates=list(map(_template, entries)),
         namespaces=[entry.user for entry in entries],
