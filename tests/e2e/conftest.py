@@ -1,19 +1,13 @@
 import pytest
 
-from tests.e2e.control_plane import ControlPlane
-from tests.e2e.live import GATED, Live
+from tests.e2e.control_plane import running_plane
+from tests.e2e.live import GATED, live_on
 
 
 @pytest.fixture(scope="session")
 def plane(tmp_path_factory):
-    plane = ControlPlane(tmp_path_factory.mktemp("plane"))
-    try:
-        plane.wait_until_ready()
-        urgent = {"metadata": {"name": "urgent"}, "value": 1000}
-        plane.call("POST", "/apis/scheduling.k8s.io/v1/priorityclasses", urgent)
+    with running_plane(tmp_path_factory.mktemp("plane")) as plane:
         yield plane
-    finally:
-        plane.stop()
 
 
 @pytest.fixture(params=["ungated", "gated"])
@@ -24,8 +18,5 @@ def gate(request):
 
 @pytest.fixture
 def live(plane, tmp_path):
-    live = Live(plane, tmp_path)
-    yield live
-    live.close()
-    for process in live.processes:  # pytest shows this when a test has failed.
-        print(f"--- {process.log}\n{process.log.read_text()[-4000:]}")
+    with live_on(plane, tmp_path) as live:
+        yield live

@@ -4,6 +4,7 @@ import json
 import re
 import secrets
 import subprocess
+from contextlib import contextmanager
 
 import urllib3
 
@@ -109,3 +110,15 @@ class ControlPlane:
         response = self.send(method, path, body)
         assert response.status < 300, response.data
         return response.json()
+
+
+@contextmanager
+def running_plane(folder, *apiserver_flags):
+    plane = ControlPlane(folder, *apiserver_flags)
+    try:
+        plane.wait_until_ready()
+        urgent = {"metadata": {"name": "urgent"}, "value": 1000}
+        plane.call("POST", "/apis/scheduling.k8s.io/v1/priorityclasses", urgent)
+        yield plane
+    finally:
+        plane.stop()

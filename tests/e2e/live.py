@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 
 import urllib3
@@ -257,3 +258,14 @@ def _ago(seconds, now=None):
 
 def _quantities(amounts):
     return amounts if isinstance(amounts, dict) else {"memory": f"{amounts}Gi"}
+
+
+@contextmanager
+def live_on(plane, folder):
+    live = Live(plane, folder)
+    try:
+        yield live
+    finally:
+        live.close()
+        for process in live.processes:  # pytest shows this when a test has failed.
+            print(f"--- {process.log}\n{process.log.read_text()[-4000:]}")

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import pytest
 
 from extender.fake import objects
-from tests.e2e.control_plane import PODS, ControlPlane
-from tests.e2e.live import GATED, SNUGFIT, Live
+from tests.e2e.control_plane import PODS, running_plane
+from tests.e2e.live import GATED, SNUGFIT, live_on
 from tests.e2e.processes import eventually
 
 OWN_GANGS = "--feature-gates=GenericWorkload=true"
@@ -24,16 +24,11 @@ NATIVE, PLUGINS, VOLCANO = (
 @pytest.fixture(scope="module")
 def gang_plane(tmp_path_factory):
     """It serves every kind of PodGroup. The plane of the other tests serves none."""
-    plane = ControlPlane(tmp_path_factory.mktemp("gangs"), OWN_GANGS, f"--runtime-config={NATIVE}")
-    try:
-        plane.wait_until_ready()
-        urgent = {"metadata": {"name": "urgent"}, "value": 1000}
-        plane.call("POST", "/apis/scheduling.k8s.io/v1/priorityclasses", urgent)
+    folder = tmp_path_factory.mktemp("gangs")
+    with running_plane(folder, OWN_GANGS, f"--runtime-config={NATIVE}") as plane:
         for api in PLUGINS, VOLCANO:
             define_pod_groups(plane, *api.split("/"))
         yield plane
-    finally:
-        plane.stop()
 
 
 def define_pod_groups(plane, group, version):
@@ -57,11 +52,8 @@ def define_pod_groups(plane, group, version):
 
 @pytest.fixture
 def served(gang_plane, tmp_path):
-    live = Live(gang_plane, tmp_path)
-    yield live
-    live.close()
-    for process in live.processes:
-        print(f"--- {process.log}\n{process.log.read_text()[-4000:]}")
+    with live_on(gang_plane, tmp_path) as live:
+        yield live
 
 
 def ours(name, minimum):

@@ -12,7 +12,7 @@ from simulator.engine import simulate
 from simulator.statistics import summarise
 from simulator.workload import JobSpec, Workload, gangs_of, unplaceable
 from snugfit_common.registry import built_in_names
-from tests.policies.test_properties import free_after, may_use
+from tests.policies.test_properties import check_start
 from tests.policies.workloads import options, workloads_with_gangs
 
 every_policy = pytest.mark.parametrize("policy", built_in_names())
@@ -56,9 +56,7 @@ def test_no_gang_starts_in_part_and_none_deadlocks(policy, workload, options):
     assert sum(reports) == len(workload.jobs) - len(left_out)
     for each, node, start in zip(workload.jobs, run.nodes, run.starts, strict=True):
         if node:
-            assert start >= each.arrival
-            assert may_use(each, node, workload.nodes[node])
-            assert min(free_after(workload, run, node, start)) >= 0
+            check_start(workload, run, each, node, start)
     assert simulate(workload, policy, options) == run
 
 

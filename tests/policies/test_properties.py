@@ -41,6 +41,12 @@ def may_use(job, node, room):
     return (job.allowed_nodes is None or node in job.allowed_nodes) and fits(job.request, room)
 
 
+def check_start(workload, run, job, node, start):
+    assert start >= job.arrival
+    assert may_use(job, node, workload.nodes[node])
+    assert min(free_after(workload, run, node, start)) >= 0
+
+
 @every_policy
 @fewer
 @given(workload=workloads(), options=options(max_hold=(None, 0, 4)))
@@ -50,9 +56,7 @@ def test_no_node_is_overfilled_and_no_job_is_lost(policy, workload, options):
 
     for job, node, start in zip(workload.jobs, run.nodes, run.starts, strict=True):
         if any(may_use(job, *candidate) for candidate in workload.nodes.items()):
-            assert start >= job.arrival
-            assert may_use(job, node, workload.nodes[node])
-            assert min(free_after(workload, run, node, start)) >= 0
+            check_start(workload, run, job, node, start)
         else:
             assert node is None
     assert sum(reports) == len(started(workload, run)), "a job was started twice"
