@@ -101,16 +101,25 @@ class Result:
 
 
 def load_workload(
-    jobs: Table, nodes: int | Table, capacity: str | Mapping[str, str | float] | None = None
+    jobs: Table,
+    nodes: int | Table,
+    capacity: str | Mapping[str, str | float] | None = None,
+    *,
+    columns: str | Mapping[str, str] | None = None,
 ) -> Workload:
     """Read jobs and nodes, each from a file or from rows with that file's columns.
 
     `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
+    `columns` says what the jobs' columns hold, as `--column` does: "arrival=submit:ms".
     """
-    if isinstance(capacity, Mapping):
-        capacity = ",".join(f"{resource}={amount}" for resource, amount in capacity.items())
+
+    def as_flag(given: object) -> str | None:
+        if isinstance(given, Mapping):
+            return ",".join(f"{key}={value}" for key, value in given.items())
+        return None if given is None else str(given)
+
     source, pool = _source("jobs", jobs), _count(nodes) or _source("nodes", nodes)
-    workload = load.load_workload(source, pool, None if capacity is None else str(capacity))
+    workload = load.load_workload(source, pool, as_flag(capacity), as_flag(columns))
     files = [each.absolute() for each in (source, pool) if isinstance(each, Path)]
     return replace(workload, files=files)
 

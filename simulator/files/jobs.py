@@ -19,7 +19,7 @@ POD_GROUP, MIN_COUNT = "pod_group", "min_count"
 _FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"
 
 
-def read_jobs(path: Path | Rows) -> JobList:
+def read_jobs(path: Path | Rows, titles: dict[str, str] | None = None) -> JobList:
     if isinstance(path, Path) and path.is_dir():
         return google.read_tasks(google.parts_in(path))
     lines = None
@@ -34,6 +34,7 @@ def read_jobs(path: Path | Rows) -> JobList:
         return google.read_tasks([path])
     if sheet.has(*alibaba.POD_HEADER[1:3]):
         return alibaba.read_pods(sheet)
+    sheet.retitle(titles or {})
     return _read(sheet)
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from simulator.files.column_flag import parse_columns
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
 from simulator.files.listing import SIZE, report_skipped
@@ -12,10 +13,13 @@ from simulator.workload import Workload
 
 
 def load_workload(
-    jobs: Path | Rows, nodes: str | Path | Rows, capacity: str | None = None
+    jobs: Path | Rows,
+    nodes: str | Path | Rows,
+    capacity: str | None = None,
+    columns: str | None = None,
 ) -> Workload:
-    """`nodes` as text is a count or a path, as `--nodes` takes it."""
-    listed = read_jobs(jobs)
+    """`nodes` as text is a count or a path, as `--nodes` takes it. `columns` is `--column`."""
+    listed = read_jobs(jobs, parse_columns(columns) if columns else {})
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
     pool = read_nodes(nodes, capacity, wanted)

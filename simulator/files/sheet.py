@@ -70,6 +70,13 @@ class Sheet:
             raise self.error(at + 1, f"it has more than {MAX_COLUMNS:,} columns; remove some")
         self._keys = list(map(key_of, self.titles))
 
+    def retitle(self, titles: Mapping[str, str]) -> None:
+        """Know each of these columns by its key."""
+        self.require(titles.values(), "check --column")
+        ours = {key_of(theirs): key_of(title) for title, theirs in titles.items()}
+        self._keys = [ours.get(key, key) for key in self._keys]
+        self.titles = [ours.get(key_of(title), title) for title in self.titles]
+
     def has(self, *titles: str) -> bool:
         return all(key_of(title) in self._keys for title in titles)
 
