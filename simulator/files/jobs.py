@@ -7,7 +7,7 @@ from policies.core.amounts import PODS
 from policies.core.errors import InputError
 from simulator.files import alibaba, cells, clues, google, swf
 from simulator.files.clock import Clock
-from simulator.files.listing import SIZE, JobList
+from simulator.files.listing import NODE_SET, SIZE, JobList
 from simulator.files.rows import Rows
 from simulator.files.sheet import Column, Sheet
 from simulator.files.text import read_lines
@@ -52,7 +52,7 @@ def _read(sheet: Sheet) -> JobList:
     columns["duration"] = Column(parse_duration)
     columns |= {title: cells.amount_column(resource) for resource, title in titles.items()}
     columns |= {title: column for title, column in optional.items() if sheet.has(title)}
-    hints = {POD_GROUP: cells.GROUP} | clues.COLUMNS
+    hints = {POD_GROUP: cells.GROUP, NODE_SET: cells.GROUP} | clues.COLUMNS
     if sheet.has_one(POD_GROUP):
         hints[MIN_COUNT] = Column(cells.parse_min_count, is_optional=True)
     columns |= {title: column for title, column in hints.items() if sheet.has_one(title)}
@@ -75,6 +75,7 @@ def _read(sheet: Sheet) -> JobList:
         {resource: values[title] for resource, title in titles.items()},
         priorities=values.get("priority"),
         allowed_nodes=values.get("nodes"),
+        node_sets=values.get(NODE_SET),
         started=started or None,
         groups=values.get(POD_GROUP),
         min_counts=values.get(MIN_COUNT),

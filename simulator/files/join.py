@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
 from itertools import islice, repeat, starmap
 from math import lcm
 from operator import le
@@ -12,11 +11,11 @@ from typing import Any
 
 from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
 from policies.core.errors import InputError
-from policies.core.model import AllowedNodes
+from simulator.files.allowed_nodes import allowed_nodes
 from simulator.files.listing import SIZE, JobList, NodeList
 from simulator.synthetic import WHOLE
 from simulator.workload import JobSpec, Workload
-from snugfit_common.wording import counted, notice, some
+from snugfit_common.wording import counted, notice
 
 Columns = dict[str, list[Any]]
 
@@ -35,7 +34,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         jobs.durations,
         (shapes.setdefault(r, r) for r in zip(*(requests[r] for r in resources), strict=True)),
         jobs.priorities or repeat(0),
-        _allowed_nodes(jobs, nodes),
+        allowed_nodes(jobs, nodes),
         jobs.groups or repeat(None),
         jobs.templates or repeat(""),
         jobs.namespaces or repeat(""),
@@ -113,25 +112,6 @@ def _node_shares(nodes: NodeList) -> list[Fraction]:
     amounts = nodes.amounts[stated[0]] if stated else [1] * len(nodes.names)
     largest = max(amounts) or 1
     return [Fraction(amount, largest) for amount in amounts]
-
-
-def _allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
-    if jobs.allowed_nodes:
-        named = frozenset[str]().union(*filter(None, set(jobs.allowed_nodes)))
-        if unknown := sorted(named.difference(nodes.names)):
-            notice(f"jobs are limited to nodes that are not among the nodes: {some(unknown)}")
-        return jobs.allowed_nodes
-    if jobs.models and nodes.models:
-        model_of = dict(zip(nodes.names, nodes.models, strict=True))
-
-        @cache
-        def of_models(models: AllowedNodes) -> AllowedNodes:
-            return models and frozenset(name for name in model_of if model_of[name] in models)
-
-        return map(of_models, jobs.models)
-    if any(jobs.models or ()):
-        notice("the nodes state no GPU model, so the pods' gpu_spec is ignored")
-    return repeat(None)
 
 
 def _numbered(name: str) -> str:

@@ -11,6 +11,7 @@ from simulator.files.rows import Rows
 from snugfit_common.wording import notice
 
 SIZE = "size"  # In place of resources: a share of a node, as an exact Decimal.
+NODE_SET, NODE_SETS = "node_set", "node_sets"  # Columns of the jobs, and of the nodes.
 MAX_NODES = 100_000
 
 
@@ -24,6 +25,7 @@ class JobList:
     amounts: dict[str, list[Any]]  # By resource.
     priorities: list[int] | None = None
     allowed_nodes: list[AllowedNodes] | None = None
+    node_sets: list[str | None] | None = None  # The named set of nodes that each job may use.
     models: list[AllowedNodes] | None = None  # The kinds of node that each job accepts.
     started: list[int | None] | None = None
     groups: list[str | None] | None = None
@@ -41,6 +43,7 @@ class NodeList:
     names: list[str]
     amounts: dict[str, list[Any]]
     models: list[str] | None = None
+    sets: list[frozenset[str] | None] | None = None  # The named sets that each node is in.
     source: str = "--capacity"  # Where the resources are named, for a message.
 
 

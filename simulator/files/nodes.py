@@ -7,7 +7,7 @@ from pathlib import Path
 from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
 from simulator.files import alibaba, cells
-from simulator.files.listing import MAX_NODES, SIZE, NodeList
+from simulator.files.listing import MAX_NODES, NODE_SETS, SIZE, NodeList
 from simulator.files.rows import Rows
 from simulator.files.sheet import Column, Sheet
 
@@ -77,8 +77,12 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
         titles[SIZE], columns[SIZE] = SIZE, Column(cells.parse_size)
     idle = {r: t for r, t in stated.items() if "/" in r and r not in titles and sheet.has_one(t)}
     columns |= dict.fromkeys(idle.values(), cells.IDLE_DEVICES)
+    if sheet.has_one(NODE_SETS):
+        columns[NODE_SETS] = cells.NAMES
     values = sheet.read({"name": cells.NAME} | columns)
     not_counts = {title for title in idle.values() if None in values[title]}
     sheet.report_unread({*values, *stated.values()} - not_counts)
     amounts = {r: values[title] for r, title in (titles | idle).items() if title not in not_counts}
-    return NodeList(values["name"], amounts, source=sheet.place(sheet.header_line))
+    return NodeList(
+        values["name"], amounts, sets=values.get(NODE_SETS), source=sheet.place(sheet.header_line)
+    )

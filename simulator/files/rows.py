@@ -12,7 +12,7 @@ from snugfit_common.cell import escape_cell
 
 _MICROSECOND = timedelta(microseconds=1)
 _MISSING = ("nan", "NaT", "<NA>")  # As NumPy and pandas print them.
-_TEXTS = ("name", "nodes", "pod_group", "template", "namespace")
+_TEXTS = ("name", "nodes", "node_set", "node_sets", "pod_group", "template", "namespace")
 
 
 class Rows:
