@@ -1,6 +1,6 @@
 """The workload flags, declared once so that they mean the same to every command."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,22 +8,42 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from policies.core.errors import InputError
+from snugfit_common.flags import PATH, Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
+    from simulator.inputs import Inputs
     from simulator.workload import Workload
 
-Command = Callable[..., None]
 RESAMPLE = "resample"
+ALL = "all"
 
+_NO_JOBS = (
+    "name a recording's folder, give --jobs FILE, or make jobs up, as with --sizes uniform:0.1,0.9"
+)
+_NAMES = ("jobs", "column", "nodes", "capacity", "sizes", "durations", "load", "count", "seed")
 _FLAGS = [
+    click.argument("source", type=PATH, metavar="[DIR|FILE]", required=False),
     click.option(
         "--jobs",
-        type=click.Path(path_type=Path, readable=False),
-        metavar="FILE",
-        help="A jobs file, Alibaba's pod list, or Google's task_events (a file or a folder).",
+        type=PATH,
+        metavar="DIR|FILE",
+        help="The same as the argument: a recording's folder, a table or log of jobs, "
+        "Google's task_events, or - for standard input.",
     ),
-    click.option("--nodes", metavar="N|FILE", required=True, help="A count, or a nodes file."),
+    click.option(
+        "--column",
+        metavar="arrival=submit:ms",
+        multiple=True,
+        callback=lambda context, flag, texts: ",".join(t.strip(", ") for t in texts) or None,
+        help="Which of the jobs' columns holds what, and in which unit. Repeatable.",
+    ),
+    click.option(
+        "--nodes",
+        type=PATH,
+        metavar="N|FILE",
+        help="A count, or a nodes file.  [default: the recording's]",
+    ),
     click.option("--capacity", metavar="memory=64Gi,cpu=16", help="What each of N nodes has."),
     click.option(
         "--sizes",
@@ -48,9 +68,9 @@ def workload_flags(command: Command) -> Command:
     """Add the flags to a click command, which receives them as one argument, `workload`."""
 
     @wraps(command)
-    def with_workload(**given: Any) -> None:
-        names = ("jobs", "nodes", "capacity", "sizes", "durations", "load", "count", "seed")
-        workload = make_workload(**{name: given.pop(name) for name in names})
+    def with_workload(source: str | None, **given: Any) -> None:
+        flags, inputs = {name: given.pop(name) for name in _NAMES}, _inputs()
+        workload = make_workload(**flags | {"jobs": inputs.jobs, "nodes": inputs.nodes})
         command(workload=workload, **given)
 
     for flag in reversed(_FLAGS):
@@ -58,21 +78,58 @@ def workload_flags(command: Command) -> Command:
     return with_workload
 
 
+def workload_arguments() -> list[str]:
+    """The running command's workload, as the user could type it again."""
+    given = click.get_current_context().params
+    words = [] if given["source"] is None else [given["source"]]
+    for name in _NAMES:
+        if given[name] is not None:
+            words += [f"--{name}", str(given[name])]
+    return words
+
+
 def input_paths() -> list[Path]:
     """The files that the running command's workload came from, which it must not overwrite."""
-    given = click.get_current_context().params
-    return [Path(given[name]) for name in ("jobs", "nodes") if given[name] is not None]
+    return _inputs().kept
 
 
-def parse_policies(text: str | None) -> list[str]:
-    """The value of `--policy P,P`. None or `all` is every policy."""
-    if text is None or text.strip().lower() == "all":
-        return working_names()
-    typed = [name.strip() for name in text.strip(", ").split(",")]
-    names = [name if name in policy_names() else name.lower() for name in typed]
-    for name in names:
-        policy_named(name)  # So that a wrong one is refused before any run.
+def policies_flag(command: Command) -> Command:
+    """Add `--policy P,P` to a click command, which receives the names as `policies`."""
+    return click.option(
+        "--policy",
+        "policies",
+        metavar="P,P",
+        multiple=True,
+        # While the shell completes a word, no other package's policy is loaded.
+        callback=lambda context, flag, texts: context.resilient_parsing or parse_policies(texts),
+        shell_complete=complete_policies,
+        help=listing_policies(f"Which to compare; repeatable.  [default: {ALL}]"),
+    )(command)
+
+
+def parse_policies(texts: Sequence[str]) -> list[str]:
+    """The values of each `--policy P,P`. None at all, or `all`, is every policy."""
+    names = []
+    for typed in (name.strip() for text in texts or [ALL] for name in text.strip(", ").split(",")):
+        name = typed if typed in policy_names() else typed.lower()
+        if name == ALL:
+            names += working_names()
+        else:
+            policy_named(name)  # So that a wrong one is refused before any run.
+            names.append(name)
     return list(dict.fromkeys(names))
+
+
+def _inputs() -> "Inputs":
+    from simulator.inputs import find_inputs
+
+    given = click.get_current_context().params
+    source, jobs = given["source"], given["jobs"]
+    if source is not None and jobs is not None:
+        raise InputError(f"both {source} and --jobs {jobs} name the jobs; give one of them")
+    if source is None and jobs is None and given["sizes"] is None:
+        raise InputError(_NO_JOBS)
+    return find_inputs(jobs if source is None else source, given["nodes"], given["capacity"])
 
 
 def make_workload(
@@ -81,32 +138,42 @@ def make_workload(
     capacity: str | None = None,
     sizes: str | None = None,
     durations: str | None = None,
+    column: str | None = None,
     **pace: Any,
 ) -> "Workload":
     """`pace` is the load, count and seed of made-up jobs; None leaves one at its default."""
     from simulator.files.join import pool_of
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes
+    from simulator.inputs import rereadable
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
     from simulator.workload import without_unplaceable
+
+    def load(path: Path) -> "Workload":
+        with rereadable(path) as file:
+            return load_workload(file, nodes, capacity, column)
 
     pace = {name: value for name, value in pace.items() if value is not None}
     if sizes is None:
         if jobs is None:
-            raise InputError("give --jobs FILE, or make jobs up, as with --sizes uniform:0.1,0.9")
+            raise InputError(_NO_JOBS)
         if unused := [*pace, *(["durations"] if durations else [])]:
             raise InputError(f"--{unused[0]} is for made-up jobs; add --sizes {RESAMPLE}")
-        return load_workload(jobs, nodes, capacity)
+        return load(jobs)
 
     law = None if durations is None else parse_durations(durations)
     if sizes == RESAMPLE:
         if jobs is None:
             raise InputError(f"--sizes {RESAMPLE} draws from a file; add --jobs FILE")
         # Jobs that never run would count toward --load.
-        real = without_unplaceable(load_workload(jobs, nodes, capacity))
+        real = without_unplaceable(load(jobs))
         return Synthetic(Resampled(real.jobs), law, **pace).on_nodes_of(real)
     if jobs is not None:
-        raise InputError(f"--sizes makes its own jobs; leave out --jobs, or use --sizes {RESAMPLE}")
+        raise InputError(
+            f"--sizes makes its own jobs; leave out --jobs, DIR or FILE, or use --sizes {RESAMPLE}"
+        )
+    if column:
+        raise InputError("--column is for a file of jobs, and --sizes reads none; leave it out")
     return Synthetic(parse_sizes(sizes), law, **pace).generate(
         *pool_of(read_nodes(nodes, capacity))
     )

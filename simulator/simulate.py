@@ -8,8 +8,9 @@ import click
 from click.core import ParameterSource
 
 from policies.core.options import Options
-from simulator.flags import input_paths, parse_policies, workload_flags
+from simulator.flags import input_paths, policies_flag, workload_flags
 from snugfit_common.flags import parse_time, policy_flags
+from snugfit_common.output_flag import output_flag
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -19,13 +20,7 @@ _OUTPUT = click.Path(path_type=Path, readable=False)
 
 @click.command()
 @workload_flags
-@click.option(
-    "--policy",
-    "policies",
-    metavar="P,P",
-    callback=lambda context, flag, text: parse_policies(text),
-    help="The policies to compare.  [default: all]",
-)
+@policies_flag
 @policy_flags()
 @click.option(
     "--slot",
@@ -34,7 +29,7 @@ _OUTPUT = click.Path(path_type=Path, readable=False)
     callback=lambda context, flag, text: parse_time("--slot", text),
     help="Delay each decision to the next multiple of this.",
 )
-@click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the table.")
+@output_flag("table")
 @click.option("--placements", type=_OUTPUT, metavar="FILE", help="Write each job's node and start.")
 @click.option("--report", type=_OUTPUT, metavar="FILE.html", help="Write a page with charts.")
 def simulate(
@@ -46,7 +41,10 @@ def simulate(
     placements: Path | None,
     report: Path | None,
 ) -> None:
-    """Replay jobs under each policy, and compare the waits."""
+    """Replay jobs under each policy, and compare the waits.
+
+    DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
+    """
     from simulator.compare import (
         as_json,
         recorded_run,

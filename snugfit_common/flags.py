@@ -1,7 +1,8 @@
-"""The policy flags, declared once so that they mean the same to every command."""
+"""The flags that both packages have, declared once so that they mean the same to every command."""
 
 from collections.abc import Callable
 from functools import wraps
+from textwrap import fill
 from typing import Any
 
 import click
@@ -10,11 +11,26 @@ from policies.core.errors import InputError
 from policies.core.options import Options
 from policies.core.sizing import SIZINGS
 from snugfit_common.duration import parse_duration
+from snugfit_common.registry import policy_names
 
 DEFAULT_POLICY = "snug"
 LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md has the experiment behind it.
 
+PATH = click.Path(readable=False)  # The shell completes it, and whoever opens it checks it.
+
 Command = Callable[..., None]
+
+
+def listing_policies(help: str) -> str:
+    """The `\\b` keeps click from wrapping the lines, which it would do at a name's hyphen."""
+    return f"\b\n{help}\n{fill(', '.join(policy_names()), 44, break_on_hyphens=False)}"
+
+
+def complete_policies(context: click.Context, flag: click.Parameter, typed: str) -> list[str]:
+    """What the shell offers for `P,P`: the last name, unless it is there already."""
+    before, comma, last = typed.rpartition(",")
+    names = [name for name in policy_names() if name not in before.split(",")]
+    return [before + comma + name for name in names if name.startswith(last)]
 
 
 def policy_flags(max_hold: str = "off") -> Callable[[Command], Command]:

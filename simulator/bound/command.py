@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from simulator.flags import workload_flags
+from snugfit_common.output_flag import output_flag
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -13,9 +14,12 @@ if TYPE_CHECKING:
 
 @click.command()
 @workload_flags
-@click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the words.")
+@output_flag("text")
 def bound(workload: "Workload", wants_json: bool) -> None:
-    """Find the most that any scheduler could carry, and the fewest nodes it would need."""
+    """Find the most that any scheduler could carry, and the fewest nodes it would need.
+
+    DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
+    """
     from simulator.bound.capacity import capacity_of
     from simulator.bound.wording import as_json, describe, note_gangs
     from simulator.workload import without_unplaceable

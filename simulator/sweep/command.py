@@ -8,9 +8,10 @@ import click
 
 from policies.core.errors import InputError
 from policies.core.options import Options
-from simulator.flags import input_paths, parse_policies, workload_flags
+from simulator.flags import input_paths, policies_flag, workload_flags
 from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
 from snugfit_common.flags import parse_time, policy_flags
+from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import counted, notice
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ INTERRUPTED = 130  # The shell's exit status for Ctrl-C.
     required=True,
     help="Keeps the runs. With the same folder, a sweep resumes or extends.",
 )
-@click.option("--policy", metavar="P,P", help="The policies to sweep.  [default: all]")
+@policies_flag
 @click.option(
     "--wait",
     metavar="[FIGURE=]TIME",
@@ -52,11 +53,11 @@ INTERRUPTED = 130  # The shell's exit status for Ctrl-C.
 @click.option("--slot", metavar="SECONDS", default="0", help="As in `snugfit simulate`.")
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: one for each core]")
 @click.option("--dask-address", metavar="tcp://HOST:PORT", help="Run on this Dask cluster.")
-@click.option("--json", "wants_json", is_flag=True, help="Print JSON in place of the tables.")
+@output_flag("table")
 def sweep(
     workload: "Workload",
     out: Path,
-    policy: str | None,
+    policies: list[str],
     wait: str | None,
     loads: str | None,
     node_counts: str | None,
@@ -67,7 +68,10 @@ def sweep(
     dask_address: str | None,
     wants_json: bool,
 ) -> None:
-    """Find each policy's highest stable load, or the fewest nodes that keep a wait."""
+    """Find each policy's highest stable load, or the fewest nodes that keep a wait.
+
+    DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
+    """
     from simulator.sweep.plan import Question
     from simulator.sweep.runs import Setup
     from simulator.sweep.searches import Wait
@@ -77,7 +81,7 @@ def sweep(
         raise InputError("a Dask cluster has its own workers; leave out --workers")
     given = click.get_current_context().params
     question = Question(
-        parse_policies(policy),
+        policies,
         seeds,
         loads=() if loads is None else parse_loads(loads),
         node_counts=() if node_counts is None else parse_node_counts(node_counts),

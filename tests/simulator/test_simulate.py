@@ -114,7 +114,7 @@ def test_made_up_jobs_follow_their_flags(tmp_path):
     [
         ("", "give --jobs FILE"),
         ("--jobs none.csv", "cannot read none.csv: No such file"),
-        ("--jobs .", "a folder with no part-"),
+        ("--jobs ..", "a folder with no jobs.csv and no part-"),
         ("--jobs jobs.csv --policy best", "there is no policy 'best'; choose from"),
         ("--jobs jobs.csv --slot soon", "--slot: 'soon' is not a time"),
         ("--jobs jobs.csv --load 0.5", "add --sizes resample"),
