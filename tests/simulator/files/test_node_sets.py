@@ -6,7 +6,7 @@ NODES = "name,cpu,node_sets\na,1,ssd east\nb,1,east\nc,1,\n"
 
 def jobs(*constraints):
     return "name,arrival,duration,cpu,node_set,nodes\n" + "".join(
-        f"j,0,1,1,{cells}\n" for cells in constraints
+        f"j{at},0,1,1,{cells}\n" for at, cells in enumerate(constraints)
     )
 
 

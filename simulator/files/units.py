@@ -1,0 +1,89 @@
+"""Finds amounts whose unit cannot be the one that was meant, and names the cure."""
+
+from collections.abc import Sequence
+from statistics import median_low
+
+from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
+from simulator.synthetic import WHOLE
+from simulator.workload import Workload, gangs_of
+from snugfit_common.quantity import format_amount
+
+CORE = 1000  # Millicores.
+_BINARY = {"Gi": 1 << 30, "Mi": 1 << 20, "Ki": 1 << 10}
+_MOST_MEMORY = 2 << 40  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
+
+
+def why_nothing_fits(workload: Workload) -> str:
+    """One sentence with the likely cause and its cure, for a workload with no placeable job."""
+    return f"No job fits any node: {_cause(workload)}."
+
+
+def _cause(workload: Workload) -> str:
+    jobs = workload.jobs
+    too_large = {}
+    for at, resource in enumerate(workload.resources):
+        largest = max(capacity[at] for capacity in workload.nodes.values())
+        if over := [job.request[at] for job in jobs if job.request[at] > largest]:
+            too_large[resource] = over, largest
+    if too_large:
+        resource = max(too_large, key=lambda resource: len(too_large[resource][0]))
+        over, largest = too_large[resource]
+        if 2 * len(over) >= len(jobs):
+            return _misread(resource, over, largest) or _too_large(resource, min(over), largest)
+    if any(job.allowed_nodes is not None for job in jobs):
+        return (
+            "the nodes that they are limited to are missing or too small; "
+            "give the nodes file that belongs with the jobs"
+        )
+    if gangs_of(workload):
+        return "each gang lacks members for its min_count, or room for them all; give more --nodes"
+    return "no node has enough of every resource at once; give larger nodes"
+
+
+def _too_large(resource: str, least: int, largest: int) -> str:
+    if resource == PODS:
+        return "the nodes allow no pods; raise their 'pods'"
+    if not largest:
+        return f"they request {resource}, which no node has; add it to --capacity or the nodes file"
+    if resource == MEMORY and largest % WHOLE == 0:  # Sizes, in a unit that nobody wrote.
+        return (
+            f"they request {least / largest:.4g} times the largest node or more; "
+            "give larger nodes, or write a size as a share of one, such as 0.4 or 40%"
+        )
+    return (
+        f"they request {format_amount(resource, least)} of {resource} or more, and the largest "
+        f"node has {format_amount(resource, largest)}; give larger nodes, or check both units"
+    )
+
+
+def _misread(resource: str, over: Sequence[int], largest: int, title: str = "") -> str | None:
+    """The unit that would explain these requests, which are all more than the largest node."""
+    usual = median_low(over)
+    if not largest:
+        return None
+    if resource == CPU and largest < CORE <= usual <= largest * CORE:
+        return _on_the_nodes(CPU, largest, largest * CORE)
+    # People ask for 100, 250 or 500 millicores, but for 64 or 128 cores.
+    is_round = usual >= 50 * CORE and not (usual % (10 * CORE) and usual % (25 * CORE))
+    if resource == CPU and is_round and usual <= largest * CORE:
+        cores = usual // CORE
+        return f"{cores} cpus is probably {cores}m; {_state_unit(CPU, title, 'm')}"
+    if is_bytes(resource) and largest < _BINARY["Gi"] and usual > 10 * largest:
+        meant = largest * _BINARY[likely_byte_unit(largest, _MOST_MEMORY)]
+        return _on_the_nodes(resource, largest, meant)
+    return None
+
+
+def likely_byte_unit(number: float, most: int = _MOST_MEMORY) -> str:
+    """The largest unit in which a bare number is no more than `most` bytes."""
+    return next((unit for unit, size in _BINARY.items() if number * size <= most), "B")
+
+
+def _on_the_nodes(resource: str, stated: int, meant: int) -> str:
+    was, cure = (f"{resource}={format_amount(resource, amount)}" for amount in (stated, meant))
+    unit = " bytes" if is_bytes(resource) and was[-1].isdigit() else ""
+    return f"the nodes have {was}{unit}; you probably meant {cure}, in --capacity or the nodes file"
+
+
+def _state_unit(resource: str, title: str, unit: str) -> str:
+    return f"write it so, or add --column {resource}={title or resource}:{unit}"
