@@ -1,5 +1,6 @@
 """The sub-commands of this package. Each imports its heavy parts only when it runs."""
 
+import json
 import os
 import re
 import shlex
@@ -17,12 +18,24 @@ from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_time, policy_flags
+from snugfit_common.output_flag import output_flag
 from snugfit_common.registry import policy_named, policy_names
+from snugfit_common.wording import notice
+
+
+def _last_policy(context: click.Context, flag: click.Parameter, names: tuple[str, ...]) -> str:
+    """As with any flag the last one counts, but someone who knows `simulate` expects them all."""
+    if len(set(names)) > 1:
+        notice(f"one policy runs at a time, so the last --policy counts: {names[-1]}")
+    return names[-1]
+
 
 policy_flag = click.option(
     "--policy",
     type=click.Choice(policy_names()),
-    default=DEFAULT_POLICY,
+    multiple=True,
+    default=[DEFAULT_POLICY],
+    callback=_last_policy,
     help="Who gets which hole.",
 )
 scheduler_name_flag = click.option(
@@ -52,7 +65,14 @@ identity_flag = click.option(
 @click.option("--listen", metavar="HOST:PORT", default="127.0.0.1:8888", help="For all routes.")
 @click.option("--status-listen", metavar="HOST:PORT", help="For the read-only routes alone.")
 @scheduler_name_flag
-@click.option("--node-selector", metavar="LABELS", default="", help="Use these nodes alone.")
+@click.option(
+    "--node-selector",
+    "--selector",
+    "-l",
+    metavar="LABELS",
+    default="",
+    help="Use these nodes alone.",
+)
 @lease_flag
 @identity_flag
 @click.option(
@@ -137,6 +157,7 @@ for _flag in serve.params:
     "--qps", type=click.IntRange(1, 10**6), default=200, help="Its API client's rate and burst."
 )
 @scheduler_name_flag
+@output_flag("yaml")
 def scheduler_config(
     policy: str,
     extender_url: str,
@@ -144,6 +165,7 @@ def scheduler_config(
     context: str | None,
     qps: int,
     scheduler_name: str,
+    wants_json: bool,
 ) -> None:
     """Print the kube-scheduler configuration that goes with `serve`."""
     import yaml
@@ -155,7 +177,10 @@ def scheduler_config(
         _check_is_current(context, kubeconfig)
     kubeconfig = os.path.abspath(kubeconfig) if kubeconfig else None
     config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
-    click.echo(yaml.safe_dump(config, sort_keys=False), nl=False)
+    if wants_json:
+        click.echo(json.dumps(config, indent=2))
+    else:
+        click.echo(yaml.safe_dump(config, sort_keys=False), nl=False)
 
 
 @click.command(context_settings={"show_default": True})

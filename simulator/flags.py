@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from policies.core.errors import InputError
-from snugfit_common.flags import PATH, Command, complete_policies, listing_policies
+from snugfit_common.flags import Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
-    from simulator.inputs import Inputs
     from simulator.workload import Workload
+    from simulator.workload_paths import Inputs
 
 RESAMPLE = "resample"
 ALL = "all"
@@ -23,10 +23,9 @@ _NO_JOBS = (
 )
 _NAMES = ("jobs", "column", "nodes", "capacity", "sizes", "durations", "load", "count", "seed")
 _FLAGS = [
-    click.argument("source", type=PATH, metavar="[DIR|FILE]", required=False),
+    click.argument("source", metavar="[DIR|FILE]", required=False),
     click.option(
         "--jobs",
-        type=PATH,
         metavar="DIR|FILE",
         help="The same as the argument: a recording's folder, a table or log of jobs, "
         "Google's task_events, or - for standard input.",
@@ -40,7 +39,6 @@ _FLAGS = [
     ),
     click.option(
         "--nodes",
-        type=PATH,
         metavar="N|FILE",
         help="A count, or a nodes file.  [default: the recording's]",
     ),
@@ -70,8 +68,8 @@ def workload_flags(command: Command) -> Command:
     @wraps(command)
     def with_workload(source: str | None, **given: Any) -> None:
         flags, inputs = {name: given.pop(name) for name in _NAMES}, _inputs()
-        workload = make_workload(**flags | {"jobs": inputs.jobs, "nodes": inputs.nodes})
-        command(workload=workload, **given)
+        flags.update(jobs=inputs.jobs, nodes=inputs.nodes)
+        command(workload=make_workload(**flags), **given)
 
     for flag in reversed(_FLAGS):
         flag(with_workload)
@@ -121,7 +119,7 @@ def parse_policies(texts: Sequence[str]) -> list[str]:
 
 
 def _inputs() -> "Inputs":
-    from simulator.inputs import find_inputs
+    from simulator.workload_paths import find_inputs
 
     given = click.get_current_context().params
     source, jobs = given["source"], given["jobs"]
@@ -145,9 +143,9 @@ def make_workload(
     from simulator.files.join import pool_of
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes
-    from simulator.inputs import rereadable
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
     from simulator.workload import without_unplaceable
+    from simulator.workload_paths import rereadable
 
     def load(path: Path) -> "Workload":
         with rereadable(path) as file:

@@ -1,12 +1,14 @@
 """snugfit's Python API, which docs/python.md describes. All other modules are internal."""
 
+# The command passes through here before it can take Ctrl-C, so import little: not even `typing`.
 from importlib import import_module
-from typing import TYPE_CHECKING
 
+from snugfit.entry import main as main
 from snugfit.shadowing import refuse_shadows
 
 refuse_shadows()
 
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from snugfit.api import *  # noqa: F403
 else:
@@ -20,10 +22,3 @@ else:
 
     def __dir__() -> list[str]:
         return [*import_module("snugfit.api").__all__, "main"]
-
-
-def main(arguments: list[str] | None = None) -> None:
-    """The `snugfit` command."""
-    from snugfit.cli import main
-
-    main(arguments)

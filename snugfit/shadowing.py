@@ -3,21 +3,29 @@
 They are common names, and Python prefers a file of that name beside the user's script.
 """
 
-from importlib.util import find_spec
-from pathlib import Path
+import sys
+from os.path import basename, dirname, join, realpath
 
 PACKAGES = ("policies", "simulator", "extender")
 
 
 def refuse_shadows() -> None:
-    home = Path(__file__).parent.parent
+    home = dirname(dirname(__file__))
     for package in PACKAGES:
-        spec = find_spec(package)
-        if spec is None or spec.origin is None:
+        found = _origin(package)
+        if found is None:
             continue  # Its import will say that it is missing.
-        found = Path(spec.origin)
-        if found.resolve() != (home / package / "__init__.py").resolve():
+        if realpath(found) != realpath(join(home, package, "__init__.py")):
+            shadow = dirname(found) if basename(found).startswith("__init__.") else found
             raise ImportError(
-                f"{found.parent if found.stem == '__init__' else found} hides snugfit's own "
-                f"package {package!r}; rename it, for example to my_{package}"
+                f"{shadow} hides snugfit's own package {package!r}; "
+                f"rename it, for example to my_{package}"
             )
+
+
+def _origin(package: str) -> str | None:
+    """`importlib.util` could say, but Ctrl-C in the time that it takes to load is a traceback."""
+    if package in sys.modules:
+        return getattr(sys.modules[package], "__file__", None)
+    specs = (finder.find_spec(package, None) for finder in sys.meta_path)
+    return next((spec.origin for spec in specs if spec), None)

@@ -16,8 +16,6 @@ from snugfit_common.registry import policy_names
 DEFAULT_POLICY = "snug"
 LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md has the experiment behind it.
 
-PATH = click.Path(readable=False)  # The shell completes it, and whoever opens it checks it.
-
 Command = Callable[..., None]
 
 

@@ -63,6 +63,8 @@ def replacing(path: Path) -> Iterator[TextIO]:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 yield file
             draft.replace(os.path.realpath(path))
+    except BrokenPipeError:
+        raise  # The reader has had enough, which is no error.
     except OSError as error:
         raise _cannot_write(path, error) from None
     finally:

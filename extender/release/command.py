@@ -1,10 +1,13 @@
 """`snugfit release`: the way out. It needs only the API, so it works when snugfit is down."""
 
+import json
+
 import click
 
 from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
+from snugfit_common.output_flag import output_flag
 
 
 @click.command(context_settings={"show_default": True})
@@ -14,12 +17,14 @@ from snugfit_common.flags import parse_time
 @click.option(
     "--wait", metavar="TIME", help="Wait so long for the queue to drain; exit 1 if it does not."
 )
+@output_flag("table")
 def release(
     kubeconfig: str | None,
     context: str | None,
     scheduler_name: str,
     stop_admitting: bool,
     wait: str | None,
+    wants_json: bool,
 ) -> None:
     """Lift our scheduling gates, and list the pods that still wait for snugfit.
 
@@ -39,10 +44,13 @@ def release(
         raise InputError(
             f"{api.host}: {error}. Check the cluster and your rights, then run this again"
         ) from None
+    if wants_json:
+        click.echo(json.dumps(drain.as_json(left), indent=2))
+    elif left:
+        click.echo(drain.table(left))
     if not left:
         click.echo(f"No pod waits for {scheduler_name}.", err=True)
         return
-    click.echo(drain.table(left))
     click.echo(
         f"Pods that still wait for {scheduler_name}: {len(left)}. Their schedulerName cannot "
         "change, so let them start or delete them before you remove the scheduler. A controller "

@@ -15,6 +15,8 @@ from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
 from snugfit_common.table import aligned
 
+FORMAT = 1
+
 # In seconds. An API server reads its policies again once a second, and admits by the old ones
 # until then. Nothing tells us when every server has caught up.
 POLICY_LAG = 5.0
@@ -58,10 +60,26 @@ def drain(api: Api, scheduler_name: str, patience: int) -> list[PodObject]:
 def table(pods: Sequence[PodObject]) -> str:
     rows = [("NAMESPACE", "NAME", "CONTROLLER", "GATES")]
     for pod in pods:
-        meta = pod.metadata
-        owner = next((o.kind for o in meta.owner_references or () if o.controller), "<none>")
+        meta, owner = pod.metadata, _controller(pod) or "<none>"
         rows.append((meta.namespace, meta.name, owner, ",".join(gates_of(pod)) or "<none>"))
     return aligned(rows)
+
+
+def as_json(pods: Sequence[PodObject]) -> dict[str, object]:
+    entries = [
+        {
+            "namespace": pod.metadata.namespace,
+            "name": pod.metadata.name,
+            "controller": _controller(pod),
+            "gates": list(gates_of(pod)),
+        }
+        for pod in pods
+    ]
+    return {"format": FORMAT, "pods": entries}
+
+
+def _controller(pod: PodObject) -> str | None:
+    return next((o.kind for o in pod.metadata.owner_references or () if o.controller), None)
 
 
 def _unbound(api: Api) -> list[PodObject]:

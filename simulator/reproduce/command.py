@@ -1,5 +1,6 @@
 """`snugfit reproduce`: run the paper's experiments, and check what it says about them."""
 
+import json
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import click
 
 from policies.core.errors import InputError
 from simulator.files.listing import MAX_NODES
+from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import notice
 
 NAMES = ("vqs-unstable", "bf-unstable", "uniform-small", "uniform-large", "google")
@@ -46,6 +48,7 @@ SERVERS = 400
     help="For the Google trace. The paper had 1000, for a longer part of it.",
 )
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="[default: one for each core]")
+@output_flag("table")
 def reproduce(
     out: Path,
     quick: bool,
@@ -54,6 +57,7 @@ def reproduce(
     google: Path | None,
     servers: int,
     workers: int | None,
+    wants_json: bool,
 ) -> None:
     """Run the paper's experiments, and write their figures and data.
 
@@ -63,7 +67,7 @@ def reproduce(
     from simulator.reproduce.claims import CLAIMS
     from simulator.reproduce.experiments import synthetic_experiments, trace_experiment
     from simulator.reproduce.measure import measure
-    from simulator.reproduce.results import describe, paths_of, save
+    from simulator.reproduce.results import FORMAT, as_json, describe, paths_of, save
     from snugfit_common.writing import prepare_folder
 
     names, seeds = only or NAMES, seeds or (QUICK_SEEDS if quick else SEEDS)
@@ -77,13 +81,19 @@ def reproduce(
         notice("the google experiment is left out; name the trace's folder with --google")
 
     spread = f"the mean of {seeds} seeds +/- its 95% interval" if seeds > 1 else "one seed"
-    click.echo(f"Time-average queue lengths: {spread}.\n")
-    failed = []
+    if not wants_json:
+        click.echo(f"Time-average queue lengths: {spread}.\n")
+    failed, results = [], []
     for experiment in experiments:
         cells = measure(experiment, seeds, workers or os.cpu_count() or 1)
         save(experiment, cells, out)
-        click.echo(describe(experiment, cells))
+        if wants_json:
+            results.append(as_json(experiment, cells))
+        else:
+            click.echo(describe(experiment, cells))
         failed += [c for c in CLAIMS[experiment.name] if c.robust and not c.holds(cells)]
+    if wants_json:
+        click.echo(json.dumps({"format": FORMAT, "experiments": results}, indent=2))
     notice(f"the figures and data are in {out}")
     if failed:
         raise click.ClickException(f"not reproduced: {'; '.join(c.text for c in failed)}")

@@ -1,8 +1,8 @@
 """Runs an experiment: each policy, at each setting, with each seed."""
 
-import signal
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -17,6 +17,7 @@ from simulator.confidence import margin
 from simulator.engine import simulate
 from simulator.reproduce.experiments import POLICIES, Experiment
 from simulator.statistics import Started, is_growing
+from snugfit_common.interrupts import starting_workers
 
 SAMPLES = 200  # Of the queue, over a run.
 
@@ -72,8 +73,9 @@ def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterato
     if workers == 1:
         yield from map(run, cases)
         return
-    # Ctrl-C is left to this process, which ends the others.
-    with get_context("spawn").Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with ExitStack() as stack:
+        with starting_workers():
+            pool = stack.enter_context(get_context("spawn").Pool(workers))
         yield from pool.imap(run, cases)
 
 

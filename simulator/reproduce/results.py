@@ -15,6 +15,7 @@ from snugfit_common.table import aligned
 from snugfit_common.writing import replacing
 
 FORMAT = 1
+MEANS = ("setting", "policy", "seeds", "mean_queue", "margin", "unstable_seeds")
 
 
 def paths_of(name: str, folder: Path) -> list[Path]:
@@ -32,20 +33,19 @@ def describe(experiment: Experiment, cells: Cells) -> str:
     return "\n".join([f"{experiment.name}: {experiment.title}", aligned(rows), *verdicts, ""])
 
 
+def as_json(experiment: Experiment, cells: Cells) -> dict[str, object]:
+    return {"name": experiment.name, **_findings(experiment, cells), "means": _means(cells)}
+
+
 def save(experiment: Experiment, cells: Cells, folder: Path) -> None:
     means_path, runs_path, figure_path = paths_of(experiment.name, folder)
     with replacing(means_path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["setting", "policy", "seeds", "mean_queue", "margin", "unstable_seeds"])
-        writer.writerows(
-            (setting, policy, len(cell.trials), cell.mean, cell.margin, cell.unstable)
-            for (setting, policy), cell in cells.items()
-        )
+        writer = csv.DictWriter(file, MEANS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(_means(cells))
     document = {
         "format": FORMAT,
-        "title": experiment.title,
-        "varies": experiment.varies,
-        "claims": {claim.text: claim.holds(cells) for claim in CLAIMS[experiment.name]},
+        **_findings(experiment, cells),
         "runs": [
             {"setting": setting, "policy": policy, **asdict(trial)}
             for (setting, policy), cell in cells.items()
@@ -58,6 +58,19 @@ def save(experiment: Experiment, cells: Cells, folder: Path) -> None:
     draw(experiment, cells, picture)
     with replacing(figure_path) as file:
         file.buffer.write(picture.getvalue())
+
+
+def _findings(experiment: Experiment, cells: Cells) -> dict[str, object]:
+    claims = {claim.text: claim.holds(cells) for claim in CLAIMS[experiment.name]}
+    return {"title": experiment.title, "varies": experiment.varies, "claims": claims}
+
+
+def _means(cells: Cells) -> list[dict[str, object]]:
+    rows = (
+        (setting, policy, len(cell.trials), cell.mean, cell.margin, cell.unstable)
+        for (setting, policy), cell in cells.items()
+    )
+    return [dict(zip(MEANS, row, strict=True)) for row in rows]
 
 
 def _text(cell: Cell) -> str:

@@ -11,6 +11,7 @@ from policies.core.options import Options
 from simulator.flags import input_paths, policies_flag, workload_flags
 from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
 from snugfit_common.flags import parse_time, policy_flags
+from snugfit_common.interrupts import INTERRUPTED
 from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import counted, notice
 
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
     from simulator.sweep.plan import Question
     from simulator.sweep.runs import Setup
     from simulator.workload import Workload
-
-INTERRUPTED = 130  # The shell's exit status for Ctrl-C.
 
 
 @click.command()
@@ -108,7 +107,8 @@ def _answer(
     from simulator.sweep.store import Store
     from simulator.sweep.workers import Workers
 
-    store = Store(out, setup, question.policies, input_paths())
+    columns = click.get_current_context().params["column"]
+    store = Store(out, setup, question.policies, input_paths(), columns)
     capacity = capacity_of(setup.workload) if question.wait else None
     loads = load_searches(setup.workload, question)
     nodes = node_searches(setup.workload, question, capacity) if capacity else []

@@ -22,6 +22,7 @@ from snugfit_common.writing import prepare_folder, replacing
 FORMAT = 1
 _DIFFERENCES = {
     "format": "in another format",
+    "columns": "with another --column",
     "workload": "of other jobs or nodes",
     "devices": "of nodes with other devices",
     "options": "with other policy flags",
@@ -35,7 +36,12 @@ class Store:
     """It only ever appends, so no version of snugfit or of a policy loses another's runs."""
 
     def __init__(
-        self, folder: Path, setup: Setup, policies: Sequence[str], inputs: list[Path]
+        self,
+        folder: Path,
+        setup: Setup,
+        policies: Sequence[str],
+        inputs: list[Path],
+        columns: str | None = None,
     ) -> None:
         self._folder = folder
         self._manifest, self._runs = folder / "sweep.json", folder / "runs.jsonl"
@@ -47,6 +53,7 @@ class Store:
         prepare_folder(folder, (self._manifest, self._runs, self._checks, self.table), inputs)
         identity = {
             "format": FORMAT,
+            "columns": sorted({part.strip() for part in (columns or "").split(",")} - {""}),
             "workload": _digest(setup.workload),
             "devices": _digest_of_devices(setup.workload),
             "options": asdict(setup.options),
@@ -87,7 +94,9 @@ class Store:
         """Gives the digest of the code that began the sweep."""
         try:
             # An older sweep names no devices. Its runs are of other code, and so are checked.
-            stored = {"devices": identity["devices"]} | json.loads(self._manifest.read_bytes())
+            # Nor does it name columns, so any will do that give the same jobs.
+            unnamed = {key: identity[key] for key in ("devices", "columns")}
+            stored = unnamed | json.loads(self._manifest.read_bytes())
             differing = [text for key, text in _DIFFERENCES.items() if stored[key] != identity[key]]
             if not differing:
                 return str(stored["code"])

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -13,6 +12,7 @@ from policies.core.errors import InputError
 from simulator.figures import Summary
 from simulator.sweep.code import code_digests
 from simulator.sweep.runs import Point, Setup, run_point
+from snugfit_common.interrupts import starting_workers
 
 try:
     from distributed import Client, KilledWorker, LocalCluster, as_completed
@@ -58,7 +58,10 @@ class Workers(ExitStack):
         # What goes wrong reaches us as an exception; Dask would also log it, with tracebacks.
         logging.disable()
         self.callback(logging.disable, logging.NOTSET)
-        return self._connect(self._address) if self._address else self._start()
+        if self._address:
+            return self._connect(self._address)
+        with starting_workers():
+            return self._start()
 
     def _start(self) -> Any:
         cluster = LocalCluster(
@@ -71,9 +74,7 @@ class Workers(ExitStack):
             silence_logs=logging.CRITICAL + 1,
         )
         self.enter_context(cluster)
-        client = self.enter_context(Client(cluster))
-        client.run(_ignore_ctrl_c)
-        return client
+        return self.enter_context(Client(cluster))
 
     def _connect(self, address: str) -> Any:
         try:
@@ -99,8 +100,3 @@ class Workers(ExitStack):
                 "install the same ones on Dask's scheduler and on every worker"
             )
         return client
-
-
-def _ignore_ctrl_c() -> None:
-    """A terminal sends it to the workers too. It is left to the sweep, which ends them."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)

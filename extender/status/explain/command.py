@@ -1,11 +1,13 @@
 """`snugfit explain`."""
 
+import json
 import re
 
 import click
 
 from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
+from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import notice
 
 _NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
@@ -16,13 +18,24 @@ _NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
 @click.option("-n", "--namespace", help="By default that of the kubeconfig's context.")
 @cluster_flags
 @click.option("--url", metavar="URL", help="Ask the extender there, and not the API server.")
+@output_flag("text")
 def explain(
-    pod: str, namespace: str | None, kubeconfig: str | None, context: str | None, url: str | None
+    pod: str,
+    namespace: str | None,
+    kubeconfig: str | None,
+    context: str | None,
+    url: str | None,
+    wants_json: bool,
 ) -> None:
-    """Say why a pod is pending. POD is NAME or NAMESPACE/NAME."""
+    """Say why a pod is pending.
+
+    POD is NAME or NAMESPACE/NAME.
+    """
     namespace, name = _named(pod, namespace)
     if url is not None and not re.fullmatch(r"https?://[^/\s?#]+[^\s?#]*", url):
         raise InputError(f"--url {url!r} is not like http://127.0.0.1:8888")
+
+    from msgspec import to_builtins
 
     from extender.status.explain import ask
 
@@ -33,7 +46,7 @@ def explain(
         asker = ask.Asker(kubeconfig, context)
         notice(f"using {asker.title}")
         answer = asker.explain(namespace or asker.namespace, name)
-    click.echo(answer.text())
+    click.echo(json.dumps(to_builtins(answer), indent=2) if wants_json else answer.text())
 
 
 def _named(pod: str, namespace: str | None) -> tuple[str | None, str]:

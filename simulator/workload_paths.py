@@ -1,0 +1,103 @@
+"""Finds the jobs and the nodes that a command line names: files, a folder, or standard input."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PosixPath
+from tempfile import NamedTemporaryFile
+from typing import NamedTuple
+
+from policies.core.errors import InputError
+from simulator.files.google import parts_in
+from simulator.files.text import MAX_BYTES
+
+STANDARD_INPUT = Path("/dev/stdin")
+_BLOCK = 1 << 20  # Bytes.
+_OWN_NODES = "--nodes FILE, or --nodes 20 --capacity memory=64Gi,cpu=16"
+
+
+class Inputs(NamedTuple):
+    jobs: Path | None
+    nodes: str  # A count or a path.
+    kept: list[Path]  # What no output may replace. A recording's nodes count even if overridden.
+
+
+def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> Inputs:
+    """The arguments are as typed."""
+    path = None if jobs is None else STANDARD_INPUT if jobs == "-" else Path(jobs)
+    folder, recorded = None, None
+    if path and os.path.isdir(path) and not _is_google(path):
+        folder = path
+        path, recorded = _file_in(folder, "jobs"), _file_in(folder, "nodes")
+        if path is None:
+            raise InputError(
+                f"{folder} is a folder with no jobs.csv and no part-*.csv.gz; name a jobs file, "
+                "a folder that `snugfit record` wrote, or the task_events of Google's 2011 trace"
+            )
+    if nodes is None:
+        if path and not folder:
+            _check_exists(path)  # A misspelt folder must not be answered with "give the nodes".
+        if recorded is None:
+            lack = f"{folder} has no nodes.csv" if folder else "the nodes are missing"
+            raise InputError(f"{lack}; add {_OWN_NODES}")
+        if capacity is not None:
+            raise InputError(f"{recorded} states its own capacities; add --nodes N to replace it")
+        nodes = str(recorded)
+    elif nodes == "-":
+        raise InputError("only --jobs reads standard input; give --nodes a file or a count")
+    elif not nodes.isdecimal() and (file := _file_in(Path(nodes), "nodes")):
+        nodes = str(file)
+    return Inputs(path, nodes, [each for each in (path, Path(nodes), recorded) if each])
+
+
+def _is_google(folder: Path) -> bool:
+    try:
+        return bool(parts_in(folder))
+    except (InputError, OSError):
+        return False
+
+
+def _file_in(folder: Path, stem: str) -> Path | None:
+    return next(filter(os.path.exists, (folder / f"{stem}.csv", folder / f"{stem}.csv.gz")), None)
+
+
+def _check_exists(path: Path) -> None:
+    try:
+        path.stat()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+class _Copy(PosixPath):
+    """It opens as the file that it is, and messages call it what the user knows it as."""
+
+    def __fspath__(self) -> str:
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return "standard input"
+
+
+@contextmanager
+def rereadable(path: Path) -> Iterator[Path]:
+    """Standard input is copied to a file, since some formats are read in two passes."""
+    if path is not STANDARD_INPUT:
+        yield path
+        return
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped to standard input; pipe the jobs in, or name their file")
+    with ExitStack() as stack:
+        try:
+            copy = stack.enter_context(NamedTemporaryFile(prefix="snugfit-"))
+            # A second handle, so that a write that fails is not tried again when `copy` closes.
+            with open(copy.name, "wb") as file:
+                # One block past the limit is enough for the reader to refuse it.
+                while file.tell() <= MAX_BYTES and (block := sys.stdin.buffer.read(_BLOCK)):
+                    file.write(block)
+        except OSError as error:
+            raise InputError(
+                f"cannot copy standard input to a temporary file: {error.strerror}; "
+                "set TMPDIR to another folder, or name the jobs' file"
+            ) from None
+        yield _Copy(copy.name)
