@@ -2,19 +2,21 @@
 
 import csv
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache
 from pathlib import Path
 
 from extender.kube.pod_requests import Requests
+from extender.recording.node_index import NodeSet
 from extender.recording.workload import Job, Workload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
-from policies.core.model import AllowedNodes
 from snugfit_common.cell import escape_cell
 from snugfit_common.duration import format_seconds
 from snugfit_common.quantity import format_amount
 from snugfit_common.writing import prepare_folder, replacing
+
+LONGEST_LIST = 300  # Characters, in a job's row. A longer list of nodes is named once, as a set.
 
 
 class Folder:
@@ -28,22 +30,34 @@ class Folder:
     def write(self, workload: Workload) -> None:
         """Both are written before either takes its place, so that they always belong together."""
         prepare_folder(self.path, (), [])  # It may have been moved away during a long recording.
+        sets = _NodeSets(workload.node_sets)
         with replacing(self.jobs) as jobs, replacing(self.nodes) as nodes:
-            csv.writer(jobs, lineterminator="\n").writerows(_job_rows(workload.jobs))
+            csv.writer(jobs, lineterminator="\n").writerows(_job_rows(workload.jobs, sets))
             jobs.flush()
-            csv.writer(nodes, lineterminator="\n").writerows(_node_rows(workload.nodes))
+            csv.writer(nodes, lineterminator="\n").writerows(_node_rows(workload.nodes, sets))
 
 
-def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
+class _NodeSets:
+    """How the files say which nodes a job may use."""
+
+    def __init__(self, members: dict[NodeSet, list[str]]) -> None:
+        self.lists: dict[NodeSet, str] = {}
+        self.names: dict[NodeSet, str] = {}
+        self.of_node = defaultdict[str, list[str]](list)
+        for node_set, nodes in members.items():
+            if len(listed := " ".join(nodes)) <= LONGEST_LIST:
+                self.lists[node_set] = escape_cell(listed)
+            else:
+                name = self.names[node_set] = f"set-{len(self.names) + 1}"
+                for node in nodes:
+                    self.of_node[node].append(name)
+
+
+def _job_rows(jobs: list[Job], sets: _NodeSets) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
-    restricted = any(job.allowed_nodes for job in jobs)
+    has_lists, has_sets = bool(sets.lists), bool(sets.names)
     grouped = any(job.group for job in jobs)
     has_gangs = any(job.min_count for job in jobs)
-
-    @cache
-    def names(allowed_nodes: AllowedNodes) -> str:
-        return escape_cell(" ".join(sorted(allowed_nodes or ())))
-
     yield [
         "name",
         "arrival",
@@ -51,7 +65,8 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
         *resources,
         "priority",
         "started",
-        *["nodes"] * restricted,
+        *["nodes"] * has_lists,
+        *["node_set"] * has_sets,
         *["pod_group"] * grouped,
         *["min_count"] * has_gangs,
         "template",
@@ -67,7 +82,8 @@ def _job_rows(jobs: list[Job]) -> Iterator[list[str]]:
             *(format_amount(resource, job.requests.get(resource, 0)) for resource in resources),
             str(job.priority),
             _seconds_or_blank(job.started),
-            *[names(job.allowed_nodes)] * restricted,
+            *[sets.lists.get(job.allowed_nodes, "")] * has_lists,
+            *[sets.names.get(job.allowed_nodes, "")] * has_sets,
             *[escape_cell(job.group)] * grouped,
             *[str(job.min_count or "")] * has_gangs,
             escape_cell(job.clues.template),
@@ -81,13 +97,13 @@ def _seconds_or_blank(time: int | None) -> str:
     return "" if time is None else format_seconds(time)
 
 
-def _node_rows(nodes: dict[str, Requests]) -> Iterator[list[str]]:
-    resources = _resources_of(nodes.values())
-    yield ["name", *resources]
+def _node_rows(nodes: dict[str, Requests], sets: _NodeSets) -> Iterator[list[str]]:
+    resources, has_sets = _resources_of(nodes.values()), bool(sets.names)
+    yield ["name", *resources, *["node_sets"] * has_sets]
     for name, capacity in nodes.items():
         unstated = {PODS} - capacity.keys()  # No limit, where a missing resource is none of it.
         amounts = ("" if r in unstated else format_amount(r, capacity.get(r, 0)) for r in resources)
-        yield [escape_cell(name), *amounts]
+        yield [escape_cell(name), *amounts, *[" ".join(sets.of_node[name])] * has_sets]
 
 
 def _resources_of(amounts: Iterable[Requests]) -> list[str]:

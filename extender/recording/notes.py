@@ -17,7 +17,6 @@ class Note(StrEnum):
     NO_REQUESTS = "with no requests: each takes only a place in a node's pod count"
     DEVICES_UNSEEN = "with devices from DRA, which snugfit cannot see: simulated without them"
     PART_OF_A_GANG = "of a gang that was not seen to start whole: saved without its minimum"
-    LIST_DROPPED = "allowed on any node, as the list of theirs is too long: use --node-selector"
     DAEMON = "of a DaemonSet, or static: left out, and taken off their nodes' capacity"
     OTHER_NAMESPACE = "in other namespaces: left out, and their mean use taken off their nodes"
     OTHER_NODES = "on nodes outside the pool: left out"

@@ -7,6 +7,7 @@ from extender.kube.constraints import Constraints
 from extender.kube.objects import NodeInfo, Pod
 from extender.kube.pod_requests import Requests
 from extender.recording.history import History, Life
+from extender.recording.node_index import NodeIndex, NodeSet, union
 from extender.recording.notes import NodeNote, Tally
 from extender.recording.sightings import is_resource
 from policies.core.amounts import PODS
@@ -15,22 +16,25 @@ from policies.core.amounts import PODS
 class Pool:
     def __init__(self, history: History, pods: Sequence[Pod], tally: Tally) -> None:
         self._history = history
-        self._allowed: dict[Constraints, frozenset[str]] = {}
         self._nodes = {name: history.nodes[name] for name in history.fullest}
         self._keep_the_irreplaceable(pods)
-        usable = frozenset[str]().union(*map(self._allowed_by, {pod.constraints for pod in pods}))
-        usable |= self._nodes.keys() & {pod.node for pod in pods}
-        self.names = usable if pods else self._allowed_by(Constraints())
+        self._index = NodeIndex(self._nodes.values())
+        self.usable = (
+            union(map(self.open_to, pods)) if pods else self._index.allowed_by(Constraints())
+        )
         tally[NodeNote.OUTSIDE] = len(history.outside)
         tally[NodeNote.PASSING] = len(history.nodes) - len(self._nodes)
-        tally[NodeNote.CLOSED] = len(self._nodes) - len(self.names)
+        tally[NodeNote.CLOSED] = len(self._nodes) - self.usable.bit_count()
 
-    def open_to(self, pod: Pod) -> frozenset[str]:
+    def open_to(self, pod: Pod) -> NodeSet:
         """The node on which it really ran was open to it then, whatever it is now."""
-        allowed = self._allowed_by(pod.constraints)
-        return (
-            allowed | {pod.node} if pod.node in self.names and pod.node not in allowed else allowed
-        )
+        return self._index.allowed_by(pod.constraints) | self.node_of(pod)
+
+    def node_of(self, pod: Pod) -> NodeSet:
+        return self._index.named(pod.node)
+
+    def names_in(self, nodes: NodeSet) -> list[str]:
+        return [info.name for info in self._index.members(nodes)]
 
     def capacities(
         self, daemons: Iterable[Life], others: Iterable[Life], since: int
@@ -55,14 +59,8 @@ class Pool:
                 for resource, amount in self._nodes[name].allocatable.items()
                 if resource == PODS or is_resource(resource)
             }
-            for name in sorted(self.names)
+            for name in self.names_in(self.usable)
         }
-
-    def _allowed_by(self, constraints: Constraints) -> frozenset[str]:
-        if constraints not in self._allowed:
-            nodes = self._nodes.values()
-            self._allowed[constraints] = frozenset(m.name for m in nodes if m.allows(constraints))
-        return self._allowed[constraints]
 
     def _keep_the_irreplaceable(self, pods: Iterable[Pod]) -> None:
         """A passing node stays if it ran a pod that no other could: the one with GPUs, say."""

@@ -1,7 +1,7 @@
 """Turns a history into jobs and nodes that ask of a policy what was asked of the cluster."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import median_low
 from typing import NamedTuple
@@ -12,13 +12,10 @@ from extender.kube.pod_requests import Requests
 from extender.recording.devices import UnseenDevices
 from extender.recording.groups import gangs_of, groups_of
 from extender.recording.history import History, Life
+from extender.recording.node_index import NodeSet
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import Pool
 from policies.core.amounts import SECOND
-from policies.core.model import AllowedNodes
-
-# Lists of nodes, in characters: well within what the simulator reads of a line and of a file.
-MAX_LIST, MAX_LISTS = 1_000_000, 1 << 28
 
 
 class Clues(NamedTuple):
@@ -37,7 +34,7 @@ class Job(NamedTuple):
     started: int | None
     priority: int
     requests: Requests
-    allowed_nodes: AllowedNodes
+    allowed_nodes: NodeSet  # Empty if it may use them all.
     group: str  # Empty for a group of one.
     clues: Clues
     min_count: int = 0
@@ -47,6 +44,7 @@ class Job(NamedTuple):
 class Workload:
     jobs: list[Job]  # In order of arrival.
     nodes: dict[str, Requests]
+    node_sets: dict[NodeSet, list[str]]  # The names in each job's allowed nodes.
     tally: Tally
 
 
@@ -71,7 +69,8 @@ def workload_of(history: History, namespaces: Collection[str] = ()) -> Workload:
         origin -= SECOND  # They take their places before any other pod can.
     jobs = list(_jobs(lives, history, pool, origin, tally))
     nodes = pool.capacities(sorts[Note.DAEMON], sorts[Note.OTHER_NAMESPACE], origin)
-    return Workload(_within_bounds(jobs, tally), nodes, tally)
+    in_use = dict.fromkeys(job.allowed_nodes for job in jobs if job.allowed_nodes)
+    return Workload(jobs, nodes, {each: pool.names_in(each) for each in in_use}, tally)
 
 
 def _why_left_out(life: Life, history: History, namespaces: Collection[str]) -> Note | None:
@@ -118,7 +117,7 @@ def _jobs(
         if pod.uid in history.residents:
             tally[Note.RUNNING_BEFORE] += 1
             arrival = started = origin
-            allowed_nodes = frozenset([pod.node]) if pod.node in pool.names else allowed_nodes
+            allowed_nodes = pool.node_of(pod) or allowed_nodes
         elif _arrival(life) < began:
             tally[Note.WAITING_BEFORE] += 1
         duration = (life.ended or history.end) - started if started else typical.of(life)
@@ -136,7 +135,7 @@ def _jobs(
             started=started - origin if started else None,
             priority=pod.priority,
             requests=pod.requests,
-            allowed_nodes=allowed_nodes if len(allowed_nodes) < len(pool.names) else None,
+            allowed_nodes=0 if allowed_nodes == pool.usable else allowed_nodes,
             group=groups.get(pod.uid, ""),
             clues=_clues(life, history),
             min_count=minimums.get(pod.uid, 0),
@@ -181,21 +180,3 @@ class _TypicalDurations:
         pod = life.pod
         of_its_size = self._by_requests.get(frozenset(pod.requests.items()), self._overall)
         return self._by_template.get((pod.namespace, pod.template), of_its_size)
-
-
-def _within_bounds(jobs: list[Job], tally: Tally) -> list[Job]:
-    """Give up the longest lists of nodes, which rule out the least, until the rest can be read."""
-    uses = Counter(job.allowed_nodes for job in jobs if job.allowed_nodes)
-    kept: set[AllowedNodes] = {None}
-    total = 0
-    for allowed_nodes in sorted(uses, key=_length):
-        total += uses[allowed_nodes] * _length(allowed_nodes)
-        if _length(allowed_nodes) > MAX_LIST or total > MAX_LISTS:
-            tally[Note.LIST_DROPPED] += uses[allowed_nodes]
-        else:
-            kept.add(allowed_nodes)
-    return [job if job.allowed_nodes in kept else job._replace(allowed_nodes=None) for job in jobs]
-
-
-def _length(names: Iterable[str]) -> int:
-    return sum(len(name) + 1 for name in names)

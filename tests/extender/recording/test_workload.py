@@ -2,7 +2,6 @@
 
 import pytest
 
-from extender.recording import workload
 from tests.extender.recording.support import listed, node, pod, stamp
 
 GPU = "nvidia.com/gpu"
@@ -142,17 +141,6 @@ def test_jobs_keep_to_the_nodes_that_they_could_use(operator):
     }
     assert "1 node cordoned or tainted" in result.notices
     assert operator.simulate()["results"][0]["unplaceable"] == 0
-
-
-def test_the_longest_lists_of_nodes_are_given_up_before_the_file_grows_too_large(
-    operator, monkeypatch
-):
-    monkeypatch.setattr(workload, "MAX_LISTS", 5)
-    nodes = node("a", labels={"x": "1", "y": "1"}), node("b", labels={"y": "1"}), node("c")
-    pods = [pod(key, nodeSelector={key: "1"}) for key in "xy"]
-    result = operator.record(listed(*nodes, *pods, pod("any")))
-    assert result.allowed_nodes() == {"x": "a", "y": "", "any": ""}
-    assert "1 pod allowed on any node" in result.notices
 
 
 def test_a_selector_records_one_pool(operator):
