@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from policies.core.errors import InputError
 from simulator.files.google import parts_in
+from simulator.files.nodes import is_count
 from simulator.files.text import MAX_BYTES
 
 STANDARD_INPUT = Path("/dev/stdin")
@@ -46,7 +47,9 @@ def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> In
         nodes = str(recorded)
     elif nodes == "-":
         raise InputError("only --jobs reads standard input; give --nodes a file or a count")
-    elif not nodes.isdecimal() and (file := _file_in(Path(nodes), "nodes")):
+    elif not is_count(nodes) and os.path.isdir(nodes):
+        if (file := _file_in(Path(nodes), "nodes")) is None:
+            raise InputError(f"{nodes} is a folder with no nodes.csv; give {_OWN_NODES}")
         nodes = str(file)
     return Inputs(path, nodes, [each for each in (path, Path(nodes), recorded) if each])
 

@@ -25,12 +25,12 @@ def kubectl_completion() -> None:
 
 def _start(name: str, arguments: list[str]) -> None:
     try:
-        from snugfit import ctrl_c
+        from snugfit.ctrl_c import exit_at_once, unwinding
 
-        ctrl_c.exit_at_once()
+        exit_at_once()
     except KeyboardInterrupt:
         sys.exit(130)  # As `ctrl_c` would have.
     from snugfit.cli import cli
 
-    with ctrl_c.unwinding():
+    with unwinding():
         cli(arguments, prog_name=name)

@@ -1,5 +1,6 @@
 """`snugfit release` on the real API server, with nothing else of snugfit running."""
 
+import json
 import subprocess
 
 from extender.kube.client import Api
@@ -38,6 +39,12 @@ def test_it_lifts_all_of_our_gates_and_nobody_elses(live):
         "default    b-shared  <none>      example.com/quota",
         "default    c-held    <none>      <none>",
     ]
+    assert json.loads(release(live, "-o", "json").stdout)["pods"][:2] == [
+        {"namespace": "default", "name": "a-gated", "controller": "Job", "gates": []},
+        {"namespace": "default", "name": "b-shared", "controller": None, "gates": [THEIRS["name"]]},
+    ]
+    nobody = release(live, "-ojson", "--scheduler-name=other")
+    assert json.loads(nobody.stdout) == {"format": 1, "pods": []}
     assert release(live, "--wait=0").returncode == 1
     assert release(live, "--wait=0", "--scheduler-name=other", "--stop-admitting").returncode == 0
 

@@ -66,14 +66,14 @@ def test_a_queue_that_climbs_to_a_plateau_is_not_growing():
 def reproduce(monkeypatch, tmp_path):
     """The command on the first example, with short runs at a rate of the test's choosing."""
 
-    def run(rate):
+    def run(rate, *more):
         def workload(setting, seed):
             return experiments._example("discrete:0.4,0.6", "geometric", 2500, setting, seed)
 
         short = replace(PAPER["vqs-unstable"], settings=(rate,), workload=workload)
         monkeypatch.setattr(experiments, "synthetic_experiments", lambda quick: [short])
         flags = ["--quick", "--workers", "1", "--out", str(tmp_path)]
-        cli(["reproduce", *flags], standalone_mode=False)
+        cli(["reproduce", *flags, *more], standalone_mode=False)
 
     return run
 
@@ -88,6 +88,13 @@ def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_
     with (tmp_path / "vqs-unstable.csv").open() as file:
         unstable = {row["policy"]: row["unstable_seeds"] for row in csv.DictReader(file)}
     assert unstable == {"fifo-ff": "0", "bf-js": "0", "vqs": "2", "vqs-bf": "0"}
+
+
+def test_the_command_prints_json_alone_when_asked(reproduce, capsys):
+    reproduce(0.016, "-o", "json")
+    (experiment,) = json.loads(capsys.readouterr().out)["experiments"]
+    assert (experiment["name"], all(experiment["claims"].values())) == ("vqs-unstable", True)
+    assert [row["policy"] for row in experiment["means"] if row["unstable_seeds"]] == ["vqs"]
 
 
 def test_the_command_fails_when_a_robust_claim_does(reproduce):

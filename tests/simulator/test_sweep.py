@@ -205,3 +205,15 @@ def test_without_dask_the_error_names_the_extra_and_bound_still_works(tmp_path):
     refused = without_dask(*COMMAND, "--out", str(tmp_path))
     assert (refused.returncode, "snugfit[sweep]" in refused.stderr) == (2, True)
     assert without_dask("bound", *COMMAND[1:5]).returncode == 0
+
+
+def test_a_sweep_keeps_to_its_columns_unless_it_is_too_old_to_name_them(tmp_path):
+    Store(tmp_path, SETUP, [], [], "name=a, arrival=b")
+    Store(tmp_path, SETUP, [], [], "arrival=b,name=a")
+    with pytest.raises(InputError, match="with another --column"):
+        Store(tmp_path, SETUP, [], [], "name=c")
+
+    manifest = json.loads((tmp_path / "sweep.json").read_text())
+    del manifest["columns"]
+    (tmp_path / "sweep.json").write_text(json.dumps(manifest))
+    Store(tmp_path, SETUP, [], [], "name=c")

@@ -78,6 +78,13 @@ def test_the_leader_of_the_pods_own_scheduler_answers(api, pod):
     assert text.startswith("default/p3: no node has room for it yet")
 
 
+def test_the_answer_in_json(api):
+    code, text = api.explain("p3", "-n=default", "-o", "json")
+    answer = json.loads(text)
+    assert (code, answer["format"], answer["pod"]) == (0, 1, "default/p3")
+    assert answer["reason"].startswith("no node has room")
+
+
 def test_kube_schedulers_own_words_come_last(api, stage):
     condition = {"type": "PodScheduled", "status": "False", "message": "1 Insufficient memory."}
     stage.api.update("p3", "status", conditions=[condition])
