@@ -1,5 +1,6 @@
 """`snugfit record`: the dry run, for which read access is enough."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,12 +10,16 @@ import click
 from extender.kube.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
-from snugfit_common.wording import counted, notice
+from snugfit_common.wording import counted, notice, some
 
 if TYPE_CHECKING:
+    from extender.kube.constraints import Selector
     from extender.recording.folder import Folder
     from extender.recording.history import History
+    from extender.recording.notes import Skipped
     from extender.recording.workload import Workload
+
+_SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
 
 
 @click.command(options_metavar="--out DIR (--for SECONDS | --from DUMP...) [OPTIONS]")
@@ -25,12 +30,22 @@ if TYPE_CHECKING:
     "dumps",
     metavar="DUMP...",
     multiple=True,
-    help="Read saved `kubectl get pods,nodes -A -o json` or YAML output; - is standard input.",
+    help="Read files or folders instead: `kubectl get pods,nodes -A -o json`, `kubectl "
+    "cluster-info dump`, a must-gather or a support bundle. - is standard input.",
 )
 @click.argument("more_dumps", nargs=-1, metavar="")
 @cluster_flags
-@click.option("--node-selector", metavar="LABELS", default="", help="Record these nodes alone.")
 @click.option(
+    "-l",
+    "--selector",
+    "--node-selector",
+    "node_selector",
+    metavar="LABELS",
+    default="",
+    help="Record the nodes with these labels alone, and the pods on them.",
+)
+@click.option(
+    "-n",
     "--namespace",
     "namespaces",
     metavar="NAME,NAME",
@@ -50,7 +65,6 @@ def record(
     overwrite: bool,
 ) -> None:
     """Save a cluster's pods and nodes as files for `simulate`."""
-    from extender.kube.constraints import parse_selector
     from extender.recording.folder import Folder
     from extender.recording.history import History
     from extender.recording.notes import Skipped
@@ -66,19 +80,20 @@ def record(
         raise InputError("--from reads files and no cluster; leave out --kubeconfig and --context")
     nanos = None if length is None else _parse_length(length)
     chosen = {name for names in namespaces for name in names.replace(",", " ").split()}
-    history, skipped = History(parse_selector(node_selector)), Skipped()
+    history, skipped = History(_parse_selector(node_selector)), Skipped()
     folder = Folder(Path(out), overwrite)
 
     def save() -> "Workload":
         workload = workload_of(history, chosen)
-        _check_not_empty(history, workload)
+        _check_not_empty(history, workload, skipped)
         folder.write(workload)
         return workload
 
     if nanos is None:
         from extender.recording.dumps import read_dumps
 
-        read_dumps([*dumps, *more_dumps], history, skipped)
+        recording = {os.path.realpath(file) for file in (folder.jobs, folder.nodes)}
+        read_dumps([*dumps, *more_dumps], history, skipped, recording)
         workload = save()
     else:
         from extender.kube.client import Api
@@ -91,8 +106,7 @@ def record(
             recorder.run(nanos, save, stop)
             workload = save()
         recorder.report()
-    skipped.report()
-    _report(history, workload, folder)
+    _report(history, workload, skipped, folder)
 
 
 def _parse_length(text: str) -> int:
@@ -101,23 +115,41 @@ def _parse_length(text: str) -> int:
     raise InputError("--for: no time at all records nothing; write seconds, or a form like 8h")
 
 
-def _check_not_empty(history: "History", workload: "Workload") -> None:
+def _parse_selector(text: str) -> "Selector":
+    from extender.kube.constraints import parse_selector
+
+    try:
+        return parse_selector(text)
+    except InputError as error:
+        raise InputError(f"{_SELECTS_NODES}: {error}") from None
+
+
+def _check_not_empty(history: "History", workload: "Workload", skipped: "Skipped") -> None:
+    from extender.recording.notes import told
+
     if history.selector and not history.nodes:
-        raise InputError(
-            "--node-selector matches no node, so nothing was written; "
-            "compare it with `kubectl get nodes --show-labels`"
-        )
-    if not (workload.jobs or workload.nodes):
-        raise InputError(
-            "there is no pod to make a job of, and no node, so nothing was written; "
-            "check what `kubectl get pods,nodes -A` shows"
-        )
+        cause = f"{_SELECTS_NODES}, and matches no node"
+        cure = "compare it with `kubectl get nodes --show-labels`"
+        if not history.outside:
+            cure = "there is no node at all"
+    elif not (workload.jobs or workload.nodes):
+        cause = "there is no pod to make a job of, and no node"
+        cure = "check what `kubectl get pods,nodes -A` shows"
+        if taints := {taint.key for node in history.nodes.values() for taint in node.taints}:
+            cure = f"the nodes are tainted with {some(sorted(taints))}"
+        elif history.outside:
+            cure = "to record the control plane's nodes, select them with --node-selector"
+    else:
+        return
+    left_out = "".join(f"\n  {line}" for line in (*skipped.told(), *told(workload.tally)))
+    raise InputError(f"{cause}, so nothing was written; {cure}{left_out}")
 
 
-def _report(history: "History", workload: "Workload", folder: "Folder") -> None:
-    from extender.recording.notes import report
+def _report(history: "History", workload: "Workload", skipped: "Skipped", folder: "Folder") -> None:
+    from extender.recording.notes import told
 
-    report(workload.tally)
+    for line in (*skipped.told(), *told(workload.tally)):
+        notice(line)
     if history.pool_changed:
         notice("nodes came, went or were cordoned; the simulated pool is always at its largest")
     if history.began is None and workload.jobs:
@@ -127,8 +159,8 @@ def _report(history: "History", workload: "Workload", folder: "Folder") -> None:
     if not workload.jobs:
         notice("there is no job to simulate; record while pods run, and check --namespace")
         return
-    pool = ["--nodes", str(folder.nodes)]
+    pool = []
     if not workload.nodes:
         notice("there are no nodes; add `kubectl get nodes -o json` to --from, or state your own")
         pool = ["--nodes", "10", "--capacity", "memory=64Gi,cpu=16"]
-    click.echo("Next: " + shlex.join(["snugfit", "simulate", "--jobs", str(folder.jobs), *pool]))
+    click.echo("Next: " + shlex.join(["snugfit", "simulate", str(folder.path), *pool]))

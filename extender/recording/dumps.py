@@ -1,126 +1,107 @@
-"""A history from saved `kubectl get` output. Each list is a look at the cluster at one time."""
+"""A history from saved output of kubectl, in files and folders."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 
-import msgspec
-
-from extender.kube.decoding import UNREADABLE, identify
-from extender.kube.objects import NodeInfo, Pod
-from extender.kube.schema import NodeObject, PodObject
+from extender.kube.lineage import BatchJob
+from extender.kube.objects import Pod
+from extender.recording.candidates import files_under, may_be_a_dump, promises_a_dump
+from extender.recording.dump import Dump
+from extender.recording.dump_file import DumpFile, FailedDumpError, NoDumpError
 from extender.recording.history import History
-from extender.recording.json_documents import CURE, is_json, json_documents
-from extender.recording.notes import Skipped
-from extender.recording.referenced import DUMPED, Fact
-from extender.recording.sightings import Sighting, sight_node, sight_pod
-from extender.recording.text import read_text
-from extender.recording.yaml_documents import yaml_documents
+from extender.recording.moments import moments_in
+from extender.recording.notes import FileNote, Skipped, about
+from extender.recording.referenced import Fact
+from extender.recording.text import ArchiveError
 from policies.core.errors import InputError
-from snugfit_common.wording import counted, notice, some
+from snugfit_common.wording import notice
 
 
-class _Envelope(msgspec.Struct):
-    kind: str = ""
-    items: list[msgspec.Raw] | msgspec.UnsetType | None = msgspec.UNSET
-
-
-@dataclass
-class Dump:
-    pods: list[Sighting] = field(default_factory=list)
-    nodes: list[NodeInfo] = field(default_factory=list)
-    referenced: list[Fact] = field(default_factory=list)
-
-    @property
-    def time(self) -> int:
-        """A dump does not say when it was taken, but it was no earlier than this."""
-        return max((sighting.latest for sighting in self.pods), default=0)
-
-
-def read_dumps(paths: Sequence[str], history: History, skipped: Skipped) -> None:
-    dumps = [dump for path in dict.fromkeys(paths) for dump in _File(path, skipped).read()]
-    history.referenced.add(fact for dump in dumps for fact in dump.referenced)
-    for dump in sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time):
-        _replay(dump, history)
-    # Nodes that were saved apart from pods have no time, so they all count.
+def read_dumps(
+    paths: Sequence[str], history: History, skipped: Skipped, recording: Collection[str] = ()
+) -> None:
+    """`recording` has the real paths of the files that are about to be written."""
+    files = _Files(skipped)
+    for path in dict.fromkeys(paths):
+        if path != "-" and os.path.isdir(path):
+            for found in files_under(path, recording, skipped):
+                files.read_found(found)
+        else:
+            files.read_named(path, is_alone=len(paths) == 1)
+    history.referenced.add(_unambiguous(files.facts))
+    dumps = moments_in(files.dumps)
+    _replay(sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time), history)
+    # Nodes that belong to no one moment have no time, so they all count.
     if undated := [(False, node) for dump in dumps if not dump.pods for node in dump.nodes]:
         history.watch_nodes(undated, history.latest)
 
 
-def _replay(dump: Dump, history: History) -> None:
-    namespaces, now = {sighting.pod.namespace for sighting in dump.pods}, dump.time
+class _Files:
+    """A bad file stops the command if the user named it. In a folder it is reported and skipped."""
 
-    def covers(pod: Pod) -> bool:
-        """A dump of a single namespace says nothing of the others."""
-        is_newer = history.lives[pod.uid].seen < now
-        return is_newer and (len(namespaces) > 1 or pod.namespace in namespaces)
+    def __init__(self, skipped: Skipped) -> None:
+        self._skipped = skipped
+        self.dumps: dict[str, list[Dump]] = {}
+        self.facts: list[tuple[str, Fact]] = []
 
-    history.list_pods(dump.pods, now, covers)
-    if dump.nodes:
-        history.list_nodes(dump.nodes, now)
-
-
-class _File:
-    def __init__(self, path: str, skipped: Skipped) -> None:
-        self._path, self._skipped = path, skipped
-        self._other_kinds = Counter[str]()
-
-    def read(self) -> list[Dump]:
+    def read_named(self, path: str, is_alone: bool) -> None:
         try:
-            dumps = list(self._dumps())
-        except InputError as error:
-            joint = ", " if str(error).startswith("line ") else ": "
-            raise InputError(f"{self._path}{joint}{error}") from None
-        except MemoryError:
-            raise InputError(
-                f"{self._path}: it does not fit in memory; dump one namespace to a file"
-            ) from None
-        if others := self._other_kinds:
-            ignored = counted(others.total(), "object")
-            notice(f"{self._path}: ignored {ignored} of another kind: {some(list(others))}")
-        return dumps
-
-    def _dumps(self) -> Iterator[Dump]:
-        loose, is_a_dump = Dump(), False  # Objects outside any list make one dump together.
-        text = read_text(self._path)
-        for document in json_documents(text) if is_json(text) else yaml_documents(text):
-            envelope = _envelope(document)
-            is_a_dump |= envelope != _Envelope()
-            if envelope.items is msgspec.UNSET:
-                if is_a_dump:
-                    self._add(loose, document, "")
-                continue
-            if not envelope.kind:  # kubectl writes it after the items.
-                notice(f"{self._path}: a list has no kind, so the file may have been cut short")
-            dump = Dump()
-            for item in envelope.items or ():
-                self._add(dump, item, envelope.kind.removesuffix("List"))
-            yield dump
-        if not is_a_dump:
-            raise InputError(f"it holds no Kubernetes object; {CURE}")
-        yield loose
-
-    def _add(self, dump: Dump, raw: msgspec.Raw, usual_kind: str) -> None:
-        try:
-            kind = msgspec.json.decode(raw, type=_Envelope).kind or usual_kind
-            if kind == "Pod":
-                dump.pods.append(sight_pod(msgspec.json.decode(raw, type=PodObject)))
-            elif kind == "Node":
-                dump.nodes.append(sight_node(msgspec.json.decode(raw, type=NodeObject)))
-            elif kind in DUMPED:
-                dump.referenced.append(DUMPED[kind].decode(raw))
-            elif kind:
-                self._other_kinds[kind] += 1
+            if is_alone or path == "-" or not os.path.isfile(path):  # A pipe is read only once.
+                self._read(path)
             else:
-                raise InputError("it has no kind")
-        except UNREADABLE as error:
-            self._skipped.add(self._path, identify(raw).name, str(error))
+                self._read_or_skip(path, was_named=True)
+        except InputError as error:
+            raise InputError(about(path, str(error))) from None
+
+    def read_found(self, path: str) -> None:
+        try:
+            self._read_or_skip(path, was_named=False)
+        except ArchiveError:
+            self._skipped.add_file(FileNote.ARCHIVE, path)
+        except InputError as error:
+            self._skipped.add_damaged(path, str(error))
+
+    def _read_or_skip(self, path: str, was_named: bool) -> None:
+        try:
+            if may_be_a_dump(path, was_named):
+                self._read(path)
+                return
+        except NoDumpError as error:
+            if isinstance(error, FailedDumpError) and promises_a_dump(path):
+                raise
+        self._skipped.add_file(FileNote.OTHER, path)
+
+    def _read(self, path: str) -> None:
+        file = DumpFile(path, self._skipped)
+        try:
+            self.dumps[path] = file.read()
+        except MemoryError:
+            raise InputError("it does not fit in memory; dump one namespace to a file") from None
+        self.facts += file.facts
 
 
-def _envelope(document: msgspec.Raw) -> _Envelope:
-    try:
-        found: _Envelope | list[msgspec.Raw]
-        found = msgspec.json.decode(document, type=_Envelope | list[msgspec.Raw])
-    except UNREADABLE:
-        return _Envelope()
-    return _Envelope("List", found) if isinstance(found, list) else found
+def _unambiguous(facts: Sequence[tuple[str, Fact]]) -> Iterator[Fact]:
+    """A pod finds its Job by UID, which is no help if cleaning has given several the same."""
+    names = defaultdict[str, set[str]](set)
+    for name, fact in facts:
+        if isinstance(fact, BatchJob):
+            names[fact.key].add(name)
+    return (f for _, f in facts if not (isinstance(f, BatchJob) and len(names[f.key]) > 1))
+
+
+def _replay(dumps: Sequence[Dump], history: History) -> None:
+    last_seen = {uid: dump.time for dump in dumps for uid in dump.pods}
+
+    def covers(dump: Dump, pod: Pod) -> bool:
+        # A DaemonSet's namespace does not vanish: a dump without it was taken of others.
+        is_in_view = pod.namespace in dump.namespaces or (dump.is_whole and not pod.daemon)
+        return is_in_view and last_seen[pod.uid] < dump.time
+
+    for dump in dumps:
+        history.list_pods(list(dump.pods.values()), dump.time, partial(covers, dump))
+        if dump.nodes:
+            history.list_nodes(dump.nodes, dump.time)
+    if len(dumps) > 1 and any(life.end_unseen for life in history.lives.values()):
+        notice(f"read as {len(dumps):,} successive dumps: a pod that a later one lacks has gone")

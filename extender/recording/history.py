@@ -45,6 +45,7 @@ class History:
         self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
         self.pool_changed = False
         self.referenced = Referenced()
+        self._unended: dict[str, Life] = {}  # With some that have ended since the last list.
         self._present: dict[str, bool] = {}  # The pool now, with whether each node is open.
         self._most_open = -1
         self._nodes_seen = 0
@@ -82,8 +83,9 @@ class History:
                 life.ended = sighting.pod.ended or max(sighting.latest, last_seen)
                 life.end_unseen = sighting.pod.ended is None
         listed = {sighting.pod.uid for sighting in sightings}
-        for uid, life in self.lives.items():
-            if life.ended is None and uid not in listed and covers(life.pod):
+        self._unended = {uid: life for uid, life in self._unended.items() if life.ended is None}
+        for uid, life in self._unended.items():
+            if uid not in listed and covers(life.pod):
                 life.ended, life.end_unseen = max(life.seen, self.heard_until), True
 
     def watch_nodes(self, events: Iterable[tuple[bool, NodeInfo]], now: int) -> None:
@@ -116,7 +118,8 @@ class History:
         life = self.lives.get(pod.uid)
         if life is None:
             changed = pod.created or 0
-            life = self.lives[pod.uid] = Life(pod, now, pod.created)
+            life = Life(pod, now, sighting.ungated or pod.created)
+            self.lives[pod.uid] = self._unended[pod.uid] = life
         elif life.ended is not None or (life.pod.node and not pod.node):
             return life  # Old news: a pod's life never runs backwards.
         if life.pod.gated_by_others and not pod.gated_by_others:

@@ -1,9 +1,11 @@
 """Every judgement that a recording makes, in the words in which it is reported."""
 
-from collections import Counter
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from enum import StrEnum
 
-from snugfit_common.wording import counted, notice
+from snugfit_common.wording import counted, notice, some
 
 
 class Note(StrEnum):
@@ -33,29 +35,59 @@ class NodeNote(StrEnum):
     PASSING = "absent when the pool was at its largest: left out"
 
 
+class FileNote(StrEnum):
+    OTHER = "with no pod or node, such as logs: skipped"
+    ARCHIVE = "packed as an archive: skipped, so unpack any that holds a dump"
+    LINK = "linking to a folder elsewhere: not followed, so name any that holds a dump"
+    DAMAGED = "could not be read, so pods or nodes may be missing: skipped"
+
+
 Tally = Counter[Note | NodeNote]
 
 
-def report(tally: Tally) -> None:
+def told(tally: Tally) -> Iterator[str]:
     for noun, notes in (("pod", [*Note]), ("node", [*NodeNote])):
-        for note in notes:
-            if tally[note]:
-                notice(f"{counted(tally[note], noun)} {note}")
+        yield from (f"{counted(tally[note], noun)} {note}" for note in notes if tally[note])
+
+
+def shown(path: str) -> str:
+    """Someone else named a bundle's files, and no name may steer the terminal."""
+    return path if path.isprintable() else repr(path)
+
+
+def about(path: str, message: str) -> str:
+    return f"{shown(path)}{', ' if message.startswith('line ') else ': '}{message}"
 
 
 class Skipped:
-    """Objects that could not be read. The first few are named."""
+    """Objects and files that were not read. The first few that could not be are named at once."""
 
-    NAMED = 5
+    NAMED, FILES_NAMED = 5, 20
 
     def __init__(self) -> None:
         self.count = 0
+        self.other_kinds = Counter[str]()
+        self._files = defaultdict[FileNote, list[str]](list)
 
     def add(self, where: str, name: str, reason: str) -> None:
         self.count += 1
         if self.count <= self.NAMED:  # Quoted, so that none can steer the terminal.
             notice(f"{where}: skipped {name[:80]!r}: {repr(reason[:200])[1:-1]}")
 
-    def report(self) -> None:
+    def add_file(self, note: FileNote, path: str) -> None:
+        self._files[note].append(os.path.basename(path))
+
+    def add_damaged(self, path: str, reason: str) -> None:
+        self.add_file(FileNote.DAMAGED, path)
+        if len(self._files[FileNote.DAMAGED]) <= self.FILES_NAMED:
+            notice(f"skipped {about(path, reason)}")
+
+    def told(self) -> Iterator[str]:
+        for note in FileNote:
+            if names := self._files[note]:
+                yield f"{counted(len(names), 'file')} {note} ({some(names)})"
+        if others := self.other_kinds:
+            ignored = counted(others.total(), "object")
+            yield f"ignored {ignored} of another kind: {some(list(others))}"
         if self.count:
-            notice(f"{counted(self.count, 'object')} could not be read: skipped")
+            yield f"{counted(self.count, 'object')} could not be read: skipped"

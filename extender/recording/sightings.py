@@ -23,13 +23,11 @@ _RESOURCE = re.compile(
 class Sighting(Struct, frozen=True, gc=False):
     pod: Pod  # Here `daemon` is true of a static pod too.
     latest: int  # The last time that it mentions, or 0.
+    ungated: int = 0  # When other people's gates were lifted, if the same dump shows that.
 
 
 def sight_pod(found: PodObject) -> Sighting:
     meta = found.metadata
-    if not meta.uid:  # A dump that was cleaned for sharing.
-        uid = f"{meta.namespace}/{meta.name}@{meta.creation_timestamp}"
-        found = replace(found, metadata=replace(meta, uid=uid))
     try:
         pod = read_pod(found)
         changes = (each.last_transition_time for each in found.status.conditions or ())
@@ -46,11 +44,11 @@ def sight_pod(found: PodObject) -> Sighting:
     pod = replace(
         pod,
         daemon=pod.daemon or MIRROR in (meta.annotations or ()),
-        created=_plausible(pod.created),
-        started=_plausible(pod.started),
-        ended=_plausible(pod.ended),
+        created=plausible(pod.created),
+        started=plausible(pod.started),
+        ended=plausible(pod.ended),
     )
-    times = pod.created, pod.started, pod.ended, *map(_plausible, changed)
+    times = pod.created, pod.started, pod.ended, *map(plausible, changed)
     return Sighting(pod, max(filter(None, times), default=0))
 
 
@@ -69,6 +67,6 @@ def _check_name(name: str) -> None:
         raise InputError("Kubernetes would refuse its name")
 
 
-def _plausible(time: int | None) -> int | None:
+def plausible(time: int | None) -> int | None:
     """Container runtimes write the year 1 or 1970 for a time that they do not know."""
     return time if time and 0 < time < (MAX_SECONDS - 2) * SECOND else None

@@ -15,6 +15,7 @@ MAX_ALIASED = 32 << 20  # The characters that aliases may add to a file.
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})", re.ASCII)
+_FIRST_KEYS = ("apiVersion", "kind", "items")
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -61,6 +62,9 @@ class _Builder:
             except InputError as error:
                 line = event.start_mark.line if event.start_mark else 0
                 raise InputError(f"line {line + 1}: {error}") from None
+            if done and self._begins_again(done.value):
+                yield self._collection(self._open[0])
+                self._open[0].values = []
             if done and self._open:
                 parent = self._open[-1]
                 parent.values.append(done.value)
@@ -68,6 +72,13 @@ class _Builder:
                 parent.depth = max(parent.depth, done.depth + 1)
             elif done and done.value is not None:
                 yield done.value
+
+    def _begins_again(self, key: Any) -> bool:
+        """Output that was appended has no `---`, and its keys must not replace those before."""
+        if len(self._open) != 1 or not isinstance(self._open[0].start, yaml.MappingStartEvent):
+            return False
+        values = self._open[0].values
+        return len(values) % 2 == 0 and key in _FIRST_KEYS and key in values[::2]
 
     def _read(self, event: Any) -> _Value | None:
         """The value that the event completes, if any."""

@@ -1,16 +1,20 @@
 """`snugfit record` on a real cluster, with a token that can only read."""
 
 import json
+import re
 import signal
+import ssl
 import subprocess
 import sys
 import time
 from datetime import datetime
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 
 import pytest
 
 from extender.fake import objects
-from tests.e2e.control_plane import PODS
+from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.extender.recording.support import rows
@@ -136,6 +140,72 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
     snugfit("record", "--out", "raw", "--from", "pods", "nodes", cwd=live.folder, check=True)
     for file in ("jobs.csv", "nodes.csv"):
         assert rows(live.folder / "raw" / file) == rows(live.folder / "json" / file)
+
+
+class Logs(BaseHTTPRequestHandler):
+    """Every container has logged a pod, then half an object, with no line break."""
+
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps(objects.pod("logged", {})).encode() + b'\n---\n{"a": [\0')
+
+
+@pytest.fixture
+def kubelet_port(plane):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(plane.certificate, plane.certificate.with_suffix(".key"))
+    with HTTPServer(("127.0.0.1", 0), Logs) as server:
+        server.socket = tls.wrap_socket(server.socket, server_side=True)
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield server.server_port
+        server.shutdown()
+
+
+@pytest.mark.parametrize("form", ["json", "yaml"])
+def test_both_forms_of_cluster_info_dump_give_what_kubectl_get_does(live, kubelet_port, form):
+    live.add_node("worker", 10)
+    kubelet = {
+        "addresses": [{"type": "InternalIP", "address": "127.0.0.1"}],
+        "daemonEndpoints": {"kubeletEndpoint": {"Port": kubelet_port}},
+    }
+    live.plane.call("PATCH", f"{NODES}/worker/status", {"status": kubelet})
+    live.create("daemon", 2, owner="DaemonSet", nodeName="worker")
+    live.create("running", 6, nodeName="worker")
+    live.create("waiting", 5)
+    dump = "cluster-info", "dump", "--all-namespaces", "-o", form
+    live.plane.kubectl(*dump, "--output-directory", live.folder / "folder")
+    printed = live.plane.kubectl(*dump)
+    assert '"logged"' in printed
+    (live.folder / "printed").write_text(printed)
+    (live.folder / "got").write_text(live.plane.kubectl("get", "pods,nodes", "-A", "-o", form))
+
+    def recorded(source):
+        out = live.folder / f"of-{source}"
+        result = snugfit("record", "--out", out, "--from", live.folder / source, check=True)
+        assert not re.search("could not be read|cut short|successive|no creation", result.stderr)
+        return rows(out / "jobs.csv"), rows(out / "nodes.csv")
+
+    jobs, nodes = recorded("got")
+    assert (jobs.keys(), nodes["worker"]["memory"]) == ({"running", "waiting"}, "8Gi")
+    assert recorded("printed") == recorded("folder") == (jobs, nodes)
+
+
+def test_a_watch_that_kubectl_saved_is_read(live):
+    live.add_node("worker", 10)
+    live.create("first", 1, nodeName="worker", terminationGracePeriodSeconds=0)
+    kubectl = live.plane.binary, "kubectl", f"--kubeconfig={live.plane.kubeconfig}"
+    flags = "--watch", "--output-watch-events", "-o", "json", f"--cache-dir={live.folder}/cache"
+    watch = live.run("watch", *kubectl, "get", "pods", *flags)
+    eventually(lambda: "first" in watch.log.read_text(), "the first event")
+    live.delete("first")
+    live.create("second", 1, nodeName="worker")
+    last_event = re.compile(r"second.*\}\n\Z")
+    eventually(lambda: last_event.search(watch.log.read_text()), "the last event")
+    watch.stop()
+    result = snugfit("record", "--out", live.folder / "out", "--from", watch.log, check=True)
+    assert list(rows(live.folder / "out/jobs.csv")) == ["first", "second"]
+    assert "1 pod still running" in result.stderr
 
 
 def test_it_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):

@@ -5,6 +5,8 @@ import json
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+import yaml
+
 from extender.fake import objects
 from snugfit import main
 
@@ -48,6 +50,14 @@ def listed(*items, kind="List"):
     return {"apiVersion": "v1", "items": list(items), "kind": kind}
 
 
+def kindless(found):
+    return {key: value for key, value in found.items() if key not in ("kind", "apiVersion")}
+
+
+def json_lines(*documents):
+    return "".join(f"{json.dumps(document)}\n" for document in documents).encode()
+
+
 def rows(path):
     with path.open(encoding="utf-8", newline="") as file:
         return {row["name"].removeprefix("default/"): row for row in csv.DictReader(file)}
@@ -88,10 +98,20 @@ class Operator:
         return printed
 
     def save(self, *dumps):
-        paths = [self.folder / f"dump-{number}" for number in range(len(dumps))]
-        for path, dump in zip(paths, dumps, strict=True):
-            path.write_bytes(dump if isinstance(dump, bytes) else json.dumps(dump).encode())
+        return self.lay_out({f"dump-{number}": dump for number, dump in enumerate(dumps)})
+
+    def lay_out(self, files, under="."):
+        """An object is saved as JSON, or as YAML if the file's name says so."""
+        paths = [self.folder / under / name for name in files]
+        for path, dump in zip(paths, files.values(), strict=True):
+            encode = yaml.safe_dump if path.suffix == ".yaml" else json.dumps
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(dump if isinstance(dump, bytes) else encode(dump).encode())
         return paths
+
+    def record_folder(self, files):
+        self.lay_out(files, "in")
+        return self.record(flags=["--from", self.folder / "in"])
 
     def record(self, *dumps, flags=()):
         source = ["--from", *self.save(*dumps)] if dumps else []

@@ -2,6 +2,9 @@
 
 import gzip
 import json
+import lzma
+import shlex
+import shutil
 import subprocess
 import sys
 
@@ -22,7 +25,7 @@ from extender.recording.yaml_documents import yaml_documents
 from policies.core.errors import InputError
 from simulator.files.jobs import read_jobs
 from simulator.files.nodes import read_nodes
-from tests.extender.recording.support import listed, node, pod
+from tests.extender.recording.support import json_lines, kindless, listed, node, pod
 
 PODS = pod("x", 0, 2, 12, meta={"annotations": {"by": 'Zoë \\"[{'}}), pod("y", 1, 12, 15)
 TIMES = {"x": (0, 2, 10), "y": (1, 12, 3)}
@@ -31,8 +34,8 @@ JSON = json.dumps(DUMP, indent=4, ensure_ascii=False)
 YAML = yaml.safe_dump(DUMP, allow_unicode=True)
 
 
-def kindless(found):
-    return {key: value for key, value in found.items() if key != "kind"}
+def with_uid(found, uid):
+    return found | {"metadata": found["metadata"] | {"uid": uid}}
 
 
 FORMS = {
@@ -46,14 +49,20 @@ FORMS = {
     "gzip": [gzip.compress(YAML.encode("utf-16"))],
     "documents": [f"---\n{yaml.safe_dump_all([*PODS, None, node()])}".encode()],
     "appended": [(JSON + JSON).encode()],
-    "JSON lines": ["\n".join(map(json.dumps, DUMP["items"])).encode()],
+    "appended YAML": ["".join(yaml.safe_dump(listed(each)) for each in DUMP["items"]).encode()],
+    "JSON lines": [json_lines(*DUMP["items"])],
+    "JSON lines with no kinds": [json_lines(*map(kindless, DUMP["items"]))],
+    "an array with no kinds": [[*map(kindless, DUMP["items"])]],
+    "a list with no kinds": [{"items": [*map(kindless, DUMP["items"])]}],
+    "an array of lists": [[listed(*PODS), listed(node())]],
     "an array": [DUMP["items"]],
     "typed lists": [
         listed(*map(kindless, PODS), kind="PodList"),
         listed(kindless(node()), kind="NodeList"),
     ],
     "an empty list too": [DUMP, {"kind": "List", "items": None}],
-    "no UIDs": [listed(node(), *(p | {"metadata": p["metadata"] | {"uid": ""}} for p in PODS))],
+    "no UIDs": [listed(node(), *(with_uid(each, "") for each in PODS))],
+    "one UID": [listed(node(), *(with_uid(each, "0") for each in PODS))],
 }
 
 
@@ -80,7 +89,7 @@ def test_yaml_aliases_and_merges_are_followed():
         pod("odd", containers="none"),
         pod("odd", meta={"creationTimestamp": "0001-01-01T00:00:00"}),
         pod("odd\x1b[2J"),
-        kindless(pod("odd")),
+        {"odd": 1},
         node("odd", memory="lots"),
         node("odd one"),
         None,
@@ -105,14 +114,48 @@ def test_an_odd_object_is_skipped_and_counted(operator, odd):
         (b"kind: List\nitems: \x07", "line 2: not JSON or YAML"),
         (b"items: &a [*a]", "line 1: the alias *a has no finished anchor"),
         (gzip.compress(JSON.encode())[:-20], "damaged or cut short"),
-        (b"PK\x03\x04\x14\x00" + b"zip" * 9, "it is not text"),
+        (b"\x7fELF\x02\x00" + b"elf" * 9, "it is not text"),
+        (lzma.compress(JSON.encode()), "it is an archive; unpack it"),
+        (listed({"kind": "Service"}), "it holds no pod or node, only 'Service'"),
         (listed(), "there is no pod to make a job of, and no node"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_a_bad_dump_is_refused_and_nothing_is_written(operator, content, message):
     assert message in operator.refused(content)
     assert not list(operator.out.iterdir())
+
+
+@pytest.mark.parametrize("form", ["zip", "tar", "gztar"])
+def test_an_archive_must_be_unpacked(operator, form):
+    operator.lay_out({"pods.json": DUMP}, "in")
+    archive = shutil.make_archive(operator.folder / "bundle", form, operator.folder / "in")
+    assert "it is an archive; unpack it" in operator.refused(flags=["--from", archive])
+
+
+def test_one_uid_does_not_hide_a_pod_that_was_made_again(operator):
+    again = (with_uid(pod("db", time, time, time + 5), "0") for time in (0, 10))
+    assert list(operator.record(listed(*again)).jobs) == ["db", "db#2"]
+
+
+def test_when_nothing_is_left_the_error_says_what_was_left_out(operator):
+    not_ready = node(taints=[{"key": "node.kubernetes.io/not-ready", "effect": "NoSchedule"}])
+    error = operator.refused(listed(not_ready, pod("logs", 0, 0, owner="DaemonSet")), b"notes")
+    assert error.splitlines() == [
+        "snugfit: there is no pod to make a job of, and no node, so nothing was written; "
+        "the nodes are tainted with 'node.kubernetes.io/not-ready'",
+        "  1 file with no pod or node, such as logs: skipped ('dump-1')",
+        "  1 pod of a DaemonSet, or static: left out, and taken off their nodes' capacity",
+        "  1 node cordoned or tainted against every pod: left out",
+    ]
+
+
+@pytest.mark.parametrize(("dump", "flags"), [(DUMP, 0), (listed(*PODS), 4)])
+def test_the_next_command_runs(operator, dump, flags):
+    printed = operator.run("record", "--out", operator.out, "--from", *operator.save(dump)).out
+    command = shlex.split(printed.splitlines()[-1].removeprefix("Next: snugfit "))
+    assert (command[:2], len(command[2:])) == (["simulate", str(operator.out)], flags)
+    operator.run(*command, "--policy", "most-allocated")
 
 
 def test_yaml_that_was_cut_short_is_pointed_out(operator):
@@ -142,6 +185,7 @@ def test_a_recording_is_replaced_only_when_asked(operator):
         (["x.json"], "put --from before it"),
         (["--from", "missing"], "missing: cannot read it: No such file"),
         (["--from", "x", "--kubeconfig", "x"], "leave out --kubeconfig"),
+        (["--from", "x", "-l", "a b"], "selects nodes, not pods: cannot read the label selector"),
         (["--for", "soon", "--kubeconfig", "x"], "--for: 'soon' is not a time"),
         (["--for", "0", "--kubeconfig", "x"], "--for: no time at all"),
         (["--for", "1", "--kubeconfig", "x", "--out", __file__], "it is a file"),

@@ -3,7 +3,7 @@
 import pytest
 
 import snugfit
-from tests.extender.recording.support import batch_job, listed, node, owner, pod, stamp
+from tests.extender.recording.support import batch_job, kindless, listed, node, owner, pod, stamp
 
 GPU = "example.com/gpu"
 WITH_GPU = {"memory": "1Gi", GPU: "1"}
@@ -34,6 +34,14 @@ def test_a_group_follows_its_owners_and_a_group_of_one_is_blank(operator):
     assert "another kind" not in result.notices
     groups = [job.group or "" for job in loaded(operator).jobs]
     assert groups == list(result.column("pod_group").values())
+
+
+def test_jobs_with_one_uid_do_not_lend_each_other_their_owners(operator):
+    jobs = batch_job("other"), batch_job("steps", owner("Pod", "runner"))
+    for job in jobs:
+        job["metadata"]["uid"] = "0"
+    result = operator.record(listed(*jobs, pod("runner", 0, 0), owned("x", "Job", "other", "0")))
+    assert result.column("pod_group") == {"runner": "", "x": ""}
 
 
 def test_a_name_that_is_used_again_means_the_pod_that_had_it_then(operator):
@@ -82,6 +90,19 @@ def test_a_pod_is_limited_to_the_nodes_of_a_volume_that_did_not_follow_it(operat
     nodes = node("a", labels={"zone": "1"}), node("b", labels={"zone": "2"})
     result = operator.record(listed(*nodes, *pods, *disks, *reused))
     assert result.allowed_nodes() == dict.fromkeys(claims, "") | {"static": "a", "older": "b"}
+
+
+def test_jobs_and_volumes_are_known_without_their_kinds(operator):
+    volume, claim = disk("disk", "1")
+    volume["spec"] |= {"accessModes": [], "capacity": {}}
+    claim["spec"] |= {"accessModes": [], "resources": {}}
+    job = batch_job("steps", owner("Pod", "runner")) | {"spec": {"template": {}, "backoffLimit": 6}}
+    runner = pod("runner", 10, volumes=[{"persistentVolumeClaim": {"claimName": "disk"}}])
+    pods = runner, owned("step", "Job", "steps", created=10)
+    nodes = node("a", labels={"zone": "1"}), node("b")
+    result = operator.record([*map(kindless, (*nodes, *pods, job, volume, claim))])
+    assert result.allowed_nodes() == {"runner": "a", "step": ""}
+    assert set(result.column("pod_group").values()) == {"default/runner"}
 
 
 def supplied(found):

@@ -143,24 +143,27 @@ def test_jobs_keep_to_the_nodes_that_they_could_use(operator):
     assert operator.simulate()["results"][0]["unplaceable"] == 0
 
 
-def test_a_selector_records_one_pool(operator):
+@pytest.mark.parametrize("flag", ["-l", "--selector", "--node-selector"])
+def test_a_selector_records_one_pool(operator, flag):
     dump = listed(
         *(node("a", labels={"pool": "batch"}), node("b", labels={"pool": "web"})),
         *(pod("in", 0, 0), pod("out", 0, 0, on="b"), pod("either", 1)),
         pod("bound-for-web", 1, nodeSelector={"pool": "web"}),
     )
-    assert "matches no node" in operator.refused(dump, flags=["--node-selector", "pool=bach"])
-    result = operator.record(dump, flags=["--node-selector", "pool=batch"])
+    error = operator.refused(dump, flags=[flag, "app=web"])
+    assert "selects nodes, not pods, and matches no node" in error
+    result = operator.record(dump, flags=[flag, "pool=batch"])
     assert (list(result.nodes), list(result.jobs)) == (["a"], ["in", "either"])
 
 
-def test_other_namespaces_take_their_mean_use_off_their_nodes(operator):
+@pytest.mark.parametrize("flag", ["-n", "--namespace"])
+def test_other_namespaces_take_their_mean_use_off_their_nodes(operator, flag):
     shop = {"namespace": "shop"}
     dump = listed(
         *(node(), pod("job", 0, 0, 99), pod("ci", 0, 0, 9, meta={"namespace": "ci"})),
         *(pod("db", -500, -500, meta=shop), pod("backup", 0, 0, 50, meta=shop)),
     )
-    result = operator.record(dump, flags=["--namespace", "default,ci"])
+    result = operator.record(dump, flags=[flag, "default,ci"])
     assert list(result.jobs) == ["job", "ci/ci"]
     assert (result.nodes["a"]["memory"], result.nodes["a"]["pods"]) == ("6656Mi", "109")
 
