@@ -1,6 +1,7 @@
-"""Lengths of time as people write them (`90`, `90s`, `1h30m`), read exactly."""
+"""Lengths of time as they are written (`90`, `1h30m`, `1-02:03:04`, `PT90S`), read exactly."""
 
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 
 from policies.core.amounts import SECOND
@@ -24,7 +25,18 @@ _PLAIN = re.compile(r"(\d{1,30})(?:\.(\d{0,10})\d{0,20})?", re.ASCII)
 _SECONDS = re.compile(rf"\+?{_NUMBER}(?:e[+-]?\d{{1,2}})?", re.ASCII)
 _PART = re.compile(rf"({_NUMBER}) ?({'|'.join(_UNITS)})(?![a-z]) ?", re.ASCII)
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,7}}", re.ASCII)
-_STOPWATCH = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)", re.ASCII)
+# Days come before it as Slurm and .NET write them, or as Python, pandas and PostgreSQL do.
+_STOPWATCH = re.compile(
+    r"(?:(\d{1,6})(?:[-.]| ?d(?:ays?)?,? \+?))?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)",
+    re.ASCII,
+)
+# Years and months have no one length, so there must be none.
+_ISO_8601 = re.compile(
+    rf"p(?=.*\d)(?:0y)?(?:0m)?(?:({_NUMBER})w)?(?:({_NUMBER})d)?"
+    rf"(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?",
+    re.ASCII,
+)
+_WEEK_TO_SECOND = (7 * _UNITS["d"], *(_UNITS[unit] for unit in "dhms"))
 
 
 def parse_duration(text: str) -> int:
@@ -51,9 +63,16 @@ def _exact_nanos(text: str) -> Fraction:
         return Fraction(lower) * SECOND
     if _PARTS.fullmatch(lower):
         return Fraction(sum(Fraction(n) * _UNITS[unit] for n, unit in _PART.findall(lower)))
-    if watch := _STOPWATCH.fullmatch(text):
-        return (int(watch[1]) * 3600 + int(watch[2]) * 60 + Fraction(watch[3])) * SECOND
+    if watch := _STOPWATCH.fullmatch(lower):
+        return _sum_of(watch.groups(), _WEEK_TO_SECOND[1:])
+    if period := _ISO_8601.fullmatch(lower):
+        return _sum_of(period.groups(), _WEEK_TO_SECOND)
     if text.startswith("-"):
         raise InputError(f"{text[:40]!r} is negative; a time is zero or more")
     cause = f"{text[:40]!r} is not a time" if text else "it is empty"
     raise InputError(f"{cause}; write seconds, or a form like 90s or 1h30m")
+
+
+def _sum_of(numbers: Iterable[str | None], units: Iterable[int]) -> Fraction:
+    pairs = zip(numbers, units, strict=True)
+    return Fraction(sum((Fraction(n) if "." in n else int(n)) * unit for n, unit in pairs if n))

@@ -11,6 +11,7 @@ MAX_LENGTH = 64
 MAX_EXPONENT = 30
 MAX_AMOUNT = 2**63 - 1  # Kubernetes counts in 64 bits.
 NANO = 10**9
+CORE = 1000  # The scheduler counts cpu in millicores.
 
 _BINARY = {unit: 1024**power for power, unit in enumerate(["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"], 1)}
 _DECIMAL = {"n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12, "P": 15, "E": 18}
@@ -41,7 +42,7 @@ def parse_nanos(text: str) -> int:
 
 def round_up(resource: str, nanos: int) -> int:
     """The scheduler's integer for an amount: millicores for cpu, whole units for the rest."""
-    return -(-nanos // (NANO // 1000 if resource == CPU else NANO))
+    return -(-nanos // (NANO // CORE if resource == CPU else NANO))
 
 
 def parse_amount(resource: str, text: str) -> int:
@@ -51,7 +52,7 @@ def parse_amount(resource: str, text: str) -> int:
 def format_amount(resource: str, amount: int) -> str:
     """The shortest exact quantity, which `parse_amount` reads back unchanged."""
     if resource == CPU:
-        return f"{amount}m" if amount % 1000 else str(amount // 1000)
+        return f"{amount}m" if amount % CORE else str(amount // CORE)
     if amount and is_bytes(resource):
         for suffix, unit in reversed(_BINARY.items()):
             if amount % unit == 0:

@@ -7,6 +7,7 @@ from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, clues
 from simulator.files.listing import JobList, NodeList
 from simulator.files.sheet import Column, Sheet
+from simulator.files.sources import TEMPLATE
 from snugfit_common.duration import parse_duration
 
 _AMOUNTS = ("cpu_milli", "memory_mib", "num_gpu")
@@ -30,7 +31,7 @@ def read_pods(sheet: Sheet) -> JobList:
     if sheet.has("gpu_spec"):
         columns["gpu_spec"] = cells.NAMES
     if sheet.has_one("qos"):
-        columns["qos"] = clues.COLUMNS[clues.TEMPLATE]
+        columns["qos"] = clues.COLUMNS[TEMPLATE]
     values = sheet.read(columns)
     flaws = list(map(_flaw, *(values[title] for title in (*_TIMES, *_AMOUNTS))))
     usable = [not flaw for flaw in flaws]

@@ -32,7 +32,7 @@ def allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
         if node_set is None:
             return names
         in_set = members.get(node_set, frozenset())
-        return in_set if names is None else in_set & names
+        return in_set if names is None else in_set.intersection(names)
 
     return map(in_both, jobs.node_sets, listed)
 

@@ -23,9 +23,12 @@ _EXTENDED = re.compile(r"[a-z0-9-]+(\.[a-z0-9-]+)+/[a-z0-9.-]+")
 _LABEL = re.compile(r"(.*\.)?(kubernetes|k8s)\.io/.*")  # No extended resource has these domains.
 _HUGE_PAGES = re.compile(r"hugepages-?(\d+)([kmg])i")
 _BYTE_UNIT = re.compile(r"([\d.]{1,40})([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
+_SPELT_OUT = re.compile(r"([\d.]{1,40})(?:([kmgtp]i)b|b|bytes?)", re.ASCII | re.IGNORECASE)
 _SIZE = re.compile(r"\+?(?=\.?\d)(\d*+)\.?(\d*+)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(\.0*)?", re.ASCII)
 NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}  # As R, SQL and people write it.
+_NO_EXPORTED_VALUE = NO_VALUE | {"nat", "<na>", "\\n", "unknown", "<none>", "<nil>"}
+_NO_EXPORTED_VALUE |= {"0000-00-00 00:00:00"}
 _remembered = lru_cache(maxsize=1 << 16)
 
 
@@ -51,6 +54,8 @@ def resources_among(titles: Iterable[str]) -> dict[str, str]:
 
 def parse_request(resource: str, text: str) -> int:
     text = re.sub(r"(?<=\d)\s(?=[A-Za-z]+$)", "", text)
+    if is_bytes(resource) and (spelt := _SPELT_OUT.fullmatch(text)):
+        text = spelt[1] + (spelt[2] or "").capitalize()
     if is_bytes(resource) and (written := _BYTE_UNIT.fullmatch(text)):
         number, unit = written[1], written[2].upper()
         if text == f"{number}m":
@@ -140,6 +145,11 @@ def parse_idle_devices(text: str) -> int | None:
         return 0 if text.lower() in NO_VALUE else parse_request(GPU, text)
     except InputError:
         return None
+
+
+def is_missing(text: str) -> bool:
+    """As pandas, MySQL, kubectl and batch systems export a time or an amount that is not there."""
+    return text.lower() in _NO_EXPORTED_VALUE or (text[0] == "-" and text[1].isdigit())
 
 
 def or_blank(parse: Callable[[str], object]) -> Callable[[str], object]:

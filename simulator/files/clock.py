@@ -1,7 +1,8 @@
-"""Moments in a jobs file: seconds or timestamps, all on one clock."""
+"""Moments in a jobs file: seconds, epoch times or timestamps, all on one clock."""
 
 import re
 from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 from typing import Any
 
 from policies.core.amounts import SECOND
@@ -18,14 +19,32 @@ _TIME = re.compile(
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)", re.ASCII)  # Also ISO 8601.
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _ISO = "write it as 2024-01-31T09:30:00Z"
+# With an exponent, only if its digits reach down to the second.
+_LONG_NUMBER = re.compile(r"\d{12,19}(\.\d{0,9})?|\d\.\d{9,20}[eE]\+?1\d", re.ASCII)
+_EARLIEST = 631_152_000  # 1990 in epoch seconds. No log that counts from its own start gets there.
+_EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+def is_epoch(nanos: float) -> bool:
+    return _EARLIEST * SECOND <= nanos <= MAX_SECONDS * SECOND
+
+
+def epoch_unit(number: float) -> str | None:
+    """The one unit in which a number is a date of our time."""
+    return next((unit for unit, nanos in _EPOCH_UNITS.items() if is_epoch(number * nanos)), None)
 
 
 class Clock:
     """Parses cells as they come. `settle` then finishes what takes the whole file to know."""
 
-    def __init__(self) -> None:
+    def __init__(self, day_first: bool | None = None) -> None:
+        self.has_dates = False  # Timestamps, or numbers that are too long to be seconds.
         self._kind = ""
-        self._day_first: bool | None = None
+        self._day_first = day_first
+
+    @property
+    def has_numbers(self) -> bool:
+        return self._kind == "seconds"
 
     def parse(self, text: str) -> int | str:
         """Nanoseconds, or the text itself while the order of its day and month is unknown."""
@@ -34,6 +53,10 @@ class Clock:
             try:
                 nanos = parse_duration(text)
             except InputError:
+                if _LONG_NUMBER.fullmatch(text) and (unit := epoch_unit(float(text))):
+                    self._expect("seconds", text)
+                    self.has_dates = True
+                    return round(Fraction(text) * _EPOCH_UNITS[unit])
                 if compact := _COMPACT.fullmatch(text):
                     return self.parse(compact.expand(r"\1-\2-\3T\4:\5:\6"))
                 if _MONTH.search(text):
@@ -54,20 +77,11 @@ class Clock:
         day, month = (first, second) if self._day_first else (second, first)
         return self._timestamp(text, (last, month, day), time)
 
-    def settle(self, sheet: Sheet, arrivals: list[Any], starts: list[Any]) -> None:
-        """Read the dates that were put off, and count timestamps from the first arrival."""
-        for column in (arrivals, starts):
+    def settle(self, sheet: Sheet, columns: list[list[Any]]) -> None:
+        """Read the dates that were put off."""
+        for column in columns:
             if str in set(map(type, column)):
                 column[:] = map(lambda c, line: self._again(sheet, c, line), column, sheet.lines)
-        if self._kind == "seconds":
-            return
-        first = min(arrivals)
-        for column in (arrivals, starts):
-            column[:] = (None if moment is None else moment - first for moment in column)
-            for moment, line in zip(column, sheet.lines, strict=False):
-                if moment is not None and moment > MAX_SECONDS * SECOND:
-                    earliest = sheet.lines[arrivals.index(0)]
-                    raise sheet.error(line, f"it is over a century after line {earliest}; fix one")
 
     def _again(self, sheet: Sheet, moment: int | str | None, line: int) -> int | str | None:
         if not isinstance(moment, str):
@@ -87,6 +101,7 @@ class Clock:
         except ValueError:
             raise InputError(f"{text[:40]!r} is not a date and time; {_ISO}") from None
         self._expect(f"a timestamp with{'' if moment.tzinfo else 'out'} a time zone", text)
+        self.has_dates = True
         since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
         return since // timedelta(seconds=1) * SECOND + nanos
 

@@ -6,16 +6,15 @@ points. No job needs these columns, so nothing in them gets a file refused.
 
 import re
 import sys
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from policies.core.errors import InputError
 from simulator.files import cells
 from simulator.files.sheet import Column, Sheet
+from simulator.files.sources import ESTIMATE, NAMESPACE, TEMPLATE, TIME_LIMIT, Source
 from snugfit_common.cell import unescape_cell
 from snugfit_common.duration import parse_duration
 from snugfit_common.wording import counted, notice
-
-TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT = "template", "namespace", "estimate", "time_limit"
 
 _NEGATIVE = re.compile(r"-\.?\d")
 
@@ -39,15 +38,16 @@ COLUMNS = {
 }
 
 
-def times_in(sheet: Sheet, title: str, texts: list[str] | None) -> list[int | None] | None:
+def times_in(sheet: Sheet, source: Source, texts: list[str]) -> list[int | None] | None:
     """The times in a column that has been read as text. One notice covers all that are not."""
-    if texts is None:
-        return None
+    title = source.title
     try:
         texts = sheet.as_numbers(texts)
     except InputError as error:
         notice(f"{error}; ignoring the column {title!r}")
         return None
+    if not source.is_plain:
+        texts = list(map(cache(source.in_our_notation), texts))
     times: list[int | None] = []
     unreadable, first_cause = 0, ""
     for text, line in zip(texts, sheet.lines, strict=True):

@@ -44,18 +44,22 @@ def is_event(row: Sequence[str]) -> bool:
     return len(row) == COLUMNS and all(row[at].isdecimal() for at in (0, 2, 3, 5))
 
 
-def parts_in(folder: Path) -> list[Path]:
+def find_parts(folder: Path) -> list[Path]:
     """The files of `task_events`, given that folder or the one above it."""
     events = folder / "task_events" if (folder / "task_events").is_dir() else folder
     # A part that was unpacked beside its archive counts once.
     parts = {part.name.removesuffix(".gz"): part for part in events.glob("part-*.csv.gz")}
     parts |= {part.name: part for part in events.glob("part-*.csv")}
-    if not parts:
+    return [parts[name] for name in sorted(parts)]
+
+
+def parts_in(folder: Path) -> list[Path]:
+    if not (parts := find_parts(folder)):
         raise InputError(
             f"{folder} is a folder with no part-*.csv.gz; "
             "name a jobs file, or the task_events folder of Google's 2011 trace"
         )
-    return [parts[name] for name in sorted(parts)]
+    return parts
 
 
 def read_tasks(parts: Sequence[Path]) -> JobList:

@@ -1,7 +1,8 @@
 """Jobs and nodes as their files state them, before the two are fitted together."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,26 @@ class JobList:
     time_limits: list[int | None] | None = None
     min_counts: list[int] | None = None
     spans_nodes: bool = False  # A job's request is its total, which may be more than a node.
+    widths: list[int] | None = None  # How many nodes it then spans. Zero is unknown.
+    optional: tuple[str, ...] = ()  # Resources that count only if the nodes state them.
+    unitless: dict[str, str] = field(default_factory=dict)  # Titles of columns with bare amounts.
     skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
+
+    def at(self, positions: Sequence[int]) -> "JobList":
+        def picked(column: list[Any]) -> list[Any]:
+            return [column[position] for position in positions]
+
+        columns: dict[str, Any] = {
+            name: picked(column) for name, column in vars(self).items() if isinstance(column, list)
+        }
+        return replace(self, amounts={r: picked(c) for r, c in self.amounts.items()}, **columns)
+
+    def without(self, flaws: Sequence[str]) -> "JobList":
+        """`flaws` has a reason for each job that is to be left out, and nothing for the others."""
+        if not any(flaws):
+            return self
+        usable = self.at([position for position, flaw in enumerate(flaws) if not flaw])
+        return replace(usable, skipped=Counter(filter(None, flaws)))
 
 
 @dataclass

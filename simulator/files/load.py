@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
-from simulator.files.column_flag import parse_columns
+from policies.core.amounts import PODS
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
-from simulator.files.listing import SIZE, report_skipped
+from simulator.files.listing import SIZE, JobList, NodeList, report_skipped
 from simulator.files.nodes import read_nodes
 from simulator.files.rows import Rows
+from simulator.files.units import note_doubtful_amounts
 from simulator.files.wide_jobs import as_gangs
 from simulator.workload import Workload
+from snugfit_common.wording import notice
 
 
 def load_workload(
@@ -19,8 +21,18 @@ def load_workload(
     columns: str | None = None,
 ) -> Workload:
     """`nodes` as text is a count or a path, as `--nodes` takes it. `columns` is `--column`."""
-    listed = read_jobs(jobs, parse_columns(columns) if columns else {})
+    listed = read_jobs(jobs, columns)
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
     pool = read_nodes(nodes, capacity, wanted)
+    _drop_unstated(listed, pool)
+    note_doubtful_amounts(listed, pool)
     return join(as_gangs(listed, pool) if listed.spans_nodes else listed, pool)
+
+
+def _drop_unstated(jobs: JobList, nodes: NodeList) -> None:
+    """An export has all that its system noted. The nodes say which of it matters."""
+    if jobs.amounts.keys() & (nodes.amounts.keys() - {PODS}):
+        for resource in jobs.optional:
+            if resource not in nodes.amounts and any(jobs.amounts.pop(resource, ())):
+                notice(f"the nodes state no {resource}, so the jobs' {resource} is ignored")

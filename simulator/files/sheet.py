@@ -5,7 +5,9 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +20,7 @@ from snugfit_common.wording import notice, some
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # Lines.
 MAX_COLUMNS = 1000
+_SAMPLE = 200  # Lines.
 _BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
 _TOTALS = ("Total", "TOTAL", "Totals", "Grand Total", "Sum", "SUM")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -27,6 +30,7 @@ class Column(NamedTuple):
     parse: Callable[[str], Any]
     is_number: bool = True
     is_optional: bool = False  # Whether a row may end before it.
+    title: str = ""  # In the file, if it is asked for by another name.
 
 
 def key_of(title: str) -> str:
@@ -41,11 +45,12 @@ class Sheet:
         headers: Sequence[Collection[str]],
         max_rows: int = MAX_LINES,
         lines: Iterator[str] | None = None,
+        is_familiar: Callable[[str], bool] = lambda title: False,
     ) -> None:
         """Find the line that has all the titles of one of `headers`.
 
-        Failing that, take the nearest miss, so that `require` can say what it lacks. `lines` are
-        those of a file that is open already.
+        Failing that, take the one with the most titles that are theirs or are familiar, so that
+        `require` can say what it lacks. `lines` are those of a file that is open already.
         """
         self.path = path
         self.lines = array("L")  # The line of each row that `read` has returned.
@@ -54,15 +59,9 @@ class Sheet:
         self._top = list(islice(self._source, HEADER_WITHIN))
         if not any(line.strip() for line in self._top):
             raise InputError(f"{path} is empty; it needs a header and at least one row")
-        wanted = [set(map(key_of, header)) for header in headers]
-
-        def likeness(candidate: tuple[int, str]) -> tuple[bool, int, bool]:
-            keys = set(map(key_of, _split(self._top[candidate[0]], candidate[1])[:MAX_COLUMNS]))
-            complete = any(header <= keys for header in wanted)
-            return complete, max(len(header & keys) for header in wanted), len(keys) > 1
-
-        candidates = [(at, delimiter) for at in range(len(self._top)) for delimiter in DELIMITERS]
-        at, self._delimiter = max(candidates, key=likeness)
+        at, self._delimiter = _find_header(self._top, headers, is_familiar)
+        self._top += islice(self._source, _SAMPLE)
+        self._is_literal, self._free_texts = False, list[int]()
         self._marks = DecimalMarks(self._delimiter)
         self.header_line = at + 1
         self.titles = [title.strip() for title in _split(self._top[at], self._delimiter)]
@@ -70,18 +69,35 @@ class Sheet:
             raise self.error(at + 1, f"it has more than {MAX_COLUMNS:,} columns; remove some")
         self._keys = list(map(key_of, self.titles))
 
-    def retitle(self, titles: Mapping[str, str]) -> None:
-        """Know each of these columns by its key."""
-        self.require(titles.values(), "check --column")
-        ours = {key_of(theirs): key_of(title) for title, theirs in titles.items()}
-        self._keys = [ours.get(key, key) for key in self._keys]
-        self.titles = [ours.get(key_of(title), title) for title in self.titles]
-
     def has(self, *titles: str) -> bool:
         return all(key_of(title) in self._keys for title in titles)
 
     def has_one(self, title: str) -> bool:
         return self._keys.count(key_of(title)) == 1
+
+    def take_literally(self, free_texts: Iterable[str]) -> None:
+        """For a program that quotes nothing, not even a delimiter in one of these columns."""
+        # A spreadsheet that has saved the file again does quote.
+        self._is_literal = self._delimiter == "|" and '"' not in self._top[self.header_line - 1]
+        if self._is_literal:
+            self._free_texts = [self._keys.index(key_of(title)) for title in free_texts]
+
+    def sample(self, title: str) -> list[str]:
+        """A column's cells in the first rows, for guesses. `read` alone finds fault with them."""
+        at = self._keys.index(key_of(title))
+        cells = _tidy([row[at].strip() if at < len(row) else "" for row in self._first_rows])
+        return DecimalMarks(self._delimiter).plain(cells, range(len(cells)))
+
+    @cached_property
+    def _first_rows(self) -> list[list[str]]:
+        rows: list[list[str]] = []
+        with suppress(InputError):  # The sample may end within a quote.
+            for _, row in self._split_rows(self._top[self.header_line :]):
+                if not (
+                    (_is_comment(row) and len(row) != len(self.titles)) or self._is_header(row)
+                ):
+                    rows.append(row)
+        return rows
 
     def require(self, titles: Iterable[str], cure: str) -> None:
         if missing := [title for title in titles if not self.has(title)]:
@@ -102,12 +118,13 @@ class Sheet:
             notice(f"{self.path}: ignoring the {columns} {some(unread)}{cause}")
 
     def read(self, columns: Mapping[str, Column]) -> dict[str, list[Any]]:
-        """The values of these columns, by title. A sheet is read once."""
-        for title in columns:
+        """The values of these columns, by the same keys. A sheet is read once."""
+        titles = {name: column.title or name for name, column in columns.items()}
+        for title in titles.values():
             if self._keys.count(key_of(title)) > 1:
                 raise self.error(self.header_line, f"two columns are named {title!r}; keep one")
-        values: dict[str, list[Any]] = {title: [] for title in columns}
-        places = {title: self._keys.index(key_of(title)) for title in columns}
+        values: dict[str, list[Any]] = {name: [] for name in columns}
+        places = {name: self._keys.index(key_of(title)) for name, title in titles.items()}
         rows = self._rows(1 + max(places[t] for t in columns if not columns[t].is_optional))
         while batch := list(islice(rows, _BATCH)):
             if len(self.lines) > (most := self._max_rows):
@@ -115,11 +132,11 @@ class Sheet:
                     self.lines[most], f"it is past the limit of {most:,} rows; use fewer"
                 )
             lines = self.lines[-len(batch) :]
-            for title, column in columns.items():
-                at = places[title]
+            for name, column in columns.items():
+                at = places[name]
                 cells = _tidy([row[at].strip() for row in batch])
                 cells = self._marks.plain(cells, lines) if column.is_number else cells
-                values[title] += self._parse(title, column, cells, lines)
+                values[name] += self._parse(titles[name], column, cells, lines)
         self._refuse_doubt(self._marks)
         if not self.lines:
             raise self.error(self.header_line, "no row follows the header; add at least one")
@@ -158,17 +175,35 @@ class Sheet:
     def _rows(self, least: int) -> Iterator[list[str]]:
         below = chain(self._top[self.header_line :], self._source)
         width, first = len(self.titles), key_of(self.titles[0])
-        header = [title.lower() for title in self.titles]
-        for line, row in read_rows(self.path, below, self._delimiter, self.header_line):
+        for line, row in self._split_rows(below):
             if len(row) != width:
                 if _is_comment(row):
                     continue
                 row = self._fitted(row, line, least)
-            # Files that were joined end to end repeat their header.
-            if first in row[0].lower() and _tidy([cell.strip().lower() for cell in row]) == header:
+            if first in row[0].lower() and self._is_header(row):
                 continue
             self.lines.append(line)
             yield row
+
+    def _split_rows(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+        rows = read_rows(self.path, lines, self._delimiter, self.header_line, self._is_literal)
+        return starmap(self._rejoined, rows) if self._free_texts else rows
+
+    def _rejoined(self, line: int, row: list[str]) -> tuple[int, list[str]]:
+        if (surplus := len(row) - len(self.titles)) <= 0:
+            return line, row
+        if len(self._free_texts) > 1:
+            texts = some([self.titles[at] for at in self._free_texts])
+            raise self.error(
+                line, f"one of {texts} holds a {self._delimiter!r}; export only one of them"
+            )
+        parts = slice(self._free_texts[0], self._free_texts[0] + surplus + 1)
+        row[parts] = [self._delimiter.join(row[parts])]
+        return line, row
+
+    def _is_header(self, row: list[str]) -> bool:
+        """Files that were joined end to end repeat it."""
+        return _tidy([cell.strip().lower() for cell in row]) == list(map(str.lower, self.titles))
 
     def _fitted(self, row: list[str], line: int, least: int) -> list[str]:
         """Spreadsheets add and drop empty cells at the end of a row."""
@@ -186,12 +221,42 @@ class Sheet:
         return (row + [""] * width)[:width]
 
 
+def _find_header(
+    top: list[str], headers: Sequence[Collection[str]], is_familiar: Callable[[str], bool]
+) -> tuple[int, str]:
+    """Its position and its delimiter."""
+    wanted = [set(map(key_of, header)) for header in headers]
+    lines = {
+        (at, delimiter): _split(line, delimiter)[:MAX_COLUMNS]
+        for at, line in enumerate(top)
+        for delimiter in DELIMITERS
+    }
+
+    def likeness(candidate: tuple[int, str]) -> tuple[int, ...]:
+        titles = lines[candidate]
+        keys = set(map(key_of, titles))
+        shared = max(len(header & keys) for header in wanted)
+        if any(header <= keys for header in wanted):
+            return True, shared, len(keys) > 1
+        words = sum(not any(map(str.isdigit, key[:1])) for key in keys if key)
+        return False, len(keys) > 1, max(shared, sum(map(is_familiar, set(titles)))), words
+
+    return max(lines, key=likeness)
+
+
 def read_rows(
-    path: Path | Rows, lines: Iterable[str], delimiter: str = ",", lines_above: int = 0
+    path: Path | Rows,
+    lines: Iterable[str],
+    delimiter: str = ",",
+    lines_above: int = 0,
+    is_literal: bool = False,
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, each with the number of the line on which it begins."""
     csv.field_size_limit(MAX_LINE)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    quote = None if is_literal else '"'
+    reader = csv.reader(
+        lines, delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True
+    )
     line = lines_above + 1
     try:
         for row in reader:

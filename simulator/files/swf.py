@@ -11,11 +11,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from policies.core.amounts import CPU, SECOND
+from policies.core.amounts import CPU, MEMORY, SECOND
 from policies.core.errors import InputError
-from simulator.files.cells import parse_request
 from simulator.files.listing import JobList
 from snugfit_common.duration import MAX_SECONDS
+from snugfit_common.quantity import CORE
 
 FIELDS = 18
 COMMENTS_AT_MOST = 1000  # Lines above the first job, in a file that is known by its form.
@@ -33,6 +33,7 @@ class Entry(NamedTuple):
     wait: int
     run: int
     cpus: int
+    memory: int  # Bytes for each cpu.
     time_limit: int
     status: int
     user: str
@@ -60,19 +61,22 @@ def read_log(path: Path, lines: Iterable[str]) -> JobList:
             entries.append(entry)
     if not (entries or skipped):
         raise InputError(f"{path} has no jobs, only comments")
-    one_cpu = parse_request(CPU, "1")
+    amounts = {CPU: [entry.cpus * CORE for entry in entries]}
+    if any(entry.memory for entry in entries):
+        amounts[MEMORY] = [entry.cpus * entry.memory for entry in entries]
     limits = [entry.time_limit if entry.time_limit > 0 else None for entry in entries]
     started = [entry.submit + entry.wait if entry.wait >= 0 else None for entry in entries]
     return JobList(
         [f"job-{entry.number}" for entry in entries],
         [entry.submit for entry in entries],
         [entry.run for entry in entries],
-        {CPU: [entry.cpus * one_cpu for entry in entries]},
+        amounts,
         started=started if any(start is not None for start in started) else None,
         templates=list(map(_template, entries)),
         namespaces=[entry.user for entry in entries],
         time_limits=limits,
         spans_nodes=True,
+        optional=(MEMORY,),
         skipped=skipped,
     )
 
@@ -92,13 +96,15 @@ def _entry(fields: list[str]) -> Entry:
     for at, field in enumerate(fields[:FIELDS], 1):
         if not _NUMBER.fullmatch(field):
             raise InputError(f"field {at}: {field[:40]!r} is not a number; write -1 if unknown")
-    number, submit, wait, run, cpus, _, _, asked, limit, _, status, user, _, program = fields[:14]
+    number, submit, wait, run, cpus, _, used, asked, limit, memory = fields[:10]
+    status, user, _, program = fields[10:14]
     return Entry(
         number,
         _time(submit),
         _time(wait),
         _time(run),
         _whole(cpus) if _whole(cpus) > 0 else _whole(asked),
+        _bytes(memory) or _bytes(used),
         _time(limit) if Decimal(limit) <= MAX_SECONDS else -1,  # Some logs write "none" so.
         _whole(status),
         f"user-{_whole(user)}" if _whole(user) >= 0 else "",
@@ -125,6 +131,10 @@ def _time(text: str) -> int:
     if Decimal(text) > MAX_SECONDS:
         raise InputError(f"{text} seconds is over a century; times count from the log's start")
     return int(Decimal(text) * SECOND)
+
+
+def _bytes(kilobytes: str) -> int:
+    return max(0, int(Decimal(kilobytes) * 1024))
 
 
 def _whole(text: str) -> int:

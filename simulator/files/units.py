@@ -1,16 +1,36 @@
 """Finds amounts whose unit cannot be the one that was meant, and names the cure."""
 
-from collections.abc import Sequence
-from statistics import median_low
+from decimal import Decimal
+from statistics import median_high
 
 from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
+from simulator.files.listing import SIZE, JobList, NodeList
+from simulator.files.sources import Source, as_flag
 from simulator.synthetic import WHOLE
 from simulator.workload import Workload, gangs_of
-from snugfit_common.quantity import format_amount
+from snugfit_common.quantity import CORE, format_amount
+from snugfit_common.wording import counted, notice
 
-CORE = 1000  # Millicores.
 _BINARY = {"Gi": 1 << 30, "Mi": 1 << 20, "Ki": 1 << 10}
 _MOST_MEMORY = 2 << 40  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
+_LEAST_MEMORY = _BINARY["Mi"]  # No container runs in less.
+_MOST_CORES = 2000  # Of any node.
+
+
+def note_doubtful_amounts(jobs: JobList, nodes: NodeList) -> None:
+    for resource, amounts in jobs.amounts.items():
+        title = jobs.unitless.get(resource)
+        largest = max(nodes.amounts.get(resource, [0]))
+        if resource == SIZE:
+            doubt = _percentages(amounts, largest or 1, title)
+        elif largest and any(amounts):
+            over = [amount for amount in amounts if amount > largest]
+            doubt = _misread(resource, over, largest, title) if over else None
+            doubt = doubt or _too_small(resource, amounts, largest, title)
+        else:
+            doubt = None
+        if doubt:
+            notice(doubt)
 
 
 def why_nothing_fits(workload: Workload) -> str:
@@ -29,7 +49,9 @@ def _cause(workload: Workload) -> str:
         resource = max(too_large, key=lambda resource: len(too_large[resource][0]))
         over, largest = too_large[resource]
         if 2 * len(over) >= len(jobs):
-            return _misread(resource, over, largest) or _too_large(resource, min(over), largest)
+            return _misread(resource, over, largest, resource) or _too_large(
+                resource, min(over), largest
+            )
     if any(job.allowed_nodes is not None for job in jobs):
         return (
             "the nodes that they are limited to are missing or too small; "
@@ -56,25 +78,57 @@ def _too_large(resource: str, least: int, largest: int) -> str:
     )
 
 
-def _misread(resource: str, over: Sequence[int], largest: int, title: str = "") -> str | None:
-    """The unit that would explain these requests, which are all more than the largest node."""
-    usual = median_low(over)
-    if not largest:
-        return None
+def _misread(resource: str, over: list[int], largest: int, title: str | None) -> str | None:
+    """The unit that would explain these requests, which are all more than the largest node.
+
+    `title` is that of their column, if it has bare numbers.
+    """
+    usual = median_high(over)
     if resource == CPU and largest < CORE <= usual <= largest * CORE:
         return _on_the_nodes(CPU, largest, largest * CORE)
     # People ask for 100, 250 or 500 millicores, but for 64 or 128 cores.
     is_round = usual >= 50 * CORE and not (usual % (10 * CORE) and usual % (25 * CORE))
-    if resource == CPU and is_round and usual <= largest * CORE:
+    if resource == CPU and title and is_round and usual <= largest * CORE:
         cores = usual // CORE
         return f"{cores} cpus is probably {cores}m; {_state_unit(CPU, title, 'm')}"
-    if is_bytes(resource) and largest < _BINARY["Gi"] and usual > 10 * largest:
-        meant = largest * _BINARY[likely_byte_unit(largest, _MOST_MEMORY)]
-        return _on_the_nodes(resource, largest, meant)
+    if is_bytes(resource) and largest % WHOLE and largest < _BINARY["Gi"] and usual > 10 * largest:
+        unit = likely_byte_unit(largest, _MOST_MEMORY)
+        return None if unit == "B" else _on_the_nodes(resource, largest, largest * _BINARY[unit])
+    if is_bytes(resource) and 4 * largest < usual <= largest * 1024 and not usual % (128 << 30):
+        was, meant = (format_amount(resource, amount) for amount in (usual, usual // 1024))
+        return f"{was} of {resource} is probably {meant}; check the jobs' unit"
     return None
 
 
-def likely_byte_unit(number: float, most: int = _MOST_MEMORY) -> str:
+def _too_small(resource: str, amounts: list[int], largest: int, title: str | None) -> str | None:
+    """On nodes so much larger than the requests, no job would ever wait."""
+    is_dwarfed = 1000 * max(amounts) <= largest
+    if resource == CPU and is_dwarfed and largest >= _MOST_CORES * CORE:
+        return _on_the_nodes(CPU, largest, largest // CORE)
+    if not is_bytes(resource) or largest < 256 * _LEAST_MEMORY:
+        return None  # The nodes may count in the jobs' own unit.
+    # A request in Ki that is read as bytes is still some millions.
+    least = 128 * _LEAST_MEMORY if title and is_dwarfed else _LEAST_MEMORY * (resource == MEMORY)
+    if not (small := [amount for amount in amounts if 0 < amount < least]):
+        return None
+    usual = median_high(small)
+    unit = likely_byte_unit(usual, largest)
+    if unit == "B" or (not title and usual % 1024 == 0):
+        return None
+    cure = f"write the unit in {counted(len(small), 'such row')}"
+    if title:
+        cure = _state_unit(resource, title, unit)
+    return f"{usual} of {resource} is {usual:,} bytes, and probably means {usual}{unit}; {cure}"
+
+
+def _percentages(sizes: list[Decimal], largest: Decimal | int, title: str | None) -> str | None:
+    if not title or not largest < median_high(sizes) <= max(sizes) <= 100:
+        return None
+    usual, cure = f"{median_high(sizes):f}", _state_unit(SIZE, title, "%")
+    return f"size {usual} is {usual} nodes, and probably means {usual}%; {cure}"
+
+
+def likely_byte_unit(number: float, most: int) -> str:
     """The largest unit in which a bare number is no more than `most` bytes."""
     return next((unit for unit, size in _BINARY.items() if number * size <= most), "B")
 
@@ -86,4 +140,4 @@ def _on_the_nodes(resource: str, stated: int, meant: int) -> str:
 
 
 def _state_unit(resource: str, title: str, unit: str) -> str:
-    return f"write it so, or add --column {resource}={title or resource}:{unit}"
+    return f"write it so, or add {as_flag({resource: Source(title, unit)})}"

@@ -1,51 +1,83 @@
-"""Turns a log's jobs that are wider than a node into gangs of whole nodes, as Slurm runs them."""
+"""Turns a log's jobs that span several nodes into gangs, as Slurm runs them."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar
+from itertools import repeat
 
 from policies.core.amounts import CPU
 from policies.core.errors import InputError
 from simulator.files.listing import JobList, NodeList
 from simulator.files.text import MAX_LINES
+from snugfit_common.quantity import CORE
 from snugfit_common.wording import counted, notice
-
-T = TypeVar("T")
 
 
 def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
-    """A member asks for all the cpus of the largest node. A job wider than the pool stays one."""
-    node = max(nodes.amounts.get(CPU, [0]))
-    if not node:
+    """A job has a member for each node that it ran on, and they share what it requests.
+
+    If the log does not say how many those were, it takes the fewest of the largest node that hold
+    it, and all their cpus if one node has too few.
+    """
+    largest = {resource: max(nodes.amounts.get(resource, [0])) for resource in jobs.amounts}
+    if largest.get(CPU) == 0:
         raise InputError(f"{nodes.source}: the jobs request cpus; write --capacity cpu=16")
-    widths = [-(-cpus // node) for cpus in jobs.amounts[CPU]]
-    widths = [width if width <= len(nodes.names) else 1 for width in widths]
+    stated = jobs.widths or [0] * len(jobs.names)
+    needed = _fewest_nodes(jobs, largest, len(nodes.names))
+    widths = [width or fewest for width, fewest in zip(stated, needed, strict=True)]
     if sum(widths) > MAX_LINES:
-        raise InputError(f"these jobs make over {MAX_LINES:,} pods; give the nodes more cpus")
-    if wide := sum(width > 1 for width in widths):
+        raise InputError(f"these jobs make over {MAX_LINES:,} pods; use a part of the log")
+    if several := sum(width > 1 for width in stated):
+        notice(f"each job that ran on several nodes is a gang: {counted(several, 'job')}")
+    if wide := sum(width > 1 for width in widths) - several:
         notice(
             f"each job that is wider than a node is a gang of whole nodes: {counted(wide, 'job')}"
         )
-
-    def each_member(column: list[T]) -> list[T]:
-        return [value for value, width in zip(column, widths, strict=True) for _ in range(width)]
-
-    rows = list(zip(jobs.names, jobs.amounts[CPU], widths, strict=True))
+    totals = dict(jobs.amounts)
+    if node := largest.get(CPU):
+        totals[CPU] = [
+            node * width if cpus > node and width > 1 and not is_stated else cpus
+            for cpus, width, is_stated in zip(totals[CPU], widths, stated, strict=True)
+        ]
+    groups, min_counts = _gangs(jobs, widths)
+    members = replace(jobs, amounts={}, groups=groups, min_counts=min_counts, spans_nodes=False)
     return replace(
-        jobs,
+        members.at([at for at, width in enumerate(widths) for _ in range(width)]),
         names=[
-            f"{name}-{n}" if width > 1 else name for name, _, width in rows for n in range(width)
+            f"{name}-{n}" if width > 1 else name
+            for name, width in zip(jobs.names, widths, strict=True)
+            for n in range(width)
         ],
-        arrivals=each_member(jobs.arrivals),
-        durations=each_member(jobs.durations),
-        amounts={CPU: each_member([node if width > 1 else cpus for _, cpus, width in rows])},
-        started=jobs.started and each_member(jobs.started),
-        # By position, since a log may use a job's number twice.
-        groups=each_member(
-            [f"gang-{at}" if width > 1 else None for at, width in enumerate(widths)]
-        ),
-        min_counts=each_member([width if width > 1 else 0 for width in widths]),
-        templates=jobs.templates and each_member(jobs.templates),
-        namespaces=jobs.namespaces and each_member(jobs.namespaces),
-        time_limits=jobs.time_limits and each_member(jobs.time_limits),
-        spans_nodes=False,
+        amounts={resource: list(_shares(totals[resource], widths)) for resource in totals},
     )
+
+
+def _fewest_nodes(jobs: JobList, largest: dict[str, int], pool: int) -> Iterator[int]:
+    """A job stays whole if it is wider than the pool, or if a member would get less than a cpu."""
+    needs = [[-(-a // most) for a in jobs.amounts[r]] for r, most in largest.items() if most]
+    for cpus, *counts in zip(jobs.amounts.get(CPU) or [0] * len(jobs.names), *needs, strict=True):
+        width = max(counts, default=1)
+        yield width if 1 < width <= min(pool, cpus // CORE) else 1
+
+
+def _shares(totals: list[int], widths: list[int]) -> Iterator[int]:
+    for total, width in zip(totals, widths, strict=True):
+        each, left = divmod(total, width)
+        yield from (each + (member < left) for member in range(width))
+
+
+def _gangs(jobs: JobList, widths: list[int]) -> tuple[list[str | None], list[int]]:
+    """Jobs that already start together, as a heterogeneous job's components do, stay one gang."""
+    rows, pods = Counter(jobs.groups), Counter[str | None]()
+    for group, width in zip(jobs.groups or (), widths, strict=False):
+        pods[group] += width
+    groups, min_counts = [], []
+    stated = zip(widths, jobs.groups or repeat(None), jobs.min_counts or repeat(0), strict=False)
+    for at, (width, group, minimum) in enumerate(stated):
+        if group is not None and minimum == rows[group]:
+            minimum = pods[group]
+        elif width > 1:
+            group, minimum = f"gang-{at}", width  # By position: a log may use a number twice.
+        groups.append(group)
+        min_counts.append(minimum)
+    return groups, min_counts

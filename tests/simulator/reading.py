@@ -32,11 +32,11 @@ def save(folder, name, content):
     return path
 
 
-def load(folder, jobs, nodes="1", capacity=None):
+def load(folder, jobs, nodes="1", capacity=None, columns=None):
     """`jobs` is the content of a file, and so is `nodes` unless it is a count."""
     if not nodes.isdigit():
         nodes = str(save(folder, "nodes.csv", nodes))
-    return load_workload(save(folder, "jobs.csv", jobs), nodes, capacity)
+    return load_workload(save(folder, "jobs.csv", jobs), nodes, capacity, columns)
 
 
 def run_simulate(capsys, *arguments):

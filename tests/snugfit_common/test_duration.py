@@ -14,6 +14,14 @@ from snugfit_common.duration import MAX_SECONDS, format_seconds, parse_duration
     [
         *((text, 90 * SECOND) for text in ["90", "90.", "90s", "1.5m", "9e1", "0:01:30", "90 SEC"]),
         *((text, 5400 * SECOND) for text in ["1h30m", "1h 30min", "1.5 hours", "1:30:00"]),
+        *(
+            (text, 93_784 * SECOND)
+            for text in ["1-02:03:04", "1.02:03:04", "1 days 02:03:04", "1 day, 2:03:04"]
+        ),
+        *((text, 93_784 * SECOND) for text in ["1 day 02:03:04", "1d 2h 3m 4s", "P1DT2H3M4S"]),
+        ("0 days 00:00:01.500000001", 1_500_000_001),
+        ("P0Y0M0DT0H1M0.5S", 60_500_000_000),
+        ("P1W", 604_800 * SECOND),
         ("1700000000.000000001", 1_700_000_000_000_000_001),
         ("0.30000000000000004", 300_000_000),
         ("0.29999999999999993", 300_000_000),
@@ -30,6 +38,8 @@ def test_a_time_is_read_exactly(text, nanos):
     ("text", "cause"),
     [
         *((text, "not a time") for text in ["NaN", "inf", "1h30", "1:30", "1_0", "\u0664", "1mo"]),
+        *((text, "not a time") for text in ["P", "PT", "P1M", "P1Y", "1-02:03"]),
+        ("-1 days +23:00:00", "negative"),
         ("1e999999999", "not a time"),
         pytest.param("9" * 5000, "not a time", id="long"),
         ("", "empty"),

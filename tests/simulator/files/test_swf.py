@@ -119,3 +119,16 @@ def test_bound_says_what_it_ignores(tmp_path, capsys):
     snugfit.bound(load(tmp_path, GANG, "jobs.csv"))
 
     assert "It ignores that they start together" in capsys.readouterr().err
+
+
+def test_memory_is_kilobytes_for_each_cpu_and_counts_if_the_nodes_state_it(tmp_path, capsys):
+    log = "1 0 0 9 2 -1 5 2 60 1024 1 7 1 -1 -1 -1 -1 -1\n"  # It asked for 1Mi a cpu.
+    log += "2 0 0 9 2 -1 512 2 60 -1 1 7 1 -1 -1 -1 -1 -1\n"  # It used 512Ki a cpu.
+    log += "3 0 0 9 6 -1 -1 6 60 1024 1 7 1 -1 -1 -1 -1 -1\n"  # Too many cpus for a node.
+    log += "4 0 0 9 2 -1 -1 2 60 3072 1 7 1 -1 -1 -1 -1 -1\n"  # Too much memory for one.
+    jobs = load(tmp_path, log, capacity="memory=4Mi,cpu=4").jobs
+    wide = [(3 << 20, 4000)] * 2 + [(3 << 20, 1000)] * 2
+    assert [job.request for job in jobs] == [(2 << 20, 2000), (1 << 20, 2000), *wide]
+    assert load(tmp_path, log).resources == ("cpu",)
+    assert "the nodes state no memory" in capsys.readouterr().err
+    assert load(tmp_path, capacity="memory=64Gi,cpu=16").resources == ("cpu",)

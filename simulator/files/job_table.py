@@ -1,0 +1,142 @@
+"""Reads the rows of a table of jobs, once it is known which column is which."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from policies.core.amounts import is_bytes
+from policies.core.errors import InputError
+from simulator.files import cells, clues, times
+from simulator.files.clock import Clock
+from simulator.files.listing import NODE_SET, SIZE, JobList
+from simulator.files.notation import IN_EITHER_BASE
+from simulator.files.sheet import Column, Sheet
+from simulator.files.sources import (
+    ARRIVAL,
+    DURATION,
+    END,
+    ESTIMATE,
+    MIN_COUNT,
+    NAME,
+    NAMESPACE,
+    NODES,
+    POD_GROUP,
+    PRIORITY,
+    STARTED,
+    TEMPLATE,
+    TIME_LIMIT,
+    TIMES,
+    Layout,
+    Source,
+    as_flag,
+    is_request,
+)
+from snugfit_common.duration import parse_duration
+from snugfit_common.wording import counted, notice
+
+_COLUMNS = clues.COLUMNS | {
+    NAME: cells.NAME,
+    DURATION: Column(parse_duration),
+    SIZE: Column(cells.parse_size),
+    PRIORITY: Column(cells.parse_priority, is_optional=True),
+    NODES: cells.NAMES,
+    NODE_SET: cells.GROUP,
+    POD_GROUP: cells.GROUP,
+    MIN_COUNT: Column(cells.parse_min_count, is_optional=True),
+}
+
+
+class JobTable(NamedTuple):
+    jobs: JobList  # One for each row, whether it can be used or not.
+    flaws: list[str]  # Why each row cannot be used. Empty if all can.
+    values: dict[str, list[Any]]  # By column.
+
+
+def read_table(
+    sheet: Sheet, layout: Layout, is_export: bool, more: Mapping[str, Column] | None = None
+) -> JobTable:
+    """An export's cells may be missing. `more` are columns that the caller will interpret."""
+    clock = Clock()
+    columns = {ours: _column(ours, source, clock, is_export) for ours, source in layout.items()}
+    constants = {ours: columns.pop(ours) for ours, source in layout.items() if source.is_constant}
+    values = sheet.read(columns | dict(more or {}))
+    for ours, column in constants.items():
+        try:
+            values[ours] = [column.parse(layout[ours].title)] * len(sheet.lines)
+        except InputError as error:
+            raise InputError(f"--column: {ours}: {error}") from None
+    timing = (times.of_export if is_export else times.of_our_file)(sheet, clock, values)
+    names = values.get(NAME) or [""] * len(sheet.lines)
+    if is_export:
+        names = [name or f"job-{row}" for row, name in enumerate(names, 1)]
+    minimums = zip(values.get(MIN_COUNT, ()), values.get(POD_GROUP, ()), strict=False)
+    if lone := sum(minimum > 1 and group is None for minimum, group in minimums):
+        notice(f"{sheet.path}: ignoring {MIN_COUNT} in {counted(lone, 'row')} with no {POD_GROUP}")
+    estimates, time_limits = (
+        clues.times_in(sheet, layout[ours], values[ours]) if ours in layout else None
+        for ours in (ESTIMATE, TIME_LIMIT)
+    )
+    jobs = JobList(
+        names,
+        timing.arrivals,
+        timing.durations,
+        {ours: values[ours] for ours in layout if is_request(ours)},
+        priorities=values.get(PRIORITY),
+        allowed_nodes=values.get(NODES),
+        node_sets=values.get(NODE_SET),
+        started=timing.starts or None,
+        groups=values.get(POD_GROUP),
+        min_counts=values.get(MIN_COUNT),
+        templates=values.get(TEMPLATE),
+        namespaces=values.get(NAMESPACE),
+        estimates=estimates,
+        time_limits=time_limits,
+    )
+    return JobTable(jobs, timing.flaws, values)
+
+
+def _column(ours: str, source: Source, clock: Clock, is_export: bool) -> Column:
+    if ours == ARRIVAL:
+        column = Column(clock.parse)
+    elif ours in (STARTED, END):
+        column = Column(cells.or_blank(clock.parse), is_optional=True)
+    else:
+        column = _COLUMNS.get(ours) or cells.amount_column(ours)
+    parse = column.parse
+    if column.is_number and not source.is_plain:
+        parse = _rewriting(parse, source)
+    if is_export and ours == NAME:
+        parse = cells.or_blank(parse)
+    elif is_export and column.is_number and ours != SIZE:
+        parse = _or_missing(parse, None if ours in TIMES else 0)
+    if is_bytes(ours):
+        parse = _offering_the_flag(parse, ours, source)
+    if is_request(ours):
+        parse = lru_cache(maxsize=1 << 16)(parse)
+    return column._replace(parse=parse, title=source.title)
+
+
+def _rewriting(parse: Callable[[str], Any], source: Source) -> Callable[[str], Any]:
+    return lambda text: parse(source.in_our_notation(text))
+
+
+def _or_missing(parse: Callable[[str], Any], missing: int | None) -> Callable[[str], Any]:
+    return lambda text: missing if cells.is_missing(text) else parse(text)
+
+
+def _offering_the_flag(
+    parse: Callable[[str], Any], resource: str, source: Source
+) -> Callable[[str], Any]:
+    """Nobody wants to edit an export's every `4 GB` or `1.5`."""
+
+    def parse_or_offer(text: str) -> Any:
+        try:
+            return parse(text)
+        except InputError as error:
+            lacks_a_unit = text.replace(".", "", 1).isdigit() or IN_EITHER_BASE.fullmatch(text)
+            if not lacks_a_unit or source.unit or source.is_constant:
+                raise
+            flag = as_flag({resource: source._replace(unit="Gi")})
+            raise InputError(f"{error}; for the whole column, add {flag}") from None
+
+    return parse_or_offer

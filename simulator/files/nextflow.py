@@ -1,0 +1,40 @@
+"""Nextflow's trace file, whether it is written raw or for people.
+
+Raw, its times are milliseconds and its memory is bytes. For people, its GB are powers of 1024.
+"""
+
+from policies.core.amounts import MEMORY
+from simulator.files.notation import as_binary
+from simulator.files.sheet import Sheet, key_of
+from simulator.files.sources import (
+    DURATION,
+    TEMPLATE,
+    TIME_LIMIT,
+    Dialect,
+    Layout,
+    Source,
+)
+from snugfit_common.wording import notice
+
+_WITH_THE_WAIT = Source("duration", "ms")  # From the submission to the end.
+_TELLING = ("native_id", "hash", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir")
+
+
+def is_trace(sheet: Sheet) -> bool:
+    return sheet.has("submit") and (sheet.has("realtime") or sum(map(sheet.has, _TELLING)) > 1)
+
+
+def dialect_of(sheet: Sheet) -> Dialect:
+    can_subtract = sheet.has("start", "complete") and not sheet.has("realtime")
+    return {
+        DURATION: [] if can_subtract else [Source("realtime", "ms"), _WITH_THE_WAIT],
+        TIME_LIMIT: [Source("time", "ms")],
+        TEMPLATE: [Source("process")],
+        MEMORY: [Source("memory", rewrite=as_binary)],
+    }
+
+
+def note_wait_in_duration(sheet: Sheet, layout: Layout) -> None:
+    if DURATION in layout and key_of(layout[DURATION].title) == _WITH_THE_WAIT.title:
+        cure = "use --column duration=realtime" if sheet.has("realtime") else "trace 'realtime' too"
+        notice(f"{sheet.path}: Nextflow's 'duration' includes the wait; {cure}")

@@ -1,0 +1,55 @@
+"""Our columns of a jobs file, and where each comes from in a file that names them otherwise."""
+
+import shlex
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from simulator.files.cells import GPU, resource_named
+from simulator.files.listing import NODE_SET, SIZE
+from simulator.files.notation import add_unit
+
+NAME, ARRIVAL, DURATION, STARTED, END = "name", "arrival", "duration", "started", "end"
+PRIORITY, NODES, POD_GROUP, MIN_COUNT = "priority", "nodes", "pod_group", "min_count"
+TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT = "template", "namespace", "estimate", "time_limit"
+
+HEADER = (NAME, ARRIVAL, DURATION)
+MOMENTS = (ARRIVAL, STARTED, END)
+TIMES = (*MOMENTS, DURATION, ESTIMATE, TIME_LIMIT)
+# A file that has two columns of one of these names is read without them.
+DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT)
+OWN_TITLES = (*HEADER, STARTED, SIZE, PRIORITY, NODES, *DISPENSABLE)  # And the resources.
+
+
+class Source(NamedTuple):
+    title: str
+    unit: str | None = None  # Of its bare numbers.
+    rewrite: Callable[[str], str] | None = None  # From its program's notation to ours.
+    is_constant: bool = False  # Then it is no column, and `title` is what every job requests.
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.unit or self.rewrite)
+
+    def in_our_notation(self, text: str) -> str:
+        text = self.rewrite(text) if self.rewrite else text
+        return add_unit(text, self.unit) if self.unit else text
+
+
+Layout = dict[str, Source]  # By our column.
+# Where one program puts each of our columns, best first. With none, the column is not looked for.
+Dialect = Mapping[str, list[Source]]
+
+
+def is_request(ours: str) -> bool:
+    return ours == SIZE or resource_named(ours) is not None
+
+
+def as_flag(layout: Mapping[str, Source | None]) -> str:
+    """Ready to paste into a shell."""
+    parts, first = [], (NAME, *MOMENTS, DURATION)
+    for ours in sorted(layout, key=lambda ours: (*first, ours).index(ours)):
+        source = layout[ours]
+        theirs = source.title + (f":{source.unit}" if source.unit else "") if source else "-"
+        shown = "".join(letter if letter.isprintable() else " " for letter in theirs)
+        parts.append(f"{'gpu' if ours == GPU else ours}={shown}")
+    return f"--column {shlex.quote(','.join(parts))}"

@@ -1,0 +1,139 @@
+import gzip
+
+import pytest
+
+from policies.core.errors import InputError
+from simulator.compare import recorded_run
+from simulator.engine import simulate
+from tests.simulator.reading import GI, load, seconds
+
+MI = 1 << 20
+NODE = "memory=64Gi,cpu=16"
+RAN = "2024-01-31T09:00:00|2024-01-31T09:01:00|2024-01-31T10:00:00"
+LOG = f"""JobID|JobName|User|State|Submit|Start|End|Timelimit|NCPUS|ReqMem|Priority
+71|align|ana|COMPLETED|{RAN}|02:00:00|2|4G|4294901758
+71.batch|batch||COMPLETED|{RAN}||2||
+71.extern|extern||COMPLETED|{RAN}||2||
+71.0|srun||COMPLETED|{RAN}||2||
+72_1|"a|b|bo|FAILED|{RAN}|UNLIMITED|1|1G|1
+72_1.batch|batch||FAILED|{RAN}||1||
+72_[2-9%2]|sweep|bo|PENDING|2024-01-31T09:02:00|Unknown|Unknown|Partition_Limit|1|1G|1
+73|x|bo|CANCELLED by 7|2024-01-31T09:02:00|None|2024-01-31T09:05:00|30:00|1|1G|1
+74|x|bo|CANCELLED by 7|2024-01-31T09:02:00|2024-01-31T09:05:00|2024-01-31T09:05:00|30:00|1|1G|1
+75|x|bo|RUNNING|2024-01-31T09:02:00|2024-01-31T09:05:00|Unknown|30:00|1|1G|1
+76|x|bo|REQUEUED|2024-01-31T09:03:00|2024-01-31T09:03:00|2024-01-31T09:04:00|30:00|1|1G|1
+76|x|bo|TIMEOUT|2024-01-31T09:04:00|2024-01-31T09:06:00|2024-01-31T09:36:00|30:00|1|1G|1
+71|align|ana|COMPLETED|{RAN}|02:00:00|2|4G|4294901758
+"""
+
+
+def one_job(tmp_path, titles, cells, capacity=NODE):
+    return load(tmp_path, f"JobID|Submit|Start|End|{titles}\n71|{RAN}|{cells}\n", "4", capacity)
+
+
+def test_a_job_runs_from_its_start_to_its_end(tmp_path):
+    workload = one_job(tmp_path, "ReqMem|ReqCPUS", "4G|2")
+    assert workload.jobs[0][:4] == ("71", 0, seconds(3540), (4 * GI, 2000))
+    assert recorded_run(workload).starts == [seconds(60)]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        LOG,
+        LOG.replace("\n", "|\n"),
+        gzip.compress(LOG.replace("\n", "\r\n").encode("utf-16")),
+        "$ sacct --parsable2\n" + LOG,
+    ],
+    ids=["parsable2", "parsable", "gzipped utf-16", "below its command"],
+)
+def test_what_is_no_finished_run_is_counted_by_reason(tmp_path, capsys, saved):
+    jobs = load(tmp_path, saved, "1", NODE).jobs
+    assert [(j.name, j.duration, j.template, j.namespace, j.time_limit) for j in jobs] == [
+        ("71", seconds(3540), "align", "ana", seconds(7200)),
+        ("72_1", seconds(3540), '"a|b', "bo", None),
+        ("76", seconds(60), "x", "bo", seconds(1800)),
+        ("76", seconds(1800), "x", "bo", seconds(1800)),
+    ]
+    assert not any(job.priority for job in jobs)
+    assert (
+        "using 4 and leaving out 4 that are steps of a job; 3 that never started; "
+        "1 that had not ended; 1 that repeat another row\n"
+    ) in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "members"),
+    [
+        ("ReqMem|NCPUS", "4000M|2", [(4000 * MI, 2000)]),
+        ("ReqMem|NCPUS", "1.50T|2", [(1536 * GI, 2000)]),
+        ("ReqMem|NCPUS", "500Mc|4", [(2000 * MI, 4000)]),
+        ("ReqMem|NCPUS", "4Gn|4", [(4 * GI, 4000)]),
+        ("ReqMem|NCPUS", "0n|4", [(4000,)]),
+        ("ReqMem|NCPUS", "0?|4", [(4000,)]),
+        ("ReqMem|ReqCPUS|AllocCPUS", "1Gc|1|2", [(2 * GI, 2000)]),
+        ("ReqMem|NCPUS|NNodes", "4Gn|8|2", [(4 * GI, 4000)] * 2),
+        ("ReqMem|NCPUS|NNodes", "4G|8|2", [(2 * GI, 4000)] * 2),
+        ("ReqMem|NCPUS|NNodes", "1Gc|32|1", [(32 * GI, 32_000)]),
+        ("ReqMem|NCPUS", "1Gc|20", [(10 * GI, 16_000)] * 2),
+        ("ReqTRES", "billing=2,cpu=2,mem=8G,node=1", [(8 * GI, 2000)]),
+        ("ReqTRES|AllocTRES", "cpu=1,mem=1G|cpu=2,mem=2G", [(2 * GI, 2000)]),
+        ("ReqMem|AllocTRES", "0|cpu=2,mem=60G", [(60 * GI, 2000)]),
+        ("AllocTRES", "cpu=1,gres/gpu:a100=2,gres/gpu=2,gres/gpumem=9G", [(1000, 2)]),
+        ("AllocTRES", "cpu=4,gres/gpu:a=1,gres/gpu:b=2,node=2", [(2000, 2), (2000, 1)]),
+    ],
+)
+def test_requests(tmp_path, titles, cells, members):
+    workload = one_job(tmp_path, titles, cells, NODE + ",gpu=8")
+    assert [job.request for job in workload.jobs] == members
+    assert {job.min_count for job in workload.jobs} == {len(members) if members[1:] else 0}
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "duration", "time_limit"),
+    [
+        ("Elapsed|Timelimit", "1-02:03:04|2-00:00:00", 93_784, 172_800),
+        ("Elapsed|Timelimit", "05:30|5:00", 330, 300),
+        ("ElapsedRaw|TimelimitRaw", "90|120", 90, 7200),
+        ("ElapsedRaw|TimelimitRaw", "90|Partition_Limit", 90, None),
+    ],
+)
+def test_times(tmp_path, capsys, titles, cells, duration, time_limit):
+    (job,) = load(tmp_path, f"JobID|Submit|NCPUS|{titles}\n7|{RAN[:19]}|1|{cells}", "1", NODE).jobs
+    assert (job.duration, job.time_limit) == (seconds(duration), seconds(time_limit))
+    assert not capsys.readouterr().err
+
+
+def test_the_components_of_a_heterogeneous_job_are_one_gang(tmp_path):
+    rows = [f"7+0|{RAN}|16|2", f"7+0.0|{RAN}|16|2", f"7+1|{RAN}|2|1", f"8|{RAN}|2|1"]
+    workload = load(tmp_path, "\n".join(["JobID|Submit|Start|End|NCPUS|NNodes", *rows]), "2", NODE)
+    names = [(job.name, job.min_count) for job in workload.jobs]
+    assert names == [("7+0-0", 3), ("7+0-1", 3), ("7+1", 3), ("8", 0)]
+    assert len({job.group for job in workload.jobs[:3]}) == 1
+    assert simulate(workload, "snug").starts == [0] * 4
+
+
+def test_a_resource_that_the_nodes_do_not_state_is_ignored(tmp_path, capsys):
+    assert one_job(tmp_path, "ReqMem|NCPUS", "4G|2", "memory=8Gi").jobs[0].request == (4 * GI,)
+    assert "the nodes state no cpu" in capsys.readouterr().err
+
+
+def test_the_flag_chooses_among_slurms_columns(tmp_path):
+    jobs = load(tmp_path, LOG, "1", NODE, "name=JobName,namespace=State,memory=-").jobs
+    assert (len(jobs), jobs[0].name, jobs[0].namespace) == (4, "align", "COMPLETED")
+    assert jobs[0].request == (2000,)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("JobID|JobName|AllocCPUS|State\n1|a|1|FAILED\n", "run sacct --allusers --parsable2"),
+        (f"JobID|Submit|Start|End|ReqMem\n1|{RAN}|lots\n", "line 2: ReqMem: 'lots' is not"),
+        (f"JobName|Submit|Start|End|ReqMem\nbatch|{RAN}|1G\n", "steps look like jobs"),
+        (f"JobID|Submit|Start|End|NCPUS\n1.0|{RAN}|1\n", r"no job that can be used \(1 that are"),
+        (f"JobID|JobName|Comment|Submit|Start|End|NCPUS\n1|a|b|c|{RAN}|1\n", "export only one"),
+    ],
+)
+def test_refusals(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text, "1", NODE)
