@@ -26,6 +26,8 @@ class Inputs(NamedTuple):
 
 def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> Inputs:
     """The arguments are as typed."""
+    if "" in (jobs, nodes):  # As from a variable that is not set. It must not pass for ".".
+        raise InputError(f"the {'jobs' if jobs == '' else 'nodes'} have an empty name; give a path")
     path = None if jobs is None else STANDARD_INPUT if jobs == "-" else Path(jobs)
     folder, recorded = None, None
     if path and os.path.isdir(path) and not _is_google(path):

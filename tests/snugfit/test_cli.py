@@ -97,6 +97,7 @@ def test_googles_folder_stays_googles_with_a_jobs_file_in_it(typed):
     [
         ("simulate", "name a recording's folder"),
         ("simulate dya/", "cannot read dya: No such file"),
+        ("simulate '' --nodes 1", "the jobs have an empty name"),
         ("simulate other", "other is a folder with no jobs.csv"),
         ("simulate half", "half has no nodes.csv; add --nodes"),
         ("simulate half --nodes other", "other is a folder with no nodes.csv"),
