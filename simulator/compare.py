@@ -1,22 +1,61 @@
 """Runs several policies on one workload, and says what the user should know about the runs."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NoReturn
 
 from tqdm import tqdm
 
 from policies.core.options import Options
 from policies.core.policy import Policy
-from simulator.engine import Run, name_of, simulate
+from simulator.cores import run_on_cores, usable_cores
+from simulator.engine import Run, simulate
 from simulator.figures import Summary
+from simulator.statistics import summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, gangs_of
-from snugfit_common.duration import format_seconds
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
+from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted, notice, some
 
 QUIET_SECONDS = 2  # A shorter run shows no progress bar.
+JOBS_WORTH_A_PROCESS = 500
+
+PolicyLike = str | type[Policy]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One workload under several policies, with all that it takes to run one of them again."""
+
+    workload: Workload
+    policies: Sequence[PolicyLike]
+    options: Options
+    slot: int
+    simulated: Sequence[Run]  # One for each policy.
+    recorded: Run | None
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        """By name, and the recorded one last."""
+        return {run.policy: run for run in (*self.simulated, self.recorded) if run}
+
+    @cached_property
+    def summaries(self) -> dict[str, Summary]:
+        return {name: summarise(self.workload, run) for name, run in self.runs.items()}
+
+    @property
+    def simulated_summaries(self) -> list[Summary]:
+        return [self.summaries[run.policy] for run in self.simulated]
+
+    @property
+    def nothing_fits(self) -> bool:
+        return all(start is None for start in self.simulated[0].starts)
+
+
+def class_of(policy: PolicyLike) -> type[Policy]:
+    return policy_named(policy) if isinstance(policy, str) else policy
 
 
 def with_default_max_hold(options: Options, workload: Workload) -> Options:
@@ -27,32 +66,45 @@ def with_default_max_hold(options: Options, workload: Workload) -> Options:
     return replace(options, max_hold=parse_max_hold(LIVE_MAX_HOLD))
 
 
-def settings_in_words(options: Options, slot: int) -> str:
-    """The flags that are not at their defaults."""
-    is_set = {
-        f"--size-by {options.size_by}": options.size_by != Options.size_by,
-        f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
-        "--stall": options.stall,
-        f"--max-hold {format_seconds(options.max_hold or 0)}s": options.max_hold is not None,
-        f"--slot {format_seconds(slot)}s": slot > 0,
-    }
-    flags = " ".join(flag for flag in is_set if is_set[flag])
-    return flags and f"with {flags}"
+def compare(
+    workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
+) -> Comparison:
+    runs = run_policies(workload, policies, options, slot)
+    return Comparison(workload, policies, options, slot, runs, recorded_run(workload))
 
 
 def run_policies(
-    workload: Workload, policies: Sequence[str | type[Policy]], options: Options, slot: int = 0
+    workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
 ) -> list[Run]:
-    runs = []
-    total = len(policies) * len(workload.jobs)
+    # Those that use durations take longest, so they begin first.
+    in_turn = sorted(policies, key=lambda policy: not class_of(policy).uses_durations)
+    simulations = [partial(simulate, workload, policy, options, slot) for policy in in_turn]
+    cores = min(usable_cores(), len(policies))
+    with progress_bar(len(policies) * len(workload.jobs)) as bar:
+        if cores > 1 and len(workload.jobs) >= JOBS_WORTH_A_PROCESS:
+            runs = run_on_cores(simulations, bar.update, cores)
+        else:
+            runs = [simulation(bar.update) for simulation in simulations]
+    _note_left_out(workload, runs[0])
+    return [runs[in_turn.index(policy)] for policy in policies]
+
+
+def progress_bar(jobs: int, title: str = "") -> "tqdm[NoReturn]":
+    tqdm.monitor_interval = 0  # It would start a thread, and threads do not survive a fork.
     # `disable=None` keeps the bar out of logs: it shows only on a terminal.
-    with tqdm(
-        total=total, unit=" jobs", unit_scale=True, delay=QUIET_SECONDS, leave=False, disable=None
-    ) as bar:
-        for policy in policies:
-            bar.set_description(name_of(policy), refresh=False)
-            runs.append(simulate(workload, policy, options, slot, bar.update))
-    starts = zip(workload.jobs, runs[0].starts, strict=True)
+    return tqdm(
+        desc=title,
+        total=jobs,
+        unit=" jobs",
+        unit_scale=True,
+        delay=QUIET_SECONDS,
+        leave=False,
+        disable=None,
+    )
+
+
+def _note_left_out(workload: Workload, run: Run) -> None:
+    starts = zip(workload.jobs, run.starts, strict=True)
     never, gangs = [job for job, start in starts if start is None], gangs_of(workload)
     if names := [job.name for job in never if job.group not in gangs]:
         notice(
@@ -64,7 +116,6 @@ def run_policies(
             f"left out {counted(len(names), 'job')} of gangs, for lack of members or of nodes that "
             f"could ever hold them: {some(names)}"
         )
-    return runs
 
 
 def recorded_run(workload: Workload) -> Run | None:
@@ -73,15 +124,15 @@ def recorded_run(workload: Workload) -> Run | None:
         return None
     never = workload.recorded.count(None)
     if never == len(workload.jobs):
-        notice(f"no job has a start in the column 'started', so there is no row {RECORDED!r}")
+        notice(f"no job has a start in the file, so there is no row {RECORDED!r}")
         return None
     if never:
         notice(f"the row {RECORDED!r} leaves out {counted(never, 'job')} that never started")
     return Run(RECORDED, list(workload.recorded), [None] * len(workload.jobs))
 
 
-def as_json(summaries: Sequence[Summary]) -> dict[str, Any]:
-    figures = {summary.policy: asdict(summary) for summary in summaries}
+def as_json(comparison: Comparison) -> dict[str, Any]:
+    figures = {name: asdict(summary) for name, summary in comparison.summaries.items()}
     recorded = figures.pop(RECORDED, None)
     document: dict[str, Any] = {"format": 1, "results": list(figures.values())}
     if recorded:

@@ -1,100 +1,45 @@
-"""Finds the jobs and the nodes that a command line names: files, a folder, or standard input."""
+"""Names what went into a comparison: the workload's source, and the settings."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path, PosixPath
-from tempfile import NamedTemporaryFile
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-from policies.core.errors import InputError
-from simulator.files.google import parts_in
-from simulator.files.text import MAX_BYTES
-
-STANDARD_INPUT = Path("/dev/stdin")
-_BLOCK = 1 << 20  # Bytes.
-_OWN_NODES = "--nodes FILE, or --nodes 20 --capacity memory=64Gi,cpu=16"
+from policies.core.amounts import SECOND
+from policies.core.options import Options
+from snugfit_common.duration import format_seconds
 
 
-class Inputs(NamedTuple):
-    jobs: Path | None
-    nodes: str  # A count or a path.
-    kept: list[Path]  # What no output may replace. A recording's nodes count even if overridden.
+class Source(NamedTuple):
+    """Where a workload came from."""
+
+    title: str
+    arguments: Sequence[str] = ("DIR",)  # What a command needs to load it again.
+    is_made_up: bool = False
+
+    @classmethod
+    def typed(cls, arguments: Sequence[str], files: Sequence[Path]) -> "Source":
+        title, named = shlex.join(arguments), set(map(Path, arguments))
+        if in_folder := sorted({file.name for file in files if file.parent in named - {Path()}}):
+            title += f" ({', '.join(in_folder)})"
+        return cls(title, arguments, "--sizes" in arguments)
 
 
-def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> Inputs:
-    """The arguments are as typed."""
-    path = None if jobs is None else STANDARD_INPUT if jobs == "-" else Path(jobs)
-    folder, recorded = None, None
-    if path and os.path.isdir(path) and not _is_google(path):
-        folder, path, recorded = path, _file_in(path, "jobs"), _file_in(path, "nodes")
-        if path is None:
-            raise InputError(
-                f"{folder} is a folder with no jobs.csv and no part-*.csv.gz; name a jobs file, "
-                "a folder that `snugfit record` wrote, or the task_events of Google's 2011 trace"
-            )
-    if nodes is None:
-        if path and not folder:
-            _check_exists(path)  # A misspelt folder must not be answered with "give the nodes".
-        if recorded is None:
-            lack = f"{folder} has no nodes.csv" if folder else "the nodes are missing"
-            raise InputError(f"{lack}; add {_OWN_NODES}")
-        if capacity is not None:
-            raise InputError(f"{recorded} states its own capacities; add --nodes N to replace it")
-        nodes = str(recorded)
-    elif nodes == "-":
-        raise InputError("only --jobs reads standard input; give --nodes a file or a count")
-    elif not nodes.isdecimal() and (file := _file_in(Path(nodes), "nodes")):
-        nodes = str(file)
-    return Inputs(path, nodes, [each for each in (path, Path(nodes), recorded) if each])
+def settings_as_flags(options: Options, slot: int) -> list[str]:
+    """Those that are not at their defaults."""
+    is_set = {
+        f"--size-by {options.size_by}": options.size_by != Options.size_by,
+        f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
+        "--stall": options.stall,
+        f"--max-hold {format_flag_time(options.max_hold or 0)}": options.max_hold is not None,
+        f"--slot {format_flag_time(slot)}": slot > 0,
+    }
+    return [word for flag in is_set if is_set[flag] for word in flag.split()]
 
 
-def _is_google(folder: Path) -> bool:
-    try:
-        return bool(parts_in(folder))
-    except (InputError, OSError):
-        return False
-
-
-def _file_in(folder: Path, stem: str) -> Path | None:
-    return next(filter(os.path.exists, (folder / f"{stem}.csv", folder / f"{stem}.csv.gz")), None)
-
-
-def _check_exists(path: Path) -> None:
-    try:
-        path.stat()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-
-
-class _Copy(PosixPath):
-    """It opens as the file that it is, and messages call it what the user knows it as."""
-
-    def __fspath__(self) -> str:
-        return super().__str__()
-
-    def __str__(self) -> str:
-        return "standard input"
-
-
-@contextmanager
-def rereadable(path: Path) -> Iterator[Path]:
-    """Standard input is copied to a file, since some formats are read in two passes."""
-    if path is not STANDARD_INPUT:
-        yield path
-        return
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError("nothing is piped to standard input; pipe the jobs in, or name their file")
-    try:
-        with NamedTemporaryFile(prefix="snugfit-") as copy:
-            # One block past the limit is enough for the reader to refuse it.
-            while copy.tell() <= MAX_BYTES and (block := sys.stdin.buffer.read(_BLOCK)):
-                copy.write(block)
-            copy.flush()
-            yield _Copy(copy.name)
-    except OSError as error:
-        raise InputError(
-            f"cannot copy standard input to a temporary file: {error.strerror}; "
-            "set TMPDIR to another folder, or name the jobs' file"
-        ) from None
+def format_flag_time(nanos: int) -> str:
+    """Exactly, and in the largest unit that divides it."""
+    for unit, length in ("h", 3600 * SECOND), ("m", 60 * SECOND):
+        if nanos and not nanos % length:
+            return f"{nanos // length}{unit}"
+    return f"{format_seconds(nanos)}s"

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from policies.core.options import Options
-from simulator.flags import input_paths, policies_flag, workload_flags
+from simulator.flags import input_paths, policies_flag, workload_arguments, workload_flags
 from snugfit_common.flags import parse_time, policy_flags
 from snugfit_common.output_flag import output_flag
 
@@ -41,32 +41,33 @@ def simulate(
     placements: Path | None,
     report: Path | None,
 ) -> None:
-    """Replay jobs under each policy, and compare the waits.
+    """Replay jobs under each policy, and say what to do.
 
     DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
     """
-    from simulator.compare import (
-        as_json,
-        recorded_run,
-        run_policies,
-        settings_in_words,
-        with_default_max_hold,
-    )
+    from simulator.compare import as_json, compare, with_default_max_hold
     from simulator.files.placements import write_placements
+    from simulator.inputs import Source
     from simulator.report.page import write_report
-    from simulator.statistics import summarise
     from simulator.table import format_table
+    from simulator.verdict.judge import format_verdict, judge
     from snugfit_common.writing import check_outputs
 
     check_outputs({"--placements": placements, "--report": report}, input_paths())
     if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
         options = with_default_max_hold(options, workload)
-    runs = run_policies(workload, policies, options, slot)
-    if recorded := recorded_run(workload):
-        runs.append(recorded)
-    summaries = [summarise(workload, run) for run in runs]
-    click.echo(json.dumps(as_json(summaries), indent=2) if wants_json else format_table(summaries))
+    comparison = compare(workload, policies, options, slot)
+    if wants_json:
+        click.echo(json.dumps(as_json(comparison), indent=2))
+    elif not comparison.nothing_fits:
+        click.echo(format_table(list(comparison.summaries.values())) + "\n")
     if placements:
-        write_placements(placements, workload, runs)
+        write_placements(placements, workload, list(comparison.runs.values()))
+    if wants_json and not report:
+        return  # A verdict may take more runs.
+    source = Source.typed(workload_arguments(), input_paths())
+    verdict = judge(comparison, source)
+    if not wants_json:
+        click.echo(format_verdict(verdict))
     if report:
-        write_report(report, workload, runs, summaries, settings_in_words(options, slot))
+        write_report(report, comparison, source, verdict)

@@ -1,13 +1,15 @@
 """The policies side by side, in the words and figures that the terminal and the report share."""
 
+import re
 from collections.abc import Sequence
-from statistics import median_low
 
 from simulator.figures import Summary
 from simulator.statistics import LARGE_SHARE
 from snugfit_common.table import aligned
 
 BASELINE = "most-allocated"
+KUBE_DEFAULT = "least-allocated"
+STOCK = (BASELINE, KUBE_DEFAULT)  # What kube-scheduler does without us.
 RECORDED = "recorded"  # What the cluster really did, shown as if it were a policy.
 WAITS = {
     "mean_wait": "mean wait",
@@ -17,15 +19,16 @@ WAITS = {
 }
 UNSTABLE = "the queue kept growing, so these waits would be longer in a longer run."
 
-_UNITS = [("d", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 0.001, 0)]
+YEAR = 365 * 86_400
+# Each unit, its length in seconds, and the amount of it at which the next takes over.
+_UNITS = [("ms", 0.001, 1000), ("s", 1, 60), ("min", 60, 60), ("h", 3600, 48), ("d", 86_400, 1000)]
 
 
 def format_table(summaries: Sequence[Summary]) -> str:
     baseline = baseline_of(summaries)
     columns = [["policy", *(summary.policy for summary in summaries)]]
     for figure, title in WAITS.items():
-        like = typical(summaries, figure)
-        waits = [format_time(getattr(summary, figure), like) for summary in summaries]
+        waits = [format_time(getattr(summary, figure)) for summary in summaries]
         ratios = [format_ratio(summary, baseline, figure) for summary in summaries]
         width = max(map(len, ratios))
         cells = zip(waits, ratios, strict=True)
@@ -55,17 +58,19 @@ def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str
     return f"({ratio:.2f}x)" if ratio < 10 else f"({ratio:,.0f}x)"
 
 
-def typical(summaries: Sequence[Summary], figure: str) -> float:
-    """The wait that sets the unit of a column, so that the eye can run down it."""
-    waits: list[float] = [wait for summary in summaries if (wait := getattr(summary, figure))]
-    return median_low(waits or [1.0])
-
-
-def format_time(seconds: float, like: float = 0) -> str:
-    """Three digits, in the unit that suits it, or for `like` if that is near."""
+def format_time(seconds: float) -> str:
+    """As people say it: in the largest unit that it fills, with one decimal at most."""
     if not seconds:
         return "0 s"
-    gauge = like if like / 20 <= seconds <= like * 100 else seconds
-    unit, length = next((u, length) for u, length, least in _UNITS if gauge >= least * length)
-    amount = seconds / length
-    return f"{amount:,.0f} {unit}" if amount >= 99.95 else f"{amount:#.3g} {unit}"
+    if seconds < 0.001:
+        return "<1 ms"
+    for unit, length, too_many in _UNITS:
+        amount = round(seconds / length, 1 if seconds < 100 * length else 0)
+        if amount < too_many:
+            return f"{amount:g} {unit}"
+    return f"{seconds / YEAR:,.0f} years"
+
+
+def keep_times_whole(text: str) -> str:
+    """No line may break between a time's number and its unit."""
+    return re.sub(r"(?<=\d) (?=(?:ms|s|min|h|d)\b)", "\N{NO-BREAK SPACE}", text)

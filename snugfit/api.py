@@ -78,7 +78,8 @@ class Result:
     summary: Summary
     _workload: Workload = field(repr=False)
     _run: Run = field(repr=False)
-    _settings: str = field(repr=False)
+    _policy: str | type[Policy] = field(repr=False)
+    _settings: tuple[Options, int] = field(repr=False)  # And the slot.
 
     @cached_property
     def jobs(self) -> list[JobRow]:
@@ -138,7 +139,7 @@ def simulate(
 
     The options are the flags of `snugfit simulate`. A time is seconds, or text such as "90m".
     """
-    from simulator.compare import run_policies, settings_in_words, with_default_max_hold
+    from simulator.compare import run_policies, with_default_max_hold
 
     _check_workload(workload)
     _check_policy(policy)
@@ -148,7 +149,7 @@ def simulate(
         options = with_default_max_hold(options, workload)
     slot_length = parse_time("--slot", str(slot))
     (run,) = run_policies(workload, [policy], options, slot_length)
-    return Result(summarise(workload, run), workload, run, settings_in_words(options, slot_length))
+    return Result(summarise(workload, run), workload, run, policy, (options, slot_length))
 
 
 def bound(workload: Workload) -> Bound:
@@ -164,8 +165,10 @@ def bound(workload: Workload) -> Bound:
 
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
     """Write the HTML page that compares policies on one workload."""
-    from simulator.compare import recorded_run
+    from simulator.compare import Comparison, recorded_run
+    from simulator.inputs import Source
     from simulator.report.page import write_report
+    from simulator.verdict.judge import judge
 
     results = [results] if isinstance(results, Result) else list(results)
     if not results or not all(isinstance(result, Result) for result in results):
@@ -174,14 +177,15 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     if any((r._workload, r._settings) != (first._workload, first._settings) for r in results):
         raise InputError("a report compares policies, so give results of one workload and options")
     runs = [result._run for result in results]
-    if recorded := recorded_run(first._workload):
-        runs.append(recorded)
     names = [run.policy for run in runs]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two results are called {repeated[0]!r}; give each policy its own name")
     path = Path(path).expanduser()
-    check_outputs({"report": path}, first._workload.files)
-    write_report(path, first._workload, runs, settings=first._settings)
+    workload, policies = first._workload, [result._policy for result in results]
+    check_outputs({"report": path}, workload.files)
+    comparison = Comparison(workload, policies, *first._settings, runs, recorded_run(workload))
+    source = Source(", ".join(file.name for file in workload.files) or "rows given in Python")
+    write_report(path, comparison, source, judge(comparison, source))
 
 
 def _count(nodes: object) -> str | None:

@@ -24,6 +24,14 @@ class Capacity:
     nodes: int
     is_burst: bool  # The jobs arrive in less time than an average one runs.
 
+    @property
+    def is_exceeded(self) -> bool:
+        return self.offered is not None and self.offered > self.bounds.upper
+
+    @property
+    def fewest_nodes(self) -> int | None:
+        return self.nodes_for(self.bounds.upper)
+
     def nodes_for(self, limit: float) -> int | None:
         """The nodes, in the present mix, that carry the offer if the present ones carry `limit`."""
         if self.offered is None:
@@ -37,7 +45,7 @@ class Capacity:
             offered=self.offered,
             gap=self.bounds.gap,
             nodes=self.nodes,
-            fewest_nodes=self.nodes_for(self.bounds.upper),
+            fewest_nodes=self.fewest_nodes,
             enough_nodes=self.nodes_for(self.bounds.lower),
             unplaceable=unplaceable,
         )

@@ -44,11 +44,11 @@ def describe(capacity: Capacity, equal_nodes: bool) -> str:
 
     share = _span(_percent(offered / bounds.upper), _percent(offered / bounds.lower))
     lines = [f"These jobs offer {share} of the most that any scheduler could carry on {pool}."]
-    if offered > bounds.upper:
+    if capacity.is_exceeded:
         lines.append("At this pace the queue grows without end, whatever the scheduler.")
     elif offered >= bounds.lower:
         lines.append("That is at the limit: expect long waits, whatever the scheduler.")
-    fewest, enough = capacity.nodes_for(bounds.upper), capacity.nodes_for(bounds.lower)
+    fewest, enough = capacity.fewest_nodes, capacity.nodes_for(bounds.lower)
     assert fewest is not None
     lines.append(
         f"Any scheduler needs at least {counted(fewest, 'node')}"

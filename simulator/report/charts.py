@@ -17,7 +17,7 @@ _TIME_UNITS = (("d", 86_400, 3), ("h", 3600, 3), ("min", 60, 3), ("s", 1, 0.1), 
 
 
 class Leaders(NamedTuple):
-    """The policies that the conclusion is about."""
+    """The policies that the verdict is about."""
 
     best: str
     reference: str | None

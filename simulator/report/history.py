@@ -87,7 +87,7 @@ def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -
 
     An average, unlike a sample, cannot miss a burst.
     """
-    known = ~np.isnan(rises + falls)
+    known = rises < falls
     levels = np.zeros(STEPS + 1)
     for times, change in ((rises[known], heights[known]), (falls[known], -heights[known])):
         # A change counts for the rest of its own step, and in full for all the later ones.
@@ -95,4 +95,5 @@ def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -
         step = at.astype(int)
         levels += np.cumsum(np.bincount(step, change, STEPS + 1))
         levels -= np.bincount(step, change * (at - step), STEPS + 1)
-    return np.maximum(levels[:STEPS], 0)
+    # What rounding leaves of a level that rose and fell again would get an axis of its own.
+    return np.maximum(levels[:STEPS].round(9), 0)

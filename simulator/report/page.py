@@ -4,34 +4,34 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import click
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from policies.core.amounts import PODS, SECOND
 from simulator import table
+from simulator.compare import Comparison
 from simulator.engine import Run
-from simulator.figures import Summary
+from simulator.inputs import Source, settings_as_flags
 from simulator.report import charts
 from simulator.report.history import History
 from simulator.report.packing import packing_at
-from simulator.report.verdict import best_of, conclude, reference_of
-from simulator.statistics import summarise
+from simulator.verdict.evidence import Evidence
+from simulator.verdict.gain import rank
+from simulator.verdict.judge import Verdict
+from simulator.verdict.wording import fewer_nodes
 from simulator.workload import Workload
 from snugfit_common.wording import counted
 from snugfit_common.writing import replacing
 
+POLICIES_UNFOLDED = 3
 
-def write_report(
-    path: Path,
-    workload: Workload,
-    runs: Sequence[Run],
-    summaries: Sequence[Summary] | None = None,
-    settings: str = "",
-) -> None:
-    """`summaries` saves working them out again. `settings` says in words how the runs were made."""
-    summaries = summaries or [summarise(workload, run) for run in runs]
-    simulated = [summary for summary in summaries if summary.policy != table.RECORDED]
-    best, reference = best_of(simulated), reference_of(simulated)
-    leaders = charts.Leaders(best.policy, reference.policy if reference else None)
+
+def write_report(path: Path, comparison: Comparison, source: Source, verdict: Verdict) -> None:
+    workload, evidence = comparison.workload, verdict.evidence
+    names = _most_telling_first(comparison, evidence)
+    leaders = charts.Leaders(names[0], evidence.incumbent.policy if evidence else None)
+    summaries = [comparison.summaries[name] for name in names]
+    runs = list(comparison.runs.values())
     environment = Environment(
         loader=PackageLoader("simulator.report"),
         autoescape=True,
@@ -43,23 +43,36 @@ def write_report(
     page = environment.get_template("page.html").render(
         table=table,
         workload=workload,
-        settings=settings,
-        verdict=conclude(simulated),
-        summaries=sorted(
-            summaries, key=lambda s: (s not in simulated, s.unstable, s.size_weighted_wait)
-        ),
-        best=best,
-        reference=reference,
-        pictures=_pictures(workload, runs, leaders) if best.unplaceable < best.jobs else None,
+        span=(workload.jobs[-1].arrival - workload.jobs[0].arrival) / SECOND,
+        source=source.title,
+        settings=" ".join(settings_as_flags(comparison.options, comparison.slot)),
+        verdict=verdict,
+        fewer_nodes=evidence and fewer_nodes(evidence),
+        changes=evidence and evidence.changes,
+        leaders=leaders,
+        unfolded=summaries[:POLICIES_UNFOLDED],
+        folded=summaries[POLICIES_UNFOLDED:],
+        recorded=[comparison.summaries[table.RECORDED]] if comparison.recorded else [],
+        pictures=None if comparison.nothing_fits else _pictures(workload, runs, leaders),
     )
     with replacing(path) as file:
-        file.write(page)
+        file.write(click.format_filename(page))  # A file's name need not be valid text.
+
+
+def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> list[str]:
+    """The two that the verdict rests on, then the stock ones, then the shortest waits."""
+    ranked = [summary.policy for summary in sorted(comparison.simulated_summaries, key=rank)]
+    if evidence is None:
+        return ranked
+    pair = evidence.challenger.policy, evidence.incumbent.policy
+    stock = [name for name in table.STOCK if name in ranked]
+    return list(dict.fromkeys([*pair, *stock, *ranked]))
 
 
 def _pictures(workload: Workload, runs: Sequence[Run], leaders: charts.Leaders) -> dict[str, Any]:
     """The leaders set the scales and choose the moment of the packing."""
     leading = list(filter(None, leaders))
-    history = History.of(workload, sorted(runs, key=lambda run: run.policy == table.RECORDED))
+    history = History.of(workload, runs)
     horizon, classes = history.horizon(leading), history.size_classes()
     waits = {run.policy: history.mean_waits(run.policy, classes) for run in runs}
     queues = {run.policy: history.queue(run.policy, horizon) for run in runs}

@@ -26,11 +26,12 @@ def demo(report: Path) -> None:
     from dataclasses import replace
 
     from extender.scheduling.settings import Settings
-    from simulator.compare import run_policies
+    from simulator.compare import compare
     from simulator.engine import simulate
+    from simulator.inputs import Source
     from simulator.report.page import write_report
-    from simulator.statistics import summarise
     from simulator.table import format_table
+    from simulator.verdict.judge import format_verdict, judge
     from snugfit.demo.replay import replay
     from snugfit.demo.workload import ci_pool, describe
     from snugfit_common.writing import check_outputs
@@ -40,10 +41,11 @@ def demo(report: Path) -> None:
     click.echo(describe(workload))
     click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
     policies = [*STOCK, *(name for name in built_in_names() if name not in STOCK)]
-    runs = run_policies(workload, policies, Options())
-    summaries = [summarise(workload, run) for run in runs]
-    click.echo(format_table(summaries))
-    write_report(report, workload, runs, summaries, "")
+    comparison = compare(workload, policies, Options())
+    source = Source("the demo's built-in workload", is_made_up=True)
+    verdict = judge(comparison, source)
+    click.echo(f"{format_table(comparison.simulated_summaries)}\n\n{format_verdict(verdict)}")
+    write_report(report, comparison, source, verdict)
 
     click.echo(f"\nThe first {REPLAYED_PODS} pods again, through the Flask webhook:")
     first, differing = replace(workload, jobs=workload.jobs[:REPLAYED_PODS]), []

@@ -28,7 +28,7 @@ def open_report(page, tmp_path, capsys):  # noqa: F811
 def test_it_opens_offline_and_agrees_with_the_json(open_report):
     tab, results = open_report(*BUSY.split())
     assert tab.requested == [tab.url]
-    assert tab.inner_text("h1").startswith("bf-js cuts the size-weighted wait")
+    assert tab.inner_text("h1") == "Install snugfit with the policy bf-js."
     for policy, result in results.items():
         row = tab.locator("tbody tr", has_text=policy).inner_text()
         assert f"{result['mean_queue']:,.1f}" in row
@@ -43,6 +43,18 @@ def test_every_chart_draws_every_policy_and_marks_the_unstable(open_report):
         assert tab.locator(f"#{chart} figure:has(mark) b").all_inner_texts() == ["fifo-ff"]
         for drawing in tab.locator(f"#{chart} svg > g:last-of-type").all():
             assert drawing.bounding_box()["height"] > 20
+
+
+def test_the_first_screen_has_the_verdict_and_other_policies_are_folded(open_report):
+    tab, results = open_report(*BUSY.split(), "--count", 1000, "--policy", "all")
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    verdict = tab.locator("#verdict").bounding_box()
+    assert verdict["y"] + verdict["height"] < 720
+    assert {"Why", "Cost", "Nodes", "Next"} <= set(tab.locator("dt").all_inner_texts())
+    for chart in CHARTS:
+        assert tab.locator(f"#{chart} figure:visible").count() == 3
+        tab.click(f"#{chart} summary")
+        assert tab.locator(f"#{chart} figure:visible").count() == len(results)
 
 
 @pytest.mark.parametrize("width", [360, 1280])
@@ -60,14 +72,22 @@ def test_nothing_spills_out_of_the_page_or_its_chart(open_report, width):
 def test_names_stay_text(open_report, tmp_path):
     job, node = "</title></svg><script>alert(1)</script>", '"><img src=x onerror=alert(2)>{{7*7}}'
     files = {
-        "jobs": [["name", "arrival", "duration", "memory"], [job, 0, 5, "1Gi"]],
+        "<img src=jobs>": [
+            ["name", "arrival", "duration", "memory", "template", "namespace"],
+            [job, 0, 5, "1Gi", job, node],
+            ["large", 1, 5, "2Gi", node, job],
+            ["small", 2, 5, "1Gi", job, node],
+        ],
         "nodes": [["name", "memory"], [node, "2Gi"]],
     }
     for name, rows in files.items():
         with (tmp_path / name).open("w", newline="") as file:
             csv.writer(file).writerows(rows)
-    tab, _ = open_report("--jobs", tmp_path / "jobs", "--nodes", tmp_path / "nodes")
+    paths = ["--jobs", tmp_path / "<img src=jobs>", "--nodes", tmp_path / "nodes"]
+    tab, _ = open_report(*paths, "--policy", "fifo-ff,most-allocated")
     assert tab.locator("script, img").count() == 0
+    assert "<img src=jobs>" in tab.inner_text(".about")
+    assert tab.inner_text("#templates .pay tbody th") == f"{job} in {node}"
     assert tab.text_content(".job title") == f"{job}: 50.0% of the node\n{node}: 50% in use"
 
 

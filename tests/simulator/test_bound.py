@@ -152,18 +152,18 @@ def test_words_give_the_share_and_the_fewest_nodes(bound):
 
 def test_a_batch_has_no_rate_but_a_least_time(bound):
     batch = [(0, 0.6)] * 10
-    assert "less than 8.33 min" in bound(batch, "--nodes", "2")[1]
+    assert "less than 8.3 min" in bound(batch, "--nodes", "2")[1]
     assert json.loads(bound(batch, "--nodes", "2", "--json")[1])["offered"] is None
 
 
 def test_the_pace_of_a_short_burst_comes_with_a_warning(bound):
     burst = [(at, 0.6) for at in range(10)]
-    assert "As a single burst, they take at least 8.33 min" in bound(burst, "--nodes", "2")[1]
+    assert "As a single burst, they take at least 8.3 min" in bound(burst, "--nodes", "2")[1]
     assert "burst" not in bound(EVERY_20_S, "--nodes", "2")[1]
 
 
 def test_a_batch_takes_at_least_its_longest_job(bound):
-    assert "less than 100 s" in bound([(0, 0.1)], "--nodes", "2")[1]
+    assert "less than 1.7 min" in bound([(0, 0.1)], "--nodes", "2")[1]
 
 
 def test_a_vanishing_share_is_put_in_words(bound):

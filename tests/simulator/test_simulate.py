@@ -43,8 +43,8 @@ def test_the_table_compares_with_most_allocated(simulate):
     status, out, err = simulate("--jobs jobs.csv --nodes 1 --policy bf-js,most-allocated")
     ours, theirs = (line.split()[:4] for line in out.splitlines()[1:3])
     assert (status, err) == (0, "")
-    assert ours == ["bf-js", "10.0", "s", "(0.83x)"]  # (19 + 8 + 7 + 16) / 5
-    assert theirs[:3] == ["most-allocated", "12.0", "s"]  # (9 + 8 + 17 + 26) / 5
+    assert ours == ["bf-js", "10", "s", "(0.83x)"]  # (19 + 8 + 7 + 16) / 5
+    assert theirs[:3] == ["most-allocated", "12", "s"]  # (9 + 8 + 17 + 26) / 5
 
 
 def test_json_has_every_policy_and_notices_stay_out_of_it(simulate):
@@ -73,7 +73,7 @@ RECORDING = "name,arrival,duration,size,started\na,0,7h,0.6,6\nb,1,1,1,\nc,2,1,0
 
 def test_recorded_waits_stand_beside_the_policies(simulate):
     _, table, _ = simulate("--jobs jobs.csv --nodes 1 --policy bf-js", RECORDING)
-    assert table.splitlines()[2].split()[:3] == ["recorded", "7.00", "s"]
+    assert table.splitlines()[2].split()[:3] == ["recorded", "7", "s"]
     _, out, err = simulate("--jobs jobs.csv --nodes 1 --policy bf-js --json", RECORDING)
     document = json.loads(out)
     assert [result["policy"] for result in document["results"]] == ["bf-js"]
@@ -167,15 +167,21 @@ def test_only_a_long_run_shows_progress(simulate, monkeypatch, quiet_seconds, sh
 
 
 @pytest.mark.parametrize(
-    ("wait", "like", "text"),
+    ("wait", "text"),
     [
-        (0, 0, "0 s"),
-        (0.25, 0, "250 ms"),
-        (99.96, 0, "100 s"),
-        (9000, 0, "2.50 h"),
-        (90, 600, "1.50 min"),
-        (2, 9000, "2.00 s"),
+        (0, "0 s"),
+        (0.0004, "<1 ms"),
+        (0.25, "250 ms"),
+        (0.9996, "1 s"),
+        (59.96, "1 min"),
+        (66.154, "1.1 min"),
+        (1422, "23.7 min"),
+        (658 * 60, "11 h"),
+        (24.3 * 3600, "24.3 h"),
+        (47.99 * 3600, "2 d"),
+        (123.4 * 86_400, "123 d"),
+        (4e9, "127 years"),
     ],
 )
-def test_a_wait_has_three_digits_and_the_unit_of_its_neighbours(wait, like, text):
-    assert format_time(wait, like) == text
+def test_times_are_written_as_people_say_them(wait, text):
+    assert format_time(wait) == text

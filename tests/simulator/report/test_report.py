@@ -3,57 +3,32 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simulator.compare import recorded_run
+from policies.core.options import Options
+from simulator.compare import compare
 from simulator.engine import Run, simulate
-from simulator.figures import Summary
+from simulator.inputs import Source
 from simulator.report import charts
 from simulator.report.history import STEPS, History, mean_levels
 from simulator.report.packing import MAX_BLOCKS, MAX_NODES_SHOWN, packing_at
 from simulator.report.page import write_report
-from simulator.report.verdict import conclude
+from simulator.verdict.judge import judge
 from tests.simulator.reading import on_nodes_of_ten, seconds
-
-
-def result(policy, wait, **rest):
-    waits = dict.fromkeys(["mean_wait", "size_weighted_wait", "max_wait"], wait)
-    return Summary(policy, 10, 0, **waits | rest)
-
-
-@pytest.mark.parametrize(
-    ("summaries", "sentence"),
-    [
-        (
-            [result("bf-js", 5), result("most-allocated", 20)],
-            "bf-js cuts the size-weighted wait to 5.00 s",
-        ),
-        ([result("bf-js", 19.9), result("most-allocated", 20)], "No policy tried does much better"),
-        ([result("vqs", 1, unstable=True), result("bf-js", 5)], "Of the stable runs, bf-js"),
-        ([result("vqs", 9), result("most-allocated", 5, unstable=True)], "vqs carries this load"),
-        ([result("vqs", 1, unstable=True)], "The queue kept growing under every policy"),
-        ([result("vqs", 0), result("bf-js", 0)], "No job had to wait"),
-        ([result("vqs", 3)], "Under vqs, jobs wait 3.00 s"),
-        ([Summary("vqs", 2, 2)], "No node could hold any"),
-    ],
-)
-def test_the_conclusion_claims_only_what_the_runs_show(summaries, sentence):
-    assert conclude(summaries).sentence.startswith(sentence)
-
-
-def test_the_conclusion_admits_what_gets_worse():
-    verdict = conclude([result("bf-js", 5, p99_wait=90), result("most-allocated", 9, p99_wait=30)])
-    assert "the 99th percentile rises from 30.0 s to 90.0 s" in verdict.detail
-
-
-def test_the_conclusion_goes_by_size_weighted_wait_and_says_when_the_plain_mean_rises():
-    verdict = conclude([result("snug", 5, mean_wait=12), result("most-allocated", 9)])
-    assert verdict.sentence.startswith("snug cuts")
-    assert "the plain mean wait rises from 9.00 s to 12.0 s" in verdict.detail
 
 
 def test_a_step_shows_the_time_average_within_it():
     rises, falls = np.array([0.5, 1.25, 3, 2]), np.array([2.5, 1.5, 999, np.nan])
     levels = mean_levels(rises, falls, np.array([1.0, 4, 7, 100]), horizon=STEPS)
     assert levels == pytest.approx([0.5, 1 + 4 * 0.25, 0.5] + [7] * (STEPS - 3))
+
+
+def test_a_queue_that_no_job_stood_in_is_a_flat_line():
+    times = np.array([0.1, 0.2, 0.7, 33.3, 117.1])
+    assert not mean_levels(times, times, np.ones(5), horizon=121.7).any()
+
+
+def test_what_has_left_the_queue_leaves_nothing_behind():
+    rises, falls = np.array([0.1, 0.2, 0.3]), np.array([0.4, 0.5, 0.6])
+    assert not mean_levels(rises, falls, np.array([0.1, 0.2, 0.3]), horizon=STEPS)[1:].any()
 
 
 def test_waits_are_grouped_by_size_without_the_unplaceable():
@@ -118,8 +93,8 @@ def test_the_packing_of_a_large_pool_is_a_fair_sample_of_bounded_size():
 )
 def test_an_odd_workload_still_gives_a_page_of_numbers(tmp_path, jobs, recorded):
     workload = replace(on_nodes_of_ten(jobs), recorded=recorded)
-    runs = [simulate(workload, "bf-js"), simulate(workload, "most-allocated")]
-    write_report(tmp_path / "page.html", workload, [*runs, *filter(None, [recorded_run(workload)])])
+    comparison, source = compare(workload, ["bf-js", "most-allocated"], Options()), Source("rows")
+    write_report(tmp_path / "page.html", comparison, source, judge(comparison, source))
     body = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<body>")[2]
     assert "<h1>" in body
     assert "nan" not in body

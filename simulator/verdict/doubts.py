@@ -1,0 +1,105 @@
+"""Reasons not to take a verdict at its word, each as a sentence or two. Empty: no such doubt."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.core.amounts import SECOND
+from simulator.compare import Comparison
+from simulator.statistics import Floats
+from simulator.table import RECORDED, STOCK, format_time
+from simulator.verdict.changes import Changes
+from simulator.verdict.gain import NOTICEABLE, Yardstick
+from simulator.verdict.pace import Pace
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.wording import counted
+
+ENOUGH_JOBS = 200
+ENOUGH_TURNS = 3  # The pool begins empty, so it must fill and turn over a few times.
+STRETCHES = 10
+FAR = 2  # Times the simulated wait, or that much below it.
+BINDING_SECONDS = 5  # A real cluster takes up to this long to start a pod that need not queue.
+
+
+class Mismatch(NamedTuple):
+    """Recorded waits that the simulation does not reproduce."""
+
+    sentence: str
+    is_longer: bool
+
+
+def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | None) -> str:
+    """`gained` has the changes that the verdict rests on, if it rests on any."""
+    jobs, first = comparison.workload.jobs, comparison.simulated_summaries[0]
+    span, placed = (jobs[-1].arrival - jobs[0].arrival) / SECOND, first.jobs - first.unplaceable
+    if placed < ENOUGH_JOBS:
+        return f"it has only {counted(placed, 'job')}"
+    if span < ENOUGH_TURNS * yardstick.mean_duration:
+        within = f"within {format_time(span)}" if span else "at once"
+        runs_for = format_time(yardstick.mean_duration)
+        return f"its jobs all arrive {within}, and one runs for {runs_for} on average"
+    if gained and _rests_on_one_stretch(gained):
+        return f"the whole gain comes from one stretch, with 1 in {STRETCHES} of the jobs"
+    return ""
+
+
+def _rests_on_one_stretch(changes: Changes) -> bool:
+    def gains_without_best_stretch(weights: Floats) -> bool:
+        before, after = (
+            np.array([stretch.sum() for stretch in np.array_split(waits * weights, STRETCHES)])
+            for waits in (changes.before, changes.after)
+        )
+        rest = np.argsort(before - after)[:-1]
+        return bool(after[rest].sum() < (1 - NOTICEABLE) * before[rest].sum())
+
+    return not any(map(gains_without_best_stretch, (np.ones(len(changes.jobs)), changes.sizes)))
+
+
+def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
+    """Against the nearer stock policy, since we do not know which the cluster has."""
+    if comparison.recorded is None:
+        return None
+    runs = [run for run in comparison.simulated if run.policy in STOCK] or comparison.simulated
+    arrivals = np.array([job.arrival for job in comparison.workload.jobs], dtype=float)
+    waits = {
+        run.policy: (np.array(run.starts, dtype=float) - arrivals) / SECOND
+        for run in (*runs, comparison.recorded)
+    }
+    in_both = ~np.isnan(waits[RECORDED] + waits[runs[0].policy])
+    if not in_both.any():
+        return None
+    means = {name: float(each[in_both].mean()) for name, each in waits.items()}
+    real = means.pop(RECORDED)
+    slack = max(yardstick.felt, BINDING_SECONDS)
+    if any(max(real, w) <= FAR * min(real, w) or abs(real - w) <= slack for w in means.values()):
+        return None
+    nearest = min(means, key=lambda name: abs(means[name] - real))
+    facts = (
+        f"The recorded mean wait, {format_time(real)}, is far from the simulated one, "
+        f"{format_time(means[nearest])} under {nearest}."
+    )
+    if real > means[nearest]:
+        return Mismatch(
+            f"{facts} The real waits came from outside the model: quotas, affinity, volumes, "
+            "nodes that were still starting, or pods that the recording lacks.",
+            is_longer=True,
+        )
+    return Mismatch(
+        f"{facts} The real cluster had more room than the model, or used it better: check the "
+        "nodes and the units of the requests.",
+        is_longer=False,
+    )
+
+
+def beyond_the_bound(pace: Pace) -> str:
+    if not pace.is_beyond_any_scheduler:
+        return ""
+    return (
+        "If jobs kept coming at this pace, any scheduler would need at least "
+        f"{counted(pace.fewest_nodes, 'node')}, as `snugfit bound` says."
+    )
+
+
+def not_compared(comparison: Comparison) -> str:
+    missing = [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.runs]
+    return f"It was not compared with {' or '.join(missing)}." if missing else ""

@@ -1,0 +1,62 @@
+"""All that is known about one comparison. Each part is worked out when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from simulator.compare import Comparison
+from simulator.figures import Summary
+from simulator.table import STOCK
+from simulator.verdict.changes import Changes
+from simulator.verdict.choice import Action, Choice, choose
+from simulator.verdict.gain import Yardstick
+from simulator.verdict.nodes import Pool, enough_nodes, fewest_nodes
+from simulator.verdict.pace import Pace, pace_of
+
+
+@dataclass(frozen=True)
+class Evidence:
+    comparison: Comparison
+    yardstick: Yardstick
+    pace: Pace
+    choice: Choice
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Evidence | None":
+        """None: there is nothing to choose between."""
+        runs = comparison.simulated_summaries
+        if comparison.nothing_fits or len(runs) < 2 or all(r.policy not in STOCK for r in runs):
+            return None
+        yardstick = Yardstick.of(comparison.workload)
+        pace = pace_of(comparison.workload, comparison.simulated[0])
+        return cls(comparison, yardstick, pace, choose(runs, yardstick, pace))
+
+    @property
+    def challenger(self) -> Summary:
+        return self.choice.contest.challenger
+
+    @property
+    def incumbent(self) -> Summary:
+        return self.choice.contest.incumbent
+
+    @property
+    def nodes(self) -> int:
+        return len(self.comparison.workload.nodes)
+
+    @cached_property
+    def changes(self) -> Changes:
+        """From the incumbent to the challenger."""
+        runs = self.comparison.runs
+        before, after = runs[self.incumbent.policy], runs[self.challenger.policy]
+        return Changes.between(self.comparison.workload, before, after)
+
+    @cached_property
+    def incumbents_pool(self) -> Pool:
+        """With the nodes that are to be added, if any."""
+        if self.choice.action != Action.ADD_NODES:
+            return Pool(self.nodes, self.incumbent)
+        return enough_nodes(self.comparison, self.incumbent, self.yardstick, self.pace)
+
+    @cached_property
+    def challengers_pool(self) -> Pool | None:
+        """The smallest that gives the same waits. It takes several more runs."""
+        return fewest_nodes(self.comparison, self.challenger, self.incumbents_pool, self.pace)

@@ -1,0 +1,148 @@
+"""The sentences of a verdict: what to do, why, and at what cost."""
+
+from simulator.figures import Summary
+from simulator.table import BASELINE, KUBE_DEFAULT, format_time
+from simulator.verdict.choice import Action, Contest
+from simulator.verdict.evidence import Evidence
+from simulator.verdict.gain import NOTICEABLE, TOLERATED, Gain
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.wording import counted, some
+
+_DECIDING = {"mean_wait": "the mean wait", "size_weighted_wait": "the size-weighted wait"}
+_ALL_WAITS = _DECIDING | {
+    "p99_wait": "the 99th percentile",
+    "large_p99_wait": "the 99th percentile of large jobs",
+    "max_wait": "the longest wait",
+}
+_STOCK_TITLES = {
+    BASELINE: f"{BASELINE} (kube-scheduler's packing)",
+    KUBE_DEFAULT: f"{KUBE_DEFAULT} (kube-scheduler's default)",
+}
+
+
+def advice(evidence: Evidence) -> str:
+    match evidence.choice.action:
+        case Action.INSTALL if evidence.challenger.policy == DEFAULT_POLICY:
+            return "Install snugfit"
+        case Action.INSTALL:
+            return f"Install snugfit with the policy {evidence.challenger.policy}"
+        case Action.SWITCH:
+            return "Switch kube-scheduler to MostAllocated"
+        case Action.ADD_NODES:
+            return f"Add {counted(evidence.incumbents_pool.nodes - evidence.nodes, 'node')}"
+        case _ if evidence.choice.contest.gain == Gain.NONE:
+            return "Nothing to gain"
+        case _:
+            return "Nothing to gain that is worth a change"
+
+
+def reason(evidence: Evidence) -> str:
+    choice, new, old = evidence.choice, evidence.challenger, evidence.incumbent
+    if not old.max_wait:
+        return f"No simulated job had to wait under {_title(old)}."
+    gain = _gain(choice.contest)
+    if choice.action == Action.ADD_NODES:
+        return f"{_shortage(evidence)} {_relief(evidence)} On today's nodes, {gain}"
+    sentences = [_capital(gain) if choice.contest.gain == Gain.NONE else gain]
+    if old.unstable and not new.unstable:
+        sentences.append(f"Under {old.policy} the queue keeps growing.")
+    if choice.action == Action.SWITCH and choice.extenders_contest:
+        sentences.append(f"With the extender, {_gain(choice.extenders_contest)}")
+    return " ".join(sentences)
+
+
+def _gain(contest: Contest) -> str:
+    new, old = contest.challenger, contest.incumbent
+    if contest.gain == Gain.NONE:
+        return (
+            f"no policy tried does better than {_title(old)}, "
+            f"under which the mean wait is {format_time(old.mean_wait)}."
+        )
+    changes = " and ".join(_change(words, figure, new, old) for figure, words in _DECIDING.items())
+    size = contest.gain.name.lower()
+    growing = " Its queue keeps growing." if new.unstable > old.unstable else ""
+    return f"{new.policy} has a {size} gain over {_title(old)}: {changes}.{growing}"
+
+
+def _shortage(evidence: Evidence) -> str:
+    pace, runs = evidence.pace, evidence.comparison.simulated_summaries
+    if pace.keeps_coming and pace.is_beyond_any_scheduler:
+        return (
+            f"No scheduler could carry these jobs on {counted(evidence.nodes, 'node')}: "
+            f"their pace takes at least {pace.fewest_nodes:,}."
+        )
+    if pace.keeps_coming and all(run.unstable for run in runs):
+        return (
+            "The queue was still growing at the end under every policy tried, although the jobs' "
+            "average pace is not beyond what `snugfit bound` allows."
+        )
+    return "Jobs wait longer than they run."
+
+
+def _relief(evidence: Evidence) -> str:
+    old, (nodes, new) = evidence.incumbent, evidence.incumbents_pool
+    return f"On {nodes:,} nodes, {_change('the mean wait', 'mean_wait', new, old)} ({old.policy})."
+
+
+def cost(evidence: Evidence) -> str:
+    match evidence.choice.action:
+        case Action.INSTALL:
+            return f"A second scheduler to run. {_who_pays(evidence)}"
+        case Action.SWITCH:
+            return (
+                "A change to kube-scheduler's configuration, and no extender. Nodes run fuller, so "
+                f"one that fails takes more pods with it. {_who_pays(evidence)}"
+            )
+        case Action.ADD_NODES:
+            added = evidence.incumbents_pool.nodes - evidence.nodes
+            is_mixed = len(set(evidence.comparison.workload.nodes.values())) > 1
+            mix = ", in the present mix of sizes" if is_mixed else ""
+            return f"{added / evidence.nodes:,.0%} more nodes{mix}, and nothing to install."
+        case Action.NOTHING:
+            return "None: leave kube-scheduler as it is."
+
+
+def _who_pays(evidence: Evidence) -> str:
+    new, old, changes = evidence.challenger, evidence.incumbent, evidence.changes
+    if not (share := changes.share_paying()):
+        return "No job waits longer."
+    paying = f"{share:.0%} of the jobs wait" if share >= 0.01 else "Under 1% of the jobs wait"
+    sentences = [f"{paying} longer."]
+    if templates := changes.by_template().paying:
+        worst = templates[0]
+        sentences.append(
+            f"The template {some([worst.template])} pays most: its mean wait goes from "
+            f"{format_time(worst.before)} to {format_time(worst.after)}."
+        )
+    for figure, words in _ALL_WAITS.items():
+        if getattr(new, figure) > (1 + TOLERATED) * getattr(old, figure):
+            sentences.append(f"{_capital(_change(words, figure, new, old))}.")
+    return " ".join(sentences)
+
+
+def fewer_nodes(evidence: Evidence) -> str:
+    new, old = evidence.challenger.policy, evidence.incumbent.policy
+    theirs, ours = evidence.incumbents_pool.nodes, evidence.challengers_pool
+    if ours is None or ours.nodes == theirs:
+        return f"No smaller pool was found on which {new} keeps the waits of {old} on {theirs:,}."
+    saved = theirs - ours.nodes
+    return (
+        f"{new} keeps the waits of {old} with {saved:,} fewer {'node' if saved == 1 else 'nodes'}: "
+        f"{ours.nodes:,} in place of {theirs:,}."
+    )
+
+
+def _change(words: str, figure: str, new: Summary, old: Summary) -> str:
+    before, after = getattr(old, figure), getattr(new, figure)
+    if abs(after - before) <= NOTICEABLE * before:
+        return f"{words} stays near {format_time(before)}"
+    way = "falls" if after < before else "rises"
+    return f"{words} {way} from {format_time(before)} to {format_time(after)}"
+
+
+def _title(stock: Summary) -> str:
+    return _STOCK_TITLES[stock.policy]
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,251 @@
+"""Verdicts on whole workloads, each checked against the runs or the command that it points to."""
+
+import html
+import json
+import re
+import shlex
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+import snugfit
+from policies.core.options import Options
+from simulator.compare import compare
+from simulator.engine import simulate
+from simulator.inputs import Source
+from simulator.statistics import summarise
+from simulator.sweep.pool import resized
+from simulator.verdict import next_step
+from simulator.verdict.changes import Party
+from simulator.verdict.judge import judge
+from simulator.verdict.pace import pace_of
+from simulator.verdict.wording import fewer_nodes
+from tests.simulator.reading import on_nodes_of_ten, run_simulate, save, seconds
+
+THREE = ["snug", "most-allocated", "least-allocated"]
+
+
+def verdict_on(workload, policies=THREE):
+    return judge(compare(workload, policies, Options()), Source("day", ["day"]))
+
+
+def rounds(jobs, count=100, every=1000, nodes=1):
+    """The same jobs again and again, each on empty nodes. Each of them is a template."""
+    rows = [(every * turn + at, *rest) for turn in range(count) for at, *rest in jobs]
+    workload = on_nodes_of_ten(rows, nodes)
+    named = [
+        job._replace(template=f"step-{at % len(jobs)}", namespace=f"team-{at % len(jobs) // 2}")
+        for at, job in enumerate(workload.jobs)
+    ]
+    return replace(workload, jobs=named)
+
+
+# By age the short job waits behind the long one: 9 + 108 s. Shortest first, they wait 19 + 8 s.
+LONG_THEN_SHORT = [(0, 10, 10), (1, 100, 10), (2, 10, 10)]
+# Spread over both nodes, the two small jobs keep the large one out for 99 s.
+SMALL_THEN_LARGE = [(0, 100, 4), (0, 100, 4), (1, 100, 10)]
+OVERLOAD = [(at, 10, 10) for at in range(400)]  # Ten run at once.
+
+
+def test_it_says_to_install_and_who_pays_for_that():
+    verdict = verdict_on(rounds(LONG_THEN_SHORT))
+    assert verdict.headline == "Install snugfit."
+    assert "clear gain over most-allocated" in verdict.reason
+    assert "the mean wait falls from 39 s to 9." in verdict.reason
+    assert "33% of the jobs wait longer. The template 'step-1' pays most" in verdict.cost
+    assert verdict.next_step.command.startswith("helm install snugfit")
+    assert verdict.doubts == []
+
+
+def test_gains_and_costs_are_summed_by_template_and_by_namespace():
+    changes = verdict_on(rounds(LONG_THEN_SHORT)).evidence.changes
+    # Until both have run a few times, their durations are not known.
+    gains, pays = pytest.approx(8, abs=3), pytest.approx(19, abs=1)
+    assert changes.by_template() == (
+        [Party("team-1", "step-2", 100, 108, gains)],
+        [Party("team-0", "step-1", 100, 9, pays)],
+        3,
+    )
+    assert changes.by_namespace() == (
+        [Party("team-1", "", 100, 108, gains)],
+        [Party("team-0", "", 200, 4.5, pytest.approx(9.5, abs=0.5))],
+        2,
+    )
+
+
+def test_it_says_to_switch_when_packing_is_all_that_it_takes():
+    verdict = verdict_on(rounds(SMALL_THEN_LARGE, nodes=2))
+    assert verdict.headline == "Switch kube-scheduler to MostAllocated."
+    assert "from 33 s to 0 s" in verdict.reason
+    assert "With the extender, no policy tried does better" in verdict.reason
+    assert "no extender" in verdict.cost
+    assert verdict.next_step == next_step.SWITCH
+
+
+def test_it_adds_no_fewer_nodes_than_the_bound_asks_for():
+    workload = on_nodes_of_ten(OVERLOAD, nodes=4)
+    verdict = verdict_on(workload)
+    assert snugfit.bound(workload).fewest_nodes == 10
+    assert verdict.headline == "Add 6 nodes."
+    assert "their pace takes at least 10" in verdict.reason
+    assert verdict.cost == "150% more nodes, and nothing to install."
+
+
+def test_long_waits_that_no_policy_shortens_call_for_nodes_though_the_bound_is_far():
+    verdict = verdict_on(rounds([(0, 10, 10)] * 8))  # They wait 35 s on one node, 15 s on two,
+    assert verdict.headline == "Add 2 nodes."  # and 8.75 s on three: less than they run.
+    assert verdict.reason.startswith("Jobs wait longer than they run.")
+
+
+def test_short_waits_that_no_policy_shortens_call_for_nothing():
+    verdict = verdict_on(rounds([(0, 10, 10)] * 2))
+    assert verdict.headline == "Nothing to gain."
+    assert verdict.reason.startswith("No policy tried does better than most-allocated")
+
+
+def test_a_mixed_gain_is_called_that():
+    # Best fit starts the large job 10 s sooner, and so the three small ones 10 s later.
+    jobs = [(0, 10, 10), *[(1, 10, 2)] * 3, (2, 10, 10), (500, 400, 1)]
+    verdict = verdict_on(rounds(jobs), ["bf-js", "most-allocated"])
+    assert verdict.headline == "Nothing to gain that is worth a change."
+    assert "bf-js has a mixed gain" in verdict.reason
+    assert "the mean wait rises from 7.5 s to 10.8 s" in verdict.reason
+    assert verdict.doubts == ["It was not compared with snug or least-allocated."]
+
+
+def test_the_smaller_pool_keeps_the_waits_and_the_next_smaller_does_not():
+    workload = rounds([(0, 100, 10)] * 3 + [(0, 10, 10)] * 9, count=30, nodes=3)
+    evidence = verdict_on(workload).evidence
+    nodes, old = evidence.challengers_pool.nodes, evidence.incumbent
+
+    def keeps_the_waits(count):
+        pool = resized(workload, count)
+        new = summarise(pool, simulate(pool, "snug"))
+        return new.mean_wait <= old.mean_wait and new.size_weighted_wait <= old.size_weighted_wait
+
+    assert snugfit.bound(workload).fewest_nodes <= nodes < 3
+    assert keeps_the_waits(nodes)
+    assert not keeps_the_waits(nodes - 1)
+    assert f"1 fewer node: {nodes} in place of 3" in fewer_nodes(evidence)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_it_never_contradicts_the_bound(seed):
+    random = Random(seed)
+    span, longest = random.choice([30, 300, 3000]), random.choice([10, 100])
+    arrivals = sorted(random.uniform(0, span) for _ in range(random.choice([20, 250])))
+    jobs = [(at, random.uniform(1, longest), random.randint(1, 10)) for at in arrivals]
+    workload = on_nodes_of_ten(jobs, nodes=4)
+    verdict, needed = verdict_on(workload), snugfit.bound(workload).fewest_nodes
+    evidence, said = verdict.evidence, " ".join([verdict.reason, *verdict.doubts])
+    assert bool(re.search(rf"at least {needed}\b", said)) == (needed > 4)
+    if "No scheduler could carry" in said:
+        assert evidence.incumbents_pool.nodes >= needed > 4
+    if smaller := evidence.challengers_pool:
+        assert smaller.nodes >= min(needed, evidence.incumbents_pool.nodes)
+
+
+def test_a_set_of_nodes_for_each_job_does_not_hold_the_verdict_up():
+    random, workload = Random(0), on_nodes_of_ten([(at, 60, 10) for at in range(1500)], nodes=30)
+    names = list(workload.nodes)
+    jobs = [
+        job._replace(allowed_nodes=frozenset(random.sample(names, 15))) for job in workload.jobs
+    ]
+    workload = replace(workload, jobs=jobs)
+    assert pace_of(workload, simulate(workload, "fifo-ff")) == (True, True, 60)
+
+
+def with_a_quiet_rest(workload):
+    quiet = on_nodes_of_ten([(10**6 + 1000 * at, 10, 1) for at in range(400)]).jobs
+    return replace(workload, jobs=[*workload.jobs, *quiet])
+
+
+@pytest.mark.parametrize(
+    ("workload", "why"),
+    [
+        (rounds(LONG_THEN_SHORT, count=20), "it has only 60 jobs"),
+        (on_nodes_of_ten([(0, 100, 1)] * 300, nodes=30), "its jobs all arrive at once"),
+        (
+            on_nodes_of_ten([(at, 3600, 1) for at in range(301)], nodes=40),
+            "its jobs all arrive within 5 min, and one runs for 1 h",
+        ),
+        (with_a_quiet_rest(rounds(LONG_THEN_SHORT, 12)), "the whole gain comes from one stretch"),
+    ],
+)
+def test_it_says_when_a_recording_is_too_short_to_tell(workload, why):
+    verdict = verdict_on(workload)
+    assert verdict.headline.endswith(", if a longer recording agrees.")
+    assert verdict.doubts[0].startswith(f"This recording is too short to tell: {why}")
+    assert verdict.next_step.command.startswith("snugfit record")
+
+
+@pytest.mark.parametrize(
+    ("wait", "doubt"),
+    [(3600, "came from outside the model"), (50, None), (0, "had more room than the model")],
+)
+def test_it_says_when_the_recorded_waits_are_far_from_the_simulated(wait, doubt):
+    workload = rounds(LONG_THEN_SHORT)  # Stock's mean wait is 39 s.
+    starts = [job.arrival + seconds(wait) for job in workload.jobs]
+    verdict = verdict_on(replace(workload, recorded=[None, *starts[1:]]))
+    assert [doubt in sentence for sentence in verdict.doubts] == ([True] if doubt else [])
+    assert ("if the simulation is true" in verdict.headline) == bool(doubt)
+
+
+def test_the_time_that_binding_takes_is_no_mismatch():
+    workload = rounds([(0, 10, 1)] * 2)
+    starts = [job.arrival + seconds(1) for job in workload.jobs]
+    assert verdict_on(replace(workload, recorded=starts)).doubts == []
+
+
+@pytest.mark.parametrize("policies", [["snug"], ["most-allocated"], ["snug", "bf-js"]])
+def test_it_gives_no_advice_without_something_to_compare(policies):
+    verdict = verdict_on(rounds(LONG_THEN_SHORT), policies)
+    assert verdict.headline == "These runs do not tell what to do."
+    assert verdict.next_step.command == "snugfit simulate day"
+
+
+def test_the_install_command_carries_the_policy_and_its_settings():
+    command = next_step.install("vqs", Options(levels=None, max_hold=seconds(5400))).command
+    assert command.endswith("--set policy=vqs --set levels=auto --set maxHold=90m")
+    assert "maxHold" not in next_step.install("snug", Options(max_hold=seconds(21_600))).command
+
+
+def text_of(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
+
+
+def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (day := tmp_path / "a <day>").mkdir()
+    rows = "".join(f"job,{at},10,1Gi\n" for at, *_ in OVERLOAD)
+    save(day, "jobs.csv", "name,arrival,duration,memory\n" + rows)
+    save(day, "nodes.csv", "name,memory\na,1Gi\nb,1Gi\n")
+    _, out, _ = run_simulate(capsys, day.name, "--max-hold", "1h", "--report", "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    header = text_of(page.partition("<header>")[2].partition("</header>")[0])
+    parts = re.split(r"^\w+: +", out.partition("\nVerdict: ")[2], flags=re.MULTILINE)
+    assert parts[0].strip() == "Add 8 nodes."
+    assert [" ".join(part.split()) in header for part in parts] == [True] * 4
+    assert "from 'a <day>' (jobs.csv, nodes.csv) with --max-hold 1h" in header
+
+    with pytest.raises(SystemExit) as stop:
+        snugfit.main([*shlex.split(out.splitlines()[-1])[1:], "--workers", "1", "--json"])
+    assert stop.value.code == 0
+    answers = json.loads(capsys.readouterr().out)["nodes"]
+    assert [answer["fewest_nodes"] for answer in answers] == [10, 10]
+
+
+def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path, capsys):
+    jobs = save(tmp_path, "jobs.csv", "name,arrival,duration,size,started\na,0,7642,0.1,3600\n")
+    for policies in "all", "snug":
+        _, out, _ = run_simulate(capsys, "--jobs", jobs, "--nodes", 1, "--policy", policies)
+        assert "The real waits came from outside the model" in " ".join(out.split())
+
+
+def test_when_nothing_fits_the_cause_takes_the_place_of_the_table(tmp_path, capsys):
+    jobs = save(tmp_path, "jobs.csv", "name,arrival,duration,cpu\ncart,0,100,500\n")
+    status, out, _ = run_simulate(capsys, "--jobs", jobs, "--nodes", 1, "--capacity", "cpu=16")
+    assert status == 0
+    assert out.startswith("Verdict: No node could hold any of these jobs.")
+    assert "500m" in out
