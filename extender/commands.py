@@ -8,6 +8,7 @@ import socket
 from urllib.parse import urlsplit
 
 import click
+from click.core import ParameterSource
 
 from extender.kube.flags import cluster_flags
 from extender.kube.lease import Lease
@@ -157,6 +158,9 @@ for _flag in serve.params:
     "--qps", type=click.IntRange(1, 10**6), default=200, help="Its API client's rate and burst."
 )
 @scheduler_name_flag
+@click.option(
+    "--no-extender", is_flag=True, help="Only switch the default scheduler to MostAllocated."
+)
 @output_flag("yaml")
 def scheduler_config(
     policy: str,
@@ -165,18 +169,23 @@ def scheduler_config(
     context: str | None,
     qps: int,
     scheduler_name: str,
+    no_extender: bool,
     wants_json: bool,
 ) -> None:
     """Print the kube-scheduler configuration that goes with `serve`."""
     import yaml
 
-    from extender.serve.scheduler_config import scheduler_config
+    from extender.serve.scheduler_config import packing_config, scheduler_config
 
     _check_url(extender_url)
     if context:
         _check_is_current(context, kubeconfig)
     kubeconfig = os.path.abspath(kubeconfig) if kubeconfig else None
-    config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
+    if no_extender:
+        _check_no_extender_flags()
+        config = packing_config(kubeconfig)
+    else:
+        config = scheduler_config(policy, extender_url, scheduler_name, kubeconfig, qps)
     if wants_json:
         click.echo(json.dumps(config, indent=2))
     else:
@@ -217,6 +226,12 @@ def gatekeeper(
         patience=patience,
     )
     keep_gates(api, scheduler_name, outage)
+
+
+def _check_no_extender_flags() -> None:
+    for name in "policy", "extender_url", "qps", "scheduler_name":
+        if click.get_current_context().get_parameter_source(name) == ParameterSource.COMMANDLINE:
+            raise InputError(f"--{name.replace('_', '-')} is for the extender; leave it out")
 
 
 def _check_url(extender_url: str) -> None:

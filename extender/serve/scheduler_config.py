@@ -1,4 +1,4 @@
-"""The KubeSchedulerConfiguration that goes with `snugfit serve`."""
+"""The KubeSchedulerConfiguration that goes with `snugfit serve`, and one that packs without it."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ SAMPLE_PERCENT = 1
 # A woken pod sits out its backoff beside its idle room: always before 1.33, and since then while
 # kube-scheduler has other pods to try. The default grows to 10 s, and this is the least allowed.
 BACKOFF_SECONDS = 1
+_KIND = {"apiVersion": "kubescheduler.config.k8s.io/v1", "kind": "KubeSchedulerConfiguration"}
 
 
 def scheduler_config(
@@ -20,8 +21,7 @@ def scheduler_config(
     # How pods are placed whenever the extender is down or lets them through.
     strategy = "LeastAllocated" if policy == "least-allocated" else "MostAllocated"
     return {
-        "apiVersion": "kubescheduler.config.k8s.io/v1",
-        "kind": "KubeSchedulerConfiguration",
+        **_KIND,
         "clientConnection": connection,
         # A scheduler run by hand has no rival. In a cluster it needs a Lease of its own.
         "leaderElection": {"leaderElect": not kubeconfig, "resourceName": scheduler_name},
@@ -31,10 +31,7 @@ def scheduler_config(
             {
                 "schedulerName": scheduler_name,
                 "percentageOfNodesToScore": SAMPLE_PERCENT,
-                "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
-                "pluginConfig": [
-                    {"name": "NodeResourcesFit", "args": {"scoringStrategy": {"type": strategy}}}
-                ],
+                **_scoring_by(strategy),
             }
         ],
         "extenders": [
@@ -48,5 +45,21 @@ def scheduler_config(
                 "ignorable": True,
                 "httpTimeout": "1s",
             }
+        ],
+    }
+
+
+def packing_config(kubeconfig: str | None) -> dict[str, Any]:
+    """For the cluster's own kube-scheduler, with all but its scores left at the defaults."""
+    connection = {"clientConnection": {"kubeconfig": kubeconfig}} if kubeconfig else {}
+    profile = {"schedulerName": "default-scheduler", **_scoring_by("MostAllocated")}
+    return {**_KIND, **connection, "profiles": [profile]}
+
+
+def _scoring_by(strategy: str) -> dict[str, Any]:
+    return {
+        "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
+        "pluginConfig": [
+            {"name": "NodeResourcesFit", "args": {"scoringStrategy": {"type": strategy}}}
         ],
     }

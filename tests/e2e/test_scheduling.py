@@ -2,12 +2,14 @@
 
 import random
 import signal
+import subprocess
 import time
 from itertools import islice
 
 import pytest
 
 from tests.e2e.kubelet import Kubelet
+from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 
 URGENT = {"priorityClassName": "urgent"}
@@ -31,6 +33,19 @@ def test_best_fit_gives_a_freed_node_to_6_and_4(live, full_node):
     live.start("bf-js")
 
     assert free_a_node_for_3_4_6_5(live).keys() == {"p6", "p4"}
+
+
+def test_the_verdicts_configuration_makes_the_default_scheduler_pack(live, tmp_path):
+    command = [*SNUGFIT, "scheduler-config", "--no-extender", "--kubeconfig", live.plane.kubeconfig]
+    (path := tmp_path / "packing.yaml").write_bytes(subprocess.check_output(command))
+    for node in "abc":
+        live.add_node(node, 10)
+    live.create("first", 2, nodeName="b")
+    live.run("packer", live.plane.binary, "kube-scheduler", f"--config={path}", "--secure-port=0")
+
+    for name in "second", "third", "fourth":
+        live.create(name, 2, schedulerName="default-scheduler")
+        assert live.node_of(name, timeout=180) == "b"
 
 
 @pytest.mark.parametrize("strategy", [None, "MostAllocated"])

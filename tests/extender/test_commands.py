@@ -42,6 +42,13 @@ def test_the_scheduler_configuration_fails_open(capsys, tmp_path, monkeypatch):
     assert config["leaderElection"] == {"leaderElect": False, "resourceName": "snugfit"}
 
 
+def test_the_configuration_without_the_extender_refuses_the_extenders_flags(capsys):
+    assert "extenders" not in yaml.safe_load(run(capsys, "scheduler-config", "--no-extender")[1])
+    code, out, err = run(capsys, "scheduler-config", "--no-extender", "--scheduler-name", "mine")
+    assert (code, out) == (2, "")
+    assert "--scheduler-name is for the extender" in err
+
+
 def test_kube_scheduler_can_be_given_only_the_files_current_context(capsys, unreachable):
     command = "scheduler-config", "--kubeconfig", unreachable
 
