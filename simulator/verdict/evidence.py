@@ -8,7 +8,7 @@ from simulator.figures import Summary
 from simulator.table import STOCK
 from simulator.verdict.changes import Changes
 from simulator.verdict.choice import Action, Choice, choose
-from simulator.verdict.gain import Yardstick
+from simulator.verdict.gain import Gain, Yardstick
 from simulator.verdict.nodes import Pool, enough_nodes, fewest_nodes
 from simulator.verdict.pace import Pace, pace_of
 
@@ -57,6 +57,7 @@ class Evidence:
         return enough_nodes(self.comparison, self.incumbent, self.yardstick, self.pace)
 
     @cached_property
-    def challengers_pool(self) -> Pool | None:
-        """The smallest that gives the same waits. It takes several more runs."""
-        return fewest_nodes(self.comparison, self.challenger, self.incumbents_pool, self.pace)
+    def smallest_pool(self) -> Pool | None:
+        """On which the better of the two keeps the incumbent's waits. It takes several runs."""
+        better = self.incumbent if self.choice.contest.gain == Gain.NONE else self.challenger
+        return fewest_nodes(self.comparison, better, self.incumbents_pool, self.pace)

@@ -121,15 +121,12 @@ def _who_pays(evidence: Evidence) -> str:
 
 
 def fewer_nodes(evidence: Evidence) -> str:
-    new, old = evidence.challenger.policy, evidence.incumbent.policy
-    theirs, ours = evidence.incumbents_pool.nodes, evidence.challengers_pool
-    if ours is None or ours.nodes == theirs:
-        return f"No smaller pool was found on which {new} keeps the waits of {old} on {theirs:,}."
-    saved = theirs - ours.nodes
-    return (
-        f"{new} keeps the waits of {old} with {saved:,} fewer {'node' if saved == 1 else 'nodes'}: "
-        f"{ours.nodes:,} in place of {theirs:,}."
-    )
+    theirs, ours = evidence.incumbents_pool, evidence.smallest_pool
+    waits = f"the waits that {theirs.run.policy} has on {counted(theirs.nodes, 'node')}"
+    if ours is None or ours.nodes == theirs.nodes:
+        return f"No smaller pool was found that keeps {waits}."
+    saved = counted(theirs.nodes - ours.nodes, "fewer node")
+    return f"With {saved}, {ours.run.policy} keeps {waits}."
 
 
 def _change(words: str, figure: str, new: Summary, old: Summary) -> str:

@@ -117,7 +117,7 @@ def test_a_mixed_gain_is_called_that():
 def test_the_smaller_pool_keeps_the_waits_and_the_next_smaller_does_not():
     workload = rounds([(0, 100, 10)] * 3 + [(0, 10, 10)] * 9, count=30, nodes=3)
     evidence = verdict_on(workload).evidence
-    nodes, old = evidence.challengers_pool.nodes, evidence.incumbent
+    nodes, old = evidence.smallest_pool.nodes, evidence.incumbent
 
     def keeps_the_waits(count):
         pool = resized(workload, count)
@@ -127,7 +127,12 @@ def test_the_smaller_pool_keeps_the_waits_and_the_next_smaller_does_not():
     assert snugfit.bound(workload).fewest_nodes <= nodes < 3
     assert keeps_the_waits(nodes)
     assert not keeps_the_waits(nodes - 1)
-    assert f"1 fewer node: {nodes} in place of 3" in fewer_nodes(evidence)
+    assert fewer_nodes(evidence).startswith("With 1 fewer node, snug keeps the waits")
+
+
+def test_nodes_that_any_policy_could_spare_are_not_put_down_to_ours():
+    evidence = verdict_on(rounds([(0, 10, 10)] * 2, nodes=5)).evidence
+    assert fewer_nodes(evidence).startswith("With 3 fewer nodes, most-allocated keeps")
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -142,7 +147,7 @@ def test_it_never_contradicts_the_bound(seed):
     assert bool(re.search(rf"at least {needed}\b", said)) == (needed > 4)
     if "No scheduler could carry" in said:
         assert evidence.incumbents_pool.nodes >= needed > 4
-    if smaller := evidence.challengers_pool:
+    if smaller := evidence.smallest_pool:
         assert smaller.nodes >= min(needed, evidence.incumbents_pool.nodes)
 
 
