@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from policies.core.amounts import is_bytes
+from policies.core.amounts import CPU, MEMORY, is_bytes
 from policies.core.errors import InputError
 from simulator.files import cells, clues, times
 from simulator.files.clock import Clock
@@ -25,7 +25,6 @@ from simulator.files.sources import (
     STARTED,
     TEMPLATE,
     TIME_LIMIT,
-    TIMES,
     Layout,
     Source,
     as_flag,
@@ -76,11 +75,14 @@ def read_table(
         clues.times_in(sheet, layout[ours], values[ours]) if ours in layout else None
         for ours in (ESTIMATE, TIME_LIMIT)
     )
+    amounts = {ours: values[ours] for ours in layout if is_request(ours)}
+    if is_export:
+        amounts = {r: _or_zero(sheet, r, each, timing.flaws) for r, each in amounts.items()}
     jobs = JobList(
         names,
         timing.arrivals,
         timing.durations,
-        {ours: values[ours] for ours in layout if is_request(ours)},
+        amounts,
         priorities=values.get(PRIORITY),
         allowed_nodes=values.get(NODES),
         node_sets=values.get(NODE_SET),
@@ -93,6 +95,13 @@ def read_table(
         time_limits=time_limits,
     )
     return JobTable(jobs, timing.flaws, values)
+
+
+def _or_zero(sheet: Sheet, resource: str, amounts: list[Any], flaws: list[str]) -> list[Any]:
+    missing = sum(amount is None and not flaw for amount, flaw in zip(amounts, flaws, strict=True))
+    if missing and resource in (MEMORY, CPU):
+        notice(f"{sheet.path}: {resource} is missing in {counted(missing, 'row')}, and taken as 0")
+    return [0 if amount is None else amount for amount in amounts]
 
 
 def _column(ours: str, source: Source, clock: Clock, is_export: bool) -> Column:
@@ -108,7 +117,7 @@ def _column(ours: str, source: Source, clock: Clock, is_export: bool) -> Column:
     if is_export and ours == NAME:
         parse = cells.or_blank(parse)
     elif is_export and column.is_number and ours != SIZE:
-        parse = _or_missing(parse, None if ours in TIMES else 0)
+        parse = _or_missing(parse, 0 if ours in (PRIORITY, MIN_COUNT) else None)
     if is_bytes(ours):
         parse = _offering_the_flag(parse, ours, source)
     if is_request(ours):

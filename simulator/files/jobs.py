@@ -14,7 +14,7 @@ from simulator.files.rows import Rows
 from simulator.files.sheet import Sheet, key_of
 from simulator.files.sources import HEADER, OWN_TITLES, is_request
 from simulator.files.text import read_lines
-from simulator.files.time_units import note_doubtful_durations
+from simulator.files.time_units import note_doubtful_times
 from simulator.files.usual_names import is_usual
 from snugfit_common.wording import counted, notice, some
 
@@ -82,7 +82,7 @@ def _read(sheet: Sheet, stated: dict[str, str]) -> JobList:
         header.report(sheet, layout, stated)
         if is_trace:
             nextflow.note_wait_in_duration(sheet, layout)
-    note_doubtful_durations(sheet, layout)
+    note_doubtful_times(sheet, layout)
     jobs = jobs.without(flaws)
     if repeats := len(jobs.names) - len(set(jobs.names)):
         notice(f"{sheet.path}: a name is repeated in {counted(repeats, 'row')}; each is a job")

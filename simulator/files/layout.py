@@ -33,6 +33,7 @@ from simulator.files.sources import (
 from snugfit_common.duration import parse_duration
 from snugfit_common.wording import some
 
+_QUESTIONS = ("completed", "complete", "finished", "ended", "stopped", "terminated")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 
@@ -116,25 +117,24 @@ def _is_doubtful(sheet: Sheet, duration: Source) -> bool:
     """A bare `runtime` may have any unit, and a `walltime` may be the limit."""
     if key_of(duration.title) == DURATION or not duration.is_plain:
         return False
-    return "wall" in duration.title.lower() or bool(samples.numbers(sheet, duration.title))
+    if "wall" in duration.title.lower() or samples.numbers(sheet, duration.title):
+        return True
+    return not samples.mostly_parses(sheet, duration, parse_duration)
 
 
 def _is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
     """An export's `completed` may be true or false, its `gpu` a model, and its `nodes` a count."""
-    if ours in MOMENTS:
-        is_question = key_of(source.title) != ours and source.title.lower().endswith("ed")
-        if is_question and set(samples.texts(sheet, source.title)) <= {"0", "1"}:
+    texts = samples.texts(sheet, source.title)
+    if ours in (*MOMENTS, DURATION) and key_of(source.title) not in HEADER:
+        if source.title.lower() in _QUESTIONS and {"1"} <= set(texts) <= {"0", "1"}:
             return False
-        return samples.mostly_parses(sheet, source, samples.parse_moment)
-    if ours == DURATION:
-        return key_of(source.title) == ours or samples.mostly_parses(sheet, source, parse_duration)
+        # A time in a form that we cannot read is still that column, and gets its own message.
+        return not texts or any(map(str.isdigit, "".join(texts)))
     if ours == PRIORITY:
         return samples.mostly_parses(sheet, source, cells.parse_priority)
     if ours == NODES:
         return not samples.numbers(sheet, source.title)
-    if ours == cells.GPU:
-        return all(text[0] in "0123456789." for text in samples.texts(sheet, source.title))
-    return True
+    return ours != cells.GPU or all(text[0] in "0123456789." for text in texts)
 
 
 def _as_written(source: Source, dialect: Dialect) -> Source:

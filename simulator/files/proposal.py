@@ -6,6 +6,7 @@ from functools import partial
 
 from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, samples, time_units, usual_names
+from simulator.files.clock import Clock
 from simulator.files.listing import SIZE
 from simulator.files.notation import IN_EITHER_BASE
 from simulator.files.sheet import Sheet, key_of
@@ -41,7 +42,7 @@ _FORMS = (  # Of all a column's cells.
     (NAME, r"[^\W\d].*"),
 )
 _PARSERS: dict[str, Callable[[str], object]] = {
-    **dict.fromkeys(MOMENTS, samples.parse_moment),
+    **dict.fromkeys(MOMENTS, lambda text: Clock().parse(text)),
     DURATION: parse_duration,
     SIZE: cells.parse_size,
     NAME: cells.parse_name,

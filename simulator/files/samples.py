@@ -21,7 +21,7 @@ def texts(sheet: Sheet, title: str) -> list[str]:
 
 
 def numbers(sheet: Sheet, title: str) -> list[float]:
-    """None unless all are bare numbers."""
+    """Empty unless all are bare numbers."""
     present = texts(sheet, title)
     return list(map(float, present)) if all(map(BARE.fullmatch, present)) else []
 
@@ -40,10 +40,6 @@ def mostly_parses(sheet: Sheet, source: Source, parse: Callable[[str], object]) 
     """A few bad cells do not make it another kind of column. They get their message later."""
     good = sum(value is not None for value in parsed(sheet, source, parse))
     return 2 * good >= len(texts(sheet, source.title))
-
-
-def parse_moment(text: str) -> int | str:
-    return Clock().parse(text)
 
 
 def moments(sheet: Sheet, source: Source) -> list[int | None]:

@@ -1,4 +1,4 @@
-"""Finds the unit of a column of bare durations, where the rest of the file shows it."""
+"""Finds bare times that are not seconds, where the rest of the file shows it."""
 
 from statistics import median_low
 
@@ -14,10 +14,17 @@ from snugfit_common.wording import notice, some
 
 _UNITS = {unit: parse_duration(f"1{unit}") for unit in ("ns", "us", "ms", "s", "min", "h", "d")}
 _MONTH = 30 * 86_400  # Seconds. Few jobs run so long, and 43 minutes in ms look so.
+_SPREADSHEET_DAYS = range(40_000, 50_000)  # From 2009 to 2036.
 _FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
 
 
-def note_doubtful_durations(sheet: Sheet, layout: Layout) -> None:
+def note_doubtful_times(sheet: Sheet, layout: Layout) -> None:
+    arrival = layout[ARRIVAL]
+    if arrival.is_plain and _are_spreadsheet_dates(samples.numbers(sheet, arrival.title)):
+        notice(
+            f"{sheet.path}: {some([arrival.title])} is read as seconds, but looks like a "
+            "spreadsheet's count of days; if so, format the cells as dates and save it again"
+        )
     source = layout.get(DURATION)
     if source and source.is_plain and (likely := likely_unit(sheet, layout, source.title)):
         unit, evidence = likely
@@ -25,6 +32,11 @@ def note_doubtful_durations(sheet: Sheet, layout: Layout) -> None:
             f"{sheet.path}: {some([source.title])} is read as seconds, but {evidence}; "
             f"if it is in {unit}, add {as_flag({DURATION: source._replace(unit=unit)})}"
         )
+
+
+def _are_spreadsheet_dates(numbers: list[float]) -> bool:
+    in_range = all(int(number) in _SPREADSHEET_DAYS for number in numbers)
+    return in_range and not all(number.is_integer() for number in numbers)
 
 
 def likely_unit(sheet: Sheet, layout: Layout, title: str) -> tuple[str, str] | None:

@@ -101,6 +101,11 @@ def test_times_come_from_the_best_columns_at_hand(tmp_path, capsys, text, job, s
     assert said in capsys.readouterr().err
 
 
+def test_a_missing_request_is_zero(tmp_path, capsys):
+    assert read(tmp_path, "submit,runtime,mem,cpus\n0,1,NULL,1\n") == [(0, 1, None, (0, 1000))]
+    assert "memory is missing in 1 row" in capsys.readouterr().err
+
+
 def test_a_file_with_our_names_is_read_by_those_alone(tmp_path, capsys):
     text = "name,arrival,duration,memory,start,end,cpus,user,arrival_date,mem_gb\n"
     text += "a,1706691600,90,4Gi,1706691660,,2,ana,2024-01-31,x\n"
@@ -197,7 +202,8 @@ def test_the_proposal_keeps_what_was_given(tmp_path):
     [
         ("submit_date,submit_time,runtime,cpu\n2024-01-31,09:00:00,1,1", "halves of one moment"),
         (f"submit,runtime,cpu\n{EPOCH[0]}000,1,1\n5,1,1", "line 3: its arrival is not an epoch"),
-        ("submit,runtime,cpu\n20240131093000,1,1", "lacks 'arrival'"),
+        ("submit,runtime,cpu\n20240131093000,1,1", "line 2: submit: .* check its unit"),
+        ("submit,runtime,cpu\n31 Jan 2024 09:00,1,1", "spells its month out"),
         ("submit,runtime,mem\n0,1,4 GB", "for the whole column, add --column memory=mem:Gi"),
     ],
 )

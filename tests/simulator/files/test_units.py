@@ -29,6 +29,7 @@ def jobs(titles, *rows):
         (jobs("cpu", 2), "cpu=16m", "you probably meant cpu=16,"),
         (jobs("cpu", 2), "cpu=16000", "you probably meant cpu=16,"),
         ("submit,runtime,cpu\n1706691600000,900,1", NODE, "--column duration=runtime:ms"),
+        ("submit,runtime,cpu\n45322.375,1,1", NODE, "format the cells as dates"),
         ("submit,runtime,cpu\n0,3600000,1", NODE, "for over a month; if it is in ms"),
         ("submit,runtime,timeout,cpu\n0,900000,1h,1", NODE, "far past their time limit"),
         (jobs("cpu,start,end", "1,2024-01-31 09:00,2024-01-31 10:40"), NODE, "duration:min"),
