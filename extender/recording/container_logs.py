@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from snugfit_common.wording import notice
 
-_START = re.compile(rb"\n==== START logs for (.{1,700}) ====(?=\r?\n)")
+_START = re.compile(rb"\n==== START logs for (.{1,700}) ====(?=\s)")
 _LONGEST_MARK = 1000  # So much waits for the next block, which may complete a mark.
 _FAREWELL = re.compile(rb"(?<=\n)Cluster info dumped to .*\s*\Z")  # Of older releases.
 

@@ -118,6 +118,7 @@ LAYOUTS = {
         + b"Cluster info dumped to standard output\n"
     },
     "cluster-info from Windows": lambda pods: {"dump": info_printed(pods).replace(b"\n", b"\r\n")},
+    "cluster-info, pasted": lambda pods: {"dump": info_printed(pods).replace(b"\n", b"  \n")},
     "a file for each pod": per_pod,
     "gzipped": lambda pods: {
         f"{name}.gz": gzip.compress(json_lines(found)) for name, found in per_pod(pods).items()
