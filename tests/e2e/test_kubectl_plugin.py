@@ -17,7 +17,7 @@ DAY = ROOT / "tests/released/ffa8d30/recording"
 def kubectl(tmp_path):
     def run(*arguments, status=0, piped=""):
         env = os.environ | {"PATH": PATH, "KUBECONFIG": str(tmp_path / "none")}
-        command = [binaries() / "kubectl", *arguments]
+        command = [binaries() / "controlplane", "kubectl", *arguments]
         result = subprocess.run(command, env=env, input=piped, capture_output=True, text=True)
         assert result.returncode == status, result.stderr
         return result.stderr if status else result.stdout
