@@ -4,8 +4,8 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
@@ -57,9 +57,22 @@ def _start(simulation: Simulation) -> tuple[Connection, BaseProcess]:
     else:
         context = multiprocessing.get_context("spawn")
     process = context.Process(target=_work, args=(simulation, ours, theirs), daemon=True)
-    with theirs:
+    with theirs, _holding_ctrl_c():
         process.start()
     return ours, process
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A process that begins meanwhile cannot be interrupted before it ignores Ctrl-C."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _work(simulation: Simulation, parents_end: Connection, pipe: Connection) -> None:

@@ -1,5 +1,6 @@
 """The workload flags, declared once so that they mean the same to every command."""
 
+import shlex
 from collections.abc import Sequence
 from functools import wraps
 from pathlib import Path
@@ -12,6 +13,7 @@ from snugfit_common.flags import Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
+    from simulator.source import Source
     from simulator.workload import Workload
     from simulator.workload_paths import Inputs
 
@@ -76,19 +78,27 @@ def workload_flags(command: Command) -> Command:
     return with_workload
 
 
-def workload_arguments() -> list[str]:
-    """The running command's workload, as the user could type it again."""
+def input_paths() -> list[Path]:
+    """The files that the running command's workload came from, which it must not overwrite."""
+    jobs, nodes, recorded_nodes = _inputs()
+    return [path for path in (jobs, Path(nodes), recorded_nodes) if path]
+
+
+def workload_source() -> "Source":
+    """The running command's workload, as a report names it and as the user could type it again."""
+    from simulator.source import Source
+
     given = click.get_current_context().params
     words = [] if given["source"] is None else [given["source"]]
     for name in _NAMES:
         if given[name] is not None:
             words += [f"--{name}", str(given[name])]
-    return words
-
-
-def input_paths() -> list[Path]:
-    """The files that the running command's workload came from, which it must not overwrite."""
-    return _inputs().kept
+    jobs, nodes, _ = _inputs()
+    typed, title = set(map(Path, words)), shlex.join(words)
+    read = [path for path in (jobs, Path(nodes)) if path]
+    if in_folders := [path.name for path in read if path not in typed and path.parent in typed]:
+        title += f" ({', '.join(in_folders)})"
+    return Source(title, words, is_made_up=given["sizes"] is not None)
 
 
 def policies_flag(command: Command) -> Command:

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from policies.core.options import Options
-from simulator.flags import input_paths, policies_flag, workload_arguments, workload_flags
+from simulator.flags import input_paths, policies_flag, workload_flags, workload_source
 from snugfit_common.flags import parse_time, policy_flags
 from snugfit_common.output_flag import output_flag
 
@@ -47,27 +47,28 @@ def simulate(
     """
     from simulator.compare import as_json, compare, with_default_max_hold
     from simulator.files.placements import write_placements
-    from simulator.inputs import Source
     from simulator.report.page import write_report
     from simulator.table import format_table
     from simulator.verdict.judge import format_verdict, judge
     from snugfit_common.writing import check_outputs
 
     check_outputs({"--placements": placements, "--report": report}, input_paths())
+    source = workload_source()
     if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
         options = with_default_max_hold(options, workload)
     comparison = compare(workload, policies, options, slot)
-    if wants_json:
-        click.echo(json.dumps(as_json(comparison), indent=2))
-    elif not comparison.nothing_fits:
-        click.echo(format_table(list(comparison.summaries.values())) + "\n")
-    if placements:
-        write_placements(placements, workload, list(comparison.runs.values()))
-    if wants_json and not report:
-        return  # A verdict may take more runs.
-    source = Source.typed(workload_arguments(), input_paths())
-    verdict = judge(comparison, source)
-    if not wants_json:
-        click.echo(format_verdict(verdict))
-    if report:
-        write_report(report, comparison, source, verdict)
+    # With JSON alone nothing shows a verdict, and it may take more runs.
+    verdict = None if wants_json and not report else judge(comparison, source)
+    try:
+        # The files come first, since a closed pipe ends the command.
+        if placements:
+            write_placements(placements, workload, list(comparison.runs.values()))
+        if report and verdict:
+            write_report(report, comparison, source, verdict)
+    finally:
+        if wants_json:
+            click.echo(json.dumps(as_json(comparison), indent=2))
+        elif verdict:
+            if not comparison.nothing_fits:
+                click.echo(format_table(list(comparison.summaries.values())) + "\n")
+            click.echo(format_verdict(verdict))

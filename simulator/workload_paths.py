@@ -9,7 +9,7 @@ from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
 from policies.core.errors import InputError
-from simulator.files.google import parts_in
+from simulator.files.folders import jobs_in, recorded_file
 from simulator.files.nodes import is_count
 from simulator.files.text import MAX_BYTES
 
@@ -21,7 +21,7 @@ _OWN_NODES = "--nodes FILE, or --nodes 20 --capacity memory=64Gi,cpu=16"
 class Inputs(NamedTuple):
     jobs: Path | None
     nodes: str  # A count or a path.
-    kept: list[Path]  # What no output may replace. A recording's nodes count even if overridden.
+    recorded_nodes: Path | None  # Even if others take their place.
 
 
 def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> Inputs:
@@ -30,14 +30,8 @@ def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> In
         raise InputError(f"the {'jobs' if jobs == '' else 'nodes'} have an empty name; give a path")
     path = None if jobs is None else STANDARD_INPUT if jobs == "-" else Path(jobs)
     folder, recorded = None, None
-    if path and os.path.isdir(path) and not _is_google(path):
-        folder = path
-        path, recorded = _file_in(folder, "jobs"), _file_in(folder, "nodes")
-        if path is None:
-            raise InputError(
-                f"{folder} is a folder with no jobs.csv and no part-*.csv.gz; name a jobs file, "
-                "a folder that `snugfit record` wrote, or the task_events of Google's 2011 trace"
-            )
+    if path and os.path.isdir(path):
+        folder, path, recorded = path, jobs_in(path), recorded_file(path, "nodes")
     if nodes is None:
         if path and not folder:
             _check_exists(path)  # A misspelt folder must not be answered with "give the nodes".
@@ -50,21 +44,10 @@ def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> In
     elif nodes == "-":
         raise InputError("only --jobs reads standard input; give --nodes a file or a count")
     elif not is_count(nodes) and os.path.isdir(nodes):
-        if (file := _file_in(Path(nodes), "nodes")) is None:
+        if (file := recorded_file(Path(nodes), "nodes")) is None:
             raise InputError(f"{nodes} is a folder with no nodes.csv; give {_OWN_NODES}")
         nodes = str(file)
-    return Inputs(path, nodes, [each for each in (path, Path(nodes), recorded) if each])
-
-
-def _is_google(folder: Path) -> bool:
-    try:
-        return bool(parts_in(folder))
-    except (InputError, OSError):
-        return False
-
-
-def _file_in(folder: Path, stem: str) -> Path | None:
-    return next(filter(os.path.exists, (folder / f"{stem}.csv", folder / f"{stem}.csv.gz")), None)
+    return Inputs(path, nodes, recorded)
 
 
 def _check_exists(path: Path) -> None:

@@ -166,8 +166,8 @@ def bound(workload: Workload) -> Bound:
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
     """Write the HTML page that compares policies on one workload."""
     from simulator.compare import Comparison, recorded_run
-    from simulator.inputs import Source
     from simulator.report.page import write_report
+    from simulator.source import Source
     from simulator.verdict.judge import judge
 
     results = [results] if isinstance(results, Result) else list(results)

@@ -6,6 +6,7 @@ from pathlib import Path
 from policies.core.amounts import CPU, MEMORY
 from policies.core.errors import InputError
 from simulator.files import alibaba, column_flag, google, header, nextflow, sacct, swf
+from simulator.files.folders import jobs_in
 from simulator.files.job_table import read_table
 from simulator.files.layout import is_ours, layout_of
 from simulator.files.listing import JobList
@@ -16,7 +17,7 @@ from simulator.files.sources import HEADER, OWN_TITLES, is_request
 from simulator.files.text import read_lines
 from simulator.files.time_units import note_doubtful_times
 from simulator.files.usual_names import is_usual
-from snugfit_common.wording import counted, notice, some
+from snugfit_common.wording import counted, notice
 
 
 def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
@@ -28,10 +29,10 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
             raise InputError(f"{path} is {kind}, whose columns are fixed; leave out --column")
 
     if isinstance(path, Path) and path.is_dir():
-        if parts := google.find_parts(path):
+        path = jobs_in(path)
+        if path.is_dir():
             refuse_columns("Google's task_events")
-            return google.read_tasks(parts)
-        path = only_file_in(path)
+            return google.read_tasks(google.parts_in(path))
     lines = None
     if isinstance(path, Path):
         rest = read_lines(path)  # Once, since it may be a pipe.
@@ -53,21 +54,6 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
     if sheet.has(*alibaba.POD_HEADER[:4]) and not stated:
         return alibaba.read_pods(sheet)
     return _read(sheet, stated)
-
-
-def only_file_in(folder: Path) -> Path:
-    """Several could be runs of different days or clusters, so they are not joined."""
-    files = [file for file in sorted(folder.iterdir()) if file.is_file()]
-    tables = [
-        file for file in files if not file.name.lower().startswith((".", "readme", "license"))
-    ]
-    if len(tables) != 1:
-        holds = f"several files, {some([file.name for file in tables])}" if tables else "no file"
-        raise InputError(
-            f"{folder} is a folder with {holds}; "
-            "name a jobs file, or the task_events folder of Google's 2011 trace"
-        )
-    return tables[0]
 
 
 def _read(sheet: Sheet, stated: dict[str, str]) -> JobList:

@@ -11,10 +11,10 @@ from policies.core.amounts import PODS, SECOND
 from simulator import table
 from simulator.compare import Comparison
 from simulator.engine import Run
-from simulator.inputs import Source, settings_as_flags
 from simulator.report import charts
 from simulator.report.history import History
 from simulator.report.packing import packing_at
+from simulator.source import Source, settings_as_flags
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.gain import rank
 from simulator.verdict.judge import Verdict

@@ -14,7 +14,7 @@ _DECIDING = (
     "workload.py",
     "statistics.py",
     "synthetic.py",
-    "sweep/pool.py",
+    "resize.py",
     "sweep/runs.py",
 )
 

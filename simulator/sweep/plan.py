@@ -11,7 +11,7 @@ from policies.core.errors import InputError
 from simulator.bound.capacity import Capacity, capacity_of
 from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
-from simulator.sweep.pool import resized
+from simulator.resize import resized
 from simulator.sweep.runs import Draw, Point
 from simulator.sweep.searches import LoadSearch, NodeSearch, Search, Wait
 from simulator.sweep.store import Store

@@ -7,8 +7,8 @@ from policies.core.amounts import SECOND
 from policies.core.options import Options
 from simulator.engine import simulate
 from simulator.figures import Summary
+from simulator.resize import resized
 from simulator.statistics import summarise
-from simulator.sweep.pool import resized
 from simulator.synthetic import Resampled, Synthetic
 from simulator.workload import Workload
 

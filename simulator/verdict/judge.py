@@ -1,11 +1,12 @@
 """Puts a verdict together, in the words that the terminal and the report share."""
 
+import re
 from dataclasses import dataclass, field
 from textwrap import fill
 
 from simulator.compare import Comparison
 from simulator.files.units import why_nothing_fits
-from simulator.inputs import Source, settings_as_flags
+from simulator.source import Source, settings_as_flags
 from simulator.table import BASELINE, KUBE_DEFAULT, keep_times_whole
 from simulator.verdict import doubts, next_step, wording
 from simulator.verdict.choice import Action
@@ -96,8 +97,9 @@ def format_verdict(verdict: Verdict) -> str:
 
 
 def _labelled(label: str, text: str) -> str:
+    flags_whole = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)
     lines = fill(
-        keep_times_whole(text),
+        keep_times_whole(flags_whole),
         WIDTH,
         initial_indent=label.ljust(_LABEL_WIDTH),
         subsequent_indent=" " * _LABEL_WIDTH,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from policies.core.amounts import SECOND
 from policies.core.options import Options
-from simulator.inputs import format_flag_time
+from simulator.source import format_flag_time
 from simulator.workload import Workload
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_max_hold
 

@@ -8,8 +8,8 @@ from simulator.compare import Comparison, progress_bar
 from simulator.engine import simulate
 from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
+from simulator.resize import resized
 from simulator.statistics import summarise
-from simulator.sweep.pool import resized
 from simulator.verdict.gain import DECIDING, Yardstick
 from simulator.verdict.pace import Pace
 

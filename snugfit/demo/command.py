@@ -28,8 +28,8 @@ def demo(report: Path) -> None:
     from extender.scheduling.settings import Settings
     from simulator.compare import compare
     from simulator.engine import simulate
-    from simulator.inputs import Source
     from simulator.report.page import write_report
+    from simulator.source import Source
     from simulator.table import format_table
     from simulator.verdict.judge import format_verdict, judge
     from snugfit.demo.replay import replay

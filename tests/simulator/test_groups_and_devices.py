@@ -9,7 +9,7 @@ from extender.scheduling.settings import Settings
 from policies.fifo_ff import FifoFirstFit
 from simulator.engine import simulate
 from simulator.flags import make_workload
-from simulator.sweep.pool import resized
+from simulator.resize import resized
 from snugfit.demo.replay import replay
 from snugfit_common.registry import built_in_names
 from tests.simulator.reading import load, save

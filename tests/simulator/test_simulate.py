@@ -135,6 +135,14 @@ def test_bad_input_exits_2_before_anything_is_run_or_written(simulate, tmp_path,
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"jobs.csv": JOBS}
 
 
+def test_a_folder_stands_for_its_only_file_and_the_page_names_that(simulate, tmp_path):
+    (runs := tmp_path / "runs").mkdir()
+    save(runs, "trace.csv", JOBS)
+    assert simulate("runs --nodes 1 --placements runs/out.csv --report page.html")[0] == 0
+    assert "runs --nodes 1 (trace.csv)" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "but several other files, 'out.csv', 'trace.csv'" in simulate("runs --nodes 1")[2]
+
+
 def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     def fill_the_disk():
         with replacing(tmp_path / "out.csv") as file:

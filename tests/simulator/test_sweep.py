@@ -12,9 +12,9 @@ from policies.core.errors import InputError
 from policies.core.options import Options
 from simulator.bound.capacity import capacity_of
 from simulator.figures import Summary
+from simulator.resize import resized
 from simulator.sweep.answers import describe_nodes
 from simulator.sweep.plan import Question, carry_out, load_searches, node_searches
-from simulator.sweep.pool import resized
 from simulator.sweep.runs import Draw, Point, Setup, run_point
 from simulator.sweep.searches import LoadSearch, Wait
 from simulator.sweep.store import Store

@@ -15,7 +15,7 @@ import yaml
 
 import snugfit
 from extender.commands import serve
-from simulator.flags import workload_arguments, workload_flags
+from simulator.flags import workload_flags, workload_source
 from snugfit.cli import cli
 from snugfit_common.registry import policy_names
 
@@ -33,7 +33,7 @@ def folders(tmp_path, monkeypatch):
         "day/jobs.csv": JOBS,
         "day/nodes.csv": NODES,
         "half/jobs.csv": JOBS,
-        "other/notes.txt": "",
+        "other/README.txt": "",
         "task_events/part-00000-of-00001.csv": EVENTS,
     }
     for name, text in files.items():
@@ -175,7 +175,9 @@ def test_repeated_columns_add(typed):
 )
 def test_a_command_knows_its_workload_as_it_was_typed(line):
     seen = []
-    command = click.command()(workload_flags(lambda workload: seen.extend(workload_arguments())))
+    command = click.command()(
+        workload_flags(lambda workload: seen.extend(workload_source().arguments))
+    )
     command(line.split(), standalone_mode=False)
     assert seen == line.split()
 

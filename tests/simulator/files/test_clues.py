@@ -7,7 +7,7 @@ import pytest
 
 import snugfit
 from simulator.flags import make_workload
-from simulator.sweep.pool import resized
+from simulator.resize import resized
 from tests.simulator.reading import load, save, seconds
 
 

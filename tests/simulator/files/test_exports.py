@@ -241,5 +241,5 @@ def test_a_folder_stands_for_its_only_file(tmp_path):
     save(tmp_path, "monday.csv", OURS)
     assert len(load_workload(tmp_path, "1", NODE).jobs) == 1
     save(tmp_path, "tuesday.csv", OURS)
-    with pytest.raises(InputError, match=r"several files, 'monday\.csv', 'tuesday\.csv'"):
+    with pytest.raises(InputError, match=r"several other files, 'monday\.csv', 'tuesday\.csv'"):
         load_workload(tmp_path, "1", NODE)

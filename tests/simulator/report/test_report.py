@@ -6,11 +6,11 @@ import pytest
 from policies.core.options import Options
 from simulator.compare import compare
 from simulator.engine import Run, simulate
-from simulator.inputs import Source
 from simulator.report import charts
 from simulator.report.history import STEPS, History, mean_levels
 from simulator.report.packing import MAX_BLOCKS, MAX_NODES_SHOWN, packing_at
 from simulator.report.page import write_report
+from simulator.source import Source
 from simulator.verdict.judge import judge
 from tests.simulator.reading import on_nodes_of_ten, seconds
 

@@ -13,9 +13,9 @@ import snugfit
 from policies.core.options import Options
 from simulator.compare import compare
 from simulator.engine import simulate
-from simulator.inputs import Source
+from simulator.resize import resized
+from simulator.source import Source
 from simulator.statistics import summarise
-from simulator.sweep.pool import resized
 from simulator.verdict import next_step
 from simulator.verdict.changes import Party
 from simulator.verdict.judge import judge

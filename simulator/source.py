@@ -1,8 +1,6 @@
 """Names what went into a comparison: the workload's source, and the settings."""
 
-import shlex
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from policies.core.amounts import SECOND
@@ -16,13 +14,6 @@ class Source(NamedTuple):
     title: str
     arguments: Sequence[str] = ("DIR",)  # What a command needs to load it again.
     is_made_up: bool = False
-
-    @classmethod
-    def typed(cls, arguments: Sequence[str], files: Sequence[Path]) -> "Source":
-        title, named = shlex.join(arguments), set(map(Path, arguments))
-        if in_folder := sorted({file.name for file in files if file.parent in named - {Path()}}):
-            title += f" ({', '.join(in_folder)})"
-        return cls(title, arguments, "--sizes" in arguments)
 
 
 def settings_as_flags(options: Options, slot: int) -> list[str]:
