@@ -72,7 +72,7 @@ class Backfill(Policy):
         gangs = self.cluster.gangs.of_priority(queue.priority)[::-1]
         room, order = self.cluster.largest.capacity, -1
         while True:
-            shape = queue.next_oldest(room, order) if queue.shapes else None
+            shape = next(queue.oldest_first(room, order), None) if queue.shapes else None
             if gangs and (shape is None or gangs[-1].oldest.order < shape.oldest.order):
                 yield gangs.pop()
             elif shape:
@@ -115,19 +115,19 @@ class Backfill(Policy):
 
     def _backfill(self, queue: Queue, reservation: Reservation, node: Node) -> None:
         """Step 4."""
-        order, passed_over = -1, 0
-        while passed_over < DEPTH and (shape := queue.next_oldest(node.free, order)):
+        shapes, passed_over = queue.oldest_first(node.free), 0
+        while passed_over < DEPTH and (shape := next(shapes, None)):
             job = shape.oldest
             if not node.allows(job) or self.cluster.outranked(queue, node):
                 passed_over += 1
-            elif self._ends_by(job, reservation.start):
-                self.cluster.place(job, node)
-            elif fits(job.request, reservation.spare[node]):
-                self.cluster.place(job, node)
+                continue
+            if not self._ends_by(job, reservation.start):
+                if not fits(job.request, reservation.spare[node]):
+                    passed_over += 1
+                    continue
                 reservation.spare[node] = minus(reservation.spare[node], job.request)
-            else:
-                passed_over += 1
-            order = job.order
+            self.cluster.place(job, node)
+            shapes = queue.oldest_first(node.free, after=job.order)
         if passed_over:
             self._timetable.bet_on(node)
 

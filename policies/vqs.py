@@ -20,6 +20,7 @@ BESIDE_LARGE = Fraction(1, 3)
 
 class VirtualQueueScheduling(Configured):
     name = "vqs"
+    serves_heads = True
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)

@@ -315,7 +315,7 @@ class Cluster:
     def could_hold(self, job: Job | Shape) -> bool:
         if self._by_capacity is None:
             self._by_capacity = self.watch(Index[Node](lambda n: (0, n.name, n.capacity, n)))
-        return any(entry[3].allows(job) for entry in self._by_capacity.covering(job.request))
+        return any(self._by_capacity.covering_among(job.allowed_nodes, self.nodes, job.request))
 
     def outranked(self, queue: Queue, node: Node) -> bool:
         return any(

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from policies.core.amounts import Amounts
-from policies.core.index import Entry, Index, Position, SortedEntries, View
+from policies.core.index import Index, View
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.nodes_by_name import NodesByName
 from policies.core.policy_cluster import PolicyCluster
+from policies.core.sorted_entries import Entry, Position, SortedEntries
 
 FEW_NODES = 16  # A job allowed on so few nodes tries each, and skips the index.
 
@@ -48,13 +49,8 @@ class Ordered:
         return self._first(job, ())
 
     def _first(self, job: Job | Shape, start: Position) -> Node | None:
-        if job.allowed_nodes is None:
-            entries = self._index.covering(job.request, start)
-        else:
-            entries = self._index.covering_among(
-                job.allowed_nodes, self._cluster.nodes, job.request, start
-            )
-        for entry in entries:
+        nodes = self._cluster.nodes
+        for entry in self._index.covering_among(job.allowed_nodes, nodes, job.request, start):
             return entry[3]
         return None
 

@@ -2,17 +2,22 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Callable, Hashable, Iterator
-from operator import attrgetter, neg
+from functools import partial
+from operator import attrgetter, itemgetter, neg
 from typing import TypeVar, cast
 
 from policies.core.amounts import Amounts, fits
-from policies.core.index import Entry, Index, Position, View
+from policies.core.index import Index, View
 from policies.core.model import AllowedNodes, Job, Kind, Node, Shape
+from policies.core.shapes_by_node import ShapesByNode
+from policies.core.sorted_entries import Entry, Position
 
 V = TypeVar("V", bound=View[Shape])
 ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind]
 
+STEPS = 32  # A search that steps over so many shapes has the queue indexed by node from then on.
 _ORDER = attrgetter("order")
+_SHAPE = itemgetter(3)
 _AGE = -1  # Names the index by age; the indexes by amount go by their resource's position.
 
 
@@ -29,6 +34,7 @@ class Queue:
         self.untried: dict[Shape, None] = {}  # and those of them that had none waiting then.
         self._views: dict[Hashable, View[Shape]] = {}
         self._indexes: dict[int, Index[Shape]] = {}
+        self._by_node: set[int] = set()
         # Views hear of a shape when one is next asked for. Most jobs have started by then.
         self._unannounced: dict[Shape, None] = {}
 
@@ -87,14 +93,10 @@ class Queue:
     def drop_view(self, key: Hashable) -> None:
         self._views.pop(key, None)
 
-    def oldest_first(self, room: Amounts) -> Iterator[Shape]:
-        """The shapes that fit `room`, by the age of their oldest job."""
-        return (entry[3] for entry in self._index(_AGE).covering(_negated(room)))
-
-    def next_oldest(self, room: Amounts, order: int) -> Shape | None:
-        """The first of those whose oldest job is younger than the job of this order."""
-        entries = self._index(_AGE).covering(_negated(room), (0, order + 1))
-        return next((entry[3] for entry in entries), None)
+    def oldest_first(self, room: Amounts, after: int | None = None) -> Iterator[Shape]:
+        """The shapes that fit `room`, by the age of their oldest job. `after` is a job's order."""
+        start = () if after is None else (0, after + 1)
+        return map(_SHAPE, self._index(_AGE).covering(_negated(room), start))
 
     def oldest(self, node: Node, room: Amounts) -> Shape | None:
         """The shape of the oldest job that may use the node and fits `room`."""
@@ -110,10 +112,18 @@ class Queue:
         if len(self.shapes) == 1:  # As when a job arrives to no queue: it need not be indexed.
             (shape,) = self.shapes.values()
             return shape if fits(shape.request, room) and node.allows(shape) else None
-        for _, _, _, shape in self._index(by).covering(_negated(room), start):
-            if shape.allowed_nodes is None or node.name in shape.allowed_nodes:
-                return shape
-        return None
+        need = _negated(room)
+        if by not in self._by_node:
+            for stepped_over, (_, _, _, shape) in enumerate(self._index(by).covering(need, start)):
+                if shape.allowed_nodes is None or node.name in shape.allowed_nodes:
+                    return shape
+                if stepped_over == STEPS:
+                    break
+            else:
+                return None
+            self._by_node.add(by)
+        by_node = self.view((by, ShapesByNode), lambda: ShapesByNode(partial(_entry, by)))
+        return by_node.first(node, need, start)
 
     def _touch(self, shape: Shape) -> None:
         if shape not in self._unannounced:
@@ -129,13 +139,13 @@ class Queue:
         if self._unannounced:
             self._announce()
         if by not in self._indexes:
-
-            def describe(shape: Shape) -> Entry[Shape]:
-                rank = 0 if by == _AGE else -shape.request[by]
-                return rank, shape.jobs[0].order, _negated(shape.request), shape
-
-            self._indexes[by] = self.view(by, lambda: Index(describe))
+            self._indexes[by] = self.view(by, lambda: Index(partial(_entry, by)))
         return self._indexes[by]
+
+
+def _entry(by: int, shape: Shape) -> Entry[Shape]:
+    rank = 0 if by == _AGE else -shape.request[by]
+    return rank, shape.jobs[0].order, _negated(shape.request), shape
 
 
 def _negated(amounts: Amounts) -> Amounts:

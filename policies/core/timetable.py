@@ -7,9 +7,10 @@ from math import inf
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus, most, plus
-from policies.core.index import Entry, SortedEntries, View
+from policies.core.index import View
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
+from policies.core.sorted_entries import Entry, SortedEntries
 
 MEDIAN = (0.5,)
 

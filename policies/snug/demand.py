@@ -53,12 +53,17 @@ class Demand:
         if shortlist.is_whole:
             return queue.shapes.values()
         room = self.scale.capacity
-        valuable = list(islice(self._allowed(shortlist.most_valuable(room)), VALUABLE))
-        return [*valuable, *islice(self._allowed(queue.oldest_first(room)), OLDEST)]
+        valuable = self._first_allowed(shortlist.most_valuable(room), VALUABLE)
+        return valuable + self._first_allowed(queue.oldest_first(room), OLDEST)
 
-    def _allowed(self, shapes: Iterator[Shape]) -> Iterator[Shape]:
+    def _first_allowed(self, shapes: Iterator[Shape], wanted: int) -> list[Shape]:
+        name, note, found = self._node.name, self._allowed_nodes.add, []
         for shape in islice(shapes, SEARCHED):
-            if shape.allowed_nodes is not None:
-                self._allowed_nodes.add(shape.allowed_nodes)
-            if self._node.allows(shape):
-                yield shape
+            if (names := shape.allowed_nodes) is not None:
+                note(names)
+                if name not in names:
+                    continue
+            found.append(shape)
+            if len(found) == wanted:
+                break
+        return found

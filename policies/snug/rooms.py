@@ -7,9 +7,10 @@ a job that wants none would use up the cores and memory that the GPUs need.
 from collections.abc import Iterator
 
 from policies.core.amounts import CPU, PODS, Amounts, is_bytes, minus
-from policies.core.index import Entry, Index
+from policies.core.index import Index
 from policies.core.model import Node, Shape
 from policies.core.policy_cluster import PolicyCluster
+from policies.core.sorted_entries import Entry
 
 
 class Rooms:
@@ -46,8 +47,6 @@ class Rooms:
         if self._scale is not self._cluster.largest:
             self._scale = self._cluster.largest
             self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
-        if shape.allowed_nodes is None:
-            return (entry[3] for entry in index.covering(shape.request))
         entries = index.covering_among(shape.allowed_nodes, self._cluster.nodes, shape.request)
         return (entry[3] for entry in entries)
 

@@ -3,12 +3,13 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 from itertools import islice
-from operator import neg
+from operator import itemgetter, neg
 
 from policies.core.amounts import Amounts
-from policies.core.index import Entry, Index, View
+from policies.core.index import Index, View
 from policies.core.model import Node, Shape
 from policies.core.queue import Queue
+from policies.core.sorted_entries import Entry
 from policies.snug.worth import Worth
 
 ALL = 24  # A queue of so few shapes is priced whole.
@@ -102,4 +103,4 @@ def _placeable(index: Index[Shape], node: Node) -> Iterator[Shape]:
 
 
 def _fitting(index: Index[Shape], room: Amounts) -> Iterator[Shape]:
-    return (entry[3] for entry in index.covering(tuple(map(neg, room))))
+    return map(itemgetter(3), index.covering(tuple(map(neg, room))))

@@ -91,6 +91,6 @@ class Turns:
     def _next_job(self, queue: Queue) -> Job | None:
         """The oldest, but one that could claim no node hands the turn to the next."""
         room, passed = self._cluster.largest.capacity, self._passed.pop(queue.priority, None)
-        shape = None if passed is None else queue.next_oldest(room, passed)
+        shape = None if passed is None else next(queue.oldest_first(room, passed), None)
         shape = shape or next(queue.oldest_first(room), None)
         return shape.oldest if shape else None

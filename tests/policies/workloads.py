@@ -33,7 +33,8 @@ def workloads(draw):
         return rng.choice(BOUNDARIES) if rng.random() < 0.3 else rng.randint(1, largest)
 
     requests = [tuple(map(amount, resources)) for _ in range(rng.choice([2, 5, 60]))]
-    subsets = [frozenset(rng.sample(names, rng.randint(1, len(names)))) for _ in range(2)]
+    sets = rng.choice([2, 2, 20])
+    subsets = [frozenset(rng.sample(names, rng.randint(1, len(names)))) for _ in range(sets)]
     longest, burstiness = rng.choice([3, 10, 40]), rng.choice([0.2, 0.6, 0.95])
     now, jobs = 0, []
     for number in range(draw(st.sampled_from([5, 15, 40, 70]))):

@@ -79,9 +79,8 @@ class GangRoom:
 
     def _covering(self, request: Amounts, role: Role | None) -> Iterator[Node]:
         self._catch_up()
-        if role is None or role.allowed_nodes is None:
-            return (entry[3] for entry in self._free.covering(request))
-        entries = self._free.covering_among(role.allowed_nodes, self._cluster.nodes, request)
+        names = role.allowed_nodes if role else None
+        entries = self._free.covering_among(names, self._cluster.nodes, request)
         return (entry[3] for entry in entries)
 
     def _catch_up(self) -> None:

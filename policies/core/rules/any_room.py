@@ -26,11 +26,7 @@ class AnyRoom:
 
     def best(self, job: Job, spare_claimed: bool = False, but: Container[Node] = ()) -> Node | None:
         """The node that the policy ranks first, and if possible one that it does not keep."""
-        if job.allowed_nodes is None:
-            entries = self._tightest.covering(job.request)
-        else:
-            nodes = self._cluster.nodes
-            entries = self._tightest.covering_among(job.allowed_nodes, nodes, job.request)
+        entries = self._tightest.covering_among(job.allowed_nodes, self._cluster.nodes, job.request)
         fitting = (entry[3] for entry in entries if entry[3] not in but)
         if spare_claimed:
             fitting = (node for node in fitting if not self.is_claimed_from(job, node))

@@ -12,6 +12,7 @@ from policies.core.cluster import Cluster
 from policies.core.index import Index, View
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.least_room import LeastRoom
 
 
 class StandingRoom(View[Node]):
@@ -22,7 +23,7 @@ class StandingRoom(View[Node]):
         self._cluster = cluster
         self._any_room = any_room
         self._period = period
-        self._history: dict[Node, deque[tuple[int, Amounts]]] = {}  # When the free room changed.
+        self._history: dict[Node, LeastRoom] = {}
         self._standing: dict[Node, Amounts] = {}  # Room that was free all through the period.
         self._tightest = Index[Node](lambda n: (self._standing[n][0], n.name, self._standing[n], n))
         self._node_timers: deque[tuple[int, Node]] = deque()
@@ -64,7 +65,9 @@ class StandingRoom(View[Node]):
         return cluster.waiting < before
 
     def _place_anywhere(self, job: Job) -> None:
-        for _, _, _, node in self._tightest.covering(job.request, (job.request[0],)):
+        need, nodes = job.request, self._cluster.nodes
+        tightest_first = self._tightest.covering_among(job.allowed_nodes, nodes, need, (need[0],))
+        for _, _, _, node in tightest_first:
             if node.has_room_for(job) and self._any_room.start(job, node):
                 return
 
@@ -81,10 +84,7 @@ class StandingRoom(View[Node]):
             if node in self._history:
                 due[node.name] = node
         for node in due.values():
-            history = self._history[node]
-            while len(history) > 1 and history[1][0] <= now - self._period:
-                history.popleft()
-            self._stand(node, least(*(free for _, free in history)))
+            self._stand(node, self._history[node].since(now - self._period))
         return [due[name] for name in sorted(due)]
 
     def _stand(self, node: Node, room: Amounts) -> None:
@@ -92,11 +92,13 @@ class StandingRoom(View[Node]):
         self._tightest.stale[node] = None
 
     def file(self, item: Node) -> None:
-        now, history = self._cluster.now, self._history.setdefault(item, deque())
+        now, history = self._cluster.now, self._history.get(item)
         if not history or item in self._cluster.freed:
             self._node_timers.append((now + self._period, item))
-        if not history or history[-1][1] != item.free:
-            history.append((now, item.free))
+        if history:
+            history.note(now, item.free)
+        else:
+            self._history[item] = LeastRoom(item.free)
         if item in self._standing and not fits(self._standing[item], item.free):
             self._stand(item, least(self._standing[item], item.free))
 

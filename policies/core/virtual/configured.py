@@ -18,6 +18,7 @@ STALL_THRESHOLD = Fraction(1, 100)
 
 class Configured(Policy):
     stall_threshold = STALL_THRESHOLD
+    serves_heads = False  # Or it asks only how long the virtual queues are.
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
@@ -78,7 +79,9 @@ class Configured(Policy):
         return type_of(self.sizing.size(request, scale), self.sizing.whole(scale), self.levels)
 
     def virtual_queues(self, queue: Queue, family: Family) -> VirtualQueues:
-        view = queue.view(family, lambda: VirtualQueues(family, self.sizing, self.levels))
+        view = queue.view(
+            family, lambda: VirtualQueues(family, self.sizing, self.levels, self.serves_heads)
+        )
         if view.made_for == (family.smallest, family.largest, self.levels):
             return view
         queue.drop_view(family)

@@ -1,18 +1,21 @@
 """Spares VQS a walk over all nodes: it finds those on which the head of a virtual queue may fit.
 
-An opening is the room that a node has for one type. A virtual queue whose head fits no opening
-sleeps, and is not searched for again until its head or such an opening changes.
+An opening is the room that a node has for one type. A head is sought among the openings when it is
+new, and a node looks at the heads when it has changed. In between, neither costs anything.
 """
 
 from collections.abc import Callable, Iterator
 
 from policies.core.amounts import Amounts, fits
-from policies.core.index import Entry, SortedEntries, View
-from policies.core.model import Family, Node, Shape
+from policies.core.index import View
+from policies.core.model import Family, Node
 from policies.core.node_search import past
 from policies.core.partition import Configuration
 from policies.core.queue import Queue
+from policies.core.sorted_entries import Entry, SortedEntries
 from policies.core.virtual.configured import Configured
+from policies.core.virtual.heads import Place
+from policies.core.virtual.queues import VirtualQueues
 
 ANY_TYPE = -1  # The opening of a node that has yet to choose its configuration.
 
@@ -44,6 +47,8 @@ class Openings(View[Node]):
     def file(self, item: Node) -> None:
         filed = self._filed[item] = []
         for type_, room in self._rooms_on(item).items():
+            if type_ != ANY_TYPE and self._policy.type_on(item, room) > type_:
+                continue  # No job of that type is so small.
             key, entry = (item.family, type_), (0, item.name, room, item)
             if key not in self._sorted:
                 self._sorted[key] = SortedEntries()
@@ -65,34 +70,58 @@ class Openings(View[Node]):
         return {t: room for t in active.types if (room := self._room_for(node, active, t))}
 
     def _next_node(self, queue: Queue, after: str) -> Node | None:
-        self._wake_for_changed_nodes()
+        self._wake_changed_nodes()
         nodes = []
         for family in self._policy.cluster.families.values():
             virtual_queues = self._policy.virtual_queues(queue, family)
-            for type_ in virtual_queues.awake():
+            virtual_queues.refresh()
+            heads = virtual_queues.heads
+            if heads.woken and (node := self._first_woken(virtual_queues, family, after)):
+                nodes.append(node)
+            for head in list(heads.untried):
                 found = [
                     node
-                    for head in virtual_queues.possible_heads(type_)
-                    for opening in (type_, ANY_TYPE)
-                    if (node := self._first(family, opening, head, after))
+                    for opening in (head.type, ANY_TYPE)
+                    if (node := self._first(virtual_queues, family, opening, head, after))
                 ]
                 if not found and not after:  # The search began at the first node, so none takes it.
-                    virtual_queues.sleep(type_)
+                    del heads.untried[head]
                 nodes += found
         return min(nodes, key=lambda node: node.name, default=None)
 
-    def _wake_for_changed_nodes(self) -> None:
+    def _wake_changed_nodes(self) -> None:
         policy, changed = self._policy, list(self.stale)
         self.refresh()
-        for family, opening in dict.fromkeys(key for n in changed for key, _ in self._filed[n]):
-            types = range(2 * policy.levels) if opening == ANY_TYPE else [opening]
+        for node in filter(self._filed.get, changed):
             for queue in policy.cluster.queues:
-                policy.virtual_queues(queue, family).wake(types)
+                if queue.shapes:
+                    policy.virtual_queues(queue, node.family).heads.woken.add(node.name)
 
-    def _first(self, family: Family, type_: int, shape: Shape, after: str) -> Node | None:
-        """The family's first node past a name that has such an opening for the shape."""
-        if entries := self._sorted.get((family, type_)):
-            for _, _, _, node in entries.covering(shape.request, past(after)):
-                if node.allows(shape):
+    def _first_woken(self, queues: VirtualQueues, family: Family, after: str) -> Node | None:
+        """The first past a name that can start a job. Those before it go back to sleep."""
+        woken = queues.heads.woken
+        at = woken.bisect_right(after) if after else 0
+        while at < len(woken):
+            node = self._policy.cluster.nodes.get(woken[at])
+            if node and node.family is family and self._can_start(queues, node):
+                return node
+            del woken[at]
+        return None
+
+    def _can_start(self, queues: VirtualQueues, node: Node) -> bool:
+        return any(
+            queues.any_head_fits(node) if type_ == ANY_TYPE else queues.head_fits(node, type_, room)
+            for (_, type_), (_, _, room, _) in self._filed[node]
+        )
+
+    def _first(
+        self, queues: VirtualQueues, family: Family, opening: int, head: Place, after: str
+    ) -> Node | None:
+        """The family's first node past a name that has such an opening for the head."""
+        if entries := self._sorted.get((family, opening)):
+            for _, _, room, node in entries.covering(head.shape.request, past(after)):
+                if node.allows(head.shape) and (
+                    opening == ANY_TYPE or queues.head_fits(node, opening, room)
+                ):
                     return node
         return None

@@ -8,16 +8,19 @@ from policies.core.index import Index
 
 @pytest.mark.parametrize("resources", [1, 2, 3, 4])
 @pytest.mark.parametrize("base", [0, 2**70])  # Floats cannot tell the large amounts apart.
-def test_an_index_finds_what_a_scan_does_while_it_changes(resources, base):
+@pytest.mark.parametrize("is_deep", [False, True])
+def test_an_index_finds_what_a_scan_does_while_it_changes(resources, base, is_deep, request):
+    if is_deep:
+        request.getfixturevalue("tiny_indexes")
     rng, entries = random.Random(resources), {}
     index = Index(entries.get)
 
     def amounts(low):
         return tuple(base + rng.randint(low, 30) for _ in range(resources))
 
-    for step in range(2500):
+    for step in range(4000):
         item = rng.randrange(500)
-        if rng.random() < 0.8:
+        if rng.random() < (0.8 if step < 2000 else 0.02):  # It fills, and then all but empties.
             entries[item] = rng.randrange(3), item, amounts(0), item
             index.stale[item] = None
         else:

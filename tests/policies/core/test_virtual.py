@@ -27,8 +27,7 @@ def test_vqs_seeks_room_for_a_blocked_head_only_where_a_node_has_changed():
     cluster.finish(running[0])
     with patch.object(Openings, "_first", autospec=True, side_effect=Openings._first) as first:
         assert [job.node for job in decider.decide()] == [node]
-    before_the_placement = [call for call in first.call_args_list if not call.args[-1]]
-    assert {call.args[1] for call in before_the_placement} == {node.family}
+    assert all(call.args[-1] == node.name for call in first.call_args_list)  # After the placement.
 
 
 @pytest.mark.parametrize("name", ["vqs", "vqs-bf"])

@@ -1,0 +1,191 @@
+"""Entries in order, and the search for those with enough of every resource.
+
+A sorted list finds them for one resource. With several, or in an order such as name or age, a
+search would walk past every entry that lacks one. So entries lie in the leaves of a B-tree, and a
+leaf or a branch in which a search has failed keeps a `Frontier`, by which later searches skip it.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Hashable, Iterator
+from operator import le
+from typing import Any, Generic, TypeVar
+
+from policies.core.amount_matrix import AmountMatrix
+from policies.core.amounts import Amounts
+from policies.core.frontier import Frontier, second_resource
+
+T = TypeVar("T", bound=Hashable)
+
+Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the item.
+Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
+
+LEAF = 20  # A leaf splits at twice so many entries,
+BRANCH = 12  # and a branch at twice so many children.
+SIFT = 96  # Reading so many entries costs as much as one pass over the matrix.
+
+
+class _Leaf(Generic[T]):
+    __slots__ = ("entries", "frontier")
+
+    def __init__(self, entries: list[Entry[T]]) -> None:
+        self.entries = entries
+        self.frontier: Frontier | None = None
+
+    def split(self) -> tuple[Position, _Leaf[T]]:
+        """Give up the later half, and say where it begins."""
+        later = _Leaf(self.entries[LEAF:])
+        self.entries, self.frontier = self.entries[:LEAF], None
+        return later.entries[0][:2], later
+
+
+class _Branch(Generic[T]):
+    __slots__ = ("borders", "children", "frontier")
+
+    def __init__(self, children: list[_Leaf[T] | _Branch[T]], borders: list[Position]) -> None:
+        self.children = children
+        self.borders = borders  # Where each child but the first begins.
+        self.frontier: Frontier | None = None
+
+    def split(self) -> tuple[Position, _Branch[T]]:
+        border = self.borders[BRANCH - 1]
+        later = _Branch(self.children[BRANCH:], self.borders[BRANCH:])
+        del self.children[BRANCH:], self.borders[BRANCH - 1 :]
+        self.frontier = None
+        return border, later
+
+    def next_leaf(self, need: Amounts, start: Position) -> _Leaf[T] | None:
+        """The first that may cover the need past `start`."""
+        children = self.children
+        for child in children[bisect_right(self.borders, start) :] if start else children:
+            if child.frontier is None or child.frontier.may_cover(need):
+                if isinstance(child, _Leaf):
+                    if child.entries[-1] > start:
+                        return child
+                elif leaf := child.next_leaf(need, start):
+                    return leaf
+                elif not start and (child.frontier is None or child.frontier.is_loose):
+                    child.tighten()
+            start = ()
+        return None
+
+    def tighten(self) -> None:
+        """Each child must have a frontier, as it has when a search has passed them all."""
+        frontiers = (child.frontier for child in self.children)
+        self.frontier = Frontier(c for each in frontiers if each for c in each.corners())
+
+
+class SortedEntries(Generic[T]):
+    """Entries in order of rank. A leaf goes when it is empty, and none are merged."""
+
+    def __init__(self) -> None:
+        self._root: _Leaf[T] | _Branch[T] = _Leaf([])
+        self._length = 0
+        self._matrix: AmountMatrix[Entry[T]] | None = None  # Made when a frontier first misleads.
+
+    def __len__(self) -> int:
+        return self._length
+
+    def add(self, entry: Entry[T]) -> None:
+        if self._matrix:
+            self._matrix.add(entry, entry[2])
+        self._length += 1
+        part = self._root
+        while isinstance(part, _Branch):
+            part = part.children[bisect_right(part.borders, entry)]
+            if part.frontier:
+                part.frontier.widen(entry[2])
+        insort(part.entries, entry)
+        if len(part.entries) == 2 * LEAF:
+            self._split(part, entry)
+
+    def remove(self, entry: Entry[T]) -> None:
+        if self._matrix:
+            self._matrix.remove(entry)
+        self._length -= 1
+        part = self._root
+        while isinstance(part, _Branch):
+            part = part.children[bisect_right(part.borders, entry)]
+            if part.frontier:
+                part.frontier.is_loose = True
+        del part.entries[bisect_left(part.entries, entry)]
+        if not part.entries:
+            self._prune(entry)
+
+    def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
+        """The entries from `start` on that hold at least `need`. Do not change them midway."""
+        root, at = self._root, second_resource(need)
+        first, second, has_others, may_sift = need[0], need[at], len(need) > 2, True
+        leaf = root.next_leaf(need, start) if isinstance(root, _Branch) else root
+        while leaf:
+            skip, found = bisect_right(leaf.entries, start) if start else 0, False
+            for entry in leaf.entries[skip:] if skip else leaf.entries:
+                amounts = entry[2]
+                if amounts[0] < first or amounts[at] < second:
+                    continue
+                if not has_others or all(map(le, need, amounts)):
+                    found = True
+                    yield entry
+            if not isinstance(root, _Branch):
+                return
+            start = leaf.entries[-1]
+            if not (found or skip):
+                if leaf.frontier is None or leaf.frontier.is_loose:
+                    leaf.frontier = Frontier(entry[2] for entry in leaf.entries)
+                if has_others and may_sift and leaf.frontier.may_cover(need):
+                    if (rest := self._sift(need, start)) is not None:
+                        yield from rest
+                        return
+                    may_sift = False
+            leaf = root.next_leaf(need, start)
+
+    def _sift(self, need: Amounts, last: Position) -> list[Entry[T]] | None:
+        """What `covering` would find past an entry. None if that is much, or there is little."""
+        if self._length <= SIFT:
+            return None
+        if self._matrix is None:
+            self._matrix = AmountMatrix(len(need))
+            for entry in _entries_of(self._root):
+                self._matrix.add(entry, entry[2])
+        passing = self._matrix.passing(need, at_most=SIFT)
+        if passing is None:
+            return None
+        return sorted(e for e in passing if e > last and all(map(le, need, e[2])))
+
+    def _path_to(self, entry: Entry[T]) -> list[tuple[_Branch[T], int]]:
+        """Each branch above its leaf, the lowest first, with the child that leads there."""
+        path, part = [], self._root
+        while isinstance(part, _Branch):
+            at = bisect_right(part.borders, entry)
+            path.append((part, at))
+            part = part.children[at]
+        return path[::-1]
+
+    def _split(self, leaf: _Leaf[T], entry: Entry[T]) -> None:
+        later: _Leaf[T] | _Branch[T]
+        border, later = leaf.split()
+        for branch, at in self._path_to(entry):
+            branch.children.insert(at + 1, later)
+            branch.borders.insert(at, border)
+            if len(branch.children) < 2 * BRANCH:
+                return
+            border, later = branch.split()
+        self._root = _Branch([self._root, later], [border])
+
+    def _prune(self, entry: Entry[T]) -> None:
+        """Take out the leaf that this entry has left empty."""
+        for branch, at in self._path_to(entry):
+            del branch.children[at]
+            if branch.children:
+                del branch.borders[max(0, at - 1)]
+                break
+        while isinstance(self._root, _Branch) and len(self._root.children) == 1:
+            self._root = self._root.children[0]
+            self._root.frontier = None  # Nothing would keep it up to date.
+
+
+def _entries_of(part: _Leaf[T] | _Branch[T]) -> list[Entry[T]]:
+    if isinstance(part, _Leaf):
+        return part.entries
+    return [entry for child in part.children for entry in _entries_of(child)]

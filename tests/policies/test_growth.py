@@ -1,0 +1,67 @@
+"""A decision costs about the same behind ten times the queue. Calls are counted, not timed."""
+
+import cProfile
+import pstats
+import random
+
+import pytest
+
+from policies.core.amounts import SECOND
+from policies.core.cluster import Cluster
+from policies.core.decider import Decider
+from policies.core.model import Job
+from policies.core.options import Options
+from snugfit_common.registry import policy_named, policy_names
+
+BUSY = [f"busy-{number:02}" for number in range(24)]
+WHOLE = 10_000
+
+
+def shared_set(rng):
+    return (rng.randint(1, 999), 1), frozenset(BUSY)
+
+
+def pinned(rng):
+    return (rng.randint(1, 999), 1), frozenset(rng.sample(BUSY, 1))
+
+
+def few_nodes_each(rng):
+    return (rng.randint(1, 999), 1), frozenset(rng.sample(BUSY, 4))
+
+
+def too_much_of_either_resource(rng):
+    return tuple(rng.sample([rng.randint(1, 999), rng.randint(6000, WHOLE)], 2)), None
+
+
+def calls_behind(waiting, policy, draw):
+    """Of jobs that come and go on a half-free node, which none of the waiting ones can use."""
+    rng, cluster = random.Random(0), Cluster(["memory", "cpu"])
+    decider = Decider(cluster, policy_named(policy), Options(max_hold=10 * SECOND))
+    for order, name in enumerate([*BUSY, "open"]):
+        taken = WHOLE if name in BUSY else WHOLE // 2
+        service = Job(name, (taken, taken), 0, order, stays=True)
+        cluster.adopt(service, cluster.set_node(name, (WHOLE, WHOLE)))
+    for order in range(100, 100 + waiting):
+        request, allowed_nodes = draw(rng)
+        cluster.submit(Job(str(order), request, 0, order, allowed_nodes=allowed_nodes))
+
+    def come_and_go(seconds):
+        for second in seconds:
+            cluster.set_time(second * SECOND)
+            job = Job("brief", (1000, 1000), cluster.now, 10**6 + second)
+            cluster.submit(job)
+            decider.decide()
+            cluster.withdraw(job)
+            cluster.reopen(cluster.nodes["open"])
+            decider.decide()
+
+    come_and_go(range(50))  # The indexes catch up.
+    profile = cProfile.Profile()
+    profile.runcall(come_and_go, range(50, 80))
+    return pstats.Stats(profile).total_calls
+
+
+@pytest.mark.parametrize("draw", [shared_set, pinned, few_nodes_each, too_much_of_either_resource])
+@pytest.mark.parametrize("policy", policy_names())
+def test_a_decision_does_not_walk_the_queue(policy, draw):
+    assert calls_behind(6000, policy, draw) <= 1.5 * calls_behind(600, policy, draw)
