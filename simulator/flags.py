@@ -13,7 +13,7 @@ from snugfit_common.flags import Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
-    from simulator.source import Source
+    from simulator.origin import Origin
     from simulator.workload import Workload
     from simulator.workload_paths import Inputs
 
@@ -84,9 +84,9 @@ def input_paths() -> list[Path]:
     return [path for path in (jobs, Path(nodes), recorded_nodes) if path]
 
 
-def workload_source() -> "Source":
+def workload_origin() -> "Origin":
     """The running command's workload, as a report names it and as the user could type it again."""
-    from simulator.source import Source
+    from simulator.origin import Origin
 
     given = click.get_current_context().params
     words = [] if given["source"] is None else [given["source"]]
@@ -98,7 +98,7 @@ def workload_source() -> "Source":
     read = [path for path in (jobs, Path(nodes)) if path]
     if in_folders := [path.name for path in read if path not in typed and path.parent in typed]:
         title += f" ({', '.join(in_folders)})"
-    return Source(title, words, is_made_up=given["sizes"] is not None)
+    return Origin(title, words, is_made_up=given["sizes"] is not None)
 
 
 def policies_flag(command: Command) -> Command:

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from policies.core.options import Options
-from simulator.flags import input_paths, policies_flag, workload_flags, workload_source
+from simulator.flags import input_paths, policies_flag, workload_flags, workload_origin
 from snugfit_common.flags import parse_time, policy_flags
 from snugfit_common.output_flag import output_flag
 
@@ -49,22 +49,23 @@ def simulate(
     from simulator.files.placements import write_placements
     from simulator.report.page import write_report
     from simulator.table import format_table
-    from simulator.verdict.judge import format_verdict, judge
+    from simulator.verdict.judge import judge
+    from simulator.verdict.terminal import format_verdict
     from snugfit_common.writing import check_outputs
 
     check_outputs({"--placements": placements, "--report": report}, input_paths())
-    source = workload_source()
+    origin = workload_origin()
     if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
         options = with_default_max_hold(options, workload)
     comparison = compare(workload, policies, options, slot)
     # With JSON alone nothing shows a verdict, and it may take more runs.
-    verdict = None if wants_json and not report else judge(comparison, source)
+    verdict = None if wants_json and not report else judge(comparison, origin)
     try:
         # The files come first, since a closed pipe ends the command.
         if placements:
             write_placements(placements, workload, list(comparison.runs.values()))
         if report and verdict:
-            write_report(report, comparison, source, verdict)
+            write_report(report, comparison, origin, verdict)
     finally:
         if wants_json:
             click.echo(json.dumps(as_json(comparison), indent=2))

@@ -42,6 +42,7 @@ class Workload:
     files: Sequence[Path] = field(default=(), compare=False)  # No output may overwrite them.
     # Devices that no job asks for, and so are not among the resources: by name, then by node.
     idle_devices: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    doubtful_units: Sequence[str] = field(default=(), compare=False)  # Each with its cure.
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
@@ -62,6 +63,12 @@ def gangs_of(workload: Workload) -> dict[str, GangSpec]:
         if job.group in gangs:
             gangs[job.group].positions.append(at)
     return gangs
+
+
+def has_equal_nodes(workload: Workload) -> bool:
+    """A node to which some jobs are limited is unlike the others, whatever its size."""
+    is_one_size = len(set(workload.nodes.values())) == 1
+    return is_one_size and not any(job.allowed_nodes for job in workload.jobs)
 
 
 def check_order(workload: Workload) -> None:

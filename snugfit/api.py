@@ -166,8 +166,8 @@ def bound(workload: Workload) -> Bound:
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
     """Write the HTML page that compares policies on one workload."""
     from simulator.compare import Comparison, recorded_run
+    from simulator.origin import Origin
     from simulator.report.page import write_report
-    from simulator.source import Source
     from simulator.verdict.judge import judge
 
     results = [results] if isinstance(results, Result) else list(results)
@@ -184,8 +184,8 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     workload, policies = first._workload, [result._policy for result in results]
     check_outputs({"report": path}, workload.files)
     comparison = Comparison(workload, policies, *first._settings, runs, recorded_run(workload))
-    source = Source(", ".join(file.name for file in workload.files) or "rows given in Python")
-    write_report(path, comparison, source, judge(comparison, source))
+    origin = Origin(", ".join(file.name for file in workload.files) or "rows given in Python")
+    write_report(path, comparison, origin, judge(comparison, origin))
 
 
 def _count(nodes: object) -> str | None:

@@ -22,7 +22,7 @@ def bound(workload: "Workload", wants_json: bool) -> None:
     """
     from simulator.bound.capacity import capacity_of
     from simulator.bound.wording import as_json, describe, note_gangs
-    from simulator.workload import without_unplaceable
+    from simulator.workload import has_equal_nodes, without_unplaceable
 
     kept = without_unplaceable(workload)
     note_gangs(kept)
@@ -30,8 +30,4 @@ def bound(workload: "Workload", wants_json: bool) -> None:
     if wants_json:
         click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))
     else:
-        # A node to which some jobs are limited is unlike the others, whatever its size.
-        alike = len(set(kept.nodes.values())) == 1 and not any(
-            job.allowed_nodes for job in kept.jobs
-        )
-        click.echo(describe(capacity, equal_nodes=alike))
+        click.echo(describe(capacity, has_equal_nodes(kept)))

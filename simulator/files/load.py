@@ -1,5 +1,6 @@
 """From the paths and words on a command line to a workload."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from policies.core.amounts import PODS
@@ -8,7 +9,7 @@ from simulator.files.join import join
 from simulator.files.listing import SIZE, JobList, NodeList, report_skipped
 from simulator.files.nodes import read_nodes
 from simulator.files.rows import Rows
-from simulator.files.units import note_doubtful_amounts
+from simulator.files.units import doubtful_units
 from simulator.files.wide_jobs import as_gangs
 from simulator.workload import Workload
 from snugfit_common.wording import notice
@@ -26,8 +27,11 @@ def load_workload(
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
     pool = read_nodes(nodes, capacity, wanted)
     _drop_unstated(listed, pool)
-    note_doubtful_amounts(listed, pool)
-    return join(as_gangs(listed, pool) if listed.spans_nodes else listed, pool)
+    doubts = list(doubtful_units(listed, pool))
+    for doubt in doubts:
+        notice(doubt)
+    workload = join(as_gangs(listed, pool) if listed.spans_nodes else listed, pool)
+    return replace(workload, doubtful_units=doubts)
 
 
 def _drop_unstated(jobs: JobList, nodes: NodeList) -> None:

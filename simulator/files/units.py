@@ -1,5 +1,6 @@
 """Finds amounts whose unit cannot be the one that was meant, and names the cure."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from statistics import median_high
 
@@ -9,7 +10,7 @@ from simulator.files.sources import Source, as_flag
 from simulator.synthetic import WHOLE
 from simulator.workload import Workload, gangs_of
 from snugfit_common.quantity import CORE, format_amount
-from snugfit_common.wording import counted, notice
+from snugfit_common.wording import counted
 
 _BINARY = {"Gi": 1 << 30, "Mi": 1 << 20, "Ki": 1 << 10}
 _MOST_MEMORY = 2 << 40  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
@@ -17,7 +18,7 @@ _LEAST_MEMORY = _BINARY["Mi"]  # No container runs in less.
 _MOST_CORES = 2000  # Of any node.
 
 
-def note_doubtful_amounts(jobs: JobList, nodes: NodeList) -> None:
+def doubtful_units(jobs: JobList, nodes: NodeList) -> Iterator[str]:
     for resource, amounts in jobs.amounts.items():
         title = jobs.unitless.get(resource)
         largest = max(nodes.amounts.get(resource, [0]))
@@ -30,7 +31,7 @@ def note_doubtful_amounts(jobs: JobList, nodes: NodeList) -> None:
         else:
             doubt = None
         if doubt:
-            notice(doubt)
+            yield doubt
 
 
 def why_nothing_fits(workload: Workload) -> str:

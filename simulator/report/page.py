@@ -11,10 +11,10 @@ from policies.core.amounts import PODS, SECOND
 from simulator import table
 from simulator.compare import Comparison
 from simulator.engine import Run
+from simulator.origin import Origin, settings_as_flags
 from simulator.report import charts
 from simulator.report.history import History
 from simulator.report.packing import packing_at
-from simulator.source import Source, settings_as_flags
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.gain import rank
 from simulator.verdict.judge import Verdict
@@ -26,7 +26,7 @@ from snugfit_common.writing import replacing
 POLICIES_UNFOLDED = 3
 
 
-def write_report(path: Path, comparison: Comparison, source: Source, verdict: Verdict) -> None:
+def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Verdict) -> None:
     workload, evidence = comparison.workload, verdict.evidence
     names = _most_telling_first(comparison, evidence)
     leaders = charts.Leaders(names[0], evidence.incumbent.policy if evidence else None)
@@ -44,7 +44,7 @@ def write_report(path: Path, comparison: Comparison, source: Source, verdict: Ve
         table=table,
         workload=workload,
         span=(workload.jobs[-1].arrival - workload.jobs[0].arrival) / SECOND,
-        source=source.title,
+        origin=origin.title,
         settings=" ".join(settings_as_flags(comparison.options, comparison.slot)),
         verdict=verdict,
         fewer_nodes=evidence and fewer_nodes(evidence),
@@ -60,13 +60,15 @@ def write_report(path: Path, comparison: Comparison, source: Source, verdict: Ve
 
 
 def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> list[str]:
-    """The two that the verdict rests on, then the stock ones, then the shortest waits."""
+    """Those that the verdict speaks of, then the stock ones, then the shortest waits."""
     ranked = [summary.policy for summary in sorted(comparison.simulated_summaries, key=rank)]
     if evidence is None:
         return ranked
-    pair = evidence.challenger.policy, evidence.incumbent.policy
+    named = [evidence.challenger.policy, evidence.incumbent.policy]
+    if extenders := evidence.choice.extenders_contest:
+        named.append(extenders.challenger.policy)
     stock = [name for name in table.STOCK if name in ranked]
-    return list(dict.fromkeys([*pair, *stock, *ranked]))
+    return list(dict.fromkeys([*named, *stock, *ranked]))
 
 
 def _pictures(workload: Workload, runs: Sequence[Run], leaders: charts.Leaders) -> dict[str, Any]:

@@ -56,6 +56,8 @@ def choose(runs: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
         action = Action.ADD_NODES
     elif contest.gain != Gain.CLEAR:
         action = Action.ADD_NODES if wait > yardstick.mean_duration > 0 else Action.NOTHING
+    if action == Action.ADD_NODES:
+        contest = contests.get(Action.INSTALL, contest)
     return Choice(action, contest, contests.get(Action.INSTALL))
 
 

@@ -50,14 +50,14 @@ class Evidence:
         return Changes.between(self.comparison.workload, before, after)
 
     @cached_property
-    def incumbents_pool(self) -> Pool:
+    def stock_pool(self) -> Pool:
         """With the nodes that are to be added, if any."""
         if self.choice.action != Action.ADD_NODES:
             return Pool(self.nodes, self.incumbent)
-        return enough_nodes(self.comparison, self.incumbent, self.yardstick, self.pace)
+        return enough_nodes(self.comparison, self.yardstick, self.pace)
 
     @cached_property
     def smallest_pool(self) -> Pool | None:
-        """On which the better of the two keeps the incumbent's waits. It takes several runs."""
+        """On which the better of the two keeps the waits of `stock_pool`. It takes several runs."""
         better = self.incumbent if self.choice.contest.gain == Gain.NONE else self.challenger
-        return fewest_nodes(self.comparison, better, self.incumbents_pool, self.pace)
+        return fewest_nodes(self.comparison, better, self.stock_pool, self.pace)

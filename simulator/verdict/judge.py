@@ -1,21 +1,28 @@
 """Puts a verdict together, in the words that the terminal and the report share."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from textwrap import fill
+from typing import NamedTuple
 
 from simulator.compare import Comparison
 from simulator.files.units import why_nothing_fits
-from simulator.source import Source, settings_as_flags
-from simulator.table import BASELINE, KUBE_DEFAULT, keep_times_whole
-from simulator.verdict import doubts, next_step, wording
+from simulator.origin import Origin, settings_as_flags
+from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
+from simulator.verdict import checks, next_step, wording
 from simulator.verdict.choice import Action
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.gain import Yardstick
 from simulator.verdict.next_step import Step
+from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.wording import counted
 
-WIDTH = 96
-_LABEL_WIDTH = len("Verdict: ")
+FEW_LEFT_OUT = 0.05  # Of the jobs.
+
+
+class Doubt(NamedTuple):
+    sentence: str
+    condition: str = ""  # What it adds to the headline.
+    step: Step | None = None  # What would settle it.
 
 
 @dataclass(frozen=True)
@@ -28,48 +35,71 @@ class Verdict:
     evidence: Evidence | None = None
 
 
-def judge(comparison: Comparison, source: Source) -> Verdict:
+def judge(comparison: Comparison, origin: Origin) -> Verdict:
     if comparison.nothing_fits:
         return Verdict(
             "No node could hold any of these jobs.", why_nothing_fits(comparison.workload)
         )
-    arguments = [*source.arguments, *settings_as_flags(comparison.options, comparison.slot)]
+    arguments = [*origin.arguments, *settings_as_flags(comparison.options, comparison.slot)]
+    found = list(_doubts_of_inputs(comparison, arguments))  # The gravest come first.
     evidence = Evidence.of(comparison)
     if evidence is None:
-        mismatch = doubts.mismatch(comparison, Yardstick.of(comparison.workload))
         return Verdict(
             "These runs do not tell what to do.",
             f"That takes two policies or more, with {BASELINE} or {KUBE_DEFAULT} among them.",
-            doubts=[mismatch.sentence] if mismatch else [],
-            next_step=next_step.compare_all(arguments),
+            doubts=[doubt.sentence for doubt in found],
+            next_step=next_step.simulate_again("Compare all the policies", arguments),
         )
 
-    action = evidence.choice.action
-    condition, step, found = "", _step_for(evidence, arguments), []
+    found += _doubts_of_choice(evidence, origin)
+    condition = next((f", {doubt.condition}" for doubt in found if doubt.condition), "")
+    step = next((doubt.step for doubt in found if doubt.step), _step_for(evidence))
+    return Verdict(
+        f"{wording.advice(evidence)}{condition}.",
+        wording.reason(evidence),
+        wording.cost(evidence),
+        [doubt.sentence for doubt in found],
+        next_step.RECORD_YOURS if origin.is_made_up else step,
+        evidence,
+    )
+
+
+def _doubts_of_inputs(comparison: Comparison, arguments: list[str]) -> Iterator[Doubt]:
+    for doubt in comparison.workload.doubtful_units:
+        step = next_step.simulate_again("Mend that, and run again", arguments)
+        yield Doubt(f"A unit looks wrong: {doubt}.", "if the units are right", step)
+    first = comparison.simulated_summaries[0]
+    if first.unplaceable:
+        yield Doubt(
+            f"No node could ever hold {counted(first.unplaceable, 'job')} of {first.jobs:,}, "
+            "left out of the policies' figures.",
+            "for the jobs that fit" if first.unplaceable > FEW_LEFT_OUT * first.jobs else "",
+        )
+    if mismatch := checks.mismatch(comparison, Yardstick.of(comparison.workload)):
+        cause = next_step.FIND_THE_CAUSE if mismatch.is_longer else None
+        yield Doubt(mismatch.sentence, "if the simulation is true to your cluster", cause)
+
+
+def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Doubt]:
+    comparison, action = evidence.comparison, evidence.choice.action
     gained = evidence.changes if action in (Action.INSTALL, Action.SWITCH) else None
-    if why := doubts.too_short(comparison, evidence.yardstick, gained):
-        what = "run" if source.is_made_up else "recording"
-        condition = f", if a longer {what} agrees"
-        found.append(f"This {what} is too short to tell: {why}.")
+    if why := checks.too_short(comparison, evidence.yardstick, gained):
+        what = "run" if origin.is_made_up else "recording"
         step = next_step.record_longer(comparison.workload, "Record for longer")
-    if mismatch := doubts.mismatch(comparison, evidence.yardstick):
-        found.insert(0, mismatch.sentence)
-        if action != Action.NOTHING:
-            condition = ", if the simulation is true to your cluster"
-        if mismatch.is_longer:
-            step = next_step.FIND_THE_CAUSE
-    if not (action == Action.ADD_NODES and evidence.pace.keeps_coming):
-        found.append(doubts.beyond_the_bound(evidence.pace))
-    found.append(doubts.not_compared(comparison))
-    if source.is_made_up:
-        found.append("These jobs are made up, and yours will differ.")
-        step = next_step.RECORD_YOURS
-    reason, cost = wording.reason(evidence), wording.cost(evidence)
-    headline = f"{wording.advice(evidence)}{condition}."
-    return Verdict(headline, reason, cost, list(filter(None, found)), step, evidence)
+        yield Doubt(f"This {what} is too short to tell: {why}.", f"if a longer {what} agrees", step)
+    pace = evidence.pace
+    if pace.is_beyond_any_scheduler and not (action == Action.ADD_NODES and pace.keeps_coming):
+        yield Doubt(
+            "If jobs kept coming at this pace, any scheduler would need at least "
+            f"{counted(pace.fewest_nodes, 'node')}, as `snugfit bound` says."
+        )
+    if missing := [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.runs]:
+        yield Doubt(f"It was not compared with {' or '.join(missing)}.")
+    if origin.is_made_up:
+        yield Doubt("These jobs are made up, and yours will differ.")
 
 
-def _step_for(evidence: Evidence, arguments: list[str]) -> Step:
+def _step_for(evidence: Evidence) -> Step:
     """If nothing is in doubt."""
     comparison = evidence.comparison
     match evidence.choice.action:
@@ -78,32 +108,6 @@ def _step_for(evidence: Evidence, arguments: list[str]) -> Step:
         case Action.SWITCH:
             return next_step.SWITCH
         case Action.ADD_NODES:
-            policies = [evidence.incumbent.policy, evidence.challenger.policy]
-            return next_step.weigh_nodes(
-                arguments, policies, evidence.incumbents_pool.run.mean_wait
-            )
+            return next_step.RECORD_AFTER
         case Action.NOTHING:
             return next_step.record_longer(comparison.workload, "Ask again when the load changes")
-
-
-def format_verdict(verdict: Verdict) -> str:
-    parts = [("Verdict:", verdict.headline), ("Why:", verdict.reason), ("Cost:", verdict.cost)]
-    parts += [("But:", doubt) for doubt in verdict.doubts]
-    lines = [_labelled(label, text) for label, text in parts if text]
-    if step := verdict.next_step:
-        # The command stays on one line, to be pasted.
-        lines += [_labelled("Next:", f"{step.purpose}:"), " " * _LABEL_WIDTH + step.command]
-    return "\n".join(lines)
-
-
-def _labelled(label: str, text: str) -> str:
-    flags_whole = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)
-    lines = fill(
-        keep_times_whole(flags_whole),
-        WIDTH,
-        initial_indent=label.ljust(_LABEL_WIDTH),
-        subsequent_indent=" " * _LABEL_WIDTH,
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
-    return lines.replace("\N{NO-BREAK SPACE}", " ")

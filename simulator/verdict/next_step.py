@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
-from policies.core.amounts import SECOND
 from policies.core.options import Options
-from simulator.source import format_flag_time
+from simulator.origin import format_flag_time
+from simulator.verdict.checks import busy_span
 from simulator.workload import Workload
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_max_hold
 
 _HELM = "helm install snugfit deploy/helm/snugfit --namespace snugfit --create-namespace"
-_DAY = 86_400 * SECOND
+_DAY = 86_400
 _MOST_DAYS = 7
 
 
@@ -22,6 +22,7 @@ class Step(NamedTuple):
 
 
 RECORD_YOURS = Step("Record your own cluster", "snugfit record --out day --for 24h")
+RECORD_AFTER = Step("Add them, and check the waits", "snugfit record --out after --for 24h")
 FIND_THE_CAUSE = Step(
     "See what real pods wait for", "kubectl get events -A --field-selector reason=FailedScheduling"
 )
@@ -48,20 +49,9 @@ def install(policy: str, options: Options) -> Step:
 
 
 def record_longer(workload: Workload, purpose: str) -> Step:
-    span = workload.jobs[-1].arrival - workload.jobs[0].arrival
-    days = min(max(1, ceil(3 * span / _DAY)), _MOST_DAYS)
+    days = min(max(1, ceil(3 * busy_span(workload) / _DAY)), _MOST_DAYS)
     return Step(purpose, f"snugfit record --out longer --for {days}d")
 
 
-def weigh_nodes(arguments: Sequence[str], policies: Sequence[str], wait: float) -> Step:
-    seconds = 60 * ceil(wait / 60) if wait > 60 else max(1, ceil(wait))
-    goal = ["--wait", f"mean={format_flag_time(seconds * SECOND)}"]
-    words = ["snugfit", "sweep", *arguments, "--policy", ",".join(policies), *goal]
-    return Step(
-        "Put in the wait that you want, and see the nodes that it takes",
-        shlex.join([*words, "--out", "sweep"]),
-    )
-
-
-def compare_all(arguments: Sequence[str]) -> Step:
-    return Step("Compare all the policies", shlex.join(["snugfit", "simulate", *arguments]))
+def simulate_again(purpose: str, arguments: Sequence[str]) -> Step:
+    return Step(purpose, shlex.join(["snugfit", "simulate", *arguments]))

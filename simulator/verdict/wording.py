@@ -5,9 +5,11 @@ from simulator.table import BASELINE, KUBE_DEFAULT, format_time
 from simulator.verdict.choice import Action, Contest
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.gain import NOTICEABLE, TOLERATED, Gain
+from simulator.workload import has_equal_nodes
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted, some
 
+MOSTLY_IDLE = 0.5
 _DECIDING = {"mean_wait": "the mean wait", "size_weighted_wait": "the size-weighted wait"}
 _ALL_WAITS = _DECIDING | {
     "p99_wait": "the 99th percentile",
@@ -29,7 +31,9 @@ def advice(evidence: Evidence) -> str:
         case Action.SWITCH:
             return "Switch kube-scheduler to MostAllocated"
         case Action.ADD_NODES:
-            return f"Add {counted(evidence.incumbents_pool.nodes - evidence.nodes, 'node')}"
+            nodes, _, like = evidence.stock_pool
+            kind = f" like {some(like[:1])}" if like else ""
+            return f"Add {counted(nodes - evidence.nodes, 'node')}{kind}"
         case _ if evidence.choice.contest.gain == Gain.NONE:
             return "Nothing to gain"
         case _:
@@ -69,19 +73,30 @@ def _shortage(evidence: Evidence) -> str:
     if pace.keeps_coming and pace.is_beyond_any_scheduler:
         return (
             f"No scheduler could carry these jobs on {counted(evidence.nodes, 'node')}: "
-            f"their pace takes at least {pace.fewest_nodes:,}."
+            f"their pace takes at least {pace.fewest_nodes:,}{_in_the_mix(evidence)}."
         )
     if pace.keeps_coming and all(run.unstable for run in runs):
         return (
             "The queue was still growing at the end under every policy tried, although the jobs' "
             "average pace is not beyond what `snugfit bound` allows."
         )
+    if (used := evidence.incumbent.utilisation) < MOSTLY_IDLE:
+        return f"Jobs wait longer than they run, although on average only {used:.0%} is in use."
     return "Jobs wait longer than they run."
 
 
+def _in_the_mix(evidence: Evidence) -> str:
+    return "" if has_equal_nodes(evidence.comparison.workload) else " in the present mix"
+
+
 def _relief(evidence: Evidence) -> str:
-    old, (nodes, new) = evidence.incumbent, evidence.incumbents_pool
-    return f"On {nodes:,} nodes, {_change('the mean wait', 'mean_wait', new, old)} ({old.policy})."
+    nodes, new, like = evidence.stock_pool
+    old = evidence.comparison.summaries[new.policy]
+    pool = f"On {nodes:,} nodes"
+    if like:
+        added = nodes - evidence.nodes
+        pool = f"Jobs wait for one kind of node, and with {added:,} more of that kind"
+    return f"{pool}, {_change('the mean wait', 'mean_wait', new, old)} under {new.policy}."
 
 
 def cost(evidence: Evidence) -> str:
@@ -94,12 +109,21 @@ def cost(evidence: Evidence) -> str:
                 f"one that fails takes more pods with it. {_who_pays(evidence)}"
             )
         case Action.ADD_NODES:
-            added = evidence.incumbents_pool.nodes - evidence.nodes
-            is_mixed = len(set(evidence.comparison.workload.nodes.values())) > 1
-            mix = ", in the present mix of sizes" if is_mixed else ""
-            return f"{added / evidence.nodes:,.0%} more nodes{mix}, and nothing to install."
+            return _cost_of_nodes(evidence)
         case Action.NOTHING:
             return "None: leave kube-scheduler as it is."
+
+
+def _cost_of_nodes(evidence: Evidence) -> str:
+    nodes, run, like = evidence.stock_pool
+    more = f"{nodes / evidence.nodes - 1:,.0%} more nodes{'' if like else _in_the_mix(evidence)}"
+    if run.policy == BASELINE:
+        cost = f"{more}, and a switch of kube-scheduler to MostAllocated, which needs no extender."
+    else:
+        cost = f"{more}, and nothing to install."
+    if any(job.allowed_nodes for job in evidence.comparison.workload.jobs):
+        cost += " Jobs that are limited to some nodes must be let onto the new ones like them."
+    return cost
 
 
 def _who_pays(evidence: Evidence) -> str:
@@ -121,11 +145,13 @@ def _who_pays(evidence: Evidence) -> str:
 
 
 def fewer_nodes(evidence: Evidence) -> str:
-    theirs, ours = evidence.incumbents_pool, evidence.smallest_pool
+    theirs, ours = evidence.stock_pool, evidence.smallest_pool
     waits = f"the waits that {theirs.run.policy} has on {counted(theirs.nodes, 'node')}"
     if ours is None or ours.nodes == theirs.nodes:
         return f"No smaller pool was found that keeps {waits}."
     saved = counted(theirs.nodes - ours.nodes, "fewer node")
+    if ours.run.policy == theirs.run.policy:
+        waits = "its waits"
     return f"With {saved}, {ours.run.policy} keeps {waits}."
 
 

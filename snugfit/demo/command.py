@@ -28,10 +28,11 @@ def demo(report: Path) -> None:
     from extender.scheduling.settings import Settings
     from simulator.compare import compare
     from simulator.engine import simulate
+    from simulator.origin import Origin
     from simulator.report.page import write_report
-    from simulator.source import Source
     from simulator.table import format_table
-    from simulator.verdict.judge import format_verdict, judge
+    from simulator.verdict.judge import judge
+    from simulator.verdict.terminal import format_verdict
     from snugfit.demo.replay import replay
     from snugfit.demo.workload import ci_pool, describe
     from snugfit_common.writing import check_outputs
@@ -42,10 +43,10 @@ def demo(report: Path) -> None:
     click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
     policies = [*STOCK, *(name for name in built_in_names() if name not in STOCK)]
     comparison = compare(workload, policies, Options())
-    source = Source("the demo's built-in workload", is_made_up=True)
-    verdict = judge(comparison, source)
+    origin = Origin("the demo's built-in workload", is_made_up=True)
+    verdict = judge(comparison, origin)
     click.echo(f"{format_table(comparison.simulated_summaries)}\n\n{format_verdict(verdict)}")
-    write_report(report, comparison, source, verdict)
+    write_report(report, comparison, origin, verdict)
 
     click.echo(f"\nThe first {REPLAYED_PODS} pods again, through the Flask webhook:")
     first, differing = replace(workload, jobs=workload.jobs[:REPLAYED_PODS]), []

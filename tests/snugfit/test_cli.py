@@ -15,7 +15,7 @@ import yaml
 
 import snugfit
 from extender.commands import serve
-from simulator.flags import workload_flags, workload_source
+from simulator.flags import workload_flags, workload_origin
 from snugfit.cli import cli
 from snugfit_common.registry import policy_names
 
@@ -176,7 +176,7 @@ def test_repeated_columns_add(typed):
 def test_a_command_knows_its_workload_as_it_was_typed(line):
     seen = []
     command = click.command()(
-        workload_flags(lambda workload: seen.extend(workload_source().arguments))
+        workload_flags(lambda workload: seen.extend(workload_origin().arguments))
     )
     command(line.split(), standalone_mode=False)
     assert seen == line.split()

@@ -6,11 +6,11 @@ import pytest
 from policies.core.options import Options
 from simulator.compare import compare
 from simulator.engine import Run, simulate
+from simulator.origin import Origin
 from simulator.report import charts
 from simulator.report.history import STEPS, History, mean_levels
 from simulator.report.packing import MAX_BLOCKS, MAX_NODES_SHOWN, packing_at
 from simulator.report.page import write_report
-from simulator.source import Source
 from simulator.verdict.judge import judge
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
@@ -93,8 +93,8 @@ def test_the_packing_of_a_large_pool_is_a_fair_sample_of_bounded_size():
 )
 def test_an_odd_workload_still_gives_a_page_of_numbers(tmp_path, jobs, recorded):
     workload = replace(on_nodes_of_ten(jobs), recorded=recorded)
-    comparison, source = compare(workload, ["bf-js", "most-allocated"], Options()), Source("rows")
-    write_report(tmp_path / "page.html", comparison, source, judge(comparison, source))
+    comparison, origin = compare(workload, ["bf-js", "most-allocated"], Options()), Origin("rows")
+    write_report(tmp_path / "page.html", comparison, origin, judge(comparison, origin))
     body = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<body>")[2]
     assert "<h1>" in body
     assert "nan" not in body

@@ -1,9 +1,7 @@
 """Verdicts on whole workloads, each checked against the runs or the command that it points to."""
 
 import html
-import json
 import re
-import shlex
 from dataclasses import replace
 from random import Random
 
@@ -13,21 +11,21 @@ import snugfit
 from policies.core.options import Options
 from simulator.compare import compare
 from simulator.engine import simulate
+from simulator.origin import Origin
 from simulator.resize import resized
-from simulator.source import Source
 from simulator.statistics import summarise
 from simulator.verdict import next_step
 from simulator.verdict.changes import Party
 from simulator.verdict.judge import judge
 from simulator.verdict.pace import pace_of
 from simulator.verdict.wording import fewer_nodes
-from tests.simulator.reading import on_nodes_of_ten, run_simulate, save, seconds
+from tests.simulator.reading import load, on_nodes_of_ten, run_simulate, save, seconds
 
 THREE = ["snug", "most-allocated", "least-allocated"]
 
 
 def verdict_on(workload, policies=THREE):
-    return judge(compare(workload, policies, Options()), Source("day", ["day"]))
+    return judge(compare(workload, policies, Options()), Origin("day", ["day"]))
 
 
 def rounds(jobs, count=100, every=1000, nodes=1):
@@ -92,10 +90,47 @@ def test_it_adds_no_fewer_nodes_than_the_bound_asks_for():
     assert verdict.cost == "150% more nodes, and nothing to install."
 
 
+@pytest.mark.parametrize("how", ["pinned", "large"])
+def test_it_adds_only_the_kind_of_node_that_jobs_wait_for(how):
+    workload = on_nodes_of_ten([(5 * at, 10, 10) for at in range(400)], nodes=10)  # Two at once.
+    if how == "pinned":
+        jobs = [job._replace(allowed_nodes=frozenset({"node-7"})) for job in workload.jobs]
+        workload = replace(workload, jobs=jobs)
+    else:
+        workload = replace(workload, nodes=dict.fromkeys(workload.nodes, (5,)) | {"node-7": (10,)})
+    verdict = verdict_on(workload)
+    assert verdict.headline == "Add 1 node like 'node-7'."
+    assert "at least 20 in the present mix" in verdict.reason
+    assert ("must be let onto the new ones" in verdict.cost) == (how == "pinned")
+
+
+def test_nodes_are_counted_for_packing_if_that_needs_fewer_and_the_cost_says_so():
+    # Packed, four small jobs leave a second node to the large ones. Spread, they leave none.
+    jobs = [*[(0, 900, 2)] * 4, *[(1, 10, 10)] * 8]
+    verdict = verdict_on(rounds(jobs, count=20, every=2000), THREE[1:])
+    assert verdict.headline == "Add 1 node."
+    assert "a switch of kube-scheduler to MostAllocated" in verdict.cost
+
+
+def test_jobs_that_fit_nowhere_qualify_the_verdict():
+    verdict = verdict_on(rounds([(0, 10, 1), (0, 10, 1), (0, 10, 11)]))
+    assert verdict.headline == "Nothing to gain, for the jobs that fit."
+    assert verdict.doubts[0].startswith("No node could ever hold 100 jobs of 300")
+
+
+def test_a_doubtful_unit_is_the_first_thing_to_mend(tmp_path):
+    verdict = verdict_on(
+        load(tmp_path, "name,arrival,duration,memory\na,0,9,48\n", "1", "memory=64Gi")
+    )
+    assert verdict.headline == "Nothing to gain, if the units are right."
+    assert "--column memory=memory:Gi" in verdict.doubts[0]
+    assert verdict.next_step.command == "snugfit simulate day"
+
+
 def test_long_waits_that_no_policy_shortens_call_for_nodes_though_the_bound_is_far():
-    verdict = verdict_on(rounds([(0, 10, 10)] * 8))  # They wait 35 s on one node, 15 s on two,
-    assert verdict.headline == "Add 2 nodes."  # and 8.75 s on three: less than they run.
-    assert verdict.reason.startswith("Jobs wait longer than they run.")
+    verdict = verdict_on(rounds([(0, 10, 10)] * 8))  # They wait 35 s on one node, 15 s on two.
+    assert verdict.headline == "Add 1 node."
+    assert verdict.reason.startswith("Jobs wait longer than they run, although on average only 8%")
 
 
 def test_short_waits_that_no_policy_shortens_call_for_nothing():
@@ -132,7 +167,7 @@ def test_the_smaller_pool_keeps_the_waits_and_the_next_smaller_does_not():
 
 def test_nodes_that_any_policy_could_spare_are_not_put_down_to_ours():
     evidence = verdict_on(rounds([(0, 10, 10)] * 2, nodes=5)).evidence
-    assert fewer_nodes(evidence).startswith("With 3 fewer nodes, most-allocated keeps")
+    assert fewer_nodes(evidence).startswith("With 3 fewer nodes, most-allocated keeps its")
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -146,9 +181,9 @@ def test_it_never_contradicts_the_bound(seed):
     evidence, said = verdict.evidence, " ".join([verdict.reason, *verdict.doubts])
     assert bool(re.search(rf"at least {needed}\b", said)) == (needed > 4)
     if "No scheduler could carry" in said:
-        assert evidence.incumbents_pool.nodes >= needed > 4
+        assert evidence.stock_pool.nodes >= needed > 4
     if smaller := evidence.smallest_pool:
-        assert smaller.nodes >= min(needed, evidence.incumbents_pool.nodes)
+        assert smaller.nodes >= min(needed, evidence.stock_pool.nodes)
 
 
 def test_a_set_of_nodes_for_each_job_does_not_hold_the_verdict_up():
@@ -170,10 +205,15 @@ def with_a_quiet_rest(workload):
     ("workload", "why"),
     [
         (rounds(LONG_THEN_SHORT, count=20), "it has only 60 jobs"),
-        (on_nodes_of_ten([(0, 100, 1)] * 300, nodes=30), "its jobs all arrive at once"),
+        (on_nodes_of_ten([(0, 100, 1)] * 300, nodes=30), "most of its jobs arrive at once"),
+        pytest.param(
+            on_nodes_of_ten([(0, 3e6, 1)] * 3 + [(3e6 + at, 5, 1) for at in range(300)]),
+            "most of its jobs arrive within 4 min",
+            id="a dump with old services",
+        ),
         (
             on_nodes_of_ten([(at, 3600, 1) for at in range(301)], nodes=40),
-            "its jobs all arrive within 5 min, and one runs for 1 h",
+            "most of its jobs arrive within 4 min, and one runs for 1 h",
         ),
         (with_a_quiet_rest(rounds(LONG_THEN_SHORT, 12)), "the whole gain comes from one stretch"),
     ],
@@ -233,12 +273,6 @@ def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch, c
     assert parts[0].strip() == "Add 8 nodes."
     assert [" ".join(part.split()) in header for part in parts] == [True] * 4
     assert "from 'a <day>' (jobs.csv, nodes.csv) with --max-hold 1h" in header
-
-    with pytest.raises(SystemExit) as stop:
-        snugfit.main([*shlex.split(out.splitlines()[-1])[1:], "--workers", "1", "--json"])
-    assert stop.value.code == 0
-    answers = json.loads(capsys.readouterr().out)["nodes"]
-    assert [answer["fewest_nodes"] for answer in answers] == [10, 10]
 
 
 def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path, capsys):

@@ -8,7 +8,7 @@ from policies.core.options import Options
 from snugfit_common.duration import format_seconds
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """Where a workload came from."""
 
     title: str

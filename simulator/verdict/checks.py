@@ -1,4 +1,4 @@
-"""Reasons not to take a verdict at its word, each as a sentence or two. Empty: no such doubt."""
+"""Whether a recording is long enough to go by, and whether the simulation is true to it."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,7 @@ from simulator.statistics import Floats
 from simulator.table import RECORDED, STOCK, format_time
 from simulator.verdict.changes import Changes
 from simulator.verdict.gain import NOTICEABLE, Yardstick
-from simulator.verdict.pace import Pace
-from snugfit_common.flags import DEFAULT_POLICY
+from simulator.workload import Workload
 from snugfit_common.wording import counted
 
 ENOUGH_JOBS = 200
@@ -28,16 +27,22 @@ class Mismatch(NamedTuple):
     is_longer: bool
 
 
+def busy_span(workload: Workload) -> float:
+    """Seconds in which all but the first and last tenth arrive: a dump has some very old pods."""
+    jobs, tenth = workload.jobs, len(workload.jobs) // 10
+    return (jobs[-1 - tenth].arrival - jobs[tenth].arrival) / SECOND
+
+
 def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | None) -> str:
-    """`gained` has the changes that the verdict rests on, if it rests on any."""
-    jobs, first = comparison.workload.jobs, comparison.simulated_summaries[0]
-    span, placed = (jobs[-1].arrival - jobs[0].arrival) / SECOND, first.jobs - first.unplaceable
+    """Why it is, or nothing. `gained` has the changes that the verdict rests on, if any."""
+    first = comparison.simulated_summaries[0]
+    span, placed = busy_span(comparison.workload), first.jobs - first.unplaceable
     if placed < ENOUGH_JOBS:
         return f"it has only {counted(placed, 'job')}"
     if span < ENOUGH_TURNS * yardstick.mean_duration:
         within = f"within {format_time(span)}" if span else "at once"
         runs_for = format_time(yardstick.mean_duration)
-        return f"its jobs all arrive {within}, and one runs for {runs_for} on average"
+        return f"most of its jobs arrive {within}, and one runs for {runs_for} on average"
     if gained and _rests_on_one_stretch(gained):
         return f"the whole gain comes from one stretch, with 1 in {STRETCHES} of the jobs"
     return ""
@@ -89,17 +94,3 @@ def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
         "nodes and the units of the requests.",
         is_longer=False,
     )
-
-
-def beyond_the_bound(pace: Pace) -> str:
-    if not pace.is_beyond_any_scheduler:
-        return ""
-    return (
-        "If jobs kept coming at this pace, any scheduler would need at least "
-        f"{counted(pace.fewest_nodes, 'node')}, as `snugfit bound` says."
-    )
-
-
-def not_compared(comparison: Comparison) -> str:
-    missing = [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.runs]
-    return f"It was not compared with {' or '.join(missing)}." if missing else ""
