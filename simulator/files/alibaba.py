@@ -70,5 +70,5 @@ def _flaw(
     if created is None or deleted is None:
         return "with no creation or deletion time"
     if deleted < scheduled:
-        return "deleted before they were scheduled"
+        return "deleted before being scheduled"
     return "with a request missing" if None in amounts else None

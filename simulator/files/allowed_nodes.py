@@ -7,6 +7,7 @@ from itertools import repeat
 
 from policies.core.model import AllowedNodes
 from simulator.files.listing import NODE_SET, NODE_SETS, JobList, NodeList
+from simulator.files.sources import NODES, as_flag
 from snugfit_common.wording import notice, some
 
 
@@ -16,7 +17,10 @@ def allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
         return _of_models(jobs.models, nodes)
     named = frozenset[str]().union(*filter(None, set(jobs.allowed_nodes or ())))
     if unknown := sorted(named.difference(nodes.names)):
-        notice(f"jobs are limited to nodes that are not among the nodes: {some(unknown)}")
+        notice(
+            f"jobs are limited to nodes that are not among the nodes: {some(unknown)}; "
+            f"to let every job use any node, add {as_flag({NODES: None})}"
+        )
     listed = jobs.allowed_nodes or repeat(None)
     if not jobs.node_sets or not any(jobs.node_sets):
         return listed

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, proposal, usual_names
-from simulator.files.layout import by_usual_name, is_ours
+from simulator.files.layout import arrives_at_start, by_usual_name, is_ours, with_start_as_arrival
 from simulator.files.listing import SIZE
 from simulator.files.sheet import Sheet, key_of
 from simulator.files.sources import (
@@ -34,18 +34,29 @@ def completed(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Layout:
     settled = {*stated, DURATION} if END in stated and END in layout else stated
     guesses = {ours: source for ours, source in guesses.items() if ours not in settled}
     if STARTED in layout and ARRIVAL not in layout | guesses:
-        layout = {ARRIVAL if ours == STARTED else ours: source for ours, source in layout.items()}
+        layout = with_start_as_arrival(layout)
     elif STARTED in guesses and ARRIVAL not in layout | guesses:
         guesses[ARRIVAL] = guesses.pop(STARTED)
     faults = _faults(layout, guesses)
     if unclear := _in_either_base(sheet, layout, guesses):
-        faults.append(f"{some([unclear])} could count in powers of 1000 or of 1024")
+        faults.append(unclear)
     elif not any(map(is_request, layout)):
         faults.append("no column says what a job requests")
     if faults:
         cure = _cure(sheet, layout, guesses, stated)
         raise sheet.error(sheet.header_line, f"{', and '.join(faults)}; {cure}")
     return layout
+
+
+def offer_memory(sheet: Sheet, layout: Layout, stated: Collection[str]) -> None:
+    """For a program's own table, to which somebody may have added a column of memory."""
+    if MEMORY in stated or not (guess := proposal.likely_columns(sheet, layout).get(MEMORY)):
+        return
+    if unclear := _in_either_base(sheet, layout, {MEMORY: guess}):
+        flag = as_flag({ours: layout.get(ours) for ours in stated} | {MEMORY: guess})
+        raise sheet.error(sheet.header_line, f"{unclear}; if this guess is right, add {flag}")
+    if "rss" not in guess.title.lower():  # Slurm notes it for steps alone.
+        _offer(sheet, {MEMORY: guess})
 
 
 def _faults(layout: Layout, guesses: Layout) -> list[str]:
@@ -62,8 +73,9 @@ def _in_either_base(sheet: Sheet, layout: Layout, guesses: Layout) -> str | None
         MEMORY in guesses
         and not is_ours(sheet)
         and (source := by_usual_name(sheet, MEMORY, layout))
+        and usual_names.is_in_either_base(source.unit)
     ):
-        return source.title if usual_names.is_in_either_base(source.unit) else None
+        return f"{some([source.title])} could count in powers of 1000 or of 1024"
     return None
 
 
@@ -85,8 +97,11 @@ def _cure(sheet: Sheet, layout: Layout, guesses: Layout, stated: Collection[str]
     return f"if this guess is right, add {flag}"
 
 
-def report(sheet: Sheet, layout: Layout, stated: Collection[str]) -> None:
-    """Say which columns were taken for ours, which are ignored, and how to have those read."""
+def report(sheet: Sheet, layout: Layout, stated: Collection[str], explained: list[str]) -> None:
+    """Say which columns were taken for ours, which are ignored, and how to have those read.
+
+    `explained` are unread columns that have a notice of their own.
+    """
     renamed = {
         ours: source
         for ours, source in layout.items()
@@ -95,14 +110,22 @@ def report(sheet: Sheet, layout: Layout, stated: Collection[str]) -> None:
     }
     if renamed:
         notice(f"{sheet.path}: reading it as with {as_flag(renamed)}")
-    if ARRIVAL in renamed and usual_names.titles_for(STARTED, [layout[ARRIVAL].title]):
-        notice(f"{sheet.path}: it has no submit time, so each job arrives when it really started")
-    elif DURATION not in layout and STARTED not in layout:
-        notice(f"{sheet.path}: it has no start time, so any wait counts as part of a duration")
-    sheet.report_unread(source.title for source in layout.values())
+    note_missing_moments(sheet, layout, stated)
+    sheet.report_unread([*(source.title for source in layout.values()), *explained])
     if unread := _worth_reading(sheet, layout, stated):
-        titles = some([source.title for source in unread.values()])
-        notice(f"{sheet.path}: to use {titles}, add {as_flag(unread)}")
+        _offer(sheet, unread)
+
+
+def note_missing_moments(sheet: Sheet, layout: Layout, stated: Collection[str]) -> None:
+    if ARRIVAL not in stated and arrives_at_start(layout):
+        notice(f"{sheet.path}: it has no submit time, so each job arrives when it really started")
+    elif DURATION not in layout and STARTED not in layout and not arrives_at_start(layout):
+        notice(f"{sheet.path}: it has no start time, so any wait counts as part of a duration")
+
+
+def _offer(sheet: Sheet, unread: Layout) -> None:
+    titles = some([source.title for source in unread.values()])
+    notice(f"{sheet.path}: to use {titles}, add {as_flag(unread)}")
 
 
 def _worth_reading(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Layout:

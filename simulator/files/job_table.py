@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from policies.core.amounts import CPU, MEMORY, is_bytes
+from policies.core.amounts import CPU, MEMORY, SECOND, is_bytes
 from policies.core.errors import InputError
 from simulator.files import cells, clues, times
 from simulator.files.clock import Clock
 from simulator.files.listing import NODE_SET, SIZE, JobList
-from simulator.files.notation import IN_EITHER_BASE
+from simulator.files.notation import BARE, IN_EITHER_BASE
 from simulator.files.sheet import Column, Sheet
 from simulator.files.sources import (
     ARRIVAL,
@@ -30,7 +30,7 @@ from simulator.files.sources import (
     as_flag,
     is_request,
 )
-from snugfit_common.duration import parse_duration
+from snugfit_common.duration import MAX_SECONDS, parse_duration
 from snugfit_common.wording import counted, notice
 
 _COLUMNS = clues.COLUMNS | {
@@ -52,19 +52,31 @@ class JobTable(NamedTuple):
 
 
 def read_table(
-    sheet: Sheet, layout: Layout, is_export: bool, more: Mapping[str, Column] | None = None
+    sheet: Sheet,
+    layout: Layout,
+    is_export: bool,
+    more: Mapping[str, Column] | None = None,
+    checks_duration: bool = False,
 ) -> JobTable:
-    """An export's cells may be missing. `more` are columns that the caller will interpret."""
+    """An export's cells may be missing. `more` are columns that the caller will interpret.
+
+    With `checks_duration`, the values lack the durations if the starts and ends overrule them.
+    """
     clock = Clock()
     columns = {ours: _column(ours, source, clock, is_export) for ours, source in layout.items()}
     constants = {ours: columns.pop(ours) for ours, source in layout.items() if source.is_constant}
+    if checks_duration and layout[DURATION].is_plain:
+        columns[DURATION] = columns[DURATION]._replace(parse=_or_endless(columns[DURATION].parse))
     values = sheet.read(columns | dict(more or {}))
     for ours, column in constants.items():
         try:
             values[ours] = [column.parse(layout[ours].title)] * len(sheet.lines)
         except InputError as error:
             raise InputError(f"--column: {ours}: {error}") from None
-    timing = (times.of_export if is_export else times.of_our_file)(sheet, clock, values)
+    if is_export:
+        timing = times.of_export(sheet, clock, values, checks_duration)
+    else:
+        timing = times.of_our_file(sheet, clock, values)
     names = values.get(NAME) or [""] * len(sheet.lines)
     if is_export:
         names = [name or f"job-{row}" for row, name in enumerate(names, 1)]
@@ -131,6 +143,16 @@ def _rewriting(parse: Callable[[str], Any], source: Source) -> Callable[[str], A
 
 def _or_missing(parse: Callable[[str], Any], missing: int | None) -> Callable[[str], Any]:
     return lambda text: missing if cells.is_missing(text) else parse(text)
+
+
+def _or_endless(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Nanoseconds are too many to be seconds. Such a cell must fail the check, not the file."""
+
+    def parse_or_endless(text: str) -> Any:
+        is_too_long = BARE.fullmatch(text) and float(text) > MAX_SECONDS
+        return MAX_SECONDS * SECOND if is_too_long else parse(text)
+
+    return parse_or_endless
 
 
 def _offering_the_flag(

@@ -5,17 +5,18 @@ from pathlib import Path
 
 from policies.core.amounts import CPU, MEMORY
 from policies.core.errors import InputError
-from simulator.files import alibaba, column_flag, google, header, nextflow, sacct, swf
+from simulator.files import alibaba, column_flag, durations, google, header, nextflow, sacct, swf
 from simulator.files.folders import jobs_in
-from simulator.files.job_table import read_table
-from simulator.files.layout import is_ours, layout_of
+from simulator.files.job_table import JobTable, read_table
+from simulator.files.layout import arrives_at_start, is_ours, layout_of
 from simulator.files.listing import JobList
 from simulator.files.notation import BARE
 from simulator.files.rows import Rows
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import HEADER, OWN_TITLES, is_request
+from simulator.files.sources import DURATION, HEADER, OWN_TITLES, Layout, is_request
 from simulator.files.text import read_lines
-from simulator.files.time_units import note_doubtful_times
+from simulator.files.time_units import has_spreadsheet_dates, note_doubtful_times
+from simulator.files.times import NEVER_STARTED, NO_ARRIVAL
 from simulator.files.usual_names import is_usual
 from snugfit_common.wording import counted, notice
 
@@ -58,17 +59,17 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
 
 def _read(sheet: Sheet, stated: dict[str, str]) -> JobList:
     is_export = not is_ours(sheet)
-    if is_export and sacct.is_sacct(sheet):
+    # These two programs' durations rightly differ from the end minus the start.
+    is_sacct = is_export and sacct.is_sacct(sheet)
+    is_trace = is_export and not is_sacct and nextflow.is_trace(sheet)
+    if is_sacct:
         layout, (jobs, flaws, _) = sacct.read_jobs(sheet, stated)
     else:
-        is_trace = is_export and nextflow.is_trace(sheet)
-        layout = layout_of(sheet, stated, nextflow.dialect_of(sheet) if is_trace else {})
-        layout = header.completed(sheet, layout, stated)
-        jobs, flaws, _ = read_table(sheet, layout, is_export or bool(stated))
-        header.report(sheet, layout, stated)
-        if is_trace:
-            nextflow.note_wait_in_duration(sheet, layout)
-    note_doubtful_times(sheet, layout)
+        layout, (jobs, flaws, _) = _read_by_titles(sheet, stated, is_trace)
+    is_kept = not is_export or DURATION in stated
+    note_doubtful_times(sheet, layout, is_kept and not (is_sacct or is_trace))
+    if arrives_at_start(layout):
+        flaws = [NEVER_STARTED if flaw == NO_ARRIVAL else flaw for flaw in flaws]
     jobs = jobs.without(flaws)
     if repeats := len(jobs.names) - len(set(jobs.names)):
         notice(f"{sheet.path}: a name is repeated in {counted(repeats, 'row')}; each is a job")
@@ -80,3 +81,21 @@ def _read(sheet: Sheet, stated: dict[str, str]) -> JobList:
         if any(map(BARE.fullmatch, sheet.sample(source.title)))
     }
     return jobs
+
+
+def _read_by_titles(
+    sheet: Sheet, stated: dict[str, str], is_trace: bool
+) -> tuple[Layout, JobTable]:
+    is_export = not is_ours(sheet)
+    layout = layout_of(sheet, stated, nextflow.dialect_of(sheet) if is_trace else {})
+    layout = header.completed(sheet, layout, stated)
+    checks = is_export and not is_trace and DURATION not in stated and durations.can_check(layout)
+    checks = checks and not has_spreadsheet_dates(sheet, layout)  # Days, misread as seconds.
+    table = read_table(sheet, layout, is_export or bool(stated), checks_duration=checks)
+    overruled = layout.pop(DURATION) if checks and DURATION not in table.values else None
+    header.report(sheet, layout, stated, [overruled.title] if overruled else [])
+    if overruled:
+        durations.note_overruled(sheet, layout, overruled)
+    if is_trace:
+        nextflow.note_wait_in_duration(sheet, layout)
+    return layout, table

@@ -13,6 +13,7 @@ from simulator.files import cells, column_flag, samples, usual_names
 from simulator.files.listing import SIZE
 from simulator.files.sheet import Sheet, key_of
 from simulator.files.sources import (
+    ARRIVAL,
     DISPENSABLE,
     DURATION,
     END,
@@ -74,6 +75,16 @@ def by_usual_name(sheet: Sheet, ours: str, layout: Layout) -> Source | None:
     return next((source for source in sources if _is_plausible(sheet, ours, source)), None)
 
 
+def with_start_as_arrival(layout: Layout) -> Layout:
+    if ARRIVAL in layout:
+        return layout
+    return {ARRIVAL if ours == STARTED else ours: source for ours, source in layout.items()}
+
+
+def arrives_at_start(layout: Layout) -> bool:
+    return STARTED not in layout and bool(usual_names.titles_for(STARTED, [layout[ARRIVAL].title]))
+
+
 def _by_our_names(sheet: Sheet, stated: dict[str, str]) -> Layout:
     titles = {
         ours: ours
@@ -92,7 +103,8 @@ def _by_our_names(sheet: Sheet, stated: dict[str, str]) -> Layout:
 
 
 def _in_an_export(sheet: Sheet, by_our_names: Layout, dialect: Dialect) -> Layout:
-    shunned = {ours for ours, sources in dialect.items() if not sources}
+    # An export's `nodes` says where a job ran or on how many, and not where it may run.
+    shunned = {NODES, *(ours for ours, sources in dialect.items() if not sources)}
     layout = {
         ours: source
         for ours, source in by_our_names.items()
@@ -123,7 +135,7 @@ def _is_doubtful(sheet: Sheet, duration: Source) -> bool:
 
 
 def _is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
-    """An export's `completed` may be true or false, its `gpu` a model, and its `nodes` a count."""
+    """An export's `completed` may be true or false, and its `gpu` a model."""
     texts = samples.texts(sheet, source.title)
     if ours in (*MOMENTS, DURATION) and key_of(source.title) not in HEADER:
         if source.title.lower() in _QUESTIONS and {"1"} <= set(texts) <= {"0", "1"}:
@@ -132,8 +144,6 @@ def _is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
         return not texts or any(map(str.isdigit, "".join(texts)))
     if ours == PRIORITY:
         return samples.mostly_parses(sheet, source, cells.parse_priority)
-    if ours == NODES:
-        return not samples.numbers(sheet, source.title)
     return ours != cells.GPU or all(text[0] in "0123456789." for text in texts)
 
 

@@ -68,7 +68,11 @@ class NodeList:
 
 
 def report_skipped(path: Path | Rows, jobs: JobList) -> None:
-    reasons = "; ".join(f"{count:,} {reason}" for reason, count in jobs.skipped.most_common())
+    """A reason follows a count, of one or of many. Its `{s}` is the ending of a plural."""
+    reasons = "; ".join(
+        f"{count:,} {reason.format(s='' if count == 1 else 's')}"
+        for reason, count in jobs.skipped.most_common()
+    )
     if not jobs.names:
         raise InputError(f"{path} has no job that can be used ({reasons}); give more of the trace")
     if reasons:

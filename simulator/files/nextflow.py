@@ -3,11 +3,16 @@
 Raw, its times are milliseconds and its memory is bytes. For people, its GB are powers of 1024.
 """
 
+import re
+
 from policies.core.amounts import MEMORY
+from simulator.files import samples, usual_names
+from simulator.files.clock import epoch_unit
 from simulator.files.notation import as_binary
 from simulator.files.sheet import Sheet, key_of
 from simulator.files.sources import (
     DURATION,
+    END,
     TEMPLATE,
     TIME_LIMIT,
     Dialect,
@@ -18,10 +23,22 @@ from snugfit_common.wording import notice
 
 _WITH_THE_WAIT = Source("duration", "ms")  # From the submission to the end.
 _TELLING = ("native_id", "hash", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}")
 
 
 def is_trace(sheet: Sheet) -> bool:
-    return sheet.has("submit") and (sheet.has("realtime") or sum(map(sheet.has, _TELLING)) > 1)
+    """Anybody may have a `realtime`, and a wrong yes makes its seconds milliseconds."""
+    if not sheet.has("submit"):
+        return False
+    unit = epoch_unit(max(samples.numbers(sheet, "submit"), default=0))
+    if sum(map(sheet.has, _TELLING)) > 1:
+        return unit in ("ms", None)
+    ends = set(map(key_of, usual_names.titles_for(END, sheet.titles)))
+    if not sheet.has("realtime") or ends - {"complete"}:
+        return False
+    if runs := samples.numbers(sheet, "realtime"):
+        return unit == "ms" and all(run.is_integer() for run in runs)
+    return unit == "ms" or any(map(_DATE.fullmatch, sheet.sample("submit")))
 
 
 def dialect_of(sheet: Sheet) -> Dialect:

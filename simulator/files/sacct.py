@@ -13,9 +13,9 @@ from typing import Any
 
 from policies.core.amounts import CPU, MEMORY
 from policies.core.errors import InputError
-from simulator.files import cells
+from simulator.files import cells, header
 from simulator.files.job_table import JobTable, read_table
-from simulator.files.layout import layout_of
+from simulator.files.layout import layout_of, with_start_as_arrival
 from simulator.files.listing import SIZE, JobList
 from simulator.files.sheet import Column, Sheet
 from simulator.files.sources import (
@@ -24,7 +24,6 @@ from simulator.files.sources import (
     END,
     NAME,
     NAMESPACE,
-    NODES,
     PRIORITY,
     STARTED,
     TEMPLATE,
@@ -44,6 +43,8 @@ _ID = "id"  # Read apart from the name, which `--column` may take from another c
 _NODE = "node"  # Counted among a job's resources, as Slurm does.
 _TRES = {"cpu": CPU, "mem": MEMORY, "gres/gpu": cells.GPU, "node": _NODE}
 _AMOUNTS = {MEMORY: ("ReqMem",), CPU: ("AllocCPUS", "NCPUS", "ReqCPUS")}
+_WITH_MEMORY = {"reqmem", "reqtres", "alloctres"}
+_WITH_AN_ID = {"reqcpus", "alloccpus", "nnodes", "elapsedraw", "timelimitraw"}
 _NODE_COUNTS = ("NNodes", "AllocNodes", "ReqNodes")
 _FREE_TEXTS = ("JobName", "Constraints", "Comment", "SubmitLine", "WorkDir")
 _STEP = re.compile(r"\d+([_+]\d+)?\.\S+")
@@ -73,16 +74,20 @@ _DIALECT: Dialect = {
     TEMPLATE: [Source("JobName")],
     NAMESPACE: [Source("User"), Source("UID"), Source("Account")],
     PRIORITY: [],  # Slurm's grows as a job waits, and it is not a class.
-    NODES: [],
 }
 
 
 def is_sacct(sheet: Sheet) -> bool:
     """By Slurm's own spelling: `job_id` and `req_mem` are anybody's."""
     titles = {title.lower().replace(" ", "") for title in sheet.titles}
-    has_cpus = titles & {"reqcpus", "alloccpus", "ncpus", "nnodes", "elapsedraw", "timelimitraw"}
-    has_id = titles & {"jobid", "jobidraw"}
-    return bool(titles & {"reqmem", "reqtres", "alloctres"} or (has_id and has_cpus))
+    ids = titles & {"jobid", "jobidraw"}
+    if titles & _WITH_MEMORY or (ids and titles & _WITH_AN_ID):
+        return True
+    if not ids or "ncpus" not in titles:
+        return False
+    # Other systems say NCPUS too. Their memory gives them away, and its steps give Slurm away.
+    has_steps = any(map(_STEP.fullmatch, sheet.sample(min(ids))))
+    return has_steps or not any("mem" in title or title.startswith("ram") for title in titles)
 
 
 def read_jobs(sheet: Sheet, stated: dict[str, str]) -> tuple[Layout, JobTable]:
@@ -91,18 +96,23 @@ def read_jobs(sheet: Sheet, stated: dict[str, str]) -> tuple[Layout, JobTable]:
     more = {title: column for title, column in _COLUMNS.items() if sheet.has(title)}
     # These titles are usual names too, but they take Slurm's rules to read.
     shunned: Dialect = {ours: [] for ours, titles in _AMOUNTS.items() if more.keys() & titles}
-    layout = layout_of(sheet, stated, {**_DIALECT, **shunned})
+    layout = with_start_as_arrival(layout_of(sheet, stated, {**_DIALECT, **shunned}))
+    if not any(map(sheet.has, _WITH_MEMORY)):
+        header.offer_memory(sheet, layout, stated)
     has_request = any(map(cells.resource_named, layout)) or more.keys() - {"State", *_NODE_COUNTS}
-    if ARRIVAL not in layout or not {END, DURATION} & layout.keys() or not has_request:
-        raise sheet.error(
-            sheet.header_line,
-            f"it needs Submit, End or Elapsed, and what jobs request; run {COMMAND}",
-        )
+    needs = {
+        "Submit or Start": ARRIVAL in layout,
+        "End or Elapsed": END in layout or DURATION in layout,
+        "what jobs request": has_request,
+    }
+    if lacking := [need for need, is_met in needs.items() if not is_met]:
+        raise sheet.error(sheet.header_line, f"it needs {', and '.join(lacking)}; run {COMMAND}")
     ids = next((title for title in ("JobID", "JobIDRaw") if sheet.has(title)), None)
     more |= {_ID: _TEXT._replace(title=ids)} if ids else {}
     jobs, flaws, values = read_table(sheet, layout, True, more)
     if not ids and {"batch", "extern"} & set(jobs.names):
         raise sheet.error(sheet.header_line, "without JobID, steps look like jobs; run sacct -X")
+    header.note_missing_moments(sheet, layout, stated)
     sheet.report_unread([*(source.title for source in layout.values()), *more, ids or ""])
     requests = list(map(_request, _rows(values, [title for title in _COLUMNS if title in more])))
     if SIZE not in layout:
@@ -153,13 +163,13 @@ def _flaws(jobs: JobList, flaws: list[str], values: dict[str, list[Any]]) -> Ite
     for job_id, state, flaw, arrival, duration in rows:
         state = state.upper().partition(" ")[0]  # CANCELLED by 1000.
         if _STEP.fullmatch(job_id):
-            yield "that are steps of a job"
+            yield "job step{s}"
         elif state.startswith("CANCELLED") and not duration:
             yield NEVER_STARTED  # Older versions give it a start, the same as its end.
         elif flaw := _STATES.get(state, flaw):
             yield flaw
         elif job_id and (job_id, arrival, duration) in seen:
-            yield "that repeat another row"  # A requeued job's runs differ in their submit time.
+            yield "repeated row{s}"  # A requeued job's runs differ in their submit time.
         else:
             seen.add((job_id, arrival, duration))
             yield ""

@@ -23,6 +23,9 @@ MAX_COLUMNS = 1000
 _SAMPLE = 200  # Lines.
 _BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
 _TOTALS = ("Total", "TOTAL", "Totals", "Grand Total", "Sum", "SUM")
+# What psql, mysql and Markdown put around the rows: `---+---`, `|:--|--:|`, `(3 rows)`, a fence.
+_RULE = re.compile(r"[\s|+:]*+-[-\s|+:]*")
+_FOOT = re.compile(r"\(\d+ \w+\)|\d+ rows? in set\b.*|Time: [\d.]+ ms.*|```")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -61,7 +64,10 @@ class Sheet:
             raise InputError(f"{path} is empty; it needs a header and at least one row")
         at, self._delimiter = _find_header(self._top, headers, is_familiar)
         self._top += islice(self._source, _SAMPLE)
-        self._is_literal, self._free_texts = False, list[int]()
+        below = "".join(self._top[at + 1 : at + 2])
+        self._has_rules = self._delimiter == "|" and _RULE.fullmatch(below) is not None
+        self._is_literal = self._has_rules  # A table that is drawn quotes nothing.
+        self._free_texts: list[int] = []
         self._marks = DecimalMarks(self._delimiter)
         self.header_line = at + 1
         self.titles = [title.strip() for title in _split(self._top[at], self._delimiter)]
@@ -187,6 +193,8 @@ class Sheet:
 
     def _split_rows(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         rows = read_rows(self.path, lines, self._delimiter, self.header_line, self._is_literal)
+        if self._has_rules:
+            rows = ((line, row) for line, row in rows if not _RULE.fullmatch("|".join(row)))
         return starmap(self._rejoined, rows) if self._free_texts else rows
 
     def _rejoined(self, line: int, row: list[str]) -> tuple[int, list[str]]:
@@ -271,7 +279,9 @@ def read_rows(
 
 
 def _is_comment(row: list[str]) -> bool:
-    """But `#41,0,90s` is a build with a number for a name."""
+    """Or the foot of a query's result. But `#41,0,90s` is a build with a number for a name."""
+    if len(row) == 1 and _FOOT.fullmatch(row[0].strip()):
+        return True
     has_numbers = re.search(r"\d", "".join(row[1:]))
     return row[0].lstrip().startswith("# " if has_numbers else "#")
 

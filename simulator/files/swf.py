@@ -114,7 +114,7 @@ def _entry(fields: list[str]) -> Entry:
 
 def _why_left_out(entry: Entry) -> str:
     if entry.status in PARTS_OF_A_RUN:
-        return "that are parts of another line's run"
+        return "part{s} of another line's run"
     if entry.submit < 0:
         return "with no submit time"
     if entry.run <= 0:

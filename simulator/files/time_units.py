@@ -5,6 +5,7 @@ from statistics import median_low
 from policies.core.amounts import SECOND
 from simulator.files import samples
 from simulator.files.clock import epoch_unit
+from simulator.files.durations import note_if_contradicted
 from simulator.files.layout import by_usual_name
 from simulator.files.notation import BARE
 from simulator.files.sheet import Sheet
@@ -18,9 +19,10 @@ _SPREADSHEET_DAYS = range(40_000, 50_000)  # From 2009 to 2036.
 _FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
 
 
-def note_doubtful_times(sheet: Sheet, layout: Layout) -> None:
+def note_doubtful_times(sheet: Sheet, layout: Layout, may_be_contradicted: bool) -> None:
+    """`may_be_contradicted` if nothing has yet vouched for the durations."""
     arrival = layout[ARRIVAL]
-    if arrival.is_plain and _are_spreadsheet_dates(samples.numbers(sheet, arrival.title)):
+    if has_spreadsheet_dates(sheet, layout):
         notice(
             f"{sheet.path}: {some([arrival.title])} is read as seconds, but looks like a "
             "spreadsheet's count of days; if so, format the cells as dates and save it again"
@@ -32,9 +34,12 @@ def note_doubtful_times(sheet: Sheet, layout: Layout) -> None:
             f"{sheet.path}: {some([source.title])} is read as seconds, but {evidence}; "
             f"if it is in {unit}, add {as_flag({DURATION: source._replace(unit=unit)})}"
         )
+    elif may_be_contradicted:
+        note_if_contradicted(sheet, layout)
 
 
-def _are_spreadsheet_dates(numbers: list[float]) -> bool:
+def has_spreadsheet_dates(sheet: Sheet, layout: Layout) -> bool:
+    numbers = samples.numbers(sheet, layout[ARRIVAL].title) if layout[ARRIVAL].is_plain else []
     in_range = all(int(number) in _SPREADSHEET_DAYS for number in numbers)
     return in_range and not all(number.is_integer() for number in numbers)
 

@@ -4,12 +4,14 @@ from itertools import repeat
 from typing import Any, NamedTuple
 
 from policies.core.amounts import SECOND
+from simulator.files import spans
 from simulator.files.clock import Clock, is_epoch
 from simulator.files.sheet import Sheet
 from simulator.files.sources import ARRIVAL, DURATION, END, MOMENTS, STARTED
 from snugfit_common.duration import MAX_SECONDS
 
 NEVER_STARTED, NOT_ENDED = "that never started", "that had not ended"
+NO_ARRIVAL = "with no arrival time"
 ROUNDING = SECOND  # Some programs note a submission to the millisecond, and a start to the second.
 
 Values = dict[str, list[Any]]
@@ -35,8 +37,11 @@ def of_our_file(sheet: Sheet, clock: Clock, values: Values) -> Times:
     return _from_first_arrival(sheet, clock, times) if clock.has_dates else times
 
 
-def of_export(sheet: Sheet, clock: Clock, values: Values) -> Times:
-    """An export also has rows for jobs that wait, run or were cancelled."""
+def of_export(sheet: Sheet, clock: Clock, values: Values, checks_duration: bool) -> Times:
+    """An export also has rows for jobs that wait, run or were cancelled.
+
+    Durations that fail the check against the starts and ends are taken out of `values`.
+    """
     moments = [values[ours] for ours in MOMENTS if ours in values]
     clock.settle(sheet, moments)
     arrivals = [arrival for arrival in values[ARRIVAL] if arrival is not None]
@@ -44,6 +49,9 @@ def of_export(sheet: Sheet, clock: Clock, values: Values) -> Times:
     if has_dates:
         for column in moments:  # "Never" is often the zero of the epoch, or the year 1.
             column[:] = (None if moment is None or moment <= 0 else moment for moment in column)
+    starts = values.get(STARTED, values[ARRIVAL])
+    if checks_duration and spans.disagree(starts, values[END], values[DURATION]):
+        del values[DURATION]
     times = Times([], [], [], [])
     others = (values.get(ours) or repeat(None) for ours in (STARTED, END, DURATION))
     for arrival, start, end, duration in zip(values[ARRIVAL], *others, strict=False):
@@ -62,16 +70,16 @@ def of_export(sheet: Sheet, clock: Clock, values: Values) -> Times:
 
 def _flaw(arrival: int | None, start: int | None, duration: int | None, has_ended: bool) -> str:
     if arrival is None:
-        return "with no arrival time"
+        return NO_ARRIVAL
     if start is None and not (duration and has_ended):
         return NEVER_STARTED
     if start is not None and start < arrival - ROUNDING:
-        return "that started before they arrived"
+        return "that started before arriving"
     if not has_ended:
         return NOT_ENDED
     if duration is None:
         return "with no duration"
-    return "that ended before they started" if duration < 0 else ""
+    return "that ended before starting" if duration < 0 else ""
 
 
 def _from_first_arrival(sheet: Sheet, clock: Clock, times: Times) -> Times:

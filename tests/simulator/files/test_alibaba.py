@@ -28,7 +28,7 @@ def test_pods_and_nodes_are_known_by_their_headers(tmp_path, capsys):
         JobSpec("shares-a-gpu", seconds(10), seconds(60), (2 * GI, 500, 1), **of_class("LS")),
         JobSpec("picky", seconds(20), seconds(5), (GI, 1000, 2), 0, fast, **of_class("BE")),
     ]
-    assert "1 never scheduled; 1 deleted before they were scheduled" in capsys.readouterr().err
+    assert "1 never scheduled; 1 deleted before being scheduled" in capsys.readouterr().err
 
 
 def test_pods_run_on_equal_nodes_too(tmp_path, capsys):

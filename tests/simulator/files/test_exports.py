@@ -80,7 +80,7 @@ def test_rows_that_never_started_or_ended_are_counted(tmp_path, capsys, never):
     assert read(tmp_path, text) == [(0, 90, 60, (1000,))]
     assert (
         "leaving out 2 that never started; 1 that had not ended; "
-        "1 that started before they arrived; 1 that ended before they started"
+        "1 that started before arriving; 1 that ended before starting"
     ) in capsys.readouterr().err
 
 
@@ -243,3 +243,32 @@ def test_a_folder_stands_for_its_only_file(tmp_path):
     save(tmp_path, "tuesday.csv", OURS)
     with pytest.raises(InputError, match=r"several other files, 'monday\.csv', 'tuesday\.csv'"):
         load_workload(tmp_path, "1", NODE)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ' id | submit | runtime | cpus\n----+---+---+---\n "a" b | 5 | 90 | 2\n(1 row)\n\n',
+        "id|submit|runtime|cpus\na|5|90|2\n(1 row)\n",
+        "```\n| submit | runtime | cpus |\n|:--|--:|:-:|\n| 5 | 90 | 2 |\n```\n",
+        "+--+--+--+\n| submit | runtime | cpus |\n+--+--+--+\n| 5 | 90 | 2 |\n+--+--+--+\n"
+        "1 row in set (0.00 sec)\n",
+    ],
+    ids=["psql", "psql unaligned", "markdown", "mysql"],
+)
+def test_drawn_tables(tmp_path, text):
+    assert read(tmp_path, text) == [(5, 90, None, (2000,))]
+
+
+def test_an_exports_nodes_are_no_constraint_unless_stated(tmp_path, capsys):
+    text = "submit,runtime,cpu,nodes\n0,1,1,cn7\n"
+    assert load(tmp_path, text, "1", NODE).jobs[0].allowed_nodes is None
+    assert "ignoring the column 'nodes'" in capsys.readouterr().err
+    assert load(tmp_path, text, "1", NODE, "nodes=nodes").jobs[0].allowed_nodes == {"cn7"}
+
+
+def test_unknown_nodes_get_a_way_out(tmp_path, capsys):
+    text = "name,arrival,duration,cpu,nodes\na,0,1,1,cn7\n"
+    assert load(tmp_path, text, "1", NODE).jobs[0].allowed_nodes == {"cn7"}
+    assert "add --column nodes=-\n" in capsys.readouterr().err
+    assert load(tmp_path, text, "1", NODE, "nodes=-").jobs[0].allowed_nodes is None

@@ -57,8 +57,8 @@ def test_what_is_no_finished_run_is_counted_by_reason(tmp_path, capsys, saved):
     ]
     assert not any(job.priority for job in jobs)
     assert (
-        "using 4 and leaving out 4 that are steps of a job; 3 that never started; "
-        "1 that had not ended; 1 that repeat another row\n"
+        "using 4 and leaving out 4 job steps; 3 that never started; "
+        "1 that had not ended; 1 repeated row\n"
     ) in capsys.readouterr().err
 
 
@@ -130,10 +130,41 @@ def test_the_flag_chooses_among_slurms_columns(tmp_path):
         ("JobID|JobName|AllocCPUS|State\n1|a|1|FAILED\n", "run sacct --allusers --parsable2"),
         (f"JobID|Submit|Start|End|ReqMem\n1|{RAN}|lots\n", "line 2: ReqMem: 'lots' is not"),
         (f"JobName|Submit|Start|End|ReqMem\nbatch|{RAN}|1G\n", "steps look like jobs"),
-        (f"JobID|Submit|Start|End|NCPUS\n1.0|{RAN}|1\n", r"no job that can be used \(1 that are"),
+        (f"JobID|Submit|Start|End|NCPUS\n1.0|{RAN}|1\n", r"no job that can be used \(1 job step\)"),
         (f"JobID|JobName|Comment|Submit|Start|End|NCPUS\n1|a|b|c|{RAN}|1\n", "export only one"),
     ],
 )
 def test_refusals(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text, "1", NODE)
+
+
+@pytest.mark.parametrize("cpus", ["NCPUS", "AllocCPUS"])
+def test_memory_that_is_not_slurms_gets_its_flag(tmp_path, capsys, cpus):
+    text = f"JobID|Submit|Start|End|{cpus}|Memory_GB\n71|{RAN}|2|8\n"
+    with pytest.raises(InputError, match=r"1024; .* add --column memory=Memory_GB:Gi$"):
+        load(tmp_path, text, "1", NODE)
+    (job,) = load(tmp_path, text, "1", NODE, "memory=Memory_GB:Gi").jobs
+    assert job.request == (8 * GI, 2000)
+    one_job(tmp_path, f"{cpus}|MemWanted", "2|8Gi")
+    assert "add --column memory=MemWanted" in capsys.readouterr().err
+
+
+def test_steps_are_left_out_beside_an_added_column(tmp_path, capsys):
+    text = f"JobID|Submit|Start|End|NCPUS|mem\n71|{RAN}|2|8Gi\n71.0|{RAN}|2|8Gi\n"
+    assert len(load(tmp_path, text, "1", NODE).jobs) == 1
+    assert "leaving out 1 job step\n" in capsys.readouterr().err
+
+
+def test_with_no_submit_a_job_arrives_at_its_start(tmp_path, capsys):
+    text = f"JobID|Start|End|AllocTRES\n71|{RAN[20:]}|cpu=2\n72|Unknown|Unknown|\n"
+    workload = load(tmp_path, text, "1", NODE)
+    assert [job[:3] for job in workload.jobs] == [("71", 0, seconds(3540))]
+    said = capsys.readouterr().err
+    assert "it has no submit time" in said
+    assert "1 that never started" in said
+
+
+def test_a_refusal_names_only_what_is_lacking(tmp_path):
+    with pytest.raises(InputError, match="it needs Submit or Start; run"):
+        load(tmp_path, "JobID|Elapsed|AllocTRES\n71|05:00|cpu=2\n", "1", NODE)

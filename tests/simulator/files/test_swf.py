@@ -46,7 +46,7 @@ def test_a_wide_job_is_a_gang_of_whole_nodes_and_what_is_left_out_is_counted(tmp
         ("60s", "", 60 * SECOND),
     ]
     said = capsys.readouterr().err
-    assert "1 with no run time; 1 with no cpus; 1 that are parts of another line's run" in said
+    assert "1 with no run time; 1 with no cpus; 1 part of another line's run" in said
 
 
 @pytest.mark.parametrize(
