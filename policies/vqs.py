@@ -4,18 +4,14 @@ With k1 = 1 it keeps 2/3 of itself for one job of type 1. It fills the rest with
 until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could.
 """
 
-from fractions import Fraction
-
 from policies.core.amounts import Amounts, Scale, fits
 from policies.core.model import Job, Node
 from policies.core.options import Options
-from policies.core.partition import LARGE, Configuration, rounded_up_sum
+from policies.core.partition import LARGE, Configuration
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.virtual.configured import Configured
 from policies.core.virtual.openings import Openings
-
-BESIDE_LARGE = Fraction(1, 3)
 
 
 class VirtualQueueScheduling(Configured):
@@ -45,20 +41,23 @@ class VirtualQueueScheduling(Configured):
 
     def _room_for(self, node: Node, configuration: Configuration, type_: int) -> Amounts | None:
         """What the node has left for one of the types of its configuration."""
-        share, others = Fraction(1), list(node.jobs)
+        thirds, others = 3, list(node.jobs)
         if configuration.large:
-            share = BESIDE_LARGE
+            thirds = 1
             others = [job for job in node.jobs if self.type_on(node, job.request) != LARGE]
         if type_ == LARGE:
             runs_a_large_job = len(others) < len(node.jobs)
             return None if runs_a_large_job else node.free
 
         # As in the paper, a job smaller than 2^-J of the node counts as that large.
-        sizes = [self.sizing.size(job.request, node.scale) for job in others]
-        left = share - rounded_up_sum(sizes, self.sizing.whole(node.scale), self.levels)
-        if left < Fraction(1, 2**self.levels):
+        smallest = self.sizing.whole(node.scale)  # 2^-J, in units in which the node is `whole`.
+        whole = max(1, smallest) << self.levels
+        sizes = (self.sizing.size(job.request, node.scale) for job in others)
+        used = sum(max(size << self.levels, smallest) for size in sizes)
+        left = thirds * whole - 3 * used  # Out of `3 * whole`.
+        if left << self.levels < 3 * whole:
             return None
-        return self.sizing.capped(node, left.numerator, left.denominator)
+        return self.sizing.capped(node, left, 3 * whole)
 
     def rank(self, request: Amounts, node: Node) -> float:
         return 0 if self._openings.admits(request, node) else 1

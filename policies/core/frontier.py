@@ -7,6 +7,7 @@ other exceeds in both: (1, 8), (5, 4) and (8, 1). Of each further resource we ke
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from itertools import repeat
 from math import inf
 from operator import le
 
@@ -14,13 +15,13 @@ from policies.core.amounts import Amounts, most
 
 
 class Frontier:
-    __slots__ = ("_firsts", "_others", "_second", "_seconds", "is_loose")
+    __slots__ = ("_firsts", "_most", "_second", "_seconds", "is_loose")
 
     def __init__(self, amounts: Iterable[Amounts]) -> None:
         descending = sorted(amounts, reverse=True)
         self.is_loose = False  # Whether some of the amounts have gone since.
         self._second = second = second_resource(descending[0])
-        self._others = most(*descending)[2:] if len(descending[0]) > 2 else ()
+        self._most = most(*descending) if len(descending[0]) > 2 else ()
         self._firsts: list[int] = []  # Of the corners, ascending,
         self._seconds: list[float] = [-inf]  # and descending, with one more for past the last.
         for each in descending:
@@ -31,25 +32,24 @@ class Frontier:
     def may_cover(self, need: Amounts) -> bool:
         if self._seconds[bisect_left(self._firsts, need[0])] < need[self._second]:
             return False
-        return not self._others or all(map(le, need[2:], self._others))
+        return not self._most or all(map(le, need, self._most))
 
     def widen(self, amounts: Amounts) -> None:
         firsts, seconds = self._firsts, self._seconds
         first, second = amounts[0], amounts[self._second]
-        if self._others:
-            self._others = tuple(map(max, self._others, amounts[2:]))
+        if self._most and not all(map(le, amounts, self._most)):
+            self._most = tuple(map(max, self._most, amounts))
         if seconds[bisect_left(firsts, first)] < second:
             begin = end = bisect_right(firsts, first)
             while begin and seconds[begin - 1] <= second:
                 begin -= 1
             firsts[begin:end], seconds[begin:end] = [first], [second]
 
-    def corners(self) -> list[Amounts]:
+    def corners(self) -> Iterable[Amounts]:
         """Amounts that have this frontier."""
         if not self._second:
             return [(self._firsts[0],)]
-        pairs = zip(self._firsts, self._seconds, strict=False)
-        return [(first, int(second), *self._others) for first, second in pairs]
+        return zip(self._firsts, self._seconds, *map(repeat, self._most[2:]), strict=False)
 
 
 def second_resource(amounts: Amounts) -> int:

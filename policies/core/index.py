@@ -51,7 +51,8 @@ class Index(View[T]):
 
     def file(self, item: T) -> None:
         if entry := self._describe(item):
-            self._add(entry)
+            self._entries[item] = entry
+            self._sorted.add(entry)
 
     def unfile(self, item: T) -> None:
         if entry := self._entries.pop(item, None):
@@ -59,20 +60,18 @@ class Index(View[T]):
 
     def refresh(self) -> None:
         """An entry that has not changed is not moved."""
-        moved = []
+        entries, moved = self._entries, []
         for item in self.stale:
-            old, new = self._entries.get(item), self._describe(item)
+            old, new = entries.get(item), self._describe(item)
             if old != new:
-                self.unfile(item)
+                if old:
+                    self._sorted.remove(entries.pop(item))
                 if new:
                     moved.append(new)
         for entry in moved:
-            self._add(entry)
+            entries[entry[3]] = entry
+            self._sorted.add(entry)
         self.stale.clear()
-
-    def _add(self, entry: Entry[T]) -> None:
-        self._entries[entry[3]] = entry
-        self._sorted.add(entry)
 
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
         if self.stale:

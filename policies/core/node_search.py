@@ -35,6 +35,8 @@ def _named(cluster: PolicyCluster, names: Iterable[str]) -> list[Node]:
 class Ordered:
     """A search in which a node's rank is the same for every job."""
 
+    _is_by_memory = False  # If so, the nodes with too little of it lie first, and are skipped.
+
     def __init__(self, cluster: PolicyCluster, key: Callable[[Node], float]) -> None:
         self._cluster = cluster
         self._key = key
@@ -46,9 +48,7 @@ class Ordered:
         return self._key(node)
 
     def best(self, job: Job | Shape) -> Node | None:
-        return self._first(job, ())
-
-    def _first(self, job: Job | Shape, start: Position) -> Node | None:
+        start = (job.request[0],) if self._is_by_memory else ()
         nodes = self._cluster.nodes
         for entry in self._index.covering_among(job.allowed_nodes, nodes, job.request, start):
             return entry[3]
@@ -86,11 +86,10 @@ def past(name: str) -> Position:
 
 
 class LeastFreeMemory(Ordered):
+    _is_by_memory = True
+
     def __init__(self, cluster: PolicyCluster) -> None:
         super().__init__(cluster, lambda node: node.free[0])
-
-    def best(self, job: Job | Shape) -> Node | None:
-        return self._first(job, (job.request[0],))
 
 
 class Scored(View[Node]):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from policies.core.amount_matrix import AmountMatrix
 from policies.core.amounts import Amounts, fits
 from policies.core.index import View
-from policies.core.model import Job, Node, Shape
+from policies.core.model import AllowedNodes, Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
 
 SIFT_LEAPS = 6  # So many fruitless leaps cost as much as one pass over the matrix.
@@ -63,12 +63,28 @@ class NodesByName(View[Node]):
         self._matrix: AmountMatrix[Node] | None = (
             None  # Made when the trees first mislead a search.
         )
+        # A job that heads a queue asks again and again. Only a node that has changed can take it.
+        self._refused: tuple[Amounts, AllowedNodes] | None = None
+        self._changed: dict[Node, None] = {}
         self._rebuild()
         cluster.watch(self)
 
     def first(self, job: Job | Shape, start: str) -> Node | None:
         """The first node that takes the job, of those named `start` or later."""
         self.refresh()
+        if start:
+            return self._search(job, start)
+        sought = job.request, job.allowed_nodes
+        if sought == self._refused:
+            able = (node for node in self._changed if not node.stalled and node.has_room_for(job))
+            node = min(able, key=lambda node: node.name, default=None)
+        else:
+            node = self._search(job, start)
+        self._refused = None if node else sought
+        self._changed.clear()
+        return node
+
+    def _search(self, job: Job | Shape, start: str) -> Node | None:
         nodes, request, leaps = self._nodes, job.request, 0
         at = bisect_left(self._names, start) if start else 0
         while at < len(nodes):
@@ -97,11 +113,14 @@ class NodesByName(View[Node]):
             self._matrix.update(item, room)
 
     def unfile(self, item: Node) -> None:
+        self._changed.pop(item, None)
         self._in_order = False
 
     def refresh(self) -> None:
         for node in self.stale:
             self.file(node)
+        if self._refused:
+            self._changed.update(self.stale)
         self.stale.clear()
         if not self._in_order:
             self._rebuild()

@@ -6,9 +6,8 @@
 Sizes of 2^-J or less join the last type.
 """
 
-from collections.abc import Iterable, Sequence
-from fractions import Fraction
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from policies.core.options import MAX_LEVELS, MIN_LEVELS
@@ -40,7 +39,8 @@ def configurations(levels: int) -> tuple[Configuration, ...]:
     )
 
 
-def heaviest(lengths: Sequence[int]) -> Configuration | None:
+@lru_cache(maxsize=1024)  # Short queues have the same few lengths again and again.
+def heaviest(lengths: tuple[int, ...]) -> Configuration | None:
     """The configuration of most weight for these virtual queue lengths, unless all are empty."""
     if not any(lengths):
         return None
@@ -53,11 +53,6 @@ def type_of(size: int, whole: int, levels: int) -> int:
         return 2 * levels - 1
     m = max(0, (whole // size).bit_length() - 1)
     return 2 * m if 3 * size << m > 2 * whole else 2 * m + 1
-
-
-def rounded_up_sum(sizes: Iterable[int], whole: int, levels: int) -> Fraction:
-    """The sum of the sizes `size / whole`, with each rounded up to at least 2^-J."""
-    return Fraction(sum(max(size << levels, whole) for size in sizes), max(1, whole) << levels)
 
 
 def upper_edge(type_: int) -> tuple[int, int]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Hashable, Iterator
+from itertools import chain
 from operator import le
 from typing import Any, Generic, TypeVar
 
@@ -21,8 +22,8 @@ T = TypeVar("T", bound=Hashable)
 Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the item.
 Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
 
-LEAF = 20  # A leaf splits at twice so many entries,
-BRANCH = 12  # and a branch at twice so many children.
+LEAF = 48  # A leaf splits at twice so many entries,
+BRANCH = 24  # and a branch at twice so many children.
 SIFT = 96  # Reading so many entries costs as much as one pass over the matrix.
 
 
@@ -55,25 +56,27 @@ class _Branch(Generic[T]):
         self.frontier = None
         return border, later
 
-    def next_leaf(self, need: Amounts, start: Position) -> _Leaf[T] | None:
-        """The first that may cover the need past `start`."""
+    def leaves(self, need: Amounts, start: Position) -> Iterator[_Leaf[T]]:
+        """Those that may cover the need, from the one in which `start` lies."""
         children = self.children
         for child in children[bisect_right(self.borders, start) :] if start else children:
             if child.frontier is None or child.frontier.may_cover(need):
                 if isinstance(child, _Leaf):
-                    if child.entries[-1] > start:
-                        return child
-                elif leaf := child.next_leaf(need, start):
-                    return leaf
-                elif not start and (child.frontier is None or child.frontier.is_loose):
-                    child.tighten()
+                    yield child
+                else:
+                    yield from child.leaves(need, start)
+                    child.tighten(need)
             start = ()
-        return None
 
-    def tighten(self) -> None:
-        """Each child must have a frontier, as it has when a search has passed them all."""
-        frontiers = (child.frontier for child in self.children)
-        self.frontier = Frontier(c for each in frontiers if each for c in each.corners())
+    def tighten(self, need: Amounts) -> None:
+        """Draw the frontier afresh, if that can keep the next such search out."""
+        if self.frontier is None or self.frontier.is_loose:
+            frontiers = []
+            for child in self.children:
+                if child.frontier is None or child.frontier.may_cover(need):
+                    return
+                frontiers.append(child.frontier)
+            self.frontier = Frontier(chain.from_iterable(map(Frontier.corners, frontiers)))
 
 
 class SortedEntries(Generic[T]):
@@ -117,9 +120,9 @@ class SortedEntries(Generic[T]):
         """The entries from `start` on that hold at least `need`. Do not change them midway."""
         root, at = self._root, second_resource(need)
         first, second, has_others, may_sift = need[0], need[at], len(need) > 2, True
-        leaf = root.next_leaf(need, start) if isinstance(root, _Branch) else root
-        while leaf:
-            skip, found = bisect_right(leaf.entries, start) if start else 0, False
+        for leaf in root.leaves(need, start) if isinstance(root, _Branch) else (root,):
+            skip = bisect_left(leaf.entries, start) if start else 0
+            start, found = (), False
             for entry in leaf.entries[skip:] if skip else leaf.entries:
                 amounts = entry[2]
                 if amounts[0] < first or amounts[at] < second:
@@ -127,20 +130,17 @@ class SortedEntries(Generic[T]):
                 if not has_others or all(map(le, need, amounts)):
                     found = True
                     yield entry
-            if not isinstance(root, _Branch):
-                return
-            start = leaf.entries[-1]
-            if not (found or skip):
-                if leaf.frontier is None or leaf.frontier.is_loose:
-                    leaf.frontier = Frontier(entry[2] for entry in leaf.entries)
-                if has_others and may_sift and leaf.frontier.may_cover(need):
-                    if (rest := self._sift(need, start)) is not None:
-                        yield from rest
-                        return
-                    may_sift = False
-            leaf = root.next_leaf(need, start)
+            if found or skip or leaf is root:
+                continue
+            if leaf.frontier is None or leaf.frontier.is_loose:
+                leaf.frontier = Frontier([entry[2] for entry in leaf.entries])
+            if has_others and may_sift and leaf.frontier.may_cover(need):
+                if (rest := self._sift(need, leaf.entries[-1])) is not None:
+                    yield from rest
+                    return
+                may_sift = False
 
-    def _sift(self, need: Amounts, last: Position) -> list[Entry[T]] | None:
+    def _sift(self, need: Amounts, last: Entry[T]) -> list[Entry[T]] | None:
         """What `covering` would find past an entry. None if that is much, or there is little."""
         if self._length <= SIFT:
             return None

@@ -99,7 +99,9 @@ def _entry(shape: Shape, value: float) -> Entry[Shape]:
 
 
 def _placeable(index: Index[Shape], node: Node) -> Iterator[Shape]:
-    return filter(node.allows, islice(_fitting(index, node.free), SEARCHED))
+    name, searched = node.name, islice(_fitting(index, node.free), SEARCHED)
+    # Calls of `node.allows` would double the time that pinned jobs take here.
+    return (s for s in searched if s.allowed_nodes is None or name in s.allowed_nodes)
 
 
 def _fitting(index: Index[Shape], room: Amounts) -> Iterator[Shape]:

@@ -38,14 +38,14 @@ class Worth:
         self._brevities.clear()
 
     def of(self, shape: Shape, queue: Queue, scale: Scale) -> float:
-        size = size_of(shape.request, scale)
+        request, job = shape.request, shape.jobs[0]
+        nodes = len(self._cluster.nodes)
+        size, convex, urgent = _by_request(request, scale, queue.requests[request], nodes)
         if not size:
             return 0.0
-        piled_up = size * queue.requests[shape.request] / len(self._cluster.nodes)
-        job = shape.jobs[0]
         key = shape if job.template else shape.kind  # With no template, requests do not matter.
-        brevity = self._brevity(job, key)
-        return (self._head + size + CONVEXITY * size**3) * urgency(piled_up) * brevity
+        brevity = self._brevities.get(key) or self._brevity(job, key)
+        return (self._head + size + convex) * urgent * brevity
 
     def on_largest(self, shape: Shape, queue: Queue) -> float:
         """To compare shapes before a node is in question."""
@@ -75,6 +75,13 @@ class Worth:
 def urgency(backlog: float) -> float:
     """Of a backlog of so many whole nodes for each node."""
     return float((1 + BACKLOG * backlog) ** URGENCY)
+
+
+@lru_cache(maxsize=1 << 14)
+def _by_request(request: Amounts, scale: Scale, jobs: int, nodes: int) -> tuple[float, ...]:
+    """The size, the convex term and the urgency, which do not drift as estimates do."""
+    size = size_of(request, scale)
+    return size, CONVEXITY * size**3, urgency(size and size * jobs / nodes)
 
 
 @lru_cache(maxsize=1 << 14)

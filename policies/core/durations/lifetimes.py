@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from functools import lru_cache
 from math import log
+from operator import itemgetter
 from statistics import fmean
 
 from policies.core.amounts import Amounts
@@ -41,7 +42,7 @@ class Lifetimes:
         return self._horizons.get(stated(request), self.horizon)
 
     def _relearn(self) -> None:
-        ended = sorted(self.ended)
+        ended = sorted(self.ended, key=itemgetter(0))
         self.ascending = durations = [duration for duration, _ in ended]
         self.typical = (fmean(map(log, durations)) + log(fmean(durations))) / 2
         longest = OUTLIVED * _quantile(durations, LONG)

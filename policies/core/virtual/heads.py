@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from heapq import merge
 from typing import NamedTuple
 
-from sortedcontainers import SortedList, SortedSet
+from sortedcontainers import SortedList
 
 from policies.core.allowed import few_names
 from policies.core.model import AllowedNodes, Node, Shape
@@ -28,7 +28,7 @@ class Place(NamedTuple):
 class Heads:
     def __init__(self) -> None:
         self.untried: dict[Place, None] = {}  # New heads, for which no node has been sought.
-        self.woken: SortedSet[str] = SortedSet()  # Nodes on which an old head may now start.
+        self.woken: list[str] = []  # The nodes on which an old head may now start, by name.
         self._lines: dict[tuple[AllowedNodes, int], SortedList[Place]] = {}
         # By type and age, under the names of their nodes if those are few, or else under None.
         self._heads: dict[str | None, dict[int, list[Place]]] = {}
@@ -44,6 +44,12 @@ class Heads:
     def types_for(self, node: Node) -> list[int]:
         """Those of which it may have any."""
         return [*self._heads.get(None, ()), *self._heads.get(node.name, ())]
+
+    def wake(self, names: Iterable[str]) -> None:
+        for name in names:
+            at = bisect_left(self.woken, name)
+            if self.woken[at : at + 1] != [name]:
+                self.woken.insert(at, name)
 
     def wake_after(self, head: Place, node: Node) -> None:
         """Wake the node once this is a head no more."""
@@ -79,7 +85,7 @@ class Heads:
         for name in names or (None,):
             insort(self._heads.setdefault(name, {}).setdefault(head.type, []), head)
         if names:
-            self._wake(names)
+            self.wake(names)
         else:
             self.untried[head] = None
 
@@ -93,11 +99,7 @@ class Heads:
             if not by_type:
                 del self._heads[name]
         self.untried.pop(head, None)
-        self._wake(self._blocked.pop(head, ()))
-
-    def _wake(self, names: Iterable[str]) -> None:
-        for name in names:
-            self.woken.add(name)
+        self.wake(self._blocked.pop(head, ()))
 
 
 def _heads_of(line: Iterable[Place]) -> list[Place]:

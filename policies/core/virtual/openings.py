@@ -4,6 +4,7 @@ An opening is the room that a node has for one type. A head is sought among the 
 new, and a node looks at the heads when it has changed. In between, neither costs anything.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
 from policies.core.amounts import Amounts, fits
@@ -95,12 +96,12 @@ class Openings(View[Node]):
         for node in filter(self._filed.get, changed):
             for queue in policy.cluster.queues:
                 if queue.shapes:
-                    policy.virtual_queues(queue, node.family).heads.woken.add(node.name)
+                    policy.virtual_queues(queue, node.family).heads.wake([node.name])
 
     def _first_woken(self, queues: VirtualQueues, family: Family, after: str) -> Node | None:
         """The first past a name that can start a job. Those before it go back to sleep."""
         woken = queues.heads.woken
-        at = woken.bisect_right(after) if after else 0
+        at = bisect_right(woken, after) if after else 0
         while at < len(woken):
             node = self._policy.cluster.nodes.get(woken[at])
             if node and node.family is family and self._can_start(queues, node):

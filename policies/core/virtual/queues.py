@@ -31,12 +31,12 @@ class VirtualQueues(View[Shape]):
         self._on_a_border: dict[Shape, None] = {}
         self._places: dict[Shape, list[Place]] = {}
 
-    def lengths(self, node: Node) -> list[int]:
+    def lengths(self, node: Node) -> tuple[int, ...]:
         self.refresh()
         lengths = self._lengths.of(node)
         for shape in filter(node.could_hold, self._on_a_border):
             lengths[self._type(shape.request, node.scale)] += len(shape.jobs)
-        return lengths
+        return tuple(lengths)
 
     def head(self, node: Node, type_: int) -> Shape | None:
         """The shape of the oldest job in one of the node's virtual queues."""
