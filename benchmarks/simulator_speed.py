@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.memory import peak_megabytes
 from benchmarks.rows import Row
 from policies.core.amounts import SECOND
+from policies.core.options import Options
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload
 from snugfit_common.registry import policy_named
@@ -55,7 +56,7 @@ def bare_heap_loop(workload: Workload) -> None:
 def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
     workload = made_up(jobs, 1000, 1, 0.9)
     bare = min(timeit.repeat(lambda: bare_heap_loop(workload), "", time.process_time, 3, 1))
-    return bare, _cpu_seconds(workload, policy), peak_megabytes()
+    return bare, cpu_seconds(workload, policy), peak_megabytes()
 
 
 def million_jobs(policy: str, scale: float) -> Iterator[Row]:
@@ -82,11 +83,11 @@ def growth(policy: str, scale: float) -> Iterator[Row]:
 
 def _cost(workload: Workload, policy: str, repeats: int) -> float:
     """Microseconds of CPU for each job."""
-    seconds = sum(_cpu_seconds(workload, policy) for _ in range(repeats))
+    seconds = sum(cpu_seconds(workload, policy) for _ in range(repeats))
     return seconds / repeats / len(workload.jobs) * 1e6
 
 
-def _cpu_seconds(workload: Workload, policy: str) -> float:
+def cpu_seconds(workload: Workload, policy: str, options: Options | None = None) -> float:
     began = time.process_time()
-    simulate(workload, policy)
+    simulate(workload, policy, options)
     return time.process_time() - began

@@ -10,6 +10,7 @@ from benchmarks.gang_at_size import gang_at_size
 from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.simulator_speed import growth, million_jobs
 from benchmarks.soak import soak
+from benchmarks.tenfold import tenfold_cluster, tenfold_comparison
 
 Benchmark = Callable[[Sequence[str], float], Iterator[Row]]  # Of the policies and the scale.
 
@@ -25,6 +26,8 @@ BENCHMARKS: dict[str, Benchmark] = {
     "hole": one_by_one(freed_hole),
     "simulator": one_by_one(million_jobs),
     "growth": one_by_one(growth),
+    "tenfold": lambda policies, scale: tenfold_comparison(scale),
+    "overload": one_by_one(tenfold_cluster),
     "soak": one_by_one(soak),
 }
 
