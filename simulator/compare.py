@@ -8,21 +8,17 @@ from typing import Any, NoReturn
 from tqdm import tqdm
 
 from policies.core.options import Options
-from policies.core.policy import Policy
 from simulator.cores import run_on_cores, usable_cores
-from simulator.engine import Run, simulate
+from simulator.engine import PolicyLike, Run, class_of, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, gangs_of
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
-from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted, notice, some
 
 QUIET_SECONDS = 2  # A shorter run shows no progress bar.
 JOBS_WORTH_A_PROCESS = 500
-
-PolicyLike = str | type[Policy]
 
 
 @dataclass(frozen=True)
@@ -52,10 +48,6 @@ class Comparison:
     @property
     def nothing_fits(self) -> bool:
         return all(start is None for start in self.simulated[0].starts)
-
-
-def class_of(policy: PolicyLike) -> type[Policy]:
-    return policy_named(policy) if isinstance(policy, str) else policy
 
 
 def with_default_max_hold(options: Options, workload: Workload) -> Options:

@@ -4,12 +4,13 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from simulator.engine import Run
+from snugfit_common.interrupts import starting_workers
 
 Progress = Callable[[int], object]
 Simulation = Callable[[Progress], Run]  # It reports the jobs that have started since it last did.
@@ -57,26 +58,13 @@ def _start(simulation: Simulation) -> tuple[Connection, BaseProcess]:
     else:
         context = multiprocessing.get_context("spawn")
     process = context.Process(target=_work, args=(simulation, ours, theirs), daemon=True)
-    with theirs, _holding_ctrl_c():
+    with theirs, starting_workers():
         process.start()
     return ours, process
 
 
-@contextmanager
-def _holding_ctrl_c() -> Iterator[None]:
-    """A process that begins meanwhile cannot be interrupted before it ignores Ctrl-C."""
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _work(simulation: Simulation, parents_end: Connection, pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # A terminal sends it to us too.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Where `starting_workers` can set no mask.
     parents_end.close()  # So that a send fails, and we end, if the parent was killed.
     with suppress(Exception):
         pipe.send(simulation(pipe.send))

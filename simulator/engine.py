@@ -26,6 +26,8 @@ PROGRESS_STEP = 2048  # Jobs started between two reports.
 DEADLINES_IN_A_ROW = 1_000_000  # After so many, with no arrival or end, we ask if the run can end.
 _NEVER = 1 << 200
 
+PolicyLike = str | type[Policy]
+
 
 @dataclass(frozen=True)
 class Run:
@@ -36,21 +38,21 @@ class Run:
     nodes: list[str | None]
 
 
-def name_of(policy: str | type[Policy]) -> str:
-    return policy if isinstance(policy, str) else policy.name
+def class_of(policy: PolicyLike) -> type[Policy]:
+    return policy_named(policy) if isinstance(policy, str) else policy
 
 
 def simulate(
     workload: Workload,
-    policy: str | type[Policy],
+    policy: PolicyLike,
     options: Options | None = None,
     slot: int = 0,
     progress: Callable[[int], object] = lambda started: None,
 ) -> Run:
     """Run until every job has started. With a `slot`, decisions wait for its next multiple."""
     check_order(workload)
-    policy_name = name_of(policy)
-    policy_class = policy_named(policy) if isinstance(policy, str) else policy
+    policy_name = policy if isinstance(policy, str) else policy.name
+    policy_class = class_of(policy)
     if policy_class.spares_devices:
         workload = counting_idle_devices(workload)
     cluster = Cluster(workload.resources)

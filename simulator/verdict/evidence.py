@@ -21,12 +21,11 @@ class Evidence:
     choice: Choice
 
     @classmethod
-    def of(cls, comparison: Comparison) -> "Evidence | None":
-        """None: there is nothing to choose between."""
+    def of(cls, comparison: Comparison, yardstick: Yardstick) -> "Evidence | None":
+        """Some job must fit. None: there is nothing to choose between."""
         runs = comparison.simulated_summaries
-        if comparison.nothing_fits or len(runs) < 2 or all(r.policy not in STOCK for r in runs):
+        if len(runs) < 2 or all(r.policy not in STOCK for r in runs):
             return None
-        yardstick = Yardstick.of(comparison.workload)
         pace = pace_of(comparison.workload, comparison.simulated[0])
         return cls(comparison, yardstick, pace, choose(runs, yardstick, pace))
 

@@ -41,8 +41,9 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
             "No node could hold any of these jobs.", why_nothing_fits(comparison.workload)
         )
     arguments = [*origin.arguments, *settings_as_flags(comparison.options, comparison.slot)]
-    found = list(_doubts_of_inputs(comparison, arguments))  # The gravest come first.
-    evidence = Evidence.of(comparison)
+    yardstick = Yardstick.of(comparison.workload)
+    found = list(_doubts_of_inputs(comparison, yardstick, arguments))  # The gravest come first.
+    evidence = Evidence.of(comparison, yardstick)
     if evidence is None:
         return Verdict(
             "These runs do not tell what to do.",
@@ -64,7 +65,9 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
     )
 
 
-def _doubts_of_inputs(comparison: Comparison, arguments: list[str]) -> Iterator[Doubt]:
+def _doubts_of_inputs(
+    comparison: Comparison, yardstick: Yardstick, arguments: list[str]
+) -> Iterator[Doubt]:
     for doubt in comparison.workload.doubtful_units:
         step = next_step.simulate_again("Mend that, and run again", arguments)
         yield Doubt(f"A unit looks wrong: {doubt}.", "if the units are right", step)
@@ -75,7 +78,7 @@ def _doubts_of_inputs(comparison: Comparison, arguments: list[str]) -> Iterator[
             "left out of the policies' figures.",
             "for the jobs that fit" if first.unplaceable > FEW_LEFT_OUT * first.jobs else "",
         )
-    if mismatch := checks.mismatch(comparison, Yardstick.of(comparison.workload)):
+    if mismatch := checks.mismatch(comparison, yardstick):
         cause = next_step.FIND_THE_CAUSE if mismatch.is_longer else None
         yield Doubt(mismatch.sentence, "if the simulation is true to your cluster", cause)
 

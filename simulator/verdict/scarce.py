@@ -1,9 +1,8 @@
 """Finds the kind of node that jobs wait for, in a pool whose nodes are not all alike to them."""
 
 from collections import Counter
-from operator import le
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, fits
 from policies.core.model import AllowedNodes
 from simulator.engine import Run
 from simulator.workload import Workload
@@ -22,7 +21,7 @@ def scarce_nodes(workload: Workload, run: Run) -> list[str]:
         usable = [
             name
             for name, capacity in workload.nodes.items()
-            if (allowed is None or name in allowed) and all(map(le, request, capacity))
+            if (allowed is None or name in allowed) and fits(request, capacity)
         ]
         for name in usable:
             wanted[name] += wait // len(usable)

@@ -9,7 +9,6 @@ from snugfit_common.registry import built_in_names
 
 SIMULATED_PODS = 8000
 REPLAYED_PODS = 500  # The webhook is asked about every held pod at every departure.
-STOCK = ["least-allocated", "most-allocated"]
 
 
 @click.command()
@@ -30,7 +29,7 @@ def demo(report: Path) -> None:
     from simulator.engine import simulate
     from simulator.origin import Origin
     from simulator.report.page import write_report
-    from simulator.table import format_table
+    from simulator.table import BASELINE, KUBE_DEFAULT, STOCK, format_table
     from simulator.verdict.judge import judge
     from simulator.verdict.terminal import format_verdict
     from snugfit.demo.replay import replay
@@ -41,7 +40,7 @@ def demo(report: Path) -> None:
     workload = ci_pool(SIMULATED_PODS)
     click.echo(describe(workload))
     click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
-    policies = [*STOCK, *(name for name in built_in_names() if name not in STOCK)]
+    policies = [KUBE_DEFAULT, BASELINE, *(name for name in built_in_names() if name not in STOCK)]
     comparison = compare(workload, policies, Options())
     origin = Origin("the demo's built-in workload", is_made_up=True)
     verdict = judge(comparison, origin)
