@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
 
-.PHONY: bench bench-waits bench-live demo test test-lowest lint e2e
+.PHONY: bench bench-waits bench-live demo test test-lowest lint lint-workflows e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
@@ -22,6 +22,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+lint-workflows:
+	go run github.com/rhysd/actionlint/cmd/actionlint@v1.7.12 .github/workflows/*.yaml
+
 e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 	$(BIN)/python tests/e2e/build.py
 	$(BIN)/pytest -v tests/e2e
@@ -34,6 +37,8 @@ bench-waits: $(VENV)/installed
 
 bench-live: $(VENV)/installed
 	$(BIN)/python -m benchmarks.live_waits $(ARGS)
+
+include deploy/publish.mk
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "snugfit needs Python 3.11 or later: run make PYTHON=python3.11")'

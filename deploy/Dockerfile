@@ -1,7 +1,11 @@
-# The image for `snugfit serve` and `snugfit release`. From the top of the checkout:
-#   docker build --file deploy/Dockerfile --tag snugfit:0.1.0 .
-# Not 3.13, whose stricter TLS checks refuse the certificates of older EKS and GKE clusters.
-FROM python:3.12-slim AS build
+# The image for `snugfit serve`, `gatekeeper` and `release`. From the top of the checkout:
+#   docker build --file deploy/Dockerfile --tag snugfit:0.2.0 .
+
+# Any image will do whose `python` is 3.11 or later, with venv and pip 22.3 or later.
+# Not 3.13 by default: its stricter TLS checks refuse the certificates of older EKS and GKE clusters.
+ARG BASE=python:3.12-slim
+
+FROM ${BASE} AS build
 WORKDIR /src
 COPY deploy/requirements.txt ./
 RUN python -m venv --without-pip /opt/snugfit \
@@ -9,7 +13,7 @@ RUN python -m venv --without-pip /opt/snugfit \
 COPY . ./
 RUN python -m pip --python /opt/snugfit install --no-cache-dir --no-deps .
 
-FROM python:3.12-slim
+FROM ${BASE}
 COPY --from=build /opt/snugfit /opt/snugfit
 ENV PATH=/opt/snugfit/bin:$PATH PYTHONUNBUFFERED=1
 USER 65532:65532

@@ -14,7 +14,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 description: For snugfit's own pods, which must not be preempted by the pods that they schedule.
 value: 1000000000
 preemptionPolicy: Never
@@ -29,7 +29,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow  # A broken replica must not block a node's drain.
@@ -48,7 +48,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 
 ---
 # Source: snugfit/templates/configmap.yaml
@@ -60,7 +60,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 data:
   scheduler.yaml: |
     apiVersion: kubescheduler.config.k8s.io/v1
@@ -106,7 +106,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 
 ---
 # Source: snugfit/templates/rbac.yaml
@@ -119,7 +119,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 rules:
   - apiGroups: [""]
     resources: [pods]
@@ -153,7 +153,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:kube-scheduler"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -167,7 +167,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:volume-scheduler"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -181,7 +181,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "snugfit:extender"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -197,7 +197,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
@@ -219,7 +219,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "snugfit"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -234,7 +234,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   clusterIP: None  # Replicas differ, so there is nothing to balance.
   publishNotReadyAddresses: true  # An unready replica's metrics say what is wrong with it.
@@ -254,7 +254,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.1.0
+    app.kubernetes.io/version: 0.2.0
 spec:
   replicas: 2
   strategy:
@@ -270,7 +270,7 @@ spec:
       labels:
         app.kubernetes.io/name: snugfit
         app.kubernetes.io/instance: "snugfit"
-        app.kubernetes.io/version: "0.1.0"
+        app.kubernetes.io/version: "0.2.0"
       annotations:
         checksum/config: 09dffed860c5c77f0f0788c70224eec8fb03a64694ee1222f0dbdafb9a5d2eaf
     spec:
@@ -350,7 +350,7 @@ spec:
             failureThreshold: 6
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
-          image: "snugfit:0.1.0"
+          image: "snugfit:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -373,7 +373,7 @@ spec:
             - --extender-url=http://127.0.0.1:8888
             - --scheduler-name=snugfit
             - "--lease=snugfit/snugfit"
-          image: "snugfit:0.1.0"
+          image: "snugfit:0.2.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -405,7 +405,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   priorityLevelConfiguration: {name: leader-election}
   matchingPrecedence: 150
@@ -428,7 +428,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.1.0"
+    app.kubernetes.io/version: "0.2.0"
 spec:
   priorityLevelConfiguration: {name: workload-high}
   matchingPrecedence: 850

@@ -2,11 +2,13 @@
 
 import json
 import re
+import subprocess
 import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 from extender.commands import serve
 from extender.serve.app import MAX_REQUEST_BYTES
@@ -21,7 +23,17 @@ VALUES = json.loads((CHART / "values.schema.json").read_text())["properties"]
 
 
 def test_the_chart_has_the_version_of_the_program():
-    assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == PROJECT["version"]
+    chart = yaml.safe_load((CHART / "Chart.yaml").read_text())
+    assert chart["version"] == chart["appVersion"] == PROJECT["version"]
+
+
+@pytest.mark.parametrize(
+    ("tag", "is_right"),
+    [(f"v{PROJECT['version']}", True), (PROJECT["version"], False), ("v0.0.1", False), ("", False)],
+)
+def test_a_release_takes_only_the_tag_of_that_version(tag, is_right):
+    done = subprocess.run(["make", "check-tag", f"TAG={tag}"], cwd=ROOT, capture_output=True)
+    assert (done.returncode == 0) == is_right, done.stderr
 
 
 @pytest.mark.parametrize(
@@ -42,9 +54,18 @@ def test_the_chart_bounds_levels_as_the_program_does():
     assert (VALUES["levels"]["minimum"], VALUES["levels"]["maximum"]) == (MIN_LEVELS, MAX_LEVELS)
 
 
+def requirements(name):
+    return re.findall(r"^\w.*", (ROOT / "deploy" / name).read_text(), re.MULTILINE)
+
+
 def test_the_image_takes_its_bounds_from_the_project():
-    lines = (ROOT / "deploy/requirements.txt").read_text().splitlines()
-    assert {line for line in lines if not line.startswith("#")} < set(PROJECT["dependencies"])
+    assert set(requirements("requirements.in")) < set(PROJECT["dependencies"])
+
+
+def test_the_images_pins_keep_to_those_bounds():
+    pins = dict(line.split("==") for line in requirements("requirements.txt"))
+    for bound in map(Requirement, requirements("requirements.in")):
+        assert pins[bound.name] in bound.specifier
 
 
 def test_the_chart_has_the_programs_default_policy():
@@ -67,5 +88,5 @@ def test_the_extender_can_spool_its_largest_request():
 def test_both_stages_have_one_python_that_takes_older_clusters_certificates():
     """From 3.13 on, urllib3 asks for VERIFY_X509_STRICT."""
     dockerfile = (ROOT / "deploy/Dockerfile").read_text()
-    build, final = re.findall(r"^FROM python:3\.(\d+)", dockerfile, re.MULTILINE)
-    assert int(build) == int(final) < 13
+    assert re.findall(r"^FROM (\S+)", dockerfile, re.MULTILINE) == ["${BASE}"] * 2
+    assert int(re.search(r"^ARG BASE=python:3\.(\d+)", dockerfile, re.MULTILINE)[1]) < 13

@@ -31,7 +31,7 @@ uninstall:
   # So long may the queue take to drain before `helm uninstall` gives up. Keep it under --timeout.
   wait: 4m
 
-# No image is published: build one from deploy/Dockerfile, and name it here.
+# The image of deploy/Dockerfile. In a checkout this names a local one: build it, and name it here.
 image:
   repository: snugfit
   tag: ""  # By default the chart's appVersion.

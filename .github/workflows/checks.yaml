@@ -1,0 +1,25 @@
+name: Checks
+
+on:
+  pull_request:
+  push:
+    branches: [main]
+  workflow_call:
+
+permissions:
+  contents: read
+
+jobs:
+  checks:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 120
+    container:
+      image: golang:1.26-bookworm  # The Debian, Go and Python that .ci/run assumes.
+      options: --privileged --init  # The tests build an image, and run it in namespaces of its own.
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0  # The upgrade test builds a released commit.
+          persist-credentials: false
+      - run: git config --global --add safe.directory '*'  # The runner owns the checkout, not root.
+      - run: .ci/run
