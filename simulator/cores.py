@@ -18,7 +18,7 @@ Simulation = Callable[[Progress], Run]  # It reports the jobs that have started 
 
 def usable_cores() -> int:
     if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
+        return len(os.sched_getaffinity(0))  # So that `taskset` limits a run.
     return os.cpu_count() or 1
 
 

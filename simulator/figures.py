@@ -23,7 +23,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class Bound:
-    """The figures of `snugfit bound --json`. docs/capacity.md defines each."""
+    """The figures of `snugfit bound -o json`. docs/capacity.md defines each."""
 
     lower: float
     upper: float

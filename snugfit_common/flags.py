@@ -14,7 +14,7 @@ from snugfit_common.duration import parse_duration
 from snugfit_common.registry import policy_names
 
 DEFAULT_POLICY = "snug"
-LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md has the experiment behind it.
+LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md says when to change it.
 
 Command = Callable[..., None]
 

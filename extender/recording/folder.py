@@ -38,7 +38,10 @@ class Folder:
 
 
 class _NodeSets:
-    """How the files say which nodes a job may use."""
+    """How the files say which nodes a job may use.
+
+    A node can be in about 100,000 named sets before its row is too long for the simulator.
+    """
 
     def __init__(self, members: dict[NodeSet, list[str]]) -> None:
         self.lists: dict[NodeSet, str] = {}

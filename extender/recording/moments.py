@@ -92,6 +92,7 @@ def _follow_each_other(looks: Sequence[Dump]) -> bool:
     """Whether dumps that share no pod look at the same thing twice, and could be successive.
 
     They cannot be if one lacks a pod that existed at its time, or if the DaemonSets vanish.
+    To have such lists taken as one moment, a user can join them with `jq -c '.items[]'`.
     """
     looked_at: dict[str, int] = {}  # When each namespace last was,
     all_looked_at = 0  # and when they all were.

@@ -14,7 +14,7 @@ from policies.core.errors import InputError
 from snugfit_common.reading import Content, SizeLimit, content_of
 
 MAX_BYTES = 4 << 30
-MAX_RATIO = 400
+MAX_RATIO = 400  # Of decompression, so that a small file cannot fill the memory.
 HEAD = 64 << 10
 
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar[\0 ]", re.DOTALL)

@@ -127,7 +127,7 @@ def _jobs(
         tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
         tally[Note.PART_OF_A_GANG] += pod.uid in incomplete
-        names[pod.title] += 1
+        names[pod.title] += 1  # A pod that is made again under its name is a new job.
         yield Job(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
             arrival=arrival - origin,

@@ -1,6 +1,8 @@
 """Encloses rho* between two programs, and refines their partitions until the two agree.
 
 Requests rounded up, on capacities rounded down, give the lower bound; the reverse gives the upper.
+Both hold wherever the search stops, up to the solver's tolerance. It stops after a fixed amount of
+work, never of time, so that a busy machine gives the same answer.
 """
 
 from collections import Counter, defaultdict

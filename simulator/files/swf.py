@@ -1,7 +1,8 @@
 """The Standard Workload Format of the Parallel Workloads Archive.
 
 A line that begins with `;` is a comment. Every other is a job, as 18 numbers, and -1 is "unknown".
-A job's template is its user with the time that it asked for, and its namespace is its user.
+A job's template is its user, its program and the time that it asked for. Its namespace is its user.
+It requests the cpus that it got, but the memory that it asked for, where the log has those.
 """
 
 import re

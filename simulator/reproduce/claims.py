@@ -55,6 +55,7 @@ CLAIMS = {
     "bf-unstable": [
         Claim("VQS is stable", _stable("vqs")),
         Claim("BF-J/S is unstable", _grows("bf-js")),
+        # The paper argues that the server locks into a bad mix some day, but not how soon.
         Claim("VQS-BF is unstable", _grows("vqs-bf"), robust=False),
     ],
     "uniform-small": [

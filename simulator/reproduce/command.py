@@ -13,7 +13,7 @@ from snugfit_common.wording import notice
 
 NAMES = ("vqs-unstable", "bf-unstable", "uniform-small", "uniform-large", "google")
 SEEDS, QUICK_SEEDS = 4, 2
-SERVERS = 400
+SERVERS = 400  # The trace's first 14 parts would leave no lasting queue on the paper's 1000.
 
 
 @click.command()

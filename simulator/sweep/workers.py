@@ -22,7 +22,7 @@ except ImportError:
         "in snugfit's checkout, run: pip install '.[sweep]'"
     ) from None
 
-LOOPBACK = "127.0.0.1"
+LOOPBACK = "127.0.0.1"  # Dask runs the code of anyone who can reach its port.
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 
