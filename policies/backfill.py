@@ -7,6 +7,9 @@
 
 A gang counts as one job, and reserves a node for each member.
 There is one reservation, for the highest priority that can use it. Each decision makes it afresh.
+
+No job is stopped at its estimate. One that outruns it gets a new one, and the reservation may move.
+A reservation counts on no service, no overdue job, and no job that may be waiting for its group.
 """
 
 from collections.abc import Iterator

@@ -6,6 +6,10 @@ date by which their jobs should all have ended. They take no job that might well
 and so none at all once it has passed.
 
 That idles many nodes. So a gang claims only once the date is near, or it has waited very long.
+
+The bound in docs/snug.md follows, since the age from which a job is not expected to end is at most
+twice the longest duration. A turn takes TURN mean durations, and one more until it is checked. Then
+come VERY_LONG such ages until the claim, one until the date, and the longest duration after that.
 """
 
 from collections.abc import Collection

@@ -4,6 +4,18 @@
     gain = the batch's worth - patience * the drop in option value that it causes - waste
 
 Targets are waiting shapes that do not fit the node now, and will once enough of its jobs end.
+Reach says how soon, from 1 for now down to 0. It comes from `timed.py` once estimates are trusted,
+and until then from `blind.py`. A scenario is one way in which the running jobs might end.
+
+    patience = the outlook's patience * (1 + stubbornness * shortfall)
+    stubbornness = min(MOST_STUBBORNNESS, STUBBORNNESS * backlog)
+    waste = TIGHTNESS * urgency(backlog) * sqrt(the share of the node that is left over)
+
+The backlog is the waiting work, in whole nodes for each node. The shortfall, from 0 to 1, is how
+much less the batch is worth than that room would be if jobs like the target filled it.
+
+A batch is refused if it is worth less than patience * the drop. Waste only ranks the others, and
+only until estimates are trusted.
 """
 
 from collections.abc import Iterable

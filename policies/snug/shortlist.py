@@ -1,4 +1,4 @@
-"""The few shapes of a queue that are priced, so that a decision costs the same behind any queue."""
+"""The few shapes of a queue that are priced, which bounds a decision's cost behind any queue."""
 
 from collections import OrderedDict
 from collections.abc import Iterator

@@ -3,6 +3,9 @@
 The oldest job of each priority has the turn. If it still waits TURN mean durations later, it
 claims the node that is nearest to fitting it, and that node takes nothing else until it starts.
 One claim at a time costs little even in overload, when every job is old.
+
+A job that can claim no node gives up its turn, and has another after the next job's. Each such
+turn adds up to TURN mean durations to the waits of younger jobs.
 """
 
 from dataclasses import dataclass

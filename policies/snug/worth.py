@@ -2,8 +2,12 @@
 
 worth = (head + s + CONVEXITY * s^3) * urgency * brevity
 
+head = HEAD + TRUSTED_HEAD * the trust in estimates, from 0 to 1
 urgency = (1 + BACKLOG * s * the jobs with its request / nodes) ^ URGENCY
 brevity = (the mean duration / its estimate) ^ BREVITY / (1 + its exposure) ^ CAUTION
+
+Exposure is high while many jobs of its template run and few have ended, so that much rests on a
+doubtful estimate.
 """
 
 from collections.abc import Hashable

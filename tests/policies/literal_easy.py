@@ -1,4 +1,18 @@
-"""EASY as docs/policies.md words it: at every tick, every job looks at every node."""
+"""EASY as policies/backfill.py words it: at every tick, every job looks at every node.
+
+That differs from the classic EASY, which counts the processors of one machine and kills a job at
+its time limit. This reading shares these differences:
+
+- A job needs its room on one node, so the reservation names a node. A younger job uses that node
+  only if it fits no other.
+- No job is stopped. One that outruns its estimate gets a new one, and an overdue one is expected
+  to stay. So a reservation may move, and promises no start time.
+- A job for which no room is in sight reserves nothing, and the next oldest may.
+- No job gets room that a waiting job of higher priority fits.
+
+`backfill` also learns its estimates, gives up after `DEPTH` shapes, and starts gangs. This reading
+does none of those, so the test that compares the two leaves them out.
+"""
 
 from itertools import count
 

@@ -87,7 +87,12 @@ class Durations:
         return left
 
     def overdue_at(self, job: Job) -> int:
-        """From when a running job is no longer expected to end."""
+        """From when a running job is no longer expected to end.
+
+        Its template may bring that forward. But a job that is known to be long is no service, so
+        it always gets twice its believed estimate, and twice what is usual for its template, or
+        with no such runs, for its namespace.
+        """
         horizon = self.overall.horizon_of(job.request)
         if job.template and (own := self._template(job).ascending):
             if len(own) >= ENOUGH:

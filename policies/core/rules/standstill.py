@@ -1,6 +1,9 @@
 """Ends holds once all the running jobs, of the cluster or of one node, are well past their end.
 
 They may be waiting for a held job, with nothing to mark that, and then no departure will come.
+
+A node on which new jobs keep starting never stands still. So if `vqs` keeps refilling an unmarked
+parent's node, the child waits for `--max-hold`.
 """
 
 from collections.abc import Iterator

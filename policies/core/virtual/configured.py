@@ -12,7 +12,8 @@ from policies.core.queue import Queue
 from policies.core.virtual.queues import VirtualQueues
 
 # `--stall` empties a node whose configuration has less than this share of the most weight.
-# docs/policies.md has the experiment.
+# A higher share stalls more nodes, which costs `vqs` much and gains `vqs-bf` little.
+# `python -m benchmarks.stalling` compares them.
 STALL_THRESHOLD = Fraction(1, 100)
 
 
