@@ -1,4 +1,7 @@
-"""What the ConfigMap holds: a version, and gzipped JSON. docs/extender.md describes it.
+"""What the ConfigMap holds: a version, and gzipped JSON whose top level is `Saved`.
+
+Dates are seconds since 1970, and durations are seconds to four digits. There is an example in
+tests/extender/history/example.json.
 
 Releases read what earlier ones wrote, so a change to these classes needs a new `VERSION`. The
 types admit only numbers that the estimator can work with.
@@ -25,20 +28,23 @@ LAST_DATE = 9 * 10**9  # Seconds since 1970.
 
 Seconds = Annotated[float, Meta(ge=1e-9, le=LONGEST)]
 Date = Annotated[int, Meta(ge=0, le=LAST_DATE)]
-Count = Annotated[int, Meta(ge=1, le=10**15)]
+Count = Annotated[int, Meta(ge=1, le=10**15)]  # Of all runs, even those that are no longer kept.
 Name = Annotated[str, Meta(max_length=1024)]
+# The amounts that are not zero, with memory first and the count of pods last.
 Request = tuple[Annotated[int, Meta(ge=0)], ...]
-Ended = Annotated[list[Seconds], Meta(min_length=1)]  # Oldest first.
+Ended = Annotated[list[Seconds], Meta(min_length=1)]  # The last durations, oldest first.
 Log = Annotated[float, Meta(ge=-1000, le=1000)]
 
 
 class SavedTrust(Struct, forbid_unknown_fields=True):
+    """A running regression of real durations on estimates, both as logarithms of nanoseconds."""
+
     weight: Annotated[float, Meta(ge=0, le=1e15)]
     mean_estimate: Log
     mean_duration: Log
     variation: Annotated[float, Meta(ge=0, le=1e15)]
     covariation: Annotated[float, Meta(ge=-1e15, le=1e15)]
-    value: Annotated[float, Meta(ge=0, le=1)]
+    value: Annotated[float, Meta(ge=0, le=1)]  # How far estimates are trusted, by its slope.
 
 
 class SavedTemplate(Struct, forbid_unknown_fields=True):
@@ -47,7 +53,8 @@ class SavedTemplate(Struct, forbid_unknown_fields=True):
     count: Count
     ended: Ended
     latest: list[tuple[Date, Seconds]]  # Starts and durations, newest first.
-    claims: list[tuple[Date, Seconds, Seconds, Seconds | None]]  # Also its estimate, and ours.
+    # The same for pods with a `snugfit/estimate`, each followed by that estimate and by ours.
+    claims: list[tuple[Date, Seconds, Seconds, Seconds | None]]
 
 
 class SavedNamespace(Struct, forbid_unknown_fields=True):
@@ -59,10 +66,10 @@ class SavedNamespace(Struct, forbid_unknown_fields=True):
 
 
 class Saved(Struct, forbid_unknown_fields=True):
-    learnt_until: Date
-    ended: list[tuple[Seconds, Request]]
+    learnt_until: Date  # The latest end. Pods that had ended by then are not learnt again.
+    ended: list[tuple[Seconds, Request]]  # The last runs of all namespaces, oldest first.
     trust: SavedTrust
-    misses: list[Annotated[float, Meta(ge=1, le=1e100)]]
+    misses: list[Annotated[float, Meta(ge=1, le=1e100)]]  # By what factor each estimate was off.
     namespaces: list[SavedNamespace]  # The last to be used comes last.
 
 

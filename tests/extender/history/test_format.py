@@ -4,7 +4,6 @@ import gc
 import gzip
 import json
 import random
-import re
 import sys
 import tracemalloc
 from contextlib import contextmanager, nullcontext, suppress
@@ -28,8 +27,8 @@ from snugfit_common.duration import MAX_SECONDS
 from tests.extender.history.support import NOW, job, packed, teach, unpacked, varied
 from tests.extender.stage import Stage
 
-DOCS = Path(__file__).parents[3] / "docs/extender.md"
-(EXAMPLE,) = re.findall(r'```json\n(\{\s*"learnt_until".*?)```', DOCS.read_text(), re.DOTALL)
+# The history after one pod, which stated an estimate of two minutes and ran for 90 s.
+EXAMPLE = Path(__file__).with_name("example.json").read_text()
 
 
 def zipped(text):
@@ -98,7 +97,7 @@ def test_runs_that_have_not_ended_are_left_out():
     assert packed(durations) == before
 
 
-def test_the_example_in_the_docs_loads():
+def test_the_example_loads():
     assert unpacked(zipped(EXAMPLE)).estimate(job("build", "ci"), NOW) == pytest.approx(90 * SECOND)
 
 
