@@ -34,6 +34,9 @@ def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
 def was_interrupted(status: PodStatus) -> bool:
     """Whether the cluster cut its run short. A deadline or a plain deletion is its owner's will.
 
+    So a cancelled build counts as a whole run. So do the pods of a suspended Job, and a pod that
+    fails because its node restarted without warning.
+
     Kubernetes sets DisruptionTarget before it preempts or evicts a pod, and takes it back if the
     pod is still there two minutes later. A kubelet that turns a pod away gives only a reason.
     """

@@ -247,7 +247,10 @@ def _marked_time(
 
 
 def _has_preferences(spec: PodSpec, owner: str) -> bool:
-    """Whether kube-scheduler's scores would do more for the pod than pack it."""
+    """Whether kube-scheduler's scores would do more for the pod than pack it.
+
+    It misses `PreferNoSchedule` taints, and default spreading that comes from a Service alone.
+    """
     if spec.resource_claims:  # A claim may rank its choices of device.
         return True
     if spec.affinity:

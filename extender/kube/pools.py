@@ -44,6 +44,7 @@ def is_loopback(server: Url) -> bool:
 
 
 def _tls(cluster: Cluster, credential: Credential) -> ssl.SSLContext:
+    """Not Python's default context: from 3.13 that refuses older EKS and GKE certificates."""
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     tls.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN  # Go trusts an authority that is no root.
     if cluster.insecure_skip_tls_verify:

@@ -116,6 +116,7 @@ class Watch(Generic[Fact]):
 
         Silence alone proves nothing: the server sends no bookmark while a kind's version stands
         still. So after any watch that was silent or cut short, we ask where the server is.
+        A restore goes unnoticed if the server has made up the lost versions by then.
         """
         ours, newest = self._version, newest_version(self.lister)
         if ours.isdecimal() and newest.isdecimal() and int(newest) < int(ours):

@@ -1,4 +1,8 @@
-"""One pod of ours between its creation and its binding, as a state machine."""
+"""One pod of ours between its creation and its binding, as a state machine.
+
+Most pods go from unqueued through queued and assigned to binding, and are withdrawn and closed
+once they are bound. A hold is not a state but an answer of `filter`.
+"""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -10,7 +14,9 @@ from policies.core.model import Job
 
 
 class State(StrEnum):
-    UNQUEUED = "unqueued"  # The policy does not have it: it is new, unmodelled, or has no size.
+    # The policy does not have it: it is new, it has no size, we cannot foresee where it may run
+    # (it is "unmodelled"), or the extender holds no pod just now.
+    UNQUEUED = "unqueued"
     QUEUED = "queued"  # It is in the policy's queue.
     ASSIGNED = "assigned"  # The policy gave it a node, where its room is reserved.
     BINDING = "binding"  # `filter` has let it go to that node.

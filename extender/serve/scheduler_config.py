@@ -8,6 +8,7 @@ WEIGHT = 200
 SAMPLE_PERCENT = 1
 # A woken pod sits out its backoff beside its idle room: always before 1.33, and since then while
 # kube-scheduler has other pods to try. The default grows to 10 s, and this is the least allowed.
+# The price is that a binding which keeps being refused may be tried every second.
 BACKOFF_SECONDS = 1
 _KIND = {"apiVersion": "kubescheduler.config.k8s.io/v1", "kind": "KubeSchedulerConfiguration"}
 
@@ -57,6 +58,7 @@ def packing_config(kubeconfig: str | None) -> dict[str, Any]:
 
 
 def _scoring_by(strategy: str) -> dict[str, Any]:
+    """Without the score for balance, which the simulated stock policies do not have either."""
     return {
         "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
         "pluginConfig": [

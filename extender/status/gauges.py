@@ -120,6 +120,8 @@ def _room(survey: Survey) -> Iterator[Metric]:
         "for_pod",
         dict(survey.kept_most(NAMED_PODS)),
     )
+    # Only `vqs` and `vqs-bf` have them. "1 x 2/3 + 2 x 1/6" is one pod of up to 2/3 of the node,
+    # and two of up to 1/6.
     nodes = {words.configuration(each): count for each, count in Counter(active.values()).items()}
     nodes["none"] = len(survey.snapshot.rooms) - len(active)
     yield _gauges("configuration_nodes", "Nodes by active configuration.", "configuration", nodes)

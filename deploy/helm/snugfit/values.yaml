@@ -5,14 +5,17 @@ format: 1
 schedulerName: snugfit
 
 # These are the flags of `snugfit serve`. An empty one takes the program's default.
-policy: snug
+policy: snug  # One of docs/policies.md, or your own if the image has it.
 mode: enforce  # Or advise, which only scores nodes and holds no pod.
-sizeBy: ""
-levels: ""
-stall: false
+sizeBy: ""  # For bf-* and vqs*: memory (the default), dominant or inner-product.
+levels: ""  # For vqs*: how finely sizes are told apart. From 2 to 40, or auto.
+stall: false  # For bf-* and vqs*: let a badly packed node run empty.
+# A pod starts once room that it fits has stood unassigned this long, and loses its gate once it has
+# waited this long. By default 6h, and off sets no bound.
 maxHold: ""
-logLevel: ""
-nodePool: ""  # --node-selector: a label selector as for kubectl, such as pool=batch.
+logLevel: ""  # info (the default) logs every decision, and warning does not.
+# --node-selector: the nodes to use, such as pool=batch. With --set, write a comma as \,
+nodePool: ""
 
 # Keep the learnt durations in the ConfigMap <schedulerName>-history. Turning it off deletes that.
 history:
@@ -28,35 +31,38 @@ admission:
   gates: false
 
 uninstall:
-  # So long may the queue take to drain before `helm uninstall` gives up. Keep it under --timeout.
+  # How long `helm uninstall` waits for the queue to drain. Past 5m, raise Helm's --timeout too.
   wait: 4m
 
 # The image of deploy/Dockerfile. In a checkout this names a local one: build it, and name it here.
 image:
   repository: snugfit
-  tag: ""  # By default the chart's appVersion.
+  tag: ""  # By default the chart's appVersion. It may end in @sha256:DIGEST.
   pullPolicy: IfNotPresent
 imagePullSecrets: []  # Such as [{name: registry-login}].
 
 extender:
+  # At 5,000 nodes, request 512Mi and one core.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {cpu: "2", memory: 1Gi}
 
 # A small container beside the extender, which lifts our gates while that is down.
+# Turn it off only if no pod has our gate.
 gatekeeper:
   enabled: true
-  after: ""  # So long may the extender be down. By default 45s.
+  after: ""  # How long the extender may be down before that. By default 45s.
   resources:
     requests: {cpu: 10m, memory: 128Mi}
     limits: {cpu: "1", memory: 256Mi}
 
+# The second kube-scheduler, which runs beside the extender.
 scheduler:
   image:
     repository: registry.k8s.io/kube-scheduler
     tag: ""  # By default the cluster's version, less any vendor's suffix.
     pullPolicy: IfNotPresent
-  qps: 200
+  qps: 200  # The rate and burst of its API client.
   featureGates: {}  # kube-scheduler's, such as {GenericWorkload: true} for its own gang support.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
@@ -67,7 +73,7 @@ flowSchemas:
   enabled: true
 
 # Where snugfit's own pods run. The default scheduler places them.
-replicas: 2
+replicas: 2  # One leads, and the rest stand by.
 priorityClassName: ""  # By default a class of our own, which ranks high and preempts nobody.
 nodeSelector: {}
 tolerations: []

@@ -17,15 +17,17 @@ Details = dict[str, list[str]]  # Sentences under headings, in reading order.
 
 
 class StartsIn(Struct):
+    """From now until the pod is given a node."""
+
     likely_seconds: int
     nine_in_ten_seconds: int
 
 
 class Explanation(Struct, kw_only=True):
     format: int = FORMAT
-    pod: str
-    state: str  # A `HoldReason` or a `Standing`.
-    reason: str
+    pod: str  # NAMESPACE/NAME.
+    state: str  # A `HoldReason` or a `Standing`, from extender/scheduling/reasons.py.
+    reason: str  # The first line of the answer.
     details: Details
     starts_in: StartsIn | None = None  # If it can be told.
     scheduler: str = ""  # Of the extender that answered,
