@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 SOURCE = Path(__file__).parent / "controlplane"
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snugfit")
 VERSION = "v1.37.2"
 STAMP = {"gitVersion": VERSION, "gitMajor": "1", "gitMinor": VERSION.split(".")[1]}
 
@@ -16,15 +17,16 @@ STAMP = {"gitVersion": VERSION, "gitMajor": "1", "gitMinor": VERSION.split(".")[
 def binaries():
     """The folder that holds `controlplane` and `helm`."""
     sources = b"".join((SOURCE / name).read_bytes() for name in ("go.sum", "main.go"))
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snugfit")
-    folder = cache / hashlib.sha256(sources).hexdigest()[:16]
+    folder = CACHE / hashlib.sha256(sources).hexdigest()[:16]
     if not folder.exists():
         if not shutil.which("go"):
             sys.exit("the end-to-end tests need Go 1.26 or later on PATH")
-        print("Building Kubernetes and Helm; the first time takes ten minutes.", file=sys.stderr)
-        cache.mkdir(parents=True, exist_ok=True)
+        print(
+            "Building Kubernetes and Helm; the first time takes up to 20 minutes.", file=sys.stderr
+        )
+        CACHE.mkdir(parents=True, exist_ok=True)
         stamp = " ".join(f"-X k8s.io/component-base/version.{k}={v}" for k, v in STAMP.items())
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
             build = ["go", "build", "-ldflags", f"-s -w {stamp}", "-o", f"{scratch}/out/"]
             subprocess.run([*build, ".", "helm.sh/helm/v4/cmd/helm"], cwd=SOURCE, check=True)
             Path(scratch, "out").rename(folder)

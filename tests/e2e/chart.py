@@ -50,8 +50,10 @@ def render(*flags, **values):
 
 
 class Release:
-    def __init__(self, live):
-        self.live, self.plane = live, live.plane
+    """Its containers of snugfit run from `images`, or without those from this checkout."""
+
+    def __init__(self, live, images=None):
+        self.live, self.plane, self.images = live, live.plane, images
         self.flags = f"--kubeconfig={self.plane.kubeconfig}", f"--namespace={NAMESPACE}"
         labels = {"pod-security.kubernetes.io/enforce": "restricted"}
         namespace = {"metadata": {"name": NAMESPACE, "labels": labels}}
@@ -67,9 +69,9 @@ class Release:
     def helm(self, *arguments, values=None):
         return helm(*arguments, *self.flags, values=values)
 
-    def install(self, **values):
+    def install(self, chart=CHART, **values):
         """Or upgrade."""
-        result = self.helm("upgrade", "--install", "trial", CHART, values=values)
+        result = self.helm("upgrade", "--install", "trial", chart, values=values)
         assert result.returncode == 0, result.stderr
         assert "Warning" not in result.stderr  # Pod security, or a deprecated field.
 
@@ -92,17 +94,32 @@ class Release:
         return self.plane.kubectl("create", "token", "-n", NAMESPACE, account).strip()
 
     def run(self, host, spec, name, command):
-        """Start a container's command with the token of its pod's account, and nothing more."""
+        """Start a program of this machine as a container of a pod."""
+        wrapper = *UNSHARE, "sh", "-c", AS_IN_A_POD, "sh", host, self._account(host, spec, name)
+        return self._start(f"{host}-{name}", *wrapper, *command)
+
+    def run_snugfit(self, host, spec, container, arguments):
+        name = container["name"]
+        if not self.images:
+            return self.run(host, spec, name, [sys.executable, "-I", "-m", "snugfit", *arguments])
+        account = self._account(host, spec, name)
+        command = self.images.command(host, account, spec, container, arguments)
+        return self._start(f"{host}-{name}", *command)
+
+    def _account(self, host, spec, name):
+        """A container gets the token of its pod's account, and nothing more."""
         account = self.live.folder / f"{host}-{name}-account"
         account.mkdir(exist_ok=True)
         (account / "token").write_text(self.token(spec["serviceAccountName"]))
         (account / "namespace").write_text(NAMESPACE)
         shutil.copy(self.plane.certificate, account / "ca.crt")
+        return account
+
+    def _start(self, name, *command):
         address, port = self.plane.url.removeprefix("https://").split(":")
         env = {"KUBERNETES_SERVICE_HOST": address, "KUBERNETES_SERVICE_PORT": port}
         env["PATH"] = os.environ["PATH"]
-        wrapper = *UNSHARE, "sh", "-c", AS_IN_A_POD, "sh", host, account
-        return self.live.run(f"{host}-{name}", *wrapper, *command, env=env)
+        return self.live.run(name, *command, env=env)
 
     def uninstall(self, meanwhile=lambda hook: None):
         """Run the hook's Job as its controller would. Gives Helm's status and the hook's log."""
@@ -114,8 +131,9 @@ class Release:
             "the hook",
         )
         spec = self._job()["spec"]["template"]["spec"]
-        command = sys.executable, "-m", "snugfit", *spec["containers"][0]["args"]
-        hook = self.run(f"hook-{len(self.live.processes)}", spec, "release", command)
+        (container,) = spec["containers"]
+        host = f"hook-{len(self.live.processes)}"
+        hook = self.run_snugfit(host, spec, container, container["args"])
         meanwhile(hook)
         self._end_job(succeeded=hook.popen.wait(120) == 0)
         return uninstall.popen.wait(120), hook.log.read_text()
@@ -134,11 +152,11 @@ class Release:
 class Replica:
     """One pod of the Deployment. Only its ports and its mount's path differ from the chart's."""
 
-    def __init__(self, release, host, python=sys.executable):
+    def __init__(self, release, host):
         self.host = host
         self.ports = {port: free_port() for port in (8888, 8889, 10259)}
         self.spec = release.get("deployment")["spec"]["template"]["spec"]
-        (sidecar,), (main, keeper) = self.spec["initContainers"], self.spec["containers"]
+        (sidecar,) = self.spec["initContainers"]
         mount = release.live.folder / host
         mount.mkdir()
         config = release.get("configmap", self.spec["volumes"][0]["configMap"]["name"])
@@ -149,13 +167,13 @@ class Replica:
         command += [word.replace(path, str(mount)) for word in sidecar["args"]]
         command += ["--bind-address=127.0.0.1", f"--secure-port={self.ports[10259]}"]
         self.scheduler = release.run(host, self.spec, "scheduler", command)
-
-        def run(container):
-            command = python, "-I", "-m", "snugfit", *map(self._here, container["args"])
-            return release.run(host, self.spec, container["name"], command)
-
-        self.extender, self.gatekeeper = run(main), run(keeper)
-        self.processes = self.gatekeeper, self.extender, self.scheduler
+        self.containers = {
+            each["name"]: release.run_snugfit(host, self.spec, each, map(self._here, each["args"]))
+            for each in self.spec["containers"]
+        }
+        self.extender = self.containers["extender"]
+        self.gatekeeper = self.containers.get("gatekeeper")  # The first released chart has none.
+        self.processes = *reversed(self.containers.values()), self.scheduler
 
     def _here(self, text):
         text = text.replace("127.0.0.1:8888", f"127.0.0.1:{self.ports[8888]}")
@@ -165,7 +183,8 @@ class Replica:
         def ready():
             assert self.denials() == []
             running = all(process.check() for process in self.processes)
-            return running and self.gatekeeper.log.read_text() and self._probes_pass()
+            is_kept = not self.gatekeeper or self.gatekeeper.log.read_text()
+            return running and is_kept and self._probes_pass()
 
         eventually(ready, f"the probes of {self.host}", 180, pause=0.2)
         return self
@@ -191,7 +210,7 @@ class Replica:
 
     def terminate(self):
         """In the kubelet's order: the containers, then the sidecars."""
-        containers = self.extender.popen, self.gatekeeper.popen
+        containers = [each.popen for each in self.containers.values()]
         for container in containers:
             container.terminate()
         return [*(each.wait(60) for each in containers), self.scheduler.stop(signal.SIGTERM)]

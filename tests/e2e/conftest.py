@@ -1,6 +1,10 @@
+import os
+from contextlib import closing
+
 import pytest
 
 from tests.e2e.control_plane import running_plane
+from tests.e2e.images import Images
 from tests.e2e.live import GATED, live_on
 
 
@@ -8,6 +12,16 @@ from tests.e2e.live import GATED, live_on
 def plane(tmp_path_factory):
     with running_plane(tmp_path_factory.mktemp("plane")) as plane:
         yield plane
+
+
+@pytest.fixture(scope="session")
+def images(tmp_path_factory):
+    """It has this checkout's image, under the name that the chart's defaults give."""
+    if os.geteuid() != 0:
+        pytest.skip("debootstrap, which makes the base image, needs root")
+    with closing(Images(tmp_path_factory.mktemp("images"))) as images:
+        images.make("image")
+        yield images
 
 
 @pytest.fixture(params=["ungated", "gated"])

@@ -1,11 +1,20 @@
 """Programs that a test starts, on loopback, each with its log in a folder."""
 
+import os
 import signal
 import socket
 import subprocess
 import time
 
+CLEAN = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+
 _issued = set()
+
+
+def output_of(*command, cwd, env=CLEAN):
+    result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
 def free_port():

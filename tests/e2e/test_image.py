@@ -1,0 +1,104 @@
+"""The real Dockerfile, built by `make image`, and the chart's commands run from what it gives."""
+
+import re
+import shutil
+import signal
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+from tests.e2e.chart import PLAIN, ROOT, Release, Replica, install_gated
+from tests.e2e.images import download_pins
+from tests.e2e.processes import eventually, output_of
+from tests.manual import blocks
+from tests.snugfit.programs import LITTLE_PACKAGE
+
+pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
+
+IMAGE = f"snugfit:{version('snugfit')}"
+
+
+@pytest.fixture
+def release(live, images):
+    release = Release(live, images)
+    yield release
+    release.close()
+
+
+def test_hadolint_passes_the_dockerfile():
+    hadolint = Path(sys.executable).with_name("hadolint")
+    assert output_of(hadolint, "deploy/Dockerfile", cwd=ROOT) == ""
+
+
+def test_it_has_the_pinned_libraries_and_no_others(images):
+    pip = "/usr/local/bin/python", "-m", "pip", "--python=/opt/snugfit"
+    installed = images.run(IMAGE, *pip, "list", "--format=freeze").lower().replace("_", "-").split()
+    pins = re.findall(r"^\w.*", (ROOT / "deploy/requirements.txt").read_text(), re.MULTILINE)
+
+    assert set(installed) == {*pins, IMAGE.replace(":", "==")}
+    assert images.run(IMAGE, "id", "-u") == "65532"
+    assert images.run(IMAGE, "snugfit", "--version").endswith(version("snugfit"))
+
+
+@pytest.mark.parametrize("machine", ["x86_64", "aarch64"])
+def test_each_pin_has_a_wheel_for_the_published_base(machine, tmp_path):
+    """That base has no compiler."""
+    python = re.search(r"BASE=python:([\d.]+)", (ROOT / "deploy/Dockerfile").read_text())[1]
+    platforms = (f"--platform=manylinux{libc}_{machine}" for libc in ("2014", "_2_28"))
+    download_pins(tmp_path, f"--python-version={python}", *platforms)
+    assert list(tmp_path.glob(f"numpy-*{machine}.whl"))
+
+
+def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(release, live):
+    install_gated(release, policy="bf-js", gatekeeper={"after": 5})
+    replica = Replica(release, "image").wait_until_ready()
+    for container in replica.containers.values():
+        process = Path(f"/proc/{container.popen.pid}")
+        status, mounts = (process / "status").read_text(), (process / "mounts").read_text()
+        assert re.search(r"Uid:(\t65532){4}\n.*CapEff:\t0+\n", status, re.DOTALL)
+        assert re.search(r"^\S+ / \S+ ro\b", mounts, re.MULTILINE)
+    eventually(lambda: replica.metric(live, "leader") == 1, "a leader")
+    assert "<html" in live.get("/")
+
+    queue_behind_a_blocker(live, sizes=(3, 4, 6, 5))
+    assert set(live.running()) == {"pod-6", "pod-4"}
+
+    assert replica.extender.stop(signal.SIGTERM) == 0
+    assert "durations.json.gz" in release.get("configmap", "snugfit-history")["binaryData"]
+    live.finish("pod-4")
+    assert live.node_of("pod-3") == "node"  # Only the gatekeeper is left to lift its gate.
+
+    def make_room(hook):
+        eventually(lambda: "1 left" in hook.log.read_text(), "the hook to wait")
+        live.finish("pod-6")
+
+    status, log = release.uninstall(meanwhile=make_room)
+    assert status == 0, log
+    assert set(live.running()) == {"pod-3", "pod-5"}
+    assert replica.denials() == []
+
+
+def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(release, live, images, tmp_path):
+    package = shutil.copytree(LITTLE_PACKAGE, tmp_path / "package")
+    (dockerfile,) = blocks("docs/adding-a-policy.md", "dockerfile")
+    (package / "Dockerfile").write_text(dockerfile.replace("REGISTRY", "localhost"))
+    images.buildah("build", "--pull-never", "--tag=little:1", package)
+
+    install_gated(release, policy="little", image={"repository": "little", "tag": "1"})
+    replica = Replica(release, "little").wait_until_ready()
+    eventually(lambda: replica.metric(live, "leader") == 1, "a leader")
+    queue_behind_a_blocker(live, sizes=(6, 5, 4, 3))
+    assert set(live.running()) == {"pod-3", "pod-4"}
+
+
+def queue_behind_a_blocker(live, sizes):
+    """And end the blocker, so that the policy chooses two of them."""
+    live.add_node("node", 10)
+    live.create("blocker", 10, **PLAIN)
+    live.node_of("blocker")
+    for size in sizes:
+        live.submit(f"pod-{size}", size, **PLAIN)
+    live.finish("blocker")
+    eventually(lambda: len(live.running()) == 2, "two pods to run")

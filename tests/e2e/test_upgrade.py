@@ -1,0 +1,96 @@
+"""The manual's upgrade from the released commit: its chart and its image, while pods wait."""
+
+import shlex
+import subprocess
+
+import pytest
+
+from extender.kube.objects import GATE
+from tests.e2e.chart import GATED, PLAIN, ROOT, Release, Replica, admitted, gates
+from tests.e2e.images import BASE
+from tests.e2e.processes import eventually, output_of
+from tests.manual import commands
+
+pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
+
+RELEASED, ITS_VERSION = "ffa8d30", "0.1.0"
+
+
+@pytest.fixture(scope="module")
+def released_chart(images, tmp_path_factory):
+    if subprocess.run(["git", "cat-file", "-e", RELEASED], cwd=ROOT).returncode:
+        pytest.skip(f"this checkout's history lacks {RELEASED}")
+    folder = tmp_path_factory.mktemp("released")
+    output_of("git", "archive", f"--output={folder}/source.tar", RELEASED, cwd=ROOT)
+    output_of("tar", "-xf", "source.tar", cwd=folder)
+    images.buildah("tag", BASE, "python:3.12-slim")  # That Dockerfile takes no other base.
+    flags = "--pull-never", "--file=deploy/Dockerfile", f"--tag=snugfit:{ITS_VERSION}"
+    images.buildah("build", *flags, ".", cwd=folder)
+    return folder / "deploy/helm/snugfit"
+
+
+@pytest.fixture
+def release(live, images):
+    release = Release(live, images)
+    yield release
+    release.close()
+
+
+def follow_the_manual(release, verb):
+    (line,) = (
+        line
+        for line in commands("docs/upgrading.md", "cluster")
+        if line.startswith(f"helm {verb} ")
+    )
+    words = shlex.split(line.replace("REGISTRY", "localhost").replace(" --namespace snugfit", ""))
+    words.remove("--wait")  # No kubelet runs, so `replace` plays the rollout.
+    paths = [str(ROOT / word) if word.startswith("deploy/") else word for word in words[3:]]
+    result = release.helm(verb, "trial", *paths)
+    assert result.returncode == 0, result.stderr
+
+
+def replace(release, replica, host):
+    """As the Deployment would: the old pod goes once the new one is ready."""
+    successor = Replica(release, host).wait_until_ready()
+    assert set(replica.terminate()) == {0}
+    eventually(lambda: successor.metric(release.live, "leader") == 1, f"{host} to lead")
+    return successor
+
+
+def gated(live):
+    return {name for name, pod in live.pods().items() if GATE in gates(pod["spec"])}
+
+
+def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, release, live):
+    release.install(released_chart, policy="bf-js", admission=GATED, image={"tag": ITS_VERSION})
+    eventually(lambda: admitted(live.plane) == ("snugfit", [GATE]), "the policy to act")
+    old = Replica(release, "old").wait_until_ready()
+    eventually(lambda: old.metric(live, "leader") == 1, "a leader")
+    live.add_node("node", 10)
+    live.create("blocker", 10, **PLAIN)
+    live.node_of("blocker")
+    for size in (3, 4, 6, 5):
+        live.create(f"pod-{size}", size, **PLAIN)
+    live.wait_for_queue(4)
+    assert len(gated(live)) == 4
+
+    follow_the_manual(release, "upgrade")
+    new = replace(release, old, "new")
+    assert new.gatekeeper
+    assert gated(live) == set()  # The released extender lifts its gates as it stops.
+    live.create("pod-2", 2, **PLAIN)
+    live.wait_for_queue(5)
+    assert gated(live) == {"pod-2"}
+    live.finish("blocker")
+    eventually(lambda: len(live.running()) == 2, "two pods to run")
+    assert set(live.running()) == {"pod-6", "pod-4"}  # Best fit, as the old values say.
+
+    follow_the_manual(release, "rollback")
+    again = replace(release, new, "again")
+    assert not again.gatekeeper
+    live.finish("pod-6")
+    live.finish("pod-4")
+    eventually(lambda: set(live.running()) == {"pod-2", "pod-3", "pod-5"}, "the others to run")
+    assert live.evicted() == []
+    assert old.denials() == again.denials() == []
+    assert all("cannot save the history" in line for line in new.denials())  # It was rolled back.
