@@ -2,7 +2,6 @@
 #   docker build --file deploy/Dockerfile --tag snugfit:0.2.0 .
 
 # Any image will do whose `python` is 3.11 or later, with venv and pip 22.3 or later.
-# Not 3.13 by default: its stricter TLS checks refuse the certificates of older EKS and GKE clusters.
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build
