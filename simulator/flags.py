@@ -59,7 +59,11 @@ _FLAGS = [
     click.option(
         "--load", type=float, help="Made-up jobs offer this share of the nodes.  [default: 0.9]"
     ),
-    click.option("--count", type=int, help="How many jobs to make up.  [default: 10000]"),
+    click.option(
+        "--count",
+        type=int,
+        help="How many jobs to make up.  [default: 10000; a sweep takes as many as it needs]",
+    ),
     click.option("--seed", type=int, help="The same seed makes up the same jobs.  [default: 0]"),
 ]
 
