@@ -15,7 +15,8 @@ jobs:
     timeout-minutes: 120
     container:
       image: golang:1.26-bookworm  # The Debian, Go and Python that .ci/run assumes.
-      options: --privileged --init  # The tests build an image, and run it in namespaces of its own.
+      # The tests build and run an image. Their store is in /tmp, and overlays do not nest.
+      options: --privileged --init --volume /tmp
     steps:
       - uses: actions/checkout@v5
         with:

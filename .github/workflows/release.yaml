@@ -19,14 +19,17 @@ jobs:
       packages: write
     env:
       TAG: ${{ github.ref_name }}
-      REGISTRY: ghcr.io/${{ github.repository_owner }}
+      REGISTRY: ${{ vars.REGISTRY }}
+      REGISTRY_USER: ${{ secrets.REGISTRY_USER || github.actor }}
+      REGISTRY_PASSWORD: ${{ secrets.REGISTRY_PASSWORD || github.token }}
       GH_TOKEN: ${{ github.token }}
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+      - run: echo "Publishing to ${REGISTRY:?is a variable that the repository must set}"
       - run: sudo apt-get update && sudo apt-get install --yes qemu-user-static
-      - run: buildah login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<< "$GH_TOKEN"
-      - run: helm registry login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<< "$GH_TOKEN"
+      - run: buildah login "${REGISTRY%%/*}" -u "$REGISTRY_USER" --password-stdin <<< "$REGISTRY_PASSWORD"
+      - run: helm registry login "${REGISTRY%%/*}" -u "$REGISTRY_USER" --password-stdin <<< "$REGISTRY_PASSWORD"
       - run: make publish
       - run: gh release create "$TAG" dist/*.whl dist/*.tgz --verify-tag --generate-notes
