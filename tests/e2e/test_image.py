@@ -68,7 +68,10 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(release, live):
     assert replica.extender.stop(signal.SIGTERM) == 0
     assert "durations.json.gz" in release.get("configmap", "snugfit-history")["binaryData"]
     live.finish("pod-4")
-    assert live.node_of("pod-3") == "node"  # Only the gatekeeper is left to lift its gate.
+    assert live.node_of("pod-3") == "node"
+    eventually(
+        lambda: "default/pod-3" in replica.gatekeeper.log.read_text(), "its word of the gate"
+    )
 
     def make_room(hook):
         eventually(lambda: "1 left" in hook.log.read_text(), "the hook to wait")

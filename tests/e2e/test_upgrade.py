@@ -84,6 +84,7 @@ def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, relea
     live.finish("blocker")
     eventually(lambda: len(live.running()) == 2, "two pods to run")
     assert set(live.running()) == {"pod-6", "pod-4"}  # Best fit, as the old values say.
+    assert old.denials() == new.denials() == []  # The rollback takes rights away.
 
     follow_the_manual(release, "rollback")
     again = replace(release, new, "again")
@@ -92,5 +93,4 @@ def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, relea
     live.finish("pod-4")
     eventually(lambda: set(live.running()) == {"pod-2", "pod-3", "pod-5"}, "the others to run")
     assert live.evicted() == []
-    assert old.denials() == again.denials() == []
-    assert all("cannot save the history" in line for line in new.denials())  # It was rolled back.
+    assert again.denials() == []
