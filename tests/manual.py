@@ -2,13 +2,15 @@
 
 The first line of a fenced block says what becomes of it:
 
-    sh            Runs in `make test`, in order with the others of its page, in an empty folder.
+    sh            Runs in order with the others of its page, in an empty folder. `make e2e` runs
+                  those of `FIRST_STEPS`, and `make test` the others.
     sh install    Needs a package index. `make e2e` runs it in a fresh clone.
     sh cluster    Needs a cluster. `make e2e` runs those of the tutorial and of the upgrade.
     sh benchmark  Takes too long, so `make test` runs it on a tiny input.
     python        Runs as one program with the others of its page.
     text          Is what the block before it prints. "..." stands for any lines.
     csv NAME      Is saved under that name first.
+    console       Shows a session on a cluster. It does not run.
 """
 
 import doctest

@@ -1,4 +1,4 @@
-"""Real job logs, in their own order and at their own pace. docs/waits.md names their sources."""
+"""Real job logs, in their own order and at their own pace. docs/results.md has their sources."""
 
 import os
 from collections.abc import Callable, Sequence

@@ -1,6 +1,5 @@
 """`make bench-waits`, on runs far too short to mean anything."""
 
-import gzip
 import re
 from collections import Counter
 
@@ -36,19 +35,6 @@ def test_without_traces_it_says_what_it_skips_and_runs_the_rest(monkeypatch):
     assert "skipped the Google and Alibaba traces" in result.stderr
     assert "| Size-weighted wait, 10 rows |" in result.stdout
     assert "skipped the real logs" in result.stderr
-
-
-@pytest.fixture
-def made_up_logs(monkeypatch, tmp_path):
-    """Each fills its largest pool several times over, with jobs of 10 s and of 1,000 s."""
-    for name, (capacity, _) in logs.POOLS.items():
-        resource, whole = capacity.split(",")[0].split("=")
-        rows = [f"j{n},{n},{10 ** (1 + n % 2 * 2)},{whole},t{n % 2},n,5000" for n in range(200)]
-        header = f"name,arrival,duration,{resource},template,namespace,time_limit"
-        text = "\n".join([header, *rows])
-        (tmp_path / f"{name}.csv.gz").write_bytes(gzip.compress(text.encode()))
-    monkeypatch.setenv("SNUGFIT_LOGS", str(tmp_path))
-    logs._read.cache_clear()
 
 
 def test_the_logs_get_a_verdict_and_a_plot(made_up_logs, tmp_path):

@@ -1,0 +1,41 @@
+"""The commands of docs/results.md, on inputs far too small to mean anything."""
+
+import os
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from benchmarks import live_waits, speed
+from benchmarks.waits.workloads import traces
+from tests.manual import ROOT, commands
+from tests.snugfit.shells import PATH
+
+TINY = {
+    "python -m benchmarks.waits": "--jobs 100 --seeds 1 --workers 1",
+    "python -m benchmarks.against_stock": "--seeds 2",
+    "snugfit reproduce": "--quick --only vqs-unstable --seeds 1",
+}
+
+
+@pytest.mark.parametrize("command", commands("docs/results.md", "benchmark"))
+def test_it_runs_and_prints_figures(command, made_up_logs, tmp_path):
+    if command.endswith("gangs") and not traces():
+        pytest.skip("SNUGFIT_TRACES does not name the traces")
+    (flags,) = (flags for start, flags in TINY.items() if command.startswith(start))
+    env = os.environ | {"PATH": PATH, "PYTHONPATH": str(ROOT)}
+    words = shlex.split(f"{command} {flags}")
+    done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
+
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"\| .*\d\.\d|\| snug \| \d|holds", done.stdout), done.stdout
+
+
+def test_those_for_a_cluster_have_arguments_that_exist():
+    programs = {"bench": speed.main, "bench-live": live_waits.main}
+    for command in commands("docs/results.md", "cluster"):
+        _, target, arguments = shlex.split(command)
+        context = programs.pop(target).make_context(target, arguments.removeprefix("ARGS=").split())
+        assert context.args == []
+    assert not programs

@@ -1,0 +1,75 @@
+"""The README and both tutorials, word for word: in a fresh clone, and with a wheel."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.e2e.processes import CLEAN, eventually, output_of
+from tests.manual import ROOT, follow
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """What git would give a stranger, with the changes that are not yet committed."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    folder = tmp_path_factory.mktemp("clone")
+    listing = "git", "ls-files", "--cached", "--others", "--exclude-standard"
+    for name in output_of(*listing, cwd=ROOT).splitlines():
+        if (ROOT / name).exists():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    return folder
+
+
+@pytest.fixture
+def env(plane, tmp_path):
+    """A PATH with Python and kubectl, and without our own snugfit."""
+    (tools := tmp_path / "tools").mkdir()
+    (tools / "python3").symlink_to(Path(sys.executable).resolve())
+    (tools / "kubectl").write_text(f'#!/bin/sh\nexec "{plane.binary}" kubectl "$@"\n')
+    (tools / "kubectl").chmod(0o755)
+    return CLEAN | {"PATH": f"{tools}:{os.defpath}", "KUBECONFIG": str(plane.kubeconfig)}
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Alone in a folder. The tutorials share that, since an install takes a minute."""
+    folder = tmp_path_factory.mktemp("wheel")
+    output_of("make", "wheel", f"DIST={folder}", f"VENV={sys.prefix}", cwd=ROOT)
+    (wheel,) = folder.glob("*.whl")
+    return wheel
+
+
+def follow_with_a_wheel(page, wheel, env):
+    def edit(example):
+        return example.replace("install .", f"install {wheel}").replace("--for 24h", "--for 3")
+
+    return follow(page, wheel.parent, env, ["install", "cluster"], edit)
+
+
+def test_the_readme_in_a_clone(clone, env):
+    follow("README.md", clone, env, ["install"])
+    assert "<svg" in (clone / "snugfit-demo.html").read_text()
+
+
+def test_the_notebook_with_a_wheel(wheel, env):
+    follow_with_a_wheel("docs/notebook.md", wheel, env)
+    assert "largest: 2 min" in (wheel.parent / "report.html").read_text()
+
+
+def test_the_tutorial_with_a_wheel(wheel, live, env):
+    live.add_node("node", 10)
+    live.start_scheduler(live.stock_config())
+    for name in "first", "second", "third":
+        live.create(name, 4)
+    eventually(lambda: len(live.running()) == 2, "two pods to run")
+
+    *_, now, day = follow_with_a_wheel("docs/tutorial.md", wheel, env)
+    for name, printed in ("now", now), ("day", day):
+        assert "\nrecorded " in printed
+        assert "\nVerdict: " in printed
+        assert "<svg" in (wheel.parent / f"{name}.html").read_text()
