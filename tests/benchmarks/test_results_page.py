@@ -16,6 +16,7 @@ TINY = {
     "python -m benchmarks.waits": "--jobs 100 --seeds 1 --workers 1",
     "python -m benchmarks.against_stock": "--seeds 2",
     "snugfit reproduce": "--quick --only vqs-unstable --seeds 1",
+    "snugfit sweep": "--count 1000 --seeds 1 --workers 1",
 }
 
 
@@ -29,7 +30,7 @@ def test_it_runs_and_prints_figures(command, made_up_logs, tmp_path):
     done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
 
     assert done.returncode == 0, done.stderr
-    assert re.search(r"\| .*\d\.\d|\| snug \| \d|holds", done.stdout), done.stdout
+    assert re.search(r"\| .*\d\.\d|\| snug \| \d|holds|vqs +1 +2\.00", done.stdout), done.stdout
 
 
 def test_those_for_a_cluster_have_arguments_that_exist():
