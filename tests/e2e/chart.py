@@ -236,6 +236,10 @@ def gates(spec):
     return [gate["name"] for gate in spec.get("schedulingGates", [])]
 
 
+def gated(live):
+    return {name for name, pod in live.pods().items() if GATE in gates(pod["spec"])}
+
+
 def install_gated(release, **values):
     release.install(admission=GATED, **values)
     eventually(lambda: admitted(release.plane) == ("snugfit", [GATE]), "the policy to act")

@@ -3,6 +3,7 @@ from contextlib import closing
 
 import pytest
 
+from tests.e2e.chart import Release
 from tests.e2e.control_plane import running_plane
 from tests.e2e.images import Images
 from tests.e2e.live import GATED, live_on
@@ -34,3 +35,16 @@ def gate(request):
 def live(plane, tmp_path):
     with live_on(plane, tmp_path) as live:
         yield live
+
+
+@pytest.fixture
+def release(live):
+    with closing(Release(live)) as release:
+        yield release
+
+
+@pytest.fixture
+def image_release(live, images):
+    """Its containers run from real images."""
+    with closing(Release(live, images)) as release:
+        yield release

@@ -14,6 +14,7 @@ from extender.kube.access import find_access
 from extender.kube.client import Api, ApiError, read
 from policies.core.errors import InputError
 from tests.e2e.build import binaries
+from tests.e2e.certificates import self_signed
 from tests.e2e.chart import AS_IN_A_POD, UNSHARE
 from tests.e2e.control_plane import ControlPlane
 from tests.e2e.live import SNUGFIT
@@ -28,9 +29,7 @@ def plane(tmp_path_factory):
     """One of its own, which takes the client certificates of alice and bob."""
     folder = tmp_path_factory.mktemp("plane")
     for name in ("alice", "bob"):
-        request = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name}".split()
-        files = "-keyout", f"{name}.key", "-out", f"{name}.crt"
-        subprocess.run([*request, *files], cwd=folder, check=True, capture_output=True)
+        self_signed(folder, name)
     (folder / "clients.crt").write_text("".join(c.read_text() for c in folder.glob("*.crt")))
     plane = ControlPlane(folder)
     try:

@@ -5,8 +5,7 @@ import signal
 
 import pytest
 
-from extender.kube.objects import GATE
-from tests.e2e.chart import CHART, PLAIN, Release, Replica, gates, install_gated
+from tests.e2e.chart import CHART, PLAIN, Replica, gated, install_gated
 from tests.e2e.processes import eventually
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
@@ -15,11 +14,9 @@ QUEUE = ["c-oldest", "b-next", "a-last"]  # A list has them in the opposite orde
 
 
 @pytest.fixture
-def release(live):
-    release = Release(live)
+def release(release):
     install_gated(release, policy="fifo-ff", gatekeeper={"after": 5})
-    yield release
-    release.close()
+    return release
 
 
 @pytest.fixture
@@ -48,10 +45,6 @@ def queue_in_a_new_second(live, name):
         return live.delete(name) if metadata["creationTimestamp"] in taken else metadata["uid"]
 
     return eventually(create, "the next second", pause=0.3)
-
-
-def gated(live):
-    return {name for name, pod in live.pods().items() if GATE in gates(pod["spec"])}
 
 
 def logged(process, event):

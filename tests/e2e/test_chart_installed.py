@@ -16,7 +16,6 @@ from tests.e2e.chart import (
     NAMESPACE,
     PLAIN,
     ROOT,
-    Release,
     Replica,
     admitted,
     gates,
@@ -31,13 +30,6 @@ from tests.e2e.test_gangs import in_mid_start, ours, wait_until_running
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 
 THEIRS = {"name": "example.com/quota"}
-
-
-@pytest.fixture
-def release(live):
-    release = Release(live)
-    yield release
-    release.close()
 
 
 def test_install_upgrade_and_uninstall(release, live):

@@ -13,7 +13,7 @@ from extender.history.format import MAX_PACKED, Packed, unpack
 from extender.kube.client import Api, ApiError
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
-from tests.e2e.chart import CHART, NAMESPACE, ROOT, Release, Replica, remove_namespace
+from tests.e2e.chart import CHART, NAMESPACE, ROOT, Replica, remove_namespace
 from tests.e2e.control_plane import PODS, kubeconfig
 from tests.e2e.processes import eventually
 from tests.extender.history.support import NOW, job, packed, teach, unpacked
@@ -29,13 +29,6 @@ LEARNT = packed(teach(Durations(), 600, times=3))
 def history(plane):
     yield config_map(plane, "default", "history")
     plane.send("DELETE", PATH)
-
-
-@pytest.fixture
-def release(live):
-    release = Release(live)
-    yield release
-    release.close()
 
 
 def config_map(plane, namespace=NAMESPACE, name="snugfit-history"):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.e2e.chart import PLAIN, ROOT, Release, Replica, install_gated
+from tests.e2e.chart import PLAIN, ROOT, Replica, install_gated
 from tests.e2e.images import download_pins
 from tests.e2e.processes import eventually, output_of
 from tests.manual import blocks
@@ -18,13 +18,6 @@ from tests.snugfit.programs import LITTLE_PACKAGE
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 
 IMAGE = f"snugfit:{version('snugfit')}"
-
-
-@pytest.fixture
-def release(live, images):
-    release = Release(live, images)
-    yield release
-    release.close()
 
 
 def test_hadolint_passes_the_dockerfile():
@@ -51,9 +44,9 @@ def test_each_pin_has_a_wheel_for_the_published_base(machine, tmp_path):
     assert list(tmp_path.glob(f"numpy-*{machine}.whl"))
 
 
-def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(release, live):
-    install_gated(release, policy="bf-js", gatekeeper={"after": 5})
-    replica = Replica(release, "image").wait_until_ready()
+def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(image_release, live):
+    install_gated(image_release, policy="bf-js", gatekeeper={"after": 5})
+    replica = Replica(image_release, "image").wait_until_ready()
     for container in replica.containers.values():
         process = Path(f"/proc/{container.popen.pid}")
         status, mounts = (process / "status").read_text(), (process / "mounts").read_text()
@@ -66,7 +59,7 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(release, live):
     assert set(live.running()) == {"pod-6", "pod-4"}
 
     assert replica.extender.stop(signal.SIGTERM) == 0
-    assert "durations.json.gz" in release.get("configmap", "snugfit-history")["binaryData"]
+    assert "durations.json.gz" in image_release.get("configmap", "snugfit-history")["binaryData"]
     live.finish("pod-4")
     assert live.node_of("pod-3") == "node"
     eventually(
@@ -77,20 +70,22 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(release, live):
         eventually(lambda: "1 left" in hook.log.read_text(), "the hook to wait")
         live.finish("pod-6")
 
-    status, log = release.uninstall(meanwhile=make_room)
+    status, log = image_release.uninstall(meanwhile=make_room)
     assert status == 0, log
     assert set(live.running()) == {"pod-3", "pod-5"}
     assert replica.denials() == []
 
 
-def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(release, live, images, tmp_path):
+def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(
+    image_release, live, images, tmp_path
+):
     package = shutil.copytree(LITTLE_PACKAGE, tmp_path / "package")
     (dockerfile,) = blocks("docs/adding-a-policy.md", "dockerfile")
     (package / "Dockerfile").write_text(dockerfile.replace("REGISTRY", "localhost"))
     images.buildah("build", "--pull-never", "--tag=little:1", package)
 
-    install_gated(release, policy="little", image={"repository": "little", "tag": "1"})
-    replica = Replica(release, "little").wait_until_ready()
+    install_gated(image_release, policy="little", image={"repository": "little", "tag": "1"})
+    replica = Replica(image_release, "little").wait_until_ready()
     eventually(lambda: replica.metric(live, "leader") == 1, "a leader")
     queue_behind_a_blocker(live, sizes=(6, 5, 4, 3))
     assert set(live.running()) == {"pod-3", "pod-4"}

@@ -8,6 +8,7 @@ import urllib3
 import yaml
 
 from tests.e2e.build import VERSION, binaries
+from tests.e2e.certificates import self_signed
 from tests.e2e.images import PLATFORM
 from tests.e2e.processes import CLEAN, Process, eventually, free_port, output_of
 
@@ -17,10 +18,8 @@ OURS = version("snugfit")
 @pytest.fixture
 def registry(tmp_path):
     """Its address, and its certificate."""
-    address, certificate, key = f"127.0.0.1:{free_port()}", tmp_path / "crt", tmp_path / "key"
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=registry".split()  # noqa: SIM905
-    files = "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate
-    output_of("openssl", *request, *files, cwd=tmp_path)
+    address = f"127.0.0.1:{free_port()}"
+    certificate, key = self_signed(tmp_path, "registry", "-addext", "subjectAltName=IP:127.0.0.1")
     config = {
         "version": "0.1",
         "storage": {"filesystem": {"rootdirectory": str(tmp_path / "blobs")}},

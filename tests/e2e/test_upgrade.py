@@ -5,8 +5,7 @@ import subprocess
 
 import pytest
 
-from extender.kube.objects import GATE
-from tests.e2e.chart import GATED, PLAIN, ROOT, Release, Replica, admitted, gates
+from tests.e2e.chart import PLAIN, ROOT, Replica, gated, install_gated
 from tests.e2e.images import BASE
 from tests.e2e.processes import eventually, output_of
 from tests.manual import commands
@@ -27,13 +26,6 @@ def released_chart(images, tmp_path_factory):
     flags = "--pull-never", "--file=deploy/Dockerfile", f"--tag=snugfit:{ITS_VERSION}"
     images.buildah("build", *flags, ".", cwd=folder)
     return folder / "deploy/helm/snugfit"
-
-
-@pytest.fixture
-def release(live, images):
-    release = Release(live, images)
-    yield release
-    release.close()
 
 
 def follow_the_manual(release, verb):
@@ -57,14 +49,9 @@ def replace(release, replica, host):
     return successor
 
 
-def gated(live):
-    return {name for name, pod in live.pods().items() if GATE in gates(pod["spec"])}
-
-
-def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, release, live):
-    release.install(released_chart, policy="bf-js", admission=GATED, image={"tag": ITS_VERSION})
-    eventually(lambda: admitted(live.plane) == ("snugfit", [GATE]), "the policy to act")
-    old = Replica(release, "old").wait_until_ready()
+def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, image_release, live):
+    install_gated(image_release, chart=released_chart, policy="bf-js", image={"tag": ITS_VERSION})
+    old = Replica(image_release, "old").wait_until_ready()
     eventually(lambda: old.metric(live, "leader") == 1, "a leader")
     live.add_node("node", 10)
     live.create("blocker", 10, **PLAIN)
@@ -74,8 +61,8 @@ def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, relea
     live.wait_for_queue(4)
     assert len(gated(live)) == 4
 
-    follow_the_manual(release, "upgrade")
-    new = replace(release, old, "new")
+    follow_the_manual(image_release, "upgrade")
+    new = replace(image_release, old, "new")
     assert new.gatekeeper
     assert gated(live) == set()  # The released extender lifts its gates as it stops.
     live.create("pod-2", 2, **PLAIN)
@@ -86,8 +73,8 @@ def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, relea
     assert set(live.running()) == {"pod-6", "pod-4"}  # Best fit, as the old values say.
     assert old.denials() == new.denials() == []  # The rollback takes rights away.
 
-    follow_the_manual(release, "rollback")
-    again = replace(release, new, "again")
+    follow_the_manual(image_release, "rollback")
+    again = replace(image_release, new, "again")
     assert not again.gatekeeper
     live.finish("pod-6")
     live.finish("pod-4")
