@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 from dataclasses import KW_ONLY, dataclass, field
 from math import log2
-from operator import attrgetter, le
+from operator import le
 from typing import Protocol
 
 from policies.core.amounts import Amounts, Scale
@@ -52,7 +52,10 @@ class Job:
     held_up_until: int | None = None  # The end of a hold that outlasted the job's expected end.
     leader: Job | None = field(default=None, repr=False)  # The like member whose run we learn from.
 
-    limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
+    @property
+    def limit(self) -> AllowedNodes:
+        """The name that older policy files use."""
+        return self.allowed_nodes
 
     @property
     def kind(self) -> Kind:
@@ -76,7 +79,10 @@ class Shape:
     jobs: list[Job]
     kind: Kind | None = None  # Only for a policy that uses durations.
 
-    limit = property(attrgetter("allowed_nodes"), doc="The name that older policy files use.")
+    @property
+    def limit(self) -> AllowedNodes:
+        """The name that older policy files use."""
+        return self.allowed_nodes
 
     @property
     def oldest(self) -> Job:

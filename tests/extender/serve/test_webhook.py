@@ -35,7 +35,7 @@ def test_whole_nodes_are_answered_with_whole_nodes(stage):
         (b"[]", "Expected `object`, got `array`"),
         (b"{}", "missing required field `Pod`"),
         (b'{"Pod": {"metadata": {"name": "\xff"}}}', "UTF-8"),
-        (b'{"x": ' + b"[" * 100_000, "nested too deeply"),
+        (b'{"x": ' + b"[" * 1_000_000, "nested too deeply"),
         (offer(Pod={}), "metadata.uid"),
         (offer(NodeNames=None), "neither NodeNames nor Nodes"),
         (offer(NodeNames=["a", 1]), "$.NodeNames[1]"),
