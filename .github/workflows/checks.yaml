@@ -24,3 +24,17 @@ jobs:
           persist-credentials: false
       - run: git config --global --add safe.directory '*'  # The runner owns the checkout, not root.
       - run: .ci/run
+
+  newer-pythons:
+    runs-on: ubuntu-24.04
+    strategy:
+      matrix:
+        python: ["3.12", "3.13", "3.14"]
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: ${{ matrix.python }}
+      - run: make test
