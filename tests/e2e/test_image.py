@@ -68,12 +68,12 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(image_release, li
 
     def make_room(hook):
         eventually(lambda: "1 left" in hook.log.read_text(), "the hook to wait")
+        assert replica.denials() == []  # Once the hook ends, Helm takes the rights away.
         live.finish("pod-6")
 
     status, log = image_release.uninstall(meanwhile=make_room)
     assert status == 0, log
     assert set(live.running()) == {"pod-3", "pod-5"}
-    assert replica.denials() == []
 
 
 def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(
