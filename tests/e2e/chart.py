@@ -189,6 +189,9 @@ class Replica:
         eventually(ready, f"the probes of {self.host}", 180, pause=0.2)
         return self
 
+    def wait_until_leading(self, live):
+        eventually(lambda: self.metric(live, "leader") == 1, f"{self.host} to lead")
+
     def _probes_pass(self):
         # Like the kubelet, take kube-scheduler's self-signed certificate.
         http = urllib3.PoolManager(cert_reqs="CERT_NONE", retries=False)

@@ -91,7 +91,7 @@ def test_an_upgrade_keeps_the_gates_and_the_order(release, live, leader):
     assert release.get("deployment")["spec"]["template"] != before  # So its pods are replaced.
     successor = Replica(release, "successor").wait_until_ready()
     assert leader.terminate() == [0, 0, 0]
-    eventually(lambda: successor.metric(live, "leader") == 1, "the successor to lead")
+    successor.wait_until_leading(live)
 
     for at, ending in enumerate(["blocker", *QUEUE[:-1]]):
         assert gated(live) == set(QUEUE[at:])

@@ -52,7 +52,7 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(image_release, li
         status, mounts = (process / "status").read_text(), (process / "mounts").read_text()
         assert re.search(r"Uid:(\t65532){4}\n.*CapEff:\t0+\n", status, re.DOTALL)
         assert re.search(r"^\S+ / \S+ ro\b", mounts, re.MULTILINE)
-    eventually(lambda: replica.metric(live, "leader") == 1, "a leader")
+    replica.wait_until_leading(live)
     assert "<html" in live.get("/")
 
     queue_behind_a_blocker(live, sizes=(3, 4, 6, 5))
@@ -86,7 +86,7 @@ def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(
 
     install_gated(image_release, policy="little", image={"repository": "little", "tag": "1"})
     replica = Replica(image_release, "little").wait_until_ready()
-    eventually(lambda: replica.metric(live, "leader") == 1, "a leader")
+    replica.wait_until_leading(live)
     queue_behind_a_blocker(live, sizes=(6, 5, 4, 3))
     assert set(live.running()) == {"pod-3", "pod-4"}
 

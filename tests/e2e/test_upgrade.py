@@ -45,14 +45,14 @@ def replace(release, replica, host):
     """As the Deployment would: the old pod goes once the new one is ready."""
     successor = Replica(release, host).wait_until_ready()
     assert set(replica.terminate()) == {0}
-    eventually(lambda: successor.metric(release.live, "leader") == 1, f"{host} to lead")
+    successor.wait_until_leading(release.live)
     return successor
 
 
 def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, image_release, live):
     install_gated(image_release, chart=released_chart, policy="bf-js", image={"tag": ITS_VERSION})
     old = Replica(image_release, "old").wait_until_ready()
-    eventually(lambda: old.metric(live, "leader") == 1, "a leader")
+    old.wait_until_leading(live)
     live.add_node("node", 10)
     live.create("blocker", 10, **PLAIN)
     live.node_of("blocker")
