@@ -68,8 +68,9 @@ def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(image_release, li
 
     def make_room(hook):
         eventually(lambda: "1 left" in hook.log.read_text(), "the hook to wait")
-        assert replica.denials() == []  # Once the hook ends, Helm takes the rights away.
         live.finish("pod-6")
+        hook.popen.wait(120)
+        assert replica.denials() == []  # Once its Job is marked done, Helm takes the rights away.
 
     status, log = image_release.uninstall(meanwhile=make_room)
     assert status == 0, log
