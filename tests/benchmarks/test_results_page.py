@@ -12,11 +12,12 @@ from benchmarks.waits.workloads import traces
 from tests.manual import ROOT, commands
 from tests.snugfit.shells import PATH
 
+# How a command starts: the flags that make it tiny, and what it then prints.
 TINY = {
-    "python -m benchmarks.waits": "--jobs 100 --seeds 1 --workers 1",
-    "python -m benchmarks.against_stock": "--seeds 2",
-    "snugfit reproduce": "--quick --only vqs-unstable --seeds 1",
-    "snugfit sweep": "--count 1000 --seeds 1 --workers 1",
+    "python -m benchmarks.waits": ("--jobs 100 --seeds 1 --workers 1", r"\| .*\d\.\d"),
+    "python -m benchmarks.against_stock": ("--seeds 2", r"\| snug \| \d"),
+    "snugfit reproduce": ("--quick --only vqs-unstable --seeds 1", "holds"),
+    "snugfit sweep": ("--count 1000 --seeds 1 --workers 1", r"vqs +1 +2\.00"),
 }
 
 
@@ -24,13 +25,14 @@ TINY = {
 def test_it_runs_and_prints_figures(command, made_up_logs, tmp_path):
     if command.endswith("gangs") and not traces():
         pytest.skip("SNUGFIT_TRACES does not name the traces")
-    (flags,) = (flags for start, flags in TINY.items() if command.startswith(start))
+    (start,) = filter(command.startswith, TINY)
+    flags, figures = TINY[start]
     env = os.environ | {"PATH": PATH, "PYTHONPATH": str(ROOT)}
     words = shlex.split(f"{command} {flags}")
     done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
 
     assert done.returncode == 0, done.stderr
-    assert re.search(r"\| .*\d\.\d|\| snug \| \d|holds|vqs +1 +2\.00", done.stdout), done.stdout
+    assert re.search(figures, done.stdout), done.stdout
 
 
 def test_those_for_a_cluster_have_arguments_that_exist():
