@@ -24,6 +24,7 @@ class Framework(NamedTuple):
     slack: float = 1  # The pod's deadline is so many times the timeout.
     minimum: str = ""  # The mark that says how many pods of a run must start together,
     pod_groups: str = ""  # or the API group of the PodGroup that says so, and has the run's name.
+    one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
 
 
 # A pod may have the marks of several. Gangs come first, then engines, then the workflows that
@@ -33,6 +34,7 @@ FRAMEWORKS = (
         "Kueue",
         run="kueue.x-k8s.io/pod-group-name",
         minimum="kueue.x-k8s.io/pod-group-total-count",
+        one_by_one="kueue.x-k8s.io/pod-group-fast-admission",
     ),
     Framework(
         "scheduler-plugins", run="scheduling.x-k8s.io/pod-group", pod_groups="scheduling.x-k8s.io"

@@ -12,7 +12,7 @@ from extender.kube.schema import Metadata, PodGroupObject, PodSpec
 MIN_COUNT = "snugfit/min-count"
 NATIVE = "scheduling.k8s.io"  # The API group of Kubernetes' own PodGroups.
 
-_MINIMUMS = MIN_COUNT, *(framework.minimum for framework in FRAMEWORKS if framework.minimum)
+_MINIMUMS = {MIN_COUNT: ""} | {each.minimum: each.one_by_one for each in FRAMEWORKS if each.minimum}
 _WITH_OBJECTS = tuple(framework for framework in FRAMEWORKS if framework.pod_groups)
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
 _TRIED = "PodGroupInitiallyScheduled", "PodGroupScheduled"  # The condition in 1.37, and in 1.36.
@@ -30,10 +30,15 @@ class Minimum(NamedTuple):
 
 
 def marked_minimum(meta: Metadata) -> Minimum:
-    """Of a pod, or of the Job that makes pods."""
+    """Return the minimum that a pod states, or the Job that makes pods.
+
+    A count of pods that come one by one is no minimum: a StatefulSet makes its second pod only
+    once the first is Ready.
+    """
     labels, annotations = meta.labels or {}, meta.annotations or {}
-    for key in _MINIMUMS:
-        if (text := annotations.get(key, labels.get(key))) is not None:
+    for key, one_by_one in _MINIMUMS.items():
+        text = annotations.get(key, labels.get(key))
+        if text is not None and annotations.get(one_by_one) != "true":
             if _COUNT.fullmatch(text.strip()):
                 return Minimum(int(text))
             return Minimum(0, f"{key} is ignored: {text[:40]!r} is not a whole number of pods")

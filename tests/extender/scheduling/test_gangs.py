@@ -141,6 +141,22 @@ def test_each_kind_of_mark_makes_a_gang_even_beside_a_frameworks(marks):
     assert len(pool.running) == 2
 
 
+@pytest.mark.parametrize(
+    ("marks", "starts"),
+    [
+        ({"kueue.x-k8s.io/pod-group-fast-admission": "true"}, True),
+        ({"kueue.x-k8s.io/pod-group-fast-admission": "false"}, False),
+        ({"kueue.x-k8s.io/pod-group-fast-admission": "true", "snugfit/min-count": "2"}, False),
+    ],
+)
+def test_kueues_count_is_no_minimum_for_pods_that_it_admits_one_by_one(marks, starts):
+    pool, (metadata, _, _) = Pool("ab"), MARKS["kueue"]
+    pool.add("first", 8, metadata | {"annotations": metadata["annotations"] | marks})
+    pool.settle()
+
+    assert bool(pool.running) == starts
+
+
 def test_pods_wait_a_little_for_their_pod_group_and_not_at_all_without_its_api():
     pool, (metadata, _, _) = Pool("abc"), MARKS["volcano"]
     pool.add("no-api", 8, metadata)
