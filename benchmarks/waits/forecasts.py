@@ -12,10 +12,10 @@ from benchmarks.waits import logs
 from benchmarks.waits.figures import Ratio, table, target
 from benchmarks.waits.runs import Bench
 from benchmarks.waits.targets import FULL, Verdicts
+from extender.forecast.calibration import Forecast
+from extender.forecast.forecaster import Forecaster, NoForecast
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
-from policies.core.forecast.calibration import Forecast
-from policies.core.forecast.forecaster import Forecaster, NoForecast
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from threading import Lock
 from typing import Any
 
+from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
 from extender.kube.decoding import BATCH_JOB, Kind
 from extender.kube.log import log
@@ -29,7 +30,6 @@ from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.durations.estimator import Durations
-from policies.core.forecast.forecaster import Forecaster
 from policies.core.policy import Policy
 
 STUCK_AFTER = 120 * SECOND  # Without a tick, the lock is stuck and only a restart helps.

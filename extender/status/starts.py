@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from enum import StrEnum
 
+from extender.forecast.calibration import Forecast
+from extender.forecast.forecaster import NoForecast
 from extender.scheduling.extender import Extender
 from extender.status.snapshot import Snapshot
-from policies.core.forecast.calibration import Forecast
-from policies.core.forecast.forecaster import NoForecast
 from policies.core.model import Job
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 from random import Random
 
 from benchmarks.waits.forecasts import ask_on_arrival, score
+from extender.forecast.calibration import Forecast
 from policies.core.amounts import SECOND
-from policies.core.forecast.calibration import Forecast
 from policies.snug.policy import Snug
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload

@@ -3,6 +3,7 @@
 from copy import copy
 from math import ceil
 
+from extender.forecast.calibration import Forecast
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.reasons import HoldReason, Standing, reason
@@ -14,7 +15,6 @@ from extender.status.learnt import expectation_of
 from extender.status.snapshot import Snapshot, read_plans
 from extender.status.starts import Start, Untold, starts_of
 from policies.core.amounts import SECOND
-from policies.core.forecast.calibration import Forecast
 
 _FAILING_OPEN = {
     FailOpen.UNSYNCED: (Standing.UNSYNCED, "Its log says why it cannot read the API server."),

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from extender.forecast.calibration import Forecast
+from extender.forecast.forecaster import ENOUGH
 from extender.kube.clues import ESTIMATE, TEMPLATE
 from extender.kube.objects import Pod
 from extender.status import words
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.learnt import Expectation
 from extender.status.starts import Start, Untold
-from policies.core.forecast.calibration import Forecast
-from policies.core.forecast.forecaster import ENOUGH
 from snugfit_common.wording import counted
 
 _WHY_NO_TIME = {

@@ -5,11 +5,11 @@ import re
 import pytest
 
 from extender.fake import objects
+from extender.forecast import forecaster
 from extender.scheduling.settings import Settings
 from extender.status import page, words
 from extender.status.learnt import HISTORIES
 from policies.core.amounts import SECOND
-from policies.core.forecast import forecaster
 from policies.core.groups import Group
 from policies.core.model import Job
 from tests.extender.stage import Stage

@@ -1,6 +1,6 @@
-"""How many times longer than played the waits have really been.
+"""Calibration learns how many times longer the real waits are than the played ones.
 
-That takes in what a play leaves out: later arrivals that go first, the policy's finer choices, and
+That covers what a play leaves out: later arrivals that go first, the policy's finer choices, and
 durations that were wrong.
 """
 
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 from policies.core.model import Job
 
-UPPER = 0.9
-REMEMBERED = 128  # Waits that are over,
-FOLLOWED = 256  # and waits that are not.
-ASSUMED = 8  # So many made-up ratios count beside the real ones, and alone at first.
+UPPER = 0.9  # This share of the jobs should start by their upper time.
+REMEMBERED = 128  # This many finished waits are kept.
+FOLLOWED = 256  # This many unfinished waits are followed.
+ASSUMED = 8  # This many made-up ratios count beside the real ones, and alone at first.
 
 
 class Forecast(NamedTuple):
-    """Waits from now."""
+    """A forecast gives two waits, both counted from now."""
 
     likely: int
     upper: int  # Nine times in ten, the job starts by then.
@@ -26,29 +26,32 @@ class Forecast(NamedTuple):
 
 class Ratio(NamedTuple):
     value: float
-    at_least: bool  # The job had not started.
+    at_least: bool  # The job had not started, so the real ratio is higher.
 
 
 class Trial(NamedTuple):
-    """A play of one job's wait, to hold against what happens."""
+    """A trial is one job's played wait, kept to be compared with its real wait."""
 
     at: int
     played: float
     upper: int
 
 
-# Half are above 1.2, and one in ten above 4.
+# Half of the made-up ratios are above 1.2, and one in ten above 4.
 _ASSUMED = [
     Ratio(1.2 * exp(NormalDist().inv_cdf((at + 0.5) / ASSUMED)), False) for at in range(ASSUMED)
 ]
 
 
 class Calibration:
-    """One thread may write it while others call `forecast`."""
+    """A calibration turns a played wait into a forecast, by how earlier trials turned out.
+
+    One thread may write it while others call `forecast`.
+    """
 
     def __init__(self) -> None:
-        self.in_time = self.late = 0  # Trials, by whether their upper time held.
-        self._trials: dict[Job, Trial] = {}  # Oldest first.
+        self.in_time = self.late = 0  # These count trials by whether their upper time held.
+        self._trials: dict[Job, Trial] = {}  # The oldest comes first.
         self._over = deque[Ratio](maxlen=REMEMBERED)
         self._factors = _factors(_ASSUMED)
 
@@ -62,7 +65,7 @@ class Calibration:
             self._close(next(iter(self._trials)), now, started=False)
 
     def review(self, waiting: set[Job], now: int) -> None:
-        """Learn from the jobs that wait no more, and from how long the others have by now."""
+        """Learn from the waits that are over, and from how long the others have lasted so far."""
         for job, trial in list(self._trials.items()):
             if job not in waiting:
                 started = job.start >= trial.at
@@ -87,7 +90,10 @@ def _factors(ratios: list[Ratio]) -> tuple[float, float]:
 
 
 def _quantile(ascending: list[Ratio], share: float) -> float:
-    """Kaplan and Meier's. Long waits are the last to be over, so those that are would mislead."""
+    """Return a quantile of the ratios, by the Kaplan-Meier estimator.
+
+    Long waits are the last to finish, so the finished waits alone would give too low a value.
+    """
     beyond = 1.0
     for at, ratio in enumerate(ascending):
         if not ratio.at_least:

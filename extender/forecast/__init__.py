@@ -1,7 +1,7 @@
-"""When a waiting job will start.
+"""Forecasts say when a waiting job will start. They are made in three steps.
 
-1. Copy the running and waiting jobs, with their expected durations (`scene.py`). A large cluster
-   is sampled (`sample.py`).
+1. Copy the running and waiting jobs, with their expected durations (`cluster_copy.py`). A large
+   cluster is sampled.
 2. Play the copy forward, with the line in order of priority and then of the policy's preference
    (`play.py`).
 3. Correct the result by how earlier plays turned out (`calibration.py`). A few waiting jobs are

@@ -5,15 +5,14 @@ from itertools import count
 
 import pytest
 
+from extender.forecast import cluster_copy
+from extender.forecast.calibration import FOLLOWED, Calibration
+from extender.forecast.cluster_copy import ClusterCopy, Population, Sample
+from extender.forecast.forecaster import ENOUGH, Forecaster, NoForecast
+from extender.forecast.play import play
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.forecast import sample
-from policies.core.forecast.calibration import FOLLOWED, Calibration
-from policies.core.forecast.forecaster import ENOUGH, Forecaster, NoForecast
-from policies.core.forecast.play import play
-from policies.core.forecast.sample import Census, Sample
-from policies.core.forecast.scene import Scene
 from policies.core.model import Job
 from policies.core.options import Options
 from snugfit_common.registry import policy_named
@@ -22,7 +21,7 @@ MINUTE = 60 * SECOND
 
 
 class Pool:
-    """Nodes of 10, named 0, 1 and so on. Every job states its duration, and is believed."""
+    """This pool has nodes of size 10, named 0, 1 and so on. Every job states its true duration."""
 
     def __init__(self, policy="most-allocated", nodes=1, ended=ENOUGH):
         self.cluster = Cluster(["memory"])
@@ -53,12 +52,12 @@ class Pool:
         self.cluster.submit(job)
         return job
 
-    def scene(self, *jobs):
-        chosen = Sample(Census(self.cluster), jobs)
-        return Scene(self.cluster, self.decider.policy, chosen, jobs, self.reading)
+    def copy(self, *jobs):
+        chosen = Sample(Population(self.cluster), jobs)
+        return ClusterCopy(self.cluster, self.decider.policy, chosen, jobs, self.reading)
 
     def played(self, *jobs):
-        played = play(self.scene(*jobs), jobs)
+        played = play(self.copy(*jobs), jobs)
         return [played[job].wait / MINUTE if job in played else None for job in jobs]
 
     def forecast(self, job):
@@ -124,7 +123,7 @@ def test_no_time_is_given_behind_a_service_that_takes_the_room_first():
     assert pool.forecast(pool.queue(5)) is NoForecast.NO_END_IN_SIGHT
 
 
-def test_nor_with_too_little_history_or_for_a_job_that_has_left():
+def test_no_time_is_given_with_too_little_history_or_for_a_job_that_has_left():
     cold, warm = Pool(ended=ENOUGH - 1), Pool()
 
     assert cold.forecast(cold.queue(5)) is NoForecast.TOO_LITTLE_HISTORY
@@ -155,9 +154,9 @@ def test_a_small_copy_of_a_large_cluster_waits_as_long(nodes, waiting):
     for node in range(2 * nodes):
         pool.run(5, 10, node // 2)
     jobs = [pool.queue(5) for _ in range(waiting)]
-    scene, wave = pool.scene(jobs[-1]), 2 * nodes
+    copy, wave = pool.copy(jobs[-1]), 2 * nodes
 
-    assert len(scene.running) + len(scene.in_order()) <= sample.RUNNING + sample.WAITING
+    assert len(copy.running) + len(copy.in_order()) <= cluster_copy.RUNNING + cluster_copy.WAITING
     assert pool.played(jobs[0]) == [10]
     assert pool.played(jobs[-1]) == [pytest.approx(10 * waiting / wave, rel=0.01, abs=10)]
 
@@ -171,7 +170,7 @@ def test_a_job_for_one_of_many_nodes_waits_behind_the_others_for_that_node():
     assert pool.played(jobs[-1]) == [50]
 
 
-def test_it_learns_that_arrivals_keep_overtaking():
+def test_the_forecaster_learns_that_arrivals_keep_overtaking():
     """Each job is played to wait for 10 minutes, and then three urgent ones come."""
     pool, uppers = Pool(), []
     running = pool.run(10, 10)
@@ -198,7 +197,7 @@ def followed(calibration, jobs):
     return jobs
 
 
-def test_waits_that_are_not_over_count_too():
+def test_calibration_counts_waits_that_are_not_over():
     calibration = Calibration()
     jobs = followed(calibration, 100)
     for job in jobs[:70]:
@@ -218,7 +217,7 @@ def test_a_job_that_is_deleted_has_not_started_in_time():
     assert calibration.in_time == 0
 
 
-def test_only_so_many_waits_are_followed():
+def test_calibration_follows_a_limited_number_of_waits():
     calibration = Calibration()
     followed(calibration, 2 * FOLLOWED)
     calibration.review(set(), now=10**6)

@@ -1,6 +1,7 @@
-"""Plays a scene forward. Each job that ends gives its room to the first jobs in line that fit it.
+"""A play runs a copy of the cluster forward, to find how long each job waits.
 
-Nothing arrives meanwhile. `calibration.py` allows for that, and for all else that is left out.
+Each job that ends gives its room to the first jobs in line that fit it. Nothing arrives meanwhile.
+`calibration.py` allows for that, and for all else that is left out.
 """
 
 from collections.abc import Collection
@@ -10,40 +11,40 @@ from typing import NamedTuple
 
 import numpy as np
 
+from extender.forecast.cluster_copy import ClusterCopy, RunningJob, WaitingJob
 from policies.core.amounts import fits, minus, plus
-from policies.core.forecast.scene import Running, Scene, Waiting
 from policies.core.model import Job
 
-STARTS = 1500  # After so many, the rest of the line is taken to move at the same pace.
+STARTS = 1500  # After this many starts, the rest of the line is taken to move at the same pace.
 
 
 class Played(NamedTuple):
     wait: float
-    place: float  # In the line: 0 at the front, and below 1 at the back.
+    place: float  # This is 0 at the front of the line, and just below 1 at its back.
 
 
-def play(scene: Scene, asked: Collection[Job]) -> dict[Job, Played]:
-    """A job that is not expected to get room is left out."""
-    line = scene.in_order()
+def play(copy: ClusterCopy, asked: Collection[Job]) -> dict[Job, Played]:
+    """Return the played wait of each job asked about, except those not expected to get room."""
+    line = copy.in_order()
     places = [at for at, each in enumerate(line) if each.job in asked]
-    waits = _Play(scene, line).waits_of(places) if places else {}
+    waits = _Play(copy, line).waits_of(places) if places else {}
     return {line[at].job: Played(wait, at / len(line)) for at, wait in waits.items()}
 
 
 class _Play:
-    """It knows a waiting job by its place in the line, and a node by its place in the sample."""
+    """A play knows a job by its index in the line, and a node by that in the sample."""
 
-    def __init__(self, scene: Scene, line: list[Waiting]) -> None:
-        self._size = scene.scale.dominant_share
-        self._free, self._kept_for = list(scene.free), list(scene.kept_for)
-        self._ends = [each for each in scene.running if each.left < inf]
+    def __init__(self, copy: ClusterCopy, line: list[WaitingJob]) -> None:
+        self._size = copy.scale.dominant_share
+        self._free, self._kept_for = list(copy.free), list(copy.kept_for)
+        self._ends = [each for each in copy.running if each.left < inf]
         heapify(self._ends)
         self._now, self._starts = 0.0, 0
 
         self._line = line
         self._counts = _whole([each.stands_for for each in line])
         self._requests = np.array([each.job.request for each in line], dtype=float)
-        self._may_use = np.array([scene.allowed(each.allowed_nodes) for each in line])
+        self._may_use = np.array([copy.allowed(each.allowed_nodes) for each in line])
         self._asked: set[int] = set()
         self._waits: dict[int, float] = {}
 
@@ -58,7 +59,7 @@ class _Play:
         return self._waits
 
     def _with_a_chance(self, places: list[int]) -> set[int]:
-        """Those that would fit some node, once every job there that is expected to end had."""
+        """Return the places of the jobs that would fit a node after all its expected ends."""
         eventually = list(self._free)
         for _, node, request in self._ends:
             eventually[node] = plus(eventually[node], request)
@@ -85,7 +86,7 @@ class _Play:
             self._start(first, node)
 
     def _start(self, at: int, node: int) -> None:
-        """As many as fit of the jobs that this one stands for."""
+        """Start as many as fit of the jobs that this entry of the line stands for."""
         request, duration = self._line[at].job.request, self._line[at].duration
         if at in self._asked:
             self._asked.remove(at)
@@ -95,12 +96,12 @@ class _Play:
             self._starts += 1
             self._free[node] = minus(self._free[node], request)
             if duration < inf:
-                heappush(self._ends, Running(self._now + duration, node, request))
+                heappush(self._ends, RunningJob(self._now + duration, node, request))
         if not self._counts[at]:
             self._may_use[at] = False
 
     def _extrapolate(self) -> None:
-        """The work that is still ahead of a job, over the room that is turning over."""
+        """Estimate each remaining wait as the work ahead of the job over the room that frees up."""
         room = sum(self._size(each.request) for each in self._ends)
         work = 0.0
         for at, (each, count) in enumerate(zip(self._line, self._counts, strict=True)):
@@ -111,5 +112,5 @@ class _Play:
 
 
 def _whole(counts: list[float]) -> list[int]:
-    """Fractions are carried down the line, so that none of the work is lost."""
+    """Round the counts, and carry the fractions down the line so that no work is lost."""
     return [int(count) for count in np.diff(np.round(np.cumsum([0.0, *counts])))]
