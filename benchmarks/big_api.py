@@ -16,7 +16,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from benchmarks.real_sized import node_json, pod_json
-from extender.kube.objects import ASSIGNED_NODE
+from extender.kube.marks.names import ASSIGNED_NODE
 
 PODS_A_NODE = 30
 SIZES = range(1024, 8193, 256)  # MiB.

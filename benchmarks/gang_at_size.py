@@ -16,7 +16,8 @@ from msgspec.structs import replace
 from benchmarks.rows import Row
 from extender.fake import objects
 from extender.kube.log import log
-from extender.kube.objects import Pod, read_node, read_pod
+from extender.kube.objects.nodes import read_node
+from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
 from extender.scheduling.extender import LOCK_TIMEOUT, Extender
 from extender.scheduling.filter import FilterArgs

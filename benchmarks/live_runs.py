@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from benchmarks.control_plane import fresh_cluster, start_stock
 from benchmarks.pod_deleter import PodDeleter
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from policies.core.amounts import CPU, SECOND
 from simulator.engine import Run
 from simulator.workload import Workload

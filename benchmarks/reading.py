@@ -17,7 +17,8 @@ from msgspec.structs import replace
 
 from benchmarks.rows import HEADER, Row, markdown
 from extender.fake import objects
-from extender.kube.objects import NodeInfo, read_pod
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
 from extender.scheduling.cache import Cache
 from extender.scheduling.extender import Extender

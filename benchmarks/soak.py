@@ -12,7 +12,8 @@ from msgspec.structs import replace
 from benchmarks.memory import peak_megabytes
 from benchmarks.rows import Row
 from extender.fake import objects
-from extender.kube.objects import Pod, read_node, read_pod
+from extender.kube.objects.nodes import read_node
+from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
 from extender.scheduling.extender import Extender
 from extender.scheduling.filter import FilterArgs

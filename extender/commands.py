@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import click
 from click.core import ParameterSource
 
-from extender.kube.flags import cluster_flags
-from extender.kube.lease import Lease
+from extender.kube.client.flags import cluster_flags
+from extender.kube.objects.lease import Lease
 from extender.recording.command import record
 from extender.release.command import release
 from extender.status.explain.command import explain
@@ -105,9 +105,9 @@ def serve(
     """Run the extender that kube-scheduler calls."""
     from extender.history.config_map import ConfigMap
     from extender.history.keeper import Keeper
-    from extender.kube.client import Api
-    from extender.kube.constraints import parse_selector
+    from extender.kube.client.api import Api
     from extender.kube.log import log, log_to_stderr
+    from extender.kube.objects.constraints import parse_selector
     from extender.kube.watch_state import WatchState
     from extender.scheduling.extender import Extender
     from extender.scheduling.settings import Settings
@@ -211,7 +211,7 @@ def gatekeeper(
     """Lift our scheduling gates while `serve` is down, so that no pod is stranded."""
     from extender.gatekeeper.keep import keep_gates
     from extender.gatekeeper.outage import Outage, has_heartbeat, holds_lease
-    from extender.kube.client import Api
+    from extender.kube.client.api import Api
     from extender.kube.log import log, log_to_stderr
 
     _check_url(extender_url)
@@ -241,7 +241,7 @@ def _check_url(extender_url: str) -> None:
 
 def _check_is_current(context: str, kubeconfig: str | None) -> None:
     """kube-scheduler's configuration names a file, and has no field for a context."""
-    from extender.kube.kubeconfig_file import read_kubeconfig
+    from extender.kube.client.kubeconfig_file import read_kubeconfig
 
     if kubeconfig and read_kubeconfig(kubeconfig).current_context == context:
         return

@@ -7,7 +7,9 @@ from itertools import count
 import msgspec
 
 from extender.fake.objects import Json
-from extender.kube.objects import GATE, NodeInfo, Pod, read_node, read_pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.nodes import NodeInfo, read_node
+from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
 from policies.core.amounts import SECOND
 

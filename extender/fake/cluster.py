@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from extender.fake.api import ApiServer
-from extender.kube.objects import NodeInfo, Pod
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.settings import Settings
 from extender.serve.app import create_app

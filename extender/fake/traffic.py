@@ -11,7 +11,7 @@ import click
 
 from extender.fake import objects
 from extender.fake.cluster import FakeCluster
-from extender.kube.clues import TEMPLATE
+from extender.kube.marks.names import TEMPLATE
 from extender.scheduling.settings import Settings
 from extender.serve.server import Address, serve
 from policies.core.amounts import SECOND

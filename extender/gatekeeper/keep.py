@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from extender.gatekeeper.lifter import Lifter
 from extender.gatekeeper.outage import Outage
-from extender.kube.client import Api
+from extender.kube.client.api import Api
 from extender.kube.log import log
 
 POLL = 1.0  # Seconds.

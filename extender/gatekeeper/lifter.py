@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from functools import partial
 from threading import Event, Lock
 
-from extender.kube.client import Api, ApiError
-from extender.kube.decoding import Kind
-from extender.kube.gates import UNBOUND, gates_of, lift_gate, oldest_first
+from extender.kube.client.api import Api, ApiError
+from extender.kube.client.gates import UNBOUND, gates_of, lift_gate, oldest_first
+from extender.kube.client.watch import Watch
 from extender.kube.log import log
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
+from extender.kube.objects.kinds import Kind
 from extender.kube.schema import Metadata, PodObject, PodSpec
-from extender.kube.watch import Watch
 
 RETRY_AFTER = 10.0  # Seconds for which a pod that could not be patched steps aside.
 

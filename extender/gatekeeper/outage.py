@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import urllib3
 
-from extender.kube.client import Api, ApiError, pages
-from extender.kube.decoding import LEASE
-from extender.kube.lease import Lease
+from extender.kube.client.api import Api, ApiError, pages
 from extender.kube.log import log
+from extender.kube.objects.kinds import LEASE
+from extender.kube.objects.lease import Lease
 
 PROBE_TIMEOUT = 2.0  # Seconds.
 

@@ -6,7 +6,7 @@ from http import HTTPStatus
 from typing import NamedTuple
 
 from extender.history.format import Packed
-from extender.kube.client import Api, ApiError
+from extender.kube.client.api import Api, ApiError
 
 VERSION_KEY = "format"
 BODY_KEY = "durations.json.gz"

@@ -8,7 +8,7 @@ from extender.history.format import DamagedError, NewerFormatError, Packed, pack
 from extender.history.loading import load
 from extender.history.merging import merge
 from extender.history.saving import save
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 from policies.core.amounts import SECOND

@@ -34,7 +34,7 @@ class Metadata(Object, frozen=True, kw_only=True):
     owner_references: tuple[Owner, ...] | None = None
 
 
-class Resources(Object, frozen=True):
+class ResourceRequirements(Object, frozen=True):
     requests: Quantities = None
 
 
@@ -45,7 +45,7 @@ class Port(Object, frozen=True):
 class Container(Object, frozen=True):
     name: str = ""
     ports: tuple[Port, ...] | None = None
-    resources: Resources | None = None
+    resources: ResourceRequirements | None = None
     restart_policy: str | None = None
 
 
@@ -129,7 +129,7 @@ class PodSpec(Object, frozen=True):
     containers: tuple[Container, ...] | None = None
     init_containers: tuple[Container, ...] | None = None
     overhead: Quantities = None
-    resources: Resources | None = None
+    resources: ResourceRequirements | None = None
     scheduler_name: str = "default-scheduler"
     node_name: str = ""
     priority: int | None = None
@@ -158,19 +158,19 @@ class Terminated(Object, frozen=True):
     reason: str = ""
 
 
-class Waiting(Object, frozen=True):
+class ContainerWaiting(Object, frozen=True):
     reason: str = ""
 
 
 class ContainerState(Object, frozen=True):
-    waiting: Waiting | None = None
+    waiting: ContainerWaiting | None = None
     terminated: Terminated | None = None
 
 
 class ContainerStatus(Object, frozen=True):
     name: str = ""
     allocated_resources: Quantities = None
-    resources: Resources | None = None
+    resources: ResourceRequirements | None = None
     state: ContainerState | None = None
     last_state: ContainerState | None = None
     container_id: str = field(default="", name="containerID")
@@ -193,7 +193,7 @@ class PodStatus(Object, frozen=True):
     container_statuses: tuple[ContainerStatus, ...] | None = None
     init_container_statuses: tuple[ContainerStatus, ...] | None = None
     allocated_resources: Quantities = None
-    resources: Resources | None = None
+    resources: ResourceRequirements | None = None
     extended_resource_claim_status: ExtendedResourceClaim | None = None
 
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 
 import click
 
-from extender.kube.flags import cluster_flags
+from extender.kube.client.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
 from snugfit_common.wording import counted, notice, some
 
 if TYPE_CHECKING:
-    from extender.kube.constraints import Selector
+    from extender.kube.objects.constraints import Selector
     from extender.recording.folder import Folder
-    from extender.recording.history import History
     from extender.recording.notes import Skipped
-    from extender.recording.workload import Workload
+    from extender.recording.timeline import Timeline
+    from extender.recording.workload import RecordedWorkload
 
 _SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
 
@@ -66,8 +66,8 @@ def record(
 ) -> None:
     """Save a cluster's pods and nodes as files for `simulate`."""
     from extender.recording.folder import Folder
-    from extender.recording.history import History
     from extender.recording.notes import Skipped
+    from extender.recording.timeline import Timeline
     from extender.recording.workload import workload_of
 
     if more_dumps and not dumps:
@@ -80,33 +80,33 @@ def record(
         raise InputError("--from reads files and no cluster; leave out --kubeconfig and --context")
     nanos = None if length is None else _parse_length(length)
     chosen = {name for names in namespaces for name in names.replace(",", " ").split()}
-    history, skipped = History(_parse_selector(node_selector)), Skipped()
+    timeline, skipped = Timeline(_parse_selector(node_selector)), Skipped()
     folder = Folder(Path(out), overwrite)
 
-    def save() -> "Workload":
-        workload = workload_of(history, chosen)
-        _check_not_empty(history, workload, skipped)
+    def save() -> "RecordedWorkload":
+        workload = workload_of(timeline, chosen)
+        _check_not_empty(timeline, workload, skipped)
         folder.write(workload)
         return workload
 
     if nanos is None:
-        from extender.recording.dumps import read_dumps
+        from extender.recording.dumps.reader import read_dumps
 
         recording = {os.path.realpath(file) for file in (folder.jobs, folder.nodes)}
-        read_dumps([*dumps, *more_dumps], history, skipped, recording)
+        read_dumps([*dumps, *more_dumps], timeline, skipped, recording)
         workload = save()
     else:
-        from extender.kube.client import Api
+        from extender.kube.client.api import Api
         from extender.recording.live import Recorder, stopped_by_signals
 
         api = Api(kubeconfig, context)
         notice(f"using {api.title}")
-        recorder = Recorder(api, history, skipped)
+        recorder = Recorder(api, timeline, skipped)
         with stopped_by_signals() as stop:
             recorder.run(nanos, save, stop)
             workload = save()
         recorder.report()
-    _report(history, workload, skipped, folder)
+    _report(timeline, workload, skipped, folder)
 
 
 def _parse_length(text: str) -> int:
@@ -116,7 +116,7 @@ def _parse_length(text: str) -> int:
 
 
 def _parse_selector(text: str) -> "Selector":
-    from extender.kube.constraints import parse_selector
+    from extender.kube.objects.constraints import parse_selector
 
     try:
         return parse_selector(text)
@@ -124,20 +124,22 @@ def _parse_selector(text: str) -> "Selector":
         raise InputError(f"{_SELECTS_NODES}: {error}") from None
 
 
-def _check_not_empty(history: "History", workload: "Workload", skipped: "Skipped") -> None:
+def _check_not_empty(
+    timeline: "Timeline", workload: "RecordedWorkload", skipped: "Skipped"
+) -> None:
     from extender.recording.notes import told
 
-    if history.selector and not history.nodes:
+    if timeline.selector and not timeline.nodes:
         cause = f"{_SELECTS_NODES}, and matches no node"
         cure = "compare it with `kubectl get nodes --show-labels`"
-        if not history.outside:
+        if not timeline.outside:
             cure = "there is no node at all"
     elif not (workload.jobs or workload.nodes):
         cause = "there is no pod to make a job of, and no node"
         cure = "check what `kubectl get pods,nodes -A` shows"
-        if taints := {taint.key for node in history.nodes.values() for taint in node.taints}:
+        if taints := {taint.key for node in timeline.nodes.values() for taint in node.taints}:
             cure = f"the nodes are tainted with {some(sorted(taints))}"
-        elif history.outside:
+        elif timeline.outside:
             cure = "to record the control plane's nodes, select them with --node-selector"
     else:
         return
@@ -145,14 +147,16 @@ def _check_not_empty(history: "History", workload: "Workload", skipped: "Skipped
     raise InputError(f"{cause}, so nothing was written; {cure}{left_out}")
 
 
-def _report(history: "History", workload: "Workload", skipped: "Skipped", folder: "Folder") -> None:
+def _report(
+    timeline: "Timeline", workload: "RecordedWorkload", skipped: "Skipped", folder: "Folder"
+) -> None:
     from extender.recording.notes import told
 
     for line in (*skipped.told(), *told(workload.tally)):
         notice(line)
-    if history.pool_changed:
+    if timeline.pool_changed:
         notice("nodes came, went or were cordoned; the simulated pool is always at its largest")
-    if history.began is None and workload.jobs:
+    if timeline.began is None and workload.jobs:
         notice("a dump lacks the pods that were deleted, so simulated waits may be too short")
     jobs, nodes = counted(len(workload.jobs), "job"), counted(len(workload.nodes), "node")
     click.echo(f"Wrote {jobs} to {folder.jobs} and {nodes} to {folder.nodes}.")

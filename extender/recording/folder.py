@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from extender.kube.pod_requests import Requests
-from extender.recording.node_index import NodeSet
-from extender.recording.workload import Job, Workload
+from extender.kube.objects.requests import Requests
+from extender.recording.pool import NodeSet
+from extender.recording.workload import JobRow, RecordedWorkload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
 from snugfit_common.cell import escape_cell
@@ -27,7 +27,7 @@ class Folder:
             if os.path.lexists(file) and not overwrite:
                 raise InputError(f"{file} exists; choose another --out, or add --overwrite")
 
-    def write(self, workload: Workload) -> None:
+    def write(self, workload: RecordedWorkload) -> None:
         """Both are written before either takes its place, so that they always belong together."""
         prepare_folder(self.path, (), [])  # It may have been moved away during a long recording.
         sets = _NodeSets(workload.node_sets)
@@ -56,7 +56,7 @@ class _NodeSets:
                     self.of_node[node].append(name)
 
 
-def _job_rows(jobs: list[Job], sets: _NodeSets) -> Iterator[list[str]]:
+def _job_rows(jobs: list[JobRow], sets: _NodeSets) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
     has_lists, has_sets = bool(sets.lists), bool(sets.names)
     grouped = any(job.group for job in jobs)

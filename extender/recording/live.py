@@ -1,4 +1,4 @@
-"""A history from a running cluster, which takes no more than listing and watching."""
+"""A timeline from a running cluster, which takes no more than listing and watching."""
 
 import logging
 import signal
@@ -13,17 +13,17 @@ from typing import Any
 
 from urllib3 import HTTPResponse
 
-from extender.kube.client import Api, ApiError, Lister, Stream, pages, patiently
+from extender.kube.client.api import Api, ApiError, Lister, Stream, pages, patiently
+from extender.kube.client.watch import Watch
 from extender.kube.clock import steady_clock
-from extender.kube.decoding import REFERENCED, Kind
 from extender.kube.log import log
-from extender.kube.objects import NodeInfo
+from extender.kube.objects.kinds import REFERENCED, Kind
+from extender.kube.objects.nodes import NodeInfo
 from extender.kube.schema import NodeObject, PodObject
-from extender.kube.watch import Watch
-from extender.recording.history import History
 from extender.recording.notes import Skipped
 from extender.recording.referenced import POD_GROUP_SOURCES, SOURCES, Fact, Source
-from extender.recording.sightings import Sighting, sight_node, sight_pod
+from extender.recording.seen import SeenPod, read_seen_node, read_seen_pod
+from extender.recording.timeline import Timeline
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import format_seconds
@@ -39,26 +39,26 @@ _STOPS = [
 
 
 class Recorder:
-    """The watches' threads only note the time of each change. This thread keeps the history."""
+    """The watches' threads only note the time of each change. This thread keeps the timeline."""
 
-    def __init__(self, api: Api, history: History, skipped: Skipped) -> None:
-        self._history, self._skipped = history, skipped
+    def __init__(self, api: Api, timeline: Timeline, skipped: Skipped) -> None:
+        self._timeline, self._skipped = timeline, skipped
         _check_access(api, "nodes", api.nodes)
         self._skew = _check_access(api, "pods", api.pods)
         self._changes: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._nodes_listed = False
         self._blind = 0  # How long the watch of pods has been down.
         self._pods = Watch(
-            Kind("pods", PodObject, sight_pod),
+            Kind("pods", PodObject, read_seen_pod),
             api.pods,
             self._later(self._list_pods),
-            self._later(history.watch_pods),
+            self._later(timeline.watch_pods),
         )
         self._nodes = Watch(
-            Kind("nodes", NodeObject, sight_node),
+            Kind("nodes", NodeObject, read_seen_node),
             api.nodes,
             self._later(self._list_nodes),
-            self._later(history.watch_nodes),
+            self._later(timeline.watch_nodes),
         )
         self._usual = [self._watch_of(source, api) for source in SOURCES.values()]
         rare = [self._watch_of(source, api) for source in POD_GROUP_SOURCES]
@@ -78,7 +78,7 @@ class Recorder:
 
     def _watch_of(self, source: Source, api: Api) -> Watch[Fact]:
         def listed(facts: Sequence[Fact]) -> None:
-            self._changes.put(partial(self._history.referenced.add, facts))
+            self._changes.put(partial(self._timeline.referenced.add, facts))
             watch.state.listed = True
 
         def changed(events: Sequence[tuple[bool, Fact]]) -> None:
@@ -90,7 +90,7 @@ class Recorder:
 
     def _has_listed(self) -> bool:
         answered = all(watch.state.listed or watch.state.unavailable for watch in self._optional)
-        return bool(self._history.began) and self._nodes_listed and answered
+        return bool(self._timeline.began) and self._nodes_listed and answered
 
     def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
         now = steady_clock()
@@ -103,7 +103,7 @@ class Recorder:
             is_up, heard = self._pods.state.down_since is None, self._now()
             self._catch_up()
             if is_up:
-                self._history.heard_until = max(heard, self._history.heard_until)
+                self._timeline.heard_until = max(heard, self._timeline.heard_until)
             else:
                 self._blind += now - before
             if now >= save_at and not last:
@@ -144,11 +144,11 @@ class Recorder:
         for _ in range(self._changes.qsize()):
             self._changes.get()()
 
-    def _list_pods(self, sightings: Sequence[Sighting], now: int) -> None:
-        (self._history.list_pods if self._history.began else self._history.begin)(sightings, now)
+    def _list_pods(self, seen_pods: Sequence[SeenPod], now: int) -> None:
+        (self._timeline.list_pods if self._timeline.began else self._timeline.begin)(seen_pods, now)
 
     def _list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
-        self._history.list_nodes(nodes, now)
+        self._timeline.list_nodes(nodes, now)
         self._nodes_listed = True
 
 

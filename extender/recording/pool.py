@@ -1,29 +1,97 @@
 """The one fixed set of nodes that stands for a pool which may have changed all the time."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from operator import or_
 
-from extender.kube.constraints import Constraints
-from extender.kube.objects import NodeInfo, Pod
-from extender.kube.pod_requests import Requests
-from extender.recording.history import History, Life
-from extender.recording.node_index import NodeIndex, NodeSet, union
+from extender.kube.objects.constraints import Constraints, matches
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
+from extender.kube.schema import Requirement, Taint, Term
 from extender.recording.notes import NodeNote, Tally
-from extender.recording.sightings import is_resource
+from extender.recording.seen import is_resource
+from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import PODS
 
+NodeSet = int  # One bit for each node, in order of name.
 
-class Pool:
-    def __init__(self, history: History, pods: Sequence[Pod], tally: Tally) -> None:
-        self._history = history
-        self._nodes = {name: history.nodes[name] for name in history.fullest}
+_Values = dict[str, dict[str, NodeSet]]  # The nodes with each value of each key.
+
+
+class NodeIndex:
+    def __init__(self, nodes: Iterable[NodeInfo]) -> None:
+        self._nodes = sorted(nodes, key=lambda info: info.name)
+        self._every = (1 << len(self._nodes)) - 1
+        self._by_name = {info.name: 1 << place for place, info in enumerate(self._nodes)}
+        self._by_label: _Values = defaultdict(lambda: defaultdict(int))
+        self._by_taints: dict[tuple[Taint, ...], NodeSet] = defaultdict(int)
+        self._allowed: dict[Constraints, NodeSet] = {}
+        for info in self._nodes:
+            self._by_taints[info.taints] |= self.named(info.name)
+            for key, value in info.labels.items():
+                self._by_label[key][value] |= self.named(info.name)
+
+    def named(self, name: str) -> NodeSet:
+        return self._by_name.get(name, 0)
+
+    def members(self, nodes: NodeSet) -> Iterator[NodeInfo]:
+        bits = f"{nodes:b}"[::-1]
+        place = -1
+        while (place := bits.find("1", place + 1)) >= 0:
+            yield self._nodes[place]
+
+    def allowed_by(self, constraints: Constraints) -> NodeSet:
+        if constraints not in self._allowed:
+            self._allowed[constraints] = self._find(constraints)
+        return self._allowed[constraints]
+
+    def _find(self, constraints: Constraints) -> NodeSet:
+        tolerant = Constraints(tolerations=constraints.tolerations)
+        found = union(
+            nodes for taints, nodes in self._by_taints.items() if tolerant.allow("", {}, taints)
+        )
+        for key, value in constraints.labels:
+            found &= self._by_label[key].get(value, 0)
+        for terms in (constraints.terms, *constraints.volumes):
+            if terms is not None:
+                found &= union(map(self._matching, terms))
+        return found
+
+    def _matching(self, term: Term) -> NodeSet:
+        found = self._every if term.match_expressions or term.match_fields else 0
+        for requirement in term.match_expressions or ():
+            found &= self._meeting(requirement, self._by_label)
+        for requirement in term.match_fields or ():
+            found &= self._meeting(requirement, {"metadata.name": self._by_name})
+        return found
+
+    def _meeting(self, requirement: Requirement, values: _Values) -> NodeSet:
+        key, by_value = requirement.key, values.get(requirement.key, {})
+        if requirement.operator in ("In", "NotIn"):  # Its key may have a value for each node.
+            named = union(by_value.get(value, 0) for value in requirement.values or ())
+            return named if requirement.operator == "In" else self._every & ~named
+        cases = [({key: value}, nodes) for value, nodes in by_value.items()]
+        cases.append(({}, self._every & ~union(by_value.values())))
+        return union(nodes for labels, nodes in cases if matches((requirement,), labels))
+
+
+def union(sets: Iterable[NodeSet]) -> NodeSet:
+    return reduce(or_, sets, 0)
+
+
+class FixedPool:
+    def __init__(self, timeline: Timeline, pods: Sequence[Pod], tally: Tally) -> None:
+        self._timeline = timeline
+        self._nodes = {name: timeline.nodes[name] for name in timeline.fullest}
         self._keep_the_irreplaceable(pods)
         self._index = NodeIndex(self._nodes.values())
         self.usable = (
             union(map(self.open_to, pods)) if pods else self._index.allowed_by(Constraints())
         )
-        tally[NodeNote.OUTSIDE] = len(history.outside)
-        tally[NodeNote.PASSING] = len(history.nodes) - len(self._nodes)
+        tally[NodeNote.OUTSIDE] = len(timeline.outside)
+        tally[NodeNote.PASSING] = len(timeline.nodes) - len(self._nodes)
         tally[NodeNote.CLOSED] = len(self._nodes) - self.usable.bit_count()
 
     def open_to(self, pod: Pod) -> NodeSet:
@@ -40,7 +108,7 @@ class Pool:
         self, daemons: Iterable[Life], others: Iterable[Life], since: int
     ) -> dict[str, Requests]:
         """What each node has left after its last daemons, and the mean use of the `others`."""
-        end = self._history.end
+        end = self._timeline.end
         span = max(1, end - since)
         taken: defaultdict[str, Counter[str]] = defaultdict(Counter)  # Amounts times time.
 
@@ -49,7 +117,7 @@ class Pool:
                 taken[pod.node][resource] += amount * time
 
         for life in daemons:
-            if life.ended is None or life.ended >= self._history.left_at.get(life.pod.node, end):
+            if life.ended is None or life.ended >= self._timeline.left_at.get(life.pod.node, end):
                 take(life.pod, span)
         for life in others:
             take(life.pod, max(0, (life.ended or end) - max(since, life.started or end)))
@@ -65,7 +133,7 @@ class Pool:
     def _keep_the_irreplaceable(self, pods: Iterable[Pod]) -> None:
         """A passing node stays if it ran a pod that no other could: the one with GPUs, say."""
         for pod in pods:
-            passing = None if pod.node in self._nodes else self._history.nodes.get(pod.node)
+            passing = None if pod.node in self._nodes else self._timeline.nodes.get(pod.node)
             if passing and not any(_could_run(m, pod) for m in self._nodes.values()):
                 self._nodes[pod.node] = passing
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from extender.kube.decoding import BATCH_JOB, CLAIM, DEVICE_CLASS, POD_GROUPS, VOLUME, Kind
-from extender.kube.devices import DeviceClass, read_device_class
-from extender.kube.gangs import PodGroup, read_pod_group
-from extender.kube.lineage import BatchJob, read_batch_job, stated_minimum
-from extender.kube.objects import Pod
+from extender.kube.marks.gangs import PodGroup, read_pod_group
+from extender.kube.objects.devices import DeviceClass, read_device_class
+from extender.kube.objects.kinds import BATCH_JOB, CLAIM, DEVICE_CLASS, POD_GROUPS, VOLUME, Kind
+from extender.kube.objects.lineage import BatchJob, read_batch_job, stated_minimum
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.volumes import Claim, Terms, read_claim, read_volume
 from extender.kube.schema import ClaimObject, DeviceClassObject, Named, PodGroupObject, VolumeObject
-from extender.kube.volumes import Claim, Terms, read_claim, read_volume
 from policies.core.amounts import SECOND
 
 _PROVISIONED = "pv.kubernetes.io/provisioned-by"

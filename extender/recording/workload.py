@@ -1,4 +1,4 @@
-"""Turns a history into jobs and nodes that ask of a policy what was asked of the cluster."""
+"""Turns a timeline into jobs and nodes that ask of a policy what was asked of the cluster."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -8,14 +8,38 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from extender.kube.pod_requests import Requests
-from extender.recording.devices import UnseenDevices
+from extender.kube.objects.devices import dra_backed
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
 from extender.recording.groups import gangs_of, groups_of
-from extender.recording.history import History, Life
-from extender.recording.node_index import NodeSet
 from extender.recording.notes import Note, Tally
-from extender.recording.pool import Pool
+from extender.recording.pool import FixedPool, NodeSet
+from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import SECOND
+
+
+class UnseenDevices:
+    def __init__(self, timeline: Timeline) -> None:
+        self._nodes, self._classes = timeline.nodes, timeline.referenced.device_classes
+        # We may not have the DeviceClasses, but the pods that ran show what they supply.
+        listed = {resource for node in self._nodes.values() for resource in node.allocatable}
+        self._supplied: set[str] = set()
+        for life in timeline.lives.values():
+            self._supplied.update(life.pod.dra_resources, self._unlisted(life.pod) - listed)
+
+    def of(self, pod: Pod) -> set[str]:
+        """The extended resources that the pod got through a DeviceClass, or that it could get."""
+        if pod.node in self._nodes:
+            return self._unlisted(pod).union(pod.dra_resources)
+        return self._supplied.intersection(pod.requests).union(
+            dra_backed(pod.requests, self._classes)
+        )
+
+    def _unlisted(self, pod: Pod) -> set[str]:
+        node = self._nodes.get(pod.node)
+        return (
+            {r for r in pod.requests if "/" in r and r not in node.allocatable} if node else set()
+        )
 
 
 class Clues(NamedTuple):
@@ -27,7 +51,7 @@ class Clues(NamedTuple):
     time_limit: int | None = None
 
 
-class Job(NamedTuple):
+class JobRow(NamedTuple):
     name: str
     arrival: int
     duration: int
@@ -41,43 +65,43 @@ class Job(NamedTuple):
 
 
 @dataclass
-class Workload:
-    jobs: list[Job]  # In order of arrival.
+class RecordedWorkload:
+    jobs: list[JobRow]  # In order of arrival.
     nodes: dict[str, Requests]
     node_sets: dict[NodeSet, list[str]]  # The names in each job's allowed nodes.
     tally: Tally
 
 
-def workload_of(history: History, namespaces: Collection[str] = ()) -> Workload:
+def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> RecordedWorkload:
     tally = Tally()
     sorts: defaultdict[Note | None, list[Life]] = defaultdict(list)
-    for life in history.lives.values():
-        sorts[_why_left_out(life, history, namespaces)].append(life)
-    devices = UnseenDevices(history)
-    modelled = [_as_modelled(life, history, devices) for life in sorts.pop(None, ())]
-    pool = Pool(history, [life.pod for life in modelled], tally)
+    for life in timeline.lives.values():
+        sorts[_why_left_out(life, timeline, namespaces)].append(life)
+    devices = UnseenDevices(timeline)
+    modelled = [_as_modelled(life, timeline, devices) for life in sorts.pop(None, ())]
+    pool = FixedPool(timeline, [life.pod for life in modelled], tally)
     lives: list[Life] = []
     for life in modelled:
-        has_a_node = not history.nodes or pool.open_to(life.pod)
+        has_a_node = not timeline.nodes or pool.open_to(life.pod)
         (lives if has_a_node else sorts[Note.NO_NODE]).append(life)
     tally.update({note: len(left_out) for note, left_out in sorts.items() if note})
 
     # The sort is stable, so the order in which pods were seen settles ties within a second.
-    lives.sort(key=lambda life: (life.pod.uid not in history.residents, _arrival(life)))
-    origin = history.began or min(map(_arrival, lives), default=history.end - SECOND)
-    if any(life.pod.uid in history.residents for life in lives):
+    lives.sort(key=lambda life: (life.pod.uid not in timeline.residents, _arrival(life)))
+    origin = timeline.began or min(map(_arrival, lives), default=timeline.end - SECOND)
+    if any(life.pod.uid in timeline.residents for life in lives):
         origin -= SECOND  # They take their places before any other pod can.
-    jobs = list(_jobs(lives, history, pool, origin, tally))
+    jobs = list(_jobs(lives, timeline, pool, origin, tally))
     nodes = pool.capacities(sorts[Note.DAEMON], sorts[Note.OTHER_NAMESPACE], origin)
     in_use = dict.fromkeys(job.allowed_nodes for job in jobs if job.allowed_nodes)
-    return Workload(jobs, nodes, {each: pool.names_in(each) for each in in_use}, tally)
+    return RecordedWorkload(jobs, nodes, {each: pool.names_in(each) for each in in_use}, tally)
 
 
-def _why_left_out(life: Life, history: History, namespaces: Collection[str]) -> Note | None:
+def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -> Note | None:
     pod = life.pod
-    if pod.node in history.outside:
+    if pod.node in timeline.outside:
         return Note.OTHER_NODES
-    if pod.uid in history.ended_before:
+    if pod.uid in timeline.ended_before:
         return Note.ENDED_BEFORE
     if pod.daemon:
         return Note.DAEMON
@@ -90,10 +114,10 @@ def _why_left_out(life: Life, history: History, namespaces: Collection[str]) -> 
     return Note.GATED if pod.gated_by_others else None
 
 
-def _as_modelled(life: Life, history: History, devices: UnseenDevices) -> Life:
+def _as_modelled(life: Life, timeline: Timeline, devices: UnseenDevices) -> Life:
     """Tied to the nodes of its volumes, and asking for no device that the nodes cannot show."""
     pod = life.pod
-    if pod.claims and (terms := history.referenced.volume_terms(pod)):
+    if pod.claims and (terms := timeline.referenced.volume_terms(pod)):
         pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
     if unseen := devices.of(pod):
         requests = {r: amount for r, amount in pod.requests.items() if r not in unseen}
@@ -106,21 +130,21 @@ def _arrival(life: Life) -> int:
 
 
 def _jobs(
-    lives: Sequence[Life], history: History, pool: Pool, origin: int, tally: Tally
-) -> Iterator[Job]:
-    typical, began = _TypicalDurations(lives, history.end), history.began or origin
-    names, groups = Counter[str](), groups_of((life.pod for life in lives), history)
-    minimums, incomplete = gangs_of(lives, groups, history)
+    lives: Sequence[Life], timeline: Timeline, pool: FixedPool, origin: int, tally: Tally
+) -> Iterator[JobRow]:
+    typical, began = _TypicalDurations(lives, timeline.end), timeline.began or origin
+    names, groups = Counter[str](), groups_of((life.pod for life in lives), timeline)
+    minimums, incomplete = gangs_of(lives, groups, timeline)
     for life in lives:
         pod, allowed_nodes = life.pod, pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
-        if pod.uid in history.residents:
+        if pod.uid in timeline.residents:
             tally[Note.RUNNING_BEFORE] += 1
             arrival = started = origin
             allowed_nodes = pool.node_of(pod) or allowed_nodes
         elif _arrival(life) < began:
             tally[Note.WAITING_BEFORE] += 1
-        duration = (life.ended or history.end) - started if started else typical.of(life)
+        duration = (life.ended or timeline.end) - started if started else typical.of(life)
         if note := _how_it_ended(life, duration):
             tally[note] += 1
         tally[Note.INTERRUPTED] += pod.interrupted and life.ended is not None
@@ -128,7 +152,7 @@ def _jobs(
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
         tally[Note.PART_OF_A_GANG] += pod.uid in incomplete
         names[pod.title] += 1  # A pod that is made again under its name is a new job.
-        yield Job(
+        yield JobRow(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
             arrival=arrival - origin,
             duration=max(SECOND, duration),
@@ -137,15 +161,15 @@ def _jobs(
             requests=pod.requests,
             allowed_nodes=0 if allowed_nodes == pool.usable else allowed_nodes,
             group=groups.get(pod.uid, ""),
-            clues=_clues(life, history),
+            clues=_clues(life, timeline),
             min_count=minimums.get(pod.uid, 0),
         )
 
 
-def _clues(life: Life, history: History) -> Clues:
+def _clues(life: Life, timeline: Timeline) -> Clues:
     """A policy learns from every row, so a part of a run must not pass for a whole one."""
     pod = life.pod
-    if life.ended is not None and (pod.interrupted or pod.uid in history.residents):
+    if life.ended is not None and (pod.interrupted or pod.uid in timeline.residents):
         return Clues(time_limit=pod.time_limit)
     return Clues(pod.template, pod.namespace, pod.estimate, pod.time_limit)
 

@@ -4,7 +4,7 @@ import json
 
 import click
 
-from extender.kube.flags import cluster_flags
+from extender.kube.client.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.flags import parse_time
 from snugfit_common.output_flag import output_flag
@@ -30,7 +30,7 @@ def release(
 
     It removes the gate snugfit/queue from every pod, and leaves all other gates alone.
     """
-    from extender.kube.client import Api, ApiError
+    from extender.kube.client.api import Api, ApiError
     from extender.release import drain
 
     patience = 0 if wait is None else parse_time("--wait", wait)

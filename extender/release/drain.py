@@ -8,9 +8,9 @@ from typing import TypeVar
 import click
 import msgspec
 
-from extender.kube.client import Api, ApiError, pages
-from extender.kube.gates import UNBOUND, gates_of, lift_gate, oldest_first
-from extender.kube.objects import GATE
+from extender.kube.client.api import Api, ApiError, pages
+from extender.kube.client.gates import UNBOUND, gates_of, lift_gate, oldest_first
+from extender.kube.marks.names import GATE
 from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
 from snugfit_common.table import aligned

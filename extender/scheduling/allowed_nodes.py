@@ -7,8 +7,8 @@ node costs the same however long the queue is.
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-from extender.kube.constraints import Constraints
-from extender.kube.objects import NodeInfo
+from extender.kube.objects.constraints import Constraints
+from extender.kube.objects.nodes import NodeInfo
 from policies.core.model import AllowedNodes
 
 KEPT_UNUSED = 256

@@ -5,13 +5,14 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from extender.kube.objects import GATE, Pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import Concerns
 from extender.scheduling.journal import Journal
 from extender.scheduling.lag import Lag
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.pool import Pool
-from extender.scheduling.references import Concerns
 from extender.scheduling.roster import needs_a_wake
 from extender.scheduling.rosters import Rosters
 from extender.scheduling.wakeups import Wakeups
@@ -99,8 +100,10 @@ class Assignments:
         pool, rebuilt = self.pool, self.pool.outgrown
         if rebuilt:
             self._rebuild()
-        if changed := pool.take_changed_repulsions():
-            self.reconsider(lambda p: any(r.repels(p.namespace, p.labels or {}) for r in changed))
+        if changed := pool.take_changed_anti_affinities():
+            self.reconsider(
+                lambda p: any(r.keeps_away(p.namespace, p.labels or {}) for r in changed)
+            )
         dirty_nodes, newly_restricted = pool.take_changes()
         if rebuilt or newly_restricted:
             self._dirty.update(dict.fromkeys(self.pending.values()))

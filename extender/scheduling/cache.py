@@ -3,14 +3,15 @@
 from collections import OrderedDict
 from collections.abc import Sequence
 
-from extender.kube.objects import NodeInfo, Pod
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import Concerns, References
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.filter import Filter, FilterArgs, FilterResult
 from extender.scheduling.journal import Journal
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.pool import Pool
-from extender.scheduling.references import Concerns, References
 from extender.scheduling.settings import Settings
 from extender.scheduling.timers import Timers
 from extender.scheduling.wakeups import Wakeups

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from functools import partial
 
-from extender.kube.constraints import Constraints
-from extender.kube.objects import Pod
+from extender.kube.objects.constraints import Constraints
+from extender.kube.objects.pods import Pod
 from extender.scheduling.largest_nodes import LargestNodes
 from policies.core.amounts import Amounts
 

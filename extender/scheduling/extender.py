@@ -12,9 +12,12 @@ from typing import Any
 
 from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
-from extender.kube.decoding import BATCH_JOB, Kind
 from extender.kube.log import log
-from extender.kube.objects import GATE, NodeInfo, Pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.kinds import BATCH_JOB, Kind
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import Keyed, References
 from extender.kube.watch_state import WatchState
 from extender.scheduling.cache import Cache
 from extender.scheduling.filter import FilterArgs, FilterResult
@@ -25,7 +28,6 @@ from extender.scheduling.outbox import Outbox
 from extender.scheduling.preempt import may_preempt
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
-from extender.scheduling.references import Keyed, References
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster

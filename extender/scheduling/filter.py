@@ -5,7 +5,7 @@ from functools import partial
 from sys import intern
 from typing import NamedTuple
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.gang_offer import GangOffer
 from extender.scheduling.metrics import FailOpen, Outcome

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from extender.kube.log import log
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.metrics import FailOpen, Metrics, Outcome
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.reasons import HoldReason

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from extender.kube.constraints import Constraints
+from extender.kube.objects.constraints import Constraints
 from policies.core.amounts import Amounts, fits
 
 CONSTRAINTS_KEPT = 1024

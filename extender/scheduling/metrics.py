@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from extender.kube.decoding import REFERENCED
+from extender.kube.objects.kinds import REFERENCED
 from extender.scheduling.reasons import HoldReason
 
 WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)

@@ -6,7 +6,8 @@ from heapq import heappop, heappush
 from threading import Condition
 from typing import Any
 
-from extender.kube.objects import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT, Pod
+from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT
+from extender.kube.objects.pods import Pod
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # Seconds before a failed wake-up is tried again.
 

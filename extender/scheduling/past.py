@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from operator import itemgetter
 
-from extender.kube.objects import Pod
-from extender.kube.pod_requests import Requests
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
 from policies.core.durations.estimator import Durations
 from policies.core.model import Job
 

@@ -7,7 +7,7 @@ once they are bound. A hold is not a state but an answer of `filter`.
 from enum import StrEnum
 from typing import NamedTuple
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.backoff import Backoff
 from extender.scheduling.reasons import HoldReason
 from policies.core.model import Job

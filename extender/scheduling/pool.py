@@ -8,16 +8,16 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
 from itertools import count
 
-from extender.kube.anti_affinity import Repulsion
-from extender.kube.constraints import Constraints, matches
-from extender.kube.lineage import kin_of
-from extender.kube.objects import NodeInfo, Pod
-from extender.kube.pod_requests import Requests
+from extender.kube.objects.constraints import AntiAffinity, Constraints, matches
+from extender.kube.objects.lineage import lineage_of
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import Concerns, References
+from extender.kube.objects.requests import Requests
 from extender.scheduling.allowed_nodes import AllowedNodesCache
 from extender.scheduling.evictable import Evictable
 from extender.scheduling.largest_nodes import LargestNodes
 from extender.scheduling.past import Past
-from extender.scheduling.references import Concerns, References
 from extender.scheduling.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
 from policies.core.amounts import Amounts, minus
@@ -56,8 +56,8 @@ class Pool:
 
         self._jobs: dict[str, Job] = {}
         self._by_title: dict[str, Pod] = {}
-        self._repulsions = Counter[Repulsion]()
-        self._changed_repulsions: set[Repulsion] = set()
+        self._anti_affinities = Counter[AntiAffinity]()
+        self._changed_anti_affinities: set[AntiAffinity] = set()
 
     @property
     def policy(self) -> Policy:
@@ -77,7 +77,7 @@ class Pool:
         return allocatable_of(self.cluster.resources, self.nodes[name])
 
     def job_of(self, pod: Pod, arrival: int, order: int, nodes: AllowedNodes = None) -> Job:
-        group, parent = kin_of(pod, self._by_title, self.references.jobs)
+        group, parent = lineage_of(pod, self._by_title, self.references.jobs)
         return Job(
             *(pod.uid, self.amounts(pod.requests), arrival, order, pod.priority, nodes),
             group=group,
@@ -91,7 +91,7 @@ class Pool:
         )
 
     def group_of(self, pod: Pod) -> str:
-        return kin_of(pod, self._by_title, self.references.jobs).group
+        return lineage_of(pod, self._by_title, self.references.jobs).group
 
     def unlisted_of(self, pod: Pod) -> set[str]:
         """The resources that the pod requests, and that no node has ever listed."""
@@ -102,7 +102,9 @@ class Pool:
         return (job.request, job.group) == (self.request_of(pod), self.group_of(pod))
 
     def is_repelled(self, pod: Pod) -> bool:
-        return any(each.repels(pod.namespace, pod.labels or {}) for each in self._repulsions)
+        return any(
+            each.keeps_away(pod.namespace, pod.labels or {}) for each in self._anti_affinities
+        )
 
     def could_preempt(self, pod: Pod) -> bool:
         return self.evictable.would_make_room(pod, self.amounts(pod.requests))
@@ -117,8 +119,8 @@ class Pool:
         self._dirty, self._newly_restricted = set(), False
         return changes
 
-    def take_changed_repulsions(self) -> set[Repulsion]:
-        changed, self._changed_repulsions = self._changed_repulsions, set()
+    def take_changed_anti_affinities(self) -> set[AntiAffinity]:
+        changed, self._changed_anti_affinities = self._changed_anti_affinities, set()
         return changed
 
     def set_node(self, info: NodeInfo) -> None:
@@ -261,13 +263,13 @@ class Pool:
 
     def _count(self, pod: Pod, change: int) -> None:
         self.evictable.count(pod, change)
-        for repulsion in pod.repulsions:
-            was_known = repulsion in self._repulsions
-            self._repulsions[repulsion] += change
-            if not self._repulsions[repulsion]:
-                del self._repulsions[repulsion]
-            if was_known != (repulsion in self._repulsions):
-                self._changed_repulsions.add(repulsion)
+        for anti_affinity in pod.anti_affinities:
+            was_known = anti_affinity in self._anti_affinities
+            self._anti_affinities[anti_affinity] += change
+            if not self._anti_affinities[anti_affinity]:
+                del self._anti_affinities[anti_affinity]
+            if was_known != (anti_affinity in self._anti_affinities):
+                self._changed_anti_affinities.add(anti_affinity)
 
     def _note_node(self, name: str) -> None:
         self._newly_restricted |= self.allowed_nodes.note(name)

@@ -1,6 +1,6 @@
 """`preempt`: a pod that waits only because we hold it must evict nobody."""
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.pending_pod import PendingPod
 from policies.core.amounts import SECOND

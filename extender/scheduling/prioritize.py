@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from math import ceil
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.pool import Pool
 from policies.core.amounts import fits, minus

@@ -5,7 +5,7 @@ The words stay the same from one offer to the next: each change costs kube-sched
 
 from enum import StrEnum
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 
 
 class HoldReason(StrEnum):

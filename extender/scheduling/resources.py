@@ -1,7 +1,8 @@
 """Which resources the policy's cluster counts, and the API's amounts as that cluster's tuples."""
 
-from extender.kube.objects import NodeInfo, Pod
-from extender.kube.pod_requests import Requests
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
 from extender.scheduling.settings import Settings
 from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, resource_order
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-from extender.kube.objects import GATE, Pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.pods import Pod
 from extender.scheduling.pending_pod import PendingPod, State
 from policies.core.amounts import SECOND
 

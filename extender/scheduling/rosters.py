@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.pool import Pool
 from extender.scheduling.roster import GATHERING, Member, Roster

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from extender.kube.constraints import Selector
-from extender.kube.objects import Pod
+from extender.kube.objects.constraints import Selector
+from extender.kube.objects.pods import Pod
 from policies.core.options import Options
 from snugfit_common.flags import DEFAULT_POLICY
 

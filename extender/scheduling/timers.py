@@ -1,6 +1,6 @@
 """What must happen when nothing does. kube-scheduler never says that it has given up on a pod."""
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.offer import Offer

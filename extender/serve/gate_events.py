@@ -9,9 +9,10 @@ from heapq import nsmallest
 from threading import Event
 from typing import Any
 
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 from extender.kube.log import log
-from extender.kube.objects import GATE, Pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.pending_pod import PendingPod
 from extender.status.explain.headlines import Headlines

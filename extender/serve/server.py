@@ -15,9 +15,9 @@ from flask import Flask
 from waitress.server import create_server
 
 from extender.history.keeper import Keeper
-from extender.kube.client import Api
-from extender.kube.lease import Lease
+from extender.kube.client.api import Api
 from extender.kube.log import log
+from extender.kube.objects.lease import Lease
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
 from extender.serve.gate_events import GateEvents

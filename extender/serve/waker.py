@@ -4,7 +4,7 @@ from collections.abc import Callable
 from threading import Event
 from typing import Any
 
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 

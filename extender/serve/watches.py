@@ -5,10 +5,10 @@ from functools import partial
 from threading import Event
 from typing import Any
 
-from extender.kube.client import Api, Lister
-from extender.kube.decoding import LEASE, NODE, POD, REFERENCED, Fact, Kind
-from extender.kube.lease import Lease
-from extender.kube.watch import Watch
+from extender.kube.client.api import Api, Lister
+from extender.kube.client.watch import Watch
+from extender.kube.objects.kinds import LEASE, NODE, POD, REFERENCED, Fact, Kind
+from extender.kube.objects.lease import Lease
 from extender.kube.watch_state import WatchState
 from extender.scheduling.extender import Extender
 

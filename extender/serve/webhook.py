@@ -8,7 +8,7 @@ from flask import Blueprint, Response, request
 from msgspec import Raw, Struct, field
 from werkzeug.exceptions import BadRequest
 
-from extender.kube.objects import Pod, read_pod
+from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import Named, Page, PodObject
 from extender.scheduling.extender import Extender
 from extender.scheduling.filter import FilterArgs

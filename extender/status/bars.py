@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.status import words
 from extender.status.snapshot import Room

@@ -3,7 +3,7 @@
 from heapq import nsmallest
 from typing import NamedTuple
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from extender.kube.objects import NodeInfo, Pod
-from extender.kube.pod_requests import Requests
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
 from extender.scheduling.cache import Cache
 from extender.scheduling.extender import Extender
 from extender.scheduling.resources import allocatable_of, as_amounts, job_request

@@ -7,8 +7,7 @@ from math import ceil
 from extender.fake import objects
 from extender.fake.api import START
 from extender.fake.cluster import FakeCluster
-from extender.kube.clues import ESTIMATE, TEMPLATE
-from extender.kube.frameworks import POD_GROUP
+from extender.kube.marks.names import ESTIMATE, POD_GROUP, TEMPLATE
 from extender.scheduling.settings import Settings
 from policies.core.amounts import PODS, SECOND, Amounts
 from simulator.engine import Run

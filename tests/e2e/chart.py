@@ -11,7 +11,7 @@ from pathlib import Path
 import urllib3
 import yaml
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from tests.e2e.build import VERSION, binaries
 from tests.e2e.processes import eventually, free_port
 

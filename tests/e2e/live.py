@@ -12,7 +12,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from extender.fake import objects
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from tests.e2e.control_plane import NODES, PODS, collection_of
 from tests.e2e.processes import Process, eventually, free_port
 

@@ -10,8 +10,8 @@ from base64 import encodebytes
 import pytest
 import yaml
 
-from extender.kube.access import find_access
-from extender.kube.client import Api, ApiError, read
+from extender.kube.client.access import find_access
+from extender.kube.client.api import Api, ApiError, read
 from policies.core.errors import InputError
 from tests.e2e.build import binaries
 from tests.e2e.certificates import self_signed

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from extender.kube.client import Api, ApiError
-from extender.kube.decoding import POD
+from extender.kube.client.api import Api, ApiError
+from extender.kube.objects.kinds import POD
 from extender.scheduling.outbox import Wake
 from extender.serve.waker import is_gone
 from snugfit_common.flags import DEFAULT_POLICY

@@ -8,7 +8,7 @@ import pytest
 import urllib3
 import yaml
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from tests.e2e.chart import (
     CHART,
     GATED,

@@ -4,10 +4,10 @@ from threading import Event
 
 import pytest
 
-from extender.kube import client
-from extender.kube.client import Api, ApiError, Stream, newest_version, pages
-from extender.kube.decoding import LEASE
-from extender.kube.watch import Watch
+from extender.kube.client.api import Api, ApiError, Stream, newest_version, pages
+from extender.kube.client.api import api as client
+from extender.kube.client.watch import Watch
+from extender.kube.objects.kinds import LEASE
 
 
 def test_any_collection_is_listed_and_watched_by_its_path(plane):

@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from extender.fake import objects
-from extender.kube.objects import read_pod
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet

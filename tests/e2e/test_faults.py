@@ -13,7 +13,7 @@ import time
 import pytest
 import urllib3
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.quantity import parse_amount
 from tests.e2e.control_plane import NODES, PODS

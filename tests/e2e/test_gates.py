@@ -2,7 +2,7 @@
 
 import pytest
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.e2e.proxy import Proxy

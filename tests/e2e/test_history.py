@@ -10,7 +10,7 @@ import pytest
 
 from extender.history.config_map import BODY_KEY, ConfigMap
 from extender.history.format import MAX_PACKED, Packed, unpack
-from extender.kube.client import Api, ApiError
+from extender.kube.client.api import Api, ApiError
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
 from tests.e2e.chart import CHART, NAMESPACE, ROOT, Replica, remove_namespace

@@ -3,8 +3,8 @@
 import json
 import subprocess
 
-from extender.kube.client import Api
-from extender.kube.objects import GATE, LIFT_GATE
+from extender.kube.client.api import Api
+from extender.kube.marks.names import GATE, LIFT_GATE
 from tests.e2e.live import SNUGFIT
 
 OURS, THEIRS = {"name": GATE}, {"name": "example.com/quota"}

@@ -6,9 +6,9 @@ A story is a generator. It makes pods, and yields each condition for which it th
 from random import Random
 
 from extender.fake import objects
-from extender.kube.decoding import BATCH_JOB
-from extender.kube.lineage import BatchJob
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
+from extender.kube.objects.kinds import BATCH_JOB
+from extender.kube.objects.lineage import BatchJob
 from extender.kube.schema import Owner
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.status import words
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.snapshot import Waiter

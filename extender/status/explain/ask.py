@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 import urllib3
 
-from extender.kube.access import find_access
-from extender.kube.client import CONNECT_TIMEOUT, READ_TIMEOUT, Api, ApiError, read
-from extender.kube.decoding import POD
-from extender.kube.objects import Pod
+from extender.kube.client.access import find_access
+from extender.kube.client.api import CONNECT_TIMEOUT, READ_TIMEOUT, Api, ApiError, read
+from extender.kube.objects.kinds import POD
+from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing
 from extender.status.explain.explanation import CONDITION, FORMAT, Explanation, not_waiting, plainly
 from policies.core.errors import InputError

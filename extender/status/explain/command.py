@@ -5,7 +5,7 @@ import re
 
 import click
 
-from extender.kube.flags import cluster_flags
+from extender.kube.client.flags import cluster_flags
 from policies.core.errors import InputError
 from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import notice

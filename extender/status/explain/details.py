@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from extender.kube.constraints import CORDON, Constraints
-from extender.kube.objects import GATE, MAX_HOLD, NodeInfo
+from extender.kube.marks.names import GATE, MAX_HOLD
+from extender.kube.objects.constraints import CORDON, Constraints
+from extender.kube.objects.nodes import NodeInfo
 from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status import words
 from extender.status.explain.ahead import ahead_of

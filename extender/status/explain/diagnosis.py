@@ -3,7 +3,7 @@
 from functools import cache, cached_property
 from heapq import nsmallest
 
-from extender.kube.objects import Pod
+from extender.kube.objects.pods import Pod
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.reasons import HoldReason, Standing
 from extender.status.snapshot import Plans, Room, Snapshot, Waiter

@@ -4,7 +4,8 @@ import textwrap
 
 from msgspec import Struct
 
-from extender.kube.objects import GATE, Pod
+from extender.kube.marks.names import GATE
+from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing, reason
 from extender.status import words
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from extender.forecast.calibration import Forecast
 from extender.forecast.forecaster import ENOUGH
-from extender.kube.clues import ESTIMATE, TEMPLATE
-from extender.kube.objects import Pod
+from extender.kube.marks.names import ESTIMATE, TEMPLATE
+from extender.kube.objects.pods import Pod
 from extender.status import words
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.learnt import Expectation

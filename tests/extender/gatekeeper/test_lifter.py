@@ -7,8 +7,8 @@ import pytest
 
 from extender.gatekeeper import lifter as module
 from extender.gatekeeper.lifter import Lifter
-from extender.kube.client import ApiError
-from extender.kube.objects import GATE
+from extender.kube.client.api import ApiError
+from extender.kube.marks.names import GATE
 from extender.kube.schema import Gate, Metadata, PodObject, PodSpec
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from extender.gatekeeper.outage import Outage
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 
 
 class Scene:

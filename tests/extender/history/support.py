@@ -9,7 +9,7 @@ import msgspec
 from extender.history.format import pack, unpack
 from extender.history.loading import load
 from extender.history.saving import save
-from extender.kube.client import ApiError, ConfigMapObject
+from extender.kube.client.api import ApiError, ConfigMapObject
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
 from policies.core.model import Job

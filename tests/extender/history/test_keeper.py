@@ -9,7 +9,7 @@ import pytest
 from extender.history.config_map import BODY_KEY, ConfigMap
 from extender.history.format import Packed
 from extender.history.keeper import Keeper
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 from extender.scheduling.extender import Extender
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations

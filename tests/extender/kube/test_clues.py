@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 from extender.fake import objects
-from extender.kube.objects import read_pod
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
 from extender.status.explain.answer import explain
 from policies.core.amounts import SECOND

@@ -2,8 +2,8 @@ import msgspec
 import pytest
 
 from extender.fake import objects
-from extender.kube.constraints import constraints_of, matches, parse_selector
-from extender.kube.objects import read_node
+from extender.kube.objects.constraints import constraints_of, matches, parse_selector
+from extender.kube.objects.nodes import read_node
 from extender.kube.schema import NodeObject, PodSpec
 from policies.core.errors import InputError
 

@@ -3,8 +3,8 @@
 import msgspec
 import pytest
 
-from extender.kube.lineage import LONGEST_CHAIN, kin_of, read_batch_job
-from extender.kube.objects import read_pod
+from extender.kube.objects.lineage import LONGEST_CHAIN, lineage_of, read_batch_job
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import Named, PodObject
 
 
@@ -26,16 +26,16 @@ def job(*arguments):
     return made("Job", *arguments)
 
 
-def kin(objects):
+def lineages(objects):
     pods = [read_pod(msgspec.convert(o, PodObject)) for o in objects if o["kind"] == "Pod"]
     jobs = [read_batch_job(msgspec.convert(o, Named)) for o in objects if o["kind"] == "Job"]
     by_title, by_uid = {each.title: each for each in pods}, {each.key: each for each in jobs}
-    return {each.name: kin_of(each, by_title, by_uid) for each in pods}
+    return {each.name: lineage_of(each, by_title, by_uid) for each in pods}
 
 
 def groups(objects):
     members = {}
-    for name, found in kin(objects).items():
+    for name, found in lineages(objects).items():
         members.setdefault(found.group, []).append(name)
     return " | ".join(map(" ".join, members.values()))
 
@@ -253,11 +253,13 @@ CASES = {
 @pytest.mark.parametrize(("objects", "together", "parents"), CASES.values(), ids=CASES)
 def test_who_belongs_together_and_who_made_whom(objects, together, parents):
     assert groups(objects) == together
-    found = {name: each.parent for name, each in kin(objects).items() if each.parent}
+    found = {name: each.parent for name, each in lineages(objects).items() if each.parent}
     assert found == {name: f"Pod/{parent}" for name, parent in parents.items()}
 
 
 def test_a_chain_is_followed_only_so_far():
-    found = kin([pod("0"), *(pod(str(n), f"Pod/{n - 1}") for n in range(1, LONGEST_CHAIN + 2))])
+    found = lineages(
+        [pod("0"), *(pod(str(n), f"Pod/{n - 1}") for n in range(1, LONGEST_CHAIN + 2))]
+    )
     assert found[str(LONGEST_CHAIN)].group == "default/0"
     assert found[str(LONGEST_CHAIN + 1)] == ("default/1", f"Pod/{LONGEST_CHAIN}")

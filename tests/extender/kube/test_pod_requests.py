@@ -4,7 +4,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from extender.kube.pod_requests import pod_requests
+from extender.kube.objects.requests import pod_requests
 from extender.kube.schema import PodObject
 
 MI = 2**20

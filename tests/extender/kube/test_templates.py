@@ -3,10 +3,10 @@
 import msgspec
 import pytest
 
-from extender.kube.clues import LONGEST_TEMPLATE
-from extender.kube.objects import read_pod
+from extender.kube.marks.clues import LONGEST_TEMPLATE
+from extender.kube.marks.work_names import without_suffix
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
-from extender.kube.suffixes import without_suffix
 
 
 def pod(name, owner="", labels=None, annotations=None, generated=None):

@@ -9,9 +9,10 @@ from urllib3 import HTTPResponse
 from urllib3.exceptions import ProtocolError
 
 from extender.fake import objects
-from extender.kube import client, watch
+from extender.kube.client import watch
+from extender.kube.client.api import api as client
 from extender.kube.clock import steady_clock
-from extender.kube.decoding import POD, decode_shallow
+from extender.kube.objects.kinds import POD, decode_shallow
 from extender.kube.schema import Page
 from extender.kube.watch_state import STALE_AFTER
 

@@ -7,8 +7,8 @@ import os
 import pytest
 import yaml
 
-from extender.recording import text
-from extender.recording.container_logs import without_logs
+from extender.recording.dumps import text
+from extender.recording.dumps.text import without_logs
 from tests.extender.recording.support import json_lines, kindless, listed, node, pod
 
 SHOP = {"namespace": "shop"}

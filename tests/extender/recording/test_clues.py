@@ -4,7 +4,7 @@ import msgspec
 import pytest
 
 import snugfit
-from extender.kube.objects import read_pod
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
 from tests.extender.recording.support import listed, node, owner, pod

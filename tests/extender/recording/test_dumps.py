@@ -14,14 +14,13 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from extender.recording import text
-from extender.recording.dumps import read_dumps
+from extender.recording.dumps import text
+from extender.recording.dumps.documents import MAX_DEPTH, json_documents, yaml_documents
+from extender.recording.dumps.reader import read_dumps
 from extender.recording.folder import Folder
-from extender.recording.history import History
-from extender.recording.json_documents import MAX_DEPTH, json_documents
 from extender.recording.notes import Skipped
+from extender.recording.timeline import Timeline
 from extender.recording.workload import workload_of
-from extender.recording.yaml_documents import yaml_documents
 from policies.core.errors import InputError
 from simulator.files.jobs import read_jobs
 from simulator.files.nodes import read_nodes
@@ -268,12 +267,12 @@ def check(tmp_path_factory):
 
     def check(content):
         (folder.path / "dump").write_bytes(content)
-        history = History()
+        timeline = Timeline()
         try:
-            read_dumps([str(folder.path / "dump")], history, Skipped())
+            read_dumps([str(folder.path / "dump")], timeline, Skipped())
         except InputError:
             return
-        folder.write(workload := workload_of(history))
+        folder.write(workload := workload_of(timeline))
         if workload.jobs:
             assert read_jobs(folder.jobs).names == [job.name for job in workload.jobs]
         if workload.nodes:

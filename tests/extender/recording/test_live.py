@@ -1,4 +1,4 @@
-"""A watched cluster: first the history alone, on a clock of our own, then over HTTP."""
+"""A watched cluster: first the timeline alone, on a clock of our own, then over HTTP."""
 
 import json
 import signal
@@ -10,13 +10,13 @@ from queue import SimpleQueue
 import msgspec
 import pytest
 
-from extender.kube.client import Api
+from extender.kube.client.api import Api
 from extender.kube.schema import NodeObject, PodObject
 from extender.recording.folder import Folder
-from extender.recording.history import History
 from extender.recording.live import Recorder
 from extender.recording.notes import Note, Skipped
-from extender.recording.sightings import sight_node, sight_pod
+from extender.recording.seen import read_seen_node, read_seen_pod
+from extender.recording.timeline import Timeline
 from extender.recording.workload import workload_of
 from policies.core.amounts import SECOND
 from tests.extender.recording.support import NOON, Result, listed, node, pod, rows
@@ -29,25 +29,25 @@ def at(seconds):
 
 
 def sighted(*pods):
-    return [sight_pod(msgspec.convert(found, PodObject)) for found in pods]
+    return [read_seen_pod(msgspec.convert(found, PodObject)) for found in pods]
 
 
 class Watched:
     def __init__(self, *pods, nodes="a"):
-        self.history = History()
+        self.timeline = Timeline()
         for name in nodes:
             self.see_node(0, node(name))
-        self.history.begin(sighted(*pods), at(0))
+        self.timeline.begin(sighted(*pods), at(0))
 
     def see(self, time, found, deleted=False):
-        self.history.watch_pods([(deleted, *sighted(found))], at(time))
+        self.timeline.watch_pods([(deleted, *sighted(found))], at(time))
 
     def see_node(self, time, found, deleted=False):
-        info = sight_node(msgspec.convert(found, NodeObject))
-        self.history.watch_nodes([(deleted, info)], at(time))
+        info = read_seen_node(msgspec.convert(found, NodeObject))
+        self.timeline.watch_nodes([(deleted, info)], at(time))
 
     def result(self, operator):
-        folder, workload = Folder(operator.out, overwrite=True), workload_of(self.history)
+        folder, workload = Folder(operator.out, overwrite=True), workload_of(self.timeline)
         folder.write(workload)
         self.tally = +workload.tally
         return Result(rows(folder.jobs), rows(folder.nodes), "")
@@ -118,7 +118,7 @@ def test_a_second_list_makes_up_for_a_broken_watch(operator):
     cluster.see(1, pod("vanished", 1, 1))
     cluster.see(5, pod("finished", 5))
     pods = sighted(pod("finished", 5, 20, 30), pod("vanished", 40, 41))
-    cluster.history.list_pods(pods, at(60))
+    cluster.timeline.list_pods(pods, at(60))
     assert cluster.result(operator).times() == {
         "vanished": (1, 1, 4),
         "finished": (5, 20, 10),
@@ -217,8 +217,8 @@ def test_ctrl_c_keeps_a_recording_that_outlived_its_watch_and_a_wrong_clock(oper
 
 
 def test_what_is_heard_during_a_save_outlasts_a_stop_during_that_save(server):
-    history, stop = History(), threading.Event()
-    recorder = Recorder(Api(str(server.flags[-1])), history, Skipped())
+    timeline, stop = Timeline(), threading.Event()
+    recorder = Recorder(Api(str(server.flags[-1])), timeline, Skipped())
 
     def save():
         server.may_expire.set()
@@ -226,7 +226,7 @@ def test_what_is_heard_during_a_save_outlasts_a_stop_during_that_save(server):
         stop.set()
 
     recorder.run(60 * SECOND, save, stop)
-    assert [job.name for job in workload_of(history).jobs] == ["default/x"]
+    assert [job.name for job in workload_of(timeline).jobs] == ["default/x"]
 
 
 def test_a_missing_permission_is_reported_before_any_time_is_spent(operator, server):

@@ -3,10 +3,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from extender.kube.constraints import Constraints
-from extender.kube.objects import NodeInfo
+from extender.kube.objects.constraints import Constraints
+from extender.kube.objects.nodes import NodeInfo
 from extender.kube.schema import Requirement, Taint, Term, Toleration
-from extender.recording.node_index import NodeIndex
+from extender.recording.pool import NodeIndex
 from simulator.files.load import load_workload
 from tests.extender.recording.support import listed, node, pod
 

@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from extender.fake import objects
-from extender.kube.client import ApiError
-from extender.kube.objects import GATE
+from extender.kube.client.api import ApiError
+from extender.kube.marks.names import GATE
 from extender.release import drain
 from extender.release.command import release
 from policies.core.errors import InputError
@@ -57,7 +57,7 @@ class FakeApi:
 @pytest.fixture
 def api(monkeypatch):
     api = FakeApi()
-    monkeypatch.setattr("extender.kube.client.Api", lambda *_: api)
+    monkeypatch.setattr("extender.kube.client.api.Api", lambda *_: api)
     monkeypatch.setattr(drain, "time", api)
     return api
 

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from extender.fake import objects
-from extender.kube.decoding import BATCH_JOB, CLAIM, POD_GROUPS
-from extender.kube.gangs import PodGroup
-from extender.kube.lineage import BatchJob
-from extender.kube.objects import GATE
+from extender.kube.marks.gangs import PodGroup
+from extender.kube.marks.names import GATE
+from extender.kube.objects.kinds import BATCH_JOB, CLAIM, POD_GROUPS
+from extender.kube.objects.lineage import BatchJob
+from extender.kube.objects.volumes import Claim
 from extender.kube.schema import Requirement
-from extender.kube.volumes import Claim
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
 from snugfit_common.registry import built_in_names

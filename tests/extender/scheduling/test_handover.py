@@ -2,7 +2,7 @@
 
 import pytest
 
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
 from extender.kube.watch_state import WatchState
 from extender.scheduling.extender import Extender
 from extender.scheduling.settings import Settings

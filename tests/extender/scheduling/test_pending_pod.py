@@ -2,7 +2,7 @@ import msgspec
 import pytest
 
 from extender.fake import objects
-from extender.kube.objects import read_pod
+from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
 from extender.scheduling.pending_pod import TRANSITIONS, PendingPod, State, TransitionError
 from policies.core.model import Job

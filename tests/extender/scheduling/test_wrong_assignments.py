@@ -3,7 +3,7 @@
 import pytest
 
 from extender.fake import objects
-from extender.kube.constraints import parse_selector
+from extender.kube.objects.constraints import parse_selector
 from extender.scheduling.settings import Settings
 from tests.extender.stage import Stage
 

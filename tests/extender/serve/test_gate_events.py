@@ -1,7 +1,7 @@
 import pytest
 
-from extender.kube.client import ApiError
-from extender.kube.objects import GATE
+from extender.kube.client.api import ApiError
+from extender.kube.marks.names import GATE
 from extender.scheduling.settings import Settings
 from extender.serve import gate_events
 from extender.serve.gate_events import GateEvents

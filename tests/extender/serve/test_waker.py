@@ -1,7 +1,7 @@
 from threading import Event
 from types import SimpleNamespace
 
-from extender.kube.client import ApiError
+from extender.kube.client.api import ApiError
 from extender.scheduling.outbox import Outbox, Wake
 from extender.serve.waker import send_wakes
 

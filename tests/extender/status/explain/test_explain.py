@@ -4,8 +4,8 @@ import msgspec
 import pytest
 
 from extender.fake import objects
-from extender.kube.constraints import parse_selector
-from extender.kube.objects import GATE
+from extender.kube.marks.names import GATE
+from extender.kube.objects.constraints import parse_selector
 from extender.scheduling.settings import Settings
 from extender.status.explain.explanation import Explanation
 from policies.core.amounts import SECOND

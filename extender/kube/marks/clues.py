@@ -1,0 +1,98 @@
+"""What a pod tells of how long it will run, and of whether its run was a whole one."""
+
+from contextlib import suppress
+from functools import lru_cache
+from hashlib import sha256
+from math import ceil
+
+from extender.kube.marks.frameworks import Framework, marked_work
+from extender.kube.marks.names import TEMPLATE
+from extender.kube.marks.work_names import Marks, without_ids, without_suffix
+from extender.kube.schema import ContainerStatus, Metadata, PodObject, PodStatus
+from policies.core.amounts import SECOND
+from policies.core.errors import InputError
+from snugfit_common.duration import parse_duration
+
+LONGEST_TEMPLATE = 120
+_DIGEST_LENGTH = 16
+_NO_DEADLINE = 2**31 - 1  # The most that the API takes.
+_DOOMED = ("DisruptionTarget", "TerminationTarget")  # Conditions. The second is Kueue's.
+
+
+def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
+    meta = pod.metadata
+    labels, annotations = meta.labels or {}, meta.annotations or {}
+    marks = labels | annotations  # Where both hold a name, the label's may have been cut short.
+    framework, work = marked_work(marks)
+    own = annotations.get(TEMPLATE, "").strip() or labels.get(TEMPLATE)
+    template = _shared(_plain(own or work or _named_by_maker(meta)))
+    return template, _time_limit(pod.spec.active_deadline_seconds, framework, marks)
+
+
+def was_interrupted(status: PodStatus) -> bool:
+    """Whether the cluster cut its run short. A deadline or a plain deletion is its owner's will.
+
+    So a cancelled build counts as a whole run. So do the pods of a suspended Job, and a pod that
+    fails because its node restarted without warning.
+
+    Kubernetes sets DisruptionTarget before it preempts or evicts a pod, and takes it back if the
+    pod is still there two minutes later. A kubelet that turns a pod away gives only a reason.
+    """
+    if any(c.type in _DOOMED and c.status == "True" for c in status.conditions or ()):
+        return True
+    if _never_ran(status):
+        return True
+    if status.phase == "Failed" and status.reason:
+        return status.reason != "DeadlineExceeded"
+    return status.reason == "NodeLost"
+
+
+def _never_ran(status: PodStatus) -> bool:
+    containers = status.container_statuses
+    return bool(containers) and all(map(_was_never_made, containers or ()))
+
+
+def _was_never_made(container: ContainerStatus) -> bool:
+    """As when its image cannot be pulled. Once the pod is deleted, its state is called unknown.
+
+    So is that of a container that ran and has been removed, but that keeps an ID or a last state.
+    """
+    state, last = container.state, container.last_state
+    if container.container_id or not state or (last and last.terminated):
+        return False
+    reason = state.terminated and state.terminated.reason
+    return state.waiting is not None or reason == "ContainerStatusUnknown"
+
+
+def _named_by_maker(meta: Metadata) -> str:
+    if meta.owner_references:
+        owner = min(meta.owner_references, key=lambda each: not each.controller)
+        return f"{owner.kind}/{without_suffix(owner.name)}"
+    if meta.generate_name:
+        return f"{without_ids(meta.generate_name.rstrip('-.'))}-*"
+    return ""
+
+
+def _plain(template: str) -> str:
+    """Fit to keep, show and save. Some spreadsheets begin a new cell at a semicolon."""
+    if len(template) <= LONGEST_TEMPLATE and template.isprintable() and ";" not in template:
+        return template
+    start = template[: LONGEST_TEMPLATE - _DIGEST_LENGTH - 1]
+    shown = "".join(c if c.isprintable() and c != ";" else "_" for c in start)
+    return f"{shown}~{sha256(template.encode()).hexdigest()[:_DIGEST_LENGTH]}"
+
+
+@lru_cache(maxsize=4096)
+def _shared(template: str) -> str:
+    """One string for all the pods of a template. Python 3.12 never frees what `intern` is given."""
+    return template
+
+
+def _time_limit(deadline: int | None, framework: Framework | None, marks: Marks) -> int | None:
+    limits = []
+    if deadline is not None and 0 < deadline < _NO_DEADLINE:
+        limits.append(ceil(deadline / (framework.slack if framework else 1)) * SECOND)
+    if framework and framework.timeout in marks:
+        with suppress(InputError):  # The mark is not ours, so neither is the complaint.
+            limits.append(parse_duration(marks[framework.timeout]))
+    return min(filter(None, limits), default=None)

@@ -1,0 +1,66 @@
+"""The marks that make a pod group a gang, and the PodGroup objects that some of them point to."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from extender.kube.marks.frameworks import FRAMEWORKS
+from extender.kube.marks.names import MIN_COUNT
+from extender.kube.schema import Metadata, PodGroupObject, PodSpec
+
+NATIVE = "scheduling.k8s.io"  # The API group of Kubernetes' own PodGroups.
+
+_MINIMUMS = {MIN_COUNT: ""} | {each.minimum: each.one_by_one for each in FRAMEWORKS if each.minimum}
+_WITH_OBJECTS = tuple(framework for framework in FRAMEWORKS if framework.pod_groups)
+_COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
+_TRIED = "PodGroupInitiallyScheduled", "PodGroupScheduled"  # The condition in 1.37, and in 1.36.
+
+
+class PodGroup(Struct, frozen=True, gc=False):
+    key: str  # API-GROUP/NAMESPACE/NAME.
+    minimum: int
+    is_tried_whole: bool  # kube-scheduler has its own gang support on, and has tried this one.
+
+
+class Minimum(NamedTuple):
+    pods: int = 0
+    complaint: str = ""  # A slip in a mark must not make the pod odd.
+
+
+def marked_minimum(meta: Metadata) -> Minimum:
+    """Return the minimum that a pod states, or the Job that makes pods.
+
+    A count of pods that come one by one is no minimum: a StatefulSet makes its second pod only
+    once the first is Ready.
+    """
+    labels, annotations = meta.labels or {}, meta.annotations or {}
+    for key, one_by_one in _MINIMUMS.items():
+        text = annotations.get(key, labels.get(key))
+        if text is not None and annotations.get(one_by_one) != "true":
+            if _COUNT.fullmatch(text.strip()):
+                return Minimum(int(text))
+            return Minimum(0, f"{key} is ignored: {text[:40]!r} is not a whole number of pods")
+    return Minimum()
+
+
+def pod_group_named(meta: Metadata, spec: PodSpec) -> str:
+    """The key of the PodGroup object that the pod says it belongs to."""
+    if name := spec.scheduling_group and spec.scheduling_group.pod_group_name:
+        return f"{NATIVE}/{meta.namespace}/{name}"
+    labels: Mapping[str, str] = meta.labels or {}
+    for framework in _WITH_OBJECTS:
+        if name := labels.get(framework.run) or (meta.annotations or {}).get(framework.run):
+            return f"{framework.pod_groups}/{meta.namespace}/{name}"
+    return ""
+
+
+def read_pod_group(found: PodGroupObject, api_group: str = "") -> PodGroup:
+    """The items of a list may state no API version."""
+    meta, policy = found.metadata, found.spec.scheduling_policy
+    return PodGroup(
+        f"{api_group or found.api_version.partition('/')[0]}/{meta.namespace}/{meta.name}",
+        policy.gang.min_count if policy and policy.gang else found.spec.min_member,
+        any(each.type in _TRIED for each in found.status.conditions or ()),
+    )

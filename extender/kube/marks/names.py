@@ -1,0 +1,15 @@
+"""These are the names of snugfit's own marks and of its scheduling gate."""
+
+# Users put these on their pods.
+POD_GROUP = "snugfit/pod-group"
+MIN_COUNT = "snugfit/min-count"
+MAX_HOLD = "snugfit/max-hold"
+TEMPLATE = "snugfit/template"
+ESTIMATE = "snugfit/estimate"
+
+# The extender writes these when it wakes a pod.
+ASSIGNED_NODE = "snugfit/assigned-node"
+WOKEN_AT = "snugfit/woken-at"  # It changes with every wake-up, even one for the same node.
+
+GATE = "snugfit/queue"
+LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # This patches a pod's spec.

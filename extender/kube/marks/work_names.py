@@ -1,0 +1,124 @@
+"""How each framework's marks name the work that a pod does, in parts that outlast one run.
+
+Each function gives no parts for a pod that its framework did not make.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+Marks = Mapping[str, str]  # A pod's labels and annotations.
+Parts = tuple[str, ...]
+WorkName = Callable[[Marks], Parts]
+
+_ARGO_COUNTERS = re.compile(r"\([^()]*\)|\[\d+\]")  # A retry or a loop's item; a step's position.
+_JENKINS_BUILD = re.compile(r"/\d+/?\Z")
+_JENKINS_CHANGE = re.compile(r"(?<=/[PM]R)-\d+")  # Each pull request is a job of its own.
+_ARC_RUNNER = re.compile(r"(.+)-\w{5}-runner-\w{5}")
+
+_RANDOM = "[bcdfghjklmnpqrstvwxz2456789]{5}"  # What the API server adds to a `generateName`.
+_UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_DATE = r"20\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_.tT]?\d\d(?:[-_.]?\d\d){0,2}[zZ]?)?"
+_HASH = r"(?=[a-f]*\d)[0-9a-f]{7,64}"  # Or a long number, such as a time.
+_ID = re.compile(rf"(?<=.)[-_.](?:{_UUID}|{_DATE}|{_HASH})\Z", re.ASCII)
+# These may as well belong to the name, as in `python-3` and `backup-pgsql`.
+_SHORT = re.compile(rf"(?<=.)[-_.](?:\d+|{_RANDOM})\Z", re.ASCII)
+_CUT = re.compile(rf"(.{{58}}){_RANDOM}")  # A long `generateName` is cut, and loses its dash.
+_LONGEST_NAME = 253
+
+
+def marked(first: str, *more: str) -> WorkName:
+    """The values of these marks, if the pod has the first."""
+
+    def parts(marks: Marks) -> Parts:
+        if not marks.get(first):
+            return ()
+        return marks[first], *(marks.get(key, "") for key in more)
+
+    return parts
+
+
+def run_and_role(run: str, *roles: str) -> WorkName:
+    """The run's name less its suffix, and the first of these roles that the pod has."""
+
+    def parts(marks: Marks) -> Parts:
+        if not marks.get(run):
+            return ()
+        return without_suffix(marks[run]), next(filter(None, map(marks.get, roles)), "")
+
+    return parts
+
+
+def ray(marks: Marks) -> Parts:
+    """Groups have the same names everywhere, so the cluster's name must tell them apart."""
+    if not (group := marks.get("ray.io/group")):
+        return ()
+    # A RayJob adds a suffix to its own name, which may have one already.
+    ray_job = without_suffix(marks.get("ray.io/cluster", "")).removesuffix("-raycluster")
+    return without_suffix(ray_job), marks.get("ray.io/node-type", ""), group
+
+
+def arc(marks: Marks) -> Parts:
+    """A runner is made before it has a job, so all the jobs of a scale set look alike."""
+    if scale_set := marks.get("actions.github.com/scale-set-name"):
+        return scale_set, "runner"
+    if runner := _ARC_RUNNER.fullmatch(marks.get("runner-pod", "")):
+        return runner[1], "job"
+    return ()
+
+
+def tekton(marks: Marks) -> Parts:
+    """A pipeline or a task that is written into its run may have that run's name."""
+
+    def name_of(kind: str) -> str:
+        name, run = marks.get(f"tekton.dev/{kind}", ""), marks.get(f"tekton.dev/{kind}Run", "")
+        return without_suffix(run) if name in ("", run) else name.rstrip("-")
+
+    if step := marks.get("tekton.dev/pipelineTask"):
+        return name_of("pipeline"), step
+    if "tekton.dev/taskRun" in marks or "tekton.dev/task" in marks:
+        return (name_of("task"),)
+    return ()
+
+
+def argo(marks: Marks) -> Parts:
+    """The path to the step. The pod's name has only its Argo template, which many steps share."""
+    if not (workflow := marks.get("workflows.argoproj.io/workflow")):
+        return ()
+    path = marks.get("workflows.argoproj.io/node-name", "").removeprefix(workflow)
+    return without_suffix(workflow), _ARGO_COUNTERS.sub("", path).lstrip(".")
+
+
+def airflow(marks: Marks) -> Parts:
+    """A task may have two pods: the executor's worker, and the one that its operator starts."""
+    if not (dag := marks.get("dag_id")):
+        return ()
+    return dag, marks.get("task_id", ""), "pod" if "kubernetes_pod_operator" in marks else ""
+
+
+def jenkins(marks: Marks) -> Parts:
+    if not (url := marks.get("runUrl")):
+        return ()
+    return (_JENKINS_CHANGE.sub("", _JENKINS_BUILD.sub("", url)),)
+
+
+def without_suffix(name: str) -> str:
+    """Less its IDs, and one short suffix if that comes last: `shard-1-29012345` is `shard-1`."""
+    return _without_suffix(name[:_LONGEST_NAME])
+
+
+def without_ids(name: str) -> str:
+    """Less the dates, hashes and long numbers at its end."""
+    name = name[:_LONGEST_NAME]
+    while found := _ID.search(name):
+        name = name[: found.start()]
+    return name
+
+
+@lru_cache(maxsize=1024)  # The pods of one run come together, and each has several events.
+def _without_suffix(name: str) -> str:
+    if found := _ID.search(name) or _SHORT.search(name):
+        return without_ids(name[: found.start()])
+    if cut := _CUT.fullmatch(name):
+        return cut[1]
+    return name

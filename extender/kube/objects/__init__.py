@@ -1,0 +1,1 @@
+"""These modules cut Kubernetes' objects down to what scheduling and recording need."""

@@ -1,0 +1,147 @@
+"""Which nodes a pod may use, by selector, required node affinity, taints, cordons and volumes.
+
+kube-scheduler has the last word, and knows more, such as ports and pod affinity.
+"""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from extender.kube.schema import PodAffinityTerm, PodSpec, Requirement, Taint, Term, Toleration
+from policies.core.errors import InputError
+
+Selector = tuple[Requirement, ...]
+
+CORDON = Taint("node.kubernetes.io/unschedulable", effect="NoSchedule")
+
+
+class Constraints(NamedTuple):
+    labels: tuple[tuple[str, str], ...] = ()
+    terms: tuple[Term, ...] | None = None  # One must match. None: no required affinity.
+    tolerations: tuple[Toleration, ...] = ()
+    volumes: tuple[tuple[Term, ...], ...] = ()  # For each, one term must match.
+
+    def allow(self, name: str, labels: Mapping[str, str], taints: tuple[Taint, ...]) -> bool:
+        return (
+            all(labels.get(key) == value for key, value in self.labels)
+            and (self.terms is None or any(_term_matches(t, name, labels) for t in self.terms))
+            and all(any(_tolerates(t, taint) for t in self.tolerations) for taint in taints)
+            and all(any(_term_matches(t, name, labels) for t in each) for each in self.volumes)
+        )
+
+
+def constraints_of(spec: PodSpec) -> Constraints:
+    affinity = spec.affinity.node_affinity if spec.affinity else None
+    required = affinity.required_during_scheduling_ignored_during_execution if affinity else None
+    return _shared(
+        tuple(sorted(spec.node_selector.items())) if spec.node_selector else (),
+        (required.node_selector_terms or ()) if required else None,
+        spec.tolerations or (),
+    )
+
+
+_shared = lru_cache(maxsize=4096)(Constraints)
+
+
+def matches(selector: Selector, labels: Mapping[str, str]) -> bool:
+    return all(_meets(requirement, labels.get(requirement.key)) for requirement in selector)
+
+
+def _term_matches(term: Term, name: str, labels: Mapping[str, str]) -> bool:
+    expressions, fields = term.match_expressions or (), term.match_fields or ()
+    return (
+        bool(expressions or fields)  # An empty term matches no node.
+        and matches(expressions, labels)
+        and matches(fields, {"metadata.name": name})
+    )
+
+
+def _meets(requirement: Requirement, value: str | None) -> bool:
+    values = requirement.values or ()
+    match requirement.operator:
+        case "In":
+            return value in values
+        case "NotIn":
+            return value not in values
+        case "Exists":
+            return value is not None
+        case "DoesNotExist":
+            return value is None
+        case "Gt" | "Lt":
+            return len(values) == 1 and _compares(value, requirement.operator, values[0])
+    return True  # An operator newer than this code: leave it to kube-scheduler.
+
+
+def _tolerates(toleration: Toleration, taint: Taint) -> bool:
+    if toleration.effect not in ("", taint.effect) or toleration.key not in ("", taint.key):
+        return False
+    if toleration.operator in ("Gt", "Lt"):
+        return _compares(taint.value, toleration.operator, toleration.value)
+    return toleration.operator not in ("", "Equal") or toleration.value == taint.value
+
+
+def _compares(left: str | None, operator: str, right: str) -> bool:
+    try:
+        return int(left or "") > int(right) if operator == "Gt" else int(left or "") < int(right)
+    except ValueError:
+        return False
+
+
+_CLAUSE = re.compile(
+    r"\s*(?:!\s*(?P<absent>[\w./-]+)|(?P<key>[\w./-]+)"
+    r"(?:\s*(?P<sign>==|=|!=)\s*(?P<value>[\w.-]*)|\s+(?P<set>in|notin)\s*\((?P<values>[\w.,\s-]*)\))?)"
+    r"\s*(?:,|$)",
+    re.ASCII,
+)
+
+
+def parse_selector(text: str) -> Selector:
+    """A label selector as kubectl's `-l` takes it."""
+    selector, at, text = [], 0, text.strip()
+    while at < len(text):
+        clause = _CLAUSE.match(text, at)
+        if not clause:
+            raise InputError(
+                f"cannot read the label selector at {text[at:]!r}; "
+                "write it as for kubectl, such as pool=batch or 'zone in (a,b),!spot'"
+            )
+        at = clause.end()
+        if clause["absent"]:
+            selector.append(Requirement(clause["absent"], "DoesNotExist"))
+        elif clause["sign"] or clause["set"]:
+            operator = "NotIn" if clause["sign"] == "!=" or clause["set"] == "notin" else "In"
+            values = (clause["value"] or clause["values"] or "").split(",")
+            selector.append(Requirement(clause["key"], operator, tuple(map(str.strip, values))))
+        else:
+            selector.append(Requirement(clause["key"], "Exists"))
+    return tuple(selector)
+
+
+class AntiAffinity(NamedTuple):
+    selector: Selector
+    namespaces: tuple[str, ...] | None  # None: perhaps any, since we do not watch namespaces.
+
+    def keeps_away(self, namespace: str, labels: Mapping[str, str]) -> bool:
+        in_scope = self.namespaces is None or namespace in self.namespaces
+        return in_scope and matches(self.selector, labels)
+
+
+def anti_affinities_of(spec: PodSpec, namespace: str) -> tuple[AntiAffinity, ...]:
+    anti = spec.affinity.pod_anti_affinity if spec.affinity else None
+    terms = anti.required_during_scheduling_ignored_during_execution if anti else None
+    return tuple(_anti_affinity(t, namespace) for t in terms or () if t.label_selector is not None)
+
+
+def _anti_affinity(term: PodAffinityTerm, namespace: str) -> AntiAffinity:
+    assert term.label_selector is not None
+    labels = sorted((term.label_selector.match_labels or {}).items())
+    selector = (
+        *(Requirement(key, "In", (value,)) for key, value in labels),
+        *(term.label_selector.match_expressions or ()),
+    )
+    namespaces = term.namespaces or (namespace,)
+    return _shared_anti_affinity(selector, namespaces if term.namespace_selector is None else None)
+
+
+_shared_anti_affinity = lru_cache(maxsize=4096)(AntiAffinity)

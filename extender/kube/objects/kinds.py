@@ -1,0 +1,140 @@
+"""How each kind of object is decoded. One that cannot be read is skipped, and stops nothing."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from extender.kube.log import log
+from extender.kube.marks.gangs import NATIVE, PodGroup, read_pod_group
+from extender.kube.objects.devices import read_device_class
+from extender.kube.objects.lineage import read_batch_job
+from extender.kube.objects.nodes import read_node
+from extender.kube.objects.pods import read_pod
+from extender.kube.objects.volumes import read_claim, read_storage_class, read_volume
+from extender.kube.schema import (
+    ClaimObject,
+    DeviceClassObject,
+    LeaseObject,
+    Named,
+    NodeObject,
+    PodGroupObject,
+    PodObject,
+    StorageClassObject,
+    VolumeObject,
+)
+from policies.core.errors import InputError
+
+T = TypeVar("T")
+Obj = TypeVar("Obj", bound=Named)
+Fact = TypeVar("Fact")
+
+UNREADABLE = (msgspec.DecodeError, InputError, UnicodeDecodeError, RecursionError)
+KEPT_DEPTH = 100
+
+_TOKEN = re.compile(rb'"(?:[^"\\]++|\\.)*+"|[\[\]{}]')
+
+
+class _Identity(msgspec.Struct, rename="camel"):
+    name: str = ""
+    namespace: str = "default"
+    uid: str = ""
+    resource_version: str = ""
+
+
+class _Identified(msgspec.Struct):
+    metadata: _Identity
+
+
+class Kind(Generic[Obj, Fact]):
+    def __init__(self, name: str, schema: type[Obj], read: Callable[[Obj], Fact]) -> None:
+        self.name = name
+        self._decoder = msgspec.json.Decoder(schema)
+        self.read = read
+
+    def decode(self, raw: bytes | msgspec.Raw) -> tuple[Fact | None, str]:
+        """The object, or None if it is odd, and its resource version."""
+        try:
+            decoded = self._decoder.decode(raw)
+            return self.read(decoded), decoded.metadata.resource_version
+        except UNREADABLE as error:
+            identity = identify(raw)
+            fields = {"kind": self.name, "name": identity.name, "reason": str(error)}
+            log.warning("skipped an object", extra={"fields": fields})
+            return None, identity.resource_version
+
+    def bare(self, raw: bytes | msgspec.Raw) -> Fact | None:
+        """An odd object with nothing but its name, which is enough to forget it by."""
+        return self.decode(msgspec.json.encode(_Identified(identify(raw))))[0]
+
+
+def identify(raw: bytes | msgspec.Raw) -> _Identity:
+    with suppress(*UNREADABLE):
+        return msgspec.json.decode(raw, type=_Identified).metadata
+    return _Identity()
+
+
+POD = Kind("pods", PodObject, read_pod)
+NODE = Kind("nodes", NodeObject, read_node)
+LEASE = Kind("leases", LeaseObject, lambda lease: lease.spec.holder_identity or "")
+CLAIM = Kind("persistentvolumeclaims", ClaimObject, read_claim)
+VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
+STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
+DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
+BATCH_JOB = Kind("jobs", Named, read_batch_job)
+
+
+def _pod_groups(api_group: str, version: str) -> tuple[Kind[PodGroupObject, PodGroup], str]:
+    read = partial(read_pod_group, api_group=api_group)
+    kind = Kind(f"podgroups.{version}.{api_group}", PodGroupObject, read)
+    return kind, f"/apis/{api_group}/{version}/podgroups"
+
+
+POD_GROUPS = dict(
+    [
+        _pod_groups(NATIVE, "v1beta1"),
+        _pod_groups(NATIVE, "v1alpha2"),  # That of 1.36.
+        _pod_groups("scheduling.x-k8s.io", "v1alpha1"),
+        _pod_groups("scheduling.volcano.sh", "v1beta1"),
+    ]
+)
+
+# What pods refer to, with the paths. We do without a kind that the cluster lacks or forbids.
+REFERENCED: dict[Kind[Any, Any], str] = {
+    CLAIM: "/api/v1/persistentvolumeclaims",
+    VOLUME: "/api/v1/persistentvolumes",
+    STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
+    DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
+    BATCH_JOB: "/apis/batch/v1/jobs",
+    **POD_GROUPS,
+}
+
+
+def decode_shallow(body: bytes, type_: type[T]) -> T:
+    """The API server stores JSON nested deeper than Python can decode, in a pod's managed fields.
+
+    One such pod must not stop every list, and nothing that we read lies that deep.
+    """
+    try:
+        return msgspec.json.decode(body, type=type_)
+    except RecursionError:
+        return msgspec.json.decode(_pruned(body), type=type_)
+
+
+def _pruned(body: bytes) -> bytes:
+    """The same JSON, with null for whatever lies below `KEPT_DEPTH`."""
+    kept, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(body):
+        if token[0] in b"[{":
+            depth += 1
+            if depth == KEPT_DEPTH:
+                kept += [body[start : token.start()], b"null"]
+                start = len(body)
+        elif token[0] in b"]}":
+            if depth == KEPT_DEPTH:
+                start = token.end()
+            depth -= 1
+    return b"".join([*kept, body[start:]])

@@ -1,0 +1,34 @@
+"""A node is cut down here to what scheduling needs."""
+
+from sys import intern
+
+from msgspec import Struct
+
+from extender.kube.objects.constraints import CORDON, Constraints
+from extender.kube.objects.requests import Requests, amounts_of
+from extender.kube.schema import NodeObject, Taint
+from policies.core.errors import InputError
+
+
+class NodeInfo(Struct, frozen=True, gc=False):
+    """A node as the API has it. A policy's `Node` is what is left of it for our pods."""
+
+    name: str
+    allocatable: Requests
+    labels: dict[str, str]
+    taints: tuple[Taint, ...]  # Those that keep pods off, a cordon included.
+
+    def allows(self, constraints: Constraints) -> bool:
+        return constraints.allow(self.name, self.labels, self.taints)
+
+
+def read_node(node: NodeObject) -> NodeInfo:
+    if not node.metadata.name:
+        raise InputError("a node needs metadata.name")
+    taints = [taint for taint in node.spec.taints or () if taint.effect != "PreferNoSchedule"]
+    return NodeInfo(
+        name=intern(node.metadata.name),
+        allocatable=amounts_of(node.status.allocatable),
+        labels=node.metadata.labels or {},
+        taints=(*taints, CORDON) if node.spec.unschedulable else tuple(taints),
+    )

@@ -1,0 +1,252 @@
+"""Pods and nodes, cut down to what scheduling needs. We keep one of these for every pod."""
+
+from datetime import UTC, datetime, timedelta
+from sys import intern
+
+from msgspec import Struct
+
+from extender.kube.marks.clues import template_and_time_limit, was_interrupted
+from extender.kube.marks.frameworks import marked_group, marked_parent
+from extender.kube.marks.gangs import NATIVE, marked_minimum, pod_group_named
+from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN_AT
+from extender.kube.objects.constraints import (
+    AntiAffinity,
+    Constraints,
+    anti_affinities_of,
+    constraints_of,
+)
+from extender.kube.objects.requests import Requests, pod_requests
+from extender.kube.schema import Metadata, Owner, PodObject, PodSpec
+from policies.core.amounts import SECOND
+from policies.core.errors import InputError
+from snugfit_common.duration import parse_duration
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")
+
+
+class Pod(Struct, frozen=True, gc=False):
+    uid: str
+    namespace: str
+    name: str
+    scheduler: str
+    requests: Requests
+    priority: int
+    constraints: Constraints
+    claims: tuple[str, ...]  # The names of its PersistentVolumeClaims.
+    unmodelled: str  # What it asks of a node that only kube-scheduler can check.
+    has_device_claims: bool
+    dra_resources: tuple[str, ...]  # The extended resources that DRA has supplied to it.
+    anti_affinities: tuple[AntiAffinity, ...]
+    labels: dict[str, str] | None  # Kept only until it is bound.
+    group: str  # Only if a mark names one. `lineage_of` follows the owners too.
+    min_count: int  # If a mark on the pod says how many of its group must start together.
+    pod_group: str  # The key of the PodGroup that it names, which may say so too.
+    apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
+    owner: Owner | None  # Who made it, unless that keeps it running.
+    max_hold: int | None  # Its own. A replica is never held, since its service waits for it.
+    template: str  # The same on every run of its work, within its namespace. Empty if unknown.
+    estimate: int | None  # How long its author expects it to run.
+    time_limit: int | None  # It is stopped once it has run this long.
+    ignored: str  # The marks of ours that could not be read, and why.
+    node: str  # Empty until it is bound.
+    nominated: str  # The node that it has preempted for, or is binding its volumes on.
+    gates: tuple[str, ...]
+    woken_at: str
+    version: str  # Kept only until it is bound.
+    daemon: bool  # It belongs to a DaemonSet.
+    replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
+    has_preferences: bool
+    may_preempt: bool
+    unschedulable: bool  # kube-scheduler has tried it and put it aside.
+    scheduler_said: str  # Why, in kube-scheduler's words.
+    binding_failed: bool
+    deleting: bool
+    grace_ends: int | None  # When a pod that is being deleted should be gone.
+    finished: bool
+    succeeded: bool
+    interrupted: bool  # The cluster has cut its run short, or is about to and may yet relent.
+    created: int | None  # Nanoseconds since 1970, in whole seconds.
+    started: int | None
+    ended: int | None
+
+    @property
+    def title(self) -> str:
+        return f"{self.namespace}/{self.name}"
+
+    def is_sibling_of(self, other: "Pod") -> bool:
+        """Whether the two seem to have been made from one template."""
+        made_alike = self.owner == other.owner and (self.owner or self.labels == other.labels)
+        ours = self.namespace, self.requests, self.constraints
+        return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
+
+    def seems_grouped_with(self, other: "Pod") -> bool:
+        """By its mark, or else by its nearest owner. `lineage_of` follows the whole chain."""
+        if self.group:
+            return self.group == other.group
+        return self.owner is not None and self.owner == other.owner
+
+    @property
+    def has_native_group(self) -> bool:
+        return self.pod_group.startswith(f"{NATIVE}/")
+
+    @property
+    def gated_by_others(self) -> bool:
+        return any(gate != GATE for gate in self.gates)
+
+
+def read_pod(pod: PodObject) -> Pod:
+    meta, spec, status = pod.metadata, pod.spec, pod.status
+    if not (meta.uid and meta.name):
+        raise InputError("a pod needs metadata.uid and metadata.name")
+    kind = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
+    labels, annotations = meta.labels or {}, meta.annotations or {}
+    minimum, anti_affinities = marked_minimum(meta), anti_affinities_of(spec, meta.namespace)
+    native = spec.scheduling_group and spec.scheduling_group.pod_group_name
+    group = marked_group(labels, annotations, native or "")
+    if minimum.pods > 1 and not group:
+        group = _replica_set(meta)
+    max_hold, bad_hold = _marked_time(MAX_HOLD, labels, annotations)
+    estimate, bad_estimate = _marked_time(ESTIMATE, labels, annotations)
+    if estimate == 0:
+        estimate, bad_estimate = None, f"{ESTIMATE} is ignored: it is zero; write a time like 20m"
+    template, time_limit = template_and_time_limit(pod)
+    scheduled = next((c for c in status.conditions or () if c.type == "PodScheduled"), None)
+    bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
+    refusal = scheduled if scheduled and scheduled.status == "False" else None
+    finished = status.phase in ("Succeeded", "Failed")
+    return Pod(
+        uid=meta.uid,
+        namespace=intern(meta.namespace),
+        name=meta.name,
+        scheduler=intern(spec.scheduler_name),
+        requests=pod_requests(pod),
+        priority=spec.priority or 0,
+        constraints=constraints_of(spec),
+        claims=_claims(pod),
+        unmodelled=_unmodelled(spec),
+        has_device_claims=bool(spec.resource_claims),
+        dra_resources=_dra_resources(pod),
+        anti_affinities=anti_affinities,
+        labels=None if spec.node_name else meta.labels,
+        group=group and f"{meta.namespace}/{group}",
+        min_count=minimum.pods,
+        pod_group=pod_group_named(meta, spec),
+        apart=_has_host_port(spec)
+        or any(r.keeps_away(meta.namespace, labels) for r in anti_affinities),
+        owner=owner_of(meta),
+        max_hold=0 if kind in _REPLICATED else max_hold,
+        template=template,
+        estimate=estimate,
+        time_limit=time_limit,
+        ignored=". ".join(filter(None, (bad_hold, bad_estimate, minimum.complaint))),
+        node=intern(spec.node_name),
+        nominated=status.nominated_node_name,
+        gates=tuple([gate.name for gate in spec.scheduling_gates or ()]),
+        woken_at=annotations.get(WOKEN_AT, ""),
+        version="" if spec.node_name else meta.resource_version,
+        daemon=kind == "DaemonSet",
+        replica=kind in _REPLICATED,
+        has_preferences=_has_preferences(spec, kind),
+        may_preempt=spec.preemption_policy != "Never",
+        unschedulable=refusal is not None,
+        scheduler_said=refusal.message if refusal and refusal.reason != "SchedulingGated" else "",
+        binding_failed=refusal is not None and refusal.reason == "SchedulerError",
+        deleting=meta.deletion_timestamp is not None,
+        grace_ends=_nanos(meta.deletion_timestamp),
+        finished=finished,
+        succeeded=status.phase == "Succeeded",
+        interrupted=was_interrupted(status),
+        created=_nanos(meta.creation_timestamp),
+        started=_nanos(bound_at or status.start_time) if spec.node_name else None,
+        ended=_ended(pod) if finished else None,
+    )
+
+
+def owner_of(meta: Metadata) -> Owner | None:
+    """Of several, a pod counts first, since it may be waiting for this one. Then the controller."""
+    if meta.labels and (parent := marked_parent(meta.labels)):
+        return Owner("Pod", parent)
+    owners = [o for o in meta.owner_references or () if o.kind not in (*_REPLICATED, "DaemonSet")]
+    return min(owners, key=lambda o: (o.kind != "Pod", not o.controller), default=None)
+
+
+def _claims(pod: PodObject) -> tuple[str, ...]:
+    names = []
+    for volume in pod.spec.volumes or ():
+        if volume.persistent_volume_claim is not None:
+            names.append(volume.persistent_volume_claim.claim_name)
+        elif volume.ephemeral is not None:
+            names.append(f"{pod.metadata.name}-{volume.name}")
+    return tuple(names)
+
+
+def _dra_resources(pod: PodObject) -> tuple[str, ...]:
+    claim = pod.status.extended_resource_claim_status
+    return tuple(each.resource_name for each in claim.request_mappings or ()) if claim else ()
+
+
+def _unmodelled(spec: PodSpec) -> str:
+    if spec.resource_claims:
+        return "it claims devices through DRA"
+    if spec.affinity:
+        for kind in spec.affinity.pod_affinity, spec.affinity.pod_anti_affinity:
+            if kind and kind.required_during_scheduling_ignored_during_execution:
+                return "it has required pod affinity or anti-affinity"
+    if any(s.when_unsatisfiable == "DoNotSchedule" for s in spec.topology_spread_constraints or ()):
+        return "it has a hard topology spread constraint"
+    return "it asks for a host port" if _has_host_port(spec) else ""
+
+
+def _has_host_port(spec: PodSpec) -> bool:
+    for container in *(spec.containers or ()), *(spec.init_containers or ()):
+        if container.ports and any(port.host_port for port in container.ports):
+            return True
+    return False
+
+
+def _replica_set(meta: Metadata) -> str:
+    """Replicas are no group, unless they have a minimum."""
+    owners = (o for o in meta.owner_references or () if o.kind in _REPLICATED)
+    return next((f"{owner.kind}/{owner.name}" for owner in owners), "")
+
+
+def _marked_time(
+    key: str, labels: dict[str, str], annotations: dict[str, str]
+) -> tuple[int | None, str]:
+    """With the complaint, if it cannot be read. A slip in a mark must not make the pod odd."""
+    text = annotations.get(key, labels.get(key))
+    try:
+        return None if text is None else parse_duration(text.strip()), ""
+    except InputError as error:
+        return None, f"{key} is ignored: {error}"
+
+
+def _has_preferences(spec: PodSpec, owner: str) -> bool:
+    """Whether kube-scheduler's scores would do more for the pod than pack it.
+
+    It misses `PreferNoSchedule` taints, and default spreading that comes from a Service alone.
+    """
+    if spec.resource_claims:  # A claim may rank its choices of device.
+        return True
+    if spec.affinity:
+        kinds = spec.affinity.node_affinity, spec.affinity.pod_affinity
+        for kind in (*kinds, spec.affinity.pod_anti_affinity):
+            if kind and kind.preferred_during_scheduling_ignored_during_execution:
+                return True
+    if spread := spec.topology_spread_constraints:
+        return any(each.when_unsatisfiable == "ScheduleAnyway" for each in spread)
+    return owner in _REPLICATED  # These are spread by default.
+
+
+def _ended(pod: PodObject) -> int | None:
+    statuses = *(pod.status.init_container_statuses or ()), *(pod.status.container_statuses or ())
+    ends = (s.state.terminated.finished_at for s in statuses if s.state and s.state.terminated)
+    return max(filter(None, map(_nanos, ends)), default=None)
+
+
+def _nanos(time: datetime | None) -> int | None:
+    """Go writes the year 1 for "never"."""
+    if time and time.tzinfo is None:
+        raise InputError(f"the timestamp {time.isoformat()} has no time zone")
+    return (time - _EPOCH) // timedelta(seconds=1) * SECOND if time and time > _EPOCH else None

@@ -1,0 +1,114 @@
+"""The objects that pods refer to: claims and what stands behind them, devices, Jobs, PodGroups."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from extender.kube.marks.gangs import PodGroup
+from extender.kube.objects.devices import DeviceClass, dra_backed
+from extender.kube.objects.kinds import (
+    BATCH_JOB,
+    CLAIM,
+    DEVICE_CLASS,
+    POD_GROUPS,
+    STORAGE_CLASS,
+    VOLUME,
+    Kind,
+)
+from extender.kube.objects.lineage import BatchJob, stated_minimum
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.volumes import Reach, Storage
+from extender.kube.watch_state import WatchState
+
+Concerns = Callable[[Pod], bool]
+
+
+class Keyed(Protocol):
+    @property
+    def key(self) -> str: ...
+
+
+class References:
+    """Each kind is optional. Without one, the pods that need it are left to kube-scheduler."""
+
+    def __init__(self) -> None:
+        self.watches: dict[str, WatchState] = {}  # By kind: those that somebody runs.
+        self.jobs: dict[str, BatchJob] = {}
+        self._storage = storage = Storage({}, {}, {})
+        self._device_classes: dict[str, DeviceClass] = {}
+        self._known: dict[Kind[Any, Any], Any] = {
+            CLAIM: storage.claims,
+            VOLUME: storage.volumes,
+            STORAGE_CLASS: storage.classes,
+            DEVICE_CLASS: self._device_classes,
+            BATCH_JOB: self.jobs,
+            **{kind: {} for kind in POD_GROUPS},
+        }
+
+    @property
+    def have_answered(self) -> bool:
+        return all(state.listed or state.unavailable for state in self.watches.values())
+
+    def reach_of(self, pod: Pod) -> Reach:
+        if devices := self.from_dra(pod):
+            return Reach(unknown=f"DRA may supply its {devices[0]}")
+        claims = self.watches.get(CLAIM.name)
+        if pod.claims and claims and claims.unavailable:
+            return Reach(unknown="snugfit cannot read its volume claims")
+        return self._storage.reach_of(pod)
+
+    def from_dra(self, pod: Pod) -> list[str]:
+        """The extended resources of the pod that DRA may supply."""
+        return dra_backed(pod.requests, self._device_classes.values())
+
+    def minimum_of(self, pod: Pod) -> int | None:
+        """Of its gang, or 0. None if that is up to a PodGroup which may be about to appear."""
+        if (stated := stated_minimum(pod, self.jobs)) or not pod.pod_group:
+            return stated
+        if found := self._pod_group_of(pod):
+            return found.minimum
+        api_group = pod.pod_group.partition("/")[0]
+        watches = (self.watches.get(k.name) for k in POD_GROUPS if k.name.endswith(f".{api_group}"))
+        return None if any(each and not each.unavailable for each in watches) else 0
+
+    def may_be_in_a_gang(self, pod: Pod) -> bool:
+        minimum = self.minimum_of(pod)
+        return minimum is None or minimum > 1
+
+    def is_tried_whole(self, pod: Pod) -> bool:
+        """Whether kube-scheduler itself binds all of the pod's gang or none."""
+        found = self._pod_group_of(pod) if pod.has_native_group else None
+        return found is not None and found.is_tried_whole and found.minimum > 1
+
+    def _pod_group_of(self, pod: Pod) -> PodGroup | None:
+        return next(filter(None, (self._known[k].get(pod.pod_group) for k in POD_GROUPS)), None)
+
+    def missing_from(self, kind: Kind[Any, Any], listed: Sequence[Keyed]) -> list[Keyed]:
+        keys = {each.key for each in listed}
+        return [each for key, each in self._known[kind].items() if key not in keys]
+
+    def observe(self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Keyed]]) -> set[str]:
+        """Returns the keys whose news may matter to a pod."""
+        known, changed = self._known[kind], set()
+        for deleted, fact in events:
+            if deleted:
+                known.pop(fact.key, None)
+            elif known.get(fact.key) != fact:
+                known[fact.key] = fact
+            else:
+                continue
+            changed.add(fact.key)
+        if kind is BATCH_JOB:  # Only as a new link in a chain of owners, or for its minimum.
+            return {k for k in changed if k in known and (known[k].owner or known[k].min_count)}
+        return changed
+
+    def concerns(self, kind: Kind[Any, Any], keys: set[str]) -> Concerns:
+        """Which pods the news of these objects is about."""
+        if kind is BATCH_JOB:
+            return lambda pod: pod.owner is not None and pod.owner.uid in keys
+        if kind in POD_GROUPS:
+            return lambda pod: pod.pod_group in keys
+        if kind is VOLUME:
+            keys = {claim.key for claim in self._storage.claims.values() if claim.volume in keys}
+        elif kind is not CLAIM:
+            return lambda pod: True
+        return lambda pod: any(f"{pod.namespace}/{name}" in keys for name in pod.claims)

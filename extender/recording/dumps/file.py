@@ -1,0 +1,142 @@
+"""The pods and nodes of one file, and what they refer to."""
+
+import re
+from collections import Counter
+
+import msgspec
+from msgspec.structs import replace
+
+from extender.kube.objects.kinds import UNREADABLE, identify
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.schema import NodeObject, PodObject
+from extender.recording.dumps.documents import CURE, is_json, json_documents, yaml_documents
+from extender.recording.dumps.dump import Dump, SavedWatch
+from extender.recording.dumps.envelope import Envelope, envelope_of, kind_of
+from extender.recording.dumps.moments import moments_of
+from extender.recording.dumps.text import read_text
+from extender.recording.notes import Skipped, shown
+from extender.recording.referenced import DUMPED, Fact
+from extender.recording.seen import SeenPod, read_seen_node, read_seen_pod
+from policies.core.errors import InputError
+from snugfit_common.wording import notice, some
+
+_WANTED = ("", "Pod", "Node", *DUMPED)  # A plain List may hold any.
+_MESSAGE = re.compile(rb"\s*(\Z|error:|error from|unable to)", re.IGNORECASE)  # Of kubectl's.
+_YAML_KIND = re.compile(rb"\nkind: (\w+)\r?\n")
+_NO_OBJECT = f"it holds no Kubernetes object; {CURE}"
+
+
+class NoDumpError(InputError):
+    """The file is sound, but it is something else."""
+
+
+class FailedDumpError(NoDumpError):
+    """The file has what a failed kubectl leaves: nothing, or plain text."""
+
+
+class DumpFile:
+    def __init__(self, path: str, skipped: Skipped) -> None:
+        self._path, self._skipped = path, skipped
+        self.facts: list[tuple[str, Fact]] = []  # With the name of each.
+        self._lists: list[Dump] = []
+        self._watch = SavedWatch()
+        self._other_kinds = Counter[str]()
+        self._has_ours = False  # Some object was of a kind that we read, even if it was odd.
+        self._is_yaml = False
+
+    def read(self) -> list[Dump]:
+        """Its errors call the file "it", for the caller to name."""
+        loose = Dump()  # Objects outside any list make one dump together.
+        for document in self._documents():
+            self._take(document, loose, Envelope())
+        if not self._has_ours:
+            raise _only_others(list(self._other_kinds))
+        self._skipped.other_kinds += self._other_kinds
+        if len(loose.pods) > 1:  # As from `jq '.items[]'`.
+            loose.listed = set(loose.pods)
+        return moments_of([*self._lists, loose, self._watch.dump()])
+
+    def _documents(self) -> list[msgspec.Raw]:
+        text = read_text(self._path)
+        if is_json(text):
+            return json_documents(text)
+        self._is_yaml = True
+        if _MESSAGE.match(text):
+            raise FailedDumpError(_NO_OBJECT)
+        if (kind := _only_kind(text)).removesuffix("List") not in _WANTED:
+            raise _only_others([kind])  # Most of a must-gather is, and YAML is slow to parse.
+        documents = yaml_documents(text)
+        if len(documents) == 1 and bytes(documents[0]).startswith(b'"'):
+            raise FailedDumpError(_NO_OBJECT)
+        return documents
+
+    def _take(self, document: msgspec.Raw, dump: Dump, around: Envelope) -> None:
+        envelope = envelope_of(document)
+        if envelope.is_list:
+            self._take_list(envelope)
+        elif envelope.is_event:
+            self._take_event(envelope)
+        elif found := self._decode(document, envelope, around):
+            dump.add(found)
+
+    def _take_event(self, event: Envelope) -> None:
+        if event.type == "BOOKMARK":  # Its object has a kind, but is only a place in the watch.
+            return
+        if found := self._decode(event.object, envelope_of(event.object), Envelope()):
+            self._watch.add(event.type == "DELETED", found)
+
+    def _take_list(self, envelope: Envelope) -> None:
+        dump = Dump(is_page=envelope.is_page)
+        for item in envelope.items or ():
+            self._take(item, dump, envelope)
+        if self._is_yaml and envelope.api_version and not envelope.kind:
+            # kubectl writes the kind after the items.
+            notice(f"{shown(self._path)}: a list has no kind, so the file may have been cut short")
+        if not envelope.items:
+            self._has_ours |= envelope.kind in ("List", "PodList", "NodeList")
+            if envelope.kind == "PodList":
+                dump.namespaces.add("")
+        dump.listed = set(dump.pods)
+        dump.close()
+        self._lists.append(dump)
+
+    def _decode(
+        self, document: msgspec.Raw, envelope: Envelope, around: Envelope
+    ) -> SeenPod | NodeInfo | None:
+        try:
+            kind = kind_of(document, envelope, around)
+            self._has_ours |= bool(kind) and kind in _WANTED
+            if kind == "Pod":
+                return _identified(msgspec.json.decode(document, type=PodObject))
+            if kind == "Node":
+                return read_seen_node(msgspec.json.decode(document, type=NodeObject))
+            if kind in DUMPED:
+                self.facts.append((identify(document).name, DUMPED[kind].decode(document)))
+            elif kind:
+                self._other_kinds[kind] += 1
+            elif around.kind or self._has_ours:
+                raise InputError("it has no kind")
+        except UNREADABLE as error:
+            self._skipped.add(shown(self._path), identify(document).name, str(error))
+        return None
+
+
+def _identified(found: PodObject) -> SeenPod:
+    """A dump that was cleaned for sharing has no UIDs, or the same one throughout."""
+    meta, created = found.metadata, found.metadata.creation_timestamp
+    instant = created.timestamp() if created and created.tzinfo else None
+    uid = f"{meta.uid}/{meta.namespace}/{meta.name}@{instant}"
+    return read_seen_pod(replace(found, metadata=replace(meta, uid=uid)))
+
+
+def _only_kind(yaml: bytearray) -> str:
+    """Empty unless it is plainly one document, as kubectl prints it."""
+    kinds = _YAML_KIND.findall(yaml)
+    versions = yaml.startswith(b"apiVersion:") + yaml.count(b"\napiVersion:")
+    return kinds[0].decode() if len(kinds) == versions == 1 and b"\n---" not in yaml else ""
+
+
+def _only_others(kinds: list[str]) -> NoDumpError:
+    if not kinds:
+        return NoDumpError(_NO_OBJECT)
+    return NoDumpError(f"it holds no pod or node, only {some(kinds)}; {CURE}")

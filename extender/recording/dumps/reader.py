@@ -1,0 +1,107 @@
+"""A timeline from saved output of kubectl, in files and folders."""
+
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+
+from extender.kube.objects.lineage import BatchJob
+from extender.kube.objects.pods import Pod
+from extender.recording.dumps.candidates import files_under, may_be_a_dump, promises_a_dump
+from extender.recording.dumps.dump import Dump
+from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError
+from extender.recording.dumps.moments import moments_in
+from extender.recording.dumps.text import ArchiveError
+from extender.recording.notes import FileNote, Skipped, about
+from extender.recording.referenced import Fact
+from extender.recording.timeline import Timeline
+from policies.core.errors import InputError
+from snugfit_common.wording import notice
+
+
+def read_dumps(
+    paths: Sequence[str], timeline: Timeline, skipped: Skipped, recording: Collection[str] = ()
+) -> None:
+    """`recording` has the real paths of the files that are about to be written."""
+    files = _Files(skipped)
+    for path in dict.fromkeys(paths):
+        if path != "-" and os.path.isdir(path):
+            for found in files_under(path, recording, skipped):
+                files.read_found(found)
+        else:
+            files.read_named(path, is_alone=len(paths) == 1)
+    timeline.referenced.add(_unambiguous(files.facts))
+    dumps = moments_in(files.dumps)
+    _replay(sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time), timeline)
+    # Nodes that belong to no one moment have no time, so they all count.
+    if undated := [(False, node) for dump in dumps if not dump.pods for node in dump.nodes]:
+        timeline.watch_nodes(undated, timeline.latest)
+
+
+class _Files:
+    """A bad file stops the command if the user named it. In a folder it is reported and skipped."""
+
+    def __init__(self, skipped: Skipped) -> None:
+        self._skipped = skipped
+        self.dumps: dict[str, list[Dump]] = {}
+        self.facts: list[tuple[str, Fact]] = []
+
+    def read_named(self, path: str, is_alone: bool) -> None:
+        try:
+            if is_alone or path == "-" or not os.path.isfile(path):  # A pipe is read only once.
+                self._read(path)
+            else:
+                self._read_or_skip(path, was_named=True)
+        except InputError as error:
+            raise InputError(about(path, str(error))) from None
+
+    def read_found(self, path: str) -> None:
+        try:
+            self._read_or_skip(path, was_named=False)
+        except ArchiveError:
+            self._skipped.add_file(FileNote.ARCHIVE, path)
+        except InputError as error:
+            self._skipped.add_damaged(path, str(error))
+
+    def _read_or_skip(self, path: str, was_named: bool) -> None:
+        try:
+            if may_be_a_dump(path, was_named):
+                self._read(path)
+                return
+        except NoDumpError as error:
+            if isinstance(error, FailedDumpError) and promises_a_dump(path):
+                raise
+        self._skipped.add_file(FileNote.OTHER, path)
+
+    def _read(self, path: str) -> None:
+        file = DumpFile(path, self._skipped)
+        try:
+            self.dumps[path] = file.read()
+        except MemoryError:
+            raise InputError("it does not fit in memory; dump one namespace to a file") from None
+        self.facts += file.facts
+
+
+def _unambiguous(facts: Sequence[tuple[str, Fact]]) -> Iterator[Fact]:
+    """A pod finds its Job by UID, which is no help if cleaning has given several the same."""
+    names = defaultdict[str, set[str]](set)
+    for name, fact in facts:
+        if isinstance(fact, BatchJob):
+            names[fact.key].add(name)
+    return (f for _, f in facts if not (isinstance(f, BatchJob) and len(names[f.key]) > 1))
+
+
+def _replay(dumps: Sequence[Dump], timeline: Timeline) -> None:
+    last_seen = {uid: dump.time for dump in dumps for uid in dump.pods}
+
+    def covers(dump: Dump, pod: Pod) -> bool:
+        # A DaemonSet's namespace does not vanish: a dump without it was taken of others.
+        is_in_view = pod.namespace in dump.namespaces or (dump.is_whole and not pod.daemon)
+        return is_in_view and last_seen[pod.uid] < dump.time
+
+    for dump in dumps:
+        timeline.list_pods(list(dump.pods.values()), dump.time, partial(covers, dump))
+        if dump.nodes:
+            timeline.list_nodes(dump.nodes, dump.time)
+    if len(dumps) > 1 and any(life.end_unseen for life in timeline.lives.values()):
+        notice(f"read as {len(dumps):,} successive dumps: a pod that a later one lacks has gone")

@@ -1,0 +1,73 @@
+"""One look at a pod or a node, checked so that whatever is written can be read back."""
+
+import re
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from extender.kube.objects.nodes import NodeInfo, read_node
+from extender.kube.objects.pods import Pod, read_pod
+from extender.kube.schema import NodeObject, PodObject
+from policies.core.amounts import SECOND
+from policies.core.errors import InputError
+from snugfit_common.duration import MAX_SECONDS
+from snugfit_common.quantity import MAX_AMOUNT
+
+MIRROR = "kubernetes.io/config.mirror"  # The kubelet's mark on its copy of a static pod.
+
+_NAME = re.compile(r"[^\s|]{1,253}")  # Spaces and bars separate the names in a list of nodes.
+_RESOURCE = re.compile(
+    r"memory|cpu|ephemeral-storage|hugepages-\d+[KMG]i|[a-z0-9-]+(\.[a-z0-9-]+)+/[\w.-]+", re.ASCII
+)
+
+
+class SeenPod(Struct, frozen=True, gc=False):
+    pod: Pod  # Here `daemon` is true of a static pod too.
+    latest: int  # The last time that it mentions, or 0.
+    ungated: int = 0  # When other people's gates were lifted, if the same dump shows that.
+
+
+def read_seen_pod(found: PodObject) -> SeenPod:
+    meta = found.metadata
+    try:
+        pod = read_pod(found)
+        changes = (each.last_transition_time for each in found.status.conditions or ())
+        changed = [int(time.timestamp()) * SECOND for time in changes if time]
+    except (OverflowError, OSError, ValueError) as error:  # A time that the calendar lacks.
+        raise InputError(str(error)) from None
+    _check_name(pod.namespace)
+    _check_name(pod.name)
+    if not -(2**31) <= pod.priority < 2**31:
+        raise InputError("its priority has more than 32 bits")
+    for resource, amount in pod.requests.items():
+        if not is_resource(resource) or amount > MAX_AMOUNT:
+            raise InputError(f"Kubernetes would refuse its request for {resource[:60]!r}")
+    pod = replace(
+        pod,
+        daemon=pod.daemon or MIRROR in (meta.annotations or ()),
+        created=plausible(pod.created),
+        started=plausible(pod.started),
+        ended=plausible(pod.ended),
+    )
+    times = pod.created, pod.started, pod.ended, *map(plausible, changed)
+    return SeenPod(pod, max(filter(None, times), default=0))
+
+
+def read_seen_node(found: NodeObject) -> NodeInfo:
+    info = read_node(found)
+    _check_name(info.name)
+    return info
+
+
+def is_resource(name: str) -> bool:
+    return len(name) <= 317 and bool(_RESOURCE.fullmatch(name))  # A domain, a slash and a label.
+
+
+def _check_name(name: str) -> None:
+    if not (_NAME.fullmatch(name) and name.isprintable()):
+        raise InputError("Kubernetes would refuse its name")
+
+
+def plausible(time: int | None) -> int | None:
+    """Container runtimes write the year 1 or 1970 for a time that they do not know."""
+    return time if time and 0 < time < (MAX_SECONDS - 2) * SECOND else None

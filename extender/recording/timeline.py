@@ -1,0 +1,149 @@
+"""What became of each pod and node, pieced together from a watch or from dumps.
+
+Times are the API server's, in whole seconds as it keeps them. Rounding every time down keeps
+their order, so pods that followed each other on a node never seem to overlap.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from extender.kube.objects.constraints import CORDON, Selector, matches
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.recording.referenced import Referenced
+from extender.recording.seen import SeenPod
+from policies.core.amounts import SECOND
+
+# A pod holds its room until the kubelet reports its end, a little after its last container's.
+# A report that is later than this was held up on its way to us.
+LONGEST_REPORT = 30 * SECOND
+
+_CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master")
+
+
+@dataclass(slots=True)
+class Life:
+    pod: Pod
+    seen: int
+    arrival: int | None  # Its creation, or the lifting of other people's gates.
+    started: int | None = None
+    ended: int | None = None
+    end_unseen: bool = False  # `ended` is only the last time that it was known to be there.
+
+
+class Timeline:
+    def __init__(self, selector: Selector = ()) -> None:
+        self.selector = selector
+        self.lives: dict[str, Life] = {}  # By UID.
+        self.began: int | None = None  # Dumps have no beginning: they reach as far back as a pod.
+        self.residents: set[str] = set()  # The pods that were bound by then,
+        self.ended_before: set[str] = set()  # and those that had finished.
+        self.heard_until = 0  # A watch vouches for every pod up to this time.
+        self.latest = 0
+        self.nodes: dict[str, NodeInfo] = {}  # Every node that was ever in the pool.
+        self.outside: set[str] = set()  # And those that never were.
+        self.left_at: dict[str, int] = {}
+        self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
+        self.pool_changed = False
+        self.referenced = Referenced()
+        self._unended: dict[str, Life] = {}  # With some that have ended since the last list.
+        self._present: dict[str, bool] = {}  # The pool now, with whether each node is open.
+        self._most_open = -1
+        self._nodes_seen = 0
+
+    @property
+    def end(self) -> int:
+        """The close of the last second that was seen."""
+        return max(self.latest, self.heard_until) + SECOND
+
+    def begin(self, seen_pods: Sequence[SeenPod], now: int) -> None:
+        """The first list of a watch."""
+        self.began = now
+        self.residents = {s.pod.uid for s in seen_pods if s.pod.node}
+        self.ended_before = {s.pod.uid for s in seen_pods if s.pod.finished}
+        self.list_pods(seen_pods, now)
+
+    def watch_pods(self, events: Iterable[tuple[bool, SeenPod]], now: int) -> None:
+        """Changes that have just happened, with whether each is a deletion."""
+        for deleted, seen in events:
+            life = self._update(seen, now, changed=now)
+            if life.ended is None and (deleted or _is_over(seen.pod)):
+                stated = seen.pod.ended
+                life.ended = stated if stated and now - stated > LONGEST_REPORT else now
+        self.heard_until = now
+
+    def list_pods(
+        self, seen_pods: Sequence[SeenPod], now: int, covers: Callable[[Pod], bool] = bool
+    ) -> None:
+        """All the pods that the list `covers`. An undated change is put as early as can be."""
+        for seen in seen_pods:
+            known = self.lives.get(seen.pod.uid)
+            last_seen = max(known.seen, self.heard_until) if known else 0
+            life = self._update(seen, now, changed=last_seen)
+            if life.ended is None and _is_over(seen.pod):
+                life.ended = seen.pod.ended or max(seen.latest, last_seen)
+                life.end_unseen = seen.pod.ended is None
+        listed = {seen.pod.uid for seen in seen_pods}
+        self._unended = {uid: life for uid, life in self._unended.items() if life.ended is None}
+        for uid, life in self._unended.items():
+            if uid not in listed and covers(life.pod):
+                life.ended, life.end_unseen = max(life.seen, self.heard_until), True
+
+    def watch_nodes(self, events: Iterable[tuple[bool, NodeInfo]], now: int) -> None:
+        self._nodes_seen = now
+        before = self._present.copy()
+        for deleted, info in events:
+            name = info.name
+            if not deleted and self._is_in_pool(info):
+                self._admit(info)
+            elif name in self._present:
+                del self._present[name]
+                self.left_at[name] = now
+            elif name not in self.nodes:
+                self.outside.add(name)
+        self.pool_changed |= bool(before) and before != self._present
+        if (open_now := sum(self._present.values())) > self._most_open:
+            self._most_open, self.fullest = open_now, set(self._present)
+
+    def list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
+        gone = self._present.keys() - {info.name for info in nodes}
+        left_at = dict.fromkeys(gone, max(self._nodes_seen, self.heard_until))
+        departures = [(True, self.nodes[name]) for name in gone]
+        self.watch_nodes([*departures, *((False, info) for info in nodes)], now)
+        self.left_at |= left_at
+
+    def _update(self, seen: SeenPod, now: int, changed: int) -> Life:
+        """`changed` is the time to give a change that bears none."""
+        pod = seen.pod
+        self.latest = max(self.latest, now)
+        life = self.lives.get(pod.uid)
+        if life is None:
+            changed = pod.created or 0
+            life = Life(pod, now, seen.ungated or pod.created)
+            self.lives[pod.uid] = self._unended[pod.uid] = life
+        elif life.ended is not None or (life.pod.node and not pod.node):
+            return life  # Old news: a pod's life never runs backwards.
+        if life.pod.gated_by_others and not pod.gated_by_others:
+            life.arrival = changed
+        if pod.node and life.started is None:
+            life.started = pod.started or changed
+        life.pod, life.seen = pod, now
+        return life
+
+    def _is_in_pool(self, info: NodeInfo) -> bool:
+        if self.selector:
+            return matches(self.selector, info.labels)
+        return not any(taint.key in _CONTROL_PLANE for taint in info.taints)
+
+    def _admit(self, info: NodeInfo) -> None:
+        name = info.name
+        self._present[name] = CORDON not in info.taints
+        self.outside.discard(name)
+        self.left_at.pop(name, None)
+        # A node is tainted as it starts, fails or drains. Keep it as it was when most welcoming.
+        if len(info.taints) <= len(self.nodes.get(name, info).taints):
+            self.nodes[name] = info
+
+
+def _is_over(pod: Pod) -> bool:
+    return pod.finished or (pod.deleting and not pod.node)
