@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from policies.core.amounts import Amounts, fits
-from policies.core.sorted_entries import SortedEntries
+from policies.core.index.sorted_entries import SortedEntries
 
 
 class Stock:

@@ -5,7 +5,7 @@ Its driver, the extender or the simulator, reports facts to it. A policy gets th
 """
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from math import log2
 
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
@@ -14,9 +14,9 @@ from policies.core.errors import PolicyError
 from policies.core.gangs.gang import Gang, Plan, WaitingGangs
 from policies.core.gangs.room import GangRoom
 from policies.core.groups import Groups
-from policies.core.index import Index, View
+from policies.core.index.tightest import TightestNodes
+from policies.core.index.view import Index, V, View
 from policies.core.model import Family, Job, Kind, Node, Shape
-from policies.core.policy_cluster import V
 from policies.core.queue import Queue
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
@@ -260,6 +260,10 @@ class Cluster:
         if self._durations is None:  # A simulation does not pay for what its policy never asks.
             self._durations = Durations()
         return self._durations
+
+    @cached_property
+    def tightest(self) -> TightestNodes:
+        return self.watch(TightestNodes(self.nodes))
 
     def place(self, job: Job, node: Node) -> None:
         if not (isinstance(job, Job) and isinstance(node, Node)):

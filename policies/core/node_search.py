@@ -3,14 +3,16 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Protocol
 
 from policies.core.amounts import Amounts
-from policies.core.index import Index, View
+from policies.core.index.nodes_by_name import NodesByName
+from policies.core.index.sorted_entries import Entry, Position, SortedEntries
+from policies.core.index.tightest import TightestNodes
+from policies.core.index.view import Index, View
 from policies.core.model import Family, Job, Node, Shape
-from policies.core.nodes_by_name import NodesByName
 from policies.core.policy_cluster import PolicyCluster
-from policies.core.sorted_entries import Entry, Position, SortedEntries
 
 FEW_NODES = 16  # A job allowed on so few nodes tries each, and skips the index.
 
@@ -35,8 +37,6 @@ def _named(cluster: PolicyCluster, names: Iterable[str]) -> list[Node]:
 class Ordered:
     """A search in which a node's rank is the same for every job."""
 
-    _is_by_memory = False  # If so, the nodes with too little of it lie first, and are skipped.
-
     def __init__(self, cluster: PolicyCluster, key: Callable[[Node], float]) -> None:
         self._cluster = cluster
         self._key = key
@@ -48,9 +48,8 @@ class Ordered:
         return self._key(node)
 
     def best(self, job: Job | Shape) -> Node | None:
-        start = (job.request[0],) if self._is_by_memory else ()
         nodes = self._cluster.nodes
-        for entry in self._index.covering_among(job.allowed_nodes, nodes, job.request, start):
+        for entry in self._index.covering_among(job.allowed_nodes, nodes, job.request):
             return entry[3]
         return None
 
@@ -85,11 +84,24 @@ def past(name: str) -> Position:
     return 0, name + "\0"
 
 
-class LeastFreeMemory(Ordered):
-    _is_by_memory = True
+class LeastFreeMemory:
+    """This search finds the tightest node by memory, in the index that the cluster shares."""
 
     def __init__(self, cluster: PolicyCluster) -> None:
-        super().__init__(cluster, lambda node: node.free[0])
+        self._cluster = cluster
+
+    def rank(self, request: Amounts, node: Node) -> float:
+        return node.free[0]
+
+    def best(self, job: Job | Shape) -> Node | None:
+        index = self._not_stalled if self._cluster.stalled else self._cluster.tightest
+        return next(index.with_room(job.request, job.allowed_nodes), None)
+
+    @cached_property
+    def _not_stalled(self) -> TightestNodes:
+        """Index the nodes that are not stalled, since `--stall` may leave many to step over."""
+        index = TightestNodes(self._cluster.nodes, lambda node: None if node.stalled else node.free)
+        return self._cluster.watch(index)
 
 
 class Scored(View[Node]):

@@ -1,17 +1,16 @@
 """The part of `Cluster` that a policy may use. mypy refuses a policy the rest, and any write."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 from policies.core.amounts import Scale
 from policies.core.durations.estimator import Durations
 from policies.core.gangs.gang import Gang, Plan, WaitingGangs
 from policies.core.gangs.room import GangRoom
-from policies.core.index import View
+from policies.core.index.tightest import TightestNodes
+from policies.core.index.view import V
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.queue import Queue
-
-V = TypeVar("V", bound=View[Node])
 
 
 class PolicyCluster(Protocol):
@@ -56,6 +55,10 @@ class PolicyCluster(Protocol):
     @property
     def durations(self) -> Durations:
         """How long jobs are likely to run. In a simulation, it learns from its first use on."""
+
+    @property
+    def tightest(self) -> TightestNodes:
+        """All the nodes are indexed here by their free memory, the stalled ones too."""
 
     def could_hold(self, job: Job | Shape) -> bool:
         """Whether any node would fit the job if it were empty."""

@@ -7,10 +7,10 @@ from operator import attrgetter, itemgetter, neg
 from typing import TypeVar, cast
 
 from policies.core.amounts import Amounts, fits
-from policies.core.index import Index, View
+from policies.core.index.shapes_by_node import ShapesByNode
+from policies.core.index.sorted_entries import Entry, Position
+from policies.core.index.view import Index, View
 from policies.core.model import AllowedNodes, Job, Kind, Node, Shape
-from policies.core.shapes_by_node import ShapesByNode
-from policies.core.sorted_entries import Entry, Position
 
 V = TypeVar("V", bound=View[Shape])
 ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind]

@@ -7,10 +7,10 @@ from math import inf
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus, most, plus
-from policies.core.index import View
+from policies.core.index.sorted_entries import Entry, SortedEntries
+from policies.core.index.view import View
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
-from policies.core.sorted_entries import Entry, SortedEntries
 
 MEDIAN = (0.5,)
 

@@ -7,10 +7,10 @@ a job that wants none would use up the cores and memory that the GPUs need.
 from collections.abc import Iterator
 
 from policies.core.amounts import CPU, PODS, Amounts, is_bytes, minus
-from policies.core.index import Index
+from policies.core.index.sorted_entries import Entry
+from policies.core.index.view import Index
 from policies.core.model import Node, Shape
 from policies.core.policy_cluster import PolicyCluster
-from policies.core.sorted_entries import Entry
 
 
 class Rooms:

@@ -6,10 +6,10 @@ from itertools import islice
 from operator import itemgetter, neg
 
 from policies.core.amounts import Amounts
-from policies.core.index import Index, View
+from policies.core.index.sorted_entries import Entry
+from policies.core.index.view import Index, View
 from policies.core.model import Node, Shape
 from policies.core.queue import Queue
-from policies.core.sorted_entries import Entry
 from policies.snug.worth import Worth
 
 ALL = 24  # A queue of so few shapes is priced whole.

@@ -1,16 +1,16 @@
 import pytest
 
 TINY = {
-    "sorted_entries.LEAF": 2,
-    "sorted_entries.BRANCH": 2,
-    "sorted_entries.SIFT": 6,
-    "allowed.FEW_NAMES": 2,
+    "index.sorted_entries.LEAF": 2,
+    "index.sorted_entries.BRANCH": 2,
+    "index.sorted_entries.SIFT": 6,
+    "index.shapes_by_node.FEW_NAMES": 2,
     "queue.STEPS": 1,
-    "shapes_by_node.SHARED": 2,
+    "index.shapes_by_node.SHARED": 2,
     "virtual.lengths.SETS": 2,
     "virtual.queues.FEW_HEADS": 1,
-    "nodes_by_name.SIFT_LEAPS": 1,
-    "nodes_by_name.SIFT_AT_MOST": 3,
+    "index.nodes_by_name.SIFT_LEAPS": 1,
+    "index.nodes_by_name.SIFT_AT_MOST": 3,
     "node_search.FEW_NODES": 2,
     "passes.FEW_SHAPES": 2,
 }

@@ -1,30 +1,29 @@
 """Whether a gang fits the free room now, or could ever fit, and where its members would go."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from functools import cached_property
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 from policies.core.amounts import Amounts, least
 from policies.core.gangs.gang import Gang, Plan, Role
 from policies.core.gangs.packing import pack, pack_anyhow
-from policies.core.index import Index, View
+from policies.core.index.tightest import TightestNodes
 from policies.core.model import Node
-
-V = TypeVar("V", bound=View[Node])
 
 
 class Nodes(Protocol):
     @property
     def nodes(self) -> Mapping[str, Node]: ...
 
-    def watch(self, view: V) -> V: ...
+    @property
+    def tightest(self) -> TightestNodes: ...
 
 
 class GangRoom:
     def __init__(self, cluster: Nodes) -> None:
         self._cluster = cluster
         self._places: dict[Hashable, int] = {}  # Of the roles that have too few, as nodes now are.
+        self._counted_at = 0
         self._could_ever_hold = WeakKeyDictionary[Gang, bool]()
 
     def note_node_changed(self) -> None:
@@ -48,7 +47,7 @@ class GangRoom:
         return self.members_with_room(gang.roles) >= gang.minimum
 
     def nodes_with_room(self, role: Role) -> Iterator[Node]:
-        return self._covering(role.request, role)
+        return self._cluster.tightest.with_room(role.request, role.allowed_nodes)
 
     def plan(
         self,
@@ -61,7 +60,8 @@ class GangRoom:
         if not (also or self.may_hold(gang)):
             return None
         smallest = least(*(role.request for role in gang.roles))
-        found = self._covering(smallest, gang.roles[0] if len(gang.roles) == 1 else None)
+        allowed_nodes = gang.roles[0].allowed_nodes if len(gang.roles) == 1 else None
+        found = self._cluster.tightest.with_room(smallest, allowed_nodes)
         nodes = sorted({*found, *also}, key=lambda node: (rank(node), node.name))
         return pack(gang, {node: room for node in nodes if (room := room_on(node))})
 
@@ -77,18 +77,11 @@ class GangRoom:
             self._places[role.key] = places
         return min(places, wanted)
 
-    def _covering(self, request: Amounts, role: Role | None) -> Iterator[Node]:
-        self._catch_up()
-        names = role.allowed_nodes if role else None
-        entries = self._free.covering_among(names, self._cluster.nodes, request)
-        return (entry[3] for entry in entries)
-
     def _catch_up(self) -> None:
-        """The counts of places stand only until some node's room changes."""
-        if self._free.stale:
-            self._free.refresh()
+        """Forget the counts of places if any node's room has changed since they were taken."""
+        tightest = self._cluster.tightest
+        if tightest.stale:
+            tightest.refresh()
+        if self._counted_at != tightest.refreshes:
+            self._counted_at = tightest.refreshes
             self._places.clear()
-
-    @cached_property
-    def _free(self) -> Index[Node]:
-        return self._cluster.watch(Index[Node](lambda n: (n.free[0], n.name, n.free, n)))

@@ -1,12 +1,10 @@
 """Starts a job in any room that it fits, for the rules that overrule a policy."""
 
 from collections.abc import Container
-from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 from policies.core.cluster import Cluster
-from policies.core.index import Index
 from policies.core.model import Job, Node
 from policies.core.policy import Policy
 
@@ -26,8 +24,8 @@ class AnyRoom:
 
     def best(self, job: Job, spare_claimed: bool = False, but: Container[Node] = ()) -> Node | None:
         """The node that the policy ranks first, and if possible one that it does not keep."""
-        entries = self._tightest.covering_among(job.allowed_nodes, self._cluster.nodes, job.request)
-        fitting = (entry[3] for entry in entries if entry[3] not in but)
+        nodes = self._cluster.tightest.with_room(job.request, job.allowed_nodes)
+        fitting = (node for node in nodes if node not in but)
         if spare_claimed:
             fitting = (node for node in fitting if not self.is_claimed_from(job, node))
         candidates = list(islice(fitting, CANDIDATES))
@@ -53,7 +51,3 @@ class AnyRoom:
         if fits_still := job.shape is not None and node.has_room_for(job):
             self._cluster.place(job, node)
         return fits_still
-
-    @cached_property
-    def _tightest(self) -> Index[Node]:
-        return self._cluster.watch(Index[Node](lambda n: (n.free[0], n.name, n.free, n)))

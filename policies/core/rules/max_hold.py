@@ -9,7 +9,8 @@ from itertools import count
 
 from policies.core.amounts import Amounts, fits, least
 from policies.core.cluster import Cluster
-from policies.core.index import Index, View
+from policies.core.index.tightest import TightestNodes
+from policies.core.index.view import View
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.least_room import LeastRoom
@@ -25,7 +26,7 @@ class StandingRoom(View[Node]):
         self._period = period
         self._history: dict[Node, LeastRoom] = {}
         self._standing: dict[Node, Amounts] = {}  # Room that was free all through the period.
-        self._tightest = Index[Node](lambda n: (self._standing[n][0], n.name, self._standing[n], n))
+        self._tightest = TightestNodes(cluster.nodes, self._standing.get)
         self._node_timers: deque[tuple[int, Node]] = deque()
         self._job_timers: list[tuple[int, int, Job]] = []
         self._tie_break = count()
@@ -65,9 +66,7 @@ class StandingRoom(View[Node]):
         return cluster.waiting < before
 
     def _place_anywhere(self, job: Job) -> None:
-        need, nodes = job.request, self._cluster.nodes
-        tightest_first = self._tightest.covering_among(job.allowed_nodes, nodes, need, (need[0],))
-        for _, _, _, node in tightest_first:
+        for node in self._tightest.with_room(job.request, job.allowed_nodes):
             if node.has_room_for(job) and self._any_room.start(job, node):
                 return
 

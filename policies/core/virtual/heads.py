@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sortedcontainers import SortedList
 
-from policies.core.allowed import few_names
+from policies.core.index.shapes_by_node import few_names
 from policies.core.model import AllowedNodes, Node, Shape
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
-from policies.core.allowed import fixed_names
+from policies.core.index.shapes_by_node import fixed_names
 from policies.core.model import AllowedNodes, Node, Shape
 
 K = TypeVar("K")

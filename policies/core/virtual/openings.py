@@ -8,12 +8,12 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
 from policies.core.amounts import Amounts, fits
-from policies.core.index import View
+from policies.core.index.sorted_entries import Entry, SortedEntries
+from policies.core.index.view import View
 from policies.core.model import Family, Node
 from policies.core.node_search import past
 from policies.core.partition import Configuration
 from policies.core.queue import Queue
-from policies.core.sorted_entries import Entry, SortedEntries
 from policies.core.virtual.configured import Configured
 from policies.core.virtual.heads import Place
 from policies.core.virtual.queues import VirtualQueues

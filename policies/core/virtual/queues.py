@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from policies.core.amounts import Amounts, Scale, fits
-from policies.core.index import View
+from policies.core.index.view import View
 from policies.core.model import Family, Node, Shape
 from policies.core.partition import type_of
 from policies.core.sizing import Sizing

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from policies.core.amounts import fits
-from policies.core.index import Index
+from policies.core.index.view import Index
 
 
 @pytest.mark.parametrize("resources", [1, 2, 3, 4])

@@ -3,9 +3,9 @@ import random
 import pytest
 
 from policies.core.cluster import Cluster
+from policies.core.index.nodes_by_name import MaxTree
 from policies.core.model import Job
 from policies.core.node_search import FirstFit
-from policies.core.nodes_by_name import MaxTree
 
 
 @pytest.mark.parametrize("length", [0, 1, 2, 3, 4, 7, 8, 9])

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from operator import le
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from policies.core.amounts import Amounts
-from policies.core.sorted_entries import Entry, Position, SortedEntries
+from policies.core.index.sorted_entries import Entry, Position, SortedEntries
+from policies.core.model import Node
 
 T = TypeVar("T", bound=Hashable)
 
@@ -40,6 +41,21 @@ class View(ABC, Generic[T]):
         self.stale.clear()
 
 
+V = TypeVar("V", bound=View[Node])
+
+
+class WatchedNodes(Protocol):
+    """A view of the nodes needs only this much of the cluster."""
+
+    @property
+    def resources(self) -> tuple[str, ...]: ...
+
+    @property
+    def nodes(self) -> Mapping[str, Node]: ...
+
+    def watch(self, view: V) -> V: ...
+
+
 class Index(View[T]):
     """Items in order, as `describe` enters them. It returns None to leave one out."""
 
@@ -48,6 +64,7 @@ class Index(View[T]):
         self._describe = describe
         self._sorted: SortedEntries[T] = SortedEntries()
         self._entries: dict[T, Entry[T]] = {}
+        self.refreshes = 0  # A reader that caches its findings can tell by this that they are old.
 
     def file(self, item: T) -> None:
         if entry := self._describe(item):
@@ -60,6 +77,7 @@ class Index(View[T]):
 
     def refresh(self) -> None:
         """An entry that has not changed is not moved."""
+        self.refreshes += 1
         entries, moved = self._entries, []
         for item in self.stale:
             old, new = entries.get(item), self._describe(item)

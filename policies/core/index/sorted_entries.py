@@ -13,9 +13,9 @@ from itertools import chain
 from operator import le
 from typing import Any, Generic, TypeVar
 
-from policies.core.amount_matrix import AmountMatrix
 from policies.core.amounts import Amounts
-from policies.core.frontier import Frontier, second_resource
+from policies.core.index.amount_matrix import AmountMatrix
+from policies.core.index.frontier import Frontier, second_resource
 
 T = TypeVar("T", bound=Hashable)
 

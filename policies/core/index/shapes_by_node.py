@@ -7,15 +7,26 @@ has a part of its own. All other shapes lie in one part, where a search may stil
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 
-from policies.core.allowed import few_names
 from policies.core.amounts import Amounts
-from policies.core.index import View
+from policies.core.index.sorted_entries import Entry, Position, SortedEntries
+from policies.core.index.view import View
 from policies.core.model import AllowedNodes, Node, NodeNames, Shape
-from policies.core.sorted_entries import Entry, Position, SortedEntries
 
+FEW_NAMES = 8  # A shape is filed under each of its nodes' names only if it has at most this many.
 SHARED = 8  # So many shapes must wait for a set of nodes before it gets a part.
 
 Key = str | AllowedNodes  # Of a part. None is the part for all other shapes.
+
+
+def fixed_names(allowed_nodes: AllowedNodes) -> frozenset[str] | None:
+    """Return the nodes' names, unless they may change while the job waits, as a live pod's may."""
+    return allowed_nodes if isinstance(allowed_nodes, frozenset) else None
+
+
+def few_names(allowed_nodes: AllowedNodes) -> frozenset[str] | None:
+    """Return the nodes' names if they are fixed and few, as for a job that is pinned to a node."""
+    names = fixed_names(allowed_nodes)
+    return names if names and len(names) <= FEW_NAMES else None
 
 
 class ShapesByNode(View[Shape]):

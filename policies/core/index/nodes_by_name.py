@@ -7,11 +7,10 @@ a tree. When nodes have joined or left, the next search builds the trees again.
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from policies.core.amount_matrix import AmountMatrix
 from policies.core.amounts import Amounts, fits
-from policies.core.index import View
+from policies.core.index.amount_matrix import AmountMatrix
+from policies.core.index.view import View, WatchedNodes
 from policies.core.model import AllowedNodes, Job, Node, Shape
-from policies.core.policy_cluster import PolicyCluster
 
 SIFT_LEAPS = 6  # So many fruitless leaps cost as much as one pass over the matrix.
 SIFT_AT_MOST = 96  # If more nodes than this have room, leaping soon finds one.
@@ -56,7 +55,7 @@ class MaxTree:
 
 
 class NodesByName(View[Node]):
-    def __init__(self, cluster: PolicyCluster) -> None:
+    def __init__(self, cluster: WatchedNodes) -> None:
         super().__init__()
         self._cluster = cluster
         self._no_room = (_CLOSED,) * len(cluster.resources)
