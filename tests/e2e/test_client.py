@@ -4,8 +4,8 @@ from threading import Event
 
 import pytest
 
+from extender.kube.client import api as client
 from extender.kube.client.api import Api, ApiError, Stream, newest_version, pages
-from extender.kube.client.api import api as client
 from extender.kube.client.watch import Watch
 from extender.kube.objects.kinds import LEASE
 

@@ -13,9 +13,9 @@ import pytest
 from urllib3.util import parse_url
 
 import snugfit
+from extender.kube.client import api as client
 from extender.kube.client import pools
 from extender.kube.client.api import Api, ApiError, read
-from extender.kube.client.api import api as client
 from extender.kube.client.credentials import Credential
 from extender.kube.client.kubeconfig_file import Cluster
 from policies.core.errors import InputError

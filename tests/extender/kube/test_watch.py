@@ -9,8 +9,8 @@ from urllib3 import HTTPResponse
 from urllib3.exceptions import ProtocolError
 
 from extender.fake import objects
+from extender.kube.client import api as client
 from extender.kube.client import watch
-from extender.kube.client.api import api as client
 from extender.kube.clock import steady_clock
 from extender.kube.objects.kinds import POD, decode_shallow
 from extender.kube.schema import Page

@@ -6,8 +6,8 @@ import msgspec
 import pytest
 
 from extender.fake import objects
+from extender.kube.objects import kinds as decoding
 from extender.kube.objects.constraints import parse_selector
-from extender.kube.objects.pods import kinds as decoding
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
 from extender.status.explain.answer import explain
