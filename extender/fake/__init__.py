@@ -1,1 +1,1 @@
-"""A small cluster inside the process, so that the demo and most tests need no control plane."""
+"""The fake cluster runs inside the process, so the demo and most tests need no control plane."""

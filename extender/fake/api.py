@@ -1,4 +1,4 @@
-"""The fake cluster's API server: it stores objects, and queues their changes for the extender."""
+"""The fake cluster's API server stores objects, and queues their changes for the extender."""
 
 from collections import deque
 from datetime import UTC, datetime
@@ -19,14 +19,14 @@ START = 1_700_000_000 * SECOND
 class ApiServer:
     def __init__(self) -> None:
         self.now = START
-        self.objects: dict[str, Json] = {}  # Pods by name: there is one namespace.
+        self.objects: dict[str, Json] = {}  # Pods go by name, since there is one namespace.
         self.pods: dict[str, Pod] = {}
         self.nodes: dict[str, NodeInfo] = {}
         self.pod_events: deque[tuple[bool, Pod]] = deque()
         self.node_events: deque[tuple[bool, NodeInfo]] = deque()
-        self.used: dict[str, dict[str, int]] = {}  # By node, then resource.
-        self.to_try: dict[str, None] = {}  # kube-scheduler's active queue.
-        self.pending: dict[str, int] = {}  # Unbound pods, with their order of creation.
+        self.used: dict[str, dict[str, int]] = {}  # This goes by node, then by resource.
+        self.to_try: dict[str, None] = {}  # This is kube-scheduler's active queue.
+        self.pending: dict[str, int] = {}  # This gives each unbound pod its order of creation.
         self.patches = 0
         self._serial = count()
 
@@ -73,7 +73,7 @@ class ApiServer:
             self.retry_all()
 
     def patch(self, name: str, patch: Json) -> bool:
-        """Apply a wake-up. False if its pod is gone."""
+        """Apply a wake-up. Return False if its pod is gone."""
         if name not in self.pods or self.pods[name].uid != patch["metadata"]["uid"]:
             return False
         self.patches += 1

@@ -1,4 +1,4 @@
-"""The fake cluster's kube-scheduler, which calls the real Flask webhook as the real one does.
+"""The fake cluster's kube-scheduler calls the real Flask webhook as the real one does.
 
 It tries pods by priority and age, calls `filter` only if some node fits and `prioritize` only if
 several are left, and tries a pod again only when it or the cluster has changed. It never preempts.
@@ -22,10 +22,10 @@ class FakeCluster:
     def __init__(self, settings: Settings) -> None:
         self.api = ApiServer()
         self.settings = settings
-        self.watching = True  # Off, the extender hears nothing until `deliver`.
-        self.reasons: dict[str, str] = {}  # Why each pod was last held.
+        self.watching = True  # If it is off, the extender hears nothing until `deliver`.
+        self.reasons: dict[str, str] = {}  # This says why each pod was last held.
         self.bindings: list[tuple[str, str]] = []
-        # Stands for what the extender does not model: ports, volumes, and sampled offers.
+        # This stands for what the extender does not model: ports, volumes, and sampled offers.
         self.rules_out: Callable[[str, str], bool] = lambda pod, node: False
         self.restart()
 

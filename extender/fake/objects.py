@@ -1,4 +1,4 @@
-"""Nodes and pods as the API would take them."""
+"""These functions build nodes and pods as the API would take them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ def node(
 
 
 def pod(name: str, requests: Mapping[str, str], owner: str = "", **spec: Any) -> Json:
-    """`spec` takes Kubernetes' own field names. `owner` is the kind of the pod's controller."""
+    """Build a pod. `spec` takes Kubernetes' field names, and `owner` is its controller's kind."""
     # Kubernetes wants the limit of an extended resource to equal its request.
     resources = {
         "requests": dict(requests),

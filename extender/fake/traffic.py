@@ -1,4 +1,4 @@
-"""`snugfit serve --demo`: a busy CI pool on the fake cluster, with pods drawn from one seed."""
+"""`snugfit serve --demo` runs a busy CI pool on the fake cluster, drawing pods from one seed."""
 
 from heapq import heappop, heappush
 from itertools import count
@@ -19,15 +19,15 @@ from policies.core.amounts import SECOND
 
 class Work(NamedTuple):
     template: str
-    memory: int  # Gi.
+    memory: int  # This is in Gi.
     cpu: str
-    seconds: int  # Its median. Most are short, so that the page soon has a history to show.
-    burst: int  # So many pods arrive together,
-    weight: int  # and so often.
+    seconds: int  # This is the median. Most are short, so that the page soon has a history.
+    burst: int  # This many pods arrive together.
+    weight: int  # This says how often they do, relative to the others.
 
 
 NODES = 20
-NODE_MEMORY = 62  # Gi, beside a DaemonSet's 2.
+NODE_MEMORY = 62  # A node has this many Gi, and 2 more for a DaemonSet.
 MIX = (
     Work("lint", 2, "500m", 12, 1, 30),
     Work("unit-tests", 4, "1", 35, 4, 10),
@@ -36,10 +36,10 @@ MIX = (
     Work("spark-etl", 24, "5", 45, 2, 7),
     Work("train", 44, "8", 130, 1, 9),
 )
-SPREAD = 0.25  # Of the logarithm of one template's durations.
-LOAD = 1.0  # Of the memory, so that there is always a queue to look at,
-LONGEST_QUEUE = 30  # and arrivals pause at this length, so that it may run for ever.
-WARM_UP = 300  # Seconds that have passed when the page is first seen.
+SPREAD = 0.25  # This is the standard deviation of the logarithm of a template's durations.
+LOAD = 1.0  # Pods ask for this share of the memory, so that there is always a queue to look at.
+LONGEST_QUEUE = 30  # Arrivals pause at this length, so that the demo may run for ever.
+WARM_UP = 300  # This many seconds have passed when the page is first seen.
 
 
 class Traffic:
@@ -64,7 +64,7 @@ class Traffic:
             self.step()
 
     def step(self) -> None:
-        """One second."""
+        """Advance the cluster by one second."""
         cluster, api = self.cluster, self.cluster.api
         while self._ends and self._ends[0][0] <= api.now:
             api.delete(heappop(self._ends)[1])
@@ -96,7 +96,7 @@ class Traffic:
 
 
 def serve_demo(settings: Settings, listen: Address, status: Address | None) -> None:
-    """It logs no decisions: they are on the page, and would scroll its address away."""
+    """Serve the demo. It logs no decisions, since they would scroll the page's address away."""
 
     def announce(_: Event) -> None:
         host, port = status or listen

@@ -1,1 +1,1 @@
-"""What an operator sees: gauges, `explain` and the status page. Nothing here changes a decision."""
+"""This package shows an operator the gauges, `explain` and the status page. It decides nothing."""

@@ -1,4 +1,4 @@
-"""The Prometheus metrics that describe the present. They are worked out once for each scrape."""
+"""The gauges are the Prometheus metrics that describe the present. Each scrape works them out."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -12,8 +12,8 @@ from extender.status.gangs import GangView, waiting_gangs
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
-NAMED_PODS = 5  # The most pods that one scrape names in a label.
-NAMED_GANGS, NAMED_NODES = 5, 32  # Likewise.
+NAMED_PODS = 5  # One scrape names at most this many pods in its labels.
+NAMED_GANGS, NAMED_NODES = 5, 32  # It names at most this many gangs, and nodes for each.
 PERCENTILES = 50, 90
 
 _OF_A_GANG: dict[str, tuple[str, Callable[[GangView], int]]] = {
@@ -25,7 +25,7 @@ _OF_A_GANG: dict[str, tuple[str, Callable[[GangView], int]]] = {
 
 
 def all_metrics(extender: Extender) -> CollectorRegistry:
-    """The extender's own counts, and the gauges."""
+    """Return a registry of the extender's own counters and these gauges."""
     registry = CollectorRegistry()
     registry.register(extender.metrics.registry)
     registry.register(Gauges(extender))

@@ -1,29 +1,35 @@
-"""The status page: what its template is given. Jinja escapes every name in it."""
+"""The status page shows the nodes, the queue and the latest decisions.
 
+This module works out what its template is given. Jinja escapes every name in it.
+"""
+
+from collections.abc import Callable
 from heapq import nsmallest
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 from flask import render_template, request
 
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.status import words
-from extender.status.bars import SORTS, Choice, NodeList
+from extender.status.expectations import Start, Untold, busiest_templates, starts_of
 from extender.status.explain.answer import explain
-from extender.status.explain.gangs import what_the_gang_waits_for
+from extender.status.explain.details import what_the_gang_waits_for
 from extender.status.gangs import waiting_gangs
-from extender.status.learnt import busiest_templates
-from extender.status.snapshot import Waiter
-from extender.status.starts import Start, Untold, starts_of
+from extender.status.snapshot import Room, Waiter
 from extender.status.survey import BY_HALVES, Size, Survey
 
 DECISIONS = 9
-OLDEST = 2  # Pods named for each size class.
+OLDEST = 2  # This many pods are named for each size class.
 KEPT_FOR = 5
 GANGS = 5
 TEMPLATES = 10
-BAR_LETTERS = 85  # About as many fit along a node's bar.
+BAR_LETTERS = 85  # About this many letters fit along a node's bar.
+PER_PAGE = 40
+SKYLINE_COLUMNS = 120
+SORTS = {"name": "By name", "emptiest": "Emptiest", "fullest": "Fullest", "kept": "Keeping room"}
 
 _RANGES = {
     Size.HUGE: "over 1/2 of a node",
@@ -50,8 +56,8 @@ _IN_WORDS: dict[str, str] = {
 }
 
 
-class Line(NamedTuple):
-    """One size class of the queue."""
+class QueueRow(NamedTuple):
+    """A row shows the waiting pods of one size class."""
 
     size: Size
     range: str
@@ -62,15 +68,15 @@ class Line(NamedTuple):
 def render_page(extender: Extender) -> str:
     asked, survey = request.args, Survey(extender)
     search, page = asked.get("node", "").strip(), asked.get("page", 1, int)
-    choice = Choice(search, asked.get("sort", ""), asked.get("resource", ""), page)
-    nodes = NodeList(extender, survey, choice)
+    query = NodeQuery(search, asked.get("sort", ""), asked.get("resource", ""), page)
+    nodes = NodeBars(extender, survey, query)
     namespace, _, name = asked.get("pod", "").strip().rpartition("/")
-    lines = [
-        Line(size, _RANGES[size], len(pods), nsmallest(OLDEST, pods, key=lambda w: w.arrival))
+    rows = [
+        QueueRow(size, _RANGES[size], len(pods), nsmallest(OLDEST, pods, key=lambda w: w.arrival))
         for size, pods in survey.queue.items()
         if pods or size in BY_HALVES
     ]
-    arrivals = [w.arrival for line in lines if line.size != Size.UNPLACEABLE for w in line.oldest]
+    arrivals = [w.arrival for row in rows if row.size != Size.UNPLACEABLE for w in row.oldest]
     kept = survey.plans.kept_for.keys()
     gang_count, gangs = waiting_gangs(extender, survey.plans, GANGS)
     with extender.reading():
@@ -87,8 +93,8 @@ def render_page(extender: Extender) -> str:
         kept_for=survey.kept_most(KEPT_FOR),
         gang_count=gang_count,
         gangs=[(gang, what_the_gang_waits_for(gang)) for gang in gangs],
-        lines=lines,
-        starts=_starts(extender, survey, lines),
+        rows=rows,
+        starts=_starts(extender, survey, rows),
         templates=templates,
         nodes=nodes,
         decisions=list(reversed(extender.journal.recent.copy()))[:DECISIONS],
@@ -102,15 +108,108 @@ def render_page(extender: Extender) -> str:
     )
 
 
-def _starts(extender: Extender, survey: Survey, lines: list[Line]) -> dict[str, Start]:
-    """Of the pods that the queue names, by UID."""
-    placeable = [w for line in lines if line.size != Size.UNPLACEABLE for w in line.oldest]
+def _starts(extender: Extender, survey: Survey, rows: list[QueueRow]) -> dict[str, Start]:
+    """Return the expected start of each pod that the rows name, by its UID."""
+    placeable = [w for row in rows if row.size != Size.UNPLACEABLE for w in row.oldest]
     starts = starts_of(extender, survey.snapshot, [waiter.job for waiter in placeable])
     told = {waiter.pod.uid: start for waiter, start in zip(placeable, starts, strict=True)}
-    return {w.pod.uid: told.get(w.pod.uid, Untold.NO_NODE) for line in lines for w in line.oldest}
+    return {w.pod.uid: told.get(w.pod.uid, Untold.NO_NODE) for row in rows for w in row.oldest}
 
 
 def _link(**changes: object) -> str:
-    """This page with other arguments. It is relative, so that it works behind any proxy."""
+    """Return a link to this page with other arguments. It is relative, to work behind a proxy."""
     known = {key: request.args.get(key) for key in ("node", "sort", "resource", "page", "pod")}
     return "?" + urlencode({key: value for key, value in (known | changes).items() if value})
+
+
+class NodeQuery(NamedTuple):
+    """A query holds what the page's address asks of the list of nodes."""
+
+    search: str
+    sort: str
+    resource: str
+    page: int
+
+
+class PodBlock(NamedTuple):
+    """A block is one pod inside a node's bar. Its start and width are shares of the node."""
+
+    pod: Pod
+    kind: str  # This is a size class, or "other".
+    bound: bool
+    start: float
+    width: float
+
+
+class Bar(NamedTuple):
+    room: Room
+    blocks: list[PodBlock]
+    used: float
+    free: str
+    kept_for: Pod | None
+    note: str
+
+
+class NodeBars:
+    """This is one page of the nodes, each drawn as a bar with its pods inside."""
+
+    def __init__(self, extender: Extender, survey: Survey, query: NodeQuery) -> None:
+        self._survey, snapshot = survey, survey.snapshot
+        self.resources = snapshot.resources[: snapshot.shared]
+        resource = query.resource if query.resource in self.resources else self.resources[0]
+        self._at = self.resources.index(resource)
+        sort = query.sort if query.sort in SORTS else "name"
+        rooms = [room for room in snapshot.rooms if query.search.lower() in room.name.lower()]
+        rooms.sort(key=self._order(sort))
+        self.matches = len(rooms)
+        self.pages = max(1, -(-len(rooms) // PER_PAGE))
+        self.query = NodeQuery(query.search, sort, resource, min(max(1, query.page), self.pages))
+        self.skyline = self._skyline(rooms) if self.pages > 1 else []
+
+        rooms = rooms[(self.query.page - 1) * PER_PAGE :][:PER_PAGE]
+        with extender.reading() as cache:
+            residents, reserved = cache.pool.residents, cache.assignments.reserved
+            pods = [
+                [*residents.get(r.name, {}).values(), *(t.pod for t in reserved.get(r.name, ()))]
+                for r in rooms
+            ]
+        self.bars = list(map(self._bar, rooms, pods))
+
+    def _order(self, sort: str) -> Callable[[Room], float]:
+        """Return the sort key. Nodes that tie stay in order of name."""
+        orders: dict[str, Callable[[Room], float]] = {
+            "name": lambda room: 0,
+            "emptiest": lambda room: self._used(room) if room.allocatable[self._at] else 2,
+            "fullest": lambda room: -self._used(room),
+            "kept": lambda room: room.name not in self._survey.plans.kept_for,
+        }
+        return orders[sort]
+
+    def _used(self, room: Room) -> float:
+        whole = room.allocatable[self._at]
+        return 1 - max(0, room.free[self._at]) / whole if whole else 0.0
+
+    def _skyline(self, rooms: list[Room]) -> list[float]:
+        """Return how full the nodes are, fullest first, at even steps."""
+        shares = sorted(map(self._used, rooms), reverse=True)
+        columns = min(SKYLINE_COLUMNS, len(shares))
+        return [shares[at * (len(shares) - 1) // (columns - 1)] for at in range(columns)]
+
+    def _bar(self, room: Room, pods: list[Pod]) -> Bar:
+        survey, resource = self._survey, self.query.resource
+        has_size, whole = survey.snapshot.settings.has_size, room.allocatable[self._at]
+        blocks, start = [], 0.0
+        pods.sort(key=lambda pod: (has_size(pod), not pod.node, -pod.requests.get(resource, 0)))
+        for pod in pods:
+            if whole and (width := pod.requests.get(resource, 0) / whole):
+                request = survey.snapshot.amounts(pod.requests)
+                kind = survey.size_of(request) if has_size(pod) else "other"
+                blocks.append(PodBlock(pod, kind, bool(pod.node), start, width))
+                start += width
+        left = room.free[self._at]
+        free = f"{words.amount(resource, left)} free" if left > 0 else "full" if whole else "none"
+        notes = [taint.key.rpartition("/")[2] for taint in room.info.taints]
+        if active := survey.plans.configurations.get(room.name):
+            notes.append(words.configuration(active))
+        kept_for = survey.plans.kept_for.get(room.name)
+        return Bar(room, blocks, min(1, start), free, kept_for, ", ".join(notes))

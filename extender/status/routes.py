@@ -1,4 +1,4 @@
-"""The routes for people: the status page, its files, and the answers of `snugfit explain`."""
+"""These routes serve the status page, its files, and the answers of `snugfit explain`."""
 
 import msgspec
 from flask import Blueprint, Response

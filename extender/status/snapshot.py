@@ -1,4 +1,4 @@
-"""Copies of the cache, so that a reader does its sums outside the lock that `filter` needs."""
+"""A snapshot copies the cache, so that a reader does its sums outside the lock of `filter`."""
 
 import time
 from functools import cached_property
@@ -17,13 +17,13 @@ from policies.core.amounts import Amounts
 from policies.core.model import AllowedNodes, Job
 from policies.core.partition import Configuration
 
-TURN = 0.001  # Seconds for which a walk over the nodes holds the lock, and then leaves it alone.
+TURN = 0.001  # A walk over the nodes holds the lock for this many seconds, then pauses as long.
 
 
 # Rows are hidden from the garbage collector. So many of them would set off a full collection every
 # few reads, which stops `filter` too.
 class Room(Struct, frozen=True, gc=False):
-    """A node. Its `capacity` is what pods that the policy does not place leave of `allocatable`."""
+    """This row describes a node. `capacity` is `allocatable` less the pods that others place."""
 
     name: str
     info: NodeInfo
@@ -33,17 +33,19 @@ class Room(Struct, frozen=True, gc=False):
 
     @property
     def is_full(self) -> bool:
-        """Each of the policy's pods takes a pod slot, and something else."""
+        """Return whether no pod could fit. Each needs a pod slot and some other resource."""
         return self.free[-1] <= 0 or not any(self.free[:-1])
 
 
 class Waiter(Struct, frozen=True, gc=False):
+    """This row describes a pod that has no room yet."""
+
     pod: Pod
-    request: Amounts | None  # None if it has no size, or wants what no node lists.
-    allowed_nodes: AllowedNodes  # Known only while it is queued.
+    request: Amounts | None  # This is None if it has no size, or wants what no node lists.
+    allowed_nodes: AllowedNodes  # These are known only while it is queued.
     arrival: int
     order: int
-    job: Job | None  # If the policy has it. The job lives on, so read it only under the lock.
+    job: Job | None  # This is the policy's live job, if any, so read it only under the lock.
 
     @property
     def queued(self) -> bool:
@@ -51,7 +53,7 @@ class Waiter(Struct, frozen=True, gc=False):
 
 
 class Snapshot:
-    """Make it under the lock, where it only copies columns, and read its rows outside."""
+    """A snapshot copies only columns under the lock, and builds its rows from them outside."""
 
     def __init__(self, cache: Cache, now: int) -> None:
         pool, cluster = cache.pool, cache.pool.cluster
@@ -90,7 +92,7 @@ class Snapshot:
 
     @cached_property
     def rooms(self) -> list[Room]:
-        """In order of name."""
+        """Return the nodes in order of name."""
         rooms = []
         for name, capacity, free in sorted(zip(*self._nodes, strict=True)):
             info = self._infos[name]
@@ -100,7 +102,7 @@ class Snapshot:
 
     @cached_property
     def waiters(self) -> list[Waiter]:
-        """Our pods that have no room yet, in the order in which we heard of them."""
+        """Return our pods that have no room yet, in the order in which we heard of them."""
         return [
             Waiter(pod, job.request, job.allowed_nodes, arrival, order, job)
             if job
@@ -111,7 +113,7 @@ class Snapshot:
 
     @cached_property
     def assigned(self) -> dict[str, list[Pod]]:
-        """By node, the pods that have room there and are not yet bound."""
+        """Return, for each node, the pods that have room there and are not yet bound."""
         assigned: dict[str, list[Pod]] = {}
         for pod, _, node, _, _ in zip(*self._pending, strict=True):
             if node:
@@ -126,15 +128,15 @@ class Snapshot:
 
 
 class Plans(NamedTuple):
-    """What the policy means to do with each node, by name."""
+    """The plans say what the policy means to do with each node, by the node's name."""
 
     kept_for: dict[str, Pod]
     configurations: dict[str, Configuration]
-    for_groups: dict[str, list[str]]  # The nodes kept for each gang, even those that are full.
+    for_groups: dict[str, list[str]]  # This lists the nodes kept for each gang, even full ones.
 
 
 def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
-    """Only the live policy can say, and it may be slow, so take turns at the lock."""
+    """Ask the live policy for its plans. That may be slow, so the lock is taken in short turns."""
     plans, unread = Plans({}, {}, {}), rooms[::-1]
     while unread:
         with extender.reading() as cache:

@@ -1,4 +1,4 @@
-"""The figures that the gauges and the status page share: the queue by size, and the room by use."""
+"""A survey sorts the queue by size and the room by use, for the gauges and the status page."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -7,20 +7,24 @@ from functools import cached_property
 from operator import neg
 
 from extender.scheduling.extender import Extender
+from extender.status.pareto_set import ParetoSet
 from extender.status.snapshot import Snapshot, Waiter, read_plans
-from extender.status.stock import Stock
 from policies.core.amounts import Amounts, most, scale_of
 from policies.core.model import AllowedNodes
 
 
 class Size(StrEnum):
-    """A pod's largest share of any resource of the largest node. The values are metric labels."""
+    """A size class goes by a pod's largest share of any resource of the largest node.
 
-    HUGE = "huge"  # Over 1/2,
-    LARGE = "large"  # over 1/4,
-    MEDIUM = "medium"  # over 1/8,
-    SMALL = "small"  # over 1/16,
-    TINY = "tiny"  # and the rest.
+    A huge pod takes over 1/2, a large one over 1/4, a medium one over 1/8, and a small one over
+    1/16. The values are metric labels.
+    """
+
+    HUGE = "huge"
+    LARGE = "large"
+    MEDIUM = "medium"
+    SMALL = "small"
+    TINY = "tiny"
     UNSIZED = "unsized"  # The policy has no say in it.
     UNPLACEABLE = "unplaceable"  # No node that it may use would hold it, even empty.
 
@@ -60,10 +64,10 @@ class Survey:
 
     @cached_property
     def stranded(self) -> set[str]:
-        """The nodes whose free room fits no waiting pod. With nobody waiting, nothing is lost."""
+        """Return the nodes whose free room fits no waiting pod, or none if no pod waits."""
         names = set(self._by_name) if any(self._placeable.values()) else set()
         for allowed_nodes, requests in self._placeable.items():
-            smallest = Stock(tuple(map(neg, request)) for request in requests)
+            smallest = ParetoSet(tuple(map(neg, request)) for request in requests)
             for name in list(names if allowed_nodes is None else names.intersection(allowed_nodes)):
                 if smallest.covers(tuple(map(neg, self._by_name[name].free))):
                     names.remove(name)
@@ -74,7 +78,7 @@ class Survey:
         return {r: 1 - free[r] if total else 0.0 for r, total in self._totals.items()}
 
     def free_share(self, names: Iterable[str]) -> dict[str, float]:
-        """The free room of some nodes, as a share of the whole pool, by resource."""
+        """Return the free room of some nodes, as a share of the whole pool, by resource."""
         frees = [self._by_name[name].free for name in names]
         return {
             resource: sum(free[at] for free in frees if free[at] > 0) / max(1, total)
@@ -82,7 +86,7 @@ class Survey:
         }
 
     def kept_most(self, count: int) -> list[tuple[str, int]]:
-        """The pods for which most nodes keep room, each with how many do."""
+        """Return the pods for which most nodes keep room, each with how many do."""
         return Counter(pod.title for pod in self.plans.kept_for.values()).most_common(count)
 
     @cached_property
@@ -92,7 +96,7 @@ class Survey:
 
     @cached_property
     def _placeable(self) -> dict[AllowedNodes, list[Amounts]]:
-        """The distinct requests that some node could hold, by the nodes that they may use."""
+        """Return the distinct requests that some node could hold, by the nodes they may use."""
         requests: defaultdict[AllowedNodes, set[Amounts]] = defaultdict(set)
         for waiter in self.snapshot.waiters:
             if waiter.request:
@@ -104,6 +108,6 @@ class Survey:
                 if allowed_nodes is None
                 else self._by_name.keys() & allowed_nodes
             )
-            nodes = Stock({self._by_name[name].allocatable for name in names})
+            nodes = ParetoSet({self._by_name[name].allocatable for name in names})
             placeable[allowed_nodes] = list(filter(nodes.covers, wanted))
         return placeable

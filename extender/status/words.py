@@ -1,4 +1,4 @@
-"""Amounts, times and lists as an operator reads them: rounded, and in kubectl's units."""
+"""These functions word amounts, times and lists for an operator: rounded, in kubectl's units."""
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -39,12 +39,12 @@ def age(nanos: int) -> str:
 
 
 def about(nanos: int) -> str:
-    """An estimate, with no more digits than it deserves."""
+    """Format an estimated time, with no more digits than it deserves."""
     return _coarse(nanos, round)
 
 
 def within(nanos: int) -> str:
-    """The same for a bound, which is never rounded down."""
+    """Format an upper bound on a time, which is never rounded down."""
     return _coarse(nanos, ceil)
 
 
@@ -58,13 +58,13 @@ def listing(names: Sequence[str], named: int = NAMED) -> str:
 
 
 def configuration(active: Configuration) -> str:
-    """Such as `1 x 2/3 + 2 x 1/6`: how many pods of up to which share of the node."""
+    """Say how many pods of up to which share a node serves, as in `1 x 2/3 + 2 x 1/6`."""
     parts = [(active.large, LARGE), (active.jobs, active.type)]
     return " + ".join(f"{jobs} x {edge(type_)}" for jobs, type_ in parts if jobs)
 
 
 def edge(type_: int) -> Fraction:
-    """The largest share of a node in a virtual queue."""
+    """Return the largest share of a node in a virtual queue."""
     return Fraction(*upper_edge(type_))
 
 

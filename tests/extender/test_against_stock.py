@@ -19,7 +19,7 @@ def seeds_that_stock_finishes():
 
 
 @pytest.mark.parametrize("policy", HOLDING)
-def test_it_finishes_what_stock_finishes(policy):
+def test_the_extender_finishes_every_workload_that_stock_kube_scheduler_finishes(policy):
     assert len(seeds_that_stock_finishes()) > 0.7 * len(SEEDS)
     for seed in seeds_that_stock_finishes():
         stage = Stage(HOLDING[policy])

@@ -91,7 +91,7 @@ def test_every_flag_of_serve_has_a_variable_and_it_listens_on_loopback():
 
 
 @pytest.mark.parametrize("history", ["", "snugfit/history"])
-def test_without_an_api_it_lives_is_not_ready_and_stops_cleanly(unreachable, history):
+def test_without_an_api_serve_lives_is_not_ready_and_stops_cleanly(unreachable, history):
     variables = {"SNUGFIT_LISTEN": ":0", "SNUGFIT_KUBECONFIG": str(unreachable)}
     variables["SNUGFIT_HISTORY"] = history
     command = [sys.executable, "-X", "importtime", "-m", "snugfit", "serve"]

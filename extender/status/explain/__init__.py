@@ -1,1 +1,1 @@
-"""`snugfit explain`: why one pod waits."""
+"""`snugfit explain` says why one pod waits."""

@@ -1,4 +1,4 @@
-"""Who goes before a pod. There is no one line: each policy has its own idea of who is next."""
+"""This module lists who goes before a pod. Each policy has its own idea of who is next."""
 
 from collections import defaultdict
 
@@ -19,13 +19,13 @@ def ahead_of(diagnosis: Diagnosis) -> list[str]:
     keeping = (diagnosis.plans.kept_for.get(room.name) for room in diagnosis.open)
     favoured = {pod.uid for pod in keeping if pod}
     equals = [w for w in rivals if w.pod.priority == priority]
-    due, needed, rest = _by_precedence(diagnosis, equals)
+    due, needed, others = _by_precedence(diagnosis, equals)
     groups = {
         "of higher priority": [w for w in rivals if w.pod.priority > priority],
         "for which room that it fits is kept": [w for w in rivals if w.pod.uid in favoured],
         "that may be held no longer": due,
         "of pod groups that are partly running": needed,
-        **_ask_the_policy(diagnosis, rest),
+        **_ask_the_policy(diagnosis, others),
     }
     weighed = groups.pop(DEPENDS, None)
     lines = [
@@ -50,7 +50,7 @@ def _precedence(diagnosis: Diagnosis, pod: Pod, arrival: int) -> int:
 
 
 def _by_precedence(diagnosis: Diagnosis, equals: list[Waiter]) -> list[list[Waiter]]:
-    """The rivals that a rule puts first, by the rule, and then those that the policy weighs."""
+    """Return three lists of rivals: due ones, needed ones, and those that the policy weighs."""
     pending = diagnosis.pending
     own = _precedence(diagnosis, pending.pod, pending.arrival), pending.order
     tiers: list[list[Waiter]] = [[], [], []]
@@ -62,7 +62,7 @@ def _by_precedence(diagnosis: Diagnosis, equals: list[Waiter]) -> list[list[Wait
 
 
 def _ask_the_policy(diagnosis: Diagnosis, equals: list[Waiter]) -> dict[str, list[Waiter]]:
-    """The rivals that go first, by the reason. A group of larger pods comes earlier."""
+    """Return the rivals that go first, by the reason. A list of larger pods comes earlier."""
     snapshot, pending = diagnosis.snapshot, diagnosis.pending
     groups = defaultdict(list)
     job = _job_of(pending.pod, diagnosis.request, pending.arrival, pending.order)

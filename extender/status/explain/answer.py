@@ -7,13 +7,12 @@ from extender.forecast.calibration import Forecast
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.reasons import HoldReason, Standing, reason
+from extender.status.expectations import Start, Untold, expectation_of, starts_of
 from extender.status.explain.details import details_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import Explanation, StartsIn, not_waiting, plainly
 from extender.status.gangs import gang_named
-from extender.status.learnt import expectation_of
 from extender.status.snapshot import Snapshot, read_plans
-from extender.status.starts import Start, Untold, starts_of
 from policies.core.amounts import SECOND
 
 _FAILING_OPEN = {

@@ -1,4 +1,4 @@
-"""The operator's side of `snugfit explain`: it finds the leading extender and asks it.
+"""The operator's side of `snugfit explain` finds the leading extender and asks it.
 
 The API server's pod proxy carries the question, so a kubeconfig is all that it takes.
 """
@@ -18,7 +18,7 @@ from policies.core.errors import InputError
 
 EXTENDERS = "app.kubernetes.io/name=snugfit"
 PORT = "status"
-HOME = "snugfit"  # Where to look for a user who may not list the pods of every namespace.
+HOME = "snugfit"  # We look here if the user may not list the pods of every namespace.
 FORBIDDEN, NOT_FOUND = 403, 404
 
 _BY_URL = "or forward its status port with kubectl and pass --url"
@@ -89,7 +89,7 @@ class Asker(Api):
         return pod
 
     def _ask(self, pod: Pod) -> Explanation | None:
-        """The leader's answer, or else a standby's. None if the pod's scheduler has no extender."""
+        """Return the leader's answer, else a standby's, or None if no extender serves the pod."""
         standby, failures, extenders = None, [], self._extenders()
         proxy = self._core.connect_get_namespaced_pod_proxy_with_path
         for namespace, name, port in extenders:
@@ -115,7 +115,7 @@ class Asker(Api):
         return standby
 
     def _extenders(self) -> list[tuple[str, str, int]]:
-        """The namespace, name and status port of each."""
+        """Return the namespace, name and status port of each running extender."""
         running = {"label_selector": EXTENDERS, "field_selector": "status.phase=Running"}
         try:
             try:

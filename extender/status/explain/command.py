@@ -1,4 +1,4 @@
-"""`snugfit explain`."""
+"""This module defines the command `snugfit explain`."""
 
 import json
 import re
@@ -50,7 +50,7 @@ def explain(
 
 
 def _named(pod: str, namespace: str | None) -> tuple[str | None, str]:
-    """`pod/NAME`, as `kubectl get -o name` prints it, names no namespace."""
+    """Return the namespace and the name. In kubectl's `pod/NAME`, `pod` is no namespace."""
     match = re.fullmatch(rf"(?:pods?/|({_NAME})/)?({_NAME})", pod)
     if not match:
         raise InputError(f"{pod!r} is not a pod's name; write NAME or NAMESPACE/NAME")

@@ -1,26 +1,42 @@
-"""The long form of a waiting pod's reason, in plain words."""
+"""The details are the long form of a waiting pod's reason: plain sentences under headings."""
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
-from extender.kube.marks.names import GATE, MAX_HOLD
+from extender.forecast.calibration import Forecast
+from extender.forecast.forecaster import ENOUGH
+from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, TEMPLATE
 from extender.kube.objects.constraints import CORDON, Constraints
 from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason, Standing, reason
+from extender.scheduling.roster import Stage
 from extender.status import words
+from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import CONDITION, Details
-from extender.status.explain.gangs import about_the_gang, what_the_gang_waits_for
-from extender.status.explain.times import how_long_it_runs, when_it_starts
 from extender.status.gangs import GangView
-from extender.status.learnt import Expectation
 from extender.status.snapshot import Room
-from extender.status.starts import Start
 from snugfit_common.wording import counted
 
 _UNMODELLED = "a node's limit on volumes"
 _INCOMPLETE = Standing.UNMODELLED, Standing.BACKOFF, Standing.ADVISING, Standing.SIZELESS
+_WHY_NO_TIME = {
+    Untold.TOO_LITTLE_HISTORY: (
+        f"There is too little history to tell: fewer than {ENOUGH} pods have been seen to end."
+    ),
+    Untold.NO_END_IN_SIGHT: (
+        "No telling: the pods in its way are not expected to end. They are services, or may be "
+        "waiting for the rest of their groups."
+    ),
+    Untold.GROUP: "No telling: it is held until there is room for more of its pod group.",
+    Untold.GANG: "No telling: snugfit does not forecast gangs.",
+    Untold.NO_NODE: "Not in this pool as it is: no node could hold it.",
+    Untold.NOT_OURS: "No telling: that is up to kube-scheduler.",
+    Untold.JUST_LEFT: "It has just left the queue. Ask again.",
+}
 
 
 def details_of(
@@ -33,9 +49,9 @@ def details_of(
     details = {
         "Size": [*_size(diagnosis)],
         "Waiting": [*_waiting(diagnosis)],
-        "Starts": [*when_it_starts(diagnosis, start)] if start else [],
-        "Runs for": [*how_long_it_runs(diagnosis.pod, expected)] if is_ours else [],
-        "Gang": [*about_the_gang(gang)] if gang else [],
+        "Starts": [*_when_it_starts(diagnosis, start)] if start else [],
+        "Runs for": [*_how_long_it_runs(diagnosis.pod, expected)] if is_ours else [],
+        "Gang": [*_about_the_gang(gang)] if gang else [],
         "Waits for": [what_the_gang_waits_for(gang)]
         if gang and with_its_gang
         else [_waits_for(diagnosis), *_room_kept(diagnosis)],
@@ -194,3 +210,67 @@ def _cause(constraints: Constraints, info: NodeInfo) -> str:
                 cordon = taint.key == CORDON.key
                 return "cordoned" if cordon else f"it does not tolerate the taint {taint.key}"
     return "its required node affinity does not match"
+
+
+def _when_it_starts(diagnosis: Diagnosis, start: Start) -> Iterator[str]:
+    if start is Untold.NO_END_IN_SIGHT and diagnosis.open:
+        yield f"No telling: it fits now, so that is up to {diagnosis.snapshot.settings.policy}."
+    elif isinstance(start, Forecast):
+        likely, upper = words.about(start.likely), words.within(start.upper)
+        yield f"Likely in about {likely}, and nine times in ten within {upper}."
+        if any(w.queued and w.pod.priority > diagnosis.pod.priority for w in diagnosis.rivals):
+            yield "That counts the pods of higher priority that wait now. More would delay it."
+    else:
+        yield _WHY_NO_TIME[start]
+
+
+def _how_long_it_runs(pod: Pod, expected: Expectation) -> Iterator[str]:
+    if pod.replica:
+        yield "As long as its controller keeps it, so it is not expected to end."
+        return
+    if expected.duration:
+        yield f"About {words.about(expected.duration)}."
+    template = expected.template
+    if not template.name:
+        yield f"It has no {TEMPLATE}, so it is judged by its namespace."
+    elif template.typical is None:
+        yield f"No pod of its template, {template.name}, has ended yet."
+    else:
+        pods, typical = counted(template.ended, "pod"), words.about(template.typical)
+        yield f"Its template, {template.name}, has had {pods}, which typically ran for {typical}."
+    if pod.estimate:
+        verdict = "believed" if expected.believed else "not believed: earlier pods contradict it"
+        yield f"Its {ESTIMATE} of {words.age(pod.estimate)} is {verdict}."
+
+
+def _about_the_gang(gang: GangView) -> Iterator[str]:
+    if gang.stage is Stage.UNDEFINED:
+        yield f"{gang.name} has no minimum yet: its PodGroup has not been seen."
+        return
+    yield f"{gang.name} starts {gang.minimum:,} pods together, or none."
+    bound = f" Bound or succeeded: {gang.settled:,}." if gang.settled else ""
+    yield f"Members that are there: {gang.present:,}. With room now: {gang.with_room:,}.{bound}"
+    for title, why in islice(gang.stuck.items(), words.NAMED):
+        yield f"{title} cannot start: {why}."
+    if gang.kept_on:
+        nodes = counted(len(gang.kept_on), "node")
+        yield f"Room is being kept for it on {nodes}: {words.listing(gang.kept_on, 8)}."
+    if gang.stage is Stage.SHORT:
+        yield "It is partly running, so its other members go before other pods of their priority."
+
+
+def what_the_gang_waits_for(gang: GangView) -> str:
+    idle = "Until then no room is reserved or kept for it."
+    if gang.stage is Stage.UNDEFINED:
+        return "Its PodGroup to be made. If that takes long, its pods start one by one."
+    if gang.stage is Stage.STALLED:
+        return "Every member to be able to start. Those that are bound stay: snugfit evicts nobody."
+    if gang.present < gang.minimum:
+        return f"{counted(gang.minimum - gang.present, 'more member')} to be made. {idle}"
+    if gang.present - len(gang.stuck) < gang.minimum:
+        return f"Every member to be able to start. {idle}"
+    if not gang.fits_the_pool:
+        return f"More or larger nodes: the gang would not fit even an empty pool. {idle}"
+    if gang.with_room >= gang.minimum:
+        return "The policy to choose the gang. It fits now, but others come first for that room."
+    return f"Room for {counted(gang.minimum - gang.with_room, 'more member')}."

@@ -6,8 +6,8 @@ from heapq import nsmallest
 from extender.kube.objects.pods import Pod
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.reasons import HoldReason, Standing
+from extender.status.pareto_set import ParetoSet
 from extender.status.snapshot import Plans, Room, Snapshot, Waiter
-from extender.status.stock import Stock
 from policies.core.amounts import Amounts, Scale, fits, plus, scale_of
 from policies.core.model import AllowedNodes
 from policies.core.partition import type_of
@@ -91,7 +91,7 @@ class Diagnosis:
     def rivals(self) -> list[Waiter]:
         """The other waiting pods that could take a node that this one could."""
         names = {room.name for room in self.usable}
-        could_hold = cache(Stock({room.capacity for room in self.usable}).covers)
+        could_hold = cache(ParetoSet({room.capacity for room in self.usable}).covers)
 
         @cache
         def overlaps(allowed_nodes: AllowedNodes) -> bool:

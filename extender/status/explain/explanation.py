@@ -1,4 +1,4 @@
-"""The answer to "why is my pod pending?", as the extender sends it and the command prints it."""
+"""An explanation says why a pod is pending. The extender sends it, and the command prints it."""
 
 import textwrap
 
@@ -12,13 +12,13 @@ from extender.status import words
 FORMAT = 1
 MARGIN = 16
 WIDTH = 100
-CONDITION = "Pod condition"  # The heading of kube-scheduler's own reason.
+CONDITION = "Pod condition"  # This is the heading of kube-scheduler's own reason.
 
-Details = dict[str, list[str]]  # Sentences under headings, in reading order.
+Details = dict[str, list[str]]  # These are sentences under headings, in reading order.
 
 
 class StartsIn(Struct):
-    """From now until the pod is given a node."""
+    """These times run from now until the pod is given a node."""
 
     likely_seconds: int
     nine_in_ten_seconds: int
@@ -26,13 +26,13 @@ class StartsIn(Struct):
 
 class Explanation(Struct, kw_only=True):
     format: int = FORMAT
-    pod: str  # NAMESPACE/NAME.
+    pod: str  # This is NAMESPACE/NAME.
     state: str  # A `HoldReason` or a `Standing`, from extender/scheduling/reasons.py.
-    reason: str  # The first line of the answer.
+    reason: str  # This is the first line of the answer.
     details: Details
-    starts_in: StartsIn | None = None  # If it can be told.
-    scheduler: str = ""  # Of the extender that answered,
-    leading: bool = False  # and whether it decides.
+    starts_in: StartsIn | None = None  # This is None if there is no forecast.
+    scheduler: str = ""  # The extender that answered serves this scheduler.
+    leading: bool = False  # This says whether that extender is the leader.
 
     def text(self) -> str:
         lines = [_printable(f"{self.pod}: {self.reason}"), ""]
@@ -54,7 +54,7 @@ def plainly(title: str, state: Standing, details: Details) -> Explanation:
 
 
 def not_waiting(pod: Pod) -> Explanation | None:
-    """The answers that the pod itself gives, whichever scheduler it has."""
+    """Explain a pod that has ended, is bound or is gated by others. Return None for any other."""
     if pod.finished or (pod.deleting and not pod.node):
         return plainly(pod.title, Standing.ENDED, {})
     if pod.node:
@@ -68,5 +68,5 @@ def not_waiting(pod: Pod) -> Explanation | None:
 
 
 def _printable(text: str) -> str:
-    """Others wrote parts of it, so it must not be able to steer a terminal."""
+    """Blank out control characters. Others wrote parts of the text, and could steer a terminal."""
     return "".join(each if each.isprintable() else " " for each in text)

@@ -26,7 +26,7 @@ def holding():
     return stage
 
 
-def test_before_the_first_list_it_is_alive_not_ready_and_passes_every_node():
+def test_before_the_first_list_the_extender_is_alive_not_ready_and_passes_every_node():
     client = create_app(Extender(Settings())).test_client()
     pod = objects.pod("p", {"memory": "1Gi"})
     pod["metadata"]["uid"] = "1"
@@ -37,7 +37,7 @@ def test_before_the_first_list_it_is_alive_not_ready_and_passes_every_node():
     assert (client.get("/healthz").status_code, client.get("/readyz").status_code) == (200, 503)
 
 
-def test_it_asks_for_a_restart_when_its_timer_is_stuck(stage):
+def test_the_extender_asks_for_a_restart_when_its_timer_is_stuck(stage):
     stage.api.now += 120 * SECOND
     assert stage.client.get("/healthz").status_code == 503
 
@@ -68,7 +68,7 @@ def test_a_watch_that_stays_down_ends_all_holds_until_it_is_back():
     assert "later" not in stage.running
 
 
-def test_an_exception_in_a_policy_lets_pods_through_and_then_it_starts_afresh(monkeypatch):
+def test_after_an_exception_in_a_policy_pods_pass_and_the_extender_starts_afresh(monkeypatch):
     stage = holding()
     with monkeypatch.context() as patch:
         patch.setattr(VirtualQueueScheduling, "schedule", lambda *_: 1 / 0)
@@ -106,7 +106,7 @@ def test_a_standby_is_ready_writes_nothing_and_takes_over_warm(stage):
     assert stage.running == {"p4": "a", "p6": "a"}
 
 
-def test_it_is_not_ready_and_holds_nothing_while_it_cannot_see_the_lease():
+def test_the_extender_is_not_ready_and_holds_nothing_while_it_cannot_see_the_lease():
     stage = holding()
     stage.extender.lease = WatchState()
     assert stage.client.get("/readyz").status_code == 503
@@ -231,7 +231,7 @@ def test_a_gated_pod_starts_soon_after_wake_ups_get_through_again(stage, monkeyp
     assert stage.running == {"p": "a"}
 
 
-def test_advice_lifts_the_gate_at_once():
+def test_advise_mode_lifts_the_gate_at_once():
     stage = Stage(Settings("bf-js", advise=True), a=10)
     stage.submit("p", 3, **GATED)
 
@@ -247,7 +247,7 @@ def test_max_hold_lifts_the_gate_while_a_watch_is_down():
     assert stage.running == {"p": "a"}
 
 
-def test_it_is_not_ready_until_its_first_decision_is_over(monkeypatch):
+def test_the_extender_is_not_ready_until_its_first_decision_is_over(monkeypatch):
     extender, seen = Extender(Settings()), []
     monkeypatch.setattr(Assignments, "settle", lambda _: seen.append(extender.ready))
     extender.replace_nodes([])

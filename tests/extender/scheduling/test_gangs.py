@@ -196,7 +196,7 @@ def test_a_minimum_alone_makes_a_gang_of_an_owners_pods(owner):
     assert len(pool.running) == 2
 
 
-def test_the_minimum_may_stand_on_the_job():
+def test_a_gangs_minimum_may_be_a_mark_on_its_job():
     pool = Pool("ab")
     pool.serve(BATCH_JOB, BatchJob("owner", None, min_count=3))
     for name in "xyz":
@@ -252,7 +252,7 @@ def test_members_that_keep_apart_get_a_node_each():
 
 
 @pytest.mark.parametrize("end", ["finish", "delete"])
-def test_pods_past_the_minimum_are_ordinary(end):
+def test_pods_past_a_gangs_minimum_are_ordinary(end):
     pool = Pool("ab")
     pool.gang("g", 3, minimum=2)
     for name in "g0", "g1":
@@ -312,7 +312,7 @@ def test_members_that_exit_cleanly_when_they_are_deleted_have_not_succeeded(owne
 
 
 @pytest.mark.parametrize(("members", "running"), [(1, 1), (3, 0)])
-def test_bare_pods_after_a_run_are_a_new_gang_or_else_stragglers(members, running):
+def test_bare_pods_after_their_gang_has_ended_are_a_new_gang_or_else_stragglers(members, running):
     pool = Pool("abc")
     pool.gang("g", 3)
     for name in "g0", "g1", "g2":

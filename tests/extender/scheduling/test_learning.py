@@ -57,7 +57,7 @@ def test_a_pod_that_is_deleted_while_it_runs_teaches_its_duration(policy):
     assert learnt(stage) == [90]
 
 
-def test_its_wait_is_no_part_of_that(stage):
+def test_a_pods_wait_is_no_part_of_its_learnt_duration(stage):
     submit(stage, "first")
     submit(stage, "second")
     for name, seconds in ("first", 90), ("second", 20):
@@ -78,7 +78,7 @@ def test_a_preempted_pod_teaches_nothing(stage, end, is_seen_first):
     assert (learnt(stage), stage.extender.durations.mean) == ([], 0)
 
 
-def test_one_that_was_spared_after_all_does(stage):
+def test_a_pod_that_was_spared_from_preemption_teaches_its_duration(stage):
     submit(stage, "p")
     for conditions in PREEMPTED, []:
         stage.api.update("p", "status", conditions=conditions)
@@ -95,7 +95,7 @@ def test_a_pod_that_vanished_while_we_did_not_watch_teaches_nothing(stage):
     assert (learnt(stage), stage.extender.durations.mean) == ([], 0)
 
 
-def test_one_that_finished_meanwhile_teaches_its_own_times_once(stage):
+def test_a_pod_that_finished_while_we_did_not_watch_teaches_its_own_times_once(stage):
     submit(stage, "p")
     stage.advance(90)
     succeed(stage, "p")
@@ -113,7 +113,7 @@ def test_after_a_restart_finished_pods_teach_their_templates(stage):
     assert learnt(stage) == [90]
 
 
-def test_an_internal_error_neither_loses_a_run_nor_counts_one_twice(stage):
+def test_an_internal_error_neither_loses_a_duration_nor_counts_one_twice(stage):
     submit(stage, "deleted")
     stage.advance(90)
     delete(stage, "deleted")
@@ -179,7 +179,7 @@ def test_a_pod_that_never_ran_teaches_nothing(stage, phase, container, durations
     assert learnt(stage) == durations
 
 
-def test_nor_does_a_member_that_may_have_waited_for_its_group(stage):
+def test_a_member_that_may_have_waited_for_its_group_teaches_nothing(stage):
     group = {"pod-group": "ranks", "size": 4}
     submit(stage, "other", "other", size=6)
     submit(stage, "first", **group)
@@ -194,7 +194,7 @@ def test_nor_does_a_member_that_may_have_waited_for_its_group(stage):
 
 @pytest.mark.parametrize("usual", [15, 18, 20, 25, 30, 40])
 @pytest.mark.parametrize("estimate", [{}, {"estimate": "8h"}])
-def test_nor_one_that_waited_for_a_pod_that_we_held(stage, usual, estimate):
+def test_a_pod_that_waited_for_a_pod_that_we_held_teaches_nothing(stage, usual, estimate):
     """Nothing marks that the driver waits for the child, which would spoil room for a large pod."""
     submit(stage, "earlier", "other")
     stage.advance(usual)

@@ -50,7 +50,7 @@ def test_each_transition_leaves_the_job_and_the_node_that_its_state_promises(sou
     "transitions",
     [("assign",), ("back_off", "enqueue"), ("enqueue", "close"), ("close", "nominate")],
 )
-def test_any_other_is_refused(transitions):
+def test_a_transition_that_the_state_does_not_allow_is_refused(transitions):
     with pytest.raises(TransitionError, match=f"default/p is .* cannot {transitions[-1]}"):
         after(*transitions)
 

@@ -90,7 +90,7 @@ def test_a_higher_priority_takes_room_that_is_reserved_and_not_yet_bound(stage):
     assert stage.running == {"urgent": "a"}
 
 
-def test_so_it_does_when_its_own_assignment_turns_out_wrong():
+def test_a_higher_priority_takes_reserved_room_when_its_own_assignment_turns_out_wrong():
     stage = Stage(a=9, b=10)
     stage.rules_out = lambda pod, node: (pod, node) == ("urgent", "a")
     stage.create("urgent", 9, priority=9)
@@ -123,7 +123,7 @@ def test_a_veto_waits_for_news_that_the_room_has_gone(held, monkeypatch):
     assert victims_allowed(held, "urgent") == VICTIMS
 
 
-def test_that_wait_does_not_make_the_try_look_like_a_later_one(held, monkeypatch):
+def test_a_vetos_wait_for_news_does_not_make_the_try_look_like_a_later_one(held, monkeypatch):
     def sleep(_):
         held.api.now += 2 * SECOND
 

@@ -41,7 +41,7 @@ def test_among_many_nodes_only_the_best_has_the_top_score():
     assert (ranked["0"], ranked["1"], ranked["499"]) == (10, 9, 1)
 
 
-def test_advice_holds_nothing_and_steers_to_the_policys_node():
+def test_advise_mode_holds_nothing_and_steers_to_the_policys_node():
     stage = Stage(Settings("bf-js", advise=True), a=10, b=5)
     stage.create("first", 5)
     assert stage.post("filter", "first", NodeNames=["a", "b"])["NodeNames"] == ["a", "b"]

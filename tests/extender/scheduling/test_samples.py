@@ -42,7 +42,7 @@ def test_a_pod_first_heard_of_in_a_sample_is_decided_once(policy):
     assert [each.node for each in stage.extender.journal.recent] == ["n000"]
 
 
-def test_such_a_pod_stays_off_a_node_that_was_cordoned_since_the_sample():
+def test_a_pod_first_heard_of_in_a_sample_stays_off_a_node_that_was_cordoned_since():
     stage = pool("bf-js")
     stage.add_node("n000", 10, unschedulable=True)
     stage.create("p", 1)

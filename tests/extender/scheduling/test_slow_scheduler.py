@@ -12,7 +12,7 @@ from tests.extender.stage import Stage
 GROUP = {"snugfit/pod-group": "run"}
 
 
-def test_waits_stay_below_stocks():
+def test_waits_under_a_slow_scheduler_stay_below_those_of_stock_kube_scheduler():
     """Waiting for every chosen pod would take 3.6 times as long as stock."""
     workload, costs = ci_mix(15, 1000, seed=1), {"try_ms": 10, "call_ms": 40, "write_ms": 150}
     ours = SlowScheduler(Settings("snug"), **costs)
@@ -32,7 +32,7 @@ def test_waits_stay_below_stocks():
         ([1] * WINDOW + [0.05] * WINDOW, 15, False),
     ],
 )
-def test_what_counts_as_slow(lags, mean_duration, is_high):
+def test_a_scheduler_counts_as_slow_by_its_lags_and_the_mean_duration(lags, mean_duration, is_high):
     lag = Lag()
     for seconds in lags:
         lag.note(int(seconds * SECOND), mean_duration * SECOND, 0)
@@ -77,11 +77,11 @@ def test_a_pod_as_large_as_the_chosen_one_takes_its_room():
 
 
 @pytest.mark.parametrize("policy", ["bf-js", "fifo-ff"])
-def test_the_papers_policies_keep_to_their_choice(policy):
+def test_the_papers_policies_keep_to_their_choice_under_a_slow_scheduler(policy):
     assert hole_offered_to("equal", policy=policy).running == {"chosen": "a"}
 
 
-def test_a_smaller_one_does_not_and_is_held_in_words_that_never_change():
+def test_a_pod_smaller_than_the_chosen_one_is_held_in_words_that_never_change():
     stage = hole_offered_to("smaller")
 
     assert stage.running == {"chosen": "a"}
@@ -104,5 +104,5 @@ def test_a_higher_priority_keeps_its_room_and_so_does_a_gated_pod(spec):
     ],
     ids=["due", "chosen in a group", "offered in a group"],
 )
-def test_the_rules_for_groups_and_longest_holds_still_apply(marks):
+def test_the_rules_for_groups_and_longest_holds_still_apply_under_a_slow_scheduler(marks):
     assert hole_offered_to("equal", marks).running == {"chosen": "a"}

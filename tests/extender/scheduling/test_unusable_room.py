@@ -67,7 +67,7 @@ def test_room_is_kept_for_a_plain_large_pod(stage):
 
 
 @pytest.mark.parametrize("spec", UNMODELLED)
-def test_none_is_kept_for_an_unmodelled_one(stage, spec):
+def test_no_room_is_kept_for_an_unmodelled_pod(stage, spec):
     assert not small_is_held(stage, **spec)
     assert "left to kube-scheduler, since it" in says(stage, "large")
     assert "Pod condition no node is available" in says(stage, "large")
@@ -170,7 +170,7 @@ def test_room_is_kept_only_where_the_pods_disk_is(stage, zone, held):
     assert small_is_held(stage, **DISK) == held
 
 
-def test_a_claim_that_comes_and_goes_is_followed(stage):
+def test_a_volume_claim_that_comes_and_goes_is_followed(stage):
     stage.submit("busy", 8)
     stage.submit("large", 60, **DISK)
     assert "its volume claim disk does not exist" in says(stage, "large")
@@ -246,7 +246,7 @@ def test_a_pod_long_past_its_grace_period_is_not_counted_on_or_learnt_from(stage
 
 
 @pytest.mark.parametrize("size", [1, 8])
-def test_nor_is_one_far_older_than_the_others(size):
+def test_a_pod_far_older_than_the_others_is_not_counted_on_to_end(size):
     stage = Stage(Settings("snug"), a=64)
     learn(stage, 3 * 3600, pods=2)
     learn(stage, 60, pods=126)
@@ -258,7 +258,7 @@ def test_nor_is_one_far_older_than_the_others(size):
     assert "small" in stage.running
 
 
-def test_nor_is_a_replica(stage):
+def test_a_replica_is_not_counted_on_to_end(stage):
     stage.submit("web", 8, owner="ReplicaSet")
     stage.submit("large", 60)
     stage.submit("small", 6)
@@ -266,7 +266,7 @@ def test_nor_is_a_replica(stage):
     assert "small" in stage.running
 
 
-def test_nor_is_the_parent_of_an_unmodelled_pod(stage):
+def test_the_parent_of_an_unmodelled_pod_is_not_counted_on_to_end(stage):
     assert small_is_held(stage)
     stage.rules_out = lambda pod, node: pod == "child"
     submit_with(stage, "child", 1, owned_by("Pod", "busy"), **UNUSABLE["claim"])
@@ -351,7 +351,7 @@ def test_an_annotation_bounds_one_pods_hold(stage, gates):
 
 
 @pytest.mark.parametrize("text", ["soon", "", "-5s", "1e99", "\x1b[2J"])
-def test_a_malformed_one_is_ignored_and_explain_says_so(stage, text):
+def test_a_malformed_max_hold_is_ignored_and_explain_says_so(stage, text):
     assert small_is_held(stage)
     submit_with(stage, "task", 6, {"annotations": {"snugfit/max-hold": text}})
 

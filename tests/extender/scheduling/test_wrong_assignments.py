@@ -186,7 +186,7 @@ def test_a_view_that_stays_behind_is_listed_again(stage):
     assert stage.running == {"p4": "a", "p6": "a"}
 
 
-def test_if_listing_does_not_help_we_take_the_schedulers_word(stage):
+def test_if_a_new_list_leaves_our_view_behind_we_take_the_schedulers_word(stage):
     stage.queue_behind_blocker(3)
     stage.api.used["a"]["memory"] = 0  # It counts the blocker differently.
     stage.api.retry_all()

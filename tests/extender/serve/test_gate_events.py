@@ -35,7 +35,7 @@ def scene():
     return Scene()
 
 
-def test_only_a_pod_that_stays_behind_our_gate_is_told(scene):
+def test_only_a_pod_that_stays_behind_our_gate_gets_an_event(scene):
     scene.submit("prompt", 10, **GATED)
     scene.submit("gated", 10, **GATED)
     scene.submit("held", 10)
@@ -48,7 +48,7 @@ def test_only_a_pod_that_stays_behind_our_gate_is_told(scene):
     assert scene.events == [("gated", NO_ROOM)]
 
 
-def test_it_is_told_again_when_the_reason_changes(scene):
+def test_a_gated_pod_gets_a_new_event_when_its_reason_changes(scene):
     scene.submit("head", 10, **GATED)
     scene.submit("small", 1, **GATED)
     scene.run(60)
@@ -59,7 +59,7 @@ def test_it_is_told_again_when_the_reason_changes(scene):
     assert scene.events == [("head", NO_ROOM), ("small", NO_ROOM), ("small", changed)]
 
 
-def test_it_is_told_again_before_the_event_expires(scene):
+def test_a_gated_pod_gets_a_new_event_before_the_last_expires(scene):
     scene.submit("gated", 10, **GATED)
     scene.run(3600)
     assert scene.events == [("gated", NO_ROOM)] * 2
@@ -76,7 +76,7 @@ def test_a_reason_that_keeps_changing_is_told_ever_more_rarely(scene):
     assert 3 <= [name for name, _ in scene.events].count("small") <= 7
 
 
-def test_a_round_writes_only_so_much_and_begins_with_those_told_nothing(scene, monkeypatch):
+def test_a_round_writes_few_events_and_begins_with_the_pods_that_have_none(scene, monkeypatch):
     monkeypatch.setattr(gate_events, "WRITES", 2)
     monkeypatch.setattr(gate_events, "REPEAT_AFTER", 0)
     for name in "edcba":
@@ -88,14 +88,14 @@ def test_a_round_writes_only_so_much_and_begins_with_those_told_nothing(scene, m
     assert [name for name, _ in scene.events] == ["e", "d", "c", "b", "a", "e"]
 
 
-def test_a_standby_writes_nothing(scene):
+def test_a_standby_writes_no_events(scene):
     scene.submit("gated", 10, **GATED)
     scene.extender.set_leading(False)
     scene.run(60)
     assert scene.calls == 0
 
 
-def test_a_refusal_costs_one_log_line_and_spares_other_namespaces(scene, caplog):
+def test_a_refused_event_costs_one_log_line_and_spares_other_namespaces(scene, caplog):
     scene.refusals["default"] = 403
     for name in "abc":
         scene.submit(name, 10, **GATED)

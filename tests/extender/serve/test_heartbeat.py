@@ -3,7 +3,7 @@ from flask import Flask
 from extender.serve.heartbeat import MISSED_AFTER, Heartbeat
 
 
-def test_it_beats_only_while_the_timer_ticks_and_the_view_is_current(stage):
+def test_the_heartbeat_goes_on_only_while_the_timer_ticks_and_the_view_is_current(stage):
     heartbeat, app = Heartbeat(stage.extender), Flask("test")
     app.register_blueprint(heartbeat.routes())
 

@@ -1,4 +1,4 @@
-"""What `explain`, the page and the metrics say of a gang."""
+"""`explain`, the page and the metrics say where a gang stands."""
 
 import re
 
@@ -35,7 +35,7 @@ def test_explain_says_who_is_there_who_has_room_and_where_room_is_kept(pool):
     assert pool.reasons["g1"] == "snugfit: its gang starts together, and not enough of it has room"
 
 
-def test_so_do_the_metrics(pool):
+def test_the_metrics_say_who_of_a_gang_is_there_who_has_room_and_where_room_is_kept(pool):
     names = "minimum_pods", "present_pods", "pods_with_room", "kept_nodes"
 
     assert [pool.metric(f"gang_{name}", gang=NAME) for name in names] == [3, 3, 2, 3]
@@ -46,7 +46,7 @@ def test_so_do_the_metrics(pool):
     assert pool.metric("gang_kept_nodes", gang=NAME) is None
 
 
-def test_and_the_page_where_a_gangs_name_stays_text(pool):
+def test_the_page_shows_a_waiting_gang_and_escapes_its_name(pool):
     pool.add("odd", 1, marked("<b>", 2))
     pool.settle()
 

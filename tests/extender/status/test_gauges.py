@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from extender.scheduling.settings import Settings
-from extender.status.stock import Stock
+from extender.status.pareto_set import ParetoSet
 from extender.status.survey import Size, Survey
 from policies.core.amounts import fits
 from tests.extender.stage import Stage
@@ -46,7 +46,7 @@ def test_a_size_on_a_border_falls_in_the_smaller_class(gi, size):
     assert by_size(stage, "waiting_pods") == {size: 1}
 
 
-def test_the_oldest_wait_of_each_class(stage):
+def test_a_gauge_gives_the_oldest_wait_of_each_size_class(stage):
     stage.queue_behind_blocker(9)
     stage.submit("picky", 1, nodeSelector={"no": "node"})
     stage.advance(20)
@@ -94,7 +94,7 @@ def test_a_node_that_joins_during_a_read_is_left_for_the_next():
     assert survey.stranded == {"a", "b"}
 
 
-def test_watch_age_and_leadership(stage):
+def test_gauges_give_the_age_of_each_watch_and_who_leads(stage):
     stage.watching = False
     stage.advance(7)
     assert (stage.metric("watch_age_seconds", kind="pods"), stage.metric("leader")) == (7, 1)
@@ -126,5 +126,5 @@ amounts = st.tuples(*[st.integers(-3, 3)] * 3)
 
 @settings(max_examples=50)
 @given(st.lists(amounts), amounts)
-def test_a_stock_answers_as_trying_each_would(stock, need):
-    assert Stock(stock).covers(need) == any(fits(need, each) for each in stock)
+def test_a_pareto_set_answers_as_trying_each_entry_would(stock, need):
+    assert ParetoSet(stock).covers(need) == any(fits(need, each) for each in stock)

@@ -42,7 +42,7 @@ def test_the_held_pods_event_is_the_short_form_and_does_not_change(keeping):
         keeping.try_pod("small")
 
 
-def test_the_pod_that_it_is_kept_for_is_told(keeping):
+def test_the_pod_for_which_room_is_kept_is_told_so(keeping):
     first, second = (keeping.client.get(f"/explain/default/large-{n}").json for n in range(2))
 
     assert "Room is being kept for it on a." in first["details"]["Waits for"]
@@ -50,7 +50,7 @@ def test_the_pod_that_it_is_kept_for_is_told(keeping):
     assert second["details"]["Ahead of it"][0].endswith("came earlier: default/large-0.")
 
 
-def test_the_metrics_and_the_page_name_it(keeping):
+def test_the_metrics_and_the_page_name_the_pod_for_which_room_is_kept(keeping):
     assert keeping.metric("kept_nodes") == 1
     assert keeping.metric("kept_for_nodes", for_pod="default/large-0") == 1
     assert keeping.metric("kept_ratio", resource="memory") == 11 / 16

@@ -1,4 +1,4 @@
-"""The page as text. tests/e2e/test_status_page.py shows it to a browser."""
+"""These tests read the page as text. tests/e2e/test_status_page.py shows it to a browser."""
 
 import re
 
@@ -53,7 +53,7 @@ def test_nodes_sort_by_how_full_they_are(stage):
     assert node_names(stage.client.get("/?sort=emptiest")) == ["a", "c", "b"]
 
 
-def test_names_stay_text(stage):
+def test_the_page_escapes_every_name(stage):
     stage.add_node(HOSTILE, 10, taints=[{"key": HOSTILE, "effect": "NoSchedule"}])
     stage.submit(HOSTILE, 10)
     stage.submit(HOSTILE + "2", 10)
@@ -71,7 +71,7 @@ def test_every_decision_is_put_in_words(stage, reason):
     assert re.search(r"</a>\s+<small>[^<_]+ [^<_]+</small></p>", stage.client.get("/").text)
 
 
-def test_the_page_of_an_extender_that_has_read_nothing_yet():
+def test_the_page_renders_before_the_extender_has_read_anything():
     text = create_app(Extender(Settings())).test_client().get("/?pod=a/b").text
 
     assert "Holding no pod: the extender has no current view" in text
@@ -115,5 +115,5 @@ def test_reading_changes_no_decision(policy, monkeypatch):
         (words.percent(0.004), "0.4%"),
     ],
 )
-def test_words(said, expected):
+def test_amounts_times_and_lists_are_worded_for_an_operator(said, expected):
     assert said == expected

@@ -1,4 +1,4 @@
-"""What `explain`, the page and the metrics say of starts and durations."""
+"""`explain`, the page and the metrics say when pods will start, and how long they will run."""
 
 import re
 
@@ -8,7 +8,7 @@ from extender.fake import objects
 from extender.forecast import forecaster
 from extender.scheduling.settings import Settings
 from extender.status import page, words
-from extender.status.learnt import HISTORIES
+from extender.status.expectations import HISTORIES
 from policies.core.amounts import SECOND
 from policies.core.groups import Group
 from policies.core.model import Job
@@ -31,7 +31,7 @@ def wait(stage, seconds):
 
 
 def seasoned(policy="snug", template="build", **settings):
-    """One node, on which ten builds have taken ten minutes each."""
+    """Return a cluster of one node, on which ten builds have taken ten minutes each."""
     stage = Stage(Settings(policy, **settings), a=10)
     for number in range(10):
         submit(stage, f"earlier-{number}", 10, template)
@@ -52,13 +52,13 @@ def test_explain_and_the_page_give_both_times(policy):
         submit(stage, name, 10)
     answer = explain(stage, "last")
 
-    # Two runs and 22 s of slack, times the factors that hold before any wait has been scored.
+    # The times are two durations and 22 s of slack, times the factors of a fresh calibration.
     assert answer.details["Starts"] == ["Likely in about 21m, and nine times in ten within 114m."]
     assert answer.starts_in.likely_seconds == pytest.approx(21 * 60, abs=30)
     assert answer.starts_in.nine_in_ten_seconds == pytest.approx(113.5 * 60, abs=30)
     assert answer.details["Runs for"] == [
         "About 10m.",
-        "Its template, build, has had 10 runs, typically of 10m.",
+        "Its template, build, has had 10 pods, which typically ran for 10m.",
     ]
     assert "default/next 0s 10m 58m default/last 0s 21m 114m" in text_of(stage, "queue")
     assert "build default 10 10m" in text_of(stage, "templates")
@@ -85,7 +85,7 @@ def test_a_pod_behind_higher_priorities_is_warned():
         ({"advise": True}, {}, 5, "up to kube-scheduler", "up to kube-scheduler"),
     ],
 )
-def test_where_no_time_would_be_true(settings, blocker, size, sentence, cell):
+def test_no_start_time_is_given_where_none_would_be_true(settings, blocker, size, sentence, cell):
     stage = seasoned(**settings)
     submit(stage, "running", 10, **blocker)
     submit(stage, "mine", size)
@@ -108,7 +108,7 @@ def test_a_pod_that_is_held_for_its_group_is_given_no_time(monkeypatch):
     assert "more of its pod group" in explain(stage, "mine").details["Starts"][0]
 
 
-def test_a_cold_page_says_so(stage):
+def test_the_page_says_when_there_is_too_little_history(stage):
     stage.queue_behind_blocker(3)
 
     assert "default/p3 0s too little history" in text_of(stage, "queue")
@@ -119,11 +119,11 @@ def test_a_cold_page_says_so(stage):
     ("template", "estimate", "first", "last"),
     [
         ("build", "12m", "About 12m.", "of 12m0s is believed."),
-        ("build", "1s", "About 10m.", "of 1s is not believed: earlier runs contradict it."),
-        ("new", None, "About 10m.", "No run of its template, new, has ended yet."),
+        ("build", "1s", "About 10m.", "of 1s is not believed: earlier pods contradict it."),
+        ("new", None, "About 10m.", "No pod of its template, new, has ended yet."),
     ],
 )
-def test_what_is_expected_of_the_pod_itself(template, estimate, first, last):
+def test_explain_says_how_long_the_pod_is_expected_to_run_and_why(template, estimate, first, last):
     stage = seasoned()
     submit(stage, "running", 10)
     submit(stage, "mine", 10, template, estimate)
@@ -153,7 +153,7 @@ def test_a_templates_name_stays_text():
     assert "<script>" not in html
 
 
-def test_the_table_has_the_few_templates_with_most_runs(stage):
+def test_the_page_lists_the_few_templates_with_most_pods(stage):
     for template in [*range(HISTORIES), 100, 100]:
         job = Job("", (1,), 0, 0, template=f"t{template}", namespace="ci")
         stage.extender.durations.note_earlier(job, 30 * SECOND)
@@ -182,7 +182,7 @@ def test_the_metrics_score_durations_and_forecasts():
     assert stage.metric("forecasts_total", outcome="late") == 1
 
 
-def test_the_play_leaves_the_lock_free_and_its_failure_stops_no_pod(monkeypatch):
+def test_a_forecast_leaves_the_lock_free_and_its_failure_stops_no_pod(monkeypatch):
     stage, locked = seasoned(), []
 
     def broken(*_):
@@ -203,5 +203,5 @@ def test_the_play_leaves_the_lock_free_and_its_failure_stops_no_pod(monkeypatch)
     ("seconds", "about", "within"),
     [(0, "1s", "1s"), (119, "119s", "119s"), (130, "2m", "3m"), (7300, "2h", "3h")],
 )
-def test_a_bound_is_rounded_up(seconds, about, within):
+def test_an_upper_bound_on_a_wait_is_rounded_up(seconds, about, within):
     assert (words.about(seconds * SECOND), words.within(seconds * SECOND)) == (about, within)

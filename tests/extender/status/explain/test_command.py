@@ -1,4 +1,4 @@
-"""`snugfit explain` against a mock API server, whose pod proxy leads to fake clusters."""
+"""`snugfit explain` runs against a mock API server, whose pod proxy leads to fake clusters."""
 
 import json
 from threading import Thread
@@ -78,7 +78,7 @@ def test_the_leader_of_the_pods_own_scheduler_answers(api, pod):
     assert text.startswith("default/p3: no node has room for it yet")
 
 
-def test_the_answer_in_json(api):
+def test_explain_prints_its_answer_as_json(api):
     code, text = api.explain("p3", "-n=default", "-o", "json")
     answer = json.loads(text)
     assert (code, answer["format"], answer["pod"]) == (0, 1, "default/p3")
@@ -92,7 +92,7 @@ def test_kube_schedulers_own_words_come_last(api, stage):
     assert api.explain("p3")[1].endswith("Pod condition 1 Insufficient memory.")
 
 
-def test_the_namespace_is_the_contexts(api):
+def test_the_default_namespace_is_that_of_the_kubeconfigs_context(api):
     config = json.loads(api.config.read_text())
     config["contexts"][0]["context"]["namespace"] = "team"
     api.config.write_text(json.dumps(config))
@@ -106,7 +106,7 @@ def test_rights_in_snugfits_own_namespace_are_enough(api):
     assert api.explain("p3")[0] == 0
 
 
-def test_a_direct_address(api):
+def test_explain_asks_an_extender_directly_at_its_url(api):
     url = f"{api.url}/api/v1/namespaces/snugfit/pods/leader:8889/proxy/"
 
     code, text = api.explain("p3", "--url", url)
@@ -122,7 +122,7 @@ def test_a_direct_address(api):
         ({"schedulerName": "default-scheduler"}, "it belongs to another scheduler"),
     ],
 )
-def test_answers_that_need_no_extender(api, stage, spec, says):
+def test_explain_needs_no_extender_for_what_the_pod_itself_shows(api, stage, spec, says):
     api.replicas.clear()
     stage.submit("p", 1, **spec)
 
@@ -131,7 +131,7 @@ def test_answers_that_need_no_extender(api, stage, spec, says):
     assert says in text
 
 
-def test_an_ended_pod_and_a_scheduler_that_no_extender_serves(api, stage):
+def test_explain_says_when_a_pod_has_ended_or_no_extender_serves_its_scheduler(api, stage):
     stage.submit("p", 1, schedulerName="volcano")
     stage.finish("blocker")
 
@@ -147,7 +147,7 @@ def test_an_ended_pod_and_a_scheduler_that_no_extender_serves(api, stage):
         (lambda: {"standby": standby()}, 0, "No replica that answers holds the Lease"),
     ],
 )
-def test_without_a_leader(api, replicas, code, says):
+def test_explain_says_why_no_leading_extender_answers(api, replicas, code, says):
     api.replicas = replicas()
 
     ended, text = api.explain("p3")
@@ -167,7 +167,7 @@ def test_without_a_leader(api, replicas, code, says):
         (["p3", "--url", "{url}/wrong"], "is not an explanation"),
     ],
 )
-def test_bad_input(api, arguments, says):
+def test_explain_refuses_bad_input_with_its_cause(api, arguments, says):
     code, text = api.explain(*(each.format(url=api.url) for each in arguments))
 
     assert code == 2

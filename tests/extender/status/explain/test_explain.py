@@ -18,7 +18,7 @@ def explain(stage, name, namespace="default"):
     return msgspec.json.decode(response.data, type=Explanation)
 
 
-def test_the_whole_answer_for_a_pod_that_waits_for_room():
+def test_a_pod_that_waits_for_room_gets_the_whole_answer():
     stage = Stage(a=12, b=12, c=12, d=12, little=2)
     for node, size in ("a", 11), ("b", 8), ("c", 9), ("d", 10):
         stage.submit(f"on-{node}", size, nodeName=node)
@@ -88,7 +88,7 @@ def test_a_pod_that_wants_other_nodes_is_not_ahead(stage):
         (1, {"nodeName": "a"}, "bound", "Node a"),
     ],
 )
-def test_beside_a_full_node(stage, size, spec, state, says):
+def test_a_pod_beside_a_full_node_is_told_why_it_waits(stage, size, spec, state, says):
     stage.queue_behind_blocker()
     stage.submit("p", size, **spec)
 
@@ -103,7 +103,7 @@ def test_a_namesake_in_another_namespace_is_another_pod(stage):
     assert {explain(stage, name, "other").state for name in ("p3", "blocker")} == {"unknown"}
 
 
-def test_a_resource_that_no_node_has(stage):
+def test_explain_names_a_resource_that_no_node_has(stage):
     stage.api.create(objects.pod("p", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
     stage.settle()
 
@@ -128,14 +128,14 @@ def test_each_node_that_is_ruled_out_has_its_cause():
     ]
 
 
-def test_an_empty_pool():
+def test_explain_says_when_the_pool_has_no_nodes():
     stage = Stage()
     stage.submit("p", 1)
 
     assert explain(stage, "p").state == "no_nodes"
 
 
-def test_daemons_that_leave_too_little(stage):
+def test_explain_says_when_daemons_leave_too_little_room(stage):
     stage.submit("daemon", 2, owner="DaemonSet", nodeName="a")
     stage.submit("p", 9)
 
@@ -146,7 +146,7 @@ def test_daemons_that_leave_too_little(stage):
     )
 
 
-def test_assigned_then_passed_then_bound(stage):
+def test_explain_follows_a_pod_that_is_assigned_then_passed_then_bound(stage):
     stage.create("p", 3)
     stage.deliver()
     states = [explain(stage, "p").state]
@@ -157,7 +157,7 @@ def test_assigned_then_passed_then_bound(stage):
     assert [*states, explain(stage, "p").state] == ["waking", "binding", "bound"]
 
 
-def test_a_pod_that_has_preempted(stage):
+def test_explain_says_when_a_pod_has_preempted(stage):
     stage.queue_behind_blocker(3, priority=9)
     stage.api.update("p3", "status", nominatedNodeName="a")
     stage.settle()
@@ -204,7 +204,7 @@ def assert_the_event_is_the_short_form(stage, name, state):
     return answer
 
 
-def test_a_hold_by_the_policy():
+def test_explain_and_the_event_agree_on_a_hold_by_the_policy():
     stage = Stage(Settings("vqs", Options(max_hold=90 * SECOND)), a=10)
     stage.submit("service", 5)
     stage.submit("small", 1)
@@ -214,7 +214,7 @@ def test_a_hold_by_the_policy():
     assert answer.details["Closest nodes"] == ["a has room, in the configuration 2 x 1/2."]
 
 
-def test_a_hold_for_room_that_is_assigned_and_its_message_growing_old(stage):
+def test_explain_tells_of_a_hold_for_assigned_room_and_later_gives_its_age(stage):
     stage.queue_behind_blocker(3, 9)
     stage.api.delete("blocker")
     stage.deliver()
@@ -230,7 +230,7 @@ def test_a_hold_for_room_that_is_assigned_and_its_message_growing_old(stage):
     assert answer.details["Waiting"][1].endswith("5s ago: the free room is assigned to other pods.")
 
 
-def test_a_hold_while_our_view_is_behind(stage):
+def test_explain_and_the_event_agree_on_a_hold_while_our_view_is_behind(stage):
     stage.queue_behind_blocker(3)
     stage.watching = False
     stage.finish("blocker")
@@ -238,7 +238,7 @@ def test_a_hold_while_our_view_is_behind(stage):
     assert_the_event_is_the_short_form(stage, "p3", "view_behind")
 
 
-def test_a_hold_for_the_pool():
+def test_explain_and_the_event_agree_on_a_hold_for_the_pool():
     stage = Stage(Settings("bf-js", node_selector=parse_selector("pool")), outside=50)
     stage.add_node("a", 10, {"pool": "batch"})
     stage.queue_behind_blocker(3)

@@ -1,4 +1,4 @@
-"""Asks 10,000 pods about 5,000 nodes without trying every pair."""
+"""A Pareto set lets us check 10,000 pods against 5,000 nodes without trying every pair."""
 
 from collections.abc import Iterable
 
@@ -6,15 +6,17 @@ from policies.core.amounts import Amounts, fits
 from policies.core.index.sorted_entries import SortedEntries
 
 
-class Stock:
-    def __init__(self, stock: Iterable[Amounts]) -> None:
+class ParetoSet:
+    """The set holds amounts, such as capacities, and leaves out most that a larger one covers."""
+
+    def __init__(self, entries: Iterable[Amounts]) -> None:
         self._sorted = SortedEntries[None]()
         last = None
-        for amounts in sorted(stock, reverse=True):
+        for amounts in sorted(entries, reverse=True):
             if last is None or not fits(amounts, last):  # Most are covered by a larger neighbour.
                 self._sorted.add((amounts[0], amounts, amounts, None))
                 last = amounts
 
     def covers(self, need: Amounts) -> bool:
-        """Whether any one entry has enough of every resource."""
+        """Return whether any one entry has enough of every resource."""
         return any(self._sorted.covering(need, (need[0],)))
