@@ -12,6 +12,7 @@ import urllib3
 import yaml
 
 from extender.kube.marks.names import GATE
+from tests.builders import make_pod
 from tests.e2e.build import VERSION, binaries
 from tests.e2e.processes import eventually, free_port
 
@@ -229,8 +230,7 @@ class Replica:
 
 def admitted(plane, namespace="default", metadata=(), **spec):
     """The scheduler and the gates that a new pod would get."""
-    spec = {"containers": [{"name": "main", "image": "none"}], **spec}
-    pod = {"metadata": {"name": "trial", **dict(metadata)}, "spec": spec}
+    pod = make_pod("trial", 0, {"namespace": namespace, **dict(metadata)}, **PLAIN | spec)
     spec = plane.call("POST", f"/api/v1/namespaces/{namespace}/pods?dryRun=All", pod)["spec"]
     return spec["schedulerName"], gates(spec)
 

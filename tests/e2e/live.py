@@ -2,7 +2,6 @@
 
 import json
 import re
-import subprocess
 import sys
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -13,10 +12,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from extender.fake import objects
 from extender.kube.marks.names import GATE
+from tests.builders import SNUGFIT, make_pod, run_process, run_snugfit
 from tests.e2e.control_plane import NODES, PODS, collection_of
 from tests.e2e.processes import Process, eventually, free_port
 
-SNUGFIT = [sys.executable, "-m", "snugfit"]
 GATED = {"schedulingGates": [{"name": GATE}]}
 KEPT_FOR_LARGE = "snugfit: the free room is kept for default/large"
 NO_FINALIZERS = {"metadata": {"finalizers": None}}
@@ -67,11 +66,9 @@ class Live:
         eventually(lambda: self.extender.check() and self.get("/readyz"), "the extender", 180)
 
     def scheduler_config(self, policy):
-        command = [*SNUGFIT, "scheduler-config", "--policy", policy, "--qps", "2000"]
-        command += ["--extender-url", f"http://127.0.0.1:{self.port}"]
-        return yaml.safe_load(
-            subprocess.check_output([*command, "--kubeconfig", self.plane.kubeconfig])
-        )
+        flags = f"--policy={policy}", "--qps=2000", f"--kubeconfig={self.plane.kubeconfig}"
+        url = f"--extender-url=http://127.0.0.1:{self.port}"
+        return yaml.safe_load(run_snugfit("scheduler-config", *flags, url).stdout)
 
     def stock_config(self, strategy=None):
         """kube-scheduler alone, under our name: its defaults, or with another strategy."""
@@ -140,8 +137,8 @@ class Live:
 
     def explain(self, name):
         """What `snugfit explain` prints, as one line."""
-        command = [*SNUGFIT, "explain", f"default/{name}", "--url", f"http://127.0.0.1:{self.port}"]
-        return " ".join(subprocess.check_output(command, text=True).split())
+        url = f"--url=http://127.0.0.1:{self.port}"
+        return " ".join(run_process(*SNUGFIT, "explain", f"default/{name}", url).stdout.split())
 
     def holds_beside_room(self):
         return sum(self.metric("holds_total", reason=r) for r in ("kept_for_another_pod", "policy"))
@@ -165,11 +162,12 @@ class Live:
     # Nodes and pods. A bare number is Gi of memory.
 
     def add_node(self, name, allocatable, labels=None, **spec):
-        self.plane.call("POST", NODES, objects.node(name, _quantities(allocatable), labels, **spec))
+        if not isinstance(allocatable, dict):
+            allocatable = {"memory": f"{allocatable}Gi"}
+        self.plane.call("POST", NODES, objects.node(name, allocatable, labels, **spec))
 
     def create(self, name, requests, port=None, metadata=None, **spec):
-        pod = objects.pod(name, _quantities(requests), **spec)
-        pod["metadata"] |= metadata or {}
+        pod = make_pod(name, requests, metadata, **spec)
         if port:
             pod["spec"]["containers"][0]["ports"] = [{"containerPort": port, "hostPort": port}]
         return self.plane.call("POST", PODS, pod)
@@ -254,10 +252,6 @@ def owned_by(owner):
 def _ago(seconds, now=None):
     then = (now or datetime.now(UTC)) - timedelta(seconds=seconds)
     return then.isoformat(timespec="seconds")
-
-
-def _quantities(amounts):
-    return amounts if isinstance(amounts, dict) else {"memory": f"{amounts}Gi"}
 
 
 @contextmanager

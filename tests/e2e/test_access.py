@@ -13,11 +13,11 @@ import yaml
 from extender.kube.client.access import find_access
 from extender.kube.client.api import Api, ApiError, read
 from policies.core.errors import InputError
+from tests.builders import SNUGFIT, run_process
 from tests.e2e.build import binaries
 from tests.e2e.certificates import self_signed
 from tests.e2e.chart import AS_IN_A_POD, UNSHARE
 from tests.e2e.control_plane import ControlPlane
-from tests.e2e.live import SNUGFIT
 from tests.e2e.tunnel import Tunnel
 
 REVIEWS = "/apis/authentication.k8s.io/v1/selfsubjectreviews"
@@ -164,9 +164,7 @@ def test_release_changes_the_first_files_cluster_and_says_so(plane, home, monkey
     monkeypatch.setenv("KUBECONFIG", "staging:prod")
 
     for flags, context, code in (([], "x", 0), (["--context=prod"], "prod", 2)):
-        command = *SNUGFIT, "release", "--stop-admitting", *flags
-        done = subprocess.run(command, capture_output=True, text=True)
-        assert done.returncode == code, done.stderr
+        done = run_process(*SNUGFIT, "release", "--stop-admitting", *flags, status=code)
         assert done.stderr.startswith(f"Using {plane.url} (context {context}).")
 
 
@@ -211,7 +209,7 @@ def test_in_a_pod_a_kubeconfig_comes_before_the_account(plane, home, files, user
 
     def in_a_pod(*command):
         command = *UNSHARE, "sh", "-c", AS_IN_A_POD, "sh", "pod", home, *command
-        return subprocess.run(command, env=env, capture_output=True, text=True).stderr
+        return run_process(*command, env=env, status=None).stderr
 
     # The robot is refused by name, and the admin finds no such pod.
     theirs = in_a_pod(plane.binary, "kubectl", "get", "pod", "absent", "-v=6")

@@ -7,10 +7,10 @@ import subprocess
 
 import pytest
 import yaml
-from click.testing import CliRunner
 
-from extender.commands import gatekeeper, scheduler_config, serve
+from extender.commands import gatekeeper, serve
 from extender.release.command import release
+from tests.builders import run_snugfit
 from tests.e2e.build import VERSION, binaries
 from tests.e2e.chart import CHART, ROOT, helm, render, template
 
@@ -57,7 +57,7 @@ def test_the_rendered_copy_is_current():
 def test_the_configuration_is_what_scheduler_config_prints(policy, name, qps):
     objects = render(policy=policy, schedulerName=name, scheduler={"qps": qps})
     flags = [f"--policy={policy}", f"--scheduler-name={name}", f"--qps={qps}"]
-    printed = yaml.safe_load(CliRunner().invoke(scheduler_config, flags).stdout)
+    printed = yaml.safe_load(run_snugfit("scheduler-config", *flags).stdout)
     assert yaml.safe_load(objects["ConfigMap", name]["data"]["scheduler.yaml"]) == printed
 
 

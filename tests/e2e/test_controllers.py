@@ -3,12 +3,10 @@
 import random
 from datetime import UTC, datetime
 
-import msgspec
 import pytest
 
-from extender.fake import objects
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import PodObject
+from tests.builders import decoded, make_pod
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.live import KEPT_FOR_LARGE, owned_by
@@ -20,7 +18,7 @@ BRIEF = {"annotations": {"snugfit/template": "brief", "snugfit/estimate": "0.001
 
 
 def template(app, size, **spec):
-    pod = objects.pod(app, {"memory": f"{size}Gi"}, **spec)
+    pod = make_pod(app, size, **spec)
     return {"metadata": {"labels": {"app": app}}, "spec": pod["spec"]}
 
 
@@ -56,7 +54,7 @@ def wait_until_complete(live, job):
 
 
 def template_of(live, name):
-    return read_pod(msgspec.convert(live.pod(name), PodObject)).template
+    return read_pod(decoded(live.pod(name))).template
 
 
 def start(live, *controllers, policy="snug", history=600):

@@ -1,12 +1,10 @@
 """`snugfit explain` with a real API server and kube-scheduler."""
 
 import re
-import subprocess
 from pathlib import Path
 
-from extender.fake import objects
+from tests.builders import SNUGFIT, make_pod, run_process
 from tests.e2e.control_plane import PODS
-from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 
 MANUAL = Path(__file__).parents[2] / "docs/monitoring.md"
@@ -14,7 +12,7 @@ MANUAL = Path(__file__).parents[2] / "docs/monitoring.md"
 
 def explain(kubeconfig, *arguments):
     command = [*SNUGFIT, "explain", "--kubeconfig", kubeconfig, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = run_process(*command, status=None)
     return done.returncode, done.stdout or done.stderr
 
 
@@ -67,7 +65,7 @@ def test_the_manuals_role_reaches_the_pod_proxy_of_the_extender(live):
         plane.kubectl(*line.replace("--user=USER", "--serviceaccount=default:operator").split())
     plane.kubectl("create", "role", "own", "--verb=get", "--resource=pods")
     plane.kubectl("create", "rolebinding", "own", "--role=own", "--serviceaccount=default:operator")
-    replica = objects.pod("replica", {}, nodeName="a")
+    replica = make_pod("replica", {}, nodeName="a")
     replica["metadata"] |= {"namespace": "snugfit", "labels": {"app.kubernetes.io/name": "snugfit"}}
     replica["spec"]["containers"][0]["ports"] = [{"name": "status", "containerPort": live.port}]
     theirs = PODS.replace("default", "snugfit")

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from extender.fake import objects
+from tests.builders import SNUGFIT, make_pod
 from tests.e2e.control_plane import PODS, running_plane
-from tests.e2e.live import GATED, SNUGFIT, live_on
+from tests.e2e.live import GATED, live_on
 from tests.e2e.processes import eventually
 
 OWN_GANGS = "--feature-gates=GenericWorkload=true"
@@ -192,7 +192,7 @@ def test_an_indexed_job_starts_whole_and_its_replacement_goes_first(live):
     start(live, "abc", policy="bf-js")
     live.start_controllers("job")
     live.submit("blocker", 40, nodeName="a")
-    pod = objects.pod("train", {"memory": "40Gi"}, restartPolicy="Never")
+    pod = make_pod("train", 40, restartPolicy="Never")
     template = {"metadata": {"annotations": {"snugfit/min-count": "3"}}, "spec": pod["spec"]}
     spec = {"parallelism": 3, "completions": 3, "completionMode": "Indexed", "template": template}
     job = live.add("batch/v1", "Job", "train", spec=spec)

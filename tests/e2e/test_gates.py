@@ -3,7 +3,7 @@
 import pytest
 
 from extender.kube.marks.names import GATE
-from tests.e2e.live import SNUGFIT
+from tests.builders import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.e2e.proxy import Proxy
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import urllib3
 import yaml
 
+from tests.builders import SNUGFIT
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet
-from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually, free_port
 
 FILES = Path(__file__).parents[2] / "deploy/helm/snugfit/files"

@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import ssl
-import subprocess
 import sys
 import time
 from datetime import datetime
@@ -13,9 +12,8 @@ from threading import Thread
 
 import pytest
 
-from extender.fake import objects
+from tests.builders import SNUGFIT, make_pod, run_process, run_snugfit
 from tests.e2e.control_plane import NODES, PODS
-from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 from tests.extender.recording.support import rows
 
@@ -58,14 +56,11 @@ def has_run_a_while(job):
     return job["started"] and int(job["duration"]) > 3
 
 
-def snugfit(*arguments, **options):
-    command = [*SNUGFIT, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, **options)
-
-
 def simulate(folder):
     files = "--jobs", folder / "jobs.csv", "--nodes", folder / "nodes.csv"
-    return json.loads(snugfit("simulate", *files, "--policy", "most-allocated", "--json").stdout)
+    return json.loads(
+        run_snugfit("simulate", *files, "--policy", "most-allocated", "--json").stdout
+    )
 
 
 def finish(live, name):
@@ -116,7 +111,7 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
     folders = {live.folder / "watched": real | {"resident": 0}}
     for form in ("json", "yaml"):
         dump = live.plane.kubectl("get", "pods,nodes", "-A", "-o", form)
-        snugfit("record", "--out", live.folder / form, "--from", "-", input=dump, check=True)
+        run_process(*SNUGFIT, "record", "--out", live.folder / form, "--from", "-", input=dump)
         folders[live.folder / form] = real
     for folder, expected in folders.items():
         jobs, answer = rows(folder / "jobs.csv"), simulate(folder)
@@ -137,7 +132,7 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
     # The API's own lists, whose items have no kind.
     for kind in ("pods", "nodes"):
         (live.folder / kind).write_text(live.plane.kubectl("get", "--raw", f"/api/v1/{kind}"))
-    snugfit("record", "--out", "raw", "--from", "pods", "nodes", cwd=live.folder, check=True)
+    run_process(*SNUGFIT, "record", "--out", "raw", "--from", "pods", "nodes", cwd=live.folder)
     for file in ("jobs.csv", "nodes.csv"):
         assert rows(live.folder / "raw" / file) == rows(live.folder / "json" / file)
 
@@ -148,7 +143,7 @@ class Logs(BaseHTTPRequestHandler):
     def do_GET(self):
         self.send_response(200)
         self.end_headers()
-        self.wfile.write(json.dumps(objects.pod("logged", {})).encode() + b'\n---\n{"a": [\0')
+        self.wfile.write(json.dumps(make_pod("logged", {})).encode() + b'\n---\n{"a": [\0')
 
 
 @pytest.fixture
@@ -182,7 +177,7 @@ def test_both_forms_of_cluster_info_dump_give_what_kubectl_get_does(live, kubele
 
     def recorded(source):
         out = live.folder / f"of-{source}"
-        result = snugfit("record", "--out", out, "--from", live.folder / source, check=True)
+        result = run_process(*SNUGFIT, "record", "--out", out, "--from", live.folder / source)
         assert not re.search("could not be read|cut short|successive|no creation", result.stderr)
         return rows(out / "jobs.csv"), rows(out / "nodes.csv")
 
@@ -203,7 +198,7 @@ def test_a_watch_that_kubectl_saved_is_read(live):
     last_event = re.compile(r"second.*\}\n\Z")
     eventually(lambda: last_event.search(watch.log.read_text()), "the last event")
     watch.stop()
-    result = snugfit("record", "--out", live.folder / "out", "--from", watch.log, check=True)
+    result = run_process(*SNUGFIT, "record", "--out", live.folder / "out", "--from", watch.log)
     assert list(rows(live.folder / "out/jobs.csv")) == ["first", "second"]
     assert "1 pod still running" in result.stderr
 
@@ -258,7 +253,9 @@ def record_three_ways(live, reader, name, act):
     for out in recorders:
         wait_for_job(live.folder / out / "jobs.csv", last)
     dump = live.plane.kubectl("get", ALL_KINDS, "-A", "-o", "json")
-    result = snugfit("record", "--out", live.folder / "dump", "--from", "-", input=dump, check=True)
+    result = run_process(
+        *SNUGFIT, "record", "--out", live.folder / "dump", "--from", "-", input=dump
+    )
     notices["dump"] = result.stderr
     for out, recorder in recorders.items():
         assert recorder.stop(signal.SIGINT) == 0
@@ -316,7 +313,7 @@ def test_jobs_and_volumes_are_followed_if_the_account_may_see_them(live, reader,
         meta = {key: found["metadata"][key] for key in ("name", "uid")}
         return [meta | {"apiVersion": found["apiVersion"], "kind": found["kind"]}]
 
-    runner, step = live.create("runner", {"cpu": "1"}), objects.pod("step", {"cpu": "1"})
+    runner, step = live.create("runner", {"cpu": "1"}), make_pod("step", {"cpu": "1"})
     spec = {"suspend": True, "template": {"spec": step["spec"] | {"restartPolicy": "Never"}}}
     jobs = "/apis/batch/v1/namespaces/default/jobs"
     job = create(jobs, "recorded", spec, ownerReferences=owned_by(runner))
@@ -367,9 +364,17 @@ def test_a_pod_that_the_cluster_stopped_is_saved_without_its_template(live, read
 
 def test_an_account_that_may_not_watch_is_told_at_once(plane, tmp_path):
     kubeconfig = account(plane, "lister", "list")
-    result = snugfit(
-        "record", "--out", tmp_path, "--for", "1h", "--kubeconfig", kubeconfig, timeout=60
+    result = run_process(
+        *SNUGFIT,
+        "record",
+        "--out",
+        tmp_path,
+        "--for",
+        "1h",
+        "--kubeconfig",
+        kubeconfig,
+        timeout=60,
+        status=2,
     )
-    assert result.returncode == 2
     assert "cannot watch resource" in result.stderr
     assert "grant list and watch on pods and nodes" in result.stderr

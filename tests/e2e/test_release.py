@@ -1,18 +1,17 @@
 """`snugfit release` on the real API server, with nothing else of snugfit running."""
 
 import json
-import subprocess
 
 from extender.kube.client.api import Api
 from extender.kube.marks.names import GATE, LIFT_GATE
-from tests.e2e.live import SNUGFIT
+from tests.builders import SNUGFIT, run_process
 
 OURS, THEIRS = {"name": GATE}, {"name": "example.com/quota"}
 
 
 def release(live, *flags):
     command = [*SNUGFIT, "release", f"--kubeconfig={live.plane.kubeconfig}", *flags]
-    return subprocess.run(command, capture_output=True, text=True)
+    return run_process(*command, status=None)
 
 
 def test_it_lifts_all_of_our_gates_and_nobody_elses(live):

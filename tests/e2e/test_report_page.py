@@ -5,18 +5,18 @@ import json
 
 import pytest
 
+from tests.builders import run_snugfit
 from tests.e2e.browser import chromium, page  # noqa: F401
-from tests.simulator.reading import run_simulate
 
 BUSY = "--sizes uniform:0.1,0.9 --nodes 12 --count 5000 --policy bf-js,fifo-ff,most-allocated"
 CHARTS = ["waits", "queue", "utilisation", "packing"]
 
 
 @pytest.fixture
-def open_report(page, tmp_path, capsys):  # noqa: F811
+def open_report(page, tmp_path):  # noqa: F811
     def open_it(*flags):
         path = tmp_path / "report.html"
-        status, out, _ = run_simulate(capsys, *flags, "--json", "--report", path)
+        status, out, _ = run_snugfit("simulate", *flags, "--json", "--report", path, status=None)
         assert status == 0
         page.context.set_offline(True)
         page.goto(path.as_uri())

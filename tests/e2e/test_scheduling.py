@@ -2,14 +2,13 @@
 
 import random
 import signal
-import subprocess
 import time
 from itertools import islice
 
 import pytest
 
+from tests.builders import run_snugfit
 from tests.e2e.kubelet import Kubelet
-from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import eventually
 
 URGENT = {"priorityClassName": "urgent"}
@@ -36,8 +35,8 @@ def test_best_fit_gives_a_freed_node_to_6_and_4(live, full_node):
 
 
 def test_the_verdicts_configuration_makes_the_default_scheduler_pack(live, tmp_path):
-    command = [*SNUGFIT, "scheduler-config", "--no-extender", "--kubeconfig", live.plane.kubeconfig]
-    (path := tmp_path / "packing.yaml").write_bytes(subprocess.check_output(command))
+    flags = "--no-extender", "--kubeconfig", live.plane.kubeconfig
+    (path := tmp_path / "packing.yaml").write_text(run_snugfit("scheduler-config", *flags).stdout)
     for node in "abc":
         live.add_node(node, 10)
     live.create("first", 2, nodeName="b")
@@ -165,7 +164,7 @@ def test_in_advise_mode_scores_alone_steer_pods(live):
     # Best fit wants `tight`, with 4 free. MostAllocated wants `busy`, and the default `roomy`.
     for name, size, used in [("tight", 4, 0), ("busy", 100, 90), ("roomy", 100, 0)]:
         live.add_node(name, size)
-        live.create(f"on-{name}", used, nodeName=name)
+        live.create(f"on-{name}", {"memory": f"{used}Gi"}, nodeName=name)
     live.start("bf-js", "--mode", "advise")
 
     for name, size, node in [("p", 2, "tight"), ("q", 1, "tight"), ("r", 2, "busy")]:

@@ -10,8 +10,8 @@ from werkzeug.serving import make_server
 
 from benchmarks.reading import crowded
 from extender.serve.app import create_app
+from tests.builders import SNUGFIT
 from tests.e2e.browser import chromium, page  # noqa: F401
-from tests.e2e.live import SNUGFIT
 from tests.e2e.processes import Process, eventually, free_port
 from tests.extender.stage import Stage
 

@@ -10,9 +10,10 @@ import psutil
 import pytest
 from distributed import Client
 
+from tests.builders import SNUGFIT, run_process
 from tests.e2e.processes import Process, eventually, free_port
 
-SWEEP = [sys.executable, "-m", "snugfit", "sweep", "--sizes", "uniform:0.1,0.9", "--nodes", "3"]
+SWEEP = [*SNUGFIT, "sweep", "--sizes", "uniform:0.1,0.9", "--nodes", "3"]
 SWEEP += ["--count", "3000", "--seeds", "2", "--policy", "bf-js,vqs"]
 SWEEP += ["--loads", "0.6,0.8,1", "--wait", "60"]
 DASK = [sys.executable, "-m", "dask"]
@@ -20,8 +21,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 
 def sweep(folder, *flags):
-    command = [*SWEEP, "--out", folder, *flags]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+    return run_process(*SWEEP, "--out", folder, *flags, status=None, timeout=300)
 
 
 def results(folder, *flags):

@@ -4,6 +4,7 @@ from heapq import heappop, heappush
 
 from extender.fake import objects
 from policies.core.amounts import SECOND
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 MILLISECOND = SECOND // 1000
@@ -53,7 +54,7 @@ class SlowScheduler(Stage):
                 if name in waits:
                     api.delete(name)
                 else:
-                    api.create(objects.pod(name, {"memory": str(jobs[name].request[0])}))
+                    api.create(make_pod(name, {"memory": str(jobs[name].request[0])}))
                     self.tried_at[name] = at
             if not self.stock:
                 if api.now >= tick:

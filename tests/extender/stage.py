@@ -4,6 +4,7 @@ from extender.fake import objects
 from extender.fake.cluster import FakeCluster
 from extender.scheduling.settings import Settings
 from extender.status.gauges import all_metrics
+from tests.builders import make_pod
 
 
 class Stage(FakeCluster):
@@ -18,7 +19,7 @@ class Stage(FakeCluster):
 
     def create(self, name, size, **spec):
         """Neither the extender nor the scheduler has heard of the pod yet."""
-        self.api.create(objects.pod(name, {"memory": f"{size}Gi"} if size else {}, **spec))
+        self.api.create(make_pod(name, size, **spec))
 
     def submit(self, name, size, **spec):
         self.create(name, size, **spec)

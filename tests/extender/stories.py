@@ -5,7 +5,6 @@ A story is a generator. It makes pods, and yields each condition for which it th
 
 from random import Random
 
-from extender.fake import objects
 from extender.kube.marks.names import GATE
 from extender.kube.objects.kinds import BATCH_JOB
 from extender.kube.objects.lineage import BatchJob
@@ -13,6 +12,7 @@ from extender.kube.schema import Owner
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.options import Options
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 NODE = 64  # Gi.
@@ -51,8 +51,7 @@ class Story:
     def make(self, part, size, metadata=None, **spec):
         if self.gated:
             spec["schedulingGates"] = [{"name": GATE}]
-        pod = objects.pod(f"{self.name}-{part}", {"memory": f"{size}Gi"}, **spec)
-        pod["metadata"] |= metadata or {}
+        pod = make_pod(f"{self.name}-{part}", size, metadata, **spec)
         self.api.create(pod)
         return pod["metadata"]["name"]
 

@@ -9,8 +9,8 @@ import pytest
 import urllib3
 import yaml
 
-import snugfit
 from extender.commands import serve
+from tests.builders import run_snugfit
 from tests.e2e.control_plane import kubeconfig
 
 
@@ -26,15 +26,11 @@ def unreachable(tmp_path):
         yield path
 
 
-def run(capsys, *arguments):
-    with pytest.raises(SystemExit) as exit_:
-        snugfit.main([str(argument) for argument in arguments])
-    return exit_.value.code, *capsys.readouterr()
-
-
-def test_the_scheduler_configuration_fails_open(capsys, tmp_path, monkeypatch):
+def test_the_scheduler_configuration_fails_open(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    config = yaml.safe_load(run(capsys, "scheduler-config", "--kubeconfig", "a: b", "--qps", 7)[1])
+    config = yaml.safe_load(
+        run_snugfit("scheduler-config", "--kubeconfig", "a: b", "--qps", 7).stdout
+    )
 
     (extender,) = config["extenders"]
     assert (extender["ignorable"], extender["httpTimeout"]) == (True, "1s")
@@ -42,19 +38,23 @@ def test_the_scheduler_configuration_fails_open(capsys, tmp_path, monkeypatch):
     assert config["leaderElection"] == {"leaderElect": False, "resourceName": "snugfit"}
 
 
-def test_the_configuration_without_the_extender_refuses_the_extenders_flags(capsys):
-    assert "extenders" not in yaml.safe_load(run(capsys, "scheduler-config", "--no-extender")[1])
-    code, out, err = run(capsys, "scheduler-config", "--no-extender", "--scheduler-name", "mine")
-    assert (code, out) == (2, "")
+def test_the_configuration_without_the_extender_refuses_the_extenders_flags():
+    assert "extenders" not in yaml.safe_load(
+        run_snugfit("scheduler-config", "--no-extender").stdout
+    )
+    _, out, err = run_snugfit(
+        "scheduler-config", "--no-extender", "--scheduler-name", "mine", status=2
+    )
+    assert out == ""
     assert "--scheduler-name is for the extender" in err
 
 
-def test_kube_scheduler_can_be_given_only_the_files_current_context(capsys, unreachable):
+def test_kube_scheduler_can_be_given_only_the_files_current_context(unreachable):
     command = "scheduler-config", "--kubeconfig", unreachable
 
-    assert run(capsys, *command, "--context", "test") == run(capsys, *command)
-    code, out, err = run(capsys, *command, "--context", "prod")
-    assert (code, out) == (2, "")
+    assert run_snugfit(*command, "--context", "test") == run_snugfit(*command)
+    _, out, err = run_snugfit(*command, "--context", "prod", status=2)
+    assert out == ""
     assert "uses only the current context" in err
 
 
@@ -75,10 +75,9 @@ def test_kube_scheduler_can_be_given_only_the_files_current_context(capsys, unre
         (["scheduler-config", "--extender-url", "here"], "is not like http://"),
     ],
 )
-def test_bad_flags_exit_2_with_their_cause(capsys, arguments, cause):
-    code, out, err = run(capsys, *arguments)
-
-    assert (code, out) == (2, "")
+def test_bad_flags_exit_2_with_their_cause(arguments, cause):
+    _, out, err = run_snugfit(*arguments, status=2)
+    assert out == ""
     assert cause in err
 
 

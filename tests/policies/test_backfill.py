@@ -1,7 +1,6 @@
 """`backfill`, on worked examples and against a literal reading of EASY."""
 
 from dataclasses import replace
-from itertools import count
 from unittest.mock import patch
 
 import pytest
@@ -14,9 +13,9 @@ from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.durations.estimator import Durations
-from policies.core.model import Job
 from policies.core.options import Options
 from simulator.engine import simulate
+from tests.builders import make_job
 from tests.policies.literal_easy import OVERDUE, expected_end, literal_easy
 from tests.policies.workloads import workloads
 
@@ -27,14 +26,13 @@ class Stage:
     def __init__(self, names="a"):
         self.cluster = Cluster(["memory"])
         self.decider = Decider(self.cluster, Backfill, Options())
-        self._orders = count()
         for name in names:
             self.cluster.set_node(name, (10,))
 
     def job(self, size, takes=None, **more):
-        order = next(self._orders)
-        more = {"template": f"t{order}", "estimate": takes and takes * SECOND} | more
-        return Job(f"job-{order}", (size,), self.cluster.now, order, **more)
+        job = make_job(size, self.cluster.now, **{"estimate": takes and takes * SECOND} | more)
+        job.template = more.get("template", job.name)
+        return job
 
     def running(self, node, size, takes=None, **more):
         self.cluster.adopt(job := self.job(size, takes, **more), self.cluster.nodes[node])

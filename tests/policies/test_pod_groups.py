@@ -1,7 +1,5 @@
 """The rules for jobs that wait for one another, which every policy has."""
 
-from itertools import count
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,11 +7,11 @@ from hypothesis import strategies as st
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.model import Job
 from policies.core.options import Options
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload, unplaceable
 from snugfit_common.registry import built_in_names, policy_named
+from tests.builders import make_job
 from tests.policies.workloads import options, workloads
 
 MEAN = 600 * SECOND
@@ -24,17 +22,16 @@ class Stage:
     """Nodes of 64, on which five jobs have run for `MEAN`."""
 
     def __init__(self, policy, nodes="a", **options):
-        self.cluster, self._orders = Cluster(["memory"]), count()
+        self.cluster = Cluster(["memory"])
         policy = policy_named(policy)
         self.decider = Decider(self.cluster, policy, Options(**options), ends_standstills=True)
         for name in nodes:
             self.cluster.set_node(name, (64,))
         for _ in range(5):
-            self.cluster.durations.note_earlier(Job("earlier", (1,), 0, 0, start=-MEAN), 0)
+            self.cluster.durations.note_earlier(make_job(start=-MEAN), 0)
 
     def job(self, size, **marks):
-        order = next(self._orders)
-        return Job(f"job-{order}", (size,), self.cluster.now, order, **marks)
+        return make_job(size, self.cluster.now, **marks)
 
     def running(self, size, node="a", **marks):
         self.cluster.adopt(job := self.job(size, **marks), self.cluster.nodes[node])

@@ -1,11 +1,10 @@
-"""Short ways to make workloads and to run `snugfit simulate` on text."""
+"""Short ways to make workloads, and to load them from text."""
 
 import os
 from pathlib import Path
 
 import pytest
 
-import snugfit
 from policies.core.amounts import SECOND
 from simulator.files.load import load_workload
 from simulator.workload import JobSpec, Workload
@@ -37,13 +36,6 @@ def load(folder, jobs, nodes="1", capacity=None, columns=None):
     if not nodes.isdigit():
         nodes = str(save(folder, "nodes.csv", nodes))
     return load_workload(save(folder, "jobs.csv", jobs), nodes, capacity, columns)
-
-
-def run_simulate(capsys, *arguments):
-    """The exit status, stdout and stderr."""
-    with pytest.raises(SystemExit) as stop:
-        snugfit.main(["simulate", *map(str, arguments)])
-    return stop.value.code, *capsys.readouterr()
 
 
 def traces():

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-import snugfit
 from policies.core.amounts import SECOND
 from simulator.bound import limit
 from simulator.bound.capacity import capacity_of
 from simulator.synthetic import Synthetic, parse_sizes
 from simulator.workload import JobSpec, Workload, unplaceable
+from tests.builders import run_snugfit
 from tests.simulator.reading import save
 
 GI = 2**30
@@ -114,14 +114,12 @@ def test_continuous_sizes_are_enclosed_within_two_percent(sizes, rho):
 
 
 @pytest.fixture
-def bound(tmp_path, capsys):
+def bound(tmp_path):
     def run(rows, *flags):
         path = tmp_path / "jobs.csv"
         lines = (f"j{at},{arrival},100,{size}\n" for at, (arrival, size) in enumerate(rows))
         path.write_text("name,arrival,duration,size\n" + "".join(lines))
-        with pytest.raises(SystemExit) as ended:
-            snugfit.main(["bound", "--jobs", str(path), *flags])
-        return ended.value.code, *capsys.readouterr()
+        return run_snugfit("bound", "--jobs", path, *flags, status=None)
 
     return run
 

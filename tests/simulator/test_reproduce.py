@@ -3,7 +3,6 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import click
 import pytest
 
 from policies.core.amounts import SECOND
@@ -15,8 +14,8 @@ from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.command import NAMES
 from simulator.statistics import Started, is_growing
 from simulator.workload import JobSpec, Workload
-from snugfit.cli import cli
 from snugfit_common.writing import prepare_folder
+from tests.builders import run_snugfit
 
 PAPER = {each.name: each for each in experiments.synthetic_experiments(quick=False)}
 
@@ -66,21 +65,20 @@ def test_a_queue_that_climbs_to_a_plateau_is_not_growing():
 def reproduce(monkeypatch, tmp_path):
     """The command on the first example, with short runs at a rate of the test's choosing."""
 
-    def run(rate, *more):
+    def run(rate, *more, status=0):
         def workload(setting, seed):
             return experiments._example("discrete:0.4,0.6", "geometric", 2500, setting, seed)
 
         short = replace(PAPER["vqs-unstable"], settings=(rate,), workload=workload)
         monkeypatch.setattr(experiments, "synthetic_experiments", lambda quick: [short])
         flags = ["--quick", "--workers", "1", "--out", str(tmp_path)]
-        cli(["reproduce", *flags, *more], standalone_mode=False)
+        return run_snugfit("reproduce", *flags, *more, status=status)
 
     return run
 
 
-def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_path, capsys):
-    reproduce(0.016)
-    assert capsys.readouterr().out.count("(unstable 2/2)") == 1
+def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_path):
+    assert reproduce(0.016).stdout.count("(unstable 2/2)") == 1
     assert (tmp_path / "vqs-unstable.png").read_bytes().startswith(b"\x89PNG")
     document = json.loads((tmp_path / "vqs-unstable.json").read_text())
     assert (document["format"], len(document["runs"])) == (1, 8)
@@ -90,16 +88,14 @@ def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_
     assert unstable == {"fifo-ff": "0", "bf-js": "0", "vqs": "2", "vqs-bf": "0"}
 
 
-def test_the_command_prints_json_alone_when_asked(reproduce, capsys):
-    reproduce(0.016, "-o", "json")
-    (experiment,) = json.loads(capsys.readouterr().out)["experiments"]
+def test_the_command_prints_json_alone_when_asked(reproduce):
+    (experiment,) = json.loads(reproduce(0.016, "-o", "json").stdout)["experiments"]
     assert (experiment["name"], all(experiment["claims"].values())) == ("vqs-unstable", True)
     assert [row["policy"] for row in experiment["means"] if row["unstable_seeds"]] == ["vqs"]
 
 
 def test_the_command_fails_when_a_robust_claim_does(reproduce):
-    with pytest.raises(click.ClickException, match="not reproduced: VQS is unstable"):
-        reproduce(0.005)
+    assert "not reproduced: VQS is unstable" in reproduce(0.005, status=1).stderr
 
 
 def test_a_dash_is_not_taken_for_a_folder(monkeypatch, tmp_path):

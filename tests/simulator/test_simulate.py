@@ -1,10 +1,8 @@
 """`snugfit simulate`, as a user runs it."""
 
 import csv
-import io
 import json
 import os
-import sys
 import threading
 
 import pytest
@@ -15,7 +13,8 @@ from simulator.flags import make_workload
 from simulator.table import format_time
 from snugfit_common.registry import policy_names
 from snugfit_common.writing import replacing
-from tests.simulator.reading import GI, run_simulate, save, seconds
+from tests.builders import run_snugfit
+from tests.simulator.reading import GI, save, seconds
 
 # A hole opens at 10 s. Oldest first gives it to 3 and 4, and best fit to 6 and 4.
 JOBS = """\
@@ -29,12 +28,12 @@ five,4,10,0.5
 
 
 @pytest.fixture
-def simulate(tmp_path, monkeypatch, capsys):
+def simulate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(flags, jobs=JOBS):
+    def run(flags, jobs=JOBS, **options):
         save(tmp_path, "jobs.csv", jobs)
-        return run_simulate(capsys, *flags.split())
+        return run_snugfit("simulate", *flags.split(), status=None, **options)
 
     return run
 
@@ -164,14 +163,9 @@ def test_jobs_may_come_through_a_pipe(simulate, tmp_path):
 
 @pytest.mark.parametrize(("quiet_seconds", "shown"), [(0, True), (3600, False)])
 def test_only_a_long_run_shows_progress(simulate, monkeypatch, quiet_seconds, shown):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
     monkeypatch.setattr(compare, "QUIET_SECONDS", quiet_seconds)
-    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
-    simulate("--jobs jobs.csv --nodes 1 --policy bf-js")
-    assert ("jobs/s" in terminal.getvalue()) is shown
+    ended = simulate("--jobs jobs.csv --nodes 1 --policy bf-js", terminal=True)
+    assert ("jobs/s" in ended.stderr) is shown
 
 
 @pytest.mark.parametrize(

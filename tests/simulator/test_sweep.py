@@ -1,6 +1,5 @@
 import csv
 import json
-import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
@@ -20,7 +19,7 @@ from simulator.sweep.searches import LoadSearch, Wait
 from simulator.sweep.store import Store
 from simulator.sweep.values import parse_loads, parse_node_counts, parse_wait
 from simulator.workload import JobSpec, Workload
-from snugfit.cli import cli
+from tests.builders import run_process, run_snugfit
 
 # 0.4 and 0.6 in turn, every 20 s for 100 s: five run at once.
 JOBS = [JobSpec(f"j{n}", 20 * n * SECOND, 100 * SECOND, (4 + n % 2 * 2,)) for n in range(100)]
@@ -182,11 +181,12 @@ COMMAND = ["sweep", "--sizes", "discrete:0.4,0.6", "--nodes", "1", "--count", "1
 COMMAND += ["--policy", "vqs", "--seeds", "1"]
 
 
-def test_the_command_runs_on_local_dask_and_resumes(tmp_path, capsys):
+def test_the_command_runs_on_local_dask_and_resumes(tmp_path):
     def sweep():
         flags = ["--loads", "0.3,1.2", "--workers", "1", "--json", "--out", str(tmp_path)]
-        cli([*COMMAND, *flags], standalone_mode=False)
-        return json.loads(capsys.readouterr().out), (tmp_path / "runs.jsonl").read_text()
+        return json.loads(run_snugfit(*COMMAND, *flags).stdout), (
+            tmp_path / "runs.jsonl"
+        ).read_text()
 
     answer, runs = sweep()
     assert answer["loads"][0]["highest_stable"] == 0.3
@@ -199,8 +199,7 @@ def test_the_command_runs_on_local_dask_and_resumes(tmp_path, capsys):
 def test_without_dask_the_error_names_the_extra_and_bound_still_works(tmp_path):
     def without_dask(*arguments):
         code = "import sys; sys.modules.update(dask=None, distributed=None); import snugfit; "
-        command = [sys.executable, "-c", code + "snugfit.main()", *arguments]
-        return subprocess.run(command, capture_output=True, text=True)
+        return run_process(sys.executable, "-c", code + "snugfit.main()", *arguments, status=None)
 
     refused = without_dask(*COMMAND, "--out", str(tmp_path))
     assert (refused.returncode, "snugfit[sweep]" in refused.stderr) == (2, True)

@@ -1,9 +1,7 @@
-"""Python as a user runs it: a process of its own, in a folder of theirs."""
+"""These helpers lay out what a user may have: a checkout, or a package of policies."""
 
 import os
 import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -11,12 +9,9 @@ ROOT = Path(__file__).parents[2]
 LITTLE_PACKAGE = Path(__file__).with_name("little_package")
 
 
-def run(*arguments, cwd, path=None, status=0):
-    env = os.environ | ({"PYTHONPATH": str(path)} if path else {})
-    command = [sys.executable, *map(str, arguments)]
-    result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
-    assert result.returncode == status, result.stderr
-    return result
+def with_path(folder):
+    """Return an environment in which Python also finds the packages in a folder."""
+    return os.environ | {"PYTHONPATH": str(folder)}
 
 
 def checkout(folder):

@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import pytest
 
 import snugfit
 from policies.bf_js import BestFitJobServer
-from tests.snugfit.programs import run
+from tests.builders import run_process, run_snugfit
 
 CAPACITY = "memory=10Gi"
 ROWS = [
@@ -32,10 +33,9 @@ def starts(result):
     return [job["start"] for job in result.jobs]
 
 
-def command(capsys, *arguments):
-    with pytest.raises(SystemExit, match="0"):
-        snugfit.main([*map(str, arguments), "--nodes", "1", "--capacity", CAPACITY, "--json"])
-    return json.loads(capsys.readouterr().out)
+def command(*arguments):
+    flags = "--nodes", "1", "--capacity", CAPACITY, "--json"
+    return json.loads(run_snugfit(*arguments, *flags).stdout)
 
 
 class Oldest(snugfit.Policy):
@@ -68,7 +68,7 @@ def test_a_job_that_fits_no_node_has_a_row_without_a_start():
     assert result.summary.unplaceable == 1
 
 
-def test_the_figures_are_those_of_the_commands(workload, file, capsys):
+def test_the_figures_are_those_of_the_commands(workload, file):
     flags = [
         "--policy",
         "vqs",
@@ -85,12 +85,8 @@ def test_the_figures_are_those_of_the_commands(workload, file, capsys):
     result = snugfit.simulate(
         workload, "vqs", levels="auto", size_by="dominant", stall=True, max_hold=2, slot="3s"
     )
-    assert command(capsys, "simulate", "--jobs", file, *flags)["results"] == [
-        asdict(result.summary)
-    ]
-    assert command(capsys, "bound", "--jobs", file) == {"format": 1} | asdict(
-        snugfit.bound(workload)
-    )
+    assert command("simulate", "--jobs", file, *flags)["results"] == [asdict(result.summary)]
+    assert command("bound", "--jobs", file) == {"format": 1} | asdict(snugfit.bound(workload))
 
 
 def test_recorded_jobs_get_the_max_hold_of_serve_unless_told_otherwise():
@@ -318,7 +314,7 @@ from snugfit import *
 print(*sorted({"flask", "highspy", "kubernetes", "matplotlib", "pandas", "tqdm"} & {*sys.modules}))
 print(Policy.__name__, "simulate" in dir(snugfit), hasattr(snugfit, "Cluster"))
 """
-    assert run("-c", code, cwd=tmp_path).stdout == "\n\nPolicy True False\n"
+    assert run_process(sys.executable, "-c", code, cwd=tmp_path).stdout == "\n\nPolicy True False\n"
 
 
 @pytest.mark.parametrize("shadow", ["simulator.py", "policies.py", "extender/__init__.py"])
@@ -327,7 +323,7 @@ def test_a_users_file_that_hides_our_package_is_named(shadow, tmp_path):
     (tmp_path / shadow).write_text("print('theirs ran')")
     (tmp_path / "script.py").write_text("import snugfit")
 
-    result = run("script.py", cwd=tmp_path, status=1)
+    result = run_process(sys.executable, "script.py", cwd=tmp_path, status=1)
 
     theirs = tmp_path / shadow.removesuffix("/__init__.py")
     assert result.stderr.splitlines()[-1].startswith(f"ImportError: {theirs} hides snugfit's own")
@@ -336,4 +332,9 @@ def test_a_users_file_that_hides_our_package_is_named(shadow, tmp_path):
 
 def test_a_folder_of_data_with_such_a_name_hides_nothing(tmp_path):
     (tmp_path / "policies").mkdir()
-    assert run("-c", "import snugfit; print(snugfit.SECOND)", cwd=tmp_path).stdout == f"{10**9}\n"
+    assert (
+        run_process(
+            sys.executable, "-c", "import snugfit; print(snugfit.SECOND)", cwd=tmp_path
+        ).stdout
+        == f"{10**9}\n"
+    )

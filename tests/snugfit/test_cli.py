@@ -1,7 +1,6 @@
 """kubectl's habits: a folder as the argument, standard input, short flags and the help."""
 
 import gzip
-import io
 import json
 import os
 import shlex
@@ -18,6 +17,7 @@ from extender.commands import serve
 from simulator.flags import workload_flags, workload_origin
 from snugfit.cli import cli
 from snugfit_common.registry import policy_names
+from tests.builders import run_snugfit
 
 JOBS = "name,arrival,duration,memory\na,0,10,6Gi\nb,1,10,6Gi\nc,2,10,3Gi\n"
 NODES = "name,memory\nx,10Gi\ny,10Gi\n"
@@ -42,15 +42,11 @@ def folders(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def typed(capsys, monkeypatch):
+def typed():
     """Gives what a line prints, or for one that must fail, its message."""
 
     def run(line, status=0, piped=b""):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(piped)))
-        with pytest.raises(SystemExit) as ended:
-            snugfit.main(shlex.split(line))
-        out, err = capsys.readouterr()
-        assert ended.value.code == status, err
+        _, out, err = run_snugfit(*shlex.split(line), status=status, piped=piped)
         return err if status else out
 
     return run

@@ -1,7 +1,8 @@
 import pytest
 
 from snugfit.completion.commands import SHELLS
-from tests.snugfit.programs import install_little_package, run
+from tests.builders import SNUGFIT, run_process
+from tests.snugfit.programs import install_little_package, with_path
 from tests.snugfit.shells import completed
 
 
@@ -31,7 +32,7 @@ def test_tab_in_a_real_shell(tmp_path, shell, typed, rest):
 
 
 def offers(folder, *words, path=None):
-    result = run("-m", "snugfit", "__complete", *words, cwd=folder, path=path)
+    result = run_process(*SNUGFIT, "__complete", *words, cwd=folder, env=path and with_path(path))
     assert result.stderr == ""
     return [line.partition("\t")[0] for line in result.stdout.splitlines()]
 

@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import pytest
-from click.testing import CliRunner
 from hypothesis import given, settings
 
 from extender.scheduling.settings import Settings
@@ -12,6 +11,7 @@ from snugfit.demo import command as commands
 from snugfit.demo.replay import replay
 from snugfit.demo.workload import ci_pool
 from snugfit_common.registry import built_in_names
+from tests.builders import run_snugfit
 from tests.policies.workloads import options, workloads
 
 
@@ -20,13 +20,13 @@ def run_demo(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(commands, "SIMULATED_PODS", 300)
     monkeypatch.setattr(commands, "REPLAYED_PODS", 80)
-    return lambda: CliRunner().invoke(commands.demo, catch_exceptions=False)
+    return lambda: run_snugfit("demo", status=None)
 
 
 def test_the_demo_compares_every_policy_and_writes_its_report(run_demo, tmp_path):
     result = run_demo()
 
-    assert result.exit_code == 0
+    assert result.returncode == 0
     assert "agreed on every pod" in result.stdout
     assert result.stdout.count("80 of 80") == len(built_in_names())
     assert "bf-js" in (tmp_path / "snugfit-demo.html").read_text()
@@ -38,7 +38,7 @@ def test_the_demo_fails_if_the_two_paths_differ(run_demo, monkeypatch):
     )
     result = run_demo()
 
-    assert result.exit_code == 1
+    assert result.returncode == 1
     assert "the two paths differed" in result.stderr
 
 

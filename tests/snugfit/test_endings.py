@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from tests.builders import SNUGFIT, run_process
 from tests.extender.recording.support import listed, node, pod
 from tests.snugfit.programs import ROOT
 
@@ -47,15 +48,16 @@ def run(tmp_path):
         (tmp_path / "sitecustomize.py").write_text(prelude)
         env = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
         env.pop("PYTHONUNBUFFERED", None)  # A buffer fails once more as Python exits.
-        result = subprocess.run(
-            [sys.executable, "-m", "snugfit", *line.split()],
+        result = run_process(
+            *SNUGFIT,
+            *line.split(),
+            status=None,
             cwd=tmp_path,
             env=env,
-            text=True,
             timeout=300,
             start_new_session=True,
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
-            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams,
+            **streams,
         )
         assert "Traceback" not in (result.stderr or ""), result.stderr
         assert "Exception ignored" not in (result.stderr or ""), result.stderr

@@ -1,10 +1,12 @@
 """Policies from outside: declared by an installed package, or put into `policies/`."""
 
 import json
+import sys
 
 import pytest
 
-from tests.snugfit.programs import checkout, install_little_package, run
+from tests.builders import SNUGFIT, run_process
+from tests.snugfit.programs import checkout, install_little_package, with_path
 
 JOBS = "name,arrival,duration,size\n" + "".join(f"j{s},0,5,0.{s}\n" for s in (6, 5, 4, 3, 2))
 WORKLOAD = "--jobs", "jobs.csv", "--nodes", "1"
@@ -30,7 +32,8 @@ def snugfit(tmp_path):
     (tmp_path / "jobs.csv").write_text(JOBS)
 
     def snugfit(*arguments, status=0):
-        return run("-m", "snugfit", *arguments, cwd=tmp_path, path=tmp_path / "site", status=status)
+        env = with_path(tmp_path / "site")
+        return run_process(*SNUGFIT, *arguments, cwd=tmp_path, env=env, status=status)
 
     return snugfit
 
@@ -44,7 +47,10 @@ def test_simulate_serve_and_scheduler_config_find_a_declared_policy(snugfit, tmp
     assert mean_waits(snugfit("simulate", *WORKLOAD, "--json"))["little"] == (5 + 10) / 5
     assert "little" in snugfit("serve", "--help").stdout
     assert "MostAllocated" in snugfit("scheduler-config", "--policy", "little").stdout
-    assert run("-c", ON_THE_FAKE_CLUSTER, cwd=tmp_path, path=site).stdout.splitlines() == [
+    ended = run_process(
+        sys.executable, "-c", ON_THE_FAKE_CLUSTER, cwd=tmp_path, env=with_path(site)
+    )
+    assert ended.stdout.splitlines() == [
         "['2 pods of smaller size: default/p5 and default/p4.']",
         "['blocker', 'p4', 'p5']",
     ]

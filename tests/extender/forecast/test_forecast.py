@@ -1,7 +1,6 @@
 """Forecasts on clusters whose waits can be worked out by hand. Times are in minutes."""
 
 from contextlib import contextmanager
-from itertools import count
 
 import pytest
 
@@ -13,9 +12,9 @@ from extender.forecast.play import play
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.model import Job
 from policies.core.options import Options
 from snugfit_common.registry import policy_named
+from tests.builders import make_job
 
 MINUTE = 60 * SECOND
 
@@ -27,11 +26,10 @@ class Pool:
         self.cluster = Cluster(["memory"])
         self.decider = Decider(self.cluster, policy_named(policy), Options())
         self.forecaster = Forecaster(self.reading)
-        self.orders = count()
         for name in range(nodes):
             self.cluster.set_node(str(name), (10,))
         for _ in range(ended):
-            self.cluster.durations.note_earlier(Job("", (1,), 0, 0), 10 * MINUTE)
+            self.cluster.durations.note_earlier(make_job(), 10 * MINUTE)
         self.cluster.set_time(10 * MINUTE)
 
     @contextmanager
@@ -39,8 +37,8 @@ class Pool:
         yield self.cluster, self.decider.policy
 
     def job(self, size, minutes, **fields):
-        order, clues = next(self.orders), {"template": f"{minutes}m", "estimate": minutes * MINUTE}
-        return Job(f"j{order}", (size,), self.cluster.now, order, **clues, **fields)
+        clues = {"template": f"{minutes}m", "estimate": minutes * MINUTE}
+        return make_job(size, self.cluster.now, **clues, **fields)
 
     def run(self, size, minutes, node=0, **fields):
         job = self.job(size, minutes, **fields)
@@ -191,7 +189,7 @@ def test_the_forecaster_learns_that_arrivals_keep_overtaking():
 
 
 def followed(calibration, jobs):
-    jobs = [Job("", (1,), 0, order) for order in range(jobs)]
+    jobs = [make_job() for _ in range(jobs)]
     for job in jobs:
         calibration.follow(job, played=100, now=1000)
     return jobs

@@ -1,7 +1,6 @@
 import pytest
 
-from extender.commands import gatekeeper
-from policies.core.errors import InputError
+from tests.builders import run_snugfit
 
 
 @pytest.mark.parametrize(
@@ -14,5 +13,4 @@ from policies.core.errors import InputError
     ],
 )
 def test_a_bad_flag_is_refused_with_its_cause(flag, cause):
-    with pytest.raises(InputError, match=cause):
-        gatekeeper([flag, "--kubeconfig=/no/such/file"], standalone_mode=False)
+    assert cause in run_snugfit("gatekeeper", flag, "--kubeconfig=/no/such/file", status=2).stderr

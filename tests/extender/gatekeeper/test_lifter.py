@@ -1,6 +1,5 @@
 """The lifter when the API misbehaves. tests/e2e has it on the real one."""
 
-from datetime import UTC, datetime
 from math import inf
 
 import pytest
@@ -9,7 +8,7 @@ from extender.gatekeeper import lifter as module
 from extender.gatekeeper.lifter import Lifter
 from extender.kube.client.api import ApiError
 from extender.kube.marks.names import GATE
-from extender.kube.schema import Gate, Metadata, PodObject, PodSpec
+from tests.builders import decoded, make_pod
 
 
 class FakeApi:
@@ -36,8 +35,8 @@ def api(monkeypatch):
 
 
 def pod(name, day, gates=(GATE,)):
-    meta = Metadata(name=name, uid=name, creation_timestamp=datetime(2026, 1, day, tzinfo=UTC))
-    return PodObject(meta, PodSpec(scheduling_gates=tuple(map(Gate, gates))))
+    meta = {"uid": name, "creationTimestamp": f"2026-01-{day:02}T00:00:00Z"}
+    return decoded(make_pod(name, 0, meta, schedulingGates=[{"name": gate} for gate in gates]))
 
 
 def test_it_lifts_the_oldest_first_and_stops_in_time_to_look_for_the_extender(api):

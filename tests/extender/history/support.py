@@ -2,7 +2,6 @@
 
 import random
 from contextlib import nullcontext
-from itertools import count
 
 import msgspec
 
@@ -12,16 +11,14 @@ from extender.history.saving import save
 from extender.kube.client.api import ApiError, ConfigMapObject
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
-from policies.core.model import Job
+from tests.builders import make_job
 
 EARLIER, NOW = 1_600_000_000 * SECOND, 1_700_000_000 * SECOND
 GI = 1 << 30
-_orders = count()
 
 
 def job(template="build", namespace="default", size=1, **clues):
-    request = size * GI, 1
-    return Job("job", request, 0, next(_orders), template=template, namespace=namespace, **clues)
+    return make_job((size * GI, 1), template=template, namespace=namespace, **clues)
 
 
 def teach(durations, seconds, times=1, **kind):

@@ -12,13 +12,13 @@ from types import SimpleNamespace
 import pytest
 from urllib3.util import parse_url
 
-import snugfit
 from extender.kube.client import api as client
 from extender.kube.client import pools
 from extender.kube.client.api import Api, ApiError, read
 from extender.kube.client.credentials import Credential
 from extender.kube.client.kubeconfig_file import Cluster
 from policies.core.errors import InputError
+from tests.builders import run_snugfit
 
 SECRET = "s3cr3t-t0ken"
 
@@ -257,16 +257,15 @@ def test_a_token_that_an_error_page_quotes_is_hidden(server, path):
     "command", [["release"], ["release", "--stop-admitting"], ["record", "--for=0.1", "--out=out"]]
 )
 def test_a_command_names_its_server_and_waits_as_long_as_it_is_asked_to(
-    server, command, capsys, tmp_path, monkeypatch
+    server, command, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
     connect(server, {})
     server.statuses = [429, 503] + [404] * 9
-    with pytest.raises(SystemExit):
-        snugfit.main([*command, f"--kubeconfig={server.config}"])
+    said = run_snugfit(*command, f"--kubeconfig={server.config}", status=None).stderr
 
     assert server.slept == [7, 7]
-    assert f"{server.url} (context x)" in capsys.readouterr().err.splitlines()[0]
+    assert f"{server.url} (context x)" in said.splitlines()[0]
 
 
 def test_patience_ends_and_a_wake_up_has_none(server):

@@ -1,13 +1,11 @@
 """A pod's estimate and time limit, and whether it was interrupted."""
 
-import msgspec
 import pytest
 
-from extender.fake import objects
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import PodObject
 from extender.status.explain.answer import explain
 from policies.core.amounts import SECOND
+from tests.builders import decoded, make_pod
 from tests.extender.stage import Stage
 
 ESTIMATE = "snugfit/estimate"
@@ -16,8 +14,7 @@ ARGO = {"workflows.argoproj.io/workflow": "ci-x7k2p"}
 
 
 def pod(spec=None, status=None, **meta):
-    found = {"metadata": {"name": "a", "uid": "a"} | meta, "spec": spec or {}}
-    return read_pod(msgspec.convert(found | {"status": status or {}}, PodObject))
+    return read_pod(decoded(make_pod("a", 0, {"uid": "a"} | meta, status, **spec or {})))
 
 
 def gitlab(timeout):
@@ -42,11 +39,9 @@ def test_an_estimate_is_an_annotation_or_a_label(meta, seconds):
 
 
 def explained(annotations):
-    stage, waiting = Stage(a=10), objects.pod("task", {"memory": "6Gi"})
+    stage = Stage(a=10)
     stage.queue_behind_blocker()
-    waiting["metadata"]["annotations"] = annotations
-    stage.api.create(waiting)
-    stage.settle()
+    stage.submit("task", 6, metadata={"annotations": annotations})
     return " ".join(explain(stage.extender, "default", "task").text().split())
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from extender.kube.objects.lineage import LONGEST_CHAIN, lineage_of, read_batch_job
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import Named, PodObject
+from extender.kube.schema import Named
+from tests.builders import decoded, make_pod
 
 
 def made(kind, name, owners="", labels=None, **meta):
@@ -19,7 +20,8 @@ def made(kind, name, owners="", labels=None, **meta):
 
 
 def pod(*arguments, **meta):
-    return made("Pod", *arguments, **meta)
+    meta = made("Pod", *arguments, **meta)["metadata"]
+    return make_pod(meta["name"], metadata=meta)
 
 
 def job(*arguments):
@@ -27,7 +29,7 @@ def job(*arguments):
 
 
 def lineages(objects):
-    pods = [read_pod(msgspec.convert(o, PodObject)) for o in objects if o["kind"] == "Pod"]
+    pods = [read_pod(decoded(o)) for o in objects if o["kind"] == "Pod"]
     jobs = [read_batch_job(msgspec.convert(o, Named)) for o in objects if o["kind"] == "Job"]
     by_title, by_uid = {each.title: each for each in pods}, {each.key: each for each in jobs}
     return {each.name: lineage_of(each, by_title, by_uid) for each in pods}

@@ -1,11 +1,10 @@
 import json
 from pathlib import Path
 
-import msgspec
 import pytest
 
 from extender.kube.objects.requests import pod_requests
-from extender.kube.schema import PodObject
+from tests.builders import decoded
 
 MI = 2**20
 INFEASIBLE = [{"type": "PodResizePending", "status": "True", "reason": "Infeasible"}]
@@ -21,7 +20,7 @@ def held(name, allocated, actual):
 
 
 def requests(pod):
-    return pod_requests(msgspec.convert(pod, PodObject))
+    return pod_requests(decoded(pod))
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,20 @@
 """Pods named and marked as each framework's own code does it."""
 
-import msgspec
 import pytest
 
 from extender.kube.marks.clues import LONGEST_TEMPLATE
 from extender.kube.marks.work_names import without_suffix
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import PodObject
+from tests.builders import decoded, make_pod
 
 
 def pod(name, owner="", labels=None, annotations=None, generated=None):
     """`owner` is KIND/NAME. `generated` is the `generateName`."""
     kind, _, owners_name = owner.partition("/")
     owners = [{"kind": kind, "name": owners_name, "uid": owner, "controller": True}]
-    meta = {"name": name, "uid": name, "labels": labels, "annotations": annotations}
+    meta = {"uid": name, "labels": labels, "annotations": annotations}
     meta |= {"ownerReferences": owners if owner else None, "generateName": generated}
-    return read_pod(msgspec.convert({"metadata": meta}, PodObject))
+    return read_pod(decoded(make_pod(name, metadata=meta)))
 
 
 def of_job(job, index=None, labels=None):

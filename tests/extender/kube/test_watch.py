@@ -8,19 +8,17 @@ import pytest
 from urllib3 import HTTPResponse
 from urllib3.exceptions import ProtocolError
 
-from extender.fake import objects
 from extender.kube.client import api as client
 from extender.kube.client import watch
 from extender.kube.clock import steady_clock
 from extender.kube.objects.kinds import POD, decode_shallow
 from extender.kube.schema import Page
 from extender.kube.watch_state import STALE_AFTER
+from tests.builders import make_pod
 
 
 def pod(name, version="1", memory="1Gi"):
-    made = objects.pod(name, {"memory": memory})
-    made["metadata"] |= {"uid": name, "resourceVersion": version}
-    return made
+    return make_pod(name, {"memory": memory}, {"uid": name, "resourceVersion": version})
 
 
 def page(*items, version="1", more=""):

@@ -4,5 +4,5 @@ from tests.extender.recording.support import Operator
 
 
 @pytest.fixture
-def operator(tmp_path, capsys):
-    return Operator(tmp_path, capsys)
+def operator(tmp_path):
+    return Operator(tmp_path)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import yaml
 
 from extender.fake import objects
-from snugfit import main
+from tests.builders import make_pod, run_snugfit
 
 NOON = 1_700_000_000
 
@@ -22,10 +22,8 @@ def node(name="a", memory="8Gi", labels=None, more=(), **spec):
 
 
 def pod(name, created=0, started=None, ended=None, requests=None, on="a", meta=(), **spec):
-    found = objects.pod(name, {"memory": "1Gi"} if requests is None else requests, **spec)
-    found["metadata"] |= {"uid": f"{name}@{created}", "creationTimestamp": stamp(created)}
-    found["metadata"] |= dict(meta)
-    found["status"] = {"phase": "Pending"}
+    meta = {"uid": f"{name}@{created}", "creationTimestamp": stamp(created)} | dict(meta)
+    found = make_pod(name, 1 if requests is None else requests, meta, {"phase": "Pending"}, **spec)
     if started is not None:
         found["spec"]["nodeName"] = on
         bound = {"type": "PodScheduled", "status": "True", "lastTransitionTime": stamp(started)}
@@ -85,17 +83,8 @@ class Result(NamedTuple):
 class Operator:
     """Runs the commands in a folder."""
 
-    def __init__(self, folder, capsys):
-        self.folder, self.out, self.capsys = folder, folder / "out", capsys
-
-    def run(self, *arguments, status=0):
-        try:
-            main(list(map(str, arguments)))
-        except SystemExit as stop:
-            code = stop.code
-        printed = self.capsys.readouterr()
-        assert code == status, printed.err
-        return printed
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "out"
 
     def save(self, *dumps):
         return self.lay_out({f"dump-{number}": dump for number, dump in enumerate(dumps)})
@@ -115,13 +104,15 @@ class Operator:
 
     def record(self, *dumps, flags=()):
         source = ["--from", *self.save(*dumps)] if dumps else []
-        notices = self.run("record", "--out", self.out, "--overwrite", *source, *flags).err
+        notices = run_snugfit("record", "--out", self.out, "--overwrite", *source, *flags).stderr
         return Result(rows(self.out / "jobs.csv"), rows(self.out / "nodes.csv"), notices)
 
     def refused(self, *dumps, flags=()):
         source = ["--from", *self.save(*dumps)] if dumps else []
-        return self.run("record", "--out", self.out, *source, *flags, status=2).err
+        return run_snugfit("record", "--out", self.out, *source, *flags, status=2).stderr
 
     def simulate(self):
         files = "--jobs", self.out / "jobs.csv", "--nodes", self.out / "nodes.csv"
-        return json.loads(self.run("simulate", *files, "--policy", "most-allocated", "--json").out)
+        return json.loads(
+            run_snugfit("simulate", *files, "--policy", "most-allocated", "--json").stdout
+        )

@@ -1,12 +1,11 @@
 """A dry run has the clues that the extender would have."""
 
-import msgspec
 import pytest
 
 import snugfit
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
+from tests.builders import decoded
 from tests.extender.recording.support import listed, node, owner, pod
 
 
@@ -44,7 +43,7 @@ def test_any_template_is_the_extenders_and_is_no_formula(operator, text):
     [row] = operator.record(listed(node(), found)).jobs.values()
     parts = f"{row['template']};{row['namespace']}".replace("\r", ";").split(";")
     assert not any(part.startswith(("=", "-")) for part in parts)
-    assert loaded(operator) == [clues_of(read_pod(msgspec.convert(found, PodObject)))]
+    assert loaded(operator) == [clues_of(read_pod(decoded(found)))]
 
 
 def evicted(found):

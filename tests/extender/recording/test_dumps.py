@@ -24,6 +24,7 @@ from extender.recording.workload import workload_of
 from policies.core.errors import InputError
 from simulator.files.jobs import read_jobs
 from simulator.files.nodes import read_nodes
+from tests.builders import run_snugfit
 from tests.extender.recording.support import json_lines, kindless, listed, node, pod
 
 PODS = pod("x", 0, 2, 12, meta={"annotations": {"by": 'Zoë \\"[{'}}), pod("y", 1, 12, 15)
@@ -151,10 +152,10 @@ def test_when_nothing_is_left_the_error_says_what_was_left_out(operator):
 
 @pytest.mark.parametrize(("dump", "flags"), [(DUMP, 0), (listed(*PODS), 4)])
 def test_the_next_command_runs(operator, dump, flags):
-    printed = operator.run("record", "--out", operator.out, "--from", *operator.save(dump)).out
+    printed = run_snugfit("record", "--out", operator.out, "--from", *operator.save(dump)).stdout
     command = shlex.split(printed.splitlines()[-1].removeprefix("Next: snugfit "))
     assert (command[:2], len(command[2:])) == (["simulate", str(operator.out)], flags)
-    operator.run(*command, "--policy", "most-allocated")
+    run_snugfit(*command, "--policy", "most-allocated")
 
 
 def test_yaml_that_was_cut_short_is_pointed_out(operator):

@@ -11,7 +11,7 @@ import msgspec
 import pytest
 
 from extender.kube.client.api import Api
-from extender.kube.schema import NodeObject, PodObject
+from extender.kube.schema import NodeObject
 from extender.recording.folder import Folder
 from extender.recording.live import Recorder
 from extender.recording.notes import Note, Skipped
@@ -19,6 +19,7 @@ from extender.recording.seen import read_seen_node, read_seen_pod
 from extender.recording.timeline import Timeline
 from extender.recording.workload import workload_of
 from policies.core.amounts import SECOND
+from tests.builders import decoded
 from tests.extender.recording.support import NOON, Result, listed, node, pod, rows
 
 GATE = [{"name": "kueue.x-k8s.io/admission"}]
@@ -29,7 +30,7 @@ def at(seconds):
 
 
 def sighted(*pods):
-    return [read_seen_pod(msgspec.convert(found, PodObject)) for found in pods]
+    return [read_seen_pod(decoded(found)) for found in pods]
 
 
 class Watched:

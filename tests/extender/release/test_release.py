@@ -4,14 +4,11 @@ import json
 from types import SimpleNamespace
 
 import pytest
-from click.testing import CliRunner
 
-from extender.fake import objects
 from extender.kube.client.api import ApiError
 from extender.kube.marks.names import GATE
 from extender.release import drain
-from extender.release.command import release
-from policies.core.errors import InputError
+from tests.builders import make_pod, run_snugfit
 
 
 class FakeApi:
@@ -23,9 +20,8 @@ class FakeApi:
         self.unbound, self.failures, self.calls, self.now = {}, {}, [], 0
         self.on_sleep = lambda: None
 
-    def add(self, name, requests=(), **metadata):
-        self.unbound[name] = objects.pod(name, dict(requests), schedulingGates=[{"name": GATE}])
-        self.unbound[name]["metadata"] |= metadata
+    def add(self, name, requests=0, **metadata):
+        self.unbound[name] = make_pod(name, requests, metadata, schedulingGates=[{"name": GATE}])
 
     def gated(self):
         return [name for name, pod in self.unbound.items() if pod["spec"]["schedulingGates"]]
@@ -63,12 +59,12 @@ def api(monkeypatch):
 
 
 def run(*flags):
-    return CliRunner().invoke(release, flags, catch_exceptions=False)
+    return run_snugfit("release", *flags, status=None)
 
 
 def test_an_empty_queue_prints_no_result(api):
     result = run("--wait=1h")
-    assert (result.exit_code, result.stdout, api.now) == (0, "", 0)
+    assert (result.returncode, result.stdout, api.now) == (0, "", 0)
 
 
 def test_the_oldest_is_released_first_and_a_deleted_pod_is_not_listed(api):
@@ -84,17 +80,17 @@ def test_the_oldest_is_released_first_and_a_deleted_pod_is_not_listed(api):
 def test_a_passing_failure_is_tried_again(api, call, status):
     api.add("pod")
     api.failures[call] = [status, status]
-    assert (run("--stop-admitting").exit_code, api.gated()) == (0, [])
+    assert (run("--stop-admitting").returncode, api.gated()) == (0, [])
 
 
-def test_one_refused_pod_is_named_and_keeps_no_other_gated(api, capsys):
+def test_one_refused_pod_is_named_and_keeps_no_other_gated(api):
     for name in "abc":
         api.add(name)
     api.failures = {"a": [403], "b": [404]}
-    with pytest.raises(InputError, match="403"):
-        release([], standalone_mode=False)
+    *said, cause = run_snugfit("release", status=2).stderr.splitlines()
+    assert "403" in cause
     assert api.gated() == ["a", "b"]
-    assert capsys.readouterr().err.splitlines() == [
+    assert said == [
         "Using the server.",
         "default/a is still gated: 403 no",
         "Lifted the gate snugfit/queue from 1 of 3 pods.",
@@ -103,8 +99,7 @@ def test_one_refused_pod_is_named_and_keeps_no_other_gated(api, capsys):
 
 def test_a_policy_that_cannot_be_deleted_is_an_error(api):
     api.failures["policy"] = [403]
-    with pytest.raises(InputError, match="the server: 403 no"):
-        run("--stop-admitting")
+    assert "the server: 403 no" in run_snugfit("release", "--stop-admitting", status=2).stderr
     assert api.calls == ["policy"]
 
 
@@ -117,18 +112,18 @@ def test_a_pod_gated_by_a_lagging_server_is_released_too(api):
 def test_waiting_ends_when_the_queue_has_drained(api):
     api.add("pod")
     api.on_sleep = lambda: api.now >= 10 and api.unbound.clear()
-    assert (run("--wait=1h").exit_code, api.now) == (0, 10)
+    assert (run("--wait=1h").returncode, api.now) == (0, 10)
 
 
 def test_waiting_in_vain_lists_who_is_left(api):
     api.add("pod")
     result = run("--wait=1m")
-    assert (result.exit_code, api.now) == (1, 60)
+    assert (result.returncode, api.now) == (1, 60)
     assert result.stdout.splitlines()[1].split()[:2] == ["default", "pod"]
 
 
 @pytest.mark.parametrize("wait", ["soon", "-1", ""])
 def test_a_bad_wait_changes_nothing(api, wait):
-    with pytest.raises(InputError, match="--wait"):
-        run("--stop-admitting", f"--wait={wait}")
+    refused = run_snugfit("release", "--stop-admitting", f"--wait={wait}", status=2)
+    assert "--wait" in refused.stderr
     assert api.calls == []

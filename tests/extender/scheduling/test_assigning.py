@@ -9,6 +9,7 @@ from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.cluster import Observer
 from policies.core.options import Options
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 
@@ -89,7 +90,7 @@ def test_other_pods_shrink_a_node_and_leave_it_empty_for_vqs(other):
 
 def test_a_running_pod_that_shrinks_frees_room(stage):
     stage.queue_behind_blocker(3)
-    stage.api.update("blocker", "spec", **objects.pod("blocker", {"memory": "7Gi"})["spec"])
+    stage.api.update("blocker", "spec", **make_pod("blocker", {"memory": "7Gi"})["spec"])
     stage.settle()
 
     assert "p3" in stage.running
@@ -100,7 +101,7 @@ def test_fit_is_checked_on_a_resource_that_no_pod_wanted_before(stage):
     stage.create("reserved", 10)
     stage.deliver()
     for name in ("first", "second"):
-        stage.api.create(objects.pod(name, {"memory": "1Gi", "example.com/fpga": "1"}))
+        stage.api.create(make_pod(name, {"memory": "1Gi", "example.com/fpga": "1"}))
     stage.deliver()
     assert (stage.metric("queue_pods"), stage.metric("reserved_pods")) == (1, 2)
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from extender.fake import objects
 from extender.kube.watch_state import WatchState
 from extender.scheduling.assignments import Assignments
 from extender.scheduling.extender import Extender
@@ -13,6 +12,7 @@ from extender.serve.app import create_app
 from policies.core.amounts import SECOND
 from policies.core.options import Options
 from policies.vqs import VirtualQueueScheduling
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 GATED = {"schedulingGates": [{"name": "snugfit/queue"}]}
@@ -28,8 +28,7 @@ def holding():
 
 def test_before_the_first_list_the_extender_is_alive_not_ready_and_passes_every_node():
     client = create_app(Extender(Settings())).test_client()
-    pod = objects.pod("p", {"memory": "1Gi"})
-    pod["metadata"]["uid"] = "1"
+    pod = make_pod("p", 1, {"uid": "1"})
     offer = {"Pod": pod, "NodeNames": ["a", "b"]}
 
     assert client.post("/filter", json=offer).json["NodeNames"] == ["a", "b"]

@@ -17,6 +17,7 @@ from extender.kube.schema import Requirement
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
 from snugfit_common.registry import built_in_names
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 GATED = {"schedulingGates": [{"name": GATE}]}
@@ -30,9 +31,7 @@ class Pool(Stage):
         super().__init__(Settings(policy, **settings), **dict.fromkeys(nodes, 10))
 
     def add(self, name, size=8, metadata=None, **spec):
-        pod = objects.pod(name, {"memory": f"{size}Gi"} if size else {}, **spec)
-        pod["metadata"] |= metadata or {}
-        self.api.create(pod)
+        self.api.create(make_pod(name, size, metadata, **spec))
 
     def member(self, name, minimum, size=8, **spec):
         """Its gang is named by its first letter."""
@@ -328,8 +327,10 @@ def test_bare_pods_after_their_gang_has_ended_are_a_new_gang_or_else_stragglers(
 def test_members_wait_for_devices_that_no_node_has_yet():
     pool, spread = Pool("a"), [{"whenUnsatisfiable": "DoNotSchedule"}]
     for name in "g0", "g1":
-        pod = objects.pod(name, {"nvidia.com/gpu": "1"}, topologySpreadConstraints=spread)
-        pool.api.create(pod | {"metadata": pod["metadata"] | marked("g", 2)})
+        pod = make_pod(
+            name, {"nvidia.com/gpu": "1"}, marked("g", 2), topologySpreadConstraints=spread
+        )
+        pool.api.create(pod)
     for name in "gpu-1", "gpu-2":
         pool.advance(2)
         assert not pool.running

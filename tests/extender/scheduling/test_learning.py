@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from extender.fake import objects
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from tests.extender.stage import Stage
@@ -19,11 +18,8 @@ def stage():
 
 
 def submit(stage, name, template="build", namespace="default", size=10, **annotations):
-    pod = objects.pod(name, {"memory": f"{size}Gi"})
     marks = {f"snugfit/{key}": text for key, text in {"template": template, **annotations}.items()}
-    pod["metadata"] |= {"namespace": namespace, "annotations": marks}
-    stage.api.create(pod)
-    stage.settle()
+    stage.submit(name, size, metadata={"namespace": namespace, "annotations": marks})
 
 
 def delete(stage, name):

@@ -1,13 +1,10 @@
-import msgspec
 import pytest
 
-from extender.fake import objects
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import PodObject
 from extender.scheduling.pending_pod import TRANSITIONS, PendingPod, State, TransitionError
-from policies.core.model import Job
+from tests.builders import decoded, make_job, make_pod
 
-JOB = Job("uid", (1,), 0, 0)
+JOB = make_job()
 ARGUMENTS = {
     "enqueue": [JOB],
     "assign": ["a", 1],
@@ -27,8 +24,8 @@ WAYS_TO = {
 
 
 def after(*transitions):
-    found = objects.pod("p", {}) | {"metadata": {"name": "p", "uid": "uid"}}
-    pending = PendingPod(read_pod(msgspec.convert(found, PodObject)), order=0, now=0)
+    found = make_pod("p", metadata={"uid": "uid"})
+    pending = PendingPod(read_pod(decoded(found)), order=0, now=0)
     for name in transitions:
         getattr(pending, name)(*ARGUMENTS.get(name, ()))
     return pending

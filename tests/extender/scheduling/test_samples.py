@@ -2,8 +2,8 @@
 
 import pytest
 
-from extender.fake import objects
 from extender.scheduling.settings import Settings
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 SAMPLE = [f"n{number:03}" for number in range(100)]
@@ -55,7 +55,7 @@ def test_a_pod_with_room_is_not_taken_for_a_new_one_after_a_rebuild():
     stage.create("p", 6)
     stage.deliver()
     assert offer(stage, "p", ["n050"]) == ["n050"]
-    stage.api.create(objects.pod("first-to-want-cpu", {"memory": "1Gi", "cpu": "1"}))
+    stage.api.create(make_pod("first-to-want-cpu", {"memory": "1Gi", "cpu": "1"}))
     stage.deliver()
 
     assert offer(stage, "p") == ["n050"]

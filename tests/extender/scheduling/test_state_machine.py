@@ -17,6 +17,7 @@ from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND, minus
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 MAX_HOLD = 20
@@ -61,7 +62,7 @@ class Disorder(RuleBasedStateMachine):
         if name in self.api.pods:
             self.api.delete(name)
         requests = {"memory": f"{size}Gi", "cpu": str(3 * cpu)}
-        self.api.create(objects.pod(name, requests, **kind))
+        self.api.create(make_pod(name, requests, **kind))
 
     @rule(name=PODS, delete=st.booleans())
     def end_pod(self, name, delete):

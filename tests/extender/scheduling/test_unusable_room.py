@@ -12,6 +12,7 @@ from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
 from extender.status.explain.answer import explain
 from policies.core.amounts import SECOND
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 from tests.extender.stories import UNUSABLE, owned_by
 
@@ -45,10 +46,7 @@ def put(stage, kind, name, deleted=False, **fields):
 
 
 def submit_with(stage, name, size, metadata, **spec):
-    pod = objects.pod(name, {"memory": f"{size}Gi"}, **spec)
-    pod["metadata"] |= metadata
-    stage.api.create(pod)
-    stage.settle()
+    stage.submit(name, size, metadata=metadata, **spec)
 
 
 def says(stage, name):
@@ -220,7 +218,7 @@ def test_a_resource_that_dra_may_supply_is_left_to_kube_scheduler(stage):
     stage.api.put_node(objects.node("plugin", {"memory": "64Gi", "example.com/gpu": "1"}))
     put(stage, decoding.DEVICE_CLASS, "gpu", spec={"extendedResourceName": "example.com/gpu"})
     for name in "busy", "p":
-        stage.api.create(objects.pod(name, {"memory": "8Gi", "example.com/gpu": "1"}, **GATED))
+        stage.api.create(make_pod(name, {"memory": "8Gi", "example.com/gpu": "1"}, **GATED))
         stage.settle()
 
     assert not stage.api.pods["p"].gates
@@ -369,7 +367,7 @@ def test_pods_that_ask_for_no_memory_are_packed(policy, resource):
     for name in "abcd":
         stage.api.put_node(objects.node(name, {"memory": "64Gi", resource: "8"}))
     for name, amount in zip("pqrst", "11118", strict=True):
-        stage.api.create(objects.pod(name, {resource: amount}))
+        stage.api.create(make_pod(name, {resource: amount}))
         stage.settle()
 
     assert len(stage.running) == 5
@@ -378,7 +376,7 @@ def test_pods_that_ask_for_no_memory_are_packed(policy, resource):
 
 def test_room_is_kept_for_a_pod_that_asks_for_cpus_alone(stage):
     for name, cpus in ("busy", "1"), ("large", "8"), ("small", "1"):
-        stage.api.create(objects.pod(name, {"cpu": cpus}))
+        stage.api.create(make_pod(name, {"cpu": cpus}))
         stage.settle()
 
     assert stage.reasons["small"] == "snugfit: the free room is kept for default/large"

@@ -5,6 +5,7 @@ import pytest
 from extender.fake import objects
 from extender.kube.objects.constraints import parse_selector
 from extender.scheduling.settings import Settings
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 TAINT = {"key": "gpu", "effect": "NoSchedule"}
@@ -118,7 +119,7 @@ def test_a_nomination_to_a_node_that_is_gone_does_not_loop(stage):
 
 def test_a_node_that_lost_a_gpu_in_use_still_takes_pods_that_want_none(stage):
     stage.api.put_node(objects.node("a", {"memory": "10Gi", "nvidia.com/gpu": "2"}))
-    stage.api.create(objects.pod("train", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
+    stage.api.create(make_pod("train", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
     stage.settle()
     stage.api.put_node(objects.node("a", {"memory": "10Gi", "nvidia.com/gpu": "1"}))
     stage.submit("p", 1, schedulingGates=GATE)

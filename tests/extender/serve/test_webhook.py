@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from extender.fake import objects
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 VERBS = ["filter", "prioritize", "preempt"]
@@ -13,8 +14,7 @@ UNZONED = {"name": "p", "uid": "1", "creationTimestamp": "0001-01-01T00:00:00"}
 
 
 def offer(memory="1Gi", **fields):
-    pod = objects.pod("p", {"memory": memory})
-    pod["metadata"]["uid"] = "1"
+    pod = make_pod("p", {"memory": memory}, {"uid": "1"})
     return {"Pod": pod, "Nodes": None, "NodeNames": ["a"]} | fields
 
 

@@ -4,24 +4,21 @@ import re
 
 import pytest
 
-from extender.fake import objects
 from extender.forecast import forecaster
 from extender.scheduling.settings import Settings
 from extender.status import page, words
 from extender.status.expectations import HISTORIES
 from policies.core.amounts import SECOND
 from policies.core.groups import Group
-from policies.core.model import Job
+from tests.builders import make_job
 from tests.extender.stage import Stage
 from tests.extender.status.explain.test_explain import explain
 
 
 def submit(stage, name, size, template="build", estimate=None, **spec):
-    pod = objects.pod(name, {"memory": f"{size}Gi"}, **spec)
     marks = {"snugfit/template": template, "snugfit/estimate": estimate}
-    pod["metadata"]["annotations"] = {key: value for key, value in marks.items() if value}
-    stage.api.create(pod)
-    stage.settle()
+    annotations = {key: value for key, value in marks.items() if value}
+    stage.submit(name, size, metadata={"annotations": annotations}, **spec)
 
 
 def wait(stage, seconds):
@@ -155,7 +152,7 @@ def test_a_templates_name_stays_text():
 
 def test_the_page_lists_the_few_templates_with_most_pods(stage):
     for template in [*range(HISTORIES), 100, 100]:
-        job = Job("", (1,), 0, 0, template=f"t{template}", namespace="ci")
+        job = make_job(template=f"t{template}", namespace="ci")
         stage.extender.durations.note_earlier(job, 30 * SECOND)
     rows = re.findall(r"(t\d+) ci (\d+) 30s", text_of(stage, "templates"))
 

@@ -1,6 +1,5 @@
 """The estimator, driven by hand. Times are seconds."""
 
-from itertools import count
 from random import Random
 
 import pytest
@@ -8,19 +7,17 @@ import pytest
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.durations import namespaces
-from policies.core.model import Job
+from tests.builders import make_job
 
 
 class Pool:
     def __init__(self):
         self.cluster = Cluster(["memory"])
         self.durations = self.cluster.durations
-        self._node, self._orders = self.cluster.set_node("a", (10**9,)), count()
+        self._node = self.cluster.set_node("a", (10**9,))
 
     def job(self, template, size=1, estimate=None, time_limit=None, namespace="ci"):
-        order = next(self._orders)
-        job = Job(str(order), (size,), self.cluster.now, order, template=template)
-        job.namespace = namespace
+        job = make_job(size, self.cluster.now, template=template, namespace=namespace)
         job.estimate = estimate and estimate * SECOND
         job.time_limit = time_limit and time_limit * SECOND
         return job

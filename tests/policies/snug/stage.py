@@ -1,13 +1,11 @@
 """A cluster under `snug`, driven by hand."""
 
-from itertools import count
-
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.model import Job
 from policies.core.options import Options
 from policies.snug.policy import Snug
+from tests.builders import make_job
 
 MEAN = 600 * SECOND
 
@@ -19,7 +17,6 @@ class Stage:
         self.cluster = Cluster(resources)
         self.decider = Decider(self.cluster, Snug, Options(max_hold=max_hold))
         self.policy = self.decider.policy
-        self._order = count()
         for name, capacity in nodes.items():
             self.cluster.set_node(name, _amounts(capacity))
         if learnt:
@@ -62,8 +59,7 @@ class Stage:
         return self.policy.kept_for(self.cluster.nodes[node])
 
     def _job(self, request, **more):
-        order = next(self._order)
-        return Job(f"job-{order}", _amounts(request), self.cluster.now, order, **more)
+        return make_job(request, self.cluster.now, **more)
 
 
 def where(job):

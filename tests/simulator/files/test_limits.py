@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import subprocess
 import sys
 from dataclasses import asdict
 
@@ -15,6 +14,7 @@ from simulator.engine import simulate
 from simulator.files import text
 from simulator.files.listing import MAX_NODES
 from simulator.statistics import summarise
+from tests.builders import run_process
 from tests.simulator.reading import load, save
 
 HEADER = "name,arrival,duration,size\n"
@@ -41,9 +41,7 @@ MEBIBYTE = 1 << 20
 def test_a_gzip_bomb_is_refused_under_a_cap(tmp_path, filler, mebibytes, message):
     bomb = gzip.compress(HEADER.encode()) + gzip.compress(filler * MEBIBYTE) * mebibytes
     arguments = ["simulate", "--nodes", "1", "--jobs", save(tmp_path, "jobs.csv.gz", bomb)]
-    done = subprocess.run(
-        [sys.executable, "-c", CAPPED, *arguments], capture_output=True, text=True
-    )
+    done = run_process(sys.executable, "-c", CAPPED, *arguments, status=None)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
 

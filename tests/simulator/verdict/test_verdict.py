@@ -19,7 +19,8 @@ from simulator.verdict.changes import Party
 from simulator.verdict.judge import judge
 from simulator.verdict.pace import pace_of
 from simulator.verdict.wording import fewer_nodes
-from tests.simulator.reading import load, on_nodes_of_ten, run_simulate, save, seconds
+from tests.builders import run_snugfit
+from tests.simulator.reading import load, on_nodes_of_ten, save, seconds
 
 THREE = ["snug", "most-allocated", "least-allocated"]
 
@@ -260,13 +261,13 @@ def text_of(markup):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", markup)).split())
 
 
-def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch, capsys):
+def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (day := tmp_path / "a <day>").mkdir()
     rows = "".join(f"job,{at},10,1Gi\n" for at, *_ in OVERLOAD)
     save(day, "jobs.csv", "name,arrival,duration,memory\n" + rows)
     save(day, "nodes.csv", "name,memory\na,1Gi\nb,1Gi\n")
-    _, out, _ = run_simulate(capsys, day.name, "--max-hold", "1h", "--report", "page.html")
+    _, out, _ = run_snugfit("simulate", day.name, "--max-hold", "1h", "--report", "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     header = text_of(page.partition("<header>")[2].partition("</header>")[0])
     parts = re.split(r"^\w+: +", out.partition("\nVerdict: ")[2], flags=re.MULTILINE)
@@ -275,16 +276,18 @@ def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch, c
     assert "from 'a <day>' (jobs.csv, nodes.csv) with --max-hold 1h" in header
 
 
-def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path, capsys):
+def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path):
     jobs = save(tmp_path, "jobs.csv", "name,arrival,duration,size,started\na,0,7642,0.1,3600\n")
     for policies in "all", "snug":
-        _, out, _ = run_simulate(capsys, "--jobs", jobs, "--nodes", 1, "--policy", policies)
+        _, out, _ = run_snugfit("simulate", "--jobs", jobs, "--nodes", 1, "--policy", policies)
         assert "The real waits came from outside the model" in " ".join(out.split())
 
 
-def test_when_nothing_fits_the_cause_takes_the_place_of_the_table(tmp_path, capsys):
+def test_when_nothing_fits_the_cause_takes_the_place_of_the_table(tmp_path):
     jobs = save(tmp_path, "jobs.csv", "name,arrival,duration,cpu\ncart,0,100,500\n")
-    status, out, _ = run_simulate(capsys, "--jobs", jobs, "--nodes", 1, "--capacity", "cpu=16")
+    status, out, _ = run_snugfit(
+        "simulate", "--jobs", jobs, "--nodes", 1, "--capacity", "cpu=16", status=None
+    )
     assert status == 0
     assert out.startswith("Verdict: No node could hold any of these jobs.")
     assert "500m" in out

@@ -7,8 +7,8 @@ import pytest
 from flask import Flask, abort, request
 from werkzeug.serving import make_server
 
-import snugfit
 from extender.scheduling.settings import Settings
+from tests.builders import run_snugfit
 from tests.e2e.control_plane import kubeconfig
 from tests.extender.stage import Stage
 
@@ -42,7 +42,7 @@ class MockApi:
 
 
 @pytest.fixture
-def api(stage, tmp_path, capsys):
+def api(stage, tmp_path):
     stage.queue_behind_blocker(3)
     api = MockApi(stage)
     server = make_server("127.0.0.1", 0, api.app)
@@ -51,10 +51,8 @@ def api(stage, tmp_path, capsys):
     api.config.write_text(kubeconfig({"server": api.url}, "none"))
 
     def explain(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            snugfit.main(["explain", "--kubeconfig", str(api.config), *arguments])
-        printed = capsys.readouterr()
-        return ended.value.code, " ".join((printed.out or printed.err).split())
+        code, out, err = run_snugfit("explain", "--kubeconfig", api.config, *arguments, status=None)
+        return code, " ".join((out or err).split())
 
     api.explain = explain
     yield api

@@ -3,13 +3,13 @@
 import msgspec
 import pytest
 
-from extender.fake import objects
 from extender.kube.marks.names import GATE
 from extender.kube.objects.constraints import parse_selector
 from extender.scheduling.settings import Settings
 from extender.status.explain.explanation import Explanation
 from policies.core.amounts import SECOND
 from policies.core.options import Options
+from tests.builders import make_pod
 from tests.extender.stage import Stage
 
 
@@ -104,7 +104,7 @@ def test_a_namesake_in_another_namespace_is_another_pod(stage):
 
 
 def test_explain_names_a_resource_that_no_node_has(stage):
-    stage.api.create(objects.pod("p", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
+    stage.api.create(make_pod("p", {"memory": "1Gi", "nvidia.com/gpu": "2"}))
     stage.settle()
 
     assert explain(stage, "p").details["Closest nodes"] == [
