@@ -17,7 +17,7 @@ from math import inf
 
 from policies.core.ahead import oldest_first
 from policies.core.amounts import MOMENT, Amounts, Scale, fits, least, minus
-from policies.core.gangs.gang import Gang
+from policies.core.groups.gang import Gang
 from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from policies.core.ahead import oldest_first
 from policies.core.amounts import Amounts, Scale
-from policies.core.gangs.gang import Gang
+from policies.core.groups.gang import Gang
 from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.passes import start_first_fit

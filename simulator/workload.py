@@ -11,7 +11,7 @@ from typing import NamedTuple
 from policies.core.amounts import Amounts, resource_order
 from policies.core.cluster import Cluster
 from policies.core.errors import InputError
-from policies.core.gangs.gang import Gang
+from policies.core.groups.gang import Gang
 from policies.core.model import AllowedNodes, Job, Shape
 from snugfit_common.wording import counted, notice, some
 

@@ -10,7 +10,7 @@ from extender.scheduling.pending_pod import State
 from extender.scheduling.pool import Pool
 from extender.scheduling.roster import Roster, Stage
 from extender.status.snapshot import Plans
-from policies.core.gangs.gang import roles_of
+from policies.core.groups.gang import roles_of
 
 _NOT_TAKEN = "kube-scheduler did not take the room that it was given"
 

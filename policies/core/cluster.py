@@ -11,9 +11,9 @@ from math import log2
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
 from policies.core.durations.estimator import Durations
 from policies.core.errors import PolicyError
-from policies.core.gangs.gang import Gang, Plan, WaitingGangs
-from policies.core.gangs.room import GangRoom
-from policies.core.groups import Groups
+from policies.core.groups.gang import Gang, Plan, WaitingGangs
+from policies.core.groups.group import Groups
+from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import Index, V, View
 from policies.core.model import Family, Job, Kind, Node, Shape

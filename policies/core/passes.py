@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from heapq import heapify, heappop, heappush
 
 from policies.core.amounts import least
-from policies.core.gangs.gang import Gang
+from policies.core.groups.gang import Gang
 from policies.core.model import Job, Node, Shape
 from policies.core.node_search import FirstFit, NodeSearch
 from policies.core.policy_cluster import PolicyCluster

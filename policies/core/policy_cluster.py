@@ -5,8 +5,8 @@ from typing import Protocol
 
 from policies.core.amounts import Scale
 from policies.core.durations.estimator import Durations
-from policies.core.gangs.gang import Gang, Plan, WaitingGangs
-from policies.core.gangs.room import GangRoom
+from policies.core.groups.gang import Gang, Plan, WaitingGangs
+from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import V
 from policies.core.model import Family, Job, Node, Shape

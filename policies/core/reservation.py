@@ -8,8 +8,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, minus
-from policies.core.gangs.gang import Gang, Plan, Role
-from policies.core.gangs.packing import pack
+from policies.core.groups.gang import Gang, Plan, Role
+from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.timetable import Timetable

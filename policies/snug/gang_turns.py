@@ -16,8 +16,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf
 
-from policies.core.gangs.gang import Gang
-from policies.core.gangs.packing import pack
+from policies.core.groups.gang import Gang
+from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.reservation import Openings

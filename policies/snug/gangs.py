@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from policies.core.amounts import Amounts, earliest
-from policies.core.gangs.gang import Gang, Plan
+from policies.core.groups.gang import Gang, Plan
 from policies.core.model import Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from math import inf
 
 from policies.core.amounts import MOMENT
-from policies.core.gangs.gang import Gang, Plan
+from policies.core.groups.gang import Gang, Plan
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.reservation import Openings, Reservation

@@ -10,7 +10,7 @@ from math import inf
 from statistics import fmean
 
 from policies.core.amounts import Amounts, minus
-from policies.core.gangs.gang import Plan
+from policies.core.groups.gang import Plan
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.reservation import Reservation

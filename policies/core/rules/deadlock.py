@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus
 from policies.core.cluster import Cluster
-from policies.core.groups import Group
+from policies.core.groups.group import Group
 from policies.core.model import Job, Node
 
 GROUPS = 16  # Only the first to run are looked at, so that the check takes a bounded time.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from policies.core.amounts import Amounts, plus
 from policies.core.cluster import Cluster
-from policies.core.gangs.gang import Gang, Plan
+from policies.core.groups.gang import Gang, Plan
 from policies.core.model import Job, Node
 from policies.core.policy import Policy
 from policies.core.queue import Queue

@@ -5,7 +5,7 @@ from functools import partial
 
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
-from policies.core.groups import Group
+from policies.core.groups.group import Group
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.deadlock import MEMBERS, IsOverdue, Turn, could_complete, is_no_worse, pack

@@ -9,7 +9,7 @@ from extender.scheduling.settings import Settings
 from extender.status import page, words
 from extender.status.expectations import HISTORIES
 from policies.core.amounts import SECOND
-from policies.core.groups import Group
+from policies.core.groups.group import Group
 from tests.builders import make_job
 from tests.extender.stage import Stage
 from tests.extender.status.explain.test_explain import explain

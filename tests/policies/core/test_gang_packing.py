@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from policies.core.amounts import fits, plus
 from policies.core.cluster import Cluster
-from policies.core.gangs.gang import Gang
-from policies.core.gangs.packing import pack
+from policies.core.groups.gang import Gang
+from policies.core.groups.packing import pack
 from policies.core.model import Job
 
 

@@ -7,7 +7,7 @@ and then, for a small gang, a bounded search.
 from collections.abc import Iterator, Mapping, Sequence
 
 from policies.core.amounts import Amounts, fits, least, minus
-from policies.core.gangs.gang import Gang, Plan, Role, roles_of
+from policies.core.groups.gang import Gang, Plan, Role, roles_of
 from policies.core.model import Job, Node
 
 FEW_ROLES = 8  # With more, to count each role's places would take too long.

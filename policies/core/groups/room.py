@@ -5,8 +5,8 @@ from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 from policies.core.amounts import Amounts, least
-from policies.core.gangs.gang import Gang, Plan, Role
-from policies.core.gangs.packing import pack, pack_anyhow
+from policies.core.groups.gang import Gang, Plan, Role
+from policies.core.groups.packing import pack, pack_anyhow
 from policies.core.index.tightest import TightestNodes
 from policies.core.model import Node
 

@@ -1,1 +1,0 @@
-"""Gangs: pod groups of which a minimum must start together, or none."""

@@ -1,0 +1,1 @@
+"""Pod groups, and gangs: the groups of which a minimum must start together, or none."""
