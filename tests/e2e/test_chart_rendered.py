@@ -222,7 +222,8 @@ def test_every_replica_is_scraped_as_the_job_snugfit():
         ("values-changed.yaml", {"policy": "vqs-bf", "scheduler_name": "batch", "max_hold": "30m"}),
     ],
 )
-def test_the_values_of_a_released_chart_still_render(name, flags):
-    objects = render(f"--values={ROOT / 'tests/released/ffa8d30' / name}")
+@pytest.mark.parametrize("commit", ["ffa8d30", "3973a3f"])
+def test_the_values_of_a_released_chart_still_render(commit, name, flags):
+    objects = render(f"--values={ROOT / 'tests/released' / commit / name}")
     pod = pod_of(objects, name=flags["scheduler_name"])
     assert flags.items() <= flags_of(serve, pod).items()

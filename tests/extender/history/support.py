@@ -1,17 +1,21 @@
 """Estimators with a past, and an API server that has one ConfigMap."""
 
 import random
+from base64 import b64encode
 from contextlib import nullcontext
 
 import msgspec
 
+from extender.history.config_map import BODY_KEY, ConfigMap
 from extender.history.format import pack, unpack
+from extender.history.keeper import Keeper
 from extender.history.loading import load
 from extender.history.saving import save
 from extender.kube.client.api import ApiError, ConfigMapObject
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
 from tests.builders import make_job
+from tests.extender.stage import Stage
 
 EARLIER, NOW = 1_600_000_000 * SECOND, 1_700_000_000 * SECOND
 GI = 1 << 30
@@ -87,3 +91,55 @@ class OneConfigMap:
         self.calls.append(verb)
         if verb in self.errors:
             raise self.errors[verb]
+
+
+class Kept(Stage):
+    """An extender that has listed the cluster, and has yet to read its history."""
+
+    def __init__(self):
+        self.server = OneConfigMap()
+        self.config_map = ConfigMap(self.server, "system", "history")
+        super().__init__(a=10)
+
+    def restart(self):
+        super().restart()
+        self.keeper = Keeper(self.extender, self.config_map)
+
+    def keep(self, seconds=1):
+        for _ in range(seconds):
+            self.api.now += SECOND
+            self.keeper.step()
+
+    def start_pod(self, name):
+        self.create(name, 1)
+        self.api.update(name, "metadata", annotations={"snugfit/template": "build"})
+        self.settle()
+
+    def run_pod(self, name, seconds):
+        self.start_pod(name)
+        self.advance(seconds)
+        self.api.delete(name)
+        self.settle()
+
+    def store(self, version, body):
+        binary = {BODY_KEY: b64encode(body).decode()}
+        self.server.content = {"data": {"format": version}, "binaryData": binary}
+        self.server.version += 1
+
+    def store_runs(self, times, **kind):
+        self.store(*packed(teach(Durations(), 100, times, **kind)))
+
+    @property
+    def stored(self):
+        return runs(unpacked(self.config_map.read().packed))
+
+    @property
+    def known(self):
+        return runs(self.extender.durations)
+
+
+def runs(durations):
+    """By template."""
+    namespace = durations.namespaces.by_name.get("default")
+    templates = namespace.templates.items() if namespace else ()
+    return {name: each.count for (name, request), each in templates if request is None}

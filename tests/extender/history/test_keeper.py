@@ -1,74 +1,19 @@
 """When the history is read and written, on the fake cluster."""
 
 import logging
-from base64 import b64encode
 from threading import Event, Thread
 
 import pytest
 
-from extender.history.config_map import BODY_KEY, ConfigMap
 from extender.history.format import Packed
 from extender.history.keeper import Keeper
 from extender.kube.client.api import ApiError
 from extender.scheduling.extender import Extender
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
-from tests.extender.history.support import OneConfigMap, job, packed, teach, unpacked
-from tests.extender.stage import Stage
+from tests.extender.history.support import Kept, job, packed, teach
 
 UNREACHABLE, FORBIDDEN = ApiError(0, "connection refused"), ApiError(403, "forbidden")
-
-
-class Kept(Stage):
-    """An extender that has listed the cluster, and has yet to read its history."""
-
-    def __init__(self):
-        self.server = OneConfigMap()
-        self.config_map = ConfigMap(self.server, "system", "history")
-        super().__init__(a=10)
-
-    def restart(self):
-        super().restart()
-        self.keeper = Keeper(self.extender, self.config_map)
-
-    def keep(self, seconds=1):
-        for _ in range(seconds):
-            self.api.now += SECOND
-            self.keeper.step()
-
-    def start_pod(self, name):
-        self.create(name, 1)
-        self.api.update(name, "metadata", annotations={"snugfit/template": "build"})
-        self.settle()
-
-    def run_pod(self, name, seconds):
-        self.start_pod(name)
-        self.advance(seconds)
-        self.api.delete(name)
-        self.settle()
-
-    def store(self, version, body):
-        binary = {BODY_KEY: b64encode(body).decode()}
-        self.server.content = {"data": {"format": version}, "binaryData": binary}
-        self.server.version += 1
-
-    def store_runs(self, times, **kind):
-        self.store(*packed(teach(Durations(), 100, times, **kind)))
-
-    @property
-    def stored(self):
-        return runs(unpacked(self.config_map.read().packed))
-
-    @property
-    def known(self):
-        return runs(self.extender.durations)
-
-
-def runs(durations):
-    """By template."""
-    namespace = durations.namespaces.by_name.get("default")
-    templates = namespace.templates.items() if namespace else ()
-    return {name: each.count for (name, request), each in templates if request is None}
 
 
 @pytest.fixture
