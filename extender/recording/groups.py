@@ -1,57 +1,60 @@
-"""Each pod's group, under the key that the extender would give it, and each gang's minimum."""
+"""Give each recorded pod the group and the minimum that the extender would give it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from hashlib import sha256
+from typing import NamedTuple
 
 from extender.kube.objects.lineage import lineage_of
 from extender.kube.objects.pods import Pod
-from extender.recording.timeline import Life, Timeline
+from extender.recording.timeline import Timeline
 
-LONGEST_KEY = 600  # More than a namespace, a kind, a name and a UID.
+LONGEST_KEY = 600  # This is more than a namespace, a kind, a name and a UID.
 
 
-def groups_of(pods: Iterable[Pod], timeline: Timeline) -> dict[str, str]:
-    """By UID, for those of the pods that share a group with another of them."""
+class RecordedGroup(NamedTuple):
+    name: str  # It is empty for a pod that is alone.
+    minimum: int = 0
+    lost_its_minimum: bool = False
+
+
+def groups_of(pods: Sequence[Pod], timeline: Timeline) -> dict[str, RecordedGroup]:
+    """Return each pod's group, by the pod's UID."""
+    found = {}
+    for key, members in _members(pods, timeline).items():
+        if len({pod.title for pod in members}) > 1:
+            group = _group(_plain(key), members, timeline)
+            found |= {pod.uid: group for pod in members}
+        else:  # A pod that is made again under its name is no company for itself.
+            found |= {pod.uid: _group("", [pod], timeline) for pod in members}
+    return found
+
+
+def _members(pods: Sequence[Pod], timeline: Timeline) -> dict[str, list[Pod]]:
+    """Sort the pods by the key of their group."""
+    wanted = {pod.uid for pod in pods}
     every = sorted((life.pod for life in timeline.lives.values()), key=lambda pod: pod.created or 0)
-    titles = {pod.uid: pod.title for pod in pods}
     by_title = {pod.title: pod for pod in reversed(every)}
-    groups = {}
+    members = defaultdict(list)
     for pod in every:
         by_title[pod.title] = pod  # An owner's name means the pod that had it at the time.
-        if pod.uid in titles:
-            groups[pod.uid] = lineage_of(pod, by_title, timeline.referenced.batch_jobs).group
-    # A pod that is made again under its name is no company for itself.
-    sizes = Counter(group for group, _ in {(groups[uid], titles[uid]) for uid in groups})
-    return {uid: _plain(group) for uid, group in groups.items() if sizes[group] > 1}
+        if pod.uid in wanted:
+            members[lineage_of(pod, by_title, timeline.references.jobs).group].append(pod)
+    return members
 
 
-def gangs_of(
-    lives: Sequence[Life], groups: Mapping[str, str], timeline: Timeline
-) -> tuple[dict[str, int], set[str]]:
-    """The minimum of each pod's gang, by UID, and the UIDs that must do without theirs.
-
-    A gang that ran before the recording, or with pods that are left out, could not be replayed.
-    """
-    members = defaultdict[str, list[Life]](list)
-    for life in lives:
-        members[groups.get(life.pod.uid, life.pod.uid)].append(life)
-    minimums: dict[str, int] = {}
-    partial: set[str] = set()
-    for group in members.values():
-        minimum = max(timeline.referenced.minimum_of(life.pod) for life in group)
-        uids = [life.pod.uid for life in group]
-        if minimum <= 1:
-            continue
-        if len(group) < minimum or not timeline.residents.isdisjoint(uids):
-            partial.update(uids)
-        else:
-            minimums.update(dict.fromkeys(uids, minimum))
-    return minimums, partial
+def _group(name: str, members: Sequence[Pod], timeline: Timeline) -> RecordedGroup:
+    minimum = max(timeline.references.minimum_of(pod) or 0 for pod in members)
+    if minimum <= 1:
+        return RecordedGroup(name)
+    # A gang that ran before the recording, or with pods that are left out, could not be replayed.
+    if len(members) < minimum or any(pod.uid in timeline.residents for pod in members):
+        return RecordedGroup(name, lost_its_minimum=True)
+    return RecordedGroup(name, minimum)
 
 
-def _plain(group: str) -> str:
-    """An annotation may hold anything, and some spreadsheets begin a new cell at a semicolon."""
-    if len(group) <= LONGEST_KEY and group.isprintable() and ";" not in group:
-        return group
-    return f"group/{sha256(group.encode()).hexdigest()[:32]}"
+def _plain(key: str) -> str:
+    """Make a key safe for a cell. Some spreadsheets begin a new cell at a semicolon."""
+    if len(key) <= LONGEST_KEY and key.isprintable() and ";" not in key:
+        return key
+    return f"group/{sha256(key.encode()).hexdigest()[:32]}"

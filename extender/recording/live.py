@@ -17,12 +17,12 @@ from extender.kube.client.api import Api, ApiError, Lister, Stream, pages, patie
 from extender.kube.client.watch import Watch
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.objects.kinds import REFERENCED, Kind
+from extender.kube.objects.kinds import POD_GROUPS, REFERENCED, Kind
 from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.references import Keyed
 from extender.kube.schema import NodeObject, PodObject
 from extender.recording.notes import Skipped
-from extender.recording.referenced import POD_GROUP_SOURCES, SOURCES, Fact, Source
-from extender.recording.seen import SeenPod, read_seen_node, read_seen_pod
+from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
 from extender.recording.timeline import Timeline
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -60,8 +60,8 @@ class Recorder:
             self._later(self._list_nodes),
             self._later(timeline.watch_nodes),
         )
-        self._usual = [self._watch_of(source, api) for source in SOURCES.values()]
-        rare = [self._watch_of(source, api) for source in POD_GROUP_SOURCES]
+        self._usual = [self._watch_of(kind, api) for kind in RECORDED_KINDS.values()]
+        rare = [self._watch_of(kind, api) for kind in POD_GROUPS]
         self._optional = [*self._usual, *rare]
 
     def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
@@ -76,16 +76,15 @@ class Recorder:
             notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
             self._follow(steady_clock() + length, save, stop)
 
-    def _watch_of(self, source: Source, api: Api) -> Watch[Fact]:
-        def listed(facts: Sequence[Fact]) -> None:
-            self._changes.put(partial(self._timeline.referenced.add, facts))
+    def _watch_of(self, kind: Kind[Any, Keyed], api: Api) -> Watch[Keyed]:
+        def listed(facts: Sequence[Keyed]) -> None:
+            self._changes.put(partial(self._timeline.references.remember, kind, facts))
             watch.state.listed = True
 
-        def changed(events: Sequence[tuple[bool, Fact]]) -> None:
+        def changed(events: Sequence[tuple[bool, Keyed]]) -> None:
             listed([fact for _, fact in events])
 
-        kind = Kind(source.kind.name, source.schema, source.read)
-        watch = Watch(kind, api.lister(REFERENCED[source.kind]), listed, changed, optional=True)
+        watch = Watch(kind, api.lister(REFERENCED[kind]), listed, changed, optional=True)
         return watch
 
     def _has_listed(self) -> bool:

@@ -1,10 +1,12 @@
 """One look at a pod or a node, checked so that whatever is written can be read back."""
 
 import re
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from extender.kube.objects.kinds import BATCH_JOB, CLAIM, DEVICE_CLASS, VOLUME, Kind
 from extender.kube.objects.nodes import NodeInfo, read_node
 from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
@@ -14,6 +16,14 @@ from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.quantity import MAX_AMOUNT
 
 MIRROR = "kubernetes.io/config.mirror"  # The kubelet's mark on its copy of a static pod.
+
+# A recording reads these of the kinds that pods refer to. The keys are their names in a dump.
+RECORDED_KINDS: dict[str, Kind[Any, Any]] = {
+    "Job": BATCH_JOB,
+    "PersistentVolumeClaim": CLAIM,
+    "PersistentVolume": VOLUME,
+    "DeviceClass": DEVICE_CLASS,
+}
 
 _NAME = re.compile(r"[^\s|]{1,253}")  # Spaces and bars separate the names in a list of nodes.
 _RESOURCE = re.compile(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from extender.kube.objects.constraints import CORDON, Selector, matches
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
-from extender.recording.referenced import Referenced
+from extender.kube.objects.references import References
 from extender.recording.seen import SeenPod
 from policies.core.amounts import SECOND
 
@@ -45,7 +45,7 @@ class Timeline:
         self.left_at: dict[str, int] = {}
         self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
         self.pool_changed = False
-        self.referenced = Referenced()
+        self.references = References()
         self._unended: dict[str, Life] = {}  # With some that have ended since the last list.
         self._present: dict[str, bool] = {}  # The pool now, with whether each node is open.
         self._most_open = -1

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from extender.kube.objects.devices import dra_backed
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
-from extender.recording.groups import gangs_of, groups_of
+from extender.recording.groups import groups_of
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import FixedPool, NodeSet
 from extender.recording.timeline import Life, Timeline
@@ -20,7 +19,7 @@ from policies.core.amounts import SECOND
 
 class UnseenDevices:
     def __init__(self, timeline: Timeline) -> None:
-        self._nodes, self._classes = timeline.nodes, timeline.referenced.device_classes
+        self._nodes, self._references = timeline.nodes, timeline.references
         # We may not have the DeviceClasses, but the pods that ran show what they supply.
         listed = {resource for node in self._nodes.values() for resource in node.allocatable}
         self._supplied: set[str] = set()
@@ -31,9 +30,7 @@ class UnseenDevices:
         """The extended resources that the pod got through a DeviceClass, or that it could get."""
         if pod.node in self._nodes:
             return self._unlisted(pod).union(pod.dra_resources)
-        return self._supplied.intersection(pod.requests).union(
-            dra_backed(pod.requests, self._classes)
-        )
+        return self._supplied.intersection(pod.requests).union(self._references.from_dra(pod))
 
     def _unlisted(self, pod: Pod) -> set[str]:
         node = self._nodes.get(pod.node)
@@ -117,7 +114,7 @@ def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -
 def _as_modelled(life: Life, timeline: Timeline, devices: UnseenDevices) -> Life:
     """Tied to the nodes of its volumes, and asking for no device that the nodes cannot show."""
     pod = life.pod
-    if pod.claims and (terms := timeline.referenced.volume_terms(pod)):
+    if pod.claims and (terms := timeline.references.older_volume_terms(pod)):
         pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
     if unseen := devices.of(pod):
         requests = {r: amount for r, amount in pod.requests.items() if r not in unseen}
@@ -133,10 +130,9 @@ def _jobs(
     lives: Sequence[Life], timeline: Timeline, pool: FixedPool, origin: int, tally: Tally
 ) -> Iterator[JobRow]:
     typical, began = _TypicalDurations(lives, timeline.end), timeline.began or origin
-    names, groups = Counter[str](), groups_of((life.pod for life in lives), timeline)
-    minimums, incomplete = gangs_of(lives, groups, timeline)
+    names, groups = Counter[str](), groups_of([life.pod for life in lives], timeline)
     for life in lives:
-        pod, allowed_nodes = life.pod, pool.open_to(life.pod)
+        pod, group, allowed_nodes = life.pod, groups[life.pod.uid], pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
         if pod.uid in timeline.residents:
             tally[Note.RUNNING_BEFORE] += 1
@@ -150,7 +146,7 @@ def _jobs(
         tally[Note.INTERRUPTED] += pod.interrupted and life.ended is not None
         tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
-        tally[Note.PART_OF_A_GANG] += pod.uid in incomplete
+        tally[Note.PART_OF_A_GANG] += group.lost_its_minimum
         names[pod.title] += 1  # A pod that is made again under its name is a new job.
         yield JobRow(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
@@ -160,9 +156,9 @@ def _jobs(
             priority=pod.priority,
             requests=pod.requests,
             allowed_nodes=0 if allowed_nodes == pool.usable else allowed_nodes,
-            group=groups.get(pod.uid, ""),
+            group=group.name,
             clues=_clues(life, timeline),
-            min_count=minimums.get(pod.uid, 0),
+            min_count=group.minimum,
         )
 
 

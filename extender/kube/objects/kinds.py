@@ -53,13 +53,17 @@ class Kind(Generic[Obj, Fact]):
     def __init__(self, name: str, schema: type[Obj], read: Callable[[Obj], Fact]) -> None:
         self.name = name
         self._decoder = msgspec.json.Decoder(schema)
-        self.read = read
+        self._read = read
+
+    def read(self, raw: bytes | msgspec.Raw) -> Fact:
+        """Return the object, or raise one of `UNREADABLE` if it is odd."""
+        return self._read(self._decoder.decode(raw))
 
     def decode(self, raw: bytes | msgspec.Raw) -> tuple[Fact | None, str]:
         """The object, or None if it is odd, and its resource version."""
         try:
             decoded = self._decoder.decode(raw)
-            return self.read(decoded), decoded.metadata.resource_version
+            return self._read(decoded), decoded.metadata.resource_version
         except UNREADABLE as error:
             identity = identify(raw)
             fields = {"kind": self.name, "name": identity.name, "reason": str(error)}
@@ -101,6 +105,8 @@ POD_GROUPS = dict(
         _pod_groups("scheduling.volcano.sh", "v1beta1"),
     ]
 )
+# A dump calls them all PodGroup, and each object in it states its own API.
+ANY_POD_GROUP = Kind("podgroups", PodGroupObject, read_pod_group)
 
 # What pods refer to, with the paths. We do without a kind that the cluster lacks or forbids.
 REFERENCED: dict[Kind[Any, Any], str] = {

@@ -1,11 +1,12 @@
 """The objects that pods refer to: claims and what stands behind them, devices, Jobs, PodGroups."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from extender.kube.marks.gangs import PodGroup
 from extender.kube.objects.devices import DeviceClass, dra_backed
 from extender.kube.objects.kinds import (
+    ANY_POD_GROUP,
     BATCH_JOB,
     CLAIM,
     DEVICE_CLASS,
@@ -16,7 +17,7 @@ from extender.kube.objects.kinds import (
 )
 from extender.kube.objects.lineage import BatchJob, stated_minimum
 from extender.kube.objects.pods import Pod
-from extender.kube.objects.volumes import Reach, Storage
+from extender.kube.objects.volumes import Claim, Reach, Storage, Terms
 from extender.kube.watch_state import WatchState
 
 Concerns = Callable[[Pod], bool]
@@ -35,14 +36,18 @@ class References:
         self.jobs: dict[str, BatchJob] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
+        self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
+            kind: {} for kind in (*POD_GROUPS, ANY_POD_GROUP)
+        }
         self._known: dict[Kind[Any, Any], Any] = {
             CLAIM: storage.claims,
             VOLUME: storage.volumes,
             STORAGE_CLASS: storage.classes,
             DEVICE_CLASS: self._device_classes,
             BATCH_JOB: self.jobs,
-            **{kind: {} for kind in POD_GROUPS},
+            **self._pod_groups,
         }
+        self._rebound_claims: set[str] = set()  # A recording saw each bound to several volumes.
 
     @property
     def have_answered(self) -> bool:
@@ -55,6 +60,20 @@ class References:
         if pod.claims and claims and claims.unavailable:
             return Reach(unknown="snugfit cannot read its volume claims")
         return self._storage.reach_of(pod)
+
+    def older_volume_terms(self, pod: Pod) -> tuple[Terms, ...]:
+        """Return where the volumes that existed before the pod let it run.
+
+        A recording looks back, and a volume that was made for the pod may have followed it.
+        """
+        keys = (f"{pod.namespace}/{name}" for name in pod.claims)
+        claims = (self._storage.claims.get(key) for key in keys if key not in self._rebound_claims)
+        volumes = (self._storage.volumes.get(claim.volume) for claim in claims if claim)
+        return tuple(
+            volume.terms
+            for volume in volumes
+            if volume and volume.terms is not None and volume.provisioned < (pod.created or 0)
+        )
 
     def from_dra(self, pod: Pod) -> list[str]:
         """The extended resources of the pod that DRA may supply."""
@@ -80,7 +99,8 @@ class References:
         return found is not None and found.is_tried_whole and found.minimum > 1
 
     def _pod_group_of(self, pod: Pod) -> PodGroup | None:
-        return next(filter(None, (self._known[k].get(pod.pod_group) for k in POD_GROUPS)), None)
+        found = (of_a_kind.get(pod.pod_group) for of_a_kind in self._pod_groups.values())
+        return next(filter(None, found), None)
 
     def missing_from(self, kind: Kind[Any, Any], listed: Sequence[Keyed]) -> list[Keyed]:
         keys = {each.key for each in listed}
@@ -100,6 +120,16 @@ class References:
         if kind is BATCH_JOB:  # Only as a new link in a chain of owners, or for its minimum.
             return {k for k in changed if k in known and (known[k].owner or known[k].min_count)}
         return changed
+
+    def remember(self, kind: Kind[Any, Any], facts: Iterable[Keyed]) -> None:
+        """Keep objects for a recording. It forgets none, as a pod's Job often goes with the pod."""
+        known = self._known[kind]
+        for fact in facts:
+            if isinstance(fact, Claim):
+                if fact.volume and known.setdefault(fact.key, fact).volume != fact.volume:
+                    self._rebound_claims.add(fact.key)
+            elif fact.key:  # A dump that was cleaned for sharing has no UIDs.
+                known[fact.key] = fact
 
     def concerns(self, kind: Kind[Any, Any], keys: set[str]) -> Concerns:
         """Which pods the news of these objects is about."""

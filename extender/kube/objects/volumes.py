@@ -7,9 +7,11 @@ from msgspec import Struct
 
 from extender.kube.objects.pods import Pod
 from extender.kube.schema import ClaimObject, Requirement, StorageClassObject, Term, VolumeObject
+from policies.core.amounts import SECOND
 
 _ZONE_LABELS = ("topology.kubernetes.io/", "failure-domain.beta.kubernetes.io/")
 _BOUND = "pv.kubernetes.io/bind-completed"  # Written a moment before the phase.
+_PROVISIONED = "pv.kubernetes.io/provisioned-by"
 _NO_PROVISIONER = "kubernetes.io/no-provisioner"
 
 Terms = tuple[Term, ...]  # A node must match one.
@@ -26,7 +28,8 @@ class Claim(Struct, frozen=True, gc=False):
 class Volume(Struct, frozen=True, gc=False):
     key: str
     terms: Terms | None  # None: any node.
-    zoned_by_labels: bool  # The older way to say where it is.
+    zoned_by_labels: bool  # Labels are the older way to say where it is.
+    provisioned: int = 0  # This is when it was made on demand, or 0.
 
 
 class StorageClass(Struct, frozen=True, gc=False):
@@ -97,10 +100,13 @@ def read_claim(claim: ClaimObject) -> Claim:
 
 
 def read_volume(volume: VolumeObject) -> Volume:
-    required = volume.spec.node_affinity.required if volume.spec.node_affinity else None
-    zoned = any(label.startswith(_ZONE_LABELS) for label in volume.metadata.labels or ())
+    meta, affinity = volume.metadata, volume.spec.node_affinity
+    required = affinity.required if affinity else None
+    zoned = any(label.startswith(_ZONE_LABELS) for label in meta.labels or ())
     terms = (required.node_selector_terms or ()) if required else None
-    return Volume(volume.metadata.name, terms, zoned_by_labels=zoned and terms is None)
+    made = meta.creation_timestamp if _PROVISIONED in (meta.annotations or ()) else None
+    provisioned = int(made.timestamp()) * SECOND if made and made.tzinfo else 0
+    return Volume(meta.name, terms, zoned and terms is None, provisioned)
 
 
 def read_storage_class(found: StorageClassObject) -> StorageClass:

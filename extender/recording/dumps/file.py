@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
 
-from extender.kube.objects.kinds import UNREADABLE, identify
+from extender.kube.objects.kinds import ANY_POD_GROUP, UNREADABLE, Kind, identify
 from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.references import Keyed
 from extender.kube.schema import NodeObject, PodObject
 from extender.recording.dumps.documents import CURE, is_json, json_documents, yaml_documents
 from extender.recording.dumps.dump import Dump, SavedWatch
@@ -15,12 +17,12 @@ from extender.recording.dumps.envelope import Envelope, envelope_of, kind_of
 from extender.recording.dumps.moments import moments_of
 from extender.recording.dumps.text import read_text
 from extender.recording.notes import Skipped, shown
-from extender.recording.referenced import DUMPED, Fact
-from extender.recording.seen import SeenPod, read_seen_node, read_seen_pod
+from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
 from policies.core.errors import InputError
 from snugfit_common.wording import notice, some
 
-_WANTED = ("", "Pod", "Node", *DUMPED)  # A plain List may hold any.
+_REFERENCED = RECORDED_KINDS | {"PodGroup": ANY_POD_GROUP}
+_WANTED = ("", "Pod", "Node", *_REFERENCED)  # A plain List may hold any.
 _MESSAGE = re.compile(rb"\s*(\Z|error:|error from|unable to)", re.IGNORECASE)  # Of kubectl's.
 _YAML_KIND = re.compile(rb"\nkind: (\w+)\r?\n")
 _NO_OBJECT = f"it holds no Kubernetes object; {CURE}"
@@ -34,10 +36,18 @@ class FailedDumpError(NoDumpError):
     """The file has what a failed kubectl leaves: nothing, or plain text."""
 
 
+class Referenced(NamedTuple):
+    """This is an object that pods may refer to, such as a Job or a volume."""
+
+    kind: Kind[Any, Any]
+    name: str
+    fact: Keyed
+
+
 class DumpFile:
     def __init__(self, path: str, skipped: Skipped) -> None:
         self._path, self._skipped = path, skipped
-        self.facts: list[tuple[str, Fact]] = []  # With the name of each.
+        self.referenced: list[Referenced] = []
         self._lists: list[Dump] = []
         self._watch = SavedWatch()
         self._other_kinds = Counter[str]()
@@ -110,8 +120,9 @@ class DumpFile:
                 return _identified(msgspec.json.decode(document, type=PodObject))
             if kind == "Node":
                 return read_seen_node(msgspec.json.decode(document, type=NodeObject))
-            if kind in DUMPED:
-                self.facts.append((identify(document).name, DUMPED[kind].decode(document)))
+            if kind in _REFERENCED:
+                fact = _REFERENCED[kind].read(document)
+                self.referenced.append(Referenced(_REFERENCED[kind], identify(document).name, fact))
             elif kind:
                 self._other_kinds[kind] += 1
             elif around.kind or self._has_ours:

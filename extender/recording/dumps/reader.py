@@ -2,18 +2,18 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
-from extender.kube.objects.lineage import BatchJob
+from extender.kube.objects.kinds import BATCH_JOB
 from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import References
 from extender.recording.dumps.candidates import files_under, may_be_a_dump, promises_a_dump
 from extender.recording.dumps.dump import Dump
-from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError
+from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError, Referenced
 from extender.recording.dumps.moments import moments_in
 from extender.recording.dumps.text import ArchiveError
 from extender.recording.notes import FileNote, Skipped, about
-from extender.recording.referenced import Fact
 from extender.recording.timeline import Timeline
 from policies.core.errors import InputError
 from snugfit_common.wording import notice
@@ -30,7 +30,7 @@ def read_dumps(
                 files.read_found(found)
         else:
             files.read_named(path, is_alone=len(paths) == 1)
-    timeline.referenced.add(_unambiguous(files.facts))
+    _remember(files.referenced, timeline.references)
     dumps = moments_in(files.dumps)
     _replay(sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time), timeline)
     # Nodes that belong to no one moment have no time, so they all count.
@@ -44,7 +44,7 @@ class _Files:
     def __init__(self, skipped: Skipped) -> None:
         self._skipped = skipped
         self.dumps: dict[str, list[Dump]] = {}
-        self.facts: list[tuple[str, Fact]] = []
+        self.referenced: list[Referenced] = []
 
     def read_named(self, path: str, is_alone: bool) -> None:
         try:
@@ -79,16 +79,18 @@ class _Files:
             self.dumps[path] = file.read()
         except MemoryError:
             raise InputError("it does not fit in memory; dump one namespace to a file") from None
-        self.facts += file.facts
+        self.referenced += file.referenced
 
 
-def _unambiguous(facts: Sequence[tuple[str, Fact]]) -> Iterator[Fact]:
-    """A pod finds its Job by UID, which is no help if cleaning has given several the same."""
-    names = defaultdict[str, set[str]](set)
-    for name, fact in facts:
-        if isinstance(fact, BatchJob):
-            names[fact.key].add(name)
-    return (f for _, f in facts if not (isinstance(f, BatchJob) and len(names[f.key]) > 1))
+def _remember(referenced: Sequence[Referenced], references: References) -> None:
+    """Keep what pods refer to, but for Jobs to which the cleaning of a dump has given one UID."""
+    job_names = defaultdict[str, set[str]](set)
+    for kind, name, fact in referenced:
+        if kind is BATCH_JOB:
+            job_names[fact.key].add(name)
+    for kind, _, fact in referenced:
+        if kind is not BATCH_JOB or len(job_names[fact.key]) == 1:
+            references.remember(kind, [fact])
 
 
 def _replay(dumps: Sequence[Dump], timeline: Timeline) -> None:
