@@ -17,13 +17,13 @@ HOLDS = 0.125, 0.5, 2, 8  # In mean durations.
 MANY_NODES = 20  # With fewer, one node is too coarse a step.
 WITHOUT = {
     "Nothing": None,
-    "Option value": ("policies.snug.price.TARGETS", 0),
-    "Backlog": ("policies.snug.worth.URGENCY", 0),
-    "Convexity": ("policies.snug.worth.CONVEXITY", 0),
-    "Head": ("policies.snug.worth.HEAD", 0),
-    "Stubbornness": ("policies.snug.price.STUBBORNNESS", 0),
-    "Waste": ("policies.snug.price.TIGHTNESS", 0),
-    "Two of the batches": ("policies.snug.batches.BATCHES", 1),
+    "Option value": ("policies.snug.constants.TARGETS", 0),
+    "Backlog": ("policies.snug.constants.URGENCY", 0),
+    "Convexity": ("policies.snug.constants.CONVEXITY", 0),
+    "Head": ("policies.snug.constants.HEAD", 0),
+    "Stubbornness": ("policies.snug.constants.STUBBORNNESS", 0),
+    "Waste": ("policies.snug.constants.WASTE", 0),
+    "Two of the batches": ("policies.snug.constants.BATCHES", 1),
 }
 
 

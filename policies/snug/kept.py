@@ -1,4 +1,4 @@
-"""What was turned down, and when to think again. Nothing else may happen for hours.
+"""This remembers what was turned down, and when to think again. Nothing else may happen for hours.
 
 A job waits beside room only while the node is kept or the job is put off, and both have a date.
 """
@@ -10,14 +10,13 @@ from typing import Generic, TypeVar
 
 from policies.core.model import Node, Shape
 from policies.core.policy_cluster import PolicyCluster
+from policies.snug import constants
 
 T = TypeVar("T", bound=Hashable)
 
-REVIEWS = 6  # In a mean duration, of a node that is kept and sees no departure.
-
 
 def review_date(cluster: PolicyCluster) -> int:
-    return cluster.now + max(1, cluster.durations.mean // REVIEWS)
+    return cluster.now + max(1, cluster.durations.mean // constants.REVIEWS)
 
 
 class Agenda(Generic[T]):
@@ -50,6 +49,8 @@ class Agenda(Generic[T]):
 
 
 class KeptNodes:
+    """Each of these nodes has refused jobs for the sake of a target, until a date."""
+
     def __init__(self) -> None:
         self.target: dict[Node, Shape] = {}
         self.agenda = Agenda[Node]()

@@ -1,4 +1,4 @@
-"""Snug: a job starts only where it is worth more than the chance that it spoils.
+"""Snug starts a job only where it is worth more than the chance that it spoils.
 
 Best fit never turns a job down, so a node that is one departure from fitting a large job is
 refilled with small ones. Snug puts a price on that room, and keeps it if no job pays.
@@ -17,20 +17,15 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.snug.batches import batch_of, batches
-from policies.snug.demand import Demand
-from policies.snug.departures import Departures
-from policies.snug.gangs import Gangs
+from policies.snug import constants
+from policies.snug.candidates import Candidates
+from policies.snug.gangs.schedule import Gangs
 from policies.snug.kept import Agenda, KeptNodes, review_date
-from policies.snug.price import Bid, Price
-from policies.snug.rooms import Rooms
-from policies.snug.shortlist import Shortlist
-from policies.snug.turns import Turns
+from policies.snug.outlook import Departures
+from policies.snug.price import Bid, Price, batch_of, batches
+from policies.snug.shortlist import Demand, Shortlist
+from policies.snug.turns import JobTurns
 from policies.snug.worth import Worth
-
-CANDIDATES = 6  # The tightest nodes that are priced for an arrival.
-SEARCHED = 128  # If all refuse, so many are searched for as many more that are not kept.
-REFUSALS = 32  # After so many in one decision, the other arrivals wait for the next.
 
 
 class Snug(Policy):
@@ -44,8 +39,8 @@ class Snug(Policy):
         super().__init__(cluster, options)
         self._worth = Worth(cluster)
         self._departures = Departures(cluster)
-        self._rooms = Rooms(cluster)
-        self._turns = Turns(cluster, self._departures)
+        self._candidates = Candidates(cluster)
+        self._turns = JobTurns(cluster, self._departures)
         self._kept = KeptNodes()
         self._gangs = Gangs(
             cluster,
@@ -68,14 +63,15 @@ class Snug(Policy):
             self._fill(queue, node)
         refusals = 0
         for shape in self._arrivals(queue):
-            if refusals < REFUSALS:
+            if refusals < constants.REFUSALS:
                 refusals += self._admit(queue, shape)
             else:
-                self._put_off.add(shape, self.cluster.now + refusals // REFUSALS * MOMENT)
+                delay = refusals // constants.REFUSALS * MOMENT
+                self._put_off.add(shape, self.cluster.now + delay)
                 refusals += 1
 
     def _arrivals(self, queue: Queue) -> list[Shape]:
-        """The shapes that have gained a job or are due another try, the best use of room first."""
+        """Return the shapes that have gained a job or are due another try, the densest first."""
         shapes = dict.fromkeys([*(job.shape for job in self.cluster.queued), *self._retried])
         ours = (s for s in shapes if s and s.jobs and s.oldest.priority == queue.priority)
         return sorted(ours, key=lambda shape: -self._worth.density(shape, queue))
@@ -102,7 +98,7 @@ class Snug(Policy):
             self._start(queue, best)
 
     def _admit(self, queue: Queue, shape: Shape) -> bool:
-        """Give the jobs of a shape that has just arrived their best nodes. True if all refuse."""
+        """Give the jobs of a shape their best nodes, and say whether all nodes refused one."""
         while shape.jobs:
             bids = list(self._bids(queue, shape))
             if not bids:
@@ -120,7 +116,7 @@ class Snug(Policy):
         return False
 
     def _bids(self, queue: Queue, shape: Shape) -> Iterator[Bid | None]:
-        """Each candidate's answer. The loosest node is the last resort: if empty, it accepts."""
+        """Yield each candidate's answer. The loosest node is asked last: if empty, it accepts."""
         demands: list[Demand] = []
 
         def ask(node: Node) -> Bid | None:
@@ -136,18 +132,21 @@ class Snug(Policy):
                 self._keep(node, price)
             return bid
 
-        refusals, nodes = 0, self._rooms.tightest_first(shape)
+        refusals, nodes = 0, self._candidates.tightest_first(shape)
         if kept := self._gangs.kept.reservation:  # A gang's nodes come last.
-            nodes = iter(sorted(islice(nodes, SEARCHED), key=kept.spare.__contains__))
-        for node in islice(nodes, CANDIDATES):
+            nodes = iter(
+                sorted(islice(nodes, constants.NODES_SEARCHED), key=kept.spare.__contains__)
+            )
+        for node in islice(nodes, constants.CANDIDATES):
             yield (bid := ask(node))
             refusals += bid is None
             if bid and not bid.spoils and len(bid.batch) == len(shape.jobs):
                 return  # A looser node cannot do better.
-        if refusals == CANDIDATES:
-            unkept = (node for node in islice(nodes, SEARCHED) if node not in self._kept.target)
-            yield from map(ask, islice(unkept, CANDIDATES))
-            yield ask(next(self._rooms.loosest_first(shape)))
+        if refusals == constants.CANDIDATES:
+            further = islice(nodes, constants.NODES_SEARCHED)
+            unkept = (node for node in further if node not in self._kept.target)
+            yield from map(ask, islice(unkept, constants.CANDIDATES))
+            yield ask(next(self._candidates.loosest_first(shape)))
 
     def _start(self, queue: Queue, bid: Bid) -> None:
         for shape in bid.batch:
@@ -157,10 +156,10 @@ class Snug(Policy):
                 self.cluster.place(job, node)
 
     def _sparing_devices(self, queue: Queue, shape: Shape, node: Node) -> Node:
-        """Whatever the price, a job goes beside idle GPUs only if it has no other room."""
-        if stranded := self._rooms.strands(shape.request, node):
-            for other in islice(self._rooms.tightest_first(shape), CANDIDATES):
-                if self._rooms.strands(shape.request, other) >= stranded:
+        """Return this node, or one with fewer idle GPUs if the job has room there, at any price."""
+        if stranded := self._candidates.strands(shape.request, node):
+            for other in islice(self._candidates.tightest_first(shape), constants.CANDIDATES):
+                if self._candidates.strands(shape.request, other) >= stranded:
                     break
                 if self._is_open(queue, shape, other):
                     return other
@@ -174,7 +173,7 @@ class Snug(Policy):
         return self._gangs.admits(node, shape)
 
     def _rank_for_gang(self, member: Job, node: Node) -> tuple[bool, float]:
-        return node in self._kept.target, self._rooms.rank(member.request, node)
+        return node in self._kept.target, self._candidates.rank(member.request, node)
 
     def _keep(self, node: Node, price: Price) -> None:
         assert price.target
@@ -202,10 +201,10 @@ class Snug(Policy):
         return earliest(*(each.next_date() for each in dated))
 
     def rank(self, request: Amounts, node: Node) -> float:
-        return self._rooms.rank(request, node)
+        return self._candidates.rank(request, node)
 
     def strands(self, request: Amounts, node: Node) -> int:
-        return self._rooms.strands(request, node)
+        return self._candidates.strands(request, node)
 
     def kept_for(self, node: Node) -> Job | None:
         target = self._kept.target.get(node)
@@ -213,7 +212,8 @@ class Snug(Policy):
         return self.claimant(node) or self._gangs.kept.kept_for(node) or single
 
     def preference(self, shape: Shape, queue: Queue) -> float:
-        return Worth(self.cluster).density(shape, queue)  # Ours has the last decision's estimates.
+        # Our own `Worth` has the last decision's estimates.
+        return Worth(self.cluster).density(shape, queue)
 
     def claimant(self, node: Node) -> Job | None:
         return self._gangs.claimant(node)

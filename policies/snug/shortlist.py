@@ -1,33 +1,29 @@
-"""The few shapes of a queue that are priced, which bounds a decision's cost behind any queue."""
+"""Only a few shapes of a queue are priced, which bounds a decision's cost behind any queue."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from operator import itemgetter, neg
 
 from policies.core.amounts import Amounts
 from policies.core.index.sorted_entries import Entry
 from policies.core.index.view import Index, View
-from policies.core.model import Node, Shape
+from policies.core.model import Node, NodeNames, Shape
+from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.snug.worth import Worth
-
-ALL = 24  # A queue of so few shapes is priced whole.
-BIDDERS = 8  # Of a longer one, so many by worth bid for a node, and so many by density.
-RERANKED = 2  # Worth drifts, so at each look the shapes with the oldest ranks get new ones.
-NEW = 128  # Of a burst, so many shapes get their first rank in one decision.
-SEARCHED = 512  # Only so many are searched for those that may use a node.
+from policies.snug import constants
+from policies.snug.worth import Worth, size_of
 
 
 class Shortlist(View[Shape]):
-    """A queue's shapes in order of worth, and of density, as they were when last ranked."""
+    """This keeps a queue's shapes in order of worth and of density, as they were last ranked."""
 
     def __init__(self, queue: Queue, worth: Worth) -> None:
         super().__init__()
         self._queue = queue
         self._by_worth = Index[Shape](lambda s: _entry(s, worth.on_largest(s, queue)))
         self._by_density = Index[Shape](lambda s: _entry(s, worth.density(s, queue)))
-        self._ranked = OrderedDict[Shape, None]()  # The oldest rank first.
+        self._ranked = OrderedDict[Shape, None]()  # The oldest rank comes first.
         self._unranked = OrderedDict[Shape, None]()
 
     @classmethod
@@ -36,28 +32,29 @@ class Shortlist(View[Shape]):
 
     @property
     def is_whole(self) -> bool:
-        return len(self._queue.shapes) <= ALL
+        return len(self._queue.shapes) <= constants.SHORT_QUEUE
 
     def catch_up(self) -> None:
         """Rank shapes as they come, or the first hole after a long wait would pay for all."""
         if self.is_whole:
             return
         self.refresh()
-        for shape in list(islice(self._unranked, NEW)):
+        for shape in list(islice(self._unranked, constants.FIRST_RANKS)):
             del self._unranked[shape]
             self._rank(shape)
         self._by_worth.refresh()
         self._by_density.refresh()
 
     def bidders(self, node: Node) -> list[Shape]:
-        """The shapes that make the best use of the node's free room."""
+        """Return the shapes that make the best use of the node's free room."""
         if self.is_whole:
             return [shape for shape in self._queue.shapes.values() if node.has_room_for(shape)]
         self._rerank()
         valuable, dense = _placeable(self._by_worth, node), _placeable(self._by_density, node)
-        shapes = list(islice(valuable, BIDDERS))
-        if len(shapes) == BIDDERS:  # Or we have them all, and a search that fails is the dearest.
-            shapes += islice(dense, BIDDERS)
+        shapes = list(islice(valuable, constants.BIDDERS))
+        # With fewer we have them all, and a search that fails is the dearest.
+        if len(shapes) == constants.BIDDERS:
+            shapes += islice(dense, constants.BIDDERS)
         if not shapes and (oldest := self._queue.oldest(node, node.free)):
             shapes.append(oldest)
         self.stale.update(dict.fromkeys(shapes))  # None may lead for long on an old rank.
@@ -89,17 +86,73 @@ class Shortlist(View[Shape]):
         self._ranked.move_to_end(shape)
 
     def _rerank(self) -> None:
-        self.stale.update(dict.fromkeys(islice(self._ranked, RERANKED)))
+        self.stale.update(dict.fromkeys(islice(self._ranked, constants.RERANKED)))
         self.refresh()
 
 
+class Demand:
+    """This says what the shortlisted shapes are worth to one kind of node, for one placement.
+
+    They are the bidders, and the shapes of their priority or above that room may be kept for.
+    """
+
+    def __init__(
+        self, cluster: PolicyCluster, worth: Worth, queue: Queue, node: Node, bidders: list[Shape]
+    ) -> None:
+        self.scale = scale = node.family.largest
+        self._node = node
+        self._allowed_nodes: set[NodeNames] = set()  # These had a say in the shortlist.
+        self.worth = {shape: worth.of(shape, queue, scale) for shape in bidders}
+        for each in cluster.queues:
+            if each.priority >= queue.priority and each.shapes:
+                for shape in self._shortlisted(each, Shortlist.of(each, worth)):
+                    if shape not in self.worth:
+                        self.worth[shape] = worth.of(shape, each, scale)
+        self.ranked = sorted(self.worth, key=lambda s: (-self.worth[s], s.jobs[0].order))
+
+        seen = sum(len(shape.jobs) for shape in self.worth)
+        volume = sum(len(shape.jobs) * size_of(shape.request, scale) for shape in self.worth)
+        # It is in whole nodes for each node. Jobs that we did not look at count as average ones.
+        self.backlog = volume / seen * cluster.waiting / len(cluster.nodes)
+
+    def density(self, shape: Shape) -> float:
+        """Return the shape's worth, divided by the share of the node that it takes."""
+        worth = self.worth[shape]
+        return worth and worth / size_of(shape.request, self.scale)
+
+    def holds_for(self, node: Node) -> bool:
+        """Say whether the same shapes would have been chosen for that node."""
+        return node.family is self._node.family and all(
+            (node.name in names) == (self._node.name in names) for names in self._allowed_nodes
+        )
+
+    def _shortlisted(self, queue: Queue, shortlist: Shortlist) -> Iterable[Shape]:
+        if shortlist.is_whole:
+            return queue.shapes.values()
+        room = self.scale.capacity
+        valuable = self._first_allowed(shortlist.most_valuable(room), constants.VALUABLE_TARGETS)
+        return valuable + self._first_allowed(queue.oldest_first(room), constants.OLDEST_TARGETS)
+
+    def _first_allowed(self, shapes: Iterator[Shape], wanted: int) -> list[Shape]:
+        name, note, found = self._node.name, self._allowed_nodes.add, []
+        for shape in islice(shapes, constants.SHAPES_SEARCHED):
+            if (names := shape.allowed_nodes) is not None:
+                note(names)
+                if name not in names:
+                    continue
+            found.append(shape)
+            if len(found) == wanted:
+                break
+        return found
+
+
 def _entry(shape: Shape, value: float) -> Entry[Shape]:
-    """An index finds what is at least so large, and we seek requests at most so large."""
+    """Negate the request, since an index finds what is at least so large."""
     return -value, shape.oldest.order, tuple(map(neg, shape.request)), shape
 
 
 def _placeable(index: Index[Shape], node: Node) -> Iterator[Shape]:
-    name, searched = node.name, islice(_fitting(index, node.free), SEARCHED)
+    name, searched = node.name, islice(_fitting(index, node.free), constants.SHAPES_SEARCHED)
     # Calls of `node.allows` would double the time that pinned jobs take here.
     return (s for s in searched if s.allowed_nodes is None or name in s.allowed_nodes)
 

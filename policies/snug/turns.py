@@ -1,87 +1,161 @@
-"""The bound on starvation. Prices make a long wait unlikely; a turn rules it out.
+"""A turn bounds every wait. Prices make a long wait unlikely, and a turn rules it out.
 
-The oldest job of each priority has the turn. If it still waits TURN mean durations later, it
-claims the node that is nearest to fitting it, and that node takes nothing else until it starts.
-One claim at a time costs little even in overload, when every job is old.
+The oldest job of each priority has the turn. If it still waits some mean durations later, it claims
+the node that is nearest to fitting it, and that node takes nothing else until it starts. One claim
+at a time costs little even in overload, when every job is old.
+
+Say that jobs take 10 minutes, and a job gets the turn at noon. It claims a node at 13:40, and
+starts when enough of that node's jobs have ended. Then the next oldest job gets the turn.
 
 A job that can claim no node gives up its turn, and has another after the next job's. Each such
-turn adds up to TURN mean durations to the waits of younger jobs.
+turn adds its length to the waits of younger jobs. Gangs take turns among themselves in the same
+way, and `gangs/turns.py` says what they claim.
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from statistics import fmean
+from typing import Generic, TypeVar
 
 from policies.core.amounts import fits
+from policies.core.groups.gang import Gang
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.snug.departures import Departures
+from policies.snug import constants
+from policies.snug.outlook import Departures
 
-TURN = 10  # Mean durations,
-TIMED_TURN = 5  # or fewer where short jobs go first, since long ones then need it more.
+Holder = TypeVar("Holder", Job, Gang)
 
 
-@dataclass
-class Turn:
-    job: Job
+@dataclass(slots=True)
+class Turn(Generic[Holder]):
+    holder: Holder
     since: int
-    node: Node | None = None
+    checked_at: int
+    nodes: Collection[Node] = ()  # The holder has claimed these.
+    date: int = 0  # A gang's nodes should be free by then.
 
 
-class Turns:
+class Turns(ABC, Generic[Holder]):
+    """This passes each priority's turn on, and says when to check it. Subclasses claim nodes."""
+
     def __init__(self, cluster: PolicyCluster, departures: Departures) -> None:
         self._cluster = cluster
         self._departures = departures
-        self._turns: dict[int, Turn] = {}  # By priority.
-        self._passed: dict[int, int] = {}  # The order of the last job that could claim no node.
-
-    def claimant(self, node: Node) -> Job | None:
-        """Of several, the one of highest priority."""
-        jobs = [turn.job for turn in self._turns.values() if turn.node is node and turn.job.shape]
-        return max(jobs, key=lambda job: job.priority) if jobs else None
+        self._turns: dict[int, Turn[Holder]] = {}  # Each priority has one.
+        self._passed: dict[int, int] = {}  # This is the order of the last that could claim nothing.
 
     def next_date(self) -> int | None:
-        """A claim may have to be given up. A new one can wait for the next decision."""
-        dates = [self._due(turn) for turn in self._turns.values() if turn.node]
-        return min(dates) if dates else None
+        """Return when a claim may have to be given up. A new one can wait for the next decision."""
+        return min((self._due(turn) for turn in self._turns.values() if turn.nodes), default=None)
 
     def advance(self) -> list[Node]:
-        """Pass the turns on, and return the nodes that were claimed or given up."""
-        changed: list[Node | None] = []
+        """Check the turns and pass them on. Return the nodes that must choose jobs again."""
+        reopened: list[Node] = []
         for priority, turn in list(self._turns.items()):
-            if not turn.job.shape:
-                changed.append(self._turns.pop(priority).node)
-            elif self._is_due(turn) or (turn.node and not self._reach(turn.job, turn.node)):
-                changed += turn.node, self._claim(turn)
+            claimed, before = turn.nodes, turn.holder
+            if (holder := self._still_waiting(before)) is None:
+                del self._turns[priority]
+                reopened += claimed
+                continue
+            turn.holder = holder
+            if self._is_due(turn) or (claimed and self._is_in_doubt(turn, before)):
+                self._check(turn)
+                reopened += self._to_reopen(claimed, turn.nodes)
+        now = self._cluster.now
         for queue in self._cluster.queues:
-            if (
-                queue.shapes
-                and queue.priority not in self._turns
-                and (job := self._next_job(queue))
-            ):
-                self._turns[queue.priority] = Turn(job, self._cluster.now)
-        return [node for node in changed if node]
+            if queue.priority not in self._turns and (holder := self._next_holder(queue)):
+                self._turns[queue.priority] = Turn(holder, now, now)
+        return reopened
 
-    def _is_due(self, turn: Turn) -> bool:
-        return self._cluster.durations.mean > 0 and self._due(turn) <= self._cluster.now
+    def _has_run_out_for(self, turn: Turn[Holder]) -> int:
+        """Return how long ago the turn ran out, which is negative if it has not."""
+        return self._cluster.now - turn.since - self._length() * self._cluster.durations.mean
 
-    def _due(self, turn: Turn) -> int:
-        """A claim is checked every mean duration: its node may go, or turn out to run services."""
-        length = TIMED_TURN if self._departures.are_timed else TURN
-        return turn.since + self._cluster.durations.mean * (1 if turn.node else length)
+    def _is_due(self, turn: Turn[Holder]) -> bool:
+        if not self._cluster.durations.mean or self._due(turn) > self._cluster.now:
+            return False
+        return bool(turn.nodes) or self._has_run_out_for(turn) >= 0
 
-    def _claim(self, turn: Turn) -> Node | None:
-        job, node, nodes = turn.job, turn.node, self._cluster.nodes
-        turn.since = self._cluster.now
-        if not (node and nodes.get(node.name) is node and self._reach(job, node)):
-            reaches = {each: reach for each in nodes.values() if (reach := self._reach(job, each))}
-            turn.node = min(reaches, key=lambda each: (-reaches[each], each.name), default=None)
-        if turn.node:
-            self._departures.bet_on(turn.node, self._due(turn))
+    def _due(self, turn: Turn[Holder]) -> int:
+        """Return when to check again, since a claimed node may go, or turn out to run services."""
+        return turn.checked_at + self._cluster.durations.mean
+
+    def _check(self, turn: Turn[Holder]) -> None:
+        turn.checked_at = self._cluster.now
+        self._claim(turn)
+        for node in turn.nodes:
+            self._departures.bet_on(node, self._due(turn))
+
+    def _pass_on(self, turn: Turn[Holder], order: int) -> None:
+        """End the turn of a holder that can claim nothing. The next goes to a younger one."""
+        turn.nodes = ()
+        self._passed[turn.holder.priority] = order
+        del self._turns[turn.holder.priority]
+
+    @abstractmethod
+    def _length(self) -> int:
+        """Return how many mean durations a turn lasts before its holder may claim nodes."""
+
+    @abstractmethod
+    def _next_holder(self, queue: Queue) -> Holder | None:
+        """Return the oldest of this priority, or the next oldest after one that was passed."""
+
+    @abstractmethod
+    def _still_waiting(self, holder: Holder) -> Holder | None:
+        """Return the holder as it now is, or None if it has started or gone."""
+
+    @abstractmethod
+    def _is_in_doubt(self, turn: Turn[Holder], before: Holder) -> bool:
+        """Say whether a claim must be checked now, before its date."""
+
+    @abstractmethod
+    def _claim(self, turn: Turn[Holder]) -> None:
+        """Keep the turn's nodes if they still serve, or else claim others or pass the turn on."""
+
+    @abstractmethod
+    def _to_reopen(self, before: Collection[Node], after: Collection[Node]) -> Iterable[Node]:
+        """Return the nodes that must choose again, given those claimed before and after a check."""
+
+
+class JobTurns(Turns[Job]):
+    """A single job claims one node, which then takes no other job of its priority or below."""
+
+    def claimant(self, node: Node) -> Job | None:
+        """Return the job that has claimed the node. Of several, it has the highest priority."""
+        jobs = [t.holder for t in self._turns.values() if node in t.nodes and t.holder.shape]
+        return max(jobs, key=lambda job: job.priority) if jobs else None
+
+    def _length(self) -> int:
+        return constants.TIMED_TURN if self._departures.are_timed else constants.BLIND_TURN
+
+    def _next_holder(self, queue: Queue) -> Job | None:
+        if not queue.shapes:
+            return None
+        room, passed = self._cluster.largest.capacity, self._passed.pop(queue.priority, None)
+        shape = None if passed is None else next(queue.oldest_first(room, passed), None)
+        shape = shape or next(queue.oldest_first(room), None)
+        return shape.oldest if shape else None
+
+    def _still_waiting(self, holder: Job) -> Job | None:
+        return holder if holder.shape else None
+
+    def _is_in_doubt(self, turn: Turn[Job], before: Job) -> bool:
+        return not any(self._reach(turn.holder, node) for node in turn.nodes)
+
+    def _claim(self, turn: Turn[Job]) -> None:
+        job, nodes = turn.holder, self._cluster.nodes
+        if any(nodes.get(node.name) is node and self._reach(job, node) for node in turn.nodes):
+            return
+        if reaches := {node: reach for node in nodes.values() if (reach := self._reach(job, node))}:
+            turn.nodes = [min(reaches, key=lambda node: (-reaches[node], node.name))]
         else:
-            self._passed[job.priority] = job.order
-            del self._turns[job.priority]
-        return turn.node
+            self._pass_on(turn, job.order)
+
+    def _to_reopen(self, before: Collection[Node], after: Collection[Node]) -> Iterable[Node]:
+        return *before, *after  # The job may fit the node that it claims at once.
 
     def _reach(self, job: Job, node: Node) -> float:
         if not node.could_hold(job):
@@ -90,10 +164,3 @@ class Turns:
             return 1.0
         outlook = self._departures.outlook(node)
         return fmean(outlook.reaches(job.request)) if fits(job.request, outlook.eventually) else 0.0
-
-    def _next_job(self, queue: Queue) -> Job | None:
-        """The oldest, but one that could claim no node hands the turn to the next."""
-        room, passed = self._cluster.largest.capacity, self._passed.pop(queue.priority, None)
-        shape = None if passed is None else next(queue.oldest_first(room, passed), None)
-        shape = shape or next(queue.oldest_first(room), None)
-        return shape.oldest if shape else None

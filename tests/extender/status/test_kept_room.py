@@ -6,7 +6,7 @@ from extender.fake import objects
 from extender.scheduling.settings import Settings
 from extender.status import gauges
 from policies.core.amounts import SECOND
-from policies.snug.turns import TURN
+from policies.snug.constants import BLIND_TURN
 from tests.extender.stage import Stage
 
 
@@ -76,7 +76,9 @@ def test_a_full_node_keeps_no_room_though_it_is_claimed(gi, slots):
     stage.api.put_node(objects.node("a", {"memory": "16Gi", "pods": slots}))
     stage.submit("running-0", gi)
     stage.submit("large", 16)
-    for number in range(TURN + 1):  # Pods that name the node keep it full, until large's turn.
+    for number in range(
+        BLIND_TURN + 1
+    ):  # Pods that name the node keep it full, until large's turn.
         stage.api.now += 600 * SECOND
         stage.create(f"running-{number + 1}", gi, nodeName="a")
         stage.finish(f"running-{number}")

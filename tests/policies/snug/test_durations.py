@@ -6,7 +6,7 @@ from random import Random
 import pytest
 
 from policies.core.amounts import SECOND
-from policies.snug.shortlist import ALL, RERANKED
+from policies.snug.constants import RERANKED, SHORT_QUEUE
 from simulator.engine import simulate
 from simulator.statistics import summarise
 from simulator.workload import JobSpec, Workload
@@ -85,7 +85,7 @@ def test_a_hole_asks_for_few_estimates_behind_any_number_of_templates(size, monk
     estimate = durations.estimate
     monkeypatch.setattr(durations, "estimate", lambda *a: asked.append(a) or estimate(*a))
     stage.finish(running, at=SECOND)
-    assert 0 < len(asked) < 2 * ALL
+    assert 0 < len(asked) < 2 * SHORT_QUEUE
 
 
 def test_a_job_that_the_shortlist_has_yet_to_reach_still_gets_a_node_that_only_it_may_use():
@@ -111,7 +111,7 @@ def test_new_templates_take_turns_until_their_runs_tell_them_apart():
 def test_a_job_deep_in_a_long_queue_is_found_once_its_template_proves_short():
     stage = taught({"a": 100})
     [running] = stage.running("a", 100)
-    crowd = [stage.submit(100, template=f"t{at}") for at in range(5 * ALL)]
+    crowd = [stage.submit(100, template=f"t{at}") for at in range(5 * SHORT_QUEUE)]
     stage.finish(running, at=MEAN)
     stage.ran_earlier(SECOND, times=3, template=crowd[-1].template)
     for _ in range(len(crowd) // RERANKED // 2):

@@ -1,7 +1,7 @@
 """Room that is kept across nodes, and the bound on a gang's wait."""
 
 from policies.core.amounts import SECOND
-from policies.snug.gang_turns import TURN
+from policies.snug.constants import GANG_TURN
 from simulator.engine import simulate
 from simulator.workload import JobSpec, Workload
 from tests.policies.snug.stage import MEAN, Stage, where
@@ -135,7 +135,7 @@ def test_a_long_gang_behind_endless_short_jobs_starts_within_the_bound():
     def wait(policy):
         return simulate(workload, policy).starts[jobs.index(members[0])] - members[0].arrival
 
-    assert length < wait("snug") <= TURN * length + 4 * length
+    assert length < wait("snug") <= GANG_TURN * length + 4 * length
     assert wait("most-allocated") > 600 * length
 
 

@@ -2,11 +2,10 @@
 
 import pytest
 
+from policies.core.amounts import MOMENT
 from policies.core.durations.lifetimes import REMEMBERED, Lifetimes
-from policies.snug.blind import BlindOutlook
-from policies.snug.policy import CANDIDATES, MOMENT, REFUSALS
-from policies.snug.shortlist import ALL
-from policies.snug.turns import TURN
+from policies.snug.constants import BLIND_TURN, CANDIDATES, REFUSALS, SHORT_QUEUE
+from policies.snug.outlook import BlindOutlook
 from tests.policies.snug.stage import MEAN, Stage, where
 
 GPUS = ("memory", "cpu", "nvidia.com/gpu")
@@ -161,7 +160,7 @@ def test_a_long_queue_for_other_nodes_does_not_hide_the_job_that_room_is_kept_fo
     stage = Stage({"a": 100, "other": 100})
     stage.running("a", 70)
     stage.running("other", 100)
-    for size in range(1, 3 * ALL):
+    for size in range(1, 3 * SHORT_QUEUE):
         stage.submit(size, allowed_nodes=frozenset({"other"}))
     large = stage.submit(90)
     assert (where(stage.submit(11)), stage.kept_for("a")) == (None, large)
@@ -171,7 +170,7 @@ def test_equal_nodes_in_two_pools_each_see_their_own_queue():
     stage = Stage({"a": 100, "b": 100})
     stage.running("a", 55)
     stage.running("b", 50)
-    for size in range(60, 60 + ALL + 8):
+    for size in range(60, 60 + SHORT_QUEUE + 8):
         stage.submit(size, allowed_nodes=frozenset({"a"}))
     large = stage.submit(100, allowed_nodes=frozenset({"b"}))
     assert (where(stage.submit(10)), stage.kept_for("b")) == ("a", large)
@@ -297,7 +296,7 @@ def claimed():
     stage.running("a", 50, 40)
     stage.running("b", 60)
     stage.decider.decide()
-    stage.cluster.set_time(TURN * MEAN)
+    stage.cluster.set_time(BLIND_TURN * MEAN)
     for node in stage.cluster.nodes.values():
         for job in list(node.jobs):
             stage.cluster.adopt(job, node)  # As if others had just taken their places.
@@ -315,12 +314,12 @@ def test_a_claimed_node_takes_nothing_else():
 def test_a_claim_moves_when_its_node_goes():
     stage, large = claimed()
     stage.cluster.remove_node("b")
-    stage.idle_until((TURN + 1) * MEAN)
+    stage.idle_until((BLIND_TURN + 1) * MEAN)
     assert stage.kept_for("a") is large
 
 
 def test_a_claim_on_a_node_of_services_is_given_up():
     stage, _ = claimed()
     small = stage.submit(40)
-    stage.idle_until((TURN + 3) * MEAN)
+    stage.idle_until((BLIND_TURN + 3) * MEAN)
     assert (where(small), stage.kept_for("b")) == ("b", None)

@@ -10,7 +10,7 @@ from benchmarks.waits.workloads import MEAN_DURATION
 from policies.core.decider import Decider
 from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
-from policies.snug import demand, shortlist, turns
+from policies.snug import constants
 from policies.snug import policy as snug
 from policies.snug.price import Price
 from simulator import engine
@@ -96,19 +96,19 @@ def wait_of_large(workload, policy="snug", max_hold=None):
 @pytest.mark.parametrize("max_hold", [None, 1200])
 def test_a_large_job_starts_within_the_stated_bound(monkeypatch, max_hold):
     workload = stream(JobSpec("large", 5050, 1000, (10,)))
-    bound = turns.TURN * 1020 + 1200
+    bound = constants.BLIND_TURN * 1020 + 1200
     assert (
         wait_of_large(workload, max_hold=max_hold)
         <= bound
         < wait_of_large(workload, "most-allocated")
     )
 
-    monkeypatch.setattr("policies.snug.price.TARGETS", 0)  # The bound owes nothing to prices.
-    assert turns.TURN * 980 <= wait_of_large(workload, max_hold=max_hold) <= bound
+    monkeypatch.setattr(constants, "TARGETS", 0)  # The bound owes nothing to prices.
+    assert constants.BLIND_TURN * 980 <= wait_of_large(workload, max_hold=max_hold) <= bound
 
 
 def test_an_older_job_that_can_never_start_costs_only_its_turn(monkeypatch):
-    monkeypatch.setattr("policies.snug.price.TARGETS", 0)
+    monkeypatch.setattr(constants, "TARGETS", 0)
     only_c = frozenset({"c"})
     workload = stream(
         JobSpec("service", 0, 10**6, (10,), allowed_nodes=only_c),
@@ -116,7 +116,7 @@ def test_an_older_job_that_can_never_start_costs_only_its_turn(monkeypatch):
         JobSpec("large", 5050, 1000, (10,)),
     )
     workload = replace(workload, nodes={**workload.nodes, "c": (10,)})
-    assert wait_of_large(workload) <= 2 * (turns.TURN * 1020 + 1200)
+    assert wait_of_large(workload) <= 2 * (constants.BLIND_TURN * 1020 + 1200)
 
 
 # Cost.
@@ -133,10 +133,11 @@ def test_a_decision_prices_few_nodes_and_few_shapes_at_any_size(size, monkeypatc
     monkeypatch.setattr(snug, "Price", lambda *a: looked_at.append(len(a[1].worth)) or Price(*a))
 
     stage.submit(11_000)
-    assert 1 <= len(looked_at) <= 2 * snug.CANDIDATES + 1
+    assert 1 <= len(looked_at) <= 2 * constants.CANDIDATES + 1
     stage.finish(running[0], at=1)  # A job starts, and the nodes kept for it are priced again.
-    assert len(looked_at) <= 2 * (2 * snug.CANDIDATES + 1) + 1
-    assert max(looked_at) <= demand.VALUABLE + demand.OLDEST + 2 * shortlist.BIDDERS
+    assert len(looked_at) <= 2 * (2 * constants.CANDIDATES + 1) + 1
+    targets = constants.VALUABLE_TARGETS + constants.OLDEST_TARGETS
+    assert max(looked_at) <= targets + 2 * constants.BIDDERS
 
 
 def test_a_crowd_of_refused_jobs_is_priced_over_several_decisions(monkeypatch):
@@ -147,7 +148,7 @@ def test_a_crowd_of_refused_jobs_is_priced_over_several_decisions(monkeypatch):
     monkeypatch.setattr(snug, "Price", lambda *a: priced.append(a) or Price(*a))
     crowd = [stage.submit(11_000 + at, decide=False) for at in range(500)]
     stage.decider.decide()
-    assert len(priced) == snug.REFUSALS
+    assert len(priced) == constants.REFUSALS
 
     stage.idle_until(MEAN // 100)
     assert crowd[0].node.name == "tiny"

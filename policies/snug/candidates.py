@@ -1,4 +1,4 @@
-"""The few nodes that are priced for a job that arrives, however many there are.
+"""Only a few nodes are priced for a job that arrives, however many there are.
 
 Nodes lie in order of free room, tightest first, but those with idle GPUs come after the others:
 a job that wants none would use up the cores and memory that the GPUs need.
@@ -13,7 +13,7 @@ from policies.core.model import Node, Shape
 from policies.core.policy_cluster import PolicyCluster
 
 
-class Rooms:
+class Candidates:
     def __init__(self, cluster: PolicyCluster) -> None:
         self._cluster = cluster
         self._devices = [
@@ -21,7 +21,8 @@ class Rooms:
             for at, name in enumerate(cluster.resources)
             if name not in (CPU, PODS) and not is_bytes(name)
         ]
-        self._scale = cluster.largest  # One for all, or an empty small node would look loose.
+        # One scale serves all nodes, or an empty small node would look loose.
+        self._scale = cluster.largest
         self._tightest = cluster.watch(Index[Node](self._by_tightness))
         self._loosest = cluster.watch(Index[Node](self._by_looseness))
 
@@ -29,17 +30,17 @@ class Rooms:
         return self._fitting(self._tightest, shape)
 
     def loosest_first(self, shape: Shape) -> Iterator[Node]:
-        """Empty nodes lead."""
+        """Yield the nodes that fit the shape, the empty ones first."""
         return self._fitting(self._loosest, shape)
 
     def strands(self, request: Amounts, node: Node) -> int:
-        """How many kinds of device, such as GPUs, are idle on the node and not asked for."""
+        """Count the kinds of device, such as GPUs, that are idle there and not asked for."""
         if not self._devices:
             return 0
         return sum(node.free[at] > 0 and not request[at] for at in self._devices)
 
     def rank(self, request: Amounts, node: Node) -> float:
-        """Fewest devices stranded, and then the least room left."""
+        """Rank a node by the devices that the job would strand, and then by the room left."""
         left = self._cluster.largest.mean_share(minus(node.free, request))
         return 2 * self.strands(request, node) + left
 

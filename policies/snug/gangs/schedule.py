@@ -1,7 +1,4 @@
-"""Snug's gangs. Those that fit start by worth, and room is kept for the most promising other one.
-
-`toll.py` says who may use that room meanwhile, and `gang_turns.py` bounds a gang's wait.
-"""
+"""This starts the gangs that fit, and tells the rest of snug which nodes are kept or claimed."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,13 +9,12 @@ from policies.core.model import Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.timetable import Timetable
-from policies.snug.departures import Departures
-from policies.snug.gang_turns import GangTurns
-from policies.snug.kept_for_gang import KeptForGang
-from policies.snug.turns import Turns
+from policies.snug import constants
+from policies.snug.gangs.kept import KeptForGang
+from policies.snug.gangs.turns import GangTurns
+from policies.snug.outlook import Departures
+from policies.snug.turns import JobTurns
 from policies.snug.worth import Worth, size_of
-
-PRESSING = 2  # So many times its worth has a gang that has long had the turn.
 
 Rank = Callable[[Job, Node], tuple[bool, float]]
 
@@ -29,7 +25,7 @@ class Gangs:
         cluster: PolicyCluster,
         worth: Worth,
         departures: Departures,
-        turns: Turns,
+        turns: JobTurns,
         rank: Rank,
         max_hold: int | None,
     ) -> None:
@@ -58,7 +54,7 @@ class Gangs:
             self.kept.choose(blocked, self._worth_of)
 
     def admits(self, node: Node, shape: Shape) -> bool:
-        """Whether the shape's oldest job may have room that is kept for a gang, if this is such."""
+        """Say whether the gangs leave the shape's oldest job free to start on the node."""
         if not self._has_seen_any:
             return True
         job = shape.oldest
@@ -70,14 +66,14 @@ class Gangs:
         return self.kept.admits({job: node}, job.priority, worth)
 
     def claimant(self, node: Node) -> Job | None:
-        """Of a single job and gangs, the one of highest priority, and then the oldest."""
+        """Return the job or member that has claimed the node: by priority, and then by age."""
         single = self._single_turns.claimant(node)
         if not (self._has_seen_any and (members := self._turns.claimants(node))):
             return single
         return min(filter(None, [single, *members]), key=lambda job: (-job.priority, job.order))
 
     def single_claimant(self, node: Node) -> Job | None:
-        """The same, if it is a single job. The node then takes nothing else at all."""
+        """Return the claimant if it is a single job. The node then takes nothing else at all."""
         claimant = self.claimant(node)
         return claimant if claimant and claimant.shape else None
 
@@ -110,7 +106,10 @@ class Gangs:
         return self._cluster.gang_room.plan(gang, rank, room_on)
 
     def _may_start(self, gang: Gang, plan: Plan) -> bool:
-        """It is not held while lower priorities would take its room, and be evicted for it."""
+        """Say whether a gang that fits may start, though room is kept for another.
+
+        It is not held while lower priorities would take its room, and be evicted for it.
+        """
         kept = self.kept.reservation
         if (kept and kept.gang is gang) or self._turns.has_claimed(gang):
             return True
@@ -130,4 +129,4 @@ class Gangs:
         size = sum(size_of(role.request, scale) * len(role.jobs) for role in roles)
         main = max(roles, key=lambda role: len(role.jobs))
         worth = self._worth.in_the_pool(main.jobs[0], size * gang.minimum / len(gang.members))
-        return PRESSING * worth if self._turns.is_pressing(gang) else worth
+        return constants.PRESSING * worth if self._turns.is_pressing(gang) else worth

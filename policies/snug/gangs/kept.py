@@ -1,4 +1,4 @@
-"""The room that is kept for one gang, across nodes, and when to think about it again."""
+"""Room is kept across nodes for one gang at a time, and that choice has a date for review."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -10,12 +10,10 @@ from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.reservation import Openings, Reservation
 from policies.core.timetable import Timetable
-from policies.snug.departures import Departures
+from policies.snug import constants
+from policies.snug.gangs.price import GangPrice, reach
 from policies.snug.kept import review_date
-from policies.snug.toll import Toll, reach
-
-JOBS_A_DECISION = 200  # A plan that rests on more is kept for several decisions, to share its cost.
-NODES_A_DECISION = 100  # So many are reopened at a time, so that no decision takes long.
+from policies.snug.outlook import Departures
 
 
 class KeptForGang:
@@ -28,10 +26,10 @@ class KeptForGang:
     ) -> None:
         self._cluster, self._timetable, self._departures = cluster, timetable, departures
         self._max_hold = inf if max_hold is None else max_hold
-        self._toll: Toll | None = None
+        self._price: GangPrice | None = None
         self._decisions_left = 0
         self._stands_until = 0
-        self._refused: dict[Node, None] = {}  # Nodes that have turned a job away.
+        self._refused: dict[Node, None] = {}  # These nodes have turned a job away.
         self._to_reopen = deque[Node]()
         self._bet_on: set[Node] = set()
         self._review_at: int | None = None
@@ -39,14 +37,15 @@ class KeptForGang:
 
     @property
     def reservation(self) -> Reservation | None:
-        return self._toll.reservation if self._toll and self._toll.reservation.is_wanted else None
+        kept = self._price.reservation if self._price else None
+        return kept if kept and kept.is_wanted else None
 
     def kept_for(self, node: Node) -> Job | None:
         kept = self.reservation
         return kept.job if kept and node in kept.spare else None
 
     def choose(self, gangs: list[Gang], worth_of: Callable[[Gang], float]) -> None:
-        """Among gangs of one priority that do not fit, the one with the highest worth * reach."""
+        """Keep room for the blocked gang of highest worth * reach. All have one priority."""
         cluster, kept = self._cluster, self.reservation
         if not (gangs and cluster.durations.mean) or (kept and kept.priority > gangs[0].priority):
             return
@@ -59,21 +58,22 @@ class KeptForGang:
             gang: worth_of(gang) * reach(cluster, start)
             for gang in gangs
             if (start := openings.earliest(gang)) is not None
-            if start - cluster.now <= self._max_hold  # Or the room would be let go before then.
+            if start - cluster.now <= self._max_hold  # Kept room is let go after that long.
         }
         best = max(promises, key=promises.__getitem__, default=None)
         reservation = openings.reserve(best) if best else None
-        self._keep(Toll(cluster, reservation, worth_of(best)) if best and reservation else None)
+        price = GangPrice(cluster, reservation, worth_of(best)) if best and reservation else None
+        self._keep(price)
         if self._timetable.is_behind:
             self._decisions_left, self._review_at = 0, cluster.now + MOMENT
 
     def admits(self, plan: Plan, priority: int, worth: Callable[[], float]) -> bool:
-        """Whether these jobs pay the toll, if they owe any."""
+        """Say whether these jobs pay the price of the kept room, if they take any."""
         kept = self.reservation
-        if not (kept and self._toll) or priority > kept.priority:
+        if not (kept and self._price) or priority > kept.priority:
             return True
-        toll = self._toll.of(plan)
-        if not toll or worth() >= toll:
+        price = self._price.of(plan)
+        if not price or worth() >= price:
             return True
         self._refused.update(dict.fromkeys(node for node in plan.values() if node in kept.spare))
         self._review_at = self._review_at or review_date(self._cluster)
@@ -84,14 +84,14 @@ class KeptForGang:
         return False
 
     def note_start(self, plan: Plan) -> None:
-        if self._toll:
-            self._toll.note_start(plan)
+        if self._price:
+            self._price.note_start(plan)
 
     def review(self) -> None:
         if self._reopen_at is not None and self._reopen_at <= self._cluster.now:
             self._reopen_at = None
             self.reopen(())
-        if self._toll and not self.reservation:
+        if self._price and not self.reservation:
             self._keep(None)
         if self._review_at is not None and self._review_at <= self._cluster.now:
             self._review_at, self._decisions_left = None, 0
@@ -103,28 +103,30 @@ class KeptForGang:
         return self._reopen_at or self._review_at
 
     def reopen(self, nodes: Iterable[Node]) -> None:
-        """Have these choose among the waiting jobs again."""
+        """Have these nodes choose among the waiting jobs again."""
         cluster = self._cluster
         for node in nodes:
             self._refused.pop(node, None)
             self._to_reopen.append(node)
         if self._reopen_at is not None:
             return
-        for _ in range(min(NODES_A_DECISION, len(self._to_reopen))):
+        for _ in range(min(constants.NODES_A_DECISION, len(self._to_reopen))):
             node = self._to_reopen.popleft()
             if cluster.nodes.get(node.name) is node:
                 cluster.reopen(node)
         if self._to_reopen:
             self._reopen_at = cluster.now + MOMENT
 
-    def _keep(self, toll: Toll | None) -> None:
-        old, self._toll = self._toll and self._toll.reservation, toll
-        new = toll and toll.reservation
+    def _keep(self, price: GangPrice | None) -> None:
+        old, self._price = self._price and self._price.reservation, price
+        new = price and price.reservation
         is_no_later = new and old and new.gang is old.gang and new.start <= old.start
         still_closed = new.spare if new and is_no_later else {}
         self.reopen([node for node in self._refused if node not in still_closed])
         if new:
-            self._decisions_left = sum(1 + len(node.jobs) for node in new.spare) // JOBS_A_DECISION
+            # A reservation that was costly to work out stands for several decisions.
+            cost = sum(1 + len(node.jobs) for node in new.spare)
+            self._decisions_left = cost // constants.JOBS_A_DECISION
             self._stands_until = review_date(self._cluster)
             if not self._bet_on.issuperset(new.spare):
                 self._bet_on.clear()

@@ -1,9 +1,12 @@
-"""What a job costs the gang for which room is kept, if it starts on that gang's nodes.
+"""This prices the room that is kept for a gang, for a job that would start on the gang's nodes.
 
-    reach = 1 / (1 + DISCOUNT * the gang's wait in mean durations)
-    toll = the gang's worth * the expected drop in its reach
+    reach = 1 / (1 + GANG_DISCOUNT * the gang's wait in mean durations)
+    price = the gang's worth * the expected drop in its reach
 
 So a job that ends in time pays nothing, and nor does one in room that the gang will not need.
+
+Say that jobs take 30 minutes on average, and a gang worth 4 should start in 10, which is a reach of
+1/2. A job of 30 minutes in its way would make that 1/4, so the job must be worth 4 * 1/4 = 1.
 """
 
 from math import inf
@@ -14,22 +17,21 @@ from policies.core.groups.gang import Plan
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.reservation import Reservation
-
-DISCOUNT = 3  # Lower than for one node, since many must empty, and that always takes a while.
-QUANTILES = 0.125, 0.375, 0.625, 0.875  # Of the job's duration.
+from policies.snug import constants
 
 
 def reach(cluster: PolicyCluster, start: float) -> float:
-    return 1 / (1 + DISCOUNT * max(0, start - cluster.now) / cluster.durations.mean)
+    wait = max(0, start - cluster.now)
+    return 1 / (1 + constants.GANG_DISCOUNT * wait / cluster.durations.mean)
 
 
-class Toll:
+class GangPrice:
     def __init__(self, cluster: PolicyCluster, reservation: Reservation, worth: float) -> None:
         self._cluster, self._worth = cluster, worth
         self.reservation = reservation
 
     def of(self, plan: Plan) -> float:
-        """Of one job, or of another gang's members."""
+        """Return the price for one job, or for the members of another gang."""
         kept, cluster = self.reservation, self._cluster
         lost = sum(kept.members[node] for node, room in self._left(plan).items() if min(room) < 0)
         if not lost:
@@ -40,7 +42,7 @@ class Toll:
         return self._worth * drop
 
     def note_start(self, plan: Plan) -> None:
-        """Jobs that may outlast the gang's wait use up the room that it would leave."""
+        """Take these jobs from the room that the gang will leave, if they may outlast its wait."""
         left = self._left(plan)
         if left and max(self._ends(next(iter(plan)))) > self.reservation.start:
             self.reservation.spare.update(left)
@@ -54,7 +56,7 @@ class Toll:
         return left
 
     def _ends(self, job: Job) -> list[float]:
-        now = self._cluster.now
+        now, quantiles = self._cluster.now, constants.DELAY_QUANTILES
         if job.stays:
             return [inf]
-        return [now + each for each in self._cluster.durations.remaining(job, now, QUANTILES)]
+        return [now + each for each in self._cluster.durations.remaining(job, now, quantiles)]
