@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.waits import forecasts, gangs, logs, on_logs, studies, targets
+from benchmarks.waits import forecasts, gangs, logs, mechanisms, on_logs, studies, targets
 from benchmarks.waits.figures import table
 from benchmarks.waits.plot import draw
 from benchmarks.waits.runs import Bench
@@ -29,7 +29,7 @@ PARTS = {
     "loads": studies.loads,
     "nodes": studies.fewer_nodes,
     "hold": studies.max_hold,
-    "terms": studies.terms,
+    "mechanisms": mechanisms.mechanisms,
 }
 QUICK_JOBS, QUICK_SEEDS = 3000, 2
 

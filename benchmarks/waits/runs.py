@@ -2,7 +2,6 @@
 
 import signal
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import ceil, floor
@@ -16,6 +15,7 @@ from tqdm import tqdm
 
 from policies.core.amounts import SECOND
 from policies.core.options import Options
+from policies.snug import constants
 from simulator.engine import Run, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
@@ -38,7 +38,7 @@ class Case(NamedTuple):
     recipe: Recipe
     policy: str
     max_hold: int | None = None
-    changed: tuple[str, float] | None = None  # A constant of `snug`, and another value for it.
+    changed: tuple[tuple[str, float], ...] = ()  # These constants of `snug` get other values.
 
 
 class Measured(NamedTuple):
@@ -89,7 +89,7 @@ class Bench:
 
 def measure(case: Case) -> Measured:
     workload = _workload(case.recipe)
-    with patch(*case.changed) if case.changed else nullcontext():
+    with patch.dict(vars(constants), case.changed):
         run = simulate(workload, case.policy, Options(max_hold=case.max_hold))
     return Measured(summarise(workload, run), _waits_by_length(workload, run))
 

@@ -15,16 +15,6 @@ from benchmarks.waits.workloads import FROM_ALIBABA, LOADS, MEAN_DURATION, rows_
 HEADER = ["Size-weighted", "Plain mean", "Large p99"]
 HOLDS = 0.125, 0.5, 2, 8  # In mean durations.
 MANY_NODES = 20  # With fewer, one node is too coarse a step.
-WITHOUT = {
-    "Nothing": None,
-    "Option value": ("policies.snug.constants.TARGETS", 0),
-    "Backlog": ("policies.snug.constants.URGENCY", 0),
-    "Convexity": ("policies.snug.constants.CONVEXITY", 0),
-    "Head": ("policies.snug.constants.HEAD", 0),
-    "Stubbornness": ("policies.snug.constants.STUBBORNNESS", 0),
-    "Waste": ("policies.snug.constants.WASTE", 0),
-    "Two of the batches": ("policies.snug.constants.BATCHES", 1),
-}
 
 
 def loads(bench: Bench) -> Verdicts:
@@ -78,23 +68,6 @@ def max_hold(bench: Bench) -> Verdicts:
         for name, hold in {**holds, "off": None}.items()
     }
     _print_variants(bench, "--max-hold, in mean durations", recipes, rows)
-    return []
-
-
-def terms(bench: Bench) -> Verdicts:
-    """What each term earns: the suite at 0.95, and the paper's harder example, without it."""
-    recipes = _one_seed(0.95, bench.jobs // 5)
-    example: Recipe = workloads.instability_example, 1, bench.jobs // 5, 0
-    bench.compare(recipes, [BASELINE])
-    bench.run(
-        Case(r, SNUG, None, change) for r in [*recipes, example] for change in WITHOUT.values()
-    )
-    lines = []
-    for name, change in WITHOUT.items():
-        means = _means(bench, [Case(recipe, SNUG, None, change) for recipe in recipes])
-        queue = bench.summary(Case(example, SNUG, None, change)).mean_queue
-        lines.append([name, *means, f"{queue:.0f}"])
-    click.echo(table(["Without", *HEADER, "Queue, sizes 2 and 5"], lines))
     return []
 
 

@@ -16,11 +16,11 @@ much less the batch is worth than that room would be if jobs like the target fil
 A batch is refused if it is worth less than patience * the drop. Waste only ranks the others, and
 only until estimates are trusted.
 
-For example, two nodes of 100 each run a job of 70. A job of 90 waits, and is worth 9.97. It is one
-departure away, which is a reach of 1/6, so each node's option value is 1.66. A job of 11 arrives,
-worth 0.226. Beside it, the job of 90 would need both jobs to end, which is a reach of 1/21. The
-option value would drop by 1.19, and the patience is 1.14, so the price is 1.35 and the job is
-refused. A job of 10 would leave the job of 90 its room, so it pays less: see docs/snug.md.
+For example, two nodes of 100 each run a job of 70. A job of 90 waits, and is worth 9.97, as in
+`worth.py`. It is one departure away, which is a reach of 1/6, so each node's option value is 1.66.
+A job of 11 arrives, worth 0.226. Beside it, the job of 90 would need both jobs to end, which is a
+reach of 1/21. The option value would drop by 1.19, and the patience is 1.14, so the price is 1.35
+and the job is refused. A job of 10 fits beside the job of 90, so its price would be 0.
 """
 
 from collections.abc import Callable, Iterable

@@ -28,7 +28,7 @@ def test_without_traces_it_says_what_it_skips_and_runs_the_rest(monkeypatch):
     monkeypatch.delenv("SNUGFIT_TRACES", raising=False)
     monkeypatch.delenv("SNUGFIT_LOGS", raising=False)
     flags = ["--jobs", "100", "--seeds", "2", "--workers", "1"]
-    result = CliRunner().invoke(main, ["logs", "suite", "traces", "hold", "terms", *flags])
+    result = CliRunner().invoke(main, ["logs", "suite", "traces", "hold", "mechanisms", *flags])
 
     assert result.exit_code == 0, result.output
     assert "skipped gpu and gpu-memory" in result.stderr

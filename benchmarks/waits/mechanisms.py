@@ -1,0 +1,126 @@
+"""This part switches each of snug's mechanisms off, to show what it earns.
+
+A mechanism is switched off by changing `policies/snug/constants.py` for one simulation. Figures are
+ratios to the whole of snug on the same jobs, so one above 1 means that the mechanism helps.
+"""
+
+from math import inf
+from pathlib import Path
+from statistics import geometric_mean
+
+import click
+
+from benchmarks.waits import gangs, logs, workloads
+from benchmarks.waits.figures import LARGE, MEAN, NO_WAIT, WEIGHTED, table
+from benchmarks.waits.runs import SNUG, Bench, Case, Recipe
+from benchmarks.waits.targets import Verdicts
+from policies.core.amounts import CPU
+from policies.snug import constants
+from snugfit_common.wording import notice
+
+Changes = dict[str, float]
+Column = tuple[list[Recipe], str]  # It has some workloads, and the figure that is compared on them.
+
+# These switch nothing off. They show how far a figure moves by chance.
+NOISE: dict[str, Changes] = {
+    f"Nothing, but brevity is {name}": {"BREVITY": factor * constants.BREVITY}
+    for name, factor in {"2% weaker": 0.98, "2% stronger": 1.02}.items()
+}
+FOR_JOBS: dict[str, Changes] = {
+    "Keeping room": {"TARGETS": 0},
+    "Head": {"HEAD": 0},
+    "More head with trust": {"TRUSTED_HEAD": 0},
+    "Convexity": {"CONVEXITY": 0},
+    "Urgency": {"URGENCY": 0},
+    "Brevity": {"BREVITY": 0},
+    "Caution": {"CAUTION": 0},
+    "Stubbornness": {"STUBBORNNESS": 0},
+    "The cap on stubbornness": {"MOST_STUBBORNNESS": inf},
+    "Waste": {"WASTE": 0},
+    "The second and third batch": {"BATCHES": 1},
+    "The batch by density": {"DENSE_BATCHES": 0},
+    "The timed outlook": {"TRUSTED": inf},
+    "More patience when timed": {"TIMED_PATIENCE": constants.BLIND_PATIENCE},
+    "All scenarios but one": {"BLIND_SCENARIOS": 1, "TIMED_SCENARIOS": 1},
+    "The oldest as targets": {"OLDEST_TARGETS": 0},
+    "Reranking": {"RERANKED": 0},
+    "The search past kept nodes": {"NODES_SEARCHED": 0},
+    "The turn": {"BLIND_TURN": inf, "TIMED_TURN": inf},
+    "A shorter turn when timed": {"TIMED_TURN": constants.BLIND_TURN},
+}
+FOR_GANGS: dict[str, Changes] = {
+    "The price of a gang's room": {"GANG_DISCOUNT": 1e-9},
+    "More head beside a gang": {"POOL_HEAD": 1},
+    "Less brevity beside a gang": {"POOL_BREVITY": 1},
+    "Pressing": {"PRESSING": 1},
+    "The early claim": {"NEAR": -inf},
+    "The gang's turn": {"GANG_TURN": inf},
+}
+LONGEST, QUEUE, END = "max_wait", "mean_queue", "makespan"
+
+
+def mechanisms(bench: Bench) -> Verdicts:
+    _print_table(bench, NOISE | FOR_JOBS, _on_logs(bench.jobs) | _on_synthetic(bench.jobs))
+    if with_gangs := _with_gangs(bench.jobs):
+        _print_table(bench, NOISE | FOR_GANGS, with_gangs)
+    return []
+
+
+def _on_logs(jobs: int) -> dict[str, Column]:
+    """Return the columns for the first jobs of each log, on its smallest pool."""
+    if not logs.folder():
+        notice("skipped the mechanisms on real logs: SNUGFIT_LOGS does not name their folder")
+        return {}
+    recipes: list[Recipe] = [
+        (logs.log, name, pools[0], logs.AS_LOGGED, jobs) for name, (_, pools) in logs.POOLS.items()
+    ]
+    figures = {"Logs: mean": MEAN, "Size-weighted": WEIGHTED, "Longest": LONGEST}
+    return {title: (recipes, figure) for title, figure in figures.items()}
+
+
+def _on_synthetic(jobs: int) -> dict[str, Column]:
+    """Return the columns for the suite, for bursts, and for the sizes that defeat best fit."""
+    suite = [recipe for [recipe] in workloads.rows_at([0.95], jobs // 2, seeds=1).values()]
+    bursts: list[Recipe] = [(workloads.burst, mix, 10, jobs // 4, 0) for mix in ("ci", "wide")]
+    return {
+        "Synthetic: mean": (suite, MEAN),
+        "Synthetic: size-weighted": (suite, WEIGHTED),
+        "End of a burst": (bursts, END),
+        "Queue, sizes 2 and 5": ([(workloads.instability_example, 1, jobs // 2, 0)], QUEUE),
+    }
+
+
+def _with_gangs(pods: int) -> dict[str, Column]:
+    """Return the columns for the first pods of the logs whose wide jobs are made gangs."""
+    traces, folder = workloads.traces(), logs.folder()
+    if not (traces and folder):
+        notice("skipped the mechanisms for gangs: they need SNUGFIT_TRACES and SNUGFIT_LOGS")
+        return {}
+    recipes: list[Recipe] = [(gangs.on_whole_nodes, traces / gangs.KTH, CPU, 25, 4, pods)]
+    for name, pool in gangs.OTHERS.items():
+        recipes.append((gangs.on_whole_nodes, Path(folder, f"{name}.csv.gz"), *pool, pods))
+    figures = {"Gangs: mean": MEAN, "Size-weighted": WEIGHTED, "Widest 5%, p99": LARGE}
+    return {title: (recipes, figure) for title, figure in (figures | {"Longest": LONGEST}).items()}
+
+
+def _print_table(bench: Bench, rows: dict[str, Changes], columns: dict[str, Column]) -> None:
+    recipes = [recipe for each, _ in columns.values() for recipe in each]
+    bench.run(_case(recipe, changes) for recipe in recipes for changes in [{}, *rows.values()])
+    lines = [
+        [name, *(f"{_ratio(bench, changes, column):.2f}" for column in columns.values())]
+        for name, changes in rows.items()
+    ]
+    click.echo(table(["Without, to all of snug", *columns], lines))
+
+
+def _ratio(bench: Bench, changes: Changes, column: Column) -> float:
+    recipes, figure = column
+
+    def measured(recipe: Recipe, changes: Changes) -> float:
+        return float(getattr(bench.summary(_case(recipe, changes)), figure)) + NO_WAIT
+
+    return geometric_mean(measured(recipe, changes) / measured(recipe, {}) for recipe in recipes)
+
+
+def _case(recipe: Recipe, changes: Changes) -> Case:
+    return Case(recipe, SNUG, changed=tuple(changes.items()))

@@ -1,0 +1,23 @@
+"""The benchmark that switches snug's mechanisms off must really switch them off."""
+
+import pytest
+
+from benchmarks.waits import workloads
+from benchmarks.waits.mechanisms import FOR_GANGS, FOR_JOBS, NOISE
+from benchmarks.waits.runs import SNUG, Case, measure
+from policies.snug import constants
+
+
+def test_each_row_gives_constants_of_snug_other_values():
+    for changes in (NOISE | FOR_JOBS | FOR_GANGS).values():
+        assert all(getattr(constants, name) != value for name, value in changes.items())
+
+
+@pytest.mark.parametrize("mechanism", ["Keeping room", "Convexity", "Urgency"])
+def test_a_switch_changes_the_waits_of_its_own_simulation_alone(mechanism):
+    whole = Case((workloads.steady, "ci", 5, 0.95, 300, 0), SNUG)
+    without = whole._replace(changed=tuple(FOR_JOBS[mechanism].items()))
+
+    before, during, after = (measure(case).summary.mean_wait for case in (whole, without, whole))
+
+    assert before == after != during
