@@ -1,3 +1,5 @@
+"""These settings hold for every test."""
+
 import signal
 
 from hypothesis import HealthCheck, settings
@@ -6,7 +8,7 @@ from hypothesis import HealthCheck, settings
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# Seeded, so that a red run is the commit's doing. `--hypothesis-profile deep` searches further.
+# A fixed seed makes a failure the commit's doing. `--hypothesis-profile deep` searches further.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )

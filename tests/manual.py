@@ -1,4 +1,4 @@
-"""The manual's pages, and a reader who follows one word for word.
+"""This reads the manual's pages, and follows one word for word.
 
 The first line of a fenced block says what becomes of it:
 
@@ -41,13 +41,13 @@ def blocks(page, language):
 
 
 def commands(page, tag):
-    """Each command of the page's shell blocks that have this tag, on one line."""
+    """Return each command of the page's shell blocks that have this tag, on one line."""
     text = "".join(block.text for block in fenced(page) if block[:2] == ("sh", tag))
     return re.sub(r"\\\n *", "", text).splitlines()
 
 
 def follow(page, folder, env, tags=(), edit=str):
-    """Run the page's examples in one shell, and check what they print. Gives all of that."""
+    """Run the page's examples in one shell, check what they print, and return it."""
     examples, program, program_prints = [], "", ""
     found = fenced(page)
     for block, after in zip(found, [*found[1:], None], strict=False):

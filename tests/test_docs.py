@@ -23,7 +23,7 @@ NEEDS_A_CLUSTER = r"kubectl|helm|docker|sacct|make bench|snugfit (record|serve|r
 
 
 def sections(page):
-    """The text under each heading, by its anchor."""
+    """Return the text under each heading, by its anchor."""
     prose = re.sub(r"```.*?```", "", (ROOT / page).read_text(), flags=re.DOTALL)
     _, *parts = re.split(r"^#+ (.*)", prose, flags=re.MULTILINE)
     anchors = (re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in parts[::2])
@@ -35,7 +35,7 @@ def links(page):
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_links_lead_somewhere(page):
+def test_a_pages_links_lead_somewhere(page):
     for path, anchor in links(page):
         target = (ROOT / page).parent / path if path else ROOT / page
         assert target.exists(), path
@@ -53,7 +53,7 @@ def test_the_code_names_only_pages_that_exist():
 
 
 @pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page not in FIRST_STEPS])
-def test_its_examples_run_and_print_what_it_shows(page, tmp_path):
+def test_a_pages_examples_run_and_print_what_it_shows(page, tmp_path):
     assert follow(page, tmp_path, ENV)
 
 
@@ -91,7 +91,7 @@ def test_the_examples_for_a_cluster_use_flags_that_exist():
 
 
 @pytest.mark.parametrize("page", [*PAGES, "deploy/Dockerfile", "deploy/snugfit.yaml"])
-def test_it_names_the_image_of_this_version(page):
+def test_a_page_names_the_image_of_this_version(page):
     tags = re.findall(r"(?:snugfit:|image\.tag=)(\d[\d.]*\d)", (ROOT / page).read_text())
     assert set(tags) <= {version("snugfit")}
 

@@ -31,7 +31,7 @@ def test_the_chart_has_the_version_of_the_program():
     ("tag", "is_right"),
     [(f"v{PROJECT['version']}", True), (PROJECT["version"], False), ("v0.0.1", False), ("", False)],
 )
-def test_a_release_takes_only_the_tag_of_that_version(tag, is_right):
+def test_a_release_takes_only_the_tag_of_the_programs_version(tag, is_right):
     done = subprocess.run(["make", "check-tag", f"TAG={tag}"], cwd=ROOT, capture_output=True)
     assert (done.returncode == 0) == is_right, done.stderr
 
@@ -62,7 +62,7 @@ def test_the_image_takes_its_bounds_from_the_project():
     assert set(requirements("requirements.in")) < set(PROJECT["dependencies"])
 
 
-def test_the_images_pins_keep_to_those_bounds():
+def test_the_images_pins_keep_to_the_projects_bounds():
     pins = dict(line.split("==") for line in requirements("requirements.txt"))
     for bound in map(Requirement, requirements("requirements.in")):
         assert pins[bound.name] in bound.specifier
@@ -85,7 +85,7 @@ def test_the_extender_can_spool_its_largest_request():
     assert int(volume["emptyDir"]["sizeLimit"].removesuffix("Mi")) << 20 > MAX_REQUEST_BYTES
 
 
-def test_both_stages_have_one_base():
-    """The environment that the first makes names the Python that made it."""
+def test_both_stages_of_the_dockerfile_have_one_base():
+    """The first stage's virtual environment names the Python that made it."""
     dockerfile = (ROOT / "deploy/Dockerfile").read_text()
     assert re.findall(r"^FROM (\S+)", dockerfile, re.MULTILINE) == ["${BASE}"] * 2

@@ -1,4 +1,4 @@
-"""A real Chromium for tests of pages. Import both fixtures, and ask for `page`."""
+"""Tests of pages get a real Chromium here. Import both fixtures, and ask for `page`."""
 
 import shutil
 
@@ -19,7 +19,7 @@ def chromium():
 
 @pytest.fixture
 def page(chromium):
-    """A tab that fails its test on an error or a dialog. `page.requested` lists what it loaded."""
+    """Open a tab that fails its test on an error or a dialog. `page.requested` lists its loads."""
     tab = chromium.new_page(viewport={"width": 1280, "height": 900})
     faults, tab.requested = [], []
     tab.on("request", lambda request: tab.requested.append(request.url))

@@ -1,4 +1,4 @@
-"""The real Helm, and the part of the kubelet that turns the chart's pods into processes."""
+"""This runs the real Helm, and plays the kubelet that turns the chart's pods into processes."""
 
 import json
 import os
@@ -18,11 +18,11 @@ from tests.e2e.processes import eventually, free_port
 
 ROOT = Path(__file__).parents[2]
 CHART = ROOT / "deploy/helm/snugfit"
-NAMESPACE = "scheduling"  # Not the chart's name, so that a hard-coded namespace shows.
+NAMESPACE = "scheduling"  # It is not the chart's name, so that a hard-coded namespace shows.
 JOB = f"/apis/batch/v1/namespaces/{NAMESPACE}/jobs/snugfit-release"
 LEASES = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases"
 GATED = {"enabled": True, "namespaces": ["default"], "gates": True}
-PLAIN = {"schedulerName": "default-scheduler"}  # A pod that has not heard of us.
+PLAIN = {"schedulerName": "default-scheduler"}  # Such a pod has not heard of us.
 
 # A process gets a pod's host name, by which the Lease is signed, and its account's files, so that
 # it finds the API as it would in a cluster. Both are private to the process.
@@ -43,7 +43,7 @@ def template(*flags, **values):
 
 
 def render(*flags, **values):
-    """The chart's objects, by kind and name."""
+    """Return the chart's objects, by kind and name."""
     result = template(*flags, **values)
     assert result.returncode == 0, result.stderr
     objects = filter(None, yaml.safe_load_all(result.stdout))
@@ -51,7 +51,7 @@ def render(*flags, **values):
 
 
 class Release:
-    """Its containers of snugfit run from `images`, or without those from this checkout."""
+    """A release is the chart, installed. snugfit runs from `images`, or else from this checkout."""
 
     def __init__(self, live, images=None):
         self.live, self.plane, self.images = live, live.plane, images
@@ -71,16 +71,16 @@ class Release:
         return helm(*arguments, *self.flags, values=values)
 
     def install(self, chart=CHART, **values):
-        """Or upgrade."""
+        """Install the chart, or upgrade to it."""
         result = self.helm("upgrade", "--install", "trial", chart, values=values)
         assert result.returncode == 0, result.stderr
-        assert "Warning" not in result.stderr  # Pod security, or a deprecated field.
+        assert "Warning" not in result.stderr  # Helm warns of pod security and deprecated fields.
 
     def get(self, kind, name="snugfit"):
         return json.loads(self.plane.kubectl("get", "-n", NAMESPACE, kind, name, "-o=json"))
 
     def objects(self):
-        """All that carries the release's label."""
+        """Return the names of all objects that carry the release's label."""
         kinds = "deploy,job,svc,cm,sa,pdb,priorityclass,role,rolebinding,clusterrole"
         kinds += ",clusterrolebinding,mutatingadmissionpolicy,mutatingadmissionpolicybinding"
         kinds += ",flowschema"
@@ -108,7 +108,7 @@ class Release:
         return self._start(f"{host}-{name}", *command)
 
     def _account(self, host, spec, name):
-        """A container gets the token of its pod's account, and nothing more."""
+        """Return a folder with the token of the pod's account. A container gets no more."""
         account = self.live.folder / f"{host}-{name}-account"
         account.mkdir(exist_ok=True)
         (account / "token").write_text(self.token(spec["serviceAccountName"]))
@@ -123,7 +123,7 @@ class Release:
         return self.live.run(name, *command, env=env)
 
     def uninstall(self, meanwhile=lambda hook: None):
-        """Run the hook's Job as its controller would. Gives Helm's status and the hook's log."""
+        """Run the hook's Job as its controller would. Return Helm's status and the hook's log."""
         earlier = self._job().get("metadata", {}).get("uid")
         command = binaries() / "helm", "uninstall", "trial", *self.flags
         uninstall = self.live.run("uninstall", *command)
@@ -151,7 +151,7 @@ class Release:
 
 
 class Replica:
-    """One pod of the Deployment. Only its ports and its mount's path differ from the chart's."""
+    """A replica is one pod of the Deployment, but with its own ports and its own mount's path."""
 
     def __init__(self, release, host):
         self.host = host
@@ -213,7 +213,7 @@ class Replica:
         return live.metric(name, **labels)
 
     def terminate(self):
-        """In the kubelet's order: the containers, then the sidecars."""
+        """Stop the containers and then the sidecars, as a kubelet does. Return their statuses."""
         containers = [each.popen for each in self.containers.values()]
         for container in containers:
             container.terminate()
@@ -229,7 +229,7 @@ class Replica:
 
 
 def admitted(plane, namespace="default", metadata=(), **spec):
-    """The scheduler and the gates that a new pod would get."""
+    """Return the scheduler and the gates that a new pod would get."""
     pod = make_pod("trial", 0, {"namespace": namespace, **dict(metadata)}, **PLAIN | spec)
     spec = plane.call("POST", f"/api/v1/namespaces/{namespace}/pods?dryRun=All", pod)["spec"]
     return spec["schedulerName"], gates(spec)
@@ -249,7 +249,7 @@ def install_gated(release, **values):
 
 
 def remove_namespace(plane, name):
-    """No controller runs here to finish the job."""
+    """Delete a namespace and lift its finalizer, since no controller runs here to do that."""
     path = f"/api/v1/namespaces/{name}"
     plane.call("DELETE", f"{path}/pods?gracePeriodSeconds=0")
     plane.call("DELETE", path)

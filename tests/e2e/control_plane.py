@@ -1,4 +1,4 @@
-"""A real etcd and kube-apiserver. No kubelet runs, so tests create nodes and end pods."""
+"""This runs a real etcd and kube-apiserver. No kubelet runs, so tests add nodes and end pods."""
 
 import json
 import re
@@ -20,7 +20,7 @@ NAMESPACED = {
 
 
 def collection_of(version, kind):
-    """The path under which objects of a kind are made."""
+    """Return the path under which objects of a kind are made."""
     api = "/api/v1" if version == "v1" else f"/apis/{version}"
     namespace = "/namespaces/default" if kind in NAMESPACED else ""
     plural = re.sub("y$", "ie", re.sub("s$", "se", kind.lower())) + "s"

@@ -1,4 +1,4 @@
-"""Devices under dynamic resource allocation, as a driver would publish them."""
+"""These helpers publish devices for dynamic resource allocation, as a driver would."""
 
 VERSION = "resource.k8s.io/v1"
 
@@ -19,7 +19,7 @@ def add_devices(live, node, device_class, count=1):
 
 
 def add_claim(live, name, *classes):
-    """A claim on one device, of the first class that has one free. Returns a pod's use of it."""
+    """Claim one device, of the first class that has one free. Return the spec that uses it."""
     if len(classes) == 1:
         request = {"exactly": {"deviceClassName": classes[0]}}
     else:

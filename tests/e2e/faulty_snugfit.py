@@ -1,4 +1,4 @@
-"""`snugfit`, with two extra routes: one breaks the policy, and one shows what it believes."""
+"""This is `snugfit` with two more routes: one breaks the policy, and one shows its cache."""
 
 import snugfit
 from extender.serve import server

@@ -1,4 +1,4 @@
-"""Real images, built by buildah with no container engine, in a store of their own.
+"""buildah builds real images here, with no container engine and in a store of their own.
 
 No base image is pulled. debootstrap makes one of Debian's Python, and it holds the wheels that a
 build installs, so the build itself needs no network.
@@ -28,8 +28,8 @@ runroot = "{folder}/run"
 skip_mount_home = "true"
 """
 
-# What a runtime does for a container, without isolating the network or the processes: a read-only
-# root, a host name, the account's files, the emptyDirs, and a user with no privileges.
+# Like a runtime, this gives a container a read-only root, a host name, the account's files, the
+# emptyDirs and a user with no privileges. It isolates neither the network nor the processes.
 IN_A_CONTAINER = """
 host=$1 account=$2 root=$3 user=$4 scratch=$5 && shift 5 && set -e
 hostname "$host"
@@ -75,7 +75,7 @@ class Images:
         self._make_base()
 
     def close(self):
-        """Else its mounts would stay, and pytest would keep its gigabytes."""
+        """Remove the store, or its mounts would stay and pytest would keep its gigabytes."""
         self.buildah("rm", "--all")
         shutil.rmtree(self.folder)
 
@@ -93,17 +93,17 @@ class Images:
         return output_of("buildah", *arguments, cwd=cwd, env=self.env).strip()
 
     def make(self, *arguments, **env):
-        """Targets of the Makefile, on our base and for this machine."""
+        """Make targets of the Makefile, on our base and for this machine."""
         settings = f"BASE_IMAGE={BASE}", f"PLATFORMS={PLATFORM}", f"HELM={binaries() / 'helm'}"
         output_of("make", *arguments, *settings, f"VENV={sys.prefix}", cwd=ROOT, env=self.env | env)
 
     def run(self, image, *command):
-        """With buildah's own runtime, as the image's user."""
+        """Run a command with buildah's own runtime, as the image's user."""
         container, _, _ = self._unpack(image)
         return self.buildah("run", container, "--", *command)
 
     def command(self, host, account, spec, container, arguments):
-        """What starts a container of a pod from the image that it names."""
+        """Return the command that starts a container of a pod from the image that it names."""
         _, root, config = self._unpack(container["image"])
         user = "{runAsUser}:{runAsGroup}".format(**spec["securityContext"])
         assert user == config["User"]

@@ -1,4 +1,4 @@
-"""Plays the kubelet for pods that run freely: each is ended some time after it is bound."""
+"""This plays the kubelet for pods that run freely: it ends each some time after it is bound."""
 
 import heapq
 import json
@@ -11,9 +11,10 @@ from tests.e2e.control_plane import PODS
 
 
 class Kubelet:
-    """`durations` maps pod names to seconds. It outlives a restart of the API server.
+    """A kubelet ends each bound pod after the seconds that `durations` has for its name.
 
-    Pods whose names are not known beforehand get theirs from the function `generated`.
+    Pods whose names are not known beforehand get theirs from the function `generated`. It outlives
+    a restart of the API server.
     """
 
     def __init__(self, plane, durations, generated=None):

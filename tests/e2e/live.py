@@ -1,4 +1,4 @@
-"""One test's use of the real control plane: its nodes, pods, kube-scheduler and extender."""
+"""`Live` is one test's use of the real control plane: nodes, pods, kube-scheduler and extender."""
 
 import json
 import re
@@ -19,7 +19,7 @@ from tests.e2e.processes import Process, eventually, free_port
 GATED = {"schedulingGates": [{"name": GATE}]}
 KEPT_FOR_LARGE = "snugfit: the free room is kept for default/large"
 NO_FINALIZERS = {"metadata": {"finalizers": None}}
-IN_THE_BACKGROUND = {"propagationPolicy": "Background"}  # Or a Job awaits the garbage collector.
+IN_THE_BACKGROUND = {"propagationPolicy": "Background"}  # No garbage collector runs here.
 
 
 class Live:
@@ -71,7 +71,7 @@ class Live:
         return yaml.safe_load(run_snugfit("scheduler-config", *flags, url).stdout)
 
     def stock_config(self, strategy=None):
-        """kube-scheduler alone, under our name: its defaults, or with another strategy."""
+        """Configure kube-scheduler alone under our name, with its defaults or another strategy."""
         config = self.scheduler_config("bf-js")
         del config["extenders"]
         if strategy:
@@ -88,13 +88,13 @@ class Live:
         self.wait_for_scheduler()
 
     def wait_for_scheduler(self):
-        """It is running once it has turned down a pod that no node takes."""
+        """Wait until kube-scheduler has turned down a pod that no node takes."""
         self.create("probe", {}, nodeSelector={"no": "node"})
         eventually(lambda: self.scheduler.check() and self.reason("probe"), "kube-scheduler", 180)
         self.delete("probe")
 
     def start_controllers(self, *names):
-        """These alone: the others would taint nodes that have no kubelet, and collect pods."""
+        """Start only these controllers, since others would taint our nodes and delete pods."""
         self._has_controllers = True
         self.run(
             "controllers",
@@ -120,14 +120,14 @@ class Live:
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
     def wait_for_queue(self, pods):
-        """Until so many pods wait, and none has room without being bound."""
+        """Wait until so many pods are queued, and none has room without being bound."""
         eventually(
             lambda: (self.metric("queue_pods"), self.metric("reserved_pods")) == (pods, 0),
             f"a queue of {pods} with nothing reserved",
         )
 
     def standing(self, name):
-        """The state that `explain` gives a pod, once the extender has heard of it."""
+        """Return the state that `explain` gives a pod, once the extender has heard of it."""
 
         def known():
             state = json.loads(self.get(f"/explain/default/{name}"))["state"]
@@ -136,7 +136,7 @@ class Live:
         return eventually(known, f"the extender to hear of {name}")
 
     def explain(self, name):
-        """What `snugfit explain` prints, as one line."""
+        """Return what `snugfit explain` prints, as one line."""
         url = f"--url=http://127.0.0.1:{self.port}"
         return " ".join(run_process(*SNUGFIT, "explain", f"default/{name}", url).stdout.split())
 
@@ -154,7 +154,7 @@ class Live:
         return self._added[-1]
 
     def remove(self, path):
-        """It may be gone already, and no controller runs that would lift its finalizers."""
+        """Delete an object if it is still there, and lift its finalizers as a controller would."""
         self.plane.send("DELETE", path, IN_THE_BACKGROUND)
         self.plane.send("PATCH", path, NO_FINALIZERS)
         eventually(lambda: self.plane.send("GET", path).status == 404, f"{path} to go")
@@ -184,7 +184,7 @@ class Live:
         return pod
 
     def create_aged(self, name, requests, node, seconds):
-        """A pod that has run so long. Only an extender that starts later reads its age."""
+        """Create a pod that has run so long. Only an extender that starts later reads its age."""
         self.create(name, requests, nodeName=node)
         since = _ago(seconds)
         scheduled = {"type": "PodScheduled", "status": "True", "lastTransitionTime": since}
@@ -192,7 +192,7 @@ class Live:
         self.plane.call("PATCH", f"{PODS}/{name}/status", {"status": status})
 
     def add_history(self, pods=5, seconds=600, requests=8):
-        """Pods that ran so long and have just ended. Without any, `snug` keeps no room."""
+        """Create pods that ran so long and have just ended. Without any, `snug` keeps no room."""
         for number in range(pods):
             name = f"ran-{seconds}s-{number}"
             self.create(name, requests, nodeName="retired")
@@ -230,7 +230,7 @@ class Live:
         return next((c["message"] for c in conditions if c["status"] == "False"), None)
 
     def wait_for_hold(self, name, words="snugfit: "):
-        """Until the extender has turned a pod down in these words."""
+        """Wait until the extender has turned a pod down in these words."""
 
         def held():
             assert "nodeName" not in self.pod(name)["spec"], f"{name} has started"
@@ -243,7 +243,7 @@ class Live:
 
 
 def owned_by(owner):
-    """The metadata of an object that another controls."""
+    """Return the metadata of an object that `owner` controls."""
     reference = {key: owner[key] for key in ("apiVersion", "kind")}
     reference |= {key: owner["metadata"][key] for key in ("name", "uid")}
     return {"ownerReferences": [reference | {"controller": True}]}

@@ -1,4 +1,4 @@
-"""Programs that a test starts, on loopback, each with its log in a folder."""
+"""Tests start programs with these helpers: on loopback, and each with its log in a folder."""
 
 import os
 import signal

@@ -1,4 +1,4 @@
-"""Stands between the extender and the real API server, and breaks on request."""
+"""This proxy stands between the extender and the real API server, and breaks on request."""
 
 import json
 import threading
@@ -19,18 +19,18 @@ class Proxy(ThreadingHTTPServer):
         self.kubeconfig = plane.write_kubeconfig(
             "proxied", "-", f"http://127.0.0.1:{self.server_port}"
         )
-        self.watches = []  # Each open watch of pods.
+        self.watches = []  # These are the open watches of pods.
         self.down = False  # Lists and watches get 503.
-        self.patch_errors = []  # The statuses that the next patches get.
+        self.patch_errors = []  # The next patches get these statuses.
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def break_watches(self, how):
-        """`silent` swallows every event, and `expired` answers 410."""
+        """Break the watches of pods: `silent` swallows every event, and `expired` gives 410."""
         for watch in eventually(self.watches.copy, "an open watch"):
             watch.fault = how
 
     def handle_error(self, *_):
-        """The extender hangs up whenever it likes."""
+        """Ignore errors, since the extender hangs up whenever it likes."""
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -1,4 +1,4 @@
-"""Whom we reach, and as who: each case is put to the real kubectl too."""
+"""snugfit reaches the cluster that the real kubectl does, and as the same user."""
 
 import json
 import os
@@ -26,7 +26,7 @@ EXEC_V1 = "client.authentication.k8s.io/v1"
 
 @pytest.fixture(scope="module")
 def plane(tmp_path_factory):
-    """One of its own, which takes the client certificates of alice and bob."""
+    """Start a plane that takes the client certificates of alice and bob."""
     folder = tmp_path_factory.mktemp("plane")
     for name in ("alice", "bob"):
         self_signed(folder, name)
@@ -45,7 +45,7 @@ def plane(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
-    """No test finds a real cluster."""
+    """Give the test an empty home, so that it finds no real cluster."""
     for name in ("KUBECONFIG", "KUBERNETES_SERVICE_HOST", "KUBERNETES_MASTER"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(binaries().parents[1]))
@@ -118,7 +118,9 @@ def who_both_are(kubeconfig):
         ("", "staging:prod", "", None),
     ],
 )
-def test_the_cluster_is_kubectls(home, monkeypatch, variable, kubeconfig, context, reached):
+def test_the_kubeconfigs_lead_to_the_cluster_that_kubectl_chooses(
+    home, monkeypatch, variable, kubeconfig, context, reached
+):
     """`kubectl config view` connects to nothing, and nor does `find_access`."""
     for name in ("staging", "prod", "idle", "home"):
         write(
@@ -219,7 +221,7 @@ def test_in_a_pod_a_kubeconfig_comes_before_the_account(plane, home, files, user
     assert ("default:robot" in ours) == ("default:robot" in theirs) == (user == "robot")
 
 
-def test_impersonation(plane, home):
+def test_impersonation_gives_the_user_that_it_gives_kubectl(plane, home):
     extra = {"example.com/scope": ["read", "a,b"]}
     user = {"as": "zoë", "as-uid": "7", "as-groups": ["a, b", "c"], "as-user-extra": extra}
     write_one(home / "config", plane, user | {"token": plane.token})
@@ -247,7 +249,7 @@ def test_a_token_file_comes_before_a_token_and_a_certificate_before_a_plugin(pla
 
 
 def write_plugin(plane, home, **cluster):
-    """It prints the file `status`, and notes what it was told. Both are in the working folder."""
+    """Write a plugin that prints the file `status`, and notes what it was told in `told`."""
     script = "import json, os, sys; told = json.loads(os.environ['KUBERNETES_EXEC_INFO'])\n"
     script += "print(json.dumps([told, sys.argv[1:], os.environ['A']]), file=open('told', 'a'))\n"
     script += "print(json.dumps(told | {'status': json.load(open('status'))}))\n"
@@ -303,7 +305,7 @@ def test_the_servers_certificate_is_checked(plane, home):
 
 @pytest.mark.parametrize("scheme", ["socks5", "http"])
 @pytest.mark.parametrize("setting", ["proxy-url", "HTTPS_PROXY"])
-def test_a_server_that_only_a_proxy_can_find(plane, home, monkeypatch, scheme, setting):
+def test_a_server_that_only_a_proxy_can_find_is_reached(plane, home, monkeypatch, scheme, setting):
     cluster = {"server": "https://cluster.invalid", "tls-server-name": "kubernetes"}
     with Tunnel(int(plane.url.rpartition(":")[2])) as tunnel:
         url = f"{scheme}://me:p%40ss@127.0.0.1:{tunnel.server_address[1]}"

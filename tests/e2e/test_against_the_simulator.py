@@ -42,7 +42,7 @@ def quantities(amounts):
 
 
 @pytest.mark.parametrize("policy", ["bf-js", "vqs-bf"])
-def test_stepped_one_event_at_a_time_every_pod_lands_where_the_simulator_says(
+def test_every_pod_lands_where_the_simulator_says_if_events_come_one_at_a_time(
     live, requests, policy
 ):
     rng = random.Random(2)

@@ -52,7 +52,7 @@ def gates(live, name):
     return [gate["name"] for gate in live.pod(name)["spec"].get("schedulingGates", [])]
 
 
-def test_behind_the_gate_only_the_assigned_pods_are_tried(live):
+def test_kube_scheduler_tries_only_the_gated_pods_that_are_assigned(live):
     live.add_node("a", 10)
     live.create("blocker", 10, nodeName="a")
     live.start("bf-js")

@@ -1,4 +1,4 @@
-"""A kube-scheduler that makes every pod sit out its backoff, as all did before 1.33."""
+"""Here kube-scheduler makes every pod sit out its backoff, as it always did before 1.33."""
 
 import yaml
 

@@ -1,4 +1,4 @@
-"""Gated pods under the installed chart, through an outage and through an upgrade."""
+"""Under the installed chart, gated pods come through an outage and through an upgrade."""
 
 import json
 import signal
@@ -21,7 +21,7 @@ def release(release):
 
 @pytest.fixture
 def leader(release, live):
-    """It has gated pods behind a full node, each of which has been told so."""
+    """Start a leader with gated pods behind a full node, each of which has been told so."""
     leader = Replica(release, "leader").wait_until_ready()
     eventually(lambda: release.leader() == "leader", "a leader")
     live.add_node("node", 10)
@@ -37,7 +37,7 @@ def leader(release, live):
 
 
 def queue_in_a_new_second(live, name):
-    """Kubernetes keeps a pod's age in whole seconds."""
+    """Create a pod that is younger than all others. Kubernetes keeps ages in whole seconds."""
     taken = {pod["metadata"]["creationTimestamp"] for pod in live.pods().values()}
 
     def create():

@@ -1,4 +1,4 @@
-"""The chart on the real API server, with both programs run as its Deployment says."""
+"""The chart is installed on the real API server, and its programs run as its Deployment says."""
 
 import random
 import signal
@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequ
 THEIRS = {"name": "example.com/quota"}
 
 
-def test_install_upgrade_and_uninstall(release, live):
+def test_the_chart_schedules_pods_from_install_through_upgrade_to_uninstall(release, live):
     release.install(policy="bf-js")
     replica = Replica(release, "first").wait_until_ready()
     live.add_node("node", 10)
@@ -181,7 +181,7 @@ def test_a_refused_uninstall_can_be_taken_back(release, live):
     eventually(lambda: admitted(live.plane) == ("snugfit", [GATE]), "the policy to act")
 
 
-def test_whom_the_admission_policy_takes(release, plane):
+def test_the_admission_policy_takes_only_the_pods_that_are_meant_for_us(release, plane):
     install_gated(release)
     daemon = {"apiVersion": "apps/v1", "kind": "DaemonSet", "name": "agent", "uid": "1"}
     job = daemon | {"apiVersion": "batch/v1", "kind": "Job"}

@@ -1,4 +1,4 @@
-"""What the real Helm makes of the chart's values. No server is needed."""
+"""These tests check what the real Helm makes of the chart's values. They need no server."""
 
 import json
 import os
@@ -26,7 +26,7 @@ def flags_of(command, pod):
     return command.make_context(command.name, arguments[1:]).params
 
 
-def test_helm_lints_it():
+def test_the_chart_passes_helm_lint():
     values = MONITORED | {"admission": {"enabled": True, "gates": True}}
     result = helm("lint", "--strict", CHART, values=values)
     assert result.returncode == 0, result.stdout
@@ -81,7 +81,7 @@ def test_by_default_serve_keeps_its_own_defaults():
         ({"nodePool": "!spot, zone in (a,b)"}, {"node_selector": "!spot, zone in (a,b)"}),
     ],
 )
-def test_values_become_flags(values, flags):
+def test_values_become_the_flags_of_serve(values, flags):
     assert flags.items() <= flags_of(serve, pod_of(render(policy="vqs", **values))).items()
 
 
@@ -118,7 +118,7 @@ def test_the_history_has_its_flag_its_object_and_its_rights_or_none_of_them(enab
     assert (("ConfigMap", "batch-history") in objects) == ("batch-history" in names) == enabled
 
 
-def test_the_hook_follows_the_values():
+def test_the_uninstall_hook_follows_the_values():
     values = {"schedulerName": "batch", "uninstall": {"wait": "1h"}, "image": {"tag": "7"}}
     pod = pod_of(render(**values), "Job", "batch-release")
     expected = {"scheduler_name": "batch", "wait": "1h", "stop_admitting": True}
@@ -136,12 +136,12 @@ def test_the_hook_follows_the_values():
         ("v1.37.2", "v1.37.0", "v1.37.0"),
     ],
 )
-def test_kube_scheduler_follows_the_cluster(cluster, chosen, tag):
+def test_kube_schedulers_version_follows_the_clusters(cluster, chosen, tag):
     pod = pod_of(render(f"--kube-version={cluster}", scheduler={"image": {"tag": chosen}}))
     assert pod["spec"]["initContainers"][0]["image"] == f"registry.k8s.io/kube-scheduler:{tag}"
 
 
-def test_values_stay_text():
+def test_values_that_look_like_yaml_or_templates_stay_text():
     odd = {"note": '{{ .Release.Name }} "a": [b]\n---\nkind: Secret # \\', "count": "007"}
     objects = render(
         "--namespace=123",

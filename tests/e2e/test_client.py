@@ -1,4 +1,4 @@
-"""The API client and the watch, on a real API server."""
+"""The API client and the watch work on a real API server."""
 
 from threading import Event
 
@@ -24,7 +24,7 @@ def test_any_collection_is_listed_and_watched_by_its_path(plane):
         next(pages(api.lister("/apis/example.com/v1/things")))
 
 
-def test_an_event_is_created(plane):
+def test_the_client_creates_an_event(plane):
     api = Api(str(plane.kubeconfig))
     about = {"kind": "Pod", "namespace": "default", "name": "p"}
     api.create_event("default", {"metadata": {"name": "p.1"}, "involvedObject": about, "count": 1})

@@ -1,4 +1,4 @@
-"""Jobs, a CronJob and a Deployment, run by the real kube-controller-manager."""
+"""The real kube-controller-manager runs Jobs, a CronJob and a Deployment beside the extender."""
 
 import random
 from datetime import UTC, datetime
@@ -31,14 +31,14 @@ def add_job(live, size, metadata=None, **spec):
 
 
 def pods_of(live, app):
-    """Those that have not ended."""
+    """Return the app's pods that have not ended."""
     query = f"labelSelector=app={app}&fieldSelector=status.phase!=Succeeded"
     pods = live.plane.call("GET", f"{PODS}?{query}")["items"]
     return {pod["metadata"]["name"]: pod for pod in pods}
 
 
 def wait_for_jobs_pods(live, running, waiting=0):
-    """The names of the running ones and of the waiting ones, once there are so many."""
+    """Wait until so many of the Job's pods run and so many wait, and return both lists of names."""
 
     def split():
         pods = pods_of(live, "job")
@@ -108,8 +108,8 @@ def test_an_array_job_with_a_backlog_does_not_starve_a_large_pod(live):
     assert live.plane.call("GET", job)["status"].get("succeeded", 0) < 500
 
 
-def test_nor_does_one_whose_next_pod_is_made_only_when_another_has_ended(live):
-    """No pod of it is waiting when one ends, and it is always partly running."""
+def test_a_job_that_replaces_each_pod_as_it_ends_does_not_starve_a_large_pod(live):
+    """No pod of the Job is waiting when one ends, and the Job is always partly running."""
     start(live, "job")
     add_job(live, 8, parallelism=2, completions=1000)
     running, _ = wait_for_jobs_pods(live, running=2)

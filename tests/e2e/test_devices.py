@@ -1,4 +1,4 @@
-"""Pods that want devices, from a device plugin or by a claim, and pods that want no memory."""
+"""These pods want devices, from a device plugin or by a claim, or want no memory."""
 
 import pytest
 
@@ -26,7 +26,7 @@ def test_pods_that_ask_for_no_memory_are_packed(live, resource):
 
 
 @pytest.mark.parametrize("resource", [GPU, "cpu"])
-def test_they_are_queued_and_room_is_kept_for_them(live, resource):
+def test_pods_that_ask_for_no_memory_are_queued_and_have_room_kept(live, resource):
     live.add_node("a", {"memory": "64Gi", resource: "8"})
     live.add_history(requests={resource: "1"})
     live.create("worker", {resource: "1"}, nodeName="a")
@@ -84,7 +84,7 @@ def test_gated_pods_that_claim_a_busy_device_do_not_take_turns_at_the_memory(liv
 
 @pytest.fixture
 def two_sources_of_gpus(live):
-    """A device plugin's one is in use, and a DeviceClass supplies two more on a free node."""
+    """Add a device plugin's GPU that is in use, and two from a DeviceClass on a free node."""
     live.add_node("plugin", {"memory": "64Gi", "example.com/gpu": "1"})
     live.create("user", {"memory": "8Gi", "example.com/gpu": "1"}, nodeName="plugin")
     live.add_node("free", 64)

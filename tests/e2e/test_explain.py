@@ -1,4 +1,4 @@
-"""`snugfit explain` with a real API server and kube-scheduler."""
+"""`snugfit explain` runs here with a real API server and kube-scheduler."""
 
 import re
 from pathlib import Path
@@ -16,7 +16,7 @@ def explain(kubeconfig, *arguments):
     return done.returncode, done.stdout or done.stderr
 
 
-def test_kubectl_describe_shows_its_first_line(live):
+def test_kubectl_describe_shows_the_first_line_of_the_explanation(live):
     live.add_node("a", 10)
     live.start("vqs")
     live.create("service", 5)

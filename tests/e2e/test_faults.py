@@ -30,9 +30,9 @@ TRAP = {
 
 
 class Flow(Kubelet):
-    """Creates pods, a little faster than the nodes can run them, until it is told to stop.
+    """A flow creates pods, a little faster than the nodes can run them, until it is told to stop.
 
-    Every fourth has our gate.
+    Every fourth pod has our gate.
     """
 
     def __init__(self, live):
@@ -181,7 +181,7 @@ def policy_raises(live, flow, proxy):
 
 
 def freeze_with_all_room_assigned(live):
-    """With kube-scheduler frozen the nodes drain, and the queue outgrows the pool."""
+    """Freeze kube-scheduler, and wait until the nodes drain and the queue outgrows the pool."""
     live.scheduler.popen.send_signal(signal.SIGSTOP)
     eventually(lambda: live.metric("running_pods") <= 3, "the nodes to drain")
     eventually(lambda: len(view(live)["waiting"]) >= 30, "more pods than the pool could hold")
@@ -216,7 +216,7 @@ def proxy(plane):
 
 @pytest.mark.parametrize("policy", ["vqs", DEFAULT_POLICY])
 @pytest.mark.parametrize("name", FAULTS)
-def test_after_the_fault(live, proxy, name, policy):
+def test_after_a_fault_every_pod_has_run_and_none_was_evicted(live, proxy, name, policy):
     for node, size in POOL.items():
         live.add_node(node, size)
     for node in ("roomy", "full"):

@@ -23,7 +23,7 @@ NATIVE, PLUGINS, VOLCANO = (
 
 @pytest.fixture(scope="module")
 def gang_plane(tmp_path_factory):
-    """It serves every kind of PodGroup. The plane of the other tests serves none."""
+    """Start a plane that serves every kind of PodGroup. The other tests' plane serves none."""
     folder = tmp_path_factory.mktemp("gangs")
     with running_plane(folder, OWN_GANGS, f"--runtime-config={NATIVE}") as plane:
         for api in PLUGINS, VOLCANO:
@@ -100,7 +100,7 @@ def wait_until_running(live, names):
 
 
 def see_it_wait_and_then_start_whole(live, marks):
-    """Three pods of 40Gi on two nodes, and then on three."""
+    """Check that three pods of 40Gi wait on two nodes, and all start once there are three."""
     for name in "g0", "g1", "g2":
         live.submit(name, 40, **marks)
     live.create("lone", 40)
@@ -119,7 +119,7 @@ def test_each_kind_of_mark_makes_a_gang(served, mark):
     see_it_wait_and_then_start_whole(served, mark(served, "g", 3))
 
 
-def test_ours_does_too_and_a_cluster_with_no_pod_groups_gives_no_warning(live, gate):
+def test_our_marks_make_a_gang_and_a_cluster_with_no_pod_groups_gives_no_warning(live, gate):
     start(live, "ab")
 
     see_it_wait_and_then_start_whole(live, ours("g", 3) | gate)
@@ -128,7 +128,7 @@ def test_ours_does_too_and_a_cluster_with_no_pod_groups_gives_no_warning(live, g
     assert [line for line in lines if line["level"] != "info" or "podgroups" in str(line)] == []
 
 
-def test_kube_schedulers_own_gang_support_agrees(served, gate):
+def test_a_gang_starts_whole_under_kube_schedulers_own_gang_support(served, gate):
     start(served, "ab", OWN_GANGS)
 
     see_it_wait_and_then_start_whole(served, native(served, "g", 3) | gate)
@@ -148,7 +148,7 @@ def test_of_two_interleaved_gangs_one_starts_whole_and_then_the_other(served, fl
     wait_until_running(served, ["x2", "y0", "y1", "y2"])
 
 
-def test_with_its_own_support_a_spare_member_does_not_hold_the_minimum_back(served, gate):
+def test_a_spare_member_does_not_hold_back_a_native_gangs_minimum(served, gate):
     start(served, "ab", OWN_GANGS)
     served.submit("blocker", 40, nodeName="a")
     marks = native(served, "g", 2) | gate
@@ -161,7 +161,7 @@ def test_with_its_own_support_a_spare_member_does_not_hold_the_minimum_back(serv
     wait_until_running(served, ["g1", "g2"])
 
 
-def test_its_own_support_still_preempts_for_a_whole_gang(served, gate):
+def test_kube_scheduler_still_preempts_for_a_whole_native_gang(served, gate):
     start(served, "ab", OWN_GANGS)
     served.submit("low", 40, nodeName="a")
     urgent = {"priorityClassName": "urgent"}
@@ -175,7 +175,7 @@ def test_its_own_support_still_preempts_for_a_whole_gang(served, gate):
     wait_until_running(served, ["g0", "g1"])
 
 
-def test_without_it_no_member_evicts_a_pod_for_a_gang_that_could_not_start(live):
+def test_no_member_evicts_a_pod_for_a_gang_that_could_not_start(live):
     start(live, "ab")
     for node in "ab":
         live.submit(f"low-{node}", 40, nodeName=node)
@@ -271,7 +271,7 @@ def test_a_gang_that_fills_more_nodes_than_an_offer_names_starts_whole(live):
 
 @contextmanager
 def unpatchable(live, name):
-    """The pod's gate cannot be lifted meanwhile, which stops a gang in the middle of its start."""
+    """Keep the pod's gate from being lifted, which stops a gang in the middle of its start."""
     api = "admissionregistration.k8s.io/v1"
     rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"]}
     policy = {
@@ -294,7 +294,7 @@ def unpatchable(live, name):
 
 @contextmanager
 def in_mid_start(live):
-    """Two of three members are bound, and a pod that fits the third node better waits too."""
+    """Stop a gang with two of three members bound, then add a better fit for the last node."""
     live.create("blocker", 40, nodeName="a")
     for name in "g0", "g1", "g2":
         live.submit(name, 40, **ours("g", 3), **GATED)
@@ -315,7 +315,7 @@ def test_an_extender_that_is_killed_in_mid_start_finishes_the_gang_when_it_is_ba
     wait_until_running(live, ["g0", "g1", "g2"])
 
 
-def test_while_it_is_down_ungated_members_bind_one_by_one_but_for_kube_schedulers_own(served):
+def test_while_the_extender_is_down_only_native_gangs_stay_whole_without_gates(served):
     start(served, "ab", OWN_GANGS)
     served.extender.stop()
     marks = native(served, "x", 3)

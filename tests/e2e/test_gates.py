@@ -1,4 +1,4 @@
-"""Gated pods with `serve` and `gatekeeper` run by hand. test_chart_gates.py has the chart's."""
+"""`serve` and `gatekeeper` run by hand on gated pods. test_chart_gates.py has the chart's."""
 
 import pytest
 
@@ -11,7 +11,7 @@ GATED = {"schedulingGates": [{"name": GATE}]}
 
 
 def events_of(live, name):
-    """As `kubectl describe pod` shows them."""
+    """Return a gated pod's events, as `kubectl describe pod` shows them."""
     lines = live.plane.kubectl("describe", "pod", name).split("\nEvents:")[1].splitlines()
     return [line.split(None, 4)[4] for line in lines if "SchedulingGated" in line]
 

@@ -1,4 +1,4 @@
-"""`serve --history` on the real API server, and the chart's ConfigMap under the real Helm."""
+"""`serve --history` keeps its ConfigMap on the real API server, and under the real Helm."""
 
 import json
 import random
@@ -35,12 +35,12 @@ def config_map(plane, namespace=NAMESPACE, name="snugfit-history"):
     return ConfigMap(Api(str(plane.kubeconfig)), namespace, name)
 
 
-def runs(history):
+def executions(history):
     return sum(namespace.count for namespace in unpack(history.read().packed).namespaces)
 
 
 def logged(process, level="warning"):
-    """What it said of the history, up to each semicolon."""
+    """Return what a process said of the history, up to each semicolon."""
     lines = map(json.loads, process.log.read_text().splitlines())
     told = (line for line in lines if "configmap" in line and line["level"] == level)
     return [line["event"].split(";")[0] for line in told]
@@ -52,13 +52,13 @@ def schedule_a_pod(live):
     eventually(lambda: not live.pod("pod")["spec"].get("schedulingGates"), "its gate to be lifted")
 
 
-def test_it_is_created_and_a_restart_keeps_estimates_and_learns_no_pod_twice(live, history):
+def test_a_history_is_created_and_outlives_a_restart_with_no_pod_learnt_twice(live, history):
     live.add_history(pods=3, seconds=600)
     live.start_extender("snug", FLAG)
     assert live.extender.stop(signal.SIGTERM) == 0
     assert logged(live.extender) == ["the history is missing"]
     first = history.read()
-    assert runs(history) == 3
+    assert executions(history) == 3
 
     live.start_extender("snug", FLAG)
     assert live.extender.stop(signal.SIGTERM) == 0
@@ -72,12 +72,12 @@ def test_it_is_created_and_a_restart_keeps_estimates_and_learns_no_pod_twice(liv
     live.delete("vanishes")
     live.submit("later", 20)  # The watch has then shown the deletion.
     assert live.extender.stop(signal.SIGTERM) == 0
-    assert runs(history) == 4
+    assert executions(history) == 4
     durations = unpacked(history.read().packed)
     assert durations.remaining(job("", size=8), NOW, [0, 0.9]) == [600 * SECOND] * 2
 
 
-def test_a_damaged_one_is_replaced_and_other_keys_are_kept(live, history):
+def test_a_damaged_history_is_replaced_and_other_keys_are_kept(live, history):
     history.write(LEARNT, over=None)
     moved = {"data": {BODY_KEY: "by hand", "note": "mine"}, "binaryData": None}
     live.plane.call("PATCH", PATH, moved)
@@ -86,7 +86,7 @@ def test_a_damaged_one_is_replaced_and_other_keys_are_kept(live, history):
     assert live.extender.stop(signal.SIGTERM) == 0
 
     assert logged(live.extender) == ["the history is damaged"]
-    assert runs(history) == 0
+    assert executions(history) == 0
     assert live.plane.call("GET", PATH)["data"] == {"format": "1", "note": "mine"}
 
 
@@ -124,16 +124,16 @@ def test_the_chart_hands_the_history_from_leader_to_leader(release, live):
     release.install(scheduler={"qps": 500})
     second = Replica(release, "second").wait_until_ready()
     assert first.terminate() == [0, 0, 0]
-    assert runs(history) == 3
+    assert executions(history) == 3
     eventually(lambda: "loaded the history" in logged(second.extender, "info"), "a takeover")
     assert second.terminate() == [0, 0, 0]
 
-    assert runs(history) == 3
+    assert executions(history) == 3
     assert logged(first.extender) + logged(second.extender) == []
 
 
 @pytest.mark.parametrize("apply", ["--server-side=true", "--server-side=false"])
-def test_upgrades_and_rollbacks_keep_it(release, plane, tmp_path, apply):
+def test_upgrades_and_rollbacks_keep_the_history(release, plane, tmp_path, apply):
     def helm(*arguments):
         result = release.helm(*arguments, apply)
         assert result.returncode == 0, result.stderr
@@ -159,7 +159,7 @@ def test_upgrades_and_rollbacks_keep_it(release, plane, tmp_path, apply):
     assert history.read().packed == Packed()
 
 
-def test_kubectl_apply_keeps_it(plane):
+def test_kubectl_apply_keeps_the_history(plane):
     manifest, history = ROOT / "deploy/snugfit.yaml", config_map(plane, "snugfit")
     newer = manifest.read_text().replace('kubernetes.io/version: "', 'kubernetes.io/version: "9.')
     try:

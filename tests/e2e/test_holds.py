@@ -1,4 +1,4 @@
-"""What a hold counts on, what ends it, and which waiting pods keep their gates."""
+"""These tests show what a hold counts on, what ends it, and which pods keep their gates."""
 
 from datetime import datetime, timedelta
 
@@ -43,8 +43,8 @@ def test_a_runner_far_older_than_most_pods_is_not_expected_to_leave(live):
     assert live.node_of("small") == "old"
 
 
-def test_nor_is_a_pod_that_is_30_s_past_its_grace_period(live, snug):
-    """The API sets no deletion in the past, so this takes that long."""
+def test_a_pod_that_is_30_s_past_its_grace_period_is_not_expected_to_leave(live, snug):
+    """The API sets no deletion in the past, so this test takes 30 s."""
     hold_a_pod_for_a_large_one(live)
 
     worker = live.plane.call("DELETE", f"{PODS}/worker?gracePeriodSeconds=1")
@@ -76,7 +76,7 @@ def test_an_annotation_bounds_the_hold_of_its_pod_alone(live, snug, gate):
     assert "held" not in live.running()
 
 
-def test_the_bound_runs_from_the_pods_arrival_as_a_launchers_patience_does(live, snug):
+def test_max_hold_counts_from_the_pods_arrival_as_a_launchers_patience_does(live, snug):
     live.submit("worker", 8, nodeName="a")
     live.submit("filler", 56, nodeName="a")
     live.submit("large", 60)
@@ -88,7 +88,7 @@ def test_the_bound_runs_from_the_pods_arrival_as_a_launchers_patience_does(live,
     assert live.holds_beside_room() == 0
 
 
-def test_a_malformed_bound_is_ignored_and_explain_says_so(live, snug):
+def test_a_malformed_max_hold_is_ignored_and_explain_says_so(live, snug):
     hold_a_pod_for_a_large_one(live, metadata=max_hold("soon"))
 
     explanation = live.explain("held")

@@ -25,7 +25,7 @@ def test_hadolint_passes_the_dockerfile():
     assert output_of(hadolint, "deploy/Dockerfile", cwd=ROOT) == ""
 
 
-def test_it_has_the_pinned_libraries_and_no_others(images):
+def test_the_image_has_the_pinned_libraries_and_no_others(images):
     pip = "/usr/local/bin/python", "-m", "pip", "--python=/opt/snugfit"
     installed = images.run(IMAGE, *pip, "list", "--format=freeze").lower().replace("_", "-").split()
     pins = re.findall(r"^\w.*", (ROOT / "deploy/requirements.txt").read_text(), re.MULTILINE)
@@ -37,14 +37,14 @@ def test_it_has_the_pinned_libraries_and_no_others(images):
 
 @pytest.mark.parametrize("machine", ["x86_64", "aarch64"])
 def test_each_pin_has_a_wheel_for_the_published_base(machine, tmp_path):
-    """That base has no compiler."""
+    """The published base has no compiler."""
     python = re.search(r"BASE=python:([\d.]+)", (ROOT / "deploy/Dockerfile").read_text())[1]
     platforms = (f"--platform=manylinux{libc}_{machine}" for libc in ("2014", "_2_28"))
     download_pins(tmp_path, f"--python-version={python}", *platforms)
     assert list(tmp_path.glob(f"numpy-*{machine}.whl"))
 
 
-def test_the_extender_the_gatekeeper_and_the_hook_work_from_it(image_release, live):
+def test_the_extender_the_gatekeeper_and_the_hook_work_from_the_image(image_release, live):
     install_gated(image_release, policy="bf-js", gatekeeper={"after": 5})
     replica = Replica(image_release, "image").wait_until_ready()
     for container in replica.containers.values():
@@ -93,7 +93,7 @@ def test_the_manuals_dockerfile_adds_a_policy_that_the_chart_runs(
 
 
 def queue_behind_a_blocker(live, sizes):
-    """And end the blocker, so that the policy chooses two of them."""
+    """Queue pods behind a blocker and end it, so that the policy chooses two of them."""
     live.add_node("node", 10)
     live.create("blocker", 10, **PLAIN)
     live.node_of("blocker")

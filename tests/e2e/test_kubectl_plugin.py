@@ -1,4 +1,4 @@
-"""`kubectl snugfit`, through the real kubectl. None of it needs a cluster."""
+"""The real kubectl runs `kubectl snugfit`. None of these tests needs a cluster."""
 
 import json
 import os
@@ -25,13 +25,13 @@ def kubectl(tmp_path):
     return run
 
 
-def test_its_usage_lines_say_kubectl_snugfit(kubectl):
+def test_the_plugins_usage_lines_say_kubectl_snugfit(kubectl):
     assert kubectl("snugfit", "--help").startswith("Usage: kubectl snugfit [OPTIONS]")
     assert kubectl("snugfit", "bound", "-h").startswith("Usage: kubectl snugfit bound")
     assert "Try 'kubectl snugfit explain" in kubectl("snugfit", "explain", status=2)
 
 
-def test_flags_and_standard_input_reach_it(kubectl):
+def test_flags_and_standard_input_reach_the_plugin(kubectl):
     jobs = (DAY / "jobs.csv").read_text()
     printed = kubectl("snugfit", "bound", "--jobs", "-", "--nodes", DAY, "-o=json", piped=jobs)
     assert json.loads(printed)["nodes"] == 3
@@ -46,6 +46,6 @@ def test_flags_and_standard_input_reach_it(kubectl):
         (["simulate", ""], [":0"]),
     ],
 )
-def test_kubectl_completes_it(kubectl, words, offers):
+def test_kubectl_completes_the_plugins_words(kubectl, words, offers):
     lines = kubectl("__complete", "snugfit", *words).splitlines()
     assert [line.partition("\t")[0] for line in lines] == offers

@@ -1,4 +1,4 @@
-"""The metrics, the dashboard and the alerts, under a real Prometheus that scrapes two replicas."""
+"""A real Prometheus scrapes two replicas, to check the metrics, the dashboard and the alerts."""
 
 import json
 import math
@@ -55,7 +55,7 @@ class Prometheus:
         eventually(lambda: values() == [value], f"{query} to be {value}", pause=0.2)
 
     def history(self, query):
-        """Every number that a panel would draw. Grafana fills in the interval."""
+        """Return every number that a panel would draw. Grafana would fill in the interval."""
         query = query.replace("$__rate_interval", "5s")
         # Steps count from the start, so only a whole number of them reaches the newest sample.
         now = math.ceil(time.time())
@@ -64,7 +64,7 @@ class Prometheus:
 
 
 def ran_for_an_hour(live, name):
-    """snug keeps room only behind pods that it expects to end, and learns that from ended ones."""
+    """Create a pod that has ended. From such pods snug learns to expect ends, and so keeps room."""
     ended = {"exitCode": 0, "finishedAt": "2025-01-01T01:00:00Z"}
     container = {"name": "main", "image": "none", "state": {"terminated": ended}}
     status = {"phase": "Succeeded", "startTime": "2025-01-01T00:00:00Z"}

@@ -1,4 +1,4 @@
-"""The package in clean environments, away from the checkout. pip needs its index here."""
+"""The package works in clean environments, away from the checkout. pip needs its index here."""
 
 import sys
 
@@ -29,7 +29,7 @@ def pip(*arguments, cwd):
 
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
-    """It never has more than snugfit's dependencies, which are slow enough to install once."""
+    """Make one environment for both tests, since snugfit's dependencies are slow to install."""
     folder = tmp_path_factory.mktemp("clean")
     output_of(sys.executable, "-m", "venv", "--without-pip", ".", cwd=folder)
     return folder

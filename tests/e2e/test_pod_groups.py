@@ -17,7 +17,7 @@ def owned_by_a(kind, name):
     return owned_by(owner)
 
 
-# The metadata that all pods of one run have.
+# All pods of one run have this metadata.
 MARKS = {
     "one owner": lambda run: owned_by_a("Training", run),
     "snugfit": lambda run: {"annotations": {"snugfit/pod-group": run}},
@@ -42,7 +42,7 @@ def start_a_driver_before_a_large_pod(live, policy="snug", metadata=None):
 
 
 def see_a_stranger_held(live, size=6, metadata=None):
-    """So it is the relation that lets the next pod of this size start."""
+    """Check that an unrelated pod is held, so only its relation can let the next one start."""
     live.create("stranger", size, metadata=metadata)
     live.wait_for_hold("stranger")
     live.delete("stranger")
@@ -63,7 +63,7 @@ def test_an_executor_starts_beside_the_driver_that_owns_it(live, policy, size, g
 
 
 @pytest.mark.parametrize("marks", MARKS)
-def test_so_does_a_pod_with_the_marks_of_its_run_and_not_one_of_another_run(live, marks):
+def test_a_pod_starts_beside_a_driver_of_its_own_run_and_not_of_another(live, marks):
     start_a_driver_before_a_large_pod(live, metadata=MARKS[marks]("run-1"))
     see_a_stranger_held(live, metadata=MARKS[marks]("run-2"))
 
@@ -71,7 +71,7 @@ def test_so_does_a_pod_with_the_marks_of_its_run_and_not_one_of_another_run(live
     assert live.node_of("executor") == "a"
 
 
-def test_so_does_the_pod_of_a_github_job_that_names_its_runner(live):
+def test_the_pod_of_a_github_job_starts_beside_the_runner_that_it_names(live):
     runner = owned_by_a("EphemeralRunner", "driver")
     runner |= labelled({"actions.github.com/scale-set-name": "linux"})
     start_a_driver_before_a_large_pod(live, metadata=runner)
@@ -82,7 +82,7 @@ def test_so_does_the_pod_of_a_github_job_that_names_its_runner(live):
 
 
 @pytest.mark.parametrize("scheduler", ["snugfit", "default-scheduler"])
-def test_so_does_a_pod_at_the_end_of_a_chain_of_owners(live, scheduler):
+def test_a_pod_starts_beside_the_driver_at_the_top_of_its_chain_of_owners(live, scheduler):
     live.add_node("small", 2)
     owner = start_a_driver_before_a_large_pod(live, metadata=owned_by_a("Application", "etl"))
     for name in ("child", "grandchild"):

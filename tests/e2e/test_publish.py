@@ -17,7 +17,7 @@ OURS = version("snugfit")
 
 @pytest.fixture
 def registry(tmp_path):
-    """Its address, and its certificate."""
+    """Start a real registry on loopback, and give its address and its certificate."""
     address = f"127.0.0.1:{free_port()}"
     certificate, key = self_signed(tmp_path, "registry", "-addext", "subjectAltName=IP:127.0.0.1")
     config = {

@@ -1,4 +1,4 @@
-"""`snugfit record` on a real cluster, with a token that can only read."""
+"""`snugfit record` runs on a real cluster here, with a token that can only read."""
 
 import json
 import re
@@ -64,7 +64,7 @@ def simulate(folder):
 
 
 def finish(live, name):
-    """As a kubelet does it, with the time at which the container ended."""
+    """End a pod as a kubelet does, with the time at which the container ended."""
     ended = {"exitCode": 0, "finishedAt": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())}
     container = {"name": "main", "image": "none", "state": {"terminated": ended}}
     status = {"phase": "Succeeded", "containerStatuses": [container]}
@@ -129,7 +129,7 @@ def test_a_watch_and_kubectls_dumps_give_the_waits_that_the_cluster_had(live, re
     ):
         assert f"1 pod {notice}" in recorder.log.read_text()
 
-    # The API's own lists, whose items have no kind.
+    # The items of the API's own lists have no kind.
     for kind in ("pods", "nodes"):
         (live.folder / kind).write_text(live.plane.kubectl("get", "--raw", f"/api/v1/{kind}"))
     run_process(*SNUGFIT, "record", "--out", "raw", "--from", "pods", "nodes", cwd=live.folder)
@@ -203,7 +203,7 @@ def test_a_watch_that_kubectl_saved_is_read(live):
     assert "1 pod still running" in result.stderr
 
 
-def test_it_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):
+def test_the_recorder_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):
     live.add_node("worker", 10)
     recorder = start_recorder(live, "out", reader)
     live.create("web", 1, nodeName="worker")
@@ -220,7 +220,7 @@ def test_it_outlives_the_api_server_and_keeps_its_work_at_sigterm(live, reader):
     assert "the watch was down" in recorder.log.read_text()
 
 
-def test_it_stops_when_its_time_is_up(live, reader):
+def test_the_recorder_stops_when_its_time_is_up(live, reader):
     live.add_node("worker", 10)
     live.create("web", 1, nodeName="worker")
     assert start_recorder(live, "out", reader, "2").popen.wait(60) == 0
@@ -229,7 +229,7 @@ def test_it_stops_when_its_time_is_up(live, reader):
 
 @pytest.fixture
 def create(plane):
-    """Makes an object that `live` would not clear away."""
+    """Give a function that makes an object which `live` would not clear away."""
     paths = []
 
     def create(path, name, spec, **meta):
@@ -243,7 +243,7 @@ def create(plane):
 
 
 def record_three_ways(live, reader, name, act):
-    """The jobs and notices of a watch of all kinds, of a dump, and of a watch of pods and nodes.
+    """Return the jobs and notices of a watch of all kinds, a dump, and a watch of pods and nodes.
 
     `act` returns the pod that it changed last.
     """
@@ -364,17 +364,7 @@ def test_a_pod_that_the_cluster_stopped_is_saved_without_its_template(live, read
 
 def test_an_account_that_may_not_watch_is_told_at_once(plane, tmp_path):
     kubeconfig = account(plane, "lister", "list")
-    result = run_process(
-        *SNUGFIT,
-        "record",
-        "--out",
-        tmp_path,
-        "--for",
-        "1h",
-        "--kubeconfig",
-        kubeconfig,
-        timeout=60,
-        status=2,
-    )
+    flags = "--out", tmp_path, "--for", "1h", "--kubeconfig", kubeconfig
+    result = run_process(*SNUGFIT, "record", *flags, timeout=60, status=2)
     assert "cannot watch resource" in result.stderr
     assert "grant list and watch on pods and nodes" in result.stderr

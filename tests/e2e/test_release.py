@@ -1,4 +1,4 @@
-"""`snugfit release` on the real API server, with nothing else of snugfit running."""
+"""`snugfit release` runs on the real API server here, with nothing else of snugfit running."""
 
 import json
 
@@ -14,7 +14,7 @@ def release(live, *flags):
     return run_process(*command, status=None)
 
 
-def test_it_lifts_all_of_our_gates_and_nobody_elses(live):
+def test_release_lifts_all_of_our_gates_and_nobody_elses(live):
     live.create("a-gated", 1, schedulingGates=[OURS], owner="Job")
     live.create("b-shared", 1, schedulingGates=[OURS, THEIRS])
     live.create("c-held", 1)

@@ -1,4 +1,4 @@
-"""The report of `snugfit simulate`, in a real browser."""
+"""A real browser opens the report of `snugfit simulate`."""
 
 import csv
 import json
@@ -25,7 +25,7 @@ def open_report(page, tmp_path):  # noqa: F811
     return open_it
 
 
-def test_it_opens_offline_and_agrees_with_the_json(open_report):
+def test_the_report_opens_offline_and_agrees_with_the_json(open_report):
     tab, results = open_report(*BUSY.split())
     assert tab.requested == [tab.url]
     assert tab.inner_text("h1") == "Install snugfit with the policy bf-js."
@@ -69,7 +69,7 @@ def test_nothing_spills_out_of_the_page_or_its_chart(open_report, width):
     assert tab.evaluate(spilled) == []
 
 
-def test_names_stay_text(open_report, tmp_path):
+def test_names_that_look_like_html_stay_text_in_the_report(open_report, tmp_path):
     job, node = "</title></svg><script>alert(1)</script>", '"><img src=x onerror=alert(2)>{{7*7}}'
     files = {
         "<img src=jobs>": [

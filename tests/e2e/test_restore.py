@@ -14,7 +14,7 @@ KINDS = "pods", "nodes", "leases"
 
 @pytest.fixture
 def plane(tmp_path_factory):
-    """One of its own, since the other tests' must not go back in time."""
+    """Start a plane for this test alone, since the other tests' must not go back in time."""
     plane = ControlPlane(tmp_path_factory.mktemp("plane"))
     try:
         plane.wait_until_ready()
@@ -38,7 +38,7 @@ def test_every_watch_lists_again_and_what_the_backup_lacks_is_forgotten(live, pl
     live.create("old", 99)
     plane.call("POST", LEASES, {"metadata": {"name": "l"}, "spec": {"holderIdentity": "us_1"}})
     restart(plane, lambda: shutil.copytree(store, backup))
-    for number in range(300):  # More writes than an API server makes as it starts.
+    for number in range(300):  # These are more writes than an API server makes as it starts.
         plane.call("PATCH", f"{NODES}/node", {"metadata": {"labels": {"n": str(number)}}})
     live.create("lost", 99)
     live.start_extender("bf-js", "--lease=default/l", "--identity=us")

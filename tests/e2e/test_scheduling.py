@@ -1,4 +1,4 @@
-"""What a real kube-scheduler does with the extender's answers."""
+"""These tests show what a real kube-scheduler does with the extender's answers."""
 
 import random
 import signal
@@ -16,7 +16,7 @@ URGENT = {"priorityClassName": "urgent"}
 
 @pytest.fixture
 def full_node(live):
-    """There before kube-scheduler starts: a node that it hears of late reorders its queue."""
+    """Fill a node before kube-scheduler starts, since a late node would reorder its queue."""
     live.add_node("a", 10)
     live.create("blocker", 10, nodeName="a")
 
@@ -48,7 +48,7 @@ def test_the_verdicts_configuration_makes_the_default_scheduler_pack(live, tmp_p
 
 
 @pytest.mark.parametrize("strategy", [None, "MostAllocated"])
-def test_the_stock_scheduler_gives_it_to_3_and_4(live, full_node, strategy):
+def test_the_stock_scheduler_gives_a_freed_node_to_3_and_4(live, full_node, strategy):
     live.start_scheduler(live.stock_config(strategy))
 
     assert free_a_node_for_3_4_6_5(live).keys() == {"p3", "p4"}
@@ -67,7 +67,7 @@ def test_a_burst_of_500_pods_all_run_and_leave_nothing_reserved(live, policy):
         for name in islice(names, pods):
             live.create(name, rng.choice([1, 2, 3, 5, 8, 13, 21]))
 
-    create(150)  # Twice what the nodes hold, so a queue forms however slowly the rest arrive.
+    create(150)  # The nodes hold half of these, so a queue forms however slowly the rest arrive.
     with Kubelet(live.plane, durations) as kubelet:
         create(350)
         eventually(lambda: len(kubelet.finished) == 500, "all pods to finish", timeout=280)

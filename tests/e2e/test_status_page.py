@@ -1,4 +1,4 @@
-"""The status page in a real Chromium."""
+"""A real Chromium opens the status page."""
 
 import signal
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ from tests.extender.stage import Stage
 
 expect.set_options(timeout=60_000)
 
-# In one call, since a refresh between two would replace the elements.
+# One call takes all widths, since a refresh between two calls would replace the elements.
 WIDTHS = "all => [...document.querySelectorAll(all)].map(e => e.getBoundingClientRect().width)"
 
 
@@ -74,7 +74,7 @@ def test_pods_are_drawn_to_scale_and_a_waiting_one_leads_to_its_answer(page, wid
         page.close()
 
 
-def test_names_stay_text_after_a_refresh_too(page):
+def test_names_that_look_like_html_stay_text_after_a_refresh(page):
     hostile = "\"'><img src=x onerror=alert(1)>"
     stage = Stage()
     with served(stage.extender) as url:
@@ -89,7 +89,7 @@ def test_names_stay_text_after_a_refresh_too(page):
         page.close()
 
 
-def test_it_says_when_its_figures_are_old(chromium):
+def test_the_page_says_when_its_figures_are_old(chromium):
     tab = chromium.new_page()
     with served(Stage(a=10).extender) as url:
         tab.goto(url)

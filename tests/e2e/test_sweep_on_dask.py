@@ -1,4 +1,4 @@
-"""`snugfit sweep` against a real `dask scheduler` and two workers, and against real signals."""
+"""`snugfit sweep` meets a real `dask scheduler` with two workers, and real signals."""
 
 import os
 import signal
@@ -42,7 +42,7 @@ def local_results(tmp_path_factory):
 
 @pytest.fixture
 def dask(tmp_path):
-    """Starts a scheduler and its workers, and returns a client and the processes."""
+    """Give a function that starts a scheduler and workers, and returns a client and them."""
     with ExitStack() as stack:
 
         def start(workers):
@@ -64,7 +64,7 @@ def dask(tmp_path):
 
 @pytest.fixture
 def under_way(tmp_path):
-    """Starts a sweep in a process group of its own, as a shell does, and waits for some runs."""
+    """Give a function that starts a sweep in its own process group, and waits for some results."""
     with ExitStack() as stack:
 
         def start(*flags):
@@ -95,7 +95,7 @@ def test_a_sweep_outlives_a_worker(dask, under_way, local_results, tmp_path):
     assert (tmp_path / "out" / "results.csv").read_text() == local_results[1]
 
 
-def test_a_lost_scheduler_is_one_message(dask, under_way):
+def test_a_lost_scheduler_ends_the_sweep_with_one_message(dask, under_way):
     client, (scheduler, _) = dask(workers=1)
     running = under_way("--dask-address", client.scheduler.address)
     client.close()

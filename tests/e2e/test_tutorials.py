@@ -1,4 +1,4 @@
-"""The README and both tutorials, word for word: in a fresh clone, and with a wheel."""
+"""The README and both tutorials are followed word for word, in a fresh clone or with a wheel."""
 
 import os
 import shutil
@@ -13,7 +13,7 @@ from tests.manual import ROOT, follow
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
-    """What git would give a stranger, with the changes that are not yet committed."""
+    """Copy what git would give a stranger, with the changes that are not yet committed."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     folder = tmp_path_factory.mktemp("clone")
@@ -27,7 +27,7 @@ def clone(tmp_path_factory):
 
 @pytest.fixture
 def env(plane, tmp_path):
-    """A PATH with Python and kubectl, and without our own snugfit."""
+    """Return an environment whose PATH has Python and kubectl, but not our own snugfit."""
     (tools := tmp_path / "tools").mkdir()
     (tools / "python3").symlink_to(Path(sys.executable).resolve())
     (tools / "kubectl").write_text(f'#!/bin/sh\nexec "{plane.binary}" kubectl "$@"\n')
@@ -37,7 +37,7 @@ def env(plane, tmp_path):
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    """Alone in a folder. The tutorials share that, since an install takes a minute."""
+    """Build a wheel in a folder that the tutorials share, since an install takes a minute."""
     folder = tmp_path_factory.mktemp("wheel")
     output_of("make", "wheel", f"DIST={folder}", f"VENV={sys.prefix}", cwd=ROOT)
     (wheel,) = folder.glob("*.whl")
@@ -51,17 +51,17 @@ def follow_with_a_wheel(page, wheel, env):
     return follow(page, wheel.parent, env, ["install", "cluster"], edit)
 
 
-def test_the_readme_in_a_clone(clone, env):
+def test_the_readme_works_in_a_fresh_clone(clone, env):
     follow("README.md", clone, env, ["install"])
     assert "<svg" in (clone / "snugfit-demo.html").read_text()
 
 
-def test_the_notebook_with_a_wheel(wheel, env):
+def test_the_notebook_works_with_a_wheel(wheel, env):
     follow_with_a_wheel("docs/notebook.md", wheel, env)
     assert "largest: 2 min" in (wheel.parent / "report.html").read_text()
 
 
-def test_the_tutorial_with_a_wheel(wheel, live, env):
+def test_the_tutorial_works_with_a_wheel(wheel, live, env):
     live.add_node("node", 10)
     live.start_scheduler(live.stock_config())
     for name in "first", "second", "third":

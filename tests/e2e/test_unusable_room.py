@@ -20,13 +20,13 @@ def affinity(kind, app):
 
 
 def run_a_server(live, app="server", **spec):
-    """It asks for nothing and is not ours, so only its other fields are in the way."""
+    """Run a pod that asks for nothing and is not ours, so only its other fields are in the way."""
     metadata = {"labels": {"app": app}}
     live.create("server", {}, metadata=metadata, nodeName="a", schedulerName="other", **spec)
 
 
 def obstacle(function):
-    """It keeps large pods off node a. It returns their spec, and a function that clears the way."""
+    """Register a function that keeps large pods off node a, and returns their spec and a cure."""
     OBSTACLES[function.__name__] = function
 
 
@@ -100,7 +100,7 @@ def test_nobody_is_held_for_pods_that_cannot_use_the_node(live, node, name, gate
     see_others_pass_three_unusable_pods(live, "snug", name, gate)
 
 
-def test_nor_do_they_block_the_head_of_a_queue(live, node):
+def test_pods_that_cannot_use_the_node_do_not_block_the_head_of_a_queue(live, node):
     see_others_pass_three_unusable_pods(live, "fifo-ff", "host_port", {})
 
 
@@ -141,7 +141,7 @@ def test_explain_passes_on_kube_schedulers_reason(live, node, gate):
 
 
 def refuse_bindings(live):
-    """Of every pod whose name begins with "refused"."""
+    """Refuse to bind any pod whose name begins with "refused"."""
     version = "admissionregistration.k8s.io/v1"
     rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"]}
     policy = {

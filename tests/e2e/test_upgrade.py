@@ -42,7 +42,7 @@ def follow_the_manual(release, verb):
 
 
 def replace(release, replica, host):
-    """As the Deployment would: the old pod goes once the new one is ready."""
+    """Replace a replica as the Deployment would: the old one goes once the new one is ready."""
     successor = Replica(release, host).wait_until_ready()
     assert set(replica.terminate()) == {0}
     successor.wait_until_leading(release.live)
@@ -70,7 +70,7 @@ def test_waiting_pods_outlive_the_upgrade_and_its_rollback(released_chart, image
     assert gated(live) == {"pod-2"}
     live.finish("blocker")
     eventually(lambda: len(live.running()) == 2, "two pods to run")
-    assert set(live.running()) == {"pod-6", "pod-4"}  # Best fit, as the old values say.
+    assert set(live.running()) == {"pod-6", "pod-4"}  # The old values ask for best fit.
     assert old.denials() == new.denials() == []  # The rollback takes rights away.
 
     follow_the_manual(image_release, "rollback")

@@ -1,4 +1,4 @@
-"""Pods whose claims are missing, bound to a zone, or still being provisioned."""
+"""These pods have claims that are missing, bound to a zone, or still being provisioned."""
 
 from itertools import count
 
@@ -17,7 +17,7 @@ def add_claim(live, **access):
 
 
 def provision(live, claim, zone):
-    """What a provisioner and the volume controller do between them."""
+    """Bind a claim to a new volume, as a provisioner and the volume controller would."""
     in_zone = {"matchExpressions": [{"key": "zone", "operator": "In", "values": [zone]}]}
     spec = ACCESS | {
         "capacity": {"storage": "1Gi"},
@@ -50,7 +50,7 @@ def test_no_room_is_kept_for_a_pod_whose_claim_is_missing_and_explain_names_it(l
     assert "could run on 3 of 3 nodes" not in explanation
 
 
-def test_nor_for_one_whose_claim_has_no_volume(live):
+def test_no_room_is_kept_for_a_pod_whose_claim_has_no_volume(live):
     add_busy_nodes(live, "east")
     add_claim(live)
     live.start("snug")
@@ -60,7 +60,7 @@ def test_nor_for_one_whose_claim_has_no_volume(live):
     assert live.node_of("small") == "east"
 
 
-def test_nor_for_one_whose_claim_serves_one_pod_and_is_in_use(live):
+def test_no_room_is_kept_for_a_pod_whose_claim_serves_one_pod_and_is_in_use(live):
     add_busy_nodes(live, "east")
     provision(live, add_claim(live, accessModes=["ReadWriteOncePod"]), "east")
     live.create("database", {}, nodeName="east", schedulerName="other", **MOUNT)
@@ -146,7 +146,7 @@ def test_a_pod_that_is_nominated_while_its_volume_binds_is_not_said_to_have_pree
     assert live.node_of("trainer") == "east"
 
 
-def test_one_that_has_preempted_is(live):
+def test_explain_says_that_a_pod_has_preempted_once_it_has(live):
     live.add_node("a", 64)
     live.create("victim", 64, nodeName="a")
     live.start("snug")

@@ -1,4 +1,4 @@
-"""A SOCKS5 and HTTP proxy that asks for a password, and leads to one port whatever is asked for."""
+"""This SOCKS5 and HTTP proxy asks for a password, and leads to one port whatever is asked for."""
 
 import socket
 from base64 import b64decode
@@ -12,7 +12,7 @@ class Tunnel(ThreadingTCPServer):
 
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), Handler)
-        self.port, self.asked = port, []  # Each client's login, and the host that it wanted.
+        self.port, self.asked = port, []  # It notes each client's login and wanted host.
         Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
 
@@ -24,7 +24,7 @@ class Handler(StreamRequestHandler):
             relay(self.connection, upstream)
 
     def socks(self):
-        self.counted()  # The ways to log in that it offers.
+        self.counted()  # Skip the ways to log in that the client offers.
         self.wfile.write(b"\5\2")
         self.rfile.read(1)
         login = f"{self.counted()}:{self.counted()}"
