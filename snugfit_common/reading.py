@@ -1,25 +1,26 @@
 """Opens a file as people save it: gzipped or not, in a pipe or on disk, with a BOM or without."""
 
-import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from io import SEEK_END
+from math import inf
 from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple, cast
 
+import charset_normalizer
+
 from policies.core.errors import InputError
 
+WINDOWS_1252 = "cp1252"
+
 _GZIP = b"\x1f\x8b"
-_MARKS = {  # The mark of UTF-32 begins with that of UTF-16, so it comes first.
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_HEAD = 256  # Bytes, as are the rest.
+# These are the promised encodings. Without the limit, Windows-1252 is taken for other code pages.
+_ENCODINGS = ["utf_8", WINDOWS_1252, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_HEAD = 256  # This and the sizes below are in bytes.
+_SCORED = 32  # The library scores only the header, since rows of short names mislead it.
 _BLOCK = 1 << 20
 _ANY_RATIO = 32 << 20  # So much may be unpacked whatever the ratio.
 _PIPE_IN_MEMORY = 64 << 20
@@ -47,18 +48,36 @@ class Content:
     def __init__(self, stream: IO[bytes], packed: IO[bytes], limit: SizeLimit) -> None:
         self._stream, self._packed, self._limit = stream, packed, limit
         self.head = self.from_the_start().read(_HEAD)
-        self.encoding = _encoding_of(self.head)
+
+    @cached_property
+    def encoding(self) -> str | None:
+        """Return the codec for the file's first block, or None if it has none of our encodings."""
+        return _encoding_of(next(self.blocks(), b""))
+
+    def encoding_throughout(self) -> str | None:
+        """Return the codec for the whole file, which may take a pass through it.
+
+        UTF-8 and Windows-1252 agree on ASCII, so the first block with anything else decides.
+        """
+        for number, block in enumerate(self.blocks()):
+            if not block.isascii():
+                return _encoding_of(self.head + block if number else block)
+        return self.encoding
 
     def from_the_start(self) -> IO[bytes]:
         self._stream.seek(0)
         return self._stream
 
     def blocks(self) -> Iterator[bytes]:
+        """Yield the bytes in blocks of whole characters, and enforce the limit."""
         stream = self.from_the_start()
-        while block := stream.read(_BLOCK):
+        while block := bytearray(stream.read(_BLOCK)):
+            # In all our encodings, a character ends where four bytes end in two ASCII ones.
+            while not block[-2:].isascii() and len(block) < 2 * _BLOCK and (more := stream.read(4)):
+                block += more
             self._limit.check(stream.tell())
             self._limit.check_ratio(stream.tell(), self._packed.tell())
-            yield block
+            yield bytes(block)
 
 
 @contextmanager
@@ -82,9 +101,17 @@ def content_of(file: IO[bytes], limit: SizeLimit) -> Iterator[Content]:
             raise InputError("the gzip data is damaged or cut short; copy it again") from None
 
 
-def _encoding_of(head: bytes) -> str | None:
-    """None if they do not tell."""
-    encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) // 4:  # UTF-16 that lost its mark.
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return encoding
+def _encoding_of(block: bytes) -> str | None:
+    readings = charset_normalizer.from_bytes(
+        block,
+        cp_isolation=_ENCODINGS,
+        steps=1,
+        chunk_size=_SCORED,
+        threshold=inf,  # No reading is ruled out by its score, which is made for prose.
+        preemptive_behaviour=False,
+    )
+    texts = (reading for reading in readings if "\0" not in str(reading)[:_SCORED])
+    names = (name for text in texts for name in text.could_be_from_charset)
+    # Hardly any bytes are UTF-8 by chance, and almost any are UTF-16, so this order beats a score.
+    name = min(names, key=lambda name: (name != "utf_8", name != WINDOWS_1252), default=None)
+    return "utf_8_sig" if name == "utf_8" else name  # That codec drops a byte-order mark.

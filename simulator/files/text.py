@@ -1,15 +1,12 @@
 """Turns a table's file into lines, within fixed limits."""
 
-import codecs
 import io
-from collections import deque
 from collections.abc import Generator, Iterator
 from functools import partial
 from pathlib import Path
-from typing import IO
 
 from policies.core.errors import InputError
-from snugfit_common.reading import Content, SizeLimit, content_of
+from snugfit_common.reading import WINDOWS_1252, Content, SizeLimit, content_of
 from snugfit_common.wording import notice
 
 MAX_BYTES = 1 << 30
@@ -48,7 +45,12 @@ def _lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as file, content_of(file, limit) as content:
             _check(content)
-            with _decoded(path, content) as text:
+            encoding = content.encoding_throughout()
+            if encoding is None:
+                raise InputError("the text is damaged, or in a rare encoding; save it as UTF-8")
+            if encoding == WINDOWS_1252:
+                notice(f"{path} is not UTF-8, so it is read as Windows-1252")
+            with io.TextIOWrapper(content.from_the_start(), encoding, newline="") as text:
                 yield from iter(partial(text.readline, MAX_LINE + 1), "")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -66,19 +68,3 @@ def _check(content: Content) -> None:
         lines += max(block.count(ending) if ending in block else 0 for ending in (b"\n", b"\r"))
         if lines > MAX_LINES:
             raise InputError(f"it has more than {MAX_LINES:,} lines; use a part of it")
-
-
-def _decoded(path: Path, content: Content) -> IO[str]:
-    encoding, errors = content.encoding or "utf-8", "strict"
-    if content.encoding is None and not _is_utf_8(content):
-        notice(f"{path} is not UTF-8, so it is read as Windows-1252")
-        encoding, errors = "cp1252", "backslashreplace"
-    return io.TextIOWrapper(content.from_the_start(), encoding, errors, newline="")
-
-
-def _is_utf_8(content: Content) -> bool:
-    try:
-        deque(codecs.iterdecode(content.blocks(), "utf-8"), maxlen=0)
-    except UnicodeDecodeError:
-        return False
-    return True

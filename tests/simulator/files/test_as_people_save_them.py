@@ -129,6 +129,27 @@ def test_a_guess_and_an_ignored_column_are_reported(tmp_path, capsys):
     assert "ignoring the column 'fpga'" in notices
 
 
+@pytest.mark.parametrize("name", ["é", "Ã©", "ÀÉÎÕÜ", "µs", "€"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
+def test_short_rows_of_odd_names_are_read_in_their_own_encoding(tmp_path, encoding, name):
+    for rows in range(1, 6):
+        content = "name,arrival,duration,size\n" + f"{name},0,1,1\n" * rows + "ß,0,1,1\n"
+        assert load(tmp_path, content.encode(encoding)).jobs[0].name == name
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("utf-8", "构建🚀"), ("utf-16", "构建🚀"), ("cp1252", "café")]
+)
+def test_a_name_that_is_not_ascii_is_read_wherever_the_blocks_end(
+    tmp_path, monkeypatch, encoding, name
+):
+    content = "name,arrival,duration,size\n" + "a,0,1,1\n" * 60 + f"{name},0,1,1\n"
+    data = content.encode(encoding)
+    for block in range(256, len(data), 4):
+        monkeypatch.setattr("snugfit_common.reading._BLOCK", block)
+        assert load(tmp_path, data).jobs[-1].name == name
+
+
 def test_a_numbered_build_is_not_a_comment(tmp_path):
     rows = "name,arrival,duration,size,priority\n#41,0,1,1\n#42,0,1,1,0,\n#checked, twice\n"
     assert [job.name for job in load(tmp_path, rows).jobs] == ["#41", "#42"]
