@@ -18,8 +18,13 @@ from extender.status.explain.command import explain
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
-from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_time, policy_flags
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import (
+    DEFAULT_POLICY,
+    LIVE_MAX_HOLD,
+    output_flag,
+    parse_time,
+    policy_flags,
+)
 from snugfit_common.registry import policy_named, policy_names
 from snugfit_common.wording import notice
 

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from policies.core.amounts import SECOND
 from policies.core.options import Options
-from snugfit_common.duration import format_seconds
+from snugfit_common.duration import format_exactly
 
 
 class Origin(NamedTuple):
@@ -22,15 +21,7 @@ def settings_as_flags(options: Options, slot: int) -> list[str]:
         f"--size-by {options.size_by}": options.size_by != Options.size_by,
         f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
         "--stall": options.stall,
-        f"--max-hold {format_flag_time(options.max_hold or 0)}": options.max_hold is not None,
-        f"--slot {format_flag_time(slot)}": slot > 0,
+        f"--max-hold {format_exactly(options.max_hold or 0)}": options.max_hold is not None,
+        f"--slot {format_exactly(slot)}": slot > 0,
     }
     return [word for flag in is_set if is_set[flag] for word in flag.split()]
-
-
-def format_flag_time(nanos: int) -> str:
-    """Exactly, and in the largest unit that divides it."""
-    for unit, length in ("h", 3600 * SECOND), ("m", 60 * SECOND):
-        if nanos and not nanos % length:
-            return f"{nanos // length}{unit}"
-    return f"{format_seconds(nanos)}s"

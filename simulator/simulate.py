@@ -9,8 +9,7 @@ from click.core import ParameterSource
 
 from policies.core.options import Options
 from simulator.flags import input_paths, policies_flag, workload_flags, workload_origin
-from snugfit_common.flags import parse_time, policy_flags
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import output_flag, parse_time, policy_flags
 
 if TYPE_CHECKING:
     from simulator.workload import Workload

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from simulator.figures import Summary
 from simulator.statistics import LARGE_SHARE
-from snugfit_common.table import aligned
+from snugfit_common.duration import format_time
+from snugfit_common.wording import aligned
 
 BASELINE = "most-allocated"
 KUBE_DEFAULT = "least-allocated"
@@ -18,10 +19,6 @@ WAITS = {
     "large_p99_wait": "large p99",
 }
 UNSTABLE = "the queue kept growing, so these waits would be longer in a longer run."
-
-YEAR = 365 * 86_400
-# Each unit, its length in seconds, and the amount of it at which the next takes over.
-_UNITS = [("ms", 0.001, 1000), ("s", 1, 60), ("min", 60, 60), ("h", 3600, 48), ("d", 86_400, 1000)]
 
 
 def format_table(summaries: Sequence[Summary]) -> str:
@@ -56,19 +53,6 @@ def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str
         return ""
     ratio = getattr(summary, figure) / getattr(baseline, figure)
     return f"({ratio:.2f}x)" if ratio < 10 else f"({ratio:,.0f}x)"
-
-
-def format_time(seconds: float) -> str:
-    """As people say it: in the largest unit that it fills, with one decimal at most."""
-    if not seconds:
-        return "0 s"
-    if seconds < 0.001:
-        return "<1 ms"
-    for unit, length, too_many in _UNITS:
-        amount = round(seconds / length, 1 if seconds < 100 * length else 0)
-        if amount < too_many:
-            return f"{amount:g} {unit}"
-    return f"{seconds / YEAR:,.0f} years"
 
 
 def keep_times_whole(text: str) -> str:

@@ -11,7 +11,7 @@ import simulator.commands
 from snugfit.completion.commands import complete, completion
 from snugfit.demo.command import demo
 from snugfit.failures import explained
-from snugfit_common.output_flag import where_to_write
+from snugfit_common.flags import where_to_write
 
 COMMANDS = [demo, *simulator.commands.COMMANDS, *extender.commands.COMMANDS, completion, complete]
 

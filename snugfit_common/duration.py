@@ -6,24 +6,15 @@ from fractions import Fraction
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
+from snugfit_common.units import DAY, HOUR, MINUTE, NANOS_IN
 
 MAX_SECONDS = 4 * 10**9  # Some 126 years: an arrival plus a duration stays within 64 bits.
 
 _MAX_NANOS = MAX_SECONDS * SECOND
-_SPELLINGS = {
-    86_400 * SECOND: "d day days",
-    3600 * SECOND: "h hr hrs hour hours",
-    60 * SECOND: "m min mins minute minutes",
-    SECOND: "s sec secs second seconds",
-    10**6: "ms",
-    10**3: "us \u00b5s",
-    1: "ns",
-}
-_UNITS = {unit: nanos for nanos, units in _SPELLINGS.items() for unit in units.split()}
 _NUMBER = r"(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})"
 _PLAIN = re.compile(r"(\d{1,30})(?:\.(\d{0,10})\d{0,20})?", re.ASCII)
 _SECONDS = re.compile(rf"\+?{_NUMBER}(?:e[+-]?\d{{1,2}})?", re.ASCII)
-_PART = re.compile(rf"({_NUMBER}) ?({'|'.join(_UNITS)})(?![a-z]) ?", re.ASCII)
+_PART = re.compile(rf"({_NUMBER}) ?({'|'.join(NANOS_IN)})(?![a-z]) ?", re.ASCII)
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,7}}", re.ASCII)
 # Days come before it as Slurm and .NET write them, or as Python, pandas and PostgreSQL do.
 _STOPWATCH = re.compile(
@@ -36,7 +27,9 @@ _ISO_8601 = re.compile(
     rf"(?:t(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?",
     re.ASCII,
 )
-_WEEK_TO_SECOND = (7 * _UNITS["d"], *(_UNITS[unit] for unit in "dhms"))
+_WEEK_TO_SECOND = (7 * DAY, DAY, HOUR, MINUTE, SECOND)
+# `format_time` goes on to the next unit at so many of each.
+_TOO_MANY = {"ms": 1000, "s": 60, "min": 60, "h": 48, "d": 1000}
 
 
 def parse_duration(text: str) -> int:
@@ -57,12 +50,34 @@ def format_seconds(nanos: int) -> str:
     return f"{nanos // SECOND}.{nanos % SECOND:09}".rstrip("0").rstrip(".")
 
 
+def format_exactly(nanos: int) -> str:
+    """Write a time as a flag takes it, in the largest unit that divides it: `6h`, `90m`, `0.5s`."""
+    for unit in "hm":
+        if nanos and not nanos % NANOS_IN[unit]:
+            return f"{nanos // NANOS_IN[unit]}{unit}"
+    return f"{format_seconds(nanos)}s"
+
+
+def format_time(seconds: float) -> str:
+    """Write a time as people say it, in the largest unit that it fills: `1.5 min`."""
+    if not seconds:
+        return "0 s"
+    if seconds < 0.001:
+        return "<1 ms"
+    for unit, too_many in _TOO_MANY.items():
+        length = NANOS_IN[unit] / SECOND
+        amount = round(seconds / length, 1 if seconds < 100 * length else 0)
+        if amount < too_many:
+            return f"{amount:g} {unit}"
+    return f"{seconds / (365 * DAY / SECOND):,.0f} years"
+
+
 def _exact_nanos(text: str) -> Fraction:
     lower = text.lower()
     if _SECONDS.fullmatch(lower):
         return Fraction(lower) * SECOND
     if _PARTS.fullmatch(lower):
-        return Fraction(sum(Fraction(n) * _UNITS[unit] for n, unit in _PART.findall(lower)))
+        return Fraction(sum(Fraction(n) * NANOS_IN[unit] for n, unit in _PART.findall(lower)))
     if watch := _STOPWATCH.fullmatch(lower):
         return _sum_of(watch.groups(), _WEEK_TO_SECOND[1:])
     if period := _ISO_8601.fullmatch(lower):

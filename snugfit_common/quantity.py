@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from policies.core.amounts import CPU, is_bytes
 from policies.core.errors import InputError
+from snugfit_common.units import BINARY_UNITS, DECIMAL_UNITS
 
 MAX_LENGTH = 64
 MAX_EXPONENT = 30
@@ -13,8 +14,8 @@ MAX_AMOUNT = 2**63 - 1  # Kubernetes counts in 64 bits.
 NANO = 10**9
 CORE = 1000  # The scheduler counts cpu in millicores.
 
-_BINARY = {unit: 1024**power for power, unit in enumerate(["Ki", "Mi", "Gi", "Ti", "Pi", "Ei"], 1)}
-_DECIMAL = {"n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12, "P": 15, "E": 18}
+_FRACTIONS = {"n": Fraction(1, NANO), "u": Fraction(1, 10**6), "m": Fraction(1, 1000)}
+_SUFFIXES: dict[str, int | Fraction] = {**_FRACTIONS, "": 1, **DECIMAL_UNITS, **BINARY_UNITS}
 _QUANTITY = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eE]([+-]?\d+)|([KMGTPE]i|[numkMGTPE]?))", re.ASCII
 )
@@ -31,7 +32,7 @@ def parse_nanos(text: str) -> int:
     number, exponent, suffix = match.groups()
     if exponent and abs(int(exponent)) > MAX_EXPONENT:
         raise InputError(f"the exponent of {text!r} is beyond {MAX_EXPONENT}; use a smaller one")
-    unit = _BINARY.get(suffix) or Fraction(10) ** (int(exponent) if exponent else _DECIMAL[suffix])
+    unit = Fraction(10) ** int(exponent) if exponent else _SUFFIXES[suffix]
     value = Fraction(number) * unit
     if value < 0:
         raise InputError(f"{text!r} is negative; an amount is zero or more")
@@ -54,7 +55,7 @@ def format_amount(resource: str, amount: int) -> str:
     if resource == CPU:
         return f"{amount}m" if amount % CORE else str(amount // CORE)
     if amount and is_bytes(resource):
-        for suffix, unit in reversed(_BINARY.items()):
+        for suffix, unit in reversed(BINARY_UNITS.items()):
             if amount % unit == 0:
                 return f"{amount // unit}{suffix}"
     return str(amount)

@@ -1,4 +1,4 @@
-"""Notices, and counts and names as messages give them."""
+"""Words what the commands print: notices, counts, lists of names, and tables."""
 
 from collections.abc import Sequence
 
@@ -22,3 +22,11 @@ def some(names: Sequence[str]) -> str:
     shown = ", ".join(repr(name[:NAME_LENGTH]) for name in names[:NAMES_SHOWN])
     more = len(names) - NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def aligned(rows: Sequence[Sequence[str]], figures_right: bool = False) -> str:
+    """With `figures_right`, every column but the first is set against its right edge."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    pad = str.rjust if figures_right else str.ljust
+    lines = ("  ".join([name.ljust(first), *map(pad, cells, widths)]) for name, *cells in rows)
+    return "\n".join(line.rstrip() for line in lines)

@@ -11,7 +11,7 @@ from extender.recording.pool import NodeSet
 from extender.recording.workload import JobRow, RecordedWorkload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
-from snugfit_common.cell import escape_cell
+from snugfit_common.columns import escape_cell
 from snugfit_common.duration import format_seconds
 from snugfit_common.quantity import format_amount
 from snugfit_common.writing import prepare_folder, replacing

@@ -6,8 +6,7 @@ import click
 
 from extender.kube.client.flags import cluster_flags
 from policies.core.errors import InputError
-from snugfit_common.flags import parse_time
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import output_flag, parse_time
 
 
 @click.command(context_settings={"show_default": True})

@@ -13,7 +13,7 @@ from extender.kube.client.gates import UNBOUND, gates_of, lift_gate, oldest_firs
 from extender.kube.marks.names import GATE
 from extender.kube.schema import PodObject
 from policies.core.amounts import SECOND
-from snugfit_common.table import aligned
+from snugfit_common.wording import aligned
 
 FORMAT = 1
 

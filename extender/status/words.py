@@ -7,6 +7,7 @@ from math import ceil
 from policies.core.amounts import CPU, PODS, SECOND, is_bytes, resource_order
 from policies.core.partition import LARGE, Configuration, upper_edge
 from snugfit_common.quantity import format_amount
+from snugfit_common.units import BINARY_UNITS, NANOS_IN
 from snugfit_common.wording import counted
 
 NAMED = 3  # A longer list ends in "and 12 more".
@@ -16,9 +17,9 @@ def amount(resource: str, value: int) -> str:
     if resource == CPU and value >= 1000:
         return _rounded(value / 1000)
     if is_bytes(resource):
-        for power, unit in ((40, "Ti"), (30, "Gi"), (20, "Mi"), (10, "Ki")):
-            if value >> power > 0:
-                return _rounded(value / 2**power) + unit
+        for unit, size in reversed(BINARY_UNITS.items()):
+            if value >= size:
+                return _rounded(value / size) + unit
     return format_amount(resource, value)
 
 
@@ -31,11 +32,11 @@ def amounts(values: Mapping[str, int]) -> str:
 
 
 def age(nanos: int) -> str:
-    seconds = max(0, nanos // SECOND)
-    for large, unit, small, subunit in ((86_400, "d", 3600, "h"), (3600, "h", 60, "m")):
-        if seconds >= large:
-            return f"{seconds // large}{unit}{seconds % large // small}{subunit}"
-    return f"{seconds // 60}m{seconds % 60}s" if seconds >= 60 else f"{seconds}s"
+    for unit, subunit in "dh", "hm", "ms":
+        if nanos >= NANOS_IN[unit]:
+            whole, left = divmod(nanos, NANOS_IN[unit])
+            return f"{whole}{unit}{left // NANOS_IN[subunit]}{subunit}"
+    return f"{max(0, nanos // SECOND)}s"
 
 
 def about(nanos: int) -> str:
@@ -69,11 +70,8 @@ def edge(type_: int) -> Fraction:
 
 
 def _coarse(nanos: int, whole: Callable[[float], int]) -> str:
-    seconds = nanos / SECOND
-    for unit, length in ("d", 86_400), ("h", 3600), ("m", 60):
-        if seconds >= 2 * length:
-            return f"{whole(seconds / length):,}{unit}"
-    return f"{max(1, whole(seconds))}s"
+    unit = next((unit for unit in "dhm" if nanos >= 2 * NANOS_IN[unit]), "s")
+    return f"{max(1, whole(nanos / NANOS_IN[unit])):,}{unit}"
 
 
 def _rounded(value: float) -> str:

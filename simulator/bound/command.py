@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from simulator.flags import workload_flags
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import output_flag
 
 if TYPE_CHECKING:
     from simulator.workload import Workload

@@ -6,8 +6,8 @@ from typing import Any
 
 from simulator.bound.capacity import Capacity
 from simulator.bound.limit import TOLERANCE
-from simulator.table import format_time
 from simulator.workload import Workload, gangs_of
+from snugfit_common.duration import format_time
 from snugfit_common.wording import counted, notice
 
 

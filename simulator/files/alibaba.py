@@ -7,8 +7,9 @@ from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, clues
 from simulator.files.listing import JobList, NodeList
 from simulator.files.sheet import Column, Sheet
-from simulator.files.sources import TEMPLATE
+from snugfit_common.columns import TEMPLATE
 from snugfit_common.duration import parse_duration
+from snugfit_common.units import MI
 
 _AMOUNTS = ("cpu_milli", "memory_mib", "num_gpu")
 _TIMES = ("creation_time", "scheduled_time", "deletion_time")
@@ -59,7 +60,7 @@ def read_nodes(sheet: Sheet) -> NodeList:
 
 
 def _amounts(millicores: list[int], mebibytes: list[int], gpus: list[int]) -> dict[str, list[int]]:
-    return {MEMORY: [amount << 20 for amount in mebibytes], CPU: millicores, cells.GPU: gpus}
+    return {MEMORY: [amount * MI for amount in mebibytes], CPU: millicores, cells.GPU: gpus}
 
 
 def _flaw(

@@ -6,8 +6,9 @@ from functools import cache
 from itertools import repeat
 
 from policies.core.model import AllowedNodes
-from simulator.files.listing import NODE_SET, NODE_SETS, JobList, NodeList
-from simulator.files.sources import NODES, as_flag
+from simulator.files.listing import JobList, NodeList
+from simulator.files.sources import as_flag
+from snugfit_common.columns import NODE_SET, NODE_SETS, NODES
 from snugfit_common.wording import notice, some
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
 from policies.core.errors import InputError
 from simulator.files.sheet import Column, key_of
-from snugfit_common.cell import unescape_cell
+from snugfit_common.columns import unescape_cell
 from snugfit_common.quantity import NANO, parse_nanos, round_up
 
 GPU = "nvidia.com/gpu"

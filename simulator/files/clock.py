@@ -9,6 +9,7 @@ from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from simulator.files.sheet import Sheet
 from snugfit_common.duration import MAX_SECONDS, parse_duration
+from snugfit_common.units import NANOS_IN
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]++(.+))?", re.ASCII | re.I)
@@ -22,7 +23,7 @@ _ISO = "write it as 2024-01-31T09:30:00Z"
 # With an exponent, only if its digits reach down to the second.
 _LONG_NUMBER = re.compile(r"\d{12,19}(\.\d{0,9})?|\d\.\d{9,20}[eE]\+?1\d", re.ASCII)
 _EARLIEST = 631_152_000  # 1990 in epoch seconds. No log that counts from its own start gets there.
-_EPOCH_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+_EPOCH_UNITS = ("s", "ms", "us", "ns")
 
 
 def is_epoch(nanos: float) -> bool:
@@ -31,7 +32,7 @@ def is_epoch(nanos: float) -> bool:
 
 def epoch_unit(number: float) -> str | None:
     """The one unit in which a number is a date of our time."""
-    return next((unit for unit, nanos in _EPOCH_UNITS.items() if is_epoch(number * nanos)), None)
+    return next((unit for unit in _EPOCH_UNITS if is_epoch(number * NANOS_IN[unit])), None)
 
 
 class Clock:
@@ -56,7 +57,7 @@ class Clock:
                 if _LONG_NUMBER.fullmatch(text) and (unit := epoch_unit(float(text))):
                     self._expect("seconds", text)
                     self.has_dates = True
-                    return round(Fraction(text) * _EPOCH_UNITS[unit])
+                    return round(Fraction(text) * NANOS_IN[unit])
                 if compact := _COMPACT.fullmatch(text):
                     return self.parse(compact.expand(r"\1-\2-\3T\4:\5:\6"))
                 if _MONTH.search(text):

@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 from policies.core.errors import InputError
 from simulator.files import cells
 from simulator.files.sheet import Column, Sheet
-from simulator.files.sources import ESTIMATE, NAMESPACE, TEMPLATE, TIME_LIMIT, Source
-from snugfit_common.cell import unescape_cell
+from simulator.files.sources import Source
+from snugfit_common.columns import ESTIMATE, NAMESPACE, TEMPLATE, TIME_LIMIT, unescape_cell
 from snugfit_common.duration import parse_duration
 from snugfit_common.wording import counted, notice
 

@@ -6,15 +6,16 @@ from difflib import get_close_matches
 from policies.core.amounts import CPU, PODS, is_bytes
 from policies.core.errors import InputError
 from simulator.files import cells, usual_names
-from simulator.files.listing import SIZE
-from simulator.files.notation import BINARY_UNITS, CPU_UNITS, DECIMAL_UNITS, TIME_UNITS
+from simulator.files.notation import BYTE_WORDS, CPU_WORDS
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import END, OWN_TITLES, STARTED, TIMES, Source, is_request
+from simulator.files.sources import END, TIMES, Source, is_request
+from snugfit_common.columns import JOB_COLUMNS, SIZE, STARTED
+from snugfit_common.units import DECIMAL_UNITS, TIME_UNITS
 from snugfit_common.wording import some
 
 NO_COLUMN = "-"
 _EXAMPLE = "arrival=submit:ms,memory=mem_gb:Gi"
-_OURS = {key_of(ours): ours for ours in (*OWN_TITLES, END)} | {"start": STARTED, "ended": END}
+_OURS = {key_of(ours): ours for ours in (*JOB_COLUMNS, END)} | {"start": STARTED, "ended": END}
 _OURS |= {"cpus": CPU}
 _NEXT_PART = re.compile(r",[,\s]*(?=[^,=]*=)")  # A title may hold a comma.
 _TITLES_SHOWN = 40
@@ -33,7 +34,7 @@ def parse_columns(text: str) -> dict[str, str]:
         if ours is None:
             raise InputError(
                 f"--column: {word[:40]!r} is not one of our columns; write a resource such as "
-                f"memory, cpu or gpu, or one of {', '.join((*OWN_TITLES, END))}"
+                f"memory, cpu or gpu, or one of {', '.join((*JOB_COLUMNS, END))}"
             )
         if stated.setdefault(ours, theirs) != theirs:
             raise InputError(f"--column: {ours} is given twice; keep one")
@@ -81,7 +82,7 @@ def _unit_named(ours: str, word: str) -> str:
     if ours in TIMES:
         units = TIME_UNITS
     elif ours == CPU:
-        units = CPU_UNITS
+        units = CPU_WORDS
     elif is_bytes(ours):
         if word in DECIMAL_UNITS:
             return word
@@ -91,7 +92,7 @@ def _unit_named(ours: str, word: str) -> str:
                 f"--column: {ours}: {word!r} could be either; write :{letter}i for powers of "
                 f"1024, or :{letter.replace('K', 'k')} for powers of 1000"
             )
-        units = BINARY_UNITS | {unit: unit for unit in DECIMAL_UNITS}
+        units = BYTE_WORDS | {unit: unit for unit in DECIMAL_UNITS}
     if word.lower() in units:
         return units[word.lower()]
     known = ", ".join(unit or "cores" for unit in dict.fromkeys(units.values()))

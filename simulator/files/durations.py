@@ -4,7 +4,8 @@ from simulator.files import samples, spans
 from simulator.files.clock import Clock
 from simulator.files.layout import arrives_at_start, by_usual_name
 from simulator.files.sheet import Sheet
-from simulator.files.sources import ARRIVAL, DURATION, END, STARTED, Layout, Source, as_flag
+from simulator.files.sources import END, Layout, Source, as_flag
+from snugfit_common.columns import ARRIVAL, DURATION, STARTED
 from snugfit_common.duration import parse_duration
 from snugfit_common.wording import notice, some
 

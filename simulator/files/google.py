@@ -14,14 +14,16 @@ from sys import intern
 from policies.core.errors import InputError
 from simulator.files.cells import parse_size
 from simulator.files.join import join
-from simulator.files.listing import SIZE, JobList, report_skipped
+from simulator.files.listing import JobList, report_skipped
 from simulator.files.nodes import equal_nodes
 from simulator.files.sheet import read_rows
 from simulator.files.text import read_lines
 from simulator.workload import Workload
+from snugfit_common.columns import SIZE
+from snugfit_common.units import NANOS_IN
 
 COLUMNS = 13
-MICROSECOND = 1000
+MICROSECOND = NANOS_IN["us"]
 AFTER_THE_TRACE = 2**63 - 1
 SUBMIT, SCHEDULE, FINISH = "0", "1", "4"
 UPDATES = ("7", "8")

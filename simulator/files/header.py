@@ -5,18 +5,10 @@ from collections.abc import Collection
 from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, proposal, usual_names
 from simulator.files.layout import arrives_at_start, by_usual_name, is_ours, with_start_as_arrival
-from simulator.files.listing import SIZE
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import (
-    ARRIVAL,
-    DURATION,
-    END,
-    STARTED,
-    Layout,
-    as_flag,
-    is_request,
-)
+from simulator.files.sources import END, Layout, as_flag, is_request
 from simulator.files.time_units import likely_unit
+from snugfit_common.columns import ARRIVAL, DURATION, SIZE, STARTED
 from snugfit_common.wording import notice, some
 
 _FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"

@@ -8,27 +8,25 @@ from policies.core.amounts import CPU, MEMORY, SECOND, is_bytes
 from policies.core.errors import InputError
 from simulator.files import cells, clues, times
 from simulator.files.clock import Clock
-from simulator.files.listing import NODE_SET, SIZE, JobList
+from simulator.files.listing import JobList
 from simulator.files.notation import BARE, IN_EITHER_BASE
 from simulator.files.sheet import Column, Sheet
-from simulator.files.sources import (
+from simulator.files.sources import END, Layout, Source, as_flag, is_request
+from snugfit_common.columns import (
     ARRIVAL,
     DURATION,
-    END,
     ESTIMATE,
     MIN_COUNT,
     NAME,
     NAMESPACE,
+    NODE_SET,
     NODES,
     POD_GROUP,
     PRIORITY,
+    SIZE,
     STARTED,
     TEMPLATE,
     TIME_LIMIT,
-    Layout,
-    Source,
-    as_flag,
-    is_request,
 )
 from snugfit_common.duration import MAX_SECONDS, parse_duration
 from snugfit_common.wording import counted, notice

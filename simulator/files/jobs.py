@@ -13,11 +13,12 @@ from simulator.files.listing import JobList
 from simulator.files.notation import BARE
 from simulator.files.rows import Rows
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import DURATION, HEADER, OWN_TITLES, Layout, is_request
+from simulator.files.sources import Layout, is_request
 from simulator.files.text import read_lines
 from simulator.files.time_units import has_spreadsheet_dates, note_doubtful_times
 from simulator.files.times import NEVER_STARTED, NO_ARRIVAL
 from simulator.files.usual_names import is_usual
+from snugfit_common.columns import DURATION, JOB_COLUMNS, REQUIRED
 from snugfit_common.wording import counted, notice
 
 
@@ -42,10 +43,10 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
         if swf.is_swf(path, top):
             refuse_columns("in the Standard Workload Format")
             return swf.read_log(path, lines)
-    known = {key_of(title) for title in (*OWN_TITLES, *column_flag.titles_in(stated)) if title}
+    known = {key_of(title) for title in (*JOB_COLUMNS, *column_flag.titles_in(stated)) if title}
     sheet = Sheet(
         path,
-        [HEADER, alibaba.POD_HEADER],
+        [REQUIRED, alibaba.POD_HEADER],
         lines=lines,
         is_familiar=lambda title: key_of(title) in known or is_usual(title),
     )

@@ -12,9 +12,10 @@ from typing import Any
 from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
 from policies.core.errors import InputError
 from simulator.files.allowed_nodes import allowed_nodes
-from simulator.files.listing import SIZE, JobList, NodeList
+from simulator.files.listing import JobList, NodeList
 from simulator.synthetic import WHOLE
 from simulator.workload import JobSpec, Workload
+from snugfit_common.columns import SIZE
 from snugfit_common.wording import counted, notice
 
 Columns = dict[str, list[Any]]

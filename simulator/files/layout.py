@@ -10,26 +10,20 @@ import re
 from policies.core.amounts import PODS
 from policies.core.errors import InputError
 from simulator.files import cells, column_flag, samples, usual_names
-from simulator.files.listing import SIZE
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import (
+from simulator.files.sources import DISPENSABLE, END, MOMENTS, Dialect, Layout, Source, is_request
+from snugfit_common.columns import (
     ARRIVAL,
-    DISPENSABLE,
     DURATION,
-    END,
-    HEADER,
+    JOB_COLUMNS,
     MIN_COUNT,
-    MOMENTS,
     NAME,
     NODES,
-    OWN_TITLES,
     POD_GROUP,
     PRIORITY,
+    REQUIRED,
+    SIZE,
     STARTED,
-    Dialect,
-    Layout,
-    Source,
-    is_request,
 )
 from snugfit_common.duration import parse_duration
 from snugfit_common.wording import some
@@ -40,7 +34,7 @@ _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?")
 
 def is_ours(sheet: Sheet) -> bool:
     requests = (title for title in sheet.titles if cells.resource_named(title) not in (None, PODS))
-    return sheet.has(*HEADER) and (sheet.has(SIZE) or any(requests))
+    return sheet.has(*REQUIRED) and (sheet.has(SIZE) or any(requests))
 
 
 def layout_of(sheet: Sheet, stated: dict[str, str], dialect: Dialect) -> Layout:
@@ -88,7 +82,7 @@ def arrives_at_start(layout: Layout) -> bool:
 def _by_our_names(sheet: Sheet, stated: dict[str, str]) -> Layout:
     titles = {
         ours: ours
-        for ours in OWN_TITLES
+        for ours in JOB_COLUMNS
         if (sheet.has_one(ours) if ours in DISPENSABLE else sheet.has(ours))
     }
     try:
@@ -137,7 +131,7 @@ def _is_doubtful(sheet: Sheet, duration: Source) -> bool:
 def _is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
     """An export's `completed` may be true or false, and its `gpu` a model."""
     texts = samples.texts(sheet, source.title)
-    if ours in (*MOMENTS, DURATION) and key_of(source.title) not in HEADER:
+    if ours in (*MOMENTS, DURATION) and key_of(source.title) not in REQUIRED:
         if source.title.lower() in _QUESTIONS and {"1"} <= set(texts) <= {"0", "1"}:
             return False
         # A time in a form that we cannot read is still that column, and gets its own message.

@@ -11,8 +11,6 @@ from policies.core.model import AllowedNodes
 from simulator.files.rows import Rows
 from snugfit_common.wording import notice
 
-SIZE = "size"  # In place of resources: a share of a node, as an exact Decimal.
-NODE_SET, NODE_SETS = "node_set", "node_sets"  # Columns of the jobs, and of the nodes.
 MAX_NODES = 100_000
 
 
@@ -23,7 +21,7 @@ class JobList:
     names: list[str]
     arrivals: list[int]
     durations: list[int]
-    amounts: dict[str, list[Any]]  # By resource.
+    amounts: dict[str, list[Any]]  # By resource, or under `size` as exact Decimals.
     priorities: list[int] | None = None
     allowed_nodes: list[AllowedNodes] | None = None
     node_sets: list[str | None] | None = None  # The named set of nodes that each job may use.

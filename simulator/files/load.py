@@ -6,12 +6,13 @@ from pathlib import Path
 from policies.core.amounts import PODS
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
-from simulator.files.listing import SIZE, JobList, NodeList, report_skipped
+from simulator.files.listing import JobList, NodeList, report_skipped
 from simulator.files.nodes import read_nodes
 from simulator.files.rows import Rows
 from simulator.files.units import doubtful_units
 from simulator.files.wide_jobs import as_gangs
 from simulator.workload import Workload
+from snugfit_common.columns import SIZE
 from snugfit_common.wording import notice
 
 

@@ -10,15 +10,8 @@ from simulator.files import samples, usual_names
 from simulator.files.clock import epoch_unit
 from simulator.files.notation import as_binary
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import (
-    DURATION,
-    END,
-    TEMPLATE,
-    TIME_LIMIT,
-    Dialect,
-    Layout,
-    Source,
-)
+from simulator.files.sources import END, Dialect, Layout, Source
+from snugfit_common.columns import DURATION, TEMPLATE, TIME_LIMIT
 from snugfit_common.wording import notice
 
 _WITH_THE_WAIT = Source("duration", "ms")  # From the submission to the end.

@@ -7,9 +7,10 @@ from pathlib import Path
 from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
 from simulator.files import alibaba, cells
-from simulator.files.listing import MAX_NODES, NODE_SETS, SIZE, NodeList
+from simulator.files.listing import MAX_NODES, NodeList
 from simulator.files.rows import Rows
 from simulator.files.sheet import Column, Sheet
+from snugfit_common.columns import NAME, NODE_SETS, SIZE
 
 _CAPACITY = "memory=64Gi,cpu=16"
 _BLANKS = {MEMORY: None, CPU: None, PODS: NO_POD_LIMIT}
@@ -25,7 +26,7 @@ def read_nodes(
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
         return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
     source = Path(nodes) if isinstance(nodes, str) else nodes
-    sheet = Sheet(source, [("name",), alibaba.NODE_HEADER], MAX_NODES)
+    sheet = Sheet(source, [(NAME,), alibaba.NODE_HEADER], MAX_NODES)
     if capacity is not None:
         raise InputError(f"{nodes} states its own capacities; leave out --capacity")
     listed = alibaba.read_nodes(sheet) if sheet.has("sn") else _read(sheet, wanted)
@@ -66,7 +67,7 @@ def parse_capacity(text: str) -> dict[str, int]:
 
 
 def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
-    sheet.require(["name"], _FORM)
+    sheet.require([NAME], _FORM)
     try:
         stated = cells.resources_among(sheet.titles)
     except InputError as error:
@@ -79,10 +80,10 @@ def _read(sheet: Sheet, wanted: Collection[str] | None) -> NodeList:
     columns |= dict.fromkeys(idle.values(), cells.IDLE_DEVICES)
     if sheet.has_one(NODE_SETS):
         columns[NODE_SETS] = cells.NAMES
-    values = sheet.read({"name": cells.NAME} | columns)
+    values = sheet.read({NAME: cells.NAME} | columns)
     not_counts = {title for title in idle.values() if None in values[title]}
     sheet.report_unread({*values, *stated.values()} - not_counts)
     amounts = {r: values[title] for r, title in (titles | idle).items() if title not in not_counts}
     return NodeList(
-        values["name"], amounts, sets=values.get(NODE_SETS), source=sheet.place(sheet.header_line)
+        values[NAME], amounts, sets=values.get(NODE_SETS), source=sheet.place(sheet.header_line)
     )

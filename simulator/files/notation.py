@@ -3,30 +3,16 @@
 import re
 from decimal import Decimal
 
+from snugfit_common.units import BINARY_UNITS, DECIMAL_UNITS
+
 BARE = re.compile(r"\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
 IN_EITHER_BASE = re.compile(r"([\d.]{1,40}) ?([kmgtp])b", re.ASCII | re.IGNORECASE)  # 4 GB.
 
-
-def _by_spelling(spellings: dict[str, str]) -> dict[str, str]:
-    return {word: unit for unit, words in spellings.items() for word in words.split()}
-
-
-TIME_UNITS = _by_spelling(
-    {
-        "ns": "ns nanos nanoseconds",
-        "us": "us \u00b5s \u03bcs usec micros microseconds",
-        "ms": "ms msec millis milliseconds",
-        "s": "s sec secs second seconds",
-        "min": "m min mins minute minutes",
-        "h": "h hr hrs hour hours",
-        "d": "d day days",
-    }
-)
-BINARY_UNITS = _by_spelling(
-    {"B": "b byte bytes", "Ki": "ki kib", "Mi": "mi mib", "Gi": "gi gib", "Ti": "ti tib"}
-)
-DECIMAL_UNITS = ("k", "M", "G", "T")
-CPU_UNITS = _by_spelling({"m": "m milli millis millicores millicpu", "": "core cores cpus"})
+# These give the unit for each lower-case word that a title or `--column` may name it by.
+BYTE_WORDS = dict.fromkeys(["b", "byte", "bytes"], "B")
+BYTE_WORDS |= {unit.lower() + ending: unit for unit in BINARY_UNITS for ending in ("", "b")}
+CPU_WORDS = dict.fromkeys(["m", "milli", "millis", "millicores", "millicpu"], "m")
+CPU_WORDS |= dict.fromkeys(["core", "cores", "cpus"], "")
 
 
 def add_unit(text: str, unit: str) -> str:

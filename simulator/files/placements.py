@@ -6,7 +6,7 @@ from pathlib import Path
 
 from simulator.engine import Run
 from simulator.workload import Workload
-from snugfit_common.cell import escape_cell
+from snugfit_common.columns import escape_cell
 from snugfit_common.duration import format_seconds
 from snugfit_common.writing import replacing
 

@@ -7,22 +7,13 @@ from functools import partial
 from policies.core.amounts import CPU, MEMORY
 from simulator.files import cells, samples, time_units, usual_names
 from simulator.files.clock import Clock
-from simulator.files.listing import SIZE
 from simulator.files.notation import IN_EITHER_BASE
 from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import (
-    ARRIVAL,
-    DURATION,
-    END,
-    MOMENTS,
-    NAME,
-    STARTED,
-    Layout,
-    Source,
-    is_request,
-)
+from simulator.files.sources import END, MOMENTS, Layout, Source, is_request
 from simulator.files.units import likely_byte_unit
+from snugfit_common.columns import ARRIVAL, DURATION, NAME, SIZE, STARTED
 from snugfit_common.duration import parse_duration
+from snugfit_common.units import GI
 
 _HINTS = {  # Parts of a title.
     ARRIVAL: "subm|arriv|creat|queued|enq|receiv|accept",
@@ -50,7 +41,7 @@ _PARSERS: dict[str, Callable[[str], object]] = {
 _SOMETHING_ELSE = re.compile(
     r"%|percent|pct|util|wait|limit|exit|(cpu|gpu|core).?(time|sec|hour)|(?<![a-z])id$|index"
 )
-_MOST_REQUESTED = 256 << 30  # Bytes. So a bare 48 is Gi, and a bare 512 is Mi.
+_MOST_REQUESTED = 256 * GI  # Bytes. So a bare 48 is Gi, and a bare 512 is Mi.
 _MOST_CORES = 96  # Of a usual job. Above it, the numbers are millicores.
 
 

@@ -8,11 +8,11 @@ from io import StringIO
 from numbers import Integral, Real
 
 from policies.core.errors import InputError
-from snugfit_common.cell import escape_cell
+from snugfit_common.columns import JOB_COLUMNS, NODE_COLUMNS, CellKind, escape_cell
 
 _MICROSECOND = timedelta(microseconds=1)
 _MISSING = ("nan", "NaT", "<NA>")  # As NumPy and pandas print them.
-_TEXTS = ("name", "nodes", "node_set", "node_sets", "pod_group", "template", "namespace")
+_TEXTS = {title for title, kind in (JOB_COLUMNS | NODE_COLUMNS).items() if kind is CellKind.TEXT}
 
 
 class Rows:

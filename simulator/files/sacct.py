@@ -16,23 +16,21 @@ from policies.core.errors import InputError
 from simulator.files import cells, header
 from simulator.files.job_table import JobTable, read_table
 from simulator.files.layout import layout_of, with_start_as_arrival
-from simulator.files.listing import SIZE, JobList
+from simulator.files.listing import JobList
 from simulator.files.sheet import Column, Sheet
-from simulator.files.sources import (
+from simulator.files.sources import END, Dialect, Layout, Source
+from simulator.files.times import NEVER_STARTED, NOT_ENDED
+from snugfit_common.columns import (
     ARRIVAL,
     DURATION,
-    END,
     NAME,
     NAMESPACE,
     PRIORITY,
+    SIZE,
     STARTED,
     TEMPLATE,
     TIME_LIMIT,
-    Dialect,
-    Layout,
-    Source,
 )
-from simulator.files.times import NEVER_STARTED, NOT_ENDED
 from snugfit_common.quantity import CORE
 
 COMMAND = (

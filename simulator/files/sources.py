@@ -5,19 +5,29 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from simulator.files.cells import GPU, resource_named
-from simulator.files.listing import NODE_SET, SIZE
 from simulator.files.notation import add_unit
+from snugfit_common.columns import (
+    ARRIVAL,
+    DURATION,
+    ESTIMATE,
+    JOB_COLUMNS,
+    MIN_COUNT,
+    NAME,
+    NAMESPACE,
+    NODE_SET,
+    POD_GROUP,
+    SIZE,
+    STARTED,
+    TEMPLATE,
+    TIME_LIMIT,
+    CellKind,
+)
 
-NAME, ARRIVAL, DURATION, STARTED, END = "name", "arrival", "duration", "started", "end"
-PRIORITY, NODES, POD_GROUP, MIN_COUNT = "priority", "nodes", "pod_group", "min_count"
-TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT = "template", "namespace", "estimate", "time_limit"
-
-HEADER = (NAME, ARRIVAL, DURATION)
+END = "end"  # Only an export has it, in place of a duration.
 MOMENTS = (ARRIVAL, STARTED, END)
-TIMES = (*MOMENTS, DURATION, ESTIMATE, TIME_LIMIT)
+TIMES = (*MOMENTS, *(ours for ours, kind in JOB_COLUMNS.items() if kind is CellKind.LENGTH_OF_TIME))
 # A file that has two columns of one of these names is read without them.
 DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT)
-OWN_TITLES = (*HEADER, STARTED, SIZE, PRIORITY, NODES, *DISPENSABLE)  # And the resources.
 
 
 class Source(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from policies.core.amounts import SECOND
+from snugfit_common.units import DAY, HOUR, MINUTE
 
-_MINUTE, _HOUR, _DAY = 60 * SECOND, 3600 * SECOND, 86_400 * SECOND
 _ROUNDING = 2 * SECOND  # Of two moments and a duration, each to the second.
 
 Nanos = Sequence[int | None]
@@ -18,8 +18,8 @@ def disagree(starts: Nanos, ends: Nanos, durations: Nanos) -> bool:
         if start is not None and end is not None and duration is not None and start <= end
     ]
     # A spreadsheet drops the seconds, or the whole time of day.
-    coarse = (u for u in (_DAY, _MINUTE) if not any(start % u or end % u for start, end, _ in rows))
+    coarse = (u for u in (DAY, MINUTE) if not any(start % u or end % u for start, end, _ in rows))
     slack = next(coarse, _ROUNDING)
     gaps = [gap for start, end, run in rows if (gap := abs(end - start - run)) >= slack]
-    is_clock_change = 2 * len(gaps) < len(rows) and all(abs(gap - _HOUR) < slack for gap in gaps)
+    is_clock_change = 2 * len(gaps) < len(rows) and all(abs(gap - HOUR) < slack for gap in gaps)
     return bool(gaps) and not is_clock_change

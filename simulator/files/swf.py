@@ -17,6 +17,7 @@ from policies.core.errors import InputError
 from simulator.files.listing import JobList
 from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.quantity import CORE
+from snugfit_common.units import KI
 
 FIELDS = 18
 COMMENTS_AT_MOST = 1000  # Lines above the first job, in a file that is known by its form.
@@ -135,7 +136,7 @@ def _time(text: str) -> int:
 
 
 def _bytes(kilobytes: str) -> int:
-    return max(0, int(Decimal(kilobytes) * 1024))
+    return max(0, int(Decimal(kilobytes) * KI))
 
 
 def _whole(text: str) -> int:

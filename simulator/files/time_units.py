@@ -9,12 +9,13 @@ from simulator.files.durations import note_if_contradicted
 from simulator.files.layout import by_usual_name
 from simulator.files.notation import BARE
 from simulator.files.sheet import Sheet
-from simulator.files.sources import ARRIVAL, DURATION, END, STARTED, TIME_LIMIT, Layout, as_flag
+from simulator.files.sources import END, Layout, as_flag
+from snugfit_common.columns import ARRIVAL, DURATION, STARTED, TIME_LIMIT
 from snugfit_common.duration import parse_duration
+from snugfit_common.units import DAY, NANOS_IN, TIME_UNITS
 from snugfit_common.wording import notice, some
 
-_UNITS = {unit: parse_duration(f"1{unit}") for unit in ("ns", "us", "ms", "s", "min", "h", "d")}
-_MONTH = 30 * 86_400  # Seconds. Few jobs run so long, and 43 minutes in ms look so.
+_MONTH = 30 * DAY // SECOND  # Seconds. Few jobs run so long, and 43 minutes in ms look so.
 _SPREADSHEET_DAYS = range(40_000, 50_000)  # From 2009 to 2036.
 _FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
 
@@ -75,4 +76,6 @@ def _by_start_and_end(sheet: Sheet, layout: Layout, durations: list[float]) -> s
         (last - first) / duration for first, last, duration in rows if first and last and duration
     ]
     nanos = median_low(each) if each else 0
-    return next((unit for unit, size in _UNITS.items() if size / 2 < nanos < size * 2), None)
+    return next(
+        (TIME_UNITS[u] for u, size in NANOS_IN.items() if size / 2 < nanos < size * 2), None
+    )

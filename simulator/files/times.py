@@ -7,7 +7,8 @@ from policies.core.amounts import SECOND
 from simulator.files import spans
 from simulator.files.clock import Clock, is_epoch
 from simulator.files.sheet import Sheet
-from simulator.files.sources import ARRIVAL, DURATION, END, MOMENTS, STARTED
+from simulator.files.sources import END, MOMENTS
+from snugfit_common.columns import ARRIVAL, DURATION, STARTED
 from snugfit_common.duration import MAX_SECONDS
 
 NEVER_STARTED, NOT_ENDED = "that never started", "that had not ended"

@@ -5,16 +5,17 @@ from decimal import Decimal
 from statistics import median_high
 
 from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
-from simulator.files.listing import SIZE, JobList, NodeList
+from simulator.files.listing import JobList, NodeList
 from simulator.files.sources import Source, as_flag
 from simulator.synthetic import WHOLE
 from simulator.workload import Workload, gangs_of
+from snugfit_common.columns import SIZE
 from snugfit_common.quantity import CORE, format_amount
+from snugfit_common.units import BINARY_UNITS, GI, MI, TI
 from snugfit_common.wording import counted
 
-_BINARY = {"Gi": 1 << 30, "Mi": 1 << 20, "Ki": 1 << 10}
-_MOST_MEMORY = 2 << 40  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
-_LEAST_MEMORY = _BINARY["Mi"]  # No container runs in less.
+_MOST_MEMORY = 2 * TI  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
+_LEAST_MEMORY = MI  # No container runs in less.
 _MOST_CORES = 2000  # Of any node.
 
 
@@ -92,10 +93,12 @@ def _misread(resource: str, over: list[int], largest: int, title: str | None) ->
     if resource == CPU and title and is_round and usual <= largest * CORE:
         cores = usual // CORE
         return f"{cores} cpus is probably {cores}m; {_state_unit(CPU, title, 'm')}"
-    if is_bytes(resource) and largest % WHOLE and largest < _BINARY["Gi"] and usual > 10 * largest:
+    if is_bytes(resource) and largest % WHOLE and largest < GI and usual > 10 * largest:
         unit = likely_byte_unit(largest, _MOST_MEMORY)
-        return None if unit == "B" else _on_the_nodes(resource, largest, largest * _BINARY[unit])
-    if is_bytes(resource) and 4 * largest < usual <= largest * 1024 and not usual % (128 << 30):
+        return (
+            None if unit == "B" else _on_the_nodes(resource, largest, largest * BINARY_UNITS[unit])
+        )
+    if is_bytes(resource) and 4 * largest < usual <= largest * 1024 and not usual % (128 * GI):
         was, meant = (format_amount(resource, amount) for amount in (usual, usual // 1024))
         return f"{was} of {resource} is probably {meant}; check the jobs' unit"
     return None
@@ -131,7 +134,7 @@ def _percentages(sizes: list[Decimal], largest: Decimal | int, title: str | None
 
 def likely_byte_unit(number: float, most: int) -> str:
     """The largest unit in which a bare number is no more than `most` bytes."""
-    return next((unit for unit, size in _BINARY.items() if number * size <= most), "B")
+    return next((unit for unit in ("Gi", "Mi", "Ki") if number * BINARY_UNITS[unit] <= most), "B")
 
 
 def _on_the_nodes(resource: str, stated: int, meant: int) -> str:

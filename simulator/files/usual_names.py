@@ -6,18 +6,10 @@ from functools import lru_cache
 
 from policies.core.amounts import CPU, MEMORY, is_bytes
 from simulator.files.cells import GPU
-from simulator.files.notation import BINARY_UNITS, CPU_UNITS, TIME_UNITS
-from simulator.files.sources import (
-    ARRIVAL,
-    DURATION,
-    END,
-    NAME,
-    NAMESPACE,
-    STARTED,
-    TEMPLATE,
-    TIME_LIMIT,
-    TIMES,
-)
+from simulator.files.notation import BYTE_WORDS, CPU_WORDS
+from simulator.files.sources import END, TIMES
+from snugfit_common.columns import ARRIVAL, DURATION, NAME, NAMESPACE, STARTED, TEMPLATE, TIME_LIMIT
+from snugfit_common.units import TIME_UNITS
 
 _OF = "(?:job|task|pod|run|build|metadata|status)?"
 _MOMENT = (
@@ -66,7 +58,7 @@ _ANY = re.compile("|".join(each.pattern for patterns in _PATTERNS.values() for e
 _WORD_BREAK = re.compile(r"[^\w%]+|_|(?<=[a-z])(?=[A-Z])(?!(?<=i)B)")  # But MiB is one word.
 # A title does not say whether its GB are powers of 1000 or of 1024.
 _EITHER_BASE = {word: f"{unit}B" for unit in "KMGT" for word in (unit.lower(), f"{unit.lower()}b")}
-_ALL_UNITS = TIME_UNITS | BINARY_UNITS | CPU_UNITS | _EITHER_BASE
+_ALL_UNITS = TIME_UNITS | BYTE_WORDS | CPU_WORDS | _EITHER_BASE
 
 
 def titles_for(ours: str, titles: Iterable[str]) -> list[str]:
@@ -92,9 +84,9 @@ def is_in_either_base(unit: str | None) -> bool:
 
 def _units_of(ours: str) -> dict[str, str]:
     if is_bytes(ours):
-        return BINARY_UNITS | _EITHER_BASE
+        return BYTE_WORDS | _EITHER_BASE
     if ours == CPU:
-        return {word: unit for word, unit in CPU_UNITS.items() if unit}
+        return {word: unit for word, unit in CPU_WORDS.items() if unit}
     return TIME_UNITS if ours in TIMES else {}
 
 

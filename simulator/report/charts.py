@@ -7,13 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from math import ceil, floor, log10
 from typing import NamedTuple
 
+from policies.core.amounts import SECOND
 from simulator.statistics import Floats
+from snugfit_common.units import NANOS_IN
 
 # A run beyond this multiple of the leaders gets a scale of its own, or it would flatten the rest.
 HEADROOM = 2
 _SLACK = 1.001  # Sums of floats overshoot a round number by a hair.
-# Each unit, its length, and how many of it an axis must span. Labels then fit their margin.
-_TIME_UNITS = (("d", 86_400, 3), ("h", 3600, 3), ("min", 60, 3), ("s", 1, 0.1), ("ms", 0.001, 0))
+# An axis takes the first unit of which it spans so many, so that its labels fit their margin.
+_LEAST_SPAN = {"d": 3, "h": 3, "min": 3, "s": 0.1, "ms": 0}
 
 
 class Leaders(NamedTuple):
@@ -92,8 +94,8 @@ def count_axis(top: float, unit: str = "", length: float = 1, exact: bool = Fals
 
 
 def time_axis(top: float, exact: bool = False) -> Axis:
-    unit, length = next((u, length) for u, length, least in _TIME_UNITS if top >= least * length)
-    return count_axis(top, f" {unit}", length, exact)
+    unit = next(u for u, least in _LEAST_SPAN.items() if top >= least * NANOS_IN[u] / SECOND)
+    return count_axis(top, f" {unit}", NANOS_IN[unit] / SECOND, exact)
 
 
 def category_ticks(labels: Sequence[str]) -> list[Tick]:

@@ -20,6 +20,7 @@ from simulator.verdict.gain import rank
 from simulator.verdict.judge import Verdict
 from simulator.verdict.wording import fewer_nodes
 from simulator.workload import Workload
+from snugfit_common.duration import format_time
 from snugfit_common.wording import counted
 from snugfit_common.writing import replacing
 
@@ -39,7 +40,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"time": table.format_time, "counted": counted}
+    environment.filters |= {"time": format_time, "counted": counted}
     page = environment.get_template("page.html").render(
         table=table,
         workload=workload,
@@ -87,7 +88,7 @@ def _pictures(workload: Workload, runs: Sequence[Run], leaders: charts.Leaders) 
     return {
         "resource": shares[history.resource] if len(shares) > 1 else "capacity",
         "classes": classes,
-        "waits": charts.chart(waits, leaders, sizes, charts.time_axis, table.format_time),
+        "waits": charts.chart(waits, leaders, sizes, charts.time_axis, format_time),
         "queues": charts.chart(queues, leaders, times, charts.count_axis, "{:,.1f}".format),
         "used": charts.chart(used, leaders, times, lambda _: percent, "{:.0f}%".format),
         "moment": (moment - workload.jobs[history.positions[0]].arrival) / SECOND,

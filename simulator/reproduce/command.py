@@ -8,7 +8,7 @@ import click
 
 from policies.core.errors import InputError
 from simulator.files.listing import MAX_NODES
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import output_flag
 from snugfit_common.wording import notice
 
 NAMES = ("vqs-unstable", "bf-unstable", "uniform-small", "uniform-large", "google")

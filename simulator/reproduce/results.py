@@ -11,7 +11,7 @@ from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.experiments import POLICIES, Experiment
 from simulator.reproduce.figures import draw
 from simulator.reproduce.measure import Cell, Cells
-from snugfit_common.table import aligned
+from snugfit_common.wording import aligned
 from snugfit_common.writing import replacing
 
 FORMAT = 1

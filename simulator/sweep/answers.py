@@ -11,9 +11,9 @@ from simulator.confidence import margin
 from simulator.figures import Summary
 from simulator.sweep.searches import LoadSearch, NodeSearch, Search
 from simulator.sweep.store import FORMAT
-from simulator.table import WAITS, format_time
-from snugfit_common.table import aligned
-from snugfit_common.wording import counted
+from simulator.table import WAITS
+from snugfit_common.duration import format_time
+from snugfit_common.wording import aligned, counted
 from snugfit_common.writing import replacing
 
 

@@ -10,9 +10,8 @@ from policies.core.errors import InputError
 from policies.core.options import Options
 from simulator.flags import input_paths, policies_flag, workload_flags
 from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
-from snugfit_common.flags import parse_time, policy_flags
+from snugfit_common.flags import output_flag, parse_time, policy_flags
 from snugfit_common.interrupts import INTERRUPTED
-from snugfit_common.output_flag import output_flag
 from snugfit_common.wording import counted, notice
 
 if TYPE_CHECKING:

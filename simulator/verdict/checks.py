@@ -7,10 +7,11 @@ import numpy as np
 from policies.core.amounts import SECOND
 from simulator.compare import Comparison
 from simulator.statistics import Floats
-from simulator.table import RECORDED, STOCK, format_time
+from simulator.table import RECORDED, STOCK
 from simulator.verdict.changes import Changes
 from simulator.verdict.gain import NOTICEABLE, Yardstick
 from simulator.workload import Workload
+from snugfit_common.duration import format_time
 from snugfit_common.wording import counted
 
 ENOUGH_JOBS = 200

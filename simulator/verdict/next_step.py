@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from math import ceil
 from typing import NamedTuple
 
+from policies.core.amounts import SECOND
 from policies.core.options import Options
-from simulator.origin import format_flag_time
 from simulator.verdict.checks import busy_span
 from simulator.workload import Workload
+from snugfit_common.duration import format_exactly
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_max_hold
+from snugfit_common.units import DAY
 
 _HELM = "helm install snugfit deploy/helm/snugfit --namespace snugfit --create-namespace"
-_DAY = 86_400
 _MOST_DAYS = 7
 
 
@@ -40,7 +41,7 @@ def install(policy: str, options: Options) -> Step:
     if options.stall:
         values["stall"] = "true"
     if options.max_hold is not None and options.max_hold != parse_max_hold(LIVE_MAX_HOLD):
-        values["maxHold"] = format_flag_time(options.max_hold)
+        values["maxHold"] = format_exactly(options.max_hold)
     settings = (f"--set {shlex.quote(f'{name}={value}')}" for name, value in values.items())
     return Step(
         "Build the image, install, and send one namespace to it, as docs/operations.md shows",
@@ -49,7 +50,7 @@ def install(policy: str, options: Options) -> Step:
 
 
 def record_longer(workload: Workload, purpose: str) -> Step:
-    days = min(max(1, ceil(3 * busy_span(workload) / _DAY)), _MOST_DAYS)
+    days = min(max(1, ceil(3 * busy_span(workload) / (DAY / SECOND))), _MOST_DAYS)
     return Step(purpose, f"snugfit record --out longer --for {days}d")
 
 

@@ -1,11 +1,12 @@
 """The sentences of a verdict: what to do, why, and at what cost."""
 
 from simulator.figures import Summary
-from simulator.table import BASELINE, KUBE_DEFAULT, format_time
+from simulator.table import BASELINE, KUBE_DEFAULT
 from simulator.verdict.choice import Action, Contest
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.gain import NOTICEABLE, TOLERATED, Gain
 from simulator.workload import has_equal_nodes
+from snugfit_common.duration import format_time
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted, some
 

@@ -10,7 +10,7 @@ import pytest
 from policies.core.errors import InputError
 from simulator import compare
 from simulator.flags import make_workload
-from simulator.table import format_time
+from snugfit_common.duration import format_time
 from snugfit_common.registry import policy_names
 from snugfit_common.writing import replacing
 from tests.builders import run_snugfit

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snugfit_common.cell import escape_cell, unescape_cell
+from snugfit_common.columns import escape_cell, unescape_cell
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1", "'=1"])

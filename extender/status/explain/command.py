@@ -7,7 +7,7 @@ import click
 
 from extender.kube.client.flags import cluster_flags
 from policies.core.errors import InputError
-from snugfit_common.output_flag import output_flag
+from snugfit_common.flags import output_flag
 from snugfit_common.wording import notice
 
 _NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
