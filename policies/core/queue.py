@@ -95,6 +95,9 @@ class Queue:
 
     def oldest_first(self, room: Amounts, after: int | None = None) -> Iterator[Shape]:
         """The shapes that fit `room`, by the age of their oldest job. `after` is a job's order."""
+        if after is None and len(self.shapes) == 1:  # A lone shape need not be indexed.
+            (shape,) = self.shapes.values()
+            return iter([shape] if fits(shape.request, room) else [])
         start = () if after is None else (0, after + 1)
         return map(_SHAPE, self._index(_AGE).covering(_negated(room), start))
 

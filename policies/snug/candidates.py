@@ -5,12 +5,15 @@ a job that wants none would use up the cores and memory that the GPUs need.
 """
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 from policies.core.amounts import CPU, PODS, Amounts, is_bytes, minus
-from policies.core.index.sorted_entries import Entry
+from policies.core.index.sorted_entries import Entry, Position
 from policies.core.index.view import Index
 from policies.core.model import Node, Shape
 from policies.core.policy_cluster import PolicyCluster
+
+_NODE = itemgetter(3)
 
 
 class Candidates:
@@ -27,7 +30,11 @@ class Candidates:
         self._loosest = cluster.watch(Index[Node](self._by_looseness))
 
     def tightest_first(self, shape: Shape) -> Iterator[Node]:
-        return self._fitting(self._tightest, shape)
+        if self._scale is not self._cluster.largest:
+            self._scale = self._cluster.largest
+            self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
+        # No node that ranks below the request itself has room for it.
+        return self._fitting(self._tightest, shape, (self._scale.mean_share(shape.request),))
 
     def loosest_first(self, shape: Shape) -> Iterator[Node]:
         """Yield the nodes that fit the shape, the empty ones first."""
@@ -44,12 +51,9 @@ class Candidates:
         left = self._cluster.largest.mean_share(minus(node.free, request))
         return 2 * self.strands(request, node) + left
 
-    def _fitting(self, index: Index[Node], shape: Shape) -> Iterator[Node]:
-        if self._scale is not self._cluster.largest:
-            self._scale = self._cluster.largest
-            self._tightest.stale.update(dict.fromkeys(self._cluster.nodes.values()))
-        entries = index.covering_among(shape.allowed_nodes, self._cluster.nodes, shape.request)
-        return (entry[3] for entry in entries)
+    def _fitting(self, index: Index[Node], shape: Shape, start: Position = ()) -> Iterator[Node]:
+        nodes = self._cluster.nodes
+        return map(_NODE, index.covering_among(shape.allowed_nodes, nodes, shape.request, start))
 
     def _by_tightness(self, node: Node) -> Entry[Node]:
         idle = sum(node.free[at] > 0 for at in self._devices) if self._devices else 0

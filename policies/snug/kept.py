@@ -71,8 +71,6 @@ class KeptNodes:
 
     def lapsed(self, now: int) -> list[Node]:
         """Release the nodes whose time is up, or whose target has no job left."""
-        if not self.target:
-            return []
         nodes = self.agenda.due(now)
         nodes += (node for shape, kept in self._nodes.items() if not shape.jobs for node in kept)
         for node in nodes:

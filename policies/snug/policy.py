@@ -55,6 +55,8 @@ class Snug(Policy):
         self._reviewed_at = cluster.now
 
     def schedule(self, queue: Queue) -> None:
+        if queue.shapes and self._starts_unopposed():
+            return
         self._worth.refresh()
         if self.cluster.gangs:
             self._gangs.schedule(queue)
@@ -69,6 +71,21 @@ class Snug(Policy):
                 delay = refusals // constants.REFUSALS * MOMENT
                 self._put_off.add(shape, self.cluster.now + delay)
                 refusals += 1
+
+    def _starts_unopposed(self) -> bool:
+        """Give a job that arrives to no queue the tightest node, and say whether that was done.
+
+        With nothing else waiting, room has no price. Most decisions are this easy.
+        """
+        cluster = self.cluster
+        if cluster.waiting != 1 or cluster.freed or cluster.gangs or not cluster.queued:
+            return False
+        shape = cluster.queued[-1].shape
+        node = next(self._candidates.tightest_first(shape), None) if shape else None
+        if not (shape and node) or self._turns.claimant(node):
+            return False
+        cluster.place(shape.oldest, node)
+        return True
 
     def _arrivals(self, queue: Queue) -> list[Shape]:
         """Return the shapes that have gained a job or are due another try, the densest first."""
@@ -184,9 +201,12 @@ class Snug(Policy):
         """Put before `schedule` whatever has lost its reason to wait."""
         cluster = self.cluster
         self._departures.forget()
-        for node in cluster.freed:
-            self._kept.release(node)
-        for node in (*self._turns.advance(), *self._kept.lapsed(cluster.now)):
+        reopened = self._turns.advance()
+        if self._kept.target:
+            for node in cluster.freed:
+                self._kept.release(node)
+            reopened += self._kept.lapsed(cluster.now)
+        for node in reopened:
             if cluster.nodes.get(node.name) is node:
                 self._departures.close_bet(node, since=self._reviewed_at)
                 cluster.reopen(node)
