@@ -1,1 +1,1 @@
-"""Measurements that the docs quote. Each is a ratio within one run, never a timed test."""
+"""The docs quote these measurements. Each is a ratio to a baseline, never a timed test."""

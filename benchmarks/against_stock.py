@@ -1,4 +1,4 @@
-"""How often a policy fails to finish pods that wait for one another, where stock finishes them."""
+"""This counts how often a policy leaves interdependent pods unfinished where stock does not."""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -10,7 +10,7 @@ from tests.extender.stories import HOLDING, stock_finishes, unfinished
 
 
 def failing(seed: int) -> list[str] | None:
-    """The policies that leave something unfinished. None if stock does too."""
+    """Return the policies that leave something unfinished, or None if stock does too."""
     if not stock_finishes(seed):
         return None
     return [name for name, each in HOLDING.items() if unfinished(Stage(each), seed, seed % 2)]

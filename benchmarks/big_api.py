@@ -1,7 +1,8 @@
-"""A mock API server with a full-sized cluster, which a real one could not hold on two cores.
+"""This mock API server holds a full-sized cluster, which a real one could not on two cores.
 
 Every node is nearly full, and the waiting pods are too large for what is left. Pods end at a
 steady rate; a woken pod is bound where its patch says, and a new one takes its place in the queue.
+Pods and nodes have the bulk of real ones: managed fields, environment and statuses.
 """
 
 import json
@@ -15,13 +16,86 @@ from threading import Lock, Thread
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from benchmarks.real_sized import node_json, pod_json
+from extender.fake import objects
 from extender.kube.marks.names import ASSIGNED_NODE
 
 PODS_A_NODE = 30
-SIZES = range(1024, 8193, 256)  # MiB.
+SIZES = range(1024, 8193, 256)  # These are in MiB.
 SPARE = 512
 DEPARTURES_A_SECOND = 100  # With its replacement and status changes, each makes six events.
+TIME = "2026-01-01T00:00:00Z"
+
+
+def pod_json(number: int, mebibytes: int, node: str = "") -> bytes:
+    """Return a pod, which takes about 8 KB when it runs."""
+    return (_RUNNING if node else _WAITING) % {
+        b"number": number,
+        b"memory": mebibytes,
+        b"node": node.encode(),
+    }
+
+
+def node_json(name: str, mebibytes: int) -> bytes:
+    node = objects.node(name, {"memory": f"{mebibytes}Mi", "cpu": "64"}, _texts("label", 20))
+    images = [
+        {"names": [f"example.com/image-{n}@sha256:{n:064}"], "sizeBytes": n} for n in range(50)
+    ]
+    node["status"]["images"] = images
+    return json.dumps(node).encode()
+
+
+def _texts(prefix: str, count: int) -> dict[str, str]:
+    return {f"example.com/{prefix}-{n}": f"the-value-of-{prefix}-{n}" for n in range(count)}
+
+
+def _template(running: bool) -> bytes:
+    requests = {"memory": "%(memory)dMi", "cpu": "500m"}
+    pod = objects.pod("runner-%(number)d", requests, owner="Job")
+    environment = [
+        {"name": f"SETTING_{n}", "value": f"/a/path/of/some/length/{n}"} for n in range(25)
+    ]
+    fields: dict[str, Any] = {
+        f'k:{{"name":"SETTING_{n}"}}': {".": {}, "f:name": {}, "f:value": {}} for n in range(25)
+    }
+    pod["metadata"] |= {
+        "uid": "00000000-0000-0000-0000-%(number)012d",
+        "resourceVersion": "1",
+        "creationTimestamp": TIME,
+        "labels": _texts("label", 8),
+        "annotations": _texts("note", 8),
+        "managedFields": [{"manager": "job", "time": TIME, "fieldsV1": {"f:env": fields}}],
+    }
+    mounts = [{"name": f"volume-{n}", "mountPath": f"/var/run/volume/{n}"} for n in range(5)]
+    pod["spec"]["containers"][0] |= {"env": environment, "volumeMounts": mounts}
+    pod["spec"]["volumes"] = [{"name": f"volume-{n}", "emptyDir": {}} for n in range(5)]
+    pod["spec"]["tolerations"] = [
+        {"key": f"node.kubernetes.io/{key}", "operator": "Exists", "effect": "NoExecute"}
+        for key in ("not-ready", "unreachable")
+    ]
+    if running:
+        pod["spec"]["nodeName"] = "%(node)s"
+        kinds = (
+            "PodReadyToStartContainers",
+            "Initialized",
+            "Ready",
+            "ContainersReady",
+            "PodScheduled",
+        )
+        status: dict[str, Any] = {"name": "main", "state": {"running": {"startedAt": TIME}}}
+        status |= {"allocatedResources": requests, "resources": {"requests": requests}}
+        status |= {"imageID": "sha256:" + "0" * 64, "containerID": "0" * 64, "volumeMounts": mounts}
+        pod["status"] = {
+            "phase": "Running",
+            "startTime": TIME,
+            "conditions": [
+                {"type": k, "status": "True", "lastTransitionTime": TIME} for k in kinds
+            ],
+            "containerStatuses": [status],
+        }
+    return json.dumps(pod, separators=(",", ":")).encode()
+
+
+_WAITING, _RUNNING = _template(False), _template(True)
 
 
 class BigApi(ThreadingHTTPServer):
@@ -29,7 +103,7 @@ class BigApi(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", port), Handler)
         self.random, self.numbers, self.lock = random.Random(0), count(), Lock()
         self.events: SimpleQueue[bytes] = SimpleQueue()
-        self.pods: dict[int, tuple[int, str]] = {}  # Size and node, by number.
+        self.pods: dict[int, tuple[int, str]] = {}  # A pod's number gives its size and node.
         self.nodes: dict[str, int] = {}
         for name in (f"node-{n:05}" for n in range(nodes)):
             sizes = self.random.choices(SIZES, k=PODS_A_NODE)
@@ -90,7 +164,7 @@ class Handler(BaseHTTPRequestHandler):
         self.answer(b"{}")
 
     def do_POST(self) -> None:
-        """The benchmark's own calls: start the churn, or bind a pod that `filter` has passed."""
+        """Start the churn, or bind a pod that `filter` has passed, as the benchmark asks."""
         if pod := self.body():
             with self.server.lock:
                 self.server.bind(pod["number"], pod["size"], pod["node"])

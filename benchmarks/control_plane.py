@@ -1,4 +1,4 @@
-"""Pods a second, and the time to fill a hole, through the real kube-scheduler."""
+"""This measures pods a second, and the time to fill a hole, through the real kube-scheduler."""
 
 import signal
 import statistics
@@ -37,14 +37,14 @@ def fresh_cluster() -> Iterator[Live]:
 
 
 def start_stock(live: Live, strategy: str | None = None) -> None:
-    """A baseline keeps kube-scheduler's own backoff."""
+    """Start stock kube-scheduler. As a baseline, it keeps its own backoff."""
     config = live.stock_config(strategy)
     del config["podInitialBackoffSeconds"], config["podMaxBackoffSeconds"]
     live.start_scheduler(config)
 
 
 def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
-    """The do-nothing extender shows what the protocol alone costs on this machine."""
+    """Measure pods bound a second. The do-nothing extender shows what the protocol alone costs."""
     extenders = [DO_NOTHING, *policies]
     for nodes in (int(500 * scale), int(5000 * scale)):
         rates = _pods_a_second([STOCK, *extenders], nodes, max(100, int(1000 * scale)))
@@ -54,7 +54,7 @@ def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
 
 
 def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, float]:
-    """They take turns on one cluster, since a machine's speed drifts."""
+    """Return each scheduler's rate. They take turns on one cluster, as its speed drifts."""
     seconds = dict.fromkeys(schedulers, 0.0)
     with fresh_cluster() as live:
         live.keeps_nodes = True
@@ -83,7 +83,7 @@ def _start(live: Live, name: str) -> None:
 
 
 def _clear_a_backlog(live: Live, pods: int) -> float:
-    """The seconds to bind pods that all fit. The programs are frozen while the pods are created."""
+    """Return the seconds to bind pods that all fit. The programs are frozen as those are made."""
     programs = [process.popen for process in live.processes]
     with Kubelet(live.plane, {f"p{n}": FOR_EVER for n in range(pods)}) as kubelet:
         for program in programs:
@@ -105,7 +105,7 @@ def freed_hole(policy: str, scale: float) -> Iterator[Row]:
 
 
 def _time_to_fill(policy: str, waiting: int, gates: list[str]) -> float:
-    """The median time from deleting a node's one pod to the binding of the next."""
+    """Return the median time from deleting a node's one pod to the binding of the next."""
     with fresh_cluster() as live:
         live.add_node("a", 10)
         live.create("first", 10, nodeName="a")

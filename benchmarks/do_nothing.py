@@ -1,4 +1,4 @@
-"""The baseline for `filter`: Flask under the same server, passing every node that it is offered."""
+"""The baseline for `filter` is Flask under the same server, and passes every offered node."""
 
 import sys
 from typing import Any

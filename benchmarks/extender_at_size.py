@@ -1,4 +1,4 @@
-"""`snugfit serve` with 5,000 nodes, 150,000 running and 10,000 waiting pods."""
+"""This measures `snugfit serve` with 5,000 nodes, 150,000 running and 10,000 waiting pods."""
 
 import json
 import re
@@ -12,15 +12,15 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import urllib3
 
+from benchmarks.big_api import pod_json
 from benchmarks.memory import peak_megabytes
-from benchmarks.real_sized import pod_json
 from benchmarks.rows import Row
 from tests.e2e.control_plane import kubeconfig
 from tests.e2e.processes import Process, eventually, free_port
 
 OFFERS = 2000
-SAMPLE = 100  # Nodes in an offer, under our scheduler configuration.
-SMALL = 64  # MiB: it fits the spare room of any node.
+SAMPLE = 100  # An offer has this many nodes, under our scheduler configuration.
+SMALL = 64  # This many MiB fit the spare room of any node.
 
 _http = urllib3.PoolManager(retries=False)
 

@@ -1,4 +1,4 @@
-"""A gang of 1,000 pods among 5,000 busy nodes: every step that holds the lock that `filter` needs.
+"""This times each step that holds `filter`'s lock, for a gang of 1,000 among 5,000 busy nodes.
 
 The extender runs in this process, so that each step can be timed. `filter` waits for at most one
 step, and then takes its own time.
@@ -25,8 +25,8 @@ from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 
 PODS_A_NODE = 30
-SAMPLE = 100  # Nodes in an offer.
-BATCH = 100  # Events that the watch delivers at once.
+SAMPLE = 100  # An offer has this many nodes.
+BATCH = 100  # The watch delivers this many events at once.
 MEAN = 600 * SECOND
 
 
@@ -84,7 +84,7 @@ class _Trial:
             self._step(partial(self.extender.observe_pods, events))
 
     def bind(self) -> None:
-        """kube-scheduler offers each a sample of the nodes that it fits."""
+        """Offer each member a sample of the nodes that it fits, as kube-scheduler would."""
         empty = list(self.emptied)
         for pod in reversed(self.members):
             fitting = empty or list(self.running)

@@ -1,4 +1,4 @@
-"""What a scrape, an `explain` and a page load cost `filter`, in a cluster of the largest size.
+"""This measures what a scrape, an `explain` and a page load cost `filter`, at the largest size.
 
 Run `python -m benchmarks.reading [POLICY]`. Times are the thread's own, so other work on the
 machine does not count. The baseline is the extender's timer, which takes the lock twice a second.
@@ -51,7 +51,7 @@ class Timed(Extender):
 
 
 def crowded(policy: str, nodes: int = 5000) -> Timed:
-    """Nearly full nodes, and two waiting pods for each. Hardly any two nodes or pods are alike."""
+    """Return an extender with nearly full nodes and two waiting pods for each, few alike."""
     rng, infos, pods = random.Random(0), [], []
     template = objects.pod("", {}) | {"metadata": {"name": "template", "uid": "template"}}
     blank = read_pod(msgspec.convert(template, PodObject))
@@ -91,7 +91,7 @@ def reading_costs(policy: str) -> Iterator[Row]:
 
 
 def _give_history(extender: Extender) -> None:
-    """So that `explain` and the page make forecasts, and the page has templates to choose from."""
+    """Teach the estimator, so that there are forecasts to make and templates to choose from."""
     rng = random.Random(0)
     for number in range(8000):
         job = Job("", (1,), 0, 0, template=f"template-{number}", namespace=f"team-{number % 50}")

@@ -1,4 +1,4 @@
-"""One measurement beside its baseline and its target."""
+"""A row shows one measurement beside its baseline and its target."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Row:
-    """The target bounds the ratio to the baseline, unless it is `absolute` or there is none."""
+    """A row's target bounds the ratio to the baseline, unless it is `absolute` or there is none."""
 
     what: str
     policy: str

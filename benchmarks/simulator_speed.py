@@ -1,4 +1,4 @@
-"""What the simulator costs beside a bare heap loop, and how that grows with nodes and queue."""
+"""This measures the simulator's cost beside a bare heap loop, and its growth with the cluster."""
 
 import time
 import timeit
@@ -23,7 +23,7 @@ ROUNDS = 3
 
 
 def made_up(jobs: int, nodes: int, resources: int, load: float, backlog: int = 0) -> Workload:
-    """Sizes are uniform up to half a node, drawn for each resource. A backlog arrives at once."""
+    """Draw jobs of up to half a node in each resource. The backlog arrives at once."""
     random = np.random.default_rng(0)
     requests = random.integers(10, WHOLE // 2, (jobs, resources))
     gaps = random.exponential(requests.mean() / WHOLE / nodes / load * 100 * SECOND, jobs)
@@ -42,7 +42,7 @@ def made_up(jobs: int, nodes: int, resources: int, load: float, backlog: int = 0
 
 
 def bare_heap_loop(workload: Workload) -> None:
-    """Each arrival and departure goes through one heap. Jobs start at once; no room is tracked."""
+    """Pass each arrival and departure through one heap. Jobs start at once, and take no room."""
     jobs = workload.jobs
     events = [(jobs[0].arrival, True, 0)]
     while events:
@@ -53,7 +53,7 @@ def bare_heap_loop(workload: Workload) -> None:
                 heappush(events, (jobs[at + 1].arrival, True, at + 1))
 
 
-def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
+def _simulate_once(policy: str, jobs: int) -> tuple[float, float, float]:
     workload = made_up(jobs, 1000, 1, 0.9)
     bare = min(timeit.repeat(lambda: bare_heap_loop(workload), "", time.process_time, 3, 1))
     return bare, cpu_seconds(workload, policy), peak_megabytes()
@@ -61,8 +61,8 @@ def _whole_run(policy: str, jobs: int) -> tuple[float, float, float]:
 
 def million_jobs(policy: str, scale: float) -> Iterator[Row]:
     jobs = int(1_000_000 * scale)
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # For a peak of its own.
-        bare, ours, peak = fresh.submit(_whole_run, policy, jobs).result()
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # It has a peak of its own.
+        bare, ours, peak = fresh.submit(_simulate_once, policy, jobs).result()
     what = f"simulator, {jobs:,} jobs on 1,000 nodes"
     at_most = 200 if policy_named(policy).uses_durations else 15
     yield Row(what, policy, ours, "s", bare, at_most=at_most)
@@ -70,7 +70,7 @@ def million_jobs(policy: str, scale: float) -> Iterator[Row]:
 
 
 def growth(policy: str, scale: float) -> Iterator[Row]:
-    """The nodes start full, with two jobs waiting for each, and jobs keep coming at full load."""
+    """Compare two sizes of pool at full load. Each starts full, with two waiting jobs a node."""
     small = max(10, int(500 * scale))
     for resources, target in ((1, 1.5), (3, 3)):
         few, many = (made_up(20 * n, n, resources, 1.0, backlog=6 * n) for n in (small, 10 * small))
@@ -82,7 +82,7 @@ def growth(policy: str, scale: float) -> Iterator[Row]:
 
 
 def _cost(workload: Workload, policy: str, repeats: int) -> float:
-    """Microseconds of CPU for each job."""
+    """Return the microseconds of CPU for each job."""
     seconds = sum(cpu_seconds(workload, policy) for _ in range(repeats))
     return seconds / repeats / len(workload.jobs) * 1e6
 

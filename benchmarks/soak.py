@@ -1,4 +1,4 @@
-"""A million pods through one extender: what it keeps must not grow with the pods it has seen."""
+"""This sends a million pods through one extender, whose memory must not grow with them."""
 
 import random
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ CAPACITY, LARGEST, DURATION, LOAD = 64_000, 32_000, 600 * SECOND, 0.9
 
 
 class Soak:
-    """Sizes nearly all differ, one pod in ten has a toleration of its own, and some give up."""
+    """Here nearly all sizes differ, one pod in ten has its own toleration, and some give up."""
 
     def __init__(self, policy: str) -> None:
         self.now, self.random = 0, random.Random(0)
@@ -47,7 +47,7 @@ class Soak:
         self.now = arrival
         requests = {"memory": str(self.random.randint(1, LARGEST))}
         tolerations = [] if number % 10 else [{"key": f"key-{number}", "operator": "Exists"}]
-        gates = [{"name": "snugfit/queue"}]  # So that every assignment shows in the outbox.
+        gates = [{"name": "snugfit/queue"}]  # A gate makes every assignment show in the outbox.
         spec = objects.pod(
             f"pod-{number}", requests, tolerations=tolerations, schedulingGates=gates
         )

@@ -1,4 +1,4 @@
-"""`make bench`: each speed and memory figure beside its baseline, as a Markdown table."""
+"""`make bench` prints each speed and memory figure beside its baseline, as a Markdown table."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -12,7 +12,7 @@ from benchmarks.simulator_speed import growth, million_jobs
 from benchmarks.soak import soak
 from benchmarks.tenfold import tenfold_cluster, tenfold_comparison
 
-Benchmark = Callable[[Sequence[str], float], Iterator[Row]]  # Of the policies and the scale.
+Benchmark = Callable[[Sequence[str], float], Iterator[Row]]  # It takes the policies and the scale.
 
 
 def one_by_one(measure: Callable[[str, float], Iterator[Row]]) -> Benchmark:

@@ -1,4 +1,4 @@
-"""The experiment behind the threshold of `--stall`: `python -m benchmarks.stalling`."""
+"""`python -m benchmarks.stalling` runs the experiment behind the threshold of `--stall`."""
 
 from fractions import Fraction
 from statistics import geometric_mean, mean
@@ -13,7 +13,7 @@ from simulator.workload import Workload
 
 JOBS, SEEDS = 10_000, 2
 THRESHOLDS = [Fraction(text) for text in ("1/100", "1/10", "1/2")]
-CASES = [  # Sizes, durations, nodes and load.
+CASES = [  # Each has sizes, durations, nodes and a load.
     ("discrete:0.2=2,0.5=1", "fixed:100", 1, 0.918),
     ("uniform:0.1,0.9", "exponential:100", 5, 0.65),
     ("uniform:0.01,0.19", "exponential:100", 5, 0.65),
@@ -23,8 +23,10 @@ CASES = [  # Sizes, durations, nodes and load.
 
 
 def wait(workloads: list[Workload], policy: str, stall: bool) -> float:
-    runs = (summarise(each, simulate(each, policy, Options(stall=stall))) for each in workloads)
-    return mean(run.size_weighted_wait for run in runs)
+    summaries = (
+        summarise(each, simulate(each, policy, Options(stall=stall))) for each in workloads
+    )
+    return mean(each.size_weighted_wait for each in summaries)
 
 
 def main() -> None:

@@ -214,8 +214,7 @@ def gatekeeper(
     after: str,
 ) -> None:
     """Lift our scheduling gates while `serve` is down, so that no pod is stranded."""
-    from extender.gatekeeper.keep import keep_gates
-    from extender.gatekeeper.outage import Outage, has_heartbeat, holds_lease
+    from extender.gatekeeper import Outage, has_heartbeat, holds_lease, keep_gates
     from extender.kube.client.api import Api
     from extender.kube.log import log, log_to_stderr
 

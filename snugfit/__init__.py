@@ -1,4 +1,4 @@
-"""snugfit's Python API, which docs/python.md describes. All other modules are internal."""
+"""This is the Python API, which docs/python.md describes. All other modules are internal."""
 
 # The command passes through here before it can take Ctrl-C, so import little: not even `typing`.
 from importlib import import_module

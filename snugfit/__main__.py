@@ -1,4 +1,4 @@
-"""`python -m snugfit`."""
+"""`python -m snugfit` runs the command."""
 
 from snugfit import main
 

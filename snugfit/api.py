@@ -1,4 +1,4 @@
-"""The Python API. Each function does what its command does, through the same code.
+"""Each function of the Python API does what its command does, through the same code.
 
 The image has only the extender's libraries, and a policy's package imports this module there too.
 So whatever needs another library is imported by the function that uses it.
@@ -55,11 +55,14 @@ __all__ = [
 ]
 
 
-Table = str | PathLike[str] | Iterable[Any]  # A path; or dicts, named tuples or a data frame.
+Table = str | PathLike[str] | Iterable[Any]  # Rows are dicts, named tuples or a data frame.
 
 
 class JobRow(TypedDict):
-    """Times are seconds. A job that no node could ever hold has no start, wait or node."""
+    """A row says when and where one job ran.
+
+    Times are seconds. A job that no node could ever hold has no start, wait or node.
+    """
 
     name: str
     arrival: float
@@ -67,23 +70,23 @@ class JobRow(TypedDict):
     wait: float | None
     node: str | None
     duration: float
-    size: float  # Its largest share of any resource of the largest node.
+    size: float  # This is its largest share of any resource of the largest node.
     priority: int
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What one policy did with a workload."""
+    """A result holds what one policy did with a workload."""
 
     summary: Summary
     _workload: Workload = field(repr=False)
     _run: Run = field(repr=False)
     _policy: str | type[Policy] = field(repr=False)
-    _settings: tuple[Options, int] = field(repr=False)  # And the slot.
+    _settings: tuple[Options, int] = field(repr=False)  # The number is the slot.
 
     @cached_property
     def jobs(self) -> list[JobRow]:
-        """In order of arrival."""
+        """Return a row for each job, in order of arrival."""
         size = sizer(self._workload)
         placements = zip(self._workload.jobs, self._run.starts, self._run.nodes, strict=True)
         return [
@@ -153,7 +156,7 @@ def simulate(
 
 
 def bound(workload: Workload) -> Bound:
-    """The most that any scheduler could carry on these nodes, beside what the jobs offer."""
+    """Return the most that any scheduler could carry on these nodes, and what the jobs offer."""
     from simulator.bound.capacity import capacity_of
     from simulator.bound.wording import note_gangs
 
@@ -189,7 +192,7 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
 
 
 def _count(nodes: object) -> str | None:
-    """As `--nodes` would have it, unless it is a path or rows."""
+    """Return a count of nodes as `--nodes` takes it, or None for a path or rows."""
     if isinstance(nodes, Real):
         if isinstance(nodes, bool) or not float(nodes).is_integer():
             raise InputError(f"nodes: a count is a whole number, not {nodes}")

@@ -10,13 +10,13 @@ from snugfit_common.interrupts import INTERRUPTED
 
 
 def exit_at_once() -> None:
-    """For the time before and after a command, when there is nothing to tidy."""
+    """Have Ctrl-C exit at once. Before and after a command, there is nothing to tidy."""
     _on_ctrl_c(lambda: os._exit(INTERRUPTED))
 
 
 @contextmanager
 def unwinding() -> Iterator[None]:
-    """Ctrl-C raises, so that the command can remove its drafts and end its workers."""
+    """Have Ctrl-C raise, so that the command can remove its drafts and end its workers."""
     pressed = False
 
     def interrupt() -> None:
@@ -25,7 +25,7 @@ def unwinding() -> Iterator[None]:
         raise KeyboardInterrupt
 
     def unraisable(report: "sys.UnraisableHookArgs") -> None:
-        """In a finaliser, Python would print the interrupt and go on."""
+        """Exit on an interrupt in a finaliser, where Python would print it and go on."""
         if isinstance(report.exc_value, KeyboardInterrupt):
             os._exit(INTERRUPTED)
         if not pressed:
@@ -45,5 +45,5 @@ def unwinding() -> Iterator[None]:
 
 
 def _on_ctrl_c(action: Callable[[], None]) -> None:
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # As in a script's background job.
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # A script's background job ignores it.
         signal.signal(signal.SIGINT, lambda number, frame: action())

@@ -1,10 +1,10 @@
-"""Where each installed program begins. It imports nothing until Ctrl-C is taken care of."""
+"""Each installed program begins here, and imports nothing until Ctrl-C is taken care of."""
 
 import sys
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """The `snugfit` command. With `arguments` it is a guest in its process, and takes no signal."""
+    """Run the `snugfit` command. Given `arguments`, it leaves the process's signals alone."""
     if arguments is None:
         _start("snugfit", sys.argv[1:])
     else:
@@ -14,12 +14,12 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def kubectl_plugin() -> None:
-    """`kubectl-snugfit`, which kubectl runs for `kubectl snugfit`."""
+    """Run as `kubectl-snugfit`, which kubectl starts for `kubectl snugfit`."""
     _start("kubectl snugfit", sys.argv[1:])
 
 
 def kubectl_completion() -> None:
-    """`kubectl_complete-snugfit`, which kubectl asks to complete what follows `kubectl snugfit`."""
+    """Run as `kubectl_complete-snugfit`, which kubectl asks to complete `kubectl snugfit`."""
     _start("kubectl snugfit", ["__complete", *sys.argv[1:]])
 
 
@@ -29,7 +29,7 @@ def _start(name: str, arguments: list[str]) -> None:
 
         exit_at_once()
     except KeyboardInterrupt:
-        sys.exit(130)  # As `ctrl_c` would have.
+        sys.exit(130)  # `ctrl_c` would have given the same status.
     from snugfit.cli import cli
 
     with unwinding():

@@ -1,4 +1,4 @@
-"""Checks that `policies`, `simulator` and `extender` are ours.
+"""This module checks that `policies`, `simulator` and `extender` are ours.
 
 They are common names, and Python prefers a file of that name beside the user's script.
 """
@@ -24,7 +24,7 @@ def refuse_shadows() -> None:
 
 
 def _origin(package: str) -> str | None:
-    """`importlib.util` could say, but Ctrl-C in the time that it takes to load is a traceback."""
+    """Return a package's file. Ctrl-C while `importlib.util` loaded would print a traceback."""
     if package in sys.modules:
         return getattr(sys.modules[package], "__file__", None)
     specs = (finder.find_spec(package, None) for finder in sys.meta_path)

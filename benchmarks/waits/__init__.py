@@ -1,1 +1,1 @@
-"""`make bench-waits`: the waits of `snug` beside those of `most-allocated` and `bf-js`."""
+"""`make bench-waits` compares the waits of `snug` with those of `most-allocated` and `bf-js`."""

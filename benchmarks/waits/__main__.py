@@ -1,4 +1,4 @@
-"""The command: runs the parts asked for, and ends with each target beside its figure."""
+"""The command runs the parts asked for, and ends with each target beside its figure."""
 
 import os
 from pathlib import Path
@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from benchmarks.waits import forecasts, gangs, logs, mechanisms, on_logs, studies, targets
+from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import table
 from benchmarks.waits.plot import draw
-from benchmarks.waits.runs import Bench
 from benchmarks.waits.workloads import FROM_ALIBABA, traces
 from policies.core.errors import InputError
 from snugfit_common.wording import notice
@@ -36,9 +36,9 @@ QUICK_JOBS, QUICK_SEEDS = 3000, 2
 
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--jobs", default=200_000, type=click.IntRange(100), help="In a run of the suite.")
+@click.option("--jobs", default=200_000, type=click.IntRange(100), help="In each simulation.")
 @click.option("--seeds", default=3, type=click.IntRange(1))
-@click.option("--quick", is_flag=True, help="Short runs, as a rough guide.")
+@click.option("--quick", is_flag=True, help="Short simulations, as a rough guide.")
 @click.option("--workers", default=os.cpu_count() or 1, type=click.IntRange(1))
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the logs in this PNG file.")
 def main(

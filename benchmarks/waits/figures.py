@@ -1,4 +1,4 @@
-"""Ratios of waits with their confidence intervals, and the tables that show them."""
+"""This module works out ratios of waits with confidence intervals, and puts them in tables."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,17 +6,17 @@ from math import exp, log
 from statistics import fmean, geometric_mean
 
 from benchmarks.rows import markdown
-from benchmarks.waits.runs import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
 from simulator.confidence import margin
 
 WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
 WAITS = WEIGHTED, MEAN, LARGE
-NO_WAIT = 0.01  # Seconds. Added to both sides, so that no wait against no wait is a ratio of 1.
+NO_WAIT = 0.01  # Both sides get this many seconds, so no wait against no wait is a ratio of 1.
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """The geometric mean of one ratio a seed. Both sides of each ran the same jobs."""
+    """This is the geometric mean of one ratio a seed. Both sides of each ran the same jobs."""
 
     samples: Sequence[float]
 

@@ -1,4 +1,4 @@
-"""The forecasts of `explain`, on the real logs: each is made as its job arrives under `snug`."""
+"""This scores forecasts on the real logs. Each is made as its job arrives under `snug`."""
 
 from bisect import bisect_right
 from contextlib import nullcontext
@@ -9,8 +9,8 @@ from typing import NamedTuple, cast
 import click
 
 from benchmarks.waits import logs
+from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import Ratio, table, target
-from benchmarks.waits.runs import Bench
 from benchmarks.waits.targets import FULL, Verdicts
 from extender.forecast.calibration import Forecast
 from extender.forecast.forecaster import Forecaster, NoForecast
@@ -25,21 +25,21 @@ from simulator.engine import simulate
 from simulator.workload import Workload
 from snugfit_common.wording import notice
 
-ASKED = 2500  # Jobs of a log, drawn at random. Those that start at once need no forecast.
+ASKED = 2500  # This many jobs of a log are drawn. Any that starts at once needs no forecast.
 MINUTE = 60 * SECOND
-RECENT = 100  # The waits whose mean is the guess to beat.
+RECENT = 100  # The guess to beat is the mean of this many recent waits.
 LEAST_HELD, MOST_HELD, MOST_ERROR = 0.80, 0.95, 0.75
 
-Answers = dict[int, Forecast | NoForecast]  # By the job's place in the workload.
+Answers = dict[int, Forecast | NoForecast]  # The key is the job's place in the workload.
 
 
 class Score(NamedTuple):
-    jobs: int  # That waited over a minute, and were asked about.
-    untold: int  # Those that got no time. The rest is about the others.
-    held: float  # The share that started by the upper time.
-    error: float  # The median, of the likely time.
+    jobs: int  # This many were asked about, and waited over a minute.
+    untold: int  # This many of them got no time. The fields below are about the others.
+    held: float  # This share started by the upper time.
+    error: float  # This is the median error of the likely time.
     guess_error: float
-    width: float  # The median of the upper time over the likely one.
+    width: float  # This is the median of the upper time over the likely one.
 
     @property
     def ratio(self) -> float:
@@ -85,7 +85,7 @@ def score(workload: Workload, policy: type[Policy] = Snug) -> Score | None:
         return None
 
     def guess_error(over: int) -> float:
-        """Of guessing the mean of the latest waits above this that were over when a job arrived."""
+        """Return the median error of guessing the mean of the latest known waits above `over`."""
         past = sorted((arrivals[at] + wait, wait) for at, wait in waits.items() if wait > over)
         errors = []
         for at in told:
@@ -99,14 +99,14 @@ def score(workload: Workload, policy: type[Policy] = Snug) -> Score | None:
         untold=len(asked) - len(told),
         held=fmean(waits[at] <= each.upper for at, each in told.items()),
         error=median(abs(each.likely - waits[at]) for at, each in told.items()),
-        # All waits, or only those over a minute: whichever guesses better on this log.
+        # The guess uses all waits, or only those over a minute, whichever does better here.
         guess_error=min(guess_error(-1), guess_error(MINUTE)),
         width=median(each.upper / max(1, each.likely) for each in told.values()),
     )
 
 
 def ask_on_arrival(workload: Workload, policy: type[Policy]) -> tuple[Answers, list[int | None]]:
-    """The forecasts are made within the run, from what a policy sees. So they know no future."""
+    """Make forecasts inside a simulation, from what a policy sees, so that they know no future."""
     answers: Answers = {}
     draw, share = Random(0), ASKED / len(workload.jobs)
 
@@ -124,7 +124,7 @@ def ask_on_arrival(workload: Workload, policy: type[Policy]) -> tuple[Answers, l
                 self._drawn.append(job)
 
         def next_deadline(self) -> int | None:
-            """It is asked at the end of each decision that leaves jobs waiting."""
+            """Make the forecasts. This is called after each decision that leaves jobs waiting."""
             self._forecaster.learn()
             waiting, self._drawn = [job for job in self._drawn if job.shape], []
             if waiting:

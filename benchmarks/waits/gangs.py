@@ -1,4 +1,4 @@
-"""Logs whose wide jobs are gangs of whole nodes. A gang counts as one job."""
+"""This part replays logs whose wide jobs are gangs of whole nodes. A gang counts as one job."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from benchmarks.waits import logs
+from benchmarks.waits.bench import BASELINE, SNUG, Bench, Case, Recipe
 from benchmarks.waits.figures import LARGE, MEAN, WEIGHTED, ratio, table, target
 from benchmarks.waits.on_logs import BACKFILL
-from benchmarks.waits.runs import BASELINE, SNUG, Bench, Case, Recipe
 from benchmarks.waits.targets import FULL, Verdicts
 from benchmarks.waits.workloads import traces
 from policies.core.amounts import CPU
@@ -23,7 +23,7 @@ from snugfit_common.wording import notice
 KTH = "kth-1996/KTH-SP2-1996-2.1-cln.swf.gz"
 FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", LARGE: "Widest 5%, p99"}
 TARGETS = {WEIGHTED: 0.75, MEAN: 0.90, LARGE: 0.70}
-# Other logs, as a check: the resource that makes a job wide, the nodes, and how much each has.
+# Other logs are a check. Each has the resource that makes a job wide, the nodes and their size.
 OTHERS = {
     "alibaba-2023": (CPU, 25, 16),
     "philly": ("nvidia.com/gpu", 280, 2),
@@ -59,7 +59,7 @@ def gangs(bench: Bench) -> Verdicts:
 
 
 def on_whole_nodes(path: Path, resource: str, nodes: int, each: int, pods: int | None) -> Workload:
-    """The log's first pods, or all. The one resource that counts is called cpu."""
+    """Return the log's first pods, or all. The one resource that counts is called cpu."""
     jobs, pool = read_jobs(path), read_nodes(str(nodes), f"cpu={each}")
     unit = 1 if resource == CPU else 1000
     jobs.amounts, jobs.estimates = {CPU: [unit * amount for amount in jobs.amounts[resource]]}, None

@@ -1,4 +1,4 @@
-"""Real job logs, in their own order and at their own pace. docs/results.md has their sources."""
+"""Real job logs keep their own order and pace. docs/results.md has their sources."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -11,8 +11,8 @@ from policies.core.amounts import SECOND
 from simulator.files.load import load_workload
 from simulator.workload import JobSpec, Workload
 
-# A node, and the fewest of them at which most-allocated's mean wait is under 1, 1/2 and 1/4 of the
-# mean duration.
+# Each log has a kind of node, and the fewest of them at which most-allocated's mean wait is under
+# 1, 1/2 and 1/4 of the mean duration.
 POOLS: dict[str, tuple[str, tuple[int, ...]]] = {
     "alibaba-2023": ("memory=384Gi,cpu=96,nvidia.com/gpu=8", (4, 5)),
     "kth": ("cpu=16", (4, 5)),
@@ -23,7 +23,7 @@ POOLS: dict[str, tuple[str, tuple[int, ...]]] = {
     "bitcoin-ci": ("cpu=16", (5, 6)),
     "google": ("memory=5000Mi,cpu=5", (58, 69, 77)),
 }
-LEFT_OUT = "bitcoin-ci", "google"  # Of the tuning. Keep it so.
+LEFT_OUT = "bitcoin-ci", "google"  # These were left out of the tuning. Keep it so.
 AS_LOGGED = "as logged"
 
 Jobs = Sequence[JobSpec]
@@ -35,7 +35,7 @@ def folder() -> Path | None:
 
 
 def log(name: str, nodes: int, clues: str = AS_LOGGED, jobs: int | None = None) -> Workload:
-    """Its first jobs, or all. Requests, templates and namespaces are the only clues as logged."""
+    """Return a log's first jobs, or all. As logged, they state no estimate and no time limit."""
     workload = _read(name, nodes)
     logged = [job._replace(estimate=None, time_limit=None) for job in workload.jobs[:jobs]]
     return replace(workload, jobs=CLUES[clues](logged))

@@ -11,8 +11,8 @@ from statistics import geometric_mean
 import click
 
 from benchmarks.waits import gangs, logs, workloads
+from benchmarks.waits.bench import SNUG, Bench, Case, Recipe
 from benchmarks.waits.figures import LARGE, MEAN, NO_WAIT, WEIGHTED, table
-from benchmarks.waits.runs import SNUG, Bench, Case, Recipe
 from benchmarks.waits.targets import Verdicts
 from policies.core.amounts import CPU
 from policies.snug import constants

@@ -1,4 +1,4 @@
-"""The parts that run the real logs: with the clues that they have, and with better and worse."""
+"""These parts replay the real logs with the clues that they have, and with better and worse."""
 
 from collections.abc import Callable, Iterable
 from statistics import geometric_mean
@@ -6,9 +6,9 @@ from statistics import geometric_mean
 import click
 
 from benchmarks.waits import logs
+from benchmarks.waits.bench import BASELINE, LENGTHS, SNUG, Bench, Case
 from benchmarks.waits.figures import MEAN, NO_WAIT, WEIGHTED, Ratio, table, target
 from benchmarks.waits.logs import AS_LOGGED, LEFT_OUT, POOLS
-from benchmarks.waits.runs import BASELINE, LENGTHS, SNUG, Bench, Case
 from benchmarks.waits.targets import FULL, Verdicts
 from snugfit_common.wording import notice
 
@@ -16,7 +16,7 @@ BACKFILL = "backfill"
 P99, LONGEST = "p99_wait", "max_wait"
 FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", P99: "p99", LONGEST: "Longest"}
 LEAST = 0.05  # No ratio counts as less, or one pool with no wait left would decide the mean.
-MISLEADING = {  # Each with the run that it must stay close to.
+MISLEADING = {  # Each maps to the clues whose waits it must stay close to.
     "shuffled estimates": AS_LOGGED,
     "a tenth claim 1 s": AS_LOGGED,
     "shuffled templates": "no templates",
@@ -24,7 +24,7 @@ MISLEADING = {  # Each with the run that it must stay close to.
 
 
 class OnLogs:
-    """One policy's ratios to the baseline. Each is a geometric mean over pools, and then logs."""
+    """This gives one policy's ratios to the baseline, as geometric means over pools, then logs."""
 
     def __init__(self, bench: Bench, policy: str = SNUG, clues: str = AS_LOGGED) -> None:
         self._bench = bench
@@ -45,7 +45,7 @@ class OnLogs:
         return self._ratio(lambda case: getattr(self._bench.summary(case), figure), names)
 
     def by_length(self, length: str) -> float:
-        """The mean wait of the jobs of one length."""
+        """Return the ratio for the mean wait of the jobs of one length."""
         return self._ratio(lambda case: self._bench.waits_by_length(case)[length], POOLS)
 
     def _ratio(self, wait: Callable[[Case], float], names: Iterable[str]) -> float:
@@ -86,13 +86,13 @@ def as_logged(bench: Bench) -> Verdicts:
 def other_clues(bench: Bench) -> Verdicts:
     if _is_skipped("other clues on the real logs"):
         return []
-    runs = {clues: OnLogs(bench, SNUG, clues) for clues in logs.CLUES}
-    lines = [[clues, *_cells(run, FIGURES, POOLS)] for clues, run in runs.items()]
+    by_clues = {clues: OnLogs(bench, SNUG, clues) for clues in logs.CLUES}
+    lines = [[clues, *_cells(ratios, FIGURES, POOLS)] for clues, ratios in by_clues.items()]
     click.echo(table(["Clues", *FIGURES.values()], lines))
-    verdicts = [_target("Logs, right estimates", runs["right estimates"].ratio(WEIGHTED), 0.52)]
+    verdicts = [_target("Logs, right estimates", by_clues["right estimates"].ratio(WEIGHTED), 0.52)]
     for clues, without in MISLEADING.items():
-        harm = runs[clues].ratio(WEIGHTED) / runs[without].ratio(WEIGHTED)
-        verdicts.append(_target(f"Logs, {clues}, to the run without", harm, 1.05))
+        harm = by_clues[clues].ratio(WEIGHTED) / by_clues[without].ratio(WEIGHTED)
+        verdicts.append(_target(f"Logs, {clues}, to {without}", harm, 1.05))
     return verdicts
 
 
@@ -102,8 +102,8 @@ def _is_skipped(what: str) -> bool:
     return not logs.folder()
 
 
-def _cells(run: OnLogs, figures: Iterable[str], names: Iterable[str]) -> list[str]:
-    return [f"{run.ratio(figure, names):.2f}" for figure in figures]
+def _cells(ratios: OnLogs, figures: Iterable[str], names: Iterable[str]) -> list[str]:
+    return [f"{ratios.ratio(figure, names):.2f}" for figure in figures]
 
 
 def _target(what: str, measured: float, at_most: float) -> list[str]:

@@ -1,14 +1,14 @@
-"""The headline plot: waits on each real log as a share of `most-allocated`'s, and who pays."""
+"""The headline plot shows waits on each real log as a share of the baseline's, and who pays."""
 
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from benchmarks.waits.bench import LENGTHS, Bench
 from benchmarks.waits.figures import MEAN, WEIGHTED
 from benchmarks.waits.logs import LEFT_OUT, POOLS
 from benchmarks.waits.on_logs import FIGURES, OnLogs
-from benchmarks.waits.runs import LENGTHS, Bench
 
 COLOURS = {WEIGHTED: "#0b6bcb", MEAN: "#9cc3ea"}
 BAR = 0.38

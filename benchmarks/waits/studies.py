@@ -1,4 +1,4 @@
-"""The parts that have no target: they say where the gain comes from, and where it ends."""
+"""These parts have no target. They say where the gain comes from, and where it ends."""
 
 from itertools import count
 from math import log
@@ -7,18 +7,18 @@ from statistics import fmean
 import click
 
 from benchmarks.waits import workloads
+from benchmarks.waits.bench import BASELINE, SNUG, Bench, Case, Recipe
 from benchmarks.waits.figures import NO_WAIT, WAITS, cases_of, ratio, table
-from benchmarks.waits.runs import BASELINE, SNUG, Bench, Case, Recipe
 from benchmarks.waits.targets import Verdicts
 from benchmarks.waits.workloads import FROM_ALIBABA, LOADS, MEAN_DURATION, rows_at, suite_mixes
 
 HEADER = ["Size-weighted", "Plain mean", "Large p99"]
-HOLDS = 0.125, 0.5, 2, 8  # In mean durations.
+HOLDS = 0.125, 0.5, 2, 8  # These are in mean durations.
 MANY_NODES = 20  # With fewer, one node is too coarse a step.
 
 
 def loads(bench: Bench) -> Verdicts:
-    """Light load, and overload. An overloaded queue grows, so its runs are short."""
+    """Try light load and overload. An overloaded queue grows, so that simulation is short."""
     lines = []
     for load, jobs in ((0.7, bench.jobs // 5), (0.8, bench.jobs // 5), (1.3, bench.jobs // 20)):
         recipes = _one_seed(load, jobs)
@@ -29,7 +29,7 @@ def loads(bench: Bench) -> Verdicts:
 
 
 def fewer_nodes(bench: Bench) -> Verdicts:
-    """How many nodes `most-allocated` needs for the wait that `snug` has, on the same jobs."""
+    """Find how many nodes `most-allocated` needs for the wait that `snug` has on the same jobs."""
     lines, savings = [], []
     for name, (mix, nodes) in suite_mixes().items():
         for load in LOADS if nodes >= MANY_NODES else ():
@@ -42,7 +42,7 @@ def fewer_nodes(bench: Bench) -> Verdicts:
 
 
 def _nodes_to_match(bench: Bench, mix: str, nodes: int, load: float) -> float:
-    """Between two whole numbers of nodes, the wait is taken to fall geometrically."""
+    """Return the nodes that the baseline needs, interpolating the logarithm of its wait."""
 
     def log_wait(policy: str, to: int) -> float:
         recipe: Recipe = workloads.steady, mix, nodes, load, bench.jobs, 0
@@ -59,7 +59,7 @@ def _nodes_to_match(bench: Bench, mix: str, nodes: int, load: float) -> float:
 
 
 def max_hold(bench: Bench) -> Verdicts:
-    """Snug has no unit of time of its own, so only the hold over the mean duration matters."""
+    """Try several values of `--max-hold`, in mean durations, as snug has no other unit of time."""
     rows_of_suite = rows_at([0.95], bench.jobs // 5, seeds=1).items()
     recipes = [recipe for name, [recipe] in rows_of_suite if not name.startswith(FROM_ALIBABA)]
     holds = {f"{hold:g}": int(hold * MEAN_DURATION) for hold in HOLDS}

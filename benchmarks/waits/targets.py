@@ -1,4 +1,4 @@
-"""The parts that have targets. Each prints its table, and returns its targets with a verdict."""
+"""These parts have targets. Each prints its table, and returns its targets with a verdict."""
 
 from collections.abc import Callable
 from statistics import fmean
@@ -7,6 +7,7 @@ from typing import cast
 import click
 
 from benchmarks.waits import workloads
+from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
 from benchmarks.waits.figures import (
     LARGE,
     MEAN,
@@ -20,7 +21,6 @@ from benchmarks.waits.figures import (
     table,
     target,
 )
-from benchmarks.waits.runs import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
 from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes, traces
 from simulator.workload import Workload
 from snugfit_common.wording import notice
@@ -31,8 +31,8 @@ MIXES = 40
 EXAMPLE_SEEDS = 10
 BURST = 4000
 BURST_SEEDS = 10  # One long job that starts late moves the end of a burst by several per cent.
-ALL = 10**9  # Jobs of a trace.
-FULL = 50_000  # From so many jobs a run, traces and the paper's examples have their whole length.
+ALL = 10**9  # This stands for all jobs of a trace.
+FULL = 50_000  # From this `--jobs`, traces and the paper's examples have their whole length.
 
 
 def suite_rows(bench: Bench) -> dict[str, list[Recipe]]:

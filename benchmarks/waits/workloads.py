@@ -1,4 +1,4 @@
-"""The workloads on which waits are compared. Reports use seeds from 0, so tune on others."""
+"""Waits are compared on these workloads. Reports use seeds from 0, so tune on others."""
 
 import os
 from collections import Counter
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.waits.runs import Recipe
+from benchmarks.waits.bench import Recipe
 from policies.core.amounts import CPU, MEMORY, SECOND, Amounts, fits
 from simulator.bound.limit import enclose
 from simulator.files.google import read_google
@@ -22,7 +22,7 @@ MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
 MEAN_DURATION = 10 * MINUTE
 GPU_NODE = "memory=384Gi,cpu=96,nvidia.com/gpu=8"
 
-# A node's capacity, and how often each size is drawn.
+# Each mix has a node's capacity, and says how often each size is drawn.
 SIZES = {
     "small": (100, dict.fromkeys(range(1, 20), 1)),
     "wide": (100, dict.fromkeys(range(10, 91), 1)),
@@ -31,7 +31,7 @@ SIZES = {
     "ci": (60, {3: 2, 6: 2, 12: 2, 20: 2, 36: 1, 44: 1}),
 }
 FROM_ALIBABA = ("gpu", "gpu-memory")
-SUITE = {  # A mix, and a number of nodes.
+SUITE = {  # Each row has a mix and a number of nodes.
     "small": ("small", 5),
     "wide-5": ("wide", 5),
     "wide-50": ("wide", 50),
@@ -61,7 +61,7 @@ def rows_at(loads: Sequence[float], jobs: int, seeds: int) -> dict[str, list[Rec
 
 
 def steady(mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
-    """Poisson arrivals at a share of the busiest resource."""
+    """Draw Poisson arrivals that ask for a share of the busiest resource."""
     if mix in FROM_ALIBABA:
         trace = _alibaba()
         kept = 1 if mix == "gpu-memory" else len(trace.resources)
@@ -86,13 +86,13 @@ def steady(mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
 
 
 def resized(to: int, mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
-    """The same jobs at the same times, on another number of nodes."""
+    """Return the same jobs at the same times, on another number of nodes."""
     workload = steady(mix, nodes, load, jobs, seed)
     return replace(workload, nodes=_equal(to, next(iter(workload.nodes.values()))))
 
 
 def unequal(mix: str, load: float, jobs: int, seed: int) -> Workload:
-    """The room of 20 nodes, in nodes of a half, one and two times their size."""
+    """Spread the room of 20 nodes over nodes of a half, one and two times their size."""
     whole, _ = SIZES[mix]
     sizes = [whole // 2, whole // 2, whole, 2 * whole] * 5
     nodes: dict[str, Amounts] = {f"node-{at:03}": (size,) for at, size in enumerate(sizes)}
@@ -100,7 +100,7 @@ def unequal(mix: str, load: float, jobs: int, seed: int) -> Workload:
 
 
 def with_services(mix: str, placed: bool, jobs: int, seed: int) -> Workload:
-    """A third of 20 nodes is pods that outlast the run, and jobs ask for 0.9 of the rest.
+    """Fill a third of 20 nodes with services, and draw jobs that ask for 0.9 of the rest.
 
     Placed services take from none to two thirds of a node. Others arrive among the first jobs.
     """
@@ -126,13 +126,13 @@ def with_services(mix: str, placed: bool, jobs: int, seed: int) -> Workload:
 
 
 def burst(mix: str, nodes: int, jobs: int, seed: int) -> Workload:
-    """The jobs all arrive at one instant."""
+    """Draw jobs that all arrive at one instant."""
     workload = steady(mix, nodes, 1, jobs, seed)
     return replace(workload, jobs=[job._replace(arrival=0) for job in workload.jobs])
 
 
 def random_mix(jobs: int, seed: int) -> Workload:
-    """The seed picks the nodes, the resources, the sizes and the law of durations.
+    """Draw a mix whose nodes, resources, sizes and law of durations the seed picks.
 
     The load is 0.90 to 0.97 of the most that any scheduler could carry, so that a queue forms.
     """
@@ -151,7 +151,7 @@ def random_mix(jobs: int, seed: int) -> Workload:
 
 
 def instability_example(number: int, jobs: int, seed: int) -> Workload:
-    """One of the paper's two, at its own length."""
+    """Return one of the paper's two examples, at its own length."""
     experiment = synthetic_experiments(quick=False)[number]
     workload = experiment.workload(experiment.settings[0], seed)
     return replace(workload, jobs=workload.jobs[:jobs])
@@ -163,7 +163,7 @@ def google(servers: int, jobs: int) -> Workload:
 
 
 def alibaba(nodes: int, jobs: int) -> Workload:
-    """In its own order and at its own pace."""
+    """Return the Alibaba trace in its own order and at its own pace."""
     trace = _alibaba()
     return Workload(trace.resources, _equal(nodes, *trace.nodes.values()), trace.jobs[:jobs])
 
@@ -175,7 +175,7 @@ def _google() -> Workload:
 
 @cache
 def _alibaba() -> Workload:
-    """The pods that ran and that fit our node."""
+    """Return the pods that ran and that fit our node."""
     pods = Path(os.environ["SNUGFIT_TRACES"], "alibaba-2023", "openb_pod_list_default.csv")
     trace = load_workload(pods, "1", GPU_NODE)
     [capacity] = trace.nodes.values()

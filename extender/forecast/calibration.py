@@ -24,7 +24,7 @@ class Forecast(NamedTuple):
     upper: int  # Nine times in ten, the job starts by then.
 
 
-class Ratio(NamedTuple):
+class WaitRatio(NamedTuple):
     value: float
     at_least: bool  # The job had not started, so the real ratio is higher.
 
@@ -39,7 +39,7 @@ class Trial(NamedTuple):
 
 # Half of the made-up ratios are above 1.2, and one in ten above 4.
 _ASSUMED = [
-    Ratio(1.2 * exp(NormalDist().inv_cdf((at + 0.5) / ASSUMED)), False) for at in range(ASSUMED)
+    WaitRatio(1.2 * exp(NormalDist().inv_cdf((at + 0.5) / ASSUMED)), False) for at in range(ASSUMED)
 ]
 
 
@@ -52,7 +52,7 @@ class Calibration:
     def __init__(self) -> None:
         self.in_time = self.late = 0  # These count trials by whether their upper time held.
         self._trials: dict[Job, Trial] = {}  # The oldest comes first.
-        self._over = deque[Ratio](maxlen=REMEMBERED)
+        self._over = deque[WaitRatio](maxlen=REMEMBERED)
         self._factors = _factors(_ASSUMED)
 
     def forecast(self, played: float) -> Forecast:
@@ -70,26 +70,26 @@ class Calibration:
             if job not in waiting:
                 started = job.start >= trial.at
                 self._close(job, job.start if started else now, started)
-        so_far = [Ratio((now - each.at) / each.played, True) for each in self._trials.values()]
+        so_far = [WaitRatio((now - each.at) / each.played, True) for each in self._trials.values()]
         self._factors = _factors([*_ASSUMED, *self._over, *so_far])
 
     def _close(self, job: Job, end: int, started: bool) -> None:
         trial = self._trials.pop(job)
-        self._over.append(Ratio((end - trial.at) / trial.played, not started))
+        self._over.append(WaitRatio((end - trial.at) / trial.played, not started))
         if end - trial.at > trial.upper:
             self.late += 1
         elif started:
             self.in_time += 1
 
 
-def _factors(ratios: list[Ratio]) -> tuple[float, float]:
+def _factors(ratios: list[WaitRatio]) -> tuple[float, float]:
     ascending = sorted(ratios)
     median = _quantile(ascending, 0.5)
     # A spell of long waits is often over by the time that it is known, so half of it counts.
     return min(median, sqrt(median)), _quantile(ascending, UPPER)
 
 
-def _quantile(ascending: list[Ratio], share: float) -> float:
+def _quantile(ascending: list[WaitRatio], share: float) -> float:
     """Return a quantile of the ratios, by the Kaplan-Meier estimator.
 
     Long waits are the last to finish, so the finished waits alone would give too low a value.

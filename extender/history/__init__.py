@@ -1,1 +1,1 @@
-"""`serve --history`: what was learnt about durations, kept in a ConfigMap between restarts."""
+"""`serve --history` keeps the learnt durations in a ConfigMap, so they outlast a restart."""

@@ -1,4 +1,4 @@
-"""Reads and writes our two keys of one ConfigMap, and leaves the rest of it alone."""
+"""We read and write two keys of one ConfigMap, and leave the rest of it alone."""
 
 from base64 import b64encode
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class ConfigMap:
         return Found(packed, found.metadata.resource_version)
 
     def write(self, packed: Packed, over: Found | None) -> None:
-        """The server answers 409 if the object is no longer as it was found."""
+        """Write our keys. The server answers 409 if the object is no longer as it was found."""
         text, binary = {VERSION_KEY: packed.version}, {BODY_KEY: b64encode(packed.body).decode()}
         if over is None:
             whole = {"metadata": {"name": self.name}, "data": text, "binaryData": binary}

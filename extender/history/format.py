@@ -1,4 +1,4 @@
-"""What the ConfigMap holds: a version, and gzipped JSON whose top level is `Saved`.
+"""The ConfigMap holds a version, and gzipped JSON whose top level is `Saved`.
 
 Dates are seconds since 1970, and durations are seconds to four digits. There is an example in
 tests/extender/history/example.json.
@@ -18,33 +18,33 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 VERSION = 1
-MAX_PACKED = 900 << 10  # Bytes. A ConfigMap holds 1 MiB.
+MAX_PACKED = 900 << 10  # This is in bytes. A ConfigMap holds 1 MiB.
 MAX_UNPACKED = 8 << 20
 SHRINK = 0.95  # Aim a little low, since size is not quite in proportion to the number of templates.
-GZIP = 16 + zlib.MAX_WBITS  # zlib's name for that wrapping.
+GZIP = 16 + zlib.MAX_WBITS  # This tells zlib to expect gzip's wrapping.
 
-LONGEST = 1e9  # Seconds, or 31 years.
-LAST_DATE = 9 * 10**9  # Seconds since 1970.
+LONGEST = 1e9  # This many seconds are 31 years.
+LAST_DATE = 9 * 10**9  # This is in seconds since 1970.
 
 Seconds = Annotated[float, Meta(ge=1e-9, le=LONGEST)]
 Date = Annotated[int, Meta(ge=0, le=LAST_DATE)]
-Count = Annotated[int, Meta(ge=1, le=10**15)]  # Of all runs, even those that are no longer kept.
+Count = Annotated[int, Meta(ge=1, le=10**15)]  # This counts even pods that are no longer kept.
 Name = Annotated[str, Meta(max_length=1024)]
-# The amounts that are not zero, with memory first and the count of pods last.
+# A request lists the amounts that are not zero, with memory first and the count of pods last.
 Request = tuple[Annotated[int, Meta(ge=0)], ...]
-Ended = Annotated[list[Seconds], Meta(min_length=1)]  # The last durations, oldest first.
+Ended = Annotated[list[Seconds], Meta(min_length=1)]  # These are the last durations, in order.
 Log = Annotated[float, Meta(ge=-1000, le=1000)]
 
 
 class SavedTrust(Struct, forbid_unknown_fields=True):
-    """A running regression of real durations on estimates, both as logarithms of nanoseconds."""
+    """This is a running regression of durations on estimates, as logarithms of nanoseconds."""
 
     weight: Annotated[float, Meta(ge=0, le=1e15)]
     mean_estimate: Log
     mean_duration: Log
     variation: Annotated[float, Meta(ge=0, le=1e15)]
     covariation: Annotated[float, Meta(ge=-1e15, le=1e15)]
-    value: Annotated[float, Meta(ge=0, le=1)]  # How far estimates are trusted, by its slope.
+    value: Annotated[float, Meta(ge=0, le=1)]  # Estimates are trusted this far, by the slope.
 
 
 class SavedTemplate(Struct, forbid_unknown_fields=True):
@@ -52,8 +52,8 @@ class SavedTemplate(Struct, forbid_unknown_fields=True):
     request: Request | None  # None stands for all of the template's requests.
     count: Count
     ended: Ended
-    latest: list[tuple[Date, Seconds]]  # Starts and durations, newest first.
-    # The same for pods with a `snugfit/estimate`, each followed by that estimate and by ours.
+    latest: list[tuple[Date, Seconds]]  # These are starts and durations, newest first.
+    # For each pod with a `snugfit/estimate`, this has its start, duration, estimate and ours.
     claims: list[tuple[Date, Seconds, Seconds, Seconds | None]]
 
 
@@ -66,15 +66,15 @@ class SavedNamespace(Struct, forbid_unknown_fields=True):
 
 
 class Saved(Struct, forbid_unknown_fields=True):
-    learnt_until: Date  # The latest end. Pods that had ended by then are not learnt again.
-    ended: list[tuple[Seconds, Request]]  # The last runs of all namespaces, oldest first.
+    learnt_until: Date  # Pods that had ended by this date are not learnt again.
+    ended: list[tuple[Seconds, Request]]  # These are the last pods of all namespaces, in order.
     trust: SavedTrust
-    misses: list[Annotated[float, Meta(ge=1, le=1e100)]]  # By what factor each estimate was off.
+    misses: list[Annotated[float, Meta(ge=1, le=1e100)]]  # Estimates were off by these factors.
     namespaces: list[SavedNamespace]  # The last to be used comes last.
 
 
 class Packed(NamedTuple):
-    """The ConfigMap's two values. One that is absent is empty."""
+    """These are the ConfigMap's two values. One that is absent is empty."""
 
     version: str = ""
     body: bytes = b""
@@ -89,7 +89,7 @@ class NewerFormatError(Exception):
 
 
 def pack(saved: Saved) -> Packed:
-    """With as many templates as fit. Equal histories give equal bytes."""
+    """Encode the history with as many templates as fit. Equal histories give equal bytes."""
     while True:
         text = msgspec.json.encode(saved)
         body = gzip.compress(text, compresslevel=6, mtime=0)
@@ -125,7 +125,7 @@ def _unzip(body: bytes) -> bytes:
 
 
 def _cut(saved: Saved, total: int) -> Saved:
-    """Every namespace gets the same quota, so a flood of templates crowds out only its own."""
+    """Cut each namespace to the same quota of templates, so a flood crowds out only its own."""
     counts = [len(namespace.templates) for namespace in saved.namespaces]
 
     def kept_with(quota: int) -> int:
@@ -137,7 +137,7 @@ def _cut(saved: Saved, total: int) -> Saved:
 
 
 def _last_used(templates: list[SavedTemplate], quota: int) -> list[SavedTemplate]:
-    """One request's history is not kept without its template's, which has the claims."""
+    """Return the last used. A request's history needs its template's, which has the `claims`."""
     if len(templates) <= quota:
         return templates
     kept = templates[len(templates) - quota :]

@@ -1,34 +1,32 @@
-"""When the history is read and written. Nothing that goes wrong here stops the extender."""
+"""The keeper decides when the history is read and written. No failure here stops the extender."""
 
 from http import HTTPStatus
 from threading import Event
 
 from extender.history.config_map import ConfigMap, Found
+from extender.history.conversion import load, merge, save
 from extender.history.format import DamagedError, NewerFormatError, Packed, pack, unpack
-from extender.history.loading import load
-from extender.history.merging import merge
-from extender.history.saving import save
 from extender.kube.client.api import ApiError
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 from policies.core.amounts import SECOND
 
-POLL = 0.5  # Seconds.
+POLL = 0.5  # This is in seconds.
 SAVE_EVERY = 60 * SECOND
 BYTES_A_SECOND = 3 << 10  # A large history is saved less often, to spare etcd.
-FIRST_PAUSE, LONGEST_PAUSE = SECOND, 60 * SECOND  # After a failure.
-TRIES = 3  # Of a write that someone else's has overtaken.
+FIRST_PAUSE, LONGEST_PAUSE = SECOND, 60 * SECOND  # The pause after a failure doubles.
+TRIES = 3  # A write is tried this often if someone else's overtakes it.
 
 
 class Keeper:
     """Every write follows a read and a merge, so it cannot replace a history that we never saw."""
 
     def __init__(self, extender: Extender, config_map: ConfigMap) -> None:
-        self.has_tried = Event()  # To read it, whatever came of that.
+        self.has_tried = Event()  # This is set after the first try to read, even a failed one.
         self._extender, self._config_map = extender, config_map
         self._closing, self._closed = Event(), Event()
-        self._seen: Packed | None = None  # What we last read or wrote.
-        self._is_newer = False  # Whether that has a later release's format.
+        self._seen: Packed | None = None  # This is what we last read or wrote.
+        self._is_newer = False  # This says whether that has a later release's format.
         self._was_leading = False
         self._read_due = True
         self._save_at = extender.clock() + SAVE_EVERY
@@ -91,7 +89,7 @@ class Keeper:
             loaded = load(saved, self._extender.clock())
             with self._extender.restoring() as durations:
                 merge(durations, loaded)
-            self._inform("loaded the history", runs=sum(each.count for each in saved.namespaces))
+            self._inform("loaded the history", pods=sum(each.count for each in saved.namespaces))
 
     def _save(self) -> None:
         for tries_left in reversed(range(TRIES)):
@@ -127,7 +125,7 @@ class Keeper:
         log.info(event, extra={"fields": {"configmap": self._config_map.title, **fields}})
 
     def _warn(self, event: str, error: Exception | None = None) -> None:
-        """Once for each trouble, until a write has succeeded."""
+        """Log each kind of trouble once, until a write has succeeded."""
         trouble = event, error.status if isinstance(error, ApiError) else 0
         if trouble not in self._told:
             self._told.add(trouble)

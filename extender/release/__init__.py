@@ -1,1 +1,1 @@
-"""`snugfit release`: backing out, with nothing but the API."""
+"""`snugfit release` backs snugfit out of a cluster, with nothing but the API."""

@@ -1,4 +1,4 @@
-"""`snugfit release`: the way out. It needs only the API, so it works when snugfit is down."""
+"""`snugfit release` is the way out. It needs only the API, so it works when snugfit is down."""
 
 import json
 

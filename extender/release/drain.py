@@ -1,4 +1,4 @@
-"""The steps of backing out: stop admitting, lift our gates, and see who is left."""
+"""Backing out takes three steps: stop admitting, lift our gates, and see who is left."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -17,8 +17,8 @@ from snugfit_common.wording import aligned
 
 FORMAT = 1
 
-# In seconds. An API server reads its policies again once a second, and admits by the old ones
-# until then. Nothing tells us when every server has caught up.
+# Times are seconds. An API server reads its policies again once a second, and admits by the old
+# ones until then. Nothing tells us when every server has caught up.
 POLICY_LAG = 5.0
 POLL = 2.0
 RETRY_PAUSES = (0.2, 1.0, 3.0)
@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 
 def stop_admitting(api: Api, scheduler_name: str) -> None:
-    """It comes before the gates, or a new pod could be gated behind our back."""
+    """Delete the admission policy. Do this first, or a new pod could be gated behind our back."""
     try:
         _with_retries(partial(api.delete_admission_policy, scheduler_name))
     except ApiError as error:
@@ -40,7 +40,7 @@ def stop_admitting(api: Api, scheduler_name: str) -> None:
 
 
 def drain(api: Api, scheduler_name: str, patience: int) -> list[PodObject]:
-    """The pods that still wait for the scheduler when `patience` runs out, oldest first."""
+    """Lift our gates, and return the pods that still wait when `patience` ends, oldest first."""
     deadline, told = time.monotonic() + patience / SECOND, 0
     pods = _unbound(api)
     while True:
@@ -91,7 +91,7 @@ def _unbound(api: Api) -> list[PodObject]:
 
 
 def _lift_gates(api: Api, pods: Sequence[PodObject]) -> None:
-    """One pod that cannot be patched, as when a webhook objects, must not keep the rest gated."""
+    """Lift every gate that we can. One pod that cannot be patched must not keep others gated."""
     lifted, refusal = 0, None
     for pod in pods:
         meta = pod.metadata

@@ -1,1 +1,1 @@
-"""Shell completion: a script for each shell, and the command that the scripts ask."""
+"""Shell completion has a script for each shell, and a command that the scripts ask."""

@@ -1,4 +1,4 @@
-"""`snugfit completion`, and the hidden `snugfit __complete`.
+"""`snugfit completion` prints a script, which asks the hidden `snugfit __complete`.
 
 The latter answers as kubectl's own does, so it serves both our scripts and `kubectl snugfit`.
 Click's scripts would not do: they break a word at a comma in fish, and at `=` in bash.
@@ -11,7 +11,7 @@ import click
 from click.shell_completion import ShellComplete
 
 SHELLS = ("bash", "zsh", "fish")
-PATHS, NO_PATHS = ":0", ":4"  # The last line of an answer: whether the shell offers its files.
+PATHS, NO_PATHS = ":0", ":4"  # An answer's last line says whether the shell offers its files.
 
 
 @click.command()
@@ -28,7 +28,7 @@ def completion(shell: str) -> None:
 
 
 class _Verbatim(click.Command):
-    """Its words are another command's, so none is a flag, not even `--`."""
+    """This command takes another command's words, so none is a flag, not even `--`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.args = args
@@ -51,7 +51,7 @@ def complete(context: click.Context) -> None:
 
 
 def _mark_paths(root: click.Command) -> None:
-    """Text that the help calls FILE, DIR or DUMP is a path, and so are further dumps."""
+    """Mark as a path each value that the help calls FILE, DIR or DUMP, and any further dumps."""
     assert isinstance(root, click.Group)
     for command in root.commands.values():
         for flag in command.params:

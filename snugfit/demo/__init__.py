@@ -1,1 +1,1 @@
-"""`snugfit demo`, the one place where the extender and the simulator meet."""
+"""`snugfit demo` is the one place where the extender and the simulator meet."""

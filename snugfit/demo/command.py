@@ -1,4 +1,4 @@
-"""`snugfit demo`: one workload through the simulator and through the webhook."""
+"""`snugfit demo` sends one workload through the simulator and through the webhook."""
 
 from pathlib import Path
 

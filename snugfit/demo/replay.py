@@ -1,4 +1,4 @@
-"""Sends a workload through the Flask webhook, as pods on the fake cluster."""
+"""A replay sends a workload through the Flask webhook, as pods on the fake cluster."""
 
 from collections.abc import Sequence
 from heapq import heappop, heappush
@@ -17,7 +17,7 @@ from snugfit_common.quantity import format_amount
 
 
 def replay(workload: Workload, settings: Settings) -> Run:
-    """Where and when the fake scheduler bound each job. It shares no loop with `simulate`."""
+    """Return where and when each job was bound. It shares no loop with `simulate`."""
     cluster, jobs = FakeCluster(settings), workload.jobs
     for name, capacity in workload.nodes.items():
         idle = {r: str(has[name]) for r, has in workload.idle_devices.items() if name in has}
@@ -50,7 +50,7 @@ def replay(workload: Workload, settings: Settings) -> Run:
 
 
 def pod_of(job: JobSpec, name: str, resources: Sequence[str]) -> objects.Json:
-    """A pod that tells the extender all that the simulator tells a policy, but for its nodes."""
+    """Return a pod that carries all that the simulator tells a policy, but for its nodes."""
     requests = quantities(resources, job.request)
     requests.pop(PODS, None)
     pod = objects.pod(name, requests, priority=job.priority)

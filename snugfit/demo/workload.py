@@ -1,4 +1,4 @@
-"""The demo's workload: a busy pool that runs the same few kinds of work again and again."""
+"""The demo's workload is a busy pool that runs the same few kinds of work again and again."""
 
 from math import exp
 from random import Random
@@ -12,16 +12,16 @@ GI = 2**30
 MINUTE = 60 * SECOND
 NODES, NODE_GI = 12, 64
 LOAD = 0.8
-SPREAD = 0.35  # Of the logarithm of one template's durations.
+SPREAD = 0.35  # This is the standard deviation of the logarithm of a template's durations.
 
 
 class Template(NamedTuple):
     namespace: str
     name: str
-    memory: int  # Gi.
-    minutes: int  # Its median.
-    burst: int  # So many pods arrive together,
-    weight: int  # and so often.
+    memory: int  # This is in Gi.
+    minutes: int  # This is the median duration.
+    burst: int  # This many pods arrive together.
+    weight: int  # This says how often they do, relative to the others.
 
 
 TEMPLATES = (
@@ -36,7 +36,7 @@ TEMPLATES = (
 
 
 def ci_pool(pods: int, seed: int = 0) -> Workload:
-    """No pod states an estimate: the policies must learn from its template."""
+    """Draw the workload. No pod states an estimate, so the policies must learn from templates."""
     random, weights = Random(seed), [each.weight for each in TEMPLATES]
     median_work = [each.burst * each.memory * each.minutes * MINUTE for each in TEMPLATES]
     mean_work = fmean(median_work, weights) * exp(SPREAD**2 / 2)

@@ -7,7 +7,7 @@ from benchmarks.waits import logs
 
 @pytest.fixture
 def made_up_logs(monkeypatch, tmp_path):
-    """Each fills its largest pool several times over, with jobs of 10 s and of 1,000 s."""
+    """Write logs that overfill their largest pools, with jobs of 10 s and of 1,000 s."""
     for name, (capacity, _) in logs.POOLS.items():
         pairs = [each.split("=") for each in capacity.split(",")]
         resources, whole = map(",".join, zip(*pairs, strict=True))

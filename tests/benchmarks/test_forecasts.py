@@ -1,4 +1,4 @@
-"""The benchmark of forecasts, on a made-up log."""
+"""The benchmark of forecasts runs here on a made-up log."""
 
 from dataclasses import replace
 from random import Random

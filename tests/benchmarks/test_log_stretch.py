@@ -1,15 +1,14 @@
-"""Which part of a log `make bench-live` replays."""
+"""`make bench-live` replays the busiest stretch of a log."""
 
 import pytest
 from click.testing import CliRunner
 
-from benchmarks.live_waits import main
-from benchmarks.log_stretch import busiest_stretch
+from benchmarks.live_waits import busiest_stretch, main
 from policies.core.amounts import SECOND
 from simulator.workload import JobSpec, Workload
 
 
-def test_it_is_the_first_in_which_most_jobs_arrive():
+def test_the_stretch_is_the_first_in_which_most_jobs_arrive():
     # The mean job lasts 100 s, so the log runs ten times as fast, and 3 s are 30 of its own.
     rows = [(0, 100), (10, 100), (30, 100), (200, 50), (210, 150), (220, 100)]
     rows += [(500, 100), (501, 100), (502, 100)]
@@ -25,7 +24,7 @@ def test_it_is_the_first_in_which_most_jobs_arrive():
 
 
 @pytest.mark.parametrize("is_set", [False, True])
-def test_without_the_log_it_says_what_to_set(is_set, tmp_path):
+def test_without_the_log_the_benchmark_says_what_to_set(is_set, tmp_path):
     env = {"SNUGFIT_LOGS": str(tmp_path) if is_set else None}
     result = CliRunner().invoke(main, ["--log", "kth"], env=env)
 

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.waits import workloads
+from benchmarks.waits.bench import SNUG, Case, measure
 from benchmarks.waits.mechanisms import FOR_GANGS, FOR_JOBS, NOISE
-from benchmarks.waits.runs import SNUG, Case, measure
 from policies.snug import constants
 
 

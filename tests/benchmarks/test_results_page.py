@@ -1,4 +1,4 @@
-"""The commands of docs/results.md, on inputs far too small to mean anything."""
+"""The commands of docs/results.md run here on inputs far too small to mean anything."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from benchmarks.waits.workloads import traces
 from tests.manual import ROOT, commands
 from tests.snugfit.shells import PATH
 
-# How a command starts: the flags that make it tiny, and what it then prints.
+# A command's first words give the flags that make it tiny, and what it then prints.
 TINY = {
     "python -m benchmarks.waits": ("--jobs 100 --seeds 1 --workers 1", r"\| .*\d\.\d"),
     "python -m benchmarks.against_stock": ("--seeds 2", r"\| snug \| \d"),
@@ -22,7 +22,7 @@ TINY = {
 
 
 @pytest.mark.parametrize("command", commands("docs/results.md", "benchmark"))
-def test_it_runs_and_prints_figures(command, made_up_logs, tmp_path):
+def test_each_command_of_the_results_page_runs_and_prints_figures(command, made_up_logs, tmp_path):
     if command.endswith("gangs") and not traces():
         pytest.skip("SNUGFIT_TRACES does not name the traces")
     (start,) = filter(command.startswith, TINY)
@@ -35,7 +35,7 @@ def test_it_runs_and_prints_figures(command, made_up_logs, tmp_path):
     assert re.search(figures, done.stdout), done.stdout
 
 
-def test_those_for_a_cluster_have_arguments_that_exist():
+def test_the_commands_that_need_a_cluster_have_arguments_that_exist():
     programs = {"bench": speed.main, "bench-live": live_waits.main}
     for command in commands("docs/results.md", "cluster"):
         _, target, arguments = shlex.split(command)

@@ -1,4 +1,4 @@
-"""`make bench-waits`, on runs far too short to mean anything."""
+"""`make bench-waits` runs here on workloads far too short to mean anything."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ def test_a_figure_just_past_its_target_is_missed():
     assert target("wait", Ratio([0.501]), 0.5)[-1] == "MISSED"
 
 
-def test_without_traces_it_says_what_it_skips_and_runs_the_rest(monkeypatch):
+def test_without_traces_the_benchmark_says_what_it_skips_and_runs_the_rest(monkeypatch):
     monkeypatch.delenv("SNUGFIT_TRACES", raising=False)
     monkeypatch.delenv("SNUGFIT_LOGS", raising=False)
     flags = ["--jobs", "100", "--seeds", "2", "--workers", "1"]

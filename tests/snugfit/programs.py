@@ -15,14 +15,14 @@ def with_path(folder):
 
 
 def checkout(folder):
-    """A copy of the program, into which a test may put policy files."""
+    """Make a copy of the program, into which a test may put policy files."""
     for package in ("snugfit", "snugfit_common", "policies", "extender", "simulator"):
         shutil.copytree(ROOT / package, folder / package)
     return folder
 
 
 def install_little_package(site, **more_policies):
-    """Lay it out as pip would, with no index at hand. `make e2e` has pip itself do it."""
+    """Lay the package out as pip would, with no index at hand. `make e2e` has pip itself do it."""
     project = tomllib.loads((LITTLE_PACKAGE / "pyproject.toml").read_text())["project"]
     declared = project["entry-points"]["snugfit.policies"] | more_policies
     (info := site / "little_policies-1.0.dist-info").mkdir(parents=True)

@@ -1,4 +1,4 @@
-"""Presses Tab in a real shell."""
+"""These helpers press Tab in a real shell."""
 
 import os
 import shutil
@@ -16,7 +16,7 @@ _STARTS = {
 
 
 def completed(shell, setup, line, folder, **variables):
-    """What `line` becomes, if there is one way to go on."""
+    """Return what `line` becomes, if there is one way to go on."""
     if not shutil.which(shell):
         pytest.skip(f"{shell} is not installed")
     env = os.environ | {"PATH": PATH, "HOME": str(folder), "TERM": "xterm"} | variables

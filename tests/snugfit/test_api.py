@@ -68,7 +68,7 @@ def test_a_job_that_fits_no_node_has_a_row_without_a_start():
     assert result.summary.unplaceable == 1
 
 
-def test_the_figures_are_those_of_the_commands(workload, file):
+def test_the_apis_figures_are_those_of_the_commands(workload, file):
     flags = [
         "--policy",
         "vqs",
@@ -124,7 +124,7 @@ def test_a_name_in_a_row_stays_as_it_is(name):
     assert snugfit.load_workload([ROWS[0] | {"name": name}], 1, CAPACITY).jobs[0].name == name
 
 
-def test_numbers_may_be_computed():
+def test_numbers_in_rows_may_be_computed():
     workload = snugfit.load_workload([ROWS[0] | {"memory": 1.1 * 2**30}], 4 / 2, CAPACITY)
     assert (workload.jobs[0].request, len(workload.nodes)) == ((1_181_116_007,), 2)
 
@@ -206,7 +206,7 @@ def test_the_report_overwrites_no_input(file, name, monkeypatch):
 # What a policy's author may count on.
 
 
-def test_a_name_is_not_inherited():
+def test_a_policys_name_is_not_inherited():
     class Named(Oldest):
         name = "mine"
 
@@ -216,7 +216,7 @@ def test_a_name_is_not_inherited():
 
 
 class Patient(Oldest):
-    """Its deadline stays in the past for as long as the oldest job finds no room."""
+    """This policy's deadline stays in the past for as long as the oldest job finds no room."""
 
     def may_start(self, job):
         return self.cluster.now >= job.arrival + 60 * snugfit.SECOND

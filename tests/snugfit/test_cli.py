@@ -1,4 +1,4 @@
-"""kubectl's habits: a folder as the argument, standard input, short flags and the help."""
+"""The command has kubectl's habits: a folder as the argument, standard input and short flags."""
 
 import gzip
 import json
@@ -43,7 +43,7 @@ def folders(tmp_path, monkeypatch):
 
 @pytest.fixture
 def typed():
-    """Gives what a line prints, or for one that must fail, its message."""
+    """Return a function that runs a line and gives its output, or its message if it must fail."""
 
     def run(line, status=0, piped=b""):
         _, out, err = run_snugfit(*shlex.split(line), status=status, piped=piped)
@@ -134,7 +134,7 @@ def test_a_dash_is_standard_input(typed, pack, file, nodes):
     ("piped", "message"),
     [("", "standard input is empty"), (JOBS + "d,soon,1,1Gi", "standard input, line 5: arrival")],
 )
-def test_messages_call_it_standard_input(typed, piped, message):
+def test_messages_call_a_dash_standard_input(typed, piped, message):
     assert message in typed("bound - --nodes day", status=2, piped=piped.encode())
 
 
@@ -155,7 +155,7 @@ def test_a_sweep_of_a_folder_resumes_from_standard_input(typed):
     assert "with another --column" in typed(f"sweep day --column name=name {flags}", status=2)
 
 
-def test_repeated_columns_add(typed):
+def test_a_repeated_column_flag_adds_to_the_list(typed):
     Path("odd.csv").write_text("name,t,duration,m\na,0,10,6\nb,1000,10,6\nc,2000,10,3\n")
     line = "bound odd.csv --nodes day --column arrival=t:ms --column memory=m:Gi"
     assert typed(line) == typed("bound day")
@@ -179,7 +179,7 @@ def test_a_command_knows_its_workload_as_it_was_typed(line):
 
 
 @pytest.mark.parametrize("flag", ["-o json", "-ojson", "-o=json", "--output json", "--output=json"])
-def test_each_spelling_of_json(typed, flag):
+def test_every_spelling_of_the_json_flag_works(typed, flag):
     assert typed(f"bound day {flag}") == typed("bound day --json") != typed("bound day -o text")
 
 
@@ -189,11 +189,11 @@ def test_the_scheduler_configuration_is_the_same_in_json(typed):
 
 
 @pytest.mark.parametrize("flag", ["-l", "--selector", "--node-selector"])
-def test_each_spelling_of_the_selector(flag):
+def test_every_spelling_of_the_selector_flag_works(flag):
     assert serve.make_context("serve", [flag, "pool=ci"]).params["node_selector"] == "pool=ci"
 
 
-def test_a_repeated_policy_adds(typed):
+def test_a_repeated_policy_flag_adds_to_the_list(typed):
     results = figures(typed("simulate day --policy vqs,bf-js --policy snug --policy vqs -o json"))
     assert [each["policy"] for each in results] == ["vqs", "bf-js", "snug"]
 

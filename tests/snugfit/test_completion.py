@@ -24,7 +24,7 @@ from tests.snugfit.shells import completed
         ("explain --context mon", ""),
     ],
 )
-def test_tab_in_a_real_shell(tmp_path, shell, typed, rest):
+def test_tab_completes_in_a_real_shell(tmp_path, shell, typed, rest):
     (tmp_path / "monday.csv").touch()
     site, line = install_little_package(tmp_path / "site"), f"snugfit {typed}"
     setup = f"snugfit completion {shell}"
@@ -45,6 +45,6 @@ def test_two_dashes_begin_a_flag(tmp_path):
     assert offers(tmp_path, "--") == ["--version", "--help", ":4"]
 
 
-def test_mistakes_and_broken_policies_do_not_disturb_it(tmp_path):
+def test_mistakes_and_broken_policies_do_not_disturb_completion(tmp_path):
     site = install_little_package(tmp_path / "site", absent="nowhere:Policy")
     assert offers(tmp_path, "simulate", "--slot", "x", "-o", "y", "", path=site) == [":0"]

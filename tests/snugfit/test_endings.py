@@ -44,7 +44,7 @@ class Finalised:
 @pytest.fixture
 def run(tmp_path):
     def run(line, prelude="", room=resource.RLIM_INFINITY, **streams):
-        """`prelude` runs as each Python starts. No file may grow beyond `room` bytes."""
+        """Run the command. `prelude` runs as each Python starts, and no file may exceed `room`."""
         (tmp_path / "sitecustomize.py").write_text(prelude)
         env = os.environ | {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
         env.pop("PYTHONUNBUFFERED", None)  # A buffer fails once more as Python exits.
@@ -80,12 +80,12 @@ def run(tmp_path):
         "import atexit; atexit.register(press)",
     ],
 )
-def test_ctrl_c_at_any_moment(run, moment):
+def test_ctrl_c_at_any_moment_ends_without_a_traceback(run, moment):
     assert run(f"{SIMULATE} --placements p.csv", CTRL_C + moment).returncode == 130
 
 
 @pytest.mark.parametrize("line", [SWEEP, REPRODUCE], ids=["sweep", "reproduce"])
-def test_ctrl_c_while_the_workers_start(run, line):
+def test_ctrl_c_while_the_workers_start_ends_without_a_traceback(run, line):
     moment = "if '--multiprocessing-fork' in sys.orig_argv: on_import('numpy')"
     assert run(line, CTRL_C + moment).returncode == 130
 
@@ -106,7 +106,7 @@ def test_little_is_imported_before_ctrl_c_is_taken_care_of():
 
 
 @pytest.mark.parametrize("line", PRINTERS)
-def test_standard_output_on_a_full_disk(run, tmp_path, line):
+def test_standard_output_on_a_full_disk_exits_2_with_a_message(run, tmp_path, line):
     with (tmp_path / "printed").open("w") as full:
         result = run(line, stdout=full, room=5)
     assert result.returncode == 2
@@ -115,7 +115,7 @@ def test_standard_output_on_a_full_disk(run, tmp_path, line):
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="this system has no /dev/full")
 @pytest.mark.parametrize("line", [SIMULATE, "simulate --no-such-flag", "simulate no-such-folder"])
-def test_not_even_a_message_can_be_written(run, line):
+def test_the_exit_status_holds_when_not_even_a_message_can_be_written(run, line):
     with open("/dev/full", "w") as full:
         assert run(line, stdout=full, stderr=full).returncode == 2
 
@@ -132,7 +132,7 @@ def test_not_even_a_message_can_be_written(run, line):
         ("bound - --nodes 1", 50, "cannot copy standard input"),
     ],
 )
-def test_a_file_on_a_full_disk(run, tmp_path, line, room, message):
+def test_a_file_on_a_full_disk_exits_2_with_a_message(run, tmp_path, line, room, message):
     (tmp_path / "dump.json").write_text(json.dumps(listed(node(), pod("a", 0, 1, 2))))
     result = run(line, room=room, input="x" * 100)
     assert result.returncode == 2

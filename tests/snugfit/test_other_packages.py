@@ -1,4 +1,4 @@
-"""Policies from outside: declared by an installed package, or put into `policies/`."""
+"""Policies from outside are declared by an installed package, or put into `policies/`."""
 
 import json
 import sys

@@ -1,8 +1,8 @@
-"""How long jobs run, as learnt from those that have run.
+"""The estimator learns how long jobs run from those that have ended.
 
-A run lasts from when a job gets its node until it gives the room back. A service teaches nothing,
-nor does a run that was cut short, and a gang's like members count as one run. A job that may have
-been waiting for a held job, or for its group, teaches only its time since then.
+An execution lasts from when a job gets its node until it gives the room back. A service teaches
+nothing, nor does an execution that was cut short, and a gang's like members count as one. A job
+that may have been waiting for a held job, or for its group, teaches only its time since then.
 
 An estimate is made in four steps:
 
@@ -14,8 +14,8 @@ An estimate is made in four steps:
    held there (`trust.py`). So useless templates add no noise.
 4. Cap the result at the job's time limit.
 
-A job's own estimate replaces steps 1 to 3 while it is believed (`claims.py`). Jobs with no template
-count as one template of their namespace.
+A job's own estimate replaces steps 1 to 3 while it is believed (`own_estimates.py`). Jobs with no
+template count as one template of their namespace.
 
 A running job is taken to end as the jobs did that reached its age: those of its template and
 request, or else of its template, its namespace, or all. It is overdue once it has far outlasted

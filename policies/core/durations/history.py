@@ -1,4 +1,4 @@
-"""The runs of jobs that are alike, and what they say about the next one.
+"""A history holds the executions of jobs that are alike, and suggests how long the next takes.
 
 Durations span orders of magnitude, so the sums are over their logarithms, which we call logs.
 """
@@ -7,40 +7,43 @@ from bisect import bisect_left, insort, insort_left
 from dataclasses import dataclass
 from math import log
 
-LATEST = 8  # The runs that started last. Work comes in bursts, so they say most about the next.
-FADING = 0.8  # The weight of each, to that of the one after it.
-PRIOR = 1.0  # The weight of the typical duration beside them.
-AGE_FACTOR = 5  # A job that still runs is taken to last at least so many times its age.
+LATEST = 8  # This many of the last to start are kept. Work comes in bursts, so they say most.
+FADING = 0.8  # Each of them weighs this much of the one that started after it.
+PRIOR = 1.0  # The typical duration has this weight beside them.
+AGE_FACTOR = 5  # A job that still runs is taken to last at least this many times its age.
 
 
 @dataclass(slots=True, eq=False)
-class Run:
+class Execution:
+    """An execution is one job's time on its node."""
+
     start: int
-    duration: int | None = None  # None while it runs.
+    duration: int | None = None  # This is None until the job ends.
 
 
 class History:
-    """The last few durations, and the last few runs to start, whether or not they have ended."""
+    """A history keeps the last few durations, and the last few executions to start."""
 
     __slots__ = ("_limit", "_logs", "_total", "ascending", "count", "ended", "latest", "typical")
 
     def __init__(self, limit: int) -> None:
-        self.count = 0  # Of all runs that have ended, forgotten ones too.
-        self.ended: list[int] = []  # Oldest first.
+        self.count = 0  # This counts all that have ended, forgotten ones too.
+        self.ended: list[int] = []  # The oldest comes first.
         self.ascending: list[int] = []
-        self.latest: list[Run] = []  # Newest first.
-        self.typical: float | None = None  # A log: halfway from the geometric mean to the plain.
+        self.latest: list[Execution] = []  # The newest comes first, and may not have ended.
+        # This is a log, halfway from the geometric mean to the plain one.
+        self.typical: float | None = None
         self._limit = limit
         self._total, self._logs = 0, 0.0
 
-    def add_run(self, run: Run) -> None:
-        """By its start: after a restart, we hear of running jobs that are older than these."""
-        insort_left(self.latest, run, key=lambda each: -each.start)
+    def add_execution(self, execution: Execution) -> None:
+        """Insert an execution by its start, since after a restart we hear of older ones too."""
+        insort_left(self.latest, execution, key=lambda each: -each.start)
         del self.latest[LATEST:]
 
-    def drop_run(self, run: Run) -> None:
-        if run in self.latest:
-            self.latest.remove(run)
+    def drop_execution(self, execution: Execution) -> None:
+        if execution in self.latest:
+            self.latest.remove(execution)
 
     def add_duration(self, duration: int) -> None:
         self.count += 1
@@ -57,16 +60,16 @@ class History:
         self.typical = (self._logs / kept + log(self._total / kept)) / 2
 
     def recent(self, typical: float, now: int) -> float:
-        """The log that the latest runs suggest.
+        """Return the log of the duration that the latest executions suggest.
 
         Long jobs are the last to end, so a burst would look short if running ones did not count.
         """
         total, weights, weight = PRIOR * typical, PRIOR, 1.0
-        for run in self.latest:
-            if run.duration:
-                total += weight * log(run.duration)
-            elif now > run.start:
-                total += weight * max(typical, log(AGE_FACTOR * (now - run.start)))
+        for execution in self.latest:
+            if execution.duration:
+                total += weight * log(execution.duration)
+            elif now > execution.start:
+                total += weight * max(typical, log(AGE_FACTOR * (now - execution.start)))
             else:
                 total += weight * typical
             weights += weight

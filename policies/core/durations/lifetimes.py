@@ -1,4 +1,4 @@
-"""How long all jobs run here, and so which of those that are running can be expected to end."""
+"""The lifetimes of all jobs say which of the running ones can be expected to end."""
 
 from collections import defaultdict, deque
 from functools import lru_cache
@@ -8,24 +8,24 @@ from statistics import fmean
 
 from policies.core.amounts import Amounts
 
-REMEMBERED = 1024  # The latest jobs that ended.
+REMEMBERED = 1024  # This many of the last jobs to end are kept.
 RELEARN_EVERY = 64
-LONG = 0.99  # A quantile, so that the odd service that does end is not taken for a job.
+LONG = 0.99  # A duration is long from this quantile, so the odd service that ends is left out.
 OUTLIVED = 2  # A job that has run this many long durations is taken never to end.
-USUAL = 0.9  # A quantile too, among the jobs with one request.
-FAR_OLDER = 10  # Nor is a job expected to end that has run this many usual durations.
+USUAL = 0.9  # The usual duration is this quantile, among the jobs with one request.
+FAR_OLDER = 10  # A job that has run this many usual durations is taken never to end, too.
 ENOUGH = 8  # With fewer jobs of a request, the others have a say in what is usual.
 
 
 class Lifetimes:
-    """Until a job has ended, none is expected to."""
+    """This holds the latest durations of all jobs. Until a job has ended, none is expected to."""
 
     def __init__(self) -> None:
         self.mean = 0
-        self.typical: float | None = None  # As a `History` has these two.
+        self.typical: float | None = None  # This and the next mean what they do in a `History`.
         self.ascending: list[int] = []
-        self.horizon = 0  # The age from which a running job counts as a service,
-        self._horizons: dict[Amounts, int] = {}  # unless jobs with its request have their own.
+        self.horizon = 0  # From this age, a running job counts as a service.
+        self._horizons: dict[Amounts, int] = {}  # Some requests have a horizon of their own.
         self.ended = deque[tuple[int, Amounts]](maxlen=REMEMBERED)
         self._seen = 0
 
@@ -38,7 +38,7 @@ class Lifetimes:
             self._relearn()
 
     def horizon_of(self, request: Amounts) -> int:
-        """The age from which a job is not expected to end, if we know only its request."""
+        """Return the age from which a job is not expected to end, if we know only its request."""
         return self._horizons.get(stated(request), self.horizon)
 
     def _relearn(self) -> None:
@@ -62,12 +62,12 @@ class Lifetimes:
 
 @lru_cache(maxsize=1 << 14)
 def stated(request: Amounts) -> Amounts:
-    """Without its zeros, a request stays the same when the cluster gains a resource."""
+    """Return a request without its zeros, which stays the same when a new resource appears."""
     return tuple(filter(None, request))
 
 
 def usual(ascending: list[int]) -> int:
-    """Few jobs run longer than this."""
+    """Return a duration that few of these jobs exceed."""
     return _quantile(ascending, USUAL)
 
 

@@ -1,41 +1,41 @@
-"""The histories of each namespace, in bounded memory."""
+"""Each namespace has its own histories, and all of them together take bounded memory."""
 
 from collections import OrderedDict
 
 from policies.core.amounts import Amounts
-from policies.core.durations.claims import Claim
 from policies.core.durations.history import History
+from policies.core.durations.own_estimates import OwnEstimate
 from policies.core.durations.trust import Trust
 
-OF_TEMPLATE = 32  # Durations that are kept of a template, and of each of its requests,
-OF_NAMESPACE = 128  # and of a namespace.
-HISTORIES = 16_384  # Of templates and their requests, in all.
+OF_TEMPLATE = 32  # This many durations are kept for a template, and for each of its requests.
+OF_NAMESPACE = 128  # This many are kept for a namespace.
+HISTORIES = 16_384  # At most this many templates and requests have a history.
 NAMESPACES = 1024
-EVICTED = 64  # At a time, since that takes a look at every namespace.
+EVICTED = 64  # This many go at a time, since an eviction looks at every namespace.
 
-Key = tuple[str, Amounts | None]  # A template, and one of its requests or all of them.
+Key = tuple[str, Amounts | None]  # This is a template, with one request or None for all.
 
 
 class TemplateHistory(History):
-    __slots__ = ("claims", "running")
+    __slots__ = ("own_estimates", "running")
 
     def __init__(self) -> None:
         super().__init__(OF_TEMPLATE)
-        self.claims: list[Claim] = []  # Newest first.
+        self.own_estimates: list[OwnEstimate] = []  # The newest comes first.
         self.running = 0
 
     def take_over(self, other: "TemplateHistory") -> None:
-        """Its runs replace ours. We stay the same object, since running jobs point to us."""
-        for name in (*History.__slots__, "claims"):
+        """Take the other's content, but stay the same object, since running jobs point to it."""
+        for name in (*History.__slots__, "own_estimates"):
             setattr(self, name, getattr(other, name))
 
 
 class Namespace:
-    """Nothing here depends on another namespace's jobs."""
+    """A namespace's histories depend on no other namespace's jobs."""
 
     def __init__(self) -> None:
         self.history = History(OF_NAMESPACE)
-        self.trust = Trust()  # In its templates, over its own typical duration.
+        self.trust = Trust()  # This weighs its templates against its own typical duration.
         self.templates = OrderedDict[Key, TemplateHistory]()  # The last to be used comes last.
 
 
@@ -45,7 +45,7 @@ class Namespaces:
         self._histories = 0
 
     def use(self, name: str) -> Namespace:
-        """The namespace, which is made if need be."""
+        """Return the namespace, made if need be, and mark it as the last used."""
         if name in self.by_name:
             self.by_name.move_to_end(name)
             return self.by_name[name]
@@ -65,7 +65,7 @@ class Namespaces:
         return history
 
     def _evict(self) -> None:
-        """From the namespace that has most, so that a flood of templates harms only its own."""
+        """Drop templates from the namespace that has most, so a flood harms only its own."""
         templates = max((each.templates for each in self.by_name.values()), key=len)
         for _ in range(min(EVICTED, len(templates) // 4 + 1)):
             templates.popitem(last=False)

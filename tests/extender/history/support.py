@@ -1,4 +1,4 @@
-"""Estimators with a past, and an API server that has one ConfigMap."""
+"""These helpers make estimators with a past, and an API server that has one ConfigMap."""
 
 import random
 from base64 import b64encode
@@ -7,10 +7,9 @@ from contextlib import nullcontext
 import msgspec
 
 from extender.history.config_map import BODY_KEY, ConfigMap
+from extender.history.conversion import load, save
 from extender.history.format import pack, unpack
 from extender.history.keeper import Keeper
-from extender.history.loading import load
-from extender.history.saving import save
 from extender.kube.client.api import ApiError, ConfigMapObject
 from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
@@ -33,10 +32,10 @@ def teach(durations, seconds, times=1, **kind):
     return durations
 
 
-def varied(runs):
-    """Three namespaces, each with templates of several sizes. Some jobs state an estimate."""
+def varied(pods):
+    """Return an estimator with three namespaces, many templates and sizes, and some estimates."""
     draw, durations = random.Random(1), Durations()
-    for _ in range(runs):
+    for _ in range(pods):
         number, size = draw.randrange(12), draw.choice([1, 2, 4])
         seconds = 5 * 1.6**number * size * draw.lognormvariate(0, 0.5)
         estimate = 300 * SECOND if number % 2 else None
@@ -54,13 +53,13 @@ def unpacked(packed):
 
 
 class OneConfigMap:
-    """In place of `Api`. It starts as the chart makes the object."""
+    """This stands in for `Api`. It starts as the chart makes the object."""
 
     def __init__(self):
-        self.content = {"data": {}, "binaryData": {}}  # None if it is missing.
+        self.content = {"data": {}, "binaryData": {}}  # This is None if it is missing.
         self.version = 1
         self.calls = []
-        self.errors = {}  # By verb.
+        self.errors = {}  # These are raised by verb.
         self.before_a_write = lambda: None
 
     @property
@@ -94,7 +93,7 @@ class OneConfigMap:
 
 
 class Kept(Stage):
-    """An extender that has listed the cluster, and has yet to read its history."""
+    """This extender has listed the cluster, and has yet to read its history."""
 
     def __init__(self):
         self.server = OneConfigMap()
@@ -126,20 +125,20 @@ class Kept(Stage):
         self.server.content = {"data": {"format": version}, "binaryData": binary}
         self.server.version += 1
 
-    def store_runs(self, times, **kind):
+    def store_pods(self, times, **kind):
         self.store(*packed(teach(Durations(), 100, times, **kind)))
 
     @property
     def stored(self):
-        return runs(unpacked(self.config_map.read().packed))
+        return counts(unpacked(self.config_map.read().packed))
 
     @property
     def known(self):
-        return runs(self.extender.durations)
+        return counts(self.extender.durations)
 
 
-def runs(durations):
-    """By template."""
+def counts(durations):
+    """Return how many pods of each template have ended."""
     namespace = durations.namespaces.by_name.get("default")
     templates = namespace.templates.items() if namespace else ()
     return {name: each.count for (name, request), each in templates if request is None}

@@ -1,4 +1,4 @@
-"""What survives a round trip, what is refused, and how large it may grow."""
+"""The saved history survives a round trip, refuses damage, and has a bounded size."""
 
 import gc
 import gzip
@@ -14,11 +14,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from extender.history import conversion
 from extender.history import format as format_
-from extender.history import saving
+from extender.history.conversion import merge, save
 from extender.history.format import DamagedError, NewerFormatError, Packed, unpack
-from extender.history.merging import merge
-from extender.history.saving import save
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.durations import namespaces
@@ -27,7 +26,7 @@ from snugfit_common.duration import MAX_SECONDS
 from tests.extender.history.support import NOW, job, packed, teach, unpacked, varied
 from tests.extender.stage import Stage
 
-# The history after one pod, which stated an estimate of two minutes and ran for 90 s.
+# This is the history after one pod, which stated an estimate of two minutes and ran for 90 s.
 EXAMPLE = Path(__file__).with_name("example.json").read_text()
 
 
@@ -49,20 +48,20 @@ def keys(durations):
     return [(name, *each.templates) for name, each in durations.namespaces.by_name.items()]
 
 
-@pytest.mark.parametrize("runs", [5, 1000, 4096])
-def test_a_round_trip_keeps_estimates_counts_and_the_order_of_use(runs):
-    before = varied(runs)
+@pytest.mark.parametrize("pods", [5, 1000, 4096])
+def test_a_round_trip_keeps_estimates_counts_and_the_order_of_use(pods):
+    before = varied(pods)
     after = unpacked(packed(before))
 
     assert beliefs(after) == pytest.approx(beliefs(before), rel=1e-3)
     assert keys(after) == keys(before)
-    assert sum(each.history.count for each in after.namespaces.by_name.values()) == runs
+    assert sum(each.history.count for each in after.namespaces.by_name.values()) == pods
     assert 0 <= before.learnt_until - after.learnt_until < SECOND
     assert packed(after) == packed(before)
 
 
 def test_a_contradicted_estimate_stays_contradicted():
-    """Its durations alone would allow the claim. The record of earlier claims does not."""
+    """The durations alone would allow the estimate. The record of earlier estimates does not."""
     lying, silent = Durations(), Durations()
     for durations, estimate in (lying, SECOND), (silent, None):
         teach(durations, 1)
@@ -72,23 +71,23 @@ def test_a_contradicted_estimate_stays_contradicted():
     assert unpacked(packed(silent)).estimate(job(estimate=SECOND), NOW) == SECOND
 
 
-def test_older_pods_that_are_adopted_again_do_not_push_the_latest_runs_out():
-    before, claim = teach(Durations(), 1500), 3000 * SECOND
-    running = [job(estimate=claim) for _ in range(8)]
+def test_older_pods_that_are_adopted_again_do_not_push_the_latest_ones_out():
+    before, own = teach(Durations(), 1500), 3000 * SECOND
+    running = [job(estimate=own) for _ in range(8)]
     for each in running:
         each.start = before.learnt_until - SECOND
         before.note_start(each)
-    teach(before, 10, times=8, estimate=claim)
+    teach(before, 10, times=8, estimate=own)
     after, now = unpacked(packed(before)), before.learnt_until
     for each in running:
         after.note_start(each)
 
-    expected = before.estimate(job(estimate=claim), now)
-    assert expected < claim
-    assert after.estimate(job(estimate=claim), now) == pytest.approx(expected, rel=1e-3)
+    expected = before.estimate(job(estimate=own), now)
+    assert expected < own
+    assert after.estimate(job(estimate=own), now) == pytest.approx(expected, rel=1e-3)
 
 
-def test_runs_that_have_not_ended_are_left_out():
+def test_pods_that_have_not_ended_are_not_saved():
     durations = teach(Durations(), 60)
     before = packed(durations)
     for running in job(estimate=SECOND), job("new"), job(namespace="new"):
@@ -97,7 +96,7 @@ def test_runs_that_have_not_ended_are_left_out():
     assert packed(durations) == before
 
 
-def test_the_example_loads():
+def test_the_example_history_loads():
     assert unpacked(zipped(EXAMPLE)).estimate(job("build", "ci"), NOW) == pytest.approx(90 * SECOND)
 
 
@@ -111,14 +110,14 @@ TIMES = st.sampled_from([1, 7, SECOND, MAX_SECONDS * SECOND, 10**21])
 
 
 @given(st.lists(st.tuples(TIMES, TIMES, st.none() | TIMES, st.text(max_size=3)), max_size=20))
-def test_no_pod_makes_the_history_unreadable(runs):
+def test_no_pod_makes_the_history_unreadable(pods):
     durations = Durations()
-    for start, duration, estimate, template in runs:
+    for start, duration, estimate, template in pods:
         ran = job(template, size=2**40, estimate=estimate)
         ran.start = start
         durations.note_earlier(ran, start + duration)
 
-    assert len(unpacked(packed(durations)).overall.ended) == len(runs)
+    assert len(unpacked(packed(durations)).overall.ended) == len(pods)
 
 
 def test_the_lock_is_held_for_short_turns_between_which_anything_may_change(monkeypatch):
@@ -133,20 +132,20 @@ def test_the_lock_is_held_for_short_turns_between_which_anything_may_change(monk
         teach(durations, 5, template=f"new-{len(turns)}")
         teach(durations, 5, namespace=f"new-{len(turns)}")
 
-    def counted(*fields, copy=saving._Copy):
+    def counted(*fields, copy=conversion._Copy):
         turns[-1] += 1
         return copy(*fields)
 
-    monkeypatch.setattr(saving, "_Copy", counted)
+    monkeypatch.setattr(conversion, "_Copy", counted)
     assert len(save(durations, locked).namespaces[0].templates) >= 2000
-    assert max(turns) == saving.TEMPLATES_A_TURN
+    assert max(turns) == conversion.TEMPLATES_A_TURN
 
 
 # Damage.
 
 
 def places(value, path=()):
-    """The path of each value in a document."""
+    """Yield the path of each value in a document."""
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
             yield (*path, key)
@@ -192,7 +191,7 @@ def test_damage_is_refused_with_its_cause(damaged, cause):
         unpack(damaged)
 
 
-def test_a_bomb_is_not_unpacked():
+def test_a_gzip_bomb_is_not_unpacked():
     bomb = Packed("1", gzip.compress(bytes(100 << 20), compresslevel=1))
     tracemalloc.start()
     try:
@@ -237,7 +236,7 @@ def test_an_edit_that_is_let_in_breaks_no_decision_and_no_later_save(value):
 def flood(durations, numbers, namespace=lambda number: "flood"):
     draw = random.Random(numbers.start)
     for number in numbers:
-        name = f"{number}-{draw.randbytes(50).hex()}"  # Long, and it does not compress.
+        name = f"{number}-{draw.randbytes(50).hex()}"  # The name is long, and does not compress.
         teach(durations, draw.uniform(1, 999), template=name, namespace=namespace(number))
 
 
@@ -271,7 +270,9 @@ def test_the_fullest_history_fits_a_config_map():
 
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_PACKED", 30_000), ("MAX_UNPACKED", 90_000)])
-def test_when_not_all_fits_a_flood_loses_its_oldest_and_others_nothing(monkeypatch, limit, size):
+def test_a_flood_of_templates_loses_its_oldest_and_other_namespaces_lose_none(
+    monkeypatch, limit, size
+):
     monkeypatch.setattr(format_, limit, size)
     durations = Durations()
     for number in range(10):

@@ -1,4 +1,4 @@
-"""When the history is read and written, on the fake cluster."""
+"""The keeper reads and writes the history at the right times, on the fake cluster."""
 
 import logging
 from threading import Event, Thread
@@ -39,7 +39,7 @@ def test_a_restart_remembers_pods_that_have_vanished(kept, warnings):
     assert warnings() == []
 
 
-def test_it_writes_now_and_then_and_only_what_is_new(kept):
+def test_the_keeper_writes_now_and_then_and_only_what_is_new(kept):
     kept.run_pod("one", 5)
     kept.keep(50)
     assert kept.server.calls == ["get"]
@@ -94,7 +94,7 @@ def test_finished_pods_that_are_still_listed_are_learnt_once(kept, read_after):
 
 
 def test_a_standby_reads_once_and_writes_nothing(kept):
-    kept.store_runs(3)
+    kept.store_pods(3)
     kept.extender.set_leading(False)
     kept.keep()
     teach(kept.extender.durations, 5)
@@ -104,7 +104,7 @@ def test_a_standby_reads_once_and_writes_nothing(kept):
     assert (kept.server.calls, kept.known) == (["get"], {"build": 4})
 
 
-def test_one_that_takes_over_keeps_the_richer_history_of_each_template(kept):
+def test_a_new_leader_keeps_the_richer_history_of_each_template(kept):
     kept.extender.set_leading(False)
     kept.keep()
     for template, times in {"theirs": 1, "ours": 5, "ours-alone": 1}.items():
@@ -124,26 +124,26 @@ def test_one_that_takes_over_keeps_the_richer_history_of_each_template(kept):
 
 def test_a_poorer_history_does_not_replace_ours(kept):
     before = packed(teach(kept.extender.durations, 500, times=4))
-    kept.store_runs(3)
+    kept.store_pods(3)
     kept.keep()
 
     assert packed(kept.extender.durations) == before
 
 
 def test_a_pod_that_runs_while_the_history_is_loaded_still_teaches(kept):
-    kept.store_runs(3)
+    kept.store_pods(3)
     kept.start_pod("running")
     kept.keep(7)
     kept.finish("running")
 
     template = kept.extender.durations.namespaces.by_name["default"].templates["build", None]
-    assert [run.duration // SECOND for run in template.latest] == [7, 100, 100, 100]
+    assert [each.duration // SECOND for each in template.latest] == [7, 100, 100, 100]
 
 
 def test_a_write_that_is_overtaken_merges_and_tries_again(kept, warnings):
     def overtake():
         kept.server.before_a_write = lambda: None
-        kept.store_runs(3, template="theirs")
+        kept.store_pods(3, template="theirs")
 
     kept.server.before_a_write = overtake
     kept.run_pod("one", 5)
@@ -156,7 +156,7 @@ def test_a_write_that_is_overtaken_merges_and_tries_again(kept, warnings):
 def test_a_history_that_cannot_be_read_is_not_overwritten_and_is_loaded_later(
     kept, warnings, error
 ):
-    kept.store_runs(3, template="old")
+    kept.store_pods(3, template="old")
     kept.server.errors["get"] = error
     kept.run_pod("one", 5)
     kept.keep(600)
@@ -178,7 +178,7 @@ def test_retry_after_is_obeyed(kept):
     assert kept.server.calls == ["get"] * 2
 
 
-def test_a_missing_one_is_created_once_we_may(kept, warnings):
+def test_a_missing_config_map_is_created_once_we_may(kept, warnings):
     kept.server.content, kept.server.errors["create"] = None, FORBIDDEN
     kept.run_pod("one", 5)
     kept.keep(600)
@@ -192,7 +192,7 @@ def test_a_missing_one_is_created_once_we_may(kept, warnings):
     assert kept.stored == {"build": 1}
 
 
-def test_one_that_is_emptied_under_the_leader_is_filled_again(kept):
+def test_a_history_that_is_emptied_under_the_leader_is_filled_again(kept):
     kept.run_pod("one", 5)
     kept.keep(60)
     kept.server.content = {"data": {}, "binaryData": {}}
@@ -201,7 +201,7 @@ def test_one_that_is_emptied_under_the_leader_is_filled_again(kept):
     assert kept.stored == {"build": 1}
 
 
-def test_a_damaged_one_costs_a_line_and_is_replaced(kept, warnings):
+def test_a_damaged_history_costs_a_log_line_and_is_replaced(kept, warnings):
     kept.store("1", b"junk")
     kept.keep()
     assert kept.known == {}
@@ -212,7 +212,7 @@ def test_a_damaged_one_costs_a_line_and_is_replaced(kept, warnings):
     assert warnings() == ["the history is damaged; going on without it"]
 
 
-def test_a_newer_one_costs_a_line_and_is_left_until_it_is_emptied(kept, warnings):
+def test_a_newer_releases_history_costs_a_log_line_and_is_left_until_it_is_emptied(kept, warnings):
     kept.store("2", b"the future")
     kept.run_pod("one", 5)
     kept.keep(300)

@@ -1,4 +1,4 @@
-"""`snugfit release` when the API misbehaves. tests/e2e has it on the real one."""
+"""`snugfit release` copes with an API that misbehaves. tests/e2e has it on the real one."""
 
 import json
 from types import SimpleNamespace
@@ -12,7 +12,7 @@ from tests.builders import make_pod, run_snugfit
 
 
 class FakeApi:
-    """It is the clock too. `failures` maps a name to the statuses that its next calls get."""
+    """This API is the clock too. `failures` maps a name to the statuses that its next calls get."""
 
     host = title = "the server"
 

@@ -1,4 +1,4 @@
-"""The estimator, driven by hand. Times are seconds."""
+"""These tests drive the estimator directly. Times are seconds."""
 
 from random import Random
 
@@ -50,7 +50,7 @@ def pool():
     return Pool()
 
 
-def test_with_no_history_it_has_only_the_jobs_own_word(pool):
+def test_with_no_history_the_only_estimate_is_the_jobs_own(pool):
     assert pool.estimate("lint") is None
     assert pool.estimate("lint", estimate=1200) == 1200
 
@@ -78,7 +78,7 @@ def test_the_requests_of_one_template_are_told_apart(pool):
     assert pool.estimate("align", size=8).expected > 700
 
 
-def test_the_latest_runs_count_most(pool):
+def test_the_latest_executions_count_most(pool):
     pool.run("build", *[100] * 30, *[1000] * 8)
     assert 700 < pool.estimate("build").expected < 1000
 
@@ -100,7 +100,7 @@ def test_a_job_that_is_withdrawn_teaches_nothing(pool):
     assert pool.durations.exposure(pool.job("build"), pool.cluster.now) == 0
 
 
-def test_nor_does_one_that_a_hold_may_have_stalled(pool):
+def test_a_job_that_a_hold_may_have_stalled_teaches_nothing(pool):
     pool.run("driver", 100, 100)
     job = pool.start("driver")
     pool.cluster.note_held_up(job, pool.cluster.now + 200 * SECOND)
@@ -109,7 +109,7 @@ def test_nor_does_one_that_a_hold_may_have_stalled(pool):
     assert pool.estimate("driver") == 100
 
 
-def test_but_a_long_job_that_was_held_up_only_at_first_teaches_the_rest(pool):
+def test_a_long_job_that_was_held_up_only_at_first_teaches_its_later_time(pool):
     job = pool.start("nightly")
     pool.cluster.note_held_up(job, 200 * SECOND)
     pool.wait(7200)
@@ -117,14 +117,14 @@ def test_but_a_long_job_that_was_held_up_only_at_first_teaches_the_rest(pool):
     assert pool.estimate("nightly") == 7000
 
 
-def test_a_job_that_turns_out_to_stay_no_longer_counts_as_a_run(pool):
+def test_a_job_that_turns_out_to_stay_no_longer_counts_as_an_execution(pool):
     pool.run("lint", 10)
     pool.cluster.expect_no_end(pool.start("lint"))
     pool.wait(10**5)
     assert pool.estimate("lint") == 10
 
 
-def test_a_time_limit_is_a_ceiling(pool):
+def test_a_time_limit_caps_the_estimate(pool):
     pool.run("build", 1000)
     job = pool.start("build", time_limit=300)
     assert pool.estimate("build", time_limit=300) == 300
@@ -157,7 +157,7 @@ def test_a_job_is_overdue_by_the_measure_of_its_template(pool):
 # A job's own estimate.
 
 
-def test_an_estimate_is_believed_until_a_run_contradicts_it(pool):
+def test_an_estimate_is_believed_until_an_execution_contradicts_it(pool):
     pool.run("build", 1100, 1300, estimate=1200)
     assert pool.estimate("build", estimate=1200) == 1200
     pool.run("liar", 600, estimate=1)
@@ -165,26 +165,26 @@ def test_an_estimate_is_believed_until_a_run_contradicts_it(pool):
     assert pool.estimate("new", estimate=1) == 1
 
 
-def test_it_is_contradicted_as_soon_as_a_run_has_far_outlasted_it(pool):
+def test_an_estimate_is_contradicted_as_soon_as_a_job_has_far_outlasted_it(pool):
     pool.run("other", 600)
     pool.start("liar", estimate=1)
     pool.wait(60)
     assert pool.estimate("liar", estimate=1) == 600
 
 
-def test_a_first_estimate_is_held_against_the_templates_runs(pool):
+def test_a_first_estimate_is_held_against_the_templates_durations(pool):
     pool.run("build", 600, 600, 600)
     assert [pool.estimate("build", estimate=each) for each in (1, 900, 10**5)] == [600, 900, 600]
 
 
-def test_a_burst_does_not_push_the_contradiction_out(pool):
+def test_a_burst_does_not_push_out_what_contradicts_an_estimate(pool):
     pool.run("liar", 600, estimate=1)
     for _ in range(20):
         pool.start("liar", estimate=1)
     assert pool.estimate("liar", estimate=1) == 600
 
 
-def test_runs_that_end_contradict_it_however_many_others_still_run(pool):
+def test_jobs_that_end_contradict_an_estimate_however_many_others_still_run(pool):
     for _ in range(8):
         pool.start("build", estimate=3000)
     pool.run("build", 10, estimate=3000)
@@ -206,9 +206,9 @@ def test_a_template_that_mends_its_estimates_is_believed_again(pool):
 # Trust, and namespaces.
 
 
-def noise(pool, runs, **clues):
+def noise(pool, jobs, **clues):
     random = Random(0)
-    for _ in range(runs):
+    for _ in range(jobs):
         pool.run(f"t{random.randrange(20)}", random.expovariate(1 / 600), **clues)
 
 

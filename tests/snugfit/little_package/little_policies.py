@@ -1,4 +1,4 @@
-"""Someone else's policy, which knows only the public API."""
+"""This is someone else's policy, which knows only the public API."""
 
 import snugfit
 

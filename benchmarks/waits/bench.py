@@ -1,4 +1,4 @@
-"""Runs the simulator on many cases, each once, on as many cores as asked."""
+"""The bench simulates many cases, each once, on as many cores as asked."""
 
 import signal
 from collections.abc import Callable, Iterable, Sequence
@@ -24,14 +24,14 @@ from snugfit_common.wording import counted
 
 SNUG, BASELINE, BEST_FIT = "snug", "most-allocated", "bf-js"
 POLICIES = BASELINE, BEST_FIT, SNUG
-LENGTHS = {  # Jobs in order of duration, from one quantile to another.
+LENGTHS = {  # Each class of jobs lies between two quantiles of duration.
     "Shortest half": (0, 0.5),
     "Next 40%": (0.5, 0.9),
     "Next 9%": (0.9, 0.99),
     "Longest 1%": (0.99, 1),
 }
 
-Recipe = tuple[Callable[..., Workload], *tuple[object, ...]]  # A function and its arguments.
+Recipe = tuple[Callable[..., Workload], *tuple[object, ...]]  # It is a function and its arguments.
 
 
 class Case(NamedTuple):
@@ -43,22 +43,22 @@ class Case(NamedTuple):
 
 class Measured(NamedTuple):
     summary: Summary
-    waits_by_length: dict[str, float]  # Means, in seconds.
+    waits_by_length: dict[str, float]  # These are means, in seconds.
 
 
 @dataclass
 class Bench:
-    jobs: int  # In a run of the suite. Other runs take a stated fraction of it.
+    jobs: int  # A simulation of the suite has this many. Others take a stated fraction of that.
     seeds: int
     workers: int
     _done: dict[Case, Measured] = field(default_factory=dict)
 
     @property
     def size(self) -> str:
-        return f"{self.jobs:,} jobs a run, {counted(self.seeds, 'seed')}"
+        return f"{self.jobs:,} jobs a simulation, {counted(self.seeds, 'seed')}"
 
     def run(self, cases: Iterable[Case]) -> None:
-        """Have these ready for `summary`."""
+        """Simulate the cases that are new, to have them ready for `summary`."""
         new = [case for case in dict.fromkeys(cases) if case not in self._done]
         if self.workers == 1 or len(new) < 2:
             self._collect(new, map(measure, new))
@@ -83,7 +83,7 @@ class Bench:
         return self._done[case]
 
     def _collect(self, cases: list[Case], results: Iterable[Measured]) -> None:
-        bar = tqdm(results, total=len(cases), leave=False, unit=" runs", disable=None)
+        bar = tqdm(results, total=len(cases), leave=False, unit=" simulations", disable=None)
         self._done.update(zip(cases, bar, strict=True))
 
 

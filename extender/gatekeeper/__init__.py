@@ -1,1 +1,0 @@
-"""`snugfit gatekeeper`: lifts our scheduling gate while the extender beside it is down."""
