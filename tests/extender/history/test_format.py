@@ -132,11 +132,11 @@ def test_the_lock_is_held_for_short_turns_between_which_anything_may_change(monk
         teach(durations, 5, template=f"new-{len(turns)}")
         teach(durations, 5, namespace=f"new-{len(turns)}")
 
-    def counted(*fields, copy=conversion._Copy):
+    def counted(*fields, copy=conversion._TemplateCopy):
         turns[-1] += 1
         return copy(*fields)
 
-    monkeypatch.setattr(conversion, "_Copy", counted)
+    monkeypatch.setattr(conversion, "_TemplateCopy", counted)
     assert len(save(durations, locked).namespaces[0].templates) >= 2000
     assert max(turns) == conversion.TEMPLATES_A_TURN
 
