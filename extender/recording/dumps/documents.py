@@ -3,12 +3,14 @@
 import re
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import accumulate
-from typing import Any, NamedTuple
+from itertools import accumulate, chain
+from typing import Any, ClassVar, NoReturn
 
 import msgspec
 import yaml
+from yaml.composer import Composer
+from yaml.constructor import SafeConstructor
+from yaml.resolver import BaseResolver
 
 from policies.core.errors import InputError
 
@@ -52,7 +54,7 @@ def _depth(text: bytearray) -> int:
 
 def yaml_documents(text: bytearray) -> list[msgspec.Raw]:
     try:
-        return [_as_json(value) for value in _Builder().documents(bytes(text))]
+        return list(_DumpLoader(bytes(text)).documents())
     except yaml.MarkedYAMLError as error:
         line, cause = error.problem_mark.line if error.problem_mark else 0, error.problem
     except yaml.reader.ReaderError as error:
@@ -64,107 +66,103 @@ def yaml_documents(text: bytearray) -> list[msgspec.Raw]:
     raise InputError(f"line {line + 1}: not JSON or YAML ({cause}); {CURE}")
 
 
-class _Value(NamedTuple):
-    value: Any
-    size: int  # In characters, with its aliases written out.
-    depth: int
+class _DumpLoader(Composer, SafeConstructor, BaseResolver):
+    """This is PyYAML's loader, with the limits on depth and on aliases that it lacks.
 
+    It parses in C but composes in Python, since the composer in C cannot be stopped at a limit.
+    """
 
-@dataclass
-class _Open:
-    start: Any  # The event that began this list or mapping.
-    values: list[Any] = field(default_factory=list)  # A mapping's keys and values alternate.
-    size: int = 2
-    depth: int = 1
+    yaml_constructors: ClassVar[dict[Any, Any]] = {}  # No tag has a constructor of its own.
 
-
-class _Builder:
-    """Builds values from PyYAML's events. It never recurses, and it weighs each alias."""
-
-    def __init__(self) -> None:
-        self._open: list[_Open] = []
-        self._anchors: dict[str, _Value] = {}
+    def __init__(self, text: bytes) -> None:
+        for base in Composer, SafeConstructor, BaseResolver:
+            base.__init__(self)
+        parser = _PARSER(text)
+        self.check_event, self.get_event = parser.check_event, parser.get_event
+        self.peek_event = parser.peek_event
+        self._path: list[Any] = []  # Each collection that is open has its key or its index here.
         self._aliased = 0
+        self._extents: dict[yaml.Node, tuple[int, int]] = {}
 
-    def documents(self, text: bytes) -> Iterator[Any]:
-        for event in yaml.parse(text, _PARSER):
-            try:
-                done = self._read(event)
-            except InputError as error:
-                line = event.start_mark.line if event.start_mark else 0
-                raise InputError(f"line {line + 1}: {error}") from None
-            if done and self._begins_again(done.value):
-                yield self._collection(self._open[0])
-                self._open[0].values = []
-            if done and self._open:
-                parent = self._open[-1]
-                parent.values.append(done.value)
-                parent.size += done.size
-                parent.depth = max(parent.depth, done.depth + 1)
-            elif done and done.value is not None:
-                yield done.value
+    def documents(self) -> Iterator[msgspec.Raw]:
+        while self.check_node():
+            for node in _split_appended(self.get_node()):
+                if (value := self.construct_document(node)) is not None:
+                    yield _as_json(value)
 
-    def _begins_again(self, key: Any) -> bool:
-        """Output that was appended has no `---`, and its keys must not replace those before."""
-        if len(self._open) != 1 or not isinstance(self._open[0].start, yaml.MappingStartEvent):
-            return False
-        values = self._open[0].values
-        return len(values) % 2 == 0 and key in _FIRST_KEYS and key in values[::2]
-
-    def _read(self, event: Any) -> _Value | None:
-        """The value that the event completes, if any."""
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()
+        if isinstance(event, yaml.AliasEvent):
+            self._check_alias(event)
+            return super().compose_node(parent, index)
+        self.anchors.pop(event.anchor, None)  # Output that was appended may use a name again.
         if isinstance(event, yaml.ScalarEvent):
-            done = _Value(_scalar(event), len(event.value) + 4, 0)
-        elif isinstance(event, yaml.CollectionEndEvent):
-            closed = self._open.pop()
-            event, done = closed.start, _Value(self._collection(closed), closed.size, closed.depth)
-        elif isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor or "")
-        else:
-            if isinstance(event, yaml.CollectionStartEvent):
-                self._open.append(_Open(event))
-                self._check_depth(0)
-            return None
-        if event.anchor:
-            self._anchors[event.anchor] = done
-        return done
+            return self.compose_scalar_node(event.anchor)
+        self._check_depth(1, event)
+        self._path.append(index)
+        node = super().compose_node(parent, index)
+        self._path.pop()
+        if len(self._path) == 2 and getattr(self._path[1], "value", "") == "items":
+            # An item of a List takes far less memory as JSON than as nodes.
+            return yaml.ScalarNode("", _as_json(self.construct_document(node)))
+        return node
 
-    def _collection(self, closed: _Open) -> Any:
-        if isinstance(closed.start, yaml.SequenceStartEvent):
-            return closed.values
-        mapping: dict[str, Any] = {}
-        for key, value in zip(closed.values[::2], closed.values[1::2], strict=True):
-            if key == "<<":
-                for merged in value if isinstance(value, list) else [value]:
-                    for name, inherited in merged.items() if isinstance(merged, dict) else ():
-                        mapping.setdefault(name, inherited)
-            else:
-                mapping[str(key)] = value
-        # An item of a List takes a tenth of the memory as JSON.
-        is_item = len(self._open) == 2 and self._open[0].values[-1:] == ["items"]
-        return _as_json(mapping) if is_item and not closed.start.anchor else mapping
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
+        return "tag:yaml.org,2002:merge" if value == "<<" else ""
 
-    def _alias(self, name: str) -> _Value:
-        if name not in self._anchors:
-            raise InputError(f"the alias *{name[:40]} has no finished anchor before it; {CURE}")
-        value = self._anchors[name]
-        self._check_depth(value.depth)
-        self._aliased += value.size
+    def construct_scalar(self, node: Any) -> Any:
+        """Keep decimals and times as text, which the schema reads exactly."""
+        text = node.value
+        if node.style or node.tag == "tag:yaml.org,2002:str" or isinstance(text, msgspec.Raw):
+            return text
+        return int(text) if _INTEGER.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
+
+    def _check_alias(self, event: Any) -> None:
+        node = self.anchors.get(event.anchor)
+        if node is None or node.end_mark is None:
+            _refuse(
+                event, f"the alias *{event.anchor[:40]} has no finished anchor before it; {CURE}"
+            )
+        size, depth = self._extent(node)
+        self._check_depth(depth, event)
+        self._aliased += size
         if self._aliased > MAX_ALIASED:
-            raise InputError(f"its aliases add more than {MAX_ALIASED:,} characters; {CURE}")
-        return value
+            _refuse(event, f"its aliases add more than {MAX_ALIASED:,} characters; {CURE}")
 
-    def _check_depth(self, below: int) -> None:
-        if len(self._open) + below > MAX_DEPTH:
-            raise InputError(TOO_DEEP)
+    def _check_depth(self, below: int, event: Any) -> None:
+        if len(self._path) + below > MAX_DEPTH:
+            _refuse(event, TOO_DEEP)
+
+    def _extent(self, node: yaml.Node) -> tuple[int, int]:
+        """Return a node's size in characters and its depth, with its aliases written out."""
+        if isinstance(node, yaml.ScalarNode):
+            return len(node.value) + 4, 0
+        if node not in self._extents:
+            children = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+            sizes, depths = zip((0, 0), *map(self._extent, children), strict=True)
+            self._extents[node] = 2 + sum(sizes), 1 + max(depths)
+        return self._extents[node]
 
 
-def _scalar(event: yaml.ScalarEvent) -> Any:
-    """Decimals and times stay text, which the schema reads exactly."""
-    text = event.value
-    if event.style or event.tag == "tag:yaml.org,2002:str":
-        return text
-    return int(text) if _INTEGER.fullmatch(text) else _WORDS.get(text.lower(), text)
+def _split_appended(root: Any) -> Iterator[yaml.Node]:
+    """Yield each object of a document. Appended output has no `---`, so its first key repeats."""
+    if not isinstance(root, yaml.MappingNode):
+        yield root
+        return
+    pairs: list[Any] = []
+    for key, value in root.value:
+        if key.value in _FIRST_KEYS and any(key.value == earlier.value for earlier, _ in pairs):
+            yield yaml.MappingNode(root.tag, pairs)
+            pairs = []
+        pairs.append((key, value))
+    yield yaml.MappingNode(root.tag, pairs)
+
+
+def _refuse(event: Any, cause: str) -> NoReturn:
+    raise InputError(f"line {event.start_mark.line + 1}: {cause}")
 
 
 def _as_json(value: Any) -> msgspec.Raw:

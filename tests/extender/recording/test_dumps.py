@@ -80,6 +80,12 @@ def test_yaml_aliases_and_merges_are_followed():
     assert json.loads(bytes(document)) == {"a": a, "b": {"x": 1, "y": "0.5"}, "c": [a, None, True]}
 
 
+def test_appended_yaml_may_use_the_name_of_an_anchor_again():
+    source = b"items: [&a {x: 1}, *a]\nitems: [&a {x: 2}, *a]"
+    documents = [json.loads(bytes(each)) for each in yaml_documents(bytearray(source))]
+    assert documents == [{"items": [{"x": 1}] * 2}, {"items": [{"x": 2}] * 2}]
+
+
 @pytest.mark.parametrize(
     "odd",
     [
