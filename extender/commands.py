@@ -245,7 +245,7 @@ def _check_url(extender_url: str) -> None:
 
 def _check_is_current(context: str, kubeconfig: str | None) -> None:
     """kube-scheduler's configuration names a file, and has no field for a context."""
-    from extender.kube.client.kubeconfig_file import read_kubeconfig
+    from extender.kube.client.kubeconfig import read_kubeconfig
 
     if kubeconfig and read_kubeconfig(kubeconfig).current_context == context:
         return

@@ -10,8 +10,8 @@ from base64 import encodebytes
 import pytest
 import yaml
 
-from extender.kube.client.access import find_access
 from extender.kube.client.api import Api, ApiError, read
+from extender.kube.client.kubeconfig import find_access
 from policies.core.errors import InputError
 from tests.builders import SNUGFIT, run_process
 from tests.e2e.build import binaries
@@ -76,7 +76,7 @@ def write_one(path, plane, user, **cluster):
 
 
 def who(api):
-    """Reviews cannot be listed, so this goes round the API's methods."""
+    """Ask the server who we are. `Api` has no method for that, so this uses its transport."""
     body = {"apiVersion": "authentication.k8s.io/v1", "kind": "SelfSubjectReview"}
     response = api._transport.request("POST", api.host + REVIEWS, json=body)
     assert response.status == 201, response.data
@@ -301,6 +301,31 @@ def test_the_servers_certificate_is_checked(plane, home):
         assert kubectl("auth", "whoami", "--kubeconfig=config") is None
         with pytest.raises(ApiError, match="CERTIFICATE_VERIFY_FAILED"):
             read(Api("config").nodes)
+
+
+def test_the_authoritys_file_is_read_again_when_the_server_moves_to_a_new_root(plane, home):
+    authority, old_root = home / "ca.crt", plane.certificate.read_text()
+    authority.write_text(old_root)
+    write_one(home / "config", plane, {"token": plane.token}, **{"certificate-authority": "ca.crt"})
+    api = Api("config")
+    assert who(api)["username"] == "admin"
+
+    plane.apiserver.stop()
+    names = "subjectAltName=IP:127.0.0.1,DNS:kubernetes"
+    self_signed(plane.certificate.parent, "apiserver", "-addext", names)
+    plane.apiserver.start()
+    plane.wait_until_ready()
+    new_root = plane.certificate.read_text()
+    with pytest.raises(ApiError, match="CERTIFICATE_VERIFY_FAILED"):
+        read(api.nodes)
+
+    # While the file is being replaced, its last good content serves.
+    for content in (old_root + new_root, "", new_root[:200], new_root):
+        authority.write_text(content)
+        assert who(api)["username"] == "admin"
+    authority.write_text(old_root)
+    with pytest.raises(ApiError, match="CERTIFICATE_VERIFY_FAILED"):
+        read(api.nodes)
 
 
 @pytest.mark.parametrize("scheme", ["socks5", "http"])

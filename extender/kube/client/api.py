@@ -11,7 +11,7 @@ from kubernetes import client
 from urllib3 import HTTPResponse, Retry, Timeout
 from urllib3.exceptions import HTTPError
 
-from extender.kube.client.access import find_access
+from extender.kube.client.kubeconfig import find_access
 from extender.kube.client.transport import Transport
 from extender.kube.objects.kinds import decode_shallow
 from extender.kube.schema import Metadata, Page, Status
@@ -49,7 +49,8 @@ class Api:
     def __init__(self, kubeconfig: str | None = None, context: str | None = None) -> None:
         """The cluster that kubectl would reach with these flags."""
         access = find_access(kubeconfig, context)
-        self.host, self.title, self.namespace = access.server, access.title, access.namespace
+        self.host, self.namespace = access.server, access.namespace
+        self.title = f"{access.server} ({access.origin})"
         try:
             self._transport = Transport(access)
         except InputError as error:

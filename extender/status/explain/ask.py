@@ -8,8 +8,8 @@ from typing import Any
 import msgspec
 import urllib3
 
-from extender.kube.client.access import find_access
 from extender.kube.client.api import CONNECT_TIMEOUT, READ_TIMEOUT, Api, ApiError, read
+from extender.kube.client.kubeconfig import find_access
 from extender.kube.objects.kinds import POD
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing

@@ -3,7 +3,7 @@
 import json
 import sys
 import traceback
-from base64 import urlsafe_b64encode
+from base64 import b64decode, urlsafe_b64encode
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
@@ -13,10 +13,9 @@ import pytest
 from urllib3.util import parse_url
 
 from extender.kube.client import api as client
-from extender.kube.client import pools
 from extender.kube.client.api import Api, ApiError, read
-from extender.kube.client.credentials import Credential
-from extender.kube.client.kubeconfig_file import Cluster
+from extender.kube.client.kubeconfig import ClusterConfig
+from extender.kube.client.transport import open_pool
 from policies.core.errors import InputError
 from tests.builders import run_snugfit
 
@@ -151,6 +150,20 @@ def test_an_auth_providers_token_and_a_password_are_sent(server):
     read(connect(server, {"username": "a", "password": "b"}).pods)
 
     assert server.logins == [f"Bearer {token}", "Basic YTpi"]
+
+
+def test_a_password_is_sent_as_utf_8_and_may_be_empty(server):
+    for password in ("€", ""):
+        read(connect(server, {"username": "zoë", "password": password}).pods)
+
+    assert [b64decode(login.split()[1]).decode() for login in server.logins] == ["zoë:€", "zoë:"]
+
+
+def test_a_plugins_prompt_reaches_the_user_even_with_no_terminal(server, capfd):
+    answer = """print('{"status": {"token": "t"}}')"""
+    connect(server, plugin(f"import sys; print('Visit a page', file=sys.stderr); {answer}"))
+
+    assert "Visit a page" in capfd.readouterr().err
 
 
 def test_no_credential_crosses_a_network_in_clear(server):
@@ -301,7 +314,6 @@ def test_the_environments_proxy(monkeypatch, host, exempt, is_proxied):
     """A pool connects to nothing until it is used."""
     monkeypatch.setenv("HTTPS_PROXY", "proxy.example:3128")
     monkeypatch.setenv("NO_PROXY", exempt or ",")
-    cluster = Cluster(insecure_skip_tls_verify=True)
-    pool = pools.open_pool(parse_url(f"https://{host}"), cluster, Credential())
+    pool = open_pool(parse_url(f"https://{host}"), ClusterConfig(), None)
 
     assert (pool.proxy is not None) == is_proxied
