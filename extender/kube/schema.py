@@ -196,6 +196,12 @@ class PodStatus(Object, frozen=True):
     resources: ResourceRequirements | None = None
     extended_resource_claim_status: ExtendedResourceClaim | None = None
 
+    def condition(self, type_: str) -> Condition | None:
+        for condition in self.conditions or ():
+            if condition.type == type_:
+                return condition
+        return None
+
 
 class Named(Object, frozen=True):
     metadata: Metadata = Metadata()

@@ -90,6 +90,8 @@ FRAMEWORKS = (
     Framework("Prow", work=marked("prow.k8s.io/job")),
 )
 _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.kinds}
+_RUN_MARKS = frozenset(framework.run for framework in FRAMEWORKS)
+_PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework.parent)
 
 
 def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], native: str) -> str:
@@ -98,6 +100,8 @@ def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], nati
         return f"group/{own}"
     if native:
         return f"PodGroup/{native}"
+    if _RUN_MARKS.isdisjoint(labels) and _RUN_MARKS.isdisjoint(annotations):
+        return ""
     for framework in FRAMEWORKS:
         if run := labels.get(framework.run) or annotations.get(framework.run):
             return "/".join(filter(None, (framework.name, labels.get(framework.within), run)))
@@ -119,5 +123,7 @@ def owners_group(kind: str, name: str) -> str:
 
 def marked_parent(labels: Mapping[str, str]) -> str:
     """The name of the pod that made this one, where no owner reference says so."""
-    names = (labels.get(framework.parent) for framework in FRAMEWORKS)
-    return next((name for name in names if name and name.lower() not in _FLAGS), "")
+    for label in _PARENT_LABELS:
+        if (name := labels.get(label)) and name.lower() not in _FLAGS:
+            return name
+    return ""

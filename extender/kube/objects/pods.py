@@ -22,6 +22,7 @@ from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_ONE_SECOND = timedelta(seconds=1)
 _REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")
 
 
@@ -111,7 +112,7 @@ def read_pod(pod: PodObject) -> Pod:
     if estimate == 0:
         estimate, bad_estimate = None, f"{ESTIMATE} is ignored: it is zero; write a time like 20m"
     template, time_limit = template_and_time_limit(pod)
-    scheduled = next((c for c in status.conditions or () if c.type == "PodScheduled"), None)
+    scheduled = status.condition("PodScheduled")
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
     refusal = scheduled if scheduled and scheduled.status == "False" else None
     finished = status.phase in ("Succeeded", "Failed")
@@ -167,7 +168,11 @@ def owner_of(meta: Metadata) -> Owner | None:
     """Of several, a pod counts first, since it may be waiting for this one. Then the controller."""
     if meta.labels and (parent := marked_parent(meta.labels)):
         return Owner("Pod", parent)
-    owners = [o for o in meta.owner_references or () if o.kind not in (*_REPLICATED, "DaemonSet")]
+    if not meta.owner_references:
+        return None
+    owners = [o for o in meta.owner_references if o.kind not in (*_REPLICATED, "DaemonSet")]
+    if len(owners) == 1:
+        return owners[0]
     return min(owners, key=lambda o: (o.kind != "Pod", not o.controller), default=None)
 
 
@@ -193,7 +198,8 @@ def _unmodelled(spec: PodSpec) -> str:
         for kind in spec.affinity.pod_affinity, spec.affinity.pod_anti_affinity:
             if kind and kind.required_during_scheduling_ignored_during_execution:
                 return "it has required pod affinity or anti-affinity"
-    if any(s.when_unsatisfiable == "DoNotSchedule" for s in spec.topology_spread_constraints or ()):
+    spread = spec.topology_spread_constraints
+    if spread and any(each.when_unsatisfiable == "DoNotSchedule" for each in spread):
         return "it has a hard topology spread constraint"
     return "it asks for a host port" if _has_host_port(spec) else ""
 
@@ -249,4 +255,4 @@ def _nanos(time: datetime | None) -> int | None:
     """Go writes the year 1 for "never"."""
     if time and time.tzinfo is None:
         raise InputError(f"the timestamp {time.isoformat()} has no time zone")
-    return (time - _EPOCH) // timedelta(seconds=1) * SECOND if time and time > _EPOCH else None
+    return (time - _EPOCH) // _ONE_SECOND * SECOND if time and time > _EPOCH else None

@@ -7,7 +7,15 @@ rounded up once, at the end.
 from collections.abc import Callable
 from functools import lru_cache
 
-from extender.kube.schema import Container, PodObject, PodSpec, Quantities, ResourceRequirements
+from extender.kube.schema import (
+    Container,
+    ContainerStatus,
+    PodObject,
+    PodSpec,
+    PodStatus,
+    Quantities,
+    ResourceRequirements,
+)
 from policies.core.amounts import CPU, MEMORY
 from snugfit_common.quantity import parse_nanos, round_up
 
@@ -17,7 +25,9 @@ Nanos = dict[str, int]
 
 def pod_requests(pod: PodObject) -> Requests:
     spec, status = pod.spec, pod.status
-    resize = next((c for c in status.conditions or () if c.type == "PodResizePending"), None)
+    resize = status.condition("PodResizePending")
+    if resize is None and (plain := _plain_requests(spec, status)) is not None:
+        return amounts_of(plain)
     infeasible = resize is not None and resize.reason == "Infeasible"
     allocated, actuated = status.allocated_resources, _requests(status.resources)
 
@@ -41,6 +51,21 @@ def pod_requests(pod: PodObject) -> Requests:
 
 def amounts_of(quantities: Quantities) -> Requests:
     return _rounded(tuple(_nanos(quantities).items()))
+
+
+def _plain_requests(spec: PodSpec, status: PodStatus) -> Quantities:
+    """Return the requests of a pod's only container, if nothing else counts. Most pods are so."""
+    containers = spec.containers or ()
+    if len(containers) != 1 or spec.init_containers or spec.overhead or spec.resources:
+        return None
+    wanted = _requests(containers[0].resources)
+    reports: tuple[PodStatus | ContainerStatus, ...] = status, *(status.container_statuses or ())
+    for report in reports:
+        if report.allocated_resources not in (None, wanted):
+            return None
+        if _requests(report.resources) not in (None, wanted):
+            return None
+    return None if status.init_container_statuses else wanted
 
 
 def _container_statuses(pod: PodObject, infeasible: bool) -> list[Nanos]:
