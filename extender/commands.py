@@ -1,4 +1,4 @@
-"""The sub-commands of this package. Each imports its heavy parts only when it runs."""
+"""These are the extender's sub-commands. Each imports its heavy parts only when it runs."""
 
 import json
 import os
@@ -30,7 +30,7 @@ from snugfit_common.wording import notice
 
 
 def _last_policy(context: click.Context, flag: click.Parameter, names: tuple[str, ...]) -> str:
-    """As with any flag the last one counts, but someone who knows `simulate` expects them all."""
+    """Take the last --policy, and say so, since someone who knows `simulate` expects them all."""
     if len(set(names)) > 1:
         notice(f"one policy runs at a time, so the last --policy counts: {names[-1]}")
     return names[-1]
@@ -244,7 +244,7 @@ def _check_url(extender_url: str) -> None:
 
 
 def _check_is_current(context: str, kubeconfig: str | None) -> None:
-    """kube-scheduler's configuration names a file, and has no field for a context."""
+    """Refuse any context but the file's current one: kube-scheduler has no field for another."""
     from extender.kube.client.kubeconfig import read_kubeconfig
 
     if kubeconfig and read_kubeconfig(kubeconfig).current_context == context:
@@ -258,7 +258,7 @@ def _check_is_current(context: str, kubeconfig: str | None) -> None:
 
 
 def _address(flag: str, text: str) -> tuple[str, int]:
-    """A missing host is loopback: the world must be asked for by name."""
+    """Parse HOST:PORT. A missing host is loopback, since the world must be asked for by name."""
     try:
         parts = urlsplit("//" + text)
         if parts.port is not None and parts.netloc == text:

@@ -1,1 +1,1 @@
-"""Kubernetes as we read it: the client, the watch, and pods and nodes cut down to size."""
+"""This package talks to Kubernetes, and reads its objects and their marks."""

@@ -1,4 +1,4 @@
-"""The extender's time, in nanoseconds since 1970."""
+"""The extender keeps its time in nanoseconds since 1970."""
 
 import time
 
@@ -6,5 +6,5 @@ _EPOCH = time.time_ns() - time.monotonic_ns()
 
 
 def steady_clock() -> int:
-    """Comparable with the API's timestamps, but it never jumps."""
+    """Return a time that can be compared with the API's timestamps, but that never jumps."""
     return _EPOCH + time.monotonic_ns()

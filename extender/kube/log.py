@@ -1,4 +1,4 @@
-"""The log of the commands that talk to a cluster: one JSON object a line."""
+"""The commands that talk to a cluster log one JSON object a line."""
 
 import json
 import logging
@@ -22,5 +22,6 @@ def log_to_stderr(level: str) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_JsonLines())
     logging.basicConfig(handlers=[handler], level=logging.WARNING)
-    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # Any second request is a "queue".
+    # waitress warns of a "queue" at any second request.
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     log.setLevel(level.upper())

@@ -1,4 +1,4 @@
-"""The few fields of Kubernetes' JSON that we read. msgspec checks them and skips the rest.
+"""These are the few fields of Kubernetes' JSON that we read. msgspec skips the rest.
 
 The client's own model classes are far slower, and one odd object would fail a whole list.
 """
@@ -11,7 +11,10 @@ Quantities = dict[str, str | int | float] | None
 
 
 class Object(Struct, rename="camel", frozen=True, gc=False):
-    """Go writes an empty list or map as null, so those fields may be None."""
+    """This is the base of every object.
+
+    Go writes an empty list or map as null, so those fields may be None.
+    """
 
 
 class Owner(Object, frozen=True):
@@ -280,8 +283,8 @@ class SchedulingPolicy(Object, frozen=True):
 
 
 class PodGroupSpec(Object, frozen=True):
-    scheduling_policy: SchedulingPolicy | None = None  # Kubernetes has this,
-    min_member: int = 0  # and Volcano and scheduler-plugins have this.
+    scheduling_policy: SchedulingPolicy | None = None  # Kubernetes' own PodGroup has this.
+    min_member: int = 0  # Those of Volcano and scheduler-plugins have this.
 
 
 class PodGroupStatus(Object, frozen=True):
@@ -310,7 +313,10 @@ class ListMetadata(
 
 
 class Page(Struct):
-    """Items stay undecoded here, so that an odd one can be skipped alone."""
+    """A page is one part of a list.
+
+    Its items stay undecoded, so that an odd one can be skipped alone.
+    """
 
     metadata: ListMetadata = ListMetadata()
     items: list[Raw] | None = None

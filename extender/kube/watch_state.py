@@ -1,4 +1,4 @@
-"""Apart from `Watch`, so that its readers need not import the slow Kubernetes client."""
+"""A watch's state is kept apart from `Watch`, whose import of the client is slow."""
 
 from collections.abc import Callable
 
@@ -8,14 +8,14 @@ STALE_AFTER = 10 * SECOND  # A watch that has been down so long is no basis for 
 
 
 class WatchState:
-    """How one watch is doing, which says whether what it has shown can be trusted."""
+    """This says how one watch is doing, and so whether what it has shown can be trusted."""
 
     def __init__(self) -> None:
         self.listed = False
-        self.unavailable = False  # An optional kind that we cannot see. Do not wait for it.
+        self.unavailable = False  # We cannot see this optional kind, so nobody waits for it.
         self.heard_at = 0
         self.down_since: int | None = None
-        self.connecting_since: int | None = None  # Routine, unless it drags on.
+        self.connecting_since: int | None = None  # To reconnect is routine, unless it drags on.
         self.list_again: Callable[[], None] = lambda: None
 
     def mark_down(self, now: int) -> None:

@@ -1,1 +1,1 @@
-"""`snugfit record`: a cluster's pods and nodes, as the files that the simulator reads."""
+"""`snugfit record` saves a cluster's pods and nodes as the files that the simulator reads."""

@@ -1,4 +1,4 @@
-"""`snugfit record`: the dry run, for which read access is enough."""
+"""This is the command `snugfit record`, for which read access to the cluster is enough."""
 
 import os
 import shlex

@@ -1,4 +1,4 @@
-"""Writes jobs.csv and nodes.csv: checked before a long recording, and whole or not at all."""
+"""Write jobs.csv and nodes.csv, whole or not at all. The folder is checked before a recording."""
 
 import csv
 import os
@@ -16,7 +16,7 @@ from snugfit_common.duration import format_seconds
 from snugfit_common.quantity import format_amount
 from snugfit_common.writing import prepare_folder, replacing
 
-LONGEST_LIST = 300  # Characters, in a job's row. A longer list of nodes is named once, as a set.
+LONGEST_LIST = 300  # A list of nodes with more characters is named once, as a set.
 
 
 class Folder:
@@ -28,7 +28,7 @@ class Folder:
                 raise InputError(f"{file} exists; choose another --out, or add --overwrite")
 
     def write(self, workload: RecordedWorkload) -> None:
-        """Both are written before either takes its place, so that they always belong together."""
+        """Write both files before either takes its place, so that they always belong together."""
         prepare_folder(self.path, (), [])  # It may have been moved away during a long recording.
         sets = _NodeSets(workload.node_sets)
         with replacing(self.jobs) as jobs, replacing(self.nodes) as nodes:
@@ -38,7 +38,7 @@ class Folder:
 
 
 class _NodeSets:
-    """How the files say which nodes a job may use.
+    """This is how the files say which nodes a job may use: by a list, or by a set's name.
 
     A node can be in about 100,000 named sets before its row is too long for the simulator.
     """
@@ -104,7 +104,8 @@ def _node_rows(nodes: dict[str, Requests], sets: _NodeSets) -> Iterator[list[str
     resources, has_sets = _resources_of(nodes.values()), bool(sets.names)
     yield ["name", *resources, *["node_sets"] * has_sets]
     for name, capacity in nodes.items():
-        unstated = {PODS} - capacity.keys()  # No limit, where a missing resource is none of it.
+        # A blank is no limit on pods. Any other missing resource is 0.
+        unstated = {PODS} - capacity.keys()
         amounts = ("" if r in unstated else format_amount(r, capacity.get(r, 0)) for r in resources)
         yield [escape_cell(name), *amounts, *[" ".join(sets.of_node[name])] * has_sets]
 

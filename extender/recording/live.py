@@ -1,4 +1,4 @@
-"""A timeline from a running cluster, which takes no more than listing and watching."""
+"""Build a timeline from a running cluster, which takes no more than listing and watching."""
 
 import logging
 import signal
@@ -29,9 +29,9 @@ from policies.core.errors import InputError
 from snugfit_common.duration import format_seconds
 from snugfit_common.wording import notice
 
-TICK = 0.1  # Seconds.
-SAVE_EVERY = 60 * SECOND  # So that even a killed recorder leaves nearly all of its work,
-SAVE_SHARE = 20  # though saving takes at most one part in so many of the time.
+TICK = 0.1  # This is in seconds.
+SAVE_EVERY = 60 * SECOND  # Even a recorder that is killed then leaves nearly all of its work.
+SAVE_SHARE = 20  # Saving takes at most one part in so many of the time.
 
 _STOPS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
@@ -39,7 +39,7 @@ _STOPS = [
 
 
 class Recorder:
-    """The watches' threads only note the time of each change. This thread keeps the timeline."""
+    """A recorder keeps the timeline in one thread. The watches only note each change's time."""
 
     def __init__(self, api: Api, timeline: Timeline, skipped: Skipped) -> None:
         self._timeline, self._skipped = timeline, skipped
@@ -47,7 +47,7 @@ class Recorder:
         self._skew = _check_access(api, "pods", api.pods)
         self._changes: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._nodes_listed = False
-        self._blind = 0  # How long the watch of pods has been down.
+        self._blind = 0  # The watch of pods has been down for this long in all.
         self._pods = Watch(
             Kind("pods", PodObject, read_seen_pod),
             api.pods,
@@ -93,7 +93,7 @@ class Recorder:
 
     def _follow(self, end: int, save: Callable[[], object], stop: Event) -> None:
         now = steady_clock()
-        save_at = now  # At once, which keeps a second recorder out of the folder.
+        save_at = now  # A save at once keeps a second recorder out of the folder.
         last = False
         while not last:  # A stop during a save still gets a round, for what was heard meanwhile.
             stopped = stop.wait(min(TICK, (end - now) / SECOND))
@@ -113,7 +113,10 @@ class Recorder:
                 save_at = now + max(SAVE_EVERY, SAVE_SHARE * (steady_clock() - now))
 
     def report(self) -> None:
-        """Apart from `run`, since the signal that ended it may have closed stderr too."""
+        """Tell of any outage.
+
+        This is no part of `run`, since the signal that ended that may have closed stderr too.
+        """
         if seconds := self._blind // SECOND:
             notice(
                 f"the watch was down for {seconds:,} s in all: pods that came and went "
@@ -153,17 +156,18 @@ class Recorder:
 
 @contextmanager
 def stopped_by_signals() -> Iterator[Event]:
-    """Within it, Ctrl-C and its like only set the event, so a second one cannot spoil the save."""
+    """Make Ctrl-C and its like only set an event, so that a second one cannot spoil the save."""
     stop = Event()
     with ExitStack() as stack:
         for number in _STOPS:
-            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # nohup
+            # nohup ignores SIGHUP, and that must hold.
+            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:
                 stack.callback(signal.signal, number, signal.signal(number, lambda *_: stop.set()))
         yield stop
 
 
 def _check_access(api: Api, kind: str, lister: Lister) -> int:
-    """Fail now if a watch never could work. Returns how far the server's clock is ahead of ours."""
+    """Fail now if a watch never could work, and return how far ahead the server's clock is."""
     skew = 0
 
     def one_item(**options: Any) -> HTTPResponse:
@@ -171,7 +175,7 @@ def _check_access(api: Api, kind: str, lister: Lister) -> int:
         asked, response = steady_clock(), lister(**options | {"limit": 1})
         with suppress(ValueError):
             date = int(parsedate_to_datetime(response.headers.get("Date", "")).timestamp()) * SECOND
-            # The least shift that agrees with a time rounded down: none, if the clocks are right.
+            # Take the least shift that agrees with a time rounded down, which is 0 for good clocks.
             skew = min(max(0, date - steady_clock()), date + SECOND - asked)
         return response
 
@@ -187,12 +191,12 @@ def _check_access(api: Api, kind: str, lister: Lister) -> int:
         raise InputError(f"cannot watch the {kind} of {api.host}: {error}; {cure}") from None
     stream.interrupt()
     with suppress(ApiError):
-        list(stream)  # Which closes it.
+        list(stream)  # Reading to its end closes it.
     return skew
 
 
 class _Warnings(logging.Handler):
-    """Says what the watches log in plain words, and each thing once."""
+    """This says in plain words what the watches log, and says each thing once."""
 
     def __init__(self, skipped: Skipped) -> None:
         super().__init__(logging.WARNING)

@@ -1,4 +1,4 @@
-"""Every judgement that a recording makes, in the words in which it is reported."""
+"""These are the judgements that a recording makes, in the words in which it reports them."""
 
 import os
 from collections import Counter, defaultdict
@@ -51,7 +51,10 @@ def told(tally: Tally) -> Iterator[str]:
 
 
 def shown(path: str) -> str:
-    """Someone else named a bundle's files, and no name may steer the terminal."""
+    """Quote a path if need be.
+
+    Someone else named a bundle's files, and none may steer the terminal.
+    """
     return path if path.isprintable() else repr(path)
 
 
@@ -60,7 +63,7 @@ def about(path: str, message: str) -> str:
 
 
 class Skipped:
-    """Objects and files that were not read. The first few that could not be are named at once."""
+    """This counts the objects and files that were not read, and names the first bad ones."""
 
     NAMED, FILES_NAMED = 5, 20
 
@@ -71,7 +74,7 @@ class Skipped:
 
     def add(self, where: str, name: str, reason: str) -> None:
         self.count += 1
-        if self.count <= self.NAMED:  # Quoted, so that none can steer the terminal.
+        if self.count <= self.NAMED:  # Names are quoted, so that none can steer the terminal.
             notice(f"{where}: skipped {name[:80]!r}: {repr(reason[:200])[1:-1]}")
 
     def add_file(self, note: FileNote, path: str) -> None:

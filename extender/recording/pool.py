@@ -1,4 +1,4 @@
-"""The one fixed set of nodes that stands for a pool which may have changed all the time."""
+"""Choose one fixed set of nodes to stand for a pool that may have changed all the time."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,12 +15,14 @@ from extender.recording.seen import is_resource
 from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import PODS
 
-NodeSet = int  # One bit for each node, in order of name.
+NodeSet = int  # A set has one bit for each node, in order of name.
 
-_Values = dict[str, dict[str, NodeSet]]  # The nodes with each value of each key.
+_Values = dict[str, dict[str, NodeSet]]  # These are the nodes with each value of each key.
 
 
 class NodeIndex:
+    """This finds the nodes that constraints allow without asking each node, as pods are many."""
+
     def __init__(self, nodes: Iterable[NodeInfo]) -> None:
         self._nodes = sorted(nodes, key=lambda info: info.name)
         self._every = (1 << len(self._nodes)) - 1
@@ -95,7 +97,10 @@ class FixedPool:
         tally[NodeNote.CLOSED] = len(self._nodes) - self.usable.bit_count()
 
     def open_to(self, pod: Pod) -> NodeSet:
-        """The node on which it really ran was open to it then, whatever it is now."""
+        """Return the nodes that the pod may use.
+
+        The one on which it really ran is always among them.
+        """
         return self._index.allowed_by(pod.constraints) | self.node_of(pod)
 
     def node_of(self, pod: Pod) -> NodeSet:
@@ -107,10 +112,11 @@ class FixedPool:
     def capacities(
         self, daemons: Iterable[Life], others: Iterable[Life], since: int
     ) -> dict[str, Requests]:
-        """What each node has left after its last daemons, and the mean use of the `others`."""
+        """Return what each node has left after its last daemons and the `others`' mean use."""
         end = self._timeline.end
         span = max(1, end - since)
-        taken: defaultdict[str, Counter[str]] = defaultdict(Counter)  # Amounts times time.
+        # These are amounts times time.
+        taken: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
         def take(pod: Pod, time: int) -> None:
             for resource, amount in (*pod.requests.items(), (PODS, 1)):
@@ -131,7 +137,7 @@ class FixedPool:
         }
 
     def _keep_the_irreplaceable(self, pods: Iterable[Pod]) -> None:
-        """A passing node stays if it ran a pod that no other could: the one with GPUs, say."""
+        """Keep a passing node if it ran a pod that no other could, such as one with GPUs."""
         for pod in pods:
             passing = None if pod.node in self._nodes else self._timeline.nodes.get(pod.node)
             if passing and not any(_could_run(m, pod) for m in self._nodes.values()):

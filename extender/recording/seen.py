@@ -1,4 +1,4 @@
-"""One look at a pod or a node, checked so that whatever is written can be read back."""
+"""Read the objects of a recording, with checks so that whatever is written can be read back."""
 
 import re
 from typing import Any
@@ -15,7 +15,7 @@ from policies.core.errors import InputError
 from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.quantity import MAX_AMOUNT
 
-MIRROR = "kubernetes.io/config.mirror"  # The kubelet's mark on its copy of a static pod.
+MIRROR = "kubernetes.io/config.mirror"  # The kubelet puts this on its copy of a static pod.
 
 # A recording reads these of the kinds that pods refer to. The keys are their names in a dump.
 RECORDED_KINDS: dict[str, Kind[Any, Any]] = {
@@ -32,9 +32,11 @@ _RESOURCE = re.compile(
 
 
 class SeenPod(Struct, frozen=True, gc=False):
+    """This is a pod as one list, event or dump showed it."""
+
     pod: Pod  # Here `daemon` is true of a static pod too.
-    latest: int  # The last time that it mentions, or 0.
-    ungated: int = 0  # When other people's gates were lifted, if the same dump shows that.
+    latest: int  # This is the last time that it mentions, or 0.
+    ungated: int = 0  # Other people's gates were lifted then, if the same dump shows that.
 
 
 def read_seen_pod(found: PodObject) -> SeenPod:
@@ -43,7 +45,7 @@ def read_seen_pod(found: PodObject) -> SeenPod:
         pod = read_pod(found)
         changes = (each.last_transition_time for each in found.status.conditions or ())
         changed = [int(time.timestamp()) * SECOND for time in changes if time]
-    except (OverflowError, OSError, ValueError) as error:  # A time that the calendar lacks.
+    except (OverflowError, OSError, ValueError) as error:  # The calendar may lack a time.
         raise InputError(str(error)) from None
     _check_name(pod.namespace)
     _check_name(pod.name)
@@ -70,7 +72,8 @@ def read_seen_node(found: NodeObject) -> NodeInfo:
 
 
 def is_resource(name: str) -> bool:
-    return len(name) <= 317 and bool(_RESOURCE.fullmatch(name))  # A domain, a slash and a label.
+    # The longest name is a domain of 253 characters, a slash and a label of 63.
+    return len(name) <= 317 and bool(_RESOURCE.fullmatch(name))
 
 
 def _check_name(name: str) -> None:
@@ -79,5 +82,5 @@ def _check_name(name: str) -> None:
 
 
 def plausible(time: int | None) -> int | None:
-    """Container runtimes write the year 1 or 1970 for a time that they do not know."""
+    """Return the time, or None for one like 1970, which runtimes write when they do not know."""
     return time if time and 0 < time < (MAX_SECONDS - 2) * SECOND else None

@@ -1,4 +1,4 @@
-"""What became of each pod and node, pieced together from a watch or from dumps.
+"""A timeline tells what became of each pod and node. It is pieced together from a watch or dumps.
 
 Times are the API server's, in whole seconds as it keeps them. Rounding every time down keeps
 their order, so pods that followed each other on a node never seem to overlap.
@@ -25,7 +25,7 @@ _CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes
 class Life:
     pod: Pod
     seen: int
-    arrival: int | None  # Its creation, or the lifting of other people's gates.
+    arrival: int | None  # This is its creation, or the lifting of other people's gates.
     started: int | None = None
     ended: int | None = None
     end_unseen: bool = False  # `ended` is only the last time that it was known to be there.
@@ -34,37 +34,38 @@ class Life:
 class Timeline:
     def __init__(self, selector: Selector = ()) -> None:
         self.selector = selector
-        self.lives: dict[str, Life] = {}  # By UID.
+        self.lives: dict[str, Life] = {}  # The keys are UIDs.
         self.began: int | None = None  # Dumps have no beginning: they reach as far back as a pod.
-        self.residents: set[str] = set()  # The pods that were bound by then,
-        self.ended_before: set[str] = set()  # and those that had finished.
+        self.residents: set[str] = set()  # These pods were bound when it began.
+        self.ended_before: set[str] = set()  # These had finished by then.
         self.heard_until = 0  # A watch vouches for every pod up to this time.
         self.latest = 0
-        self.nodes: dict[str, NodeInfo] = {}  # Every node that was ever in the pool.
-        self.outside: set[str] = set()  # And those that never were.
+        self.nodes: dict[str, NodeInfo] = {}  # These nodes were in the pool at some time.
+        self.outside: set[str] = set()  # These never were.
         self.left_at: dict[str, int] = {}
-        self.fullest: set[str] = set()  # The pool when it had the most nodes open to pods.
+        self.fullest: set[str] = set()  # This is the pool when most of its nodes were open to pods.
         self.pool_changed = False
         self.references = References()
-        self._unended: dict[str, Life] = {}  # With some that have ended since the last list.
-        self._present: dict[str, bool] = {}  # The pool now, with whether each node is open.
+        self._unended: dict[str, Life] = {}  # Some may have ended since the last list.
+        # This says of each node in the pool whether it is open.
+        self._present: dict[str, bool] = {}
         self._most_open = -1
         self._nodes_seen = 0
 
     @property
     def end(self) -> int:
-        """The close of the last second that was seen."""
+        """Return the close of the last second that was seen."""
         return max(self.latest, self.heard_until) + SECOND
 
     def begin(self, seen_pods: Sequence[SeenPod], now: int) -> None:
-        """The first list of a watch."""
+        """Take the first list of a watch."""
         self.began = now
         self.residents = {s.pod.uid for s in seen_pods if s.pod.node}
         self.ended_before = {s.pod.uid for s in seen_pods if s.pod.finished}
         self.list_pods(seen_pods, now)
 
     def watch_pods(self, events: Iterable[tuple[bool, SeenPod]], now: int) -> None:
-        """Changes that have just happened, with whether each is a deletion."""
+        """Take changes that have just happened. Each comes with whether it is a deletion."""
         for deleted, seen in events:
             life = self._update(seen, now, changed=now)
             if life.ended is None and (deleted or _is_over(seen.pod)):
@@ -75,7 +76,10 @@ class Timeline:
     def list_pods(
         self, seen_pods: Sequence[SeenPod], now: int, covers: Callable[[Pod], bool] = bool
     ) -> None:
-        """All the pods that the list `covers`. An undated change is put as early as can be."""
+        """Take a list of all the pods that it `covers`.
+
+        An undated change is put as early as can be.
+        """
         for seen in seen_pods:
             known = self.lives.get(seen.pod.uid)
             last_seen = max(known.seen, self.heard_until) if known else 0
@@ -113,7 +117,7 @@ class Timeline:
         self.left_at |= left_at
 
     def _update(self, seen: SeenPod, now: int, changed: int) -> Life:
-        """`changed` is the time to give a change that bears none."""
+        """Update a pod's life. `changed` is the time to give a change that bears none."""
         pod = seen.pod
         self.latest = max(self.latest, now)
         life = self.lives.get(pod.uid)
@@ -122,7 +126,7 @@ class Timeline:
             life = Life(pod, now, seen.ungated or pod.created)
             self.lives[pod.uid] = self._unended[pod.uid] = life
         elif life.ended is not None or (life.pod.node and not pod.node):
-            return life  # Old news: a pod's life never runs backwards.
+            return life  # This is old news, since a pod's life never runs backwards.
         if life.pod.gated_by_others and not pod.gated_by_others:
             life.arrival = changed
         if pod.node and life.started is None:

@@ -1,4 +1,4 @@
-"""Turns a timeline into jobs and nodes that ask of a policy what was asked of the cluster."""
+"""Turn a timeline into jobs and nodes that ask of a policy what was asked of the cluster."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -18,6 +18,8 @@ from policies.core.amounts import SECOND
 
 
 class UnseenDevices:
+    """This finds the devices that come through DRA, which no node's capacity shows."""
+
     def __init__(self, timeline: Timeline) -> None:
         self._nodes, self._references = timeline.nodes, timeline.references
         # We may not have the DeviceClasses, but the pods that ran show what they supply.
@@ -27,7 +29,7 @@ class UnseenDevices:
             self._supplied.update(life.pod.dra_resources, self._unlisted(life.pod) - listed)
 
     def of(self, pod: Pod) -> set[str]:
-        """The extended resources that the pod got through a DeviceClass, or that it could get."""
+        """Return the extended resources that the pod got through a DeviceClass, or could get."""
         if pod.node in self._nodes:
             return self._unlisted(pod).union(pod.dra_resources)
         return self._supplied.intersection(pod.requests).union(self._references.from_dra(pod))
@@ -40,7 +42,7 @@ class UnseenDevices:
 
 
 class Clues(NamedTuple):
-    """What a policy may know of a job's duration, and so where it files what the job teaches."""
+    """Clues are what a policy may know of a job's duration, and what it files that under."""
 
     template: str = ""
     namespace: str = ""
@@ -55,17 +57,17 @@ class JobRow(NamedTuple):
     started: int | None
     priority: int
     requests: Requests
-    allowed_nodes: NodeSet  # Empty if it may use them all.
-    group: str  # Empty for a group of one.
+    allowed_nodes: NodeSet  # This is empty if it may use them all.
+    group: str  # This is empty for a group of one.
     clues: Clues
     min_count: int = 0
 
 
 @dataclass
 class RecordedWorkload:
-    jobs: list[JobRow]  # In order of arrival.
+    jobs: list[JobRow]  # They are in order of arrival.
     nodes: dict[str, Requests]
-    node_sets: dict[NodeSet, list[str]]  # The names in each job's allowed nodes.
+    node_sets: dict[NodeSet, list[str]]  # These are the names in each job's allowed nodes.
     tally: Tally
 
 
@@ -112,7 +114,7 @@ def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -
 
 
 def _as_modelled(life: Life, timeline: Timeline, devices: UnseenDevices) -> Life:
-    """Tied to the nodes of its volumes, and asking for no device that the nodes cannot show."""
+    """Tie the pod to the nodes of its volumes, and drop the devices that no node can show."""
     pod = life.pod
     if pod.claims and (terms := timeline.references.older_volume_terms(pod)):
         pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
@@ -163,7 +165,10 @@ def _jobs(
 
 
 def _clues(life: Life, timeline: Timeline) -> Clues:
-    """A policy learns from every row, so a part of a run must not pass for a whole one."""
+    """Return the job's clues.
+
+    A policy learns from every row, so a partial duration has no template.
+    """
     pod = life.pod
     if life.ended is not None and (pod.interrupted or pod.uid in timeline.residents):
         return Clues(time_limit=pod.time_limit)
@@ -179,19 +184,23 @@ def _how_it_ended(life: Life, duration: int) -> Note | None:
 
 
 class _TypicalDurations:
-    """Medians: of a template's runs, finished pods with equal requests, all, or all that ran."""
+    """This guesses the duration of a pod that never ran.
+
+    It is the median of the first of these that exist: finished pods of its template, those with
+    equal requests, all finished pods, and all running pods.
+    """
 
     def __init__(self, lives: Sequence[Life], end: int) -> None:
-        runs, finished, running = defaultdict(list), defaultdict(list), []
+        by_template, finished, running = defaultdict(list), defaultdict(list), []
         for life in lives:
             pod = life.pod
             if life.started and life.ended:
                 finished[frozenset(pod.requests.items())].append(life.ended - life.started)
                 if pod.template and not pod.interrupted:
-                    runs[pod.namespace, pod.template].append(life.ended - life.started)
+                    by_template[pod.namespace, pod.template].append(life.ended - life.started)
             elif life.started:
                 running.append(end - life.started)
-        self._by_template = {template: median_low(times) for template, times in runs.items()}
+        self._by_template = {key: median_low(times) for key, times in by_template.items()}
         self._by_requests = {shape: median_low(times) for shape, times in finished.items()}
         every = [time for times in finished.values() for time in times]
         self._overall = median_low(every or running or [SECOND])

@@ -16,7 +16,7 @@ from tests.e2e.control_plane import kubeconfig
 
 @pytest.fixture
 def unreachable(tmp_path):
-    """A kubeconfig for a port of ours on which nothing listens."""
+    """Write a kubeconfig for a port of ours on which nothing listens."""
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         path = tmp_path / "kubeconfig"

@@ -1,4 +1,4 @@
-"""The Kubernetes API, through the `kubernetes` client but without its slow model classes."""
+"""Call the Kubernetes API through the `kubernetes` package, without its slow model classes."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -18,20 +18,23 @@ from extender.kube.schema import Metadata, Page, Status
 from policies.core.errors import InputError
 
 PAGE_SIZE = 500
-CONNECT_TIMEOUT = 5  # Seconds, as are the rest.
+CONNECT_TIMEOUT = 5  # These times are in seconds.
 READ_TIMEOUT = 30
 WATCH_TIMEOUT = 25  # The server ends a watch then, so one that outlasts READ_TIMEOUT is dead.
 LONGEST_RETRY_AFTER = 60
-RETRIES = 10  # Of a call that is told to come back later, as in client-go.
+RETRIES = 10  # A call that is told to come back later does so this often, as in client-go.
 TOO_MANY_REQUESTS = 429
 MERGE = "application/strategic-merge-patch+json"
 
-Lister = Callable[..., HTTPResponse]  # One of the client's `list_*` methods.
+Lister = Callable[..., HTTPResponse]  # A lister is one of the package's `list_*` methods.
 T = TypeVar("T")
 
 
 class ApiError(Exception):
-    """`status` is 0 if no answer came. `retry_after` is how long the server asks us to wait."""
+    """A call failed.
+
+    `status` is 0 if no answer came. `retry_after` is how long the server asks us to wait.
+    """
 
     def __init__(self, status: int, message: str, retry_after: float | None = None) -> None:
         super().__init__(f"{status} {message}" if status else message)
@@ -47,7 +50,7 @@ class ConfigMapObject(msgspec.Struct, rename="camel"):
 
 class Api:
     def __init__(self, kubeconfig: str | None = None, context: str | None = None) -> None:
-        """The cluster that kubectl would reach with these flags."""
+        """Prepare to call the cluster that kubectl would reach with these flags."""
         access = find_access(kubeconfig, context)
         self.host, self.namespace = access.server, access.namespace
         self.title = f"{access.server} ({access.origin})"
@@ -56,7 +59,7 @@ class Api:
         except InputError as error:
             raise InputError(f"cannot use {self.title}: {error}") from None
         settings = client.Configuration(host=self.host)
-        settings.proxy = None  # It has read the environment's, which is the transport's business.
+        settings.proxy = None  # The transport chooses the proxy, by kubectl's rules.
         self._client = client.ApiClient(settings)
         self._client.rest_client.pool_manager = self._transport
         self._core = client.CoreV1Api(self._client)
@@ -64,7 +67,7 @@ class Api:
         self.nodes: Lister = self._core.list_node
 
     def lister(self, path: str) -> Lister:
-        """Lists and watches any collection, such as /apis/batch/v1/jobs."""
+        """Return a lister for any collection, such as /apis/batch/v1/jobs."""
 
         def get(_preload_content: bool, _request_timeout: Any, **options: Any) -> Any:
             query = {_camel(name): value for name, value in options.items() if value is not None}
@@ -98,11 +101,11 @@ class Api:
         patiently(partial(self.patch_pod_once, namespace, name, patch))
 
     def patch_pod_once(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
-        """For a patch that may be out of date by the time that the server wants it."""
+        """Patch a pod with no retry, for a patch that may be out of date by the time of one."""
         read_once(self._core.patch_namespaced_pod, name, namespace, patch, _content_type=MERGE)
 
     def delete_admission_policy(self, name: str) -> None:
-        # By its path, because older clients have no class for it.
+        # It is named by its path, because older clients have no class for it.
         delete = client.CustomObjectsApi(self._client).delete_cluster_custom_object
         read(delete, "admissionregistration.k8s.io", "v1", "mutatingadmissionpolicies", name)
 
@@ -118,14 +121,14 @@ def pages(lister: Lister, patient: bool = True) -> Iterator[Page]:
 
 
 def newest_version(lister: Lister) -> str:
-    """Cheap in the largest cluster: it asks for one object."""
+    """Return the server's newest version. This asks for one object, so it is always cheap."""
     body = read_once(lister, limit=1, _continue=None)
     with _as_api_error():
         return decode_shallow(body, Page).metadata.resource_version
 
 
 class Stream:
-    """One watch request. Iterating gives its lines, in the batches in which they come."""
+    """A stream is one watch request. It yields its lines in the batches in which they come."""
 
     def __init__(self, lister: Lister, version: str) -> None:
         self._response = _open(
@@ -190,7 +193,8 @@ def _camel(name: str) -> str:
 
 def _refusal(status: int, message: str, headers: Mapping[str, str] | None) -> ApiError:
     if headers and (status == TOO_MANY_REQUESTS or status >= 500):
-        with suppress(HTTPError, ValueError, OverflowError):  # It is absent, or makes no sense.
+        # The header may be absent, or make no sense.
+        with suppress(HTTPError, ValueError, OverflowError):
             seconds = Retry().parse_retry_after(headers.get("Retry-After", ""))
             return ApiError(status, message, seconds)
     return ApiError(status, message)

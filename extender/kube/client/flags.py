@@ -1,4 +1,4 @@
-"""The flags that choose a cluster, declared once so that they mean the same to every command."""
+"""These flags choose a cluster, and mean the same to every command."""
 
 import click
 

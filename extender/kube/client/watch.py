@@ -1,4 +1,4 @@
-"""Lists a kind of object, then follows its changes. A broken watch is routine."""
+"""A watch lists a kind of object, and then follows its changes. It is routine for one to break."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -15,10 +15,10 @@ from extender.kube.objects.kinds import UNREADABLE, Fact, Kind, decode_shallow, 
 from extender.kube.schema import Status, WatchEvent
 from extender.kube.watch_state import WatchState
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.1, 3.0  # Seconds between tries.
-LIST_PAUSE = 5.0  # The least time between two lists that we ask for ourselves,
-LIST_SHARE = 0.1  # and the most of our time that they may take.
-UNAVAILABLE_PAUSE = 60.0  # Before asking again for a kind that is forbidden or not served.
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 3.0  # These are the seconds between tries.
+LIST_PAUSE = 5.0  # The lists that we ask for ourselves are at least this far apart.
+LIST_SHARE = 0.1  # They also take at most this share of our time.
+UNAVAILABLE_PAUSE = 60.0  # A kind that is forbidden or not served is asked for this seldom.
 FORBIDDEN, NOT_FOUND, GONE = 403, 404, 410
 
 
@@ -27,7 +27,7 @@ class _Details(msgspec.Struct, rename="camel", frozen=True):
 
 
 class _Failure(Status, frozen=True):
-    """An error in mid-stream, which is too late for a Retry-After header."""
+    """This error comes in mid-stream, which is too late for a Retry-After header."""
 
     details: _Details = _Details()
 
@@ -37,7 +37,7 @@ class Watch(Generic[Fact]):
     kind: Kind[Any, Fact]
     lister: Lister
     replace: Callable[[Sequence[Fact]], None]
-    observe: Callable[[Sequence[tuple[bool, Fact]]], None]  # With whether each was deleted.
+    observe: Callable[[Sequence[tuple[bool, Fact]]], None]  # The flag is true for a deletion.
     state: WatchState = field(default_factory=WatchState)
     count_list: Callable[[], None] = lambda: None
     count_skipped: Callable[[], None] = lambda: None
@@ -112,7 +112,9 @@ class Watch(Generic[Fact]):
         self._version_in_doubt = not heard or time.monotonic() - began < WATCH_TIMEOUT
 
     def _check_version(self) -> None:
-        """After etcd is restored, a watch from a version that it has lost gets 200, then silence.
+        """Raise a 410 if the server has gone back to before our version.
+
+        After etcd is restored, a watch from a version that it has lost gets 200, then silence.
 
         Silence alone proves nothing: the server sends no bookmark while a kind's version stands
         still. So after any watch that was silent or cut short, we ask where the server is.

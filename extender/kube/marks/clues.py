@@ -1,4 +1,4 @@
-"""What a pod tells of how long it will run, and of whether its run was a whole one."""
+"""Read what a pod tells of how long it will run, and whether the cluster cut it short."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -15,8 +15,8 @@ from snugfit_common.duration import parse_duration
 
 LONGEST_TEMPLATE = 120
 _DIGEST_LENGTH = 16
-_NO_DEADLINE = 2**31 - 1  # The most that the API takes.
-_DOOMED = ("DisruptionTarget", "TerminationTarget")  # Conditions. The second is Kueue's.
+_NO_DEADLINE = 2**31 - 1  # This is the most that the API takes.
+_DOOMED = ("DisruptionTarget", "TerminationTarget")  # The second of these conditions is Kueue's.
 
 
 def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
@@ -30,10 +30,11 @@ def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
 
 
 def was_interrupted(status: PodStatus) -> bool:
-    """Whether the cluster cut its run short. A deadline or a plain deletion is its owner's will.
+    """Return whether the cluster cut the pod short.
 
-    So a cancelled build counts as a whole run. So do the pods of a suspended Job, and a pod that
-    fails because its node restarted without warning.
+    A deadline or a plain deletion is its owner's will, and no interruption. So the pod of a
+    cancelled build has a whole duration. So do the pods of a suspended Job, and a pod that fails
+    because its node restarted without warning.
 
     Kubernetes sets DisruptionTarget before it preempts or evicts a pod, and takes it back if the
     pod is still there two minutes later. A kubelet that turns a pod away gives only a reason.
@@ -53,9 +54,10 @@ def _never_ran(status: PodStatus) -> bool:
 
 
 def _was_never_made(container: ContainerStatus) -> bool:
-    """As when its image cannot be pulled. Once the pod is deleted, its state is called unknown.
+    """Return whether the container never existed, as when its image cannot be pulled.
 
-    So is that of a container that ran and has been removed, but that keeps an ID or a last state.
+    Once the pod is deleted, its state is called unknown. So is that of a container that ran and has
+    been removed, but that one keeps an ID or a last state.
     """
     state, last = container.state, container.last_state
     if container.container_id or not state or (last and last.terminated):
@@ -74,7 +76,7 @@ def _named_by_maker(meta: Metadata) -> str:
 
 
 def _plain(template: str) -> str:
-    """Fit to keep, show and save. Some spreadsheets begin a new cell at a semicolon."""
+    """Make a template fit to keep, show and save. Some spreadsheets split a cell at a semicolon."""
     if len(template) <= LONGEST_TEMPLATE and template.isprintable() and ";" not in template:
         return template
     start = template[: LONGEST_TEMPLATE - _DIGEST_LENGTH - 1]
@@ -84,7 +86,7 @@ def _plain(template: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _shared(template: str) -> str:
-    """One string for all the pods of a template. Python 3.12 never frees what `intern` is given."""
+    """Return one string for all the pods of a template. Python 3.12 never frees an interned one."""
     return template
 
 

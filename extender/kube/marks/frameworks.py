@@ -1,4 +1,4 @@
-"""How frameworks mark the pods of one run, and of one piece of work.
+"""This table says how frameworks mark the pods of one run, and of one piece of work.
 
 A new framework is one row.
 """
@@ -15,15 +15,15 @@ _FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `
 
 class Framework(NamedTuple):
     name: str
-    run: str = ""  # The label or annotation that is the same on all pods of one run,
-    within: str = ""  # with this one, if the first is not unique in a namespace.
-    parent: str = ""  # The label that names the pod that made this one, and waits for it.
-    kinds: tuple[str, ...] = ()  # The objects that stand for a run, and have its name.
-    work: WorkName | None = None  # What is the same on every run: the pod's template.
-    timeout: str = ""  # The mark that says after how long the framework stops the pod.
+    run: str = ""  # This mark is the same on all pods of one run.
+    within: str = ""  # This label is needed too, if `run` is not unique in a namespace.
+    parent: str = ""  # This label names the pod that made this one, and that waits for it.
+    kinds: tuple[str, ...] = ()  # Objects of these kinds stand for a run, and have its name.
+    work: WorkName | None = None  # This gives the pod's template, which every run shares.
+    timeout: str = ""  # This mark says after how long the framework stops the pod.
     slack: float = 1  # The pod's deadline is so many times the timeout.
-    minimum: str = ""  # The mark that says how many pods of a run must start together,
-    pod_groups: str = ""  # or the API group of the PodGroup that says so, and has the run's name.
+    minimum: str = ""  # This mark says how many pods of a run must start together.
+    pod_groups: str = ""  # Or a PodGroup of this API group says so, and has the run's name.
     one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
 
 
@@ -95,7 +95,7 @@ _PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework
 
 
 def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], native: str) -> str:
-    """The pod's group within its namespace, if a mark or its `native` PodGroup names one."""
+    """Return the pod's group in its namespace, if a mark or its `native` PodGroup names one."""
     if own := annotations.get(POD_GROUP, "").strip() or labels.get(POD_GROUP):
         return f"group/{own}"
     if native:
@@ -109,7 +109,7 @@ def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], nati
 
 
 def marked_work(marks: Marks) -> tuple[Framework | None, str]:
-    """The framework that made the pod, and the template that its marks give."""
+    """Return the framework that made the pod, and the template that its marks give."""
     for framework in FRAMEWORKS if marks else ():
         if framework.work and (parts := framework.work(marks)):
             return framework, "/".join(filter(None, (framework.name, *parts)))
@@ -117,12 +117,12 @@ def marked_work(marks: Marks) -> tuple[Framework | None, str]:
 
 
 def owners_group(kind: str, name: str) -> str:
-    """The group of the pods that a run owns, for those that lack its label."""
+    """Return the group of the pods that a run owns, for those that lack its label."""
     return f"{_BY_KIND[kind].name}/{name}" if kind in _BY_KIND else ""
 
 
 def marked_parent(labels: Mapping[str, str]) -> str:
-    """The name of the pod that made this one, where no owner reference says so."""
+    """Return the name of the pod that made this one, where only a label says so."""
     for label in _PARENT_LABELS:
         if (name := labels.get(label)) and name.lower() not in _FLAGS:
             return name

@@ -1,4 +1,4 @@
-"""The marks that make a pod group a gang, and the PodGroup objects that some of them point to."""
+"""Read the marks that make a pod group a gang, and the PodGroups to which some of them point."""
 
 import re
 from collections.abc import Mapping
@@ -10,16 +10,17 @@ from extender.kube.marks.frameworks import FRAMEWORKS
 from extender.kube.marks.names import MIN_COUNT
 from extender.kube.schema import Metadata, PodGroupObject, PodSpec
 
-NATIVE = "scheduling.k8s.io"  # The API group of Kubernetes' own PodGroups.
+NATIVE = "scheduling.k8s.io"  # This is the API group of Kubernetes' own PodGroups.
 
 _MINIMUMS = {MIN_COUNT: ""} | {each.minimum: each.one_by_one for each in FRAMEWORKS if each.minimum}
 _WITH_OBJECTS = tuple(framework for framework in FRAMEWORKS if framework.pod_groups)
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
-_TRIED = "PodGroupInitiallyScheduled", "PodGroupScheduled"  # The condition in 1.37, and in 1.36.
+# The first is the condition's name in 1.37, and the second in 1.36.
+_TRIED = "PodGroupInitiallyScheduled", "PodGroupScheduled"
 
 
 class PodGroup(Struct, frozen=True, gc=False):
-    key: str  # API-GROUP/NAMESPACE/NAME.
+    key: str  # The key is API-GROUP/NAMESPACE/NAME.
     minimum: int
     is_tried_whole: bool  # kube-scheduler has its own gang support on, and has tried this one.
 
@@ -46,7 +47,7 @@ def marked_minimum(meta: Metadata) -> Minimum:
 
 
 def pod_group_named(meta: Metadata, spec: PodSpec) -> str:
-    """The key of the PodGroup object that the pod says it belongs to."""
+    """Return the key of the PodGroup object to which the pod says that it belongs."""
     if name := spec.scheduling_group and spec.scheduling_group.pod_group_name:
         return f"{NATIVE}/{meta.namespace}/{name}"
     labels: Mapping[str, str] = meta.labels or {}
@@ -57,7 +58,7 @@ def pod_group_named(meta: Metadata, spec: PodSpec) -> str:
 
 
 def read_pod_group(found: PodGroupObject, api_group: str = "") -> PodGroup:
-    """The items of a list may state no API version."""
+    """Read a PodGroup. `api_group` is for the items of a list, which may state no API version."""
     meta, policy = found.metadata, found.spec.scheduling_policy
     return PodGroup(
         f"{api_group or found.api_version.partition('/')[0]}/{meta.namespace}/{meta.name}",

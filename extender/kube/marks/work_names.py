@@ -1,4 +1,4 @@
-"""How each framework's marks name the work that a pod does, in parts that outlast one run.
+"""Name the work that a pod does from its framework's marks, in parts that outlast one run.
 
 Each function gives no parts for a pod that its framework did not make.
 """
@@ -7,19 +7,20 @@ import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-Marks = Mapping[str, str]  # A pod's labels and annotations.
+Marks = Mapping[str, str]  # These are a pod's labels and annotations.
 Parts = tuple[str, ...]
 WorkName = Callable[[Marks], Parts]
 
-_ARGO_COUNTERS = re.compile(r"\([^()]*\)|\[\d+\]")  # A retry or a loop's item; a step's position.
+# Argo puts a retry or a loop's item in parentheses, and a step's position in brackets.
+_ARGO_COUNTERS = re.compile(r"\([^()]*\)|\[\d+\]")
 _JENKINS_BUILD = re.compile(r"/\d+/?\Z")
 _JENKINS_CHANGE = re.compile(r"(?<=/[PM]R)-\d+")  # Each pull request is a job of its own.
 _ARC_RUNNER = re.compile(r"(.+)-\w{5}-runner-\w{5}")
 
-_RANDOM = "[bcdfghjklmnpqrstvwxz2456789]{5}"  # What the API server adds to a `generateName`.
+_RANDOM = "[bcdfghjklmnpqrstvwxz2456789]{5}"  # The API server adds this to a `generateName`.
 _UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 _DATE = r"20\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_.tT]?\d\d(?:[-_.]?\d\d){0,2}[zZ]?)?"
-_HASH = r"(?=[a-f]*\d)[0-9a-f]{7,64}"  # Or a long number, such as a time.
+_HASH = r"(?=[a-f]*\d)[0-9a-f]{7,64}"  # This also matches a long number, such as a time.
 _ID = re.compile(rf"(?<=.)[-_.](?:{_UUID}|{_DATE}|{_HASH})\Z", re.ASCII)
 # These may as well belong to the name, as in `python-3` and `backup-pgsql`.
 _SHORT = re.compile(rf"(?<=.)[-_.](?:\d+|{_RANDOM})\Z", re.ASCII)
@@ -28,7 +29,7 @@ _LONGEST_NAME = 253
 
 
 def marked(first: str, *more: str) -> WorkName:
-    """The values of these marks, if the pod has the first."""
+    """Name the work by the values of these marks, if the pod has the first."""
 
     def parts(marks: Marks) -> Parts:
         if not marks.get(first):
@@ -39,7 +40,7 @@ def marked(first: str, *more: str) -> WorkName:
 
 
 def run_and_role(run: str, *roles: str) -> WorkName:
-    """The run's name less its suffix, and the first of these roles that the pod has."""
+    """Name the work by the run's name less its suffix, and the first of these roles that it has."""
 
     def parts(marks: Marks) -> Parts:
         if not marks.get(run):
@@ -50,7 +51,7 @@ def run_and_role(run: str, *roles: str) -> WorkName:
 
 
 def ray(marks: Marks) -> Parts:
-    """Groups have the same names everywhere, so the cluster's name must tell them apart."""
+    """Name Ray's work by its cluster too, since groups have the same names everywhere."""
     if not (group := marks.get("ray.io/group")):
         return ()
     # A RayJob adds a suffix to its own name, which may have one already.
@@ -59,7 +60,7 @@ def ray(marks: Marks) -> Parts:
 
 
 def arc(marks: Marks) -> Parts:
-    """A runner is made before it has a job, so all the jobs of a scale set look alike."""
+    """Name ARC's work by its scale set, since a runner is made before it has a job."""
     if scale_set := marks.get("actions.github.com/scale-set-name"):
         return scale_set, "runner"
     if runner := _ARC_RUNNER.fullmatch(marks.get("runner-pod", "")):
@@ -68,7 +69,10 @@ def arc(marks: Marks) -> Parts:
 
 
 def tekton(marks: Marks) -> Parts:
-    """A pipeline or a task that is written into its run may have that run's name."""
+    """Name Tekton's work.
+
+    A pipeline or a task that is written into its run may have that run's name.
+    """
 
     def name_of(kind: str) -> str:
         name, run = marks.get(f"tekton.dev/{kind}", ""), marks.get(f"tekton.dev/{kind}Run", "")
@@ -82,7 +86,10 @@ def tekton(marks: Marks) -> Parts:
 
 
 def argo(marks: Marks) -> Parts:
-    """The path to the step. The pod's name has only its Argo template, which many steps share."""
+    """Name Argo's work by the path to the step.
+
+    The pod's name has only its Argo template, which many steps share.
+    """
     if not (workflow := marks.get("workflows.argoproj.io/workflow")):
         return ()
     path = marks.get("workflows.argoproj.io/node-name", "").removeprefix(workflow)
@@ -90,7 +97,7 @@ def argo(marks: Marks) -> Parts:
 
 
 def airflow(marks: Marks) -> Parts:
-    """A task may have two pods: the executor's worker, and the one that its operator starts."""
+    """Name Airflow's work. A task may have two pods: the executor's worker, and its operator's."""
     if not (dag := marks.get("dag_id")):
         return ()
     return dag, marks.get("task_id", ""), "pod" if "kubernetes_pod_operator" in marks else ""
@@ -103,12 +110,15 @@ def jenkins(marks: Marks) -> Parts:
 
 
 def without_suffix(name: str) -> str:
-    """Less its IDs, and one short suffix if that comes last: `shard-1-29012345` is `shard-1`."""
+    """Take off a name what differs from run to run: its IDs, and one short suffix if that is last.
+
+    So `report-x7k2p` becomes `report`, and `shard-1-29012345` becomes `shard-1`.
+    """
     return _without_suffix(name[:_LONGEST_NAME])
 
 
 def without_ids(name: str) -> str:
-    """Less the dates, hashes and long numbers at its end."""
+    """Take the dates, hashes and long numbers off the end of a name."""
     name = name[:_LONGEST_NAME]
     while found := _ID.search(name):
         name = name[: found.start()]

@@ -1,6 +1,7 @@
-"""Which nodes a pod may use, by selector, required node affinity, taints, cordons and volumes.
+"""Tell which nodes a pod may use, and which pods it keeps away by anti-affinity.
 
-kube-scheduler has the last word, and knows more, such as ports and pod affinity.
+Selectors, required node affinity, taints, cordons and volumes decide the nodes. kube-scheduler has
+the last word, and knows more, such as ports and pod affinity.
 """
 
 import re
@@ -18,9 +19,9 @@ CORDON = Taint("node.kubernetes.io/unschedulable", effect="NoSchedule")
 
 class Constraints(NamedTuple):
     labels: tuple[tuple[str, str], ...] = ()
-    terms: tuple[Term, ...] | None = None  # One must match. None: no required affinity.
+    terms: tuple[Term, ...] | None = None  # One term must match, unless this is None.
     tolerations: tuple[Toleration, ...] = ()
-    volumes: tuple[tuple[Term, ...], ...] = ()  # For each, one term must match.
+    volumes: tuple[tuple[Term, ...], ...] = ()  # For each volume, one term must match.
 
     def allow(self, name: str, labels: Mapping[str, str], taints: tuple[Taint, ...]) -> bool:
         return (
@@ -70,7 +71,7 @@ def _meets(requirement: Requirement, value: str | None) -> bool:
             return value is None
         case "Gt" | "Lt":
             return len(values) == 1 and _compares(value, requirement.operator, values[0])
-    return True  # An operator newer than this code: leave it to kube-scheduler.
+    return True  # We leave a newer operator to kube-scheduler.
 
 
 def _tolerates(toleration: Toleration, taint: Taint) -> bool:
@@ -97,7 +98,7 @@ _CLAUSE = re.compile(
 
 
 def parse_selector(text: str) -> Selector:
-    """A label selector as kubectl's `-l` takes it."""
+    """Parse a label selector as kubectl's `-l` takes it."""
     selector, at, text = [], 0, text.strip()
     while at < len(text):
         clause = _CLAUSE.match(text, at)
@@ -119,8 +120,10 @@ def parse_selector(text: str) -> Selector:
 
 
 class AntiAffinity(NamedTuple):
+    """A running pod keeps these pods away, even those that state no anti-affinity themselves."""
+
     selector: Selector
-    namespaces: tuple[str, ...] | None  # None: perhaps any, since we do not watch namespaces.
+    namespaces: tuple[str, ...] | None  # None may mean any, since we do not watch namespaces.
 
     def keeps_away(self, namespace: str, labels: Mapping[str, str]) -> bool:
         in_scope = self.namespaces is None or namespace in self.namespaces

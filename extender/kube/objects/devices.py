@@ -1,4 +1,4 @@
-"""Extended resources that Dynamic Resource Allocation (DRA) supplies, and so no node lists."""
+"""Dynamic Resource Allocation (DRA) can supply an extended resource that no node lists."""
 
 from collections.abc import Iterable
 
@@ -12,7 +12,7 @@ _ANY_CLASS = "deviceclass.resource.kubernetes.io/"  # Every class can be asked f
 
 class DeviceClass(Struct, frozen=True, gc=False):
     key: str
-    resource: str  # The extended resource that it supplies, if any.
+    resource: str  # This is the extended resource that it supplies, if any.
 
 
 def read_device_class(found: DeviceClassObject) -> DeviceClass:

@@ -1,4 +1,4 @@
-"""How each kind of object is decoded. One that cannot be read is skipped, and stops nothing."""
+"""A kind says how its objects are decoded. An odd object is skipped, and stops nothing."""
 
 import re
 from collections.abc import Callable
@@ -60,7 +60,7 @@ class Kind(Generic[Obj, Fact]):
         return self._read(self._decoder.decode(raw))
 
     def decode(self, raw: bytes | msgspec.Raw) -> tuple[Fact | None, str]:
-        """The object, or None if it is odd, and its resource version."""
+        """Return the object, or None if it is odd, and its resource version."""
         try:
             decoded = self._decoder.decode(raw)
             return self._read(decoded), decoded.metadata.resource_version
@@ -71,7 +71,7 @@ class Kind(Generic[Obj, Fact]):
             return None, identity.resource_version
 
     def bare(self, raw: bytes | msgspec.Raw) -> Fact | None:
-        """An odd object with nothing but its name, which is enough to forget it by."""
+        """Return an odd object with nothing but its name, which is enough to forget it by."""
         return self.decode(msgspec.json.encode(_Identified(identify(raw))))[0]
 
 
@@ -100,7 +100,7 @@ def _pod_groups(api_group: str, version: str) -> tuple[Kind[PodGroupObject, PodG
 POD_GROUPS = dict(
     [
         _pod_groups(NATIVE, "v1beta1"),
-        _pod_groups(NATIVE, "v1alpha2"),  # That of 1.36.
+        _pod_groups(NATIVE, "v1alpha2"),  # Kubernetes 1.36 serves this one.
         _pod_groups("scheduling.x-k8s.io", "v1alpha1"),
         _pod_groups("scheduling.volcano.sh", "v1beta1"),
     ]
@@ -108,7 +108,7 @@ POD_GROUPS = dict(
 # A dump calls them all PodGroup, and each object in it states its own API.
 ANY_POD_GROUP = Kind("podgroups", PodGroupObject, read_pod_group)
 
-# What pods refer to, with the paths. We do without a kind that the cluster lacks or forbids.
+# Pods refer to these kinds, which have these paths. The cluster may lack or forbid any.
 REFERENCED: dict[Kind[Any, Any], str] = {
     CLAIM: "/api/v1/persistentvolumeclaims",
     VOLUME: "/api/v1/persistentvolumes",
@@ -120,9 +120,10 @@ REFERENCED: dict[Kind[Any, Any], str] = {
 
 
 def decode_shallow(body: bytes, type_: type[T]) -> T:
-    """The API server stores JSON nested deeper than Python can decode, in a pod's managed fields.
+    """Decode JSON, and cut off whatever is nested deeper than Python can decode.
 
-    One such pod must not stop every list, and nothing that we read lies that deep.
+    The API server stores such JSON in a pod's managed fields. One such pod must not stop every
+    list, and nothing that we read lies that deep.
     """
     try:
         return msgspec.json.decode(body, type=type_)
@@ -131,7 +132,7 @@ def decode_shallow(body: bytes, type_: type[T]) -> T:
 
 
 def _pruned(body: bytes) -> bytes:
-    """The same JSON, with null for whatever lies below `KEPT_DEPTH`."""
+    """Return the same JSON, with null for whatever lies below `KEPT_DEPTH`."""
     kept, start, depth = [], 0, 0
     for token in _TOKEN.finditer(body):
         if token[0] in b"[{":

@@ -1,4 +1,4 @@
-"""Which pods belong together, by their marks and by their chains of owners."""
+"""Tell which pods belong together, by their marks and by their chains of owners."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,21 +10,23 @@ from extender.kube.marks.gangs import marked_minimum
 from extender.kube.objects.pods import Pod, owner_of
 from extender.kube.schema import Named, Owner
 
-LONGEST_CHAIN = 16  # Of owners. It bounds the work for one pod.
+LONGEST_CHAIN = 16  # This limit on a chain of owners bounds the work for one pod.
 _SEPARATE_RUNS = ("CronJob", "ScaledJob")  # Their Jobs have nothing to do with one another.
 
 
 class BatchJob(Struct, frozen=True, gc=False):
-    """A Kubernetes Job, as a link between its pods and whoever made it."""
+    """A Kubernetes Job is the link between its pods and whoever made it."""
 
-    key: str  # Its UID.
+    key: str  # The key is its UID.
     owner: Owner | None
     min_count: int = 0  # Volcano's users mark the Job, and not its pods.
 
 
 class Lineage(NamedTuple):
+    """A lineage is what a pod's marks and owners say of whom it belongs with."""
+
     group: str  # A pod with no relatives is a group of one, which its children would join.
-    parent: str | None  # The UID of the nearest pod among its owners.
+    parent: str | None  # This is the UID of the nearest pod among its owners.
 
 
 def read_batch_job(job: Named) -> BatchJob:
@@ -34,13 +36,16 @@ def read_batch_job(job: Named) -> BatchJob:
 
 
 def stated_minimum(pod: Pod, jobs: Mapping[str, BatchJob]) -> int:
-    """By a mark on the pod, or else on its Job."""
+    """Return the minimum that a mark states on the pod, or else on its Job."""
     job = jobs.get(pod.owner.uid) if pod.owner else None
     return pod.min_count or (job.min_count if job else 0)
 
 
 def lineage_of(pod: Pod, pods: Mapping[str, Pod], jobs: Mapping[str, BatchJob]) -> Lineage:
-    """`pods` is by title. The nearest mark on the way up names the group, else the last owner."""
+    """Follow the pod's owners to find its group and its parent. `pods` is keyed by title.
+
+    The nearest mark on the way up names the group. If there is none, the last owner does.
+    """
     marked, chain, parent = pod.group, [pod.title], None
     owner = pod.owner
     while owner is not None and len(chain) <= LONGEST_CHAIN:

@@ -11,12 +11,12 @@ from policies.core.errors import InputError
 
 
 class NodeInfo(Struct, frozen=True, gc=False):
-    """A node as the API has it. A policy's `Node` is what is left of it for our pods."""
+    """This is a node as the API has it. A policy's `Node` is what is left of it for our pods."""
 
     name: str
     allocatable: Requests
     labels: dict[str, str]
-    taints: tuple[Taint, ...]  # Those that keep pods off, a cordon included.
+    taints: tuple[Taint, ...]  # These keep pods off. A cordon is among them.
 
     def allows(self, constraints: Constraints) -> bool:
         return constraints.allow(self.name, self.labels, self.taints)

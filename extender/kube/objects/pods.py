@@ -1,4 +1,4 @@
-"""Pods and nodes, cut down to what scheduling needs. We keep one of these for every pod."""
+"""A pod is cut down here to what scheduling needs, since we keep one for every pod."""
 
 from datetime import UTC, datetime, timedelta
 from sys import intern
@@ -34,40 +34,40 @@ class Pod(Struct, frozen=True, gc=False):
     requests: Requests
     priority: int
     constraints: Constraints
-    claims: tuple[str, ...]  # The names of its PersistentVolumeClaims.
-    unmodelled: str  # What it asks of a node that only kube-scheduler can check.
+    claims: tuple[str, ...]  # These are the names of its PersistentVolumeClaims.
+    unmodelled: str  # This says what it asks of a node that only kube-scheduler can check.
     has_device_claims: bool
-    dra_resources: tuple[str, ...]  # The extended resources that DRA has supplied to it.
+    dra_resources: tuple[str, ...]  # DRA has supplied these extended resources to it.
     anti_affinities: tuple[AntiAffinity, ...]
-    labels: dict[str, str] | None  # Kept only until it is bound.
-    group: str  # Only if a mark names one. `lineage_of` follows the owners too.
-    min_count: int  # If a mark on the pod says how many of its group must start together.
-    pod_group: str  # The key of the PodGroup that it names, which may say so too.
+    labels: dict[str, str] | None  # They are kept only until it is bound.
+    group: str  # It is set only if a mark names one. `lineage_of` follows the owners too.
+    min_count: int  # A mark on the pod says that so many of its group must start together.
+    pod_group: str  # This is the key of the PodGroup that it names, which may have a minimum.
     apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
-    owner: Owner | None  # Who made it, unless that keeps it running.
-    max_hold: int | None  # Its own. A replica is never held, since its service waits for it.
-    template: str  # The same on every run of its work, within its namespace. Empty if unknown.
-    estimate: int | None  # How long its author expects it to run.
+    owner: Owner | None  # This made it. An owner that keeps it running does not count.
+    max_hold: int | None  # A mark sets it. A replica's is 0, since its service waits for it.
+    template: str  # Every run of its work in its namespace shares this. It may be empty.
+    estimate: int | None  # Its author expects it to run this long.
     time_limit: int | None  # It is stopped once it has run this long.
-    ignored: str  # The marks of ours that could not be read, and why.
-    node: str  # Empty until it is bound.
-    nominated: str  # The node that it has preempted for, or is binding its volumes on.
+    ignored: str  # This names the marks of ours that could not be read, and says why.
+    node: str  # This is empty until it is bound.
+    nominated: str  # It has preempted for this node, or is binding its volumes there.
     gates: tuple[str, ...]
     woken_at: str
-    version: str  # Kept only until it is bound.
+    version: str  # It is kept only until the pod is bound.
     daemon: bool  # It belongs to a DaemonSet.
     replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
     has_preferences: bool
     may_preempt: bool
     unschedulable: bool  # kube-scheduler has tried it and put it aside.
-    scheduler_said: str  # Why, in kube-scheduler's words.
+    scheduler_said: str  # This is the reason, in kube-scheduler's words.
     binding_failed: bool
     deleting: bool
-    grace_ends: int | None  # When a pod that is being deleted should be gone.
+    grace_ends: int | None  # A pod that is being deleted should be gone by then.
     finished: bool
     succeeded: bool
-    interrupted: bool  # The cluster has cut its run short, or is about to and may yet relent.
-    created: int | None  # Nanoseconds since 1970, in whole seconds.
+    interrupted: bool  # The cluster has cut it short, or is about to and may yet relent.
+    created: int | None  # Times are nanoseconds since 1970, rounded down to whole seconds.
     started: int | None
     ended: int | None
 
@@ -76,13 +76,13 @@ class Pod(Struct, frozen=True, gc=False):
         return f"{self.namespace}/{self.name}"
 
     def is_sibling_of(self, other: "Pod") -> bool:
-        """Whether the two seem to have been made from one template."""
+        """Return whether the two seem to have been made from one template."""
         made_alike = self.owner == other.owner and (self.owner or self.labels == other.labels)
         ours = self.namespace, self.requests, self.constraints
         return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
 
     def seems_grouped_with(self, other: "Pod") -> bool:
-        """By its mark, or else by its nearest owner. `lineage_of` follows the whole chain."""
+        """Guess by the mark, or else the nearest owner. `lineage_of` follows the whole chain."""
         if self.group:
             return self.group == other.group
         return self.owner is not None and self.owner == other.owner
@@ -165,7 +165,7 @@ def read_pod(pod: PodObject) -> Pod:
 
 
 def owner_of(meta: Metadata) -> Owner | None:
-    """Of several, a pod counts first, since it may be waiting for this one. Then the controller."""
+    """Return the owner that counts: a pod, which may be waiting for this one, or the controller."""
     if meta.labels and (parent := marked_parent(meta.labels)):
         return Owner("Pod", parent)
     if not meta.owner_references:
@@ -212,7 +212,7 @@ def _has_host_port(spec: PodSpec) -> bool:
 
 
 def _replica_set(meta: Metadata) -> str:
-    """Replicas are no group, unless they have a minimum."""
+    """Name a group after the pod's set of replicas, which is a group only if it has a minimum."""
     owners = (o for o in meta.owner_references or () if o.kind in _REPLICATED)
     return next((f"{owner.kind}/{owner.name}" for owner in owners), "")
 
@@ -220,7 +220,10 @@ def _replica_set(meta: Metadata) -> str:
 def _marked_time(
     key: str, labels: dict[str, str], annotations: dict[str, str]
 ) -> tuple[int | None, str]:
-    """With the complaint, if it cannot be read. A slip in a mark must not make the pod odd."""
+    """Return the time in a mark, or else a complaint.
+
+    A slip in a mark must not make the pod odd.
+    """
     text = annotations.get(key, labels.get(key))
     try:
         return None if text is None else parse_duration(text.strip()), ""
@@ -229,7 +232,7 @@ def _marked_time(
 
 
 def _has_preferences(spec: PodSpec, owner: str) -> bool:
-    """Whether kube-scheduler's scores would do more for the pod than pack it.
+    """Return whether kube-scheduler's scores would do more for the pod than pack it.
 
     It misses `PreferNoSchedule` taints, and default spreading that comes from a Service alone.
     """
@@ -252,7 +255,7 @@ def _ended(pod: PodObject) -> int | None:
 
 
 def _nanos(time: datetime | None) -> int | None:
-    """Go writes the year 1 for "never"."""
+    """Convert a time to nanoseconds, or to None for the year 1, which Go writes for "never"."""
     if time and time.tzinfo is None:
         raise InputError(f"the timestamp {time.isoformat()} has no time zone")
     return (time - _EPOCH) // _ONE_SECOND * SECOND if time and time > _EPOCH else None

@@ -1,4 +1,4 @@
-"""The objects that pods refer to: claims and what stands behind them, devices, Jobs, PodGroups."""
+"""Keep the objects that pods refer to: claims, volumes, classes, Jobs and PodGroups."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
@@ -29,10 +29,13 @@ class Keyed(Protocol):
 
 
 class References:
-    """Each kind is optional. Without one, the pods that need it are left to kube-scheduler."""
+    """This is what the extender or a recording knows of the objects that pods refer to.
+
+    Each kind is optional. Without one, the pods that need it are left to kube-scheduler.
+    """
 
     def __init__(self) -> None:
-        self.watches: dict[str, WatchState] = {}  # By kind: those that somebody runs.
+        self.watches: dict[str, WatchState] = {}  # Each kind that is watched has its state here.
         self.jobs: dict[str, BatchJob] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
@@ -76,11 +79,14 @@ class References:
         )
 
     def from_dra(self, pod: Pod) -> list[str]:
-        """The extended resources of the pod that DRA may supply."""
+        """Return the extended resources of the pod that DRA may supply."""
         return dra_backed(pod.requests, self._device_classes.values())
 
     def minimum_of(self, pod: Pod) -> int | None:
-        """Of its gang, or 0. None if that is up to a PodGroup which may be about to appear."""
+        """Return the minimum of the pod's gang, or 0.
+
+        It is None if that is up to a PodGroup which may be about to appear.
+        """
         if (stated := stated_minimum(pod, self.jobs)) or not pod.pod_group:
             return stated
         if found := self._pod_group_of(pod):
@@ -94,7 +100,7 @@ class References:
         return minimum is None or minimum > 1
 
     def is_tried_whole(self, pod: Pod) -> bool:
-        """Whether kube-scheduler itself binds all of the pod's gang or none."""
+        """Return whether kube-scheduler itself binds all of the pod's gang or none."""
         found = self._pod_group_of(pod) if pod.has_native_group else None
         return found is not None and found.is_tried_whole and found.minimum > 1
 
@@ -107,7 +113,7 @@ class References:
         return [each for key, each in self._known[kind].items() if key not in keys]
 
     def observe(self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Keyed]]) -> set[str]:
-        """Returns the keys whose news may matter to a pod."""
+        """Apply a watch's events, and return the keys whose news may matter to a pod."""
         known, changed = self._known[kind], set()
         for deleted, fact in events:
             if deleted:
@@ -117,7 +123,8 @@ class References:
             else:
                 continue
             changed.add(fact.key)
-        if kind is BATCH_JOB:  # Only as a new link in a chain of owners, or for its minimum.
+        # A Job matters only as a link in a chain of owners, or for its minimum.
+        if kind is BATCH_JOB:
             return {k for k in changed if k in known and (known[k].owner or known[k].min_count)}
         return changed
 
@@ -132,7 +139,7 @@ class References:
                 known[fact.key] = fact
 
     def concerns(self, kind: Kind[Any, Any], keys: set[str]) -> Concerns:
-        """Which pods the news of these objects is about."""
+        """Return a test for the pods that the news of these objects is about."""
         if kind is BATCH_JOB:
             return lambda pod: pod.owner is not None and pod.owner.uid in keys
         if kind in POD_GROUPS:

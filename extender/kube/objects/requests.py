@@ -1,4 +1,4 @@
-"""What a pod holds of its node, as kube-scheduler counts it.
+"""Count what a pod holds of its node, as kube-scheduler does.
 
 The reference is `PodRequests` in k8s.io/component-helpers. Amounts are added in billionths and
 rounded up once, at the end.
@@ -19,7 +19,7 @@ from extender.kube.schema import (
 from policies.core.amounts import CPU, MEMORY
 from snugfit_common.quantity import parse_nanos, round_up
 
-Requests = dict[str, int]  # Never changed once made: equal pods share one.
+Requests = dict[str, int]  # Equal pods share one of these, so it is never changed.
 Nanos = dict[str, int]
 
 
@@ -69,7 +69,7 @@ def _plain_requests(spec: PodSpec, status: PodStatus) -> Quantities:
 
 
 def _container_statuses(pod: PodObject, infeasible: bool) -> list[Nanos]:
-    """The pod's total by what its containers were granted, and by what they really have."""
+    """Return the pod's total by what its containers were granted, and by what they really have."""
     statuses = [*(pod.status.init_container_statuses or ()), *(pod.status.container_statuses or ())]
     if not statuses:
         return []
@@ -85,7 +85,10 @@ def _container_statuses(pod: PodObject, infeasible: bool) -> list[Nanos]:
 
 
 def _combine(spec: PodSpec, wanted_by: Callable[[Container], Quantities]) -> Nanos:
-    """Containers and sidecars run together. An init container runs with the sidecars before it."""
+    """Return the most that the pod's containers want at once.
+
+    Containers and sidecars run together. An init container runs with the sidecars before it.
+    """
     sidecars: Nanos = {}
     peaks = []
     for container in spec.init_containers or ():

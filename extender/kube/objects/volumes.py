@@ -1,4 +1,4 @@
-"""Where a pod's volumes let it run."""
+"""Tell where a pod's volumes let it run."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from extender.kube.schema import ClaimObject, Requirement, StorageClassObject, T
 from policies.core.amounts import SECOND
 
 _ZONE_LABELS = ("topology.kubernetes.io/", "failure-domain.beta.kubernetes.io/")
-_BOUND = "pv.kubernetes.io/bind-completed"  # Written a moment before the phase.
+_BOUND = "pv.kubernetes.io/bind-completed"  # This is written a moment before the phase.
 _PROVISIONED = "pv.kubernetes.io/provisioned-by"
 _NO_PROVISIONER = "kubernetes.io/no-provisioner"
 
@@ -18,8 +18,8 @@ Terms = tuple[Term, ...]  # A node must match one.
 
 
 class Claim(Struct, frozen=True, gc=False):
-    key: str  # NAMESPACE/NAME.
-    volume: str  # Empty until it is bound.
+    key: str  # The key is NAMESPACE/NAME.
+    volume: str  # This is empty until it is bound.
     storage_class: str
     deleting: bool
     for_one_pod: bool
@@ -27,21 +27,21 @@ class Claim(Struct, frozen=True, gc=False):
 
 class Volume(Struct, frozen=True, gc=False):
     key: str
-    terms: Terms | None  # None: any node.
+    terms: Terms | None  # None allows any node.
     zoned_by_labels: bool  # Labels are the older way to say where it is.
     provisioned: int = 0  # This is when it was made on demand, or 0.
 
 
 class StorageClass(Struct, frozen=True, gc=False):
     key: str
-    follows_the_pod: bool  # It makes a new volume wherever the pod goes,
-    terms: Terms | None  # among these nodes.
-    waits_for_a_pod: bool  # Or a claim is bound first, and until then no pod can use it.
+    follows_the_pod: bool  # It makes a new volume wherever the pod goes.
+    terms: Terms | None  # It can do so on these nodes alone.
+    waits_for_a_pod: bool  # If not, no pod can use a claim until that is bound.
 
 
 class Reach(NamedTuple):
-    terms: tuple[Terms, ...] = ()  # One entry for each volume that only some nodes can use.
-    unknown: str = ""  # Why we cannot tell where, or whether, the pod can run.
+    terms: tuple[Terms, ...] = ()  # There is one for each volume that only some nodes can use.
+    unknown: str = ""  # This says why we cannot tell where, or whether, the pod can run.
     is_nowhere: bool = False  # As things are, it certainly cannot.
 
 
@@ -71,7 +71,7 @@ class Storage(NamedTuple):
         return claim.deleting or (binds_first and not claim.volume)
 
     def _place_of(self, claim: Claim) -> Volume | StorageClass | str:
-        """What says where the claim can be used, or why nothing does."""
+        """Return the object that says where the claim can be used, or the reason why none does."""
         if claim.deleting:
             return "is being deleted"
         if claim.for_one_pod:

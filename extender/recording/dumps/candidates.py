@@ -1,4 +1,4 @@
-"""Finds the files that may be dumps. A bundle is mostly logs, which are never read through."""
+"""Find the files that may be dumps. A bundle is mostly logs, which are never read through."""
 
 import os
 import re
@@ -20,7 +20,7 @@ _NODES = re.compile(r'"kind": ?"NodeList"|^ +allocatable:', re.MULTILINE)
 
 
 def files_under(top: str, recording: Collection[str], skipped: Skipped) -> Iterator[str]:
-    """To any depth. `recording` has the real paths of our own output, which may lie among them."""
+    """Yield the files at any depth, but not our own output, whose real paths are in `recording`."""
     folders, real_top = [top], os.path.realpath(top)
     own_names = set(map(os.path.basename, recording))
     while folders:
@@ -56,12 +56,12 @@ def may_be_a_dump(path: str, was_named: bool) -> bool:
 
 
 def promises_a_dump(path: str) -> bool:
-    """Whether its name says that something went wrong, if it holds only a message or nothing."""
+    """Return whether the name promises a dump, so that a mere message in the file is a failure."""
     return bool(_DUMP_NAME.fullmatch(name := PurePath(path).name)) and "errors." not in name
 
 
 def _skip_special(path: str, skipped: Skipped) -> None:
-    """Such as a pipe, which would never end, or a broken link."""
+    """Skip what is no regular file, such as a broken link, or a pipe that would never end."""
     if promises_a_dump(path):
         skipped.add_damaged(path, "it is a broken link, or no regular file")
     else:

@@ -1,4 +1,4 @@
-"""Splits JSON into documents, which stay undecoded so that an odd object can be skipped alone."""
+"""Split JSON or YAML into documents of undecoded JSON, so that an odd object is skipped alone."""
 
 import re
 from array import array
@@ -18,10 +18,10 @@ MAX_DEPTH = 100  # A pod with its managed fields, in a list, is under 20 deep.
 CURE = "save it again with `kubectl get pods,nodes -A -o json`"
 TOO_DEEP = f"it is nested more than {MAX_DEPTH} deep; {CURE}"
 
-_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # As signed bytes: in, and out.
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # As signed bytes these are 1 and -1.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
-MAX_ALIASED = 32 << 20  # The characters that aliases may add to a file.
+MAX_ALIASED = 32 << 20  # Aliases may add so many characters to a file.
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"-?(0|[1-9]\d{0,17})", re.ASCII)
@@ -37,7 +37,8 @@ def json_documents(text: bytearray) -> list[msgspec.Raw]:
     if _depth(text) > MAX_DEPTH:
         raise InputError(TOO_DEEP)
     try:
-        return msgspec.json.Decoder(msgspec.Raw).decode_lines(text)  # One, or several in a row.
+        # Several may follow each other.
+        return msgspec.json.Decoder(msgspec.Raw).decode_lines(text)
     except msgspec.DecodeError as error:
         at = re.search(r"malformed: (.*) \(byte (\d+)\)", str(error))
         cause, offset = (at[1], int(at[2])) if at else ("it is cut short", len(text))
@@ -59,7 +60,7 @@ def yaml_documents(text: bytearray) -> list[msgspec.Raw]:
         line, cause = error.problem_mark.line if error.problem_mark else 0, error.problem
     except yaml.reader.ReaderError as error:
         line, cause = text.count(b"\n", 0, error.position), error.reason
-    except UnicodeDecodeError:  # In a tag's %-escapes.
+    except UnicodeDecodeError:  # A tag's %-escapes may be no UTF-8.
         line, cause = text.count(b"\n", 0, text.find(b"!")), "a tag is not text"
     if "nesting depth" in str(cause):  # The parser looks ahead, and may meet its own limit first.
         raise InputError(f"line {line + 1}: {TOO_DEEP}")

@@ -1,4 +1,4 @@
-"""One look at the cluster, or a part of one."""
+"""A dump is one look at the cluster, or a part of one. A saved watch is read as a dump too."""
 
 from dataclasses import dataclass, field
 
@@ -10,11 +10,11 @@ from extender.recording.seen import SeenPod, plausible
 
 @dataclass
 class Dump:
-    pods: dict[str, SeenPod] = field(default_factory=dict)  # By UID.
+    pods: dict[str, SeenPod] = field(default_factory=dict)  # The keys are UIDs.
     nodes: list[NodeInfo] = field(default_factory=list)
     time: int = 0  # A dump does not say when it was taken, but it was no earlier than this.
     namespaces: set[str] = field(default_factory=set)  # An empty list of pods names none: "".
-    listed: set[str] = field(default_factory=set)  # The pods that were not saved one by one.
+    listed: set[str] = field(default_factory=set)  # These pods were not saved one by one.
     is_page: bool = False  # The API server said that there is more.
     is_whole: bool = False  # It speaks for every namespace, even one that it has no pod of.
 
@@ -44,7 +44,7 @@ class Dump:
         self.is_whole |= part.is_whole
 
     def close(self) -> None:
-        """All of its parts are in. A dump of a single namespace says nothing of the others."""
+        """Note that all of its parts are in. A dump of one namespace says nothing of the others."""
         self.is_whole |= len(self.namespaces) > 1
 
 
@@ -54,7 +54,10 @@ def _progress(seen: SeenPod) -> tuple[bool, bool, bool, int]:
 
 
 class SavedWatch:
-    """Its events bear no time, but each came after every time in those before it."""
+    """This gathers what `kubectl get --watch --output-watch-events` prints into one dump.
+
+    Its events bear no time, but each came after every time in those before it.
+    """
 
     def __init__(self) -> None:
         self._dump = Dump()

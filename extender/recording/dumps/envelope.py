@@ -1,4 +1,4 @@
-"""What a document is: a list, a watch's event, or an object, whose kind may be unstated."""
+"""Tell what a document is: a list, a watch's event, or an object, whose kind may be unstated."""
 
 from typing import Any
 
@@ -65,7 +65,7 @@ def envelope_of(document: Raw) -> Envelope:
 
 
 def kind_of(document: Raw, envelope: Envelope, around: Envelope) -> str:
-    """Empty if it is no Kubernetes object. `around` is the list that holds it."""
+    """Return the document's kind, or "" if it is no object. `around` is the list that holds it."""
     kind, version = envelope.kind or "", envelope.api_version
     if not kind and (kind := (around.kind or "").removesuffix("List")):
         version = version or around.api_version

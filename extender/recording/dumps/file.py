@@ -1,4 +1,4 @@
-"""The pods and nodes of one file, and what they refer to."""
+"""Read the pods and nodes of one file, and the objects that they refer to."""
 
 import re
 from collections import Counter
@@ -23,7 +23,8 @@ from snugfit_common.wording import notice, some
 
 _REFERENCED = RECORDED_KINDS | {"PodGroup": ANY_POD_GROUP}
 _WANTED = ("", "Pod", "Node", *_REFERENCED)  # A plain List may hold any.
-_MESSAGE = re.compile(rb"\s*(\Z|error:|error from|unable to)", re.IGNORECASE)  # Of kubectl's.
+# kubectl's own errors begin like this.
+_MESSAGE = re.compile(rb"\s*(\Z|error:|error from|unable to)", re.IGNORECASE)
 _YAML_KIND = re.compile(rb"\nkind: (\w+)\r?\n")
 _NO_OBJECT = f"it holds no Kubernetes object; {CURE}"
 
@@ -55,14 +56,14 @@ class DumpFile:
         self._is_yaml = False
 
     def read(self) -> list[Dump]:
-        """Its errors call the file "it", for the caller to name."""
+        """Return the dumps in the file. An error calls the file "it", for the caller to name."""
         loose = Dump()  # Objects outside any list make one dump together.
         for document in self._documents():
             self._take(document, loose, Envelope())
         if not self._has_ours:
             raise _only_others(list(self._other_kinds))
         self._skipped.other_kinds += self._other_kinds
-        if len(loose.pods) > 1:  # As from `jq '.items[]'`.
+        if len(loose.pods) > 1:  # They may come from `jq '.items[]'`.
             loose.listed = set(loose.pods)
         return moments_of([*self._lists, loose, self._watch.dump()])
 
@@ -74,7 +75,8 @@ class DumpFile:
         if _MESSAGE.match(text):
             raise FailedDumpError(_NO_OBJECT)
         if (kind := _only_kind(text)).removesuffix("List") not in _WANTED:
-            raise _only_others([kind])  # Most of a must-gather is, and YAML is slow to parse.
+            # Most of a must-gather is of other kinds, and YAML is slow to parse.
+            raise _only_others([kind])
         documents = yaml_documents(text)
         if len(documents) == 1 and bytes(documents[0]).startswith(b'"'):
             raise FailedDumpError(_NO_OBJECT)
@@ -133,7 +135,10 @@ class DumpFile:
 
 
 def _identified(found: PodObject) -> SeenPod:
-    """A dump that was cleaned for sharing has no UIDs, or the same one throughout."""
+    """Give the pod a UID of its own.
+
+    A dump that was cleaned for sharing has none, or one for all.
+    """
     meta, created = found.metadata, found.metadata.creation_timestamp
     instant = created.timestamp() if created and created.tzinfo else None
     uid = f"{meta.uid}/{meta.namespace}/{meta.name}@{instant}"
@@ -141,7 +146,7 @@ def _identified(found: PodObject) -> SeenPod:
 
 
 def _only_kind(yaml: bytearray) -> str:
-    """Empty unless it is plainly one document, as kubectl prints it."""
+    """Return the kind of YAML that is plainly one document as kubectl prints it, or else ""."""
     kinds = _YAML_KIND.findall(yaml)
     versions = yaml.startswith(b"apiVersion:") + yaml.count(b"\napiVersion:")
     return kinds[0].decode() if len(kinds) == versions == 1 and b"\n---" not in yaml else ""

@@ -1,4 +1,4 @@
-"""Tells the parts of one moment from successive dumps, by what they hold and where they lie."""
+"""Tell the parts of one moment from successive dumps, by what they hold and where they lie."""
 
 import os
 from collections import defaultdict
@@ -9,7 +9,7 @@ from extender.recording.dumps.dump import Dump
 
 
 def moments_in(files: Mapping[str, list[Dump]]) -> list[Dump]:
-    """Each folder is put together before the one around it.
+    """Return one dump for each moment. Each folder is put together before the one around it.
 
     Dates alone would not do: a quiet namespace of today seems older than a busy one of yesterday.
     """
@@ -25,7 +25,7 @@ def moments_in(files: Mapping[str, list[Dump]]) -> list[Dump]:
 
 
 def moments_of(parts: Sequence[Dump]) -> list[Dump]:
-    """Parts with no pod have no date. They stay apart unless there is only one moment."""
+    """Join parts into moments. Those with no pod have no date, and join only a single moment."""
     undated = [part for part in parts if not part.pods]
     moments: list[Dump] = []
     for batch in _split_at_repeats(sorted((p for p in parts if p.pods), key=lambda p: p.time)):
@@ -52,9 +52,9 @@ def _joined(parts: Sequence[Dump]) -> Dump:
 
 
 def _split_at_repeats(parts: Iterable[Dump]) -> list[list[Dump]]:
-    """A pod that is listed again begins a new moment, unless the part is a mere copy."""
+    """Split the parts where a pod is listed again, which begins a new moment. Drop mere copies."""
     batches: list[list[Dump]] = [[]]
-    holders: dict[tuple[str, bool], Dump] = {}  # By UID, and by whether it was listed.
+    holders: dict[tuple[str, bool], Dump] = {}  # A key is a UID, and whether it was listed.
     for part in parts:
         if earlier := _repeated_by(part, holders):
             if _is_a_copy(part, earlier):
@@ -67,7 +67,11 @@ def _split_at_repeats(parts: Iterable[Dump]) -> list[list[Dump]]:
 
 
 def _repeated_by(part: Dump, holders: Mapping[tuple[str, bool], Dump]) -> Dump | None:
-    """A must-gather has each pod twice: in its namespace's list, and in a file of its own."""
+    """Return the earlier part that this one repeats, if any.
+
+    A must-gather has each pod twice, in its namespace's list and in a file of its own. That is no
+    repeat.
+    """
     for uid in part.pods:
         is_listed = uid in part.listed
         alike, unlike = holders.get((uid, is_listed)), holders.get((uid, not is_listed))
@@ -84,18 +88,18 @@ def _is_a_copy(part: Dump, earlier: Dump) -> bool:
 
 
 def _is_a_look(part: Dump) -> bool:
-    """Whether it may be all that there was, as pods that were saved one by one need not be."""
+    """Return whether the part may be all that there was. Pods saved one by one need not be."""
     return bool(part.listed or part.nodes)
 
 
 def _follow_each_other(looks: Sequence[Dump]) -> bool:
-    """Whether dumps that share no pod look at the same thing twice, and could be successive.
+    """Return whether dumps that share no pod look at one thing twice, and could be successive.
 
     They cannot be if one lacks a pod that existed at its time, or if the DaemonSets vanish.
     To have such lists taken as one moment, a user can join them with `jq -c '.items[]'`.
     """
-    looked_at: dict[str, int] = {}  # When each namespace last was,
-    all_looked_at = 0  # and when they all were.
+    looked_at: dict[str, int] = {}  # Each namespace was last looked at then.
+    all_looked_at = 0  # All of them were last looked at then.
     with_daemons: set[str] = set()
     looks_again = had_nodes = False
     for look in looks:

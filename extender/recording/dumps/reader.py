@@ -1,4 +1,4 @@
-"""A timeline from saved output of kubectl, in files and folders."""
+"""Build a timeline from saved output of kubectl, in files and folders."""
 
 import os
 from collections import defaultdict
@@ -22,7 +22,7 @@ from snugfit_common.wording import notice
 def read_dumps(
     paths: Sequence[str], timeline: Timeline, skipped: Skipped, recording: Collection[str] = ()
 ) -> None:
-    """`recording` has the real paths of the files that are about to be written."""
+    """Read dumps into the timeline. `recording` has the real paths that are about to be written."""
     files = _Files(skipped)
     for path in dict.fromkeys(paths):
         if path != "-" and os.path.isdir(path):
@@ -39,7 +39,7 @@ def read_dumps(
 
 
 class _Files:
-    """A bad file stops the command if the user named it. In a folder it is reported and skipped."""
+    """This reads files. A bad one stops the command if it was named, and is skipped in a folder."""
 
     def __init__(self, skipped: Skipped) -> None:
         self._skipped = skipped

@@ -1,4 +1,4 @@
-"""A dump's bytes as UTF-8, within fixed limits."""
+"""Read a dump as UTF-8 within fixed limits, and drop the containers' logs in it."""
 
 import codecs
 import re
@@ -14,15 +14,17 @@ from snugfit_common.reading import Content, SizeLimit, content_of
 from snugfit_common.wording import notice
 
 MAX_BYTES = 4 << 30
-MAX_RATIO = 400  # Of decompression, so that a small file cannot fill the memory.
+MAX_RATIO = 400  # A small gzip file must not fill the memory.
 HEAD = 64 << 10
 
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar[\0 ]", re.DOTALL)
-_OTHER_PACKING = re.compile(rb"\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf")  # And zstd.
+# These are the marks of xz, bzip2, zstd and 7-Zip.
+_OTHER_PACKING = re.compile(rb"\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf")
 
 _START = re.compile(rb"\n==== START logs for (.{1,700}) ====(?=\s)")
 _LONGEST_MARK = 1000  # So much waits for the next block, which may complete a mark.
-_FAREWELL = re.compile(rb"(?<=\n)Cluster info dumped to .*\s*\Z")  # Of older releases.
+# Older releases of kubectl end with this.
+_FAREWELL = re.compile(rb"(?<=\n)Cluster info dumped to .*\s*\Z")
 
 
 class ArchiveError(InputError):
@@ -30,7 +32,7 @@ class ArchiveError(InputError):
 
 
 def read_text(path: str) -> bytearray:
-    """Every name in Kubernetes is ASCII, so a stray byte elsewhere is replaced and does no harm."""
+    """Read a file's text. Names in Kubernetes are ASCII, so a stray byte can safely be replaced."""
     limit, text = SizeLimit(MAX_BYTES, "dump one namespace to a file", MAX_RATIO), bytearray()
     with _opened(path, limit) as content:
         parts = codecs.iterdecode(content.blocks(), content.encoding or "utf-8", "replace")
@@ -42,7 +44,7 @@ def read_text(path: str) -> bytearray:
 
 
 def read_head(path: str) -> tuple[str, bool]:
-    """The beginning of a file of any size, and whether that is all of it."""
+    """Return the beginning of a file of any size, and whether that is all of it."""
     with _opened(path, SizeLimit(sys.maxsize, "")) as content:
         head = content.from_the_start().read(HEAD)
         return head.decode(content.encoding or "utf-8", "replace"), len(head) < HEAD
@@ -65,7 +67,10 @@ def _opened(path: str, limit: SizeLimit) -> Iterator[Content]:
 
 
 def without_logs(blocks: Iterable[bytes], where: str) -> Iterator[bytes]:
-    """A log may hold anything, so only its own end mark ends it. Its line breaks stay."""
+    """Drop the logs that `kubectl cluster-info dump` prints between its lists.
+
+    A log may hold anything, so only its own end mark ends it. Its line breaks stay.
+    """
     text, end = b"", b""
     for block in blocks:
         text, at = text + block, 0

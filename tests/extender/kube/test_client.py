@@ -1,4 +1,4 @@
-"""The client against a mock server. tests/e2e/test_access.py compares it with kubectl."""
+"""These run the client against a mock server. tests/e2e/test_access.py compares it with kubectl."""
 
 import json
 import sys
@@ -69,7 +69,7 @@ def plugin(program, **settings):
 
 
 def counting_plugin(folder, **status):
-    """Its tokens are 1, 2, 3..."""
+    """Return a user whose plugin gives the tokens 1, 2, 3 and so on."""
     return plugin(
         f"import json; runs = open({str(folder / 'runs')!r}, 'a'); runs.write('.')\n"
         f"print(json.dumps({{'status': {{'token': str(runs.tell()), **{status}}}}}))"
@@ -77,7 +77,7 @@ def counting_plugin(folder, **status):
 
 
 def failure(call):
-    """All that Python could print about it."""
+    """Return the call's error, once it is clear that even its traceback shows no secret."""
     with pytest.raises((InputError, ApiError)) as caught:
         call()
     told = "".join(traceback.format_exception(caught.value))
@@ -226,7 +226,7 @@ def test_a_bad_cluster_gets_its_cause_and_shows_no_secret(server, cluster, cause
     assert cause in failure(lambda: connect(server, {}, **cluster))
 
 
-def test_a_bad_key_is_not_shown(server):
+def test_a_bad_client_key_is_not_shown(server):
     server.url = server.url.replace("http:", "https:")
     user = {"client-certificate": "config", "client-key": "config", "token": SECRET}
 
@@ -248,14 +248,14 @@ def test_a_bad_key_is_not_shown(server):
     ],
     ids=lambda text: text[:30],
 )
-def test_a_bad_file_gets_its_cause_and_shows_no_secret(tmp_path, monkeypatch, text, cause):
+def test_a_bad_kubeconfig_gets_its_cause_and_shows_no_secret(tmp_path, monkeypatch, text, cause):
     monkeypatch.delenv("KUBERNETES_SERVICE_HOST", raising=False)
     (tmp_path / "config").write_text(text)
 
     assert cause in failure(lambda: Api(str(tmp_path / "config")))
 
 
-def test_a_files_text_in_place_of_its_path_is_not_shown():
+def test_a_kubeconfigs_text_in_place_of_its_path_is_not_shown():
     assert "cannot load the kubeconfig" in failure(lambda: Api(f"users:\n- token: {SECRET}"))
 
 
@@ -281,7 +281,7 @@ def test_a_command_names_its_server_and_waits_as_long_as_it_is_asked_to(
     assert f"{server.url} (context x)" in said.splitlines()[0]
 
 
-def test_patience_ends_and_a_wake_up_has_none(server):
+def test_a_throttled_patch_is_retried_ten_times_and_a_wake_up_never(server):
     api, server.statuses = connect(server, {}), [429] * 12
     for patch in (api.patch_pod_once, api.patch_pod):
         with pytest.raises(ApiError, match=r"^429") as caught:
@@ -310,7 +310,9 @@ def test_patience_ends_and_a_wake_up_has_none(server):
         ("127.0.0.2", "", False),
     ],
 )
-def test_the_environments_proxy(monkeypatch, host, exempt, is_proxied):
+def test_the_environments_proxy_is_used_unless_no_proxy_exempts_the_server(
+    monkeypatch, host, exempt, is_proxied
+):
     """A pool connects to nothing until it is used."""
     monkeypatch.setenv("HTTPS_PROXY", "proxy.example:3128")
     monkeypatch.setenv("NO_PROXY", exempt or ",")

@@ -1,4 +1,4 @@
-"""A pod's estimate and time limit, and whether it was interrupted."""
+"""These tests read a pod's estimate and time limit, and whether it was interrupted."""
 
 import pytest
 
@@ -66,7 +66,7 @@ def test_explain_names_both_marks_if_both_are_malformed():
         (600, {}, 600),
         (-1, {}, None),
         (10**30, {}, None),
-        (3417, ARGO, 3417),  # What is left of its workflow's.
+        (3417, ARGO, 3417),  # Argo gives it what is left of its workflow's.
         (5400, TEKTON, 3600),
         (67, TEKTON, 45),
         (5400, TEKTON | {"snugfit/template": "mine"}, 3600),
@@ -99,7 +99,7 @@ def test_the_time_limit_is_when_the_pod_would_be_stopped(deadline, marks, second
     ],
     ids=str,
 )
-def test_the_cluster_interrupts(status):
+def test_a_pod_that_the_cluster_cuts_short_is_interrupted(status):
     assert pod(status=status).interrupted
 
 

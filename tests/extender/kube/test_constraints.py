@@ -36,7 +36,7 @@ def term(key, operator, *values, kind="matchExpressions"):
         ([{}], False),
     ],
 )
-def test_required_node_affinity(terms, expected):
+def test_required_node_affinity_allows_only_matching_nodes(terms, expected):
     required = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}
 
     assert allowed({"affinity": {"nodeAffinity": required}}) == expected
@@ -54,7 +54,7 @@ def test_required_node_affinity(terms, expected):
         ("NoExecute", {"operator": "Exists", "effect": "NoSchedule"}, False),
     ],
 )
-def test_taints(effect, toleration, expected):
+def test_a_taint_keeps_off_the_pods_that_do_not_tolerate_it(effect, toleration, expected):
     taints = [{"key": "k", "value": "5", "effect": effect}]
 
     assert allowed({"tolerations": [toleration]}, taints=taints) == expected
@@ -75,7 +75,7 @@ def test_a_cordon_keeps_off_all_but_pods_that_tolerate_it():
         ("zone notin (a)", False),
     ],
 )
-def test_label_selectors(text, expected):
+def test_a_label_selector_matches_as_kubectls_does(text, expected):
     assert matches(parse_selector(text), LABELS) == expected
 
 

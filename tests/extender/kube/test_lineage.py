@@ -1,4 +1,4 @@
-"""Pods with the labels and owners that each framework's own code gives them."""
+"""These pods have the labels and owners that each framework's own code gives them."""
 
 import msgspec
 import pytest
@@ -10,7 +10,7 @@ from tests.builders import decoded, make_pod
 
 
 def made(kind, name, owners="", labels=None, **meta):
-    """`owners` is KIND/NAME, and the first is the controller. Each object's UID is that too."""
+    """Build an object. Each owner is KIND/NAME, as is each UID, and the first is the controller."""
     references = [
         dict(zip(("kind", "name"), each.split("/"), strict=True), uid=each, controller=not at)
         for at, each in enumerate(owners.split())
@@ -70,7 +70,7 @@ def airflow(dag, run, maker="kubernetes_executor"):
     return {"dag_id": dag, "run_id": run, "task_id": "load", maker: "True"}
 
 
-# The objects, the groups, and the parent of each pod that has one.
+# A case has the objects, the groups, and the parent of each pod that has one.
 CASES = {
     "Spark, whose driver owns its executors": (
         [
@@ -253,13 +253,13 @@ CASES = {
 
 
 @pytest.mark.parametrize(("objects", "together", "parents"), CASES.values(), ids=CASES)
-def test_who_belongs_together_and_who_made_whom(objects, together, parents):
+def test_marks_and_owners_give_each_pod_its_group_and_its_parent(objects, together, parents):
     assert groups(objects) == together
     found = {name: each.parent for name, each in lineages(objects).items() if each.parent}
     assert found == {name: f"Pod/{parent}" for name, parent in parents.items()}
 
 
-def test_a_chain_is_followed_only_so_far():
+def test_a_chain_of_owners_is_followed_only_up_to_the_limit():
     found = lineages(
         [pod("0"), *(pod(str(n), f"Pod/{n - 1}") for n in range(1, LONGEST_CHAIN + 2))]
     )

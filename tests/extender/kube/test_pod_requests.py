@@ -73,7 +73,7 @@ def requests(pod):
         ({"containers": [box("a", memory=7, cpu=0.1)]}, {"memory": 7, "cpu": 100}),
     ],
 )
-def test_what_a_spec_requests(spec, expected):
+def test_a_pods_containers_and_overhead_add_up_as_in_kube_scheduler(spec, expected):
     assert requests({"spec": spec}) == expected
 
 
@@ -92,13 +92,13 @@ def test_what_a_spec_requests(spec, expected):
         ),
     ],
 )
-def test_what_a_pod_holds_while_it_is_resized(wanted, status, expected):
+def test_a_pod_that_is_resized_holds_the_most_that_it_wants_or_has(wanted, status, expected):
     containers = [box(str(at), memory=str(amount)) for at, amount in enumerate(wanted)]
 
     assert requests({"spec": {"containers": containers}, "status": status}) == {"memory": expected}
 
 
-def test_against_requests_that_kubernetes_computed():
+def test_requests_equal_those_that_kubernetes_computed():
     lines = Path(__file__).with_name("pod-requests.jsonl").read_text().splitlines()
     cases = [json.loads(line) for line in lines]
 

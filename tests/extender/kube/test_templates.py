@@ -1,4 +1,4 @@
-"""Pods named and marked as each framework's own code does it."""
+"""These pods are named and marked as each framework's own code does it."""
 
 import pytest
 
@@ -9,7 +9,7 @@ from tests.builders import decoded, make_pod
 
 
 def pod(name, owner="", labels=None, annotations=None, generated=None):
-    """`owner` is KIND/NAME. `generated` is the `generateName`."""
+    """Build a pod. `owner` is KIND/NAME, and `generated` is the `generateName`."""
     kind, _, owners_name = owner.partition("/")
     owners = [{"kind": kind, "name": owners_name, "uid": owner, "controller": True}]
     meta = {"uid": name, "labels": labels, "annotations": annotations}
@@ -103,7 +103,7 @@ def nextflow(process, sample, run, owner=""):
 
 LONG = "pull-the-longest-of-all-the-end-to-end-suites-on-every-platform"
 
-# Each template, with pods of different runs that must have it.
+# Each template comes with pods of different runs that must have it.
 TEMPLATES = {
     "Job/report": [of_job("report-29012345"), of_job("report-29012405"), of_job("report-q9z4w")],
     "Job/report-1": [of_job("report-1-29012345"), of_job("report-1-29012405")],
@@ -116,8 +116,9 @@ TEMPLATES = {
     "": [pod("by-hand-1"), pod("by-hand-2", labels={"task_id": "7", "runner-pod": "true"})],
     "Argo Workflows/ci/build": [
         argo("ci-x7k2p", "[0].build"),
-        argo("ci-q9z4w", "[1].build(2)"),  # Its third try.
-        argo("ci-1706693400", ".build(3:os:linux,tags:[a.b])(0)"),  # In a CronWorkflow's loop.
+        argo("ci-q9z4w", "[1].build(2)"),  # This is its third try.
+        # This is in a CronWorkflow's loop.
+        argo("ci-1706693400", ".build(3:os:linux,tags:[a.b])(0)"),
     ],
     "Argo Workflows/ci/test.unit": [argo("ci-x7k2p", "[1].test(0:a)[0].unit")],
     "Argo Workflows/ci/onExit": [argo("ci-x7k2p", ".onExit")],
@@ -206,7 +207,7 @@ def test_the_runs_of_one_thing_share_a_template_that_nothing_else_has(template, 
         *((name, name) for name in ("db-clean", "resnet50", "api-v2", "img-defaced", "29012345")),
     ],
 )
-def test_what_counts_as_a_suffix(name, stem):
+def test_only_ids_and_one_short_suffix_are_taken_off_a_name(name, stem):
     assert without_suffix(name) == stem
 
 

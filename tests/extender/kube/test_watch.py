@@ -1,4 +1,4 @@
-"""The watch against a scripted API. tests/e2e/test_faults.py breaks a real one."""
+"""These run the watch against a scripted API. tests/e2e/test_faults.py breaks a real one."""
 
 import io
 import json
@@ -35,10 +35,11 @@ def respond(lines, status=200, headers=None):
 
 
 class Script:
-    """Answers each request with the next reply: JSON lines, a status, an error or a function."""
+    """This answers each request with the next reply: lines, a status, an error or a function."""
 
     def __init__(self, *replies, optional=False, newest="99"):
-        self.newest, self.checks = newest, 0  # What a list of one object says, and how many came.
+        # A list of one object gives `newest`, and is counted in `checks`.
+        self.newest, self.checks = newest, 0
         self.replies, self.requests, self.heard = list(replies), [], []
         self.skipped, self.pauses, self.unavailable = [], [], []
         self.watch = watch.Watch(
@@ -80,7 +81,7 @@ def clock(monkeypatch):
     return clock
 
 
-def test_it_lists_in_pages_and_resumes_from_the_last_version_it_saw():
+def test_a_watch_lists_in_pages_and_resumes_from_the_last_version_it_saw():
     script = Script(
         page(pod("a"), more="token"),
         page(pod("b"), version="5"),
@@ -97,7 +98,7 @@ def test_it_lists_in_pages_and_resumes_from_the_last_version_it_saw():
 
 
 @pytest.mark.parametrize("gone", [410, [event("ERROR", {"code": 410})], ["not an event"]])
-def test_it_lists_again_when_its_place_is_lost(gone):
+def test_a_watch_lists_again_when_its_place_is_lost(gone):
     script = Script(page(pod("a")), gone, 403, page(pod("b"), version="7"), [])
 
     assert script.requests == ["list None", "1", "list None", "list None", "7"]
@@ -115,7 +116,7 @@ def test_a_refused_optional_kind_is_asked_for_once_a_minute(caplog, status, logg
     assert [record.levelname for record in caplog.records] == logged
 
 
-def test_only_a_failed_first_list_makes_an_optional_kind_unavailable_otherwise():
+def test_other_errors_make_an_optional_kind_unavailable_only_before_its_first_list():
     script = Script(500, page(), 410, 500, optional=True)
 
     assert script.unavailable == [True, False, False]
@@ -129,7 +130,7 @@ def test_a_kind_that_we_need_is_never_unavailable():
 
 
 @pytest.mark.parametrize("ending", [[], ProtocolError("reset"), [event("ADDED", pod("b", "10"))]])
-def test_it_lists_again_when_the_server_has_gone_back_in_time(ending):
+def test_a_watch_lists_again_when_the_server_has_gone_back_in_time(ending):
     script = Script(page(pod("a"), version="10"), ending, page(version="9"), [], newest="9")
 
     assert script.requests == ["list None", "10", "list None", "9"]

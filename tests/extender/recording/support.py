@@ -1,4 +1,4 @@
-"""Pods and nodes as kubectl prints them, with times in seconds after an arbitrary noon."""
+"""Build pods and nodes as kubectl prints them, with times in seconds after an arbitrary noon."""
 
 import csv
 import json
@@ -35,7 +35,7 @@ def pod(name, created=0, started=None, ended=None, requests=None, on="a", meta=(
 
 
 def owner(kind, name, uid=None):
-    """As `pod` names its UID, for an object that was created at time 0."""
+    """Return a reference to an owner that was created at time 0, with the UID that `pod` gives."""
     return {"kind": kind, "name": name, "uid": uid or f"{name}@0", "controller": True}
 
 
@@ -67,7 +67,7 @@ class Result(NamedTuple):
     notices: str
 
     def times(self):
-        """Each job's arrival, start and duration."""
+        """Return each job's arrival, start and duration."""
         return {
             name: tuple(int(job[c]) if job[c] else None for c in ("arrival", "started", "duration"))
             for name, job in self.jobs.items()
@@ -81,7 +81,7 @@ class Result(NamedTuple):
 
 
 class Operator:
-    """Runs the commands in a folder."""
+    """An operator runs the commands in a folder."""
 
     def __init__(self, folder):
         self.folder, self.out = folder, folder / "out"
@@ -90,7 +90,7 @@ class Operator:
         return self.lay_out({f"dump-{number}": dump for number, dump in enumerate(dumps)})
 
     def lay_out(self, files, under="."):
-        """An object is saved as JSON, or as YAML if the file's name says so."""
+        """Save files. An object is saved as JSON, or as YAML if the file's name says so."""
         paths = [self.folder / under / name for name in files]
         for path, dump in zip(paths, files.values(), strict=True):
             encode = yaml.safe_dump if path.suffix == ".yaml" else json.dumps

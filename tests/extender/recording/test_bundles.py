@@ -1,4 +1,4 @@
-"""Folders as the tools that gather them lay them out, with all else that they hold."""
+"""These folders are laid out as the tools that gather them do it, with all else that they hold."""
 
 import gzip
 import json
@@ -128,7 +128,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_every_layout_is_one_moment(operator, layout):
+def test_a_bundle_of_any_layout_is_read_as_one_moment(operator, layout):
     result = operator.record_folder(LAYOUTS[layout](PODS))
     assert_is_the_cluster(result)
     assert "could not be read" not in result.notices
@@ -136,8 +136,8 @@ def test_every_layout_is_one_moment(operator, layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_two_of_any_layout_are_successive(operator, layout):
-    """By the second, a quiet namespace has lost a pod and a busy one has lost them all."""
+def test_two_bundles_of_any_layout_are_read_as_successive(operator, layout):
+    """By the second bundle, a quiet namespace has lost a pod and a busy one has lost them all."""
     first = PODS | {"empty": [pod("gone", 60, 60, meta={"namespace": "empty"})]}
     second = PODS | {"shop": [CART], "default": [BUILD, pod("late", 199, 199)]}
     operator.lay_out(LAYOUTS[layout](second), "in/friday")
@@ -191,7 +191,7 @@ def test_a_damaged_dump_is_named_in_a_folder_and_refused_by_name(operator, name,
     assert f"{name}{cause}" in operator.refused(flags=["--overwrite", "--from", *paths])
 
 
-def test_what_may_not_be_opened_is_named(operator, monkeypatch):
+def test_a_file_or_folder_that_may_not_be_opened_is_named(operator, monkeypatch):
     def refusing(real):
         def refuse(path, *more):
             if "secret" in os.path.basename(path):

@@ -1,4 +1,4 @@
-"""A dry run has the clues that the extender would have."""
+"""A recording has the clues that the extender would have."""
 
 import pytest
 
@@ -58,7 +58,7 @@ def test_an_evicted_pod_takes_its_room_and_teaches_no_template_or_namespace(oper
     assert "1 pod preempted, evicted or lost" in result.notices
 
 
-def test_a_pod_that_never_ran_lasts_as_long_as_the_whole_runs_of_its_template(operator):
+def test_a_pod_that_never_ran_lasts_as_long_as_uninterrupted_pods_of_its_template(operator):
     pods = [marked(f"lint-{n}", "lint", 0, 0, 5) for n in range(3)]
     pods += [marked("build", "build", 0, 0, 90), evicted(marked("cut", "build", 0, 0, 2))]
     pods += [marked("waiting", "build", 1), marked("new", "docs", 1)]

@@ -1,4 +1,4 @@
-"""The forms that a dump takes, and what is said of one that cannot be read."""
+"""These tests cover the forms that a dump takes, and what is said of one that cannot be read."""
 
 import gzip
 import json
@@ -67,7 +67,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_recording(operator, form):
+def test_every_form_of_a_dump_gives_the_same_recording(operator, form):
     result = operator.record(*FORMS[form])
     assert (result.times(), list(result.nodes)) == (TIMES, ["a"])
     assert "skipped" not in result.notices
@@ -157,7 +157,7 @@ def test_when_nothing_is_left_the_error_says_what_was_left_out(operator):
 
 
 @pytest.mark.parametrize(("dump", "flags"), [(DUMP, 0), (listed(*PODS), 4)])
-def test_the_next_command_runs(operator, dump, flags):
+def test_the_command_that_record_suggests_next_works(operator, dump, flags):
     printed = run_snugfit("record", "--out", operator.out, "--from", *operator.save(dump)).stdout
     command = shlex.split(printed.splitlines()[-1].removeprefix("Next: snugfit "))
     assert (command[:2], len(command[2:])) == (["simulate", str(operator.out)], flags)
@@ -198,7 +198,7 @@ def test_a_recording_is_replaced_only_when_asked(operator):
         (["--for", "1", "--kubeconfig", "x", "--out", "-"], "--out does not take -"),
     ],
 )
-def test_bad_flags_are_refused(operator, flags, message):
+def test_record_refuses_bad_flags(operator, flags, message):
     assert message in operator.refused(flags=flags)
 
 
@@ -269,7 +269,7 @@ SYNTAX = st.sampled_from([*(bytes([b]) for b in b"\"'\\[]{}:,-\n&*!%?|#\xff"), b
 
 @pytest.fixture(scope="module")
 def check(tmp_path_factory):
-    """A dump is either refused, or gives files in which the simulator finds every row."""
+    """Return a check that a dump is refused, or gives files that the simulator reads whole."""
     folder = Folder(tmp_path_factory.mktemp("fuzz"), overwrite=True)
 
     def check(content):
@@ -289,7 +289,7 @@ def check(tmp_path_factory):
 
 
 def places(value):
-    """Each container in the value, with each of its keys."""
+    """Yield each container in the value, with each of its keys."""
     if isinstance(value, dict | list):
         for key in value if isinstance(value, dict) else range(len(value)):
             yield value, key
@@ -297,7 +297,7 @@ def places(value):
 
 
 @given(st.lists(st.tuples(st.integers(0, 999), TRICKY | VALUES), min_size=1, max_size=3))
-def test_fuzzed_fields(check, edits):
+def test_a_dump_with_fuzzed_fields_is_refused_or_can_be_simulated(check, edits):
     dump = json.loads(JSON)
     found = list(places(dump))
     for at, value in edits:
@@ -310,7 +310,7 @@ def test_fuzzed_fields(check, edits):
     st.sampled_from([JSON.encode(), YAML.encode(), gzip.compress(YAML.encode(), mtime=0)]),
     st.lists(st.tuples(st.integers(0, 4000), st.integers(0, 9), SYNTAX | st.binary()), max_size=3),
 )
-def test_fuzzed_bytes(check, content, edits):
+def test_a_dump_with_fuzzed_bytes_is_refused_or_can_be_simulated(check, content, edits):
     for at, length, new in edits:
         at %= len(content)
         content = content[:at] + new + content[at + length :] or b" "

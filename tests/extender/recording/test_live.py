@@ -1,4 +1,4 @@
-"""A watched cluster: first the timeline alone, on a clock of our own, then over HTTP."""
+"""These tests watch a cluster: first the timeline alone on our own clock, then over HTTP."""
 
 import json
 import signal
@@ -29,7 +29,7 @@ def at(seconds):
     return (NOON + seconds) * SECOND
 
 
-def sighted(*pods):
+def seen_pods(*pods):
     return [read_seen_pod(decoded(found)) for found in pods]
 
 
@@ -38,10 +38,10 @@ class Watched:
         self.timeline = Timeline()
         for name in nodes:
             self.see_node(0, node(name))
-        self.timeline.begin(sighted(*pods), at(0))
+        self.timeline.begin(seen_pods(*pods), at(0))
 
     def see(self, time, found, deleted=False):
-        self.timeline.watch_pods([(deleted, *sighted(found))], at(time))
+        self.timeline.watch_pods([(deleted, *seen_pods(found))], at(time))
 
     def see_node(self, time, found, deleted=False):
         info = read_seen_node(msgspec.convert(found, NodeObject))
@@ -77,7 +77,7 @@ def test_pods_that_were_running_keep_their_room_from_those_that_were_waiting(ope
     assert answer["recorded"]["mean_wait"] == answer["results"][0]["mean_wait"]
 
 
-def test_only_a_whole_run_teaches_its_template(operator):
+def test_a_pod_that_ends_half_seen_or_preempted_loses_its_template(operator):
     def run(name, created):
         return pod(name, created, created, meta={"generateName": "lint-"})
 
@@ -118,7 +118,7 @@ def test_a_second_list_makes_up_for_a_broken_watch(operator):
     cluster = Watched()
     cluster.see(1, pod("vanished", 1, 1))
     cluster.see(5, pod("finished", 5))
-    pods = sighted(pod("finished", 5, 20, 30), pod("vanished", 40, 41))
+    pods = seen_pods(pod("finished", 5, 20, 30), pod("vanished", 40, 41))
     cluster.timeline.list_pods(pods, at(60))
     assert cluster.result(operator).times() == {
         "vanished": (1, 1, 4),
@@ -148,7 +148,7 @@ def test_a_node_counts_as_it_was_in_service(operator):
 
 
 class Server(BaseHTTPRequestHandler):
-    """An API server whose clock says noon, years ago, and whose first watch of pods gets a 410."""
+    """This API server's clock says noon, years ago, and its first watch of pods gets a 410."""
 
     def do_GET(self):
         state, is_pods = self.server, "/pods" in self.path

@@ -1,4 +1,4 @@
-"""Which files are parts of one moment, which are successive dumps, and what a saved watch tells."""
+"""These tests tell parts of one moment from successive dumps, and read a saved watch."""
 
 import pytest
 
@@ -30,7 +30,7 @@ PARTS = {
 
 @pytest.mark.parametrize("order", [1, -1])
 @pytest.mark.parametrize("parts", PARTS)
-def test_parts_do_not_end_each_others_pods(operator, parts, order):
+def test_parts_of_one_moment_do_not_end_each_others_pods(operator, parts, order):
     assert operator.record(*PARTS[parts][::order]).column("duration") == ALL_RUN
 
 

@@ -25,12 +25,12 @@ def avoiding(*hosts):
 
 
 def as_simulated(operator):
-    """The allowed nodes of each job, as the simulator reads them."""
+    """Return the allowed nodes of each job, as the simulator reads them."""
     workload = load_workload(operator.out / "jobs.csv", str(operator.out / "nodes.csv"))
     return {job.name.removeprefix("default/"): job.allowed_nodes for job in workload.jobs}
 
 
-def test_only_a_long_list_becomes_a_set(operator):
+def test_only_a_long_list_of_nodes_becomes_a_named_set(operator):
     a, b, c = "a" * 150, "b" * 149, "c" * 150
     nodes = (node(name, labels={HOST: name}) for name in (a, b, c))
     pods = pod("300", affinity=avoiding(c)), pod("301", affinity=avoiding(b)), pod("any")
@@ -56,7 +56,7 @@ def test_no_pod_of_a_real_sized_cluster_loses_its_constraints(operator):
     assert (operator.out / "jobs.csv").stat().st_size < 100 * 30_000
 
 
-def test_every_pod_may_have_a_set_of_its_own(operator):
+def test_every_pod_may_have_a_node_set_of_its_own(operator):
     names = long_names(60)
     avoided = {f"p{i}-{j}": (names[i], names[j]) for i in range(60) for j in range(i)}
     nodes = (node(name, labels={HOST: name}) for name in names)
@@ -83,7 +83,7 @@ TAINTS = few(st.builds(Taint, KEYS, VALUES))
         Constraints, few(st.tuples(KEYS, VALUES)), st.none() | TERMS, TOLERATIONS, few(TERMS)
     ),
 )
-def test_the_index_agrees_with_asking_each_node(described, constraints):
+def test_the_index_of_nodes_agrees_with_asking_each_node(described, constraints):
     nodes = [NodeInfo(str(n), {}, *each) for n, each in enumerate(described)]
     index = NodeIndex(nodes)
     parts = (Constraints(**{field: value}) for field, value in constraints._asdict().items())

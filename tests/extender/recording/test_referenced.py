@@ -1,4 +1,4 @@
-"""What a pod's owners, volumes and devices make of its job."""
+"""These tests check what a pod's owners, volumes and devices make of its job."""
 
 import pytest
 

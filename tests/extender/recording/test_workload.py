@@ -1,4 +1,4 @@
-"""What the pods and nodes of a dump become."""
+"""These tests check what the pods and nodes of a dump become."""
 
 import pytest
 
@@ -78,7 +78,7 @@ def test_unfinished_pods_are_treated_as_the_notices_say(operator):
         "brief": (2, 2, 1),
         "evicted": (4, 4, 20),
         "alike": (5, None, 99),
-        "empty": (6, None, 20),  # The median of 0, 20 and 99.
+        "empty": (6, None, 20),  # This is the median of 0, 20 and 99.
         "ours": (9, None, 99),
     }
     for notice in (
