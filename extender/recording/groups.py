@@ -20,7 +20,7 @@ class RecordedGroup(NamedTuple):
 
 def groups_of(pods: Sequence[Pod], timeline: Timeline) -> dict[str, RecordedGroup]:
     """Return each pod's group, by the pod's UID."""
-    found = {}
+    found: dict[str, RecordedGroup] = {}
     for key, members in _members(pods, timeline).items():
         if len({pod.title for pod in members}) > 1:
             group = _group(_plain(key), members, timeline)

@@ -76,7 +76,7 @@ class Recorder:
             notice(f"recording for {format_seconds(length)} s; Ctrl-C stops and keeps what it has")
             self._follow(steady_clock() + length, save, stop)
 
-    def _watch_of(self, kind: Kind[Any, Keyed], api: Api) -> Watch[Keyed]:
+    def _watch_of(self, kind: Kind[Any, Any], api: Api) -> Watch[Keyed]:
         def listed(facts: Sequence[Keyed]) -> None:
             self._changes.put(partial(self._timeline.references.remember, kind, facts))
             watch.state.listed = True
