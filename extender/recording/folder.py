@@ -11,6 +11,7 @@ from extender.recording.pool import NodeSet
 from extender.recording.workload import JobRow, RecordedWorkload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
+from snugfit_common import columns
 from snugfit_common.columns import escape_cell
 from snugfit_common.duration import format_seconds
 from snugfit_common.quantity import format_amount
@@ -58,42 +59,38 @@ class _NodeSets:
 
 def _job_rows(jobs: list[JobRow], sets: _NodeSets) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
-    has_lists, has_sets = bool(sets.lists), bool(sets.names)
-    grouped = any(job.group for job in jobs)
-    has_gangs = any(job.min_count for job in jobs)
-    yield [
-        "name",
-        "arrival",
-        "duration",
-        *resources,
-        "priority",
-        "started",
-        *["nodes"] * has_lists,
-        *["node_set"] * has_sets,
-        *["pod_group"] * grouped,
-        *["min_count"] * has_gangs,
-        "template",
-        "namespace",
-        "estimate",
-        "time_limit",
-    ]
+    is_needed = {
+        columns.NODES: bool(sets.lists),
+        columns.NODE_SET: bool(sets.names),
+        columns.POD_GROUP: any(job.group for job in jobs),
+        columns.MIN_COUNT: any(job.min_count for job in jobs),
+    }
+    yield (header := _header(columns.JOB_COLUMNS, resources, is_needed))
     for job in jobs:
-        yield [
-            escape_cell(job.name),
-            format_seconds(job.arrival),
-            format_seconds(job.duration),
-            *(format_amount(resource, job.requests.get(resource, 0)) for resource in resources),
-            str(job.priority),
-            _seconds_or_blank(job.started),
-            *[sets.lists.get(job.allowed_nodes, "")] * has_lists,
-            *[sets.names.get(job.allowed_nodes, "")] * has_sets,
-            *[escape_cell(job.group)] * grouped,
-            *[str(job.min_count or "")] * has_gangs,
-            escape_cell(job.clues.template),
-            escape_cell(job.clues.namespace),
-            _seconds_or_blank(job.clues.estimate),
-            _seconds_or_blank(job.clues.time_limit),
-        ]
+        cells = {
+            columns.NAME: escape_cell(job.name),
+            columns.ARRIVAL: format_seconds(job.arrival),
+            columns.DURATION: format_seconds(job.duration),
+            **{name: format_amount(name, job.requests.get(name, 0)) for name in resources},
+            columns.PRIORITY: str(job.priority),
+            columns.STARTED: _seconds_or_blank(job.started),
+            columns.NODES: sets.lists.get(job.allowed_nodes, ""),
+            columns.NODE_SET: sets.names.get(job.allowed_nodes, ""),
+            columns.POD_GROUP: escape_cell(job.group),
+            columns.MIN_COUNT: str(job.min_count or ""),
+            columns.TEMPLATE: escape_cell(job.clues.template),
+            columns.NAMESPACE: escape_cell(job.clues.namespace),
+            columns.ESTIMATE: _seconds_or_blank(job.clues.estimate),
+            columns.TIME_LIMIT: _seconds_or_blank(job.clues.time_limit),
+        }
+        yield [cells[column] for column in header]
+
+
+def _header(table: Iterable[str], resources: list[str], is_needed: dict[str, bool]) -> list[str]:
+    """Return the columns that are needed, with the resources in the place of the size."""
+    header = [column for column in table if is_needed.get(column, True)]
+    size = header.index(columns.SIZE)
+    return [*header[:size], *resources, *header[size + 1 :]]
 
 
 def _seconds_or_blank(time: int | None) -> str:
@@ -102,7 +99,7 @@ def _seconds_or_blank(time: int | None) -> str:
 
 def _node_rows(nodes: dict[str, Requests], sets: _NodeSets) -> Iterator[list[str]]:
     resources, has_sets = _resources_of(nodes.values()), bool(sets.names)
-    yield ["name", *resources, *["node_sets"] * has_sets]
+    yield _header(columns.NODE_COLUMNS, resources, {columns.NODE_SETS: has_sets})
     for name, capacity in nodes.items():
         # A blank is no limit on pods. Any other missing resource is 0.
         unstated = {PODS} - capacity.keys()
