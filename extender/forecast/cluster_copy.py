@@ -1,4 +1,4 @@
-"""The copy of the cluster that a forecast plays forward.
+"""A forecast plays a copy of the cluster forward, and this module makes that copy.
 
 It is made in three steps, so that the extender's lock is never held for long. `Population` lists
 all nodes and waiting jobs, `Sample` chooses a part of them, and `ClusterCopy` copies that part with
