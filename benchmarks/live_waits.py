@@ -27,7 +27,7 @@ from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.waits import logs
 from extender.kube.marks.names import GATE
 from policies.core.amounts import CPU, MEMORY, SECOND
-from simulator.engine import Run, simulate
+from simulator.engine import Schedule, simulate
 from simulator.statistics import summarise
 from simulator.synthetic import Resampled, Synthetic, parse_durations
 from simulator.workload import JobSpec, Workload
@@ -117,7 +117,7 @@ class PodDeleter:
                 self._plane.call("DELETE", f"{heappop(self._due)[1]}?gracePeriodSeconds=0")
 
 
-def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Run:
+def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Schedule:
     """Run the jobs on a real control plane, as pods that carry their clues and are then deleted."""
     jobs, names = workload.jobs, [f"pod-{at}" for at in range(len(workload.jobs))]
     durations = {name: job.duration / SECOND for name, job in zip(names, jobs, strict=True)}
@@ -135,7 +135,7 @@ def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Run
                 live.plane.call("POST", f"/api/v1/namespaces/{namespace}/pods", pod)
             eventually(deleter.all_started, "the queue", 900, 0.5)
     starts = [int((deleter.started[name] - began) * SECOND) for name in names]
-    return Run(scheduler.policy, [*starts], [deleter.nodes[name] for name in names])
+    return Schedule(scheduler.policy, [*starts], [deleter.nodes[name] for name in names])
 
 
 def _prepare(live: Live, workload: Workload, scheduler: Scheduler) -> None:
@@ -151,7 +151,7 @@ def _prepare(live: Live, workload: Workload, scheduler: Scheduler) -> None:
 
 def run_together(
     workload: Workload, schedulers: Sequence[Scheduler], burners: int = 0
-) -> dict[Scheduler, Run]:
+) -> dict[Scheduler, Schedule]:
     """Run the workload under all schedulers at once. Burners start once every cluster is up."""
     with ExitStack() as stack, ThreadPoolExecutor(len(schedulers)) as pool:
 
@@ -200,7 +200,7 @@ def replay_log(name: str, seconds: int) -> None:
     print_waits(title, workload, run_together(workload, [PACKING, UNGATED, GATED]))
 
 
-def print_waits(title: str, workload: Workload, placed: dict[Scheduler, Run]) -> None:
+def print_waits(title: str, workload: Workload, placed: dict[Scheduler, Schedule]) -> None:
     rows = []
     for scheduler, run in placed.items():
         pair = summarise(workload, run), summarise(workload, simulate(workload, run.policy))
@@ -210,7 +210,7 @@ def print_waits(title: str, workload: Workload, placed: dict[Scheduler, Run]) ->
     print_table(["Scheduler", *FIGURES.values()], rows)
 
 
-def print_targets(workload: Workload, placed: dict[Scheduler, Run]) -> None:
+def print_targets(workload: Workload, placed: dict[Scheduler, Schedule]) -> None:
     waits = {each: summarise(workload, run).size_weighted_wait for each, run in placed.items()}
     what = "size-weighted wait, starved of CPU"
     rows = [

@@ -1,10 +1,99 @@
 """The sub-commands of this package. Each imports its heavy parts only when it runs."""
 
-import click
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from simulator.bound.command import bound
+import click
+from click.core import ParameterSource
+
+from policies.core.options import Options
+from simulator.flags import input_paths, policies_flag, workload_flags, workload_origin
 from simulator.reproduce.command import reproduce
-from simulator.simulate import simulate
 from simulator.sweep.command import sweep
+from snugfit_common.flags import output_flag, parse_time, policy_flags
+
+if TYPE_CHECKING:
+    from simulator.workload import Workload
+
+_OUTPUT = click.Path(path_type=Path, readable=False)
+
+
+@click.command()
+@workload_flags
+@policies_flag
+@policy_flags()
+@click.option(
+    "--slot",
+    metavar="SECONDS",
+    default="0",
+    callback=lambda context, flag, text: parse_time("--slot", text),
+    help="Delay each decision to the next multiple of this.",
+)
+@output_flag("table")
+@click.option("--placements", type=_OUTPUT, metavar="FILE", help="Write each job's node and start.")
+@click.option("--report", type=_OUTPUT, metavar="FILE.html", help="Write a page with charts.")
+def simulate(
+    workload: "Workload",
+    policies: list[str],
+    options: Options,
+    slot: int,
+    wants_json: bool,
+    placements: Path | None,
+    report: Path | None,
+) -> None:
+    """Replay jobs under each policy, and say what to do.
+
+    DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
+    """
+    from simulator.compare import as_json, compare, with_default_max_hold
+    from simulator.files.formats.placements import write_placements
+    from simulator.report.page import write_report
+    from simulator.table import format_table
+    from simulator.verdict.judge import format_verdict, judge
+    from snugfit_common.writing import check_outputs
+
+    check_outputs({"--placements": placements, "--report": report}, input_paths())
+    origin = workload_origin()
+    if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
+        options = with_default_max_hold(options, workload)
+    comparison = compare(workload, policies, options, slot)
+    # With JSON alone nothing shows a verdict, and it may take more runs.
+    verdict = None if wants_json and not report else judge(comparison, origin)
+    try:
+        # The files come first, since a closed pipe ends the command.
+        if placements:
+            write_placements(placements, workload, list(comparison.schedules.values()))
+        if report and verdict:
+            write_report(report, comparison, origin, verdict)
+    finally:
+        if wants_json:
+            click.echo(json.dumps(as_json(comparison), indent=2))
+        elif verdict:
+            if not comparison.nothing_fits:
+                click.echo(format_table(list(comparison.summaries.values())) + "\n")
+            click.echo(format_verdict(verdict))
+
+
+@click.command()
+@workload_flags
+@output_flag("text")
+def bound(workload: "Workload", wants_json: bool) -> None:
+    """Find the most that any scheduler could carry, and the fewest nodes it would need.
+
+    DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
+    """
+    from simulator.bound.capacity import capacity_of
+    from simulator.bound.wording import as_json, describe, note_gangs
+    from simulator.workload import has_equal_nodes, without_unplaceable
+
+    kept = without_unplaceable(workload)
+    note_gangs(kept)
+    capacity = capacity_of(kept)
+    if wants_json:
+        click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))
+    else:
+        click.echo(describe(capacity, has_equal_nodes(kept)))
+
 
 COMMANDS: list[click.Command] = [simulate, bound, sweep, reproduce]

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from tqdm import tqdm
 
 from policies.core.options import Options
 from simulator.cores import run_on_cores, usable_cores
-from simulator.engine import PolicyLike, Run, class_of, simulate
+from simulator.engine import PolicyLike, Schedule, class_of, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, gangs_of
+from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.wording import counted, notice, some
 
@@ -29,21 +30,25 @@ class Comparison:
     policies: Sequence[PolicyLike]
     options: Options
     slot: int
-    simulated: Sequence[Run]  # One for each policy.
-    recorded: Run | None
+    simulated: Sequence[Schedule]  # One for each policy.
+    recorded: Schedule | None
 
     @cached_property
-    def runs(self) -> dict[str, Run]:
+    def schedules(self) -> dict[str, Schedule]:
         """By name, and the recorded one last."""
-        return {run.policy: run for run in (*self.simulated, self.recorded) if run}
+        return {
+            schedule.policy: schedule for schedule in (*self.simulated, self.recorded) if schedule
+        }
 
     @cached_property
     def summaries(self) -> dict[str, Summary]:
-        return {name: summarise(self.workload, run) for name, run in self.runs.items()}
+        return {
+            name: summarise(self.workload, schedule) for name, schedule in self.schedules.items()
+        }
 
     @property
     def simulated_summaries(self) -> list[Summary]:
-        return [self.summaries[run.policy] for run in self.simulated]
+        return [self.summaries[schedule.policy] for schedule in self.simulated]
 
     @property
     def nothing_fits(self) -> bool:
@@ -61,24 +66,24 @@ def with_default_max_hold(options: Options, workload: Workload) -> Options:
 def compare(
     workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
 ) -> Comparison:
-    runs = run_policies(workload, policies, options, slot)
-    return Comparison(workload, policies, options, slot, runs, recorded_run(workload))
+    schedules = simulate_policies(workload, policies, options, slot)
+    return Comparison(workload, policies, options, slot, schedules, recorded_schedule(workload))
 
 
-def run_policies(
+def simulate_policies(
     workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
-) -> list[Run]:
+) -> list[Schedule]:
     # Those that use durations take longest, so they begin first.
     in_turn = sorted(policies, key=lambda policy: not class_of(policy).uses_durations)
     simulations = [partial(simulate, workload, policy, options, slot) for policy in in_turn]
     cores = min(usable_cores(), len(policies))
     with progress_bar(len(policies) * len(workload.jobs)) as bar:
         if cores > 1 and len(workload.jobs) >= JOBS_WORTH_A_PROCESS:
-            runs = run_on_cores(simulations, bar.update, cores)
+            schedules = run_on_cores(simulations, bar.update, cores)
         else:
-            runs = [simulation(bar.update) for simulation in simulations]
-    _note_left_out(workload, runs[0])
-    return [runs[in_turn.index(policy)] for policy in policies]
+            schedules = [simulation(bar.update) for simulation in simulations]
+    _note_left_out(workload, schedules[0])
+    return [schedules[in_turn.index(policy)] for policy in policies]
 
 
 def progress_bar(jobs: int, title: str = "") -> "tqdm[NoReturn]":
@@ -95,8 +100,8 @@ def progress_bar(jobs: int, title: str = "") -> "tqdm[NoReturn]":
     )
 
 
-def _note_left_out(workload: Workload, run: Run) -> None:
-    starts = zip(workload.jobs, run.starts, strict=True)
+def _note_left_out(workload: Workload, schedule: Schedule) -> None:
+    starts = zip(workload.jobs, schedule.starts, strict=True)
     never, gangs = [job for job, start in starts if start is None], gangs_of(workload)
     if names := [job.name for job in never if job.group not in gangs]:
         notice(
@@ -110,7 +115,7 @@ def _note_left_out(workload: Workload, run: Run) -> None:
         )
 
 
-def recorded_run(workload: Workload) -> Run | None:
+def recorded_schedule(workload: Workload) -> Schedule | None:
     """When the jobs really started, if their file says so. It does not say where."""
     if workload.recorded is None:
         return None
@@ -120,7 +125,7 @@ def recorded_run(workload: Workload) -> Run | None:
         return None
     if never:
         notice(f"the row {RECORDED!r} leaves out {counted(never, 'job')} that never started")
-    return Run(RECORDED, list(workload.recorded), [None] * len(workload.jobs))
+    return Schedule(RECORDED, list(workload.recorded), [None] * len(workload.jobs))
 
 
 def as_json(comparison: Comparison) -> dict[str, Any]:
@@ -132,3 +137,23 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         recorded["never_started"] = recorded.pop("unplaceable")
         document[RECORDED] = recorded
     return document
+
+
+class Origin(NamedTuple):
+    """Where a workload came from."""
+
+    title: str
+    arguments: Sequence[str] = ("DIR",)  # What a command needs to load it again.
+    is_made_up: bool = False
+
+
+def settings_as_flags(options: Options, slot: int) -> list[str]:
+    """Those that are not at their defaults."""
+    is_set = {
+        f"--size-by {options.size_by}": options.size_by != Options.size_by,
+        f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
+        "--stall": options.stall,
+        f"--max-hold {format_exactly(options.max_hold or 0)}": options.max_hold is not None,
+        f"--slot {format_exactly(slot)}": slot > 0,
+    }
+    return [word for flag in is_set if is_set[flag] for word in flag.split()]

@@ -9,11 +9,13 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from simulator.engine import Run
+from simulator.engine import Schedule
 from snugfit_common.interrupts import starting_workers
 
 Progress = Callable[[int], object]
-Simulation = Callable[[Progress], Run]  # It reports the jobs that have started since it last did.
+Simulation = Callable[
+    [Progress], Schedule
+]  # It reports the jobs that have started since it last did.
 
 
 def usable_cores() -> int:
@@ -22,9 +24,11 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_on_cores(simulations: Sequence[Simulation], progress: Progress, cores: int) -> list[Run]:
+def run_on_cores(
+    simulations: Sequence[Simulation], progress: Progress, cores: int
+) -> list[Schedule]:
     """The runs, in the order given. They begin in that order too."""
-    runs: dict[int, Run] = {}
+    runs: dict[int, Schedule] = {}
     running: dict[Connection, tuple[int, BaseProcess]] = {}
     coming = list(range(len(simulations)))
     try:
@@ -70,10 +74,10 @@ def _work(simulation: Simulation, parents_end: Connection, pipe: Connection) -> 
         pipe.send(simulation(pipe.send))
 
 
-def _receive(pipe: Connection) -> int | Run | None:
+def _receive(pipe: Connection) -> int | Schedule | None:
     """None: the process ended without a run."""
     try:
-        message: int | Run = pipe.recv()
+        message: int | Schedule = pipe.recv()
     except (EOFError, OSError):
         return None
     return message

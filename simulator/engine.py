@@ -30,7 +30,7 @@ PolicyLike = str | type[Policy]
 
 
 @dataclass(frozen=True)
-class Run:
+class Schedule:
     """When and where each job of the workload started. None: no node could ever hold it."""
 
     policy: str
@@ -48,7 +48,7 @@ def simulate(
     options: Options | None = None,
     slot: int = 0,
     progress: Callable[[int], object] = lambda started: None,
-) -> Run:
+) -> Schedule:
     """Run until every job has started. With a `slot`, decisions wait for its next multiple."""
     check_order(workload)
     policy_name = policy if isinstance(policy, str) else policy.name
@@ -60,7 +60,7 @@ def simulate(
     for name, capacity in workload.nodes.items():
         cluster.set_node(name, capacity)
     specs = workload.jobs
-    run = Run(policy_name, [None] * len(specs), [None] * len(specs))
+    schedule = Schedule(policy_name, [None] * len(specs), [None] * len(specs))
     left_out = unplaceable(workload)
     arrivals = (at for at in range(len(specs)) if at not in left_out)
     # Of the gangs that have yet to start. A member that comes later is an ordinary job.
@@ -107,7 +107,7 @@ def simulate(
         cluster.set_time(now)
         for job in decider.decide():
             assert job.node is not None
-            run.starts[job.order], run.nodes[job.order] = now, job.node.name
+            schedule.starts[job.order], schedule.nodes[job.order] = now, job.node.name
             heappush(departures, (now + specs[job.order].duration, job.order, job))
             unreported += 1
             if job.min_count:
@@ -116,7 +116,7 @@ def simulate(
             progress(unreported)
             unreported = 0
     progress(unreported)
-    return run
+    return schedule
 
 
 def _job_of(spec: JobSpec, order: int) -> Job:

@@ -13,9 +13,9 @@ from snugfit_common.flags import Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
 
 if TYPE_CHECKING:
-    from simulator.origin import Origin
+    from simulator.compare import Origin
+    from simulator.files.paths import Inputs
     from simulator.workload import Workload
-    from simulator.workload_paths import Inputs
 
 RESAMPLE = "resample"
 ALL = "all"
@@ -90,7 +90,7 @@ def input_paths() -> list[Path]:
 
 def workload_origin() -> "Origin":
     """The running command's workload, as a report names it and as the user could type it again."""
-    from simulator.origin import Origin
+    from simulator.compare import Origin
 
     given = click.get_current_context().params
     words = [] if given["source"] is None else [given["source"]]
@@ -133,7 +133,7 @@ def parse_policies(texts: Sequence[str]) -> list[str]:
 
 
 def _inputs() -> "Inputs":
-    from simulator.workload_paths import find_inputs
+    from simulator.files.paths import find_inputs
 
     given = click.get_current_context().params
     source, jobs = given["source"], given["jobs"]
@@ -157,9 +157,9 @@ def make_workload(
     from simulator.files.join import pool_of
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes
+    from simulator.files.paths import rereadable
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
     from simulator.workload import without_unplaceable
-    from simulator.workload_paths import rereadable
 
     def load(path: Path) -> "Workload":
         with rereadable(path) as file:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
-from math import ceil, sqrt
+from math import ceil, pi, sqrt, tan
+from statistics import stdev
 
 import numpy as np
 from numpy.typing import NDArray
 
 from policies.core.amounts import PODS, SECOND, Amounts, most, scale_of
-from simulator.engine import Run
+from simulator.engine import Schedule
 from simulator.figures import Summary
 from simulator.workload import Workload, gangs_of
 
@@ -21,9 +22,11 @@ GROWTH = 1.5  # The last quarter's queue over the first half's. Steady growth gi
 CHANCE = 2.5  # In square roots of the jobs. Stable queues near their limit ended at up to 2.3.
 SMALL_QUEUE = 10
 
+CONFIDENCE = 0.95
+
 
 @dataclass(frozen=True)
-class Started:
+class StartedJobs:
     """The jobs that started, as columns. Times are seconds since the first of them arrived."""
 
     arrivals: Floats
@@ -33,9 +36,11 @@ class Started:
     pool_shares: Floats  # A row for each job: its share of the pool's total, by resource.
 
     @classmethod
-    def of(cls, workload: Workload, run: Run) -> "Started":
-        jobs = [j for j, start in zip(workload.jobs, run.starts, strict=True) if start is not None]
-        starts = np.array([start for start in run.starts if start is not None], dtype=object)
+    def of(cls, workload: Workload, schedule: Schedule) -> "StartedJobs":
+        jobs = [
+            j for j, start in zip(workload.jobs, schedule.starts, strict=True) if start is not None
+        ]
+        starts = np.array([start for start in schedule.starts if start is not None], dtype=object)
         arrivals = np.array([job.arrival for job in jobs], dtype=object)
         shared = len(workload.resources) - (PODS in workload.resources)
         size = sizer(workload)
@@ -49,7 +54,7 @@ class Started:
             pool_shares=requests / np.maximum(pool, 1),
         )
 
-    def with_gangs_as_one(self, gangs: Sequence[Sequence[int]]) -> "Started":
+    def with_gangs_as_one(self, gangs: Sequence[Sequence[int]]) -> "StartedJobs":
         """Each waits from its last member's arrival to its last start, and has the sum of sizes."""
         arrivals, waits, sizes = self.arrivals, self.waits.copy(), self.sizes.copy()
         is_kept = np.ones(len(sizes), dtype=bool)
@@ -58,7 +63,7 @@ class Started:
             waits[last] = np.max(arrivals[rows] + waits[rows]) - arrivals[last]
             sizes[last], is_kept[others] = sizes[rows].sum(), False
         columns = arrivals, waits, self.durations, sizes, self.pool_shares
-        return Started(*(column[is_kept] for column in columns))
+        return StartedJobs(*(column[is_kept] for column in columns))
 
     def queue_at(self, times: Floats) -> NDArray[np.intp]:
         started = np.searchsorted(np.sort(self.arrivals + self.waits), times, side="right")
@@ -71,20 +76,20 @@ def sizer(workload: Workload) -> Callable[[Amounts], float]:
     return cache(scale_of(most(*workload.nodes.values()), shared).dominant_share)
 
 
-def summarise(workload: Workload, run: Run) -> Summary:
+def summarise(workload: Workload, schedule: Schedule) -> Summary:
     """A gang's minimum counts as one job."""
-    gangs, never_started = _gangs_among_started(workload, run)
-    left_out = run.starts.count(None)
+    gangs, never_started = _gangs_among_started(workload, schedule)
+    left_out = schedule.starts.count(None)
     unplaceable = left_out - sum(size - 1 for size in never_started)
-    if left_out == len(run.starts):
-        return Summary(run.policy, unplaceable, unplaceable)
-    pods = Started.of(workload, run)
+    if left_out == len(schedule.starts):
+        return Summary(schedule.policy, unplaceable, unplaceable)
+    pods = StartedJobs.of(workload, schedule)
     jobs = pods.with_gangs_as_one(gangs) if gangs else pods
     waits = jobs.waits
     makespan = float(np.max(pods.arrivals + pods.waits + pods.durations))
     span = makespan or 1.0
     return Summary(
-        policy=run.policy,
+        policy=schedule.policy,
         jobs=len(waits) + unplaceable,
         unplaceable=unplaceable,
         mean_wait=float(waits.mean()),
@@ -101,13 +106,15 @@ def summarise(workload: Workload, run: Run) -> Summary:
     )
 
 
-def _gangs_among_started(workload: Workload, run: Run) -> tuple[list[list[int]], list[int]]:
+def _gangs_among_started(
+    workload: Workload, schedule: Schedule
+) -> tuple[list[list[int]], list[int]]:
     """The rows in `Started` of each gang's first members, and the sizes of gangs that have none."""
     gangs, never_started = [], []
     if specs := gangs_of(workload):
-        row_of = list(accumulate((start is not None for start in run.starts), initial=0))
+        row_of = list(accumulate((start is not None for start in schedule.starts), initial=0))
         for minimum, positions in specs.values():
-            if rows := [row_of[at] for at in positions if run.starts[at] is not None]:
+            if rows := [row_of[at] for at in positions if schedule.starts[at] is not None]:
                 gangs.append(rows[:minimum])
             else:
                 never_started.append(min(minimum, len(positions)))
@@ -120,7 +127,7 @@ def _largest(sizes: Floats) -> NDArray[np.intp]:
     return np.lexsort((scattered, -sizes))[: ceil(LARGE_SHARE * len(sizes))]
 
 
-def is_growing(jobs: Started) -> bool:
+def is_growing(jobs: StartedJobs) -> bool:
     """Whether the queue rose while jobs were arriving, did not come back, and ended long.
 
     "Long" goes with the square root of the number of jobs: chance alone takes a queue that far.
@@ -132,3 +139,22 @@ def is_growing(jobs: Started) -> bool:
         and last_quarter.min() > first_half
         and queue[-1] > CHANCE * sqrt(len(jobs.arrivals)) + SMALL_QUEUE
     )
+
+
+def margin(values: Sequence[float]) -> float | None:
+    """Half the width of Student's confidence interval for the mean. One value has none."""
+    if len(values) < 2:
+        return None
+    return _student(len(values) - 1) * stdev(values) / sqrt(len(values))
+
+
+def _student(freedom: int) -> float:
+    # With t = sqrt(freedom) * tan(angle), the density of the angle is a power of its cosine.
+    edges = np.linspace(0, pi / 2, 10_001)
+    mass = np.cumsum(np.cos((edges[1:] + edges[:-1]) / 2) ** (freedom - 1))
+    return sqrt(freedom) * tan(np.interp(CONFIDENCE, mass / mass[-1], edges[1:]))
+
+
+def with_margin(mean: float, margin: float | None) -> str:
+    digits = 1 if mean < 100 else 0
+    return f"{mean:,.{digits}f}" + ("" if margin is None else f" +/- {margin:,.{digits}f}")

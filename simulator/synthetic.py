@@ -66,7 +66,7 @@ Sizes = Uniform | Discrete | Resampled
 
 
 @dataclass(frozen=True)
-class Durations:
+class DurationLaw:
     law: str  # fixed, exponential, geometric (in whole seconds, the paper's slots) or lognormal.
     mean: int
     sigma: float = 1.0  # The standard deviation of a lognormal duration's logarithm.
@@ -87,7 +87,7 @@ class Durations:
 @dataclass(frozen=True)
 class Synthetic:
     sizes: Sizes
-    durations: Durations | None = None  # None: resampled jobs keep their own, others take 100 s.
+    durations: DurationLaw | None = None  # None: resampled jobs keep their own, others take 100 s.
     count: int = 10_000
     load: float = 0.9  # The work offered, as a share of the pool's busiest resource.
     rate: float | None = None  # Jobs a second. It overrides `load`.
@@ -107,7 +107,7 @@ class Synthetic:
         jobs = self._draw(sizes, resources, most(*nodes.values()))
         law = self.durations
         if law is None and not isinstance(self.sizes, Resampled):
-            law = Durations("geometric", 100 * SECOND)
+            law = DurationLaw("geometric", 100 * SECOND)
         lengths = law.draw(durations, self.count) if law else [job.duration for job in jobs]
         rate = self.rate or self.load / _pool_seconds_per_job(jobs, lengths, resources, nodes)
         times = np.cumsum(arrivals.exponential(1 / rate, self.count))
@@ -186,13 +186,13 @@ def parse_sizes(text: str) -> Uniform | Discrete:
     raise InputError(f"{text[:40]!r} is not a law of sizes; write {SIZE_FORMS}")
 
 
-def parse_durations(text: str) -> Durations:
+def parse_durations(text: str) -> DurationLaw:
     """`LAW:MEAN`, and `lognormal:MEAN[,SIGMA]`."""
     law, arguments = _split(text)
     most_arguments = {"fixed": 1, "exponential": 1, "geometric": 1, "lognormal": 2}.get(law, 0)
     if not 1 <= len(arguments) <= most_arguments:
         raise InputError(f"{text[:40]!r} is not a law of durations; write {DURATION_FORMS}")
-    durations = Durations(
+    durations = DurationLaw(
         law, parse_duration(arguments[0]), *map(float, map(_decimal, arguments[1:]))
     )
     if not durations.mean:

@@ -20,11 +20,11 @@ from policies.core.options import DEFAULT_LEVELS, Options
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from simulator.engine import Run
+from simulator.engine import Schedule
 from simulator.figures import Bound, Summary
 from simulator.files import load
 from simulator.files.nodes import is_count
-from simulator.files.rows import Rows
+from simulator.files.table.lines import Rows
 from simulator.statistics import sizer, summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, without_unplaceable
@@ -80,7 +80,7 @@ class Result:
 
     summary: Summary
     _workload: Workload = field(repr=False)
-    _run: Run = field(repr=False)
+    _run: Schedule = field(repr=False)
     _policy: str | type[Policy] = field(repr=False)
     _settings: tuple[Options, int] = field(repr=False)  # The number is the slot.
 
@@ -142,7 +142,7 @@ def simulate(
 
     The options are the flags of `snugfit simulate`. A time is seconds, or text such as "90m".
     """
-    from simulator.compare import run_policies, with_default_max_hold
+    from simulator.compare import simulate_policies, with_default_max_hold
 
     _check_workload(workload)
     _check_policy(policy)
@@ -151,7 +151,7 @@ def simulate(
     if max_hold is None:
         options = with_default_max_hold(options, workload)
     slot_length = parse_time("--slot", str(slot))
-    (run,) = run_policies(workload, [policy], options, slot_length)
+    (run,) = simulate_policies(workload, [policy], options, slot_length)
     return Result(summarise(workload, run), workload, run, policy, (options, slot_length))
 
 
@@ -168,8 +168,7 @@ def bound(workload: Workload) -> Bound:
 
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
     """Write the HTML page that compares policies on one workload."""
-    from simulator.compare import Comparison, recorded_run
-    from simulator.origin import Origin
+    from simulator.compare import Comparison, Origin, recorded_schedule
     from simulator.report.page import write_report
     from simulator.verdict.judge import judge
 
@@ -186,7 +185,7 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     path = Path(path).expanduser()
     workload, policies = first._workload, [result._policy for result in results]
     check_outputs({"report": path}, workload.files)
-    comparison = Comparison(workload, policies, *first._settings, runs, recorded_run(workload))
+    comparison = Comparison(workload, policies, *first._settings, runs, recorded_schedule(workload))
     origin = Origin(", ".join(file.name for file in workload.files) or "rows given in Python")
     write_report(path, comparison, origin, judge(comparison, origin))
 

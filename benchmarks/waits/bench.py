@@ -16,7 +16,7 @@ from tqdm import tqdm
 from policies.core.amounts import SECOND
 from policies.core.options import Options
 from policies.snug import constants
-from simulator.engine import Run, simulate
+from simulator.engine import Schedule, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.workload import Workload
@@ -94,7 +94,7 @@ def measure(case: Case) -> Measured:
     return Measured(summarise(workload, run), _waits_by_length(workload, run))
 
 
-def _waits_by_length(workload: Workload, run: Run) -> dict[str, float]:
+def _waits_by_length(workload: Workload, run: Schedule) -> dict[str, float]:
     jobs = zip(workload.jobs, run.starts, strict=True)
     started = [(job.duration, start - job.arrival) for job, start in jobs if start is not None]
     waits = [wait / SECOND for _, wait in sorted(started, key=itemgetter(0))]

@@ -7,7 +7,7 @@ from statistics import fmean, geometric_mean
 
 from benchmarks.rows import markdown
 from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
-from simulator.confidence import margin
+from simulator.statistics import margin
 
 WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
 WAITS = WEIGHTED, MEAN, LARGE

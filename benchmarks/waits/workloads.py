@@ -12,10 +12,9 @@ import numpy as np
 from benchmarks.waits.bench import Recipe
 from policies.core.amounts import CPU, MEMORY, SECOND, Amounts, fits
 from simulator.bound.limit import enclose
-from simulator.files.google import read_google
-from simulator.files.load import load_workload
+from simulator.files.load import load_workload, read_google
 from simulator.reproduce.experiments import synthetic_experiments
-from simulator.synthetic import Durations, Resampled, Synthetic
+from simulator.synthetic import DurationLaw, Resampled, Synthetic
 from simulator.workload import JobSpec, Workload
 
 MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
@@ -81,7 +80,7 @@ def steady(mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
         return drawn.generate(trace.resources[:kept], _equal(nodes, capacity[:kept]))
     whole, weights = SIZES[mix]
     sizes = _sizes([(size,) for size in Counter(weights).elements()])
-    drawn = Synthetic(sizes, Durations("exponential", MEAN_DURATION), jobs, load, seed=seed)
+    drawn = Synthetic(sizes, DurationLaw("exponential", MEAN_DURATION), jobs, load, seed=seed)
     return drawn.generate((MEMORY,), _equal(nodes, (whole,)))
 
 
@@ -145,7 +144,7 @@ def random_mix(jobs: int, seed: int) -> Workload:
     mix = [request for request in requests for _ in range(random.integers(1, 10))]
     pool = _equal(nodes, (100,) * len(resources))
     running = enclose(Counter(mix), list(pool.values())).lower * random.uniform(0.90, 0.97)
-    durations = Durations(("exponential", "fixed", "lognormal")[seed % 3], MEAN_DURATION)
+    durations = DurationLaw(("exponential", "fixed", "lognormal")[seed % 3], MEAN_DURATION)
     rate = running * SECOND / MEAN_DURATION
     return Synthetic(_sizes(mix), durations, jobs, rate=rate, seed=seed).generate(resources, pool)
 

@@ -4,16 +4,21 @@ Both are the paper's rho: arrivals a second times the mean duration, or jobs run
 """
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
+from typing import NamedTuple
 
 from policies.core.amounts import SECOND, Amounts
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
-from simulator.bound.knapsack import PLENTY
 from simulator.bound.limit import Bounds, enclose
+from simulator.bound.program import PLENTY
+from simulator.engine import Schedule
 from simulator.figures import Bound
 from simulator.workload import Workload, check_order
+
+# The bound slows down with each set of allowed nodes. To ignore some can only raise the limit.
+MOST_NODE_SETS = 32
 
 
 @dataclass(frozen=True)
@@ -74,3 +79,26 @@ def capacity_of(workload: Workload) -> Capacity:
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
     least = max(total / bounds.upper, max(job.duration for job in jobs))
     return Capacity(bounds, offered, least / SECOND, len(workload.nodes), span < total / len(jobs))
+
+
+class Pace(NamedTuple):
+    keeps_coming: bool = False  # Or the jobs are one burst, whose pace says little.
+    is_beyond_any_scheduler: bool = False
+    fewest_nodes: int = 1  # That any scheduler would need at this pace.
+
+
+def pace_of(workload: Workload, schedule: Schedule) -> Pace:
+    """Of the jobs that started in this run."""
+    jobs = [
+        job for job, start in zip(workload.jobs, schedule.starts, strict=True) if start is not None
+    ]
+    if not any(job.duration and any(job.request) for job in jobs):
+        return Pace()
+    work = Counter[AllowedNodes]()
+    for job in jobs:
+        if job.allowed_nodes:
+            work[job.allowed_nodes] += job.duration
+    if ignored := {names for names, _ in work.most_common()[MOST_NODE_SETS:]}:
+        jobs = [j._replace(allowed_nodes=None) if j.allowed_nodes in ignored else j for j in jobs]
+    capacity = capacity_of(replace(workload, jobs=jobs))
+    return Pace(not capacity.is_burst, capacity.is_exceeded, capacity.fewest_nodes or 1)

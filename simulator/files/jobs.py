@@ -5,19 +5,22 @@ from pathlib import Path
 
 from policies.core.amounts import CPU, MEMORY
 from policies.core.errors import InputError
-from simulator.files import alibaba, column_flag, durations, google, header, nextflow, sacct, swf
-from simulator.files.folders import jobs_in
-from simulator.files.job_table import JobTable, read_table
-from simulator.files.layout import arrives_at_start, is_ours, layout_of
+from simulator.files.columns import column_flag, header, times
+from simulator.files.columns.job_table import JobTable, read_table
+from simulator.files.columns.layout import is_ours, layout_of
+from simulator.files.columns.sources import BARE, Layout, is_request
+from simulator.files.columns.times import (
+    NEVER_STARTED,
+    NO_ARRIVAL,
+    has_spreadsheet_dates,
+    note_doubtful_times,
+)
+from simulator.files.columns.usual_names import arrives_at_start, is_usual
+from simulator.files.formats import alibaba, google, nextflow, sacct, swf
 from simulator.files.listing import JobList
-from simulator.files.notation import BARE
-from simulator.files.rows import Rows
-from simulator.files.sheet import Sheet, key_of
-from simulator.files.sources import Layout, is_request
-from simulator.files.text import read_lines
-from simulator.files.time_units import has_spreadsheet_dates, note_doubtful_times
-from simulator.files.times import NEVER_STARTED, NO_ARRIVAL
-from simulator.files.usual_names import is_usual
+from simulator.files.paths import jobs_in
+from simulator.files.table.lines import Rows, read_lines
+from simulator.files.table.sheet import Sheet, key_of
 from snugfit_common.columns import DURATION, JOB_COLUMNS, REQUIRED
 from snugfit_common.wording import counted, notice
 
@@ -90,13 +93,15 @@ def _read_by_titles(
     is_export = not is_ours(sheet)
     layout = layout_of(sheet, stated, nextflow.dialect_of(sheet) if is_trace else {})
     layout = header.completed(sheet, layout, stated)
-    checks = is_export and not is_trace and DURATION not in stated and durations.can_check(layout)
+    checks = (
+        is_export and not is_trace and DURATION not in stated and times.can_check_durations(layout)
+    )
     checks = checks and not has_spreadsheet_dates(sheet, layout)  # Days, misread as seconds.
     table = read_table(sheet, layout, is_export or bool(stated), checks_duration=checks)
     overruled = layout.pop(DURATION) if checks and DURATION not in table.values else None
     header.report(sheet, layout, stated, [overruled.title] if overruled else [])
     if overruled:
-        durations.note_overruled(sheet, layout, overruled)
+        times.note_overruled_duration(sheet, layout, overruled)
     if is_trace:
         nextflow.note_wait_in_duration(sheet, layout)
     return layout, table

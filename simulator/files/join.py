@@ -1,9 +1,11 @@
 """Fits a list of jobs and a list of nodes together into a workload."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from itertools import islice, repeat, starmap
 from math import lcm
 from operator import le
@@ -11,12 +13,13 @@ from typing import Any
 
 from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
 from policies.core.errors import InputError
-from simulator.files.allowed_nodes import allowed_nodes
+from policies.core.model import AllowedNodes
+from simulator.files.columns.sources import as_flag
 from simulator.files.listing import JobList, NodeList
 from simulator.synthetic import WHOLE
 from simulator.workload import JobSpec, Workload
-from snugfit_common.columns import SIZE
-from snugfit_common.wording import counted, notice
+from snugfit_common.columns import NODE_SET, NODE_SETS, NODES, SIZE
+from snugfit_common.wording import counted, notice, some
 
 Columns = dict[str, list[Any]]
 
@@ -35,7 +38,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         jobs.durations,
         (shapes.setdefault(r, r) for r in zip(*(requests[r] for r in resources), strict=True)),
         jobs.priorities or repeat(0),
-        allowed_nodes(jobs, nodes),
+        _allowed_nodes(jobs, nodes),
         jobs.groups or repeat(None),
         jobs.templates or repeat(""),
         jobs.namespaces or repeat(""),
@@ -118,3 +121,55 @@ def _node_shares(nodes: NodeList) -> list[Fraction]:
 def _numbered(name: str) -> str:
     """A key that puts job-9 before job-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def _allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
+    """Jobs with the same constraints share one set."""
+    if jobs.models:
+        return _of_models(jobs.models, nodes)
+    named = frozenset[str]().union(*filter(None, set(jobs.allowed_nodes or ())))
+    if unknown := sorted(named.difference(nodes.names)):
+        notice(
+            f"jobs are limited to nodes that are not among the nodes: {some(unknown)}; "
+            f"to let every job use any node, add {as_flag({NODES: None})}"
+        )
+    listed = jobs.allowed_nodes or repeat(None)
+    if not jobs.node_sets or not any(jobs.node_sets):
+        return listed
+    if not nodes.sets or not any(nodes.sets):
+        notice(f"the nodes state no {NODE_SETS}, so the jobs' {NODE_SET} is ignored")
+        return listed
+    members = _members(nodes.names, nodes.sets)
+    if empty := sorted(set(filter(None, jobs.node_sets)).difference(members)):
+        notice(f"jobs are limited to a {NODE_SET} that no node is in: {some(empty)}")
+
+    @cache
+    def in_both(node_set: str | None, names: AllowedNodes) -> AllowedNodes:
+        if node_set is None:
+            return names
+        in_set = members.get(node_set, frozenset())
+        return in_set if names is None else in_set.intersection(names)
+
+    return map(in_both, jobs.node_sets, listed)
+
+
+def _members(names: list[str], sets: list[frozenset[str] | None]) -> dict[str, frozenset[str]]:
+    members = defaultdict(list)
+    for name, its_sets in zip(names, sets, strict=True):
+        for node_set in its_sets or ():
+            members[node_set].append(name)
+    return {node_set: frozenset(in_set) for node_set, in_set in members.items()}
+
+
+def _of_models(accepted: list[AllowedNodes], nodes: NodeList) -> Iterable[AllowedNodes]:
+    if not nodes.models:
+        if any(accepted):
+            notice("the nodes state no GPU model, so the pods' gpu_spec is ignored")
+        return repeat(None)
+    model_of = dict(zip(nodes.names, nodes.models, strict=True))
+
+    @cache
+    def of_models(models: AllowedNodes) -> AllowedNodes:
+        return models and frozenset(name for name in model_of if model_of[name] in models)
+
+    return map(of_models, accepted)

@@ -8,7 +8,7 @@ from typing import Any
 
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
-from simulator.files.rows import Rows
+from simulator.files.table.lines import Rows
 from snugfit_common.wording import notice
 
 MAX_NODES = 100_000

@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from policies.core.amounts import PODS
+from simulator.files.columns.units import doubtful_units
+from simulator.files.formats.google import parts_in, read_tasks
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
 from simulator.files.listing import JobList, NodeList, report_skipped
-from simulator.files.nodes import read_nodes
-from simulator.files.rows import Rows
-from simulator.files.units import doubtful_units
+from simulator.files.nodes import equal_nodes, read_nodes
+from simulator.files.table.lines import Rows
 from simulator.files.wide_jobs import as_gangs
 from simulator.workload import Workload
 from snugfit_common.columns import SIZE
@@ -41,3 +42,10 @@ def _drop_unstated(jobs: JobList, nodes: NodeList) -> None:
         for resource in jobs.optional:
             if resource not in nodes.amounts and any(jobs.amounts.pop(resource, ())):
                 notice(f"the nodes state no {resource}, so the jobs' {resource} is ignored")
+
+
+def read_google(path: Path, servers: int) -> Workload:
+    """The tasks of a folder or of one part, on equal servers. It reports what it leaves out."""
+    tasks = read_tasks(parts_in(path) if path.is_dir() else [path])
+    report_skipped(path, tasks)
+    return join(tasks, equal_nodes(servers, {}))

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
-from simulator.files import alibaba, cells
+from simulator.files.columns import cells
+from simulator.files.formats import alibaba
 from simulator.files.listing import MAX_NODES, NodeList
-from simulator.files.rows import Rows
-from simulator.files.sheet import Column, Sheet
+from simulator.files.table.lines import Rows
+from simulator.files.table.sheet import Column, Sheet
 from snugfit_common.columns import NAME, NODE_SETS, SIZE
 
 _CAPACITY = "memory=64Gi,cpu=16"

@@ -8,7 +8,7 @@ from itertools import repeat
 from policies.core.amounts import CPU
 from policies.core.errors import InputError
 from simulator.files.listing import JobList, NodeList
-from simulator.files.text import MAX_LINES
+from simulator.files.table.lines import MAX_LINES
 from snugfit_common.quantity import CORE
 from snugfit_common.wording import counted, notice
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from simulator.engine import Run
+from simulator.engine import Schedule
 from simulator.workload import JobSpec, Workload
 from snugfit_common.wording import counted
 
@@ -32,11 +32,11 @@ class Packing(NamedTuple):
     waiting: int
 
 
-def packing_at(workload: Workload, run: Run, moment: int, resource: int) -> Packing:
+def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: int) -> Packing:
     capacity = {name: has[resource] for name, has in workload.nodes.items() if has[resource]}
     running: dict[str, list[JobSpec]] = {name: [] for name in capacity}
     waiting = 0
-    for job, start, node in zip(workload.jobs, run.starts, run.nodes, strict=True):
+    for job, start, node in zip(workload.jobs, schedule.starts, schedule.nodes, strict=True):
         if job.arrival > moment:
             break
         if start is not None and start > moment:

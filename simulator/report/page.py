@@ -9,14 +9,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from policies.core.amounts import PODS, SECOND
 from simulator import table
-from simulator.compare import Comparison
-from simulator.engine import Run
-from simulator.origin import Origin, settings_as_flags
+from simulator.compare import Comparison, Origin, settings_as_flags
+from simulator.engine import Schedule
 from simulator.report import charts
-from simulator.report.history import History
 from simulator.report.packing import packing_at
+from simulator.report.series import Series
+from simulator.verdict.choice import rank
 from simulator.verdict.evidence import Evidence
-from simulator.verdict.gain import rank
 from simulator.verdict.judge import Verdict
 from simulator.verdict.wording import fewer_nodes
 from simulator.workload import Workload
@@ -32,7 +31,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
     names = _most_telling_first(comparison, evidence)
     leaders = charts.Leaders(names[0], evidence.incumbent.policy if evidence else None)
     summaries = [comparison.summaries[name] for name in names]
-    runs = list(comparison.runs.values())
+    schedules = list(comparison.schedules.values())
     environment = Environment(
         loader=PackageLoader("simulator.report"),
         autoescape=True,
@@ -54,7 +53,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
         unfolded=summaries[:POLICIES_UNFOLDED],
         folded=summaries[POLICIES_UNFOLDED:],
         recorded=[comparison.summaries[table.RECORDED]] if comparison.recorded else [],
-        pictures=None if comparison.nothing_fits else _pictures(workload, runs, leaders),
+        pictures=None if comparison.nothing_fits else _pictures(workload, schedules, leaders),
     )
     with replacing(path) as file:
         file.write(click.format_filename(page))  # A file's name need not be valid text.
@@ -72,29 +71,34 @@ def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> li
     return list(dict.fromkeys([*named, *stock, *ranked]))
 
 
-def _pictures(workload: Workload, runs: Sequence[Run], leaders: charts.Leaders) -> dict[str, Any]:
+def _pictures(
+    workload: Workload, schedules: Sequence[Schedule], leaders: charts.Leaders
+) -> dict[str, Any]:
     """The leaders set the scales and choose the moment of the packing."""
     leading = list(filter(None, leaders))
-    history = History.of(workload, runs)
-    horizon, classes = history.horizon(leading), history.size_classes()
-    waits = {run.policy: history.mean_waits(run.policy, classes) for run in runs}
-    queues = {run.policy: history.queue(run.policy, horizon) for run in runs}
-    used = {run.policy: 100 * history.utilisation(run.policy, horizon) for run in runs}
+    series = Series.of(workload, schedules)
+    horizon, classes = series.horizon(leading), series.size_classes()
+    waits = {schedule.policy: series.mean_waits(schedule.policy, classes) for schedule in schedules}
+    queues = {schedule.policy: series.queue(schedule.policy, horizon) for schedule in schedules}
+    used = {
+        schedule.policy: 100 * series.utilisation(schedule.policy, horizon)
+        for schedule in schedules
+    }
     times = charts.time_axis(horizon, exact=True).ticks
     sizes = charts.category_ticks([size.label for size in classes])
     percent = charts.count_axis(100, "%")
-    moment = workload.jobs[history.busiest_arrival(leading)].arrival
+    moment = workload.jobs[series.busiest_arrival(leading)].arrival
     shares = [resource for resource in workload.resources if resource != PODS]
     return {
-        "resource": shares[history.resource] if len(shares) > 1 else "capacity",
+        "resource": shares[series.resource] if len(shares) > 1 else "capacity",
         "classes": classes,
         "waits": charts.chart(waits, leaders, sizes, charts.time_axis, format_time),
         "queues": charts.chart(queues, leaders, times, charts.count_axis, "{:,.1f}".format),
         "used": charts.chart(used, leaders, times, lambda _: percent, "{:.0f}%".format),
-        "moment": (moment - workload.jobs[history.positions[0]].arrival) / SECOND,
+        "moment": (moment - workload.jobs[series.positions[0]].arrival) / SECOND,
         "packings": {
-            run.policy: packing_at(workload, run, moment, history.resource)
-            for run in runs
-            if run.policy != table.RECORDED
+            schedule.policy: packing_at(workload, schedule, moment, series.resource)
+            for schedule in schedules
+            if schedule.policy != table.RECORDED
         },
     }

@@ -12,7 +12,7 @@ Test = Callable[[Cells], bool]
 
 
 @dataclass(frozen=True)
-class Claim:
+class PaperClaim:
     text: str
     holds: Test
     robust: bool = True  # Not a matter of the seed or the trace: to miss it is a fault of ours.
@@ -25,7 +25,7 @@ def _stable(*policies: str) -> Test:
 def _grows(policy: str) -> Test:
     """In at least half of the seeds: the time until a queue takes off is a matter of chance."""
     return lambda cells: all(
-        2 * cell.unstable >= len(cell.trials) for (_, p), cell in cells.items() if p == policy
+        2 * cell.unstable >= len(cell.measurements) for (_, p), cell in cells.items() if p == policy
     )
 
 
@@ -45,23 +45,23 @@ def _comparable(cells: Cells) -> bool:
     return all(max(pair) <= COMPARABLE * min(pair) for pair in pairs)
 
 
-_VQS_IS_WORST = Claim("VQS queues more than BF-J/S and VQS-BF", _shorter(BEST_FIT, ("vqs",)))
+_VQS_IS_WORST = PaperClaim("VQS queues more than BF-J/S and VQS-BF", _shorter(BEST_FIT, ("vqs",)))
 
 CLAIMS = {
     "vqs-unstable": [
-        Claim("VQS is unstable", _grows("vqs")),
-        Claim("BF-J/S and VQS-BF are stable", _stable(*BEST_FIT)),
+        PaperClaim("VQS is unstable", _grows("vqs")),
+        PaperClaim("BF-J/S and VQS-BF are stable", _stable(*BEST_FIT)),
     ],
     "bf-unstable": [
-        Claim("VQS is stable", _stable("vqs")),
-        Claim("BF-J/S is unstable", _grows("bf-js")),
+        PaperClaim("VQS is stable", _stable("vqs")),
+        PaperClaim("BF-J/S is unstable", _grows("bf-js")),
         # The paper argues that the server locks into a bad mix some day, but not how soon.
-        Claim("VQS-BF is unstable", _grows("vqs-bf"), robust=False),
+        PaperClaim("VQS-BF is unstable", _grows("vqs-bf"), robust=False),
     ],
     "uniform-small": [
         _VQS_IS_WORST,
-        Claim("BF-J/S and VQS-BF are comparable up to alpha 0.95", _comparable),
-        Claim(
+        PaperClaim("BF-J/S and VQS-BF are comparable up to alpha 0.95", _comparable),
+        PaperClaim(
             "Above alpha 0.95, BF-J/S queues less than VQS-BF",
             _shorter(("bf-js",), ("vqs-bf",), lambda alpha: alpha > 0.95),
             robust=False,
@@ -69,15 +69,15 @@ CLAIMS = {
     ],
     "uniform-large": [
         _VQS_IS_WORST,
-        Claim("BF-J/S queues less than VQS-BF", _shorter(("bf-js",), ("vqs-bf",))),
+        PaperClaim("BF-J/S queues less than VQS-BF", _shorter(("bf-js",), ("vqs-bf",))),
     ],
     "google": [
-        Claim(
+        PaperClaim(
             "As traffic grows, BF-J/S and VQS-BF queue less than VQS and FIFO-FF",
             _shorter(BEST_FIT, ("vqs", "fifo-ff"), lambda scaling: scaling > 1),
             robust=False,
         ),
-        Claim(
+        PaperClaim(
             "At higher traffic, VQS-BF queues less than BF-J/S",
             _shorter(("vqs-bf",), ("bf-js",), lambda scaling: scaling > 1.3),
             robust=False,

@@ -63,7 +63,7 @@ def reproduce(
 
     Exits 1 if a claim that should hold for any seed does not.
     """
-    from simulator.files.google import read_google
+    from simulator.files.load import read_google
     from simulator.reproduce.claims import CLAIMS
     from simulator.reproduce.experiments import synthetic_experiments, trace_experiment
     from simulator.reproduce.measure import measure

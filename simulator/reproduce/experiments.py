@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from policies.core.amounts import SECOND
-from simulator.synthetic import Durations, Synthetic, Uniform, parse_sizes
+from simulator.synthetic import DurationLaw, Synthetic, Uniform, parse_sizes
 from simulator.workload import Workload
 
 POLICIES = ("fifo-ff", "bf-js", "vqs", "vqs-bf")
@@ -74,14 +74,14 @@ def trace_experiment(trace: Workload, quick: bool) -> Experiment:
 
 
 def _example(sizes: str, law: str, count: int, rate: float, seed: int) -> Workload:
-    jobs = Synthetic(parse_sizes(sizes), Durations(law, SERVICE * SECOND), count, rate=rate)
+    jobs = Synthetic(parse_sizes(sizes), DurationLaw(law, SERVICE * SECOND), count, rate=rate)
     return replace(jobs, seed=seed).on_equal_nodes(1)
 
 
 def _uniform(low: Fraction, high: Fraction, count: int, alpha: float, seed: int) -> Workload:
     # The paper's formula for the rate leaves alpha out, though its rho has it.
     rate = alpha * UNIFORM_SERVERS / SERVICE / float((low + high) / 2)
-    durations = Durations("geometric", SERVICE * SECOND)
+    durations = DurationLaw("geometric", SERVICE * SECOND)
     jobs = Synthetic(Uniform(low, high), durations, count, rate=rate, seed=seed)
     return jobs.on_equal_nodes(UNIFORM_SERVERS)
 

@@ -13,10 +13,9 @@ import numpy as np
 from tqdm import tqdm
 
 from policies.core.amounts import SECOND
-from simulator.confidence import margin
 from simulator.engine import simulate
 from simulator.reproduce.experiments import POLICIES, Experiment
-from simulator.statistics import Started, is_growing
+from simulator.statistics import StartedJobs, is_growing, margin
 from snugfit_common.interrupts import starting_workers
 
 SAMPLES = 200  # Of the queue, over a run.
@@ -25,7 +24,7 @@ Case = tuple[float, str, int]  # A setting, a policy and a seed.
 
 
 @dataclass(frozen=True)
-class Trial:
+class Measurement:
     """One run. As in the paper, the queue is watched only while jobs arrive."""
 
     seed: int
@@ -40,19 +39,19 @@ class Trial:
 class Cell:
     """The trials of one policy at one setting."""
 
-    trials: list[Trial]
+    measurements: list[Measurement]
 
     @property
     def mean(self) -> float:
-        return fmean(trial.mean_queue for trial in self.trials)
+        return fmean(measurement.mean_queue for measurement in self.measurements)
 
     @property
     def margin(self) -> float | None:
-        return margin([trial.mean_queue for trial in self.trials])
+        return margin([measurement.mean_queue for measurement in self.measurements])
 
     @property
     def unstable(self) -> int:
-        return sum(trial.unstable for trial in self.trials)
+        return sum(measurement.unstable for measurement in self.measurements)
 
 
 Cells = dict[tuple[float, str], Cell]  # By setting and policy.
@@ -60,15 +59,15 @@ Cells = dict[tuple[float, str], Cell]  # By setting and policy.
 
 def measure(experiment: Experiment, seeds: int, workers: int) -> Cells:
     cases = list(product(experiment.settings, POLICIES, range(seeds)))
-    trials = _run_all(experiment, cases, min(workers, len(cases)))
-    bar = tqdm(trials, experiment.name, len(cases), leave=False, unit=" runs", disable=None)
+    measurements = _run_all(experiment, cases, min(workers, len(cases)))
+    bar = tqdm(measurements, experiment.name, len(cases), leave=False, unit=" runs", disable=None)
     cells: Cells = defaultdict(lambda: Cell([]))
-    for (setting, policy, _), trial in zip(cases, bar, strict=True):
-        cells[setting, policy].trials.append(trial)
+    for (setting, policy, _), measurement in zip(cases, bar, strict=True):
+        cells[setting, policy].measurements.append(measurement)
     return dict(cells)
 
 
-def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterator[Trial]:
+def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterator[Measurement]:
     run = partial(_run, experiment)
     if workers == 1:
         yield from map(run, cases)
@@ -79,12 +78,12 @@ def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterato
         yield from pool.imap(run, cases)
 
 
-def _run(experiment: Experiment, case: Case) -> Trial:
+def _run(experiment: Experiment, case: Case) -> Measurement:
     setting, policy, seed = case
     workload = experiment.workload(setting, seed)
-    jobs = Started.of(workload, simulate(workload, policy, slot=experiment.slot))
+    jobs = StartedJobs.of(workload, simulate(workload, policy, slot=experiment.slot))
     end = float(jobs.arrivals[-1])
-    return Trial(
+    return Measurement(
         seed=seed,
         jobs=len(jobs.arrivals),
         slots=end * SECOND / experiment.slot,

@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from simulator.confidence import margin
 from simulator.figures import Summary
-from simulator.sweep.searches import LoadSearch, NodeSearch, Search
+from simulator.statistics import margin
+from simulator.sweep.searches import LoadSearch, NodeCountSearch, Search
 from simulator.sweep.store import FORMAT
 from simulator.table import WAITS
 from snugfit_common.duration import format_time
@@ -27,7 +27,7 @@ def describe_loads(searches: Sequence[LoadSearch]) -> str:
     return f"The highest load that is stable with {seeds}, as a share of rho*:\n\n{aligned(rows)}"
 
 
-def describe_nodes(searches: Sequence[NodeSearch], bound: int | None) -> str:
+def describe_nodes(searches: Sequence[NodeCountSearch], bound: int | None) -> str:
     wait, draws = searches[0].wait, searches[0].draws
     figure = WAITS[wait.figure].removesuffix(" wait") + " wait"
     rows = [["policy", "nodes", figure, "the next smaller pool tried"]]
@@ -45,7 +45,7 @@ def describe_nodes(searches: Sequence[NodeSearch], bound: int | None) -> str:
     return "\n".join(lines)
 
 
-def as_json(loads: Sequence[LoadSearch], nodes: Sequence[NodeSearch]) -> dict[str, Any]:
+def as_json(loads: Sequence[LoadSearch], nodes: Sequence[NodeCountSearch]) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "loads": [
@@ -62,7 +62,7 @@ def as_json(loads: Sequence[LoadSearch], nodes: Sequence[NodeSearch]) -> dict[st
     }
 
 
-def write_runs(path: Path, searches: Sequence[Search]) -> None:
+def write_table(path: Path, searches: Sequence[Search]) -> None:
     columns = ["policy", "nodes", "load", "seed", *(field.name for field in fields(Summary)[1:])]
     with replacing(path) as file:
         writer = csv.DictWriter(file, columns, lineterminator="\n")
@@ -79,13 +79,13 @@ def _percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:g}%"
 
 
-def _wait_text(search: NodeSearch, nodes: float) -> str:
-    runs, waits = search.tried[nodes], search.waits(nodes)
-    if any(run.unplaceable for run in runs):
+def _wait_text(search: NodeCountSearch, nodes: float) -> str:
+    summaries, waits = search.tried[nodes], search.waits(nodes)
+    if any(summary.unplaceable for summary in summaries):
         return "some jobs fit no node"
     spread = margin(waits)
     return (
         format_time(fmean(waits))
         + ("" if spread is None else f" +/- {format_time(spread)}")
-        + (" (unstable)" if any(run.unstable for run in runs) else "")
+        + (" (unstable)" if any(summary.unstable for summary in summaries) else "")
     )

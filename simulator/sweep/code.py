@@ -15,7 +15,7 @@ _DECIDING = (
     "statistics.py",
     "synthetic.py",
     "resize.py",
-    "sweep/runs.py",
+    "sweep/points.py",
 )
 
 

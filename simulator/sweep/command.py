@@ -1,23 +1,37 @@
 """`snugfit sweep`: each policy's highest stable load, and the fewest nodes that keep a wait."""
 
 import json
+import re
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
+from simulator.files.listing import MAX_NODES
 from simulator.flags import input_paths, policies_flag, workload_flags
-from simulator.sweep.values import FIGURES, parse_loads, parse_node_counts, parse_wait
 from snugfit_common.flags import output_flag, parse_time, policy_flags
 from snugfit_common.interrupts import INTERRUPTED
 from snugfit_common.wording import counted, notice
 
 if TYPE_CHECKING:
-    from simulator.sweep.plan import Question
-    from simulator.sweep.runs import Setup
+    from simulator.sweep.points import Setup
+    from simulator.sweep.searches import Question
     from simulator.workload import Workload
+
+MAX_VALUES = 1000
+MAX_LOAD = 2
+FIGURES = {
+    "mean": "mean_wait",
+    "size-weighted": "size_weighted_wait",
+    "p99": "p99_wait",
+    "large-p99": "large_p99_wait",
+}
+
+_NUMBER = re.compile(r"\d{1,9}(\.\d{1,9})?|\.\d{1,9}", re.ASCII)
 
 
 @click.command()
@@ -70,9 +84,8 @@ def sweep(
 
     DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
     """
-    from simulator.sweep.plan import Question
-    from simulator.sweep.runs import Setup
-    from simulator.sweep.searches import Wait
+    from simulator.sweep.points import Setup
+    from simulator.sweep.searches import Question, Wait
     from simulator.workload import without_unplaceable
 
     if workers and dask_address:
@@ -100,9 +113,9 @@ def _answer(
     wants_json: bool,
 ) -> str:
     from simulator.bound.capacity import capacity_of
-    from simulator.sweep.answers import as_json, describe_loads, describe_nodes, write_runs
-    from simulator.sweep.plan import carry_out, load_searches, node_searches
+    from simulator.sweep.answers import as_json, describe_loads, describe_nodes, write_table
     from simulator.sweep.recheck import recheck
+    from simulator.sweep.searches import carry_out, load_searches, node_searches
     from simulator.sweep.store import Store
     from simulator.sweep.workers import Workers
 
@@ -113,15 +126,15 @@ def _answer(
     nodes = node_searches(setup.workload, question, capacity) if capacity else []
     try:
         with Workers(setup, question.policies, address, processes) as workers:
-            recheck(store, workers.run)
+            recheck(store, workers.execute)
             if store.done:
                 notice(f"resuming with {counted(len(store.done), 'finished run')} in {out}")
-            carry_out([*loads, *nodes], store, workers.run)
+            carry_out([*loads, *nodes], store, workers.execute)
     except KeyboardInterrupt:
         kept = counted(len(store.done), "finished run")
         notice(f"interrupted with {kept} in {out}; run the same command again to resume")
         raise SystemExit(INTERRUPTED) from None
-    write_runs(store.table, [*loads, *nodes])
+    write_table(store.table, [*loads, *nodes])
     notice(f"the figures of every run are in {store.table}")
     if wants_json:
         return json.dumps(as_json(loads, nodes), indent=2)
@@ -129,3 +142,42 @@ def _answer(
     if capacity:
         parts.append(describe_nodes(nodes, capacity.nodes_for(capacity.bounds.upper)))
     return "\n\n".join(parts)
+
+
+def parse_loads(text: str) -> list[float]:
+    loads = _series("--loads", text, "0.8,0.9 or 0.5:1:0.1", step=Fraction(1, 10))
+    if not all(0 < load <= MAX_LOAD for load in loads):
+        raise InputError(f"--loads are shares of rho* above 0 and up to {MAX_LOAD}, such as 0.9")
+    return list(map(float, loads))
+
+
+def parse_node_counts(text: str) -> list[int]:
+    counts = _series("--node-counts", text, "8,16 or 10:50:5", step=Fraction(1))
+    if not all(count.denominator == 1 and 1 <= count <= MAX_NODES for count in counts):
+        raise InputError(f"--node-counts are whole numbers from 1 to {MAX_NODES:,}")
+    return list(map(int, counts))
+
+
+def parse_wait(text: str) -> tuple[str, float]:
+    """The field of a summary, and its limit in seconds."""
+    name, _, time = (part.strip() for part in text.rpartition("="))
+    if (figure := FIGURES.get(name.lower() or "mean")) is None:
+        raise InputError(f"--wait limits one of {', '.join(FIGURES)}, as in p99=10m")
+    return figure, parse_time("--wait", time) / SECOND
+
+
+def _series(flag: str, text: str, example: str, step: Fraction) -> list[Fraction]:
+    """Numbers and FIRST:LAST[:STEP] ranges, with commas between them."""
+    values = set()
+    for part in text.split(","):
+        words = [word.strip() for word in part.split(":")]
+        if len(words) > 3 or not all(map(_NUMBER.fullmatch, words)):
+            raise InputError(f"{flag}: cannot read {part[:40]!r}; write {example}")
+        first, *rest = map(Fraction, words)
+        last, by = [*rest, step][:2] if rest else (first, step)
+        if not by or not 0 <= (steps := (last - first) // by) < MAX_VALUES:
+            raise InputError(
+                f"{flag}: {part!r} must rise, in under {MAX_VALUES:,} steps; write {example}"
+            )
+        values |= {first + by * at for at in range(steps + 1)}
+    return sorted(values)

@@ -10,27 +10,31 @@ from math import isclose
 
 from simulator.figures import Summary
 from simulator.sweep.code import differ_only_in_snugfit
-from simulator.sweep.plan import Runner
-from simulator.sweep.runs import Point
-from simulator.sweep.store import Runs, Store
+from simulator.sweep.points import Point
+from simulator.sweep.searches import Executor
+from simulator.sweep.store import Store, Summaries
 from snugfit_common.wording import counted, notice
 
 
-def recheck(store: Store, run: Runner) -> None:
-    samples = (point for runs in store.foreign.values() for point in _sample(runs))
+def recheck(store: Store, execute: Executor) -> None:
+    samples = (point for summaries in store.foreign.values() for point in _sample(summaries))
     missing = [point for point in dict.fromkeys(samples) if point not in store.done]
-    repeated = dict(run(missing)) if missing else {}
+    repeated = dict(execute(missing)) if missing else {}
     today = store.done | repeated
     for policy in dict.fromkeys(policy for policy, _ in store.foreign):
-        same: Runs = {}
-        changed: Runs = {}
-        by_code = {code: runs for (name, code), runs in store.foreign.items() if name == policy}
-        for code, runs in by_code.items():
-            agree = all(_agree(runs[point], today[point]) for point in runs.keys() & today.keys())
+        same: Summaries = {}
+        changed: Summaries = {}
+        by_code = {
+            code: summaries for (name, code), summaries in store.foreign.items() if name == policy
+        }
+        for code, summaries in by_code.items():
+            agree = all(
+                _agree(summaries[point], today[point]) for point in summaries.keys() & today.keys()
+            )
             if agree and differ_only_in_snugfit(code, store.codes[policy]):
-                same |= runs
+                same |= summaries
             else:
-                changed |= runs
+                changed |= summaries
         new = {point: summary for point, summary in repeated.items() if point.policy == policy}
         for point, summary in new.items():
             if point in same:
@@ -42,9 +46,9 @@ def recheck(store: Store, run: Runner) -> None:
             _say(policy, len(same), len(changed.keys() - same.keys()), len(new))
 
 
-def _sample(runs: Runs) -> list[Point]:
+def _sample(summaries: Summaries) -> list[Point]:
     """Policies differ only where jobs wait: the longest waits, middling ones, the largest pool."""
-    by_wait = sorted(runs, key=lambda point: runs[point].mean_wait, reverse=True)
+    by_wait = sorted(summaries, key=lambda point: summaries[point].mean_wait, reverse=True)
     largest = max(reversed(by_wait), key=lambda point: point.nodes)
     return [by_wait[0], by_wait[len(by_wait) // 2], largest]
 

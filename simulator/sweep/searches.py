@@ -4,15 +4,31 @@ A search yields the settings that it wants run next, and reads the outcome in it
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
+from math import ceil
 from statistics import fmean
 
+import numpy as np
+from tqdm import tqdm
+
+from policies.core.errors import InputError
+from simulator.bound.capacity import Capacity, capacity_of
 from simulator.figures import Summary
-from simulator.sweep.runs import Draw, Point
+from simulator.files.listing import MAX_NODES
+from simulator.resize import resized
+from simulator.sweep.points import Draw, Point
+from simulator.sweep.store import Store
+from simulator.workload import Workload, gangs_of, unplaceable
+from snugfit_common.wording import counted, notice
 
 PERCENT_STEP = 2  # No finer than rho* itself is known.
+
+MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # In a run whose length we choose.
+TURNOVERS = 20  # How often the nodes' contents should be replaced during a run.
+
+Executor = Callable[[Sequence[Point]], Iterable[tuple[Point, Summary]]]
 
 
 @dataclass(frozen=True)
@@ -77,7 +93,7 @@ class LoadSearch(Search):
 
 
 @dataclass
-class NodeSearch(Search):
+class NodeCountSearch(Search):
     """A setting is a number of nodes. The traffic stays as the user gave it."""
 
     wait: Wait
@@ -93,7 +109,9 @@ class NodeSearch(Search):
 
     def passes(self, setting: float) -> bool:
         # A pool that lacks the only nodes that some jobs fit would seem to keep any wait.
-        is_sound = not any(run.unstable or run.unplaceable for run in self.tried[setting])
+        is_sound = not any(
+            summary.unstable or summary.unplaceable for summary in self.tried[setting]
+        )
         return is_sound and fmean(self.waits(setting)) <= self.wait.seconds
 
     @property
@@ -112,3 +130,81 @@ class NodeSearch(Search):
         while enough - too_few > 1:
             yield (nodes := (too_few + enough) // 2)
             too_few, enough = (too_few, nodes) if self.passes(nodes) else (nodes, enough)
+
+
+@dataclass(frozen=True)
+class Question:
+    policies: Sequence[str]
+    seeds: int
+    loads: Sequence[float] = ()
+    node_counts: Sequence[int] = ()
+    wait: Wait | None = None
+    count: int | None = None  # Jobs in a run.
+    is_made_up: bool = False  # If not, the search for nodes replays the jobs as they are.
+
+
+def load_searches(workload: Workload, question: Question) -> list[LoadSearch]:
+    if question.wait and not question.loads:
+        return []
+    if gangs_of(workload):
+        notice("a sweep over loads draws jobs one by one, so it has no gangs; --wait replays them")
+    searches = []
+    for nodes in question.node_counts or [len(workload.nodes)]:
+        pool = resized(workload, nodes)
+        if unplaceable(pool):
+            raise InputError(
+                f"a pool of {counted(nodes, 'node')} in this mix lacks the only ones that some "
+                "jobs fit; raise --node-counts"
+            )
+        limit = capacity_of(pool).bounds.upper
+        count = question.count or _long_enough(workload, limit)
+        searches += [
+            LoadSearch(policy, question.loads, nodes, limit, count, question.seeds)
+            for policy in question.policies
+        ]
+    return searches
+
+
+def node_searches(
+    workload: Workload, question: Question, capacity: Capacity
+) -> list[NodeCountSearch]:
+    assert question.wait
+    draws: Sequence[Draw | None] = [None]
+    if question.is_made_up and capacity.offered:
+        count = question.count or _long_enough(workload, capacity.offered)
+        draws = [Draw(capacity.offered, count, seed) for seed in range(question.seeds)]
+    first = min(capacity.nodes_for(capacity.bounds.upper) or capacity.nodes, MAX_NODES)
+    most = min(len(workload.jobs) * capacity.nodes, MAX_NODES)  # A whole pool for every job.
+    return [
+        NodeCountSearch(policy, question.node_counts, question.wait, draws, first, most)
+        for policy in question.policies
+    ]
+
+
+def carry_out(searches: Sequence[Search], store: Store, execute: Executor) -> None:
+    """The runs of a round go in parallel, and each is stored as soon as it ends."""
+    pending = [(search, search.rounds()) for search in searches]
+    with tqdm(total=0, unit=" runs", leave=False, disable=None) as bar:
+        while wanted := [(s, setting) for s, rounds in pending for setting in next(rounds, ())]:
+            points = dict.fromkeys(p for search, setting in wanted for p in search.points(setting))
+            missing = [point for point in points if point not in store.done]
+            bar.total = bar.n + len(missing)
+            bar.refresh()
+            for point, summary in execute(missing) if missing else ():
+                store.add(point, summary)
+                bar.update()
+            for search, setting in wanted:
+                search.tried[setting] = [store.done[point] for point in search.points(setting)]
+
+
+def _long_enough(workload: Workload, running: float) -> int:
+    """Enough jobs to fill the nodes many times. Too few would make any load seem stable."""
+    durations = np.array([job.duration for job in workload.jobs], float)
+    # Long jobs hold most of the room, so they set the time that the nodes take to fill.
+    needed = ceil(TURNOVERS * running * np.mean(durations**2) / np.mean(durations) ** 2)
+    if needed > MAX_JOBS:
+        notice(
+            f"runs stop at {MAX_JOBS:,} jobs, though these nodes need {needed:,} to show their "
+            "limit, so a policy may seem better than it is; sweep fewer nodes"
+        )
+    return min(max(needed, MIN_JOBS), MAX_JOBS)

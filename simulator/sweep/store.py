@@ -13,7 +13,7 @@ from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
 from simulator.figures import Summary
 from simulator.sweep.code import code_digest
-from simulator.sweep.runs import Draw, Point, Setup
+from simulator.sweep.points import Draw, Point, Setup
 from simulator.workload import Workload
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted, notice
@@ -29,7 +29,7 @@ _DIFFERENCES = {
     "slot": "with another --slot",
 }
 
-Runs = dict[Point, Summary]
+Summaries = dict[Point, Summary]
 
 
 class Store:
@@ -44,13 +44,13 @@ class Store:
         columns: str | None = None,
     ) -> None:
         self._folder = folder
-        self._manifest, self._runs = folder / "sweep.json", folder / "runs.jsonl"
+        self._manifest, self._log = folder / "sweep.json", folder / "runs.jsonl"
         self._checks, self.table = folder / "checks.jsonl", folder / "results.csv"
         self.codes = {policy: code_digest(policy) for policy in policies}
         self._clues = _digest_of_clues(setup.workload)
-        self.done: Runs = {}  # Those that hold for today's code.
-        self.foreign: dict[tuple[str, str], Runs] = {}  # Of other code: by policy and digest.
-        prepare_folder(folder, (self._manifest, self._runs, self._checks, self.table), inputs)
+        self.done: Summaries = {}  # Those that hold for today's code.
+        self.foreign: dict[tuple[str, str], Summaries] = {}  # Of other code: by policy and digest.
+        prepare_folder(folder, (self._manifest, self._log, self._checks, self.table), inputs)
         identity = {
             "format": FORMAT,
             "columns": sorted({part.strip() for part in (columns or "").split(",")} - {""}),
@@ -66,25 +66,25 @@ class Store:
                 self._begin(identity | {"code": code_digest(DEFAULT_POLICY)})
 
     def add(self, point: Point, summary: Summary) -> None:
-        self._append(self._runs, point, summary)
+        self._append(self._log, point, summary)
 
     def add_check(self, point: Point, summary: Summary) -> None:
         """A run that was repeated only to see that it still comes out the same."""
         self._append(self._checks, point, summary)
 
-    def keep(self, runs: Runs) -> None:
+    def keep(self, summaries: Summaries) -> None:
         """Count runs of other code as today's."""
-        self.done = runs | self.done
+        self.done = summaries | self.done
 
     def _append(self, path: Path, point: Point, summary: Summary) -> None:
-        run = {"point": asdict(point), "summary": asdict(summary)}
+        entry = {"point": asdict(point), "summary": asdict(summary)}
         made_with = {"code": self.codes[point.policy], "clues": self._clues}
         with self._explained(), path.open("a", encoding="ascii") as file:
-            file.write(json.dumps(run | made_with) + "\n")
+            file.write(json.dumps(entry | made_with) + "\n")
         self.done[point] = summary
 
     def _begin(self, identity: dict[str, Any]) -> None:
-        for path in (self._runs, self._checks, self.table):
+        for path in (self._log, self._checks, self.table):
             if path.exists():
                 raise InputError(f"{path} is not from a sweep that we know; choose another --out")
         with replacing(self._manifest) as file:
@@ -110,8 +110,8 @@ class Store:
         One that names no clues is from code that read none, and is checked as other code's is.
         """
         outdated: set[Point] = set()
-        for path in filter(Path.exists, (self._runs, self._checks)):
-            for code, clues, point, summary in _read_runs(path):
+        for path in filter(Path.exists, (self._log, self._checks)):
+            for code, clues, point, summary in _read_log(path):
                 code = code or first_code
                 if point.policy not in self.codes:
                     continue
@@ -133,22 +133,22 @@ class Store:
             yield
         except OSError as error:
             raise InputError(
-                f"cannot use {error.filename or self._runs}: {error.strerror}; "
+                f"cannot use {error.filename or self._log}: {error.strerror}; "
                 "put that right and run the same command again"
             ) from None
 
 
-def _read_runs(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
+def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
     """Each run, after the digests of its code and its clues."""
     content = path.read_bytes()
     *lines, torn = content.split(b"\n")
     for number, line in enumerate(lines, 1):
         try:
-            run = json.loads(line)
-            draw = run["point"].pop("draw")
-            point = Point(**run["point"], draw=draw and Draw(**draw))
-            code, clues = str(run.get("code", "")), str(run.get("clues", ""))
-            yield code, clues, point, Summary(**run["summary"])
+            entry = json.loads(line)
+            draw = entry["point"].pop("draw")
+            point = Point(**entry["point"], draw=draw and Draw(**draw))
+            code, clues = str(entry.get("code", "")), str(entry.get("clues", ""))
+            yield code, clues, point, Summary(**entry["summary"])
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{path}, line {number}: it is not a run; delete that line to redo it"

@@ -11,7 +11,7 @@ from typing import Any
 from policies.core.errors import InputError
 from simulator.figures import Summary
 from simulator.sweep.code import code_digests
-from simulator.sweep.runs import Point, Setup, run_point
+from simulator.sweep.points import Point, Setup, simulate_point
 from snugfit_common.interrupts import starting_workers
 
 try:
@@ -37,10 +37,10 @@ class Workers(ExitStack):
         self._policies = list(policies)
         self._setup, self._address, self._processes = setup, address, processes
 
-    def run(self, points: Sequence[Point]) -> Iterator[tuple[Point, Summary]]:
+    def execute(self, points: Sequence[Point]) -> Iterator[tuple[Point, Summary]]:
         try:
             client, setup = self._client, self._shared_setup
-            futures = {client.submit(run_point, setup, p, pure=False): p for p in points}
+            futures = {client.submit(simulate_point, setup, p, pure=False): p for p in points}
             for future in as_completed(futures):
                 yield futures[future], future.result()
         except (CancelledError, KilledWorker, OSError) as error:

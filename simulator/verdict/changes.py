@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.engine import Run
-from simulator.statistics import Floats, Started
-from simulator.verdict.gain import NOTICEABLE
+from simulator.engine import Schedule
+from simulator.statistics import Floats, StartedJobs
+from simulator.verdict.choice import NOTICEABLE
 from simulator.workload import JobSpec, Workload
 
 
@@ -45,9 +45,9 @@ class Changes:
     after: Floats
 
     @classmethod
-    def between(cls, workload: Workload, before: Run, after: Run) -> "Changes":
+    def between(cls, workload: Workload, before: Schedule, after: Schedule) -> "Changes":
         starts = zip(workload.jobs, before.starts, strict=True)
-        old, new = Started.of(workload, before), Started.of(workload, after)
+        old, new = StartedJobs.of(workload, before), StartedJobs.of(workload, after)
         jobs = [job for job, start in starts if start is not None]
         return cls(jobs, old.sizes, old.waits, new.waits)
 

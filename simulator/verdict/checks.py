@@ -9,7 +9,7 @@ from simulator.compare import Comparison
 from simulator.statistics import Floats
 from simulator.table import RECORDED, STOCK
 from simulator.verdict.changes import Changes
-from simulator.verdict.gain import NOTICEABLE, Yardstick
+from simulator.verdict.choice import NOTICEABLE, Yardstick
 from simulator.workload import Workload
 from snugfit_common.duration import format_time
 from snugfit_common.wording import counted
@@ -65,13 +65,15 @@ def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
     """Against the nearer stock policy, since we do not know which the cluster has."""
     if comparison.recorded is None:
         return None
-    runs = [run for run in comparison.simulated if run.policy in STOCK] or comparison.simulated
+    schedules = [
+        schedule for schedule in comparison.simulated if schedule.policy in STOCK
+    ] or comparison.simulated
     arrivals = np.array([job.arrival for job in comparison.workload.jobs], dtype=float)
     waits = {
-        run.policy: (np.array(run.starts, dtype=float) - arrivals) / SECOND
-        for run in (*runs, comparison.recorded)
+        schedule.policy: (np.array(schedule.starts, dtype=float) - arrivals) / SECOND
+        for schedule in (*schedules, comparison.recorded)
     }
-    in_both = ~np.isnan(waits[RECORDED] + waits[runs[0].policy])
+    in_both = ~np.isnan(waits[RECORDED] + waits[schedules[0].policy])
     if not in_both.any():
         return None
     means = {name: float(each[in_both].mean()) for name, each in waits.items()}

@@ -1,14 +1,71 @@
-"""The rules that choose among the four things that an operator can do."""
+"""How one run's waits compare with another's, and what to call the difference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
+from functools import cached_property
 
+import numpy as np
+
+from policies.core.amounts import SECOND
+from simulator.bound.capacity import Pace
 from simulator.figures import Summary
+from simulator.statistics import Floats
 from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
-from simulator.verdict.gain import Gain, Yardstick, rank
-from simulator.verdict.pace import Pace
+from simulator.workload import Workload
 from snugfit_common.flags import DEFAULT_POLICY
+
+# The plain mean alone would reward starving a few large jobs, and the other alone the reverse.
+DECIDING = ("mean_wait", "size_weighted_wait")
+NOTICEABLE = 0.02  # A smaller change in a wait is called none.
+TOLERATED = 0.05  # A wait that rises by more spoils the other's fall.
+WORTHWHILE = 0.1  # A small change to a real log can move one run's waits this much.
+FELT_SHARE, FELT_SECONDS = 0.05, 60  # Of the median duration; and the most that it comes to.
+
+
+class Gain(IntEnum):
+    NONE = 0
+    MIXED = 1
+    SMALL = 2
+    CLEAR = 3
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What the waits of a workload are measured against: how long its jobs run."""
+
+    durations: Floats  # Seconds.
+
+    @classmethod
+    def of(cls, workload: Workload) -> "Yardstick":
+        return cls(np.array([job.duration for job in workload.jobs], dtype=float) / SECOND)
+
+    @cached_property
+    def mean_duration(self) -> float:
+        return float(self.durations.mean())
+
+    @cached_property
+    def felt(self) -> float:
+        """The least difference in a wait that anyone would notice."""
+        return min(FELT_SHARE * float(np.median(self.durations)), FELT_SECONDS)
+
+    def gain(self, summary: Summary, over: Summary) -> Gain:
+        waits = [(getattr(summary, figure), getattr(over, figure)) for figure in DECIDING]
+        if not any(new < (1 - NOTICEABLE) * old for new, old in waits):
+            return Gain.NONE
+        if (
+            any(new > (1 + TOLERATED) * old for new, old in waits)
+            or summary.unstable > over.unstable
+        ):
+            return Gain.MIXED
+        if any(old - new > max(WORTHWHILE * old, self.felt) for new, old in waits):
+            return Gain.CLEAR
+        return Gain.SMALL
+
+
+def rank(summary: Summary) -> tuple[bool, float]:
+    """Lower is better. The product weighs a tenth off either wait alike."""
+    return summary.unstable, summary.mean_wait * summary.size_weighted_wait
 
 
 class Action(Enum):
@@ -32,10 +89,10 @@ class Choice:
     extenders_contest: Contest | None  # Our best policy against the better stock one.
 
 
-def choose(runs: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
+def choose(summaries: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
     """There are two runs or more, and one of them is stock."""
-    stock = {name: run for name in STOCK for run in runs if run.policy == name}
-    ours = [run for run in runs if run.policy not in STOCK]
+    stock = {name: summary for name in STOCK for summary in summaries if summary.policy == name}
+    ours = [summary for summary in summaries if summary.policy not in STOCK]
 
     def contest_of(challenger: Summary, incumbent: Summary) -> Contest:
         return Contest(challenger, incumbent, yardstick.gain(challenger, incumbent))
@@ -50,9 +107,9 @@ def choose(runs: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
     action = max(contests, key=lambda action: contests[action].gain)
     contest = contests[action]
 
-    wait = min(run.mean_wait for run in stock.values())
+    wait = min(summary.mean_wait for summary in stock.values())
     is_overloaded = pace.is_beyond_any_scheduler and wait > yardstick.felt
-    if pace.keeps_coming and (is_overloaded or all(run.unstable for run in runs)):
+    if pace.keeps_coming and (is_overloaded or all(summary.unstable for summary in summaries)):
         action = Action.ADD_NODES
     elif contest.gain != Gain.CLEAR:
         action = Action.ADD_NODES if wait > yardstick.mean_duration > 0 else Action.NOTHING
@@ -64,11 +121,11 @@ def choose(runs: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
 def _best_of_ours(ours: Sequence[Summary], incumbent: Summary, yardstick: Yardstick) -> Summary:
     """Among many policies one wins by luck, so one must clearly beat the default."""
 
-    def gain(run: Summary) -> Gain:
-        return yardstick.gain(run, incumbent)
+    def gain(summary: Summary) -> Gain:
+        return yardstick.gain(summary, incumbent)
 
-    best = min(ours, key=lambda run: (-gain(run), rank(run)))
-    default = next((run for run in ours if run.policy == DEFAULT_POLICY), best)
+    best = min(ours, key=lambda summary: (-gain(summary), rank(summary)))
+    default = next((summary for summary in ours if summary.policy == DEFAULT_POLICY), best)
     if gain(best) > gain(default) or yardstick.gain(best, default) == Gain.CLEAR:
         return best
     return default

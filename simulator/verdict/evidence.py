@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from simulator.bound.capacity import Pace, pace_of
 from simulator.compare import Comparison
 from simulator.figures import Summary
 from simulator.table import STOCK
 from simulator.verdict.changes import Changes
-from simulator.verdict.choice import Action, Choice, choose
-from simulator.verdict.gain import Gain, Yardstick
-from simulator.verdict.nodes import Pool, enough_nodes, fewest_nodes
-from simulator.verdict.pace import Pace, pace_of
+from simulator.verdict.choice import Action, Choice, Gain, Yardstick, choose
+from simulator.verdict.nodes import SimulatedPool, enough_nodes, fewest_nodes
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,11 @@ class Evidence:
     @classmethod
     def of(cls, comparison: Comparison, yardstick: Yardstick) -> "Evidence | None":
         """Some job must fit. None: there is nothing to choose between."""
-        runs = comparison.simulated_summaries
-        if len(runs) < 2 or all(r.policy not in STOCK for r in runs):
+        summaries = comparison.simulated_summaries
+        if len(summaries) < 2 or all(each.policy not in STOCK for each in summaries):
             return None
         pace = pace_of(comparison.workload, comparison.simulated[0])
-        return cls(comparison, yardstick, pace, choose(runs, yardstick, pace))
+        return cls(comparison, yardstick, pace, choose(summaries, yardstick, pace))
 
     @property
     def challenger(self) -> Summary:
@@ -44,19 +43,19 @@ class Evidence:
     @cached_property
     def changes(self) -> Changes:
         """From the incumbent to the challenger."""
-        runs = self.comparison.runs
-        before, after = runs[self.incumbent.policy], runs[self.challenger.policy]
+        schedules = self.comparison.schedules
+        before, after = schedules[self.incumbent.policy], schedules[self.challenger.policy]
         return Changes.between(self.comparison.workload, before, after)
 
     @cached_property
-    def stock_pool(self) -> Pool:
+    def stock_pool(self) -> SimulatedPool:
         """With the nodes that are to be added, if any."""
         if self.choice.action != Action.ADD_NODES:
-            return Pool(self.nodes, self.incumbent)
+            return SimulatedPool(self.nodes, self.incumbent)
         return enough_nodes(self.comparison, self.yardstick, self.pace)
 
     @cached_property
-    def smallest_pool(self) -> Pool | None:
+    def smallest_pool(self) -> SimulatedPool | None:
         """On which the better of the two keeps the waits of `stock_pool`. It takes several runs."""
         better = self.incumbent if self.choice.contest.gain == Gain.NONE else self.challenger
         return fewest_nodes(self.comparison, better, self.stock_pool, self.pace)

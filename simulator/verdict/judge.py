@@ -1,25 +1,28 @@
 """Puts a verdict together, in the words that the terminal and the report share."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from textwrap import fill
 from typing import NamedTuple
 
-from simulator.compare import Comparison
-from simulator.files.units import why_nothing_fits
-from simulator.origin import Origin, settings_as_flags
-from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
+from simulator.compare import Comparison, Origin, settings_as_flags
+from simulator.files.columns.units import why_nothing_fits
+from simulator.table import BASELINE, KUBE_DEFAULT, STOCK, keep_times_whole
 from simulator.verdict import checks, next_step, wording
-from simulator.verdict.choice import Action
+from simulator.verdict.choice import Action, Yardstick
 from simulator.verdict.evidence import Evidence
-from simulator.verdict.gain import Yardstick
 from simulator.verdict.next_step import Step
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted
 
 FEW_LEFT_OUT = 0.05  # Of the jobs.
 
+WIDTH = 96
+_LABEL_WIDTH = len("Verdict: ")
 
-class Doubt(NamedTuple):
+
+class Caveat(NamedTuple):
     sentence: str
     condition: str = ""  # What it adds to the headline.
     step: Step | None = None  # What would settle it.
@@ -67,39 +70,41 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
 
 def _doubts_of_inputs(
     comparison: Comparison, yardstick: Yardstick, arguments: list[str]
-) -> Iterator[Doubt]:
+) -> Iterator[Caveat]:
     for doubt in comparison.workload.doubtful_units:
         step = next_step.simulate_again("Mend that, and run again", arguments)
-        yield Doubt(f"A unit looks wrong: {doubt}.", "if the units are right", step)
+        yield Caveat(f"A unit looks wrong: {doubt}.", "if the units are right", step)
     first = comparison.simulated_summaries[0]
     if first.unplaceable:
-        yield Doubt(
+        yield Caveat(
             f"No node could ever hold {counted(first.unplaceable, 'job')} of {first.jobs:,}, "
             "left out of the policies' figures.",
             "for the jobs that fit" if first.unplaceable > FEW_LEFT_OUT * first.jobs else "",
         )
     if mismatch := checks.mismatch(comparison, yardstick):
         cause = next_step.FIND_THE_CAUSE if mismatch.is_longer else None
-        yield Doubt(mismatch.sentence, "if the simulation is true to your cluster", cause)
+        yield Caveat(mismatch.sentence, "if the simulation is true to your cluster", cause)
 
 
-def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Doubt]:
+def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Caveat]:
     comparison, action = evidence.comparison, evidence.choice.action
     gained = evidence.changes if action in (Action.INSTALL, Action.SWITCH) else None
     if why := checks.too_short(comparison, evidence.yardstick, gained):
         what = "run" if origin.is_made_up else "recording"
         step = next_step.record_longer(comparison.workload, "Record for longer")
-        yield Doubt(f"This {what} is too short to tell: {why}.", f"if a longer {what} agrees", step)
+        yield Caveat(
+            f"This {what} is too short to tell: {why}.", f"if a longer {what} agrees", step
+        )
     pace = evidence.pace
     if pace.is_beyond_any_scheduler and not (action == Action.ADD_NODES and pace.keeps_coming):
-        yield Doubt(
+        yield Caveat(
             "If jobs kept coming at this pace, any scheduler would need at least "
             f"{counted(pace.fewest_nodes, 'node')}, as `snugfit bound` says."
         )
-    if missing := [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.runs]:
-        yield Doubt(f"It was not compared with {' or '.join(missing)}.")
+    if missing := [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.schedules]:
+        yield Caveat(f"It was not compared with {' or '.join(missing)}.")
     if origin.is_made_up:
-        yield Doubt("These jobs are made up, and yours will differ.")
+        yield Caveat("These jobs are made up, and yours will differ.")
 
 
 def _step_for(evidence: Evidence) -> Step:
@@ -114,3 +119,26 @@ def _step_for(evidence: Evidence) -> Step:
             return next_step.RECORD_AFTER
         case Action.NOTHING:
             return next_step.record_longer(comparison.workload, "Ask again when the load changes")
+
+
+def format_verdict(verdict: Verdict) -> str:
+    parts = [("Verdict:", verdict.headline), ("Why:", verdict.reason), ("Cost:", verdict.cost)]
+    parts += [("But:", doubt) for doubt in verdict.doubts]
+    lines = [_labelled(label, text) for label, text in parts if text]
+    if step := verdict.next_step:
+        # The command stays on one line, to be pasted.
+        lines += [_labelled("Next:", f"{step.purpose}:"), " " * _LABEL_WIDTH + step.command]
+    return "\n".join(lines)
+
+
+def _labelled(label: str, text: str) -> str:
+    flags_whole = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)
+    lines = fill(
+        keep_times_whole(flags_whole),
+        WIDTH,
+        initial_indent=label.ljust(_LABEL_WIDTH),
+        subsequent_indent=" " * _LABEL_WIDTH,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    return lines.replace("\N{NO-BREAK SPACE}", " ")

@@ -2,9 +2,8 @@
 
 from simulator.figures import Summary
 from simulator.table import BASELINE, KUBE_DEFAULT
-from simulator.verdict.choice import Action, Contest
+from simulator.verdict.choice import NOTICEABLE, TOLERATED, Action, Contest, Gain
 from simulator.verdict.evidence import Evidence
-from simulator.verdict.gain import NOTICEABLE, TOLERATED, Gain
 from simulator.workload import has_equal_nodes
 from snugfit_common.duration import format_time
 from snugfit_common.flags import DEFAULT_POLICY
@@ -70,13 +69,13 @@ def _gain(contest: Contest) -> str:
 
 
 def _shortage(evidence: Evidence) -> str:
-    pace, runs = evidence.pace, evidence.comparison.simulated_summaries
+    pace, summaries = evidence.pace, evidence.comparison.simulated_summaries
     if pace.keeps_coming and pace.is_beyond_any_scheduler:
         return (
             f"No scheduler could carry these jobs on {counted(evidence.nodes, 'node')}: "
             f"their pace takes at least {pace.fewest_nodes:,}{_in_the_mix(evidence)}."
         )
-    if pace.keeps_coming and all(run.unstable for run in runs):
+    if pace.keeps_coming and all(summary.unstable for summary in summaries):
         return (
             "The queue was still growing at the end under every policy tried, although the jobs' "
             "average pace is not beyond what `snugfit bound` allows."
@@ -116,9 +115,9 @@ def cost(evidence: Evidence) -> str:
 
 
 def _cost_of_nodes(evidence: Evidence) -> str:
-    nodes, run, like = evidence.stock_pool
+    nodes, summary, like = evidence.stock_pool
     more = f"{nodes / evidence.nodes - 1:,.0%} more nodes{'' if like else _in_the_mix(evidence)}"
-    if run.policy == BASELINE:
+    if summary.policy == BASELINE:
         cost = f"{more}, and a switch of kube-scheduler to MostAllocated, which needs no extender."
     else:
         cost = f"{more}, and nothing to install."
@@ -147,13 +146,13 @@ def _who_pays(evidence: Evidence) -> str:
 
 def fewer_nodes(evidence: Evidence) -> str:
     theirs, ours = evidence.stock_pool, evidence.smallest_pool
-    waits = f"the waits that {theirs.run.policy} has on {counted(theirs.nodes, 'node')}"
+    waits = f"the waits that {theirs.summary.policy} has on {counted(theirs.nodes, 'node')}"
     if ours is None or ours.nodes == theirs.nodes:
         return f"No smaller pool was found that keeps {waits}."
     saved = counted(theirs.nodes - ours.nodes, "fewer node")
-    if ours.run.policy == theirs.run.policy:
+    if ours.summary.policy == theirs.summary.policy:
         waits = "its waits"
-    return f"With {saved}, {ours.run.policy} keeps {waits}."
+    return f"With {saved}, {ours.summary.policy} keeps {waits}."
 
 
 def _change(words: str, figure: str, new: Summary, old: Summary) -> str:

@@ -25,13 +25,11 @@ def demo(report: Path) -> None:
     from dataclasses import replace
 
     from extender.scheduling.settings import Settings
-    from simulator.compare import compare
+    from simulator.compare import Origin, compare
     from simulator.engine import simulate
-    from simulator.origin import Origin
     from simulator.report.page import write_report
     from simulator.table import BASELINE, KUBE_DEFAULT, STOCK, format_table
-    from simulator.verdict.judge import judge
-    from simulator.verdict.terminal import format_verdict
+    from simulator.verdict.judge import format_verdict, judge
     from snugfit.demo.replay import replay
     from snugfit.demo.workload import ci_pool, describe
     from snugfit_common.writing import check_outputs

@@ -10,20 +10,20 @@ from extender.fake.cluster import FakeCluster
 from extender.kube.marks.names import ESTIMATE, POD_GROUP, TEMPLATE
 from extender.scheduling.settings import Settings
 from policies.core.amounts import PODS, SECOND, Amounts
-from simulator.engine import Run
+from simulator.engine import Schedule
 from simulator.workload import JobSpec, Workload
 from snugfit_common.duration import format_seconds
 from snugfit_common.quantity import format_amount
 
 
-def replay(workload: Workload, settings: Settings) -> Run:
+def replay(workload: Workload, settings: Settings) -> Schedule:
     """Return where and when each job was bound. It shares no loop with `simulate`."""
     cluster, jobs = FakeCluster(settings), workload.jobs
     for name, capacity in workload.nodes.items():
         idle = {r: str(has[name]) for r, has in workload.idle_devices.items() if name in has}
         cluster.api.put_node(objects.node(name, quantities(workload.resources, capacity) | idle))
     cluster.settle()
-    run = Run(settings.policy, [None] * len(jobs), [None] * len(jobs))
+    run = Schedule(settings.policy, [None] * len(jobs), [None] * len(jobs))
     events = [(job.arrival, True, at) for at, job in enumerate(jobs)]  # Departures sort first.
 
     while events:

@@ -170,7 +170,7 @@ def test_another_process_with_other_hashes_gives_the_same_output():
         for seed in ("1", "2")
     }
     assert len(outputs) == 1
-    assert b"Run(policy='vqs-bf'" in outputs.pop()
+    assert b"Schedule(policy='vqs-bf'" in outputs.pop()
 
 
 @every_policy

@@ -10,7 +10,7 @@ import pytest
 from policies.core.options import Options
 from simulator import compare
 from simulator.cores import run_on_cores
-from simulator.engine import Run, simulate
+from simulator.engine import Schedule, simulate
 from snugfit.demo.workload import ci_pool
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="closures need a fork")
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="closures need a
 def test_the_runs_are_those_of_one_core_in_the_order_asked_for(monkeypatch):
     monkeypatch.setattr(compare, "usable_cores", lambda: 2)
     workload, policies = ci_pool(compare.JOBS_WORTH_A_PROCESS), ["bf-js", "snug", "vqs"]
-    runs = compare.run_policies(workload, policies, Options())
+    runs = compare.simulate_policies(workload, policies, Options())
     assert runs == [simulate(workload, policy) for policy in policies]
 
 
@@ -29,7 +29,7 @@ def test_as_many_run_at_once_as_there_are_cores():
     def meet(progress):
         meeting.wait(timeout=60)
         progress(7)
-        return Run(str(os.getpid()), [], [])
+        return Schedule(str(os.getpid()), [], [])
 
     runs = run_on_cores([meet] * 4, reported.append, cores=2)
     assert len({run.policy for run in runs} - {str(os.getpid())}) == 4
@@ -53,6 +53,6 @@ def test_a_run_whose_process_is_killed_is_made_again():
     def die_in_a_worker(progress):
         if os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
-        return Run("again", [], [])
+        return Schedule("again", [], [])
 
-    assert run_on_cores([die_in_a_worker], print, cores=2) == [Run("again", [], [])]
+    assert run_on_cores([die_in_a_worker], print, cores=2) == [Schedule("again", [], [])]

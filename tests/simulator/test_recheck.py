@@ -7,8 +7,8 @@ import pytest
 
 from policies.core.options import Options
 from simulator.figures import Summary
+from simulator.sweep.points import Point, Setup
 from simulator.sweep.recheck import recheck
-from simulator.sweep.runs import Point, Setup
 from simulator.sweep.store import Store
 from simulator.workload import JobSpec, Workload
 

@@ -7,12 +7,11 @@ import pytest
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
-from simulator.confidence import margin
 from simulator.engine import simulate
 from simulator.reproduce import experiments, measure
 from simulator.reproduce.claims import CLAIMS
 from simulator.reproduce.command import NAMES
-from simulator.statistics import Started, is_growing
+from simulator.statistics import StartedJobs, is_growing, margin
 from simulator.workload import JobSpec, Workload
 from snugfit_common.writing import prepare_folder
 from tests.builders import run_snugfit
@@ -48,15 +47,15 @@ def test_traffic_scaling_speeds_up_arrivals_and_leaves_durations():
 
 def test_best_fit_has_the_queue_of_its_markov_chain():
     # Solved numerically, the chain of the first example gives 2.46. One run is within 10% of it.
-    trial = measure._run(PAPER["vqs-unstable"], (0.014, "bf-js", 0))
-    assert trial.mean_queue == pytest.approx(2.46, rel=0.1)
+    measurement = measure._run(PAPER["vqs-unstable"], (0.014, "bf-js", 0))
+    assert measurement.mean_queue == pytest.approx(2.46, rel=0.1)
 
 
 def test_a_queue_that_climbs_to_a_plateau_is_not_growing():
     # Over 400,000 jobs this queue levels off at some 450, but its first 25,000 only rise.
     workload = PAPER["uniform-large"].workload(0.9, 0)
     workload = replace(workload, jobs=workload.jobs[:25_000])
-    jobs = Started.of(workload, simulate(workload, "vqs-bf", slot=SECOND))
+    jobs = StartedJobs.of(workload, simulate(workload, "vqs-bf", slot=SECOND))
     assert jobs.queue_at(jobs.arrivals[-1:]) > 250
     assert not is_growing(jobs)
 

@@ -2,7 +2,7 @@ from dataclasses import asdict
 
 import pytest
 
-from simulator.engine import Run
+from simulator.engine import Schedule
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.workload import JobSpec, Workload
@@ -10,7 +10,7 @@ from tests.simulator.reading import on_nodes_of_ten, seconds
 
 
 def summary_of(workload, starts):
-    return summarise(workload, Run("any", list(map(seconds, starts)), [None] * len(starts)))
+    return summarise(workload, Schedule("any", list(map(seconds, starts)), [None] * len(starts)))
 
 
 def test_every_figure_of_a_small_run():

@@ -13,11 +13,17 @@ from simulator.bound.capacity import capacity_of
 from simulator.figures import Summary
 from simulator.resize import resized
 from simulator.sweep.answers import describe_nodes
-from simulator.sweep.plan import Question, carry_out, load_searches, node_searches
-from simulator.sweep.runs import Draw, Point, Setup, run_point
-from simulator.sweep.searches import LoadSearch, Wait
+from simulator.sweep.command import parse_loads, parse_node_counts, parse_wait
+from simulator.sweep.points import Draw, Point, Setup, simulate_point
+from simulator.sweep.searches import (
+    LoadSearch,
+    Question,
+    Wait,
+    carry_out,
+    load_searches,
+    node_searches,
+)
 from simulator.sweep.store import Store
-from simulator.sweep.values import parse_loads, parse_node_counts, parse_wait
 from simulator.workload import JobSpec, Workload
 from tests.builders import run_process, run_snugfit
 
@@ -28,7 +34,7 @@ POINT, SUMMARY = Point("vqs", 1, Draw(1.5, 10, 0)), Summary("vqs", 10, 0, mean_w
 
 
 def here(setup):
-    return lambda points: ((point, run_point(setup, point)) for point in points)
+    return lambda points: ((point, simulate_point(setup, point)) for point in points)
 
 
 def test_vqs_stops_near_two_thirds_where_best_fit_goes_on(tmp_path):

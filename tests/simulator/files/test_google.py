@@ -5,8 +5,7 @@ import pytest
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
-from simulator.files.google import read_google
-from simulator.files.load import load_workload
+from simulator.files.load import load_workload, read_google
 from simulator.workload import JobSpec
 from tests.simulator.reading import save, traces
 

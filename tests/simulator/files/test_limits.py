@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from policies.core.errors import InputError
 from simulator.engine import simulate
-from simulator.files import text
 from simulator.files.listing import MAX_NODES
+from simulator.files.table import lines
 from simulator.statistics import summarise
 from tests.builders import run_process
 from tests.simulator.reading import load, save
@@ -33,7 +33,7 @@ MEBIBYTE = 1 << 20
 @pytest.mark.parametrize(
     ("filler", "mebibytes", "message"),
     [
-        (b"x", text.MAX_BYTES // MEBIBYTE + 1, "more than 1,073,741,824 bytes"),
+        (b"x", lines.MAX_BYTES // MEBIBYTE + 1, "more than 1,073,741,824 bytes"),
         (b"\n", 500, "more than 20,000,000 lines"),
         (b"x", 50, "line 2: it is longer than 1,048,576 characters"),
     ],

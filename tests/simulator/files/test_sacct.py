@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from policies.core.errors import InputError
-from simulator.compare import recorded_run
+from simulator.compare import recorded_schedule
 from simulator.engine import simulate
 from tests.simulator.reading import GI, load, seconds
 
@@ -34,7 +34,7 @@ def one_job(tmp_path, titles, cells, capacity=NODE):
 def test_a_job_runs_from_its_start_to_its_end(tmp_path):
     workload = one_job(tmp_path, "ReqMem|ReqCPUS", "4G|2")
     assert workload.jobs[0][:4] == ("71", 0, seconds(3540), (4 * GI, 2000))
-    assert recorded_run(workload).starts == [seconds(60)]
+    assert recorded_schedule(workload).starts == [seconds(60)]
 
 
 @pytest.mark.parametrize(

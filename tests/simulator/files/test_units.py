@@ -1,6 +1,6 @@
 import pytest
 
-from simulator.files.units import why_nothing_fits
+from simulator.files.columns.units import why_nothing_fits
 from tests.simulator.reading import load
 
 NODE = "memory=64Gi,cpu=16"

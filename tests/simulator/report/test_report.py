@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from policies.core.options import Options
-from simulator.compare import compare
-from simulator.engine import Run, simulate
-from simulator.origin import Origin
+from simulator.compare import Origin, compare
+from simulator.engine import Schedule, simulate
 from simulator.report import charts
-from simulator.report.history import STEPS, History, mean_levels
 from simulator.report.packing import MAX_BLOCKS, MAX_NODES_SHOWN, packing_at
 from simulator.report.page import write_report
+from simulator.report.series import STEPS, Series, mean_levels
 from simulator.verdict.judge import judge
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
@@ -33,15 +32,15 @@ def test_what_has_left_the_queue_leaves_nothing_behind():
 
 def test_waits_are_grouped_by_size_without_the_unplaceable():
     workload = on_nodes_of_ten([(0, 1, 11), (1, 9, 6), (2, 1, 3), (4, 1, 6)])
-    history = History.of(workload, [simulate(workload, "bf-js")])
-    classes = history.size_classes()
+    series = Series.of(workload, [simulate(workload, "bf-js")])
+    classes = series.size_classes()
     assert [size.label for size in classes] == ["30%", "60%"]
-    assert history.mean_waits("bf-js", classes) == pytest.approx([0, (0 + 6) / 2])
+    assert series.mean_waits("bf-js", classes) == pytest.approx([0, (0 + 6) / 2])
 
 
 def test_a_size_on_the_edge_of_a_range_is_in_the_lower_one():
     workload = on_nodes_of_ten([(0, 1, memory) for memory in range(1, 11)])
-    classes = History.of(workload, [simulate(workload, "bf-js")]).size_classes()
+    classes = Series.of(workload, [simulate(workload, "bf-js")]).size_classes()
     counts = {size.label: len(size.members) for size in classes}
     assert counts == {"≤10%": 1, "≤20%": 1, "≤35%": 1, "≤50%": 2, "≤70%": 2, "≤100%": 3}
 
@@ -65,7 +64,7 @@ def test_a_time_axis_ends_on_a_short_round_label(top, label):
 
 def test_the_packing_is_that_of_one_instant():
     workload = on_nodes_of_ten([(0, 5, 10), (1, 5, 3), (1, 5, 6), (2, 5, 9), (6, 1, 1)])
-    run = Run("any", list(map(seconds, [0, 5, 5, 10, 6])), ["node-0"] * 5)
+    run = Schedule("any", list(map(seconds, [0, 5, 5, 10, 6])), ["node-0"] * 5)
     (stack,), used, waiting = packing_at(workload, run, seconds(5), resource=0)
     assert [block[:3] for block in stack.blocks] == [(0, 60, "large"), (60, 30, "medium")]
     assert (used, waiting) == (0.9, 1)
@@ -74,7 +73,7 @@ def test_the_packing_is_that_of_one_instant():
 def test_the_packing_of_a_large_pool_is_a_fair_sample_of_bounded_size():
     workload = on_nodes_of_ten([(0, 1, 1)] * 5000, nodes=100)
     workload = replace(workload, nodes=dict.fromkeys(workload.nodes, (100,)))
-    run = Run("any", [0] * 5000, [f"node-{at % 50}" for at in range(5000)])
+    run = Schedule("any", [0] * 5000, [f"node-{at % 50}" for at in range(5000)])
     stacks = packing_at(workload, run, 0, resource=0).stacks
     half = MAX_NODES_SHOWN // 2
     assert [sum(block.height for block in s.blocks) for s in stacks] == [100] * half + [0] * half

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
+from simulator.bound.capacity import Pace
 from simulator.figures import Summary
-from simulator.verdict.choice import Action, choose
-from simulator.verdict.gain import Gain, Yardstick
-from simulator.verdict.pace import Pace
+from simulator.verdict.choice import Action, Gain, Yardstick, choose
 
 YARDSTICK = Yardstick(np.full(10, 100.0))
 STEADY = Pace(keeps_coming=True)

@@ -9,15 +9,14 @@ import pytest
 
 import snugfit
 from policies.core.options import Options
-from simulator.compare import compare
+from simulator.bound.capacity import pace_of
+from simulator.compare import Origin, compare
 from simulator.engine import simulate
-from simulator.origin import Origin
 from simulator.resize import resized
 from simulator.statistics import summarise
 from simulator.verdict import next_step
 from simulator.verdict.changes import Party
 from simulator.verdict.judge import judge
-from simulator.verdict.pace import pace_of
 from simulator.verdict.wording import fewer_nodes
 from tests.builders import run_snugfit
 from tests.simulator.reading import load, on_nodes_of_ten, save, seconds

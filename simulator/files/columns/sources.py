@@ -1,0 +1,90 @@
+"""Our columns of a jobs file, and where each comes from in a file that names them otherwise."""
+
+import re
+import shlex
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from simulator.files.columns.cells import GPU, resource_named
+from snugfit_common.columns import (
+    ARRIVAL,
+    DURATION,
+    ESTIMATE,
+    JOB_COLUMNS,
+    MIN_COUNT,
+    NAME,
+    NAMESPACE,
+    NODE_SET,
+    POD_GROUP,
+    SIZE,
+    STARTED,
+    TEMPLATE,
+    TIME_LIMIT,
+    CellKind,
+)
+from snugfit_common.units import BINARY_UNITS, DECIMAL_UNITS
+
+END = "end"  # Only an export has it, in place of a duration.
+MOMENTS = (ARRIVAL, STARTED, END)
+TIMES = (*MOMENTS, *(ours for ours, kind in JOB_COLUMNS.items() if kind is CellKind.LENGTH_OF_TIME))
+# A file that has two columns of one of these names is read without them.
+DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT)
+
+BARE = re.compile(r"\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
+IN_EITHER_BASE = re.compile(r"([\d.]{1,40}) ?([kmgtp])b", re.ASCII | re.IGNORECASE)  # 4 GB.
+
+# These give the unit for each lower-case word that a title or `--column` may name it by.
+BYTE_WORDS = dict.fromkeys(["b", "byte", "bytes"], "B")
+BYTE_WORDS |= {unit.lower() + ending: unit for unit in BINARY_UNITS for ending in ("", "b")}
+CPU_WORDS = dict.fromkeys(["m", "milli", "millis", "millicores", "millicpu"], "m")
+CPU_WORDS |= dict.fromkeys(["core", "cores", "cpus"], "")
+
+
+class Source(NamedTuple):
+    title: str
+    unit: str | None = None  # Of its bare numbers.
+    rewrite: Callable[[str], str] | None = None  # From its program's notation to ours.
+    is_constant: bool = False  # Then it is no column, and `title` is what every job requests.
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.unit or self.rewrite)
+
+    def in_our_notation(self, text: str) -> str:
+        text = self.rewrite(text) if self.rewrite else text
+        return add_unit(text, self.unit) if self.unit else text
+
+
+Layout = dict[str, Source]  # By our column.
+# Where one program puts each of our columns, best first. With none, the column is not looked for.
+Dialect = Mapping[str, list[Source]]
+
+
+def is_request(ours: str) -> bool:
+    return ours == SIZE or resource_named(ours) is not None
+
+
+def as_flag(layout: Mapping[str, Source | None]) -> str:
+    """Ready to paste into a shell."""
+    parts, first = [], (NAME, *MOMENTS, DURATION)
+    for ours in sorted(layout, key=lambda ours: (*first, ours).index(ours)):
+        source = layout[ours]
+        theirs = source.title + (f":{source.unit}" if source.unit else "") if source else "-"
+        shown = "".join(letter if letter.isprintable() else " " for letter in theirs)
+        parts.append(f"{'gpu' if ours == GPU else ours}={shown}")
+    return f"--column {shlex.quote(','.join(parts))}"
+
+
+def add_unit(text: str, unit: str) -> str:
+    """A cell that states its own unit keeps it. But `unit` tells which of the two a GB is."""
+    if BARE.fullmatch(text):
+        return f"{Decimal(text):f}{unit}"
+    if unit in DECIMAL_UNITS and (written := IN_EITHER_BASE.fullmatch(text)):
+        return written[1] + written[2].upper().replace("K", "k")
+    return as_binary(text) if unit.endswith("i") else text
+
+
+def as_binary(text: str) -> str:
+    written = IN_EITHER_BASE.fullmatch(text)
+    return f"{written[1]}{written[2].upper()}i" if written else text

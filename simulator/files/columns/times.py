@@ -1,0 +1,362 @@
+"""Moments in a jobs file: seconds, epoch times or timestamps, all on one clock."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from itertools import repeat
+from statistics import median_low
+from typing import Any, NamedTuple
+
+from policies.core.amounts import SECOND
+from policies.core.errors import InputError
+from simulator.files.columns import samples
+from simulator.files.columns.sources import BARE, END, MOMENTS, Layout, Source, as_flag
+from simulator.files.columns.usual_names import arrives_at_start, by_usual_name
+from simulator.files.table.sheet import Sheet
+from snugfit_common.columns import ARRIVAL, DURATION, STARTED, TIME_LIMIT
+from snugfit_common.duration import MAX_SECONDS, parse_duration
+from snugfit_common.units import DAY, HOUR, MINUTE, NANOS_IN, TIME_UNITS
+from snugfit_common.wording import notice, some
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:,?[T ]++(.+))?", re.ASCII | re.I)
+_TIME = re.compile(
+    r"(\d\d?)(:\d\d(?::\d\d)?)(?:[.,](\d{1,12}))?\s?([AP]M)? ?(Z|[+-][\d:]{2,5})? ?(UTC|GMT)?",
+    re.ASCII,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)", re.ASCII)  # Also ISO 8601.
+_MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_ISO = "write it as 2024-01-31T09:30:00Z"
+# With an exponent, only if its digits reach down to the second.
+_LONG_NUMBER = re.compile(r"\d{12,19}(\.\d{0,9})?|\d\.\d{9,20}[eE]\+?1\d", re.ASCII)
+_EARLIEST = 631_152_000  # 1990 in epoch seconds. No log that counts from its own start gets there.
+_EPOCH_UNITS = ("s", "ms", "us", "ns")
+
+NEVER_STARTED, NOT_ENDED = "that never started", "that had not ended"
+NO_ARRIVAL = "with no arrival time"
+ROUNDING = SECOND  # Some programs note a submission to the millisecond, and a start to the second.
+
+Values = dict[str, list[Any]]
+
+_SLACK = 2 * SECOND  # Of two moments and a duration, each to the second.
+
+Nanos = Sequence[int | None]
+
+_MONTH_SECONDS = 30 * DAY // SECOND  # Seconds. Few jobs run so long, and 43 minutes in ms look so.
+_SPREADSHEET_DAYS = range(40_000, 50_000)  # From 2009 to 2036.
+_FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
+
+
+def is_epoch(nanos: float) -> bool:
+    return _EARLIEST * SECOND <= nanos <= MAX_SECONDS * SECOND
+
+
+def epoch_unit(number: float) -> str | None:
+    """The one unit in which a number is a date of our time."""
+    return next((unit for unit in _EPOCH_UNITS if is_epoch(number * NANOS_IN[unit])), None)
+
+
+class Clock:
+    """Parses cells as they come. `settle` then finishes what takes the whole file to know."""
+
+    def __init__(self, day_first: bool | None = None) -> None:
+        self.has_dates = False  # Timestamps, or numbers that are too long to be seconds.
+        self._kind = ""
+        self._day_first = day_first
+
+    @property
+    def has_numbers(self) -> bool:
+        return self._kind == "seconds"
+
+    def parse(self, text: str) -> int | str:
+        """Nanoseconds, or the text itself while the order of its day and month is unknown."""
+        date = _DATE.fullmatch(text)
+        if not date:
+            try:
+                nanos = parse_duration(text)
+            except InputError:
+                if _LONG_NUMBER.fullmatch(text) and (unit := epoch_unit(float(text))):
+                    self._expect("seconds", text)
+                    self.has_dates = True
+                    return round(Fraction(text) * NANOS_IN[unit])
+                if compact := _COMPACT.fullmatch(text):
+                    return self.parse(compact.expand(r"\1-\2-\3T\4:\5:\6"))
+                if _MONTH.search(text):
+                    raise InputError(f"{text[:40]!r} spells its month out; {_ISO}") from None
+                raise
+            if self._kind != "seconds":
+                self._expect("seconds", text)
+            return nanos
+        first, _, second, last, time = date.groups()
+        if len(first) == 4:
+            return self._timestamp(text, (first, second, last), time)
+        if len(last) != 4:
+            raise InputError(f"the year, month and day of {text[:40]!r} could be swapped; {_ISO}")
+        if self._day_first is None and max(int(first), int(second)) > 12:
+            self._day_first = int(first) > 12
+        if self._day_first is None:
+            return text
+        day, month = (first, second) if self._day_first else (second, first)
+        return self._timestamp(text, (last, month, day), time)
+
+    def settle(self, sheet: Sheet, columns: list[list[Any]]) -> None:
+        """Read the dates that were put off."""
+        for column in columns:
+            if str in set(map(type, column)):
+                column[:] = map(lambda c, line: self._again(sheet, c, line), column, sheet.lines)
+
+    def _again(self, sheet: Sheet, moment: int | str | None, line: int) -> int | str | None:
+        if not isinstance(moment, str):
+            return moment
+        if self._day_first is None:
+            raise sheet.error(
+                line, f"the day and month of {moment[:40]!r} could be swapped; {_ISO}"
+            )
+        try:
+            return self.parse(moment)
+        except InputError as error:
+            raise sheet.error(line, str(error)) from None
+
+    def _timestamp(self, text: str, date: tuple[str, str, str], time: str | None) -> int:
+        try:
+            moment, nanos = _combine(date, time or "0:00")
+        except ValueError:
+            raise InputError(f"{text[:40]!r} is not a date and time; {_ISO}") from None
+        self._expect(f"a timestamp with{'' if moment.tzinfo else 'out'} a time zone", text)
+        self.has_dates = True
+        since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
+        return since // timedelta(seconds=1) * SECOND + nanos
+
+    def _expect(self, kind: str, text: str) -> None:
+        if self._kind not in ("", kind):
+            raise InputError(
+                f"{text[:40]!r} is {kind}, but an earlier time is {self._kind}; use one form"
+            )
+        self._kind = kind
+
+
+def _combine(date: tuple[str, str, str], time: str) -> tuple[datetime, int]:
+    """The moment to the second, and the nanoseconds that a datetime has no room for."""
+    match = _TIME.fullmatch(" ".join(time.upper().split()))
+    if not match or (match[4] and int(match[1]) > 12):
+        raise ValueError(time)
+    hour, rest, fraction, half, offset, utc = match.groups()
+    if half:
+        hour = str(int(hour) % 12 + 12 * (half == "PM"))
+    year, month, day = date
+    zone = offset or ("Z" if utc else "")
+    moment = datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}")
+    return moment, int((fraction or "").ljust(9, "0")[:9])
+
+
+def sampled_moments(sheet: Sheet, source: Source) -> list[int | None]:
+    """Where the order of day and month is still unknown, either will do for a guess."""
+    return samples.parsed(sheet, source, lambda text: int(Clock(day_first=True).parse(text)))
+
+
+def usual_date(sheet: Sheet, source: Source) -> int | None:
+    """The median of a column of timestamps or epoch times. None for any other."""
+    dates = [moment for moment in sampled_moments(sheet, source) if moment and is_epoch(moment)]
+    return median_low(dates) if 2 * len(dates) > len(samples.texts(sheet, source.title)) else None
+
+
+class Times(NamedTuple):
+    """Columns. The times of a row that has a flaw mean nothing."""
+
+    arrivals: list[int]
+    durations: list[int]
+    starts: list[int | None]  # Empty if the file has none.
+    flaws: list[str]  # Why each row cannot be used. Empty if all can.
+
+
+def of_our_file(sheet: Sheet, clock: Clock, values: Values) -> Times:
+    """Every row is a job, so a flaw is a mistake."""
+    arrivals, starts = values[ARRIVAL], values.get(STARTED, [])
+    clock.settle(sheet, [arrivals, starts])
+    for arrival, start, line in zip(arrivals, starts, sheet.lines, strict=False):
+        if start is not None and start < arrival:
+            raise sheet.error(line, "it started before it arrived; put both on one clock")
+    times = Times(arrivals, values[DURATION], starts, [])
+    return _from_first_arrival(sheet, clock, times) if clock.has_dates else times
+
+
+def of_export(sheet: Sheet, clock: Clock, values: Values, checks_duration: bool) -> Times:
+    """An export also has rows for jobs that wait, run or were cancelled.
+
+    Durations that fail the check against the starts and ends are taken out of `values`.
+    """
+    moments = [values[ours] for ours in MOMENTS if ours in values]
+    clock.settle(sheet, moments)
+    arrivals = [arrival for arrival in values[ARRIVAL] if arrival is not None]
+    has_dates = clock.has_dates or 2 * sum(map(is_epoch, arrivals)) > len(arrivals)
+    if has_dates:
+        for column in moments:  # "Never" is often the zero of the epoch, or the year 1.
+            column[:] = (None if moment is None or moment <= 0 else moment for moment in column)
+    starts = values.get(STARTED, values[ARRIVAL])
+    if checks_duration and _disagree(starts, values[END], values[DURATION]):
+        del values[DURATION]
+    times = Times([], [], [], [])
+    others = (values.get(ours) or repeat(None) for ours in (STARTED, END, DURATION))
+    for arrival, start, end, duration in zip(values[ARRIVAL], *others, strict=False):
+        began = start if STARTED in values else arrival
+        if duration is None and began is not None and end is not None:
+            duration = end - began
+        has_ended = end is not None or END not in values
+        flaw = _flaw(arrival, began, duration, has_ended)
+        times.flaws.append(flaw)
+        times.arrivals.append(arrival or 0)
+        times.durations.append(duration or 0)
+        if STARTED in values:
+            times.starts.append(None if flaw or start is None else max(start, arrival))
+    return _from_first_arrival(sheet, clock, times) if has_dates else times
+
+
+def _flaw(arrival: int | None, start: int | None, duration: int | None, has_ended: bool) -> str:
+    if arrival is None:
+        return NO_ARRIVAL
+    if start is None and not (duration and has_ended):
+        return NEVER_STARTED
+    if start is not None and start < arrival - ROUNDING:
+        return "that started before arriving"
+    if not has_ended:
+        return NOT_ENDED
+    if duration is None:
+        return "with no duration"
+    return "that ended before starting" if duration < 0 else ""
+
+
+def _from_first_arrival(sheet: Sheet, clock: Clock, times: Times) -> Times:
+    rows = zip(times.arrivals, sheet.lines, times.flaws or repeat(""), strict=False)
+    usable = ((arrival, line) for arrival, line, flaw in rows if not flaw)
+    first, earliest = min(usable, default=(0, 0))
+    if earliest and clock.has_numbers and not is_epoch(first):
+        raise sheet.error(earliest, "its arrival is not an epoch time, as others are; use one form")
+    arrivals = [arrival - first for arrival in times.arrivals]
+    starts = [None if start is None else start - first for start in times.starts]
+    for column in (arrivals, starts, times.durations):
+        if (longest := max(filter(None, column), default=0)) > MAX_SECONDS * SECOND:
+            line = sheet.lines[column.index(longest)]
+            raise sheet.error(line, f"it is over a century after line {earliest}; fix one")
+    return times._replace(arrivals=arrivals, starts=starts)
+
+
+def _disagree(starts: Nanos, ends: Nanos, durations: Nanos) -> bool:
+    """One row is enough: a duration that includes the wait is right for all that did not wait."""
+    rows = [
+        (start, end, duration)
+        for start, end, duration in zip(starts, ends, durations, strict=True)
+        if start is not None and end is not None and duration is not None and start <= end
+    ]
+    # A spreadsheet drops the seconds, or the whole time of day.
+    coarse = (u for u in (DAY, MINUTE) if not any(start % u or end % u for start, end, _ in rows))
+    slack = next(coarse, _SLACK)
+    gaps = [gap for start, end, length in rows if (gap := abs(end - start - length)) >= slack]
+    is_clock_change = 2 * len(gaps) < len(rows) and all(abs(gap - HOUR) < slack for gap in gaps)
+    return bool(gaps) and not is_clock_change
+
+
+def can_check_durations(layout: Layout) -> bool:
+    return {DURATION, END} <= layout.keys() and (STARTED in layout or arrives_at_start(layout))
+
+
+def note_overruled_duration(sheet: Sheet, layout: Layout, duration: Source) -> None:
+    notice(
+        f"{_disagreement(sheet, layout, duration)}, so that is used instead; "
+        f"to keep the column, add {as_flag({DURATION: duration})}"
+    )
+
+
+def _note_if_contradicted(sheet: Sheet, layout: Layout) -> None:
+    """For a duration that holds whatever the other columns say, even those that are not read."""
+    found = {o: layout.get(o) or by_usual_name(sheet, o, layout) for o in (STARTED, END)}
+    moments = {ours: source for ours, source in found.items() if source}
+    if not can_check_durations(known := layout | moments):
+        return
+    durations = samples.parsed(sheet, known[DURATION], parse_duration)
+    starts, ends = (_settled(sheet, source) for source in (_start(known), known[END]))
+    if _disagree(starts, ends, durations):
+        notice(
+            f"{_disagreement(sheet, known, known[DURATION])}, but is used as it is; "
+            f"to go by those, use {as_flag({**moments, DURATION: None})}"
+        )
+
+
+def _start(layout: Layout) -> Source:
+    return layout.get(STARTED) or layout[ARRIVAL]
+
+
+def _disagreement(sheet: Sheet, layout: Layout, duration: Source) -> str:
+    title, end, start = (some([source.title]) for source in (duration, layout[END], _start(layout)))
+    return f"{sheet.path}: {title} disagrees with {end} minus {start}"
+
+
+def _settled(sheet: Sheet, source: Source) -> list[int | None]:
+    """Less "never", and the dates whose day and month could be swapped."""
+    moments = samples.parsed(sheet, source, Clock().parse)
+    return [moment if isinstance(moment, int) and moment > 0 else None for moment in moments]
+
+
+def note_doubtful_times(sheet: Sheet, layout: Layout, may_be_contradicted: bool) -> None:
+    """`may_be_contradicted` if nothing has yet vouched for the durations."""
+    arrival = layout[ARRIVAL]
+    if has_spreadsheet_dates(sheet, layout):
+        notice(
+            f"{sheet.path}: {some([arrival.title])} is read as seconds, but looks like a "
+            "spreadsheet's count of days; if so, format the cells as dates and save it again"
+        )
+    source = layout.get(DURATION)
+    if source and source.is_plain and (likely := likely_time_unit(sheet, layout, source.title)):
+        unit, evidence = likely
+        notice(
+            f"{sheet.path}: {some([source.title])} is read as seconds, but {evidence}; "
+            f"if it is in {unit}, add {as_flag({DURATION: source._replace(unit=unit)})}"
+        )
+    elif may_be_contradicted:
+        _note_if_contradicted(sheet, layout)
+
+
+def has_spreadsheet_dates(sheet: Sheet, layout: Layout) -> bool:
+    numbers = samples.numbers(sheet, layout[ARRIVAL].title) if layout[ARRIVAL].is_plain else []
+    in_range = all(int(number) in _SPREADSHEET_DAYS for number in numbers)
+    return in_range and not all(number.is_integer() for number in numbers)
+
+
+def likely_time_unit(sheet: Sheet, layout: Layout, title: str) -> tuple[str, str] | None:
+    """The unit and what speaks for it. None if nothing speaks against seconds."""
+    if not any(numbers := samples.numbers(sheet, title)):
+        return None
+    durations = [float(text) if BARE.fullmatch(text) else 0 for text in sheet.sample(title)]
+    if unit := _by_start_and_end(sheet, layout, durations):
+        return None if unit == "s" else (unit, "the times of the same rows say otherwise")
+    if arrival := layout.get(ARRIVAL):
+        unit = arrival.unit or epoch_unit(max(samples.numbers(sheet, arrival.title), default=0))
+        if unit and unit != "s" and all(number.is_integer() for number in numbers):
+            return unit, f"{some([arrival.title])} is in {unit}"
+    if limit := layout.get(TIME_LIMIT):
+        pairs = zip(durations, samples.parsed(sheet, limit, parse_duration), strict=True)
+        overruns = [duration * SECOND / most for duration, most in pairs if duration and most]
+        if overruns and median_low(overruns) > _FAR_PAST_THE_LIMIT:
+            return "ms", "then most jobs run far past their time limit"
+    return (
+        ("ms", "then most jobs run for over a month")
+        if median_low(numbers) > _MONTH_SECONDS
+        else None
+    )
+
+
+def _by_start_and_end(sheet: Sheet, layout: Layout, durations: list[float]) -> str | None:
+    """Also from columns that are not read."""
+    start, end = (layout.get(o) or by_usual_name(sheet, o, layout) for o in (STARTED, END))
+    if not (start := start or layout.get(ARRIVAL)) or not end:
+        return None
+    if not (usual_date(sheet, start) and usual_date(sheet, end)):
+        return None  # Their own unit would be in doubt.
+    rows = zip(sampled_moments(sheet, start), sampled_moments(sheet, end), durations, strict=True)
+    each = [
+        (last - first) / duration for first, last, duration in rows if first and last and duration
+    ]
+    nanos = median_low(each) if each else 0
+    return next(
+        (TIME_UNITS[u] for u, size in NANOS_IN.items() if size / 2 < nanos < size * 2), None
+    )

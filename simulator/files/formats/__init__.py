@@ -1,0 +1,1 @@
+"""Reads the logs and traces that have a form of their own, and writes placements."""

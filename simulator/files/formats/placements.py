@@ -1,0 +1,31 @@
+"""Writes where and when each job started."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from simulator.engine import Schedule
+from simulator.workload import Workload
+from snugfit_common.columns import escape_cell
+from snugfit_common.duration import format_seconds
+from snugfit_common.writing import replacing
+
+
+def write_placements(path: Path, workload: Workload, schedules: Sequence[Schedule]) -> None:
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        # Older Pythons quote only the line ending that they write, and a bare CR ends a row too.
+        quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        writer.writerow(["policy", "name", "node", "start"])
+        for schedule in schedules:
+            for job, node, start in zip(
+                workload.jobs, schedule.nodes, schedule.starts, strict=True
+            ):
+                if node is not None and start is not None:
+                    row = (
+                        schedule.policy,
+                        escape_cell(job.name),
+                        escape_cell(node),
+                        format_seconds(start),
+                    )
+                    (quoting if "\r" in job.name + node else writer).writerow(row)

@@ -1,0 +1,99 @@
+"""Boils runs of any length down to the few hundred numbers that a chart can show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from policies.core.amounts import SECOND
+from simulator.engine import Schedule
+from simulator.statistics import Floats, StartedJobs
+from simulator.workload import Workload
+
+STEPS = 150  # Of a chart over time.
+SIZE_EDGES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0)
+MOMENTS_TRIED = 1000
+
+
+class SizeClass(NamedTuple):
+    label: str
+    members: NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Series:
+    """The jobs that some node could hold. Times are seconds since the first of them arrived."""
+
+    positions: list[int]  # In the workload.
+    jobs: StartedJobs
+    resource: int  # The one of which the jobs use the largest share.
+    starts: dict[str, Floats]  # By policy. NaN: a recorded job that never started.
+
+    @classmethod
+    def of(cls, workload: Workload, schedules: Sequence[Schedule]) -> "Series":
+        """The first run is a simulated one, in which a job started."""
+        positions = [at for at, start in enumerate(schedules[0].starts) if start is not None]
+        jobs = StartedJobs.of(workload, schedules[0])
+        arrivals = np.array([workload.jobs[at].arrival for at in positions], dtype=float)
+        starts = {
+            schedule.policy: jobs.arrivals
+            + (np.array(schedule.starts, dtype=float)[positions] - arrivals) / SECOND
+            for schedule in schedules
+        }
+        return cls(positions, jobs, int(np.argmax(jobs.durations @ jobs.pool_shares)), starts)
+
+    def horizon(self, policies: Sequence[str]) -> float:
+        """Until the last job starts under these policies: after that the pool only empties."""
+        last_start = max(float(np.max(self.starts[policy])) for policy in policies)
+        return last_start or float(self.jobs.durations.max()) or 1.0
+
+    def queue(self, policy: str, horizon: float) -> Floats:
+        ones = np.ones(len(self.positions))
+        return mean_levels(self.jobs.arrivals, self.starts[policy], ones, horizon)
+
+    def utilisation(self, policy: str, horizon: float) -> Floats:
+        starts, shares = self.starts[policy], self.jobs.pool_shares[:, self.resource]
+        return mean_levels(starts, starts + self.jobs.durations, shares, horizon)
+
+    def size_classes(self) -> list[SizeClass]:
+        """Each size if there are few, and otherwise the ranges that have jobs."""
+        edges = np.unique(self.jobs.sizes)
+        labels = [f"{100 * size:.3g}%" for size in edges[: len(SIZE_EDGES)]]
+        if len(edges) >= len(SIZE_EDGES):
+            edges, labels = np.array(SIZE_EDGES), [f"≤{edge:.0%}" for edge in SIZE_EDGES]
+        classes = np.searchsorted(edges, self.jobs.sizes)
+        return [SizeClass(labels[at], np.flatnonzero(classes == at)) for at in np.unique(classes)]
+
+    def mean_waits(self, policy: str, classes: Sequence[SizeClass]) -> Floats:
+        waits = self.starts[policy] - self.jobs.arrivals
+        known = [wait[~np.isnan(wait)] for wait in (waits[c.members] for c in classes)]
+        return np.array([wait.mean() if len(wait) else 0.0 for wait in known])
+
+    def busiest_arrival(self, policies: Sequence[str]) -> int:
+        """The position of the job at whose arrival the most jobs waited or ran in these runs."""
+        tried = np.linspace(0, len(self.positions) - 1, MOMENTS_TRIED).astype(int)
+        times = self.jobs.arrivals[tried]
+        present = np.searchsorted(self.jobs.arrivals, times, side="right") * len(policies)
+        for policy in policies:
+            ends = np.sort(self.starts[policy] + self.jobs.durations)
+            present -= np.searchsorted(ends, times, side="right")
+        return self.positions[int(tried[np.argmax(present)])]
+
+
+def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -> Floats:
+    """The time average, in each step, of a sum to which each height belongs from rise to fall.
+
+    An average, unlike a sample, cannot miss a burst.
+    """
+    known = rises < falls
+    levels = np.zeros(STEPS + 1)
+    for times, change in ((rises[known], heights[known]), (falls[known], -heights[known])):
+        # A change counts for the rest of its own step, and in full for all the later ones.
+        at = np.minimum(times / horizon, 1) * STEPS
+        step = at.astype(int)
+        levels += np.cumsum(np.bincount(step, change, STEPS + 1))
+        levels -= np.bincount(step, change * (at - step), STEPS + 1)
+    # What rounding leaves of a level that rose and fell again would get an axis of its own.
+    return np.maximum(levels[:STEPS].round(9), 0)
