@@ -10,7 +10,7 @@ from benchmarks.gang_at_size import gang_at_size
 from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.simulator_speed import growth, million_jobs
 from benchmarks.soak import soak
-from benchmarks.tenfold import tenfold_cluster, tenfold_comparison
+from benchmarks.tenfold import many_priorities, shared_instants, tenfold_cluster, tenfold_comparison
 
 Benchmark = Callable[[Sequence[str], float], Iterator[Row]]  # It takes the policies and the scale.
 
@@ -28,6 +28,8 @@ BENCHMARKS: dict[str, Benchmark] = {
     "growth": one_by_one(growth),
     "tenfold": lambda policies, scale: tenfold_comparison(scale),
     "overload": one_by_one(tenfold_cluster),
+    "instants": one_by_one(shared_instants),
+    "priorities": one_by_one(many_priorities),
     "soak": one_by_one(soak),
 }
 

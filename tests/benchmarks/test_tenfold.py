@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.tenfold import COMPARISONS
+from benchmarks.tenfold import COMPARISONS, many_priorities, shared_instants
 from simulator.workload import unplaceable
 
 
@@ -11,3 +11,11 @@ def test_the_larger_input_is_ten_times_the_smaller_and_all_of_it_runs(case):
     assert len(large.jobs) == 10 * len(small.jobs)
     assert len(large.nodes) == len(small.nodes) * (10 if case.nodes_grow else 1)
     assert not unplaceable(large)
+
+
+@pytest.mark.parametrize("rows", [shared_instants, many_priorities])
+def test_a_row_for_a_cliff_measures_a_cost_beside_its_baseline(rows):
+    [row] = rows("vqs-bf", 0.005)
+
+    assert row.value > 0
+    assert row.baseline > 0
