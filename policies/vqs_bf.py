@@ -6,6 +6,8 @@ Nothing is kept for a job that is not there. It has the 2/3 guarantee of VQS.
 from policies.core.ahead import largest_first
 from policies.core.amounts import Amounts, Scale
 from policies.core.best_fit import fill
+from policies.core.index.sorted_entries import Entry
+from policies.core.index.view import Index
 from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options
@@ -23,9 +25,11 @@ class VirtualQueueBestFit(Configured):
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
         self._first_fit = FirstFit(cluster)
+        # Such a node takes its configuration when it is visited, even if it starts no job.
+        self._unconfigured = cluster.watch(Index[Node](self._entry_if_unconfigured))
 
     def schedule(self, queue: Queue) -> None:
-        for node in nodes_in_order(self.cluster, queue, self._first_fit):
+        for node in nodes_in_order(self.cluster, queue, self._first_fit, self._unconfigured):
             active = self.configure(queue, node)
             if active and len(contenders(self.cluster, queue, node)) > 1:  # One leaves no choice.
                 if active.large:
@@ -38,6 +42,10 @@ class VirtualQueueBestFit(Configured):
 
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         return largest_first(rival, job, scale, self.sizing)
+
+    def _entry_if_unconfigured(self, node: Node) -> Entry[Node] | None:
+        is_left_out = node.stalled or self.configuration_of(node)
+        return None if is_left_out else (0, node.name, node.free, node)
 
     def _top_up(self, queue: Queue, node: Node, type_: int, wanted: int) -> None:
         """Take the largest jobs of a type that fit, until the node runs `wanted` of them."""

@@ -4,17 +4,19 @@ They serve policies that leave no job waiting where it fits. After such a policy
 a freed node can take an old job, and only an untried shape can fit on any other node.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from heapq import heapify, heappop, heappush
 
 from policies.core.amounts import least
 from policies.core.groups.gang import Gang
+from policies.core.index.view import Index
 from policies.core.model import Job, Node, Shape
-from policies.core.node_search import FirstFit, NodeSearch
+from policies.core.node_search import FirstFit, NodeSearch, past
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 
 FEW_SHAPES = 8  # Up to so many untried shapes are sought one by one; a burst is sought as one.
+SHAPES_A_VISIT = 32  # To read so many shapes' requests costs about as much as a visit to a node.
 
 
 def start_first_fit(cluster: PolicyCluster, each: Job | Gang, first_fit: FirstFit) -> bool:
@@ -81,26 +83,47 @@ def _place_from(
             heappush(heap, (jobs[0].order, shape))
 
 
-def nodes_in_order(cluster: PolicyCluster, queue: Queue, first_fit: FirstFit) -> Iterator[Node]:
-    """By name, the nodes that may have room for a waiting job when their turn comes."""
-    freed = cluster.freed_nodes()[::-1] if cluster.freed else []
-    burst = None
-    if len(queue.untried) > FEW_SHAPES:
-        burst = Shape(least(*(shape.request for shape in queue.untried)), None, [])
-    name = ""
+def nodes_in_order(
+    cluster: PolicyCluster, queue: Queue, first_fit: FirstFit, unskipped: Index[Node] | None = None
+) -> Iterator[Node]:
+    """Yield, by name, the nodes that may have room for a waiting job when the pass reaches them.
+
+    Place jobs only on the node that was yielded last. A burst of shapes is sought as one, which
+    wants the least of each resource. That need rises as the small jobs start, except for the nodes
+    in `unskipped`, which is an index by name.
+    """
+    freed, untried = cluster.freed_nodes()[::-1] if cluster.freed else [], queue.untried
+    burst = at_first = _least_of(untried) if len(untried) > FEW_SHAPES else None
+    next_for: dict[Shape, Node | None] = {}  # A node stays right until the pass reaches it.
+    name, in_vain = "", 0
     while queue.shapes:
-        sought = [burst] if burst and len(queue.untried) > FEW_SHAPES else queue.untried
+        if len(untried) <= FEW_SHAPES:
+            burst = None
+        elif in_vain * SHAPES_A_VISIT >= len(untried):
+            burst, in_vain = _least_of(untried), 0
         node = freed[-1] if freed else None
-        for shape in sought:
-            found = first_fit.after(shape, name)
+        for shape in [burst] if burst else untried:
+            found = next_for.get(shape)
+            if shape not in next_for or (found and found.name <= name):
+                found = next_for[shape] = first_fit.after(shape, name)
             if found and (node is None or found.name < node.name):
                 node = found
+        if unskipped and burst and at_first and burst is not at_first:
+            entry = next(unskipped.covering(at_first.request, past(name)), None)
+            if entry and (node is None or entry[1] < node.name):
+                node = entry[3]
         if node is None:
             return
+        name, waiting = node.name, cluster.waiting
+        yield node
         if freed and freed[-1] is node:
             freed.pop()
-        name = node.name
-        yield node
+        else:
+            in_vain += cluster.waiting == waiting
+
+
+def _least_of(shapes: Iterable[Shape]) -> Shape:
+    return Shape(least(*(shape.request for shape in shapes)), None, [])
 
 
 def contenders(cluster: PolicyCluster, queue: Queue, node: Node) -> Collection[Shape]:
