@@ -51,8 +51,14 @@ class Content:
 
     @cached_property
     def encoding(self) -> str | None:
-        """Return the codec for the file's first block, or None if it has none of our encodings."""
-        return _encoding_of(next(self.blocks(), b""))
+        """Return the codec for the file's beginning, or None if that has none of our encodings.
+
+        A stray byte further on, as in a container's log within a dump, has no say.
+        """
+        head = self.head
+        while len(head) > 4 and not head[-2:].isascii():  # It may end within a character.
+            head = head[:-4]
+        return _encoding_of(head)
 
     def encoding_throughout(self) -> str | None:
         """Return the codec for the whole file, which may take a pass through it.

@@ -48,6 +48,8 @@ def files_under(top: str, recording: Collection[str], skipped: Skipped) -> Itera
 def may_be_a_dump(path: str, was_named: bool) -> bool:
     name = PurePath(path).name
     head, is_all = read_head(path)
+    if head is None:  # Under a dump's name, it is read so that it is reported as damaged.
+        return bool(_DUMP_NAME.fullmatch(name))
     if not was_named and _LOG_NAME.fullmatch(name) and not _NODES.search(head):
         return False  # A container may log a pod, but `cluster-info dump` begins with the nodes.
     if _DUMP_NAME.fullmatch(name):

@@ -17,6 +17,7 @@ MAX_BYTES = 4 << 30
 MAX_RATIO = 400  # A small gzip file must not fill the memory.
 HEAD = 64 << 10
 
+_NOT_TEXT = "it is not text; unpack it, or compress it with gzip alone"
 _ZIP_OR_TAR = re.compile(rb"PK\x03\x04|.{257}ustar[\0 ]", re.DOTALL)
 # These are the marks of xz, bzip2, zstd and 7-Zip.
 _OTHER_PACKING = re.compile(rb"\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd|7z\xbc\xaf")
@@ -35,19 +36,22 @@ def read_text(path: str) -> bytearray:
     """Read a file's text. Names in Kubernetes are ASCII, so a stray byte can safely be replaced."""
     limit, text = SizeLimit(MAX_BYTES, "dump one namespace to a file", MAX_RATIO), bytearray()
     with _opened(path, limit) as content:
-        parts = codecs.iterdecode(content.blocks(), content.encoding or "utf-8", "replace")
+        if content.encoding is None:
+            raise InputError(_NOT_TEXT)
+        parts = codecs.iterdecode(content.blocks(), content.encoding, "replace")
         for part in without_logs(map(str.encode, parts), shown(path)):
             if b"\0" in part:
-                raise InputError("it is not text; unpack it, or compress it with gzip alone")
+                raise InputError(_NOT_TEXT)
             text += part
     return text
 
 
-def read_head(path: str) -> tuple[str, bool]:
-    """Return the beginning of a file of any size, and whether that is all of it."""
+def read_head(path: str) -> tuple[str | None, bool]:
+    """Return the beginning of a file, or None if it is not text, and whether that is all of it."""
     with _opened(path, SizeLimit(sys.maxsize, "")) as content:
         head = content.from_the_start().read(HEAD)
-        return head.decode(content.encoding or "utf-8", "replace"), len(head) < HEAD
+        text = head.decode(content.encoding, "replace") if content.encoding else None
+        return text, len(head) < HEAD
 
 
 @contextmanager

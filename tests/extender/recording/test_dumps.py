@@ -73,6 +73,14 @@ def test_every_form_of_a_dump_gives_the_same_recording(operator, form):
     assert "skipped" not in result.notices
 
 
+@pytest.mark.parametrize("stray", [b"\xff", b"\x81", b"\x81a", b"\x81\0"])
+def test_a_stray_byte_in_a_containers_log_does_not_change_the_dumps_encoding(operator, stray):
+    named = pod("x", 0, 2, 12, meta={"annotations": {"snugfit/template": "Zoë"}})
+    dump = json.dumps(listed(node(), named), ensure_ascii=False).encode()
+    log = b"\n==== START logs for x ====\n%b\n==== END logs for x ====\n" % stray
+    assert operator.record(dump + log).column("template") == {"x": "Zoë"}
+
+
 def test_yaml_aliases_and_merges_are_followed():
     source = b"a: &a {x: 1, y: '2'}\nb: {y: 0.5, <<: *a}\nc: [*a, ~, true]"
     [document] = yaml_documents(bytearray(source))
