@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, NoReturn
-
-from tqdm import tqdm
+from typing import Any, NamedTuple
 
 from policies.core.options import Options
-from simulator.cores import run_on_cores, usable_cores
+from simulator.cores import progress_bar, run_on_cores, usable_cores
 from simulator.engine import PolicyLike, Schedule, class_of, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
@@ -18,7 +16,6 @@ from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.wording import counted, notice, some
 
-QUIET_SECONDS = 2  # A shorter run shows no progress bar.
 JOBS_WORTH_A_PROCESS = 500
 
 
@@ -76,28 +73,11 @@ def simulate_policies(
     # Those that use durations take longest, so they begin first.
     in_turn = sorted(policies, key=lambda policy: not class_of(policy).uses_durations)
     simulations = [partial(simulate, workload, policy, options, slot) for policy in in_turn]
-    cores = min(usable_cores(), len(policies))
+    cores = min(usable_cores(), len(policies)) if len(workload.jobs) >= JOBS_WORTH_A_PROCESS else 1
     with progress_bar(len(policies) * len(workload.jobs)) as bar:
-        if cores > 1 and len(workload.jobs) >= JOBS_WORTH_A_PROCESS:
-            schedules = run_on_cores(simulations, bar.update, cores)
-        else:
-            schedules = [simulation(bar.update) for simulation in simulations]
+        schedules = run_on_cores(simulations, bar.update, cores)
     _note_left_out(workload, schedules[0])
     return [schedules[in_turn.index(policy)] for policy in policies]
-
-
-def progress_bar(jobs: int, title: str = "") -> "tqdm[NoReturn]":
-    tqdm.monitor_interval = 0  # It would start a thread, and threads do not survive a fork.
-    # `disable=None` keeps the bar out of logs: it shows only on a terminal.
-    return tqdm(
-        desc=title,
-        total=jobs,
-        unit=" jobs",
-        unit_scale=True,
-        delay=QUIET_SECONDS,
-        leave=False,
-        disable=None,
-    )
 
 
 def _note_left_out(workload: Workload, schedule: Schedule) -> None:

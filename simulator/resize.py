@@ -1,7 +1,7 @@
 """The same jobs on more nodes, or on fewer, in the same mix of sizes."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
 
 from policies.core.model import AllowedNodes
@@ -39,3 +39,32 @@ def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Wor
             for device, counts in workload.idle_devices.items()
         },
     )
+
+
+def search_node_counts(
+    too_few: int, rising: Iterable[int], suffices: Callable[[int], bool], precision: int = 0
+) -> Iterator[int]:
+    """Yield the node counts to try, in a search for the fewest that suffice.
+
+    The caller simulates each count before it asks for the next, so that a sweep can take many
+    searches forward side by side. The search tries the `rising` counts until one suffices, and then
+    bisects. With a `precision`, it stops within one node in so many.
+    """
+    for enough in rising:
+        yield enough
+        if suffices(enough):
+            break
+        too_few = enough
+    else:
+        return
+    while enough - too_few > max(1, enough // precision if precision else 0):
+        yield (nodes := (too_few + enough) // 2)
+        too_few, enough = (too_few, nodes) if suffices(nodes) else (nodes, enough)
+
+
+def doubling_steps(start: int, step: int, most: int) -> Iterator[int]:
+    """Yield counts that rise from `start` by `step`, then by twice that, and end at `most`."""
+    while start + step < most:
+        yield (start := start + step)
+        step *= 2
+    yield most

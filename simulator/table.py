@@ -18,7 +18,7 @@ WAITS = {
     "p99_wait": "p99",
     "large_p99_wait": "large p99",
 }
-UNSTABLE = "the queue kept growing, so these waits would be longer in a longer run."
+UNSTABLE = "the queue kept growing, so these waits would be longer in a longer simulation."
 
 
 def format_table(summaries: Sequence[Summary]) -> str:

@@ -4,7 +4,7 @@ from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
 from extender.scheduling.settings import Settings
-from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, resource_order
+from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, is_device, resource_order
 
 
 class Resources:
@@ -36,9 +36,8 @@ class Resources:
         self.counted = resource_order([MEMORY, PODS, *names])
 
     def _is_device(self, name: str) -> bool:
-        """Not an extended resource that all nodes have, such as network interfaces."""
-        is_scarce = "/" in name and name not in (self._on_every_node or ())
-        return (is_scarce and self._spares_devices) or "gpu" in name.lower()
+        is_scarce = name not in (self._on_every_node or ())
+        return is_device(name, sets_nodes_apart=is_scarce and self._spares_devices)
 
 
 def as_amounts(resources: tuple[str, ...], requests: Requests, pods: int = 1) -> Amounts:

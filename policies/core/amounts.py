@@ -24,6 +24,15 @@ def is_bytes(resource: str) -> bool:
     return resource in (MEMORY, "ephemeral-storage") or resource.startswith("hugepages-")
 
 
+def is_device(resource: str, sets_nodes_apart: bool) -> bool:
+    """Return whether a resource counts before any job requests it, so that it is not stranded.
+
+    A GPU always does. Another extended resource does if only some nodes have it, which leaves out
+    such things as network interfaces.
+    """
+    return "gpu" in resource.lower() or ("/" in resource and sets_nodes_apart)
+
+
 def fits(request: Amounts, room: Amounts) -> bool:
     return all(map(le, request, room))
 

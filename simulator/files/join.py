@@ -11,7 +11,7 @@ from math import lcm
 from operator import le
 from typing import Any
 
-from policies.core.amounts import CPU, MEMORY, PODS, Amounts, resource_order
+from policies.core.amounts import CPU, MEMORY, PODS, Amounts, is_device, resource_order
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
 from simulator.files.columns.sources import as_flag
@@ -73,12 +73,12 @@ def _pool(nodes: NodeList, capacities: Columns, resources: Iterable[str]) -> dic
 
 
 def _idle_devices(nodes: NodeList, requested: Collection[str]) -> dict[str, dict[str, int]]:
-    """As in the extender: GPUs, and any other extended resource that sets some nodes apart."""
+    """Return the devices that no job requests, with their count on each node that has some."""
     return {
         resource: {name: count for name, count in zip(nodes.names, counts, strict=True) if count}
         for resource, counts in nodes.amounts.items()
-        if "/" in resource and resource not in requested and any(counts)
-        if "gpu" in resource or not all(counts)
+        if resource not in requested and any(counts)
+        if is_device(resource, sets_nodes_apart=not all(counts))
     }
 
 

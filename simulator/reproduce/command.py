@@ -1,7 +1,6 @@
 """`snugfit reproduce`: run the paper's experiments, and check what it says about them."""
 
 import json
-import os
 from pathlib import Path
 
 import click
@@ -25,13 +24,15 @@ SERVERS = 400  # The trace's first 14 parts would leave no lasting queue on the 
     show_default=True,
     help="The folder for each experiment's figure and data.",
 )
-@click.option("--quick", is_flag=True, help="Shorter runs at fewer settings: under a minute.")
+@click.option(
+    "--quick", is_flag=True, help="Shorter simulations at fewer settings: under a minute."
+)
 @click.option("--only", type=click.Choice(NAMES), multiple=True, help="Run just this; repeatable.")
 @click.option(
     "--seeds",
     type=click.IntRange(1, 1000),
     metavar="N",
-    help=f"Runs of each setting.  [default: {SEEDS}; {QUICK_SEEDS} with --quick]",
+    help=f"Simulations of each setting.  [default: {SEEDS}; {QUICK_SEEDS} with --quick]",
 )
 @click.option(
     "--google",
@@ -63,6 +64,7 @@ def reproduce(
 
     Exits 1 if a claim that should hold for any seed does not.
     """
+    from simulator.cores import usable_cores
     from simulator.files.load import read_google
     from simulator.reproduce.claims import CLAIMS
     from simulator.reproduce.experiments import synthetic_experiments, trace_experiment
@@ -85,7 +87,7 @@ def reproduce(
         click.echo(f"Time-average queue lengths: {spread}.\n")
     failed, results = [], []
     for experiment in experiments:
-        cells = measure(experiment, seeds, workers or os.cpu_count() or 1)
+        cells = measure(experiment, seeds, workers or usable_cores())
         save(experiment, cells, out)
         if wants_json:
             results.append(as_json(experiment, cells))

@@ -1,26 +1,20 @@
 """Runs an experiment: each policy, at each setting, with each seed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from multiprocessing import get_context
 from statistics import fmean
 
 import numpy as np
-from tqdm import tqdm
 
 from policies.core.amounts import SECOND
+from simulator.cores import Progress, progress_bar, run_on_cores
 from simulator.engine import simulate
 from simulator.reproduce.experiments import POLICIES, Experiment
 from simulator.statistics import StartedJobs, is_growing, margin
-from snugfit_common.interrupts import starting_workers
 
 SAMPLES = 200  # Of the queue, over a run.
-
-Case = tuple[float, str, int]  # A setting, a policy and a seed.
 
 
 @dataclass(frozen=True)
@@ -59,30 +53,22 @@ Cells = dict[tuple[float, str], Cell]  # By setting and policy.
 
 def measure(experiment: Experiment, seeds: int, workers: int) -> Cells:
     cases = list(product(experiment.settings, POLICIES, range(seeds)))
-    measurements = _run_all(experiment, cases, min(workers, len(cases)))
-    bar = tqdm(measurements, experiment.name, len(cases), leave=False, unit=" runs", disable=None)
+    tasks = [partial(_measure_case, experiment, *case) for case in cases]
+    with progress_bar(len(cases), experiment.name, "simulations") as bar:
+        measurements = run_on_cores(tasks, bar.update, workers)
     cells: Cells = defaultdict(lambda: Cell([]))
-    for (setting, policy, _), measurement in zip(cases, bar, strict=True):
+    for (setting, policy, _), measurement in zip(cases, measurements, strict=True):
         cells[setting, policy].measurements.append(measurement)
     return dict(cells)
 
 
-def _run_all(experiment: Experiment, cases: list[Case], workers: int) -> Iterator[Measurement]:
-    run = partial(_run, experiment)
-    if workers == 1:
-        yield from map(run, cases)
-        return
-    with ExitStack() as stack:
-        with starting_workers():
-            pool = stack.enter_context(get_context("spawn").Pool(workers))
-        yield from pool.imap(run, cases)
-
-
-def _run(experiment: Experiment, case: Case) -> Measurement:
-    setting, policy, seed = case
+def _measure_case(
+    experiment: Experiment, setting: float, policy: str, seed: int, progress: Progress
+) -> Measurement:
     workload = experiment.workload(setting, seed)
     jobs = StartedJobs.of(workload, simulate(workload, policy, slot=experiment.slot))
     end = float(jobs.arrivals[-1])
+    progress(1)
     return Measurement(
         seed=seed,
         jobs=len(jobs.arrivals),

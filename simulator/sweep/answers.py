@@ -18,7 +18,7 @@ from snugfit_common.writing import replacing
 
 
 def describe_loads(searches: Sequence[LoadSearch]) -> str:
-    rows = [["policy", "nodes", "rho*", "stable at", "unstable at", "jobs a run"]]
+    rows = [["policy", "nodes", "rho*", "stable at", "unstable at", "jobs in each"]]
     for each in searches:
         loads = map(_percent, (each.highest_stable, each.lowest_unstable))
         limit = f"{each.limit:,.2f}"

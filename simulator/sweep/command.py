@@ -41,7 +41,7 @@ _NUMBER = re.compile(r"\d{1,9}(\.\d{1,9})?|\.\d{1,9}", re.ASCII)
     type=click.Path(path_type=Path, readable=False),
     metavar="DIR",
     required=True,
-    help="Keeps the runs. With the same folder, a sweep resumes or extends.",
+    help="Keeps the results. With the same folder, a sweep resumes or extends.",
 )
 @policies_flag
 @click.option(
@@ -50,16 +50,16 @@ _NUMBER = re.compile(r"\d{1,9}(\.\d{1,9})?|\.\d{1,9}", re.ASCII)
     help=f"Find the fewest nodes that keep this wait. Figures: {', '.join(FIGURES)}.",
 )
 @click.option(
-    "--loads", metavar="0.8,0.9|0.5:1:0.1", help="Run these shares of rho*, in place of a search."
+    "--loads", metavar="0.8,0.9|0.5:1:0.1", help="Try these shares of rho*, in place of a search."
 )
-@click.option("--node-counts", metavar="8,16|10:50:5", help="Run pools of these sizes.")
+@click.option("--node-counts", metavar="8,16|10:50:5", help="Try pools of these sizes.")
 @click.option(
     "--seeds",
     type=click.IntRange(1, 1000),
     metavar="N",
     default=3,
     show_default=True,
-    help="Runs of each setting.",
+    help="Simulations of each setting.",
 )
 @policy_flags()
 @click.option("--slot", metavar="SECONDS", default="0", help="As in `snugfit simulate`.")
@@ -128,14 +128,14 @@ def _answer(
         with Workers(setup, question.policies, address, processes) as workers:
             recheck(store, workers.execute)
             if store.done:
-                notice(f"resuming with {counted(len(store.done), 'finished run')} in {out}")
+                notice(f"resuming with {counted(len(store.done), 'finished simulation')} in {out}")
             carry_out([*loads, *nodes], store, workers.execute)
     except KeyboardInterrupt:
-        kept = counted(len(store.done), "finished run")
+        kept = counted(len(store.done), "finished simulation")
         notice(f"interrupted with {kept} in {out}; run the same command again to resume")
         raise SystemExit(INTERRUPTED) from None
     write_table(store.table, [*loads, *nodes])
-    notice(f"the figures of every run are in {store.table}")
+    notice(f"the figures of every simulation are in {store.table}")
     if wants_json:
         return json.dumps(as_json(loads, nodes), indent=2)
     parts = [describe_loads(loads)] if loads else []

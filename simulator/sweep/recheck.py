@@ -64,11 +64,12 @@ def _agree(stored: Summary, today: Summary) -> bool:
 def _say(policy: str, kept: int, redone: int, repeated: int) -> None:
     if kept:
         notice(
-            f"{policy}: keeping {counted(kept, 'run')} of other code, since the {repeated:,} that "
-            "we repeated came out the same; to redo them all, choose another --out"
+            f"{policy}: keeping {counted(kept, 'simulation')} of other code, since the "
+            f"{repeated:,} that we repeated came out the same; "
+            "to redo them all, choose another --out"
         )
     if redone:
         notice(
-            f"{policy}: redoing {counted(redone, 'run')} of other code, since the policy has "
-            "changed; the old ones stay in runs.jsonl"
+            f"{policy}: redoing {counted(redone, 'simulation')} of other code, since the policy "
+            "has changed; the old ones stay in runs.jsonl"
         )

@@ -17,7 +17,7 @@ from policies.core.errors import InputError
 from simulator.bound.capacity import Capacity, capacity_of
 from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
-from simulator.resize import resized
+from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.sweep.points import Draw, Point
 from simulator.sweep.store import Store
 from simulator.workload import Workload, gangs_of, unplaceable
@@ -120,16 +120,8 @@ class NodeCountSearch(Search):
         return None if nodes is None else int(nodes)
 
     def _choose(self) -> Iterator[float]:
-        too_few, enough = 0, self.first
-        yield enough
-        while not self.passes(enough):
-            if enough >= self.most:
-                return
-            too_few, enough = enough, min(2 * enough, self.most)
-            yield enough
-        while enough - too_few > 1:
-            yield (nodes := (too_few + enough) // 2)
-            too_few, enough = (too_few, nodes) if self.passes(nodes) else (nodes, enough)
+        more = doubling_steps(self.first, self.first, self.most) if self.first < self.most else ()
+        return search_node_counts(0, [self.first, *more], self.passes)
 
 
 @dataclass(frozen=True)
@@ -184,7 +176,7 @@ def node_searches(
 def carry_out(searches: Sequence[Search], store: Store, execute: Executor) -> None:
     """The runs of a round go in parallel, and each is stored as soon as it ends."""
     pending = [(search, search.rounds()) for search in searches]
-    with tqdm(total=0, unit=" runs", leave=False, disable=None) as bar:
+    with tqdm(total=0, unit=" simulations", leave=False, disable=None) as bar:
         while wanted := [(s, setting) for s, rounds in pending for setting in next(rounds, ())]:
             points = dict.fromkeys(p for search, setting in wanted for p in search.points(setting))
             missing = [point for point in points if point not in store.done]
@@ -204,7 +196,7 @@ def _long_enough(workload: Workload, running: float) -> int:
     needed = ceil(TURNOVERS * running * np.mean(durations**2) / np.mean(durations) ** 2)
     if needed > MAX_JOBS:
         notice(
-            f"runs stop at {MAX_JOBS:,} jobs, though these nodes need {needed:,} to show their "
-            "limit, so a policy may seem better than it is; sweep fewer nodes"
+            f"simulations stop at {MAX_JOBS:,} jobs, though these nodes need {needed:,} to "
+            "show their limit, so a policy may seem better than it is; sweep fewer nodes"
         )
     return min(max(needed, MIN_JOBS), MAX_JOBS)

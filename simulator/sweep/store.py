@@ -123,8 +123,9 @@ class Store:
                     self.foreign.setdefault((point.policy, code), {})[point] = summary
         if redone := outdated.difference(self.done, *self.foreign.values()):
             notice(
-                f"redoing {counted(len(redone), 'run')}, since the jobs' pod groups, templates, "
-                "namespaces, estimates or time limits have changed; the old ones stay in runs.jsonl"
+                f"redoing {counted(len(redone), 'simulation')}, since the jobs' pod groups, "
+                "templates, namespaces, estimates or time limits have changed; "
+                "the old ones stay in runs.jsonl"
             )
 
     @contextmanager
@@ -151,10 +152,10 @@ def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
             yield code, clues, point, Summary(**entry["summary"])
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
-                f"{path}, line {number}: it is not a run; delete that line to redo it"
+                f"{path}, line {number}: it is not a result; delete that line to redo it"
             ) from None
     if torn:
-        notice(f"the last line of {path} was cut short, so that run is done again")
+        notice(f"the last line of {path} was cut short, so that simulation is done again")
         with path.open("r+b") as file:
             file.truncate(len(content) - len(torn))
 

@@ -1,7 +1,6 @@
 """Runs points on Dask: on processes of our own, or on the cluster at an address."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
@@ -9,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from policies.core.errors import InputError
+from simulator.cores import usable_cores
 from simulator.figures import Summary
 from simulator.sweep.code import code_digests
 from simulator.sweep.points import Point, Setup, simulate_point
@@ -46,7 +46,7 @@ class Workers(ExitStack):
         except (CancelledError, KilledWorker, OSError) as error:
             raise InputError(
                 f"Dask lost its scheduler or a worker ({type(error).__name__}); check their "
-                "memory. Finished runs are kept: run the same command again to resume"
+                "memory. Finished simulations are kept: run the same command again to resume"
             ) from None
 
     @cached_property
@@ -65,7 +65,7 @@ class Workers(ExitStack):
 
     def _start(self) -> Any:
         cluster = LocalCluster(
-            n_workers=self._processes or os.cpu_count(),
+            n_workers=self._processes or usable_cores(),
             threads_per_worker=1,
             memory_limit=None,
             host=LOOPBACK,

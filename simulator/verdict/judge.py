@@ -49,7 +49,7 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
     evidence = Evidence.of(comparison, yardstick)
     if evidence is None:
         return Verdict(
-            "These runs do not tell what to do.",
+            "These simulations do not tell what to do.",
             f"That takes two policies or more, with {BASELINE} or {KUBE_DEFAULT} among them.",
             doubts=[doubt.sentence for doubt in found],
             next_step=next_step.simulate_again("Compare all the policies", arguments),
@@ -90,7 +90,7 @@ def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Caveat]:
     comparison, action = evidence.comparison, evidence.choice.action
     gained = evidence.changes if action in (Action.INSTALL, Action.SWITCH) else None
     if why := checks.too_short(comparison, evidence.yardstick, gained):
-        what = "run" if origin.is_made_up else "recording"
+        what = "simulation" if origin.is_made_up else "recording"
         step = next_step.record_longer(comparison.workload, "Record for longer")
         yield Caveat(
             f"This {what} is too short to tell: {why}.", f"if a longer {what} agrees", step

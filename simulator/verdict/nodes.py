@@ -1,7 +1,7 @@
 """How many nodes the same jobs need, found by running them on other pools."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 from typing import NamedTuple
@@ -9,11 +9,12 @@ from typing import NamedTuple
 from policies.core.amounts import SECOND, Amounts, fits
 from policies.core.model import AllowedNodes
 from simulator.bound.capacity import Pace
-from simulator.compare import Comparison, progress_bar
+from simulator.compare import Comparison
+from simulator.cores import progress_bar
 from simulator.engine import Schedule, simulate
 from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
-from simulator.resize import resized
+from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.statistics import summarise
 from simulator.table import STOCK
 from simulator.verdict.choice import DECIDING, Yardstick, rank
@@ -45,30 +46,27 @@ class _Pools:
         varied = len(self.like) or nodes
         return nodes - varied + ceil(varied * pace.fewest_nodes / nodes) - 1
 
-    def run(self, name: str, nodes: int) -> SimulatedPool:
+    def simulate(self, name: str, nodes: int) -> SimulatedPool:
         comparison = self.comparison
+        if nodes == len(comparison.workload.nodes):
+            return SimulatedPool(nodes, comparison.summaries[name])
         policy = comparison.policies[list(comparison.schedules).index(name)]
         workload = resized(comparison.workload, nodes, self.like)
         with progress_bar(len(workload.jobs), f"{name} on {nodes:,} nodes") as bar:
-            run = simulate(workload, policy, comparison.options, comparison.slot, bar.update)
-        return SimulatedPool(nodes, summarise(workload, run), self.like)
+            schedule = simulate(workload, policy, comparison.options, comparison.slot, bar.update)
+        return SimulatedPool(nodes, summarise(workload, schedule), self.like)
 
-    def grow(self, name: str, too_few: int, suffices: Test) -> SimulatedPool:
-        step = max(1, too_few // FIRST_STEP)
-        pool = self.run(name, min(too_few + step, MAX_NODES))
-        while not suffices(pool.summary) and pool.nodes < MAX_NODES:
-            too_few, step = pool.nodes, 2 * step
-            pool = self.run(name, min(too_few + step, MAX_NODES))
-        return self.narrow(too_few, pool, suffices)
-
-    def narrow(self, too_few: int, enough: SimulatedPool, suffices: Test) -> SimulatedPool:
-        while enough.nodes - too_few > max(1, enough.nodes // PRECISION):
-            pool = self.run(enough.summary.policy, (too_few + enough.nodes) // 2)
-            if suffices(pool.summary):
-                enough = pool
-            else:
-                too_few = pool.nodes
-        return enough
+    def fewest(
+        self, name: str, too_few: int, rising: Iterable[int], suffices: Test
+    ) -> SimulatedPool:
+        """Return the smallest pool that suffices, or the last of `rising` if none does."""
+        tried: dict[int, SimulatedPool] = {}
+        for nodes in search_node_counts(
+            too_few, rising, lambda count: suffices(tried[count].summary), PRECISION
+        ):
+            tried[nodes] = self.simulate(name, nodes)
+        enough = (nodes for nodes, pool in tried.items() if suffices(pool.summary))
+        return tried[min(enough, default=max(tried))]
 
 
 def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> SimulatedPool:
@@ -89,41 +87,42 @@ def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> Si
 
     # 1. More of all kinds, under the stock policy that packs.
     pools = _Pools(comparison)
-    enough = pools.grow(stock[0], too_few(pools), suffices)
+    start = too_few(pools)
+    rising = doubling_steps(start, max(1, start // FIRST_STEP), MAX_NODES)
+    enough = pools.fewest(stock[0], start, rising, suffices)
     # 2. As many or fewer of just the kind that jobs wait for.
     if scarce := _scarce_nodes(comparison.workload, comparison.schedules[stock[0]]):
         alike = replace(pools, like=scarce)
-        if suffices((pool := alike.run(stock[0], enough.nodes)).summary):
-            pools, enough = alike, alike.narrow(too_few(alike), pool, suffices)
+        pool = alike.fewest(stock[0], too_few(alike), [enough.nodes], suffices)
+        if suffices(pool.summary):
+            pools, enough = alike, pool
     # 3. Under kube-scheduler's default, if that will do.
     for default in stock[1:]:
-        if suffices((pool := pools.run(default, enough.nodes)).summary):
+        if suffices((pool := pools.simulate(default, enough.nodes)).summary):
             enough = pool
     return enough
 
 
 def fewest_nodes(
-    comparison: Comparison, run: Summary, to_match: SimulatedPool, pace: Pace
+    comparison: Comparison, today: Summary, to_match: SimulatedPool, pace: Pace
 ) -> SimulatedPool | None:
     """The fewest on which this run's policy waits no longer. None: not even as many will do."""
 
     def suffices(new: Summary) -> bool:
-        is_sound = new.unplaceable <= run.unplaceable and new.unstable <= to_match.summary.unstable
+        is_sound = (
+            new.unplaceable <= today.unplaceable and new.unstable <= to_match.summary.unstable
+        )
         return is_sound and all(getattr(new, f) <= getattr(to_match.summary, f) for f in DECIDING)
 
-    pools, pool = (
-        _Pools(comparison, to_match.like),
-        SimulatedPool(len(comparison.workload.nodes), run),
-    )
-    if pool.nodes != to_match.nodes:
-        pool = pools.run(run.policy, to_match.nodes)
-    return pools.narrow(pools.too_few_for(pace), pool, suffices) if suffices(pool.summary) else None
+    pools = _Pools(comparison, to_match.like)
+    pool = pools.fewest(today.policy, pools.too_few_for(pace), [to_match.nodes], suffices)
+    return pool if suffices(pool.summary) else None
 
 
-def _scarce_nodes(workload: Workload, run: Schedule) -> list[str]:
+def _scarce_nodes(workload: Workload, schedule: Schedule) -> list[str]:
     """The equal nodes that the most waiting was for. Empty: that is all of them."""
     waited = Counter[tuple[Amounts, AllowedNodes]]()
-    for job, start in zip(workload.jobs, run.starts, strict=True):
+    for job, start in zip(workload.jobs, schedule.starts, strict=True):
         if start is not None:
             waited[job.request, job.allowed_nodes] += start - job.arrival
     wanted = dict.fromkeys(workload.nodes, 0)

@@ -100,7 +100,7 @@ def test_a_sweep_opens_and_keeps_its_runs(path, flags, tmp_path):
     assert_holds(today, stored(path.with_suffix(".json")))
     for policy in ("bf-js", "vqs"):
         runs = before.count(f'"point": {{"policy": "{policy}"')
-        assert f"{policy}: keeping {runs} runs" in said
+        assert f"{policy}: keeping {runs} simulations" in said
     after = (folder / "runs.jsonl").read_text()
     assert after.startswith(before)
     redone = {json.loads(line)["point"]["policy"] for line in after[len(before) :].splitlines()}

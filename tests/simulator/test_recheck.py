@@ -47,7 +47,7 @@ def test_a_policy_that_decides_the_same_keeps_its_runs_after_one_check(reopen, t
     store, ran = reopen("second")
     assert store.done == RUNS
     assert [point.nodes for point in ran] == [1, 5, 9] * 2
-    assert "vqs: keeping 9 runs" in capsys.readouterr().err
+    assert "vqs: keeping 9 simulations" in capsys.readouterr().err
 
     store, ran = reopen("second")
     assert (store.done, ran) == (RUNS, [])
@@ -59,7 +59,7 @@ def test_one_that_decides_otherwise_is_redone_and_its_old_runs_stay(reopen, node
     store, _ = reopen("second", differing=[Point("snug", nodes, None)])
     assert sorted(point.nodes for point in store.done if point.policy == "snug") == [1, 5, 9]
     assert sum(point.policy == "vqs" for point in store.done) == 9
-    assert "snug: redoing 9 runs" in capsys.readouterr().err
+    assert "snug: redoing 9 simulations" in capsys.readouterr().err
 
     assert reopen("second")[0].done == store.done
     assert reopen("first")[0].done == RUNS
@@ -73,7 +73,7 @@ def test_a_policy_that_is_not_asked_for_is_left_alone(reopen):
 def test_an_edit_to_a_policys_own_package_redoes_its_runs_though_the_sample_agrees(reopen, capsys):
     store, ran = reopen("first+edited")
     assert sorted(store.done, key=str) == sorted(ran, key=str)
-    assert "snug: redoing 9 runs" in capsys.readouterr().err
+    assert "snug: redoing 9 simulations" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("code", ["first", "second"])
@@ -83,7 +83,7 @@ def test_an_edit_to_a_policys_own_package_redoes_its_runs_though_the_sample_agre
 )
 def test_runs_with_other_clues_are_redone_though_a_sample_would_agree(reopen, capsys, code, clue):
     assert reopen(code, **clue)[0].done == {}
-    assert "redoing 18 runs, since the jobs'" in capsys.readouterr().err
+    assert "redoing 18 simulations, since the jobs'" in capsys.readouterr().err
     assert reopen("first")[0].done == RUNS
 
 

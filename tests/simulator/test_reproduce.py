@@ -47,7 +47,7 @@ def test_traffic_scaling_speeds_up_arrivals_and_leaves_durations():
 
 def test_best_fit_has_the_queue_of_its_markov_chain():
     # Solved numerically, the chain of the first example gives 2.46. One run is within 10% of it.
-    measurement = measure._run(PAPER["vqs-unstable"], (0.014, "bf-js", 0))
+    measurement = measure._measure_case(PAPER["vqs-unstable"], 0.014, "bf-js", 0, lambda done: None)
     assert measurement.mean_queue == pytest.approx(2.46, rel=0.1)
 
 

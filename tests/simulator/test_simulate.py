@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from policies.core.errors import InputError
-from simulator import compare
+from simulator import cores
 from simulator.flags import make_workload
 from snugfit_common.duration import format_time
 from snugfit_common.registry import policy_names
@@ -163,7 +163,7 @@ def test_jobs_may_come_through_a_pipe(simulate, tmp_path):
 
 @pytest.mark.parametrize(("quiet_seconds", "shown"), [(0, True), (3600, False)])
 def test_only_a_long_run_shows_progress(simulate, monkeypatch, quiet_seconds, shown):
-    monkeypatch.setattr(compare, "QUIET_SECONDS", quiet_seconds)
+    monkeypatch.setattr(cores, "QUIET_SECONDS", quiet_seconds)
     ended = simulate("--jobs jobs.csv --nodes 1 --policy bf-js", terminal=True)
     assert ("jobs/s" in ended.stderr) is shown
 

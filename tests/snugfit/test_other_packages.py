@@ -73,7 +73,7 @@ def test_a_sweep_redoes_a_declared_policy_once_its_package_changes(module, snugf
         source.write("LARGEST_FIRST = True\n")
     said, second = sweep()
 
-    assert "little: redoing 5 runs" in said
+    assert "little: redoing 5 simulations" in said
     assert "bf-js" not in said
     assert second[:10] == first
     assert [json.loads(line)["point"]["policy"] for line in second[10:]] == ["little"] * 5

@@ -246,7 +246,7 @@ def test_the_time_that_binding_takes_is_no_mismatch():
 @pytest.mark.parametrize("policies", [["snug"], ["most-allocated"], ["snug", "bf-js"]])
 def test_it_gives_no_advice_without_something_to_compare(policies):
     verdict = verdict_on(rounds(LONG_THEN_SHORT), policies)
-    assert verdict.headline == "These runs do not tell what to do."
+    assert verdict.headline == "These simulations do not tell what to do."
     assert verdict.next_step.command == "snugfit simulate day"
 
 
