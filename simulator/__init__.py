@@ -1,1 +1,1 @@
-"""Replays a workload through the policies, offline."""
+"""The simulator replays a workload through the policies, offline."""

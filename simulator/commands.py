@@ -1,4 +1,7 @@
-"""The sub-commands of this package. Each imports its heavy parts only when it runs."""
+"""Declare `simulate` and `bound`, and list the simulator's commands.
+
+Each command imports its heavy parts only when it runs.
+"""
 
 import json
 from pathlib import Path
@@ -58,7 +61,7 @@ def simulate(
     if click.get_current_context().get_parameter_source("max_hold") == ParameterSource.DEFAULT:
         options = with_default_max_hold(options, workload)
     comparison = compare(workload, policies, options, slot)
-    # With JSON alone nothing shows a verdict, and it may take more runs.
+    # With JSON alone nothing shows a verdict, which may take more simulations.
     verdict = None if wants_json and not report else judge(comparison, origin)
     try:
         # The files come first, since a closed pipe ends the command.

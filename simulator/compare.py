@@ -1,4 +1,4 @@
-"""Runs several policies on one workload, and says what the user should know about the runs."""
+"""Simulate several policies on one workload, and say what the user should know of the results."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -21,18 +21,18 @@ JOBS_WORTH_A_PROCESS = 500
 
 @dataclass(frozen=True)
 class Comparison:
-    """One workload under several policies, with all that it takes to run one of them again."""
+    """A comparison has one workload's schedules, and all that it takes to simulate it again."""
 
     workload: Workload
     policies: Sequence[PolicyLike]
     options: Options
     slot: int
-    simulated: Sequence[Schedule]  # One for each policy.
+    simulated: Sequence[Schedule]  # It has one for each policy.
     recorded: Schedule | None
 
     @cached_property
     def schedules(self) -> dict[str, Schedule]:
-        """By name, and the recorded one last."""
+        """Return the schedules by name, with the recorded one last."""
         return {
             schedule.policy: schedule for schedule in (*self.simulated, self.recorded) if schedule
         }
@@ -53,7 +53,7 @@ class Comparison:
 
 
 def with_default_max_hold(options: Options, workload: Workload) -> Options:
-    """A recording asks what `serve` would have done, so it gets the default of `serve`."""
+    """Give a recording the `--max-hold` of `serve`, since it asks what `serve` would have done."""
     if workload.recorded is None:
         return options
     notice(f"these jobs were recorded, so --max-hold is {LIVE_MAX_HOLD}, as in `snugfit serve`")
@@ -70,7 +70,7 @@ def compare(
 def simulate_policies(
     workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
 ) -> list[Schedule]:
-    # Those that use durations take longest, so they begin first.
+    # Policies that use durations take longest, so they begin first.
     in_turn = sorted(policies, key=lambda policy: not class_of(policy).uses_durations)
     simulations = [partial(simulate, workload, policy, options, slot) for policy in in_turn]
     cores = min(usable_cores(), len(policies)) if len(workload.jobs) >= JOBS_WORTH_A_PROCESS else 1
@@ -96,7 +96,7 @@ def _note_left_out(workload: Workload, schedule: Schedule) -> None:
 
 
 def recorded_schedule(workload: Workload) -> Schedule | None:
-    """When the jobs really started, if their file says so. It does not say where."""
+    """Return when the jobs really started, if their file says so. It does not say where."""
     if workload.recorded is None:
         return None
     never = workload.recorded.count(None)
@@ -120,15 +120,15 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
 
 
 class Origin(NamedTuple):
-    """Where a workload came from."""
+    """An origin says where a workload came from."""
 
     title: str
-    arguments: Sequence[str] = ("DIR",)  # What a command needs to load it again.
+    arguments: Sequence[str] = ("DIR",)  # A command needs these to load it again.
     is_made_up: bool = False
 
 
 def settings_as_flags(options: Options, slot: int) -> list[str]:
-    """Those that are not at their defaults."""
+    """Return the flags of the settings that are not at their defaults."""
     is_set = {
         f"--size-by {options.size_by}": options.size_by != Options.size_by,
         f"--levels {options.levels or 'auto'}": options.levels != Options.levels,

@@ -1,4 +1,4 @@
-"""Does simulations side by side, each in a process of its own, and shows their progress."""
+"""Do simulations side by side, each in a process of its own, and show their progress."""
 
 import multiprocessing
 import os

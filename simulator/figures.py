@@ -1,11 +1,14 @@
-"""The figures that users get, in Python and as JSON. Their names are public."""
+"""These are the figures that users get, in Python and as JSON. Their names are public."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One run. Times are seconds, and docs/simulator.md defines each figure."""
+    """A summary has one simulation's figures.
+
+    Times are seconds, and docs/simulator.md defines each.
+    """
 
     policy: str
     jobs: int
@@ -23,7 +26,7 @@ class Summary:
 
 @dataclass(frozen=True)
 class Bound:
-    """The figures of `snugfit bound -o json`. docs/capacity.md defines each."""
+    """A bound has the figures of `snugfit bound -o json`. docs/capacity.md defines each."""
 
     lower: float
     upper: float

@@ -1,4 +1,4 @@
-"""The workload flags, declared once so that they mean the same to every command."""
+"""Declare the workload's flags once, so that they mean the same to every command."""
 
 import shlex
 from collections.abc import Sequence
@@ -83,13 +83,13 @@ def workload_flags(command: Command) -> Command:
 
 
 def input_paths() -> list[Path]:
-    """The files that the running command's workload came from, which it must not overwrite."""
+    """Return the files of the running command's workload, which it must not overwrite."""
     jobs, nodes, recorded_nodes = _inputs()
     return [path for path in (jobs, Path(nodes), recorded_nodes) if path]
 
 
 def workload_origin() -> "Origin":
-    """The running command's workload, as a report names it and as the user could type it again."""
+    """Return the running command's workload as a report names it, and as a user would type it."""
     from simulator.compare import Origin
 
     given = click.get_current_context().params
@@ -120,14 +120,14 @@ def policies_flag(command: Command) -> Command:
 
 
 def parse_policies(texts: Sequence[str]) -> list[str]:
-    """The values of each `--policy P,P`. None at all, or `all`, is every policy."""
+    """Return the policies that each `--policy P,P` names. No flag, or `all`, means every policy."""
     names = []
     for typed in (name.strip() for text in texts or [ALL] for name in text.strip(", ").split(",")):
         name = typed if typed in policy_names() else typed.lower()
         if name == ALL:
             names += working_names()
         else:
-            policy_named(name)  # So that a wrong one is refused before any run.
+            policy_named(name)  # This refuses a wrong name before anything is simulated.
             names.append(name)
     return list(dict.fromkeys(names))
 
@@ -153,7 +153,10 @@ def make_workload(
     column: str | None = None,
     **pace: Any,
 ) -> "Workload":
-    """`pace` is the load, count and seed of made-up jobs; None leaves one at its default."""
+    """Load or make up the workload that the flags describe.
+
+    `pace` is the load, count and seed of made-up jobs, and None leaves one at its default.
+    """
     from simulator.files.join import pool_of
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes

@@ -1,4 +1,4 @@
-"""The same jobs on more nodes, or on fewer, in the same mix of sizes."""
+"""Put the same jobs on more nodes or on fewer, and search for the fewest that suffice."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -9,9 +9,10 @@ from simulator.workload import Workload
 
 
 def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Workload:
-    """Takes nodes at even steps through their sizes. A copy admits what its original admits.
+    """Return the workload on `count` nodes, taken at even steps through the present sizes.
 
-    If some nodes are named as `varied`, the rest stay as they are.
+    A copy admits the jobs that its original admits. If some nodes are named as `varied`, the others
+    stay as they are.
     """
     by_size = sorted(varied or workload.nodes, key=lambda name: (workload.nodes[name], name))
     copies = Counter(workload.nodes.keys() - by_size)

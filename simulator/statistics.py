@@ -1,4 +1,4 @@
-"""The figures of one run. docs/simulator.md defines each."""
+"""Work out a simulation's figures, which docs/simulator.md defines, and margins over seeds."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,8 +18,10 @@ from simulator.workload import Workload, gangs_of
 Floats = NDArray[np.float64]
 
 LARGE_SHARE = 0.05
-GROWTH = 1.5  # The last quarter's queue over the first half's. Steady growth gives 3.5.
-CHANCE = 2.5  # In square roots of the jobs. Stable queues near their limit ended at up to 2.3.
+# The last quarter's queue must be so many times the first half's. Steady growth gives 3.5.
+GROWTH = 1.5
+# The queue must end at so many square roots of the jobs. Stable ones ended at up to 2.3.
+CHANCE = 2.5
 SMALL_QUEUE = 10
 
 CONFIDENCE = 0.95
@@ -27,13 +29,17 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class StartedJobs:
-    """The jobs that started, as columns. Times are seconds since the first of them arrived."""
+    """These are the jobs that started, as columns.
+
+    Times are seconds since the first one arrived.
+    """
 
     arrivals: Floats
     waits: Floats
     durations: Floats
-    sizes: Floats  # Dominant shares of the largest node, so that every policy has the same weights.
-    pool_shares: Floats  # A row for each job: its share of the pool's total, by resource.
+    # They are dominant shares of the largest node, so every policy has the same weights.
+    sizes: Floats
+    pool_shares: Floats  # Each job has a row, with its share of the pool's total of each resource.
 
     @classmethod
     def of(cls, workload: Workload, schedule: Schedule) -> "StartedJobs":
@@ -55,7 +61,10 @@ class StartedJobs:
         )
 
     def with_gangs_as_one(self, gangs: Sequence[Sequence[int]]) -> "StartedJobs":
-        """Each waits from its last member's arrival to its last start, and has the sum of sizes."""
+        """Count each gang as one job, with the sum of its members' sizes.
+
+        It waits from its last member's arrival to its last start.
+        """
         arrivals, waits, sizes = self.arrivals, self.waits.copy(), self.sizes.copy()
         is_kept = np.ones(len(sizes), dtype=bool)
         for *others, last in gangs:
@@ -71,13 +80,13 @@ class StartedJobs:
 
 
 def sizer(workload: Workload) -> Callable[[Amounts], float]:
-    """Gives a request's dominant share of the largest node."""
+    """Return a function that gives a request's dominant share of the largest node."""
     shared = len(workload.resources) - (PODS in workload.resources)
     return cache(scale_of(most(*workload.nodes.values()), shared).dominant_share)
 
 
 def summarise(workload: Workload, schedule: Schedule) -> Summary:
-    """A gang's minimum counts as one job."""
+    """Return a schedule's figures. The members that make up a gang's minimum count as one job."""
     gangs, never_started = _gangs_among_started(workload, schedule)
     left_out = schedule.starts.count(None)
     unplaceable = left_out - sum(size - 1 for size in never_started)
@@ -109,7 +118,7 @@ def summarise(workload: Workload, schedule: Schedule) -> Summary:
 def _gangs_among_started(
     workload: Workload, schedule: Schedule
 ) -> tuple[list[list[int]], list[int]]:
-    """The rows in `Started` of each gang's first members, and the sizes of gangs that have none."""
+    """Return the rows of each started gang's first members, and the sizes of the other gangs."""
     gangs, never_started = [], []
     if specs := gangs_of(workload):
         row_of = list(accumulate((start is not None for start in schedule.starts), initial=0))
@@ -122,13 +131,13 @@ def _gangs_among_started(
 
 
 def _largest(sizes: Floats) -> NDArray[np.intp]:
-    # Among equal sizes, pick from all through the run: its start alone would flatter a policy.
+    # Among equal sizes, pick from all through the workload. Its start alone would flatter a policy.
     scattered = np.arange(len(sizes)) * (sqrt(5) - 1) / 2 % 1
     return np.lexsort((scattered, -sizes))[: ceil(LARGE_SHARE * len(sizes))]
 
 
 def is_growing(jobs: StartedJobs) -> bool:
-    """Whether the queue rose while jobs were arriving, did not come back, and ended long.
+    """Return whether the queue rose while jobs were arriving, did not come back, and ended long.
 
     "Long" goes with the square root of the number of jobs: chance alone takes a queue that far.
     """
@@ -142,7 +151,7 @@ def is_growing(jobs: StartedJobs) -> bool:
 
 
 def margin(values: Sequence[float]) -> float | None:
-    """Half the width of Student's confidence interval for the mean. One value has none."""
+    """Return half the width of Student's confidence interval for the mean. One value has none."""
     if len(values) < 2:
         return None
     return _student(len(values) - 1) * stdev(values) / sqrt(len(values))

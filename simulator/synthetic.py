@@ -1,4 +1,4 @@
-"""Made-up workloads: Poisson arrivals, with sizes and durations drawn from a stated law.
+"""Make workloads up, with Poisson arrivals, and sizes and durations drawn from a stated law.
 
 A `Synthetic` is small and picklable, and always gives the same jobs. Sizes, durations and arrivals
 have a random stream each, so two loads with one seed differ in nothing but their pace.
@@ -20,7 +20,8 @@ from policies.core.errors import InputError
 from simulator.workload import JobSpec, Workload
 from snugfit_common.duration import MAX_SECONDS, parse_duration
 
-WHOLE = 10**9  # A node's capacity where only shares matter, and the grid of uniform sizes.
+# Where only shares matter, a node has this capacity, and sizes are whole steps of it.
+WHOLE = 10**9
 MAX_JOBS = 50_000_000
 MAX_SIGMA = 5
 SIZE_FORMS = "uniform:0.1,0.9 or discrete:0.2=2,0.5=1"
@@ -53,7 +54,7 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Resampled:
-    """Jobs drawn one by one, with replacement, and so without their pod groups.
+    """Jobs are drawn one by one, with replacement, and so without their pod groups.
 
     Their requests are in the order of the pool's. They keep their templates and namespaces, and
     their estimates and time limits as long as they keep their durations.
@@ -67,9 +68,10 @@ Sizes = Uniform | Discrete | Resampled
 
 @dataclass(frozen=True)
 class DurationLaw:
-    law: str  # fixed, exponential, geometric (in whole seconds, the paper's slots) or lognormal.
+    # It is fixed, exponential, lognormal or geometric, which is in the paper's one-second slots.
+    law: str
     mean: int
-    sigma: float = 1.0  # The standard deviation of a lognormal duration's logarithm.
+    sigma: float = 1.0  # This is the standard deviation of a lognormal duration's logarithm.
 
     def draw(self, random: Generator, count: int) -> list[int]:
         match self.law:
@@ -87,10 +89,11 @@ class DurationLaw:
 @dataclass(frozen=True)
 class Synthetic:
     sizes: Sizes
-    durations: DurationLaw | None = None  # None: resampled jobs keep their own, others take 100 s.
+    # With None, resampled jobs keep their own, and others take 100 s on average.
+    durations: DurationLaw | None = None
     count: int = 10_000
-    load: float = 0.9  # The work offered, as a share of the pool's busiest resource.
-    rate: float | None = None  # Jobs a second. It overrides `load`.
+    load: float = 0.9  # The jobs offer this share of the pool's busiest resource.
+    rate: float | None = None  # So many jobs arrive a second. It overrides `load`.
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -136,7 +139,7 @@ class Synthetic:
         return replace(made, idle_devices=workload.idle_devices)
 
     def on_equal_nodes(self, count: int) -> Workload:
-        """The paper's setting: one resource, and nodes of one size."""
+        """Make the jobs for the paper's setting: one resource, and nodes of one size."""
         width = len(str(count))
         return self.generate((MEMORY,), {f"node-{n:0{width}}": (WHOLE,) for n in range(count)})
 
@@ -147,7 +150,7 @@ class Synthetic:
 
         @cache
         def job_of(size: int) -> JobSpec:
-            # Rounded down, so that shares which add up to one fit any capacity.
+            # Amounts are rounded down, so that shares which add up to one fit any capacity.
             amounts = zip(resources, node, strict=True)
             return JobSpec(
                 "", 0, 0, tuple(1 if r == PODS else c * size // WHOLE for r, c in amounts)
@@ -159,7 +162,7 @@ class Synthetic:
 def _pool_seconds_per_job(
     jobs: list[JobSpec], lengths: list[int], resources: Sequence[str], nodes: Mapping[str, Amounts]
 ) -> float:
-    """How long the average job would keep all of the pool's busiest resource in use."""
+    """Return how long the average job would keep all of the pool's busiest resource in use."""
     work = np.array(lengths, dtype=float) @ np.array([job.request for job in jobs], dtype=float)
     pool = np.array(list(nodes.values()), dtype=float).sum(axis=0)
     busiest = float(np.max(work[pool > 0] / pool[pool > 0], initial=0))
@@ -169,7 +172,7 @@ def _pool_seconds_per_job(
 
 
 def parse_sizes(text: str) -> Uniform | Discrete:
-    """`uniform:LOW,HIGH` or `discrete:SIZE[=WEIGHT],...`, in shares of a node."""
+    """Parse `uniform:LOW,HIGH` or `discrete:SIZE[=WEIGHT],...`, in shares of a node."""
     law, arguments = _split(text)
     if law == "uniform" and len(arguments) == 2:
         low, high = map(_decimal, arguments)
@@ -187,7 +190,7 @@ def parse_sizes(text: str) -> Uniform | Discrete:
 
 
 def parse_durations(text: str) -> DurationLaw:
-    """`LAW:MEAN`, and `lognormal:MEAN[,SIGMA]`."""
+    """Parse `LAW:MEAN`, or `lognormal:MEAN[,SIGMA]`."""
     law, arguments = _split(text)
     most_arguments = {"fixed": 1, "exponential": 1, "geometric": 1, "lognormal": 2}.get(law, 0)
     if not 1 <= len(arguments) <= most_arguments:

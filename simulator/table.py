@@ -1,4 +1,4 @@
-"""The policies side by side, in the words and figures that the terminal and the report share."""
+"""Set the policies side by side, in the words and figures that the terminal and report share."""
 
 import re
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from snugfit_common.wording import aligned
 
 BASELINE = "most-allocated"
 KUBE_DEFAULT = "least-allocated"
-STOCK = (BASELINE, KUBE_DEFAULT)  # What kube-scheduler does without us.
-RECORDED = "recorded"  # What the cluster really did, shown as if it were a policy.
+STOCK = (BASELINE, KUBE_DEFAULT)  # kube-scheduler does one of these without us.
+RECORDED = "recorded"  # What the cluster really did is shown as a policy of this name.
 WAITS = {
     "mean_wait": "mean wait",
     "size_weighted_wait": "size-weighted",
@@ -56,5 +56,5 @@ def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str
 
 
 def keep_times_whole(text: str) -> str:
-    """No line may break between a time's number and its unit."""
+    """Join each time's number to its unit, so that no line breaks between them."""
     return re.sub(r"(?<=\d) (?=(?:ms|s|min|h|d)\b)", "\N{NO-BREAK SPACE}", text)

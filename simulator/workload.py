@@ -1,4 +1,4 @@
-"""What the simulator runs: nodes, and jobs with the durations that policies never see."""
+"""A workload is nodes and jobs. Its jobs have the durations that policies never see."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ from snugfit_common.wording import counted, notice, some
 
 class JobSpec(NamedTuple):
     name: str
-    arrival: int  # Nanoseconds, as are all times.
+    arrival: int  # All times are nanoseconds.
     duration: int
     request: Amounts
     priority: int = 0
@@ -33,16 +33,17 @@ class JobSpec(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
-    """Jobs and the nodes to run them on. `snugfit.load_workload` makes one."""
+    """A workload has jobs, and the nodes to run them on. `snugfit.load_workload` makes one."""
 
-    resources: tuple[str, ...]  # In `resource_order`. With a pod count, each job requests one.
-    nodes: Mapping[str, Amounts]  # Capacity by name.
-    jobs: Sequence[JobSpec]  # In order of arrival.
-    recorded: Sequence[int | None] | None = None  # When each job really started, if that is known.
+    # They are in `resource_order`. With a pod count, each job requests one.
+    resources: tuple[str, ...]
+    nodes: Mapping[str, Amounts]  # Each name has its capacity.
+    jobs: Sequence[JobSpec]  # They are in order of arrival.
+    recorded: Sequence[int | None] | None = None  # Each job really started then, if that is known.
     files: Sequence[Path] = field(default=(), compare=False)  # No output may overwrite them.
-    # Devices that no job asks for, and so are not among the resources: by name, then by node.
+    # No job asks for these devices, so they are not resources. Each has its counts by node.
     idle_devices: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
-    doubtful_units: Sequence[str] = field(default=(), compare=False)  # Each with its cure.
+    doubtful_units: Sequence[str] = field(default=(), compare=False)  # Each names its cure.
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
@@ -50,11 +51,11 @@ class Workload:
 
 class GangSpec(NamedTuple):
     minimum: int
-    positions: list[int]  # Of all the jobs of its group.
+    positions: list[int]  # All the jobs of its group are at these.
 
 
 def gangs_of(workload: Workload) -> dict[str, GangSpec]:
-    """By group. The largest minimum that any job of a group states holds for all."""
+    """Return each group's gang. The largest minimum that any of its jobs states holds for all."""
     gangs: dict[str, GangSpec] = {}
     for job in filter(attrgetter("min_count"), workload.jobs):
         if job.group is not None and job.min_count > gangs.get(job.group, (1,))[0]:
@@ -66,13 +67,16 @@ def gangs_of(workload: Workload) -> dict[str, GangSpec]:
 
 
 def has_equal_nodes(workload: Workload) -> bool:
-    """A node to which some jobs are limited is unlike the others, whatever its size."""
+    """Return whether all nodes are alike.
+
+    One to which some jobs are limited is unlike the others.
+    """
     is_one_size = len(set(workload.nodes.values())) == 1
     return is_one_size and not any(job.allowed_nodes for job in workload.jobs)
 
 
 def check_order(workload: Workload) -> None:
-    """A job's position is its age, so jobs out of order would get wrong starts."""
+    """Refuse jobs that are out of order. A job's position is its age, so starts would be wrong."""
     for earlier, job in pairwise(workload.jobs):
         if job.arrival < earlier.arrival:
             raise InputError(
@@ -82,7 +86,7 @@ def check_order(workload: Workload) -> None:
 
 
 def unplaceable(workload: Workload) -> set[int]:
-    """The positions of the jobs that no node could ever hold, and of gangs that could not start."""
+    """Return the positions of the jobs that no node could hold, and of gangs that cannot start."""
     empty = Cluster(workload.resources)
     for name, capacity in workload.nodes.items():
         empty.set_node(name, capacity)
@@ -115,7 +119,7 @@ def without_unplaceable(workload: Workload) -> Workload:
 
 
 def counting_idle_devices(workload: Workload) -> Workload:
-    """The same workload, with its idle devices as resources of which every job requests none."""
+    """Return the workload with its idle devices as resources, of which every job requests none."""
     if not (devices := workload.idle_devices):
         return workload
     resources = resource_order([*workload.resources, *devices])

@@ -1,1 +1,1 @@
-"""What the commands share and no policy uses: flags, units, wording, and reading and writing."""
+"""The commands share these flags, units, words and ways with files. No policy uses them."""

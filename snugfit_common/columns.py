@@ -1,4 +1,4 @@
-"""The columns of the jobs file and the nodes file, which `record` writes and the simulator reads.
+"""These are the columns of the jobs and nodes files, for `record` and the simulator alike.
 
 Both files also have a column for each resource. docs/files.md says what every column means.
 """

@@ -1,4 +1,4 @@
-"""Lengths of time as they are written (`90`, `1h30m`, `1-02:03:04`, `PT90S`), read exactly."""
+"""Read and write lengths of time, such as `90`, `1h30m`, `1-02:03:04` and `PT90S`."""
 
 import re
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.units import DAY, HOUR, MINUTE, NANOS_IN
 
-MAX_SECONDS = 4 * 10**9  # Some 126 years: an arrival plus a duration stays within 64 bits.
+MAX_SECONDS = 4 * 10**9  # At some 126 years, an arrival plus a duration stays within 64 bits.
 
 _MAX_NANOS = MAX_SECONDS * SECOND
 _NUMBER = r"(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})"
@@ -16,7 +16,7 @@ _PLAIN = re.compile(r"(\d{1,30})(?:\.(\d{0,10})\d{0,20})?", re.ASCII)
 _SECONDS = re.compile(rf"\+?{_NUMBER}(?:e[+-]?\d{{1,2}})?", re.ASCII)
 _PART = re.compile(rf"({_NUMBER}) ?({'|'.join(NANOS_IN)})(?![a-z]) ?", re.ASCII)
 _PARTS = re.compile(rf"(?:{_PART.pattern}){{1,7}}", re.ASCII)
-# Days come before it as Slurm and .NET write them, or as Python, pandas and PostgreSQL do.
+# Days may come first, as Slurm and .NET write them, or as Python, pandas and PostgreSQL do.
 _STOPWATCH = re.compile(
     r"(?:(\d{1,6})(?:[-.]| ?d(?:ays?)?,? \+?))?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d{1,30})?)",
     re.ASCII,
@@ -33,8 +33,9 @@ _TOO_MANY = {"ms": 1000, "s": 60, "min": 60, "h": 48, "d": 1000}
 
 
 def parse_duration(text: str) -> int:
-    """The nearest whole nanoseconds. A bare number is seconds."""
-    if plain := _PLAIN.fullmatch(text):  # Nearly every cell of a large file, so kept quick.
+    """Return the nearest whole nanoseconds. A bare number is seconds."""
+    # Nearly every cell of a large file is plain, so this way is quick.
+    if plain := _PLAIN.fullmatch(text):
         whole, fraction = plain.groups("")
         tenths = int(whole + fraction.ljust(10, "0"))
     else:
@@ -46,7 +47,7 @@ def parse_duration(text: str) -> int:
 
 
 def format_seconds(nanos: int) -> str:
-    """The shortest decimal that `parse_duration` reads back unchanged."""
+    """Write a time for a file, as the shortest decimal that `parse_duration` reads back exactly."""
     return f"{nanos // SECOND}.{nanos % SECOND:09}".rstrip("0").rstrip(".")
 
 

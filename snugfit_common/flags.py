@@ -1,4 +1,4 @@
-"""Declares the flags that several commands share, so that they mean the same to each."""
+"""Declare the flags that several commands share, so that they mean the same to each."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -14,7 +14,7 @@ from snugfit_common.duration import parse_duration
 from snugfit_common.registry import policy_names
 
 DEFAULT_POLICY = "snug"
-LIVE_MAX_HOLD = "6h"  # The default of `serve`. docs/snug.md says when to change it.
+LIVE_MAX_HOLD = "6h"  # `serve` has this default. docs/snug.md says when to change it.
 
 Command = Callable[..., None]
 
@@ -23,12 +23,15 @@ _DESTINATIONS = {"out": "--out DIR", "report": "--report FILE.html"}
 
 
 def listing_policies(help: str) -> str:
-    """The `\\b` keeps click from wrapping the lines, which it would do at a name's hyphen."""
+    """Add the policies' names to a help text.
+
+    The `\\b` keeps click from wrapping the lines, which it would do at a name's hyphen.
+    """
     return f"\b\n{help}\n{fill(', '.join(policy_names()), 44, break_on_hyphens=False)}"
 
 
 def complete_policies(context: click.Context, flag: click.Parameter, typed: str) -> list[str]:
-    """What the shell offers for `P,P`: the last name, unless it is there already."""
+    """Return the shell's completions for the last name of `P,P`, without those already there."""
     before, comma, last = typed.rpartition(",")
     names = [name for name in policy_names() if name not in before.split(",")]
     return [before + comma + name for name in names if name.startswith(last)]
@@ -125,6 +128,6 @@ def output_flag(default: str) -> Callable[[Command], Command]:
 
 
 def where_to_write(command: click.Command) -> str | None:
-    """For someone who took `-o` for the place of the results, as it is in a compiler."""
+    """Name a command's flag for its results, for someone who took `-o` for it, as in a compiler."""
     flags = (_DESTINATIONS[flag.name] for flag in command.params if flag.name in _DESTINATIONS)
     return next((f"to say where the results go, use {flag}" for flag in flags), None)

@@ -1,15 +1,15 @@
-"""What Ctrl-C means for a command that starts other processes."""
+"""Let Ctrl-C end a command cleanly, even one that starts other processes."""
 
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-INTERRUPTED = 130  # The shell's exit status for Ctrl-C.
+INTERRUPTED = 130  # The shell has this exit status for Ctrl-C.
 
 
 @contextmanager
 def starting_workers() -> Iterator[None]:
-    """Processes that are started within never hear Ctrl-C, and we hear it only afterwards.
+    """Keep Ctrl-C from the processes that are started within, and put it off for this one.
 
     A terminal sends it to them all. A worker cannot ignore it by itself until its imports are
     done, so it inherits a mask instead, and is left for us to end.

@@ -1,4 +1,4 @@
-"""Kubernetes quantities (`1.5Gi`, `250m`, `25e7`), read exactly."""
+"""Read and write Kubernetes quantities exactly, such as `1.5Gi`, `250m` and `25e7`."""
 
 import re
 from fractions import Fraction
@@ -23,7 +23,7 @@ _QUANTITY = re.compile(
 
 @lru_cache(maxsize=4096)
 def parse_nanos(text: str) -> int:
-    """A quantity in billionths, the precision at which Kubernetes adds quantities up."""
+    """Return a quantity in billionths, the precision at which Kubernetes adds quantities up."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"a quantity has at most {MAX_LENGTH} characters, not {len(text)}")
     match = _QUANTITY.fullmatch(text)
@@ -42,7 +42,7 @@ def parse_nanos(text: str) -> int:
 
 
 def round_up(resource: str, nanos: int) -> int:
-    """The scheduler's integer for an amount: millicores for cpu, whole units for the rest."""
+    """Return the scheduler's integer for an amount: millicores for cpu, or else whole units."""
     return -(-nanos // (NANO // CORE if resource == CPU else NANO))
 
 
@@ -51,7 +51,7 @@ def parse_amount(resource: str, text: str) -> int:
 
 
 def format_amount(resource: str, amount: int) -> str:
-    """The shortest exact quantity, which `parse_amount` reads back unchanged."""
+    """Write the shortest exact quantity, which `parse_amount` reads back unchanged."""
     if resource == CPU:
         return f"{amount}m" if amount % CORE else str(amount // CORE)
     if amount and is_bytes(resource):

@@ -1,4 +1,4 @@
-"""Opens a file as people save it: gzipped or not, in a pipe or on disk, with a BOM or without."""
+"""Open a file as people save it: gzipped or not, in a pipe or on disk, in any promised encoding."""
 
 import gzip
 import zlib
@@ -27,9 +27,9 @@ _PIPE_IN_MEMORY = 64 << 20
 
 
 class SizeLimit(NamedTuple):
-    most_bytes: int  # Before and after decompression.
-    cure: str  # What to do about a larger file.
-    most_ratio: int | None = None  # Of decompression.
+    most_bytes: int  # It holds both before and after decompression.
+    cure: str  # This tells the user what to do about a larger file.
+    most_ratio: int | None = None  # A file may unpack to so many times its size.
 
     def check(self, size: int) -> None:
         if size > self.most_bytes:
@@ -43,7 +43,7 @@ class SizeLimit(NamedTuple):
 
 
 class Content:
-    """A file's unpacked bytes, which can be read more than once."""
+    """This holds a file's unpacked bytes, which can be read more than once."""
 
     def __init__(self, stream: IO[bytes], packed: IO[bytes], limit: SizeLimit) -> None:
         self._stream, self._packed, self._limit = stream, packed, limit
@@ -88,7 +88,7 @@ class Content:
 
 @contextmanager
 def content_of(file: IO[bytes], limit: SizeLimit) -> Iterator[Content]:
-    """Its errors call the file "it", for the caller to name."""
+    """Yield an open file's content. Errors call the file "it", for the caller to name."""
     with ExitStack() as stack:
         if not file.seekable():
             pipe, file = file, stack.enter_context(SpooledTemporaryFile(_PIPE_IN_MEMORY))

@@ -1,4 +1,4 @@
-"""Finds policies by name: those in `policies/`, and those that other packages declare."""
+"""Find policies by name, both in `policies/` and among those that other packages declare."""
 
 from collections import defaultdict
 from functools import cache
@@ -17,7 +17,10 @@ ENTRY_POINT_GROUP = "snugfit.policies"
 
 
 def policy_names() -> list[str]:
-    """It imports no other package, so a broken one cannot stop a command that does not use it."""
+    """Return every policy's name.
+
+    No other package is imported, so a broken one cannot stop a command that does not use it.
+    """
     return sorted(_in_folder().keys() | _declared().keys())
 
 
@@ -26,7 +29,7 @@ def built_in_names() -> list[str]:
 
 
 def working_names() -> list[str]:
-    """All that can be used, with a notice for each of the rest."""
+    """Return the names of the policies that can be used, with a notice for each of the others."""
     names = []
     for name in policy_names():
         try:
@@ -49,7 +52,7 @@ def policy_named(name: str) -> type[Policy]:
 
 
 def modules_beside(name: str) -> list[str]:
-    """The top-level modules of the package that declares this policy, if one does."""
+    """Return the top-level modules of the package that declares this policy, if one does."""
     packages = {entry.dist.name for entry in _declared().get(name, ()) if entry.dist}
     owners = packages_distributions() if packages else {}
     return [module for module in owners if packages.intersection(owners[module])]
@@ -57,7 +60,7 @@ def modules_beside(name: str) -> list[str]:
 
 @cache
 def _in_folder() -> dict[str, set[type[Policy]]]:
-    """A class that states no name is a base or a helper."""
+    """Return the policies in `policies/`. A class that states no name is a base or a helper."""
     modules = [import_module(each.name) for each in iter_modules(policies.__path__, "policies.")]
     found = defaultdict(set)
     for module in modules:

@@ -1,4 +1,4 @@
-"""The units of time and of bytes. Every parser and formatter takes its units from here."""
+"""These are the units of time and of bytes, which every parser and formatter uses."""
 
 from policies.core.amounts import SECOND
 

@@ -1,4 +1,4 @@
-"""Words what the commands print: notices, counts, lists of names, and tables."""
+"""Format what the commands print: notices, counts, lists of names, and tables."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ NAME_LENGTH = 60
 
 
 def notice(message: str) -> None:
-    """What the user should know beside the results. It goes to stderr, so they can be piped."""
+    """Tell the user something beside the results. It goes to stderr, so that those can be piped."""
     click.echo(f"snugfit: {message}", err=True)
 
 
@@ -18,14 +18,17 @@ def counted(count: int, noun: str) -> str:
 
 
 def some(names: Sequence[str]) -> str:
-    """The first few names, quoted so that none can steer the terminal."""
+    """Return the first few names, quoted so that none can steer the terminal."""
     shown = ", ".join(repr(name[:NAME_LENGTH]) for name in names[:NAMES_SHOWN])
     more = len(names) - NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def aligned(rows: Sequence[Sequence[str]], figures_right: bool = False) -> str:
-    """With `figures_right`, every column but the first is set against its right edge."""
+    """Lay rows out as a table.
+
+    With `figures_right`, every column but the first is right-aligned.
+    """
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     pad = str.rjust if figures_right else str.ljust
     lines = ("  ".join([name.ljust(first), *map(pad, cells, widths)]) for name, *cells in rows)

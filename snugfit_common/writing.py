@@ -1,4 +1,4 @@
-"""Writes result files: checked before a long run, never over an input, and whole or not at all."""
+"""Write result files whole or not at all, never over an input, and check their paths first."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,7 +11,10 @@ from policies.core.errors import InputError
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
-    """`outputs` has the path, if any, that each flag was given."""
+    """Refuse an output that cannot be written, or would overwrite an input or another output.
+
+    `outputs` has the path, if any, that each flag was given.
+    """
     taken = [(path, "an input") for path in inputs]
     for flag, path in outputs.items():
         if path is None:
@@ -46,14 +49,14 @@ def prepare_folder(folder: Path, outputs: Iterable[Path], inputs: list[Path]) ->
 
 
 def refuse_dash(flag: str, path: str, kind: str) -> None:
-    """Whoever gives an output flag `-` means standard output, and wants no file of that name."""
+    """Refuse `-` as an output. Whoever gives it means standard output, and wants no such file."""
     if path == "-":
         raise InputError(f"{flag} does not take - for standard output; name a {kind}")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """A file that takes the place of `path` once it is complete."""
+    """Yield a file that takes the place of `path` once it is complete."""
     draft = _draft_of(path)
     try:
         if _is_stream(path):
@@ -83,7 +86,7 @@ def _is_part_of(path: Path, folder: Path) -> bool:
 
 
 def _is_stream(path: Path) -> bool:
-    """Such as a pipe, which must be written to and never replaced."""
+    """Return whether a path is a pipe or the like, which must be written to and never replaced."""
     return path == Path("/dev/stdout") or (path.exists() and not path.is_file())
 
 

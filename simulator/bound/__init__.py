@@ -1,1 +1,1 @@
-"""The maximum supportable workload rho*: the most that any scheduler could carry."""
+"""Find rho*, the maximum supportable workload: the most that any scheduler could carry."""

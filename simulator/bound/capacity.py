@@ -1,4 +1,4 @@
-"""What a workload asks of its nodes, beside the most that they could carry.
+"""Compare what a workload asks of its nodes with the most that they could carry.
 
 Both are the paper's rho: arrivals a second times the mean duration, or jobs running at once.
 """
@@ -24,7 +24,7 @@ MOST_NODE_SETS = 32
 @dataclass(frozen=True)
 class Capacity:
     bounds: Bounds
-    offered: float | None  # None: all jobs arrive at one instant, so they have no rate.
+    offered: float | None  # It is None if all jobs arrive at one instant, and so have no rate.
     least_seconds: float  # No scheduler runs all the jobs in less.
     nodes: int
     is_burst: bool  # The jobs arrive in less time than an average one runs.
@@ -38,7 +38,7 @@ class Capacity:
         return self.nodes_for(self.bounds.upper)
 
     def nodes_for(self, limit: float) -> int | None:
-        """The nodes, in the present mix, that carry the offer if the present ones carry `limit`."""
+        """Return how many nodes in the present mix carry the jobs, if today's carry `limit`."""
         if self.offered is None:
             return None
         return max(1, ceil(round(self.nodes * self.offered / limit, 6)))
@@ -57,7 +57,7 @@ class Capacity:
 
 
 def capacity_of(workload: Workload) -> Capacity:
-    """Every job must be placeable. Each counts for as long as it runs."""
+    """Bound a workload whose jobs all fit some node. Each job counts for as long as it runs."""
     check_order(workload)
     jobs = workload.jobs
     work = Counter[tuple[Amounts, AllowedNodes]]()
@@ -82,13 +82,15 @@ def capacity_of(workload: Workload) -> Capacity:
 
 
 class Pace(NamedTuple):
-    keeps_coming: bool = False  # Or the jobs are one burst, whose pace says little.
+    """A pace is what the bound says of a workload, as far as a verdict needs it."""
+
+    keeps_coming: bool = False  # If not, the jobs are one burst, whose pace says little.
     is_beyond_any_scheduler: bool = False
-    fewest_nodes: int = 1  # That any scheduler would need at this pace.
+    fewest_nodes: int = 1  # Any scheduler would need so many at this pace.
 
 
 def pace_of(workload: Workload, schedule: Schedule) -> Pace:
-    """Of the jobs that started in this run."""
+    """Return what the bound says of the jobs that started, so that a verdict can agree with it."""
     jobs = [
         job for job, start in zip(workload.jobs, schedule.starts, strict=True) if start is not None
     ]

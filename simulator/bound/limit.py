@@ -1,6 +1,11 @@
-"""The paper's partitions, in any number of resources, for requests and for capacities alike.
+"""Enclose rho* between two programs, and refine their partitions until the two agree.
 
-A box stands for the amounts in it, rounded down to its `low` corner or up to its `high` one.
+The partitions are the paper's, in any number of resources. A box stands for the requests or
+capacities in it, rounded down to its `low` corner or up to its `high` one. Requests rounded up, on
+capacities rounded down, give the lower bound. The reverse gives the upper.
+
+Both bounds hold wherever the search stops, up to the solver's tolerance. It stops after a fixed
+amount of work, never of time, so that a busy machine gives the same answer.
 """
 
 from collections import Counter, defaultdict
@@ -20,17 +25,17 @@ from simulator.bound.program import PLENTY, Floats, Integers, Program
 TOLERANCE = 0.02
 FIRST_TYPES = 32
 MAX_TYPES = 243
-MAX_KINDS = 48  # Of node.
+MAX_KINDS = 48  # The nodes fall into no more kinds than this.
 EXACT_ROUNDS = 4
 SOLVED = 1.003  # A program whose two bounds are this close is left alone.
-GRID = 10**18  # Steps in the largest node, where the amounts themselves would not fit 64 bits.
+GRID = 10**18  # Where amounts would not fit 64 bits, the largest node has so many steps.
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    amounts: Integers  # A row for each distinct request or capacity.
-    weights: Floats  # How much of the work, or how many of the nodes, each row has.
-    unit: Floats  # The amount of each resource that counts as a width of one.
+    amounts: Integers  # It has a row for each distinct request or capacity.
+    weights: Floats  # Each row has so much of the work, or so many of the nodes.
+    unit: Floats  # So much of each resource counts as a width of one.
 
     @cached_property
     def low(self) -> Integers:
@@ -46,7 +51,7 @@ class Box:
 
     @cached_property
     def width(self) -> float:
-        """Zero when rounding changes nothing."""
+        """Return the length of the widest side, which is zero if rounding changes nothing."""
         return float(np.max((self.high - self.low) / self.unit))
 
     def halves(self) -> list["Box"]:
@@ -58,7 +63,10 @@ class Box:
 
 
 def first_boxes(weights: Mapping[Amounts, float], unit: Floats) -> list[Box]:
-    """A box for each set of resources in use: to round "no GPU" up to "one GPU" says too little."""
+    """Return a box for each set of resources in use.
+
+    To round "no GPU" up to "one GPU" would say too little.
+    """
     groups = defaultdict(list)
     for amounts in sorted(weights):
         groups[tuple(map(bool, amounts))].append(amounts)
@@ -107,7 +115,10 @@ class Bounds:
 
 
 def enclose(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bounds:
-    """`work` is the total duration by request. Each fits some node, and not all are zero."""
+    """Return bounds on rho*, given the total duration of the jobs by their request.
+
+    Each request must fit some node, and not all may be zero.
+    """
     if max(most(*capacities)) <= PLENTY:
         return _refine(work, capacities)
     # Sizes that a program wrote, such as 0.0012345678901234567, make amounts this large.
@@ -118,7 +129,10 @@ def enclose(work: Mapping[Amounts, float], capacities: Sequence[Amounts]) -> Bou
 def _on_grid(
     work: Mapping[Amounts, float], capacities: Sequence[Amounts], rounded: Callable[[Fraction], int]
 ) -> tuple[Mapping[Amounts, float], Sequence[Amounts]]:
-    """The largest node stays exact. The others round as requests do, so every job still fits."""
+    """Scale the amounts down to 64 bits.
+
+    The largest node stays exact, and the others round as requests do, so every job still fits.
+    """
     scales = [Fraction(GRID, top) if top > PLENTY else Fraction(1) for top in most(*capacities)]
 
     def scaled(amounts: Amounts) -> Amounts:
@@ -203,7 +217,10 @@ def _tighten(program: Program) -> float:
 
 
 def _by_volume(jobs: list[Box], nodes: list[Box]) -> float:
-    """The limit if jobs could be cut up at will. It needs no rounding, so suits small jobs."""
+    """Return the limit if jobs could be cut up at will.
+
+    It needs no rounding, so suits small jobs.
+    """
     wanted, pool = (
         np.sum([b.weights @ b.amounts for b in boxes], axis=0) for boxes in (jobs, nodes)
     )
@@ -211,5 +228,5 @@ def _by_volume(jobs: list[Box], nodes: list[Box]) -> float:
 
 
 def _tidy(rho: float) -> float:
-    """Without the last digits, which are the solver's noise."""
+    """Drop the last digits, which are the solver's noise."""
     return float(f"{rho:.10g}")

@@ -1,4 +1,4 @@
-"""The paper's linear program for finitely many types of job, solved by column generation.
+"""Solve the paper's linear program for finitely many types of job, by column generation.
 
     maximise rho, such that  rho * P <= sum over k of time(k) * nodes(k) * k
 
@@ -15,16 +15,16 @@ MAX_ROUNDS = 60
 MAX_SEARCHES = 1000  # A round makes one for each kind of node.
 COLUMNS_PER_ROUND = 80
 WORTH_ADDING = 1.0005  # A configuration must beat those in use by this factor.
-PATIENCE = 4  # Rounds without such a gain, before the search gives up.
+PATIENCE = 4  # The search gives up after so many rounds without such a gain.
 PRIMAL_SIMPLEX = 4  # New columns leave the last solution feasible.
 
 
 GREEDY_STEPS = 16
 TASTE = 0.4
-MAX_BRANCHES = 200  # A limit on work and not on time, so that the answer is repeatable.
+MAX_BRANCHES = 200  # This limits work and not time, so that the answer is repeatable.
 GAP = 0.002
 SAND = 1000  # A job that fits a node this many times is treated as divisible, which errs upward.
-PLENTY = 2**63 - 1  # A capacity that never runs out.
+PLENTY = 2**63 - 1  # This capacity never runs out.
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -61,7 +61,7 @@ class Program:
                 return
 
     def ceiling(self) -> float:
-        """What no schedule exceeds: the most that the nodes can earn, over the price of a job.
+        """Return what no schedule exceeds: the most that the nodes earn, over the price of a job.
 
         The search for it also adds the configurations that the quick one missed.
         """
@@ -75,7 +75,7 @@ class Program:
         return float(ceiling)
 
     def carried(self) -> float:
-        """The rho that the configurations found so far carry, with the solver's slack repaid."""
+        """Return the rho that the configurations found so far carry, less the solver's slack."""
         rho, *times = np.maximum(self._solver.getSolution().col_value, 0)
         supply, busy = np.zeros_like(self._mix), np.zeros_like(self._nodes)
         for time, (kind, column) in zip(times, self._columns, strict=True):
@@ -102,18 +102,24 @@ class Program:
     def _solve(self) -> None:
         self._solver.run()
         duals = np.maximum(self._solver.getSolution().row_dual, 0)
-        # In jobs of the mix: what one more job of a type displaces, and one more node carries.
+        # These say how many jobs of the mix one more job of a type displaces, and one more node
+        # carries.
         self.prices: Floats = self._unit * duals[: len(self._mix)] / self._pool_full
         self.node_worth: Floats = self._unit * duals[len(self._mix) :] / self._nodes
 
 
 def how_many_fit(requests: Integers, room: Integers) -> Integers:
-    """Copies of each request that fit the room. The last axis is the resource."""
+    """Return how many copies of each request fit the room. The last axis is the resource."""
     fitting = np.where(requests > 0, room // np.maximum(requests, 1), PLENTY)
     return np.array(fitting.min(axis=-1, initial=PLENTY))
 
 
 class Knapsack:
+    """A knapsack finds the jobs that make one node worth most, at given prices.
+
+    Every configuration that it returns has been checked to fit, in integers.
+    """
+
     def __init__(self, requests: Integers, capacity: Integers) -> None:
         self.most = how_many_fit(requests, capacity)
         binding = (capacity > 0) & (capacity < PLENTY)
@@ -122,7 +128,7 @@ class Knapsack:
         self._random = np.random.default_rng(0)
 
     def good(self, prices: Floats) -> Integers:
-        """A configuration for each type of job: start with it, and add the best value for room."""
+        """Return a configuration for each type: begin with it, and add the best value for room."""
         types = np.flatnonzero((prices > 0) & (self.most > 0))
         requests, shares, prices = self._requests[types], self._shares[types], prices[types]
         starts = np.arange(len(types))
@@ -149,14 +155,14 @@ class Knapsack:
         return configurations
 
     def best(self, prices: Floats) -> tuple[Integers, float]:
-        """The best configuration that a short search finds, and a worth that none exceeds."""
+        """Return the best configuration of a short search, and a worth that none exceeds."""
         configuration = np.zeros_like(self.most)
         types = self._undominated(prices)
         if not len(types):
             return configuration, 0.0
         most = self.most[types]
         whole = most <= SAND
-        batch = np.where(whole, 1, most)  # The jobs that one unit of a variable stands for.
+        batch = np.where(whole, 1, most)  # One unit of a variable stands for so many jobs.
         scale = float(np.max(prices[types] * most))
         solver = new_solver(mip_max_nodes=MAX_BRANCHES, mip_rel_gap=GAP, mip_abs_gap=0.0)
         columns = np.arange(len(types), dtype=np.int32)
@@ -178,7 +184,7 @@ class Knapsack:
         return configuration, max(ceiling, scale)
 
     def _undominated(self, prices: Floats) -> Integers:
-        """The types worth packing: no smaller one, taken as often as fits in it, pays more."""
+        """Return the types for which no smaller one, taken as often as it fits, pays more."""
         types = np.flatnonzero((prices > 0) & (self.most > 0))
         requests = self._requests[types]
         instead = how_many_fit(requests, requests[:, None]) * prices[types]
@@ -186,7 +192,7 @@ class Knapsack:
 
 
 def new_solver(**options: float) -> highspy.Highs:
-    """A silent solver that maximises."""
+    """Return a silent solver that maximises."""
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)

@@ -1,4 +1,4 @@
-"""The bound in an operator's words, and as JSON."""
+"""Put the bound in an operator's words, or in JSON."""
 
 from dataclasses import asdict
 from math import ceil, floor, log10
@@ -75,7 +75,7 @@ def _percent(share: float) -> str:
 
 
 def _outward(rho: float, up: bool) -> str:
-    """Rounded so that it is still a bound."""
+    """Round a bound outward, so that it is still a bound."""
     places = _places(rho)
     return f"{(ceil if up else floor)(round(rho * 10**places, 6)) / 10**places:,.{places}f}"
 

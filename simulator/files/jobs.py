@@ -1,4 +1,4 @@
-"""Reads a jobs file: ours, an export, or a public trace."""
+"""Read a jobs file, whether it is ours, an export or a public trace."""
 
 from itertools import chain, islice
 from pathlib import Path
@@ -26,7 +26,7 @@ from snugfit_common.wording import counted, notice
 
 
 def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
-    """`columns` is the text of `--column`."""
+    """Find a file's format, and read its jobs. `columns` is the text of `--column`."""
     stated = column_flag.parse_columns(columns) if columns else {}
 
     def refuse_columns(kind: str) -> None:
@@ -40,7 +40,7 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
             return google.read_tasks(google.parts_in(path))
     lines = None
     if isinstance(path, Path):
-        rest = read_lines(path)  # Once, since it may be a pipe.
+        rest = read_lines(path)  # It is opened only once, since it may be a pipe.
         top = list(islice(rest, swf.COMMENTS_AT_MOST))
         lines = chain(top, rest)
         if swf.is_swf(path, top):
@@ -96,7 +96,8 @@ def _read_by_titles(
     checks = (
         is_export and not is_trace and DURATION not in stated and times.can_check_durations(layout)
     )
-    checks = checks and not has_spreadsheet_dates(sheet, layout)  # Days, misread as seconds.
+    # A spreadsheet's days are misread as seconds, so they can check nothing.
+    checks = checks and not has_spreadsheet_dates(sheet, layout)
     table = read_table(sheet, layout, is_export or bool(stated), checks_duration=checks)
     overruled = layout.pop(DURATION) if checks and DURATION not in table.values else None
     header.report(sheet, layout, stated, [overruled.title] if overruled else [])

@@ -1,4 +1,4 @@
-"""Fits a list of jobs and a list of nodes together into a workload."""
+"""Fit a list of jobs and a list of nodes together into a workload."""
 
 import re
 from collections import defaultdict
@@ -25,7 +25,10 @@ Columns = dict[str, list[Any]]
 
 
 def join(jobs: JobList, nodes: NodeList) -> Workload:
-    """Only what the jobs request, and the pod count, is a resource of the workload."""
+    """Return the workload.
+
+    Its only resources are those that the jobs request, and the pod count.
+    """
     by_size = SIZE in jobs.amounts
     requests, capacities = _in_shares(jobs, nodes) if by_size else _in_amounts(jobs, nodes)
     if PODS in nodes.amounts:
@@ -58,7 +61,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
 
 
 def pool_of(nodes: NodeList) -> tuple[tuple[str, ...], dict[str, Amounts]]:
-    """The resources and the nodes of a workload whose jobs are yet to be made."""
+    """Return the resources and the nodes of a workload whose jobs are yet to be made."""
     capacities = dict(nodes.amounts)
     if capacities.keys() <= {SIZE, PODS}:
         capacities.pop(SIZE, None)
@@ -98,7 +101,7 @@ def _in_amounts(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
 
 
 def _in_shares(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
-    """Sizes become amounts of memory, in a unit so fine that each is a whole number."""
+    """Turn sizes into amounts of memory, in a unit so fine that each is a whole number."""
     sizes, shares = jobs.amounts[SIZE], _node_shares(nodes)
     whole = lcm(WHOLE, *{denominator for _, denominator in map(Decimal.as_integer_ratio, sizes)})
     # Rounding a capacity down changes no fit, since every sum of requests is whole.
@@ -109,7 +112,7 @@ def _in_shares(jobs: JobList, nodes: NodeList) -> tuple[Columns, Columns]:
 
 
 def _node_shares(nodes: NodeList) -> list[Fraction]:
-    """Each node's own size, or its share of the largest node's memory."""
+    """Return each node's own size, or its share of the largest node's memory."""
     if SIZE in nodes.amounts:
         return list(map(Fraction, nodes.amounts[SIZE]))
     stated = resource_order(nodes.amounts.keys() - {PODS})
@@ -119,12 +122,15 @@ def _node_shares(nodes: NodeList) -> list[Fraction]:
 
 
 def _numbered(name: str) -> str:
-    """A key that puts job-9 before job-10."""
+    """Return a key that sorts job-9 before job-10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _allowed_nodes(jobs: JobList, nodes: NodeList) -> Iterable[AllowedNodes]:
-    """Jobs with the same constraints share one set."""
+    """Return the nodes that each job may use, by its names of nodes, of a set or of GPU models.
+
+    Jobs with the same constraints share one set.
+    """
     if jobs.models:
         return _of_models(jobs.models, nodes)
     named = frozenset[str]().union(*filter(None, set(jobs.allowed_nodes or ())))

@@ -1,4 +1,4 @@
-"""Jobs and nodes as their files state them, before the two are fitted together."""
+"""These lists hold jobs and nodes as their files state them, before the two are fitted together."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,16 +16,16 @@ MAX_NODES = 100_000
 
 @dataclass
 class JobList:
-    """Columns, in the file's order."""
+    """A job list has a column for each fact about the jobs, in the file's order."""
 
     names: list[str]
     arrivals: list[int]
     durations: list[int]
-    amounts: dict[str, list[Any]]  # By resource, or under `size` as exact Decimals.
+    amounts: dict[str, list[Any]]  # The keys are resources, or `size` for exact Decimals.
     priorities: list[int] | None = None
     allowed_nodes: list[AllowedNodes] | None = None
-    node_sets: list[str | None] | None = None  # The named set of nodes that each job may use.
-    models: list[AllowedNodes] | None = None  # The kinds of node that each job accepts.
+    node_sets: list[str | None] | None = None  # Each job may use only the nodes of its set.
+    models: list[AllowedNodes] | None = None  # Each job accepts only nodes with these GPU models.
     started: list[int | None] | None = None
     groups: list[str | None] | None = None
     templates: list[str] | None = None
@@ -33,11 +33,13 @@ class JobList:
     estimates: list[int | None] | None = None
     time_limits: list[int | None] | None = None
     min_counts: list[int] | None = None
-    spans_nodes: bool = False  # A job's request is its total, which may be more than a node.
-    widths: list[int] | None = None  # How many nodes it then spans. Zero is unknown.
-    optional: tuple[str, ...] = ()  # Resources that count only if the nodes state them.
-    unitless: dict[str, str] = field(default_factory=dict)  # Titles of columns with bare amounts.
-    skipped: Counter[str] = field(default_factory=Counter)  # What was left out, by reason.
+    spans_nodes: bool = False  # If so, a request is the job's total over its nodes.
+    widths: list[int] | None = None  # Each job spans so many nodes, and zero is unknown.
+    optional: tuple[str, ...] = ()  # These resources count only if the nodes state them.
+    # It has the title of each resource's column whose amounts are bare numbers.
+    unitless: dict[str, str] = field(default_factory=dict)
+    # It counts the rows that were left out, by reason.
+    skipped: Counter[str] = field(default_factory=Counter)
 
     def at(self, positions: Sequence[int]) -> "JobList":
         def picked(column: list[Any]) -> list[Any]:
@@ -49,7 +51,7 @@ class JobList:
         return replace(self, amounts={r: picked(c) for r, c in self.amounts.items()}, **columns)
 
     def without(self, flaws: Sequence[str]) -> "JobList":
-        """`flaws` has a reason for each job that is to be left out, and nothing for the others."""
+        """Return the list without the jobs that have a flaw, and count those by their flaws."""
         if not any(flaws):
             return self
         usable = self.at([position for position, flaw in enumerate(flaws) if not flaw])
@@ -61,12 +63,15 @@ class NodeList:
     names: list[str]
     amounts: dict[str, list[Any]]
     models: list[str] | None = None
-    sets: list[frozenset[str] | None] | None = None  # The named sets that each node is in.
-    source: str = "--capacity"  # Where the resources are named, for a message.
+    sets: list[frozenset[str] | None] | None = None  # Each node is in these named sets.
+    source: str = "--capacity"  # Messages say that the resources are named here.
 
 
 def report_skipped(path: Path | Rows, jobs: JobList) -> None:
-    """A reason follows a count, of one or of many. Its `{s}` is the ending of a plural."""
+    """Say how many rows were left out and why, or raise an error if all were.
+
+    A reason follows a count, and its `{s}` is the ending of a plural.
+    """
     reasons = "; ".join(
         f"{count:,} {reason.format(s='' if count == 1 else 's')}"
         for reason, count in jobs.skipped.most_common()

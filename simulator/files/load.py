@@ -1,4 +1,4 @@
-"""From the paths and words on a command line to a workload."""
+"""Load a workload from the paths and words on a command line."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,10 @@ def load_workload(
     capacity: str | None = None,
     columns: str | None = None,
 ) -> Workload:
-    """`nodes` as text is a count or a path, as `--nodes` takes it. `columns` is `--column`."""
+    """Load jobs and nodes.
+
+    As text, `nodes` is what `--nodes` takes, and `columns` is `--column`.
+    """
     listed = read_jobs(jobs, columns)
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
@@ -37,7 +40,7 @@ def load_workload(
 
 
 def _drop_unstated(jobs: JobList, nodes: NodeList) -> None:
-    """An export has all that its system noted. The nodes say which of it matters."""
+    """Drop an export's resources that the nodes do not state, since it has all its system noted."""
     if jobs.amounts.keys() & (nodes.amounts.keys() - {PODS}):
         for resource in jobs.optional:
             if resource not in nodes.amounts and any(jobs.amounts.pop(resource, ())):
@@ -45,7 +48,7 @@ def _drop_unstated(jobs: JobList, nodes: NodeList) -> None:
 
 
 def read_google(path: Path, servers: int) -> Workload:
-    """The tasks of a folder or of one part, on equal servers. It reports what it leaves out."""
+    """Load Google's tasks onto equal servers, from a folder or one part, and report on them."""
     tasks = read_tasks(parts_in(path) if path.is_dir() else [path])
     report_skipped(path, tasks)
     return join(tasks, equal_nodes(servers, {}))

@@ -1,4 +1,4 @@
-"""Reads the nodes: from a file, or from a count and a capacity."""
+"""Read the nodes from a file, or make them from a count and a capacity."""
 
 import re
 from collections.abc import Collection
@@ -21,7 +21,7 @@ _FORM = "a nodes file has name and then resources such as memory,cpu"
 def read_nodes(
     nodes: str | Path | Rows, capacity: str | None, wanted: Collection[str] | None = None
 ) -> NodeList:
-    """`nodes` is a count, a path or rows. Only `wanted` resources, pods and devices are read."""
+    """Read a count, a path or rows. Of the resources, take only the `wanted`, pods and devices."""
     if isinstance(nodes, str) and is_count(nodes):
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
             raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")

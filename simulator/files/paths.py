@@ -1,4 +1,4 @@
-"""Finds the jobs and the nodes that a command line names: files, a folder, or standard input."""
+"""Find the jobs and the nodes that a command line names: files, a folder, or standard input."""
 
 import os
 import sys
@@ -15,7 +15,7 @@ from simulator.files.table.lines import MAX_BYTES
 from snugfit_common.wording import some
 
 STANDARD_INPUT = Path("/dev/stdin")
-_BLOCK = 1 << 20  # Bytes.
+_BLOCK = 1 << 20  # Standard input is copied so many bytes at a time.
 _OWN_NODES = "--nodes FILE, or --nodes 20 --capacity memory=64Gi,cpu=16"
 
 _NOT_JOBS = (".", "readme", "license", "nodes.csv")
@@ -23,13 +23,13 @@ _NOT_JOBS = (".", "readme", "license", "nodes.csv")
 
 class Inputs(NamedTuple):
     jobs: Path | None
-    nodes: str  # A count or a path.
-    recorded_nodes: Path | None  # Even if others take their place.
+    nodes: str  # It is a count or a path.
+    recorded_nodes: Path | None  # It is set even if other nodes take their place.
 
 
 def find_inputs(jobs: str | None, nodes: str | None, capacity: str | None) -> Inputs:
-    """The arguments are as typed."""
-    if "" in (jobs, nodes):  # As from a variable that is not set. It must not pass for ".".
+    """Return the files that the arguments stand for, given those as they were typed."""
+    if "" in (jobs, nodes):  # An unset variable gives an empty name, which must not pass for ".".
         raise InputError(f"the {'jobs' if jobs == '' else 'nodes'} have an empty name; give a path")
     path = None if jobs is None else STANDARD_INPUT if jobs == "-" else Path(jobs)
     folder, recorded = None, None
@@ -61,7 +61,7 @@ def _check_exists(path: Path) -> None:
 
 
 class _CopyOfStandardInput(PosixPath):
-    """It opens as the file that it is, and messages call it what the user knows it as."""
+    """This path opens a temporary file, but messages call it standard input."""
 
     def __fspath__(self) -> str:
         return super().__str__()
@@ -72,7 +72,7 @@ class _CopyOfStandardInput(PosixPath):
 
 @contextmanager
 def rereadable(path: Path) -> Iterator[Path]:
-    """Standard input is copied to a file, since some formats are read in two passes."""
+    """Yield the path, or a copy of standard input, since some formats are read in two passes."""
     if path is not STANDARD_INPUT:
         yield path
         return
@@ -81,7 +81,7 @@ def rereadable(path: Path) -> Iterator[Path]:
     with ExitStack() as stack:
         try:
             copy = stack.enter_context(NamedTemporaryFile(prefix="snugfit-"))
-            # A second handle, so that a write that fails is not tried again when `copy` closes.
+            # With a second handle, a write that fails is not tried again when `copy` closes.
             with open(copy.name, "wb") as file:
                 # One block past the limit is enough for the reader to refuse it.
                 while file.tell() <= MAX_BYTES and (block := sys.stdin.buffer.read(_BLOCK)):
@@ -99,7 +99,7 @@ def _recorded_file(folder: Path, stem: str) -> Path | None:
 
 
 def jobs_in(folder: Path) -> Path:
-    """The folder itself if it is Google's task_events, or a recording's jobs, or its only file."""
+    """Return a folder's jobs: itself for Google's trace, a recording's jobs, or its only file."""
     try:
         if find_parts(folder):
             return folder
@@ -108,7 +108,7 @@ def jobs_in(folder: Path) -> Path:
         files = [file for file in sorted(folder.iterdir()) if file.is_file()]
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}; check the path") from None
-    # Several could be runs of different days or clusters, so they are not joined.
+    # Several files could be of different days or clusters, so they are not joined.
     names = [file.name for file in files if not file.name.lower().startswith(_NOT_JOBS)]
     if len(names) == 1:
         return folder / names[0]

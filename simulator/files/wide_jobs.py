@@ -1,4 +1,4 @@
-"""Turns a log's jobs that span several nodes into gangs, as Slurm runs them."""
+"""Turn a log's jobs that span several nodes into gangs, as Slurm runs them."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from snugfit_common.wording import counted, notice
 
 
 def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
-    """A job has a member for each node that it ran on, and they share what it requests.
+    """Give each job a member for each node that it ran on, with a share of its request.
 
     If the log does not say how many those were, it takes the fewest of the largest node that hold
     it, and all their cpus if one node has too few.
@@ -53,7 +53,10 @@ def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
 
 
 def _fewest_nodes(jobs: JobList, largest: dict[str, int], pool: int) -> Iterator[int]:
-    """A job stays whole if it is wider than the pool, or if a member would get less than a cpu."""
+    """Yield how many nodes each job needs.
+
+    A job stays whole if it is wider than the pool, or if a member would get less than a cpu.
+    """
     needs = [[-(-a // most) for a in jobs.amounts[r]] for r, most in largest.items() if most]
     for cpus, *counts in zip(jobs.amounts.get(CPU) or [0] * len(jobs.names), *needs, strict=True):
         width = max(counts, default=1)
@@ -67,7 +70,10 @@ def _shares(totals: list[int], widths: list[int]) -> Iterator[int]:
 
 
 def _gangs(jobs: JobList, widths: list[int]) -> tuple[list[str | None], list[int]]:
-    """Jobs that already start together, as a heterogeneous job's components do, stay one gang."""
+    """Return each job's group and minimum.
+
+    Jobs that already start together, as a heterogeneous job's components do, stay one gang.
+    """
     rows, pods = Counter(jobs.groups), Counter[str | None]()
     for group, width in zip(jobs.groups or (), widths, strict=False):
         pods[group] += width
@@ -77,7 +83,8 @@ def _gangs(jobs: JobList, widths: list[int]) -> tuple[list[str | None], list[int
         if group is not None and minimum == rows[group]:
             minimum = pods[group]
         elif width > 1:
-            group, minimum = f"gang-{at}", width  # By position: a log may use a number twice.
+            # A log may use a number twice, so the position names the gang.
+            group, minimum = f"gang-{at}", width
         groups.append(group)
         min_counts.append(minimum)
     return groups, min_counts

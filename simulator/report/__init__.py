@@ -1,1 +1,1 @@
-"""One self-contained page that compares runs. `page.write_report` is the way in."""
+"""The report is one self-contained page that compares policies. `page.write_report` writes it."""

@@ -1,4 +1,4 @@
-"""The geometry of the small charts. Each shows one policy before the reference, on a shared scale.
+"""Lay out the small charts. Each shows one policy before the reference, on a shared scale.
 
 A plot is 100 by 100, with y upwards; the template stretches it to its panel.
 """
@@ -11,7 +11,7 @@ from policies.core.amounts import SECOND
 from simulator.statistics import Floats
 from snugfit_common.units import NANOS_IN
 
-# A run beyond this multiple of the leaders gets a scale of its own, or it would flatten the rest.
+# A policy beyond this multiple of the leaders gets its own scale, or it would flatten the others.
 HEADROOM = 2
 _SLACK = 1.001  # Sums of floats overshoot a round number by a hair.
 # An axis takes the first unit of which it spans so many, so that its labels fit their margin.
@@ -19,7 +19,7 @@ _LEAST_SPAN = {"d": 3, "h": 3, "min": 3, "s": 0.1, "ms": 0}
 
 
 class Leaders(NamedTuple):
-    """The policies that the verdict is about."""
+    """The leaders are the policies that the verdict is about."""
 
     best: str
     reference: str | None
@@ -41,11 +41,11 @@ class Axis(NamedTuple):
 class Plot(NamedTuple):
     policy: str
     heights: list[float]
-    labels: list[str]  # Each value in words.
+    labels: list[str]  # They give each value in words.
 
     @property
     def line(self) -> str:
-        """An SVG path with a level stretch for each value."""
+        """Return an SVG path with a level stretch for each value."""
         step = 100 / len(self.heights)
         path = "".join(f"V{100 - y:.4g}H{(x + 1) * step:.4g}" for x, y in enumerate(self.heights))
         return f"M0 {100 - self.heights[0]:.4g}{path}"
@@ -53,14 +53,14 @@ class Plot(NamedTuple):
 
 class Panel(NamedTuple):
     y: list[Tick]
-    plots: list[Plot]  # The policy's own, and then the reference's.
+    plots: list[Plot]  # The policy's own comes first, and then the reference's.
     peak: str
     has_own_scale: bool
 
 
 class Chart(NamedTuple):
     x: list[Tick]
-    panels: dict[str, Panel]  # By policy.
+    panels: dict[str, Panel]  # Each policy has one.
 
 
 def chart(
@@ -83,7 +83,7 @@ def chart(
 
 
 def count_axis(top: float, unit: str = "", length: float = 1, exact: bool = False) -> Axis:
-    """Round ticks. The axis ends on one, unless it is to end `exact`ly at the top."""
+    """Return an axis with round ticks. It ends on one, unless it is to end `exact`ly at the top."""
     least = top / length / _SLACK
     power = 10.0 ** floor(log10(least / 4))
     step = next(m * power for m in (1, 2, 2.5, 5, 10, 20) if 4 * m * power >= least)

@@ -1,4 +1,4 @@
-"""How the nodes were packed at one moment, cut down to what an eye can take in."""
+"""Show how the nodes were packed at one moment, cut down to what an eye can take in."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +8,13 @@ from simulator.workload import JobSpec, Workload
 from snugfit_common.wording import counted
 
 MAX_NODES_SHOWN = 36
-MAX_BLOCKS = 24  # On one node. Smaller jobs are drawn as one block.
+MAX_BLOCKS = 24  # A node shows so many jobs, and its smaller ones as one block.
 NAME_LENGTH = 100
-LARGE, MEDIUM = 0.5, 0.2  # Shares of the node, at which a block changes its shade.
+LARGE, MEDIUM = 0.5, 0.2  # A block changes its shade at these shares of the node.
 
 
 class Block(NamedTuple):
-    bottom: float  # Out of 100, which is the largest node.
+    bottom: float  # The largest node is 100 high.
     height: float
     shade: str
     label: str
@@ -27,7 +27,7 @@ class Stack(NamedTuple):
 
 
 class Packing(NamedTuple):
-    stacks: list[Stack]  # Fullest first.
+    stacks: list[Stack]  # The fullest comes first.
     used: float
     waiting: int
 
@@ -59,7 +59,7 @@ def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: in
 
 
 def _evenly(names: Sequence[str]) -> list[str]:
-    """The middle one of each equal part, so that the picture is as full as the pool."""
+    """Return the middle name of each equal part, so that the picture is as full as the pool."""
     shown = min(len(names), MAX_NODES_SHOWN)
     return [names[(2 * part + 1) * len(names) // (2 * shown)] for part in range(shown)]
 

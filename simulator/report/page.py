@@ -1,4 +1,4 @@
-"""Puts the page together. The templates escape everything, so names from a file stay text."""
+"""Put the page together. The templates escape everything, so names from a file stay text."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -60,7 +60,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
 
 
 def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> list[str]:
-    """Those that the verdict speaks of, then the stock ones, then the shortest waits."""
+    """Order the policies: those in the verdict, then the stock ones, then by their waits."""
     ranked = [summary.policy for summary in sorted(comparison.simulated_summaries, key=rank)]
     if evidence is None:
         return ranked
@@ -74,7 +74,7 @@ def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> li
 def _pictures(
     workload: Workload, schedules: Sequence[Schedule], leaders: charts.Leaders
 ) -> dict[str, Any]:
-    """The leaders set the scales and choose the moment of the packing."""
+    """Return the charts and packings. The leaders set the scales and the moment of the packing."""
     leading = list(filter(None, leaders))
     series = Series.of(workload, schedules)
     horizon, classes = series.horizon(leading), series.size_classes()

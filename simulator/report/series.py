@@ -1,4 +1,4 @@
-"""Boils runs of any length down to the few hundred numbers that a chart can show."""
+"""Boil schedules of any length down to the few hundred numbers that a chart can show."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from simulator.engine import Schedule
 from simulator.statistics import Floats, StartedJobs
 from simulator.workload import Workload
 
-STEPS = 150  # Of a chart over time.
+STEPS = 150  # A chart over time has so many.
 SIZE_EDGES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0)
 MOMENTS_TRIED = 1000
 
@@ -24,16 +24,19 @@ class SizeClass(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """The jobs that some node could hold. Times are seconds since the first of them arrived."""
+    """This gives the charts' series, for the jobs that some node could hold.
 
-    positions: list[int]  # In the workload.
+    Times are seconds since the first of them arrived.
+    """
+
+    positions: list[int]  # The jobs are at these positions in the workload.
     jobs: StartedJobs
-    resource: int  # The one of which the jobs use the largest share.
-    starts: dict[str, Floats]  # By policy. NaN: a recorded job that never started.
+    resource: int  # The jobs use the largest share of this one.
+    starts: dict[str, Floats]  # Each policy has a column. NaN is a recorded job that never started.
 
     @classmethod
     def of(cls, workload: Workload, schedules: Sequence[Schedule]) -> "Series":
-        """The first run is a simulated one, in which a job started."""
+        """Gather the schedules. The first must be a simulated one, in which a job started."""
         positions = [at for at, start in enumerate(schedules[0].starts) if start is not None]
         jobs = StartedJobs.of(workload, schedules[0])
         arrivals = np.array([workload.jobs[at].arrival for at in positions], dtype=float)
@@ -45,7 +48,10 @@ class Series:
         return cls(positions, jobs, int(np.argmax(jobs.durations @ jobs.pool_shares)), starts)
 
     def horizon(self, policies: Sequence[str]) -> float:
-        """Until the last job starts under these policies: after that the pool only empties."""
+        """Return when the last job starts under these policies.
+
+        After that the pool only empties.
+        """
         last_start = max(float(np.max(self.starts[policy])) for policy in policies)
         return last_start or float(self.jobs.durations.max()) or 1.0
 
@@ -58,7 +64,7 @@ class Series:
         return mean_levels(starts, starts + self.jobs.durations, shares, horizon)
 
     def size_classes(self) -> list[SizeClass]:
-        """Each size if there are few, and otherwise the ranges that have jobs."""
+        """Return a class for each size if there are few, and otherwise for each range with jobs."""
         edges = np.unique(self.jobs.sizes)
         labels = [f"{100 * size:.3g}%" for size in edges[: len(SIZE_EDGES)]]
         if len(edges) >= len(SIZE_EDGES):
@@ -72,7 +78,7 @@ class Series:
         return np.array([wait.mean() if len(wait) else 0.0 for wait in known])
 
     def busiest_arrival(self, policies: Sequence[str]) -> int:
-        """The position of the job at whose arrival the most jobs waited or ran in these runs."""
+        """Return the position of the job at whose arrival the most jobs waited or ran."""
         tried = np.linspace(0, len(self.positions) - 1, MOMENTS_TRIED).astype(int)
         times = self.jobs.arrivals[tried]
         present = np.searchsorted(self.jobs.arrivals, times, side="right") * len(policies)
@@ -83,7 +89,7 @@ class Series:
 
 
 def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -> Floats:
-    """The time average, in each step, of a sum to which each height belongs from rise to fall.
+    """Return each step's time average of a sum, to which each height belongs from rise to fall.
 
     An average, unlike a sample, cannot miss a burst.
     """

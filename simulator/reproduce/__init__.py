@@ -1,1 +1,1 @@
-"""The experiments of Psychas and Ghaderi, run again on the policies that snugfit ships."""
+"""Repeat the experiments of Psychas and Ghaderi on the policies that snugfit ships."""

@@ -1,11 +1,11 @@
-"""What the paper says about each experiment, as tests on what was measured."""
+"""State what the paper says about each experiment, as tests on what was measured."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from simulator.reproduce.measure import Cells
 
-COMPARABLE = 1.5  # Queues within this factor of each other.
+COMPARABLE = 1.5  # Queues within this factor of each other are comparable.
 BEST_FIT = ("bf-js", "vqs-bf")
 
 Test = Callable[[Cells], bool]
@@ -15,7 +15,7 @@ Test = Callable[[Cells], bool]
 class PaperClaim:
     text: str
     holds: Test
-    robust: bool = True  # Not a matter of the seed or the trace: to miss it is a fault of ours.
+    robust: bool = True  # If so, it holds for any seed or trace, and to miss it is our fault.
 
 
 def _stable(*policies: str) -> Test:
@@ -23,7 +23,10 @@ def _stable(*policies: str) -> Test:
 
 
 def _grows(policy: str) -> Test:
-    """In at least half of the seeds: the time until a queue takes off is a matter of chance."""
+    """Test that a queue grows in at least half of the seeds.
+
+    When it takes off is down to chance.
+    """
     return lambda cells: all(
         2 * cell.unstable >= len(cell.measurements) for (_, p), cell in cells.items() if p == policy
     )

@@ -1,4 +1,4 @@
-"""`snugfit reproduce`: run the paper's experiments, and check what it says about them."""
+"""`snugfit reproduce` repeats the paper's experiments, and checks what it says about them."""
 
 import json
 from pathlib import Path

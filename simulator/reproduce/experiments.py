@@ -1,4 +1,4 @@
-"""The paper's five experiments, as workloads. One of its synthetic time slots is one second."""
+"""Make the workloads of the paper's five experiments. One synthetic time slot is one second."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from simulator.synthetic import DurationLaw, Synthetic, Uniform, parse_sizes
 from simulator.workload import Workload
 
 POLICIES = ("fifo-ff", "bf-js", "vqs", "vqs-bf")
-SERVICE = 100  # Slots: the paper's 1/mu.
+SERVICE = 100  # This is the paper's 1/mu, in slots.
 UNIFORM_SERVERS = 5
 TRACE_SLOT = SECOND // 10
 QUICK_THINNING = 10
@@ -23,9 +23,9 @@ QUICK_THINNING = 10
 class Experiment:
     name: str
     title: str
-    varies: str  # What a setting is. With one setting, the figure shows the queue over time.
+    varies: str  # This names the setting. With only one, the figure shows the queue over time.
     settings: tuple[float, ...]
-    workload: Callable[[float, int], Workload]  # From a setting and a seed.
+    workload: Callable[[float, int], Workload]  # It takes a setting and a seed.
     slot: int = SECOND
 
 
@@ -87,7 +87,7 @@ def _uniform(low: Fraction, high: Fraction, count: int, alpha: float, seed: int)
 
 
 def _scaled(trace: Workload, scaling: float, seed: int) -> Workload:
-    """A trace is not random. A seed only moves it against the slots, to show what is mere luck."""
+    """Speed a trace up. A seed only moves it against the slots, to show what is mere luck."""
     shift = int(np.random.default_rng(seed).integers(TRACE_SLOT))
     jobs = [job._replace(arrival=round(job.arrival / scaling) + shift) for job in trace.jobs]
     return replace(trace, jobs=jobs)

@@ -1,4 +1,4 @@
-"""Runs an experiment: each policy, at each setting, with each seed."""
+"""Measure an experiment, by simulating each policy at each setting with each seed."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,24 +14,27 @@ from simulator.engine import simulate
 from simulator.reproduce.experiments import POLICIES, Experiment
 from simulator.statistics import StartedJobs, is_growing, margin
 
-SAMPLES = 200  # Of the queue, over a run.
+SAMPLES = 200  # A simulation's queue is sampled so many times.
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One run. As in the paper, the queue is watched only while jobs arrive."""
+    """This describes one simulation.
+
+    As in the paper, the queue is watched only while jobs arrive.
+    """
 
     seed: int
     jobs: int
     slots: float
     mean_queue: float
     unstable: bool
-    queue: list[int]  # At even steps from the first arrival to the last.
+    queue: list[int]  # It is sampled at even steps from the first arrival to the last.
 
 
 @dataclass(frozen=True)
 class Cell:
-    """The trials of one policy at one setting."""
+    """A cell has the measurements of one policy at one setting."""
 
     measurements: list[Measurement]
 
@@ -48,7 +51,7 @@ class Cell:
         return sum(measurement.unstable for measurement in self.measurements)
 
 
-Cells = dict[tuple[float, str], Cell]  # By setting and policy.
+Cells = dict[tuple[float, str], Cell]  # The key is a setting and a policy.
 
 
 def measure(experiment: Experiment, seeds: int, workers: int) -> Cells:

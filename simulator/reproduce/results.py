@@ -1,4 +1,4 @@
-"""An experiment's results: as a table for the terminal, and as the files that it leaves."""
+"""Give an experiment's results as a table for the terminal, as data, and as the paper's figure."""
 
 import csv
 import json
@@ -21,7 +21,7 @@ from snugfit_common.writing import replacing
 FORMAT = 1
 MEANS = ("setting", "policy", "seeds", "mean_queue", "margin", "unstable_seeds")
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
+# These are Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = dict(zip(POLICIES, ("#777777", "#0072B2", "#D55E00", "#009E73"), strict=True))
 MARKERS = dict(zip(POLICIES, "sov^", strict=True))
 

@@ -1,1 +1,1 @@
-"""Many runs of one workload, over loads, node counts, policies and seeds, on Dask."""
+"""A sweep simulates one workload over many loads, node counts, policies and seeds, on Dask."""

@@ -1,4 +1,4 @@
-"""What a sweep found: in words, as JSON, and as a table of its runs."""
+"""Give what a sweep found in words, as JSON, and as a table of its simulations."""
 
 import csv
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Names the code that decides a policy's results. A version number would miss an edit."""
+"""Take a digest of the code that decides a policy's results. A version would miss an edit."""
 
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
@@ -20,7 +20,10 @@ _DECIDING = (
 
 
 def code_digest(policy: str) -> str:
-    """That of snugfit's code. For a policy from another package, a "+" and that package's too."""
+    """Return the digest of snugfit's code.
+
+    For a policy from another package, a "+" and that package's digest follow.
+    """
     deciding = [Path(simulator.__path__[0], name) for name in _DECIDING]
     ours = _digest([*_sources_of("policies"), *deciding])
     classes = [base for base in policy_named(policy).mro() if issubclass(base, Policy)]

@@ -1,4 +1,4 @@
-"""`snugfit sweep`: each policy's highest stable load, and the fewest nodes that keep a wait."""
+"""`snugfit sweep` finds each policy's highest stable load, or the fewest nodes that keep a wait."""
 
 import json
 import re
@@ -159,7 +159,7 @@ def parse_node_counts(text: str) -> list[int]:
 
 
 def parse_wait(text: str) -> tuple[str, float]:
-    """The field of a summary, and its limit in seconds."""
+    """Return the field of a summary that `--wait` limits, and its limit in seconds."""
     name, _, time = (part.strip() for part in text.rpartition("="))
     if (figure := FIGURES.get(name.lower() or "mean")) is None:
         raise InputError(f"--wait limits one of {', '.join(FIGURES)}, as in p99=10m")
@@ -167,7 +167,7 @@ def parse_wait(text: str) -> tuple[str, float]:
 
 
 def _series(flag: str, text: str, example: str, step: Fraction) -> list[Fraction]:
-    """Numbers and FIRST:LAST[:STEP] ranges, with commas between them."""
+    """Parse numbers and FIRST:LAST[:STEP] ranges, with commas between them."""
     values = set()
     for part in text.split(","):
         words = [word.strip() for word in part.split(":")]

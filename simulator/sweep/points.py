@@ -1,4 +1,4 @@
-"""One run of a sweep. This is all that a Dask worker executes."""
+"""A point is one simulation of a sweep. This module is all that a Dask worker executes."""
 
 from dataclasses import dataclass
 from statistics import fmean
@@ -15,7 +15,7 @@ from simulator.workload import Workload
 
 @dataclass(frozen=True)
 class Setup:
-    """What all the runs of a sweep share."""
+    """A setup is what all the points of a sweep share."""
 
     workload: Workload
     options: Options
@@ -24,9 +24,9 @@ class Setup:
 
 @dataclass(frozen=True)
 class Draw:
-    """Jobs drawn from the workload at random, with Poisson arrivals."""
+    """A draw takes jobs from the workload at random, with Poisson arrivals."""
 
-    offered: float  # The paper's rho.
+    offered: float  # This is the paper's rho.
     count: int
     seed: int
 

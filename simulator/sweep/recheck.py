@@ -1,8 +1,8 @@
-"""Which stored runs still hold, once snugfit or a policy has changed.
+"""Decide which stored results still hold, once snugfit or a policy has changed.
 
 A digest says only that the code is different, and most changes to snugfit leave most policies
-alone. So we repeat a few of each policy's runs, and keep them all if every figure is the same. An
-edit to a policy's own package is meant to change something, which a few runs might not show.
+alone. So we repeat a few of each policy's simulations, and keep them all if every figure is the
+same. An edit to a policy's own package is meant to change something, which a few might not show.
 """
 
 from dataclasses import astuple
@@ -47,14 +47,17 @@ def recheck(store: Store, execute: Executor) -> None:
 
 
 def _sample(summaries: Summaries) -> list[Point]:
-    """Policies differ only where jobs wait: the longest waits, middling ones, the largest pool."""
+    """Choose the points to repeat: the longest waits, middling ones, and the largest pool.
+
+    Policies differ only where jobs wait.
+    """
     by_wait = sorted(summaries, key=lambda point: summaries[point].mean_wait, reverse=True)
     largest = max(reversed(by_wait), key=lambda point: point.nodes)
     return [by_wait[0], by_wait[len(by_wait) // 2], largest]
 
 
 def _agree(stored: Summary, today: Summary) -> bool:
-    """Another machine may add floats up in another order."""
+    """Return whether two summaries are equal, but for floats that were summed in another order."""
     return all(
         isclose(old, new, rel_tol=1e-9) if isinstance(old, float) else old == new
         for old, new in zip(astuple(stored), astuple(today), strict=True)

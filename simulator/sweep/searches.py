@@ -1,6 +1,8 @@
-"""A sweep's two questions: the highest stable load, and the fewest nodes that keep a wait.
+"""Search for the highest stable load, or for the fewest nodes that keep a wait.
 
-A search yields the settings that it wants run next, and reads the outcome in its `tried`.
+The user's `Question` becomes a search for each policy. A search yields the settings that it wants
+simulated next, and reads the outcome in its `tried`. `carry_out` takes all the searches forward, a
+round at a time.
 """
 
 from abc import ABC, abstractmethod
@@ -23,24 +25,24 @@ from simulator.sweep.store import Store
 from simulator.workload import Workload, gangs_of, unplaceable
 from snugfit_common.wording import counted, notice
 
-PERCENT_STEP = 2  # No finer than rho* itself is known.
+PERCENT_STEP = 2  # rho* itself is not known more finely.
 
-MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # In a run whose length we choose.
-TURNOVERS = 20  # How often the nodes' contents should be replaced during a run.
+MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # These bound a simulation whose length we choose.
+TURNOVERS = 20  # The nodes' contents should be replaced so often during a simulation.
 
 Executor = Callable[[Sequence[Point]], Iterable[tuple[Point, Summary]]]
 
 
 @dataclass(frozen=True)
 class Wait:
-    figure: str  # A field of `Summary`.
+    figure: str  # It is a field of `Summary`.
     seconds: float
 
 
 @dataclass
 class Search(ABC):
     policy: str
-    grid: Sequence[float]  # The settings to run. If empty, the search chooses them.
+    grid: Sequence[float]  # These settings are tried. If there are none, the search chooses.
     tried: dict[float, list[Summary]] = field(default_factory=dict, init=False)
 
     @abstractmethod
@@ -56,13 +58,13 @@ class Search(ABC):
         return iter([self.grid]) if self.grid else ([setting] for setting in self._choose())
 
     def _last_to_pass(self, easiest_first: list[float]) -> float | None:
-        """A pass beyond a failure was luck, and does not count."""
+        """Return the last setting before the first failure. A pass beyond a failure was luck."""
         return [None, *takewhile(self.passes, easiest_first)][-1]
 
 
 @dataclass
 class LoadSearch(Search):
-    """A setting is a share of `limit`, the upper bound of rho*, so that no share flatters."""
+    """This search's settings are shares of `limit`, the upper bound of rho*, so none flatters."""
 
     nodes: int
     limit: float
@@ -94,7 +96,7 @@ class LoadSearch(Search):
 
 @dataclass
 class NodeCountSearch(Search):
-    """A setting is a number of nodes. The traffic stays as the user gave it."""
+    """This search's settings are numbers of nodes. The traffic stays as the user gave it."""
 
     wait: Wait
     draws: Sequence[Draw | None]
@@ -131,7 +133,7 @@ class Question:
     loads: Sequence[float] = ()
     node_counts: Sequence[int] = ()
     wait: Wait | None = None
-    count: int | None = None  # Jobs in a run.
+    count: int | None = None  # Each simulation has so many jobs.
     is_made_up: bool = False  # If not, the search for nodes replays the jobs as they are.
 
 
@@ -166,7 +168,8 @@ def node_searches(
         count = question.count or _long_enough(workload, capacity.offered)
         draws = [Draw(capacity.offered, count, seed) for seed in range(question.seeds)]
     first = min(capacity.nodes_for(capacity.bounds.upper) or capacity.nodes, MAX_NODES)
-    most = min(len(workload.jobs) * capacity.nodes, MAX_NODES)  # A whole pool for every job.
+    # That is a whole pool for every job.
+    most = min(len(workload.jobs) * capacity.nodes, MAX_NODES)
     return [
         NodeCountSearch(policy, question.node_counts, question.wait, draws, first, most)
         for policy in question.policies
@@ -174,7 +177,7 @@ def node_searches(
 
 
 def carry_out(searches: Sequence[Search], store: Store, execute: Executor) -> None:
-    """The runs of a round go in parallel, and each is stored as soon as it ends."""
+    """Finish the searches. A round's points go in parallel, and each is stored as it ends."""
     pending = [(search, search.rounds()) for search in searches]
     with tqdm(total=0, unit=" simulations", leave=False, disable=None) as bar:
         while wanted := [(s, setting) for s, rounds in pending for setting in next(rounds, ())]:
@@ -190,7 +193,7 @@ def carry_out(searches: Sequence[Search], store: Store, execute: Executor) -> No
 
 
 def _long_enough(workload: Workload, running: float) -> int:
-    """Enough jobs to fill the nodes many times. Too few would make any load seem stable."""
+    """Return enough jobs to fill the nodes many times. Too few would make any load seem stable."""
     durations = np.array([job.duration for job in workload.jobs], float)
     # Long jobs hold most of the room, so they set the time that the nodes take to fill.
     needed = ceil(TURNOVERS * running * np.mean(durations**2) / np.mean(durations) ** 2)

@@ -1,4 +1,4 @@
-"""A sweep's folder. `sweep.json` says what is swept, and `runs.jsonl` gains a line for each run."""
+"""Keep a sweep's folder: `sweep.json` says what is swept, and `runs.jsonl` has the results."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -33,7 +33,7 @@ Summaries = dict[Point, Summary]
 
 
 class Store:
-    """It only ever appends, so no version of snugfit or of a policy loses another's runs."""
+    """A store only appends, so no version of snugfit or of a policy loses another's results."""
 
     def __init__(
         self,
@@ -48,8 +48,9 @@ class Store:
         self._checks, self.table = folder / "checks.jsonl", folder / "results.csv"
         self.codes = {policy: code_digest(policy) for policy in policies}
         self._clues = _digest_of_clues(setup.workload)
-        self.done: Summaries = {}  # Those that hold for today's code.
-        self.foreign: dict[tuple[str, str], Summaries] = {}  # Of other code: by policy and digest.
+        self.done: Summaries = {}  # These hold for today's code.
+        # These are from other code, by policy and digest.
+        self.foreign: dict[tuple[str, str], Summaries] = {}
         prepare_folder(folder, (self._manifest, self._log, self._checks, self.table), inputs)
         identity = {
             "format": FORMAT,
@@ -69,11 +70,11 @@ class Store:
         self._append(self._log, point, summary)
 
     def add_check(self, point: Point, summary: Summary) -> None:
-        """A run that was repeated only to see that it still comes out the same."""
+        """Store a result that was repeated only to see that it still comes out the same."""
         self._append(self._checks, point, summary)
 
     def keep(self, summaries: Summaries) -> None:
-        """Count runs of other code as today's."""
+        """Count results of other code as today's."""
         self.done = summaries | self.done
 
     def _append(self, path: Path, point: Point, summary: Summary) -> None:
@@ -91,9 +92,9 @@ class Store:
             json.dump(identity, file, indent=2)
 
     def _check(self, identity: dict[str, Any]) -> str:
-        """Gives the digest of the code that began the sweep."""
+        """Refuse another sweep's folder, and return the digest of the code that began this one."""
         try:
-            # An older sweep names no devices. Its runs are of other code, and so are checked.
+            # An older sweep names no devices. Its results are of other code, and so are checked.
             # Nor does it name columns, so any will do that give the same jobs.
             unnamed = {key: identity[key] for key in ("devices", "columns")}
             stored = unnamed | json.loads(self._manifest.read_bytes())
@@ -105,9 +106,10 @@ class Store:
         raise InputError(f"{self._folder} holds a sweep {differing[0]}; choose another --out")
 
     def _resume(self, first_code: str) -> None:
-        """A line that names no code is from the code that began the sweep.
+        """Load the stored results, and sort those of today's code from the others.
 
-        One that names no clues is from code that read none, and is checked as other code's is.
+        A line that names no code is from the code that began the sweep. One that names no clues is
+        from code that read none, and is checked as other code's is.
         """
         outdated: set[Point] = set()
         for path in filter(Path.exists, (self._log, self._checks)):
@@ -140,7 +142,7 @@ class Store:
 
 
 def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
-    """Each run, after the digests of its code and its clues."""
+    """Yield each stored result, after the digests of its code and its clues."""
     content = path.read_bytes()
     *lines, torn = content.split(b"\n")
     for number, line in enumerate(lines, 1):
@@ -161,7 +163,10 @@ def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
 
 
 def _digest(workload: Workload) -> str:
-    """What the first release read. More would lock users out of sweeps whose files had more."""
+    """Digest what the first release read of a workload.
+
+    More would lock users out of sweeps whose files had more.
+    """
 
     @cache
     def in_order(allowed_nodes: AllowedNodes) -> str:
@@ -175,7 +180,10 @@ def _digest(workload: Workload) -> str:
 
 
 def _digest_of_clues(workload: Workload) -> str:
-    """All else that a policy sees of the jobs. A change has runs redone, and refuses no folder."""
+    """Digest all else that a policy sees of the jobs.
+
+    A change to it has simulations redone, and gets no folder refused.
+    """
     digest = sha256()
     for job in workload.jobs:
         clues = job.group, job.template, job.namespace, job.estimate, job.time_limit

@@ -1,4 +1,4 @@
-"""Runs points on Dask: on processes of our own, or on the cluster at an address."""
+"""Simulate points on Dask, either in processes of our own or on the cluster at an address."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,7 @@ WORKER_SECONDS = 60
 
 
 class Workers(ExitStack):
-    """Starts Dask on first use, so that a sweep that is already complete needs none."""
+    """The workers start on first use, so that a sweep that is already complete needs no Dask."""
 
     def __init__(
         self, setup: Setup, policies: Sequence[str], address: str | None, processes: int | None

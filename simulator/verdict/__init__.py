@@ -1,1 +1,1 @@
-"""From a comparison of policies to what an operator should do. `judge.judge` is the way in."""
+"""A verdict turns a comparison into what an operator should do. `judge.judge` is the way in."""

@@ -1,4 +1,4 @@
-"""Whose waits change between two runs: job by job, and by template and namespace."""
+"""Find whose waits change between two schedules: job by job, and by template and namespace."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from simulator.workload import JobSpec, Workload
 
 
 class Party(NamedTuple):
-    """The jobs of one template or namespace, and their mean wait in each run."""
+    """A party is the jobs of one template or namespace, with their mean wait in each schedule."""
 
     namespace: str
     template: str
@@ -28,16 +28,16 @@ class Party(NamedTuple):
 
 
 class Parties(NamedTuple):
-    """Each list begins with the party whose total wait changes most."""
+    """These parties gain or pay. Each list begins with the one whose total wait changes most."""
 
     gaining: list[Party]
     paying: list[Party]
-    total: int  # With those whose wait stays the same.
+    total: int  # It includes those whose wait stays the same.
 
 
 @dataclass(frozen=True)
 class Changes:
-    """The jobs that some node could hold, in order of arrival, and their waits in seconds."""
+    """These are the waits in seconds, before and after, of the jobs that some node could hold."""
 
     jobs: list[JobSpec]
     sizes: Floats

@@ -1,4 +1,4 @@
-"""Whether a recording is long enough to go by, and whether the simulation is true to it."""
+"""Check that a recording is long enough to go by, and that the simulation is true to it."""
 
 from typing import NamedTuple
 
@@ -17,25 +17,31 @@ from snugfit_common.wording import counted
 ENOUGH_JOBS = 200
 ENOUGH_TURNS = 3  # The pool begins empty, so it must fill and turn over a few times.
 STRETCHES = 10
-FAR = 2  # Times the simulated wait, or that much below it.
+FAR = 2  # A recorded wait is far off if it differs from the simulated one by this factor.
 BINDING_SECONDS = 5  # A real cluster takes up to this long to start a pod that need not queue.
 
 
 class Mismatch(NamedTuple):
-    """Recorded waits that the simulation does not reproduce."""
+    """A mismatch describes recorded waits that the simulation does not reproduce."""
 
     sentence: str
     is_longer: bool
 
 
 def busy_span(workload: Workload) -> float:
-    """Seconds in which all but the first and last tenth arrive: a dump has some very old pods."""
+    """Return the seconds in which all but the first and last tenth of the jobs arrive.
+
+    The tenths are left out because a dump has some very old pods.
+    """
     jobs, tenth = workload.jobs, len(workload.jobs) // 10
     return (jobs[-1 - tenth].arrival - jobs[tenth].arrival) / SECOND
 
 
 def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | None) -> str:
-    """Why it is, or nothing. `gained` has the changes that the verdict rests on, if any."""
+    """Return why the recording is too short, or nothing.
+
+    `gained` has the changes that the verdict rests on, if any.
+    """
     first = comparison.simulated_summaries[0]
     span, placed = busy_span(comparison.workload), first.jobs - first.unplaceable
     if placed < ENOUGH_JOBS:
@@ -62,7 +68,7 @@ def _rests_on_one_stretch(changes: Changes) -> bool:
 
 
 def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
-    """Against the nearer stock policy, since we do not know which the cluster has."""
+    """Compare the recorded waits with the nearer stock policy's, as either may be the cluster's."""
     if comparison.recorded is None:
         return None
     schedules = [

@@ -1,4 +1,4 @@
-"""How one run's waits compare with another's, and what to call the difference."""
+"""Weigh the policies' gains, and choose among the four things that an operator can do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +19,9 @@ from snugfit_common.flags import DEFAULT_POLICY
 DECIDING = ("mean_wait", "size_weighted_wait")
 NOTICEABLE = 0.02  # A smaller change in a wait is called none.
 TOLERATED = 0.05  # A wait that rises by more spoils the other's fall.
-WORTHWHILE = 0.1  # A small change to a real log can move one run's waits this much.
-FELT_SHARE, FELT_SECONDS = 0.05, 60  # Of the median duration; and the most that it comes to.
+WORTHWHILE = 0.1  # A small change to a real log can move one simulation's waits this much.
+# People feel this share of the median duration, and they always feel so many seconds.
+FELT_SHARE, FELT_SECONDS = 0.05, 60
 
 
 class Gain(IntEnum):
@@ -32,9 +33,9 @@ class Gain(IntEnum):
 
 @dataclass(frozen=True)
 class Yardstick:
-    """What the waits of a workload are measured against: how long its jobs run."""
+    """A yardstick measures a workload's waits against how long its jobs run."""
 
-    durations: Floats  # Seconds.
+    durations: Floats  # They are in seconds.
 
     @classmethod
     def of(cls, workload: Workload) -> "Yardstick":
@@ -46,7 +47,7 @@ class Yardstick:
 
     @cached_property
     def felt(self) -> float:
-        """The least difference in a wait that anyone would notice."""
+        """Return the least difference in a wait that anyone would notice."""
         return min(FELT_SHARE * float(np.median(self.durations)), FELT_SECONDS)
 
     def gain(self, summary: Summary, over: Summary) -> Gain:
@@ -64,13 +65,13 @@ class Yardstick:
 
 
 def rank(summary: Summary) -> tuple[bool, float]:
-    """Lower is better. The product weighs a tenth off either wait alike."""
+    """Return a key that sorts the best first. The product weighs a tenth off either wait alike."""
     return summary.unstable, summary.mean_wait * summary.size_weighted_wait
 
 
 class Action(Enum):
     INSTALL = auto()
-    SWITCH = auto()  # To MostAllocated.
+    SWITCH = auto()  # The switch is to MostAllocated.
     ADD_NODES = auto()
     NOTHING = auto()
 
@@ -78,19 +79,19 @@ class Action(Enum):
 @dataclass(frozen=True)
 class Contest:
     challenger: Summary
-    incumbent: Summary  # What kube-scheduler does by itself.
+    incumbent: Summary  # kube-scheduler does this by itself.
     gain: Gain
 
 
 @dataclass(frozen=True)
 class Choice:
     action: Action
-    contest: Contest  # The one that the action rests on.
-    extenders_contest: Contest | None  # Our best policy against the better stock one.
+    contest: Contest  # The action rests on this one.
+    extenders_contest: Contest | None  # It sets our best policy against the better stock one.
 
 
 def choose(summaries: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Choice:
-    """There are two runs or more, and one of them is stock."""
+    """Choose the action, given two summaries or more, of which one is a stock policy's."""
     stock = {name: summary for name in STOCK for summary in summaries if summary.policy == name}
     ours = [summary for summary in summaries if summary.policy not in STOCK]
 
@@ -119,7 +120,7 @@ def choose(summaries: Sequence[Summary], yardstick: Yardstick, pace: Pace) -> Ch
 
 
 def _best_of_ours(ours: Sequence[Summary], incumbent: Summary, yardstick: Yardstick) -> Summary:
-    """Among many policies one wins by luck, so one must clearly beat the default."""
+    """Return the default policy, unless another clearly beats it. Among many, one wins by luck."""
 
     def gain(summary: Summary) -> Gain:
         return yardstick.gain(summary, incumbent)

@@ -1,4 +1,4 @@
-"""All that is known about one comparison. Each part is worked out when it is first asked for."""
+"""The evidence is all that is known about one comparison. Each part is worked out on demand."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ class Evidence:
 
     @classmethod
     def of(cls, comparison: Comparison, yardstick: Yardstick) -> "Evidence | None":
-        """Some job must fit. None: there is nothing to choose between."""
+        """Weigh a comparison in which some job fits. Return None if it leaves no choice."""
         summaries = comparison.simulated_summaries
         if len(summaries) < 2 or all(each.policy not in STOCK for each in summaries):
             return None
@@ -42,20 +42,23 @@ class Evidence:
 
     @cached_property
     def changes(self) -> Changes:
-        """From the incumbent to the challenger."""
+        """Return how the waits change from the incumbent to the challenger."""
         schedules = self.comparison.schedules
         before, after = schedules[self.incumbent.policy], schedules[self.challenger.policy]
         return Changes.between(self.comparison.workload, before, after)
 
     @cached_property
     def stock_pool(self) -> SimulatedPool:
-        """With the nodes that are to be added, if any."""
+        """Return the stock policy's pool, with the nodes that are to be added, if any."""
         if self.choice.action != Action.ADD_NODES:
             return SimulatedPool(self.nodes, self.incumbent)
         return enough_nodes(self.comparison, self.yardstick, self.pace)
 
     @cached_property
     def smallest_pool(self) -> SimulatedPool | None:
-        """On which the better of the two keeps the waits of `stock_pool`. It takes several runs."""
+        """Return the smallest pool on which the better policy keeps the waits of `stock_pool`.
+
+        It takes several simulations.
+        """
         better = self.incumbent if self.choice.contest.gain == Gain.NONE else self.challenger
         return fewest_nodes(self.comparison, better, self.stock_pool, self.pace)

@@ -1,4 +1,4 @@
-"""Puts a verdict together, in the words that the terminal and the report share."""
+"""Put a verdict together, in the words that the terminal and the report share."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from simulator.verdict.next_step import Step
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted
 
-FEW_LEFT_OUT = 0.05  # Of the jobs.
+FEW_LEFT_OUT = 0.05  # If more than this share of the jobs fit no node, the headline says so.
 
 WIDTH = 96
 _LABEL_WIDTH = len("Verdict: ")
@@ -24,8 +24,8 @@ _LABEL_WIDTH = len("Verdict: ")
 
 class Caveat(NamedTuple):
     sentence: str
-    condition: str = ""  # What it adds to the headline.
-    step: Step | None = None  # What would settle it.
+    condition: str = ""  # The headline gains this.
+    step: Step | None = None  # This would settle it.
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Caveat]:
 
 
 def _step_for(evidence: Evidence) -> Step:
-    """If nothing is in doubt."""
+    """Return the next step for a verdict in which nothing is in doubt."""
     comparison = evidence.comparison
     match evidence.choice.action:
         case Action.INSTALL:

@@ -1,4 +1,4 @@
-"""What an operator would do next, with a command to paste."""
+"""Say what an operator would do next, with a command to paste."""
 
 import shlex
 from collections.abc import Sequence

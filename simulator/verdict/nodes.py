@@ -1,4 +1,4 @@
-"""How many nodes the same jobs need, found by running them on other pools."""
+"""Find how many nodes the same jobs need, by simulating them on other pools."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -22,7 +22,7 @@ from simulator.workload import Workload
 
 PRECISION = 100  # A search ends within one node in so many.
 FIRST_STEP = 16  # It looks upwards by one node in so many, and then by twice that.
-SHAPES_HEEDED = 200  # Those that waited longest in all.
+SHAPES_HEEDED = 200  # Only so many shapes count: those that waited longest in all.
 
 Test = Callable[[Summary], bool]
 
@@ -30,18 +30,21 @@ Test = Callable[[Summary], bool]
 class SimulatedPool(NamedTuple):
     nodes: int
     summary: Summary
-    like: Sequence[str] = ()  # If only these of today's nodes were multiplied.
+    like: Sequence[str] = ()  # If any are named, only these of today's nodes were multiplied.
 
 
 @dataclass(frozen=True)
 class _Pools:
-    """Today's pool at other sizes: in its present mix, or with more or fewer nodes of one kind."""
+    """This is today's pool at other sizes, in its present mix or with one kind of node varied."""
 
     comparison: Comparison
     like: Sequence[str] = ()
 
     def too_few_for(self, pace: Pace) -> int:
-        """A short run may get by on fewer nodes than its pace needs in the long run."""
+        """Return the most nodes that are too few for the jobs' pace in the long run.
+
+        A short workload may get by on so few.
+        """
         nodes = len(self.comparison.workload.nodes)
         varied = len(self.like) or nodes
         return nodes - varied + ceil(varied * pace.fewest_nodes / nodes) - 1
@@ -70,7 +73,10 @@ class _Pools:
 
 
 def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> SimulatedPool:
-    """The fewest on which stock's mean wait halves and, unless in a burst, the queue settles."""
+    """Return the smallest pool on which stock's mean wait halves.
+
+    Unless the jobs are one burst, the queue must settle too.
+    """
     stock = [name for name in STOCK if name in comparison.schedules]
     today = min((comparison.summaries[name] for name in stock), key=rank)
     goal = today.mean_wait / 2
@@ -85,18 +91,18 @@ def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> Si
         nodes = len(comparison.workload.nodes)
         return max(nodes, pools.too_few_for(pace)) if pace.keeps_coming else nodes
 
-    # 1. More of all kinds, under the stock policy that packs.
+    # 1. Add nodes of all kinds, under the stock policy that packs.
     pools = _Pools(comparison)
     start = too_few(pools)
     rising = doubling_steps(start, max(1, start // FIRST_STEP), MAX_NODES)
     enough = pools.fewest(stock[0], start, rising, suffices)
-    # 2. As many or fewer of just the kind that jobs wait for.
+    # 2. Try as many or fewer of just the kind that jobs wait for.
     if scarce := _scarce_nodes(comparison.workload, comparison.schedules[stock[0]]):
         alike = replace(pools, like=scarce)
         pool = alike.fewest(stock[0], too_few(alike), [enough.nodes], suffices)
         if suffices(pool.summary):
             pools, enough = alike, pool
-    # 3. Under kube-scheduler's default, if that will do.
+    # 3. Keep kube-scheduler's default, if that will do.
     for default in stock[1:]:
         if suffices((pool := pools.simulate(default, enough.nodes)).summary):
             enough = pool
@@ -106,7 +112,10 @@ def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> Si
 def fewest_nodes(
     comparison: Comparison, today: Summary, to_match: SimulatedPool, pace: Pace
 ) -> SimulatedPool | None:
-    """The fewest on which this run's policy waits no longer. None: not even as many will do."""
+    """Return the smallest pool on which `today`'s policy waits no longer than `to_match`.
+
+    Return None if not even as many nodes will do.
+    """
 
     def suffices(new: Summary) -> bool:
         is_sound = (
@@ -120,7 +129,7 @@ def fewest_nodes(
 
 
 def _scarce_nodes(workload: Workload, schedule: Schedule) -> list[str]:
-    """The equal nodes that the most waiting was for. Empty: that is all of them."""
+    """Return the equal nodes that the most waiting was for, or nothing if that is all of them."""
     waited = Counter[tuple[Amounts, AllowedNodes]]()
     for job, start in zip(workload.jobs, schedule.starts, strict=True):
         if start is not None:

@@ -1,4 +1,4 @@
-"""The sentences of a verdict: what to do, why, and at what cost."""
+"""Write the sentences of a verdict: what to do, why, and at what cost."""
 
 from simulator.figures import Summary
 from simulator.table import BASELINE, KUBE_DEFAULT

@@ -1,4 +1,4 @@
-"""Short ways to make workloads, and to load them from text."""
+"""These are short ways to make workloads, and to load them from text."""
 
 import os
 from pathlib import Path
@@ -17,7 +17,7 @@ def seconds(amount):
 
 
 def on_nodes_of_ten(jobs, nodes=1):
-    """Jobs are (arrival, duration, memory), in seconds and tenths of a node."""
+    """Make a workload. Jobs are (arrival, duration, memory), in seconds and tenths of a node."""
     specs = [
         JobSpec(f"job-{at}", seconds(arrival), seconds(duration), (memory,))
         for at, (arrival, duration, memory) in enumerate(jobs)
@@ -32,7 +32,7 @@ def save(folder, name, content):
 
 
 def load(folder, jobs, nodes="1", capacity=None, columns=None):
-    """`jobs` is the content of a file, and so is `nodes` unless it is a count."""
+    """Load a workload from text. `jobs` is a file's content, and so is `nodes` unless a count."""
     if not nodes.isdigit():
         nodes = str(save(folder, "nodes.csv", nodes))
     return load_workload(save(folder, "jobs.csv", jobs), nodes, capacity, columns)

@@ -19,7 +19,7 @@ GI = 2**30
 
 
 def workload_of(work, capacities, limits=None):
-    """`work` is the seconds of each request, and `limits` the nodes that some are held to."""
+    """Make a workload with so many seconds of `work` by request. `limits` holds some to nodes."""
     jobs = [
         JobSpec(f"j{at}", at, seconds * SECOND, request, allowed_nodes=(limits or {}).get(request))
         for at, (request, seconds) in enumerate(work.items())
@@ -32,19 +32,21 @@ def workload_of(work, capacities, limits=None):
     ("work", "capacities", "rho"),
     [
         ({(4,): 1, (6,): 1}, [(10,)], 2),
-        ({(2,): 2, (5,): 1}, [(10,)], 10 / 3),  # 4/9 of the time five of 2, else two of 5.
-        ({(4,): 1, (6,): 3}, [(10,)], 4 / 3),  # One 6 at a time, and they are 3/4 of the work.
+        # The node holds five of 2 for 4/9 of the time, and otherwise two of 5.
+        ({(2,): 2, (5,): 1}, [(10,)], 10 / 3),
+        ({(4,): 1, (6,): 3}, [(10,)], 4 / 3),  # One 6 fits at a time, and they are 3/4 of the work.
         ({(6,): 1}, [(10,), (12,), (5,)], 3),
         ({(3, 1): 1, (1, 3): 1}, [(4, 4)], 2),
         ({(0,): 1, (10,): 1}, [(10,)], 2),  # Jobs that need no room ride along.
         ({(1,): 1}, [(64 * GI,)], 64 * GI),
         ({(32 * GI,): 1, (16 * GI,): 2}, [(64 * GI,)], 3),
-        ({(32 * GI,): 1, (16 * GI,): 2}, [(64 * GI - 4096,)], 2.25),  # 3/4 (32, 16), 1/4 3 x 16.
+        # The node holds (32, 16) for 3/4 of the time, and otherwise 3 x 16.
+        ({(32 * GI,): 1, (16 * GI,): 2}, [(64 * GI - 4096,)], 2.25),
         ({(32 * GI,): 1}, [(64 * GI + 1024 * kib,) for kib in range(-100, 200)], 100 + 2 * 200),
         ({(64 * GI + 99,): 1}, [(64 * GI + more,) for more in range(100)], 1),
     ],
 )
-def test_a_known_optimum(work, capacities, rho):
+def test_the_bounds_meet_a_known_optimum(work, capacities, rho):
     bounds = capacity_of(workload_of(work, capacities)).bounds
     assert bounds.lower <= rho * (1 + 1e-9)
     assert bounds.upper >= rho * (1 - 1e-9)
@@ -52,7 +54,7 @@ def test_a_known_optimum(work, capacities, rho):
 
 
 def brute_force(workload):
-    """The paper's program as it is written, with every configuration of every node."""
+    """Solve the paper's program as it is written, with every configuration of every node."""
     jobs, solver = workload.jobs, highspy.Highs()
     solver.silent()
     rho = solver.addVariable()
@@ -124,10 +126,10 @@ def bound(tmp_path):
     return run
 
 
-EVERY_20_S = [(20 * at, (0.4, 0.6)[at % 2]) for at in range(100)]  # Five running at once.
+EVERY_20_S = [(20 * at, (0.4, 0.6)[at % 2]) for at in range(100)]  # Five of them run at once.
 
 
-def test_json_is_in_the_papers_rho(bound):
+def test_the_bounds_json_is_in_the_papers_rho(bound):
     assert json.loads(bound(EVERY_20_S, "--nodes", "4", "--json")[1]) == {
         "format": 1,
         "lower": 8,
@@ -141,7 +143,7 @@ def test_json_is_in_the_papers_rho(bound):
     }
 
 
-def test_words_give_the_share_and_the_fewest_nodes(bound):
+def test_the_bounds_text_gives_the_share_and_the_fewest_nodes(bound):
     _, out, _ = bound(EVERY_20_S, "--nodes", "2")
     assert "offer 125% of the most" in out
     assert "grows without end" in out
@@ -182,7 +184,7 @@ def test_resampled_jobs_that_fit_nowhere_take_no_part_of_the_load(bound):
     assert "left out 1 job that no node could hold: 'j1'" in err
 
 
-def test_a_job_that_fits_nowhere_is_reported_and_left_out(bound, tmp_path):
+def test_bound_reports_and_leaves_out_a_job_that_fits_nowhere(bound, tmp_path):
     (nodes := tmp_path / "nodes.csv").write_text("name,size\na,0.5\n")
     _, out, err = bound([(0, 0.25), (1, 0.9), (2, 0.25)], "--nodes", str(nodes), "--json")
     assert (json.loads(out)["upper"], json.loads(out)["unplaceable"]) == (2, 1)

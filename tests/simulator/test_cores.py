@@ -1,4 +1,4 @@
-"""Policies that run side by side."""
+"""Simulations are done side by side, in processes of their own."""
 
 import multiprocessing
 import os
@@ -16,14 +16,14 @@ from snugfit.demo.workload import ci_pool
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="closures need a fork")
 
 
-def test_the_runs_are_those_of_one_core_in_the_order_asked_for(monkeypatch):
+def test_schedules_from_several_cores_are_those_of_one_core_in_the_order_asked_for(monkeypatch):
     monkeypatch.setattr(compare, "usable_cores", lambda: 2)
     workload, policies = ci_pool(compare.JOBS_WORTH_A_PROCESS), ["bf-js", "snug", "vqs"]
-    runs = compare.simulate_policies(workload, policies, Options())
-    assert runs == [simulate(workload, policy) for policy in policies]
+    schedules = compare.simulate_policies(workload, policies, Options())
+    assert schedules == [simulate(workload, policy) for policy in policies]
 
 
-def test_as_many_run_at_once_as_there_are_cores():
+def test_as_many_tasks_run_at_once_as_there_are_cores():
     meeting, reported = multiprocessing.Barrier(2), []
 
     def meet(progress):
@@ -31,12 +31,12 @@ def test_as_many_run_at_once_as_there_are_cores():
         progress(7)
         return Schedule(str(os.getpid()), [], [])
 
-    runs = run_on_cores([meet] * 4, reported.append, cores=2)
-    assert len({run.policy for run in runs} - {str(os.getpid())}) == 4
+    schedules = run_on_cores([meet] * 4, reported.append, cores=2)
+    assert len({schedule.policy for schedule in schedules} - {str(os.getpid())}) == 4
     assert reported == [7] * 4
 
 
-def test_an_error_reaches_the_caller_and_ends_the_other_runs(capfd):
+def test_a_tasks_error_reaches_the_caller_and_ends_the_other_tasks(capfd):
     def fail(progress):
         raise ZeroDivisionError
 
@@ -47,7 +47,7 @@ def test_an_error_reaches_the_caller_and_ends_the_other_runs(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_run_whose_process_is_killed_is_made_again():
+def test_a_task_whose_process_is_killed_is_done_again():
     parent = os.getpid()
 
     def die_in_a_worker(progress):

@@ -27,7 +27,7 @@ def groups_in(folder, jobs):
     return [job.group for job in load(folder, jobs, "1", "memory=1Gi").jobs]
 
 
-def test_a_group_is_any_text(tmp_path, capsys):
+def test_a_pod_group_may_be_any_text(tmp_path, capsys):
     cells = {"a b": "a b", "": None, "NA": None, "007": "007", '"1,000"': "1,000", "'=x": "=x"}
     jobs = grouped(*cells, "Total", title="Pod Group")
     assert groups_in(tmp_path, jobs) == [*cells.values(), "Total"]
@@ -47,7 +47,7 @@ def test_two_columns_of_groups_are_ignored(tmp_path, capsys):
     ("cells", "groups"),
     [([0, None, 7], ["0", None, "7"]), (["'=x", "-", None], ["'=x", "-", None])],
 )
-def test_a_data_frame_has_groups(cells, groups):
+def test_pod_groups_are_read_from_a_data_frame(cells, groups):
     frame = pandas.DataFrame({"name": list("abc"), "pod_group": cells})
     workload = snugfit.load_workload(frame.assign(arrival=0, duration=1, size=1), nodes=1)
     assert [job.group for job in workload.jobs] == groups
@@ -88,7 +88,7 @@ def test_snug_spares_a_device_that_no_job_asks_for(tmp_path, device, jobs):
 
 
 @pytest.mark.parametrize("policy", [name for name in built_in_names() if name != "snug"])
-def test_the_other_policies_and_their_figures_take_no_notice_of_it(tmp_path, policy):
+def test_policies_other_than_snug_and_their_figures_ignore_an_idle_device(tmp_path, policy):
     plain, beside = (
         snugfit.simulate(load(tmp_path, JOBS, with_device(TPU, counts)), policy, size_by="dominant")
         for counts in ("00", "04")
@@ -97,7 +97,7 @@ def test_the_other_policies_and_their_figures_take_no_notice_of_it(tmp_path, pol
 
 
 @pytest.mark.parametrize(("device", "counts"), [("example.com/kvm", False), ("amd.com/gpu", True)])
-def test_what_every_node_has_is_a_device_only_if_it_is_a_gpu(tmp_path, device, counts):
+def test_a_resource_that_every_node_has_is_a_device_only_if_it_is_a_gpu(tmp_path, device, counts):
     assert (device in load(tmp_path, JOBS, with_device(device, "12")).idle_devices) == counts
 
 

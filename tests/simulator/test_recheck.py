@@ -1,4 +1,4 @@
-"""A sweep's folder after the code or the jobs' clues have changed."""
+"""A sweep's folder is reopened after the code or the jobs' clues have changed."""
 
 import json
 from dataclasses import replace
@@ -24,7 +24,7 @@ RUNS = {
 @pytest.fixture
 def reopen(tmp_path, monkeypatch):
     def reopen(code, differing=(), policies=POLICIES, **clues):
-        """Gives the store, and the points that were run again."""
+        """Return the store, and the points that were simulated again."""
         monkeypatch.setattr("simulator.sweep.store.code_digest", lambda policy: code)
         workload = replace(SETUP.workload, jobs=[SETUP.workload.jobs[0]._replace(**clues)])
         store, ran = Store(tmp_path, replace(SETUP, workload=workload), policies, []), []
@@ -42,7 +42,7 @@ def reopen(tmp_path, monkeypatch):
     return reopen
 
 
-def test_a_policy_that_decides_the_same_keeps_its_runs_after_one_check(reopen, tmp_path, capsys):
+def test_a_policy_that_decides_the_same_keeps_its_results_after_one_check(reopen, tmp_path, capsys):
     before = (tmp_path / "runs.jsonl").read_text()
     store, ran = reopen("second")
     assert store.done == RUNS
@@ -55,7 +55,7 @@ def test_a_policy_that_decides_the_same_keeps_its_runs_after_one_check(reopen, t
 
 
 @pytest.mark.parametrize("nodes", [1, 5, 9])
-def test_one_that_decides_otherwise_is_redone_and_its_old_runs_stay(reopen, nodes, capsys):
+def test_a_policy_that_decides_otherwise_is_redone_and_its_old_results_stay(reopen, nodes, capsys):
     store, _ = reopen("second", differing=[Point("snug", nodes, None)])
     assert sorted(point.nodes for point in store.done if point.policy == "snug") == [1, 5, 9]
     assert sum(point.policy == "vqs" for point in store.done) == 9
@@ -65,12 +65,14 @@ def test_one_that_decides_otherwise_is_redone_and_its_old_runs_stay(reopen, node
     assert reopen("first")[0].done == RUNS
 
 
-def test_a_policy_that_is_not_asked_for_is_left_alone(reopen):
+def test_the_results_of_a_policy_that_is_not_asked_for_are_left_alone(reopen):
     assert {point.policy for point in reopen("second", policies=["vqs"])[1]} == {"vqs"}
     assert reopen("first")[0].done == RUNS
 
 
-def test_an_edit_to_a_policys_own_package_redoes_its_runs_though_the_sample_agrees(reopen, capsys):
+def test_an_edit_to_a_policys_own_package_redoes_its_results_though_the_sample_agrees(
+    reopen, capsys
+):
     store, ran = reopen("first+edited")
     assert sorted(store.done, key=str) == sorted(ran, key=str)
     assert "snug: redoing 9 simulations" in capsys.readouterr().err
@@ -81,13 +83,17 @@ def test_an_edit_to_a_policys_own_package_redoes_its_runs_though_the_sample_agre
     "clue",
     [{"group": "g"}, {"template": "t"}, {"namespace": "n"}, {"estimate": 1}, {"time_limit": 1}],
 )
-def test_runs_with_other_clues_are_redone_though_a_sample_would_agree(reopen, capsys, code, clue):
+def test_results_with_other_clues_are_redone_though_a_sample_would_agree(
+    reopen, capsys, code, clue
+):
     assert reopen(code, **clue)[0].done == {}
     assert "redoing 18 simulations, since the jobs'" in capsys.readouterr().err
     assert reopen("first")[0].done == RUNS
 
 
-def test_runs_from_before_clues_were_read_are_checked_again_for_each_set_of_clues(reopen, tmp_path):
+def test_results_from_before_clues_were_read_are_checked_again_for_each_set_of_clues(
+    reopen, tmp_path
+):
     lines = (tmp_path / "runs.jsonl").read_text().splitlines()
     older = [{key: json.loads(line)[key] for key in ("point", "summary")} for line in lines]
     (tmp_path / "runs.jsonl").write_text("".join(json.dumps(run) + "\n" for run in older))

@@ -46,7 +46,7 @@ def test_traffic_scaling_speeds_up_arrivals_and_leaves_durations():
 
 
 def test_best_fit_has_the_queue_of_its_markov_chain():
-    # Solved numerically, the chain of the first example gives 2.46. One run is within 10% of it.
+    # Solved numerically, the first example's chain gives 2.46. One simulation is within 10% of it.
     measurement = measure._measure_case(PAPER["vqs-unstable"], 0.014, "bf-js", 0, lambda done: None)
     assert measurement.mean_queue == pytest.approx(2.46, rel=0.1)
 
@@ -62,7 +62,7 @@ def test_a_queue_that_climbs_to_a_plateau_is_not_growing():
 
 @pytest.fixture
 def reproduce(monkeypatch, tmp_path):
-    """The command on the first example, with short runs at a rate of the test's choosing."""
+    """Return the command for the first example, cut short, at a rate of the test's choosing."""
 
     def run(rate, *more, status=0):
         def workload(setting, seed):
@@ -76,7 +76,7 @@ def reproduce(monkeypatch, tmp_path):
     return run
 
 
-def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_path):
+def test_reproduce_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_path):
     assert reproduce(0.016).stdout.count("(unstable 2/2)") == 1
     assert (tmp_path / "vqs-unstable.png").read_bytes().startswith(b"\x89PNG")
     document = json.loads((tmp_path / "vqs-unstable.json").read_text())
@@ -87,13 +87,13 @@ def test_the_command_writes_figure_and_data_and_marks_what_grows(reproduce, tmp_
     assert unstable == {"fifo-ff": "0", "bf-js": "0", "vqs": "2", "vqs-bf": "0"}
 
 
-def test_the_command_prints_json_alone_when_asked(reproduce):
+def test_reproduce_prints_json_alone_when_asked(reproduce):
     (experiment,) = json.loads(reproduce(0.016, "-o", "json").stdout)["experiments"]
     assert (experiment["name"], all(experiment["claims"].values())) == ("vqs-unstable", True)
     assert [row["policy"] for row in experiment["means"] if row["unstable_seeds"]] == ["vqs"]
 
 
-def test_the_command_fails_when_a_robust_claim_does(reproduce):
+def test_reproduce_fails_when_a_robust_claim_does(reproduce):
     assert "not reproduced: VQS is unstable" in reproduce(0.005, status=1).stderr
 
 

@@ -1,4 +1,4 @@
-"""`snugfit simulate`, as a user runs it."""
+"""These run `snugfit simulate` as a user does."""
 
 import csv
 import json
@@ -88,7 +88,7 @@ def test_a_recording_is_replayed_with_the_hold_of_serve(simulate, tmp_path, flag
     assert ("--max-hold is 6h" in err) == (not flag)
 
 
-def test_an_overloaded_run_is_marked_wherever_it_is_shown(simulate, tmp_path):
+def test_an_overloaded_simulation_is_marked_wherever_it_is_shown(simulate, tmp_path):
     flags = "--sizes discrete:1 --load 2 --count 400 --nodes 1 --policy fifo-ff"
     assert simulate(f"{flags} --report page.html")[1].splitlines()[1].endswith("unstable")
     assert json.loads(simulate(f"{flags} --json")[1])["results"][0]["unstable"] is True
@@ -127,7 +127,9 @@ def test_made_up_jobs_follow_their_flags(tmp_path):
         ("--jobs jobs.csv --report -", "--report does not take - for standard output"),
     ],
 )
-def test_bad_input_exits_2_before_anything_is_run_or_written(simulate, tmp_path, flags, message):
+def test_bad_input_exits_2_before_anything_is_simulated_or_written(
+    simulate, tmp_path, flags, message
+):
     status, out, err = simulate(f"--nodes 1 {flags}")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
@@ -162,7 +164,7 @@ def test_jobs_may_come_through_a_pipe(simulate, tmp_path):
 
 
 @pytest.mark.parametrize(("quiet_seconds", "shown"), [(0, True), (3600, False)])
-def test_only_a_long_run_shows_progress(simulate, monkeypatch, quiet_seconds, shown):
+def test_only_a_long_simulation_shows_progress(simulate, monkeypatch, quiet_seconds, shown):
     monkeypatch.setattr(cores, "QUIET_SECONDS", quiet_seconds)
     ended = simulate("--jobs jobs.csv --nodes 1 --policy bf-js", terminal=True)
     assert ("jobs/s" in ended.stderr) is shown

@@ -13,7 +13,7 @@ def summary_of(workload, starts):
     return summarise(workload, Schedule("any", list(map(seconds, starts)), [None] * len(starts)))
 
 
-def test_every_figure_of_a_small_run():
+def test_every_figure_of_a_small_schedule_is_as_worked_out_by_hand():
     jobs = [(100, 10, 6), (102, 4, 8), (103, 1, 11), (104, 6, 5)]
     assert asdict(summary_of(on_nodes_of_ten(jobs), [100, 110, None, 114])) == pytest.approx(
         {
@@ -22,7 +22,7 @@ def test_every_figure_of_a_small_run():
             "unplaceable": 1,
             "mean_wait": (0 + 8 + 10) / 3,
             "size_weighted_wait": (0.6 * 0 + 0.8 * 8 + 0.5 * 10) / (0.6 + 0.8 + 0.5),
-            "p99_wait": 8 + 0.98 * (10 - 8),  # Rank 1.98 of 0, 1, 2.
+            "p99_wait": 8 + 0.98 * (10 - 8),  # It is at rank 1.98 of 0, 1, 2.
             "large_p99_wait": 8,
             "max_wait": 10,
             "mean_queue": (8 + 10) / 20,
@@ -38,7 +38,8 @@ def test_weights_are_dominant_shares_of_the_largest_node_and_pods_are_no_share()
     nodes = {"large": (20, 8, 1), "small": (10, 2, 1)}
     summary = summary_of(Workload(("memory", "cpu", "pods"), nodes, jobs), [0, 10])
     assert summary.size_weighted_wait == pytest.approx(10 * (4 / 20) / (6 / 8 + 4 / 20))
-    assert summary.utilisation == pytest.approx((6 + 1) * 10 / (10 * 20))  # Of cpu.
+    # The busiest resource is cpu.
+    assert summary.utilisation == pytest.approx((6 + 1) * 10 / (10 * 20))
 
 
 def test_large_jobs_are_the_top_twentieth():
@@ -46,7 +47,7 @@ def test_large_jobs_are_the_top_twentieth():
     assert summary_of(workload, [10, 20] + [500] * 38).large_p99_wait == pytest.approx(19.9)
 
 
-def test_among_equal_sizes_large_jobs_come_from_all_through_the_run():
+def test_among_equal_sizes_large_jobs_come_from_all_through_the_workload():
     workload = on_nodes_of_ten([(0, 1, 10)] * 400)
     assert summary_of(workload, range(400)).large_p99_wait > 350
 

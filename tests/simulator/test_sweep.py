@@ -48,7 +48,7 @@ def test_vqs_stops_near_two_thirds_where_best_fit_goes_on(tmp_path):
 @pytest.mark.parametrize(
     ("edge", "found"), [(0.01, (None, 0.02)), (0.67, (0.66, 0.68)), (1.5, (1.0, None))]
 )
-def test_the_search_brackets_the_edge_of_the_worst_seed(tmp_path, edge, found):
+def test_the_load_search_brackets_the_edge_of_the_worst_seed(tmp_path, edge, found):
     def run(points):
         for point in points:
             yield point, replace(SUMMARY, unstable=point.draw.offered > edge + point.draw.seed)
@@ -72,7 +72,7 @@ def fewest_nodes(setup, folder, seconds, node_counts=()):
     return searches[0]
 
 
-def test_the_fewest_nodes_that_keep_a_wait(tmp_path):
+def test_a_sweep_finds_the_fewest_nodes_that_keep_a_wait(tmp_path):
     # Ten whole-node jobs of 100 s at once: on n nodes, the k-th waits 100 * (k // n) seconds.
     batch = [JobSpec(f"j{n}", 0, 100 * SECOND, (10,)) for n in range(10)]
     setup = Setup(replace(SETUP.workload, jobs=batch), Options())
@@ -110,12 +110,12 @@ def test_a_resized_pool_keeps_its_mix_and_its_allowed_nodes():
     assert [larger.nodes[name] for name in larger.jobs[0].allowed_nodes] == [(16,)] * 3
 
 
-def test_a_larger_pool_gets_a_longer_run():
+def test_a_larger_pool_gets_a_longer_simulation():
     question = Question(["vqs"], 1, node_counts=[1, 1000])
     assert [s.count for s in load_searches(SETUP.workload, question)] == [20_000, 40_000]
 
 
-def test_a_torn_last_line_is_done_again_and_the_rest_is_kept(tmp_path):
+def test_a_sweeps_torn_last_line_is_done_again_and_the_rest_is_kept(tmp_path):
     other = replace(POINT, draw=None)
     store = Store(tmp_path, SETUP, ["vqs"], [])
     store.add(POINT, SUMMARY)
@@ -151,7 +151,7 @@ def test_the_folder_of_another_sweep_is_refused(tmp_path, change, cause):
         ("runs.jsonl", lambda text: text + "[]\n", "line 2"),
     ],
 )
-def test_a_folder_that_cannot_be_trusted_is_refused(tmp_path, name, damage, cause):
+def test_a_sweeps_folder_that_cannot_be_trusted_is_refused(tmp_path, name, damage, cause):
     Store(tmp_path, SETUP, ["vqs"], []).add(POINT, SUMMARY)
     (tmp_path / name).write_text(damage((tmp_path / name).read_text()))
     with pytest.raises(InputError, match=cause):
@@ -164,7 +164,7 @@ def test_someone_elses_results_are_not_overwritten(tmp_path):
         Store(tmp_path, SETUP, ["vqs"], [])
 
 
-def test_flag_values():
+def test_the_values_of_a_sweeps_flags_are_parsed():
     assert parse_loads("0.9, 0.5:0.7:0.1") == [0.5, 0.6, 0.7, 0.9]
     assert parse_node_counts("3:5,10:21:5") == [3, 4, 5, 10, 15, 20]
     assert (parse_wait("90"), parse_wait("p99=1m")) == (("mean_wait", 90), ("p99_wait", 60))
@@ -178,7 +178,7 @@ def test_flag_values():
         *((parse_wait, text) for text in ["p50=1m", "soon"]),
     ],
 )
-def test_bad_flag_values(parse, text):
+def test_bad_values_of_a_sweeps_flags_are_refused(parse, text):
     with pytest.raises(InputError, match=r"^--"):
         parse(text)
 
@@ -187,7 +187,7 @@ COMMAND = ["sweep", "--sizes", "discrete:0.4,0.6", "--nodes", "1", "--count", "1
 COMMAND += ["--policy", "vqs", "--seeds", "1"]
 
 
-def test_the_command_runs_on_local_dask_and_resumes(tmp_path):
+def test_sweep_runs_on_local_dask_and_resumes(tmp_path):
     def sweep():
         flags = ["--loads", "0.3,1.2", "--workers", "1", "--json", "--out", str(tmp_path)]
         return json.loads(run_snugfit(*COMMAND, *flags).stdout), (

@@ -47,7 +47,7 @@ def test_a_time_is_read_exactly(text, nanos):
         ("1700000000000", "check its unit"),
     ],
 )
-def test_a_refusal_names_its_cause(text, cause):
+def test_the_refusal_of_a_time_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_duration(text)
 

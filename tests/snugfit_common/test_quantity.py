@@ -42,7 +42,7 @@ def test_a_quantity_is_exact_and_rounded_up(resource, text, amount):
         ("9" * 65, "at most 64 characters"),
     ],
 )
-def test_a_refusal_names_its_cause(text, cause):
+def test_the_refusal_of_a_quantity_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_nanos(text)
 

@@ -1,1 +1,1 @@
-"""Decides which of a table's columns is which of ours, and reads their cells."""
+"""Decide which of a table's columns is which of ours, and read their cells."""

@@ -1,4 +1,4 @@
-"""What a cell may hold. These refuse what Kubernetes would accept but nobody means."""
+"""Parse single cells. The parsers refuse what Kubernetes would accept but nobody means."""
 
 import re
 import sys
@@ -13,10 +13,11 @@ from snugfit_common.columns import unescape_cell
 from snugfit_common.quantity import NANO, parse_nanos, round_up
 
 GPU = "nvidia.com/gpu"
-MAX_DECIMALS = 120  # Of a size: more than the exact value of any float above 1e-20 has.
+MAX_DECIMALS = 120  # The exact value of any float above 1e-20 has fewer.
 MAX_SIZE = 10**6
 MAX_PRIORITY = 2**31
-LEAST_COMPUTED_BYTES = 10**6  # From here up, a fraction is left from arithmetic: 1.1 * 2**30.
+# From here up, a fraction of a byte is left from arithmetic, as in 1.1 * 2**30.
+LEAST_COMPUTED_BYTES = 10**6
 
 _RESOURCES = {MEMORY: MEMORY, CPU: CPU, PODS: PODS, "gpu": GPU, "gpus": GPU}
 _RESOURCES |= dict.fromkeys(["ephemeral-storage", "ephemeralstorage"], "ephemeral-storage")
@@ -27,7 +28,7 @@ _BYTE_UNIT = re.compile(r"([\d.]{1,40})([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
 _SPELT_OUT = re.compile(r"([\d.]{1,40})(?:([kmgtp]i)b|b|bytes?)", re.ASCII | re.IGNORECASE)
 _SIZE = re.compile(r"\+?(?=\.?\d)(\d*+)\.?(\d*+)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)
 _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(\.0*)?", re.ASCII)
-NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}  # As R, SQL and people write it.
+NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}  # R, SQL and people write these.
 _NO_EXPORTED_VALUE = NO_VALUE | {"nat", "<na>", "\\n", "unknown", "<none>", "<nil>"}
 _NO_EXPORTED_VALUE |= {"0000-00-00 00:00:00"}
 _remembered = lru_cache(maxsize=1 << 16)
@@ -43,7 +44,7 @@ def resource_named(title: str) -> str | None:
 
 
 def resources_among(titles: Iterable[str]) -> dict[str, str]:
-    """The title of each resource's column."""
+    """Return the title of each resource's column."""
     found: dict[str, str] = {}
     for title in titles:
         if resource := resource_named(title):
@@ -81,7 +82,10 @@ def parse_request(resource: str, text: str) -> int:
 
 
 def amount_column(resource: str, blank: int | None = 0) -> Column:
-    """`blank` is what an empty cell stands for; None refuses one."""
+    """Return a column of amounts in which an empty cell stands for `blank`.
+
+    None refuses such a cell.
+    """
 
     def parse(text: str) -> int:
         if not text and blank is None:
@@ -93,7 +97,10 @@ def amount_column(resource: str, blank: int | None = 0) -> Column:
 
 @_remembered
 def parse_size(text: str) -> Decimal:
-    """A Decimal holds its text exactly. Only arithmetic would round it, so none is done on it."""
+    """Read a share of a node exactly, as a Decimal.
+
+    Arithmetic would round it, so none is done on it.
+    """
     match = _SIZE.fullmatch(text)
     if not match:
         cause = "is negative" if text.startswith("-") else "is not a decimal"
@@ -150,7 +157,7 @@ def parse_namespace(text: str) -> str:
 
 
 def parse_idle_devices(text: str) -> int | None:
-    """None if it is no count. No job needs this column, so it must not get a file refused."""
+    """Read a count, or return None. No job needs this column, so it must not get a file refused."""
     try:
         return 0 if text.lower() in NO_VALUE else parse_request(GPU, text)
     except InputError:
@@ -158,7 +165,7 @@ def parse_idle_devices(text: str) -> int | None:
 
 
 def is_missing(text: str) -> bool:
-    """As pandas, MySQL, kubectl and batch systems export a time or an amount that is not there."""
+    """Return whether a cell is how an export, such as pandas' or MySQL's, says "no value"."""
     return text.lower() in _NO_EXPORTED_VALUE or (text[0] == "-" and text[1].isdigit())
 
 

@@ -1,4 +1,4 @@
-"""`--column ours=theirs[:unit],...`, which says what the columns of a jobs file hold."""
+"""Parse `--column ours=theirs[:unit],...`, which says what the columns of a jobs file hold."""
 
 import re
 from difflib import get_close_matches
@@ -21,7 +21,10 @@ _TITLES_SHOWN = 40
 
 
 def parse_columns(text: str) -> dict[str, str]:
-    """What follows the `=`, for each of our columns. Only the file can tell what that means."""
+    """Return what follows the `=` for each of our columns.
+
+    Only the file can tell what that means.
+    """
     stated: dict[str, str] = {}
     for part in _NEXT_PART.split(text.strip(", ")):
         word, _, theirs = (each.strip() for each in part.partition("="))
@@ -43,12 +46,12 @@ def parse_columns(text: str) -> dict[str, str]:
 
 
 def titles_in(stated: dict[str, str]) -> list[str]:
-    """Each with and without what may be a unit."""
+    """Return the titles that the flag names, each with and without what may be a unit."""
     return [title for theirs in stated.values() for title in (theirs, theirs.rpartition(":")[0])]
 
 
 def source_in(sheet: Sheet, ours: str, theirs: str, found: Source | None) -> Source | None:
-    """`found` is the column that would be read without the flag."""
+    """Return where the flag says that our column is. Without the flag, it would be `found`."""
     if theirs == NO_COLUMN:
         return None
     title, unit = theirs, None
@@ -60,7 +63,8 @@ def source_in(sheet: Sheet, ours: str, theirs: str, found: Source | None) -> Sou
         if usual_names.is_in_either_base(unit):
             _unit_named(ours, str(unit))
         return Source(title, unit)
-    if found and _ours_named(title) == ours:  # So `cpu=cpu:m` works whatever the file calls it.
+    # This makes `cpu=cpu:m` work whatever the file calls that column.
+    if found and _ours_named(title) == ours:
         return found if unit is None else found._replace(unit=unit)
     if is_request(ours) and title[:1] in tuple("0123456789."):
         return Source(title, unit, is_constant=True)

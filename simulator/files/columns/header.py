@@ -1,4 +1,4 @@
-"""Refuses a header that is not understood, and says how the others were taken."""
+"""Tell the user how a header was read, and guess the `--column` that it still needs."""
 
 import re
 from collections.abc import Callable, Collection
@@ -27,7 +27,7 @@ from snugfit_common.wording import notice, some
 
 _FORM = "a jobs file has name,arrival,duration and then size, or resources such as memory,cpu"
 
-_HINTS = {  # Parts of a title.
+_HINTS = {  # A title that holds one of these may be that column.
     ARRIVAL: "subm|arriv|creat|queued|enq|receiv|accept",
     STARTED: "start|beg[ai]n|launch|dispatch",
     END: "(?<![a-z])end|end$|finish|complet|stop|done",
@@ -36,7 +36,7 @@ _HINTS = {  # Parts of a title.
     CPU: "cpu|(?<!s)core|procs|processor|thread|slot",
     DURATION: "dur|elaps|run|wall|real|took|length|spent|exec|sec|minute|hour|milli|[^a-z]ms$",
 }
-_FORMS = (  # Of all a column's cells.
+_FORMS = (  # A column may be ours if all its cells have this form.
     (MEMORY, r".*\d ?[KMGT]i?B?"),
     (ARRIVAL, r".*"),
     (DURATION, r".*[a-z:].*"),
@@ -53,12 +53,12 @@ _PARSERS: dict[str, Callable[[str], object]] = {
 _SOMETHING_ELSE = re.compile(
     r"%|percent|pct|util|wait|limit|exit|(cpu|gpu|core).?(time|sec|hour)|(?<![a-z])id$|index"
 )
-_MOST_REQUESTED = 256 * GI  # Bytes. So a bare 48 is Gi, and a bare 512 is Mi.
-_MOST_CORES = 96  # Of a usual job. Above it, the numbers are millicores.
+_MOST_REQUESTED = 256 * GI  # Few jobs request more, so a bare 48 is Gi and a bare 512 is Mi.
+_MOST_CORES = 96  # Few jobs request more, so larger numbers are millicores.
 
 
 def completed(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Layout:
-    """The layout to read by, or an error with the flag that it needs.
+    """Return the layout to read by, or raise an error that proposes the flag that it needs.
 
     A start can stand in for an arrival, and an arrival for a start, unless some column looks
     like the real thing.
@@ -84,7 +84,7 @@ def completed(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Layout:
 
 
 def offer_memory(sheet: Sheet, layout: Layout, stated: Collection[str]) -> None:
-    """For a program's own table, to which somebody may have added a column of memory."""
+    """Propose a column of memory that somebody has added to a program's own table."""
     if MEMORY in stated or not (guess := _likely_columns(sheet, layout).get(MEMORY)):
         return
     if unclear := _in_either_base(sheet, layout, {MEMORY: guess}):
@@ -103,7 +103,10 @@ def _faults(layout: Layout, guesses: Layout) -> list[str]:
 
 
 def _in_either_base(sheet: Sheet, layout: Layout, guesses: Layout) -> str | None:
-    """A title such as `mem_gb`. To go on without it would be to simulate other jobs."""
+    """Return a complaint if memory has a title such as `mem_gb`, whose unit is unclear.
+
+    To go on without that column would be to simulate other jobs.
+    """
     if (
         MEMORY in guesses
         and not is_ours(sheet)
@@ -177,7 +180,7 @@ def _worth_reading(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Lay
 
 
 def _likely_columns(sheet: Sheet, layout: Layout) -> Layout:
-    """For our columns that `layout` lacks, those that a title or a date speaks for."""
+    """Guess the columns that `layout` lacks, from their titles and their dates."""
     guesses: Layout = {}
     for ours, hint in _HINTS.items():
         if ours not in layout and not (SIZE in layout and is_request(ours)):
@@ -189,7 +192,7 @@ def _likely_columns(sheet: Sheet, layout: Layout) -> Layout:
 
 
 def _last_resorts(sheet: Sheet, layout: Layout) -> Layout:
-    """For what no job can do without, any column of the right form, from left to right."""
+    """Guess the columns that every job needs, by taking the first that has the right form."""
     guesses: Layout = {}
     for ours, form in _FORMS:
         known = layout | guesses
@@ -252,7 +255,7 @@ def _guess_unit(sheet: Sheet, layout: Layout, ours: str, title: str) -> str | No
 
 
 def _by_order_of_dates(sheet: Sheet, layout: Layout) -> Layout:
-    """A job arrives, starts and ends in that order, in any language."""
+    """Guess the moments from their order: a job arrives, starts and ends, in any language."""
     dates = {title: usual_date(sheet, Source(title)) or 0 for title in _free(sheet, layout)}
     known = {o: usual_date(sheet, layout[o]) or 0 for o in MOMENTS if o in layout}
     free = sorted(filter(dates.__getitem__, dates), key=dates.__getitem__)

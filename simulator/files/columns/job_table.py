@@ -1,4 +1,4 @@
-"""Reads the rows of a table of jobs, once it is known which column is which."""
+"""Read the rows of a table of jobs, once it is known which column is which."""
 
 import re
 import sys
@@ -61,9 +61,9 @@ _NEGATIVE = re.compile(r"-\.?\d")
 
 
 class JobTable(NamedTuple):
-    jobs: JobList  # One for each row, whether it can be used or not.
-    flaws: list[str]  # Why each row cannot be used. Empty if all can.
-    values: dict[str, list[Any]]  # By column.
+    jobs: JobList  # It has a job for each row, whether that can be used or not.
+    flaws: list[str]  # They say why each row cannot be used. The list is empty if all can.
+    values: dict[str, list[Any]]
 
 
 def read_table(
@@ -73,9 +73,10 @@ def read_table(
     more: Mapping[str, Column] | None = None,
     checks_duration: bool = False,
 ) -> JobTable:
-    """An export's cells may be missing. `more` are columns that the caller will interpret.
+    """Read a job from each row, and also the `more` columns, which the caller will interpret.
 
-    With `checks_duration`, the values lack the durations if the starts and ends overrule them.
+    An export's cells may be missing. With `checks_duration`, the values lack the durations if the
+    starts and ends overrule them.
     """
     clock = Clock()
     columns = {ours: _column(ours, source, clock, is_export) for ours, source in layout.items()}
@@ -161,7 +162,11 @@ def _or_missing(parse: Callable[[str], Any], missing: int | None) -> Callable[[s
 
 
 def _or_endless(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Nanoseconds are too many to be seconds. Such a cell must fail the check, not the file."""
+    """Make a parser read too large a number as the longest time.
+
+    A duration in nanoseconds then fails the check against the starts and ends, and does not get the
+    file refused.
+    """
 
     def parse_or_endless(text: str) -> Any:
         is_too_long = BARE.fullmatch(text) and float(text) > MAX_SECONDS
@@ -173,7 +178,7 @@ def _or_endless(parse: Callable[[str], Any]) -> Callable[[str], Any]:
 def _offering_the_flag(
     parse: Callable[[str], Any], resource: str, source: Source
 ) -> Callable[[str], Any]:
-    """Nobody wants to edit an export's every `4 GB` or `1.5`."""
+    """Make a parser's errors propose `--column`, since nobody wants to edit every `4 GB`."""
 
     def parse_or_offer(text: str) -> Any:
         try:
@@ -189,7 +194,11 @@ def _offering_the_flag(
 
 
 def _times_in(sheet: Sheet, source: Source, texts: list[str]) -> list[int | None] | None:
-    """The times in a column that has been read as text. One notice covers all that are not."""
+    """Parse a column of estimates or time limits, with one notice for all its unreadable cells.
+
+    Such a column may mean something else, as `estimate` does in story points. No job needs it, so
+    nothing in it gets a file refused.
+    """
     title = source.title
     try:
         texts = sheet.as_numbers(texts)
@@ -214,7 +223,7 @@ def _times_in(sheet: Sheet, source: Source, texts: list[str]) -> list[int | None
 
 @lru_cache(maxsize=1 << 16)
 def _parse_time(text: str) -> int | None:
-    """Logs write 0 or -1 for a time that nobody gave."""
+    """Parse a time, or return None for the 0 or -1 that logs write where nobody gave one."""
     if text.lower() in cells.NO_VALUE or _NEGATIVE.match(text):
         return None
     return parse_duration(text) or None

@@ -1,4 +1,4 @@
-"""Decides which of a file's columns is which of ours.
+"""Decide which of a file's columns is which of ours.
 
 `--column` goes first, then the names of the program that wrote the file, then ours, then the usual
 ones. A file that has all it needs under our names is read by those alone, so that its other
@@ -45,7 +45,7 @@ def is_ours(sheet: Sheet) -> bool:
 
 
 def layout_of(sheet: Sheet, stated: dict[str, str], dialect: Dialect) -> Layout:
-    """`stated` is what `--column` says."""
+    """Return the source of each of our columns. `stated` is what `--column` says."""
     found = _by_our_names(sheet, stated)
     if is_export := not is_ours(sheet):
         found = _in_an_export(sheet, found, dialect)
@@ -108,14 +108,17 @@ def _in_an_export(sheet: Sheet, by_our_names: Layout, dialect: Dialect) -> Layou
             if source and not usual_names.is_in_either_base(source.unit):
                 layout[ours] = source
     if any(map(cells.resource_named, layout)):
-        layout.pop(SIZE, None)  # Of a file, say.
+        layout.pop(SIZE, None)  # It must mean something else, such as the size of a file.
     if {STARTED, END, DURATION} <= layout.keys() and _is_doubtful(sheet, layout[DURATION]):
         del layout[DURATION]
     return layout
 
 
 def _is_doubtful(sheet: Sheet, duration: Source) -> bool:
-    """A bare `runtime` may have any unit, and a `walltime` may be the limit."""
+    """Return whether a duration is unsafe to use.
+
+    A bare `runtime` may have any unit, and a `walltime` may be the limit.
+    """
     if key_of(duration.title) == DURATION or not duration.is_plain:
         return False
     if "wall" in duration.title.lower() or samples.numbers(sheet, duration.title):
@@ -124,7 +127,7 @@ def _is_doubtful(sheet: Sheet, duration: Source) -> bool:
 
 
 def _as_written(source: Source, dialect: Dialect) -> Source:
-    """A column keeps its program's notation when `--column` names it."""
+    """Return the source with its program's notation, which it keeps when `--column` names it."""
     for known in (each for sources in dialect.values() for each in sources):
         if key_of(known.title) == key_of(source.title):
             return known if source.unit is None else known._replace(unit=source.unit)
@@ -132,19 +135,22 @@ def _as_written(source: Source, dialect: Dialect) -> Source:
 
 
 def _is_exclusive(ours: str) -> bool:
-    """One column can be both name and template, but not both arrival and start."""
+    """Return whether our column needs a source to itself.
+
+    One column can be both name and template, but not both arrival and start.
+    """
     return ours != NAME and ours not in DISPENSABLE
 
 
 def _is_displaced(ours: str, chosen: Layout) -> bool:
-    """Whether `--column` has said the same thing in another way."""
+    """Return whether `--column` has said the same thing in another way."""
     if ours == DURATION:
         return END in chosen
     return is_request(ours) and (SIZE in chosen or (ours == SIZE and any(map(is_request, chosen))))
 
 
 def _on_one_clock(sheet: Sheet, layout: Layout) -> Layout:
-    """A unit that is stated for one moment holds for the others."""
+    """Give all the moments the unit that is stated for one of them."""
     moments = {ours: layout[ours] for ours in MOMENTS if ours in layout}
     unit = next((source.unit for source in moments.values() if source.unit), None)
     for ours, source in moments.items():
@@ -155,7 +161,7 @@ def _on_one_clock(sheet: Sheet, layout: Layout) -> Layout:
 
 
 def _check_date_is_with_time(sheet: Sheet, ours: str, source: Source) -> None:
-    """Either half alone would be read, wrongly, as the whole moment."""
+    """Refuse a moment that is split into a date and a time, since either half would be misread."""
     titles = [title for title in usual_names.titles_for(ours, sheet.titles) if sheet.has_one(title)]
     if source.title in titles:
         times = [t for t in titles if any(map(_TIME_OF_DAY.fullmatch, samples.texts(sheet, t)))]

@@ -1,4 +1,4 @@
-"""What the first rows of a column give away, before the file is read."""
+"""Look at the first rows of a column, to make guesses before the file is read."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,18 +13,18 @@ T = TypeVar("T")
 
 
 def texts(sheet: Sheet, title: str) -> list[str]:
-    """The cells that hold something."""
+    """Return the cells that hold something."""
     return [text for text in sheet.sample(title) if not is_missing(text)]
 
 
 def numbers(sheet: Sheet, title: str) -> list[float]:
-    """Empty unless all are bare numbers."""
+    """Return the cells as numbers, or an empty list unless all are bare numbers."""
     present = texts(sheet, title)
     return list(map(float, present)) if all(map(BARE.fullmatch, present)) else []
 
 
 def parsed(sheet: Sheet, source: Source, parse: Callable[[str], T]) -> list[T | None]:
-    """One for each row: None where the cell is missing or is something else."""
+    """Return a value for each row, which is None where the cell is missing or unreadable."""
     values: list[T | None] = []
     for text in sheet.sample(source.title):
         values.append(None)
@@ -34,6 +34,6 @@ def parsed(sheet: Sheet, source: Source, parse: Callable[[str], T]) -> list[T | 
 
 
 def mostly_parses(sheet: Sheet, source: Source, parse: Callable[[str], object]) -> bool:
-    """A few bad cells do not make it another kind of column. They get their message later."""
+    """Return whether half of the cells parse. The few bad ones get their message later."""
     good = sum(value is not None for value in parsed(sheet, source, parse))
     return 2 * good >= len(texts(sheet, source.title))

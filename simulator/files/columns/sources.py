@@ -1,4 +1,4 @@
-"""Our columns of a jobs file, and where each comes from in a file that names them otherwise."""
+"""A source says where one of our columns is in a file, and in which unit and notation."""
 
 import re
 import shlex
@@ -32,7 +32,8 @@ TIMES = (*MOMENTS, *(ours for ours, kind in JOB_COLUMNS.items() if kind is CellK
 DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT)
 
 BARE = re.compile(r"\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
-IN_EITHER_BASE = re.compile(r"([\d.]{1,40}) ?([kmgtp])b", re.ASCII | re.IGNORECASE)  # 4 GB.
+# It matches `4 GB`.
+IN_EITHER_BASE = re.compile(r"([\d.]{1,40}) ?([kmgtp])b", re.ASCII | re.IGNORECASE)
 
 # These give the unit for each lower-case word that a title or `--column` may name it by.
 BYTE_WORDS = dict.fromkeys(["b", "byte", "bytes"], "B")
@@ -43,9 +44,9 @@ CPU_WORDS |= dict.fromkeys(["core", "cores", "cpus"], "")
 
 class Source(NamedTuple):
     title: str
-    unit: str | None = None  # Of its bare numbers.
-    rewrite: Callable[[str], str] | None = None  # From its program's notation to ours.
-    is_constant: bool = False  # Then it is no column, and `title` is what every job requests.
+    unit: str | None = None  # Its bare numbers are in this unit.
+    rewrite: Callable[[str], str] | None = None  # This turns its program's notation into ours.
+    is_constant: bool = False  # If so, it is no column, and `title` is what every job requests.
 
     @property
     def is_plain(self) -> bool:
@@ -56,8 +57,9 @@ class Source(NamedTuple):
         return add_unit(text, self.unit) if self.unit else text
 
 
-Layout = dict[str, Source]  # By our column.
-# Where one program puts each of our columns, best first. With none, the column is not looked for.
+Layout = dict[str, Source]  # It gives the source of each of our columns.
+# A dialect lists where one program puts each of our columns, best first. A column with an empty
+# list is not looked for.
 Dialect = Mapping[str, list[Source]]
 
 
@@ -66,7 +68,7 @@ def is_request(ours: str) -> bool:
 
 
 def as_flag(layout: Mapping[str, Source | None]) -> str:
-    """Ready to paste into a shell."""
+    """Return the `--column` that gives this layout, ready to paste into a shell."""
     parts, first = [], (NAME, *MOMENTS, DURATION)
     for ours in sorted(layout, key=lambda ours: (*first, ours).index(ours)):
         source = layout[ours]
@@ -77,7 +79,10 @@ def as_flag(layout: Mapping[str, Source | None]) -> str:
 
 
 def add_unit(text: str, unit: str) -> str:
-    """A cell that states its own unit keeps it. But `unit` tells which of the two a GB is."""
+    """Give a bare number the unit.
+
+    A cell that has its own keeps it, but `unit` tells whether its GB are powers of 1000 or of 1024.
+    """
     if BARE.fullmatch(text):
         return f"{Decimal(text):f}{unit}"
     if unit in DECIMAL_UNITS and (written := IN_EITHER_BASE.fullmatch(text)):

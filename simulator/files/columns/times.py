@@ -1,4 +1,9 @@
-"""Moments in a jobs file: seconds, epoch times or timestamps, all on one clock."""
+"""Work out when each job arrived and started, and how long it ran, from a table's times.
+
+`Clock` reads a moment, be it seconds, an epoch time or a timestamp. `of_our_file` and `of_export`
+turn whole columns into each job's times. The `note_` functions warn of durations that the rest of
+the file contradicts.
+"""
 
 import re
 from collections.abc import Sequence
@@ -25,12 +30,14 @@ _TIME = re.compile(
     r"(\d\d?)(:\d\d(?::\d\d)?)(?:[.,](\d{1,12}))?\s?([AP]M)? ?(Z|[+-][\d:]{2,5})? ?(UTC|GMT)?",
     re.ASCII,
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)", re.ASCII)  # Also ISO 8601.
+# This is ISO 8601 too.
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)", re.ASCII)
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _ISO = "write it as 2024-01-31T09:30:00Z"
-# With an exponent, only if its digits reach down to the second.
+# A number with an exponent counts only if its digits reach down to the second.
 _LONG_NUMBER = re.compile(r"\d{12,19}(\.\d{0,9})?|\d\.\d{9,20}[eE]\+?1\d", re.ASCII)
-_EARLIEST = 631_152_000  # 1990 in epoch seconds. No log that counts from its own start gets there.
+# This is 1990 in epoch seconds. No log that counts from its own start gets there.
+_EARLIEST = 631_152_000
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
 
 NEVER_STARTED, NOT_ENDED = "that never started", "that had not ended"
@@ -39,12 +46,12 @@ ROUNDING = SECOND  # Some programs note a submission to the millisecond, and a s
 
 Values = dict[str, list[Any]]
 
-_SLACK = 2 * SECOND  # Of two moments and a duration, each to the second.
+_SLACK = 2 * SECOND  # Two moments and a duration, each to the second, may differ by this.
 
 Nanos = Sequence[int | None]
 
-_MONTH_SECONDS = 30 * DAY // SECOND  # Seconds. Few jobs run so long, and 43 minutes in ms look so.
-_SPREADSHEET_DAYS = range(40_000, 50_000)  # From 2009 to 2036.
+_MONTH_SECONDS = 30 * DAY // SECOND  # Few jobs run so long, but 43 minutes in ms seem to.
+_SPREADSHEET_DAYS = range(40_000, 50_000)  # A spreadsheet counts 2009 to 2036 as these days.
 _FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
 
 
@@ -53,15 +60,15 @@ def is_epoch(nanos: float) -> bool:
 
 
 def epoch_unit(number: float) -> str | None:
-    """The one unit in which a number is a date of our time."""
+    """Return the one unit in which a number is a date of our time, if there is one."""
     return next((unit for unit in _EPOCH_UNITS if is_epoch(number * NANOS_IN[unit])), None)
 
 
 class Clock:
-    """Parses cells as they come. `settle` then finishes what takes the whole file to know."""
+    """A clock parses moments as they come, and `settle` finishes those that take the whole file."""
 
     def __init__(self, day_first: bool | None = None) -> None:
-        self.has_dates = False  # Timestamps, or numbers that are too long to be seconds.
+        self.has_dates = False  # Timestamps are dates, and so are numbers too long to be seconds.
         self._kind = ""
         self._day_first = day_first
 
@@ -70,7 +77,7 @@ class Clock:
         return self._kind == "seconds"
 
     def parse(self, text: str) -> int | str:
-        """Nanoseconds, or the text itself while the order of its day and month is unknown."""
+        """Return nanoseconds, or the text itself while the order of day and month is unknown."""
         date = _DATE.fullmatch(text)
         if not date:
             try:
@@ -137,7 +144,7 @@ class Clock:
 
 
 def _combine(date: tuple[str, str, str], time: str) -> tuple[datetime, int]:
-    """The moment to the second, and the nanoseconds that a datetime has no room for."""
+    """Return the moment to the second, and the nanoseconds that a datetime has no room for."""
     match = _TIME.fullmatch(" ".join(time.upper().split()))
     if not match or (match[4] and int(match[1]) > 12):
         raise ValueError(time)
@@ -151,27 +158,27 @@ def _combine(date: tuple[str, str, str], time: str) -> tuple[datetime, int]:
 
 
 def sampled_moments(sheet: Sheet, source: Source) -> list[int | None]:
-    """Where the order of day and month is still unknown, either will do for a guess."""
+    """Return the first rows' moments. For a guess, either order of day and month will do."""
     return samples.parsed(sheet, source, lambda text: int(Clock(day_first=True).parse(text)))
 
 
 def usual_date(sheet: Sheet, source: Source) -> int | None:
-    """The median of a column of timestamps or epoch times. None for any other."""
+    """Return the median of a column of timestamps or epoch times, or None for any other column."""
     dates = [moment for moment in sampled_moments(sheet, source) if moment and is_epoch(moment)]
     return median_low(dates) if 2 * len(dates) > len(samples.texts(sheet, source.title)) else None
 
 
 class Times(NamedTuple):
-    """Columns. The times of a row that has a flaw mean nothing."""
+    """These are the jobs' times, as columns. Those of a row that has a flaw mean nothing."""
 
     arrivals: list[int]
     durations: list[int]
-    starts: list[int | None]  # Empty if the file has none.
-    flaws: list[str]  # Why each row cannot be used. Empty if all can.
+    starts: list[int | None]  # The list is empty if the file has none.
+    flaws: list[str]  # They say why each row cannot be used. The list is empty if all can.
 
 
 def of_our_file(sheet: Sheet, clock: Clock, values: Values) -> Times:
-    """Every row is a job, so a flaw is a mistake."""
+    """Return the times of one of our own files. Every row is a job, so a flaw is an error."""
     arrivals, starts = values[ARRIVAL], values.get(STARTED, [])
     clock.settle(sheet, [arrivals, starts])
     for arrival, start, line in zip(arrivals, starts, sheet.lines, strict=False):
@@ -182,7 +189,7 @@ def of_our_file(sheet: Sheet, clock: Clock, values: Values) -> Times:
 
 
 def of_export(sheet: Sheet, clock: Clock, values: Values, checks_duration: bool) -> Times:
-    """An export also has rows for jobs that wait, run or were cancelled.
+    """Return the times of an export, which also has rows for jobs that wait or were cancelled.
 
     Durations that fail the check against the starts and ends are taken out of `values`.
     """
@@ -242,7 +249,11 @@ def _from_first_arrival(sheet: Sheet, clock: Clock, times: Times) -> Times:
 
 
 def _disagree(starts: Nanos, ends: Nanos, durations: Nanos) -> bool:
-    """One row is enough: a duration that includes the wait is right for all that did not wait."""
+    """Return whether the durations differ from the ends minus the starts.
+
+    One row is enough, since a duration that includes the wait is right for every job that did not
+    wait.
+    """
     rows = [
         (start, end, duration)
         for start, end, duration in zip(starts, ends, durations, strict=True)
@@ -268,7 +279,7 @@ def note_overruled_duration(sheet: Sheet, layout: Layout, duration: Source) -> N
 
 
 def _note_if_contradicted(sheet: Sheet, layout: Layout) -> None:
-    """For a duration that holds whatever the other columns say, even those that are not read."""
+    """Warn if the durations are used although the starts and ends, read or not, contradict them."""
     found = {o: layout.get(o) or by_usual_name(sheet, o, layout) for o in (STARTED, END)}
     moments = {ours: source for ours, source in found.items() if source}
     if not can_check_durations(known := layout | moments):
@@ -292,13 +303,16 @@ def _disagreement(sheet: Sheet, layout: Layout, duration: Source) -> str:
 
 
 def _settled(sheet: Sheet, source: Source) -> list[int | None]:
-    """Less "never", and the dates whose day and month could be swapped."""
+    """Return the first rows' moments, with None for "never" and for an ambiguous date."""
     moments = samples.parsed(sheet, source, Clock().parse)
     return [moment if isinstance(moment, int) and moment > 0 else None for moment in moments]
 
 
 def note_doubtful_times(sheet: Sheet, layout: Layout, may_be_contradicted: bool) -> None:
-    """`may_be_contradicted` if nothing has yet vouched for the durations."""
+    """Warn of times that seem to be in another unit than they are read in.
+
+    With `may_be_contradicted`, also check the durations against the starts and ends.
+    """
     arrival = layout[ARRIVAL]
     if has_spreadsheet_dates(sheet, layout):
         notice(
@@ -323,7 +337,7 @@ def has_spreadsheet_dates(sheet: Sheet, layout: Layout) -> bool:
 
 
 def likely_time_unit(sheet: Sheet, layout: Layout, title: str) -> tuple[str, str] | None:
-    """The unit and what speaks for it. None if nothing speaks against seconds."""
+    """Return a column's likely unit and the evidence, or None if nothing speaks against seconds."""
     if not any(numbers := samples.numbers(sheet, title)):
         return None
     durations = [float(text) if BARE.fullmatch(text) else 0 for text in sheet.sample(title)]
@@ -346,7 +360,7 @@ def likely_time_unit(sheet: Sheet, layout: Layout, title: str) -> tuple[str, str
 
 
 def _by_start_and_end(sheet: Sheet, layout: Layout, durations: list[float]) -> str | None:
-    """Also from columns that are not read."""
+    """Return the unit in which the durations match the starts and ends, read or not."""
     start, end = (layout.get(o) or by_usual_name(sheet, o, layout) for o in (STARTED, END))
     if not (start := start or layout.get(ARRIVAL)) or not end:
         return None

@@ -1,4 +1,4 @@
-"""Finds amounts whose unit cannot be the one that was meant, and names the cure."""
+"""Find amounts whose unit cannot be the one that was meant, and name the cure."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -14,9 +14,9 @@ from snugfit_common.quantity import CORE, format_amount
 from snugfit_common.units import BINARY_UNITS, GI, MI, TI
 from snugfit_common.wording import counted
 
-_MOST_MEMORY = 2 * TI  # Of a usual node. So a bare 2048 is Gi, and a bare 4096 is Mi.
+_MOST_MEMORY = 2 * TI  # Few nodes have more, so a bare 2048 is Gi and a bare 4096 is Mi.
 _LEAST_MEMORY = MI  # No container runs in less.
-_MOST_CORES = 2000  # Of any node.
+_MOST_CORES = 2000  # No node has more.
 
 
 def doubtful_units(jobs: JobList, nodes: NodeList) -> Iterator[str]:
@@ -36,7 +36,7 @@ def doubtful_units(jobs: JobList, nodes: NodeList) -> Iterator[str]:
 
 
 def why_nothing_fits(workload: Workload) -> str:
-    """One sentence with the likely cause and its cure, for a workload with no placeable job."""
+    """Return a sentence with the likely cause and cure, for a workload in which no job fits."""
     return f"No job fits any node: {_cause(workload)}."
 
 
@@ -69,7 +69,7 @@ def _too_large(resource: str, least: int, largest: int) -> str:
         return "the nodes allow no pods; raise their 'pods'"
     if not largest:
         return f"they request {resource}, which no node has; add it to --capacity or the nodes file"
-    if resource == MEMORY and largest % WHOLE == 0:  # Sizes, in a unit that nobody wrote.
+    if resource == MEMORY and largest % WHOLE == 0:  # These are sizes, in a unit that nobody wrote.
         return (
             f"they request {least / largest:.4g} times the largest node or more; "
             "give larger nodes, or write a size as a share of one, such as 0.4 or 40%"
@@ -81,7 +81,7 @@ def _too_large(resource: str, least: int, largest: int) -> str:
 
 
 def _misread(resource: str, over: list[int], largest: int, title: str | None) -> str | None:
-    """The unit that would explain these requests, which are all more than the largest node.
+    """Name the unit that would explain these requests, which all exceed the largest node.
 
     `title` is that of their column, if it has bare numbers.
     """
@@ -105,7 +105,7 @@ def _misread(resource: str, over: list[int], largest: int, title: str | None) ->
 
 
 def _too_small(resource: str, amounts: list[int], largest: int, title: str | None) -> str | None:
-    """On nodes so much larger than the requests, no job would ever wait."""
+    """Name the unit that would explain requests so small that no job would ever wait."""
     is_dwarfed = 1000 * max(amounts) <= largest
     if resource == CPU and is_dwarfed and largest >= _MOST_CORES * CORE:
         return _on_the_nodes(CPU, largest, largest // CORE)
@@ -133,7 +133,7 @@ def _percentages(sizes: list[Decimal], largest: Decimal | int, title: str | None
 
 
 def likely_byte_unit(number: float, most: int) -> str:
-    """The largest unit in which a bare number is no more than `most` bytes."""
+    """Return the largest unit in which a bare number is no more than `most` bytes."""
     return next((unit for unit in ("Gi", "Mi", "Ki") if number * BINARY_UNITS[unit] <= most), "B")
 
 

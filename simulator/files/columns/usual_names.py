@@ -1,4 +1,4 @@
-"""What databases, data frames, CI systems and workflow engines call our columns."""
+"""Know our columns by what databases, data frames, CI systems and workflow engines call them."""
 
 import re
 from collections.abc import Iterable
@@ -39,7 +39,8 @@ _REQUEST = (
     "(?:req|requests?|requested|alloc|allocated|num|numberof|nb|n|total)?({})"
     "(?:req|requests?|requested|alloc|allocated|count)?"
 )
-# The form of a title, and the words that go in it, best first. A `queue_time` is a wait.
+# Each column has the form of its titles, and the words that go in it, best first. A `queue_time` is
+# a wait, and no moment.
 _FORMS = {
     ARRIVAL: (
         _MOMENT,
@@ -74,7 +75,7 @@ _PATTERNS = {
     for ours, (form, words) in _FORMS.items()
 }
 _ANY = re.compile("|".join(each.pattern for patterns in _PATTERNS.values() for each in patterns))
-_WORD_BREAK = re.compile(r"[^\w%]+|_|(?<=[a-z])(?=[A-Z])(?!(?<=i)B)")  # But MiB is one word.
+_WORD_BREAK = re.compile(r"[^\w%]+|_|(?<=[a-z])(?=[A-Z])(?!(?<=i)B)")  # It leaves MiB as one word.
 # A title does not say whether its GB are powers of 1000 or of 1024.
 _EITHER_BASE = {word: f"{unit}B" for unit in "KMGT" for word in (unit.lower(), f"{unit.lower()}b")}
 _ALL_UNITS = TIME_UNITS | BYTE_WORDS | CPU_WORDS | _EITHER_BASE
@@ -82,7 +83,7 @@ _QUESTIONS = ("completed", "complete", "finished", "ended", "stopped", "terminat
 
 
 def titles_for(ours: str, titles: Iterable[str]) -> list[str]:
-    """Those that are usual for our column, best first."""
+    """Return the titles that are usual for our column, best first."""
     stems = {title: _split(title, _units_of(ours))[0] for title in titles}
     usual = _PATTERNS.get(ours, ())
     return [title for pattern in usual for title, stem in stems.items() if pattern.fullmatch(stem)]
@@ -94,7 +95,7 @@ def is_usual(title: str) -> bool:
 
 
 def unit_in(title: str, ours: str) -> str | None:
-    """`ms` for `runtime_ms`, and `GB` for `Memory (GB)`."""
+    """Return the unit in a title: `ms` for `runtime_ms`, and `GB` for `Memory (GB)`."""
     return _split(title, _units_of(ours))[1]
 
 
@@ -118,7 +119,7 @@ def _split(title: str, units: dict[str, str]) -> tuple[str, str | None]:
 
 
 def by_usual_name(sheet: Sheet, ours: str, layout: Layout) -> Source | None:
-    """The best column that is still free, and that holds what its name promises."""
+    """Return the best column that is still free, and that holds what its name promises."""
     taken = {key_of(source.title) for source in layout.values()}
     titles = [title for title in titles_for(ours, sheet.titles) if sheet.has_one(title)]
     sources = [Source(t, unit_in(t, ours)) for t in titles if key_of(t) not in taken]
@@ -130,7 +131,10 @@ def arrives_at_start(layout: Layout) -> bool:
 
 
 def is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
-    """An export's `completed` may be true or false, and its `gpu` a model."""
+    """Return whether a column holds what its name promises.
+
+    An export's `completed` may be true or false, and its `gpu` a model.
+    """
     texts = samples.texts(sheet, source.title)
     if ours in (*MOMENTS, DURATION) and key_of(source.title) not in REQUIRED:
         if source.title.lower() in _QUESTIONS and {"1"} <= set(texts) <= {"0", "1"}:

@@ -1,1 +1,1 @@
-"""Reads the logs and traces that have a form of their own, and writes placements."""
+"""Read the logs and traces that have a form of their own, and write placements."""

@@ -1,4 +1,4 @@
-"""The pod and node lists of Alibaba's 2023 GPU cluster trace."""
+"""Read the pod and node lists of Alibaba's 2023 GPU cluster trace."""
 
 from collections import Counter
 from itertools import compress
@@ -21,7 +21,7 @@ _TIME = Column(cells.or_blank(parse_duration), is_optional=True)
 
 
 def read_pods(sheet: Sheet) -> JobList:
-    """A pod arrives when it was created, and runs as long as it did once it was scheduled.
+    """Read the pods. Each arrives when it was created, and runs as long as it really did.
 
     It takes whole GPUs: a share of one (`gpu_milli`) is not a Kubernetes request. Its QoS class
     is all that the trace tells of what it is or whose.

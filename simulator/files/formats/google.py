@@ -1,4 +1,4 @@
-"""The `task_events` of Google's 2011 cluster trace, with the paper's preprocessing.
+"""Read the `task_events` of Google's 2011 cluster trace, with the paper's preprocessing.
 
 A task is kept if it was submitted, scheduled and finished within the trace, and nothing else
 happened to it. Its size is the larger of its cpu and memory requests. Its template is its job,
@@ -26,18 +26,18 @@ SUBMIT, SCHEDULE, FINISH = "0", "1", "4"
 UPDATES = ("7", "8")
 INTERRUPTIONS = {"2": "evicted", "3": "failed", "5": "killed", "6": "lost"}
 
-# A task's history: its requests and then the times of its events, or why it cannot be used.
+# A task has its size and then the times of its events so far, or the reason why it is unusable.
 TaskEvents = tuple[Decimal, *tuple[int, ...]] | str
-_EXPECTED = {2: SCHEDULE, 3: FINISH}  # By the length of the history.
+_EXPECTED = {2: SCHEDULE, 3: FINISH}  # The length of that tuple tells which event is next.
 
 
 def is_event(row: Sequence[str]) -> bool:
-    """The trace has no header, so it is known by the form of its rows."""
+    """Return whether a row has the form of an event, since the trace has no header to go by."""
     return len(row) == COLUMNS and all(row[at].isdecimal() for at in (0, 2, 3, 5))
 
 
 def find_parts(folder: Path) -> list[Path]:
-    """The files of `task_events`, given that folder or the one above it."""
+    """Return the files of `task_events`, given that folder or the one above it."""
     events = folder / "task_events" if (folder / "task_events").is_dir() else folder
     # A part that was unpacked beside its archive counts once.
     parts = {part.name.removesuffix(".gz"): part for part in events.glob("part-*.csv.gz")}
@@ -81,7 +81,7 @@ def read_tasks(parts: Sequence[Path]) -> JobList:
 
 
 def _tasks(parts: Sequence[Path]) -> tuple[dict[str, TaskEvents], dict[str, str]]:
-    """Each task's history, and each job's user."""
+    """Return each task's events, and each job's user."""
     tasks: dict[str, TaskEvents] = {}
     users: dict[str, str] = {}
     for job, name, user, time, event, size in _events(parts):

@@ -1,4 +1,4 @@
-"""Nextflow's trace file, whether it is written raw or for people.
+"""Read Nextflow's trace file, whether it is written raw or for people.
 
 Raw, its times are milliseconds and its memory is bytes. For people, its GB are powers of 1024.
 """
@@ -13,13 +13,16 @@ from simulator.files.table.sheet import Sheet, key_of
 from snugfit_common.columns import DURATION, TEMPLATE, TIME_LIMIT
 from snugfit_common.wording import notice
 
-_WITH_THE_WAIT = Source("duration", "ms")  # From the submission to the end.
+_WITH_THE_WAIT = Source("duration", "ms")  # It lasts from the submission to the end.
 _TELLING = ("native_id", "hash", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}")
 
 
 def is_trace(sheet: Sheet) -> bool:
-    """Anybody may have a `realtime`, and a wrong yes makes its seconds milliseconds."""
+    """Return whether a table is surely Nextflow's.
+
+    Anybody may have a `realtime`, and a wrong yes makes its seconds milliseconds.
+    """
     if not sheet.has("submit"):
         return False
     unit = epoch_unit(max(samples.numbers(sheet, "submit"), default=0))

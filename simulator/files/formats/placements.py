@@ -1,4 +1,4 @@
-"""Writes where and when each job started."""
+"""Write where and when each job started."""
 
 import csv
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Slurm's accounting, as `sacct --parsable2` or `--parsable` prints it.
+"""Read Slurm's accounting, as `sacct --parsable2` or `--parsable` prints it.
 
 A job has one row, and one more for each of its steps. Its cpus, memory and GPUs are totals over its
 nodes. What it was given counts, or else what it asked for.
@@ -37,8 +37,8 @@ COMMAND = (
     "sacct --allusers --parsable2 --starttime now-7days "
     "--format JobID,JobName,User,State,Submit,Start,End,Timelimit,AllocTRES"
 )
-_ID = "id"  # Read apart from the name, which `--column` may take from another column.
-_NODE = "node"  # Counted among a job's resources, as Slurm does.
+_ID = "id"  # It is read apart from the name, which `--column` may take from another column.
+_NODE = "node"  # Slurm counts nodes among a job's resources.
 _TRES = {"cpu": CPU, "mem": MEMORY, "gres/gpu": cells.GPU, "node": _NODE}
 _AMOUNTS = {MEMORY: ("ReqMem",), CPU: ("AllocCPUS", "NCPUS", "ReqCPUS")}
 _WITH_MEMORY = {"reqmem", "reqtres", "alloctres"}
@@ -76,7 +76,7 @@ _DIALECT: Dialect = {
 
 
 def is_sacct(sheet: Sheet) -> bool:
-    """By Slurm's own spelling: `job_id` and `req_mem` are anybody's."""
+    """Return whether a table has Slurm's own spelling. `job_id` and `req_mem` are anybody's."""
     titles = {title.lower().replace(" ", "") for title in sheet.titles}
     ids = titles & {"jobid", "jobidraw"}
     if titles & _WITH_MEMORY or (ids and titles & _WITH_AN_ID):
@@ -89,7 +89,7 @@ def is_sacct(sheet: Sheet) -> bool:
 
 
 def read_jobs(sheet: Sheet, stated: dict[str, str]) -> tuple[Layout, JobTable]:
-    """`stated` is what `--column` says."""
+    """Read a job from each row, by Slurm's rules. `stated` is what `--column` says."""
     sheet.take_literally(filter(sheet.has, _FREE_TEXTS))
     more = {title: column for title, column in _COLUMNS.items() if sheet.has(title)}
     # These titles are usual names too, but they take Slurm's rules to read.
@@ -159,7 +159,7 @@ def _flaws(jobs: JobList, flaws: list[str], values: dict[str, list[Any]]) -> Ite
     ids, states = (values.get(title) or repeat("") for title in (_ID, "State"))
     rows = zip(ids, states, flaws, jobs.arrivals, jobs.durations, strict=False)
     for job_id, state, flaw, arrival, duration in rows:
-        state = state.upper().partition(" ")[0]  # CANCELLED by 1000.
+        state = state.upper().partition(" ")[0]  # It may be "CANCELLED by 1000".
         if _STEP.fullmatch(job_id):
             yield "job step{s}"
         elif state.startswith("CANCELLED") and not duration:
@@ -167,14 +167,14 @@ def _flaws(jobs: JobList, flaws: list[str], values: dict[str, list[Any]]) -> Ite
         elif flaw := _STATES.get(state, flaw):
             yield flaw
         elif job_id and (job_id, arrival, duration) in seen:
-            yield "repeated row{s}"  # A requeued job's runs differ in their submit time.
+            yield "repeated row{s}"  # A requeued job's rows differ in their submit time.
         else:
             seen.add((job_id, arrival, duration))
             yield ""
 
 
 def _gang_components(jobs: JobList, ids: list[str], flaws: list[str]) -> None:
-    """The components of a heterogeneous job, 71+0 and 71+1, start together."""
+    """Make a gang of the components of each heterogeneous job, such as 71+0 and 71+1."""
     rows = zip(ids, jobs.started or jobs.arrivals, flaws, strict=True)
     groups = [
         f"{job_id.partition('+')[0]}+@{start}" if "+" in job_id and not flaw else None
@@ -186,7 +186,7 @@ def _gang_components(jobs: JobList, ids: list[str], flaws: list[str]) -> None:
 
 @lru_cache(maxsize=1 << 16)
 def _parse_memory(text: str) -> tuple[int, str]:
-    """Bytes, and `c` or `n` where Slurm before 21.08 says that they are per cpu or per node."""
+    """Return the bytes, and the `c` or `n` that means per cpu or per node before Slurm 21.08."""
     written = _AMOUNT.fullmatch("0" if cells.is_missing(text) else text)
     if not written:
         raise InputError(f"{text[:40]!r} is not an amount of memory; write it as 4G or 500Mc")
@@ -196,7 +196,7 @@ def _parse_memory(text: str) -> tuple[int, str]:
 
 @lru_cache(maxsize=1 << 16)
 def _parse_count(text: str) -> int:
-    """Slurm may write 2048 as 2K."""
+    """Parse a count, which Slurm may write as 2K for 2048."""
     if cells.is_missing(text):
         return 0
     return cells.parse_request("count", re.sub(r"(?<=\d)([KM])$", r"\1i", text))
@@ -208,7 +208,7 @@ def _parse_cpus(text: str) -> int:
 
 @lru_cache(maxsize=1 << 16)
 def _parse_tres(text: str) -> Request:
-    """Such as cpu=4,mem=16G,node=1,gres/gpu=2,gres/gpu:a100=2, where both are the same GPUs."""
+    """Parse a list such as `cpu=4,gres/gpu=2,gres/gpu:a100=2`, which names the same GPUs twice."""
     request, typed = {}, 0
     for name, _, amount in (part.strip().partition("=") for part in text.lower().split(",")):
         if name.startswith("gres/gpu:"):

@@ -1,4 +1,4 @@
-"""The Standard Workload Format of the Parallel Workloads Archive.
+"""Read the Standard Workload Format of the Parallel Workloads Archive.
 
 A line that begins with `;` is a comment. Every other is a job, as 18 numbers, and -1 is "unknown".
 A job's template is its user, its program and the time that it asked for. Its namespace is its user.
@@ -20,22 +20,22 @@ from snugfit_common.quantity import CORE
 from snugfit_common.units import KI
 
 FIELDS = 18
-COMMENTS_AT_MOST = 1000  # Lines above the first job, in a file that is known by its form.
-PARTS_OF_A_JOB = 2, 3, 4  # Statuses of the lines that repeat a preempted job, stretch by stretch.
+COMMENTS_AT_MOST = 1000  # A file is known by its form if its first job is within so many lines.
+PARTS_OF_A_JOB = 2, 3, 4  # Lines with these statuses repeat a preempted job, stretch by stretch.
 
 _NUMBER = re.compile(r"[+-]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})([eE][+-]?\d{1,2})?", re.ASCII)
 _BLANK = " \t\r\n\xa0\x1a\ufeff"
 
 
 class Entry(NamedTuple):
-    """The fields that we use. Times are nanoseconds, and negative if unknown."""
+    """An entry has the fields that we use. Times are nanoseconds, and negative if unknown."""
 
     number: str
     submit: int
     wait: int
     duration: int
     cpus: int
-    memory: int  # Bytes for each cpu.
+    memory: int  # It is in bytes for each cpu.
     time_limit: int
     status: int
     user: str
@@ -43,7 +43,7 @@ class Entry(NamedTuple):
 
 
 def is_swf(path: Path, top: Iterable[str]) -> bool:
-    """By its name, or by the form of its first job: it has no header that names columns."""
+    """Return whether a file has this format's suffix, or its first job has this format's form."""
     first = next((fields for _, fields in _jobs_in(top)), [])
     if len(first) == FIELDS and all(map(_NUMBER.fullmatch, first)):
         return True

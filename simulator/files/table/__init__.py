@@ -1,1 +1,1 @@
-"""Reads any table of text, however it was saved, without knowing what its columns mean."""
+"""Read any table of text, however it was saved, without knowing what its columns mean."""

@@ -1,4 +1,4 @@
-"""Decides, from a whole file, whether `1,500` is one and a half or fifteen hundred."""
+"""Decide, from a whole file, whether `1,500` is one and a half or fifteen hundred."""
 
 import re
 from collections.abc import Sequence
@@ -14,12 +14,13 @@ _POINTS_AS_SEPARATORS = re.compile(r"\.\d\d\d\.")
 
 
 class DecimalMarks:
-    """Rewrites numbers with a point and no grouping, and remembers what they gave away."""
+    """This rewrites numbers with a point and no grouping, and remembers what their marks proved."""
 
     def __init__(self, delimiter: str) -> None:
         self._delimiter = delimiter
-        self._proven: set[str] = set()  # Marks seen where they can only be decimal.
-        self._doubtful: dict[str, tuple[int, str]] = {}  # By mark: the first line and cell.
+        self._proven: set[str] = set()  # These marks were seen where they can only be decimal.
+        # It has the first line and cell in which each mark could be either.
+        self._doubtful: dict[str, tuple[int, str]] = {}
 
     def plain(self, cells: list[str], lines: Sequence[int]) -> list[str]:
         text = "|".join(cells)
@@ -31,13 +32,13 @@ class DecimalMarks:
         return cells
 
     def fork(self) -> "DecimalMarks":
-        """Starts from what has been proven here, and proves nothing here in turn."""
+        """Return a copy that knows what has been proven here, and proves nothing here in turn."""
         fork = DecimalMarks(self._delimiter)
         fork._proven = set(self._proven)
         return fork
 
     def doubt(self) -> tuple[int, str] | None:
-        """The line and cell of a number whose mark, read as decimal, may have meant thousands."""
+        """Return the line and cell of a number whose decimal mark may have meant thousands."""
         for mark, place in self._doubtful.items():
             usual = mark == ("," if self._delimiter == ";" else ".")
             if _OTHER[mark] in self._proven or not (usual or mark in self._proven):

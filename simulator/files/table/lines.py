@@ -1,4 +1,4 @@
-"""Turns a table's file into lines, within fixed limits."""
+"""Turn a file, or rows from Python, into the lines of a table, within fixed limits."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ from snugfit_common.wording import notice
 
 MAX_BYTES = 1 << 30
 MAX_LINES = 20_000_000
-MAX_LINE = 1 << 20  # Characters. Room for a job that lists 5,000 nodes by name.
+MAX_LINE = 1 << 20  # So many characters leave room for a job that lists 5,000 nodes by name.
 
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save or unpack it as CSV",
@@ -29,12 +29,12 @@ _NOT_TEXT = {
 }
 
 _MICROSECOND = timedelta(microseconds=1)
-_MISSING = ("nan", "NaT", "<NA>")  # As NumPy and pandas print them.
+_MISSING = ("nan", "NaT", "<NA>")  # NumPy and pandas print a missing value so.
 _TEXTS = {title for title, kind in (JOB_COLUMNS | NODE_COLUMNS).items() if kind is CellKind.TEXT}
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
-    """Each line with its ending."""
+    """Yield each line of a file, with its ending."""
     number = 0
     try:
         for number, line in enumerate(_lines(path), 1):
@@ -81,12 +81,14 @@ def _check(content: Content) -> None:
 
 
 class Rows:
+    """Rows from Python stand in for a file. They become CSV, so one reader checks everything."""
+
     def __init__(self, label: str, rows: object) -> None:
-        """`rows` is dicts or named tuples, or a data frame. Messages call them `label`."""
+        """Take dicts, named tuples or a data frame. Messages call them `label`."""
         self._label = label
-        if hasattr(rows, "to_dicts"):  # Polars.
+        if hasattr(rows, "to_dicts"):  # Polars has this method.
             rows = rows.to_dicts()
-        elif hasattr(rows, "to_dict") and hasattr(rows, "columns"):  # pandas.
+        elif hasattr(rows, "to_dict") and hasattr(rows, "columns"):  # pandas has these.
             rows = rows.to_dict("records")
         if isinstance(rows, Mapping) or not isinstance(rows, Iterable):
             raise InputError(f"{label}: give a path, or rows such as a list of dicts")
@@ -98,11 +100,11 @@ class Rows:
         return self._label
 
     def place(self, line: int) -> str:
-        """The row that became a line, as Python counts."""
+        """Name the row that became a line, by its index in Python."""
         return self._label if line == 1 else f"{self._label}[{line - 2}]"
 
     def lines(self) -> Iterator[str]:
-        """One string for the header and for each row, whatever its cells hold."""
+        """Yield one string for the header and one for each row, whatever its cells hold."""
         titles = list(dict.fromkeys(title for row in self._rows for title in row))
         yield _line(map(str, titles))
         for row in self._rows:

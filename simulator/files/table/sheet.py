@@ -1,4 +1,4 @@
-"""The one reader of tables. A format names its columns and their parsers; all the rest is here."""
+"""A sheet is the one reader of tables. A format only names its columns and their parsers."""
 
 import csv
 import re
@@ -17,12 +17,12 @@ from simulator.files.table.lines import MAX_LINE, MAX_LINES, Rows, read_lines
 from snugfit_common.wording import notice, some
 
 DELIMITERS = ",;\t|"
-HEADER_WITHIN = 50  # Lines.
+HEADER_WITHIN = 50  # The header is among the first so many lines.
 MAX_COLUMNS = 1000
-_SAMPLE = 200  # Lines.
-_BATCH = 512  # Rows. Parsing a column at a time keeps the loops out of Python.
+_SAMPLE = 200  # Guesses go by so many more lines.
+_BATCH = 512  # Parsing a column of so many rows at a time keeps the loops out of Python.
 _TOTALS = ("Total", "TOTAL", "Totals", "Grand Total", "Sum", "SUM")
-# What psql, mysql and Markdown put around the rows: `---+---`, `|:--|--:|`, `(3 rows)`, a fence.
+# psql, mysql and Markdown put these around the rows: `---+---`, `|:--|--:|`, `(3 rows)`, a fence.
 _RULE = re.compile(r"[\s|+:]*+-[-\s|+:]*")
 _FOOT = re.compile(r"\(\d+ \w+\)|\d+ rows? in set\b.*|Time: [\d.]+ ms.*|```")
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -31,12 +31,12 @@ _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 class Column(NamedTuple):
     parse: Callable[[str], Any]
     is_number: bool = True
-    is_optional: bool = False  # Whether a row may end before it.
-    title: str = ""  # In the file, if it is asked for by another name.
+    is_optional: bool = False  # If so, a row may end before it.
+    title: str = ""  # This is its title in the file, if it is asked for by another name.
 
 
 def key_of(title: str) -> str:
-    """A column's title, less the case and spacing that do not tell columns apart."""
+    """Return a column's title without the case and spacing that do not tell columns apart."""
     return re.sub(r"[\s_#]+", "", unicodedata.normalize("NFKC", title).translate(_UNSEEN).lower())
 
 
@@ -55,7 +55,7 @@ class Sheet:
         `require` can say what it lacks. `lines` are those of a file that is open already.
         """
         self.path = path
-        self.lines = array("L")  # The line of each row that `read` has returned.
+        self.lines = array("L")  # It has the line of each row that `read` has returned.
         self._max_rows = max_rows
         self._source = lines or (path.lines() if isinstance(path, Rows) else read_lines(path))
         self._top = list(islice(self._source, HEADER_WITHIN))
@@ -81,14 +81,14 @@ class Sheet:
         return self._keys.count(key_of(title)) == 1
 
     def take_literally(self, free_texts: Iterable[str]) -> None:
-        """For a program that quotes nothing, not even a delimiter in one of these columns."""
+        """Read quotes as text, for a program that quotes nothing, not even `free_texts`."""
         # A spreadsheet that has saved the file again does quote.
         self._is_literal = self._delimiter == "|" and '"' not in self._top[self.header_line - 1]
         if self._is_literal:
             self._free_texts = [self._keys.index(key_of(title)) for title in free_texts]
 
     def sample(self, title: str) -> list[str]:
-        """A column's cells in the first rows, for guesses. `read` alone finds fault with them."""
+        """Return a column's cells in the first rows, for guesses. Only `read` refuses any."""
         at = self._keys.index(key_of(title))
         cells = _tidy([row[at].strip() if at < len(row) else "" for row in self._first_rows])
         return DecimalMarks(self._delimiter).plain(cells, range(len(cells)))
@@ -123,7 +123,7 @@ class Sheet:
             notice(f"{self.path}: ignoring the {columns} {some(unread)}{cause}")
 
     def read(self, columns: Mapping[str, Column]) -> dict[str, list[Any]]:
-        """The values of these columns, by the same keys. A sheet is read once."""
+        """Return the values of these columns, by the same keys. A sheet can be read only once."""
         titles = {name: column.title or name for name, column in columns.items()}
         for title in titles.values():
             if self._keys.count(key_of(title)) > 1:
@@ -151,7 +151,7 @@ class Sheet:
         return values
 
     def as_numbers(self, cells: list[str]) -> list[str]:
-        """A column that was read as text, with its decimal marks settled by the file's numbers."""
+        """Settle the decimal marks of a column that was read as text, by the file's numbers."""
         marks = self._marks.fork()
         cells = marks.plain(cells, self.lines)
         self._refuse_doubt(marks)
@@ -164,7 +164,7 @@ class Sheet:
         try:
             values.extend(map(column.parse, cells))
         except InputError as error:
-            # It may be why the cell makes no sense.
+            # A doubtful mark may be why the cell makes no sense.
             self._refuse_doubt(self._marks, on=lines[len(values)])
             raise self.error(lines[len(values)], f"{title}: {error}") from None
         return values
@@ -209,11 +209,11 @@ class Sheet:
         return line, row
 
     def _is_header(self, row: list[str]) -> bool:
-        """Files that were joined end to end repeat it."""
+        """Return whether a row repeats the header, as in files that were joined end to end."""
         return _tidy([cell.strip().lower() for cell in row]) == list(map(str.lower, self.titles))
 
     def _fitted(self, row: list[str], line: int, least: int) -> list[str]:
-        """Spreadsheets add and drop empty cells at the end of a row."""
+        """Fit a row to the header's width, since spreadsheets add and drop empty last cells."""
         width = len(self.titles)
         if len(row) < least:
             raise self.error(
@@ -231,7 +231,7 @@ class Sheet:
 def _find_header(
     top: list[str], headers: Sequence[Collection[str]], is_familiar: Callable[[str], bool]
 ) -> tuple[int, str]:
-    """Its position and its delimiter."""
+    """Return the position and the delimiter of the line that is most like a header."""
     wanted = [set(map(key_of, header)) for header in headers]
     lines = {
         (at, delimiter): _split(line, delimiter)[:MAX_COLUMNS]
@@ -258,7 +258,7 @@ def read_rows(
     lines_above: int = 0,
     is_literal: bool = False,
 ) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not empty, each with the number of the line on which it begins."""
+    """Yield the rows that are not empty, each with the number of the line on which it begins."""
     csv.field_size_limit(MAX_LINE)
     quote = None if is_literal else '"'
     reader = csv.reader(
@@ -278,7 +278,10 @@ def read_rows(
 
 
 def _is_comment(row: list[str]) -> bool:
-    """Or the foot of a query's result. But `#41,0,90s` is a build with a number for a name."""
+    """Return whether a row is a comment, or the foot of a query's result.
+
+    `#41,0,90s` is neither: it is a build with a number for a name.
+    """
     if len(row) == 1 and _FOOT.fullmatch(row[0].strip()):
         return True
     has_numbers = re.search(r"\d", "".join(row[1:]))

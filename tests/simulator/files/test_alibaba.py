@@ -19,7 +19,7 @@ def of_class(qos):
     return {"template": qos, "namespace": qos}
 
 
-def test_pods_and_nodes_are_known_by_their_headers(tmp_path, capsys):
+def test_alibabas_pods_and_nodes_are_known_by_their_headers(tmp_path, capsys):
     workload = load(tmp_path, PODS, NODES)
     assert workload.resources == ("memory", "cpu", "nvidia.com/gpu")
     assert workload.nodes == {"plain": (4 * GI, 8000, 0), "fast": (8 * GI, 16000, 2)}
@@ -31,7 +31,7 @@ def test_pods_and_nodes_are_known_by_their_headers(tmp_path, capsys):
     assert "1 never scheduled; 1 deleted before being scheduled" in capsys.readouterr().err
 
 
-def test_pods_run_on_equal_nodes_too(tmp_path, capsys):
+def test_alibabas_pods_run_on_equal_nodes_too(tmp_path, capsys):
     workload = load(tmp_path, PODS, "1", "memory=8Gi,cpu=4,gpu=2")
     assert workload.nodes == {"node-0": (8 * GI, 4000, 2)}
     assert workload.jobs[1].allowed_nodes is None
@@ -41,12 +41,12 @@ def test_pods_run_on_equal_nodes_too(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("row", "message"), [("Total,24000,12288,2,", "totals"), ("odd,8000,,0,", "it is empty")]
 )
-def test_a_row_that_is_no_node_is_refused(tmp_path, row, message):
+def test_a_row_of_alibabas_nodes_that_is_no_node_is_refused(tmp_path, row, message):
     with pytest.raises(InputError, match=f"line 4: .*{message}"):
         load(tmp_path, PODS, NODES + row)
 
 
-def test_the_published_trace(capsys):
+def test_alibabas_published_trace_loads(capsys):
     folder = traces() / "alibaba-2023"
     nodes = str(folder / "openb_node_list_all_node.csv")
     workload = load_workload(folder / "openb_pod_list_default.csv", nodes)

@@ -62,7 +62,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_it_gives_the_jobs_of_the_clean_file(tmp_path, way):
+def test_every_way_of_saving_gives_the_jobs_of_the_clean_file(tmp_path, way):
     assert load(tmp_path, SAVED[way], capacity="memory=8Gi,cpu=4").jobs == JOBS
 
 
@@ -112,7 +112,7 @@ def test_it_gives_the_jobs_of_the_clean_file(tmp_path, way):
     ],
     ids=lambda value: "" if len(value) > 70 or isinstance(value, bytes) else value,
 )
-def test_what_is_wrong_or_ambiguous_gets_one_message(tmp_path, content, message):
+def test_a_wrong_or_ambiguous_file_gets_one_message(tmp_path, content, message):
     with pytest.raises(InputError, match=rf"jobs\.csv.*{message}"):
         load(tmp_path, content, capacity="memory=8Gi,cpu=4")
 
@@ -122,7 +122,7 @@ def test_three_decimals_after_a_comma_are_decimals_where_commas_are(tmp_path):
     assert workload.jobs[0].duration == seconds(1.5)
 
 
-def test_a_guess_and_an_ignored_column_are_reported(tmp_path, capsys):
+def test_a_guessed_encoding_and_an_ignored_column_are_reported(tmp_path, capsys):
     load(tmp_path, "name,arrival,duration,size,fpga\né,0,1,1,2\n".encode("cp1252"))
     notices = capsys.readouterr().err
     assert "read as Windows-1252" in notices

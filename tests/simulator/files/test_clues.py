@@ -1,4 +1,4 @@
-"""The columns `template`, `namespace`, `estimate` and `time_limit`."""
+"""These test the columns `template`, `namespace`, `estimate` and `time_limit`."""
 
 from datetime import timedelta
 
@@ -37,14 +37,14 @@ def test_a_template_is_text_even_if_it_looks_like_a_number(tmp_path):
 
 
 @pytest.mark.parametrize("title", ["estimate", "time_limit"])
-def test_a_time_that_nobody_gave_is_none(tmp_path, capsys, title):
+def test_an_estimate_or_limit_that_nobody_gave_is_none(tmp_path, capsys, title):
     workload = load(tmp_path, jobs_with(title, "0", "0s", "-1", "-5m", "", "NA", "-", "9"))
     assert [getattr(job, title) for job in workload.jobs] == [None] * 7 + [seconds(9)]
     assert not capsys.readouterr().err
 
 
 @pytest.mark.parametrize("title", ["estimate", "time_limit"])
-def test_what_is_no_time_is_ignored_with_one_notice(tmp_path, capsys, title):
+def test_an_estimate_that_is_no_time_is_ignored_with_one_notice(tmp_path, capsys, title):
     workload = load(tmp_path, jobs_with(title, "90s", "high", "3 points", "9e99", "Total"))
     assert [getattr(job, title) for job in workload.jobs] == [seconds(90), None, None, None, None]
     [said] = capsys.readouterr().err.splitlines()
@@ -53,14 +53,14 @@ def test_what_is_no_time_is_ignored_with_one_notice(tmp_path, capsys, title):
 
 
 @pytest.mark.parametrize("title", ["template", "namespace", "estimate", "time_limit"])
-def test_two_columns_of_one_name_are_ignored(tmp_path, capsys, title):
+def test_two_columns_of_clues_with_one_name_are_ignored(tmp_path, capsys, title):
     workload = load(tmp_path, jobs_with(f"{title},{title.upper()}", "5,6"))
     assert clues_of(workload) == [("", "", None, None)]
     [said] = capsys.readouterr().err.splitlines()
     assert f"more than one is named {title!r}" in said
 
 
-def test_times_follow_the_files_decimal_mark(tmp_path):
+def test_estimates_follow_the_files_decimal_mark(tmp_path):
     jobs = jobs_with("estimate", "2,5", "1.200,5", delimiter=";")
     assert [job.estimate for job in load(tmp_path, jobs).jobs] == [seconds(2.5), seconds(1200.5)]
     jobs = jobs_with("estimate", '"1,500"', duration='"0,5"')
@@ -89,7 +89,7 @@ def test_resampled_jobs_keep_the_clues_that_still_hold(tmp_path, durations, time
     assert clues_of(resized(workload, 2)) == [("lint", "ci", *times)] * 3
 
 
-def test_a_data_frame_has_clues():
+def test_clues_are_read_from_a_data_frame():
     frame = pandas.DataFrame(
         {
             "name": list("abc"),

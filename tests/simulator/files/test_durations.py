@@ -1,4 +1,4 @@
-"""A duration beside a start and an end, and a `realtime` that may not be Nextflow's."""
+"""A duration is checked against the start and the end, and a `realtime` may not be Nextflow's."""
 
 import pytest
 
@@ -29,7 +29,7 @@ def test_start_and_end_overrule_an_exports_duration(tmp_path, capsys, text):
     assert "ignoring" not in said
 
 
-def test_the_first_job_to_wait_may_come_late(tmp_path):
+def test_a_duration_is_overruled_though_the_first_job_to_wait_comes_late(tmp_path):
     rows = f"{T},{T},{T + 90},90,1\n" * 1000 + f"{RAN},150,1\n{T},,{T + 9},9,1\n"
     assert durations(tmp_path, EXPORT + rows) == [90] * 1001
 
@@ -53,7 +53,7 @@ def test_the_first_job_to_wait_may_come_late(tmp_path):
         "serial dates",
     ],
 )
-def test_a_duration_that_agrees_is_kept(tmp_path, capsys, text, expected):
+def test_a_duration_that_agrees_with_start_and_end_is_kept(tmp_path, capsys, text, expected):
     assert durations(tmp_path, text) == expected
     assert "disagrees" not in capsys.readouterr().err
 
@@ -67,7 +67,7 @@ def test_a_duration_that_agrees_is_kept(tmp_path, capsys, text, expected):
         (f"{EXPORT}{RAN},2.5,1", "duration=duration:min"),
     ],
 )
-def test_our_own_duration_and_a_stated_one_hold(tmp_path, capsys, text, columns):
+def test_our_own_duration_and_a_stated_one_are_never_overruled(tmp_path, capsys, text, columns):
     assert durations(tmp_path, text, columns) == [150]
     flag = capsys.readouterr().err.partition("to go by those, use --column ")[2].strip()
     assert flag

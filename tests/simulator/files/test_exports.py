@@ -1,4 +1,4 @@
-"""Tables that other programs wrote, under their own names for the columns."""
+"""Tables that other programs wrote are read under their own names for the columns."""
 
 import shlex
 from datetime import datetime
@@ -17,7 +17,7 @@ OURS = "name,arrival,duration,memory\na,0,90,4\n"
 
 
 def read(tmp_path, text, columns=None):
-    """Each job's arrival, duration and start in seconds, and its request."""
+    """Return each job's arrival, duration and start in seconds, and its request."""
     workload = load(tmp_path, text, "1", NODE, columns)
     starts = workload.recorded or [None] * len(workload.jobs)
     return [
@@ -41,7 +41,7 @@ def read(tmp_path, text, columns=None):
 @pytest.mark.parametrize(
     "times", [ISO, *(",".join(f"{t}{zeros}" for t in EPOCH) for zeros in ("", "000", "000.0"))]
 )
-def test_usual_names(tmp_path, titles, times):
+def test_an_export_is_read_by_the_usual_names_of_its_columns(tmp_path, titles, times):
     assert read(tmp_path, f"{titles}\n{times},48 GiB,2\n") == [(0, 90, 60, (48 * GI, 2000))]
 
 
@@ -57,7 +57,7 @@ def test_a_title_may_state_its_unit(tmp_path):
     assert read(tmp_path, text) == [(1.5, 120, 2, (GI // 2, 250))]
 
 
-def test_names_templates_and_namespaces(tmp_path):
+def test_an_export_gives_names_templates_and_namespaces(tmp_path):
     jobs = load(tmp_path, "job_name,id,user,submit,elapsed,size\nfit,7,ana,0,1,1\nfit,,,0,1,1").jobs
     assert [(job.name, job.template, job.namespace) for job in jobs] == [
         ("7", "fit", "ana"),
@@ -128,11 +128,11 @@ def test_a_file_with_our_names_is_read_by_those_alone(tmp_path, capsys):
         ("arrival,duration,end,cpu\n1,99,3,1", "end=end", (1, 2, None, (1000,))),
     ],
 )
-def test_the_flag(tmp_path, text, columns, job):
+def test_the_column_flag_says_which_column_is_which(tmp_path, text, columns, job):
     assert read(tmp_path, text, columns) == [job]
 
 
-def test_the_api_takes_a_mapping():
+def test_the_api_takes_the_columns_as_a_mapping():
     rows = [{"at": datetime(2024, 1, 31), "took": 1500, "gb": 1.5}]
     columns = {"arrival": "at", "duration": "took:ms", "memory": "gb:Gi"}
     (job,) = snugfit.load_workload(rows, 1, NODE, columns=columns).jobs
@@ -159,7 +159,7 @@ def test_the_api_takes_a_mapping():
         ("arrival=-", "the header lacks 'arrival'"),
     ],
 )
-def test_a_wrong_flag(tmp_path, columns, message):
+def test_a_wrong_column_flag_is_refused(tmp_path, columns, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, OURS, columns)
 
@@ -185,14 +185,14 @@ def test_a_wrong_flag(tmp_path, columns, message):
         ("A title, in short\na,b,c,d\nx,0,90,0.5", "name=a,arrival=b,duration=c,size=d"),
     ],
 )
-def test_the_error_proposes_a_flag_that_works(tmp_path, text, flag):
+def test_a_refused_header_gets_a_column_flag_that_works(tmp_path, text, flag):
     with pytest.raises(InputError) as refusal:
         read(tmp_path, text)
     assert shlex.split(str(refusal.value).partition("--column")[2]) == [flag]
     assert read(tmp_path, text, flag)
 
 
-def test_the_proposal_keeps_what_was_given(tmp_path):
+def test_a_proposed_column_flag_keeps_what_was_given(tmp_path):
     with pytest.raises(InputError, match=r"--column arrival=a:ms,duration=took$"):
         read(tmp_path, "a,took,cpu\n0,1.5,1\n", "arrival=a:ms")
 
@@ -207,7 +207,7 @@ def test_the_proposal_keeps_what_was_given(tmp_path):
         ("submit,runtime,mem\n0,1,4 GB", "for the whole column, add --column memory=mem:Gi"),
     ],
 )
-def test_what_could_be_misread_is_refused(tmp_path, text, message):
+def test_an_export_that_could_be_misread_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
 
@@ -230,7 +230,7 @@ def test_nextflows_tasks_run_for_their_realtime(tmp_path, capsys, cells):
 
 
 @pytest.mark.parametrize("columns", [None, "arrival=submit:ms,duration=realtime:ms,cpu=cpus"])
-def test_a_published_nextflow_trace(columns):
+def test_a_published_nextflow_trace_loads(columns):
     workload = load_workload(traces() / "nextflow", "4", "memory=128Gi,cpu=32", columns)
     assert len(workload.jobs) == len(workload.recorded) == 1576
     assert workload.resources == ("memory", "cpu")
@@ -256,7 +256,7 @@ def test_a_folder_stands_for_its_only_file(tmp_path):
     ],
     ids=["psql", "psql unaligned", "markdown", "mysql"],
 )
-def test_drawn_tables(tmp_path, text):
+def test_tables_drawn_with_rules_are_read(tmp_path, text):
     assert read(tmp_path, text) == [(5, 90, None, (2000,))]
 
 
@@ -267,7 +267,7 @@ def test_an_exports_nodes_are_no_constraint_unless_stated(tmp_path, capsys):
     assert load(tmp_path, text, "1", NODE, "nodes=nodes").jobs[0].allowed_nodes == {"cn7"}
 
 
-def test_unknown_nodes_get_a_way_out(tmp_path, capsys):
+def test_jobs_limited_to_unknown_nodes_get_a_flag_that_frees_them(tmp_path, capsys):
     text = "name,arrival,duration,cpu,nodes\na,0,1,1,cn7\n"
     assert load(tmp_path, text, "1", NODE).jobs[0].allowed_nodes == {"cn7"}
     assert "add --column nodes=-\n" in capsys.readouterr().err

@@ -11,7 +11,7 @@ from tests.simulator.reading import save, traces
 
 
 def events(task, *history, cpu="0.125", memory="0.25"):
-    """Made-up rows. A history is (seconds, event type)."""
+    """Make up a task's rows. Each event of its history is (seconds, event type)."""
     rows = (f"{at * 10**6},,7,{task},,{kind},u,0,9,{cpu},{memory},0,0\n" for at, kind in history)
     return "".join(rows)
 
@@ -50,7 +50,7 @@ def test_only_undisturbed_tasks_are_kept_and_the_rest_are_counted(tmp_path, caps
     }
 
 
-def test_one_part_is_known_by_its_rows(tmp_path):
+def test_one_part_of_googles_trace_is_known_by_its_rows(tmp_path):
     workload = load_workload(save(tmp_path, "any.csv", FIRST), "1")
     assert [job.name for job in workload.jobs] == ["7-6", "7-1"]
 
@@ -63,12 +63,12 @@ def test_one_part_is_known_by_its_rows(tmp_path):
         (events(0, (1, 0)), r"no job that can be used \(1 unfinished"),
     ],
 )
-def test_a_damaged_or_useless_part_is_refused(tmp_path, content, message):
+def test_a_damaged_or_useless_part_of_googles_trace_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         load_workload(save(tmp_path, "part.csv", content), "1")
 
 
-def test_the_published_trace_gives_the_counts_of_an_independent_reading(capsys):
+def test_googles_published_trace_gives_the_counts_of_an_independent_reading(capsys):
     workload = read_google(traces() / "google-2011", 1)
     (whole,) = workload.nodes["node-0"]
     jobs = workload.jobs

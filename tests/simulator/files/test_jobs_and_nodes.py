@@ -21,7 +21,7 @@ BY_MEMORY = "name,arrival,duration,memory\na,0,1,1Gi\n"
     ],
 )
 @pytest.mark.parametrize("capacity", [None, "memory=7,cpu=3"])
-def test_sizes_are_exact(tmp_path, sizes, fit_together, capacity):
+def test_sizes_are_read_exactly(tmp_path, sizes, fit_together, capacity):
     workload = load(tmp_path, BY_SIZE + "".join(f"j,0,1,{s}\n" for s in sizes), "1", capacity)
     assert (not any(simulate(workload, "bf-js").starts)) is fit_together
 
@@ -93,6 +93,8 @@ def test_in_a_sorted_file_the_earlier_row_is_the_older_job(tmp_path):
         ("started," + BY_SIZE + "4,a,5,1,1\n", "1", None, "line 2: it started before it arrived"),
     ],
 )
-def test_a_refusal_names_the_cause_and_the_cure(tmp_path, jobs, nodes, capacity, message):
+def test_a_refusal_of_jobs_or_nodes_names_the_cause_and_the_cure(
+    tmp_path, jobs, nodes, capacity, message
+):
     with pytest.raises(InputError, match=message):
         load(tmp_path, jobs, nodes, capacity)

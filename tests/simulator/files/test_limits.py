@@ -1,4 +1,4 @@
-"""Past a limit comes a refusal, in little time and memory; and no file at all brings a crash."""
+"""A file past a limit is refused in little time and memory, and no file at all brings a crash."""
 
 import gzip
 import json
@@ -73,7 +73,7 @@ CELLS = st.sampled_from(
 
 @st.composite
 def damaged_files(draw):
-    """A good file with a few of its cells or bytes replaced, so that reading gets deep into it."""
+    """Draw a good file with a few cells or bytes replaced, so that reading gets deep into it."""
     amount = draw(st.sampled_from(["size", "memory", "cpu", "gpu"]))
     arrival = draw(st.sampled_from(["0", "2024-01-01", "13/01/2024"]))
     rows = [["name", "arrival", "duration", amount, "priority", "nodes", "started"]]

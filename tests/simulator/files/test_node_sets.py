@@ -24,7 +24,7 @@ def test_a_job_with_no_node_left_is_unplaceable(tmp_path, capsys):
     assert "a node_set that no node is in: 'west'" in capsys.readouterr().err
 
 
-def test_sets_are_ignored_on_nodes_that_state_none(tmp_path, capsys):
+def test_node_sets_are_ignored_on_nodes_that_state_none(tmp_path, capsys):
     workload = load(tmp_path, jobs("east,", "east,node-1"), "2", "cpu=1")
     assert [job.allowed_nodes for job in workload.jobs] == [None, {"node-1"}]
     assert "the jobs' node_set is ignored" in capsys.readouterr().err

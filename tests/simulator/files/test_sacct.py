@@ -31,7 +31,7 @@ def one_job(tmp_path, titles, cells, capacity=NODE):
     return load(tmp_path, f"JobID|Submit|Start|End|{titles}\n71|{RAN}|{cells}\n", "4", capacity)
 
 
-def test_a_job_runs_from_its_start_to_its_end(tmp_path):
+def test_a_slurm_job_runs_from_its_start_to_its_end(tmp_path):
     workload = one_job(tmp_path, "ReqMem|ReqCPUS", "4G|2")
     assert workload.jobs[0][:4] == ("71", 0, seconds(3540), (4 * GI, 2000))
     assert recorded_schedule(workload).starts == [seconds(60)]
@@ -47,7 +47,7 @@ def test_a_job_runs_from_its_start_to_its_end(tmp_path):
     ],
     ids=["parsable2", "parsable", "gzipped utf-16", "below its command"],
 )
-def test_what_is_no_finished_run_is_counted_by_reason(tmp_path, capsys, saved):
+def test_sacct_rows_that_are_no_finished_job_are_counted_by_reason(tmp_path, capsys, saved):
     jobs = load(tmp_path, saved, "1", NODE).jobs
     assert [(j.name, j.duration, j.template, j.namespace, j.time_limit) for j in jobs] == [
         ("71", seconds(3540), "align", "ana", seconds(7200)),
@@ -83,7 +83,7 @@ def test_what_is_no_finished_run_is_counted_by_reason(tmp_path, capsys, saved):
         ("AllocTRES", "cpu=4,gres/gpu:a=1,gres/gpu:b=2,node=2", [(2000, 2), (2000, 1)]),
     ],
 )
-def test_requests(tmp_path, titles, cells, members):
+def test_requests_are_read_by_slurms_rules(tmp_path, titles, cells, members):
     workload = one_job(tmp_path, titles, cells, NODE + ",gpu=8")
     assert [job.request for job in workload.jobs] == members
     assert {job.min_count for job in workload.jobs} == {len(members) if members[1:] else 0}
@@ -98,7 +98,7 @@ def test_requests(tmp_path, titles, cells, members):
         ("ElapsedRaw|TimelimitRaw", "90|Partition_Limit", 90, None),
     ],
 )
-def test_times(tmp_path, capsys, titles, cells, duration, time_limit):
+def test_times_are_read_in_slurms_notation(tmp_path, capsys, titles, cells, duration, time_limit):
     (job,) = load(tmp_path, f"JobID|Submit|NCPUS|{titles}\n7|{RAN[:19]}|1|{cells}", "1", NODE).jobs
     assert (job.duration, job.time_limit) == (seconds(duration), seconds(time_limit))
     assert not capsys.readouterr().err
@@ -118,7 +118,7 @@ def test_a_resource_that_the_nodes_do_not_state_is_ignored(tmp_path, capsys):
     assert "the nodes state no cpu" in capsys.readouterr().err
 
 
-def test_the_flag_chooses_among_slurms_columns(tmp_path):
+def test_the_column_flag_chooses_among_slurms_columns(tmp_path):
     jobs = load(tmp_path, LOG, "1", NODE, "name=JobName,namespace=State,memory=-").jobs
     assert (len(jobs), jobs[0].name, jobs[0].namespace) == (4, "align", "COMPLETED")
     assert jobs[0].request == (2000,)
@@ -134,7 +134,7 @@ def test_the_flag_chooses_among_slurms_columns(tmp_path):
         (f"JobID|JobName|Comment|Submit|Start|End|NCPUS\n1|a|b|c|{RAN}|1\n", "export only one"),
     ],
 )
-def test_refusals(tmp_path, text, message):
+def test_unusable_output_of_sacct_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text, "1", NODE)
 
@@ -150,13 +150,13 @@ def test_memory_that_is_not_slurms_gets_its_flag(tmp_path, capsys, cpus):
     assert "add --column memory=MemWanted" in capsys.readouterr().err
 
 
-def test_steps_are_left_out_beside_an_added_column(tmp_path, capsys):
+def test_slurms_steps_are_left_out_beside_an_added_column(tmp_path, capsys):
     text = f"JobID|Submit|Start|End|NCPUS|mem\n71|{RAN}|2|8Gi\n71.0|{RAN}|2|8Gi\n"
     assert len(load(tmp_path, text, "1", NODE).jobs) == 1
     assert "leaving out 1 job step\n" in capsys.readouterr().err
 
 
-def test_with_no_submit_a_job_arrives_at_its_start(tmp_path, capsys):
+def test_with_no_submit_time_a_slurm_job_arrives_at_its_start(tmp_path, capsys):
     text = f"JobID|Start|End|AllocTRES\n71|{RAN[20:]}|cpu=2\n72|Unknown|Unknown|\n"
     workload = load(tmp_path, text, "1", NODE)
     assert [job[:3] for job in workload.jobs] == [("71", 0, seconds(3540))]
@@ -165,6 +165,6 @@ def test_with_no_submit_a_job_arrives_at_its_start(tmp_path, capsys):
     assert "1 that never started" in said
 
 
-def test_a_refusal_names_only_what_is_lacking(tmp_path):
+def test_a_refusal_of_sacct_output_names_only_what_is_lacking(tmp_path):
     with pytest.raises(InputError, match="it needs Submit or Start; run"):
         load(tmp_path, "JobID|Elapsed|AllocTRES\n71|05:00|cpu=2\n", "1", NODE)

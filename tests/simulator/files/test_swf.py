@@ -1,4 +1,4 @@
-"""The Standard Workload Format, and gangs in a jobs file."""
+"""These test the Standard Workload Format, and gangs in a jobs file."""
 
 import gzip
 import os
@@ -59,7 +59,7 @@ def test_a_wide_job_is_a_gang_of_whole_nodes_and_what_is_left_out_is_counted(tmp
         ("log.swf", LOG.replace(" -1\n", " -1 7 ; more fields\n")),
     ],
 )
-def test_it_is_known_by_its_form_however_it_was_saved(tmp_path, name, content):
+def test_an_swf_log_is_known_by_its_form_however_it_was_saved(tmp_path, name, content):
     assert load(tmp_path, content, name) == load(tmp_path)
 
 
@@ -72,12 +72,12 @@ def test_it_is_known_by_its_form_however_it_was_saved(tmp_path, name, content):
         ("; Version: 2.2\n", "has no jobs, only comments"),
     ],
 )
-def test_a_bad_line_is_named(tmp_path, text, words):
+def test_a_bad_line_of_an_swf_log_is_named(tmp_path, text, words):
     with pytest.raises(snugfit.InputError, match=words):
         load(tmp_path, text)
 
 
-def test_the_nodes_must_state_their_cpus(tmp_path):
+def test_the_nodes_for_an_swf_log_must_state_their_cpus(tmp_path):
     with pytest.raises(snugfit.InputError, match="write --capacity cpu="):
         load(tmp_path, capacity=None)
 
@@ -115,17 +115,17 @@ def test_a_minimum_that_is_no_count_is_refused(tmp_path, text):
         load(tmp_path, GANG.replace("2.0", text), "jobs.csv")
 
 
-def test_bound_says_what_it_ignores(tmp_path, capsys):
+def test_bound_says_that_it_ignores_gangs(tmp_path, capsys):
     snugfit.bound(load(tmp_path, GANG, "jobs.csv"))
 
     assert "It ignores that they start together" in capsys.readouterr().err
 
 
-def test_memory_is_kilobytes_for_each_cpu_and_counts_if_the_nodes_state_it(tmp_path, capsys):
+def test_swf_memory_is_kilobytes_for_each_cpu_and_counts_if_the_nodes_state_it(tmp_path, capsys):
     log = "1 0 0 9 2 -1 5 2 60 1024 1 7 1 -1 -1 -1 -1 -1\n"  # It asked for 1Mi a cpu.
     log += "2 0 0 9 2 -1 512 2 60 -1 1 7 1 -1 -1 -1 -1 -1\n"  # It used 512Ki a cpu.
-    log += "3 0 0 9 6 -1 -1 6 60 1024 1 7 1 -1 -1 -1 -1 -1\n"  # Too many cpus for a node.
-    log += "4 0 0 9 2 -1 -1 2 60 3072 1 7 1 -1 -1 -1 -1 -1\n"  # Too much memory for one.
+    log += "3 0 0 9 6 -1 -1 6 60 1024 1 7 1 -1 -1 -1 -1 -1\n"  # It has too many cpus for a node.
+    log += "4 0 0 9 2 -1 -1 2 60 3072 1 7 1 -1 -1 -1 -1 -1\n"  # It has too much memory for one.
     jobs = load(tmp_path, log, capacity="memory=4Mi,cpu=4").jobs
     wide = [(3 << 20, 4000)] * 2 + [(3 << 20, 1000)] * 2
     assert [job.request for job in jobs] == [(2 << 20, 2000), (1 << 20, 2000), *wide]

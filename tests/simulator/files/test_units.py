@@ -66,5 +66,5 @@ def test_units_that_could_be_meant_get_no_notice(tmp_path, capsys, text, capacit
         (jobs("cpu,pod_group,min_count", "9,g,2", "9,g,2"), NODE, "each gang"),
     ],
 )
-def test_why_nothing_fits(tmp_path, text, capacity, cause):
+def test_when_no_job_fits_the_likely_cause_is_named(tmp_path, text, capacity, cause):
     assert cause in why_nothing_fits(load(tmp_path, text, "1", capacity))

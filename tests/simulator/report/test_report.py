@@ -14,7 +14,7 @@ from simulator.verdict.judge import judge
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
 
-def test_a_step_shows_the_time_average_within_it():
+def test_a_charts_step_shows_the_time_average_within_it():
     rises, falls = np.array([0.5, 1.25, 3, 2]), np.array([2.5, 1.5, 999, np.nan])
     levels = mean_levels(rises, falls, np.array([1.0, 4, 7, 100]), horizon=STEPS)
     assert levels == pytest.approx([0.5, 1 + 4 * 0.25, 0.5] + [7] * (STEPS - 3))
@@ -25,7 +25,7 @@ def test_a_queue_that_no_job_stood_in_is_a_flat_line():
     assert not mean_levels(times, times, np.ones(5), horizon=121.7).any()
 
 
-def test_what_has_left_the_queue_leaves_nothing_behind():
+def test_a_job_that_has_left_the_queue_leaves_nothing_behind_in_its_chart():
     rises, falls = np.array([0.1, 0.2, 0.3]), np.array([0.4, 0.5, 0.6])
     assert not mean_levels(rises, falls, np.array([0.1, 0.2, 0.3]), horizon=STEPS)[1:].any()
 
@@ -45,7 +45,7 @@ def test_a_size_on_the_edge_of_a_range_is_in_the_lower_one():
     assert counts == {"≤10%": 1, "≤20%": 1, "≤35%": 1, "≤50%": 2, "≤70%": 2, "≤100%": 3}
 
 
-def test_a_run_far_beyond_the_leaders_does_not_flatten_them():
+def test_a_policy_far_beyond_the_leaders_does_not_flatten_their_charts():
     values = {"best": np.array([2.0]), "usual": np.array([4.0]), "bad": np.array([400.0])}
     panels = charts.chart(
         values, charts.Leaders("best", "usual"), [], charts.count_axis, str

@@ -1,4 +1,4 @@
-"""The rules of the verdict, on figures worked out by hand. Every job runs for 100 s."""
+"""The verdict's rules are tested on figures worked out by hand. Every job runs for 100 s."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def run(policy, mean, weighted=None, unstable=False):
         (run("a", 0), run("b", 0), Gain.NONE),
     ],
 )
-def test_a_gain_is_called_what_it_is(new, old, gain):
+def test_a_gain_is_called_none_mixed_small_or_clear(new, old, gain):
     assert YARDSTICK.gain(new, old) == gain
 
 
@@ -68,6 +68,6 @@ def stock(most, least, **rest):
         ([run("bf-js", 44), run("snug", 46), *stock(50, 50)], STEADY, Action.INSTALL, "bf-js"),
     ],
 )
-def test_the_action_follows_from_the_runs_and_the_bound(runs, pace, action, challenger):
+def test_the_action_follows_from_the_summaries_and_the_bound(runs, pace, action, challenger):
     choice = choose(runs, YARDSTICK, pace)
     assert (choice.action, choice.contest.challenger.policy) == (action, challenger)

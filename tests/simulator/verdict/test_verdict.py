@@ -1,4 +1,4 @@
-"""Verdicts on whole workloads, each checked against the runs or the command that it points to."""
+"""Each verdict on a whole workload is checked against the simulations or command that it cites."""
 
 import html
 import re
@@ -29,7 +29,7 @@ def verdict_on(workload, policies=THREE):
 
 
 def rounds(jobs, count=100, every=1000, nodes=1):
-    """The same jobs again and again, each on empty nodes. Each of them is a template."""
+    """Repeat the same jobs, each time on empty nodes. Each of them is a template."""
     rows = [(every * turn + at, *rest) for turn in range(count) for at, *rest in jobs]
     workload = on_nodes_of_ten(rows, nodes)
     named = [
@@ -46,7 +46,7 @@ SMALL_THEN_LARGE = [(0, 100, 4), (0, 100, 4), (1, 100, 10)]
 OVERLOAD = [(at, 10, 10) for at in range(400)]  # Ten run at once.
 
 
-def test_it_says_to_install_and_who_pays_for_that():
+def test_the_verdict_says_to_install_and_who_pays_for_that():
     verdict = verdict_on(rounds(LONG_THEN_SHORT))
     assert verdict.headline == "Install snugfit."
     assert "clear gain over most-allocated" in verdict.reason
@@ -72,7 +72,7 @@ def test_gains_and_costs_are_summed_by_template_and_by_namespace():
     )
 
 
-def test_it_says_to_switch_when_packing_is_all_that_it_takes():
+def test_the_verdict_says_to_switch_when_packing_is_all_that_it_takes():
     verdict = verdict_on(rounds(SMALL_THEN_LARGE, nodes=2))
     assert verdict.headline == "Switch kube-scheduler to MostAllocated."
     assert "from 33 s to 0 s" in verdict.reason
@@ -81,7 +81,7 @@ def test_it_says_to_switch_when_packing_is_all_that_it_takes():
     assert verdict.next_step == next_step.SWITCH
 
 
-def test_it_adds_no_fewer_nodes_than_the_bound_asks_for():
+def test_the_verdict_adds_no_fewer_nodes_than_the_bound_asks_for():
     workload = on_nodes_of_ten(OVERLOAD, nodes=4)
     verdict = verdict_on(workload)
     assert snugfit.bound(workload).fewest_nodes == 10
@@ -91,8 +91,9 @@ def test_it_adds_no_fewer_nodes_than_the_bound_asks_for():
 
 
 @pytest.mark.parametrize("how", ["pinned", "large"])
-def test_it_adds_only_the_kind_of_node_that_jobs_wait_for(how):
-    workload = on_nodes_of_ten([(5 * at, 10, 10) for at in range(400)], nodes=10)  # Two at once.
+def test_the_verdict_adds_only_the_kind_of_node_that_jobs_wait_for(how):
+    # Two run at once.
+    workload = on_nodes_of_ten([(5 * at, 10, 10) for at in range(400)], nodes=10)
     if how == "pinned":
         jobs = [job._replace(allowed_nodes=frozenset({"node-7"})) for job in workload.jobs]
         workload = replace(workload, jobs=jobs)
@@ -139,7 +140,7 @@ def test_short_waits_that_no_policy_shortens_call_for_nothing():
     assert verdict.reason.startswith("No policy tried does better than most-allocated")
 
 
-def test_a_mixed_gain_is_called_that():
+def test_the_verdict_calls_a_mixed_gain_mixed():
     # Best fit starts the large job 10 s sooner, and so the three small ones 10 s later.
     jobs = [(0, 10, 10), *[(1, 10, 2)] * 3, (2, 10, 10), (500, 400, 1)]
     verdict = verdict_on(rounds(jobs), ["bf-js", "most-allocated"])
@@ -171,7 +172,7 @@ def test_nodes_that_any_policy_could_spare_are_not_put_down_to_ours():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_it_never_contradicts_the_bound(seed):
+def test_the_verdict_never_contradicts_the_bound(seed):
     random = Random(seed)
     span, longest = random.choice([30, 300, 3000]), random.choice([10, 100])
     arrivals = sorted(random.uniform(0, span) for _ in range(random.choice([20, 250])))
@@ -218,7 +219,7 @@ def with_a_quiet_rest(workload):
         (with_a_quiet_rest(rounds(LONG_THEN_SHORT, 12)), "the whole gain comes from one stretch"),
     ],
 )
-def test_it_says_when_a_recording_is_too_short_to_tell(workload, why):
+def test_the_verdict_says_when_a_recording_is_too_short_to_tell(workload, why):
     verdict = verdict_on(workload)
     assert verdict.headline.endswith(", if a longer recording agrees.")
     assert verdict.doubts[0].startswith(f"This recording is too short to tell: {why}")
@@ -229,7 +230,7 @@ def test_it_says_when_a_recording_is_too_short_to_tell(workload, why):
     ("wait", "doubt"),
     [(3600, "came from outside the model"), (50, None), (0, "had more room than the model")],
 )
-def test_it_says_when_the_recorded_waits_are_far_from_the_simulated(wait, doubt):
+def test_the_verdict_says_when_the_recorded_waits_are_far_from_the_simulated(wait, doubt):
     workload = rounds(LONG_THEN_SHORT)  # Stock's mean wait is 39 s.
     starts = [job.arrival + seconds(wait) for job in workload.jobs]
     verdict = verdict_on(replace(workload, recorded=[None, *starts[1:]]))
@@ -244,7 +245,7 @@ def test_the_time_that_binding_takes_is_no_mismatch():
 
 
 @pytest.mark.parametrize("policies", [["snug"], ["most-allocated"], ["snug", "bf-js"]])
-def test_it_gives_no_advice_without_something_to_compare(policies):
+def test_the_verdict_gives_no_advice_without_something_to_compare(policies):
     verdict = verdict_on(rounds(LONG_THEN_SHORT), policies)
     assert verdict.headline == "These simulations do not tell what to do."
     assert verdict.next_step.command == "snugfit simulate day"
