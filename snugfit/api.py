@@ -80,7 +80,7 @@ class Result:
 
     summary: Summary
     _workload: Workload = field(repr=False)
-    _run: Schedule = field(repr=False)
+    _schedule: Schedule = field(repr=False)
     _policy: str | type[Policy] = field(repr=False)
     _settings: tuple[Options, int] = field(repr=False)  # The number is the slot.
 
@@ -88,7 +88,9 @@ class Result:
     def jobs(self) -> list[JobRow]:
         """Return a row for each job, in order of arrival."""
         size = sizer(self._workload)
-        placements = zip(self._workload.jobs, self._run.starts, self._run.nodes, strict=True)
+        placements = zip(
+            self._workload.jobs, self._schedule.starts, self._schedule.nodes, strict=True
+        )
         return [
             JobRow(
                 name=job.name,
@@ -151,8 +153,8 @@ def simulate(
     if max_hold is None:
         options = with_default_max_hold(options, workload)
     slot_length = parse_time("--slot", str(slot))
-    (run,) = simulate_policies(workload, [policy], options, slot_length)
-    return Result(summarise(workload, run), workload, run, policy, (options, slot_length))
+    (schedule,) = simulate_policies(workload, [policy], options, slot_length)
+    return Result(summarise(workload, schedule), workload, schedule, policy, (options, slot_length))
 
 
 def bound(workload: Workload) -> Bound:
@@ -178,14 +180,16 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     first = results[0]
     if any((r._workload, r._settings) != (first._workload, first._settings) for r in results):
         raise InputError("a report compares policies, so give results of one workload and options")
-    runs = [result._run for result in results]
-    names = [run.policy for run in runs]
+    schedules = [result._schedule for result in results]
+    names = [schedule.policy for schedule in schedules]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two results are called {repeated[0]!r}; give each policy its own name")
     path = Path(path).expanduser()
     workload, policies = first._workload, [result._policy for result in results]
     check_outputs({"report": path}, workload.files)
-    comparison = Comparison(workload, policies, *first._settings, runs, recorded_schedule(workload))
+    comparison = Comparison(
+        workload, policies, *first._settings, schedules, recorded_schedule(workload)
+    )
     origin = Origin(", ".join(file.name for file in workload.files) or "rows given in Python")
     write_report(path, comparison, origin, judge(comparison, origin))
 

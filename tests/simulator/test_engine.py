@@ -8,8 +8,8 @@ from tests.simulator.reading import on_nodes_of_ten, seconds
 
 
 def assert_starts(jobs, expected, policy="bf-js", slot=0, options=None):
-    run = simulate(on_nodes_of_ten(jobs), policy, options, seconds(slot))
-    assert run.starts == list(map(seconds, expected))
+    schedule = simulate(on_nodes_of_ten(jobs), policy, options, seconds(slot))
+    assert schedule.starts == list(map(seconds, expected))
 
 
 def test_a_job_starts_at_the_instant_that_room_is_freed():

@@ -43,16 +43,14 @@ _EPOCH_UNITS = ("s", "ms", "us", "ns")
 NEVER_STARTED, NOT_ENDED = "that never started", "that had not ended"
 NO_ARRIVAL = "with no arrival time"
 ROUNDING = SECOND  # Some programs note a submission to the millisecond, and a start to the second.
-
-Values = dict[str, list[Any]]
-
 _SLACK = 2 * SECOND  # Two moments and a duration, each to the second, may differ by this.
-
-Nanos = Sequence[int | None]
 
 _MONTH_SECONDS = 30 * DAY // SECOND  # Few jobs run so long, but 43 minutes in ms seem to.
 _SPREADSHEET_DAYS = range(40_000, 50_000)  # A spreadsheet counts 2009 to 2036 as these days.
 _FAR_PAST_THE_LIMIT = 100  # A limit in minutes explains 60 times, and no more.
+
+Values = dict[str, list[Any]]
+Nanos = Sequence[int | None]
 
 
 def is_epoch(nanos: float) -> bool:

@@ -13,23 +13,23 @@ OVERLOAD = Pace(keeps_coming=True, is_beyond_any_scheduler=True, fewest_nodes=9)
 BURST = OVERLOAD._replace(keeps_coming=False)
 
 
-def run(policy, mean, weighted=None, unstable=False):
+def summary(policy, mean, weighted=None, unstable=False):
     return Summary(policy, 10, 0, mean, mean if weighted is None else weighted, unstable=unstable)
 
 
 @pytest.mark.parametrize(
     ("new", "old", "gain"),
     [
-        (run("a", 60), run("b", 80), Gain.CLEAR),
-        (run("a", 83, 40), run("b", 80), Gain.CLEAR),
-        (run("a", 75), run("b", 80), Gain.SMALL),
-        pytest.param(run("a", 1), run("b", 4), Gain.SMALL, id="3 s in 100 is not felt"),
-        (run("a", 1.21 * 80, 24.3 / 24.8 * 80), run("b", 80), Gain.MIXED),
-        (run("a", 40, 90), run("b", 80), Gain.MIXED),
-        (run("a", 40, unstable=True), run("b", 80), Gain.MIXED),
-        (run("a", 79), run("b", 80), Gain.NONE),
-        (run("a", 90), run("b", 80), Gain.NONE),
-        (run("a", 0), run("b", 0), Gain.NONE),
+        (summary("a", 60), summary("b", 80), Gain.CLEAR),
+        (summary("a", 83, 40), summary("b", 80), Gain.CLEAR),
+        (summary("a", 75), summary("b", 80), Gain.SMALL),
+        pytest.param(summary("a", 1), summary("b", 4), Gain.SMALL, id="3 s in 100 is not felt"),
+        (summary("a", 1.21 * 80, 24.3 / 24.8 * 80), summary("b", 80), Gain.MIXED),
+        (summary("a", 40, 90), summary("b", 80), Gain.MIXED),
+        (summary("a", 40, unstable=True), summary("b", 80), Gain.MIXED),
+        (summary("a", 79), summary("b", 80), Gain.NONE),
+        (summary("a", 90), summary("b", 80), Gain.NONE),
+        (summary("a", 0), summary("b", 0), Gain.NONE),
     ],
 )
 def test_a_gain_is_called_none_mixed_small_or_clear(new, old, gain):
@@ -37,37 +37,54 @@ def test_a_gain_is_called_none_mixed_small_or_clear(new, old, gain):
 
 
 def stock(most, least, **rest):
-    return [run("least-allocated", least, **rest), run("most-allocated", most, **rest)]
+    return [summary("least-allocated", least, **rest), summary("most-allocated", most, **rest)]
 
 
 @pytest.mark.parametrize(
-    ("runs", "pace", "action", "challenger"),
+    ("summaries", "pace", "action", "challenger"),
     [
-        ([run("snug", 30), *stock(50, 90)], STEADY, Action.INSTALL, "snug"),
-        ([run("snug", 48), *stock(50, 90)], STEADY, Action.SWITCH, "most-allocated"),
+        ([summary("snug", 30), *stock(50, 90)], STEADY, Action.INSTALL, "snug"),
+        ([summary("snug", 48), *stock(50, 90)], STEADY, Action.SWITCH, "most-allocated"),
         (stock(50, 90), STEADY, Action.SWITCH, "most-allocated"),
-        pytest.param([run("snug", 48), *stock(90, 50)], STEADY, Action.NOTHING, "snug", id="least"),
-        ([run("snug", 30, 70), *stock(50, 50)], STEADY, Action.NOTHING, "snug"),
         pytest.param(
-            [run("snug", 300), *stock(300, 300)], STEADY, Action.ADD_NODES, "snug", id="long"
+            [summary("snug", 48), *stock(90, 50)], STEADY, Action.NOTHING, "snug", id="least"
         ),
-        ([run("snug", 30), *stock(90, 90)], OVERLOAD, Action.ADD_NODES, "snug"),
-        ([run("snug", 30), *stock(90, 90)], BURST, Action.INSTALL, "snug"),
+        ([summary("snug", 30, 70), *stock(50, 50)], STEADY, Action.NOTHING, "snug"),
         pytest.param(
-            [run("snug", 0), *stock(0, 0)], OVERLOAD, Action.NOTHING, "snug", id="no wait"
+            [summary("snug", 300), *stock(300, 300)], STEADY, Action.ADD_NODES, "snug", id="long"
         ),
-        ([run("snug", 30), *stock(90, 90, unstable=True)], STEADY, Action.INSTALL, "snug"),
+        ([summary("snug", 30), *stock(90, 90)], OVERLOAD, Action.ADD_NODES, "snug"),
+        ([summary("snug", 30), *stock(90, 90)], BURST, Action.INSTALL, "snug"),
+        pytest.param(
+            [summary("snug", 0), *stock(0, 0)], OVERLOAD, Action.NOTHING, "snug", id="no wait"
+        ),
+        ([summary("snug", 30), *stock(90, 90, unstable=True)], STEADY, Action.INSTALL, "snug"),
         (
-            [run("snug", 30, unstable=True), *stock(90, 90, unstable=True)],
+            [summary("snug", 30, unstable=True), *stock(90, 90, unstable=True)],
             STEADY,
             Action.ADD_NODES,
             "snug",
         ),
-        ([run("bf-js", 29), run("snug", 30), *stock(50, 50)], STEADY, Action.INSTALL, "snug"),
-        ([run("bf-js", 20), run("snug", 30), *stock(50, 50)], STEADY, Action.INSTALL, "bf-js"),
-        ([run("bf-js", 44), run("snug", 46), *stock(50, 50)], STEADY, Action.INSTALL, "bf-js"),
+        (
+            [summary("bf-js", 29), summary("snug", 30), *stock(50, 50)],
+            STEADY,
+            Action.INSTALL,
+            "snug",
+        ),
+        (
+            [summary("bf-js", 20), summary("snug", 30), *stock(50, 50)],
+            STEADY,
+            Action.INSTALL,
+            "bf-js",
+        ),
+        (
+            [summary("bf-js", 44), summary("snug", 46), *stock(50, 50)],
+            STEADY,
+            Action.INSTALL,
+            "bf-js",
+        ),
     ],
 )
-def test_the_action_follows_from_the_summaries_and_the_bound(runs, pace, action, challenger):
-    choice = choose(runs, YARDSTICK, pace)
+def test_the_action_follows_from_the_summaries_and_the_bound(summaries, pace, action, challenger):
+    choice = choose(summaries, YARDSTICK, pace)
     assert (choice.action, choice.contest.challenger.policy) == (action, challenger)
