@@ -1,6 +1,7 @@
 """Tests start programs with these helpers: on loopback, and each with its log in a folder."""
 
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -8,7 +9,12 @@ import time
 
 CLEAN = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
 
-_issued = set()
+# A program gets so many seconds to start, since other tests may have most of the cores.
+START_UP = 240
+# The kernel takes no port from this range for `bind(0)` or for an outgoing connection.
+PORTS = range(20_000, 32_768)
+
+_reservations = []
 
 
 def output_of(*command, cwd, env=CLEAN):
@@ -18,13 +24,21 @@ def output_of(*command, cwd, env=CLEAN):
 
 
 def free_port():
-    """Never the same twice, since its first taker may not be listening yet."""
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as listener:
-            port = listener.getsockname()[1]
-        if port not in _issued:
-            _issued.add(port)
+    """Return a TCP port that no other test gets, in any process, until this process ends.
+
+    So a server may be slow to take it, or restart. The UDP port of the same number is the lock.
+    """
+    for port in random.SystemRandom().sample(PORTS, 1000):
+        lock = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            lock.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            lock.close()
+        else:
+            _reservations.append(lock)
             return port
+    raise OSError("no port is free")
 
 
 def eventually(condition, what, timeout=60, pause=0.02):
@@ -50,6 +64,11 @@ class Process:
             f"{self.command[:2]} ended:\n{self.log.read_text()[-3000:]}"
         )
         return True
+
+    def wait_until_it_says(self, words):
+        """Wait for the line of its log that shows that it has started."""
+        what = f"{self.log.name} to have {words!r}"
+        eventually(lambda: words in self.log.read_text() or not self.check(), what, START_UP)
 
     def stop(self, number=signal.SIGKILL):
         self.popen.send_signal(number)

@@ -2,7 +2,7 @@
 
 import random
 import signal
-import time
+from itertools import count
 
 import pytest
 import urllib3
@@ -24,7 +24,7 @@ from tests.e2e.chart import (
 )
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
-from tests.e2e.processes import eventually
+from tests.e2e.processes import START_UP, eventually
 from tests.e2e.test_gangs import in_mid_start, ours, wait_until_running
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
@@ -148,11 +148,12 @@ def test_uninstalling_refuses_to_strand_a_pod(release, live):
     live.create("shared", 1, schedulingGates=[THEIRS], **PLAIN)
 
     def create_pods_until_it_ends(hook):
-        for number in range(1000):
-            if hook.popen.poll() is not None:
-                return
-            live.create(f"late-{number}", 1, **PLAIN)
-            time.sleep(0.1)
+        def has_ended():
+            live.create(f"late-{next(numbers)}", 1, **PLAIN)
+            return hook.popen.poll() is not None
+
+        numbers = count()
+        eventually(has_ended, "the hook to end", START_UP, pause=0.1)
 
     status, log = release.uninstall(meanwhile=create_pods_until_it_ends)
     assert status == 1

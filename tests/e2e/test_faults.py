@@ -8,7 +8,7 @@ import json
 import random
 import signal
 import threading
-import time
+from functools import partial
 
 import pytest
 import urllib3
@@ -18,7 +18,7 @@ from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.quantity import parse_amount
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
-from tests.e2e.processes import eventually
+from tests.e2e.processes import START_UP, eventually
 from tests.e2e.proxy import Proxy
 
 POOL = {"a": 16, "b": 16, "c": 24, "d": 32}
@@ -47,8 +47,8 @@ class Flow(Kubelet):
                 continue
             name = f"p{len(self.durations)}"
             self.durations[name] = rng.uniform(0.3, 1.2)
-            while not self._try_to_create(name, rng.choice([2, 3, 5, 8, 11])):
-                time.sleep(0.2)
+            create = partial(self._try_to_create, name, rng.choice([2, 3, 5, 8, 11]))
+            eventually(create, "the API server to take a pod", START_UP, pause=0.2)
 
     def _try_to_create(self, name, size):
         gates = [{"name": GATE}] if len(self.durations) % 4 == 0 else []
@@ -92,8 +92,10 @@ def extender_frozen(live, flow, proxy):
 
 @fault
 def scheduler_restarted(live, flow, proxy):
+    given_up = partial(live.metric, "assignments_total", outcome="never_offered")
     live.scheduler.stop()
-    time.sleep(12)  # Long enough for the extender to give up on the pods that it has woken.
+    before = given_up()
+    eventually(lambda: given_up() > before, "the extender to give up on a woken pod", pause=0.2)
     live.scheduler.start()
 
 
@@ -138,8 +140,8 @@ def pods_deleted_while_the_watch_is_down(live, flow, proxy):
 @fault
 def pod_made_again_under_its_name(live, flow, proxy):
     for size in (11, 2, 8, 3, 11, 5) * 3:
-        live.create("twin", size)
-        time.sleep(0.1)
+        uid = live.create("twin", size)["metadata"]["uid"]
+        eventually(lambda uid=uid: uid in live.get("/test/view"), "the extender to hear of it")
         live.delete("twin")
     live.create("twin", 2)
     flow.flowing = False

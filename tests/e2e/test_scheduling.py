@@ -2,7 +2,6 @@
 
 import random
 import signal
-import time
 from itertools import islice
 
 import pytest
@@ -88,7 +87,10 @@ def test_a_hold_evicts_nobody_and_a_pod_that_fits_nowhere_still_preempts(live):
 
     live.queue("held", 1, **URGENT)  # VQS serves only halves on a.
     assert "snugfit: vqs keeps the free room" in live.reason("held")
-    time.sleep(2)
+    live.queue("marker", 1, nodeSelector={"no": "node"})  # It is tried once that try has ended.
+    # An eviction may come later, but the try that decides on one says so at once.
+    assert "preemption: 0/2 nodes are available" in live.reason("held")
+    assert "nominatedNodeName" not in live.pod("held")["status"]
     assert live.evicted() == []
     live.delete("held")
 
