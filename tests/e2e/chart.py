@@ -14,7 +14,7 @@ import yaml
 from extender.kube.marks.names import GATE
 from tests.builders import make_pod
 from tests.e2e.build import VERSION, binaries
-from tests.e2e.processes import eventually, free_port
+from tests.e2e.processes import START_UP, eventually, free_port
 
 ROOT = Path(__file__).parents[2]
 CHART = ROOT / "deploy/helm/snugfit"
@@ -187,7 +187,7 @@ class Replica:
             is_kept = not self.gatekeeper or self.gatekeeper.log.read_text()
             return running and is_kept and self._probes_pass()
 
-        eventually(ready, f"the probes of {self.host}", 180, pause=0.2)
+        eventually(ready, f"the probes of {self.host}", START_UP, pause=0.2)
         return self
 
     def wait_until_leading(self, live):

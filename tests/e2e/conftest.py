@@ -1,3 +1,5 @@
+"""Each worker has its own control plane and its own store of images, and runs whole files."""
+
 import os
 from contextlib import closing
 
@@ -8,6 +10,17 @@ from tests.e2e.control_plane import running_plane
 from tests.e2e.images import Images
 from tests.e2e.live import GATED, live_on
 
+# These files take longest, so they begin first, and no worker is left alone with one at the end.
+LONGEST = [
+    "faults", "image", "at_scale", "gangs", "tutorials", "chart_installed", "sweep_on_dask",
+    "scheduling", "pod_groups", "chart_gates", "holds", "unusable_room", "packaging", "record",
+]  # fmt: skip
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {f"test_{name}.py": rank for rank, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
+
 
 @pytest.fixture(scope="session")
 def plane(tmp_path_factory):
@@ -17,7 +30,7 @@ def plane(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def images(tmp_path_factory):
-    """It has this checkout's image, under the name that the chart's defaults give."""
+    """Give a store with this checkout's image, under the name that the chart's defaults give."""
     if os.geteuid() != 0:
         pytest.skip("debootstrap, which makes the base image, needs root")
     with closing(Images(tmp_path_factory.mktemp("images"))) as images:
@@ -27,7 +40,7 @@ def images(tmp_path_factory):
 
 @pytest.fixture(params=["ungated", "gated"])
 def gate(request):
-    """Part of a pod's spec. A test that takes it runs without our scheduling gate, and with it."""
+    """Give a part of a pod's spec, so that a test runs without our scheduling gate and with it."""
     return GATED if request.param == "gated" else {}
 
 
@@ -45,6 +58,6 @@ def release(live):
 
 @pytest.fixture
 def image_release(live, images):
-    """Its containers run from real images."""
+    """Give a release whose containers run from real images."""
     with closing(Release(live, images)) as release:
         yield release

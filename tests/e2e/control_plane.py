@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import urllib3
 
 from tests.e2e.build import binaries
-from tests.e2e.processes import Process, eventually, free_port
+from tests.e2e.processes import START_UP, Process, eventually, free_port
 
 PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
@@ -81,7 +81,7 @@ class ControlPlane:
             except (urllib3.exceptions.HTTPError, OSError):
                 return False
 
-        eventually(ready, "the API server", timeout=180, pause=0.2)
+        eventually(ready, "the API server", START_UP, pause=0.2)
 
     def stop(self):
         self.apiserver.stop()

@@ -8,10 +8,8 @@ import json
 import os
 import shutil
 import sys
-import tempfile
-from pathlib import Path
 
-from tests.e2e.build import CACHE, binaries
+from tests.e2e.build import binaries, cached
 from tests.e2e.chart import ROOT
 from tests.e2e.processes import CLEAN, output_of
 
@@ -45,20 +43,13 @@ exec setpriv --no-new-privs chroot --userspec="$user" "$root" "$@"
 """
 
 
-def debian():
-    """The base's files. They take minutes to make, so they stay in the user's cache folder."""
-    folder = CACHE / SUITE
-    if not folder.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        packages = "--include=python3,python3-venv,python3-pip"
-        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
-            root = Path(scratch, "root")
-            output_of("debootstrap", "--variant=minbase", packages, SUITE, root, cwd=scratch)
-            (root / "usr/local/bin/python").symlink_to("/usr/bin/python3")  # As in Python's image.
-            for package in (root / "var/cache/apt/archives").glob("*.deb"):
-                package.unlink()
-            root.rename(folder)
-    return folder
+def make_debian(root):
+    """Make the base's files. That takes minutes, so they stay in the user's cache folder."""
+    packages = "--include=python3,python3-venv,python3-pip"
+    output_of("debootstrap", "--variant=minbase", packages, SUITE, root, cwd=root.parent)
+    (root / "usr/local/bin/python").symlink_to("/usr/bin/python3")  # Python's own image has this.
+    for package in (root / "var/cache/apt/archives").glob("*.deb"):
+        package.unlink()
 
 
 def download_pins(folder, *more):
@@ -83,7 +74,7 @@ class Images:
         wheels = self.folder / "wheels"
         download_pins(wheels, f"--python-version={PYTHON}", "hatchling")
         container = self.buildah("from", "scratch")
-        self.buildah("copy", container, debian(), "/")
+        self.buildah("copy", container, cached(SUITE, make_debian), "/")
         self.buildah("copy", container, wheels, "/wheels")
         variables = "PATH=/usr/local/bin:/usr/bin", "PIP_NO_INDEX=1", "PIP_FIND_LINKS=/wheels"
         self.buildah("config", *(f"--env={each}" for each in variables), container)

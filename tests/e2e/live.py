@@ -14,7 +14,7 @@ from extender.fake import objects
 from extender.kube.marks.names import GATE
 from tests.builders import SNUGFIT, make_pod, run_process, run_snugfit
 from tests.e2e.control_plane import NODES, PODS, collection_of
-from tests.e2e.processes import Process, eventually, free_port
+from tests.e2e.processes import START_UP, Process, eventually, free_port
 
 GATED = {"schedulingGates": [{"name": GATE}]}
 KEPT_FOR_LARGE = "snugfit: the free room is kept for default/large"
@@ -63,7 +63,7 @@ class Live:
         self.wait_for_extender()
 
     def wait_for_extender(self):
-        eventually(lambda: self.extender.check() and self.get("/readyz"), "the extender", 180)
+        eventually(lambda: self.extender.check() and self.get("/readyz"), "the extender", START_UP)
 
     def scheduler_config(self, policy):
         flags = f"--policy={policy}", "--qps=2000", f"--kubeconfig={self.plane.kubeconfig}"
@@ -90,7 +90,9 @@ class Live:
     def wait_for_scheduler(self):
         """Wait until kube-scheduler has turned down a pod that no node takes."""
         self.create("probe", {}, nodeSelector={"no": "node"})
-        eventually(lambda: self.scheduler.check() and self.reason("probe"), "kube-scheduler", 180)
+        eventually(
+            lambda: self.scheduler.check() and self.reason("probe"), "kube-scheduler", START_UP
+        )
         self.delete("probe")
 
     def start_controllers(self, *names):

@@ -17,7 +17,7 @@ from tests.builders import SNUGFIT, run_process
 from tests.e2e.build import binaries
 from tests.e2e.certificates import self_signed
 from tests.e2e.chart import AS_IN_A_POD, UNSHARE
-from tests.e2e.control_plane import ControlPlane
+from tests.e2e.control_plane import running_plane
 from tests.e2e.tunnel import Tunnel
 
 REVIEWS = "/apis/authentication.k8s.io/v1/selfsubjectreviews"
@@ -31,16 +31,8 @@ def plane(tmp_path_factory):
     for name in ("alice", "bob"):
         self_signed(folder, name)
     (folder / "clients.crt").write_text("".join(c.read_text() for c in folder.glob("*.crt")))
-    plane = ControlPlane(folder)
-    try:
-        plane.wait_until_ready()
-        plane.apiserver.stop()
-        plane.apiserver.command.append(f"--client-ca-file={folder}/clients.crt")
-        plane.apiserver.start()
-        plane.wait_until_ready()
+    with running_plane(folder, f"--client-ca-file={folder}/clients.crt") as plane:
         yield plane
-    finally:
-        plane.stop()
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from tests.builders import SNUGFIT, make_pod, run_process
+from tests.e2e.chart import remove_namespace
 from tests.e2e.control_plane import PODS
 from tests.e2e.processes import eventually
 
@@ -43,7 +44,7 @@ def test_a_waiting_pod_is_told_when_it_will_start(live):
     likely, upper = re.search(r"about (\d+)m, and nine times in ten within (\d+)h", text).groups()
     assert code == 0
     assert 55 < int(likely) < 70 < 60 * int(upper)
-    assert "No run of its template, nightly, has ended yet." in text
+    assert "No pod of its template, nightly, has ended yet." in text
     assert "Its snugfit/estimate of 1h0m is believed." in text
 
 
@@ -75,7 +76,7 @@ def test_the_manuals_role_reaches_the_pod_proxy_of_the_extender(live):
         plane.call("PATCH", f"{theirs}/replica/status", running)
         assert "snugfit/replica (400 address not allowed)" in explain(operator, "pending")[1]
     finally:
-        plane.call("DELETE", f"{theirs}/replica?gracePeriodSeconds=0")
+        remove_namespace(plane, "snugfit")  # The chart's tests may come later, and make their own.
 
     code, text = explain(operator, "default/gated")
     assert code == 0

@@ -334,7 +334,7 @@ def test_record_writes_a_pod_groups_minimum(served, tmp_path):
     command = "record", "--out", tmp_path / "day", "--kubeconfig", served.plane.kubeconfig
     recorder = served.run("record", *SNUGFIT, *command, "--for", "1h")
     jobs = tmp_path / "day" / "jobs.csv"
-    eventually(lambda: "recording for" in recorder.log.read_text(), "the recording to begin")
+    recorder.wait_until_it_says("recording for")
     marks = volcano(served, "g", 2)
     for name in "g0", "g1":
         served.create(name, 40, **marks)

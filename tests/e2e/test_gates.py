@@ -4,7 +4,7 @@ import pytest
 
 from extender.kube.marks.names import GATE
 from tests.builders import SNUGFIT
-from tests.e2e.processes import eventually
+from tests.e2e.processes import START_UP, eventually
 from tests.e2e.proxy import Proxy
 
 GATED = {"schedulingGates": [{"name": GATE}]}
@@ -44,7 +44,7 @@ def test_gates_are_lifted_while_the_extender_has_no_view_of_the_api(live, proxy)
     proxy.down = True
     serve = "serve", f"--listen=127.0.0.1:{live.port}", f"--kubeconfig={proxy.kubeconfig}"
     live.run("extender", *SNUGFIT, *serve)
-    eventually(lambda: live.get("/healthz"), "the extender to listen", 180)
+    eventually(lambda: live.get("/healthz"), "the extender to listen", START_UP)
     live.start_scheduler(live.scheduler_config("snug"))
     live.create("another-schedulers", 1, schedulerName="other", **GATED)
     live.create("ours", 1, **GATED)

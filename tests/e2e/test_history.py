@@ -5,6 +5,7 @@ import random
 import shutil
 import signal
 import socket
+from functools import partial
 
 import pytest
 
@@ -15,7 +16,7 @@ from policies.core.amounts import SECOND
 from policies.core.durations.estimator import Durations
 from tests.e2e.chart import CHART, NAMESPACE, ROOT, Replica, remove_namespace
 from tests.e2e.control_plane import PODS, kubeconfig
-from tests.e2e.processes import eventually
+from tests.e2e.processes import START_UP, eventually
 from tests.extender.history.support import NOW, job, packed, teach, unpacked
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
@@ -106,7 +107,8 @@ def test_an_api_that_never_answers_holds_up_neither_serving_nor_the_stop(live):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         path = live.folder / "silent.kubeconfig"
         path.write_text(kubeconfig({"server": f"http://127.0.0.1:{silent.getsockname()[1]}"}, "-"))
-        live.wait_for_extender = lambda: eventually(lambda: live.get("/healthz"), "the extender")
+        listens = partial(live.get, "/healthz")
+        live.wait_for_extender = lambda: eventually(listens, "the extender", START_UP)
         live.start_extender("snug", FLAG, kubeconfig=path)
         assert live.extender.stop(signal.SIGTERM) == 0
 

@@ -39,7 +39,7 @@ class Prometheus:
             *("prometheus", "prometheus", f"--config.file={live.folder}/prometheus.yaml"),
             *(f"--storage.tsdb.path={live.folder}/tsdb", f"--web.listen-address={self.address}"),
         )
-        eventually(lambda: process.check() and "ready to receive" in process.log.read_text(), "it")
+        process.wait_until_it_says("ready to receive")
 
     def ask(self, path, **fields):
         answer = urllib3.request(

@@ -40,7 +40,7 @@ def reader(plane):
 def start_recorder(live, name, kubeconfig, length="1h"):
     flags = "--out", live.folder / name, "--for", length, "--kubeconfig", kubeconfig
     recorder = live.run(name, sys.executable, "-c", EAGER, "record", *flags)
-    eventually(lambda: "recording for" in recorder.log.read_text() or not recorder.check(), name)
+    recorder.wait_until_it_says("recording for")
     return recorder
 
 

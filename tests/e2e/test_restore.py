@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from tests.e2e.control_plane import NODES, ControlPlane
+from tests.e2e.control_plane import NODES, running_plane
 from tests.e2e.processes import eventually
 
 LEASES = "/apis/coordination.k8s.io/v1/namespaces/default/leases"
@@ -15,12 +15,8 @@ KINDS = "pods", "nodes", "leases"
 @pytest.fixture
 def plane(tmp_path_factory):
     """Start a plane for this test alone, since the other tests' must not go back in time."""
-    plane = ControlPlane(tmp_path_factory.mktemp("plane"))
-    try:
-        plane.wait_until_ready()
+    with running_plane(tmp_path_factory.mktemp("plane")) as plane:
         yield plane
-    finally:
-        plane.stop()
 
 
 def restart(plane, meanwhile):

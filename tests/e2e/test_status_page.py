@@ -12,7 +12,7 @@ from benchmarks.reading import crowded
 from extender.serve.app import create_app
 from tests.builders import SNUGFIT
 from tests.e2e.browser import chromium, page  # noqa: F401
-from tests.e2e.processes import Process, eventually, free_port
+from tests.e2e.processes import Process, free_port
 from tests.extender.stage import Stage
 
 # ruff: noqa: F811
@@ -42,7 +42,7 @@ def test_the_demo_is_live_and_loads_nothing_from_outside(page, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     demo = Process(tmp_path / "demo.log", [*SNUGFIT, "serve", "--demo", "--listen", address])
     try:
-        eventually(lambda: demo.check() and f"http://{address}/" in demo.log.read_text(), "it")
+        demo.wait_until_it_says(f"http://{address}/")
         page.goto(f"http://{address}/")
         expect(page.locator(".node")).to_have_count(20)
         page.get_by_label("Pod to explain").fill("half-typed")

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client
 
 from tests.builders import SNUGFIT, run_process
-from tests.e2e.processes import Process, eventually, free_port
+from tests.e2e.processes import START_UP, Process, eventually, free_port
 
 SWEEP = [*SNUGFIT, "sweep", "--sizes", "uniform:0.1,0.9", "--nodes", "3"]
 SWEEP += ["--count", "3000", "--seeds", "2", "--policy", "bf-js,vqs"]
@@ -55,8 +55,8 @@ def dask(tmp_path):
                 log = tmp_path / f"dask-{at}.log"
                 processes.append(Process(log, [*DASK, *command, *LOOPBACK]))
                 stack.callback(processes[-1].stop)
-            client = stack.enter_context(Client(address, timeout=60))
-            client.wait_for_workers(workers, timeout=60)
+            client = stack.enter_context(Client(address, timeout=START_UP))
+            client.wait_for_workers(workers, timeout=START_UP)
             return client, processes
 
         yield start
@@ -72,7 +72,7 @@ def under_way(tmp_path):
             popen = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
             stack.enter_context(popen)
             stack.callback(popen.kill)
-            eventually(lambda: len(finished(tmp_path / "out")) >= 2, "two runs", timeout=120)
+            eventually(lambda: len(finished(tmp_path / "out")) >= 2, "two results", START_UP)
             return popen
 
         yield start

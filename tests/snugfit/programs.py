@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 LITTLE_PACKAGE = Path(__file__).with_name("little_package")
+NO_BYTECODE = shutil.ignore_patterns("__pycache__")  # Another test may be writing it.
 
 
 def with_path(folder):
@@ -17,7 +18,7 @@ def with_path(folder):
 def checkout(folder):
     """Make a copy of the program, into which a test may put policy files."""
     for package in ("snugfit", "snugfit_common", "policies", "extender", "simulator"):
-        shutil.copytree(ROOT / package, folder / package)
+        shutil.copytree(ROOT / package, folder / package, ignore=NO_BYTECODE)
     return folder
 
 
