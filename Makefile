@@ -2,11 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)/lowest
+# Two installs into one environment would corrupt it, so each waits for its turn where it can.
+IN_TURN := $(if $(shell command -v flock),flock Makefile)
+PIP_INSTALL := $(IN_TURN) $(BIN)/python -m pip install --quiet
+# An end-to-end test mostly waits, so there are more workers than cores.
+E2E_WORKERS ?= 3
 
-.PHONY: bench bench-waits bench-live demo test test-lowest lint lint-workflows e2e
+.PHONY: bench bench-waits bench-live demo install test test-lowest lint lint-workflows e2e
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
+
+install: $(VENV)/installed-test $(VENV)/installed-lint $(VENV)/installed-e2e
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto
@@ -22,12 +29,14 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# With the flag of tests/e2e/build.py, Go compiles its standard library once for both.
 lint-workflows:
-	go run github.com/rhysd/actionlint/cmd/actionlint@v1.7.12 .github/workflows/*.yaml
+	go run -gcflags=all=-dwarf=false github.com/rhysd/actionlint/cmd/actionlint@v1.7.12 .github/workflows/*.yaml
 
+# tests/e2e/conftest.py puts the longest files first, and xdist must keep that order.
 e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 	$(BIN)/python tests/e2e/build.py
-	$(BIN)/pytest -v tests/e2e
+	$(BIN)/pytest -v -n $(E2E_WORKERS) --dist loadfile --no-loadscope-reorder --durations 20 tests/e2e
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed $(ARGS)
@@ -42,19 +51,19 @@ include deploy/publish.mk
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "snugfit needs Python 3.11 or later: run make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV)/bin; exit 1; }
+	$(IN_TURN) $(PYTHON) -m venv $(VENV) || { rm -rf $(VENV)/bin; exit 1; }
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(PIP_INSTALL) --editable .
 	@touch $@
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(PIP_INSTALL) --editable '.[$*]'
 	@touch $@
 
 # Every dependency at the lowest version that pyproject.toml allows, which pip cannot choose.
 $(LOWEST)/resolved: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+	$(PIP_INSTALL) uv
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[test]'
 	@touch $@

@@ -13,7 +13,7 @@ image = $(registry)/snugfit
 
 # The fewest versions, so that the Python of the tests and that of the image get the same ones.
 pins: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet uv
+	$(PIP_INSTALL) uv
 	$(BIN)/uv pip compile deploy/requirements.in --quiet --upgrade --output-file deploy/requirements.txt \
 	    --universal --python-version 3.11 --fork-strategy fewest --no-annotate \
 	    --custom-compile-command 'make pins'

@@ -12,7 +12,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 120
+    timeout-minutes: 60
     container:
       image: golang:1.26-bookworm  # The Debian, Go and Python that .ci/run assumes.
       # The tests build and run an image. Their store is in /tmp, and overlays do not nest.
