@@ -1,1 +1,1 @@
-"""Which waiting job gets which hole. Each file or folder here is a policy, but for `core`."""
+"""A policy says which waiting job gets which node. All here are policies, but for `core`."""

@@ -1,4 +1,4 @@
-"""EASY backfilling, the rule of batch schedulers, on the durations that snugfit learns.
+"""This is EASY backfilling, the rule of batch schedulers, on the durations that snugfit learns.
 
 1. Jobs start oldest first, each on the first node by name that has room.
 2. The oldest job that fits nowhere reserves the node where it is expected to fit soonest.
@@ -25,7 +25,7 @@ from policies.core.passes import nodes_in_order, start_first_fit
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.core.reservation import Openings, Reservation
+from policies.core.reservation import FuturePlaces, Reservation
 from policies.core.timetable import Timetable
 
 DEPTH = 32  # Steps 2 and 4 give up after so many shapes, as Slurm does at `bf_max_job_test`.
@@ -49,7 +49,7 @@ class Backfill(Policy):
         reserved = self._reservation.spare if self._reservation else {}
         for node in old.spare if old else ():
             if node not in reserved:
-                self.cluster.reopen(node)  # For the jobs that it turned away.
+                self.cluster.reopen(node)  # The jobs that it turned away may now have it.
         for gang in self.cluster.gangs.of_priority(queue.priority):
             self._backfill_gang(queue, gang)
         for node in nodes_in_order(self.cluster, queue, self._first_fit):
@@ -60,7 +60,7 @@ class Backfill(Policy):
                 self._backfill(queue, reservation, node)
 
     def _start_oldest(self, queue: Queue) -> Reservation | None:
-        """Steps 1 and 2. A job for which no room is in sight blocks nobody."""
+        """Take steps 1 and 2. A job for which no room is in sight blocks nobody."""
         passed_over = 0
         for each in self._oldest_first(queue):
             if start_first_fit(self.cluster, each, self._first_fit):
@@ -86,14 +86,14 @@ class Backfill(Policy):
 
     def _reserve(self, each: Job | Gang) -> Reservation | None:
         if isinstance(each, Gang):
-            return Openings(self.cluster, self._timetable).reserve(each)
+            return FuturePlaces(self.cluster, self._timetable).reserve(each)
         if row := self._timetable.soonest(each):
             start, _, room, node = row
             return Reservation(each, start, {node: minus(room, each.request)})
         return None
 
     def _backfill_gang(self, queue: Queue, gang: Gang) -> None:
-        """Steps 3 and 4. Gangs take them before single jobs, which fit the room that is left."""
+        """Take steps 3 and 4 for a gang. Single jobs come later, and fit the room that is left."""
         reservation, room = self._reservation, self.cluster.gang_room
         if not room.may_hold(gang):
             return
@@ -117,7 +117,7 @@ class Backfill(Policy):
                 self._timetable.bet_on(node)
 
     def _backfill(self, queue: Queue, reservation: Reservation, node: Node) -> None:
-        """Step 4."""
+        """Take step 4 for the single jobs, on one reserved node."""
         shapes, passed_over = queue.oldest_first(node.free), 0
         while passed_over < DEPTH and (shape := next(shapes, None)):
             job = shape.oldest

@@ -1,4 +1,4 @@
-"""BF-J: each waiting job, oldest first, takes the tightest node that fits it."""
+"""Under BF-J, each waiting job, oldest first, takes the tightest node that fits it."""
 
 from policies.core.ahead import oldest_first
 from policies.core.amounts import Scale

@@ -1,4 +1,4 @@
-"""BF-S: each node, in name order, takes the largest job that fits it until none does."""
+"""Under BF-S, each node, in name order, takes the largest job that fits it until none does."""
 
 from functools import cached_property
 

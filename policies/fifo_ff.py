@@ -1,4 +1,4 @@
-"""FIFO-FF, the paper's baseline: the head of the queue takes the first node, or blocks the rest."""
+"""FIFO-FF is the paper's baseline: the oldest job takes the first node, or blocks the rest."""
 
 from functools import cached_property
 
@@ -30,7 +30,10 @@ class FifoFirstFit(Policy):
         return oldest_first(rival, job)
 
     def _head(self, queue: Queue) -> Job | Gang | None:
-        """What the nodes could never hold blocks nobody. Nor does a gang that we cannot foresee."""
+        """Return the oldest job or gang that may block the others.
+
+        What the nodes could never hold blocks nobody. Nor does a gang that we cannot foresee.
+        """
         cluster, room = self.cluster, self.cluster.gang_room
         shape = next(filter(cluster.could_hold, queue.oldest_first(cluster.largest.capacity)), None)
         for gang in cluster.gangs.of_priority(queue.priority) if cluster.gangs else ():

@@ -1,4 +1,4 @@
-"""kube-scheduler's default: each job that fits, oldest first, takes the emptiest node."""
+"""As by kube-scheduler's default, each job that fits, oldest first, takes the emptiest node."""
 
 from policies.core.allocated import Allocated
 

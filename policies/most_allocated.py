@@ -1,4 +1,4 @@
-"""kube-scheduler's packing: each job that fits, oldest first, takes the fullest node."""
+"""As when kube-scheduler packs, each job that fits, oldest first, takes the fullest node."""
 
 from policies.core.allocated import Allocated
 

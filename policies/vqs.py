@@ -1,4 +1,4 @@
-"""VQS: a node serves only the virtual queues of its configuration, each from its head.
+"""Under VQS, a node serves only the virtual queues of its configuration, each from its head.
 
 With k1 = 1 it keeps 2/3 of itself for one job of type 1. It fills the rest with the other type
 until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could.
@@ -23,7 +23,7 @@ class VirtualQueueScheduling(Configured):
         self._openings = Openings(self, self._room_for)
 
     def schedule(self, queue: Queue) -> None:
-        for node in self._openings.nodes_for(queue):  # By name, less those that can start nothing.
+        for node in self._openings.nodes_for(queue):
             if self.cluster.outranked(queue, node):
                 continue
             if configuration := self.configure(queue, node):
@@ -40,7 +40,7 @@ class VirtualQueueScheduling(Configured):
             self.cluster.place(head.oldest, node)
 
     def _room_for(self, node: Node, configuration: Configuration, type_: int) -> Amounts | None:
-        """What the node has left for one of the types of its configuration."""
+        """Return what the node has left for one of the types of its configuration."""
         thirds, others = 3, list(node.jobs)
         if configuration.large:
             thirds = 1
@@ -50,11 +50,11 @@ class VirtualQueueScheduling(Configured):
             return None if runs_a_large_job else node.free
 
         # As in the paper, a job smaller than 2^-J of the node counts as that large.
-        smallest = self.sizing.whole(node.scale)  # 2^-J, in units in which the node is `whole`.
+        smallest = self.sizing.whole(node.scale)  # This is 2^-J, if the node is `whole`.
         whole = max(1, smallest) << self.levels
         sizes = (self.sizing.size(job.request, node.scale) for job in others)
         used = sum(max(size << self.levels, smallest) for size in sizes)
-        left = thirds * whole - 3 * used  # Out of `3 * whole`.
+        left = thirds * whole - 3 * used  # It is out of `3 * whole`.
         if left << self.levels < 3 * whole:
             return None
         return self.sizing.capped(node, left, 3 * whole)

@@ -1,6 +1,7 @@
-"""VQS-BF: a node meets its configuration with the largest jobs that fit, then fills up by BF-S.
+"""Under VQS-BF, a node meets its configuration with the largest jobs that fit.
 
-Nothing is kept for a job that is not there. It has the 2/3 guarantee of VQS.
+It then fills up by BF-S. Nothing is kept for a job that is not there. It has the 2/3 guarantee of
+VQS.
 """
 
 from policies.core.ahead import largest_first

@@ -1,4 +1,4 @@
-"""The usual answers to `Policy.why_ahead`."""
+"""These are the usual answers to `Policy.why_ahead`."""
 
 from policies.core.amounts import Scale
 from policies.core.model import Job

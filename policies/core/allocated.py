@@ -1,4 +1,4 @@
-"""What kube-scheduler's two strategies share. They differ in the sign of one score:
+"""kube-scheduler's two strategies share this policy. They differ in the sign of one score:
 
 allocated(job, node) = mean over the node's resources of (in use + request) / capacity
 """

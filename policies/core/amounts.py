@@ -1,4 +1,4 @@
-"""Resource amounts as tuples of integers, so that fits and ties are exact."""
+"""Resource amounts are tuples of integers, so that fits and ties are exact."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -10,13 +10,13 @@ CPU = "cpu"
 PODS = "pods"
 SECOND = 1_000_000_000  # Times are whole nanoseconds, so that 0.1 + 0.2 and 0.3 are one instant.
 MOMENT = SECOND // 100  # Work that would make one decision take long is put off by so much.
-NO_POD_LIMIT = 2**31  # The pod count of a node that states none.
+NO_POD_LIMIT = 2**31  # A node that states no pod count gets this one.
 
-Amounts = tuple[int, ...]  # One entry for each resource, in the order of `resource_order`.
+Amounts = tuple[int, ...]  # It has one entry for each resource, in `resource_order`.
 
 
 def resource_order(names: Iterable[str]) -> tuple[str, ...]:
-    """Memory comes first, because it orders jobs, and the pod count last: it is not a share."""
+    """Put memory first, because it orders jobs, and the pod count last: it is not a share."""
     return tuple(sorted(set(names), key=lambda name: (name != MEMORY, name == PODS, name)))
 
 
@@ -54,7 +54,7 @@ def most(*amounts: Amounts) -> Amounts:
 
 
 def earliest(*times: int | None) -> int | None:
-    """Of those that are set."""
+    """Return the earliest of the times that are set, or None if none is."""
     first = None
     for time in times:
         if time is not None and (first is None or time < first):
@@ -63,7 +63,7 @@ def earliest(*times: int | None) -> int | None:
 
 
 class Scale:
-    """Turns amounts into exact shares of one capacity: `whole` stands for all of a resource.
+    """A scale turns amounts into exact shares of one capacity. `whole` is all of a resource.
 
     The pod count, and resources that the capacity lacks, have no share.
     """
@@ -78,12 +78,12 @@ class Scale:
         self.weights = tuple(self.whole // c if c > 0 else 0 for c in capacity[:shared])
 
     def dominant(self, amounts: Amounts) -> int:
-        """The largest share, out of `whole`."""
+        """Return the largest share, out of `whole`."""
         largest: int = max(map(mul, amounts, self.weights))
         return largest
 
     def total(self, amounts: Amounts) -> int:
-        """The sum of the shares, out of `whole * resources`."""
+        """Return the sum of the shares, out of `whole * resources`."""
         total: int = sum(map(mul, amounts, self.weights))
         return total
 
@@ -97,5 +97,5 @@ class Scale:
 
 @lru_cache(maxsize=8192)
 def scale_of(capacity: Amounts, shared: int) -> Scale:
-    """The scale of a capacity whose first `shared` entries count as shares."""
+    """Return the scale of a capacity whose first `shared` entries count as shares."""
     return Scale(capacity, shared)

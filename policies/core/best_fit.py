@@ -1,4 +1,4 @@
-"""What the paper's Best-Fit policies share."""
+"""The paper's Best-Fit policies share these parts."""
 
 from policies.core.amounts import minus
 from policies.core.model import Node
@@ -8,12 +8,12 @@ from policies.core.queue import Queue
 
 
 def fill(policy: Policy, queue: Queue, node: Node) -> None:
-    """BF-S on one node: take the largest job that fits, until none does."""
+    """Apply BF-S to one node: take the largest job that fits, until none does."""
     cluster = policy.cluster
     shapes = contenders(cluster, queue, node)
     while len(shapes) > 1 and (shape := policy.sizing.best_job(queue, node)):
         cluster.place(shape.jobs[0], node)
-    if len(shapes) == 1:  # As when one job arrives: there is no choice, so no search.
+    if len(shapes) == 1:  # A lone shape leaves no choice, so it needs no search.
         (shape,) = shapes
         while shape.jobs and node.has_room_for(shape):
             cluster.place(shape.jobs[0], node)
@@ -21,7 +21,7 @@ def fill(policy: Policy, queue: Queue, node: Node) -> None:
 
 class BestFit(Policy):
     def is_inefficient(self, node: Node) -> bool:
-        """Less than half full, while a job waits that would fit if the node were empty."""
+        """Say whether the node is under half full, while a job waits that it could hold."""
         used = self.sizing.size(minus(node.capacity, node.free), node.scale)
         return 2 * used < self.sizing.whole(node.scale) and any(
             queue.oldest(node, node.capacity) for queue in self.cluster.queues

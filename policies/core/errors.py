@@ -1,8 +1,8 @@
-"""The exceptions that commands show to the user as a message, without a traceback."""
+"""Commands show these exceptions to the user as a message, without a traceback."""
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the cure."""
+    """The input is bad. The message names the cause and the cure."""
 
 
 class PolicyError(RuntimeError):

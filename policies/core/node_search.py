@@ -1,4 +1,4 @@
-"""Searches for the best node with room for a job. A lower rank is better; ties go by name."""
+"""These searches find the best node for a job. A lower rank is better, and ties go by name."""
 
 from abc import abstractmethod
 from collections import defaultdict
@@ -35,7 +35,7 @@ def _named(cluster: PolicyCluster, names: Iterable[str]) -> list[Node]:
 
 
 class Ordered:
-    """A search in which a node's rank is the same for every job."""
+    """In this search, a node's rank is the same for every job."""
 
     def __init__(self, cluster: PolicyCluster, key: Callable[[Node], float]) -> None:
         self._cluster = cluster
@@ -68,7 +68,7 @@ class FirstFit:
         return self.after(job, "")
 
     def after(self, job: Job | Shape, name: str) -> Node | None:
-        """The first node with room whose name sorts after `name`."""
+        """Return the first node with room whose name sorts after `name`."""
         allowed_nodes, start = job.allowed_nodes, name and name + "\0"
         if allowed_nodes is not None:
             if len(allowed_nodes) <= FEW_NODES:
@@ -80,7 +80,7 @@ class FirstFit:
 
 
 def past(name: str) -> Position:
-    """The position just after a node, in an index by name."""
+    """Return the position just after a node, in an index by name."""
     return 0, name + "\0"
 
 
@@ -105,7 +105,7 @@ class LeastFreeMemory:
 
 
 class Scored(View[Node]):
-    """A search in which the rank depends on the job's share of each node.
+    """In this search, the rank depends on the job's share of each node.
 
     Each family's nodes lie in the order of `key`, and the walk along them ends as soon as
     `best_case` shows that no later one can win. On equal nodes that is usually the first.
@@ -126,7 +126,7 @@ class Scored(View[Node]):
 
     @abstractmethod
     def best_case(self, request: Amounts, node: Node) -> float:
-        """The lowest rank possible for a node of this family with this key. It rises with it."""
+        """Return the lowest rank that this family allows at this key. It rises with the key."""
 
     def best(self, job: Job | Shape) -> Node | None:
         request, allowed_nodes = job.request, job.allowed_nodes

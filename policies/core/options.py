@@ -1,4 +1,4 @@
-"""The settings that policies take."""
+"""Policies take these settings."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,15 @@ from policies.core.sizing import SIZINGS
 
 DEFAULT_LEVELS = 7
 MIN_LEVELS = 2  # With one level, no configuration serves jobs of type 1.
-MAX_LEVELS = 40  # One byte of a TiB.
+MAX_LEVELS = 40  # The smallest size is then one byte of a TiB.
 
 
 @dataclass(frozen=True)
 class Options:
     size_by: str = "memory"
-    levels: int | None = DEFAULT_LEVELS  # The paper's J. None chooses it from the jobs seen.
+    levels: int | None = DEFAULT_LEVELS  # This is the paper's J. None chooses it from the jobs.
     stall: bool = False
-    max_hold: int | None = None  # Nanoseconds.
+    max_hold: int | None = None  # It is in nanoseconds.
 
     def __post_init__(self) -> None:
         if self.size_by not in SIZINGS:

@@ -1,4 +1,4 @@
-"""The paper's partition of sizes into 2J types, and its 4J - 4 configurations.
+"""The paper parts the sizes into 2J types, and mixes those in 4J - 4 configurations.
 
     type 2m      (2/3 * 2^-m, 2^-m]
     type 2m + 1  (1/2 * 2^-m, 2/3 * 2^-m]        m = 0 .. J - 1
@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 from policies.core.options import MAX_LEVELS, MIN_LEVELS
 
-LARGE = 1  # The type (1/2, 2/3], the only one that shares a configuration with another.
+LARGE = 1  # The type (1/2, 2/3] is the only one that shares a configuration with another.
 
 
 class Configuration(NamedTuple):
-    large: int  # k1: how many jobs of type LARGE, 0 or 1.
-    type: int  # The one other type,
-    jobs: int  # and how many of it.
+    """A node in this configuration runs `large` jobs of type LARGE, and `jobs` jobs of `type`."""
+
+    large: int  # This is the paper's k1, which is 0 or 1.
+    type: int
+    jobs: int
 
     @property
     def types(self) -> tuple[int, ...]:
@@ -30,7 +32,7 @@ class Configuration(NamedTuple):
 
 @cache
 def configurations(levels: int) -> tuple[Configuration, ...]:
-    """In the order of the paper's equation, which breaks ties."""
+    """Return the configurations in the order of the paper's equation, which breaks ties."""
     return (
         *(Configuration(0, 2 * m, 2**m) for m in range(levels)),
         *(Configuration(0, 2 * m + 1, 3 * 2 ** (m - 1)) for m in range(1, levels)),
@@ -41,14 +43,14 @@ def configurations(levels: int) -> tuple[Configuration, ...]:
 
 @lru_cache(maxsize=1024)  # Short queues have the same few lengths again and again.
 def heaviest(lengths: tuple[int, ...]) -> Configuration | None:
-    """The configuration of most weight for these virtual queue lengths, unless all are empty."""
+    """Return the configuration of most weight for these virtual queues, unless all are empty."""
     if not any(lengths):
         return None
     return max(configurations(len(lengths) // 2), key=lambda k: k.weight(lengths))
 
 
 def type_of(size: int, whole: int, levels: int) -> int:
-    """The type of the size `size / whole`. One above 1 counts as type 0."""
+    """Return the type of the size `size / whole`. One above 1 counts as type 0."""
     if size << levels <= whole:
         return 2 * levels - 1
     m = max(0, (whole // size).bit_length() - 1)
@@ -56,13 +58,13 @@ def type_of(size: int, whole: int, levels: int) -> int:
 
 
 def upper_edge(type_: int) -> tuple[int, int]:
-    """The largest size of a type, as numerator and denominator."""
+    """Return the largest size of a type, as numerator and denominator."""
     m, odd = divmod(type_, 2)
     return (2, 3 << m) if odd else (1, 1 << m)
 
 
 class AutoLevels:
-    """`--levels auto`: the smallest J that leaves under 1% of the jobs seen at 2^-J or less."""
+    """`--levels auto` takes the smallest J that leaves under 1% of the jobs at 2^-J or less."""
 
     def __init__(self) -> None:
         self._at_most = [0] * (MAX_LEVELS + 1)  # Entry j counts the sizes of 2^-j or less.

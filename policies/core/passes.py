@@ -1,4 +1,4 @@
-"""Passes over "all jobs" and "all nodes" that visit only those that can change.
+"""These passes over "all jobs" and "all nodes" visit only those that can change.
 
 They serve policies that leave no job waiting where it fits. After such a policy has decided, only
 a freed node can take an old job, and only an untried shape can fit on any other node.
@@ -20,7 +20,7 @@ SHAPES_A_VISIT = 32  # To read so many shapes' requests costs about as much as a
 
 
 def start_first_fit(cluster: PolicyCluster, each: Job | Gang, first_fit: FirstFit) -> bool:
-    """Start a job or a gang on the first nodes by name that have room. Says whether it did."""
+    """Start a job or a gang on the first nodes by name that have room, and say whether it did."""
     if isinstance(each, Gang):
         if plan := cluster.gang_room.plan(each):
             cluster.place_gang(each, plan)
@@ -50,7 +50,7 @@ def place_oldest_first(cluster: PolicyCluster, queue: Queue, search: NodeSearch)
 
 
 def place_shapes(cluster: PolicyCluster, shapes: list[Shape], search: NodeSearch) -> None:
-    """The same, for the jobs of these shapes alone."""
+    """Give each job of these shapes, oldest first, its best node, if it has one."""
     if len(shapes) > 1:
         _place_from(cluster, _by_age(shapes), search)
         return
@@ -127,5 +127,5 @@ def _least_of(shapes: Iterable[Shape]) -> Shape:
 
 
 def contenders(cluster: PolicyCluster, queue: Queue, node: Node) -> Collection[Shape]:
-    """The shapes that may fit the node. Each leaves the collection when its last job starts."""
+    """Return the shapes that may fit the node. Each drops out when its last job starts."""
     return queue.shapes.values() if node in cluster.freed else queue.untried

@@ -1,4 +1,4 @@
-"""The waiting jobs of one priority, and the searches that policies make among them."""
+"""A queue holds the waiting jobs of one priority, and policies search it."""
 
 from bisect import bisect_left, insort
 from collections.abc import Callable, Hashable, Iterator
@@ -18,20 +18,20 @@ ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind]
 STEPS = 32  # A search that steps over so many shapes has the queue indexed by node from then on.
 _ORDER = attrgetter("order")
 _SHAPE = itemgetter(3)
-_AGE = -1  # Names the index by age; the indexes by amount go by their resource's position.
+_AGE = -1  # This names the index by age. An index by amount goes by its resource's position.
 
 
 class Queue:
-    """The waiting jobs of one priority, as shapes. The cluster alone adds and removes jobs."""
+    """A queue holds waiting jobs as shapes. The cluster alone adds and removes jobs."""
 
     def __init__(self, priority: int, by_kind: bool = False) -> None:
-        """With `by_kind`, jobs that may run for different times are different shapes."""
+        """Jobs that may run for different times are different shapes, if `by_kind` is set."""
         self.priority = priority
         self.shapes: dict[ShapeKey, Shape] = {}
-        self.requests: dict[Amounts, int] = {}  # With `by_kind`: how many jobs have each.
+        self.requests: dict[Amounts, int] = {}  # With `by_kind`, this counts the jobs of each.
         self._by_kind = by_kind
-        self.new: dict[Shape, None] = {}  # Shapes that have gained a job since the last decision,
-        self.untried: dict[Shape, None] = {}  # and those of them that had none waiting then.
+        self.new: dict[Shape, None] = {}  # These have gained a job since the last decision.
+        self.untried: dict[Shape, None] = {}  # These new ones had no job waiting then.
         self._views: dict[Hashable, View[Shape]] = {}
         self._indexes: dict[int, Index[Shape]] = {}
         self._by_node: set[int] = set()
@@ -82,7 +82,7 @@ class Queue:
         self.untried.clear()
 
     def view(self, key: Hashable, make: Callable[[], V]) -> V:
-        """The view called `key`, which is made on first use. Ask again once jobs have arrived."""
+        """Return the view called `key`, made on first use. Ask again once jobs have arrived."""
         if self._unannounced:
             self._announce()
         if key not in self._views:
@@ -94,7 +94,7 @@ class Queue:
         self._views.pop(key, None)
 
     def oldest_first(self, room: Amounts, after: int | None = None) -> Iterator[Shape]:
-        """The shapes that fit `room`, by the age of their oldest job. `after` is a job's order."""
+        """Yield the shapes that fit `room`, by their oldest job. `after` is a job's order."""
         if after is None and len(self.shapes) == 1:  # A lone shape need not be indexed.
             (shape,) = self.shapes.values()
             return iter([shape] if fits(shape.request, room) else [])
@@ -102,17 +102,17 @@ class Queue:
         return map(_SHAPE, self._index(_AGE).covering(_negated(room), start))
 
     def oldest(self, node: Node, room: Amounts) -> Shape | None:
-        """The shape of the oldest job that may use the node and fits `room`."""
+        """Return the shape of the oldest job that may use the node and fits `room`."""
         return self._first(_AGE, node, room, ())
 
     def largest(self, node: Node, room: Amounts, resource: int = 0) -> Shape | None:
-        """The same for the job that wants most of one resource, and the oldest among equals."""
+        """Return the allowed shape that fits `room` and wants most of a resource, oldest first."""
         return self._first(resource, node, room, (-room[resource],))
 
     def _first(self, by: int, node: Node, room: Amounts, start: Position) -> Shape | None:
         if not self.shapes:
             return None
-        if len(self.shapes) == 1:  # As when a job arrives to no queue: it need not be indexed.
+        if len(self.shapes) == 1:  # A lone shape need not be indexed.
             (shape,) = self.shapes.values()
             return shape if fits(shape.request, room) and node.allows(shape) else None
         need = _negated(room)
@@ -152,5 +152,5 @@ def _entry(by: int, shape: Shape) -> Entry[Shape]:
 
 
 def _negated(amounts: Amounts) -> Amounts:
-    """An index finds what is at least so large, and we seek requests at most so large."""
+    """Negate amounts, since an index finds what is at least so large and we seek the reverse."""
     return tuple(map(neg, amounts))

@@ -1,4 +1,4 @@
-"""Where and when a job or a gang that does not fit yet is expected to, by the timetable."""
+"""A reservation says where and when a waiting job or gang is expected to fit, by the timetable."""
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
@@ -14,19 +14,19 @@ from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.timetable import Timetable
 
-PLACES = 20_000  # The most that are looked up for a gang, beyond one for each member.
-JOBS_AT_A_TIME = 2000  # Running jobs whose ends are worked out at one look, so that it is brief.
-TRIES = 3  # At a reservation whose nodes all turn out to be as the timetable says.
+PLACES = 20_000  # At most so many are looked up for a gang, beyond one for each member.
+JOBS_AT_A_TIME = 2000  # One look works out the ends of only so many jobs, so that it is brief.
+TRIES = 3  # A reservation is made up to so many times, until its nodes are as the timetable says.
 
 
 @dataclass
 class Reservation:
-    job: Job  # Of a gang, its oldest member.
-    start: int  # When it is expected to fit,
-    spare: dict[Node, Amounts]  # and the room that it will then leave on each of its nodes.
+    job: Job  # For a gang, this is its oldest member.
+    start: int  # It is expected to fit then.
+    spare: dict[Node, Amounts]  # It will then leave this room on each of its nodes.
     gang: Gang | None = None
     members: Counter[Node] = field(default_factory=Counter)
-    later: list[int] = field(default_factory=list)  # When further members would have places.
+    later: list[int] = field(default_factory=list)  # Further members would have places then.
 
     @property
     def is_wanted(self) -> bool:
@@ -37,22 +37,22 @@ class Reservation:
         return (self.gang or self.job).priority
 
 
-class Opening(NamedTuple):
+class FutureRoom(NamedTuple):
     time: int
     node: Node
     room: Amounts
 
 
 class Places(NamedTuple):
-    """For one role, soonest first."""
+    """These are the places that one role will have, soonest first."""
 
-    times: list[int]  # One for each place.
-    openings: list[Opening]
+    times: list[int]  # It has one entry for each place.
+    future: list[FutureRoom]
     are_all: bool
 
 
-class Openings:
-    """When there will be places for gangs' members. It lasts until a node changes."""
+class FuturePlaces:
+    """This works out when gangs' members will have places. It lasts until a node changes."""
 
     def __init__(self, cluster: PolicyCluster, timetable: Timetable) -> None:
         self._cluster, self._timetable = cluster, timetable
@@ -60,7 +60,7 @@ class Openings:
         timetable.catch_up(JOBS_AT_A_TIME)
 
     def earliest(self, gang: Gang) -> int | None:
-        """No sooner than this, since each role is counted as if it were alone."""
+        """Return a time before which the gang cannot fit. Each role counts as if it were alone."""
         if not gang.is_foreseen:  # Room is kept only for jobs that can use it.
             return None
         each = (self._of(role, gang).times[: len(role.jobs)] for role in gang.roles)
@@ -72,7 +72,7 @@ class Openings:
             reservation = self._reserve(gang)
             if reservation is None:
                 break
-            # Not `all`, which would stop at the first node that needs new rows.
+            # `all` will not do, since it would stop at the first node that needs new rows.
             if min(map(self._timetable.confirm, reservation.spare)):
                 return reservation
             self._places.clear()
@@ -82,14 +82,14 @@ class Openings:
     def _reserve(self, gang: Gang) -> Reservation | None:
         if (earliest := self.earliest(gang)) is None:
             return None
-        found = (self._of(role, gang).openings for role in gang.roles)
-        openings = sorted(chain.from_iterable(found), key=lambda opening: opening.time)
-        times = [opening.time for opening in openings]
+        found = (self._of(role, gang).future for role in gang.roles)
+        future = sorted(chain.from_iterable(found), key=lambda each: each.time)
+        times = [each.time for each in future]
         at, step = bisect_left(times, earliest), 1
         while True:
-            # The latest first, so that room which is free now is kept only if it is needed.
+            # The latest come first, so that room which is free now is kept only if it is needed.
             rooms: dict[Node, Amounts] = {}
-            for _, node, room in reversed(openings[: bisect_right(times, times[at])]):
+            for _, node, room in reversed(future[: bisect_right(times, times[at])]):
                 rooms.setdefault(node, room)
             if plan := pack(gang, rooms):
                 return self._reservation(gang, times[at], plan, rooms)
@@ -108,7 +108,7 @@ class Openings:
         return Reservation(gang.oldest, start, spare, gang, Counter(plan.values()), later)
 
     def _of(self, role: Role, gang: Gang) -> Places:
-        """Twice the gang's, since other roles may take some, and other jobs too."""
+        """Return twice the places that the gang needs, since other roles and jobs take some."""
         wanted = min(2 * gang.minimum, len(role.jobs) + PLACES // len(gang.roles))
         places = self._places.get(role.key)
         if places is None or not (places.are_all or len(places.times) >= wanted):
@@ -117,19 +117,21 @@ class Openings:
 
     def _look_up(self, role: Role, wanted: int) -> Places:
         now, nodes = self._cluster.now, self._cluster.gang_room.nodes_with_room(role)
-        free = (Opening(now, node, node.free) for node in nodes)
+        free = (FutureRoom(now, node, node.free) for node in nodes)
         rows = self._timetable.rows_with_room(role.request)
-        later = (Opening(max(now, t), node, room) for t, _, room, node in rows if role.allows(node))
+        later = (
+            FutureRoom(max(now, t), node, room) for t, _, room, node in rows if role.allows(node)
+        )
         times: list[int] = []
-        openings: list[Opening] = []
+        future: list[FutureRoom] = []
         counted: dict[Node, int] = {}
-        for opening in chain(free, later):
+        for each in chain(free, later):
             if len(times) >= wanted:
-                return Places(times, openings, are_all=False)
-            openings.append(opening)
-            places = min(role.places_in(opening.room), wanted)
-            times += [opening.time] * (places - counted.get(opening.node, 0))
-            counted[opening.node] = max(places, counted.get(opening.node, 0))
+                return Places(times, future, are_all=False)
+            future.append(each)
+            places = min(role.places_in(each.room), wanted)
+            times += [each.time] * (places - counted.get(each.node, 0))
+            counted[each.node] = max(places, counted.get(each.node, 0))
             if places == wanted:
-                return Places(times, openings, are_all=False)
-        return Places(times, openings, are_all=True)
+                return Places(times, future, are_all=False)
+        return Places(times, future, are_all=True)

@@ -1,4 +1,4 @@
-"""`--size-by`: what "the largest job" and "the tightest node" mean with several resources."""
+"""`--size-by` says what "the largest job" and "the tightest node" mean with several resources."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -24,19 +24,19 @@ class Sizing(ABC):
 
     @abstractmethod
     def capped(self, node: Node, numerator: int, denominator: int) -> Amounts:
-        """The node's free room, cut down so that only jobs up to this size fit it."""
+        """Return the node's free room, cut down so that only jobs up to this size fit it."""
 
     @abstractmethod
     def largest(self, queue: Queue, node: Node, room: Amounts) -> Shape | None:
-        """The largest waiting shape that fits `room` on the node; the oldest among equals."""
+        """Return the largest waiting shape that fits `room` on the node. Age breaks ties."""
 
     @cached_property
     @abstractmethod
     def tightest(self) -> NodeSearch:
-        """Best fit from the job's side."""
+        """Return the search that finds the tightest node for a job."""
 
     def best_job(self, queue: Queue, node: Node) -> Shape | None:
-        """Best fit from the node's side."""
+        """Return the shape that best fills the node's free room."""
         return self.largest(queue, node, node.free)
 
 
@@ -105,12 +105,12 @@ class ByInnerProduct(ByDominantShare):
 
 
 def _fullest_first(node: Node) -> float:
-    """A node is as full as its most used resource, just as a job is as large."""
+    """Rank a node by its most used resource, just as a job is sized."""
     return -node.scale.dominant_share(minus(node.capacity, node.free))
 
 
 def _alignment(request: Amounts, node: Node) -> int:
-    """The inner product, out of `whole` squared."""
+    """Return the inner product, out of `whole` squared."""
     terms = zip(request, minus(node.capacity, node.free), node.scale.weights, strict=False)
     return sum(wanted * used * weight * weight for wanted, used, weight in terms)
 

@@ -1,4 +1,4 @@
-"""When each node is expected to have how much room, by the running jobs' median ends."""
+"""The timetable says when each node will have how much room, by its jobs' median ends."""
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
@@ -16,22 +16,22 @@ MEDIAN = (0.5,)
 
 
 class Prospect(NamedTuple):
-    """Of one node."""
+    """This is what the timetable expects of one node."""
 
-    ends: dict[Job, int]  # Of the jobs that are expected to end.
+    ends: dict[Job, int]  # Only the jobs that are expected to end are here.
     rows: list[Entry[Node]]  # Each is a time, the node's name, its free room by then, and the node.
-    overdue_at: float  # When the first of those jobs would be overdue, by what was known then.
+    overdue_at: float  # The first of those jobs would be overdue then, by what was known.
 
 
 class Timetable(View[Node]):
-    """The rows of all nodes, soonest first. The first with room for a job is its reservation.
+    """The rows of all nodes lie soonest first. The first with room for a job is its reservation.
 
     A node's rows stand until it changes or one of their times comes, so no decision visits all.
     """
 
     def __init__(self, cluster: PolicyCluster) -> None:
         super().__init__()
-        self.is_behind = False  # Whether `refresh` had to leave some nodes as they were.
+        self.is_behind = False  # It is true if `refresh` had to leave some nodes as they were.
         self._cluster = cluster
         self._rows = SortedEntries[Node]()
         self._prospects: dict[Node, Prospect] = {}
@@ -48,7 +48,7 @@ class Timetable(View[Node]):
         return self._rows.covering(request)
 
     def confirm(self, node: Node) -> bool:
-        """A quick check that the node's jobs are still expected to end. If not, it is stale."""
+        """Check quickly that the node's jobs are still expected to end, or else mark it stale."""
         prospect, cluster = self._prospects.get(node), self._cluster
         if prospect is None:
             return True
@@ -59,24 +59,24 @@ class Timetable(View[Node]):
         return False
 
     def next_change(self, nodes: Iterable[Node]) -> float:
-        """When the rows of one of these nodes will no longer stand, if nothing happens."""
+        """Return when the rows of one of these nodes will no longer stand, if nothing happens."""
         prospects = filter(None, map(self._prospects.get, nodes))
         return min((min(p.overdue_at, p.rows[0][0]) for p in prospects if p.rows), default=inf)
 
     def room_in_the_end(self, node: Node) -> Amounts:
-        """Once all have ended there that are expected to."""
+        """Return the node's room once all the jobs that are expected to end have done so."""
         staying = (job.request for job in node.jobs if not self._is_expected_to_end(job))
         return most(reduce(minus, staying, node.capacity), node.free)
 
     def review_date(self, node: Node) -> int | None:
-        """When a job there will have outrun its estimate, or be overdue, unless it has ended."""
+        """Return when a job there will first have outrun its estimate, or be overdue."""
         if not self.is_behind:
             self.refresh()
         overdue_at, ends = self._cluster.durations.overdue_at, self._ends_on(node)
         return min((min(end, overdue_at(job)) for job, end in ends.items()), default=None)
 
     def bet_on(self, node: Node) -> None:
-        """A job that is overdue by the next review may have been waiting for one that we hold."""
+        """Note the jobs that are overdue by the next review: they may wait for one that we hold."""
         date = self.review_date(node)
         for job in self._ends_on(node):
             if self._cluster.durations.overdue_at(job) == date:
@@ -122,7 +122,7 @@ class Timetable(View[Node]):
                 self._rows.remove(row)
 
     def catch_up(self, jobs: float = inf) -> None:
-        """As `refresh`, and for the rows whose time has come too."""
+        """Refresh the nodes that have changed, and those with a row whose time has come."""
         now = self._cluster.now
         for row in takewhile(lambda row: row[0] <= now, self._rows.covering(self._nothing())):
             self.stale[row[3]] = None

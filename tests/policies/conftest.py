@@ -7,7 +7,7 @@ TINY = {
     "index.shapes_by_node.FEW_NAMES": 2,
     "queue.STEPS": 1,
     "index.shapes_by_node.SHARED": 2,
-    "virtual.lengths.SETS": 2,
+    "virtual.queues.SETS": 2,
     "virtual.queues.FEW_HEADS": 1,
     "index.nodes_by_name.SIFT_LEAPS": 1,
     "index.nodes_by_name.SIFT_AT_MOST": 3,

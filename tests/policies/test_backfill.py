@@ -1,4 +1,4 @@
-"""`backfill`, on worked examples and against a literal reading of EASY."""
+"""These tests check `backfill` on worked examples, and against a literal reading of EASY."""
 
 from dataclasses import replace
 from unittest.mock import patch
@@ -21,7 +21,7 @@ from tests.policies.workloads import workloads
 
 
 class Stage:
-    """Nodes of 10. Times are seconds, and a job that `takes` some states so as its estimate."""
+    """Nodes hold 10. Times are seconds, and a job's estimate is the time that it `takes`."""
 
     def __init__(self, names="a"):
         self.cluster = Cluster(["memory"])
@@ -98,7 +98,7 @@ def test_spare_room_is_given_out_once(stage):
     assert (where(stage.large), where(jobs[1])) == ("a", None)
 
 
-def test_the_node_is_the_soonest_to_fit_and_not_the_first_to_lose_a_job():
+def test_the_reserved_node_is_the_soonest_to_fit_and_not_the_first_to_lose_a_job():
     stage = Stage("abc")
     for node, size, takes in ("a", 4, 10), ("a", 4, 300), ("b", 8, 200), ("c", 3, 250):
         stage.running(node, size, takes)
@@ -108,7 +108,7 @@ def test_the_node_is_the_soonest_to_fit_and_not_the_first_to_lose_a_job():
     assert where(stage.submit(7, takes=999)) == "c"
 
 
-def test_it_goes_by_what_a_template_has_taken():
+def test_backfill_goes_by_how_long_a_template_has_taken():
     stage = Stage()
     for template, seconds in [("lint", 10), ("build", 100), ("train", 1000)] * 5:
         job = stage.job(4, template=template, start=-seconds * SECOND)

@@ -1,4 +1,4 @@
-"""Each policy on cases small enough to work out by hand."""
+"""These tests run each policy on cases small enough to work out by hand."""
 
 import pytest
 
@@ -36,7 +36,7 @@ def run(policy, capacities, *jobs, resources=("memory",), **options):
         ("vqs-bf", {4, 5}),
     ],
 )
-def test_who_gets_a_freed_node(policy, winners):
+def test_each_policy_gives_a_freed_node_to_the_jobs_that_its_rule_names(policy, winners):
     sizes = [3, 4, 6, 5]
     starts = run(policy, [10], (0, 5, 10), *((1, 5, size) for size in sizes)).starts[1:]
     assert {size for size, start in zip(sizes, starts, strict=True) if start == 5} == winners
@@ -51,7 +51,7 @@ def test_who_gets_a_freed_node(policy, winners):
         ("most-allocated", "b"),  # (7 + 2) / 10, against (32 + 2) / 40.
     ],
 )
-def test_which_node_a_lone_job_takes(policy, node):
+def test_each_policy_gives_a_lone_job_the_node_that_its_rule_names(policy, node):
     tied = [(0, 9, 7, 0, frozenset("b")), (0, 9, 32, 0, frozenset("c"))]
     assert run(policy, [10, 10, 40], *tied, (1, 1, 2)).nodes[2] == node
 
@@ -130,7 +130,7 @@ def test_the_configurations_are_the_papers_in_its_order():
 
 
 @pytest.mark.parametrize(("large", "levels"), [(99, 7), (100, 2)])
-def test_auto_levels_leave_under_one_percent_below(large, levels):
+def test_auto_levels_leave_under_one_percent_of_jobs_below_the_smallest_size(large, levels):
     auto = AutoLevels()
     for size in [1] + [50] * large:
         auto.see(size, 100)

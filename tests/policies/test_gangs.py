@@ -1,4 +1,4 @@
-"""All or nothing, under every policy."""
+"""A gang starts whole or not at all, under every policy."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def test_no_gang_starts_in_part_and_none_deadlocks(policy, workload, options):
 @fewer
 @given(workload=workloads_with_gangs())
 def test_under_most_allocated_a_gang_takes_its_place_in_line_by_age(workload):
-    """Against a plain loop, with members of whole nodes so that no choice of node matters."""
+    """A plain loop is the judge. Members take whole nodes, so no choice of node matters."""
     gangs, count = gangs_of(workload), len(workload.nodes)
     whole = [
         JobSpec(each.name, each.arrival, each.duration + 1, (10,))._replace(

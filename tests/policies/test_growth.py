@@ -34,7 +34,7 @@ def too_much_of_either_resource(rng):
 
 
 def calls_behind(waiting, policy, draw):
-    """Of jobs that come and go on a half-free node, which none of the waiting ones can use."""
+    """Count the calls for jobs that come and go on a node that no waiting job can use."""
     rng, cluster = random.Random(0), Cluster(["memory", "cpu"])
     decider = Decider(cluster, policy_named(policy), Options(max_hold=10 * SECOND))
     for order, name in enumerate([*BUSY, "open"]):

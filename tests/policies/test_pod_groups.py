@@ -1,4 +1,4 @@
-"""The rules for jobs that wait for one another, which every policy has."""
+"""Every policy has these rules for jobs that wait for one another."""
 
 import pytest
 from hypothesis import given, settings
@@ -19,7 +19,7 @@ every_policy = pytest.mark.parametrize("policy", built_in_names())
 
 
 class Stage:
-    """Nodes of 64, on which five jobs have run for `MEAN`."""
+    """Nodes hold 64, and five jobs have run on them for `MEAN`."""
 
     def __init__(self, policy, nodes="a", **options):
         self.cluster = Cluster(["memory"])
@@ -74,7 +74,7 @@ def test_of_two_groups_that_queue_in_turn_one_starts_whole(policy):
 
 
 @every_policy
-def test_the_rest_of_a_group_gets_a_hole_before_an_older_job(policy):
+def test_the_waiting_members_of_a_begun_group_get_a_hole_before_an_older_job(policy):
     stage = Stage(policy)
     stage.running(32, group="x")
     blocker = stage.running(32)
@@ -85,7 +85,7 @@ def test_the_rest_of_a_group_gets_a_hole_before_an_older_job(policy):
 
 
 @every_policy
-def test_a_higher_priority_still_goes_before_the_rest(policy):
+def test_a_higher_priority_still_goes_before_the_members_of_a_begun_group(policy):
     stage = Stage(policy)
     stage.running(32, group="x")
     blocker = stage.running(32)
@@ -119,7 +119,7 @@ def test_a_group_does_not_begin_in_room_that_another_needs_to_be_whole(policy):
 
 
 @pytest.mark.parametrize("policy", ["snug", "bf-js", "vqs-bf", "most-allocated"])
-def test_such_a_group_starts_its_oldest_members_on_nodes_that_the_other_cannot_use(policy):
+def test_a_group_that_might_deadlock_another_begins_on_nodes_that_it_cannot_use(policy):
     stage = Stage(policy, nodes="ab")
     stage.running(40, "a")
     stage.running(30, "b", group="x")
@@ -146,13 +146,13 @@ def test_no_group_is_refused_on_the_end_of_an_overdue_job():
     assert chief.node
 
 
-def test_a_lone_job_takes_the_room_that_such_a_group_is_refused():
+def test_a_lone_job_takes_the_room_that_a_group_is_refused_against_deadlock():
     stage, *_ = second_group_behind_a_first("bf-js")
     assert stage.submit(12).node
 
 
 @pytest.mark.parametrize(("max_hold", "seconds"), [(None, 1200), (50 * SECOND, 50)])
-def test_such_a_refusal_is_a_hold_and_so_it_ends(max_hold, seconds):
+def test_a_refusal_against_deadlock_is_a_hold_and_so_it_ends(max_hold, seconds):
     stage, _, _, (chief, _) = second_group_behind_a_first("bf-js", max_hold=max_hold)
     stage.idle(seconds - 1)
     assert not chief.node
@@ -207,7 +207,7 @@ def test_an_array_of_a_thousand_does_not_starve_a_large_job(parallelism):
             array.append(stage.submit(8, group="array"))
 
 
-def test_nor_does_a_workflow_whose_steps_all_differ():
+def test_a_workflow_whose_steps_all_differ_does_not_starve_a_large_job():
     stage = Stage("snug")
     steps = [stage.submit(size, group="workflow") for size in (8, 6)]
     large = stage.submit(60)
@@ -251,7 +251,7 @@ def test_a_stream_of_pairs_does_not_starve_a_large_job():
 
 
 @every_policy
-def test_with_nothing_to_mark_them_a_stall_ends_and_the_next_is_no_longer(policy):
+def test_a_standstill_of_unmarked_jobs_ends_and_the_next_lasts_no_longer(policy):
     stage, waits = Stage(policy), []
     for _ in range(3):
         driver = stage.running(8)

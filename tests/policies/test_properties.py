@@ -1,4 +1,4 @@
-"""What must hold for every policy, a new one included."""
+"""These properties must hold for every policy, a new one included."""
 
 import os
 import pickle
@@ -29,7 +29,7 @@ def started(workload, run):
 
 
 def free_after(workload, run, node, time):
-    """The node's free room once the instant is over."""
+    """Return the node's free room once the instant is over."""
     free = workload.nodes[node]
     for job, where, start in started(workload, run):
         if where == node and start <= time < start + job.duration:

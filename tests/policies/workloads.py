@@ -1,4 +1,4 @@
-"""Small random workloads, crowded enough to queue and full of ties and boundary sizes."""
+"""These small random workloads are crowded enough to queue and full of ties and boundary sizes."""
 
 from dataclasses import replace
 
@@ -67,7 +67,7 @@ def workloads_with_gangs(draw):
 
 
 def _with_clues(job, rng):
-    """Mostly true ones, so that they are trusted."""
+    """Give the job clues to its duration. Most are true, so that they are trusted."""
     return job._replace(
         template=rng.choice(["", *[f"about {job.duration // 4}"] * 3]),
         namespace=rng.choice("ab"),

@@ -1,4 +1,4 @@
-"""Finds the few entries of a large index that have enough of every resource, all at once.
+"""A matrix finds, all at once, the few entries of an index that have enough of every resource.
 
 With three resources, nearly every block of an index holds enough of each in some entry and of all
 in none, so a search that is going to fail would read most of them.
@@ -38,7 +38,7 @@ class AmountMatrix(Generic[T]):
             self._amounts[:, column] = self._amounts[:, len(self._things)]
 
     def passing(self, need: Amounts, at_most: int) -> list[T] | None:
-        """In no order. None if there are more than `at_most`."""
+        """Return the things that cover the need, in no order, or None if there are too many."""
         enough = self._amounts[:, : len(self._things)] >= np.array(need, dtype=float)[:, None]
         columns = np.flatnonzero(enough.all(axis=0))
         return [self._things[c] for c in columns.tolist()] if len(columns) <= at_most else None

@@ -1,4 +1,4 @@
-"""An upper bound on some amounts, which shows that none of them covers a need.
+"""A frontier bounds some amounts from above, and so can show that none of them covers a need.
 
 Of (8, 1), (5, 4), (4, 3) and (1, 8), the most of each resource is (8, 8), which covers a need of
 (6, 6) though none of them does. So for the first two resources we keep the *corners*, those that no
@@ -19,11 +19,11 @@ class Frontier:
 
     def __init__(self, amounts: Iterable[Amounts]) -> None:
         descending = sorted(amounts, reverse=True)
-        self.is_loose = False  # Whether some of the amounts have gone since.
+        self.is_loose = False  # It is true once some of the amounts have gone.
         self._second = second = second_resource(descending[0])
         self._most = most(*descending) if len(descending[0]) > 2 else ()
-        self._firsts: list[int] = []  # Of the corners, ascending,
-        self._seconds: list[float] = [-inf]  # and descending, with one more for past the last.
+        self._firsts: list[int] = []  # The corners' first amounts ascend.
+        self._seconds: list[float] = [-inf]  # Their second ones descend, and end in one more.
         for each in descending:
             if each[second] > self._seconds[0]:
                 self._firsts.insert(0, each[0])
@@ -46,12 +46,12 @@ class Frontier:
             firsts[begin:end], seconds[begin:end] = [first], [second]
 
     def corners(self) -> Iterable[Amounts]:
-        """Amounts that have this frontier."""
+        """Return some amounts that have this frontier."""
         if not self._second:
             return [(self._firsts[0],)]
         return zip(self._firsts, self._seconds, *map(repeat, self._most[2:]), strict=False)
 
 
 def second_resource(amounts: Amounts) -> int:
-    """Its position. A lone resource stands in for it."""
+    """Return the position of the second resource. A lone resource stands in for it."""
     return 1 if len(amounts) > 1 else 0

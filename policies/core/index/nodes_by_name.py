@@ -1,4 +1,4 @@
-"""The nodes in name order, with a tree over each resource that finds the first with room.
+"""The nodes lie in name order, and a tree over each resource finds the first with room.
 
 A node keeps its place here whatever it runs, so a change or a search takes a few steps up and down
 a tree. When nodes have joined or left, the next search builds the trees again.
@@ -14,11 +14,11 @@ from policies.core.model import AllowedNodes, Job, Node, Shape
 
 SIFT_LEAPS = 6  # So many fruitless leaps cost as much as one pass over the matrix.
 SIFT_AT_MOST = 96  # If more nodes than this have room, leaping soon finds one.
-_CLOSED = -1  # Too little even for a job that wants none.
+_CLOSED = -1  # This is too little even for a job that wants none.
 
 
 class MaxTree:
-    """A row of numbers as the leaves of a binary tree, in which a parent is its larger child."""
+    """A row of numbers forms the leaves of a binary tree, in which a parent is its larger child."""
 
     def __init__(self, values: Sequence[int]) -> None:
         self._end = len(values)
@@ -38,10 +38,10 @@ class MaxTree:
             at //= 2
 
     def first(self, need: int, start: int) -> int:
-        """The first place from `start` on that holds at least `need`, or else the row's length."""
+        """Return the first place from `start` on that holds `need`, or else the row's length."""
         tree, leaves = self._tree, self._leaves
         at = leaves + start
-        at //= at & -at  # The largest subtree that begins there.
+        at //= at & -at  # Go up to the largest subtree that begins there.
         while tree[at] < need:
             at += 1
             at //= at & -at
@@ -59,9 +59,8 @@ class NodesByName(View[Node]):
         super().__init__()
         self._cluster = cluster
         self._no_room = (_CLOSED,) * len(cluster.resources)
-        self._matrix: AmountMatrix[Node] | None = (
-            None  # Made when the trees first mislead a search.
-        )
+        # The matrix is made when the trees first mislead a search.
+        self._matrix: AmountMatrix[Node] | None = None
         # A job that heads a queue asks again and again. Only a node that has changed can take it.
         self._refused: tuple[Amounts, AllowedNodes] | None = None
         self._changed: dict[Node, None] = {}
@@ -69,7 +68,7 @@ class NodesByName(View[Node]):
         cluster.watch(self)
 
     def first(self, job: Job | Shape, start: str) -> Node | None:
-        """The first node that takes the job, of those named `start` or later."""
+        """Return the first node that takes the job, of those named `start` or later."""
         self.refresh()
         if start:
             return self._search(job, start)

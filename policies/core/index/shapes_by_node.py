@@ -1,4 +1,4 @@
-"""An index of shapes in parts, so that a node's search meets few that may not use the node.
+"""This index keeps shapes in parts, so that a node's search meets few that may not use it.
 
 A shape that is allowed on few nodes lies in the part of each. A set of nodes that many shapes share
 has a part of its own. All other shapes lie in one part, where a search may still step over them.
@@ -15,7 +15,7 @@ from policies.core.model import AllowedNodes, Node, NodeNames, Shape
 FEW_NAMES = 8  # A shape is filed under each of its nodes' names only if it has at most this many.
 SHARED = 8  # So many shapes must wait for a set of nodes before it gets a part.
 
-Key = str | AllowedNodes  # Of a part. None is the part for all other shapes.
+Key = str | AllowedNodes  # It names a part. None is the part for all other shapes.
 
 
 def fixed_names(allowed_nodes: AllowedNodes) -> frozenset[str] | None:
@@ -34,12 +34,12 @@ class ShapesByNode(View[Shape]):
         super().__init__()
         self._describe = describe
         self._parts: dict[Key, SortedEntries[Shape]] = {}
-        self._shared: dict[Key, NodeNames] = {}  # The sets that have a part.
+        self._shared: dict[Key, NodeNames] = {}  # These sets have a part.
         self._sharing = Counter[AllowedNodes]()
         self._filed: dict[Shape, tuple[Entry[Shape], Collection[Key]]] = {}
 
     def first(self, node: Node, need: Amounts, start: Position) -> Shape | None:
-        """The first from `start` on that may use the node and holds at least `need`."""
+        """Return the first shape from `start` on that may use the node and covers `need`."""
         self.refresh()
         firsts = []
         for part in self._parts_for(node):

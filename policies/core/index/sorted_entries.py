@@ -1,4 +1,4 @@
-"""Entries in order, and the search for those with enough of every resource.
+"""This keeps entries in order, and finds those with enough of every resource.
 
 A sorted list finds them for one resource. With several, or in an order such as name or age, a
 search would walk past every entry that lacks one. So entries lie in the leaves of a B-tree, and a
@@ -19,11 +19,11 @@ from policies.core.index.frontier import Frontier, second_resource
 
 T = TypeVar("T", bound=Hashable)
 
-Entry = tuple[Any, Any, Amounts, T]  # Rank, a unique tie-break, amounts, the item.
-Position = tuple[Any, ...]  # A rank, and perhaps a tie-break, at which a search begins.
+Entry = tuple[Any, Any, Amounts, T]  # It holds a rank, a unique tie-break, amounts and the item.
+Position = tuple[Any, ...]  # A search begins at this rank, and perhaps at a tie-break.
 
-LEAF = 48  # A leaf splits at twice so many entries,
-BRANCH = 24  # and a branch at twice so many children.
+LEAF = 48  # A leaf splits at twice so many entries.
+BRANCH = 24  # A branch splits at twice so many children.
 SIFT = 96  # Reading so many entries costs as much as one pass over the matrix.
 
 
@@ -46,7 +46,7 @@ class _Branch(Generic[T]):
 
     def __init__(self, children: list[_Leaf[T] | _Branch[T]], borders: list[Position]) -> None:
         self.children = children
-        self.borders = borders  # Where each child but the first begins.
+        self.borders = borders  # Each child but the first begins at one of these.
         self.frontier: Frontier | None = None
 
     def split(self) -> tuple[Position, _Branch[T]]:
@@ -57,7 +57,7 @@ class _Branch(Generic[T]):
         return border, later
 
     def leaves(self, need: Amounts, start: Position) -> Iterator[_Leaf[T]]:
-        """Those that may cover the need, from the one in which `start` lies."""
+        """Yield the leaves that may cover the need, from the one in which `start` lies."""
         children = self.children
         for child in children[bisect_right(self.borders, start) :] if start else children:
             if child.frontier is None or child.frontier.may_cover(need):
@@ -80,12 +80,13 @@ class _Branch(Generic[T]):
 
 
 class SortedEntries(Generic[T]):
-    """Entries in order of rank. A leaf goes when it is empty, and none are merged."""
+    """Entries lie in order of rank. A leaf goes when it is empty, and none are merged."""
 
     def __init__(self) -> None:
         self._root: _Leaf[T] | _Branch[T] = _Leaf([])
         self._length = 0
-        self._matrix: AmountMatrix[Entry[T]] | None = None  # Made when a frontier first misleads.
+        # The matrix is made when a frontier first misleads a search.
+        self._matrix: AmountMatrix[Entry[T]] | None = None
 
     def __len__(self) -> int:
         return self._length
@@ -117,7 +118,7 @@ class SortedEntries(Generic[T]):
             self._prune(entry)
 
     def covering(self, need: Amounts, start: Position = ()) -> Iterator[Entry[T]]:
-        """The entries from `start` on that hold at least `need`. Do not change them midway."""
+        """Yield the entries from `start` on that cover `need`. Do not change them midway."""
         root, at = self._root, second_resource(need)
         first, second, has_others, may_sift = need[0], need[at], len(need) > 2, True
         for leaf in root.leaves(need, start) if isinstance(root, _Branch) else (root,):
@@ -141,7 +142,7 @@ class SortedEntries(Generic[T]):
                 may_sift = False
 
     def _sift(self, need: Amounts, last: Entry[T]) -> list[Entry[T]] | None:
-        """What `covering` would find past an entry. None if that is much, or there is little."""
+        """Return what `covering` would find past an entry, or None if a walk is cheaper."""
         if self._length <= SIFT:
             return None
         if self._matrix is None:
@@ -154,7 +155,7 @@ class SortedEntries(Generic[T]):
         return sorted(e for e in passing if e > last and all(map(le, need, e[2])))
 
     def _path_to(self, entry: Entry[T]) -> list[tuple[_Branch[T], int]]:
-        """Each branch above its leaf, the lowest first, with the child that leads there."""
+        """Return each branch above the entry, lowest first, with the child that leads to it."""
         path, part = [], self._root
         while isinstance(part, _Branch):
             at = bisect_right(part.borders, entry)

@@ -1,4 +1,4 @@
-"""Views of the nodes or of a queue's shapes, and the usual one: an ordered index."""
+"""A view follows the nodes, or a queue's shapes. The usual one is an ordered index."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
@@ -13,7 +13,7 @@ T = TypeVar("T", bound=Hashable)
 
 
 class View(ABC, Generic[T]):
-    """Something derived from nodes or shapes, and brought up to date only when it is read.
+    """A view is derived from nodes or shapes, and is brought up to date only when it is read.
 
     A job that starts as it arrives, or a node that is freed and refilled, then costs it little.
     """
@@ -33,7 +33,7 @@ class View(ABC, Generic[T]):
         self.unfile(item)
 
     def refresh(self) -> None:
-        """Old entries go first: a job that has moved gives two shapes the same tie-break."""
+        """File the stale items again. Old entries go first, since two may share a tie-break."""
         for item in self.stale:
             self.unfile(item)
         for item in self.stale:
@@ -57,7 +57,7 @@ class WatchedNodes(Protocol):
 
 
 class Index(View[T]):
-    """Items in order, as `describe` enters them. It returns None to leave one out."""
+    """An index keeps items in the order that `describe` gives. That may return None to omit one."""
 
     def __init__(self, describe: Callable[[T], Entry[T] | None]) -> None:
         super().__init__()
@@ -76,7 +76,7 @@ class Index(View[T]):
             self._sorted.remove(entry)
 
     def refresh(self) -> None:
-        """An entry that has not changed is not moved."""
+        """Describe the stale items again, and move only the entries that have changed."""
         self.refreshes += 1
         entries, moved = self._entries, []
         for item in self.stale:
@@ -103,7 +103,7 @@ class Index(View[T]):
         need: Amounts,
         start: Position = (),
     ) -> Iterator[Entry[T]]:
-        """As `covering`, for the named items alone, if any are. The tie-break must be the name."""
+        """Search as `covering` does, among the named items. The tie-break must be the name."""
         if names is None:
             return self.covering(need, start)
         return self._among(names, items, need, start)
@@ -111,7 +111,7 @@ class Index(View[T]):
     def _among(
         self, names: Collection[str], items: Mapping[str, T], need: Amounts, start: Position
     ) -> Iterator[Entry[T]]:
-        """Once it has stepped over as many others as there are names, it looks each name up."""
+        """Walk the index, but look each name up after as many vain steps as there are names."""
         steps = len(names)
         for entry in self.covering(need, start):
             if entry[1] in names:

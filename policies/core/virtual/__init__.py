@@ -1,1 +1,1 @@
-"""The paper's virtual queues and configurations, which VQS and VQS-BF share."""
+"""VQS and VQS-BF share the paper's virtual queues and configurations."""

@@ -1,4 +1,4 @@
-"""The first step of VQS and VQS-BF: an empty node takes the configuration of most weight."""
+"""In the first step of VQS and VQS-BF, an empty node takes the configuration of most weight."""
 
 from fractions import Fraction
 
@@ -19,7 +19,7 @@ STALL_THRESHOLD = Fraction(1, 100)
 
 class Configured(Policy):
     stall_threshold = STALL_THRESHOLD
-    serves_heads = False  # Or it asks only how long the virtual queues are.
+    serves_heads = False  # If false, it asks only how long the virtual queues are.
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
@@ -47,13 +47,13 @@ class Configured(Policy):
         return self.levels
 
     def configuration_of(self, node: Node) -> Configuration | None:
-        """None for a node that is free to choose: it is empty, or we did not fill it."""
+        """Return the node's configuration, or None if it is empty or we did not fill it."""
         active = self._active.get(node) if node.jobs else None
         last = 2 * self.levels - 1  # `auto` may have lowered J since the node chose.
         return active._replace(type=last) if active and active.type > last else active
 
     def configure(self, queue: Queue, node: Node) -> Configuration | None:
-        """The node's configuration, renewed if it may be. None if no job of the queue is for it."""
+        """Return the node's configuration, choosing one if it has none and a job waits for it."""
         active = self.configuration_of(node)
         if active is None:
             active = heaviest(self.virtual_queues(queue, node.family).lengths(node))

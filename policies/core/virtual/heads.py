@@ -1,4 +1,4 @@
-"""The shapes that may head a virtual queue, and the nodes that must look at them again.
+"""This tracks the shapes that may head a virtual queue, and the nodes that must look at them.
 
 The shapes of one type and one set of allowed nodes stand in a *line*, by age. A line's first shape
 is a *head*, and so is one that has only shapes on a border before it. A node's virtual queue begins
@@ -17,7 +17,7 @@ from policies.core.model import AllowedNodes, Node, Shape
 
 
 class Place(NamedTuple):
-    """Of a shape in a line."""
+    """This is a shape's place in a line."""
 
     order: int
     type: int
@@ -27,22 +27,22 @@ class Place(NamedTuple):
 
 class Heads:
     def __init__(self) -> None:
-        self.untried: dict[Place, None] = {}  # New heads, for which no node has been sought.
-        self.woken: list[str] = []  # The nodes on which an old head may now start, by name.
+        self.untried: dict[Place, None] = {}  # No node has been sought for these new heads.
+        self.woken: list[str] = []  # An old head may now start on these nodes. They are sorted.
         self._lines: dict[tuple[AllowedNodes, int], SortedList[Place]] = {}
-        # By type and age, under the names of their nodes if those are few, or else under None.
+        # Heads lie by type and age, under their nodes' names if those are few, or else under None.
         self._heads: dict[str | None, dict[int, list[Place]]] = {}
         self._blocked: dict[Place, set[str]] = {}
 
     def of(self, node: Node, type_: int) -> Iterator[Place]:
-        """Those that may use the node, oldest first."""
+        """Yield the heads of one type that may use the node, oldest first."""
         for_many = self._heads.get(None, {}).get(type_, ())
         allowed = (head for head in for_many if node.allows(head.shape))
         own = self._heads.get(node.name, {}).get(type_)
         return iter(merge(own, allowed)) if own else allowed
 
     def types_for(self, node: Node) -> list[int]:
-        """Those of which it may have any."""
+        """Return the types of which the node may have a head."""
         return [*self._heads.get(None, ()), *self._heads.get(node.name, ())]
 
     def wake(self, names: Iterable[str]) -> None:

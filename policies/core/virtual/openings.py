@@ -1,4 +1,4 @@
-"""Spares VQS a walk over all nodes: it finds those on which the head of a virtual queue may fit.
+"""This finds the nodes on which the head of a virtual queue may fit, so VQS need not walk all.
 
 An opening is the room that a node has for one type. A head is sought among the openings when it is
 new, and a node looks at the heads when it has changed. In between, neither costs anything.
@@ -18,7 +18,7 @@ from policies.core.virtual.configured import Configured
 from policies.core.virtual.heads import Place
 from policies.core.virtual.queues import VirtualQueues
 
-ANY_TYPE = -1  # The opening of a node that has yet to choose its configuration.
+ANY_TYPE = -1  # A node that has yet to choose its configuration has this opening.
 
 
 class Openings(View[Node]):
@@ -33,14 +33,14 @@ class Openings(View[Node]):
         policy.cluster.watch(self)
 
     def nodes_for(self, queue: Queue) -> Iterator[Node]:
-        """By name, the nodes that may start a job of the queue when their turn comes."""
+        """Yield, by name, the nodes that may start a waiting job when the pass reaches them."""
         name = ""
         while queue.shapes and (node := self._next_node(queue, after=name)):
             name = node.name
             yield node
 
     def admits(self, request: Amounts, node: Node) -> bool:
-        """Whether a job at the head of its virtual queue could start on the node."""
+        """Say whether a job at the head of its virtual queue could start on the node."""
         rooms = self._rooms_on(node)
         room = rooms.get(ANY_TYPE) or rooms.get(self._policy.type_on(node, request))
         return room is not None and fits(request, room)
@@ -99,7 +99,7 @@ class Openings(View[Node]):
                     policy.virtual_queues(queue, node.family).heads.wake([node.name])
 
     def _first_woken(self, queues: VirtualQueues, family: Family, after: str) -> Node | None:
-        """The first past a name that can start a job. Those before it go back to sleep."""
+        """Return the first woken node past a name that can start a job. Those before it sleep."""
         woken = queues.heads.woken
         at = bisect_right(woken, after) if after else 0
         while at < len(woken):
@@ -118,7 +118,7 @@ class Openings(View[Node]):
     def _first(
         self, queues: VirtualQueues, family: Family, opening: int, head: Place, after: str
     ) -> Node | None:
-        """The family's first node past a name that has such an opening for the head."""
+        """Return the family's first node past a name that has such an opening for the head."""
         if entries := self._sorted.get((family, opening)):
             for _, _, room, node in entries.covering(head.shape.request, past(after)):
                 if node.allows(head.shape) and (

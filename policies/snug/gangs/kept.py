@@ -8,7 +8,7 @@ from policies.core.amounts import MOMENT
 from policies.core.groups.gang import Gang, Plan
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
-from policies.core.reservation import Openings, Reservation
+from policies.core.reservation import FuturePlaces, Reservation
 from policies.core.timetable import Timetable
 from policies.snug import constants
 from policies.snug.gangs.price import GangPrice, reach
@@ -53,15 +53,15 @@ class KeptForGang:
         stands = self._decisions_left >= 0 and cluster.now < self._stands_until
         if kept and stands and kept.gang in gangs:
             return
-        openings = Openings(cluster, self._timetable)
+        places = FuturePlaces(cluster, self._timetable)
         promises = {
             gang: worth_of(gang) * reach(cluster, start)
             for gang in gangs
-            if (start := openings.earliest(gang)) is not None
+            if (start := places.earliest(gang)) is not None
             if start - cluster.now <= self._max_hold  # Kept room is let go after that long.
         }
         best = max(promises, key=promises.__getitem__, default=None)
-        reservation = openings.reserve(best) if best else None
+        reservation = places.reserve(best) if best else None
         price = GangPrice(cluster, reservation, worth_of(best)) if best and reservation else None
         self._keep(price)
         if self._timetable.is_behind:

@@ -22,7 +22,7 @@ from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
-from policies.core.reservation import Openings
+from policies.core.reservation import FuturePlaces
 from policies.core.timetable import Timetable
 from policies.snug import constants
 from policies.snug.outlook import Departures
@@ -98,7 +98,7 @@ class GangTurns(Turns[Gang]):
 
     def _claim_afresh(self, turn: Turn[Gang]) -> None:
         cluster, turn.nodes = self._cluster, ()
-        reservation = Openings(cluster, self._timetable).reserve(turn.holder)
+        reservation = FuturePlaces(cluster, self._timetable).reserve(turn.holder)
         if reservation is None:
             if not self._timetable.is_behind:
                 self._pass_on(turn, turn.holder.oldest.order)

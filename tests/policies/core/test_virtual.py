@@ -1,4 +1,4 @@
-"""What VQS and VQS-BF keep and skip. Their placements are tested against the paper."""
+"""These tests check what VQS and VQS-BF keep and skip. Others check their placements."""
 
 from unittest.mock import patch
 
@@ -27,7 +27,9 @@ def test_vqs_seeks_room_for_a_blocked_head_only_where_a_node_has_changed():
     cluster.finish(running[0])
     with patch.object(Openings, "_first", autospec=True, side_effect=Openings._first) as first:
         assert [job.node for job in decider.decide()] == [node]
-    assert all(call.args[-1] == node.name for call in first.call_args_list)  # After the placement.
+    assert all(
+        call.args[-1] == node.name for call in first.call_args_list
+    )  # It searched past that node.
 
 
 @pytest.mark.parametrize("name", ["vqs", "vqs-bf"])

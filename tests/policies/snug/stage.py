@@ -1,4 +1,4 @@
-"""A cluster under `snug`, driven by hand."""
+"""A test drives this cluster under `snug` step by step."""
 
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
@@ -45,7 +45,7 @@ class Stage:
         self.decider.decide()
 
     def idle_until(self, time):
-        """Nothing happens but the deadlines that the policy asks for. Returns their number."""
+        """Serve only the deadlines that the policy asks for, and return their number."""
         deadlines = 0
         while (deadline := self.decider.next_deadline()) is not None and deadline <= time:
             assert deadline > self.cluster.now

@@ -1,4 +1,4 @@
-"""What `snug` does with the durations that it has learnt."""
+"""These tests check what `snug` does with the durations that it has learnt."""
 
 from dataclasses import replace
 from random import Random
@@ -40,7 +40,7 @@ def test_a_short_job_goes_before_an_older_long_one(older, younger):
     assert list(map(where, jobs)) == [None, "a"]
 
 
-def test_a_false_estimate_gains_nothing_once_it_is_known():
+def test_a_false_estimate_gains_nothing_once_its_template_is_known():
     stage = taught({"a": 100})
     [running] = stage.running("a", 100)
     jobs = stage.submit(100, template="train", estimate=SECOND), stage.submit(100, template="test")
@@ -57,7 +57,7 @@ def test_kept_room_is_lent_to_a_job_that_will_be_gone_in_time(template, node):
     assert stage.kept_for("a") is (None if node else large)
 
 
-def test_of_two_nodes_it_keeps_the_one_whose_job_will_end_first():
+def test_of_two_nodes_snug_keeps_the_one_whose_job_will_end_first():
     stage = taught({"a": 100, "b": 100})
     stage.running("a", 70, template="test", age=9 * MINUTE)
     stage.running("b", 70, template="train", age=9 * MINUTE)
@@ -99,7 +99,7 @@ def test_a_job_that_the_shortlist_has_yet_to_reach_still_gets_a_node_that_only_i
     assert where(last) == "b"
 
 
-def test_new_templates_take_turns_until_their_runs_tell_them_apart():
+def test_new_templates_take_turns_until_their_durations_tell_them_apart():
     stage = taught({"a": 100})
     [running] = stage.running("a", 50, template="test")
     stage.running("a", *[10] * 5, template="one")
@@ -121,7 +121,7 @@ def test_a_job_deep_in_a_long_queue_is_found_once_its_template_proves_short():
     assert where(crowd[-1]) == "a"
 
 
-def test_until_a_job_has_ended_it_keeps_no_room_whatever_jobs_say_of_themselves():
+def test_until_a_job_has_ended_no_room_is_kept_whatever_jobs_say_of_themselves():
     stage = Stage({"a": 100}, learnt=False)
     stage.running("a", 70, estimate=MINUTE)
     stage.submit(90, estimate=MINUTE)

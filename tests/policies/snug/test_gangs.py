@@ -1,4 +1,4 @@
-"""Room that is kept across nodes, and the bound on a gang's wait."""
+"""`snug` keeps room across nodes for a gang, and bounds its wait."""
 
 from policies.core.amounts import SECOND
 from policies.snug.constants import GANG_TURN
@@ -59,7 +59,7 @@ def test_nothing_is_kept_for_a_gang_that_is_incomplete_too_large_or_unforeseen()
         assert where(stage.submit(100, **told(9000)))
 
 
-def test_nothing_is_kept_behind_a_service():
+def test_no_room_is_kept_for_a_gang_behind_a_service():
     stage = Stage(NODES)
     stage.running("a", 10, stays=True)
     submit_gang(stage, 3)
@@ -93,7 +93,7 @@ def test_held_jobs_start_as_soon_as_the_gang_loses_a_member():
     assert kept(stage) == []
 
 
-def test_a_higher_priority_takes_the_kept_room():
+def test_a_higher_priority_takes_the_room_that_is_kept_for_a_gang():
     stage = Stage(NODES)
     stage.running("a", 50, **told(60))
     submit_gang(stage, 3)
@@ -113,7 +113,7 @@ def test_a_gang_is_not_held_beside_room_that_a_lower_priority_would_take():
     assert all(map(where, held))
 
 
-def test_a_gang_teaches_as_one_run():
+def test_a_gang_teaches_one_duration_and_not_one_for_each_member():
     stage = Stage(NODES)
     members = submit_gang(stage, 3, template="train")
     for member in members:

@@ -1,4 +1,4 @@
-"""`snug`, one decision at a time."""
+"""These tests check `snug` one decision at a time."""
 
 import pytest
 
@@ -183,7 +183,10 @@ def test_a_job_that_was_put_off_keeps_its_date_when_its_elder_starts():
     stage.submit(900)
     for size in range(101, 101 + REFUSALS):
         stage.submit(size, decide=False)
-    slow = {"allowed_nodes": frozenset({"full", "empty"}), "estimate": 10 * MEAN}  # So tried last.
+    slow = {
+        "allowed_nodes": frozenset({"full", "empty"}),
+        "estimate": 10 * MEAN,
+    }  # It is tried last.
     twins = [stage.submit(60, decide=False, **slow) for _ in range(2)]
     assert not stage.decider.decide()
 
@@ -265,14 +268,14 @@ def test_a_job_that_wants_no_gpu_leaves_a_gpu_its_cores():
     assert where(stage.submit((10, 20, 1))) == "gpu"
 
 
-def test_it_does_so_too_when_the_gpu_node_has_just_been_freed():
+def test_a_job_that_wants_no_gpu_keeps_off_a_gpu_node_that_has_just_been_freed():
     stage, running = gpu_stage()
     job = stage.submit((10, 20, 0), decide=False)
     stage.finish(running[1], at=0)
     assert where(job) == "plain"
 
 
-def test_it_goes_beside_an_idle_gpu_when_there_is_no_other_room():
+def test_a_job_goes_beside_an_idle_gpu_when_there_is_no_other_room():
     stage, _ = gpu_stage()
     stage.running("plain", (95, 95, 0))
     assert where(stage.submit((10, 20, 0))) == "gpu"

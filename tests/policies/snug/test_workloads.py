@@ -1,4 +1,4 @@
-"""`snug` over whole runs. They are short: `make bench-waits` has the figures."""
+"""These tests run short simulations of `snug`. `make bench-waits` has the figures."""
 
 import gc
 from dataclasses import replace
@@ -30,17 +30,17 @@ def better_baseline(workload):
 
 @pytest.fixture(scope="module")
 def busy():
-    """A workload, its wait under `snug`, and its wait under the better baseline."""
+    """Return a workload, its wait under `snug`, and its wait under the better baseline."""
     workload = workloads.steady("ci", 20, 0.95, 3000, seed=1)
     return workload, figures(workload).size_weighted_wait, better_baseline(workload)
 
 
-def test_it_waits_less_than_either_baseline(busy):
+def test_snug_waits_less_than_either_baseline(busy):
     _, wait, baseline = busy
     assert wait < 0.9 * baseline
 
 
-def test_it_breaks_the_packing_that_makes_best_fit_unstable():
+def test_snug_breaks_the_packing_that_makes_best_fit_unstable():
     """Five jobs of 2, or two of 5, fill the node. Best fit stays with 5 + 2 + 2 for ever."""
     first = [JobSpec("", 0, 30 * (at + 1), (size,)) for at, size in enumerate([5, 2, 2])]
     backlog = [JobSpec("", 1, 100, (size,)) for size in [5, 2, 2] * 200]
@@ -50,12 +50,12 @@ def test_it_breaks_the_packing_that_makes_best_fit_unstable():
 
 
 @pytest.mark.parametrize("placed", [True, False])
-def test_it_does_no_worse_beside_services(placed):
+def test_snug_does_no_worse_beside_services(placed):
     workload = workloads.with_services("ci", placed, 2500, seed=1)
     assert figures(workload).size_weighted_wait <= 1.05 * better_baseline(workload)
 
 
-def test_it_waits_less_on_unequal_nodes():
+def test_snug_waits_less_on_unequal_nodes():
     workload = workloads.unequal("ci", 0.95, 4000, seed=1)
     assert figures(workload).size_weighted_wait < 0.9 * better_baseline(workload)
 
@@ -81,7 +81,7 @@ def test_the_unit_and_the_origin_of_time_do_not_matter():
 
 
 def stream(*others):
-    """Jobs of 1 to 3 that keep two nodes busy for 100 mean durations, none longer than 1,200."""
+    """Jobs of 1 to 3 keep two nodes busy for 100 mean durations. None takes over 1,200."""
     small = [JobSpec("small", 100 * at, 800 + at * 37 % 401, (1 + at % 3,)) for at in range(1000)]
     jobs = sorted([*small, *others], key=lambda job: job.arrival)
     return Workload(("memory",), {"a": (10,), "b": (10,)}, jobs)
@@ -206,7 +206,7 @@ def restarting(at, remembers, monkeypatch):
 
 
 @pytest.mark.parametrize("remembers", [True, False])
-def test_after_a_restart_it_decides_as_well_as_before(remembers, busy, monkeypatch):
+def test_after_a_restart_snug_decides_as_well_as_before(remembers, busy, monkeypatch):
     workload, unbroken, baseline = busy
     restarting(10 * MEAN_DURATION, remembers, monkeypatch)
     assert figures(workload).size_weighted_wait < min(1.15 * unbroken, 0.9 * baseline)
