@@ -23,7 +23,7 @@ from policies.snug.gangs.schedule import Gangs
 from policies.snug.kept import Agenda, KeptNodes, review_date
 from policies.snug.outlook import Departures
 from policies.snug.price import Bid, Price, batch_of, batches
-from policies.snug.shortlist import Demand, Shortlist
+from policies.snug.shortlist import Demand, Shortlist, is_long
 from policies.snug.turns import JobTurns
 from policies.snug.worth import Worth
 
@@ -60,7 +60,8 @@ class Snug(Policy):
         self._worth.refresh()
         if self.cluster.gangs:
             self._gangs.schedule(queue)
-        Shortlist.of(queue, self._worth).catch_up()
+        if is_long(queue):
+            Shortlist.of(queue, self._worth).catch_up()
         for node in self.cluster.freed_nodes():
             self._fill(queue, node)
         refusals = 0
@@ -95,7 +96,7 @@ class Snug(Policy):
 
     def _fill(self, queue: Queue, node: Node) -> None:
         """Give a freed node its best batch, again and again, until none fits or none pays."""
-        while queue.shapes and not self.cluster.outranked(queue, node):
+        while _may_have_a_job_for(queue, node) and not self.cluster.outranked(queue, node):
             claimant = self._gangs.single_claimant(node)
             if claimant and claimant.priority >= queue.priority:
                 if claimant.priority > queue.priority or not node.has_room_for(claimant):
@@ -237,6 +238,11 @@ class Snug(Policy):
 
     def claimant(self, node: Node) -> Job | None:
         return self._gangs.claimant(node)
+
+
+def _may_have_a_job_for(queue: Queue, node: Node) -> bool:
+    """Rule out a short queue at a glance, since `outranked` asks every higher priority."""
+    return is_long(queue) or any(map(node.has_room_for, queue.shapes.values()))
 
 
 def _best(bids: Iterable[Bid | None]) -> Bid | None:

@@ -15,6 +15,11 @@ from policies.snug import constants
 from policies.snug.worth import Worth, size_of
 
 
+def is_long(queue: Queue) -> bool:
+    """Say whether the queue has too many shapes to be priced whole."""
+    return len(queue.shapes) > constants.SHORT_QUEUE
+
+
 class Shortlist(View[Shape]):
     """This keeps a queue's shapes in order of worth and of density, as they were last ranked."""
 
@@ -30,14 +35,8 @@ class Shortlist(View[Shape]):
     def of(cls, queue: Queue, worth: Worth) -> "Shortlist":
         return queue.view(worth, lambda: cls(queue, worth))
 
-    @property
-    def is_whole(self) -> bool:
-        return len(self._queue.shapes) <= constants.SHORT_QUEUE
-
     def catch_up(self) -> None:
         """Rank shapes as they come, or the first hole after a long wait would pay for all."""
-        if self.is_whole:
-            return
         self.refresh()
         for shape in list(islice(self._unranked, constants.FIRST_RANKS)):
             del self._unranked[shape]
@@ -47,7 +46,7 @@ class Shortlist(View[Shape]):
 
     def bidders(self, node: Node) -> list[Shape]:
         """Return the shapes that make the best use of the node's free room."""
-        if self.is_whole:
+        if not is_long(self._queue):
             return [shape for shape in self._queue.shapes.values() if node.has_room_for(shape)]
         self._rerank()
         valuable, dense = _placeable(self._by_worth, node), _placeable(self._by_density, node)
@@ -105,7 +104,7 @@ class Demand:
         self.worth = {shape: worth.of(shape, queue, scale) for shape in bidders}
         for each in cluster.queues:
             if each.priority >= queue.priority and each.shapes:
-                for shape in self._shortlisted(each, Shortlist.of(each, worth)):
+                for shape in self._shortlisted(each, worth):
                     if shape not in self.worth:
                         self.worth[shape] = worth.of(shape, each, scale)
         self.ranked = sorted(self.worth, key=lambda s: (-self.worth[s], s.jobs[0].order))
@@ -126,10 +125,10 @@ class Demand:
             (node.name in names) == (self._node.name in names) for names in self._allowed_nodes
         )
 
-    def _shortlisted(self, queue: Queue, shortlist: Shortlist) -> Iterable[Shape]:
-        if shortlist.is_whole:
+    def _shortlisted(self, queue: Queue, worth: Worth) -> Iterable[Shape]:
+        if not is_long(queue):
             return queue.shapes.values()
-        room = self.scale.capacity
+        room, shortlist = self.scale.capacity, Shortlist.of(queue, worth)
         valuable = self._first_allowed(shortlist.most_valuable(room), constants.VALUABLE_TARGETS)
         return valuable + self._first_allowed(queue.oldest_first(room), constants.OLDEST_TARGETS)
 

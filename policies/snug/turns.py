@@ -75,9 +75,9 @@ class Turns(ABC, Generic[Holder]):
         return self._cluster.now - turn.since - self._length() * self._cluster.durations.mean
 
     def _is_due(self, turn: Turn[Holder]) -> bool:
-        if not self._cluster.durations.mean or self._due(turn) > self._cluster.now:
+        if not turn.nodes and self._has_run_out_for(turn) < 0:
             return False
-        return bool(turn.nodes) or self._has_run_out_for(turn) >= 0
+        return self._cluster.durations.mean > 0 and self._due(turn) <= self._cluster.now
 
     def _due(self, turn: Turn[Holder]) -> int:
         """Return when to check again, since a claimed node may go, or turn out to run services."""
