@@ -1,5 +1,6 @@
 """The lifetimes of all jobs say which of the running ones can be expected to end."""
 
+from bisect import bisect_right
 from collections import defaultdict, deque
 from functools import lru_cache
 from math import log
@@ -25,7 +26,10 @@ class Lifetimes:
         self.typical: float | None = None  # This and the next mean what they do in a `History`.
         self.ascending: list[int] = []
         self.horizon = 0  # From this age, a running job counts as a service.
-        self._horizons: dict[Amounts, int] = {}  # Some requests have a horizon of their own.
+        self._longest = 0  # No horizon is later than this.
+        # Some requests have a horizon of their own. Those are worked out only if one is asked for.
+        self._horizons: dict[Amounts, int] | None = {}
+        self._learnt_from: list[tuple[int, Amounts]] = []
         self.ended = deque[tuple[int, Amounts]](maxlen=REMEMBERED)
         self._seen = 0
 
@@ -39,25 +43,28 @@ class Lifetimes:
 
     def horizon_of(self, request: Amounts) -> int:
         """Return the age from which a job is not expected to end, if we know only its request."""
+        if self._horizons is None:
+            self._horizons = self._horizons_by_request()
         return self._horizons.get(stated(request), self.horizon)
 
     def _relearn(self) -> None:
-        ended = sorted(self.ended, key=itemgetter(0))
-        self.ascending = durations = [duration for duration, _ in ended]
-        self.typical = (fmean(map(log, durations)) + log(fmean(durations))) / 2
-        longest = OUTLIVED * _quantile(durations, LONG)
-        jobs = [duration for duration in durations if duration <= longest]
+        self.ascending = durations = sorted(map(itemgetter(0), self.ended))
+        self.typical = (fmean(list(map(log, durations))) + log(fmean(durations))) / 2
+        self._longest = OUTLIVED * _quantile(durations, LONG)
+        jobs = durations[: bisect_right(durations, self._longest)]
         self.mean = sum(jobs) // len(jobs)
+        self.horizon = min(self._longest, FAR_OLDER * usual(durations))
+        self._learnt_from, self._horizons = list(self.ended), None
 
-        of_all = usual(durations)
-        self.horizon = min(longest, FAR_OLDER * of_all)
+    def _horizons_by_request(self) -> dict[Amounts, int]:
         by_request = defaultdict(list)
-        for duration, request in ended:
+        for duration, request in sorted(self._learnt_from, key=itemgetter(0)):
             by_request[request].append(duration)
-        self._horizons = {}
+        horizons, of_all = {}, usual(self.ascending)
         for request, alike in by_request.items():
             own = usual(alike) if len(alike) >= ENOUGH else max(of_all, alike[-1])
-            self._horizons[request] = min(longest, FAR_OLDER * own)
+            horizons[request] = min(self._longest, FAR_OLDER * own)
+        return horizons
 
 
 @lru_cache(maxsize=1 << 14)
