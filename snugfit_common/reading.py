@@ -18,7 +18,10 @@ WINDOWS_1252 = "cp1252"
 
 _GZIP = b"\x1f\x8b"
 # These are the promised encodings. Without the limit, Windows-1252 is taken for other code pages.
-_ENCODINGS = ["utf_8", WINDOWS_1252, "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# Latin-1 stands for it, because Python's cp1252 refuses five bytes that Windows lets pass.
+_ENCODINGS = ["utf_8", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# The first of these that fits wins: hardly any bytes are UTF-8 by chance, and almost any UTF-16.
+_PREFERRED = {"utf_8": "utf_8_sig", "latin_1": WINDOWS_1252}  # utf_8_sig drops a byte-order mark.
 _HEAD = 256  # This and the sizes below are in bytes.
 _SCORED = 32  # The library scores only the header, since rows of short names mislead it.
 _BLOCK = 1 << 20
@@ -116,8 +119,8 @@ def _encoding_of(block: bytes) -> str | None:
         threshold=inf,  # No reading is ruled out by its score, which is made for prose.
         preemptive_behaviour=False,
     )
-    texts = (reading for reading in readings if "\0" not in str(reading)[:_SCORED])
-    names = (name for text in texts for name in text.could_be_from_charset)
-    # Hardly any bytes are UTF-8 by chance, and almost any are UTF-16, so this order beats a score.
-    name = min(names, key=lambda name: (name != "utf_8", name != WINDOWS_1252), default=None)
-    return "utf_8_sig" if name == "utf_8" else name  # That codec drops a byte-order mark.
+    # No text begins with a NUL, but UTF-16 that is read a byte at a time does.
+    texts = (reading for reading in readings if "\0" not in str(reading)[:4])
+    names = [name for text in texts for name in text.could_be_from_charset]
+    preferred = [codec for name, codec in _PREFERRED.items() if name in names]
+    return next(iter(preferred + names), None)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from codecs import BOM_UTF8
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -9,6 +10,7 @@ from functools import partial
 from io import StringIO
 from numbers import Integral, Real
 from pathlib import Path
+from typing import IO
 
 from policies.core.errors import InputError
 from snugfit_common.columns import JOB_COLUMNS, NODE_COLUMNS, CellKind, escape_cell
@@ -55,12 +57,7 @@ def _lines(path: Path) -> Iterator[str]:
     try:
         with path.open("rb") as file, content_of(file, limit) as content:
             _check(content)
-            encoding = content.encoding_throughout()
-            if encoding is None:
-                raise InputError("the text is damaged, or in a rare encoding; save it as UTF-8")
-            if encoding == WINDOWS_1252:
-                notice(f"{path} is not UTF-8, so it is read as Windows-1252")
-            with io.TextIOWrapper(content.from_the_start(), encoding, newline="") as text:
+            with _decoded(path, content) as text:
                 yield from iter(partial(text.readline, MAX_LINE + 1), "")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -78,6 +75,16 @@ def _check(content: Content) -> None:
         lines += max(block.count(ending) if ending in block else 0 for ending in (b"\n", b"\r"))
         if lines > MAX_LINES:
             raise InputError(f"it has more than {MAX_LINES:,} lines; use a part of it")
+
+
+def _decoded(path: Path, content: Content) -> IO[str]:
+    encoding, errors = content.encoding_throughout(), "strict"
+    if encoding is None or (encoding == WINDOWS_1252 and content.head.startswith(BOM_UTF8)):
+        raise InputError("the text is damaged; save the file again as UTF-8")
+    if encoding == WINDOWS_1252:
+        notice(f"{path} is not UTF-8, so it is read as Windows-1252")
+        errors = "backslashreplace"  # Names in another code page still stay distinct.
+    return io.TextIOWrapper(content.from_the_start(), encoding, errors, newline="")
 
 
 class Rows:

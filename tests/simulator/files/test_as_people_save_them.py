@@ -109,6 +109,7 @@ def test_every_way_of_saving_gives_the_jobs_of_the_clean_file(tmp_path, way):
         (b"PK\x03\x04...", "workbook .* as CSV"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
         (CLEAN.encode("utf-16")[:-1], "damaged"),
+        (codecs.BOM_UTF8 + CLEAN.encode("cp1252"), "damaged"),
     ],
     ids=lambda value: "" if len(value) > 70 or isinstance(value, bytes) else value,
 )
@@ -148,6 +149,11 @@ def test_a_name_that_is_not_ascii_is_read_wherever_the_blocks_end(
     for block in range(256, len(data), 4):
         monkeypatch.setattr("snugfit_common.reading._BLOCK", block)
         assert load(tmp_path, data).jobs[-1].name == name
+
+
+@pytest.mark.parametrize("name", [b"M\x81ller", b"\x81sa", b"a\0"])
+def test_a_stray_byte_in_a_name_does_not_get_the_file_refused(tmp_path, name):
+    assert len(load(tmp_path, b"name,arrival,duration,size\n" + name + b",0,1,1\n").jobs) == 1
 
 
 def test_a_numbered_build_is_not_a_comment(tmp_path):
