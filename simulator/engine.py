@@ -1,4 +1,4 @@
-"""The event loop. Within an instant, departures come first, then arrivals, then one decision."""
+"""The engine plays events in order. Within an instant: departures, arrivals, then one decision."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,7 +63,6 @@ def simulate(
     schedule = Schedule(policy_name, [None] * len(specs), [None] * len(specs))
     left_out = unplaceable(workload)
     arrivals = (at for at in range(len(specs)) if at not in left_out)
-    # Of the gangs that have yet to start. A member that comes later is an ordinary job.
     minimums: dict[str | None, int] = {key: g.minimum for key, g in gangs_of(workload).items()}
     departures: list[tuple[int, int, Job]] = []
     coming = next(arrivals, None)
@@ -110,8 +109,6 @@ def simulate(
             schedule.starts[job.order], schedule.nodes[job.order] = now, job.node.name
             heappush(departures, (now + specs[job.order].duration, job.order, job))
             unreported += 1
-            if job.min_count:
-                minimums.pop(job.group, None)
         if unreported >= PROGRESS_STEP:
             progress(unreported)
             unreported = 0

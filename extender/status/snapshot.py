@@ -69,7 +69,7 @@ class Snapshot:
         self.reserved = sum(map(len, cache.assignments.reserved.values()))
         self.running = cluster.running - self.reserved
         self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
-        held_back = pool.decider.rest.held_back().items()
+        held_back = pool.decider.group_starter.held_back().items()
         self.held_back = {job.name: until for group, until in held_back for job in group.queued}
         rosters = cache.assignments.rosters.by_group.values()
         self.with_their_gangs = {  # The pods that may not start until more of their gang can.

@@ -1,4 +1,4 @@
-"""The one owner of the queue and the free room.
+"""The cluster is the one owner of the queues and the free room.
 
 Its driver, the extender or the simulator, reports facts to it. A policy gets the few methods that
 `PolicyCluster` lists and describes.
@@ -12,7 +12,7 @@ from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus
 from policies.core.durations.estimator import Durations
 from policies.core.errors import PolicyError
 from policies.core.groups.gang import Gang, Plan, WaitingGangs
-from policies.core.groups.group import Groups
+from policies.core.groups.group import Groups, Headcount
 from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import Index, V, View
@@ -28,7 +28,7 @@ class PlacementError(PolicyError):
 
 
 class Observer:
-    """What a policy that learns is told, as it happens. `Cluster.now` is the time."""
+    """A policy that learns is told of these events as they happen, at `Cluster.now`."""
 
     def job_arrived(self, job: Job) -> None:
         """A job joined the queue for the first time."""
@@ -37,7 +37,7 @@ class Observer:
         """A job that ran on the node has ended."""
 
     def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
-        """A job had already ended when we first saw it, as after a restart. Oldest end first."""
+        """A job had already ended when we first saw it. Such jobs come by their ends."""
 
     def node_removed(self, node: Node) -> None:
         """A node has gone, with the jobs that were on it."""
@@ -63,9 +63,9 @@ class Cluster:
         self.groups = Groups()
         self.gangs = WaitingGangs()
         self.gang_room = GangRoom(self)
-        self.has_marked_jobs = False  # Whether any job has ever had a group or a `max_hold`.
+        self.has_marked_jobs = False  # Some job has had a group or a `max_hold`.
         self.latest_start = 0
-        # Since the last decision:
+        # These say what has changed since the last decision.
         self.changed = False
         self.freed: dict[Node, None] = {}
         self.queued: list[Job] = []
@@ -74,7 +74,7 @@ class Cluster:
         self._durations = durations
         self._by_kind = False
         self._observer = Observer()
-        self._marked: list[Job] = []  # Newly queued, with a group or a `max_hold`.
+        self._marked: list[Job] = []  # These are newly queued, with a group or a `max_hold`.
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
         self._queue_of: dict[int, Queue] = {}
         self._views: list[View[Node]] = []
@@ -97,9 +97,11 @@ class Cluster:
             self.queues = sorted([*self.queues, queue], key=lambda queue: -queue.priority)
         self.changed |= decide
         if job.min_count > 1:
-            self.gangs.add(job)
-            self.groups.add_aside(job)
-            return
+            assert job.group is not None
+            if not self.groups.gang(job.group, Headcount(job.min_count)).is_open:
+                self.gangs.note_change(self.groups.add_gathered(job))
+                return
+            job.min_count = 0  # Its gang has started, so it is an ordinary member.
         queue.add(job)
         self.queued.append(job)
         self.waiting += 1
@@ -126,8 +128,7 @@ class Cluster:
         elif job.node is not None:
             self._vacate(job, job.node)
         elif self.gangs.holds(job):
-            self.gangs.remove(job)
-            self.groups.remove_aside(job.name)
+            self.gangs.note_change(self.groups.remove_gathered(job))
 
     def adopt(self, job: Job, node: Node, start: int | None = None) -> None:
         """Record a job that someone else placed, now or at `start`, whether or not it fits."""
@@ -138,7 +139,7 @@ class Cluster:
             self._recount(node)
 
     def finish(self, job: Job, teaches: bool = True) -> None:
-        """It `teaches` nothing if it was cut short, or if we do not know when it ended."""
+        """End a job. It `teaches` nothing if it was cut short, or if its end is unknown."""
         node = job.node
         assert node is not None
         if self._durations and teaches and not job.leader:
@@ -160,7 +161,7 @@ class Cluster:
             self.reopen(job.node)
 
     def forget_allowed_nodes(self, job: Job) -> None:
-        """A job that has its node need not keep a long list of others alive."""
+        """Let go of a long list of nodes, which a job that has its own no longer needs."""
         job.allowed_nodes = None
 
     # For the driver: facts about nodes.
@@ -206,12 +207,12 @@ class Cluster:
         self._observer = observer
 
     def learn_durations(self) -> None:
-        """From now on, and let the queues tell kinds of job apart. Call it before the first job."""
+        """Learn durations, and tell kinds of job apart. Call it before the first job."""
         self._durations = self._durations or Durations()
         self._by_kind = True
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
-        """A stalled node is left out of searches for room. Its stall ends when it empties."""
+        """Leave a node out of searches for room until it empties, or take it in again."""
         node.stalled = stalled
         if stalled:
             self.stalled[node] = None
@@ -280,19 +281,19 @@ class Cluster:
     def place_gang(self, gang: Gang, plan: Plan) -> None:
         if not (gang.is_waiting and len(plan) == gang.minimum):
             raise PlacementError(f"the gang of {gang.oldest.name} would not start whole")
+        self.groups.gang(gang.key, Headcount(gang.minimum)).note_start()
         leaders: dict[Kind, Job] = {}
         for job in gang.members:
             self.withdraw(job)
             if node := plan.get(job):
                 if not node.has_room_for(job):
                     raise PlacementError(f"{job.name} does not fit on {node.name}")
-                # A gang is one run. As many, it would outweigh all that else has been learnt.
+                # A gang teaches once for each kind, or it would outweigh all else that is learnt.
                 job.leader = leaders.get(job.kind)
                 leaders.setdefault(job.kind, job)
                 self._occupy(job, node, self.now)
                 self._placed_in_gangs.append(job)
             else:
-                job.min_count = 0
                 self.requeue(job)
 
     def counts_on(self, job: Job) -> bool:

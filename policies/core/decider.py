@@ -1,4 +1,4 @@
-"""One decision, as the extender and the simulator both take it."""
+"""The extender and the simulator both take their decisions here."""
 
 from math import ceil, inf
 
@@ -7,16 +7,19 @@ from policies.core.cluster import Cluster
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
+from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.gangs import GangStarter
-from policies.core.rules.max_hold import StandingRoom
+from policies.core.rules.max_hold import MaxHold
 from policies.core.rules.precedence import Precedence
-from policies.core.rules.rest import Rest
+from policies.core.rules.rule import Objection, Rule
+from policies.core.rules.stall import Stall
 from policies.core.rules.standstill import UNLEARNT, Standstill
 
 
 class Decider:
-    """Runs a policy on a cluster, and adds `--stall` and the rules that no policy can drop."""
+    """A decider runs a policy on a cluster, under the rules that no policy can drop."""
 
     def __init__(
         self,
@@ -30,90 +33,106 @@ class Decider:
             cluster.learn_durations()
         self.policy = policy(cluster, options)
         self.any_room = any_room = AnyRoom(cluster, self.policy)
+        self.group_starter = GroupStarter(cluster, any_room, self._longest_hold, self._is_overdue)
         self._cluster = cluster
         self._options = options
-        self.rest = Rest(cluster, any_room, self._longest_hold, self._is_overdue)
-        self._precedence = Precedence(cluster, self.policy, any_room, self.rest)
-        self._gang_starter = GangStarter(cluster, self.policy, any_room, self._longest_hold)
-        self._standing_room = None
-        if options.max_hold is not None:
-            self._standing_room = StandingRoom(cluster, any_room, options.max_hold)
+        self._precedence = Precedence(cluster, self.policy, any_room, self.group_starter)
+        self._gangs = GangStarter(cluster, self.policy, any_room, self._longest_hold)
         self._standstill = Standstill(cluster, any_room) if ends_standstills else None
-        self._deadline: int | None = None  # The policy's, or that of a job that may fall due.
-        self._started: list[Job] = []
+        stall = Stall(cluster, self.policy) if options.stall else None
+        period = options.max_hold
+        self._max_hold = None if period is None else MaxHold(cluster, any_room, period)
+        rules = self._precedence, self._gangs, self._standstill, stall, self._max_hold
+        self._rules: list[Rule] = [rule for rule in rules if rule is not None]
+        self._deadline: int | None = None  # The policy or a rule has asked for a decision by then.
         cluster.set_observer(self.policy)
 
     def decide(self) -> list[Job]:
-        """The jobs that start at `cluster.now`. Call it once an instant, after all its facts."""
-        cluster, standing_room = self._cluster, self._standing_room
-        if self._deadline is not None and self._deadline <= cluster.now:
-            cluster.request_decision()
-        if self._standstill and self._standstill.is_due():
-            cluster.request_decision()
-        self.policy.review_plans()
-        if not cluster.changed and standing_room and standing_room.let_through():
-            cluster.request_decision()
-        if not cluster.changed:
+        """Return the jobs that start at `cluster.now`. Call it after all of an instant's facts.
+
+        A placement can be taken back until `take_placed` has made it final.
+        """
+        cluster = self._cluster
+        if not self._is_needed():
             return []
+        started = []
         while cluster.changed:
-            self._schedule_all()
-            while standing_room and standing_room.let_through():
-                self._schedule_all()
-            self.policy.review_plans()
-        self._deadline = self._ask_for_deadline()
-        if cluster.has_marked_jobs:
-            self._deadline = earliest(self._deadline, self._precedence.end_decision())
-        if cluster.gangs:
-            self._deadline = earliest(self._deadline, self._gang_starter.end_decision())
-        started, self._started = self._started, []
+            started += cluster.take_placed()
+
+            # 1. The policy chooses, for the highest priority first.
+            # 2. While gangs wait, each has its place in that line.
+            gangs_wait = bool(cluster.gangs)
+            for queue in cluster.queues:
+                if gangs_wait:
+                    self._choose_beside_gangs(queue)
+                elif queue.shapes:
+                    self.policy.schedule(queue)
+
+            # 3. Jobs that are due, or that a running job awaits, get any room that they fit.
+            if cluster.has_marked_jobs and any(map(self._uphold, self._precedence.objections())):
+                continue
+            started += cluster.take_placed()
+
+            # 4. Holds end in a standstill, `--stall` closes nodes, and `--max-hold` ends holds.
+            must_choose_again = False
+            for rule in self._rules:
+                must_choose_again |= rule.follow_up()
+            started += cluster.take_placed()
+            cluster.forget_changes()
+
+            # 5. The policy may reopen nodes that it kept. That calls for another round too.
+            if must_choose_again:
+                cluster.request_decision()
+            else:
+                self.policy.review_plans()
+
+        # 6. The policy and the rules say when they need the next decision.
+        self._deadline = self._policys_deadline()
+        for rule in self._rules:
+            if (deadline := rule.end_decision()) is not None:
+                self._deadline = earliest(self._deadline, deadline)
         return started
 
     def next_deadline(self) -> int | None:
-        """When to call `decide` again even if nothing happens. It foretells no standstill."""
-        if self._standing_room is None:
+        """Return when to call `decide` even if nothing happens. It foretells no standstill."""
+        if self._max_hold is None:
             return self._deadline
-        return earliest(self._deadline, self._standing_room.next_deadline())
+        return earliest(self._deadline, self._max_hold.next_deadline())
 
-    def _schedule_all(self) -> None:
+    def _is_needed(self) -> bool:
+        """Say whether a fact, the policy or a rule calls for a decision."""
         cluster = self._cluster
-        if self._standing_room:
-            self._started += cluster.take_placed()  # What `--max-hold` starts is not taken back.
-        self._ask_the_policy()
-        while cluster.has_marked_jobs and self._precedence.overrule():
-            self._started += cluster.take_placed()
-            self._ask_the_policy()
-        self._started += cluster.take_placed()
-        if self._standstill and self._standstill.let_through():
-            self._started += cluster.take_placed()
-        if self._options.stall:
-            self._stall()
-        if self._standing_room:
-            self._standing_room.note_decision()
-        cluster.forget_changes()
+        if self._deadline is not None and self._deadline <= cluster.now:
+            cluster.request_decision()
+        self.policy.review_plans()
+        if not cluster.changed and any(rule.calls_for_a_decision() for rule in self._rules):
+            cluster.request_decision()
+        return cluster.changed
 
-    def _ask_the_policy(self) -> None:
-        cluster = self._cluster
-        gangs_wait = bool(cluster.gangs)
-        for queue in cluster.queues:
-            if gangs_wait:
-                self._precedence.go_first(queue)  # A gang's start is never taken back for them.
-                self._gang_starter.schedule(queue)
-            elif queue.shapes:
-                self.policy.schedule(queue)
+    def _choose_beside_gangs(self, queue: Queue) -> None:
+        """A gang's start is never taken back, so the jobs of step 3 go first here."""
+        for rule in self._rules:
+            rule.go_first(queue)
+        self._ask_the_policy(queue)
+        for objection in self._gangs.objections():
+            if self._uphold(objection):
+                self._ask_the_policy(queue)
 
-    def _stall(self) -> None:
-        cluster = self._cluster
-        if not cluster.waiting:
-            for node in list(cluster.stalled):
-                cluster.set_stalled(node, False)
-        for node in cluster.freed_nodes():
-            # One emptied node serves at least one job, so more stalls than jobs are waste.
-            may_stall = node.jobs and len(cluster.stalled) < cluster.waiting
-            if may_stall and self.policy.is_inefficient(node):
-                cluster.set_stalled(node, True)
+    def _ask_the_policy(self, queue: Queue) -> None:
+        has_gangs = self.policy.starts_gangs and self._cluster.gangs.of_priority(queue.priority)
+        if queue.shapes or has_gangs:
+            self.policy.schedule(queue)
 
-    def _ask_for_deadline(self) -> int | None:
-        """One that has come was served by this decision. To keep it would stop the clock."""
+    def _uphold(self, objection: Objection) -> bool:
+        """Take choices back from the policy, and say whether it must choose again.
+
+        Nothing else undoes a choice of the policy's.
+        """
+        self._cluster.take_back(objection.jobs)
+        return objection.use_the_room()
+
+    def _policys_deadline(self) -> int | None:
+        """Drop a deadline that has come: this decision served it, and it would stop the clock."""
         any_waits = self._cluster.waiting or self._cluster.gangs
         deadline = self.policy.next_deadline() if any_waits else None
         if deadline is None or not self._cluster.now < deadline < inf:
@@ -124,6 +143,9 @@ class Decider:
         return self._standstill is not None and self._standstill.is_overdue(job)
 
     def _longest_hold(self) -> int | None:
-        """Of a gang, or a group that might deadlock. That is worse than a wait, so it is long."""
+        """Return how long a gang or group may be held.
+
+        A deadlock is worse than a wait, so this is long.
+        """
         patience = max(self._standstill.patience, UNLEARNT) if self._standstill else None
         return earliest(self._options.max_hold, patience)

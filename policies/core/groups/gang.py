@@ -1,4 +1,4 @@
-"""A gang while it waits. Its members are in no queue, so no policy can start one of them alone."""
+"""A waiting gang's members are in no queue, so no policy can start one of them alone."""
 
 from bisect import insort
 from collections.abc import Hashable, Iterable, Iterator
@@ -6,20 +6,21 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 
 from policies.core.amounts import Amounts
+from policies.core.groups.group import Group
 from policies.core.model import AllowedNodes, Job, Node
 
-Plan = dict[Job, Node]  # A node for each of the members that start together.
+Plan = dict[Job, Node]  # A plan has a node for each of the members that start together.
 ORDER = attrgetter("order")
 
 
 @dataclass(slots=True, eq=False)
 class Role:
-    """Members that could take one another's places, such as the workers. Oldest first."""
+    """The members of a role, such as the workers, could take one another's places."""
 
     request: Amounts
     allowed_nodes: AllowedNodes
     apart: bool
-    jobs: list[Job] = field(default_factory=list)
+    jobs: list[Job] = field(default_factory=list)  # The oldest comes first.
 
     @property
     def key(self) -> Hashable:
@@ -29,13 +30,13 @@ class Role:
         return self.allowed_nodes is None or node.name in self.allowed_nodes
 
     def places_in(self, room: Amounts) -> int:
-        """How many such members the room holds."""
+        """Return how many such members the room holds."""
         each = [free // wanted for free, wanted in zip(room, self.request, strict=True) if wanted]
         places = min(each) if each else UNLIMITED
         return min(places, 1) if self.apart else places
 
 
-UNLIMITED = 1 << 62  # The places for members that request nothing.
+UNLIMITED = 1 << 62  # Members that request nothing have this many places.
 
 
 def roles_of(jobs: Iterable[Job]) -> list[Role]:
@@ -49,16 +50,19 @@ def roles_of(jobs: Iterable[Job]) -> list[Role]:
 
 
 class Gang:
-    """The waiting members of a group, once there are enough. Any change makes a new one."""
+    """A gang is the gathered members of a group, once there are enough.
+
+    Any change of its members makes a new one, so a plan for a gang never goes stale unnoticed.
+    """
 
     def __init__(self, members: Iterable[Job]) -> None:
         self.members = sorted(members, key=ORDER)
         self.oldest = self.members[0]
         self.key = self.oldest.group or ""
         self.minimum = max(job.min_count for job in self.members)
-        self.first = self.members[: self.minimum]  # Those that start together, if they can.
+        self.first = self.members[: self.minimum]  # These start together, if they can.
         self.roles = roles_of(self.members)
-        # The lowest, or Kubernetes would evict that member for the jobs that the gang had passed.
+        # With any but the lowest, Kubernetes would evict a member for jobs that the gang passed.
         self.priority = min(job.priority for job in self.members)
         self.is_foreseen = all(job.is_foreseen for job in self.members)
         dates = (job.arrival + job.max_hold for job in self.members if job.max_hold is not None)
@@ -67,23 +71,23 @@ class Gang:
 
 
 class WaitingGangs:
-    """By group. The cluster alone adds and removes members."""
+    """The gangs wait here by priority and age. The cluster alone adds and removes members."""
 
     def __init__(self) -> None:
-        self._members: dict[str, dict[Job, None]] = {}
+        self._gathering: dict[str, Group] = {}
         self._gangs: dict[str, Gang] = {}
-        self._changed: dict[str, None] = {}
+        self._changed: dict[Group, None] = {}
         self._by_priority: dict[int, list[Gang]] = {}
 
     def __bool__(self) -> bool:
-        """Whether any has enough members."""
-        return bool(self._members) and bool(self._current())
+        """Say whether any group has gathered enough members."""
+        return bool(self._gathering) and bool(self._current())
 
     def __iter__(self) -> Iterator[Gang]:
         return iter(self._current().values())
 
     def of_priority(self, priority: int) -> list[Gang]:
-        """Oldest first."""
+        """Return the gangs of one priority, oldest first."""
         self._current()
         return list(self._by_priority.get(priority, ()))
 
@@ -91,37 +95,30 @@ class WaitingGangs:
         return self._current().get(group)
 
     def priorities(self) -> set[int]:
-        return {job.priority for members in self._members.values() for job in members}
+        return {job.priority for group in self._gathering.values() for job in group.gathered}
 
     def holds(self, job: Job) -> bool:
-        return job.group in self._members and job in self._members[job.group]
+        return job.group in self._gathering and job in self._gathering[job.group].gathered
 
-    def add(self, job: Job) -> None:
-        assert job.group is not None
-        self._members.setdefault(job.group, {})[job] = None
-        self._dissolve(job.group)
-
-    def remove(self, job: Job) -> None:
-        assert job.group is not None
-        del self._members[job.group][job]
-        if not self._members[job.group]:
-            del self._members[job.group]
-        self._dissolve(job.group)
-
-    def _dissolve(self, group: str) -> None:
+    def note_change(self, group: Group) -> None:
+        """Dissolve the group's gang, since a member has come or gone."""
         self._changed[group] = None
-        if gang := self._gangs.pop(group, None):
+        if group.gathered:
+            self._gathering[group.key] = group
+        else:
+            del self._gathering[group.key]
+        if gang := self._gangs.pop(group.key, None):
             gang.is_waiting = False
             self._by_priority[gang.priority].remove(gang)
             if not self._by_priority[gang.priority]:
                 del self._by_priority[gang.priority]
 
     def _current(self) -> dict[str, Gang]:
-        """Gangs are made when they are asked for, since members come and go by the hundred."""
+        """Make gangs only when they are asked for, since members come and go by the hundred."""
         for group in self._changed:
-            members = self._members.get(group, {})
+            members = group.gathered
             if members and all(job.min_count <= len(members) for job in members):
-                gang = self._gangs[group] = Gang(members)
+                gang = self._gangs[group.key] = Gang(members)
                 line = self._by_priority.setdefault(gang.priority, [])
                 insort(line, gang, key=lambda each: each.oldest.order)
         self._changed.clear()

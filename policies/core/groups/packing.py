@@ -1,24 +1,24 @@
-"""Finds a node for each of a gang's minimum, in given room. It places nothing.
+"""These functions find a node for each member of a group, in given room. They place nothing.
 
 Equal members are simply counted. Unequal ones are a bin-packing problem, so we try a few orders,
 and then, for a small gang, a bounded search.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from policies.core.amounts import Amounts, fits, least, minus
 from policies.core.groups.gang import Gang, Plan, Role, roles_of
 from policies.core.model import Job, Node
 
-FEW_ROLES = 8  # With more, to count each role's places would take too long.
-SMALL_GANG = 64  # The most members for which we search,
-STEPS = 4000  # and the most nodes that a search looks at.
+FEW_ROLES = 8  # With more roles, to count each role's places would take too long.
+SMALL_GANG = 64  # We search for a gang of at most this many members,
+STEPS = 4000  # and look at no more than this many nodes.
 
 Rooms = Mapping[Node, Amounts]
 
 
 def pack(gang: Gang, rooms: Rooms) -> Plan | None:
-    """If it can be done, with the oldest members, and on the nodes that come first in `rooms`."""
+    """Plan the gang's minimum, if possible its oldest members on the first nodes of `rooms`."""
     plan = _fill(_hardest_first(roles_of(gang.first), rooms), rooms, gang.minimum)
     if plan is None and len(gang.roles) > 1:
         return pack_anyhow(gang, rooms)
@@ -26,7 +26,7 @@ def pack(gang: Gang, rooms: Rooms) -> Plan | None:
 
 
 def pack_anyhow(gang: Gang, rooms: Rooms) -> Plan | None:
-    """The order of `rooms` does not matter, so what fits empty nodes once always will."""
+    """Plan it whatever the order of `rooms`, so that what fits empty nodes once always will."""
     rooms = {node: rooms[node] for node in sorted(rooms, key=lambda node: node.name)}
     roles = _hardest_first(gang.roles, rooms)
     plan = _fill(roles, rooms, gang.minimum)
@@ -39,10 +39,13 @@ def pack_anyhow(gang: Gang, rooms: Rooms) -> Plan | None:
     return plan
 
 
-def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
-    """First fit, role by role."""
+def first_fit(
+    roles: Sequence[Role], nodes: Iterable[Node], room_of: Callable[[Node], Amounts], minimum: int
+) -> Plan | None:
+    """Place a minimum of the members, role by role. It asks for a node's room only if it must."""
     plan: Plan = {}
-    left, taken_apart = dict(rooms), set[Node]()
+    left: dict[Node, Amounts | None] = dict.fromkeys(nodes)
+    taken_apart = set[Node]()
     to_spare = sum(len(role.jobs) for role in roles) - minimum
     smallest = least(*(role.request for role in roles))
     for role in roles:
@@ -50,16 +53,17 @@ def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
         for node, room in left.items():
             if not unplaced:
                 break
-            if not (fits(role.request, room) and role.allows(node)):
+            if not role.allows(node) or (role.apart and node in taken_apart):
+                continue
+            room = left[node] = room or room_of(node)
+            if not fits(role.request, room):
                 continue
             if role.apart:
-                if node in taken_apart:
-                    continue
                 taken_apart.add(node)
             for _ in range(min(len(unplaced), role.places_in(room))):
                 plan[unplaced.pop()] = node
-                left[node] = minus(left[node], role.request)
-            if not fits(smallest, left[node]):
+                room = left[node] = minus(room, role.request)
+            if not fits(smallest, room):
                 full.append(node)
         to_spare -= len(unplaced)
         if to_spare < 0:
@@ -69,8 +73,12 @@ def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
     return plan if len(plan) == minimum else None
 
 
+def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
+    return first_fit(roles, rooms, rooms.__getitem__, minimum)
+
+
 def _hardest_first(roles: list[Role], rooms: Rooms) -> list[Role]:
-    """Those with the fewest places for each member, or else the largest."""
+    """Put first the roles with the fewest places for each member, or else the largest."""
     if len(roles) == 1:
         return roles
     roles = sorted(roles, key=lambda role: role.request, reverse=True)
@@ -85,7 +93,7 @@ def _hardest_first(roles: list[Role], rooms: Rooms) -> list[Role]:
 
 
 def _least_wanted_first(roles: Sequence[Role], rooms: Rooms) -> Rooms:
-    """So that an early role leaves alone the nodes that the later ones need."""
+    """Order the nodes so that an early role leaves alone those that the later ones need."""
 
     def wanted(node: Node) -> tuple[int, Amounts]:
         room = rooms[node]
@@ -95,7 +103,7 @@ def _least_wanted_first(roles: Sequence[Role], rooms: Rooms) -> Rooms:
 
 
 class _Search:
-    """Depth first, a member at a time. Of nodes that are alike, it tries one."""
+    """The search goes depth first, a member at a time. It tries one of any like nodes."""
 
     def __init__(self, roles: Sequence[Role], rooms: Rooms, minimum: int) -> None:
         self._line = [(job, role) for role in roles for job in role.jobs]

@@ -1,4 +1,4 @@
-"""Whether a gang fits the free room now, or could ever fit, and where its members would go."""
+"""`GangRoom` says whether a gang fits now, or could ever fit, and where its members would go."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, Protocol
@@ -22,7 +22,7 @@ class Nodes(Protocol):
 class GangRoom:
     def __init__(self, cluster: Nodes) -> None:
         self._cluster = cluster
-        self._places: dict[Hashable, int] = {}  # Of the roles that have too few, as nodes now are.
+        self._places: dict[Hashable, int] = {}  # It counts the places of roles that have too few.
         self._counted_at = 0
         self._could_ever_hold = WeakKeyDictionary[Gang, bool]()
 
@@ -32,18 +32,18 @@ class GangRoom:
         self._places.clear()
 
     def could_ever_hold(self, gang: Gang) -> bool:
-        """Whether the gang would fit if the nodes were empty."""
+        """Say whether the gang would fit if the nodes were empty."""
         if gang not in self._could_ever_hold:
             empty = {node: node.capacity for node in self._cluster.nodes.values()}
             self._could_ever_hold[gang] = pack_anyhow(gang, empty) is not None
         return self._could_ever_hold[gang]
 
     def members_with_room(self, roles: Iterable[Role]) -> int:
-        """At most, since each role is counted as if it were alone."""
+        """Return an upper bound, since each role is counted as if it were alone."""
         return sum(map(self._places_for, roles))
 
     def may_hold(self, gang: Gang) -> bool:
-        """A quick test, which every gang that fits now passes."""
+        """Make a quick test, which every gang that fits now passes."""
         return self.members_with_room(gang.roles) >= gang.minimum
 
     def nodes_with_room(self, role: Role) -> Iterator[Node]:
@@ -56,7 +56,10 @@ class GangRoom:
         room_on: Callable[[Node], Amounts | None] = lambda node: node.free,
         also: Mapping[Node, object] = {},
     ) -> Plan | None:
-        """On the lowest ranks. `room_on` may close a node, or give more room on those in `also`."""
+        """Plan the gang's start on the nodes of lowest rank.
+
+        `room_on` may close a node, or give more room on the nodes in `also`.
+        """
         if not (also or self.may_hold(gang)):
             return None
         smallest = least(*(role.request for role in gang.roles))

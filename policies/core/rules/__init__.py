@@ -1,1 +1,1 @@
-"""What `Decider` adds to every policy, so that no hold can go on for ever."""
+"""The rules that `Decider` adds to every policy, so that no hold can go on for ever."""

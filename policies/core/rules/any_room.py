@@ -1,4 +1,4 @@
-"""Starts a job in any room that it fits, for the rules that overrule a policy."""
+"""A rule that overrules the policy starts a job in any room that it fits."""
 
 from collections.abc import Container
 from itertools import islice
@@ -23,7 +23,7 @@ class AnyRoom:
         self._policy = policy
 
     def best(self, job: Job, spare_claimed: bool = False, but: Container[Node] = ()) -> Node | None:
-        """The node that the policy ranks first, and if possible one that it does not keep."""
+        """Return the node that the policy ranks first, if possible among those not kept."""
         nodes = self._cluster.tightest.with_room(job.request, job.allowed_nodes)
         fitting = (node for node in nodes if node not in but)
         if spare_claimed:
@@ -37,14 +37,17 @@ class AnyRoom:
         return Rank(is_kept, self._policy.rank(job.request, node), node.name)
 
     def is_claimed_from(self, job: Job, node: Node) -> bool:
-        """Whether another job has claimed the node against starving."""
+        """Say whether another job has claimed the node against starving."""
         claimant = self._policy.claimant(node)
         if claimant is None or claimant.priority < job.priority:
             return False
         return job.group is None or claimant.group != job.group
 
     def start(self, job: Job, node: Node) -> bool:
-        """Higher priorities that fit the node go first, or Kubernetes would evict for them."""
+        """Start the job, and say whether it still fitted.
+
+        Higher priorities that fit the node go first, or Kubernetes would evict for them.
+        """
         for queue in self._cluster.queues:
             while queue.priority > job.priority and (shape := queue.oldest(node, node.free)):
                 self._cluster.place(shape.oldest, node)

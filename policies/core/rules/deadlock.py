@@ -1,83 +1,181 @@
-"""Which groups could still start whole, if each keeps its room until it has: the banker's check."""
+"""A group starts in part only if that leaves no groups waiting for one another's room.
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+This is the banker's check. It asks which groups could still start whole, if each keeps its room
+until it has.
+"""
+
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from functools import partial
 from itertools import count, groupby, islice
 from typing import NamedTuple
 
-from policies.core.amounts import Amounts, fits, minus
+from policies.core.amounts import Amounts, minus
 from policies.core.cluster import Cluster
+from policies.core.groups.gang import Plan, Role
 from policies.core.groups.group import Group
+from policies.core.groups.packing import first_fit
 from policies.core.model import Job, Node
+from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.rule import Patience
 
-GROUPS = 16  # Only the first to run are looked at, so that the check takes a bounded time.
-MEMBERS = 256  # A group with more waiting than this is taken for an array.
-
-IsOverdue = Callable[[Job], bool]  # Whether a running job is well past its expected end.
+GROUPS = 16  # Only the first groups to run are looked at, so that the check takes a bounded time.
+MEMBERS = 256  # A group with more waiting members than this is taken for an array.
 
 
-class Turn(NamedTuple):
-    """When a group could be whole, and where its waiting members would go."""
+class Completion(NamedTuple):
+    """A completion says when a group could be whole, and where its waiting members would go."""
 
-    number: int  # From 0. It comes once the groups with lower numbers have ended.
+    step: int  # It comes once the groups of the earlier steps have ended.
     nodes: set[Node]
 
 
-def could_complete(cluster: Cluster, also: Group, is_overdue: IsOverdue) -> dict[Group, Turn]:
-    """Of the partly running groups and one more, those that could."""
-    groups = dict.fromkeys([*islice(cluster.groups.partly_running, GROUPS), also])
-    left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
-    complete: dict[Group, Turn] = {}
-    room = partial(_room_in_the_end, cluster, complete, is_overdue)
-    for number in count():
-        plans = {group: pack(cluster, group.queued, room) for group in left}
-        found = {g: Turn(number, {*plan.values()}) for g, plan in plans.items() if plan is not None}
-        if not found:
-            break
-        complete.update(found)
-        left = [group for group in left if group not in complete]
-    return complete
+Completions = dict[Group, Completion]
 
 
-def is_no_worse(after: Mapping[Group, Turn], before: Mapping[Group, Turn]) -> bool:
-    return all(g in after and after[g].number <= turn.number for g, turn in before.items())
+class GroupStarter:
+    """It starts a group's waiting members, or keeps them from the policy for this decision."""
 
+    def __init__(
+        self,
+        cluster: Cluster,
+        any_room: AnyRoom,
+        patience: Patience,
+        is_overdue: Callable[[Job], bool],
+    ) -> None:
+        """`is_overdue` says whether a running job is well past its expected end."""
+        self._cluster = cluster
+        self._any_room = any_room
+        self._patience = patience
+        self._is_overdue = is_overdue
+        self._aside: list[Job] = []
+        self._refused_since: dict[Group, int] = {}
 
-def pack(
-    cluster: Cluster, jobs: Iterable[Job], room_of: Callable[[Node], Amounts]
-) -> dict[Job, Node] | None:
-    """A node for every job, largest first and by first fit, or None. It places nothing."""
-    plan: dict[Job, Node] = {}
-    rooms: dict[Node, Amounts] = {}
-    for _, alike in groupby(_largest_first(cluster, jobs), lambda job: job.shape):
-        unplaced = list(alike)[::-1]
-        if not cluster.could_hold(unplaced[0]):
+    def start(self, group: Group, chosen: Mapping[Job, Node]) -> None:
+        """Start each queued member that fits, where the policy has `chosen` if it still can."""
+        before = self._completions(group)
+
+        # 1. All the members may fit as they come.
+        part = self._start_what_fits(group, chosen)
+        if self._keep(part, only_if=not group.queued):
+            return
+
+        # 2. Members of several sizes may all fit if they are packed with care.
+        if whole := self._plan_for_all(group):
+            self._start_all(whole)
+            return
+
+        # 3. A part may start if it delays no other group, or has been refused for long enough.
+        part = self._start_all(part)
+        if self._keep(part, only_if=self._is_due(group) or self._is_no_worse(group, before)):
+            return
+
+        # 4. The group is refused, but may still use the nodes that no other group counts on.
+        needed = {node for g, each in before.items() if g is not group for node in each.nodes}
+        if part := self._start_what_fits(group, {}, but=needed):
+            self._keep(part, only_if=self._is_no_worse(group, before))
+        self._refused_since.setdefault(group, self._cluster.now)
+        for job in list(group.queued):
+            self._cluster.set_aside(job)
+            self._aside.append(job)
+
+    def put_back(self) -> None:
+        """Queue the refused members again, so that the next decision tries them on every node."""
+        groups = {self._cluster.groups.of(job) for job in self._aside}
+        self._refused_since = {g: at for g, at in self._refused_since.items() if g in groups}
+        for job in self._aside:
+            self._cluster.requeue(job, decide=False)
+            self._cluster.end_aside(job.name)
+        self._aside.clear()
+
+    def held_back(self) -> dict[Group, int | None]:
+        """Return the groups that the last decision refused, and when each refusal ends."""
+        patience = self._patience()
+        if patience is None:
+            return dict.fromkeys(self._refused_since)
+        return {group: since + patience for group, since in self._refused_since.items()}
+
+    def next_deadline(self) -> int | None:
+        return min((end for end in self.held_back().values() if end is not None), default=None)
+
+    # These start members.
+
+    def _start_what_fits(
+        self, group: Group, chosen: Mapping[Job, Node], but: Container[Node] = ()
+    ) -> Plan:
+        """Start the oldest first, as frameworks expect: a chief is made before its workers."""
+        started, without_room = {}, set()
+        for job in sorted(group.queued, key=lambda job: (-job.priority, job.order)):
+            if job.shape is None or job.shape in without_room:
+                continue
+            node = chosen.get(job)
+            if not (node and node.has_room_for(job)):
+                node = self._any_room.best(job, spare_claimed=True, but=but)
+            if node and self._any_room.start(job, node):
+                started[job] = node
+            else:
+                without_room.add(job.shape)
+        return started
+
+    def _start_all(self, plan: Plan) -> Plan:
+        return {job: node for job, node in plan.items() if self._any_room.start(job, node)}
+
+    def _keep(self, trial: Plan, only_if: bool) -> bool:
+        """End a trial start of members: it stands, or it is undone. Say whether it stands."""
+        if not only_if:
+            self._cluster.take_back(trial)
+        return only_if
+
+    def _is_due(self, group: Group) -> bool:
+        now, patience = self._cluster.now, self._patience()
+        return patience is not None and now >= self._refused_since.get(group, now) + patience
+
+    def _plan_for_all(self, group: Group) -> Plan | None:
+        if len(group.queued) > MEMBERS or len({job.shape for job in group.queued}) == 1:
             return None
-        for node in filter(lambda node: node.could_hold(unplaced[0]), cluster.nodes.values()):
-            room = rooms[node] if node in rooms else room_of(node)
-            while unplaced and fits(unplaced[-1].request, room):
-                room = minus(room, unplaced[-1].request)
-                plan[unplaced.pop()] = node
-            rooms[node] = room
-            if not unplaced:
+        member = next(iter(group.queued))
+
+        def open_room(node: Node) -> Amounts:
+            is_claimed = self._any_room.is_claimed_from(member, node)
+            return (0,) * len(node.free) if is_claimed else node.free
+
+        return self._pack(group.queued, open_room)
+
+    # These make the banker's check, and place nothing.
+
+    def _is_no_worse(self, group: Group, before: Completions) -> bool:
+        after = self._completions(group)
+        return all(g in after and after[g].step <= each.step for g, each in before.items())
+
+    def _completions(self, also: Group) -> Completions:
+        """Return those of the partly running groups, and one more, that could start whole."""
+        groups = dict.fromkeys([*islice(self._cluster.groups.partly_running, GROUPS), also])
+        left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
+        complete: Completions = {}
+        for step in count():
+            plans = {g: self._pack(g.queued, partial(self._final_room, complete)) for g in left}
+            found = {g: plan for g, plan in plans.items() if plan is not None}
+            if not found:
                 break
-        else:
+            complete |= {g: Completion(step, {*plan.values()}) for g, plan in found.items()}
+            left = [group for group in left if group not in complete]
+        return complete
+
+    def _final_room(self, complete: Collection[Group], node: Node) -> Amounts:
+        """Return a node's room once the jobs have left that wait for no incomplete group."""
+        room, groups = node.capacity, self._cluster.groups
+        for job in node.jobs:
+            waits = groups.may_be_waiting(job)
+            leaves = groups.of(job) in complete if waits else not self._is_overdue(job)
+            if job.stays or not leaves:
+                room = minus(room, job.request)
+        return tuple(max(0, amount) for amount in room)
+
+    def _pack(self, jobs: Iterable[Job], room_of: Callable[[Node], Amounts]) -> Plan | None:
+        """Find a node for every job, the largest first."""
+        cluster, size = self._cluster, self._cluster.largest.dominant
+        line = sorted(jobs, key=lambda j: (-j.priority, -size(j.request), j.request, j.order))
+        alike = [list(each) for _, each in groupby(line, lambda job: job.shape)]
+        if not all(cluster.could_hold(each[0]) for each in alike):
             return None
-    return plan
-
-
-def _largest_first(cluster: Cluster, jobs: Iterable[Job]) -> list[Job]:
-    size = cluster.largest.dominant
-    return sorted(jobs, key=lambda job: (-job.priority, -size(job.request), job.request, job.order))
-
-
-def _room_in_the_end(
-    cluster: Cluster, complete: Collection[Group], is_overdue: IsOverdue, node: Node
-) -> Amounts:
-    """What the node has once all have left that wait for nobody, or only for a complete group."""
-    room, groups = node.capacity, cluster.groups
-    for job in node.jobs:
-        leaves = groups.of(job) in complete if groups.may_be_waiting(job) else not is_overdue(job)
-        if job.stays or not leaves:
-            room = minus(room, job.request)
-    return tuple(max(0, amount) for amount in room)
+        roles = [Role(each[0].request, each[0].allowed_nodes, False, each) for each in alike]
+        return first_fit(roles, cluster.nodes.values(), room_of, len(line)) if line else {}

@@ -1,10 +1,11 @@
-"""Starts gangs for the policies that know nothing of them, and bounds the holds of those that do.
+"""This rule starts gangs for a policy that knows nothing of them, and bounds the holds of others.
 
-To the first kind, a gang has its place in line by age: it may take the room that the policy has
-just given to younger jobs, if it then fits whole.
+Under the first kind of policy, a gang has its place in line by age. It may take the room that the
+policy has just given to younger jobs, if it then fits whole.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 from policies.core.amounts import Amounts, plus
 from policies.core.cluster import Cluster
@@ -13,11 +14,10 @@ from policies.core.model import Job, Node
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.rule import Objection, Patience, Rule
 
-Patience = Callable[[], int | None]  # For how long a gang that fits may be held. None: any time.
 
-
-class GangStarter:
+class GangStarter(Rule):
     def __init__(
         self, cluster: Cluster, policy: Policy, any_room: AnyRoom, patience: Patience
     ) -> None:
@@ -26,27 +26,35 @@ class GangStarter:
         self._any_room = any_room
         self._patience = patience
         self._fits_since: dict[Gang, int] = {}
+        # `go_first` notes these for `objections`, since the policy's choices use up the room.
+        self._in_line: list[tuple[Gang, Queue]] = []
+        self._placed_before = 0
 
-    def schedule(self, queue: Queue) -> None:
-        """In place of the policy's own `schedule`, while any gang waits."""
-        cluster, policy = self._cluster, self._policy
-        for gang in filter(self._goes_first, self._hopeful(queue)):
-            if plan := self._plan(gang, queue, spares_claimed=not self._is_due(gang)):
+    def go_first(self, queue: Queue) -> None:
+        """Start the gangs that have been held for long enough, or that a running job awaits."""
+        cluster = self._cluster
+        for gang in self._hopeful(queue):
+            is_due = self._is_due(gang)
+            goes_first = is_due or cluster.groups.is_partly_running(gang.oldest)
+            if goes_first and (plan := self._plan(gang, queue, spares_claimed=not is_due)):
                 cluster.place_gang(gang, plan)
-        hopeful = [] if policy.starts_gangs else self._hopeful(queue)
-        first = len(cluster.placed)
-        self._ask_the_policy(queue)
-        for gang in hopeful:
-            younger = [job for job in cluster.placed[first:] if job.order > gang.oldest.order]
+        hopeful = [] if self._policy.starts_gangs else self._hopeful(queue)
+        self._in_line = [(gang, queue) for gang in hopeful]
+        self._placed_before = len(cluster.placed)
+
+    def objections(self) -> Iterator[Objection]:
+        for gang, queue in self._in_line:
+            chosen = self._cluster.placed[self._placed_before :]
+            younger = [job for job in chosen if job.order > gang.oldest.order]
             if plan := self._plan(gang, queue, younger):
-                cluster.take_back(younger)
-                cluster.place_gang(gang, plan)
-                if younger:
-                    self._ask_the_policy(queue)
+                yield Objection(younger, partial(self._start_instead_of, younger, gang, plan))
 
     def end_decision(self) -> int | None:
-        """Returns when a waiting gang may next fall due."""
-        cluster, since, patience = self._cluster, self._fits_since, self._patience()
+        """Return when a waiting gang may next fall due."""
+        cluster = self._cluster
+        if not cluster.gangs:
+            return None
+        since, patience = self._fits_since, self._patience()
         dates = [gang.due_at for gang in cluster.gangs if gang.due_at is not None]
         self._fits_since = {}
         if patience is not None and self._policy.starts_gangs:
@@ -55,18 +63,14 @@ class GangStarter:
             dates += (time + patience for time in self._fits_since.values())
         return min((date for date in dates if date > cluster.now), default=None)
 
-    def _ask_the_policy(self, queue: Queue) -> None:
-        has_gangs = self._policy.starts_gangs and self._cluster.gangs.of_priority(queue.priority)
-        if queue.shapes or has_gangs:
-            self._policy.schedule(queue)
+    def _start_instead_of(self, younger: Sequence[Job], gang: Gang, plan: Plan) -> bool:
+        self._cluster.place_gang(gang, plan)
+        return bool(younger)
 
     def _hopeful(self, queue: Queue) -> list[Gang]:
+        """Return the gangs of this priority that may fit the free room, oldest first."""
         gangs = self._cluster.gangs.of_priority(queue.priority)
         return list(filter(self._cluster.gang_room.may_hold, gangs))
-
-    def _goes_first(self, gang: Gang) -> bool:
-        """As a single job would: it has been held for long enough, or a running job awaits it."""
-        return self._is_due(gang) or self._cluster.groups.is_partly_running(gang.oldest)
 
     def _is_due(self, gang: Gang) -> bool:
         now, patience = self._cluster.now, self._patience()

@@ -1,4 +1,4 @@
-"""Ends holds once all the running jobs, of the cluster or of one node, are well past their end.
+"""Holds end once all the running jobs, of the cluster or of one node, are well past their end.
 
 They may be waiting for a held job, with nothing to mark that, and then no departure will come.
 
@@ -13,81 +13,78 @@ from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node, Shape
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.rule import Rule
 
 SHORTEST = 30 * SECOND  # The first jobs to end are the shortest, and mislead.
-UNLEARNT = 600 * SECOND  # Until a job has ended, and so shown how long jobs take.
+UNLEARNT = 600 * SECOND  # This is the patience until an end has shown how long jobs take.
 NODES_A_SECOND = 50  # They are looked over in turns, so that no decision takes long.
 
 
-class Standstill:
+class Standstill(Rule):
     def __init__(self, cluster: Cluster, any_room: AnyRoom) -> None:
         self._cluster = cluster
         self._any_room = any_room
         self._durations = cluster.durations
-        self._look_again: float = 0  # When the last running job will be overdue. inf: all are.
+        self._look_again: float = 0  # The last running job is overdue then. It is inf once all are.
         self._round: list[Node] = []
         self._next_turn_at = 0
 
     @property
     def patience(self) -> int:
-        """How long after the latest start a standstill may begin."""
+        """Return how long after the latest start a standstill may begin."""
         horizon = self._durations.overall.horizon
         return max(SHORTEST, horizon) if horizon else UNLEARNT
 
     def is_overdue(self, job: Job) -> bool:
         return self._cluster.now >= max(job.start + self.patience, self._overdue_at(job))
 
-    def is_due(self) -> bool:
-        """Whether one may have begun since the last look."""
+    def calls_for_a_decision(self) -> bool:
+        """Say whether a standstill may have begun since the last look."""
         cluster = self._cluster
         may_be_whole = self._is_quiet() and cluster.now >= self._look_again
         return cluster.waiting > 0 and (may_be_whole or cluster.now >= self._next_turn_at)
 
-    def let_through(self) -> bool:
-        """Start whatever fits in a standstill, by priority and age. Says if there was any."""
-        started = self._let_through_everywhere()
+    def follow_up(self) -> bool:
+        """Start whatever fits in a standstill, by priority and age."""
+        self._let_through_everywhere()
         if self._cluster.waiting and self._cluster.now >= self._next_turn_at:
             for node in filter(self._stands_still, self._next_turn()):
-                started |= self._let_through_on(node)
-        return started
+                self._let_through_on(node)
+        return False
 
-    def _let_through_on(self, node: Node) -> bool:
-        """Other nodes are busy, so only for the jobs that they have long failed to serve."""
+    def _let_through_on(self, node: Node) -> None:
+        """Start only the jobs that have waited long, since other nodes still serve the queue."""
         cluster, waiting, stuck = self._cluster, self._cluster.waiting, list(node.jobs)
         for queue in cluster.queues:
             while shape := queue.oldest(node, node.free):
                 if cluster.now < shape.oldest.arrival + self.patience:
                     break
                 self._any_room.start(shape.oldest, node)
-        if cluster.waiting == waiting:
-            return False
-        for job in stuck:
-            cluster.note_held_up(job, cluster.now)
-        return True
+        if cluster.waiting < waiting:
+            for job in stuck:
+                cluster.note_held_up(job, cluster.now)
 
-    def _let_through_everywhere(self) -> bool:
+    def _let_through_everywhere(self) -> None:
         cluster, waiting = self._cluster, self._cluster.waiting
         if not (waiting and self._is_quiet()):
             self._look_again = 0
-            return False
+            return
         is_news = cluster.now >= self._look_again or bool(cluster.freed)
         if is_news:
             ends = map(self._overdue_at, filter(cluster.counts_on, self._running()))
             last_end = max(ends, default=0)
             self._look_again = last_end if last_end > cluster.now else inf
         if self._look_again < inf:
-            return False
+            return
         for queue in cluster.queues:
             self._start_oldest_first(list(queue.shapes.values() if is_news else queue.new))
-        if cluster.waiting == waiting:
-            return False
-        self._look_again = 0
-        for job in self._running():
-            cluster.note_held_up(job, cluster.now)
-        return True
+        if cluster.waiting < waiting:
+            self._look_again = 0
+            for job in self._running():
+                cluster.note_held_up(job, cluster.now)
 
     def _next_turn(self) -> list[Node]:
-        """A node that has gone meanwhile has no jobs, so it does not stand still."""
+        """Return the next nodes to look at. One that has gone meanwhile has no jobs."""
         self._next_turn_at = self._cluster.now + SECOND
         nodes = self._round or list(self._cluster.nodes.values())
         self._round = nodes[NODES_A_SECOND:]
@@ -97,7 +94,7 @@ class Standstill:
         return bool(node.jobs) and all(map(self.is_overdue, reversed(node.jobs)))
 
     def _overdue_at(self, job: Job) -> int:
-        """Whatever its estimate: to let a job through early costs little, and a deadlock much."""
+        """Ignore the job's estimate: an early end to a hold costs little, and a deadlock much."""
         return job.start + self._durations.overall.horizon_of(job.request)
 
     def _is_quiet(self) -> bool:

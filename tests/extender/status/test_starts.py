@@ -100,7 +100,7 @@ def test_a_pod_that_is_held_for_its_group_is_given_no_time(monkeypatch):
     with stage.extender.reading() as cache:
         [pending] = cache.assignments.pending.values()
         held_back = {Group("g", queued={pending.job: None}): None}
-        monkeypatch.setattr(cache.pool.decider.rest, "held_back", lambda: held_back)
+        monkeypatch.setattr(cache.pool.decider.group_starter, "held_back", lambda: held_back)
 
     assert "more of its pod group" in explain(stage, "mine").details["Starts"][0]
 

@@ -1,7 +1,7 @@
 import random
 
 from policies.core.amounts import least
-from policies.core.rules.least_room import LeastRoom
+from policies.core.rules.max_hold import LeastRoom
 
 
 def test_the_least_room_is_that_of_all_changes_since():

@@ -1,4 +1,4 @@
-"""Some of the waiting jobs, with the queue's searches among them alone."""
+"""A subqueue holds some of the waiting jobs, so that a search can look among them alone."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,17 +6,17 @@ from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
 from policies.core.queue import Queue
 
-SLACK = 64  # So many jobs that no longer belong may always linger.
+SLACK = 64  # This many jobs that no longer belong may always linger.
 
 
-class Shortlist:
+class SubQueue:
     """It holds copies, since a job can be in one `Queue` alone. It drops stale ones lazily."""
 
     def __init__(self, cluster: Cluster, belongs: Callable[[Job], bool]) -> None:
         self._cluster = cluster
         self._belongs = belongs
-        self._queues: dict[int, Queue] = {}  # By priority.
-        self._jobs: dict[int, Job] = {}  # By order, which a copy shares.
+        self._queues: dict[int, Queue] = {}  # The key is the priority.
+        self._jobs: dict[int, Job] = {}  # The key is the order, which a copy shares.
         self._copies: dict[Job, Job] = {}
         self._new: dict[Job, None] = {}
 
@@ -40,14 +40,14 @@ class Shortlist:
                 self._remove(other)
 
     def take_new(self, priority: int) -> Iterator[Job]:
-        """Those that have joined since it was last asked, oldest first."""
+        """Return the jobs that have joined since the last call, oldest first."""
         jobs = sorted((job for job in self._new if job.priority == priority), key=lambda j: j.order)
         for job in jobs:
             del self._new[job]
         return filter(self._stays, jobs)
 
     def oldest(self, priority: int, node: Node) -> Job | None:
-        """Of those that fit the node."""
+        """Return the oldest of the jobs that fit the node."""
         queue = self._queues.get(priority)
         while queue and (shape := queue.oldest(node, node.free)):
             job = self._jobs[shape.oldest.order]
