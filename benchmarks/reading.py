@@ -20,7 +20,7 @@ from extender.fake import objects
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import read_pod
 from extender.kube.schema import PodObject
-from extender.scheduling.cache import Cache
+from extender.scheduling.cache.cache import Cache
 from extender.scheduling.extender import Extender
 from extender.scheduling.settings import Settings
 from extender.serve.app import create_app

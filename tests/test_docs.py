@@ -132,7 +132,7 @@ def test_the_python_page_names_all_that_is_public():
 
 
 def test_the_diagram_of_a_pending_pod_is_the_codes():
-    (diagram,) = blocks("docs/architecture.md", "mermaid")
+    (diagram,) = blocks("docs/decision.md", "mermaid")
     assert set(re.findall(r"(\w+) --> (\w+): (\w+)", diagram)) == {
         (source, target, name)
         for name, (sources, target) in TRANSITIONS.items()

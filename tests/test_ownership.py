@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import pytest
 
+from extender.scheduling.pending_pod import TRANSITIONS
+
 ROOT = Path(__file__).parent.parent
 PACKAGES = "snugfit", "snugfit_common", "policies", "extender", "simulator"
 CHANGERS = {
@@ -21,7 +23,7 @@ CHANGERS = {
 
 
 class Owner(NamedTuple):
-    """Only `file` may write the fields of the class `name`."""
+    """Only `file` and `callers` may write the fields of the class `name`."""
 
     file: str
     name: str
@@ -37,8 +39,32 @@ OWNERS = [
     Owner(
         "extender/scheduling/pending_pod.py",
         "PendingPod",
+        fields=("state", "job", "submitted", "node", "assigned_at", "passed_at"),
+        methods=tuple(TRANSITIONS),
+        callers=("extender/scheduling/cycle.py",),
         seen_by=("snugfit", "extender"),
-        others=("life", "nodes", "pods", "state"),
+        others=("life", "nodes", "pods", "state", "cluster"),
+    ),
+    Owner(
+        "extender/scheduling/pending_pod.py",
+        "PendingPod",
+        fields=("wake_mark", "woken"),
+        callers=("extender/scheduling/wakeups.py",),
+        seen_by=("snugfit", "extender"),
+    ),
+    Owner(
+        "extender/scheduling/outbox.py",
+        "Outbox",
+        fields=("_wanted",),
+        methods=("put",),
+        callers=("extender/scheduling/wakeups.py",),
+        seen_by=("extender/scheduling", "extender/serve", "extender/status"),
+    ),
+    Owner(
+        "policies/core/groups/group.py",
+        "Group",
+        fields=("stage", "headcount", "gathered"),
+        seen_by=("policies", "extender/scheduling", "extender/status", "simulator"),
     ),
 ]
 
@@ -154,7 +180,7 @@ def may_be(owner, holder, known, bases):
 
 
 @pytest.mark.parametrize("owner", OWNERS, ids=lambda owner: owner.name)
-def test_guarded_fields_are_written_only_by_the_file_of_their_class(owner):
+def test_guarded_fields_are_written_only_by_their_owners(owner):
     fields, methods = members_of(owner)
     assert fields
     assert fields >= set(owner.fields)
@@ -163,9 +189,8 @@ def test_guarded_fields_are_written_only_by_the_file_of_their_class(owner):
     found = []
     for path in (path for package in owner.seen_by for path in (ROOT / package).rglob("*.py")):
         file = path.relative_to(ROOT).as_posix()
-        if file != owner.file:
-            barred = () if file in owner.callers else owner.methods
-            guarded = owner._replace(fields=owner.fields or fields, methods=barred)
+        if file not in (owner.file, *owner.callers):
+            guarded = owner._replace(fields=owner.fields or fields)
             lines = trespasses(path.read_text(), guarded)
             found += [f"{file}:{line}" for line in lines]
     assert not found, "\n".join(found)

@@ -1,7 +1,7 @@
-"""The extender's one door, for the webhook, the watches and the timer.
+"""`Extender` is the one door for the webhook, the watches and the timer.
 
-It takes the lock, tells the time, and fails open: whenever the cache cannot be trusted, every pod
-passes, and those that we held are woken.
+Each call takes the lock, records its facts in the cache, and ends with a cycle. Whenever the cache
+cannot be trusted, the extender fails open: every pod passes, and those that we held are woken.
 """
 
 import time
@@ -13,14 +13,14 @@ from typing import Any
 from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.marks.names import GATE
 from extender.kube.objects.kinds import BATCH_JOB, Kind
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Keyed, References
 from extender.kube.watch_state import WatchState
-from extender.scheduling.cache import Cache
-from extender.scheduling.filter import FilterArgs, FilterResult
+from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cycle import Cycle
+from extender.scheduling.filter import Filter, FilterArgs, FilterResult
 from extender.scheduling.grace import Grace
 from extender.scheduling.journal import Journal
 from extender.scheduling.metrics import FailOpen, Metrics
@@ -29,14 +29,15 @@ from extender.scheduling.preempt import may_preempt
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
 from extender.scheduling.settings import Settings
+from extender.scheduling.timers import Timers
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.durations.estimator import Durations
 from policies.core.policy import Policy
 
 STUCK_AFTER = 120 * SECOND  # Without a tick, the lock is stuck and only a restart helps.
-LOCK_TIMEOUT = 0.5  # Seconds. kube-scheduler gives up on us after one.
-CATCH_UP = 0.3  # Seconds. With the timeout of the lock, still less than that one.
+LOCK_TIMEOUT = 0.5  # kube-scheduler gives up on us after one second.
+CATCH_UP = 0.3  # With the lock's timeout, this is still less than that second.
 
 
 class Extender:
@@ -59,7 +60,7 @@ class Extender:
         self.references = References()
         self.durations = Durations()  # Read it under the lock. It outlives a cache.
         self.forecaster = Forecaster(self._reading_policy)  # It takes the lock itself.
-        self._cache = self._new_cache()
+        self._start_afresh()
         self._lock = Lock()
         self._grace = Grace()
         self._stopping = False
@@ -68,7 +69,7 @@ class Extender:
 
     @property
     def watches(self) -> dict[str, WatchState]:
-        """By the kind of object."""
+        """Return the state of each watch that we need, by the kind of object."""
         watches = {"pods": self.pods, "nodes": self.nodes}
         return watches | {"leases": self.lease} if self.lease else watches
 
@@ -93,7 +94,7 @@ class Extender:
 
     @contextmanager
     def reading(self) -> Iterator[Cache]:
-        """The cache, to look at and not to change."""
+        """Lend the cache, to look at and not to change."""
         with self._lock:
             yield self._cache
 
@@ -104,7 +105,7 @@ class Extender:
 
     @contextmanager
     def restoring(self) -> Iterator[Durations]:
-        """The durations, to put saved ones in."""
+        """Lend the durations, to put saved ones in."""
         with self._lock:
             yield self.durations
             if not (self.pods.listed and self.nodes.listed):
@@ -155,21 +156,19 @@ class Extender:
             self.references.watches.setdefault(kind.name, WatchState()).listed = True
 
     def set_leading(self, leading: bool) -> None:
-        with self._lock, self._instant() as cache:
+        with self._lock, self._instant():
             if leading != self.leading:
                 log.info("leading" if leading else "standing by")
             self.leading = leading
             if self.lease:
                 self.lease.listed, self.lease.down_since = True, None
             if not leading:
-                self.outbox.clear()
-                for pending in cache.assignments.pending.values():
-                    pending.forget_wake()
+                self._cycle.wakeups.take_all_back()
 
     def tick(self) -> None:
-        with self._lock, self._instant() as cache:
+        with self._lock, self._instant():
             self._ticked_at = self.clock()
-            behind = self._has_cache and cache.timers.run(self.pods.heard_at)
+            behind = self._has_cache and self._timers.run(self.pods.heard_at)
             for state in (self.pods, self.nodes):
                 if behind or not state.listed:
                     state.list_again()
@@ -191,8 +190,8 @@ class Extender:
         with self._in_time() as in_time:
             reason = self.why_open() if in_time else FailOpen.BUSY
             if reason is None:
-                with self._instant() as cache:
-                    result = cache.filter(args)
+                with self._instant():
+                    result = self._filter.run(args)
                 if result is not None and self.pods.listed:
                     return result
         is_member = not self.settings.advise and self._may_be_in_a_gang(args.pod)
@@ -209,7 +208,7 @@ class Extender:
                 and pod.scheduler == self.settings.scheduler_name
             ):
                 with self._guard() as cache:
-                    pending = cache.assignments.pending.get(pod.uid)
+                    pending = cache.pending.get(pod.uid)
                     return score(cache.pool, pod, pending, offered)
         return {}
 
@@ -226,17 +225,17 @@ class Extender:
         with self._in_time() as in_time:
             if in_time:
                 with self._instant() as cache:
-                    return may_preempt(cache.assignments, pod, asked_at)
+                    return may_preempt(cache, pod, asked_at)
         return False  # An eviction cannot be undone, and the pod will be tried again.
 
     def _may_be_in_a_gang(self, pod: Pod) -> bool:
-        """It only looks things up, so it needs no lock."""
+        """This only looks things up, so it needs no lock."""
         is_ours = pod.scheduler == self.settings.scheduler_name and not pod.nominated
         return is_ours and self.references.may_be_in_a_gang(pod)
 
     @property
     def _has_cache(self) -> bool:
-        """It may be stale, but it is whole, and it is ours to act on."""
+        """Say whether the cache is whole and ours to act on. It may be stale."""
         return self.leading and self._is_whole
 
     @property
@@ -254,21 +253,21 @@ class Extender:
 
     @contextmanager
     def _instant(self) -> Iterator[Cache]:
+        """Set the time, let the caller record its facts, and then run the cycle."""
         self._loading = not self._is_whole
         with self._guard() as cache:
             cache.pool.cluster.set_time(self.clock())
             self._take_stance()
             yield cache
             self._take_stance()
-            if self.pods.listed and self.nodes.listed:
-                cache.assignments.settle()
-            if self._has_cache:
-                for pending in cache.gated.values():
-                    cache.timers.release_if_due(pending)
-                cache.gated.clear()
             if self.leading:
-                self._end_grace()
-                cache.assignments.wakeups.send(cache.assignments.now)
+                for uid in self._grace.take_due(cache.enforcing, cache.now):
+                    if pending := cache.pending.get(uid):
+                        cache.news.graced[pending] = None
+            if self.pods.listed and self.nodes.listed:
+                self._cycle.run(wakes=self.leading)
+            else:
+                self._wake_without_a_cycle()
         self._loading = False
 
     @contextmanager
@@ -280,42 +279,36 @@ class Extender:
             log.exception("internal error; letting pods through until the API is read again")
             self.metrics.errors.inc()
             self._release_all(gated_too=True)
+            self._wake_without_a_cycle()
             self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._cache = self._new_cache()
+        cache = Cache(self.settings, self.outbox, self.journal, self.references, self.durations)
+        self._cache, self._cycle, self._timers = cache, Cycle(cache), Timers(cache)
+        self._filter = Filter(cache, self._cycle, self._timers)
         self.pods.listed = self.nodes.listed = False
 
-    def _new_cache(self) -> Cache:
-        return Cache(self.settings, self.outbox, self.journal, self.references, self.durations)
-
     def _take_stance(self) -> None:
-        assignments = self._cache.assignments
+        """Hold pods only while we can decide, and release them when that ends."""
         enforcing = self.why_open() is None and not self.settings.advise
-        if assignments.enforcing and not enforcing:
+        if self._cache.enforcing and not enforcing:
             self._release_all(gated_too=False)
-        assignments.set_enforcing(enforcing)
-
-    def _end_grace(self) -> None:
-        """A member that has no room waits for the wake-up that comes with it."""
-        assignments = self._cache.assignments
-        enforcing = assignments.enforcing
-        for uid in self._grace.take_due(enforcing, assignments.now):
-            pending = assignments.pending.get(uid)
-            if pending and not (enforcing and assignments.rosters.keeps_waiting(pending)):
-                assignments.wakeups.add(pending)
+        self._cache.set_enforcing(enforcing)
 
     def _release_all(self, gated_too: bool) -> None:
         """Pods that a predecessor held look like any other, so wake all that were put aside."""
         if not self.leading:
             return
-        assignments = self._cache.assignments
-        has_a_successor = self._stopping and self.lease is not None
-        for pending in sorted(assignments.pending.values(), key=lambda each: each.hold is None):
-            if GATE in pending.pod.gates and not gated_too:
+        cache, has_a_successor = self._cache, self._stopping and self.lease is not None
+        for pending in sorted(cache.pending.values(), key=lambda each: each.hold is None):
+            if pending.is_gated and not gated_too:
                 continue
-            if has_a_successor and assignments.rosters.governing(pending):
+            if has_a_successor and cache.gangs.governing(pending):
                 continue  # If kube-scheduler tried it once we are gone, the gang would split.
             if pending.pod.gates or pending.hold or pending.pod.unschedulable:
-                assignments.wakeups.add(pending)
-        assignments.wakeups.send(assignments.now)
+                cache.news.outdated[pending] = None
+
+    def _wake_without_a_cycle(self) -> None:
+        """The cycle needs a whole view, but the pods that we release must not wait for one."""
+        if self.leading:
+            self._cycle.wakeups.send_outdated()

@@ -1,350 +1,199 @@
-"""`filter`: which of the nodes that kube-scheduler offers a pod may take. With none, it is held."""
+"""`filter` notes kube-scheduler's offer, has the cycle decide, and answers.
 
-from collections.abc import Callable, Sequence
-from functools import partial
+It only records facts. The cycle that ends the instant acts on the last of them.
+"""
+
+from collections.abc import Sequence
 from sys import intern
 from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
-from extender.scheduling.assignments import Assignments
-from extender.scheduling.gang_offer import GangOffer
+from extender.scheduling.answer import Answer, answer, is_nominated
+from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.news import Afresh, Passed
+from extender.scheduling.cycle import Cycle
 from extender.scheduling.metrics import FailOpen, Outcome
-from extender.scheduling.offer import Offer, SlowOffer
-from extender.scheduling.pending_pod import Hold, PendingPod, State
+from extender.scheduling.offer import COMPLETE_BELOW, Offer
+from extender.scheduling.offered_room import moves_for_member, outranked_room
+from extender.scheduling.pending_pod import Doubt, Hold, State
 from extender.scheduling.reasons import STEADY_MESSAGE, HoldReason, hold_message
-from policies.core.amounts import Amounts, fits
-
-COMPLETE_BELOW = 100  # A shorter offer has every node that fits. A longer one may be a sample.
-SAMPLES_TRIED = 50  # Samples rotate, and so many cover 5,000 nodes. Then we give up on the node.
+from extender.scheduling.timers import Timers
 
 
 class FilterArgs(NamedTuple):
-    pod: Pod  # kube-scheduler's copy, which may be older or newer than ours.
+    pod: Pod
     nodes: Sequence[str]
 
 
 class FilterResult(NamedTuple):
-    nodes: Sequence[str]  # Those that the pod may take.
+    nodes: Sequence[str]  # The pod may take these.
     message: str = ""
     rejected: Sequence[str] = ()
 
 
-Step = Callable[[], FilterResult | None]
-
-
 class Filter:
-    """One call. Each step either answers it, or sets up the queue for the policy to decide on."""
+    def __init__(self, cache: Cache, cycle: Cycle, timers: Timers) -> None:
+        self._cache, self._pool, self._news = cache, cache.pool, cache.news
+        self._cycle, self._timers = cycle, timers
 
-    def __init__(self, assignments: Assignments, pending: PendingPod, args: FilterArgs) -> None:
-        self._assignments, self._pool = assignments, assignments.pool
-        self._pending = pending
-        self._copy, self._offered = args
-        self._is_sample = len(args.nodes) >= COMPLETE_BELOW
-        self._narrowed = False  # The step before let the policy choose among the offer alone.
+    def run(self, args: FilterArgs) -> FilterResult:
+        """Answer one call. A pod that is not ours passes, and one that is new is admitted."""
+        cache, pending = self._cache, self._cache.pending.get(args.pod.uid)
+        if not args.nodes or not (pending or cache.waits_for_us(args.pod)):
+            return FilterResult(args.nodes)
+        offer = Offer(pending or cache.admit(args.pod), args.pod, args.nodes)
 
-    def answer(self) -> FilterResult:
-        steps: tuple[Step, ...]
-        if self._assignments.enforcing:
-            steps = (
-                self._take_in_the_offer,
-                self._find_a_member_an_offered_node,
-                self._answer_for_its_gang,
-                self._look_beyond_the_sample,
-                self._answer_if_clear,
-                self._choose_again_among_the_offer,
-                self._look_beyond_the_offer,
-                self._outrank_reservations,
-                self._take_the_offer_if_slow,
-            )
-            last = self._pass_or_hold
-        else:
-            steps = self._take_in_the_offer, self._queue_for_advice
-            last = self._advise
-        for step in steps:
-            if (result := step()) is not None:
-                return result
-            self._assignments.settle()
-        return last()
+        # 1. Note the offer, and decide.
+        self._note_offer(offer)
+        is_kept_to_the_sample = self._keep_a_new_pod_to_the_sample(offer)
+        self._decide()
 
-    # The steps.
+        # 2. If the pod has none of the offered nodes, decide again where that could help.
+        if is_kept_to_the_sample and not offer.pending.node:
+            cache.note_change(offer.pending)
+            self._decide()
+        self._find_a_member_an_offered_node(offer)
+        result = answer(cache, offer)
+        if not result.is_final and self._find_an_offered_node(offer):
+            result = answer(cache, offer)
 
-    def _take_in_the_offer(self) -> None:
-        """An offer is news: of a nomination, a failed binding, or nodes that it can use."""
-        assignments, pending, copy = self._assignments, self._pending, self._copy
+        # 3. Note the answer, and give it.
+        return self._pass(offer, result) if result.nodes else self._hold(offer, result)
+
+    def _decide(self) -> None:
+        self._cycle.run(wakes=False)
+
+    # Step 1.
+
+    def _note_offer(self, offer: Offer) -> None:
+        """An offer is news: of a nomination, a failed binding, or nodes that the pod can use."""
+        cache, pending, copy = self._cache, offer.pending, offer.copy
+        self._timers.note_offer(pending)
         if copy.nominated and copy.nominated != pending.pod.nominated:
-            assignments.update(pending, copy)
+            cache.update(pending, copy)
         # kube-scheduler tries a PodGroup's pods again and again, until all have passed at once.
         if pending.state is State.BINDING and not (copy.nominated or copy.has_native_group):
-            pending.mark_binding_failed()
-            assignments.mark_dirty(pending)
-        if pending.backoff.everywhere or not pending.backoff.nodes.isdisjoint(self._offered):
-            pending.end_backoff(frozenset(self._offered))
-            assignments.mark_dirty(pending)
-        assignments.rosters.note_offer(pending, self._offered)
-        if self._is_sample and assignments.enforcing:
-            # A new pod's best node of all is seldom in the sample, so begin with those that are.
-            self._narrowed = assignments.queue_new_among(pending, self._offered)
+            cache.note_failed_binding(pending)
+            cache.note_change(pending)
+        backoff = pending.backoff
+        if backoff.everywhere or (backoff.nodes and not backoff.nodes.isdisjoint(offer.nodes)):
+            pending.backoff = backoff.after_an_offer(frozenset(offer.nodes))
+            cache.note_change(pending)
+        cache.gangs.note_offer(pending, offer.nodes)
 
-    def _find_a_member_an_offered_node(self) -> FilterResult | None:
-        """If there is none, it loses its room, and so does a gang that has not begun."""
-        assignments, pending = self._assignments, self._pending
-        gang = assignments.rosters.governing(pending)
-        if not (gang and pending.node) or pending.node in self._offered or self._is_nominated():
-            return None
-        offer = GangOffer(assignments, pending, gang, self._offered)
-        if (self._is_sample and offer.swap()) or offer.move() or (gang.has_begun and offer.swap()):
-            return None
-        if not pending.wake_mark or self._copy.woken_at != pending.wake_mark:
-            return self._hold(HoldReason.WAKING)  # The offer may be older than its room.
-        if self._sample_again():
-            assignments.wakeups.add(pending)
-            return self._hold(HoldReason.WAKING)
-        assignments.miss(pending, Outcome.NOT_OFFERED)
-        assignments.queue(pending)
-        return None
+    def _keep_a_new_pod_to_the_sample(self, offer: Offer) -> bool:
+        """A new pod's best node of all is seldom in a sample, so begin with those that are."""
+        cache, pending = self._cache, offer.pending
+        is_new = pending in self._news.dirty and not pending.submitted and pending.job is None
+        if not (is_new and offer.is_sample and cache.enforcing) or self._pool.outgrown:
+            return False
+        if pending.pod.nominated or pending.unmodelled or cache.gangs.holds(pending):
+            return False
+        allowed = cache.allowed_nodes(pending)
+        only = frozenset(
+            offer.nodes if allowed is None else filter(allowed.__contains__, offer.nodes)
+        )
+        if only:
+            del self._news.dirty[pending]
+            self._news.afresh[pending] = Afresh(only=only)
+        return bool(only)
 
-    def _answer_for_its_gang(self) -> FilterResult | None:
-        pending = self._pending
-        gang = self._assignments.rosters.governing(pending)
-        if gang is None or self._is_nominated():
-            return None
-        if not gang.is_open:
-            offer = GangOffer(self._assignments, pending, gang, self._offered)
-            nodes = offer.nodes_for_preemption()
-            return self._pass(nodes) if nodes else self._hold(HoldReason.GANG)
-        if pending in gang.outside:
-            return self._pass(self._offered)
-        if pending.node not in self._offered:
-            return self._hold(HoldReason.WAKING) if pending.node else None
-        if pending.state is State.ASSIGNED:
-            gang.moved_at = self._assignments.now
-        return self._pass([pending.node])
+    # Step 2.
 
-    def _look_beyond_the_sample(self) -> None:
-        if self._narrowed and not self._pending.node:
-            self._assignments.mark_dirty(self._pending)
-
-    def _answer_if_clear(self) -> FilterResult | None:
-        if self._is_exempt():
-            return self._pass_exempt()
-        if self._pending.unmodelled:
-            return self._answer_unmodelled()
-        if self._pending.node in self._offered:
-            return self._pass(self._choice())
-        if self._pending.node and self._offer_predates_wake():
-            return self._hold(HoldReason.WAKING)
-        if self._pool.outside.issuperset(self._offered):
-            return self._wait_for_the_pool()
-        return None
-
-    def _choose_again_among_the_offer(self) -> None:
-        """The pod's node was not offered, so its room there goes to the next pod."""
-        assignments, pending = self._assignments, self._pending
-        self._narrowed = bool(pending.node)
-        if not pending.node:
+    def _find_a_member_an_offered_node(self, offer: Offer) -> None:
+        """If there is none, the member loses its room, and so does a gang that has not begun."""
+        cache, pending = self._cache, offer.pending
+        gang = cache.gangs.governing(pending)
+        if not (gang and pending.node) or offer.has_its_node or offer.is_nominated:
             return
-        if self._sample_again():
-            assignments.withdraw(pending, Outcome.NOT_SAMPLED)
+        if moves := moves_for_member(cache, offer, gang):
+            self._news.moves.update(moves)
+        elif not offer.follows_the_wake:  # The offer may be older than the member's room.
+            return
+        elif offer.deserves_another_sample:
+            self._ask_for_another_sample(offer)
         else:
-            assignments.miss(pending, Outcome.NOT_OFFERED)
-        assignments.queue(pending, only=frozenset(self._offered))
+            cache.note_miss(pending, Outcome.NOT_OFFERED)
+        self._decide()
 
-    def _look_beyond_the_offer(self) -> None:
-        """If it got none, it waits for any node, less those that a complete offer left out."""
-        assignments, pending = self._assignments, self._pending
-        if not self._narrowed or pending.node:
-            return
-        if not self._is_sample:
-            left_out = self._with_room([*self._pool.nodes.keys() - self._offered])
-            pending.set_backoff(pending.backoff.avoiding(left_out, assignments.now))
-        assignments.queue(pending)
-
-    def _outrank_reservations(self) -> FilterResult | None:
-        """Take back room promised to lower priorities. Once bound, they would be evicted for it."""
-        assignments, pending = self._assignments, self._pending
-        if pending.node in self._offered:
-            return None
-        for name in filter(assignments.reserved.__contains__, self._offered):
-            lower = [
-                other
-                for other in assignments.reserved[name]
-                if other.pod.priority < pending.pod.priority and other.passed_at is None
-            ]
-            if lower and fits(self._request(), assignments.room_without(name, lower)):
-                if any(other.state is State.NOMINATED for other in lower):
-                    return self._give_way([name])  # That room is not ours to take back.
-                for other in lower:
-                    assignments.queue(other)
-                break
-        return None
-
-    def _take_the_offer_if_slow(self) -> FilterResult | None:
-        pending = self._pending
-        gives_way = self._pool.policy.gives_way and self._assignments.lag.is_high
-        if not gives_way or pending.state is not State.QUEUED:
-            return None
-        offer = SlowOffer(self._assignments, pending, self._offered)
-        if not (nodes := offer.best_nodes()):
-            return None
-        offer.take(nodes[0])
-        return self._pass([nodes[0].name])
-
-    def _pass_or_hold(self) -> FilterResult:
-        if self._pending.node in self._offered:
-            return self._pass(self._choice())
-        if self._pending.trusted_until > self._assignments.now:
-            return self._give_way(self._in_the_pool())
-        return self._hold(*self._reason_to_hold())
-
-    # With `--mode advise`: reserve the policy's node for `prioritize` to name, and hold nothing.
-
-    def _queue_for_advice(self) -> FilterResult | None:
-        if self._is_exempt():
-            return self._pass_exempt()
-        self._assignments.queue(self._pending, only=frozenset(self._offered))
-        return None
-
-    def _advise(self) -> FilterResult:
-        if not self._pending.node:
-            self._assignments.withdraw(self._pending, Outcome.REVOKED)
-        return self._pass(self._in_the_pool() or self._offered)
-
-    # What the steps ask.
-
-    def _is_exempt(self) -> bool:
-        """The policy has no say in a pod that is nominated, or has no size."""
-        pending, pool = self._pending, self._pool
-        if self._is_nominated():
+    def _find_an_offered_node(self, offer: Offer) -> bool:
+        """Decide again for a pod that has no offered node. Say whether there was a reason to."""
+        cache, pending = self._cache, offer.pending
+        if not cache.enforcing:
+            self._news.afresh[pending] = Afresh(only=frozenset(offer.nodes))
+            self._decide()
+            if not pending.node:
+                cache.note_change(pending)  # With advice, no pod stays in the queue.
             return True
-        if pending.unmodelled:
-            return not pool.settings.has_size(pending.pod)
-        return pool.request_of(pending.pod) is None
+        if had_a_node := bool(pending.node):
+            self._choose_again_among_the_offer(offer)
+        room = None if offer.has_its_node else outranked_room(cache, offer)
+        if room is None or any(map(is_nominated, room.displaced)):
+            return had_a_node
+        self._news.afresh.update(dict.fromkeys(room.displaced, Afresh()))
+        self._decide()
+        return True
 
-    def _is_nominated(self) -> bool:
-        return bool(self._copy.nominated) or self._pending.state is State.NOMINATED
-
-    def _offer_predates_wake(self) -> bool:
-        """An offer made before kube-scheduler heard of the room says nothing against that node."""
-        unheard = self._pending.woken and self._copy.woken_at != self._pending.wake_mark
-        return unheard and not self._with_room(self._offered)
-
-    def _sample_again(self) -> bool:
-        """Whether the pod's node may just have been left out of a sample. Counts the try."""
-        self._pending.set_backoff(self._pending.backoff.after_a_sample())
-        return self._is_sample and self._pending.backoff.samples <= SAMPLES_TRIED
-
-    def _choice(self) -> list[str]:
-        """One node, unless the pod has preferences of its own and did not have to wait."""
-        pending, nodes, policy = self._pending, self._pool.cluster.nodes, self._pool.policy
-        if pending.waited or not pending.pod.has_preferences:
-            return [pending.node]
-        strands = partial(policy.strands, self._request())
-        least = strands(nodes[pending.node])
-        others = (nodes[name] for name in self._with_room(self._offered) if name != pending.node)
-        harmless = (n.name for n in others if not policy.kept_for(n) and strands(n) <= least)
-        return [pending.node, *harmless]
-
-    def _reason_to_hold(self) -> tuple[HoldReason, Pod | None]:
-        """With the pod for which the room is kept, if that is the reason."""
-        assignments, pending, pool = self._assignments, self._pending, self._pool
+    def _choose_again_among_the_offer(self, offer: Offer) -> None:
+        """The pod's node was not offered, so its room there goes to the next pod."""
+        cache, pending, offered = self._cache, offer.pending, frozenset(offer.nodes)
+        if offer.deserves_another_sample:
+            pending.backoff = pending.backoff.after_a_sample()
+            self._news.afresh[pending] = Afresh(Outcome.NOT_SAMPLED, only=offered)
+        else:
+            cache.note_miss(pending, Outcome.NOT_OFFERED, only=offered)
+        self._decide()
         if pending.node:
-            return HoldReason.WAKING, None
-        with_room = set(self._with_room(self._offered))
-        full = (name for name in self._in_the_pool() if name not in with_room)
-        doubted = next((n for n in full if not assignments.fits_if_unreserved(pending, n)), None)
-        if doubted:
-            pending.start_doubt(doubted, assignments.now)
-        for name in sorted(with_room):
-            if job := pool.policy.kept_for(pool.cluster.nodes[name]):
-                return HoldReason.KEPT, assignments.pending[job.name].pod
-        if with_room:
-            return HoldReason.POLICY, None
-        return HoldReason.VIEW_BEHIND if doubted else HoldReason.ASSIGNED_TO_OTHERS, None
+            return
+        # It got none, so it waits for any node, less those that a complete offer left out.
+        if not offer.is_sample:
+            left_out = self._pool.with_room(pending.pod, self._pool.nodes.keys() - offered)
+            pending.backoff = pending.backoff.avoiding(left_out, cache.now)
+        self._news.afresh[pending] = Afresh()
+        self._decide()
 
-    def _request(self) -> Amounts:
-        assert self._pending.job
-        return self._pending.job.request
+    def _ask_for_another_sample(self, offer: Offer) -> None:
+        offer.pending.backoff = offer.pending.backoff.after_a_sample()
+        self._news.outdated[offer.pending] = None
 
-    def _in_the_pool(self) -> list[str]:
-        return [name for name in self._offered if name not in self._pool.outside]
+    # Step 3.
 
-    def _with_room(self, names: Sequence[str]) -> list[str]:
-        nodes, request = self._pool.cluster.nodes, self._request()
-        return [name for name in names if name in nodes and fits(request, nodes[name].free)]
+    def _pass(self, offer: Offer, result: Answer) -> FilterResult:
+        cache, pending = self._cache, offer.pending
+        to_its_node = bool(result.takes) or (pending.node in result.nodes and not result.gives_way)
+        if result.gives_way:
+            cache.note_miss(pending, Outcome.NOT_OFFERED, leaves_the_queue=True)
+            cache.journal.failed_open(pending.pod, FailOpen.DOUBT)
+        if (
+            to_its_node
+            and pending.state is State.ASSIGNED
+            and (gang := cache.gangs.governing(pending))
+        ):
+            gang.moved_at = cache.now
+        pending.hold = pending.doubt = None
+        self._news.passed[pending] = Passed(to_its_node, result.takes)
+        return FilterResult(result.nodes)
 
-    # The answers.
+    def _hold(self, offer: Offer, result: Answer) -> FilterResult:
+        cache, pool, pending = self._cache, self._pool, offer.pending
+        reason = HoldReason(result.why)
+        message = hold_message(reason, pool.settings.policy, result.kept_for)
+        cache.journal.held(pending, reason, message)
+        # A pod that fits nowhere in the pool may preempt there.
+        may_preempt = reason is HoldReason.OUTSIDE_POOL and not offer.is_sample
+        fits_on = () if may_preempt else tuple(map(intern, offer.nodes[:COMPLETE_BELOW]))
+        pending.hold, pending.waited = Hold(reason, cache.now, offer.copy.version, fits_on), True
+        if result.doubted and not pending.doubt:
+            pending.doubt = Doubt(result.doubted, cache.now)
+        if result.wants_another_sample:
+            self._ask_for_another_sample(offer)
+        self._news.with_room[pending] = None
 
-    def _pass(self, nodes: Sequence[str]) -> FilterResult:
-        self._assignments.note_lag(self._pending)
-        self._pending.mark_passed(self._pending.node in nodes, self._assignments.now)
-        self._assignments.wakeups.cancel(self._pending)
-        return FilterResult(nodes)
-
-    def _pass_exempt(self) -> FilterResult:
-        nominated = self._copy.nominated
-        return self._pass([nominated] if nominated in self._offered else self._offered)
-
-    def _answer_unmodelled(self) -> FilterResult:
-        assignments, pending = self._assignments, self._pending
-        if not any(name in self._pool.nodes for name in self._offered):
-            return self._leave_the_pool_if_it_is_no_use()
-        offer = Offer(assignments, pending, self._offered)
-        if nodes := offer.best_nodes():
-            if not pending.binding_failed:  # Or each of its retries would idle the node anew.
-                offer.take(nodes[0])
-            choice = nodes if pending.pod.has_preferences else nodes[:1]
-            return self._pass([node.name for node in choice])
-        if claimant := offer.claimant():
-            return self._hold(HoldReason.KEPT, assignments.pending[claimant.name].pod)
-        return self._hold(HoldReason.ASSIGNED_TO_OTHERS)
-
-    def _leave_the_pool_if_it_is_no_use(self) -> FilterResult:
-        """That is so if it has room for an unmodelled pod, and kube-scheduler offers none of it."""
-        assignments, pending, pool = self._assignments, self._pending, self._pool
-        if pool.outside.issuperset(self._offered) and pool.could_ever_hold(pending.pod):
-            if not any(assignments.fits_if_unreserved(pending, name) for name in pool.nodes):
-                return self._wait_for_the_pool()
-            if self._sample_again():
-                assignments.wakeups.add(pending)
-                return self._hold(HoldReason.OUTSIDE_POOL)
-        return self._pass(self._offered)
-
-    def _give_way(self, nodes: Sequence[str]) -> FilterResult:
-        """kube-scheduler seems to know better, so let it place the pod."""
-        self._assignments.miss(self._pending, Outcome.NOT_OFFERED)
-        self._pending.back_off()
-        self._assignments.journal.failed_open(self._pending.pod, FailOpen.DOUBT)
-        return self._pass(nodes)
-
-    def _wait_for_the_pool(self) -> FilterResult:
-        """Only nodes outside it were offered. Wait, unless the pod has no use for the pool."""
-        pending = self._pending
-        if pending.node and self._sample_again():
-            self._assignments.wakeups.add(pending)
-        elif pending.node or pending.backoff.nodes or not self._pool.could_ever_hold(pending.pod):
-            return self._give_way(self._offered)
-        if self._is_sample:
-            return self._hold(HoldReason.OUTSIDE_POOL)
-        # It fits nowhere in the pool, so it may preempt there.
-        message = self._note_hold(HoldReason.OUTSIDE_POOL, None, fits_on=())
-        return FilterResult((), message, [*self._pool.outside])
-
-    def _hold(self, reason: HoldReason, kept_for: Pod | None = None) -> FilterResult:
-        message = self._note_hold(reason, kept_for, fits_on=self._offered[:COMPLETE_BELOW])
-        pool = self._pool
-        if self._assignments.lag.is_high and len(pool.nodes) + len(pool.outside) < COMPLETE_BELOW:
-            message = STEADY_MESSAGE  # For every node, so that their counts do not change either.
-        elif not pool.evictable.outranks_any(self._pending.pod):
-            return FilterResult((), message, self._offered)
+        if may_preempt:
+            return FilterResult((), message, [*pool.outside])
+        if cache.lag.is_high and len(pool.nodes) + len(pool.outside) < COMPLETE_BELOW:
+            message = STEADY_MESSAGE  # Every node gets it, so that their counts stay the same too.
+        elif not pool.outranks_any(pending.pod):
+            return FilterResult((), message, offer.nodes)
         # Ruling out every node keeps preemption off even if we die before `preempt` is asked.
-        return FilterResult((), message, [*self._offered, *pool.nodes, *pool.outside])
-
-    def _note_hold(self, reason: HoldReason, kept_for: Pod | None, fits_on: Sequence[str]) -> str:
-        assignments, pending = self._assignments, self._pending
-        message = hold_message(reason, self._pool.settings.policy, kept_for)
-        assignments.journal.held(pending, reason, message)
-        offered = tuple(map(intern, fits_on))
-        pending.mark_held(Hold(reason, assignments.now, self._copy.version, offered))
-        if pending.node and not pending.woken:
-            assignments.wakeups.add(pending)
-        return message
+        return FilterResult((), message, [*offer.nodes, *pool.nodes, *pool.outside])

@@ -26,7 +26,7 @@ class Grace:
             return is_held
 
     def take_due(self, can_decide: bool, now: int) -> set[str]:
-        """The UIDs of the pods that it held, once they would get another answer."""
+        """Return the UIDs of the pods that it held, once they would get another answer."""
         with self._lock:
             if self._since is None or not (can_decide or now >= self._since + GRACE):
                 return set()

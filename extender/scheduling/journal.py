@@ -1,4 +1,4 @@
-"""Each decision, once: a line of the log, a count in the metrics and an entry in a short list."""
+"""The journal records each decision in the log, in the metrics and in a short list."""
 
 from collections import deque
 from collections.abc import Callable
@@ -51,14 +51,6 @@ class Journal:
     def failed_open(self, pod: Pod, reason: FailOpen) -> None:
         self.metrics.fail_open.labels(reason).inc()
         self._record("let through", pod, "", reason)
-
-    def lag_changed(self, is_high: bool) -> None:
-        if is_high:
-            log.warning(
-                "kube-scheduler is slow, so room idles until it tries our choice; use gates"
-            )
-        else:
-            log.info("kube-scheduler has caught up")
 
     def _record(self, event: str, pod: Pod, node: str, reason: str) -> None:
         self.recent.append(Decision(self._clock(), event, pod.title, node, reason))

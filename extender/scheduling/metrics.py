@@ -1,4 +1,4 @@
-"""The Prometheus metrics that count events. Every label has a fixed, small set of values."""
+"""These Prometheus metrics count events. Every label has a fixed, small set of values."""
 
 from collections.abc import Iterable
 from enum import StrEnum
@@ -15,11 +15,11 @@ KINDS = ("pods", "nodes", "leases", *(kind.name for kind in REFERENCED))
 
 
 class Outcome(StrEnum):
-    """How an assignment ended. The values are metric labels."""
+    """An assignment ends in one of these ways. The values are metric labels."""
 
     KEPT = "kept"
     NOT_OFFERED = "not_offered"  # kube-scheduler offered the pod other nodes.
-    NOT_SAMPLED = "not_sampled"  # So it did, but from a sample: routine above 100 nodes.
+    NOT_SAMPLED = "not_sampled"  # It did so from a sample, as is routine above 100 nodes.
     NEVER_OFFERED = "never_offered"
     NEVER_BOUND = "never_bound"
     BOUND_ELSEWHERE = "bound_elsewhere"
@@ -27,7 +27,7 @@ class Outcome(StrEnum):
 
 
 class FailOpen(StrEnum):
-    """Why a pod was let through without the policy's word."""
+    """A pod is let through without the policy's word for one of these reasons."""
 
     UNSYNCED = "unsynced"
     STANDBY = "standby"

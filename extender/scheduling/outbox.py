@@ -1,4 +1,4 @@
-"""Wake-ups on their way to the API. They are sent outside the extender's lock."""
+"""The outbox holds wake-ups on their way to the API. They are sent outside the extender's lock."""
 
 import time
 from dataclasses import dataclass
@@ -9,19 +9,19 @@ from typing import Any
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT
 from extender.kube.objects.pods import Pod
 
-FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # Seconds before a failed wake-up is tried again.
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
 
 
 @dataclass(eq=False)
 class Wake:
     pod: Pod
-    node: str  # Empty if the pod is only to be tried again.
+    node: str  # It is empty if the pod is only to be tried again.
     mark: str
     pause: float = FIRST_PAUSE
 
     @property
     def patch(self) -> dict[str, Any]:
-        """A strategic merge patch. With the UID, it cannot reach a new pod of the same name."""
+        """Return a strategic merge patch. With the UID, it cannot reach a namesake of the pod."""
         annotations = {ASSIGNED_NODE: self.node or None, WOKEN_AT: self.mark}
         patch: dict[str, Any] = {"metadata": {"uid": self.pod.uid, "annotations": annotations}}
         if GATE in self.pod.gates:
@@ -30,7 +30,7 @@ class Wake:
 
 
 class Outbox:
-    """At most one wake-up for each pod: the latest. One that fails steps aside for a while."""
+    """It keeps only the latest wake-up for each pod. One that fails steps aside for a while."""
 
     def __init__(self) -> None:
         self._changed = Condition()
@@ -56,7 +56,7 @@ class Outbox:
             self._ready.clear()
 
     def take(self, timeout: float) -> Wake | None:
-        """The next wake-up, which `done` or `retry` must follow."""
+        """Return the next wake-up, which `done` or `retry` must follow."""
         with self._changed:
             if uid := self._changed.wait_for(self._next, timeout):
                 self._ready.pop(uid, None)
@@ -71,7 +71,7 @@ class Outbox:
             self._changed.notify_all()
 
     def retry(self, wake: Wake, not_before: float = 0) -> None:
-        """`not_before` is in seconds from now."""
+        """Send it again after a pause, and `not_before` so many seconds from now."""
         with self._changed:
             self._sending.discard(wake.pod.uid)
             heappush(self._later, (time.monotonic() + max(wake.pause, not_before), wake.pod.uid))
@@ -82,7 +82,7 @@ class Outbox:
             return self._changed.wait_for(lambda: not self._wanted, timeout)
 
     def _next(self) -> str:
-        """Fresh ones first, and one at a time for a pod, or an old patch could land on a new."""
+        """Prefer fresh ones. Send one at a time for a pod, or an old patch could land last."""
         for uid in self._ready:
             if uid not in self._sending:
                 return uid

@@ -1,46 +1,48 @@
-"""One pod of ours between its creation and its binding, as a state machine.
+"""A pending pod is one of ours between its creation and its binding.
 
-Most pods go from unqueued through queued and assigned to binding, and are withdrawn and closed
-once they are bound. A hold is not a state but an answer of `filter`.
+It is in one named state, and only the cycle moves it. Most pods go from unqueued through queued and
+assigned to binding, and leave the cache once they are bound. A hold is not a state but an answer.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
+from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
-from extender.scheduling.backoff import Backoff
 from extender.scheduling.reasons import HoldReason
+from policies.core.amounts import SECOND
 from policies.core.model import Job
+
+FIRST_BACKOFF = 60 * SECOND  # It doubles with each miss, so a pod that can never run costs little.
+MAX_DOUBLINGS = 6
+GUESSES = 2  # After this many misses, only an offer brings a pod back into the queue.
 
 
 class State(StrEnum):
-    # The policy does not have it: it is new, it has no size, we cannot foresee where it may run
-    # (it is "unmodelled"), or the extender holds no pod just now.
+    # The policy does not have the pod. It is new, has no size, is backing off or is "unmodelled"
+    # (we cannot foresee where it may run), or the extender holds no pod just now.
     UNQUEUED = "unqueued"
     QUEUED = "queued"  # It is in the policy's queue.
     ASSIGNED = "assigned"  # The policy gave it a node, where its room is reserved.
     BINDING = "binding"  # `filter` has let it go to that node.
     NOMINATED = "nominated"  # kube-scheduler chose its node, by preemption. The room is its own.
-    BACKOFF = "backoff"  # kube-scheduler did not take the room that we gave it, so it sits out.
-    CLOSED = "closed"  # It is bound, or gone.
 
 
-# By method: the states that it leads from, and the one that it leads to. A test holds the diagram
-# in docs/architecture.md to this table.
+# Each transition has the states that it leads from, and the one that it leads to. A test holds the
+# diagram in docs/decision.md to this table.
 TRANSITIONS = {
     "enqueue": ([State.UNQUEUED], State.QUEUED),
     "assign": ([State.QUEUED], State.ASSIGNED),
-    "mark_passed": ([State.ASSIGNED], State.BINDING),
-    "nominate": ([State.UNQUEUED, State.BACKOFF], State.NOMINATED),
+    "begin_binding": ([State.ASSIGNED], State.BINDING),
+    "nominate": ([State.UNQUEUED], State.NOMINATED),
     "withdraw": ([State.QUEUED, State.ASSIGNED, State.BINDING, State.NOMINATED], State.UNQUEUED),
-    "back_off": ([State.UNQUEUED], State.BACKOFF),
-    "end_backoff": ([State.BACKOFF], State.UNQUEUED),
-    "close": ([State.UNQUEUED, State.BACKOFF], State.CLOSED),
 }
 
 
 class TransitionError(Exception):
-    """A fault of ours. The extender then lets pods through, and reads the API again."""
+    """This is a fault of ours. The extender then lets pods through, and reads the API again."""
 
 
 class Hold(NamedTuple):
@@ -48,7 +50,7 @@ class Hold(NamedTuple):
 
     reason: HoldReason
     at: int
-    version: str  # Of the copy of the pod that was offered.
+    version: str  # The copy of the pod that was offered had this resource version.
     offered: tuple[str, ...]
 
 
@@ -59,40 +61,79 @@ class Doubt(NamedTuple):
     since: int
 
 
+class Backoff(NamedTuple):
+    """A backoff is what kube-scheduler has shown by not offering the nodes that we expected."""
+
+    nodes: frozenset[str] = frozenset()  # The pod is kept off these,
+    everywhere: bool = False  # or out of the queue altogether,
+    until: int | None = None  # until this time.
+    misses: int = 0
+    samples: int = 0  # This many sampled offers lacked its node.
+
+    def avoiding(self, nodes: Iterable[str], now: int) -> "Backoff":
+        return self._replace(nodes=self.nodes.union(nodes), until=self.until or now + FIRST_BACKOFF)
+
+    def after_a_miss(self, now: int) -> "Backoff":
+        pause = FIRST_BACKOFF << min(self.misses, MAX_DOUBLINGS)
+        return self._replace(until=now + pause, misses=self.misses + 1)
+
+    def out_of_the_queue(self, gets_offers: bool) -> "Backoff":
+        awaits_an_offer = gets_offers and self.misses >= GUESSES
+        return self._replace(everywhere=True, until=None if awaits_an_offer else self.until)
+
+    def after_an_offer(self, nodes: frozenset[str]) -> "Backoff":
+        return self._replace(everywhere=False, nodes=self.nodes - nodes)
+
+    def after_a_sample(self) -> "Backoff":
+        return self._replace(samples=self.samples + 1)
+
+    def due_at(self, time: int) -> "Backoff":
+        return self._replace(until=time)
+
+    def expired(self) -> "Backoff":
+        """Remember only the misses, so that the next backoff is longer."""
+        return Backoff(misses=self.misses)
+
+
+@dataclass(slots=True, eq=False)
 class PendingPod:
-    """Anyone may read its fields. Only its methods write them."""
+    # These are facts. Whoever learns one writes it, and tells the cache if the cycle must act.
+    pod: Pod
+    order: int
+    arrival: int
+    heard_at: int
+    waited: bool = False  # It did not get a node at once.
+    watched: bool = False  # The watch has shown it, and not only the webhook.
+    unmodelled: str = ""  # If only kube-scheduler can tell where it may run, this says why.
+    binding_failed: bool = False
+    backoff: Backoff = field(default_factory=Backoff)
+    hold: Hold | None = None  # This is our last answer, if that was a hold.
+    doubt: Doubt | None = None
+    trusted_until: int = 0  # Until then, kube-scheduler is right about what has room.
 
-    def __init__(self, pod: Pod, order: int, now: int, listed: bool = False) -> None:
-        """A pod that is found in a list has been waiting since before we knew of it."""
-        self.pod = pod
-        self.order = order
-        self.arrival = min(now, pod.created or now) if listed else now
-        self.heard_at = now
-        self.watched = False  # The watch has shown it, and not only the webhook.
-        self.submitted = False  # The policy has been told of its arrival.
-        self.waited = listed
-        self.unmodelled = ""  # Why only kube-scheduler can tell where it may run, if so.
-        self.binding_failed = False
-
-        self.state = State.UNQUEUED
-        self.job: Job | None = None  # While it is queued, or has a node.
-        self.node = ""  # While it is assigned, binding or nominated.
-        self.assigned_at = 0
-        self.passed_at: int | None = None  # When `filter` last let it go to that node.
-        self.backoff = Backoff()
-
-        self.hold: Hold | None = None  # Our last answer, if that was a hold.
-        self.doubt: Doubt | None = None
-        self.trusted_until = 0  # Until then, kube-scheduler is right about what has room.
-        self.wake_mark = ""  # That of our last wake-up.
-        self.woken = False  # That wake-up was for this node, and the pod has not passed since.
+    # Only the cycle writes the rest.
+    state: State = State.UNQUEUED
+    job: Job | None = None  # It has a job unless it is unqueued.
+    submitted: bool = False  # The policy has been told of its arrival.
+    node: str = ""  # It has a node while it is assigned, binding or nominated.
+    assigned_at: int = 0
+    passed_at: int | None = None  # `filter` last let it go to that node then.
+    wake_mark: str = ""  # Our last wake-up had this mark.
+    woken: bool = False  # That wake-up was for this node, and the pod has not passed since.
 
     @property
     def was_tried(self) -> bool:
-        """Whether it waits in kube-scheduler's queue, and so has not come from behind a gate."""
+        """Say whether it waits in kube-scheduler's queue, and so has not come through a gate."""
         return bool(self.pod.scheduler_said)
 
-    # Transitions.
+    @property
+    def is_gated(self) -> bool:
+        return GATE in self.pod.gates
+
+    @property
+    def is_backing_off(self) -> bool:
+        """Say whether it is kept out of the queue. A nomination interrupts that."""
+        return self.backoff.everywhere and self.state is State.UNQUEUED
 
     def enqueue(self, job: Job) -> None:
         self._move("enqueue")
@@ -100,98 +141,20 @@ class PendingPod:
 
     def assign(self, node: str, now: int) -> None:
         self._move("assign")
-        self._take(node, now)
+        self.node, self.assigned_at, self.doubt = node, now, None
+
+    def begin_binding(self) -> None:
+        self._move("begin_binding")
 
     def nominate(self, job: Job, node: str, now: int) -> None:
         self._move("nominate")
-        self.job = job
-        self._take(node, now)
-
-    def mark_passed(self, to_its_node: bool, now: int) -> None:
-        """`filter` has let the pod through."""
-        self.hold = self.doubt = None
-        self.woken = False
-        if to_its_node:
-            self.passed_at = now
-            if self.state is State.ASSIGNED:
-                self._move("mark_passed")
+        self.job, self.node, self.assigned_at, self.doubt = job, node, now, None
 
     def withdraw(self) -> None:
-        """It has left the queue, or given its room back."""
+        """The pod has left the queue, or has given its room back."""
         self._move("withdraw")
         self.job = self.passed_at = None
         self.node, self.woken = "", False
-        if self.backoff.everywhere:  # A nomination only interrupted it.
-            self._move("back_off")
-
-    def back_off(self) -> None:
-        """Keep it out of the queue until it is offered a node, or its backoff expires."""
-        # kube-scheduler offers a member of a PodGroup nothing while we hold the one before it.
-        self.backoff = self.backoff.out_of_the_queue(gets_offers=not self.pod.has_native_group)
-        if self.state is not State.BACKOFF:
-            self._move("back_off")
-
-    def end_backoff(self, nodes: frozenset[str]) -> None:
-        """It may be queued again, and may use these of the nodes that it was kept off."""
-        self.backoff = self.backoff._replace(everywhere=False, nodes=self.backoff.nodes - nodes)
-        if self.state is State.BACKOFF:
-            self._move("end_backoff")
-
-    def close(self) -> None:
-        self._move("close")
-
-    # News that leaves its state as it is.
-
-    def update(self, pod: Pod, unmodelled: str) -> None:
-        self.pod, self.unmodelled = pod, unmodelled
-        if pod.binding_failed or self.binding_failed:
-            self.mark_binding_failed()
-
-    def mark_binding_failed(self) -> None:
-        """For good: kube-scheduler tries it again and again, and each try looks like the first."""
-        self.binding_failed, self.unmodelled = True, "binding it to a node has failed"
-
-    def change_node(self, node: str) -> None:
-        self.node = node
-
-    def mark_watched(self) -> None:
-        self.watched = True
-
-    def mark_waited(self) -> None:
-        self.waited = True
-
-    def change_cluster(self, job: Job | None) -> None:
-        """A new policy has taken over. `job` holds the pod's room there, if it has a node."""
-        self.job, self.submitted = job, False
-
-    def set_backoff(self, backoff: Backoff) -> None:
-        """Change which nodes it is kept off, or for how long."""
-        assert backoff.everywhere == self.backoff.everywhere
-        self.backoff = backoff
-
-    def mark_held(self, hold: Hold) -> None:
-        self.hold, self.waited = hold, True
-
-    def forget_hold(self) -> None:
-        self.hold = None
-
-    def start_doubt(self, node: str, now: int) -> None:
-        self.doubt = self.doubt or Doubt(node, now)
-
-    def end_doubt(self) -> None:
-        self.doubt = None
-
-    def trust_scheduler(self, until: int) -> None:
-        self.doubt, self.trusted_until = None, until
-
-    def mark_woken(self, mark: str) -> None:
-        self.wake_mark, self.woken = mark, bool(self.node)
-
-    def forget_wake(self) -> None:
-        self.wake_mark = ""
-
-    def _take(self, node: str, now: int) -> None:
-        self.node, self.assigned_at, self.doubt = node, now, None
 
     def _move(self, transition: str) -> None:
         sources, target = TRANSITIONS[transition]

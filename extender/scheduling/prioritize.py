@@ -1,20 +1,20 @@
-"""`prioritize`: 10 for the policy's node, and the rest by tightness. It changes nothing."""
+"""`prioritize` gives the policy's node 10, and scores the rest by tightness. It changes nothing."""
 
 from collections.abc import Mapping, Sequence
 from math import ceil
 
 from extender.kube.objects.pods import Pod
+from extender.scheduling.cache.pool import Pool
 from extender.scheduling.pending_pod import PendingPod
-from extender.scheduling.pool import Pool
 from policies.core.amounts import fits, minus
 
-TOP = 10  # kube-scheduler's highest score for an extender.
+TOP = 10  # This is kube-scheduler's highest score for an extender.
 
 
 def score(
     pool: Pool, pod: Pod, pending: PendingPod | None, offered: Sequence[str]
 ) -> dict[str, int]:
-    """Nodes left out score 0. With no score at all, kube-scheduler's own decide."""
+    """Score the nodes. One that is left out gets 0. If all are, kube-scheduler decides."""
     nodes = [pool.cluster.nodes[name] for name in offered if name in pool.cluster.nodes]
     has_waited = pending and pending.waited and pending.node and not pending.unmodelled
     if pod.has_preferences and not has_waited:
@@ -43,7 +43,7 @@ def _fullness(pool: Pool, name: str) -> float:
 
 
 def _by_rank(ranks: Mapping[str, float], best: int) -> dict[str, int]:
-    """`best` for the lowest rank alone, and down to 1 for the rest. Equal ranks score the same."""
+    """Give `best` to the lowest rank alone, and down to 1 to the rest. Equal ranks tie."""
     places = {rank: place for place, rank in enumerate(sorted(set(ranks.values())))}
     steps = max(len(places), best) - 1
     return {name: best - ceil(places[rank] * (best - 1) / steps) for name, rank in ranks.items()}

@@ -1,4 +1,4 @@
-"""Why a pod waits, in one line: `kubectl describe pod` shows it, and `explain` begins with it.
+"""A reason says why a pod waits. `kubectl describe pod` shows it, and `explain` begins with it.
 
 The words stay the same from one offer to the next: each change costs kube-scheduler a write.
 """
@@ -9,7 +9,7 @@ from extender.kube.objects.pods import Pod
 
 
 class HoldReason(StrEnum):
-    """Why a pod that kube-scheduler could start waits. The values are metric labels."""
+    """A pod that kube-scheduler could start waits for these. They are metric labels."""
 
     ASSIGNED_TO_OTHERS = "assigned_to_others"
     KEPT = "kept_for_another_pod"
@@ -21,7 +21,7 @@ class HoldReason(StrEnum):
 
 
 class Standing(StrEnum):
-    """Where a pod stands when we are not holding it back from room that it fits."""
+    """A pod has one of these when we are not holding it back from room that it fits."""
 
     UNKNOWN = "unknown"
     BOUND = "bound"
@@ -38,7 +38,7 @@ class Standing(StrEnum):
     TOO_LARGE = "too_large"
     CROWDED_OUT = "crowded_out"
     NO_ROOM = "no_room"
-    BACKOFF = "parked"  # The released value of the route /explain.
+    BACKOFF = "parked"  # The route /explain was released with this value.
     ADVISING = "advising"
     PREEMPTING = "preempting"
     BINDING = "binding"
@@ -73,7 +73,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     Standing.BINDING: "it has a node, and kube-scheduler is binding it",
 }
 
-STEADY_MESSAGE = "snugfit: waiting for its turn"  # Spares a slow kube-scheduler those writes.
+STEADY_MESSAGE = "snugfit: waiting for its turn"  # It spares a slow kube-scheduler those writes.
 
 
 def reason(
@@ -84,5 +84,5 @@ def reason(
 
 
 def hold_message(hold: HoldReason, policy: str, kept_for: Pod | None = None) -> str:
-    """Signed, because kube-scheduler lists it among its own reasons."""
+    """Return the reason with our name, because kube-scheduler lists it among its own."""
     return "snugfit: " + reason(hold, policy, kept_for)

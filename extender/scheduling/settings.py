@@ -1,4 +1,4 @@
-"""What `snugfit serve` was told to do."""
+"""The settings are what `snugfit serve` was told to do."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ class Settings:
     node_selector: Selector = ()
 
     def has_size(self, pod: Pod) -> bool:
-        """Whether the pod is a job of the policy's. Every other pod only shrinks its node."""
+        """Say whether the pod is a job of the policy's. Every other pod only shrinks its node."""
         return pod.scheduler == self.scheduler_name and bool(pod.requests) and not pod.daemon
 
     def max_hold_of(self, pod: Pod) -> int | None:

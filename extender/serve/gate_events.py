@@ -11,12 +11,11 @@ from typing import Any
 
 from extender.kube.client.api import ApiError
 from extender.kube.log import log
-from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.pending_pod import PendingPod
 from extender.status.explain.headlines import Headlines
-from extender.status.snapshot import Snapshot, read_plans
+from extender.status.snapshot import Snapshot
 from policies.core.amounts import SECOND
 
 FIRST_AFTER = 5 * SECOND  # A pod that starts sooner costs no write.
@@ -68,9 +67,9 @@ class GateEvents:
         if extender.why_open() or not (uids := self._due()):
             return
         with extender.reading() as cache:
-            snapshot, current = Snapshot(cache, extender.clock()), cache.assignments.pending
+            snapshot, current = Snapshot(cache, extender.clock()), cache.pending
             due = [copy(current[uid]) for uid in uids if uid in current]
-        headlines = Headlines(snapshot, read_plans(extender, snapshot.rooms))
+        headlines = Headlines(extender, snapshot)
         writes, until = 0, time.thread_time() + CPU_SECONDS
         for pending in filter(_stays_gated, due):
             if pending.pod.namespace not in self._resting_until:
@@ -81,7 +80,7 @@ class GateEvents:
     def _due(self) -> list[str]:
         """The UIDs to look at: pods that have been told nothing first, then the most overdue."""
         with self._extender.reading() as cache:
-            waiting = list(cache.assignments.pending.values())
+            waiting = list(cache.pending.values())
         now, gated = self._extender.clock(), list(filter(_stays_gated, waiting))
         self._resting_until = {name: at for name, at in self._resting_until.items() if at > now}
         self._told = told = {
@@ -118,7 +117,7 @@ class GateEvents:
 
 def _stays_gated(pending: PendingPod) -> bool:
     """One that has a node or a wake-up is about to lose its gate."""
-    return GATE in pending.pod.gates and not (pending.node or pending.wake_mark)
+    return pending.is_gated and not (pending.node or pending.wake_mark)
 
 
 def _event(pod: Pod, reason: str, now: int) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.status import words
 from extender.status.expectations import Start, Untold, busiest_templates, starts_of
-from extender.status.explain.answer import explain
 from extender.status.explain.details import what_the_gang_waits_for
+from extender.status.explain.lookup import explain
 from extender.status.gangs import waiting_gangs
 from extender.status.snapshot import Room, Waiter
 from extender.status.survey import BY_HALVES, Size, Survey
@@ -168,7 +168,7 @@ class NodeBars:
 
         rooms = rooms[(self.query.page - 1) * PER_PAGE :][:PER_PAGE]
         with extender.reading() as cache:
-            residents, reserved = cache.pool.residents, cache.assignments.reserved
+            residents, reserved = cache.pool.residents, cache.reserved
             pods = [
                 [*residents.get(r.name, {}).values(), *(t.pod for t in reserved.get(r.name, ()))]
                 for r in rooms

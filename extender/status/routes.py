@@ -4,7 +4,7 @@ import msgspec
 from flask import Blueprint, Response
 
 from extender.scheduling.extender import Extender
-from extender.status.explain.answer import explain
+from extender.status.explain.lookup import explain
 from extender.status.page import render_page
 
 # Users name the pods. Should a name ever get past the escaping, it could neither run nor load.

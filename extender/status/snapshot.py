@@ -10,9 +10,9 @@ from msgspec import Struct
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
-from extender.scheduling.cache import Cache
+from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.resources import allocatable_of, as_amounts, job_request
 from extender.scheduling.extender import Extender
-from extender.scheduling.resources import allocatable_of, as_amounts, job_request
 from policies.core.amounts import Amounts
 from policies.core.model import AllowedNodes, Job
 from policies.core.partition import Configuration
@@ -66,29 +66,21 @@ class Snapshot:
         self.why_ahead = pool.policy.why_ahead  # Nor does this.
         self.levels = pool.policy.virtual_levels()
         self.takes_any_room = pool.policy.takes_any_room
-        self.reserved = sum(map(len, cache.assignments.reserved.values()))
+        self.reserved = sum(map(len, cache.reserved.values()))
         self.running = cluster.running - self.reserved
         self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
         held_back = pool.decider.group_starter.held_back().items()
         self.held_back = {job.name: until for group, until in held_back for job in group.queued}
-        rosters = cache.assignments.rosters.by_group.values()
-        self.with_their_gangs = {  # The pods that may not start until more of their gang can.
-            each.pod.uid
-            for roster in rosters
-            if not roster.is_open
-            for each in roster.pending
-            if roster.governs(each)
-        }
-        self.overdrawn = {
-            n
-            for n in cache.assignments.reserved
-            if (node := cluster.nodes.get(n)) and node.overdrawn
+        self.with_their_gangs = {  # These pods may not start until more of their gang can.
+            uid
+            for gang in cache.gangs.by_group.values()
+            if not gang.group.is_open
+            for uid, member in gang.members.items()
+            if gang.governs(member.pending)
         }
         self._infos = pool.nodes.copy()
         self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
-        self._pending = _columns(
-            cache.assignments.pending, "pod", "job", "node", "arrival", "order"
-        )
+        self._pending = _columns(cache.pending, "pod", "job", "node", "arrival", "order")
 
     @cached_property
     def rooms(self) -> list[Room]:
@@ -150,11 +142,7 @@ def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
                     job = policy.kept_for(node) if any_gang or not room.is_full else None
                     if job and job.group and gangs.holds(job):
                         plans.for_groups.setdefault(job.group, []).append(node.name)
-                    if (
-                        job
-                        and not room.is_full
-                        and (pending := cache.assignments.pending.get(job.name))
-                    ):
+                    if job and not room.is_full and (pending := cache.pending.get(job.name)):
                         plans.kept_for[node.name] = pending.pod
                     if active := policy.configuration_of(node):
                         plans.configurations[node.name] = active

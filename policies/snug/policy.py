@@ -11,6 +11,7 @@ from functools import partial
 from itertools import islice
 from operator import attrgetter
 
+from policies.core.agenda import Agenda
 from policies.core.amounts import MOMENT, Amounts, earliest
 from policies.core.model import Job, Node, Shape
 from policies.core.options import Options
@@ -20,7 +21,7 @@ from policies.core.queue import Queue
 from policies.snug import constants
 from policies.snug.candidates import Candidates
 from policies.snug.gangs.schedule import Gangs
-from policies.snug.kept import Agenda, KeptNodes, review_date
+from policies.snug.kept import KeptNodes, review_date
 from policies.snug.outlook import Departures
 from policies.snug.price import Bid, Price, batch_of, batches
 from policies.snug.shortlist import Demand, Shortlist, is_long

@@ -27,7 +27,7 @@ def create_test_app(extender):
             return {
                 "free": {name: node.free[0] for name, node in cache.pool.cluster.nodes.items()},
                 "bound": {uid: pod.node for uid, pod in cache.pool.bound.items()},
-                "waiting": sorted(cache.assignments.pending),
+                "waiting": sorted(cache.pending),
             }
 
     return app

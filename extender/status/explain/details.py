@@ -11,7 +11,6 @@ from extender.kube.objects.constraints import CORDON, Constraints
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason, Standing, reason
-from extender.scheduling.roster import Stage
 from extender.status import words
 from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
@@ -19,6 +18,7 @@ from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import CONDITION, Details
 from extender.status.gangs import GangView
 from extender.status.snapshot import Room
+from policies.core.groups.group import Stage
 from snugfit_common.wording import counted
 
 _UNMODELLED = "a node's limit on volumes"

@@ -1,13 +1,18 @@
-"""One waiting pod against the pool: which nodes could take it, and so where it stands."""
+"""A diagnosis finds the nodes that could take a waiting pod, and so where the pod stands."""
 
 from functools import cache, cached_property
 from heapq import nsmallest
 
+from msgspec.structs import replace
+
 from extender.kube.objects.pods import Pod
-from extender.scheduling.pending_pod import PendingPod, State
-from extender.scheduling.reasons import HoldReason, Standing
+from extender.scheduling.answer import Answer, answer
+from extender.scheduling.extender import Extender
+from extender.scheduling.offer import COMPLETE_BELOW, Offer
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status.pareto_set import ParetoSet
-from extender.status.snapshot import Plans, Room, Snapshot, Waiter
+from extender.status.snapshot import Plans, Room, Snapshot, Waiter, read_plans
 from policies.core.amounts import Amounts, Scale, fits, plus, scale_of
 from policies.core.model import AllowedNodes
 from policies.core.partition import type_of
@@ -18,9 +23,9 @@ CLOSEST = 3
 class Diagnosis:
     """It narrows the nodes down, from all to those that could start the pod now."""
 
-    def __init__(self, pending: PendingPod, snapshot: Snapshot, plans: Plans) -> None:
+    def __init__(self, extender: Extender, pending: PendingPod, snapshot: Snapshot) -> None:
         self.pending, self.pod = pending, pending.pod
-        self.snapshot, self.plans = snapshot, plans
+        self._extender, self.snapshot = extender, snapshot
         self.request = request = snapshot.amounts(self.pod.requests)
         self.unlisted = {r: n for r, n in self.pod.requests.items() if r not in snapshot.resources}
         # Each list is a part of the one before it.
@@ -34,49 +39,55 @@ class Diagnosis:
 
     @cached_property
     def why(self) -> HoldReason | Standing:
-        """The first that applies. For a pod that fits, it is what `filter` would say now."""
-        pending, settings = self.pending, self.snapshot.settings
-        assigned = HoldReason.WAKING if pending.passed_at is None else Standing.BINDING
-        # kube-scheduler also nominates a pod whose volumes it is binding. That one fits already.
-        has_victims = pending.node in self.snapshot.overdrawn
-        nominated = Standing.PREEMPTING if has_victims else Standing.BINDING
-        with_its_gang = self.pod.uid in self.snapshot.with_their_gangs
+        """Return what `filter` would say now, or else why kube-scheduler would offer no node."""
+        why = self._answer.why
         causes: list[tuple[object, HoldReason | Standing]] = [
-            (not settings.has_size(self.pod) and not with_its_gang, Standing.SIZELESS),
-            (pending.state is State.NOMINATED, nominated),
-            (pending.node, assigned),
-            (pending.unmodelled and not with_its_gang, Standing.UNMODELLED),
+            (why not in (Standing.NO_ROOM, HoldReason.GANG), why),
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),
             (not self.large_enough, Standing.TOO_LARGE),
-            (with_its_gang, HoldReason.GANG),
-            (settings.advise and self.with_room, Standing.ADVISING),
-            (pending.backoff.everywhere or (self.with_room and not self.open), Standing.BACKOFF),
-            (self.kept_for, HoldReason.KEPT),
-            (self.open, HoldReason.POLICY),
-            (pending.doubt, HoldReason.VIEW_BEHIND),
-            (self.assigned_away, HoldReason.ASSIGNED_TO_OTHERS),
-            (
-                pending.hold and pending.hold.reason == HoldReason.OUTSIDE_POOL,
-                HoldReason.OUTSIDE_POOL,
-            ),
+            (why is HoldReason.GANG, why),
+            (self._was_turned_down, Standing.BACKOFF),
             (not self.usable, Standing.CROWDED_OUT),
         ]
-        return next((why for applies, why in causes if applies), Standing.NO_ROOM)
+        return next((cause for applies, cause in causes if applies), Standing.NO_ROOM)
+
+    @property
+    def headline(self) -> str:
+        policy = self.snapshot.settings.policy
+        return reason(self.why, policy, self._answer.kept_for, self.pending.unmodelled)
 
     @cached_property
-    def kept_for(self) -> Pod | None:
-        """The pod for which room that this one fits is being kept."""
-        return next(filter(None, (self.plans.kept_for.get(room.name) for room in self.open)), None)
+    def _answer(self) -> Answer:
+        """Ask about the offer that kube-scheduler would make now, as far as we can foresee it."""
+        pending, hold = self.pending, self.pending.hold
+        copy = replace(self.pod, nominated="")  # Our own state says whether it is nominated.
+        nodes = [room.name for room in self.open] + [*self.assigned_away]
+        if pending.doubt:
+            nodes.insert(0, pending.doubt.node)
+        with self._extender.reading() as cache:
+            if not nodes and hold and hold.reason is HoldReason.OUTSIDE_POOL:
+                nodes = [*cache.pool.outside]
+            if pending.node or pending.unmodelled or self._was_turned_down or not self.large_enough:
+                nodes = []
+            return answer(cache, Offer(pending, copy, nodes[:COMPLETE_BELOW]))
+
+    @property
+    def _was_turned_down(self) -> bool:
+        return self.pending.backoff.everywhere or bool(self.with_room and not self.open)
+
+    @cached_property
+    def plans(self) -> Plans:
+        return read_plans(self._extender, self.snapshot.rooms)
 
     @cached_property
     def keeping(self) -> list[str]:
-        """The nodes that keep room for this pod."""
+        """Return the nodes that keep room for this pod."""
         return [name for name, pod in self.plans.kept_for.items() if pod.uid == self.pod.uid]
 
     @cached_property
     def assigned_away(self) -> dict[str, list[Pod]]:
-        """The nodes that it would fit but for pods that are on their way there, with those pods."""
+        """Return the nodes that it would fit but for pods on their way there, with those pods."""
         away = {}
         for room in self.usable:
             if pods := self.snapshot.assigned.get(room.name):
@@ -89,7 +100,7 @@ class Diagnosis:
 
     @cached_property
     def rivals(self) -> list[Waiter]:
-        """The other waiting pods that could take a node that this one could."""
+        """Return the other waiting pods that could take a node that this one could."""
         names = {room.name for room in self.usable}
         could_hold = cache(ParetoSet({room.capacity for room in self.usable}).covers)
 
@@ -109,7 +120,7 @@ class Diagnosis:
 
     @cached_property
     def closest(self) -> list[Room]:
-        """Those that lack least of the request, among the nodes that stand a chance."""
+        """Return the nodes that lack least of the request, among those that stand a chance."""
 
         def distance(room: Room) -> float:
             each = zip(self.request, self.room_on(room), strict=True)
@@ -118,7 +129,7 @@ class Diagnosis:
         return nsmallest(CLOSEST, self.usable or self.large_enough or self.allowed, key=distance)
 
     def room_on(self, room: Room) -> Amounts:
-        """What a node has for the pod: if no node is large enough, departures are no help."""
+        """Return what a node has for the pod. If none is large enough, no departure helps."""
         return room.free if self.large_enough else room.allocatable
 
     def lack(self, room: Room) -> dict[str, int]:
@@ -127,7 +138,7 @@ class Diagnosis:
 
     @cached_property
     def home(self) -> Room:
-        """A size is relative to a node: this one."""
+        """Return the node to which the pod's size is relative."""
         return next((r for r in self.allowed if r.name == self.pending.node), self.closest[0])
 
     def size(self, request: Amounts) -> int:

@@ -3,7 +3,7 @@
 import pytest
 
 from extender.kube.objects.pods import read_pod
-from extender.status.explain.answer import explain
+from extender.status.explain.lookup import explain
 from policies.core.amounts import SECOND
 from tests.builders import decoded, make_pod
 from tests.extender.stage import Stage

@@ -3,10 +3,9 @@
 import pytest
 
 from extender.kube.watch_state import WatchState
-from extender.scheduling.assignments import Assignments
+from extender.scheduling.cache.pool import Pool
+from extender.scheduling.cycle import Cycle
 from extender.scheduling.extender import Extender
-from extender.scheduling.largest_nodes import LargestNodes
-from extender.scheduling.pool import Pool
 from extender.scheduling.settings import Settings
 from extender.serve.app import create_app
 from policies.core.amounts import SECOND
@@ -196,11 +195,9 @@ def test_gated_pods_are_checked_against_the_nodes_without_a_walk_for_each(monkey
     assert sum(bool(pod.gates) for pod in stage.api.pods.values()) == 15
     assert len(walked) == 50
 
-    monkeypatch.delattr(
-        LargestNodes, "_find_highest"
-    )  # A change to one node needs no search either.
     stage.submit("agent", 0, owner="DaemonSet", nodeName="n0")
     stage.advance(3)
+    assert len(walked) == 52, "the changed node alone is resized, and gets a new ceiling"
     assert stage.metric("errors_total") == 0
 
 
@@ -248,7 +245,7 @@ def test_max_hold_lifts_the_gate_while_a_watch_is_down():
 
 def test_the_extender_is_not_ready_until_its_first_decision_is_over(monkeypatch):
     extender, seen = Extender(Settings()), []
-    monkeypatch.setattr(Assignments, "settle", lambda _: seen.append(extender.ready))
+    monkeypatch.setattr(Cycle, "run", lambda *_, **__: seen.append(extender.ready))
     extender.replace_nodes([])
     extender.replace_pods([])
 

@@ -552,7 +552,7 @@ def test_no_gang_is_ever_partly_assigned_and_all_of_them_run(policy, rng):
     priorities = {name: rng.choice([0, 0, 3]) for name in "ghijl"}
 
     def check():
-        assigned = {p.pod.name for p in pool.extender._cache.assignments.pending.values() if p.node}
+        assigned = {p.pod.name for p in pool.extender._cache.pending.values() if p.node}
         with_room = assigned | {name for name, _ in pool.bindings}
         for gang, minimum in minimums.items():
             assert sum(name[0] == gang for name in with_room) not in range(1, minimum)

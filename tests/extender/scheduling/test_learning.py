@@ -210,7 +210,7 @@ def test_a_pod_that_waited_for_a_pod_that_we_held_teaches_nothing(stage, usual, 
 
 
 def test_a_list_does_not_teach_again_the_pods_that_the_cache_has_forgotten(stage, monkeypatch):
-    monkeypatch.setattr("extender.scheduling.cache.TOMBSTONES", 3)
+    monkeypatch.setattr("extender.scheduling.cache.cache.TOMBSTONES", 3)
     for name in "abcde":
         submit(stage, name)
         stage.advance(10)

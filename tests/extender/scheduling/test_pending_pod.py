@@ -8,24 +8,20 @@ JOB = make_job()
 ARGUMENTS = {
     "enqueue": [JOB],
     "assign": ["a", 1],
-    "mark_passed": [True, 2],
     "nominate": [JOB, "a", 1],
-    "end_backoff": [frozenset()],
 }
 WAYS_TO = {
     State.UNQUEUED: [],
     State.QUEUED: ["enqueue"],
     State.ASSIGNED: ["enqueue", "assign"],
-    State.BINDING: ["enqueue", "assign", "mark_passed"],
+    State.BINDING: ["enqueue", "assign", "begin_binding"],
     State.NOMINATED: ["nominate"],
-    State.BACKOFF: ["back_off"],
-    State.CLOSED: ["close"],
 }
 
 
 def after(*transitions):
     found = make_pod("p", metadata={"uid": "uid"})
-    pending = PendingPod(read_pod(decoded(found)), order=0, now=0)
+    pending = PendingPod(read_pod(decoded(found)), 0, 0, 0)
     for name in transitions:
         getattr(pending, name)(*ARGUMENTS.get(name, ()))
     return pending
@@ -45,7 +41,7 @@ def test_each_transition_leaves_the_job_and_the_node_that_its_state_promises(sou
 
 @pytest.mark.parametrize(
     "transitions",
-    [("assign",), ("back_off", "enqueue"), ("enqueue", "close"), ("close", "nominate")],
+    [("assign",), ("withdraw",), ("enqueue", "begin_binding"), ("enqueue", "nominate")],
 )
 def test_a_transition_that_the_state_does_not_allow_is_refused(transitions):
     with pytest.raises(TransitionError, match=f"default/p is .* cannot {transitions[-1]}"):
@@ -53,5 +49,13 @@ def test_a_transition_that_the_state_does_not_allow_is_refused(transitions):
 
 
 def test_a_nomination_only_interrupts_a_backoff():
-    assert after("back_off", "nominate", "withdraw").state is State.BACKOFF
-    assert after("back_off", "nominate", "end_backoff", "withdraw").state is State.UNQUEUED
+    pending = after()
+    pending.backoff = pending.backoff.out_of_the_queue(gets_offers=True)
+    pending.nominate(JOB, "a", 1)
+    assert not pending.is_backing_off
+
+    pending.withdraw()
+    assert pending.is_backing_off
+
+    pending.backoff = pending.backoff.after_an_offer(frozenset())
+    assert not pending.is_backing_off

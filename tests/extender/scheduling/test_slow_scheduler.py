@@ -43,7 +43,7 @@ def test_a_scheduler_counts_as_slow_by_its_lags_and_the_mean_duration(lags, mean
 def test_slowness_is_forgotten_once_nothing_has_shown_it_for_long():
     stage = Stage(a=10)
     with stage.extender.reading() as cache:
-        lag = cache.assignments.lag
+        lag = cache.lag
         for _ in range(WINDOW):
             lag.note(SECOND, SECOND, stage.api.now)
     stage.advance(STALE // SECOND - 1)
@@ -64,7 +64,7 @@ def hole_offered_to(first, marks=None, policy="snug", **chosen_spec):
     for name in marks or ():
         stage.api.update(name, "metadata", annotations=marks[name])
     with stage.extender.reading() as cache:
-        cache.assignments.lag.is_high = True
+        cache.lag.is_high = True
     stage.api.update("blocker", "status", phase="Succeeded")
     stage.deliver()
     stage.try_pod(first)

@@ -179,7 +179,7 @@ class Disorder(RuleBasedStateMachine):
         self.nothing_has_gone_wrong_inside()
         with stage.extender.reading() as cache:
             pool = cache.pool
-            assert cache.assignments.pending.keys() == {pod.uid for pod in ours}
+            assert cache.pending.keys() == {pod.uid for pod in ours}
             assert pool.bound.keys() == {api.pods[name].uid for name in stage.running}
             assert pool.nodes == api.nodes
             for name, node in pool.cluster.nodes.items():

@@ -10,7 +10,7 @@ from extender.kube.objects import kinds as decoding
 from extender.kube.objects.constraints import parse_selector
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
-from extender.status.explain.answer import explain
+from extender.status.explain.lookup import explain
 from policies.core.amounts import SECOND
 from tests.builders import make_pod
 from tests.extender.stage import Stage

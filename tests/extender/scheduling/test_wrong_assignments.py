@@ -133,7 +133,7 @@ def test_cordons_do_not_requeue_the_waiting_pods_and_an_opened_node_is_used(stag
 
     def queued_job():
         with stage.extender.reading() as cache:
-            return next(iter(cache.assignments.pending.values())).job
+            return next(iter(cache.pending.values())).job
 
     before = queued_job()
     stage.add_node("a", 10, unschedulable=True)

@@ -98,7 +98,7 @@ def test_a_pod_that_is_held_for_its_group_is_given_no_time(monkeypatch):
     submit(stage, "running", 10)
     submit(stage, "mine", 5)
     with stage.extender.reading() as cache:
-        [pending] = cache.assignments.pending.values()
+        [pending] = cache.pending.values()
         held_back = {Group("g", queued={pending.job: None}): None}
         monkeypatch.setattr(cache.pool.decider.group_starter, "held_back", lambda: held_back)
 

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from extender.scheduling.settings import Settings
-from extender.status.explain.answer import explain
 from extender.status.explain.headlines import Headlines
-from extender.status.snapshot import Snapshot, read_plans
+from extender.status.explain.lookup import explain
+from extender.status.snapshot import Snapshot
 from tests.extender.stage import Stage
 
 
@@ -34,8 +34,8 @@ def test_a_headline_is_the_first_line_of_explain(policy):
         extender = random_cluster(policy, seed)
         with extender.reading() as cache:
             snapshot = Snapshot(cache, extender.clock())
-        headlines = Headlines(snapshot, read_plans(extender, snapshot.rooms))
-        for pending in cache.assignments.pending.values():
+        headlines = Headlines(extender, snapshot)
+        for pending in cache.pending.values():
             answer = explain(extender, "default", pending.pod.name)
             assert headlines.of(pending) == answer.reason, seed
             states.add(answer.state)

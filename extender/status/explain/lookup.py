@@ -1,4 +1,4 @@
-"""The extender's side of `snugfit explain`: it finds the pod and says where it stands."""
+"""This is the extender's side of `snugfit explain`. It finds the pod and says where it stands."""
 
 from copy import copy
 from math import ceil
@@ -6,13 +6,13 @@ from math import ceil
 from extender.forecast.calibration import Forecast
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
-from extender.scheduling.reasons import HoldReason, Standing, reason
+from extender.scheduling.reasons import HoldReason, Standing
 from extender.status.expectations import Start, Untold, expectation_of, starts_of
 from extender.status.explain.details import details_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import Explanation, StartsIn, not_waiting, plainly
 from extender.status.gangs import gang_named
-from extender.status.snapshot import Snapshot, read_plans
+from extender.status.snapshot import Snapshot
 from policies.core.amounts import SECOND
 
 _FAILING_OPEN = {
@@ -36,11 +36,11 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
     title = f"{namespace}/{name}"
     with extender.reading() as cache:
         why_open, snapshot = extender.why_open(), Snapshot(cache, extender.clock())
-        for pending in cache.assignments.pending.values():
+        for pending in cache.pending.values():
             if pending.pod.name == name and pending.pod.namespace == namespace:
                 waiting = copy(pending)
                 job = cache.pool.job_of(pending.pod, pending.arrival, pending.order)
-                roster = cache.assignments.rosters.governing(pending)
+                live = cache.gangs.governing(pending)
                 expected = expectation_of(extender.durations, job, snapshot.now)
                 break
         else:
@@ -53,19 +53,18 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
         return plainly(title, state, {"Extender": [advice]})
     if waiting is None:
         return plainly(title, Standing.UNKNOWN, {"Why": [_UNKNOWN]})
-    diagnosis = Diagnosis(waiting, snapshot, read_plans(extender, snapshot.rooms))
-    short = reason(diagnosis.why, extender.settings.policy, diagnosis.kept_for, waiting.unmodelled)
+    diagnosis = Diagnosis(extender, waiting, snapshot)
     start = _start(extender, diagnosis)
-    gang = gang_named(extender, diagnosis.plans, roster.key) if roster else None
+    gang = gang_named(extender, diagnosis.plans, live.group.key) if live else None
     details = details_of(diagnosis, start, expected, gang)
-    answer = Explanation(pod=title, state=diagnosis.why, reason=short, details=details)
+    answer = Explanation(pod=title, state=diagnosis.why, reason=diagnosis.headline, details=details)
     if isinstance(start, Forecast):
         answer.starts_in = StartsIn(round(start.likely / SECOND), ceil(start.upper / SECOND))
     return answer
 
 
 def _start(extender: Extender, diagnosis: Diagnosis) -> Start | None:
-    """None for a pod that has its node already."""
+    """Return when the pod may start, or None if it has its node already."""
     if diagnosis.pending.node:
         return None
     if diagnosis.why is HoldReason.GANG:

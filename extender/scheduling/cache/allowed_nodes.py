@@ -1,4 +1,4 @@
-"""The nodes that each set of constraints allows.
+"""This cache knows the nodes that each set of constraints allows.
 
 Thousands of waiting pods share one `Allowed`, and it is corrected in place, so a cordon or a new
 node costs the same however long the queue is.
@@ -32,12 +32,12 @@ class Allowed(Collection[str]):
         return listed if self._lists_allowed else len(self._infos) - listed
 
     def __iter__(self) -> Iterator[str]:
-        # Of a copy, since the status page reads it outside the lock.
+        # The names are copied, since the status page reads them outside the lock.
         names = list(self._listed if self._lists_allowed else self._infos)
         return filter(self.__contains__, names)
 
     def correct(self, name: str, allowed: bool | None) -> None:
-        """None: the node has gone."""
+        """Note whether a node is allowed now. None means that it has gone."""
         self.restricts |= allowed is False
         if allowed == self._lists_allowed:
             self._listed.add(name)
@@ -47,7 +47,7 @@ class Allowed(Collection[str]):
 
 @dataclass(frozen=True)
 class Except(Collection[str]):
-    """The allowed nodes, less those that one pod's backoff keeps it off."""
+    """These are the allowed nodes, less those that one pod's backoff keeps it off."""
 
     allowed: Allowed
     avoided: frozenset[str]
@@ -76,7 +76,7 @@ class AllowedNodesCache:
         return allowed if allowed.restricts else None
 
     def note(self, name: str) -> bool:
-        """A node came, changed or went. Says whether any pod could use all, and now cannot."""
+        """Note that a node came, changed or went. Say whether a pod can no longer use them all."""
         info, newly_restricted = self._infos.get(name), False
         for constraints, allowed in self._allowed.items():
             restricted = allowed.restricts

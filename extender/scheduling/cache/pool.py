@@ -1,4 +1,4 @@
-"""The API's nodes and bound pods, as the policy's cluster.
+"""The pool presents the API's nodes and bound pods as the policy's cluster.
 
 Our pods are its jobs. All other pods shrink their node's capacity, so a node that runs only
 DaemonSets is empty to the policy.
@@ -8,19 +8,20 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
 from itertools import count
 
+from sortedcontainers import SortedDict
+
 from extender.kube.objects.constraints import AntiAffinity, Constraints, matches
 from extender.kube.objects.lineage import lineage_of
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Concerns, References
 from extender.kube.objects.requests import Requests
-from extender.scheduling.allowed_nodes import AllowedNodesCache
-from extender.scheduling.evictable import Evictable
-from extender.scheduling.largest_nodes import LargestNodes
-from extender.scheduling.past import Past
-from extender.scheduling.resources import Resources, allocatable_of, as_amounts, job_request
+from extender.scheduling.cache.allowed_nodes import AllowedNodesCache
+from extender.scheduling.cache.ceilings import Ceiling, Ceilings
+from extender.scheduling.cache.past import Past
+from extender.scheduling.cache.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
-from policies.core.amounts import Amounts, minus
+from policies.core.amounts import Amounts, fits, minus
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.durations.estimator import Durations
@@ -30,19 +31,18 @@ from snugfit_common.registry import policy_named
 
 
 class Pool:
-    """Keeps the facts beside the cluster, since a new resource calls for a new cluster."""
+    """It keeps the facts beside the cluster, since a new resource calls for a new cluster."""
 
     def __init__(self, settings: Settings, references: References, durations: Durations) -> None:
         self.settings = settings
         self.references = references
         self.nodes: dict[str, NodeInfo] = {}
-        self.outside: set[str] = set()  # Nodes that `--node-selector` leaves out.
+        self.outside: set[str] = set()  # `--node-selector` leaves these nodes out.
         self.allowed_nodes = AllowedNodesCache(self.nodes)
-        self.bound: dict[str, Pod] = {}  # By UID, as are the jobs.
-        self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)  # By node, then UID.
-        self.evictable = Evictable(self._allowed, self._after_evicting)
-        self.terminating: dict[str, int] = {}  # When each such pod's grace period ends.
-        self.changed_at: dict[str, int] = {}  # When each node's room last changed.
+        self.bound: dict[str, Pod] = {}  # The key is the UID, as it is for the jobs.
+        self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)
+        self.terminating: dict[str, int] = {}  # Each such pod's grace period ends then.
+        self.changed_at: dict[str, int] = {}  # Each node's room last changed then.
         self.orders = count()
         self._policy_class = policy_named(settings.policy)
         self._resources = Resources(self._policy_class.spares_devices)
@@ -50,9 +50,11 @@ class Pool:
         self.cluster = Cluster(self._resources.counted, durations)
         self.decider = self._new_decider()
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
-        self._dirty: set[str] = set()  # Nodes where a reservation may no longer hold.
+        self._dirty: set[str] = set()  # A reservation may no longer hold on these nodes.
         self._newly_restricted = False
-        self._largest_nodes = LargestNodes(self._allowed, self._beside_daemons)
+        self._when_empty = Ceilings(self._allowed, self._beside_daemons)
+        self._by_evicting = Ceilings(self._allowed, self._after_evicting)
+        self._priorities = SortedDict[int, int]()  # It counts the bound pods of each priority.
 
         self._jobs: dict[str, Job] = {}
         self._by_title: dict[str, Pod] = {}
@@ -94,27 +96,41 @@ class Pool:
         return lineage_of(pod, self._by_title, self.references.jobs).group
 
     def unlisted_of(self, pod: Pod) -> set[str]:
-        """The resources that the pod requests, and that no node has ever listed."""
+        """Return the resources that the pod requests, and that no node has ever listed."""
         return pod.requests.keys() - self._resources.counted
 
     def is_job_of(self, job: Job, pod: Pod) -> bool:
-        """Whether the pod is still as it was when the job was made."""
+        """Say whether the pod is still as it was when the job was made."""
         return (job.request, job.group) == (self.request_of(pod), self.group_of(pod))
 
-    def is_repelled(self, pod: Pod) -> bool:
+    def keeps_away(self, pod: Pod) -> bool:
+        """Say whether a running pod has required anti-affinity to this one."""
         return any(
             each.keeps_away(pod.namespace, pod.labels or {}) for each in self._anti_affinities
         )
 
+    def with_room(self, pod: Pod, names: Iterable[str]) -> list[str]:
+        """Return those of the nodes whose unreserved room the pod fits."""
+        nodes, request = self.cluster.nodes, self.amounts(pod.requests)
+        return [name for name in names if name in nodes and fits(request, nodes[name].free)]
+
+    def outranks_any(self, pod: Pod) -> bool:
+        """Say whether the pod could evict any other. kube-scheduler knows nothing of our pool."""
+        return pod.may_preempt and next(iter(self._priorities), pod.priority) < pod.priority
+
     def could_preempt(self, pod: Pod) -> bool:
-        return self.evictable.would_make_room(pod, self.amounts(pod.requests))
+        """Say whether the pod could make room for itself on a node of the pool."""
+        if not self.outranks_any(pod):
+            return False
+        victims = self._by_evicting.lowest_for(self.amounts(pod.requests), pod.constraints)
+        return victims is not None and victims < pod.priority
 
     def could_ever_hold(self, pod: Pod) -> bool:
-        """Whether the pod would fit some node of the pool that ran only its DaemonSets."""
-        return self._largest_nodes.admit(self.amounts(pod.requests), pod.constraints)
+        """Say whether the pod would fit some node of the pool that ran only its DaemonSets."""
+        return self._when_empty.lowest_for(self.amounts(pod.requests), pod.constraints) is not None
 
     def take_changes(self) -> tuple[set[str], bool]:
-        """The dirty nodes, and whether pods that could use every node no longer can."""
+        """Return the dirty nodes, and whether pods that could use every node no longer can."""
         changes = self._dirty, self._newly_restricted
         self._dirty, self._newly_restricted = set(), False
         return changes
@@ -209,7 +225,7 @@ class Pool:
             self.cluster.expect_no_end(job)
 
     def regroup(self, concerns: Concerns) -> list[Pod]:
-        """We have heard of these pods' owners only after the pods. Returns the pods."""
+        """Put bound pods in their true groups, now that we know their owners. Return the pods."""
         pods = list(filter(concerns, self.bound.values()))
         for pod in pods:
             job = self._jobs.get(pod.uid)
@@ -227,14 +243,15 @@ class Pool:
         self.cluster = Cluster(self._resources.counted, self.past.durations)
         self.cluster.set_time(now)
         self.decider = self._new_decider()
-        self.evictable.forget_all()
         self.outgrown = False
         void, self._jobs = self._jobs, {}
-        self._largest_nodes = LargestNodes(self._allowed, self._beside_daemons)
+        self._when_empty = Ceilings(self._allowed, self._beside_daemons)
+        self._by_evicting = Ceilings(self._allowed, self._after_evicting)
         for name in self.nodes:
+            self._when_empty.stale[name] = self._by_evicting.stale[name] = None
             self._resize(name)
         self.past.catch_up(self._earlier_job)
-        for start, end, requests in self.past.runs():
+        for start, end, requests in self.past.executions():
             self.policy.job_ran_earlier(self.amounts(requests), start, end)
         self._adopt_all(self.bound.values())
         self._carry_over(void.values())
@@ -262,7 +279,9 @@ class Pool:
             self.terminating[pod.uid] = pod.grace_ends
 
     def _count(self, pod: Pod, change: int) -> None:
-        self.evictable.count(pod, change)
+        self._priorities[pod.priority] = self._priorities.get(pod.priority, 0) + change
+        if not self._priorities[pod.priority]:
+            del self._priorities[pod.priority]
         for anti_affinity in pod.anti_affinities:
             was_known = anti_affinity in self._anti_affinities
             self._anti_affinities[anti_affinity] += change
@@ -274,13 +293,18 @@ class Pool:
     def _note_node(self, name: str) -> None:
         self._newly_restricted |= self.allowed_nodes.note(name)
         self._dirty.add(name)
-        self._largest_nodes.forget(name)
-        self.evictable.forget(name)
+        for ceilings in self._when_empty, self._by_evicting:
+            if name in self.nodes:
+                ceilings.stale[name] = None
+            else:
+                ceilings.drop(name)
         self._stamp(name)
 
     def _note_resident(self, pod: Pod) -> None:
-        if pod.daemon:
-            self._largest_nodes.forget(pod.node)
+        if pod.node in self.nodes:
+            self._by_evicting.stale[pod.node] = None
+            if pod.daemon:
+                self._when_empty.stale[pod.node] = None
         self._stamp(pod.node)
 
     def _stamp(self, name: str) -> None:
@@ -297,13 +321,18 @@ class Pool:
         allowed = self.allowed_nodes.of(constraints)
         return self.nodes if allowed is None else allowed
 
-    def _beside_daemons(self, name: str) -> Amounts:
-        return self._capacity(name, less=lambda pod: pod.daemon)
+    def _beside_daemons(self, name: str) -> list[Ceiling]:
+        return [(0, self._capacity(name, less=lambda pod: pod.daemon))]
 
-    def _after_evicting(self, priority: int, name: str) -> Amounts:
-        if all(pod.priority >= priority for pod in self.residents.get(name, {}).values()):
-            return (0,) * len(self.cluster.resources)
-        return self._capacity(name, less=lambda pod: pod.priority >= priority)
+    def _after_evicting(self, name: str) -> list[Ceiling]:
+        """Return a ceiling for each priority that runs on the node."""
+        ceilings: dict[int, Amounts] = {}
+        room = self.allocatable(name)
+        for pod in sorted(self.residents.get(name, {}).values(), key=lambda pod: -pod.priority):
+            if pod.priority not in ceilings:
+                ceilings[pod.priority] = tuple(max(0, amount) for amount in room)
+            room = minus(room, self.amounts(pod.requests))
+        return list(ceilings.items())
 
     def _capacity(self, name: str, less: Callable[[Pod], bool]) -> Amounts:
         capacity = self.allocatable(name)
@@ -312,7 +341,7 @@ class Pool:
         return tuple(max(0, amount) for amount in capacity)
 
     def _adopt_all(self, pods: Iterable[Pod]) -> None:
-        """Oldest first and at their real start times, since a policy may learn from both."""
+        """Adopt pods oldest first and at their real start times. A policy may learn from both."""
         if self.outgrown:
             return
         cluster, now = self.cluster, self.cluster.now

@@ -1,4 +1,4 @@
-"""Which resources the policy's cluster counts, and the API's amounts as that cluster's tuples."""
+"""This file chooses the resources that the policy counts, and turns API amounts into its tuples."""
 
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
@@ -8,7 +8,7 @@ from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, is_device
 
 
 class Resources:
-    """One that none of our pods wants would make every node look nearly free, so it is left out.
+    """A resource that no pod of ours wants is left out, or every node would look nearly free.
 
     Devices count even so, to keep them from being stranded before the first pod asks for one.
     """
@@ -41,7 +41,7 @@ class Resources:
 
 
 def as_amounts(resources: tuple[str, ...], requests: Requests, pods: int = 1) -> Amounts:
-    """The API's amounts by name, as a cluster's tuple. The pod count is the last resource."""
+    """Return the API's amounts as a cluster's tuple. The pod count is the last resource."""
     return *[requests.get(name, 0) for name in resources[:-1]], pods
 
 
@@ -50,6 +50,6 @@ def allocatable_of(resources: tuple[str, ...], info: NodeInfo) -> Amounts:
 
 
 def job_request(resources: tuple[str, ...], settings: Settings, pod: Pod) -> Amounts | None:
-    """None if the policy has no say: the pod has no size, or wants what no node lists."""
+    """Return the pod's request, or None if it has no size or wants what no node lists."""
     known = settings.has_size(pod) and all(name in resources for name in pod.requests)
     return as_amounts(resources, pod.requests) if known else None

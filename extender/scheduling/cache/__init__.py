@@ -1,0 +1,1 @@
+"""The cache holds the facts: nodes, bound pods, waiting pods and gangs. It decides nothing."""

@@ -1,0 +1,249 @@
+"""The cache holds all that the extender knows. All but the durations can be read from the API."""
+
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+
+from msgspec.structs import replace
+
+from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.pods import Pod
+from extender.kube.objects.references import Concerns, References
+from extender.scheduling.cache.gangs import LiveGangs
+from extender.scheduling.cache.news import Afresh, News, Pods
+from extender.scheduling.cache.pool import Pool
+from extender.scheduling.journal import Journal
+from extender.scheduling.lag import Lag
+from extender.scheduling.metrics import Outcome
+from extender.scheduling.outbox import Outbox
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.settings import Settings
+from policies.core.amounts import Amounts, fits, minus, plus
+from policies.core.durations.estimator import Durations
+from policies.core.model import AllowedNodes
+
+TOMBSTONES = 20_000
+
+
+class Cache:
+    """It sorts each pod that the API shows: pending for us, bound, gone, or not our business."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        outbox: Outbox,
+        journal: Journal,
+        references: References,
+        durations: Durations,
+    ) -> None:
+        self.outbox = outbox
+        self.journal = journal
+        self.pool = Pool(settings, references, durations)
+        self.pending: dict[str, PendingPod] = {}  # The key is the UID, which also names the job.
+        self.reserved: dict[str, Pods] = {}  # Each node has the pods that are on their way to it.
+        self.gangs = LiveGangs(self.pool)
+        self.lag = Lag()
+        self.news = News()
+        self.enforcing = False  # Otherwise no pod stays in the policy's queue.
+        self._gone: OrderedDict[str, int] = OrderedDict()  # A late offer must not revive a pod.
+
+    @property
+    def now(self) -> int:
+        return self.pool.cluster.now
+
+    # The watches bring these facts.
+
+    def see_pod(self, pod: Pod, listed: bool = False) -> None:
+        pending = self.pending.get(pod.uid)
+        if pod.node and (pod.finished or pod.uid not in self._gone):
+            self.gangs.see_placed(pod)
+        if pod.finished or (pod.deleting and not pod.node):
+            if pod.uid not in self._gone and (listed or pod.uid not in self.pool.bound):
+                self.pool.remember(pod)
+            self._forget_pod(pod.uid, teaches=not (listed or pod.interrupted))
+        elif pod.uid in self._gone:
+            return
+        elif pod.node and pending:
+            self.remove(pending, bound=pod)
+        elif pod.node:
+            self.pool.bind(pod)
+        elif pending:
+            pending.watched = True
+            if not pod.gated_by_others:  # Gates are only ever lifted, so such a copy is old.
+                self.update(pending, pod)
+        elif self.waits_for_us(pod):
+            pending = self.admit(pod, listed)
+            pending.watched = True
+            if pod.gates:
+                self.news.gated[pending] = None
+
+    def delete_pod(self, pod: Pod) -> None:
+        if pod.succeeded:
+            self.gangs.see_placed(pod)
+        self._forget_pod(pod.uid, teaches=not pod.interrupted)
+        self.gangs.forget(pod.uid)
+
+    def replace_pods(self, pods: Sequence[Pod]) -> None:
+        """Take in a list. A pod that only the webhook has shown may be newer, so it stays."""
+        known = [uid for uid, each in self.pending.items() if each.watched]
+        listed = {pod.uid for pod in pods}
+        for uid in sorted({*known, *self.pool.bound} - listed):
+            self._forget_pod(uid, teaches=False)
+        for uid in sorted({*self.gangs.placed_uids()} - listed):
+            self.gangs.forget(uid)
+        for pod in sorted(pods, key=lambda pod: pod.created or 0):
+            self.see_pod(pod, listed=True)
+
+    def replace_nodes(self, nodes: Sequence[NodeInfo]) -> None:
+        for name in sorted({*self.pool.nodes, *self.pool.outside} - {n.name for n in nodes}):
+            self.pool.remove_node(name)
+        for info in nodes:
+            self.pool.set_node(info)
+
+    def reconsider(self, concerns: Concerns, regroup: bool = False) -> None:
+        """Note a change that these pods depend on. It may `regroup` the bound ones too."""
+        for pending in self.pending.values():
+            if concerns(pending.pod):
+                self.update(pending, pending.pod)
+        if regroup:
+            for pod in self.pool.regroup(concerns):
+                self.gangs.see_placed(pod)
+
+    def set_enforcing(self, enforcing: bool) -> None:
+        if enforcing != self.enforcing:
+            self.enforcing = enforcing
+            self.news.dirty.update(dict.fromkeys(self.pending.values()))
+            if enforcing:
+                self.pool.cluster.free_all()
+
+    # Pending pods come, change and go.
+
+    def waits_for_us(self, pod: Pod) -> bool:
+        return (
+            pod.scheduler == self.pool.settings.scheduler_name
+            and not (pod.node or pod.deleting or pod.finished or pod.gated_by_others)
+            and pod.uid not in self._gone
+            and pod.uid not in self.pool.bound
+        )
+
+    def admit(self, pod: Pod, listed: bool = False) -> PendingPod:
+        """Add a pending pod. One that is found in a list has waited since before we knew of it."""
+        now = self.now
+        arrival = min(now, pod.created or now) if listed else now
+        pending = PendingPod(pod, next(self.pool.orders), arrival, heard_at=now, waited=listed)
+        self.pending[pod.uid] = pending
+        self.update(pending, pod)
+        return pending
+
+    def update(self, pending: PendingPod, pod: Pod) -> None:
+        """Note a new copy of the pod, and work out again whether we can foresee its nodes."""
+        reach = self.pool.references.reach_of(pod)
+        if reach.terms != pod.constraints.volumes:
+            pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
+        kept_away = "a running pod has anti-affinity to it" if self.pool.keeps_away(pod) else ""
+        pending.pod, pending.unmodelled = pod, reach.unknown or pod.unmodelled or kept_away
+        if pod.binding_failed or pending.binding_failed:
+            self.note_failed_binding(pending)
+        self.pool.want(pod)
+        is_a_new_gang = self.gangs.see_pending(pending, reach.unknown if reach.is_nowhere else "")
+        self.note_change(pending)
+        if is_a_new_gang:  # Pods of its group that state no minimum may be waiting already.
+            self.reconsider(pod.seems_grouped_with)
+
+    def remove(self, pending: PendingPod, bound: Pod | None = None) -> None:
+        """Drop a pod that waits no more. One that was bound to its own node keeps its job there."""
+        job, pool, uid = pending.job, self.pool, pending.pod.uid
+        is_as_planned = (
+            job and job.node and bound and bound.node == pending.node and pool.is_job_of(job, bound)
+        )
+        if job and not is_as_planned:
+            pool.cluster.withdraw(job)
+        otherwise = Outcome.BOUND_ELSEWHERE if bound else Outcome.REVOKED
+        self.end_reservation(pending, Outcome.KEPT if is_as_planned else otherwise)
+        self.gangs.drop_pending(pending)
+        pool.cluster.end_aside(uid)
+        del self.pending[uid]
+        self.news.forget(pending)
+        if pending.wake_mark:
+            self.outbox.cancel(uid)
+        if bound:
+            pool.bind(bound, job if is_as_planned else None)
+            self.journal.bound(pending)
+
+    # Offers and timers bring these facts.
+
+    def note_change(self, pending: PendingPod) -> None:
+        self.news.dirty[pending] = None
+        self.gangs.touch(pending)
+
+    def note_failed_binding(self, pending: PendingPod) -> None:
+        """Note it for good: kube-scheduler tries again, and each try looks like the first."""
+        pending.binding_failed, pending.unmodelled = True, "binding it to a node has failed"
+
+    def note_miss(
+        self,
+        pending: PendingPod,
+        outcome: Outcome,
+        only: frozenset[str] | None = None,
+        leaves_the_queue: bool = False,
+    ) -> None:
+        """Note that kube-scheduler did not go along, which keeps the pod off its node a while."""
+        backoff = pending.backoff
+        if pending.node:
+            backoff = backoff.avoiding([pending.node], self.now)
+        # If our patch never got through, that is not the pod's fault.
+        is_blameless = is_wake_lost(pending, outcome)
+        backoff = backoff.due_at(self.now) if is_blameless else backoff.after_a_miss(self.now)
+        if leaves_the_queue:
+            # kube-scheduler offers a PodGroup's member nothing while we hold the one before it.
+            backoff = backoff.out_of_the_queue(gets_offers=not pending.pod.has_native_group)
+        pending.backoff = backoff
+        self.news.afresh[pending] = Afresh(outcome, only)
+
+    # These keep the reserved room, of which kube-scheduler knows nothing.
+
+    def reserve(self, pending: PendingPod) -> None:
+        self.reserved.setdefault(pending.node, {})[pending] = None
+
+    def unreserve(self, pending: PendingPod) -> None:
+        del self.reserved[pending.node][pending]
+        if not self.reserved[pending.node]:
+            del self.reserved[pending.node]
+
+    def end_reservation(self, pending: PendingPod, outcome: Outcome) -> None:
+        if pending.node:
+            self.journal.ended(pending, outcome)
+            self.unreserve(pending)
+
+    def fits_if_unreserved(self, pending: PendingPod, name: str) -> bool:
+        """Say whether the pod fits the node as kube-scheduler sees it."""
+        info, request = self.pool.nodes.get(name), self.pool.request_of(pending.pod)
+        if info is None or request is None or not info.allows(pending.pod.constraints):
+            return False
+        return fits(request, self.room_without(name, self.reserved.get(name, ())))
+
+    def room_without(self, name: str, reservations: Iterable[PendingPod]) -> Amounts:
+        node = self.pool.cluster.nodes[name]
+        room = minus(node.free, node.overdrawn) if node.overdrawn else node.free
+        for pending in reservations:
+            assert pending.job
+            room = plus(room, pending.job.request)
+        return tuple(max(0, amount) for amount in room)
+
+    def allowed_nodes(self, pending: PendingPod) -> AllowedNodes:
+        return self.pool.allowed_nodes.of(pending.pod.constraints, pending.backoff.nodes)
+
+    def _forget_pod(self, uid: str, teaches: bool) -> None:
+        """Drop a pod. It `teaches` nothing if it was cut short, or ended while we were away."""
+        if pending := self.pending.get(uid):
+            self.remove(pending)
+        elif uid in self.pool.bound:
+            self.pool.unbind(uid, teaches=teaches)
+        self._gone[uid] = self.now
+        if len(self._gone) > TOMBSTONES:
+            _, gone_at = self._gone.popitem(last=False)
+            self.pool.past.note_forgotten(gone_at)
+
+
+def is_wake_lost(pending: PendingPod, outcome: Outcome) -> bool:
+    """Say whether a pod was never offered because the patch that lifts its gate never landed."""
+    return outcome is Outcome.NEVER_OFFERED and pending.is_gated and bool(pending.wake_mark)

@@ -1,0 +1,278 @@
+"""This file knows which pods are in which gang, and counts them for the core's pod group.
+
+That group holds the gang's stage. All is read from the API, so a restart loses nothing.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from extender.kube.objects.pods import Pod
+from extender.scheduling.cache.pool import Pool
+from extender.scheduling.pending_pod import PendingPod, State
+from policies.core.amounts import SECOND
+from policies.core.groups.group import Group, Headcount, Stage
+
+GATHERING = 15 * SECOND  # A gang's pods and its PodGroup are all made within this time.
+
+
+@dataclass(slots=True)
+class Member:
+    """A member is a pending pod as its gang sees it."""
+
+    pending: PendingPod
+    minimum: int | None = None  # Its marks state this. It is None while its PodGroup is awaited.
+    has_size: bool = True  # It is false if the pod requests nothing, or only what DRA supplies.
+    blocked: str = ""  # If we know that it cannot start on any node, this says why.
+    is_outside: bool = False  # It can run only outside the pool.
+    is_extra: bool = False  # It is past the minimum, and so an ordinary pod.
+
+    @property
+    def needs_room(self) -> bool:
+        return self.has_size and not self.is_outside
+
+    @property
+    def is_stuck(self) -> bool:
+        return bool(self.blocked) or self.pending.is_backing_off
+
+
+@dataclass(eq=False)
+class LiveGang:
+    """A live gang has the pods of one gang, each by its UID."""
+
+    group: Group
+    members: dict[str, Member] = field(default_factory=dict)
+    bound: dict[str, tuple[Pod, int]] = field(default_factory=dict)  # Each has its own minimum.
+    succeeded: dict[str, Pod] = field(default_factory=dict)
+    deleted: set[str] = field(default_factory=set)  # These succeeded, and count while it lasts.
+    moved_at: int = 0  # A member last passed `filter` for the first time then.
+    was_open: bool = False  # The last review found it open.
+
+    def governs(self, pending: PendingPod) -> bool:
+        member, group = self.members.get(pending.pod.uid), self.group
+        is_a_gang = group.headcount.minimum > 1 or group.stage is Stage.UNDEFINED
+        return is_a_gang and member is not None and not member.is_extra
+
+    def wants_room_for(self, pending: PendingPod) -> bool:
+        """Say whether a member is for the policy. An unmodelled one is so only with the others."""
+        member = self.members[pending.pod.uid]
+        if member.blocked or not member.needs_room:
+            return False
+        if self.group.is_open:
+            return bool(pending.node) or not pending.unmodelled
+        return self.group.stage is Stage.WAITING
+
+    def is_followed_by(self, pending: PendingPod) -> bool:
+        """Say whether the pod is queued, or has room, just as the gang's stage calls for."""
+        job, is_governed = pending.job, self.governs(pending)
+        if pending.node:
+            return not is_governed or self.group.is_open or _is_on_its_way(pending)
+        is_wanted = self.wants_room_for(pending) if is_governed else not pending.unmodelled
+        if job is None:
+            return not is_wanted or pending.is_backing_off
+        terms = self.group.terms if is_governed else (0, False)
+        return is_wanted and (job.min_count, job.replaces) == terms
+
+    def count_heads(self, unmarked: int, now: int) -> Headcount:
+        """Count the pods. Bound ones with no mark count, but do not mean that it has begun."""
+        members = self.members.values()
+        stated = {member.minimum for member in members}
+        running = [minimum for pod, minimum in self.bound.values() if not pod.deleting]
+        minimum = max(filter(None, (*stated, *running)), default=0)
+        settled = len(running) + unmarked
+        able = [member for member in members if not member.is_stuck]
+        in_need = [member.pending for member in able if member.needs_room]
+        return Headcount(
+            minimum=minimum,
+            awaits_its_minimum=None in stated,
+            has_begun=bool(running) or any(_is_on_its_way(each.pending) for each in members),
+            settled=settled + self._successes(minimum - settled - len(members), now),
+            stuck=len(members) - len(able),
+            able=len(able),
+            need_no_room=len(able) - len(in_need),
+            have_room=sum(bool(pending.node) for pending in in_need),
+        )
+
+    def _successes(self, lacking: int, now: int) -> int:
+        """Count the successes. Another owner's may be of an earlier run, so they count last."""
+        if not self.succeeded:
+            return 0
+        waiting = [member.pending for member in self.members.values()]
+        owners = {each.pod.owner for each in waiting} | {p.owner for p, _ in self.bound.values()}
+        own = sum(pod.owner in owners for pod in self.succeeded.values() if pod.owner)
+        has_gathered = all(now >= each.arrival + GATHERING for each in waiting)
+        return len(self.succeeded) if has_gathered and own < lacking else own
+
+
+class LiveGangs:
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self.by_group: dict[str, LiveGang] = {}
+        self._by_uid: dict[str, LiveGang] = {}
+        self._sizeless: dict[str, str] = {}  # Our bound pods that are no jobs have these groups.
+        self._dirty: dict[LiveGang, None] = {}
+
+    def governing(self, pending: PendingPod) -> LiveGang | None:
+        """Return the gang that decides when the pod may start, if there is one."""
+        gang = self._by_uid.get(pending.pod.uid)
+        return gang if gang and gang.governs(pending) else None
+
+    def keeps_waiting(self, pending: PendingPod) -> bool:
+        """Say whether the pod may not start until more of its gang can."""
+        gang = self.governing(pending)
+        return gang is not None and not gang.group.is_open
+
+    def holds(self, pending: PendingPod) -> bool:
+        """Say whether the pod is in a gang at all, which may have yet to be reviewed."""
+        return pending.pod.uid in self._by_uid
+
+    def touch(self, pending: PendingPod) -> None:
+        if gang := self._by_uid.get(pending.pod.uid):
+            self._dirty[gang] = None
+
+    # The cycle calls these.
+
+    def review(self) -> Iterator[tuple[LiveGang, bool]]:
+        """Review each gang that may have changed, and yield it with whether it has just opened.
+
+        What the caller then does to its members follows from the review, and calls for no other.
+        """
+        for gang in list(self._dirty):
+            if gang.members:
+                count = gang.count_heads(self._unmarked(gang), self._pool.cluster.now)
+                gang.group.review(count)
+                if count.settled >= count.minimum > 1:
+                    for member in gang.members.values():
+                        member.is_extra = True
+                was_open, gang.was_open = gang.was_open, gang.group.is_open
+                yield gang, gang.was_open and not was_open
+            del self._dirty[gang]
+
+    def join_new_cluster(self) -> None:
+        for key, gang in self.by_group.items():
+            gang.group = self._pool.cluster.groups.gang(key, gang.group.headcount)
+
+    # Pods come and go.
+
+    def see_pending(self, pending: PendingPod, blocked: str) -> bool:
+        """Note a pending pod, and say whether it has just made its group a gang."""
+        pod, pool = pending.pod, self._pool
+        minimum = pool.references.minimum_of(pod)
+        if minimum is None and pool.cluster.now >= pending.heard_at + GATHERING:
+            minimum = 0
+        is_marked = minimum is None or minimum > 1
+        if pool.settings.advise or not (is_marked or self.by_group):
+            return False
+        key = pool.group_of(pod)
+        if (old := self._by_uid.get(pod.uid)) and old.group.key != key:
+            self.drop_pending(pending)
+        is_new = key not in self.by_group
+        if is_new and not is_marked:
+            return False
+        unlisted = pool.unlisted_of(pod)
+        is_from_dra = bool(unlisted) and unlisted.issubset(pool.references.from_dra(pod))
+        has_size = pool.settings.has_size(pod) and not is_from_dra
+        if not (blocked or has_size or pool.outside or pool.could_ever_hold(pod)):
+            blocked = "no node would take it"
+        member = self._enrol(pod, key).members.setdefault(pod.uid, Member(pending))
+        member.minimum, member.has_size, member.blocked = minimum, has_size, blocked
+        return is_new
+
+    def note_offer(self, pending: PendingPod, names: Sequence[str]) -> None:
+        """Learn from an offer whether a member can run only outside the pool."""
+        gang, pool = self._by_uid.get(pending.pod.uid), self._pool
+        if gang and (member := gang.members.get(pending.pod.uid)):
+            is_outside = pool.outside.issuperset(names) and not pool.could_ever_hold(pending.pod)
+            if is_outside != member.is_outside:
+                member.is_outside = is_outside
+                self._dirty[gang] = None
+
+    def drop_pending(self, pending: PendingPod) -> None:
+        gang = self._by_uid.get(pending.pod.uid)
+        if gang and gang.members.pop(pending.pod.uid, None):
+            self._strike_off(pending.pod.uid)
+
+    def see_placed(self, pod: Pod) -> None:
+        """Note a pod that is bound, or has ended."""
+        references, gang = self._pool.references, self._by_uid.get(pod.uid)
+        if pod.finished and not _has_done_its_work(pod, gang):
+            self.forget(pod.uid)
+            return
+        if not (gang or references.may_be_in_a_gang(pod)):
+            self._note_unmarked(pod)
+            return
+        gang = self._enrol(pod, gang.group.key if gang else self._pool.group_of(pod))
+        if pod.succeeded:
+            gang.bound.pop(pod.uid, None)
+            gang.succeeded[pod.uid] = pod
+            self._tidy(gang)
+        else:
+            gang.bound[pod.uid] = pod, references.minimum_of(pod) or 0
+
+    def forget(self, uid: str) -> None:
+        """Note that a bound pod has failed, or that a pod has been deleted."""
+        self._sizeless.pop(uid, None)
+        gang = self._by_uid.get(uid)
+        if gang and uid in gang.succeeded:
+            gang.deleted.add(uid)
+            self._tidy(gang)
+        elif gang and uid in gang.bound:
+            del gang.bound[uid]
+            self._strike_off(uid)
+
+    def placed_uids(self) -> list[str]:
+        members = (uid for each in self.by_group.values() for uid in (*each.bound, *each.succeeded))
+        return [*members, *self._sizeless]
+
+    def _note_unmarked(self, pod: Pod) -> None:
+        settings = self._pool.settings
+        if pod.finished:
+            self._sizeless.pop(pod.uid, None)
+        elif pod.scheduler == settings.scheduler_name and not (pod.requests or pod.daemon):
+            self._sizeless[pod.uid] = self._pool.group_of(pod)
+
+    def _enrol(self, pod: Pod, key: str) -> LiveGang:
+        if key not in self.by_group:
+            group = self._pool.cluster.groups.gang(key, Headcount(awaits_its_minimum=True))
+            self.by_group[key] = LiveGang(group)
+        gang = self._by_uid[pod.uid] = self.by_group[key]
+        self._dirty[gang] = None
+        return gang
+
+    def _strike_off(self, uid: str) -> None:
+        """Take a pod out of its gang, unless it has just gone from pending to bound."""
+        gang = self._by_uid[uid]
+        if uid not in gang.bound and uid not in gang.succeeded:
+            del self._by_uid[uid]
+        self._dirty[gang] = None
+        self._tidy(gang)
+
+    def _tidy(self, gang: LiveGang) -> None:
+        if gang.members or gang.bound:
+            return
+        for uid in gang.deleted:
+            del gang.succeeded[uid], self._by_uid[uid]
+        gang.deleted.clear()
+        if not gang.succeeded:
+            del self.by_group[gang.group.key]
+            self._pool.cluster.groups.disband(gang.group)
+
+    def _unmarked(self, gang: LiveGang) -> int:
+        """Count the bound pods of the gang's group that state no minimum."""
+        sizeless = (uid for uid, key in self._sizeless.items() if key == gang.group.key)
+        uids = (*(job.name for job in gang.group.running), *sizeless)
+        return sum(uid in self._pool.bound and uid not in gang.bound for uid in uids)
+
+
+def _is_on_its_way(pending: PendingPod) -> bool:
+    """With its own gang support, kube-scheduler may throw away a trial in which a member passed."""
+    if pending.state is State.BINDING:
+        return not pending.pod.has_native_group
+    return pending.state is State.NOMINATED
+
+
+def _has_done_its_work(pod: Pod, gang: LiveGang | None) -> bool:
+    """Say whether a pod has truly succeeded. One that is told to stop may exit with 0 too."""
+    if gang and pod.uid in gang.succeeded:
+        return True
+    as_it_ran = gang.bound[pod.uid][0] if gang and pod.uid in gang.bound else pod
+    return pod.succeeded and not (as_it_ran.deleting or pod.interrupted or pod.replica)

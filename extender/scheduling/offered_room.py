@@ -1,0 +1,187 @@
+"""This file finds the offered room that a pod may have although the policy did not choose it.
+
+It changes nothing. The cycle carries out what it finds.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+
+from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.news import Taking
+from extender.scheduling.offer import Offer
+from extender.scheduling.pending_pod import PendingPod, State
+from policies.core.amounts import fits, least
+from policies.core.model import Job, Node
+
+
+class UnmodelledRoom:
+    """This is the room for a pod of which only kube-scheduler knows where it can run.
+
+    Such a pod is in no queue of ours, so nothing is kept or reserved for it on a guess. An offer is
+    proof, and it then gets what the stock scheduler would give it: any room that no older pod has.
+    """
+
+    def __init__(self, cache: Cache, pending: PendingPod, names: Iterable[str]) -> None:
+        self._cache, self._pending = cache, pending
+        self._pool = pool = cache.pool
+        self._any_room = pool.decider.any_room
+        self._job = pool.job_of(pending.pod, pending.arrival, pending.order)
+        self._nodes = [pool.cluster.nodes[name] for name in names if name in pool.cluster.nodes]
+
+    def best_nodes(self) -> list[Node]:
+        """Return the nodes that cost other pods least, the best first."""
+        nodes = [node for node in self._nodes if not self._is_closed(node)]
+        unreserved = [node for node in nodes if self._is_unreserved(node)]
+        usable = unreserved or [node for node in nodes if self._fits(node, self._making_way(node))]
+        ranked = sorted((self._any_room.rank(self._job, node), node) for node in usable)
+        return [node for rank, node in ranked if rank.is_kept == ranked[0][0].is_kept]
+
+    def taking(self, node: Node) -> Taking:
+        """Return how the pod takes the node. The newest pods in its way are displaced first."""
+        displaced: list[PendingPod] = []
+        for other in reversed(self._making_way(node)):
+            if not self._fits(node, displaced):
+                displaced.append(other)
+        return Taking(node.name, displaced)
+
+    def claimant(self) -> Job | None:
+        """Return a starving job that keeps the pod off one of the nodes."""
+        claimed = filter(self._is_closed, self._nodes)
+        return next(map(self._pool.policy.claimant, claimed), None)
+
+    def has_open_room(self) -> bool:
+        """Go by our own view, in which room that is about to be given back counts as free."""
+        reserved, afresh = self._cache.reserved, self._cache.news.afresh
+        return any(
+            self._fits(node, filter(afresh.__contains__, reserved.get(node.name, ())))
+            and not self._is_closed(node)
+            for node in self._nodes
+        )
+
+    def _is_closed(self, node: Node) -> bool:
+        longest = self._pool.settings.max_hold_of(self._pending.pod)
+        is_due = longest is not None and self._cache.now >= self._pending.arrival + longest
+        return not is_due and self._any_room.is_claimed_from(self._job, node)
+
+    def _is_unreserved(self, node: Node) -> bool:
+        """If the node looks full to us, kube-scheduler has heard of a departure first."""
+        return node.name not in self._cache.reserved or self._fits(node, ())
+
+    def _making_way(self, node: Node) -> list[PendingPod]:
+        reserved = self._cache.reserved.get(node.name, ())
+        return [p for p in reserved if p.state is State.ASSIGNED and self._goes_before(p, node)]
+
+    def _goes_before(self, other: PendingPod, node: Node) -> bool:
+        pending = self._pending
+        if self._cache.gangs.governing(other):  # The whole gang would lose its room.
+            return pending.pod.priority > other.pod.priority
+        return (-pending.pod.priority, pending.order) < (-other.pod.priority, other.order)
+
+    def _fits(self, node: Node, without: Iterable[PendingPod]) -> bool:
+        request = least(self._job.request, node.capacity)  # DRA supplies what a node does not list.
+        return fits(request, self._cache.room_without(node.name, without))
+
+
+class IdlingRoom(UnmodelledRoom):
+    """This is the room for a queued pod while kube-scheduler is so slow that room idles.
+
+    The pod at hand takes room that is merely kept, or that is reserved for pods no larger than it.
+    """
+
+    def best_nodes(self) -> list[Node]:
+        return super().best_nodes() if self._stands_alone(self._job) else []
+
+    def _is_closed(self, node: Node) -> bool:
+        room = self._cache.room_without(node.name, self._making_way(node))
+        higher = (each for each in self._pool.cluster.queues if each.priority > self._job.priority)
+        is_outranked = any(queue.oldest(node, room) for queue in higher)
+        return is_outranked or self._any_room.is_claimed_from(self._job, node)
+
+    def _is_unreserved(self, node: Node) -> bool:
+        return self._fits(node, ())
+
+    def _goes_before(self, other: PendingPod, node: Node) -> bool:
+        job, size = other.job, node.scale.dominant
+        assert job
+        is_urgent = job.priority > self._job.priority or job.is_due(self._cache.now)
+        is_member = self._cache.gangs.governing(other)
+        if is_urgent or is_member or not other.was_tried or not self._stands_alone(job):
+            return False
+        return size(job.request) <= size(self._job.request)
+
+    def _stands_alone(self, job: Job) -> bool:
+        """Say whether no rule for groups concerns the job. Those rules must hold at any speed."""
+        group = self._pool.cluster.groups.of(job)
+        if group is None or group.independent:
+            return True
+        return len(group.queued) + len(group.running) + group.aside <= 1
+
+
+def outranked_room(cache: Cache, offer: Offer) -> Taking | None:
+    """Return an offered node that the pod would fit but for lower priorities on their way there.
+
+    Once they were bound, they would be evicted for it.
+    """
+    pod = offer.pending.pod
+    for name in filter(cache.reserved.__contains__, offer.nodes):
+        reserved = cache.reserved[name]
+        lower = [p for p in reserved if p.pod.priority < pod.priority and p.passed_at is None]
+        if lower and fits(cache.pool.amounts(pod.requests), cache.room_without(name, lower)):
+            return Taking(name, lower)
+    return None
+
+
+def moves_for_member(cache: Cache, offer: Offer, gang: LiveGang) -> dict[PendingPod, str]:
+    """Return the moves that give a member an offered node, and leave its gang all of its room."""
+    swap, move = partial(_swap, cache, offer, gang), partial(_move, cache, offer)
+    has_begun = gang.group.headcount.has_begun
+    return (offer.is_sample and swap()) or move() or (has_begun and swap()) or {}
+
+
+def _swap(cache: Cache, offer: Offer, gang: LiveGang) -> dict[PendingPod, str]:
+    """Swap nodes with a like member whose node was offered, and that has yet to pass."""
+    pod, node = offer.pending.pod, offer.pending.node
+    for name in offer.nodes:
+        for other in cache.reserved.get(name, ()):
+            theirs = other.pod
+            if (
+                theirs.uid in gang.members
+                and other.state is State.ASSIGNED
+                and (pod.requests, pod.apart) == (theirs.requests, theirs.apart)
+                and cache.pool.nodes[node].allows(theirs.constraints)
+                and node not in other.backoff.nodes
+            ):
+                return {offer.pending: name, other: node}
+    return {}
+
+
+def _move(cache: Cache, offer: Offer) -> dict[PendingPod, str]:
+    """Move to an offered node whose room nobody has."""
+    job, any_room = offer.pending.job, cache.pool.decider.any_room
+    assert job
+    usable = [
+        node
+        for node in filter(None, map(cache.pool.cluster.nodes.get, offer.nodes))
+        if fits(job.request, node.free) and not any_room.is_claimed_from(job, node)
+        if not (job.apart and any(o.apart and o.group == job.group for o in node.jobs))
+    ]
+    return {offer.pending: min(usable, key=partial(any_room.rank, job)).name} if usable else {}
+
+
+def nodes_for_preemption(cache: Cache, offer: Offer, gang: LiveGang) -> list[str]:
+    """Return the nodes on which a member of a gang that has no room from us may still be tried.
+
+    Only kube-scheduler's own gang support preempts for a gang, and it binds all or none.
+    """
+    pod, pool = offer.pending.pod, cache.pool
+    if not (pool.references.is_tried_whole(pod) and pool.could_preempt(pod)):
+        return []
+    waiting = pool.cluster.gangs.of_group(gang.group.key)
+    if waiting is None or pool.cluster.gang_room.plan(waiting) is not None:
+        return []
+    return [
+        name
+        for name in offer.nodes
+        if all(other.pod.priority < pod.priority for other in cache.reserved.get(name, ()))
+    ]
