@@ -32,6 +32,7 @@ from simulator.statistics import summarise
 from simulator.synthetic import Resampled, Synthetic, parse_durations
 from simulator.workload import JobSpec, Workload
 from snugfit.demo.replay import pod_of, quantities
+from snugfit_common.units import GI
 from tests.e2e.control_plane import ControlPlane
 from tests.e2e.live import Live
 from tests.e2e.processes import eventually
@@ -51,7 +52,6 @@ DEFAULT = Scheduler("stock default", "least-allocated")
 PACKING = Scheduler("stock `MostAllocated`", "most-allocated")
 UNGATED = Scheduler("`snug` without gates", "snug")
 GATED = Scheduler("`snug` with gates", "snug", gates=True)
-GI = 2**30
 SIZES = 3, 3, 6, 6, 12, 12, 20, 20, 36, 44  # This is the suite's `ci` mix, for nodes of 60Gi.
 NODES = {f"node-{number:02}": (60 * GI,) for number in range(12)}
 FIGURES = {

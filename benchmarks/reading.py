@@ -27,8 +27,8 @@ from extender.serve.app import create_app
 from policies.core.amounts import SECOND
 from policies.core.model import Job
 from snugfit_common.flags import DEFAULT_POLICY
+from snugfit_common.units import MI
 
-MI = 2**20
 PODS_A_NODE = 30
 ROUNDS = 9
 READS = {

@@ -18,6 +18,8 @@ TIME_UNITS = {word: unit for unit, (_, words) in _TIME.items() for word in (unit
 NANOS_IN = {word: _TIME[unit][0] for word, unit in TIME_UNITS.items()}
 
 # These are Kubernetes' suffixes, from the smallest up.
-BINARY_UNITS = {f"{letter}i": 1024**power for power, letter in enumerate("KMGTPE", 1)}
-DECIMAL_UNITS = {letter: 1000**power for power, letter in enumerate("kMGTPE", 1)}
+BINARY_UNITS: dict[str, int] = {
+    f"{letter}i": 1024**power for power, letter in enumerate("KMGTPE", 1)
+}
+DECIMAL_UNITS: dict[str, int] = {letter: 1000**power for power, letter in enumerate("kMGTPE", 1)}
 KI, MI, GI, TI = (BINARY_UNITS[unit] for unit in ("Ki", "Mi", "Gi", "Ti"))

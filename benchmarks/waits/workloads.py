@@ -16,8 +16,8 @@ from simulator.files.load import load_workload, read_google
 from simulator.reproduce.experiments import synthetic_experiments
 from simulator.synthetic import DurationLaw, Resampled, Synthetic
 from simulator.workload import JobSpec, Workload
+from snugfit_common.units import HOUR, MINUTE
 
-MINUTE, HOUR = 60 * SECOND, 3600 * SECOND
 MEAN_DURATION = 10 * MINUTE
 GPU_NODE = "memory=384Gi,cpu=96,nvidia.com/gpu=8"
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from policies.core.amounts import MEMORY, PODS, SECOND
 from simulator.workload import JobSpec, Workload
+from snugfit_common.units import GI
 
-GI = 2**30
 MINUTE = 60 * SECOND
 NODES, NODE_GI = 12, 64
 LOAD = 0.8
