@@ -131,6 +131,7 @@ class Filter:
         if room is None or any(map(is_nominated, room.displaced)):
             return had_a_node
         self._news.afresh.update(dict.fromkeys(room.displaced, Afresh()))
+        offer.has_displaced = True
         self._decide()
         return True
 

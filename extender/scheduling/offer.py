@@ -14,6 +14,7 @@ class Offer:
         """`copy` is kube-scheduler's copy of the pod, which may be older or newer than ours."""
         self.pending, self.copy, self.nodes = pending, copy, nodes
         self.is_sample = len(nodes) >= COMPLETE_BELOW
+        self.has_displaced = False  # It has cost lower priorities their room, as it may once.
 
     @property
     def has_its_node(self) -> bool:

@@ -123,6 +123,8 @@ def outranked_room(cache: Cache, offer: Offer) -> Taking | None:
 
     Once they were bound, they would be evicted for it.
     """
+    if offer.has_displaced:
+        return None
     pod = offer.pending.pod
     for name in filter(cache.reserved.__contains__, offer.nodes):
         reserved = cache.reserved[name]
