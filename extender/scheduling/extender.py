@@ -86,9 +86,9 @@ class Extender:
         now = self.clock()
         if self._stopping:
             return FailOpen.STOPPING
-        if not all(state.is_current(now) for state in self.watches.values()):
-            return FailOpen.UNSYNCED
-        if not self.references.have_answered:
+        is_current = self.pods.is_current(now) and self.nodes.is_current(now)
+        sees_the_lease = self.lease is None or self.lease.is_current(now)
+        if not (is_current and sees_the_lease and self.references.have_answered):
             return FailOpen.UNSYNCED
         return None if self.leading else FailOpen.STANDBY
 

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 from heapq import heappop, heappush
-from threading import Condition
+from threading import Condition, Lock
 from typing import Any
 
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT
@@ -33,53 +33,57 @@ class Outbox:
     """It keeps only the latest wake-up for each pod. One that fails steps aside for a while."""
 
     def __init__(self) -> None:
-        self._changed = Condition()
+        # Each condition wakes only the threads that it concerns. The others would compete with
+        # `filter` for the interpreter.
+        self._lock = Lock()
+        self._has_work, self._is_empty = Condition(self._lock), Condition(self._lock)
         self._wanted: dict[str, Wake] = {}
         self._ready: dict[str, None] = {}
         self._later: list[tuple[float, str]] = []
         self._sending: set[str] = set()
 
     def put(self, wake: Wake) -> None:
-        with self._changed:
+        with self._lock:
             self._wanted[wake.pod.uid], self._ready[wake.pod.uid] = wake, None
-            self._changed.notify_all()
+            self._has_work.notify()
 
     def cancel(self, uid: str) -> None:
-        with self._changed:
+        with self._lock:
             self._wanted.pop(uid, None)
             self._ready.pop(uid, None)
-            self._changed.notify_all()
+            self._is_empty.notify_all()
 
     def clear(self) -> None:
-        with self._changed:
+        with self._lock:
             self._wanted.clear()
             self._ready.clear()
 
     def take(self, timeout: float) -> Wake | None:
         """Return the next wake-up, which `done` or `retry` must follow."""
-        with self._changed:
-            if uid := self._changed.wait_for(self._next, timeout):
+        with self._lock:
+            if uid := self._has_work.wait_for(self._next, timeout):
                 self._ready.pop(uid, None)
                 self._sending.add(uid)
             return self._wanted.get(uid)
 
     def done(self, wake: Wake) -> None:
-        with self._changed:
+        """End a wake-up. If a later one for the pod has waited for that, the caller takes it."""
+        with self._lock:
             self._sending.discard(wake.pod.uid)
             if self._wanted.get(wake.pod.uid) is wake:
                 del self._wanted[wake.pod.uid]
-            self._changed.notify_all()
+            self._is_empty.notify_all()
 
     def retry(self, wake: Wake, not_before: float = 0) -> None:
         """Send it again after a pause, and `not_before` so many seconds from now."""
-        with self._changed:
+        with self._lock:
             self._sending.discard(wake.pod.uid)
             heappush(self._later, (time.monotonic() + max(wake.pause, not_before), wake.pod.uid))
             wake.pause = min(2 * wake.pause, LONGEST_PAUSE)
 
     def wait_until_empty(self, timeout: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(lambda: not self._wanted, timeout)
+        with self._lock:
+            return self._is_empty.wait_for(lambda: not self._wanted, timeout)
 
     def _next(self) -> str:
         """Prefer fresh ones. Send one at a time for a pod, or an old patch could land last."""

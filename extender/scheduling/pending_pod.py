@@ -5,7 +5,7 @@ assigned to binding, and leave the cache once they are bound. A hold is not a st
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -95,6 +95,9 @@ class Backoff(NamedTuple):
         return Backoff(misses=self.misses)
 
 
+NO_BACKOFF = Backoff()
+
+
 @dataclass(slots=True, eq=False)
 class PendingPod:
     # These are facts. Whoever learns one writes it, and tells the cache if the cycle must act.
@@ -106,7 +109,7 @@ class PendingPod:
     watched: bool = False  # The watch has shown it, and not only the webhook.
     unmodelled: str = ""  # If only kube-scheduler can tell where it may run, this says why.
     binding_failed: bool = False
-    backoff: Backoff = field(default_factory=Backoff)
+    backoff: Backoff = NO_BACKOFF
     hold: Hold | None = None  # This is our last answer, if that was a hold.
     doubt: Doubt | None = None
     trusted_until: int = 0  # Until then, kube-scheduler is right about what has room.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from extender.kube.objects.constraints import Selector
 from extender.kube.objects.pods import Pod
+from policies.core.amounts import earliest
 from policies.core.options import Options
 from snugfit_common.flags import DEFAULT_POLICY
 
@@ -21,5 +22,4 @@ class Settings:
         return pod.scheduler == self.scheduler_name and bool(pod.requests) and not pod.daemon
 
     def max_hold_of(self, pod: Pod) -> int | None:
-        bounds = pod.max_hold, self.options.max_hold
-        return min((bound for bound in bounds if bound is not None), default=None)
+        return earliest(pod.max_hold, self.options.max_hold)

@@ -116,7 +116,7 @@ class Pool:
 
     def outranks_any(self, pod: Pod) -> bool:
         """Say whether the pod could evict any other. kube-scheduler knows nothing of our pool."""
-        return pod.may_preempt and next(iter(self._priorities), pod.priority) < pod.priority
+        return pod.may_preempt and self._priorities.bisect_left(pod.priority) > 0
 
     def could_preempt(self, pod: Pod) -> bool:
         """Say whether the pod could make room for itself on a node of the pool."""

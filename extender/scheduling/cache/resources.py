@@ -51,5 +51,5 @@ def allocatable_of(resources: tuple[str, ...], info: NodeInfo) -> Amounts:
 
 def job_request(resources: tuple[str, ...], settings: Settings, pod: Pod) -> Amounts | None:
     """Return the pod's request, or None if it has no size or wants what no node lists."""
-    known = settings.has_size(pod) and all(name in resources for name in pod.requests)
+    known = settings.has_size(pod) and all(map(resources.__contains__, pod.requests))
     return as_amounts(resources, pod.requests) if known else None

@@ -42,6 +42,9 @@ class Headcount(NamedTuple):
         return self.minimum - self.settled - self.need_no_room
 
 
+NO_GANG = Headcount()
+
+
 @dataclass(slots=True, eq=False)
 class Group:
     key: str
@@ -54,7 +57,7 @@ class Group:
     independent: bool = False  # It has shown that its members do not wait for one another.
     # Only a gang has the rest.
     stage: Stage | None = None
-    headcount: Headcount = field(default_factory=Headcount)
+    headcount: Headcount = NO_GANG
     gathered: dict[Job, None] = field(default_factory=dict)  # These wait to start together.
 
     @property
