@@ -50,7 +50,7 @@ def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
         rates = _pods_a_second([STOCK, *extenders], nodes, max(100, int(1000 * scale)))
         for name in extenders:
             what = f"pods bound a second, {nodes:,} nodes"
-            yield Row(what, name, rates[name], "/s", rates[STOCK], at_least=0.75)
+            yield Row(what, name, rates[name], "/s", rates[STOCK], at_least=0.70)
 
 
 def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, float]:

@@ -22,6 +22,7 @@ from extender.kube.schema import NodeObject, PodObject
 from extender.scheduling.extender import LOCK_TIMEOUT, Extender
 from extender.scheduling.filter import FilterArgs
 from extender.scheduling.settings import Settings
+from extender.serve.collector import short_pauses
 from policies.core.amounts import SECOND
 
 PODS_A_NODE = 30
@@ -35,17 +36,17 @@ def gang_at_size(policy: str, scale: float) -> Iterator[Row]:
     nodes = max(600, int(5000 * scale))
     trial = _Trial(policy, nodes)
     size = f"a gang of {len(trial.members):,} pods among {nodes:,} nodes"
-    for stage, play in (
-        ("arrives", trial.arrive),
-        ("waits and gets room", trial.make_room),
-        ("passes `filter`", trial.bind),
-    ):
-        trial.steps.clear()
-        play()
-        longest = 1000 * max(trial.steps)
-        yield Row(
-            f"longest step while {size} {stage}", policy, longest, "ms", 1000 * LOCK_TIMEOUT, 1
-        )
+    with short_pauses(trial.extender):  # `snugfit serve` runs under this too.
+        trial.load()
+        for stage, play in (
+            ("arrives", trial.arrive),
+            ("waits and gets room", trial.make_room),
+            ("passes `filter`", trial.bind),
+        ):
+            trial.steps.clear()
+            play()
+            what, longest = f"longest step while {size} {stage}", 1000 * max(trial.steps)
+            yield Row(what, policy, longest, "ms", 1000 * LOCK_TIMEOUT, at_most=0.5)
     assert not trial.extender.metrics.registry.get_sample_value("snugfit_errors_total")
 
 
@@ -65,12 +66,15 @@ class _Trial:
             for name in self.names
         }
         past = [self._started(small, f"past-{n}", self.names[0]) for n in range(1000)]
-        past = [replace(pod, finished=True, ended=self.now) for pod in past]
-        self.extender.replace_pods([*past, *(p for pods in self.running.values() for p in pods)])
+        self.past = [replace(pod, finished=True, ended=self.now) for pod in past]
         marks = {"snugfit/pod-group": "training", "snugfit/min-count": str(nodes // 5)}
         roles = [_pod("1", marks), *[_pod("64", marks)] * (nodes // 5 - 1)]
         self.members = [_named(pod, f"member-{n}") for n, pod in enumerate(roles)]
         self.emptied = self.random.sample(self.names, len(self.members) - 1)
+
+    def load(self) -> None:
+        running = (pod for pods in self.running.values() for pod in pods)
+        self.extender.replace_pods([*self.past, *running])
 
     def arrive(self) -> None:
         for first in range(0, len(self.members), BATCH):

@@ -18,6 +18,7 @@ from extender.kube.schema import NodeObject, PodObject
 from extender.scheduling.extender import Extender
 from extender.scheduling.filter import FilterArgs
 from extender.scheduling.settings import Settings
+from extender.serve.collector import short_pauses
 from policies.core.amounts import SECOND
 from policies.core.options import Options
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
@@ -71,10 +72,11 @@ class Soak:
 
 def _peaks(policy: str, pods: int) -> list[float]:
     soak, peaks = Soak(policy), []
-    for number in range(1, pods + 1):
-        soak.arrive(number)
-        if number in (pods // 5, pods):
-            peaks.append(peak_megabytes())
+    with short_pauses(soak.extender):  # `snugfit serve` runs under this too.
+        for number in range(1, pods + 1):
+            soak.arrive(number)
+            if number in (pods // 5, pods):
+                peaks.append(peak_megabytes())
     bound = soak.extender.metrics.registry.get_sample_value("snugfit_pod_wait_seconds_count")
     assert bound is not None and bound > 0.9 * pods, "the pods did not run"  # noqa: PT018
     return peaks

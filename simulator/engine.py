@@ -22,8 +22,8 @@ from simulator.workload import (
 from snugfit_common.registry import policy_named
 from snugfit_common.wording import counted
 
-PROGRESS_STEP = 2048  # Jobs started between two reports.
-DEADLINES_IN_A_ROW = 1_000_000  # After so many, with no arrival or end, we ask if the run can end.
+PROGRESS_STEP = 2048  # This many jobs start between two reports.
+DEADLINES_IN_A_ROW = 1_000_000  # After this many with no arrival or end, we ask if it can end.
 _NEVER = 1 << 200
 
 PolicyLike = str | type[Policy]
@@ -31,7 +31,7 @@ PolicyLike = str | type[Policy]
 
 @dataclass(frozen=True)
 class Schedule:
-    """When and where each job of the workload started. None: no node could ever hold it."""
+    """A schedule says when and where each job started, or None if no node could ever hold it."""
 
     policy: str
     starts: list[int | None]
@@ -117,7 +117,7 @@ def simulate(
 
 
 def _job_of(spec: JobSpec, order: int) -> Job:
-    """All but its duration. Keywords would make the call two thirds slower."""
+    """Copy all but the duration. Keywords would make the call two thirds slower."""
     job = Job(spec.name, spec.request, spec.arrival, order, spec.priority, spec.allowed_nodes)
     job.group, job.template, job.namespace = spec.group, spec.template, spec.namespace
     job.estimate, job.time_limit = spec.estimate, spec.time_limit

@@ -60,6 +60,7 @@ class Extender:
         self.references = References()
         self.durations = Durations()  # Read it under the lock. It outlives a cache.
         self.forecaster = Forecaster(self._reading_policy)  # It takes the lock itself.
+        self.on_loaded: Callable[[], None] = lambda: None  # It is called before we are ready.
         self._start_afresh()
         self._lock = Lock()
         self._grace = Grace()
@@ -268,6 +269,8 @@ class Extender:
                 self._cycle.run(wakes=self.leading)
             else:
                 self._wake_without_a_cycle()
+        if self._loading and self._is_whole:
+            self.on_loaded()
         self._loading = False
 
     @contextmanager

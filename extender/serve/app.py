@@ -1,4 +1,4 @@
-"""The Flask application: the read-only routes, with or without the webhook."""
+"""The Flask application serves the read-only routes, with or without the webhook."""
 
 from flask import Flask, Response, jsonify
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest

@@ -1,4 +1,4 @@
-"""Tells gated pods why they wait. kube-scheduler never tries them, so it writes no event."""
+"""These events tell gated pods why they wait. kube-scheduler never tries them, so it cannot."""
 
 import time
 from collections.abc import Callable
@@ -22,18 +22,18 @@ FIRST_AFTER = 5 * SECOND  # A pod that starts sooner costs no write.
 LOOK_EVERY = 10 * SECOND
 LONGEST_QUIET = 300 * SECOND  # The quiet after an event doubles, since some reasons keep changing.
 REPEAT_AFTER = 1800 * SECOND  # By default the API server keeps an event for an hour.
-AFTER_A_FAILURE = 60 * SECOND  # So long is that namespace left alone.
+AFTER_A_FAILURE = 60 * SECOND  # That namespace is left alone for this long.
 
-# What one round may do, and the pause after it.
+# These limit what one round may do, and set the pause after it.
 LOOKS, WRITES = 1000, 200
 CPU_SECONDS = 0.5
-LEAST_PAUSE = 5.0  # Seconds.
+LEAST_PAUSE = 5.0  # It is in seconds.
 CPU_SHARE = 0.05
 
 
 @dataclass
 class Told:
-    """What a pod was last told, and when to look at it again."""
+    """This is what a pod was last told, and when to look at it again."""
 
     due: int
     reason: str = ""
@@ -48,8 +48,8 @@ class GateEvents:
         self, extender: Extender, create_event: Callable[[str, dict[str, Any]], None]
     ) -> None:
         self._extender, self._create_event = extender, create_event
-        self._told: dict[str, Told] = {}  # By UID.
-        self._resting_until: dict[str, int] = {}  # By namespace.
+        self._told: dict[str, Told] = {}  # The key is the UID.
+        self._resting_until: dict[str, int] = {}  # The key is the namespace.
         self._logged_statuses: set[int] = set()
 
     def run(self, stop: Event) -> None:
@@ -78,7 +78,7 @@ class GateEvents:
                 break
 
     def _due(self) -> list[str]:
-        """The UIDs to look at: pods that have been told nothing first, then the most overdue."""
+        """Return the UIDs to look at: pods that have been told nothing, then the most overdue."""
         with self._extender.reading() as cache:
             waiting = list(cache.pending.values())
         now, gated = self._extender.clock(), list(filter(_stays_gated, waiting))
@@ -92,7 +92,7 @@ class GateEvents:
         return nsmallest(LOOKS, due, key=lambda uid: (bool(told[uid].reason), told[uid].due))
 
     def _tell(self, pod: Pod, reason: str) -> bool:
-        """Says whether it called the API."""
+        """Write an event if it is news or is due, and say whether the API was called."""
         told, now = self._told[pod.uid], self._extender.clock()
         told.due = now + LOOK_EVERY
         if reason == told.reason and now - told.at < REPEAT_AFTER:
@@ -116,7 +116,7 @@ class GateEvents:
 
 
 def _stays_gated(pending: PendingPod) -> bool:
-    """One that has a node or a wake-up is about to lose its gate."""
+    """A pod that has a node or a wake-up is about to lose its gate."""
     return pending.is_gated and not (pending.node or pending.wake_mark)
 
 

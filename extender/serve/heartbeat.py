@@ -1,4 +1,4 @@
-"""`GET /heartbeat`, for the gatekeeper. Unlike `/readyz`, it fails as soon as the lock is stuck."""
+"""The gatekeeper asks `GET /heartbeat`. Unlike `/readyz`, it fails as soon as the lock is stuck."""
 
 from flask import Blueprint, Response
 

@@ -1,4 +1,4 @@
-"""The KubeSchedulerConfiguration that goes with `snugfit serve`, and one that packs without it."""
+"""This makes kube-scheduler's configuration for `snugfit serve`, and one that packs without it."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def scheduler_config(
     connection: dict[str, Any] = {"qps": qps, "burst": qps}
     if kubeconfig:
         connection["kubeconfig"] = kubeconfig
-    # How pods are placed whenever the extender is down or lets them through.
+    # Pods are placed this way whenever the extender is down or lets them through.
     strategy = "LeastAllocated" if policy == "least-allocated" else "MostAllocated"
     return {
         **_KIND,
@@ -51,14 +51,14 @@ def scheduler_config(
 
 
 def packing_config(kubeconfig: str | None) -> dict[str, Any]:
-    """For the cluster's own kube-scheduler, with all but its scores left at the defaults."""
+    """Configure the cluster's own kube-scheduler, and leave all but its scores at the defaults."""
     connection = {"clientConnection": {"kubeconfig": kubeconfig}} if kubeconfig else {}
     profile = {"schedulerName": "default-scheduler", **_scoring_by("MostAllocated")}
     return {**_KIND, **connection, "profiles": [profile]}
 
 
 def _scoring_by(strategy: str) -> dict[str, Any]:
-    """Without the score for balance, which the simulated stock policies do not have either."""
+    """Leave out the score for balance, which the simulated stock policies do not have either."""
     return {
         "plugins": {"score": {"disabled": [{"name": "NodeResourcesBalancedAllocation"}]}},
         "pluginConfig": [

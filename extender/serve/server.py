@@ -1,4 +1,4 @@
-"""`snugfit serve`: one process, because the state is in memory, with a thread for each job."""
+"""`snugfit serve` is one process, because its state is in memory, with a thread for each job."""
 
 import logging
 import os
@@ -20,20 +20,21 @@ from extender.kube.log import log
 from extender.kube.objects.lease import Lease
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
+from extender.serve.collector import short_pauses
 from extender.serve.gate_events import GateEvents
 from extender.serve.heartbeat import Heartbeat
 from extender.serve.waker import send_wakes
 from extender.serve.watches import Task, watch_tasks
 from policies.core.errors import InputError
 
-TICK = 0.5  # Seconds.
+TICK = 0.5  # The times here are in seconds.
 # A request changes threads several times, and each time it may wait this long behind a busy watch.
 SWITCH_INTERVAL = 0.0003
 WAKERS = 4
 HEAD_START = 3  # The watches wait so long for the history, which the first decision should have.
 DRAIN_TIMEOUT = 20
 SAVE_TIMEOUT = 12  # The fullest history takes about 4 s.
-STOP_TIMEOUT = 25  # For both. Within Kubernetes' default grace period of 30 s.
+STOP_TIMEOUT = 25  # Both must end within Kubernetes' default grace period of 30 s.
 
 
 class Address(NamedTuple):
@@ -68,12 +69,12 @@ def serve(
     if keeper:
         Thread(target=keeper.run, args=[stop], daemon=True).start()
         keeper.has_tried.wait(HEAD_START)
-    for task in tasks:
-        Thread(target=task, args=[stop], daemon=True).start()
-
-    while not signalled.wait(TICK):
-        extender.tick()
-        heartbeat.beat()
+    with short_pauses(extender):
+        for task in tasks:
+            Thread(target=task, args=[stop], daemon=True).start()
+        while not signalled.wait(TICK):
+            extender.tick()
+            heartbeat.beat()
 
     log.info("stopping")
     deadline = time.monotonic() + STOP_TIMEOUT

@@ -1,4 +1,4 @@
-"""Sends the wake-up patches, and keeps trying: a pod that is not woken sleeps for five minutes."""
+"""This sends the wake-ups, and keeps trying: a pod that is not woken sleeps for five minutes."""
 
 from collections.abc import Callable
 from threading import Event
@@ -8,7 +8,7 @@ from extender.kube.client.api import ApiError
 from extender.kube.log import log
 from extender.scheduling.extender import Extender
 
-POLL = 0.2  # Seconds. A failed wake-up falls due without a signal.
+POLL = 0.2  # We look every so many seconds, since a failed wake-up falls due without a signal.
 AFTER_A_FAILURE = 0.02  # An API server that is down or throttling is not hammered.
 
 
@@ -37,5 +37,5 @@ def send_wakes(
 
 
 def is_gone(error: Exception) -> bool:
-    """The pod was deleted, and perhaps made again under its name."""
+    """Say whether the pod was deleted, and perhaps made again under its name."""
     return isinstance(error, ApiError) and (error.status == 404 or "metadata.uid" in str(error))

@@ -1,4 +1,4 @@
-"""The watches that feed the extender, each as a task for a thread of its own."""
+"""These watches feed the extender. Each is a task for a thread of its own."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

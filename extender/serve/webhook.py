@@ -1,4 +1,4 @@
-"""kube-scheduler's extender protocol over Flask: `filter`, `prioritize` and `preempt`."""
+"""These routes speak kube-scheduler's extender protocol: `filter`, `prioritize` and `preempt`."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -20,7 +20,7 @@ T = TypeVar("T")
 class _ExtenderArgs(Struct, rename="pascal"):
     pod: PodObject
     node_names: list[str] | None = None
-    nodes: Page | None = None  # Whole nodes, unless `nodeCacheCapable` is set.
+    nodes: Page | None = None  # Whole nodes are sent unless `nodeCacheCapable` is set.
 
 
 class _Uid(Struct, rename="upper"):

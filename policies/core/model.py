@@ -1,4 +1,4 @@
-"""Jobs and nodes as a policy sees them. A job has no duration: policies never know the future."""
+"""A policy sees these jobs and nodes. A job has no duration: policies never know the future."""
 
 from __future__ import annotations
 
@@ -15,46 +15,46 @@ class NodeNames(Collection[str], Hashable, Protocol):
     """A frozenset will do. Live, the names may change, and a node that joins is then `freed`."""
 
 
-AllowedNodes = NodeNames | None  # The nodes that a job may use. None allows all.
+AllowedNodes = NodeNames | None  # A job may use these nodes. None allows all.
 
 
-Kind = tuple[str, str, int | None, int | None]  # What the jobs of one estimate have in common.
+Kind = tuple[str, str, int | None, int | None]  # The jobs of one kind share an estimate.
 STEPS_PER_DOUBLING = 4  # Stated times within a fifth of one another count as the same.
 
 
 @dataclass(slots=True, eq=False)
 class Job:
-    """A pod, or a row of a jobs file. Times are nanoseconds."""
+    """A job is a pod, or a row of a jobs file. Times are nanoseconds."""
 
     name: str
     request: Amounts
     arrival: int
-    order: int  # Unique, and lower for older jobs: it breaks every tie between jobs.
+    order: int  # It is unique and lower for older jobs, so it breaks every tie between jobs.
     priority: int = 0
     allowed_nodes: AllowedNodes = None
     _: KW_ONLY
     group: str | None = None  # The jobs of one pod group may wait for one another.
-    parent: str | None = None  # The name of the job that made it, and may wait for it.
+    parent: str | None = None  # This names the job that made it, and may wait for it.
     max_hold: int | None = None  # From this age on, it takes the first room that it fits.
     stays: bool = False  # It is not expected to end, as a service is not.
-    template: str = ""  # The same on every run of this work. It is unique within a namespace.
+    template: str = ""  # It names this work each time that it recurs, within a namespace.
     namespace: str = ""
-    estimate: int | None = None  # How long its author expects it to run. It may be a lie.
+    estimate: int | None = None  # Its author expects it to run this long. That may be a lie.
     time_limit: int | None = None  # It is stopped once it has run this long.
-    min_count: int = 0  # If over 1: so many waiting jobs of its group start together, or none.
+    min_count: int = 0  # If it is over 1, this many jobs of its group start together, or none.
     apart: bool = False  # No two such members of a gang may share a node.
-    is_foreseen: bool = True  # Or it may be unable to use a node that we take it to fit.
+    is_foreseen: bool = True  # If not, it may be unable to use a node that we take it to fit.
     replaces: bool = False  # Its gang has started, and lacks it.
     # The cluster alone writes the rest.
-    shape: Shape | None = field(default=None, repr=False)  # Set while the job waits.
-    node: Node | None = field(default=None, repr=False)  # Set while it has room on a node.
+    shape: Shape | None = field(default=None, repr=False)  # It is set while the job waits.
+    node: Node | None = field(default=None, repr=False)  # It is set while it has room on a node.
     start: int = 0
-    held_up_until: int | None = None  # The end of a hold that outlasted the job's expected end.
-    leader: Job | None = field(default=None, repr=False)  # The like member whose run we learn from.
+    held_up_until: int | None = None  # A hold that outlasted the job's expected end ended then.
+    leader: Job | None = field(default=None, repr=False)  # We learn from this like member alone.
 
     @property
     def limit(self) -> AllowedNodes:
-        """The name that older policy files use."""
+        """Older policy files use this name."""
         return self.allowed_nodes
 
     @property
@@ -65,23 +65,23 @@ class Job:
         return self.max_hold is not None and now >= self.arrival + self.max_hold
 
     def working_since(self, now: int) -> int:
-        """Its start, unless it may have spent the time since then waiting for a held job."""
+        """Return its start, unless it may have spent the time since waiting for a held job."""
         until = self.held_up_until
         return until if until is not None and until <= now else self.start
 
 
 @dataclass(slots=True, eq=False)
 class Shape:
-    """Waiting jobs that differ only in age, oldest first. The queue indexes shapes, not jobs."""
+    """A shape has the waiting jobs that differ only in age, oldest first. Queues index shapes."""
 
     request: Amounts
     allowed_nodes: AllowedNodes
     jobs: list[Job]
-    kind: Kind | None = None  # Only for a policy that uses durations.
+    kind: Kind | None = None  # It is set only for a policy that uses durations.
 
     @property
     def limit(self) -> AllowedNodes:
-        """The name that older policy files use."""
+        """Older policy files use this name."""
         return self.allowed_nodes
 
     @property
@@ -91,15 +91,15 @@ class Shape:
 
 @dataclass(slots=True, weakref_slot=True, eq=False)
 class Node:
-    """What a policy may fill: a node, less whatever other schedulers and DaemonSets run there."""
+    """A policy may fill this: a node, less whatever other schedulers and DaemonSets run there."""
 
     name: str
     capacity: Amounts
-    free: Amounts  # Never negative: a job that wants none of a resource fits whatever is left.
+    free: Amounts  # It is never negative, so a job that wants none of a resource always fits it.
     scale: Scale = field(repr=False)
     family: Family = field(repr=False)
-    jobs: dict[Job, None] = field(default_factory=dict, repr=False)  # In start order.
-    overdrawn: Amounts | None = None  # By how much the outside world has overfilled it, if at all.
+    jobs: dict[Job, None] = field(default_factory=dict, repr=False)  # They are in start order.
+    overdrawn: Amounts | None = None  # The outside world has overfilled it by this much.
     stalled: bool = False
 
     def allows(self, job: Job | Shape) -> bool:
@@ -109,13 +109,13 @@ class Node:
         return self.allows(job) and all(map(le, job.request, self.free))
 
     def could_hold(self, job: Job | Shape) -> bool:
-        """Whether the job would fit if the node were empty."""
+        """Say whether the job would fit if the node were empty."""
         return self.allows(job) and all(map(le, job.request, self.capacity))
 
 
 @dataclass(slots=True, eq=False)
 class Family:
-    """Nodes of nearly one capacity, such as a machine type whose nodes differ by a few KiB.
+    """A family has nodes of nearly one capacity, as those of a machine type differ by a few KiB.
 
     A share is relative to a node, so an index by share serves one family, and `smallest` and
     `largest` bound the shares within it.
