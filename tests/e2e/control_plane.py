@@ -15,7 +15,7 @@ PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
 NAMESPACED = {
     "CronJob", "Deployment", "Job", "PersistentVolumeClaim", "PodGroup", "ReplicaSet",
-    "ResourceClaim",
+    "ResourceClaim", "StatefulSet",
 }  # fmt: skip
 
 

@@ -188,3 +188,21 @@ def test_a_rollouts_new_pods_are_never_held_beside_room_that_they_fit(live, poli
     eventually(lambda: is_rolled_out(2), "the second rollout")
     assert old.isdisjoint(pods_of(live, "web"))
     assert live.holds_beside_room() == 0
+
+
+def test_a_stateful_set_with_the_marks_that_kueue_gives_it_starts_pod_by_pod(live):
+    start(live, "statefulset")
+    pods = template("db", 8, terminationGracePeriodSeconds=0)
+    pods["metadata"]["labels"]["kueue.x-k8s.io/pod-group-name"] = "db"
+    pods["metadata"]["annotations"] = {
+        "kueue.x-k8s.io/pod-group-total-count": "3",
+        "kueue.x-k8s.io/pod-group-fast-admission": "true",
+    }
+    spec = {"replicas": 3, "selector": {"matchLabels": {"app": "db"}}, "template": pods}
+    live.add("apps/v1", "StatefulSet", "db", spec=spec)
+
+    for number in range(3):
+        name = f"db-{number}"
+        eventually(lambda name=name: name in live.running(), f"{name} to be bound")
+        assert len(pods_of(live, "db")) == number + 1
+        live.plane.call("PATCH", f"{PODS}/{name}/status", {"status": READY})
