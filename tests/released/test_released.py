@@ -11,6 +11,9 @@ import pytest
 
 import snugfit
 from extender.history.format import unpack
+from extender.scheduling.settings import Settings
+from simulator.files.load import load_workload
+from snugfit.demo.replay import replay
 from tests.builders import SNUGFIT, run_process, run_snugfit
 from tests.extender.history.support import Kept
 from tests.snugfit.programs import checkout
@@ -177,3 +180,15 @@ def test_a_program_that_uses_the_python_api_prints_what_it_printed(tmp_path, mon
     runpy.run_path(SECOND / "program.py")
 
     assert_holds(json.loads(capsys.readouterr().out), stored(SECOND / "program.json"))
+
+
+def test_the_extender_binds_each_pod_where_and_when_it_did():
+    jobs = load_workload(SECOND / "recording/jobs.csv", SECOND / "recording/nodes.csv")
+    _, *rows = (SECOND / "bindings.csv").read_text().splitlines()
+    rows = [row for row in rows if not row.startswith(f"{MAY_IMPROVE},")]
+    today = []
+    for policy in dict.fromkeys(row.split(",")[0] for row in rows):
+        bound = replay(jobs, Settings(policy))
+        for job, node, start in zip(jobs.jobs, bound.nodes, bound.starts, strict=True):
+            today.append(f"{policy},{job.name},{node},{start}")
+    assert today == rows
