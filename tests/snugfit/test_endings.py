@@ -86,7 +86,9 @@ def test_ctrl_c_at_any_moment_ends_without_a_traceback(run, moment):
 
 @pytest.mark.parametrize("line", [SWEEP, REPRODUCE], ids=["sweep", "reproduce"])
 def test_ctrl_c_while_the_workers_start_ends_without_a_traceback(run, line):
-    moment = "if '--multiprocessing-fork' in sys.orig_argv: on_import('numpy')"
+    """A worker is a fork of the command, or else a new Python."""
+    moment = "os.register_at_fork(after_in_child=press)\n"
+    moment += "if '--multiprocessing-fork' in sys.orig_argv: on_import('numpy')"
     assert run(line, CTRL_C + moment).returncode == 130
 
 
