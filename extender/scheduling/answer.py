@@ -19,7 +19,7 @@ from extender.scheduling.offered_room import (
     nodes_for_preemption,
     outranked_room,
 )
-from extender.scheduling.pending_pod import PendingPod, State
+from extender.scheduling.pending_pod import State
 from extender.scheduling.reasons import HoldReason, Standing
 from policies.core.model import Job
 
@@ -31,7 +31,7 @@ class Answer(NamedTuple):
     is_final: bool = True  # Otherwise another decision might find the pod an offered node.
     # If kube-scheduler is given the answer, these follow from it.
     takes: Taking | None = None
-    gives_way: bool = False  # kube-scheduler seems to know better, so it places the pod.
+    defers: bool = False  # kube-scheduler seems to know better, so it places the pod.
     wants_another_sample: bool = False
     doubted: str = ""  # This offered node looks full to us.
 
@@ -100,10 +100,10 @@ def _for_a_member(
 ) -> Answer | None:
     """Answer for the pod's gang, or return None if the pod is to be treated as any other."""
     pending = offer.pending
+    if pending.node and not offer.nodes:
+        return None
     if not gang.group.is_open:
         return Answer(HoldReason.GANG, offer.nodes and nodes_for_preemption(cache, offer, gang))
-    if not offer.nodes:
-        return None
     if gang.members[pending.pod.uid].is_outside:
         return Answer(standing, offer.nodes)
     if offer.has_its_node:
@@ -150,7 +150,7 @@ def _outside_the_pool(cache: Cache, offer: Offer) -> Answer:
     if pending.node and offer.deserves_another_sample:
         return Answer(HoldReason.OUTSIDE_POOL, wants_another_sample=True)
     if pending.node or pending.backoff.nodes or not cache.pool.could_ever_hold(pending.pod):
-        return Answer(HoldReason.OUTSIDE_POOL, offer.nodes, gives_way=True)
+        return Answer(HoldReason.OUTSIDE_POOL, offer.nodes, defers=True)
     return Answer(HoldReason.OUTSIDE_POOL)
 
 
@@ -158,20 +158,15 @@ def _without_an_offered_node(cache: Cache, offer: Offer) -> Answer:
     """Hold the pod, unless that would cause an eviction or leave room idle."""
     pending, hold = offer.pending, _hold(cache, offer)
     outranked = outranked_room(cache, offer)
-    if outranked and any(map(is_nominated, outranked.displaced)):
-        return Answer(hold.why, [outranked.node], hold.kept_for, gives_way=True)
+    if outranked and not outranked.is_ours_to_take:
+        return Answer(hold.why, [outranked.node], hold.kept_for, defers=True)
     if cache.lag.is_high and cache.pool.policy.gives_way and pending.state is State.QUEUED:
         room = IdlingRoom(cache, pending, offer.nodes)
         if nodes := room.best_nodes():
             return Answer(hold.why, [nodes[0].name], hold.kept_for, takes=room.taking(nodes[0]))
     if pending.trusted_until > cache.now:
-        return Answer(hold.why, _in_the_pool(cache, offer), hold.kept_for, gives_way=True)
+        return Answer(hold.why, _in_the_pool(cache, offer), hold.kept_for, defers=True)
     return hold
-
-
-def is_nominated(pending: PendingPod) -> bool:
-    """Say whether kube-scheduler gave the pod its room, which is then not ours to take back."""
-    return pending.state is State.NOMINATED
 
 
 def _hold(cache: Cache, offer: Offer) -> Answer:

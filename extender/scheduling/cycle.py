@@ -1,6 +1,7 @@
 """The cycle acts on the facts. Nothing else changes a pending pod's state, or wakes a pod.
 
 Each change of a pod's state goes with a change of the policy's cluster, and both are made here.
+Only when the cache cannot be trusted does `Extender` use `wakeups` without a cycle.
 """
 
 from operator import attrgetter
@@ -38,6 +39,7 @@ class Cycle:
         self._review_gangs()
 
         # 4. Requeue each pod whose job no longer matches it, or whose room another has taken.
+        # A gang may lose room that way, so the gangs are reviewed again.
         requeued = [pending for pending in news.dirty if self._requeue_if_stale(pending)]
         news.dirty.clear()
         self._revoke_overdrawn(resized.union(pending.node for pending in requeued))
@@ -46,7 +48,7 @@ class Cycle:
         # 5. Let the policy decide.
         started = self._pool.decider.decide()
 
-        # 6. Reserve the room that it has handed out. That may open a gang.
+        # 6. Reserve the room that it has handed out. That may open a gang, which a review finds.
         for job in started:
             self._assign(job)
         self._review_gangs()
@@ -99,7 +101,7 @@ class Cycle:
         for pending, name in news.moves.items():
             self._move(pending, name)
         for pending, afresh in news.afresh.items():
-            self._start_afresh(pending, afresh)
+            self._queue_afresh(pending, afresh)
         for pending, passed in news.passed.items():
             self._let_pass(pending, passed)
         news.moves.clear()
@@ -115,7 +117,7 @@ class Cycle:
         pending.node = name
         self._cache.reserve(pending)
 
-    def _start_afresh(self, pending: PendingPod, afresh: Afresh) -> None:
+    def _queue_afresh(self, pending: PendingPod, afresh: Afresh) -> None:
         if is_wake_lost(pending, afresh.outcome):
             # It must not land later, or every pod whose turn came meanwhile would lose its gate.
             self.wakeups.take_back(pending)

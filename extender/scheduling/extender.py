@@ -1,6 +1,6 @@
 """`Extender` is the one door for the webhook, the watches and the timer.
 
-Each call takes the lock, records its facts in the cache, and ends with a cycle. Whenever the cache
+A call that brings facts takes the lock, records them, and ends with a cycle. Whenever the cache
 cannot be trusted, the extender fails open: every pod passes, and those that we held are woken.
 """
 

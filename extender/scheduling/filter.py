@@ -8,7 +8,7 @@ from sys import intern
 from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
-from extender.scheduling.answer import Answer, answer, is_nominated
+from extender.scheduling.answer import Answer, answer
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.news import Afresh, Passed
 from extender.scheduling.cycle import Cycle
@@ -87,7 +87,7 @@ class Filter:
         is_new = pending in self._news.dirty and not pending.submitted and pending.job is None
         if not (is_new and offer.is_sample and cache.enforcing) or self._pool.outgrown:
             return False
-        if pending.pod.nominated or pending.unmodelled or cache.gangs.holds(pending):
+        if pending.pod.nominated or pending.unmodelled or cache.gangs.has_member(pending):
             return False
         allowed = cache.allowed_nodes(pending)
         only = frozenset(
@@ -128,7 +128,7 @@ class Filter:
         if had_a_node := bool(pending.node):
             self._choose_again_among_the_offer(offer)
         room = None if offer.has_its_node else outranked_room(cache, offer)
-        if room is None or any(map(is_nominated, room.displaced)):
+        if room is None or not room.is_ours_to_take:
             return had_a_node
         self._news.afresh.update(dict.fromkeys(room.displaced, Afresh()))
         offer.has_displaced = True
@@ -161,8 +161,8 @@ class Filter:
 
     def _pass(self, offer: Offer, result: Answer) -> FilterResult:
         cache, pending = self._cache, offer.pending
-        to_its_node = bool(result.takes) or (pending.node in result.nodes and not result.gives_way)
-        if result.gives_way:
+        to_its_node = bool(result.takes) or (pending.node in result.nodes and not result.defers)
+        if result.defers:
             cache.note_miss(pending, Outcome.NOT_OFFERED, leaves_the_queue=True)
             cache.journal.failed_open(pending.pod, FailOpen.DOUBT)
         if (

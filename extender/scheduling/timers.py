@@ -35,6 +35,7 @@ class Timers:
     def run(self, pods_heard_at: int) -> bool:
         """Note what is overdue, and say whether our view of the API seems to be behind."""
         cache, now, behind = self._cache, self._cache.now, False
+        # Room comes first, since a held pod may start in what is about to be given back.
         for reserved in cache.reserved.values():
             for pending in reserved:
                 self._note_if_room_is_unused(pending)

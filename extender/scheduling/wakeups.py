@@ -72,6 +72,7 @@ class Wakeups:
     def take_all_back(self) -> None:
         """Drop every wake-up, since a replica that stands by must write nothing."""
         self._cache.outbox.clear()
+        self._news.outdated.clear()
         for pending in self._cache.pending.values():
             pending.wake_mark = ""
 

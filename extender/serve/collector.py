@@ -5,7 +5,8 @@ of a second or more, and finds next to nothing, since a pod's objects are freed 
 has survived one full collection is left out of the later ones.
 
 Such an object may yet become garbage, as a discarded cache does. So everything is collected again
-when the cache has been loaded, before the extender is ready, and whenever memory has grown much.
+when the cache has been loaded, before the extender is ready, and whenever memory has grown by a
+quarter. Only that last case can still pause `filter` for long.
 """
 
 import gc

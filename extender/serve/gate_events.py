@@ -42,7 +42,7 @@ class Told:
 
 
 class GateEvents:
-    """It has a thread of its own, and works on copies, so it holds up no wake-up."""
+    """It has a thread of its own, and takes the lock only briefly for each pod."""
 
     def __init__(
         self, extender: Extender, create_event: Callable[[str, dict[str, Any]], None]

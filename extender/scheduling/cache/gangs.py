@@ -121,7 +121,7 @@ class LiveGangs:
         gang = self.governing(pending)
         return gang is not None and not gang.group.is_open
 
-    def holds(self, pending: PendingPod) -> bool:
+    def has_member(self, pending: PendingPod) -> bool:
         """Say whether the pod is in a gang at all, which may have yet to be reviewed."""
         return pending.pod.uid in self._by_uid
 

@@ -1,10 +1,10 @@
-"""The news says which pods the cycle must look at, and why. Only the cycle takes it out."""
+"""The news says which pods the cycle must look at, and why. The cycle empties it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from extender.scheduling.metrics import Outcome
-from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.pending_pod import PendingPod, State
 
 Pods = dict[PendingPod, None]  # It is a set that keeps its order.
 
@@ -21,6 +21,11 @@ class Taking(NamedTuple):
 
     node: str
     displaced: list[PendingPod]  # These had the room, and go back to the queue.
+
+    @property
+    def is_ours_to_take(self) -> bool:
+        """Say whether none of them was nominated. kube-scheduler gave such a pod its room."""
+        return all(each.state is not State.NOMINATED for each in self.displaced)
 
 
 class Passed(NamedTuple):
@@ -40,7 +45,7 @@ class News:
     # These may call for a wake-up.
     with_room: Pods = field(default_factory=dict)  # They may be asleep beside their room.
     gated: Pods = field(default_factory=dict)  # Their gates may do harm.
-    outdated: Pods = field(default_factory=dict)  # They would get another answer now.
+    outdated: Pods = field(default_factory=dict)  # Their last answer is void, so they are woken.
     graced: Pods = field(default_factory=dict)  # They were held while we could not decide.
 
     def forget(self, pending: PendingPod) -> None:

@@ -2,6 +2,7 @@
 
 from functools import cache, cached_property
 from heapq import nsmallest
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -48,6 +49,7 @@ class Diagnosis:
             (not self.large_enough, Standing.TOO_LARGE),
             (why is HoldReason.GANG, why),
             (self._was_turned_down, Standing.BACKOFF),
+            (self.assigned_away, HoldReason.ASSIGNED_TO_OTHERS),
             (not self.usable, Standing.CROWDED_OUT),
         ]
         return next((cause for applies, cause in causes if applies), Standing.NO_ROOM)
@@ -62,15 +64,20 @@ class Diagnosis:
         """Ask about the offer that kube-scheduler would make now, as far as we can foresee it."""
         pending, hold = self.pending, self.pending.hold
         copy = replace(self.pod, nominated="")  # Our own state says whether it is nominated.
-        nodes = [room.name for room in self.open] + [*self.assigned_away]
-        if pending.doubt:
-            nodes.insert(0, pending.doubt.node)
+        is_advised = self.snapshot.settings.advise
+        nodes = [room.name for room in (self.with_room if is_advised else self.open)]
+        nodes += () if is_advised else self.assigned_away
+        is_unforeseen = pending.unmodelled or (self._was_turned_down and not is_advised)
         with self._extender.reading() as cache:
-            if not nodes and hold and hold.reason is HoldReason.OUTSIDE_POOL:
-                nodes = [*cache.pool.outside]
-            if pending.node or pending.unmodelled or self._was_turned_down or not self.large_enough:
-                nodes = []
-            return answer(cache, Offer(pending, copy, nodes[:COMPLETE_BELOW]))
+            if pending.node or is_unforeseen or not self.large_enough:
+                return answer(cache, Offer(pending, copy, []))
+            # The snapshot may be old by now.
+            nodes = [n for n in nodes[:COMPLETE_BELOW] if cache.fits_if_unreserved(pending, n)]
+            if pending.doubt:
+                nodes.append(pending.doubt.node)
+            elif not nodes and hold and hold.reason is HoldReason.OUTSIDE_POOL:
+                nodes = list(islice(cache.pool.outside, COMPLETE_BELOW))
+            return answer(cache, Offer(pending, copy, nodes))
 
     @property
     def _was_turned_down(self) -> bool:

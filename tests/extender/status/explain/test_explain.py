@@ -250,3 +250,36 @@ def test_no_text_can_steer_a_terminal():
     answer = Explanation(pod="a\x1b[2J", state="", reason="b\nc", details={"\x9b": ["\x07d"]})
 
     assert all(line.isprintable() for line in answer.text().split("\n"))
+
+
+def test_room_that_a_preemptor_has_overdrawn_is_assigned_to_others():
+    stage = Stage(a=10)
+    stage.queue_behind_blocker(4)
+    stage.submit("urgent", 8, priority=5)
+    stage.api.update("urgent", "status", nominatedNodeName="a")
+    stage.settle()
+
+    assert explain(stage, "p4").state == "assigned_to_others"
+
+
+def test_a_member_that_has_passed_is_binding_even_once_its_gang_has_stalled():
+    stage = Stage(a=10, b=10)
+    marks = {"annotations": {"snugfit/pod-group": "g", "snugfit/min-count": "2"}}
+    for name in "g0", "g1":
+        stage.api.create(make_pod(name, 8, marks))
+    stage.deliver()
+    stage.post("filter", "g0", NodeNames=["a", "b"])
+    stage.api.to_try.clear()
+    stage.advance(12)
+
+    assert (explain(stage, "g0").state, explain(stage, "g1").state) == ("binding", "gang")
+
+
+def test_an_advised_pod_that_passed_and_was_never_bound_is_not_said_to_be_backing_off():
+    stage = Stage(Settings("bf-js", advise=True), a=10)
+    stage.create("p", 4)
+    stage.post("filter", "p", NodeNames=["a"])
+    stage.api.to_try.clear()
+    stage.advance(62)
+
+    assert explain(stage, "p").state == "advising"
