@@ -59,6 +59,29 @@ class Backfill(Policy):
             for node in reservation.spare:
                 self._backfill(queue, reservation, node)
 
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        """Yield each queue until one has reserved a node, and then those that may use any room."""
+        for queue in self.cluster.queues:
+            yield queue
+            if queue.shapes and self._reservation:
+                yield from self._queues_behind(queue, self._reservation)
+                return
+
+    def _queues_behind(self, first: Queue, reservation: Reservation) -> Iterator[Queue]:
+        """Yield the lower queues that may start a job, or have step 4 bet on the reserved node.
+
+        A second bet changes nothing until a job has started, so one queue stands for all.
+        """
+        cluster, priorities = self.cluster, self.cluster.priorities
+        (node,) = reservation.spare
+        priorities.ask_for_next_within(node.free, below=first.priority)
+        nodes, waiting = [node, *cluster.freed_nodes()], cluster.waiting
+        for queue in priorities.to_visit(nodes, below=first.priority, until_refused=True):
+            yield queue
+            if cluster.waiting < waiting:
+                waiting = cluster.waiting
+                priorities.ask_for_next_within(node.free, below=queue.priority)
+
     def _start_oldest(self, queue: Queue) -> Reservation | None:
         """Take steps 1 and 2. A job for which no room is in sight blocks nobody."""
         passed_over = 0

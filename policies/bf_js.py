@@ -3,11 +3,13 @@
 It carries at least half of the load that any scheduler could.
 """
 
+from collections.abc import Iterator
+
 from policies.core.ahead import largest_first
 from policies.core.amounts import Scale
 from policies.core.best_fit import BestFit, fill
 from policies.core.model import Job
-from policies.core.passes import place_shapes
+from policies.core.passes import place_shapes, queues_with_work
 from policies.core.queue import Queue
 
 
@@ -20,6 +22,9 @@ class BestFitJobServer(BestFit):
             fill(self, queue, node)
         if queue.untried:
             place_shapes(self.cluster, list(queue.untried), self.sizing.tightest)
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        return queues_with_work(self.cluster)
 
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         return largest_first(rival, job, scale, self.sizing)

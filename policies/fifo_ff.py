@@ -1,5 +1,6 @@
 """FIFO-FF is the paper's baseline: the oldest job takes the first node, or blocks the rest."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 from policies.core.ahead import oldest_first
@@ -17,11 +18,20 @@ class FifoFirstFit(Policy):
     starts_gangs = True
 
     def schedule(self, queue: Queue) -> None:
-        if any(self._head(q) for q in self.cluster.queues if q.priority > queue.priority):
-            return
+        for higher in self.cluster.queues:
+            if higher is queue:
+                break
+            if self._head(higher):
+                return
         while head := self._head(queue):
             if not start_first_fit(self.cluster, head, self._first_fit):
                 break
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        for queue in self.cluster.queues:
+            yield queue
+            if queue.shapes and self._head(queue):
+                return
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)

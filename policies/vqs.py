@@ -4,6 +4,8 @@ With k1 = 1 it keeps 2/3 of itself for one job of type 1. It fills the rest with
 until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could.
 """
 
+from collections.abc import Iterator
+
 from policies.core.amounts import Amounts, Scale, fits
 from policies.core.model import Job, Node
 from policies.core.options import Options
@@ -25,10 +27,15 @@ class VirtualQueueScheduling(Configured):
     def schedule(self, queue: Queue) -> None:
         for node in self._openings.nodes_for(queue):
             if self.cluster.outranked(queue, node):
+                if self.cluster.priorities.are_many:
+                    self._openings.wait_behind_first(node)
                 continue
             if configuration := self.configure(queue, node):
                 for type_ in configuration.types:
                     self._serve(queue, node, configuration, type_)
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        return self._openings.queues()
 
     def _serve(self, queue: Queue, node: Node, configuration: Configuration, type_: int) -> None:
         """Start jobs from the head of one virtual queue, until the head does not fit."""

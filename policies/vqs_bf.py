@@ -4,6 +4,8 @@ It then fills up by BF-S. Nothing is kept for a job that is not there. It has th
 VQS.
 """
 
+from collections.abc import Iterator
+
 from policies.core.ahead import largest_first
 from policies.core.amounts import Amounts, Scale
 from policies.core.best_fit import fill
@@ -13,7 +15,7 @@ from policies.core.model import Job, Node
 from policies.core.node_search import FirstFit
 from policies.core.options import Options
 from policies.core.partition import LARGE, upper_edge
-from policies.core.passes import contenders, nodes_in_order
+from policies.core.passes import contenders, nodes_in_order, queues_with_work
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.virtual.configured import Configured
@@ -37,6 +39,12 @@ class VirtualQueueBestFit(Configured):
                     self._top_up(queue, node, LARGE, 1)
                 self._top_up(queue, node, active.type, active.jobs)
             fill(self, queue, node)
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        # A node without a configuration takes one from the first queue with a job it could hold.
+        return queues_with_work(
+            self.cluster, lambda node: node.free if self.configuration_of(node) else node.capacity
+        )
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._first_fit.rank(request, node)

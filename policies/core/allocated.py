@@ -3,6 +3,7 @@
 allocated(job, node) = mean over the node's resources of (in use + request) / capacity
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,7 +11,7 @@ from policies.core.ahead import oldest_first
 from policies.core.amounts import Amounts, Scale
 from policies.core.model import Job, Node
 from policies.core.node_search import Scored
-from policies.core.passes import place_oldest_first
+from policies.core.passes import place_oldest_first, queues_with_work
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
@@ -45,6 +46,9 @@ class Allocated(Policy):
 
     def schedule(self, queue: Queue) -> None:
         place_oldest_first(self.cluster, queue, self._search)
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        return queues_with_work(self.cluster)
 
     def rank(self, request: Amounts, node: Node) -> float:
         return self._search.rank(request, node)

@@ -23,6 +23,5 @@ class BestFit(Policy):
     def is_inefficient(self, node: Node) -> bool:
         """Say whether the node is under half full, while a job waits that it could hold."""
         used = self.sizing.size(minus(node.capacity, node.free), node.scale)
-        return 2 * used < self.sizing.whole(node.scale) and any(
-            queue.oldest(node, node.capacity) for queue in self.cluster.queues
-        )
+        is_under_half = 2 * used < self.sizing.whole(node.scale)
+        return is_under_half and self.cluster.priorities.first(node, node.capacity) is not None

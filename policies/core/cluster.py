@@ -17,10 +17,10 @@ from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import Index, V, View
 from policies.core.model import Family, Job, Kind, Node, Shape
+from policies.core.priorities import Priorities
 from policies.core.queue import Queue
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
-IDLE_QUEUES_KEPT = 8  # An empty queue keeps its indexes, unless there are many priorities.
 
 
 class PlacementError(PolicyError):
@@ -56,7 +56,8 @@ class Cluster:
         self.nodes: dict[str, Node] = {}
         self.families: dict[tuple[int, ...], Family] = {}
         self.largest: Scale = scale_of((0,) * len(resources), self.shared)
-        self.queues: list[Queue] = []
+        self.priorities = Priorities()
+        self.queues = self.priorities.queues
         self.waiting = 0
         self.running = 0
         self.stalled: dict[Node, None] = {}
@@ -72,11 +73,9 @@ class Cluster:
         self.placed: list[Job] = []  # They may yet be taken back.
 
         self._durations = durations
-        self._by_kind = False
         self._observer = Observer()
         self._marked: list[Job] = []  # These are newly queued, with a group or a `max_hold`.
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
-        self._queue_of: dict[int, Queue] = {}
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
 
@@ -91,18 +90,15 @@ class Cluster:
 
     def requeue(self, job: Job, decide: bool = True) -> None:
         """Queue a job again, with the age that it had."""
-        queue = self._queue_of.get(job.priority)
-        if queue is None:
-            queue = self._queue_of[job.priority] = Queue(job.priority, self._by_kind)
-            self.queues = sorted([*self.queues, queue], key=lambda queue: -queue.priority)
         self.changed |= decide
         if job.min_count > 1:
             assert job.group is not None
             if not self.groups.gang(job.group, Headcount(job.min_count)).is_open:
+                self.priorities.open(job.priority)  # A gang has its turn with that queue.
                 self.gangs.note_change(self.groups.add_gathered(job))
                 return
             job.min_count = 0  # Its gang has started, so it is an ordinary member.
-        queue.add(job)
+        self.priorities.add(job)
         self.queued.append(job)
         self.waiting += 1
         if job.group is not None:
@@ -209,7 +205,7 @@ class Cluster:
     def learn_durations(self) -> None:
         """Learn durations, and tell kinds of job apart. Call it before the first job."""
         self._durations = self._durations or Durations()
-        self._by_kind = True
+        self.priorities.by_kind = True
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
         """Leave a node out of searches for room until it empties, or take it in again."""
@@ -223,15 +219,10 @@ class Cluster:
     def forget_changes(self) -> None:
         self.changed = False
         self.freed.clear()
+        self.priorities.forget_changes(self.queued, kept=self.gangs.priorities)
         self.queued.clear()
         if self.groups.emptied:
             self.groups.forget_emptied()
-        for queue in self.queues:
-            queue.forget_changes()
-        if len(self.queues) > IDLE_QUEUES_KEPT:
-            of_gangs = self.gangs.priorities()
-            self.queues = [q for q in self.queues if q.shapes or q.priority in of_gangs]
-            self._queue_of = {queue.priority: queue for queue in self.queues}
 
     def take_placed(self) -> list[Job]:
         """Make the placements so far final."""
@@ -323,10 +314,7 @@ class Cluster:
         return any(self._by_capacity.covering_among(job.allowed_nodes, self.nodes, job.request))
 
     def outranked(self, queue: Queue, node: Node) -> bool:
-        return any(
-            other.priority > queue.priority and other.oldest(node, node.free)
-            for other in self.queues
-        )
+        return self.priorities.outranked(queue, node)
 
     def watch(self, view: V) -> V:
         view.stale.update(dict.fromkeys(self.nodes.values()))
@@ -338,7 +326,7 @@ class Cluster:
             view.stale[node] = None
 
     def _dequeue(self, job: Job) -> None:
-        self._queue_of[job.priority].remove(job)
+        self.priorities.remove(job)
         self.waiting -= 1
         if job.group is not None:
             self.groups.remove_queued(job)

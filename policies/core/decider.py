@@ -59,10 +59,11 @@ class Decider:
         while cluster.changed:
             started += cluster.take_placed()
 
-            # 1. The policy chooses, for the highest priority first.
+            # 1. The policy chooses, for the highest priority first. Of many, it may skip some.
             # 2. While gangs wait, each has its place in that line.
             gangs_wait = bool(cluster.gangs)
-            for queue in cluster.queues:
+            may_skip = cluster.priorities.are_many and not gangs_wait
+            for queue in self.policy.queues_to_schedule() if may_skip else cluster.queues:
                 if gangs_wait:
                     self._choose_beside_gangs(queue)
                 elif queue.shapes:

@@ -13,10 +13,16 @@ from policies.core.index.view import Index
 from policies.core.model import Job, Node, Shape
 from policies.core.node_search import FirstFit, NodeSearch, past
 from policies.core.policy_cluster import PolicyCluster
+from policies.core.priorities import FREE, RoomOf
 from policies.core.queue import Queue
 
 FEW_SHAPES = 8  # Up to so many untried shapes are sought one by one; a burst is sought as one.
 SHAPES_A_VISIT = 32  # To read so many shapes' requests costs about as much as a visit to a node.
+
+
+def queues_with_work(cluster: PolicyCluster, room_of: RoomOf = FREE) -> Iterator[Queue]:
+    """Yield, highest first, the queues that have changed or have a job that fits a freed node."""
+    return cluster.priorities.to_visit(cluster.freed_nodes(), room_of)
 
 
 def start_first_fit(cluster: PolicyCluster, each: Job | Gang, first_fit: FirstFit) -> bool:

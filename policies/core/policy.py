@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import ClassVar
 
 from policies.core.ahead import DEPENDS
@@ -34,6 +35,9 @@ class Policy(Observer, ABC):
         for fact in "takes_any_room", "starts_gangs":
             if "schedule" in vars(cls) and fact not in vars(cls):
                 setattr(cls, fact, False)  # It was a fact about the parent's `schedule`.
+        author = next(each for each in cls.__mro__ if "schedule" in vars(each))
+        if "queues_to_schedule" not in vars(author):  # Only its author knows what `schedule` skips.
+            cls.queues_to_schedule = Policy.queues_to_schedule  # type: ignore[method-assign]
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         self.cluster = cluster
@@ -48,6 +52,14 @@ class Policy(Observer, ABC):
 
         `cluster.freed_nodes()` and `queue.new` say what has changed since the last decision.
         """
+
+    def queues_to_schedule(self) -> Iterable[Queue]:
+        """Return the queues in which `schedule` may do anything. This is not public.
+
+        It is asked only while there are many priorities and no gang waits. Each queue is scheduled
+        before the next is taken, so a generator sees the room that is left.
+        """
+        return self.cluster.queues
 
     def next_deadline(self) -> int | None:
         """When to call `schedule` again even if nothing happens. A time not after now is none.

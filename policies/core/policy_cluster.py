@@ -10,6 +10,7 @@ from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import V
 from policies.core.model import Family, Job, Node, Shape
+from policies.core.priorities import Priorities
 from policies.core.queue import Queue
 
 
@@ -102,7 +103,10 @@ class PolicyCluster(Protocol):
     def touch(self, node: Node) -> None:
         """Have every view look at the node again."""
 
-    # For a policy that starts gangs itself. These are not public.
+    # For a policy that skips queues, or starts gangs itself. These are not public.
+
+    @property
+    def priorities(self) -> Priorities: ...
 
     @property
     def gangs(self) -> WaitingGangs: ...

@@ -63,6 +63,7 @@ class Snug(Policy):
             self._gangs.schedule(queue)
         if is_long(queue):
             Shortlist.of(queue, self._worth).catch_up()
+            self.cluster.priorities.ask_for_visit(queue.priority)  # It does so at each decision.
         for node in self.cluster.freed_nodes():
             self._fill(queue, node)
         refusals = 0
@@ -73,6 +74,13 @@ class Snug(Policy):
                 delay = refusals // constants.REFUSALS * MOMENT
                 self._put_off.add(shape, self.cluster.now + delay)
                 refusals += 1
+
+    def queues_to_schedule(self) -> Iterator[Queue]:
+        cluster = self.cluster
+        for shape in [*(job.shape for job in cluster.queued), *self._retried]:
+            if shape and shape.jobs:
+                cluster.priorities.ask_for_visit(shape.oldest.priority)
+        return cluster.priorities.to_visit(cluster.freed_nodes(), until_refused=True)
 
     def _starts_unopposed(self) -> bool:
         """Give a job that arrives to no queue the tightest node, and say whether that was done.

@@ -6,6 +6,7 @@ TINY = {
     "index.sorted_entries.SIFT": 6,
     "index.shapes_by_node.FEW_NAMES": 2,
     "queue.STEPS": 1,
+    "priorities.FEW_QUEUES": 1,
     "index.shapes_by_node.SHARED": 2,
     "virtual.queues.SETS": 2,
     "virtual.queues.FEW_HEADS": 1,

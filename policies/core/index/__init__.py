@@ -15,11 +15,16 @@ An arrival or a departure scans neither all nodes nor all waiting jobs:
 - A share depends on the node. So nodes within 9% of one capacity form a family, and each family
   has its own indexes by share, virtual queues among them.
 - `vqs` seeks a node for the head of a virtual queue only when that head is new (`../virtual/`).
+- Once there are many priorities, one index spans their queues. A decision then visits only those
+  that have changed, or have a job that fits a freed node (`../priorities.py`).
 
 The indexes do not cover these costs:
 
-- A decision visits each priority that has waiting jobs, and a search by share visits each family.
-  Other schedulers' pods shrink nodes unevenly, which makes many families and slows `vqs` most.
+- A decision visits each priority that has waiting jobs while a gang, a due job or an awaited one
+  waits, under an outside policy, and under `backfill` until some job can reserve a node.
+- `snug` checks each priority's turn at each decision, and prices room for every higher priority.
+- A search by share visits each family. Other schedulers' pods shrink nodes unevenly, which makes
+  many families and slows `vqs` most.
 - A search for a node steps over those that have room but that the job may not use. It steps over
   at most as many as the job may use, except in name order (`fifo-ff`, the virtual queues).
 - A search for a job steps over shapes whose set of nodes few others share, if that set has over

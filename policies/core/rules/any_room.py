@@ -48,8 +48,10 @@ class AnyRoom:
 
         Higher priorities that fit the node go first, or Kubernetes would evict for them.
         """
-        for queue in self._cluster.queues:
-            while queue.priority > job.priority and (shape := queue.oldest(node, node.free)):
+        for queue in self._cluster.priorities.fitting([node]):
+            if queue.priority <= job.priority:
+                break
+            while shape := queue.oldest(node, node.free):
                 self._cluster.place(shape.oldest, node)
         if fits_still := job.shape is not None and node.has_room_for(job):
             self._cluster.place(job, node)

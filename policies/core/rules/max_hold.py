@@ -83,9 +83,9 @@ class MaxHold(Rule, View[Node]):
         if not (nodes or jobs):
             return False
         before = cluster.waiting
-        for queue in cluster.queues:
+        for queue in cluster.priorities.fitting(nodes, self._due_room, also=jobs):
             for node in nodes:
-                while shape := queue.oldest(node, least(self._long_free[node], node.free)):
+                while shape := queue.oldest(node, self._due_room(node)):
                     if shape.oldest.arrival + self._period > cluster.now:
                         break
                     self._any_room.start(shape.oldest, node)
@@ -93,6 +93,9 @@ class MaxHold(Rule, View[Node]):
                 if job.shape is not None and job.priority == queue.priority:
                     self._place_anywhere(job)
         return cluster.waiting < before
+
+    def _due_room(self, node: Node) -> Amounts:
+        return least(self._long_free[node], node.free)
 
     def _place_anywhere(self, job: Job) -> None:
         for node in self._tightest.with_room(job.request, job.allowed_nodes):

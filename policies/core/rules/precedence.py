@@ -72,10 +72,18 @@ class Precedence(Rule):
     def _start_them_first(self, chosen: Mapping[Job, Node], left_waiting: int) -> bool:
         """Start those jobs and then the policy's choices. Say whether that changed anything."""
         cluster = self._cluster
-        for queue in cluster.queues:
-            self.go_first(queue, chosen)
-            self._place_again(queue, chosen)
         self._catch_up()
+        of_chosen = {job.priority for job in chosen}
+        for queue in cluster.queues:
+            priority = queue.priority
+            if (
+                priority in of_chosen
+                or self._due.may_have(priority)
+                or self._awaited.may_have(priority)
+            ):
+                self.go_first(queue, chosen)
+                self._place_again(queue, chosen)
+                self._catch_up()
         moved = any(job.node is not node for job, node in chosen.items())
         return moved or cluster.waiting != left_waiting or self._has_reopened
 

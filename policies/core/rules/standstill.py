@@ -55,7 +55,7 @@ class Standstill(Rule):
     def _let_through_on(self, node: Node) -> None:
         """Start only the jobs that have waited long, since other nodes still serve the queue."""
         cluster, waiting, stuck = self._cluster, self._cluster.waiting, list(node.jobs)
-        for queue in cluster.queues:
+        for queue in cluster.priorities.fitting([node]):
             while shape := queue.oldest(node, node.free):
                 if cluster.now < shape.oldest.arrival + self.patience:
                     break

@@ -25,6 +25,9 @@ class SubQueue:
             self._remove(job)
         return bool(self._copies)
 
+    def may_have(self, priority: int) -> bool:
+        return priority in self._queues
+
     def add(self, job: Job) -> None:
         if not self._stays(job):
             return

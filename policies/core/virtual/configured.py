@@ -64,9 +64,11 @@ class Configured(Policy):
 
     def is_inefficient(self, node: Node) -> bool:
         active = self.configuration_of(node)
+        if active is None:
+            return False
         for queue in self.cluster.queues:
             lengths = self.virtual_queues(queue, node.family).lengths(node)
-            if active and (best := heaviest(lengths)):
+            if best := heaviest(lengths):
                 # A short queue is not worth a stall: it must fill every node that is emptying.
                 fills = lengths[LARGE] if best.large else lengths[best.type] // best.jobs
                 far = active.weight(lengths) < self.stall_threshold * best.weight(lengths)

@@ -2,6 +2,9 @@
 
 An opening is the room that a node has for one type. A head is sought among the openings when it is
 new, and a node looks at the heads when it has changed. In between, neither costs anything.
+
+Among many priorities, a node looks only at the highest queue that has a job that fits it. That job
+outranks the lower queues, so the node waits behind it until it has gone.
 """
 
 from bisect import bisect_right
@@ -10,7 +13,7 @@ from collections.abc import Callable, Iterator
 from policies.core.amounts import Amounts, fits
 from policies.core.index.sorted_entries import Entry, SortedEntries
 from policies.core.index.view import View
-from policies.core.model import Family, Node
+from policies.core.model import Family, Node, Shape
 from policies.core.node_search import past
 from policies.core.partition import Configuration
 from policies.core.queue import Queue
@@ -30,7 +33,22 @@ class Openings(View[Node]):
         self._room_for = room_for
         self._sorted: dict[tuple[Family, int], SortedEntries[Node]] = {}
         self._filed: dict[Node, list[tuple[tuple[Family, int], Entry[Node]]]] = {}
+        self._behind: dict[Shape, dict[Node, None]] = {}
         policy.cluster.watch(self)
+
+    def queues(self) -> Iterator[Queue]:
+        """Yield, highest first, the queues that have changed or in which a node has been woken."""
+        self._wake_changed_nodes()
+        for queue in self._policy.cluster.priorities.to_visit(()):
+            yield queue
+            self._wake_changed_nodes()
+
+    def wait_behind_first(self, node: Node) -> Shape | None:
+        """Find a shape of the highest priority that fits the node, and wake the node after it."""
+        shape = self._policy.cluster.priorities.first(node, node.free)
+        if shape:
+            self._behind.setdefault(shape, {})[node] = None
+        return shape
 
     def nodes_for(self, queue: Queue) -> Iterator[Node]:
         """Yield, by name, the nodes that may start a waiting job when the pass reaches them."""
@@ -91,12 +109,26 @@ class Openings(View[Node]):
         return min(nodes, key=lambda node: node.name, default=None)
 
     def _wake_changed_nodes(self) -> None:
-        policy, changed = self._policy, list(self.stale)
+        if self._behind:
+            for shape in [shape for shape in self._behind if not shape.jobs]:
+                self.stale.update(dict.fromkeys(filter(self._filed.get, self._behind.pop(shape))))
+        if not self.stale:
+            return
+        changed = list(self.stale)
         self.refresh()
         for node in filter(self._filed.get, changed):
-            for queue in policy.cluster.queues:
-                if queue.shapes:
-                    policy.virtual_queues(queue, node.family).heads.wake([node.name])
+            self._wake(node)
+
+    def _wake(self, node: Node) -> None:
+        policy, priorities = self._policy, self._policy.cluster.priorities
+        queues = priorities.queues
+        if priorities.are_many:
+            shape = self.wait_behind_first(node)
+            queues = [priorities.open(shape.oldest.priority)] if shape else []
+        for queue in queues:
+            if queue.shapes:
+                policy.virtual_queues(queue, node.family).heads.wake([node.name])
+                priorities.ask_for_visit(queue.priority)
 
     def _first_woken(self, queues: VirtualQueues, family: Family, after: str) -> Node | None:
         """Return the first woken node past a name that can start a job. Those before it sleep."""
