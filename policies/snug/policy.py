@@ -208,7 +208,7 @@ class Snug(Policy):
         self._departures.bet_on(node, review_date(self.cluster))
 
     def review_plans(self) -> None:
-        """Put before `schedule` whatever has lost its reason to wait."""
+        """Reopen the nodes, and retry the jobs, that have lost their reason to wait."""
         cluster = self.cluster
         self._departures.forget()
         reopened = self._turns.advance()
