@@ -56,12 +56,13 @@ FOR_GANGS: dict[str, Changes] = {
     "The early claim": {"NEAR": -inf},
     "The gang's turn": {"GANG_TURN": inf},
 }
+SLOWEST = "wagap"  # As gangs, this log takes longer than the others together, so it is left out.
 LONGEST, QUEUE, END = "max_wait", "mean_queue", "makespan"
 
 
 def mechanisms(bench: Bench) -> Verdicts:
     _print_table(bench, NOISE | FOR_JOBS, _on_logs(bench.jobs) | _on_synthetic(bench.jobs))
-    if with_gangs := _with_gangs(bench.jobs):
+    if with_gangs := _with_gangs(4 * bench.jobs):  # A gang is many pods.
         _print_table(bench, NOISE | FOR_GANGS, with_gangs)
     return []
 
@@ -79,12 +80,17 @@ def _on_logs(jobs: int) -> dict[str, Column]:
 
 
 def _on_synthetic(jobs: int) -> dict[str, Column]:
-    """Return the columns for the suite, for bursts, and for the sizes that defeat best fit."""
+    """Return the columns for the suite, overload, bursts, and the sizes that defeat best fit."""
     suite = [recipe for [recipe] in workloads.rows_at([0.95], jobs // 2, seeds=1).values()]
     bursts: list[Recipe] = [(workloads.burst, mix, 10, jobs // 4, 0) for mix in ("ci", "wide")]
+    overloads: list[Recipe] = [
+        (workloads.steady, "wide-distinct", 20, 1.05, jobs // 4, 0),  # Many shapes wait.
+        (workloads.steady, "ci", 2, 1.3, jobs // 2, 0),  # The backlog grows very deep.
+    ]
     return {
         "Synthetic: mean": (suite, MEAN),
         "Synthetic: size-weighted": (suite, WEIGHTED),
+        "Overload: size-weighted": (overloads, WEIGHTED),
         "End of a burst": (bursts, END),
         "Queue, sizes 2 and 5": ([(workloads.instability_example, 1, jobs // 2, 0)], QUEUE),
     }
@@ -98,7 +104,8 @@ def _with_gangs(pods: int) -> dict[str, Column]:
         return {}
     recipes: list[Recipe] = [(gangs.on_whole_nodes, traces / gangs.KTH, CPU, 25, 4, pods)]
     for name, pool in gangs.OTHERS.items():
-        recipes.append((gangs.on_whole_nodes, Path(folder, f"{name}.csv.gz"), *pool, pods))
+        if name != SLOWEST:
+            recipes.append((gangs.on_whole_nodes, Path(folder, f"{name}.csv.gz"), *pool, pods))
     figures = {"Gangs: mean": MEAN, "Size-weighted": WEIGHTED, "Widest 5%, p99": LARGE}
     return {title: (recipes, figure) for title, figure in (figures | {"Longest": LONGEST}).items()}
 

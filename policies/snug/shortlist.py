@@ -134,7 +134,7 @@ class Demand:
 
     def _first_allowed(self, shapes: Iterator[Shape], wanted: int) -> list[Shape]:
         name, note, found = self._node.name, self._allowed_nodes.add, []
-        for shape in islice(shapes, constants.SHAPES_SEARCHED):
+        for shape in islice(shapes, constants.SHAPES_SEARCHED if wanted else 0):
             if (names := shape.allowed_nodes) is not None:
                 note(names)
                 if name not in names:
