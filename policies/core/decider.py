@@ -36,13 +36,13 @@ class Decider:
         self.group_starter = GroupStarter(cluster, any_room, self._longest_hold, self._is_overdue)
         self._cluster = cluster
         self._options = options
-        self._precedence = Precedence(cluster, self.policy, any_room, self.group_starter)
-        self._gangs = GangStarter(cluster, self.policy, any_room, self._longest_hold)
+        precedence = Precedence(cluster, self.policy, any_room, self.group_starter)
+        gangs = GangStarter(cluster, self.policy, any_room, self._longest_hold)
         self._standstill = Standstill(cluster, any_room) if ends_standstills else None
         stall = Stall(cluster, self.policy) if options.stall else None
         period = options.max_hold
         self._max_hold = None if period is None else MaxHold(cluster, any_room, period)
-        rules = self._precedence, self._gangs, self._standstill, stall, self._max_hold
+        rules = precedence, gangs, self._standstill, stall, self._max_hold
         self._rules: list[Rule] = [rule for rule in rules if rule is not None]
         self._deadline: int | None = None  # The policy or a rule has asked for a decision by then.
         cluster.set_observer(self.policy)
@@ -70,7 +70,7 @@ class Decider:
                     self.policy.schedule(queue)
 
             # 3. Jobs that are due, or that a running job awaits, get any room that they fit.
-            if cluster.has_marked_jobs and any(map(self._uphold, self._precedence.objections())):
+            if self._is_overruled():
                 continue
             started += cluster.take_placed()
 
@@ -106,8 +106,9 @@ class Decider:
         if self._deadline is not None and self._deadline <= cluster.now:
             cluster.request_decision()
         self.policy.review_plans()
-        if not cluster.changed and any(rule.calls_for_a_decision() for rule in self._rules):
-            cluster.request_decision()
+        for rule in self._rules:
+            if not cluster.changed and rule.keep_time():
+                cluster.request_decision()
         return cluster.changed
 
     def _choose_beside_gangs(self, queue: Queue) -> None:
@@ -115,14 +116,21 @@ class Decider:
         for rule in self._rules:
             rule.go_first(queue)
         self._ask_the_policy(queue)
-        for objection in self._gangs.objections():
-            if self._uphold(objection):
-                self._ask_the_policy(queue)
+        for rule in self._rules:
+            for objection in rule.objections_for(queue):
+                if self._uphold(objection):
+                    self._ask_the_policy(queue)
 
     def _ask_the_policy(self, queue: Queue) -> None:
         has_gangs = self.policy.starts_gangs and self._cluster.gangs.of_priority(queue.priority)
         if queue.shapes or has_gangs:
             self.policy.schedule(queue)
+
+    def _is_overruled(self) -> bool:
+        for rule in self._rules:
+            if (objection := rule.objection()) and self._uphold(objection):
+                return True
+        return False
 
     def _uphold(self, objection: Objection) -> bool:
         """Take choices back from the policy, and say whether it must choose again.

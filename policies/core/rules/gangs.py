@@ -26,8 +26,8 @@ class GangStarter(Rule):
         self._any_room = any_room
         self._patience = patience
         self._fits_since: dict[Gang, int] = {}
-        # `go_first` notes these for `objections`, since the policy's choices use up the room.
-        self._in_line: list[tuple[Gang, Queue]] = []
+        # `go_first` notes these for `objections_for`, since the policy then uses up the room.
+        self._in_line: list[Gang] = []
         self._placed_before = 0
 
     def go_first(self, queue: Queue) -> None:
@@ -38,12 +38,11 @@ class GangStarter(Rule):
             goes_first = is_due or cluster.groups.is_partly_running(gang.oldest)
             if goes_first and (plan := self._plan(gang, queue, spares_claimed=not is_due)):
                 cluster.place_gang(gang, plan)
-        hopeful = [] if self._policy.starts_gangs else self._hopeful(queue)
-        self._in_line = [(gang, queue) for gang in hopeful]
+        self._in_line = [] if self._policy.starts_gangs else self._hopeful(queue)
         self._placed_before = len(cluster.placed)
 
-    def objections(self) -> Iterator[Objection]:
-        for gang, queue in self._in_line:
+    def objections_for(self, queue: Queue) -> Iterator[Objection]:
+        for gang in self._in_line:
             chosen = self._cluster.placed[self._placed_before :]
             younger = [job for job in chosen if job.order > gang.oldest.order]
             if plan := self._plan(gang, queue, younger):

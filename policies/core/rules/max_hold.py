@@ -65,7 +65,7 @@ class MaxHold(Rule, View[Node]):
         next_node = self._node_timers[0][0] if self._node_timers else None
         return earliest(next_node, self._falling_due.next_date())
 
-    def calls_for_a_decision(self) -> bool:
+    def keep_time(self) -> bool:
         return self._let_through()
 
     def follow_up(self) -> bool:

@@ -50,15 +50,16 @@ class Precedence(Rule):
             if group and self._any_room.best(job, spare_claimed=True):
                 self._group_starter.start(group, chosen)
 
-    def objections(self) -> Iterator[Objection]:
+    def objection(self) -> Objection | None:
         cluster = self._cluster
+        if not cluster.has_marked_jobs:
+            return None
         self._has_reopened = False
         self._catch_up()
         if self._due or self._awaited:
             chosen = {job: job.node for job in cluster.placed if job.node}
-            yield Objection(chosen, partial(self._start_them_first, chosen, cluster.waiting))
-        elif self._has_reopened:
-            yield Objection((), lambda: True)
+            return Objection(chosen, partial(self._start_them_first, chosen, cluster.waiting))
+        return Objection((), lambda: True) if self._has_reopened else None
 
     def end_decision(self) -> int | None:
         """Return when a waiting job may next fall due, or a refused group may start."""

@@ -1,6 +1,6 @@
 """Every rule has this interface. `Decider.decide` says in which order its methods are called."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 from policies.core.model import Job
@@ -20,16 +20,20 @@ class Objection(NamedTuple):
 class Rule:
     """A rule overrides the methods that it needs. The others do nothing."""
 
-    def calls_for_a_decision(self) -> bool:
-        """Say whether time alone has made a decision necessary."""
+    def keep_time(self) -> bool:
+        """Act on the time that has passed, and say whether that calls for a decision."""
         return False
 
     def go_first(self, queue: Queue) -> None:
-        """Start jobs of this priority before the policy sees them."""
+        """While gangs wait, start jobs of this priority before the policy sees them."""
 
-    def objections(self) -> Iterator[Objection]:
-        """Yield the objections to what the policy has just chosen. Each is upheld in turn."""
-        return iter(())
+    def objections_for(self, queue: Queue) -> Iterable[Objection]:
+        """While gangs wait, object to the choices for this priority. Each is upheld in turn."""
+        return ()
+
+    def objection(self) -> Objection | None:
+        """Object to the policy's choices, once it has seen every priority."""
+        return None
 
     def follow_up(self) -> bool:
         """Act on the room that the policy has left, and say whether it must choose again."""

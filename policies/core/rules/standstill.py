@@ -38,7 +38,7 @@ class Standstill(Rule):
     def is_overdue(self, job: Job) -> bool:
         return self._cluster.now >= max(job.start + self.patience, self._overdue_at(job))
 
-    def calls_for_a_decision(self) -> bool:
+    def keep_time(self) -> bool:
         """Say whether a standstill may have begun since the last look."""
         cluster = self._cluster
         may_be_whole = self._is_quiet() and cluster.now >= self._look_again
