@@ -40,7 +40,6 @@ FOR_JOBS: dict[str, Changes] = {
     "The second and third batch": {"BATCHES": 1},
     "The batch by density": {"DENSE_BATCHES": 0},
     "The timed outlook": {"TRUSTED": inf},
-    "More patience when timed": {"TIMED_PATIENCE": constants.BLIND_PATIENCE},
     "All scenarios but one": {"BLIND_SCENARIOS": 1, "TIMED_SCENARIOS": 1},
     "The oldest as targets": {"OLDEST_TARGETS": 0},
     "Reranking": {"RERANKED": 0},

@@ -19,8 +19,7 @@ FIRST_MEAN = 600 * SECOND  # This stands in for the mean until a job has ended.
 
 # What room is worth (price.py).
 
-BLIND_PATIENCE = 1.1  # Jobs must be worth this many times the option value that they take away.
-TIMED_PATIENCE = 1.6  # This replaces it once estimates are trusted, since a hold is then safer.
+PATIENCE = 1.1  # Jobs must be worth this many times the option value that they take away.
 STUBBORNNESS = 0.07  # Each unit of backlog adds this to patience, or bad packing could last.
 MOST_STUBBORNNESS = 4  # It adds no more than this, or a long queue would idle every node.
 WASTE = 0.2  # This weighs the room that a batch leaves over, which is likely to stand idle.

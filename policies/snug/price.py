@@ -6,7 +6,7 @@
 Targets are waiting shapes that do not fit the node now, and will once enough of its jobs end.
 Reach says how soon, from 1 for now down to 0. `outlook.py` gives it, for each scenario.
 
-    patience = BLIND_PATIENCE or TIMED_PATIENCE, * (1 + stubbornness * shortfall)
+    patience = PATIENCE * (1 + stubbornness * shortfall)
     stubbornness = min(MOST_STUBBORNNESS, STUBBORNNESS * backlog)
     waste = WASTE * urgency(backlog) * sqrt(the share of the node that is left over)
 
@@ -89,8 +89,7 @@ class Price:
         ideal = demand.density(target) * demand.scale.dominant_share(self._node.free)
         shortfall = 1 - worth / ideal if worth < ideal else 0
         stubbornness = min(constants.MOST_STUBBORNNESS, constants.STUBBORNNESS * demand.backlog)
-        base = constants.TIMED_PATIENCE if self._departures.are_timed else constants.BLIND_PATIENCE
-        return base * (1 + stubbornness * shortfall)
+        return constants.PATIENCE * (1 + stubbornness * shortfall)
 
     def _option_value_of(self, outlook: Outlook) -> tuple[float, Shape | None]:
         """Return the option value, and the target that counts most in it."""
