@@ -51,7 +51,6 @@ FOR_GANGS: dict[str, Changes] = {
     "The price of a gang's room": {"GANG_DISCOUNT": 1e-9},
     "More head beside a gang": {"POOL_HEAD": 1},
     "Less brevity beside a gang": {"POOL_BREVITY": 1},
-    "Pressing": {"PRESSING": 1},
     "The early claim": {"NEAR": -inf},
     "The gang's turn": {"GANG_TURN": inf},
 }

@@ -58,9 +58,8 @@ REVIEWS = 6  # A kept node that sees no departure is priced again so many times 
 
 BLIND_TURN = 10  # A job claims a node once it has had the turn for so many means.
 TIMED_TURN = 5  # This replaces it once estimates are trusted, since long jobs then go last.
-GANG_TURN = 5  # A gang is pressing once it has had the turn for so many means.
-PRESSING = 2  # A pressing gang is worth this many times more.
-NEAR = 2  # A pressing gang claims nodes if they should be free within so many means.
+GANG_TURN = 5  # A gang may claim nodes once it has had the turn for so many means.
+NEAR = 2  # It then claims them if they should be free within so many means.
 VERY_LONG = 4  # It claims them anyway after so many times the age at which a job is overdue.
 LATE = 0.95  # A claim takes each job to end at this quantile of its duration.
 

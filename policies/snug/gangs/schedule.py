@@ -9,7 +9,6 @@ from policies.core.model import Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.timetable import Timetable
-from policies.snug import constants
 from policies.snug.gangs.kept import KeptForGang
 from policies.snug.gangs.turns import GangTurns
 from policies.snug.outlook import Departures
@@ -128,5 +127,4 @@ class Gangs:
         scale, roles = self._cluster.largest, gang.roles
         size = sum(size_of(role.request, scale) * len(role.jobs) for role in roles)
         main = max(roles, key=lambda role: len(role.jobs))
-        worth = self._worth.in_the_pool(main.jobs[0], size * gang.minimum / len(gang.members))
-        return constants.PRESSING * worth if self._turns.is_pressing(gang) else worth
+        return self._worth.in_the_pool(main.jobs[0], size * gang.minimum / len(gang.members))

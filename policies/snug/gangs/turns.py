@@ -1,13 +1,13 @@
 """A gang's turn ends in a claim on many nodes, which bounds its wait.
 
-The oldest gang of each priority has the turn. GANG_TURN mean durations later it is *pressing*, and
-counts for more. If that is not enough, it claims the nodes on which it is expected to fit soonest,
-for the date by which their jobs should all have ended. They take no job that might well outlast the
-date, and so none at all once it has passed.
+The oldest gang of each priority has the turn. If it still waits GANG_TURN mean durations later, it
+may claim the nodes on which it is expected to fit soonest, for the date by which their jobs should
+all have ended. They take no job that might well outlast the date, and so none at all once it has
+passed.
 
 That idles many nodes. So a gang claims only once the date is near, or it has waited very long. Say
-that jobs take 10 minutes, and a gang gets the turn at noon. It is pressing from 12:50. If its nodes
-should then be free by 13:05, it claims them, and a job of 5 minutes may still start there at 12:55.
+that jobs take 10 minutes, and a gang gets the turn at noon. It may claim from 12:50. If its nodes
+should then be free by 13:05, it does, and a job of 5 minutes may still start there at 12:55.
 
 The bound in docs/snug.md follows, since the age from which a job is not expected to end is at most
 twice the longest duration. A turn takes GANG_TURN mean durations, and one more until it is checked.
@@ -52,10 +52,6 @@ class GangTurns(Turns[Gang]):
             if is_rival and self._late_end(job) > turn.date:
                 return True
         return False
-
-    def is_pressing(self, gang: Gang) -> bool:
-        turn = self._turns.get(gang.priority)
-        return turn is not None and turn.holder is gang and self._has_run_out_for(turn) >= 0
 
     def has_claimed(self, gang: Gang) -> bool:
         turn = self._turns.get(gang.priority)
