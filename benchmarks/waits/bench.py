@@ -34,7 +34,7 @@ LENGTHS = {  # Each class of jobs lies between two quantiles of duration.
 Recipe = tuple[Callable[..., Workload], *tuple[object, ...]]  # It is a function and its arguments.
 
 
-class Case(NamedTuple):
+class WaitCase(NamedTuple):
     recipe: Recipe
     policy: str
     max_hold: int | None = None
@@ -51,13 +51,13 @@ class Bench:
     jobs: int  # A simulation of the suite has this many. Others take a stated fraction of that.
     seeds: int
     workers: int
-    _done: dict[Case, Measured] = field(default_factory=dict)
+    _done: dict[WaitCase, Measured] = field(default_factory=dict)
 
     @property
     def size(self) -> str:
         return f"{self.jobs:,} jobs a simulation, {counted(self.seeds, 'seed')}"
 
-    def run(self, cases: Iterable[Case]) -> None:
+    def run(self, cases: Iterable[WaitCase]) -> None:
         """Simulate the cases that are new, to have them ready for `summary`."""
         new = [case for case in dict.fromkeys(cases) if case not in self._done]
         if self.workers == 1 or len(new) < 2:
@@ -69,25 +69,25 @@ class Bench:
             self._collect(new, pool.imap(measure, new))
 
     def compare(self, recipes: Iterable[Recipe], policies: Sequence[str] = POLICIES) -> None:
-        self.run(Case(recipe, policy) for recipe in recipes for policy in policies)
+        self.run(WaitCase(recipe, policy) for recipe in recipes for policy in policies)
 
-    def summary(self, case: Case) -> Summary:
+    def summary(self, case: WaitCase) -> Summary:
         return self._measured(case).summary
 
-    def waits_by_length(self, case: Case) -> dict[str, float]:
+    def waits_by_length(self, case: WaitCase) -> dict[str, float]:
         return self._measured(case).waits_by_length
 
-    def _measured(self, case: Case) -> Measured:
+    def _measured(self, case: WaitCase) -> Measured:
         if case not in self._done:
             self._done[case] = measure(case)
         return self._done[case]
 
-    def _collect(self, cases: list[Case], results: Iterable[Measured]) -> None:
+    def _collect(self, cases: list[WaitCase], results: Iterable[Measured]) -> None:
         bar = tqdm(results, total=len(cases), leave=False, unit=" simulations", disable=None)
         self._done.update(zip(cases, bar, strict=True))
 
 
-def measure(case: Case) -> Measured:
+def measure(case: WaitCase) -> Measured:
     workload = _workload(case.recipe)
     with patch.dict(vars(constants), case.changed):
         run = simulate(workload, case.policy, Options(max_hold=case.max_hold))

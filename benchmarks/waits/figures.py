@@ -6,7 +6,7 @@ from math import exp, log
 from statistics import fmean, geometric_mean
 
 from benchmarks.rows import markdown
-from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Recipe, WaitCase
 from simulator.statistics import margin
 
 WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
@@ -40,15 +40,15 @@ class Ratio:
         return f"{self.value:{form}}{interval}"
 
 
-def ratio(bench: Bench, cases: Iterable[Case], figure: str, against: str = BASELINE) -> Ratio:
-    def of(case: Case) -> float:
+def ratio(bench: Bench, cases: Iterable[WaitCase], figure: str, against: str = BASELINE) -> Ratio:
+    def of(case: WaitCase) -> float:
         return float(getattr(bench.summary(case), figure)) + NO_WAIT
 
-    return Ratio([of(case) / of(Case(case.recipe, against)) for case in cases])
+    return Ratio([of(case) / of(WaitCase(case.recipe, against)) for case in cases])
 
 
-def cases_of(recipes: Iterable[Recipe], policy: str = SNUG) -> list[Case]:
-    return [Case(recipe, policy) for recipe in recipes]
+def cases_of(recipes: Iterable[Recipe], policy: str = SNUG) -> list[WaitCase]:
+    return [WaitCase(recipe, policy) for recipe in recipes]
 
 
 def against_better(bench: Bench, recipes: Sequence[Recipe]) -> Ratio:
@@ -56,7 +56,7 @@ def against_better(bench: Bench, recipes: Sequence[Recipe]) -> Ratio:
     return max(ratios, key=lambda each: each.value)
 
 
-def mean_of(bench: Bench, cases: Iterable[Case], figure: str) -> float:
+def mean_of(bench: Bench, cases: Iterable[WaitCase], figure: str) -> float:
     return fmean(getattr(bench.summary(case), figure) for case in cases)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from benchmarks.waits import logs
-from benchmarks.waits.bench import BASELINE, SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import BASELINE, SNUG, Bench, Recipe, WaitCase
 from benchmarks.waits.figures import LARGE, MEAN, WEIGHTED, ratio, table, target
 from benchmarks.waits.on_logs import BACKFILL
 from benchmarks.waits.targets import FULL, Verdicts
@@ -39,14 +39,14 @@ def gangs(bench: Bench) -> Verdicts:
         return []
     pods = None if bench.jobs >= FULL else bench.jobs
     kth: Recipe = on_whole_nodes, folder / KTH, CPU, 25, 4, pods
-    rows = {("KTH", policy): Case(kth, policy) for policy in (SNUG, BACKFILL)}
+    rows = {("KTH", policy): WaitCase(kth, policy) for policy in (SNUG, BACKFILL)}
     for policy in SNUG, BACKFILL:
-        held = Case(kth, policy, parse_max_hold(LIVE_MAX_HOLD))
+        held = WaitCase(kth, policy, parse_max_hold(LIVE_MAX_HOLD))
         rows[f"KTH, --max-hold {LIVE_MAX_HOLD}", policy] = held
     for name, pool in OTHERS.items() if others else ():
         recipe: Recipe = on_whole_nodes, Path(others or "", f"{name}.csv.gz"), *pool, pods
-        rows |= {(name, policy): Case(recipe, policy) for policy in (SNUG, BACKFILL)}
-    bench.run([*rows.values(), *(Case(case.recipe, BASELINE) for case in rows.values())])
+        rows |= {(name, policy): WaitCase(recipe, policy) for policy in (SNUG, BACKFILL)}
+    bench.run([*rows.values(), *(WaitCase(case.recipe, BASELINE) for case in rows.values())])
 
     lines = [[*row, *(ratio(bench, [case], f) for f in FIGURES)] for row, case in rows.items()]
     click.echo(table(["Log with gangs", "Policy", *FIGURES.values()], lines))

@@ -11,7 +11,7 @@ from statistics import geometric_mean
 import click
 
 from benchmarks.waits import gangs, logs, workloads
-from benchmarks.waits.bench import SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import SNUG, Bench, Recipe, WaitCase
 from benchmarks.waits.figures import LARGE, MEAN, NO_WAIT, WEIGHTED, table
 from benchmarks.waits.targets import Verdicts
 from policies.core.amounts import CPU
@@ -127,5 +127,5 @@ def _ratio(bench: Bench, changes: Changes, column: Column) -> float:
     return geometric_mean(measured(recipe, changes) / measured(recipe, {}) for recipe in recipes)
 
 
-def _case(recipe: Recipe, changes: Changes) -> Case:
-    return Case(recipe, SNUG, changed=tuple(changes.items()))
+def _case(recipe: Recipe, changes: Changes) -> WaitCase:
+    return WaitCase(recipe, SNUG, changed=tuple(changes.items()))

@@ -6,7 +6,7 @@ from statistics import geometric_mean
 import click
 
 from benchmarks.waits import logs
-from benchmarks.waits.bench import BASELINE, LENGTHS, SNUG, Bench, Case
+from benchmarks.waits.bench import BASELINE, LENGTHS, SNUG, Bench, WaitCase
 from benchmarks.waits.figures import MEAN, NO_WAIT, WEIGHTED, Ratio, table, target
 from benchmarks.waits.logs import AS_LOGGED, LEFT_OUT, POOLS
 from benchmarks.waits.targets import FULL, Verdicts
@@ -32,8 +32,10 @@ class OnLogs:
         self._pairs = {
             name: [
                 (
-                    Case((logs.log, name, nodes, clues, jobs), policy),
-                    Case((logs.log, name, nodes, AS_LOGGED, jobs), BASELINE),  # It reads no clue.
+                    WaitCase((logs.log, name, nodes, clues, jobs), policy),
+                    WaitCase(
+                        (logs.log, name, nodes, AS_LOGGED, jobs), BASELINE
+                    ),  # It reads no clue.
                 )
                 for nodes in pools
             ]
@@ -48,7 +50,7 @@ class OnLogs:
         """Return the ratio for the mean wait of the jobs of one length."""
         return self._ratio(lambda case: self._bench.waits_by_length(case)[length], POOLS)
 
-    def _ratio(self, wait: Callable[[Case], float], names: Iterable[str]) -> float:
+    def _ratio(self, wait: Callable[[WaitCase], float], names: Iterable[str]) -> float:
         return geometric_mean(
             geometric_mean(
                 max(LEAST, (wait(ours) + NO_WAIT) / (wait(theirs) + NO_WAIT))

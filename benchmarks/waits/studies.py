@@ -7,7 +7,7 @@ from statistics import fmean
 import click
 
 from benchmarks.waits import workloads
-from benchmarks.waits.bench import BASELINE, SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import BASELINE, SNUG, Bench, Recipe, WaitCase
 from benchmarks.waits.figures import NO_WAIT, WAITS, cases_of, ratio, table
 from benchmarks.waits.targets import Verdicts
 from benchmarks.waits.workloads import FROM_ALIBABA, LOADS, MEAN_DURATION, rows_at, suite_mixes
@@ -48,7 +48,7 @@ def _nodes_to_match(bench: Bench, mix: str, nodes: int, load: float) -> float:
         recipe: Recipe = workloads.steady, mix, nodes, load, bench.jobs, 0
         if to != nodes:
             recipe = workloads.resized, to, *recipe[1:]
-        return log(bench.summary(Case(recipe, policy)).size_weighted_wait + NO_WAIT)
+        return log(bench.summary(WaitCase(recipe, policy)).size_weighted_wait + NO_WAIT)
 
     ours = log_wait(SNUG, nodes)
     if log_wait(BASELINE, nodes) <= ours:
@@ -64,7 +64,7 @@ def max_hold(bench: Bench) -> Verdicts:
     recipes = [recipe for name, [recipe] in rows_of_suite if not name.startswith(FROM_ALIBABA)]
     holds = {f"{hold:g}": int(hold * MEAN_DURATION) for hold in HOLDS}
     rows = {
-        name: [Case(r, SNUG, hold) for r in recipes]
+        name: [WaitCase(r, SNUG, hold) for r in recipes]
         for name, hold in {**holds, "off": None}.items()
     }
     _print_variants(bench, "--max-hold, in mean durations", recipes, rows)
@@ -72,7 +72,7 @@ def max_hold(bench: Bench) -> Verdicts:
 
 
 def _print_variants(
-    bench: Bench, title: str, recipes: list[Recipe], rows: dict[str, list[Case]]
+    bench: Bench, title: str, recipes: list[Recipe], rows: dict[str, list[WaitCase]]
 ) -> None:
     bench.run([*cases_of(recipes, BASELINE), *(case for row in rows.values() for case in row)])
     lines = [[name, *_means(bench, cases)] for name, cases in rows.items()]
@@ -83,5 +83,5 @@ def _one_seed(load: float, jobs: int) -> list[Recipe]:
     return [recipe for [recipe] in rows_at([load], jobs, seeds=1).values()]
 
 
-def _means(bench: Bench, cases: list[Case]) -> list[str]:
+def _means(bench: Bench, cases: list[WaitCase]) -> list[str]:
     return [f"{ratio(bench, cases, figure).value:.2f}" for figure in WAITS]

@@ -7,7 +7,7 @@ from typing import cast
 import click
 
 from benchmarks.waits import workloads
-from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Case, Recipe
+from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Recipe, WaitCase
 from benchmarks.waits.figures import (
     LARGE,
     MEAN,
@@ -102,7 +102,9 @@ def real_traces(bench: Bench) -> Verdicts:
         **{f"Alibaba 2023, {n} nodes": (workloads.alibaba, n, jobs) for n in (3, 4, 5, 6)},
     }
     bench.compare(rows.values(), [BASELINE, SNUG])
-    return [target(name, ratio(bench, [Case(r, SNUG)], WEIGHTED), 1.05) for name, r in rows.items()]
+    return [
+        target(name, ratio(bench, [WaitCase(r, SNUG)], WEIGHTED), 1.05) for name, r in rows.items()
+    ]
 
 
 def services(bench: Bench) -> Verdicts:

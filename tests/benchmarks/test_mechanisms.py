@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.waits import workloads
-from benchmarks.waits.bench import SNUG, Case, measure
+from benchmarks.waits.bench import SNUG, WaitCase, measure
 from benchmarks.waits.mechanisms import FOR_GANGS, FOR_JOBS, NOISE
 from policies.snug import constants
 
@@ -15,7 +15,7 @@ def test_each_row_gives_constants_of_snug_other_values():
 
 @pytest.mark.parametrize("mechanism", ["Keeping room", "Convexity", "Urgency"])
 def test_a_switch_changes_the_waits_of_its_own_simulation_alone(mechanism):
-    whole = Case((workloads.steady, "ci", 5, 0.95, 300, 0), SNUG)
+    whole = WaitCase((workloads.steady, "ci", 5, 0.95, 300, 0), SNUG)
     without = whole._replace(changed=tuple(FOR_JOBS[mechanism].items()))
 
     before, during, after = (measure(case).summary.mean_wait for case in (whole, without, whole))
