@@ -250,7 +250,7 @@ class Snug(Policy):
 
 
 def _may_have_a_job_for(queue: Queue, node: Node) -> bool:
-    """Rule out a short queue at a glance, since `outranked` asks every higher priority."""
+    """Rule out a short queue at a glance, since `outranked` searches the higher priorities."""
     return is_long(queue) or any(map(node.has_room_for, queue.shapes.values()))
 
 

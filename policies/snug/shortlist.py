@@ -103,10 +103,11 @@ class Demand:
         self._allowed_nodes: set[NodeNames] = set()  # These had a say in the shortlist.
         self.worth = {shape: worth.of(shape, queue, scale) for shape in bidders}
         for each in cluster.queues:
-            if each.priority >= queue.priority and each.shapes:
-                for shape in self._shortlisted(each, worth):
-                    if shape not in self.worth:
-                        self.worth[shape] = worth.of(shape, each, scale)
+            if each.priority < queue.priority:
+                break
+            for shape in self._shortlisted(each, worth):
+                if shape not in self.worth:
+                    self.worth[shape] = worth.of(shape, each, scale)
         self.ranked = sorted(self.worth, key=lambda s: (-self.worth[s], s.jobs[0].order))
 
         seen = sum(len(shape.jobs) for shape in self.worth)

@@ -15,6 +15,7 @@ way, and `gangs/turns.py` says what they claim.
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 from statistics import fmean
 from typing import Generic, TypeVar
 
@@ -24,7 +25,7 @@ from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.snug import constants
-from policies.snug.outlook import Departures
+from policies.snug.outlook import Departures, Outlook
 
 Holder = TypeVar("Holder", Job, Gang)
 
@@ -49,11 +50,22 @@ class Turns(ABC, Generic[Holder]):
 
     def next_date(self) -> int | None:
         """Return when a claim may have to be given up. A new one can wait for the next decision."""
-        return min((self._due(turn) for turn in self._turns.values() if turn.nodes), default=None)
+        claims = [turn for turn in self._turns.values() if turn.nodes]
+        return self._due(min(claims, key=attrgetter("checked_at"))) if claims else None
 
     def advance(self) -> list[Node]:
         """Check the turns and pass them on. Return the nodes that must choose jobs again."""
-        reopened: list[Node] = []
+        reopened = self._check_all() if self._turns else []
+        now = self._cluster.now
+        for queue in self._cluster.queues:
+            if queue.priority not in self._turns and (holder := self._next_holder(queue)):
+                self._turns[queue.priority] = Turn(holder, now, now)
+        return reopened
+
+    def _check_all(self) -> list[Node]:
+        """Check each claim, and each turn that has run out, once in a mean duration."""
+        now, mean = self._cluster.now, self._cluster.durations.mean
+        run_out_if_since, reopened = now - self._length() * mean, list[Node]()
         for priority, turn in list(self._turns.items()):
             claimed, before = turn.nodes, turn.holder
             if (holder := self._still_waiting(before)) is None:
@@ -61,23 +73,17 @@ class Turns(ABC, Generic[Holder]):
                 reopened += claimed
                 continue
             turn.holder = holder
-            if self._is_due(turn) or (claimed and self._is_in_doubt(turn, before)):
+            is_due = (
+                claimed or turn.since <= run_out_if_since
+            ) and 0 < mean <= now - turn.checked_at
+            if is_due or (claimed and self._is_in_doubt(turn, before)):
                 self._check(turn)
                 reopened += self._to_reopen(claimed, turn.nodes)
-        now = self._cluster.now
-        for queue in self._cluster.queues:
-            if queue.priority not in self._turns and (holder := self._next_holder(queue)):
-                self._turns[queue.priority] = Turn(holder, now, now)
         return reopened
 
     def _has_run_out_for(self, turn: Turn[Holder]) -> int:
         """Return how long ago the turn ran out, which is negative if it has not."""
         return self._cluster.now - turn.since - self._length() * self._cluster.durations.mean
-
-    def _is_due(self, turn: Turn[Holder]) -> bool:
-        if not turn.nodes and self._has_run_out_for(turn) < 0:
-            return False
-        return self._cluster.durations.mean > 0 and self._due(turn) <= self._cluster.now
 
     def _due(self, turn: Turn[Holder]) -> int:
         """Return when to check again, since a claimed node may go, or turn out to run services."""
@@ -123,6 +129,14 @@ class Turns(ABC, Generic[Holder]):
 class JobTurns(Turns[Job]):
     """A single job claims one node, which then takes no other job of its priority or below."""
 
+    def __init__(self, cluster: PolicyCluster, departures: Departures) -> None:
+        super().__init__(cluster, departures)
+        self._outlooks: dict[Node, Outlook] = {}  # Many priorities may have claimed one node.
+
+    def advance(self) -> list[Node]:
+        self._outlooks.clear()
+        return super().advance()
+
     def claimant(self, node: Node) -> Job | None:
         """Return the job that has claimed the node. Of several, it has the highest priority."""
         jobs = [t.holder for t in self._turns.values() if node in t.nodes and t.holder.shape]
@@ -143,11 +157,12 @@ class JobTurns(Turns[Job]):
         return holder if holder.shape else None
 
     def _is_in_doubt(self, turn: Turn[Job], before: Job) -> bool:
-        return not any(self._reach(turn.holder, node) for node in turn.nodes)
+        (node,) = turn.nodes
+        return not self._may_fit(turn.holder, node)
 
     def _claim(self, turn: Turn[Job]) -> None:
         job, nodes = turn.holder, self._cluster.nodes
-        if any(nodes.get(node.name) is node and self._reach(job, node) for node in turn.nodes):
+        if any(nodes.get(node.name) is node and self._may_fit(job, node) for node in turn.nodes):
             return
         if reaches := {node: reach for node in nodes.values() if (reach := self._reach(job, node))}:
             turn.nodes = [min(reaches, key=lambda node: (-reaches[node], node.name))]
@@ -157,10 +172,18 @@ class JobTurns(Turns[Job]):
     def _to_reopen(self, before: Collection[Node], after: Collection[Node]) -> Iterable[Node]:
         return *before, *after  # The job may fit the node that it claims at once.
 
+    def _may_fit(self, job: Job, node: Node) -> bool:
+        """Say whether the job fits the node, or will once the jobs end that are expected to."""
+        return node.could_hold(job) and (
+            fits(job.request, node.free) or fits(job.request, self._outlook(node).eventually)
+        )
+
     def _reach(self, job: Job, node: Node) -> float:
-        if not node.could_hold(job):
+        if not self._may_fit(job, node):
             return 0.0
-        if node.has_room_for(job):
-            return 1.0
-        outlook = self._departures.outlook(node)
-        return fmean(outlook.reaches(job.request)) if fits(job.request, outlook.eventually) else 0.0
+        return 1.0 if node.has_room_for(job) else fmean(self._outlook(node).reaches(job.request))
+
+    def _outlook(self, node: Node) -> Outlook:
+        if node not in self._outlooks:
+            self._outlooks[node] = self._departures.outlook(node)
+        return self._outlooks[node]
