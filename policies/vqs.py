@@ -26,10 +26,6 @@ class VirtualQueueScheduling(Configured):
 
     def schedule(self, queue: Queue) -> None:
         for node in self._openings.nodes_for(queue):
-            if self.cluster.outranked(queue, node):
-                if self.cluster.priorities.are_many:
-                    self._openings.wait_behind_first(node)
-                continue
             if configuration := self.configure(queue, node):
                 for type_ in configuration.types:
                     self._serve(queue, node, configuration, type_)

@@ -314,7 +314,7 @@ class Cluster:
         return any(self._by_capacity.covering_among(job.allowed_nodes, self.nodes, job.request))
 
     def outranked(self, queue: Queue, node: Node) -> bool:
-        return self.priorities.outranked(queue, node)
+        return self.priorities.first_above(queue, node) is not None
 
     def watch(self, view: V) -> V:
         view.stale.update(dict.fromkeys(self.nodes.values()))

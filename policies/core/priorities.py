@@ -88,16 +88,17 @@ class Priorities:
                 return shape
         return None
 
-    def outranked(self, queue: Queue, node: Node) -> bool:
+    def first_above(self, queue: Queue, node: Node) -> Shape | None:
+        """Return a shape that fits the node and has a higher priority than the queue."""
         if self.are_many:
             shape = self.first(node, node.free)
-            return shape is not None and shape.jobs[0].priority > queue.priority
+            return shape if shape and shape.jobs[0].priority > queue.priority else None
         for other in self.queues:
             if other.priority <= queue.priority:
                 break
-            if other.oldest(node, node.free):
-                return True
-        return False
+            if shape := other.oldest(node, node.free):
+                return shape
+        return None
 
     def fitting(
         self, nodes: Iterable[Node], room_of: RoomOf = FREE, also: Iterable[Job] = ()

@@ -3,8 +3,9 @@
 An opening is the room that a node has for one type. A head is sought among the openings when it is
 new, and a node looks at the heads when it has changed. In between, neither costs anything.
 
-Among many priorities, a node looks only at the highest queue that has a job that fits it. That job
-outranks the lower queues, so the node waits behind it until it has gone.
+A node that a job of higher priority fits is of no use to the lower queues. It waits behind that
+job, and is woken once the job has gone. Among many priorities, a node that is woken looks only at
+the highest queue with a job that fits it.
 """
 
 from bisect import bisect_right
@@ -30,6 +31,7 @@ class Openings(View[Node]):
     ) -> None:
         super().__init__()
         self._policy = policy
+        self._priorities = policy.cluster.priorities
         self._room_for = room_for
         self._sorted: dict[tuple[Family, int], SortedEntries[Node]] = {}
         self._filed: dict[Node, list[tuple[tuple[Family, int], Entry[Node]]]] = {}
@@ -39,19 +41,15 @@ class Openings(View[Node]):
     def queues(self) -> Iterator[Queue]:
         """Yield, highest first, the queues that have changed or in which a node has been woken."""
         self._wake_changed_nodes()
-        for queue in self._policy.cluster.priorities.to_visit(()):
+        for queue in self._priorities.to_visit(()):
             yield queue
             self._wake_changed_nodes()
 
-    def wait_behind_first(self, node: Node) -> Shape | None:
-        """Find a shape of the highest priority that fits the node, and wake the node after it."""
-        shape = self._policy.cluster.priorities.first(node, node.free)
-        if shape:
-            self._behind.setdefault(shape, {})[node] = None
-        return shape
-
     def nodes_for(self, queue: Queue) -> Iterator[Node]:
-        """Yield, by name, the nodes that may start a waiting job when the pass reaches them."""
+        """Yield, by name, the nodes that may start a job when the pass reaches them.
+
+        None of them is outranked.
+        """
         name = ""
         while queue.shapes and (node := self._next_node(queue, after=name)):
             name = node.name
@@ -95,13 +93,13 @@ class Openings(View[Node]):
             virtual_queues = self._policy.virtual_queues(queue, family)
             virtual_queues.refresh()
             heads = virtual_queues.heads
-            if heads.woken and (node := self._first_woken(virtual_queues, family, after)):
+            if heads.woken and (node := self._first_woken(queue, virtual_queues, family, after)):
                 nodes.append(node)
             for head in list(heads.untried):
                 found = [
                     node
                     for opening in (head.type, ANY_TYPE)
-                    if (node := self._first(virtual_queues, family, opening, head, after))
+                    if (node := self._first(queue, virtual_queues, family, opening, head, after))
                 ]
                 if not found and not after:  # The search began at the first node, so none takes it.
                     del heads.untried[head]
@@ -109,34 +107,46 @@ class Openings(View[Node]):
         return min(nodes, key=lambda node: node.name, default=None)
 
     def _wake_changed_nodes(self) -> None:
+        """Wake the nodes that have changed, and those behind a shape that has gone."""
+        changed = {**self.stale}
+        if changed:
+            self.refresh()
         if self._behind:
             for shape in [shape for shape in self._behind if not shape.jobs]:
-                self.stale.update(dict.fromkeys(filter(self._filed.get, self._behind.pop(shape))))
-        if not self.stale:
-            return
-        changed = list(self.stale)
-        self.refresh()
-        for node in filter(self._filed.get, changed):
-            self._wake(node)
+                changed |= self._behind.pop(shape)
+        for node in changed:
+            if self._filed.get(node):
+                self._wake(node)
 
     def _wake(self, node: Node) -> None:
-        policy, priorities = self._policy, self._policy.cluster.priorities
+        priorities = self._priorities
         queues = priorities.queues
         if priorities.are_many:
-            shape = self.wait_behind_first(node)
-            queues = [priorities.open(shape.oldest.priority)] if shape else []
+            if not (shape := priorities.first(node, node.free)):
+                return
+            self._behind.setdefault(shape, {})[node] = None
+            queues = [priorities.open(shape.oldest.priority)]
+            priorities.ask_for_visit(shape.oldest.priority)
         for queue in queues:
             if queue.shapes:
-                policy.virtual_queues(queue, node.family).heads.wake([node.name])
-                priorities.ask_for_visit(queue.priority)
+                self._policy.virtual_queues(queue, node.family).heads.wake([node.name])
 
-    def _first_woken(self, queues: VirtualQueues, family: Family, after: str) -> Node | None:
+    def _is_outranked(self, queue: Queue, node: Node) -> bool:
+        """Say whether a job of higher priority fits the node, which then waits behind that job."""
+        if shape := self._priorities.first_above(queue, node):
+            self._behind.setdefault(shape, {})[node] = None
+        return shape is not None
+
+    def _first_woken(
+        self, queue: Queue, queues: VirtualQueues, family: Family, after: str
+    ) -> Node | None:
         """Return the first woken node past a name that can start a job. Those before it sleep."""
         woken = queues.heads.woken
         at = bisect_right(woken, after) if after else 0
         while at < len(woken):
             node = self._policy.cluster.nodes.get(woken[at])
-            if node and node.family is family and self._can_start(queues, node):
+            can_start = node and node.family is family and self._can_start(queues, node)
+            if node and can_start and not self._is_outranked(queue, node):
                 return node
             del woken[at]
         return None
@@ -148,13 +158,20 @@ class Openings(View[Node]):
         )
 
     def _first(
-        self, queues: VirtualQueues, family: Family, opening: int, head: Place, after: str
+        self,
+        queue: Queue,
+        queues: VirtualQueues,
+        family: Family,
+        opening: int,
+        head: Place,
+        after: str,
     ) -> Node | None:
         """Return the family's first node past a name that has such an opening for the head."""
         if entries := self._sorted.get((family, opening)):
             for _, _, room, node in entries.covering(head.shape.request, past(after)):
-                if node.allows(head.shape) and (
+                can_start = node.allows(head.shape) and (
                     opening == ANY_TYPE or queues.head_fits(node, opening, room)
-                ):
+                )
+                if can_start and not self._is_outranked(queue, node):
                     return node
         return None
