@@ -8,7 +8,7 @@ from pathlib import Path
 
 from extender.kube.objects.requests import Requests
 from extender.recording.pool import NodeSet
-from extender.recording.workload import JobRow, RecordedWorkload
+from extender.recording.workload import RecordedJob, RecordedWorkload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
 from snugfit_common import columns
@@ -57,7 +57,7 @@ class _NodeSets:
                     self.of_node[node].append(name)
 
 
-def _job_rows(jobs: list[JobRow], sets: _NodeSets) -> Iterator[list[str]]:
+def _job_rows(jobs: list[RecordedJob], sets: _NodeSets) -> Iterator[list[str]]:
     resources = _resources_of(job.requests for job in jobs)
     is_needed = {
         columns.NODES: bool(sets.lists),

@@ -50,7 +50,7 @@ class Clues(NamedTuple):
     time_limit: int | None = None
 
 
-class JobRow(NamedTuple):
+class RecordedJob(NamedTuple):
     name: str
     arrival: int
     duration: int
@@ -65,7 +65,7 @@ class JobRow(NamedTuple):
 
 @dataclass
 class RecordedWorkload:
-    jobs: list[JobRow]  # They are in order of arrival.
+    jobs: list[RecordedJob]  # They are in order of arrival.
     nodes: dict[str, Requests]
     node_sets: dict[NodeSet, list[str]]  # These are the names in each job's allowed nodes.
     tally: Tally
@@ -130,7 +130,7 @@ def _arrival(life: Life) -> int:
 
 def _jobs(
     lives: Sequence[Life], timeline: Timeline, pool: FixedPool, origin: int, tally: Tally
-) -> Iterator[JobRow]:
+) -> Iterator[RecordedJob]:
     typical, began = _TypicalDurations(lives, timeline.end), timeline.began or origin
     names, groups = Counter[str](), groups_of([life.pod for life in lives], timeline)
     for life in lives:
@@ -150,7 +150,7 @@ def _jobs(
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
         tally[Note.PART_OF_A_GANG] += group.lost_its_minimum
         names[pod.title] += 1  # A pod that is made again under its name is a new job.
-        yield JobRow(
+        yield RecordedJob(
             name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
             arrival=arrival - origin,
             duration=max(SECOND, duration),

@@ -49,7 +49,7 @@ class Extender:
         clock: Callable[[], int] = steady_clock,
         lease: WatchState | None = None,
     ) -> None:
-        """With the watch of a `lease`, it stands by until it is told that it leads."""
+        """An extender that is given the watch of a `lease` stands by until it leads."""
         self.settings = settings
         self.clock = clock
         self.leading = lease is None
@@ -113,7 +113,7 @@ class Extender:
                 # This cache has yet to learn from finished pods, and would count saved ones again.
                 self._start_afresh()
 
-    # From the watches. Each call is one instant, with one decision at its end.
+    # The watches call these. Each call is one instant, with one decision at its end.
 
     def observe_pods(self, events: Sequence[tuple[bool, Pod]]) -> None:
         """Each event says whether the pod was deleted."""
@@ -179,12 +179,12 @@ class Extender:
             log.exception("internal error in a forecast")
 
     def stop(self) -> None:
-        """With a Lease there is a successor, which takes the gated pods over as they are."""
+        """Release the held pods. With a Lease, a successor takes over the gated ones."""
         with self._lock, self._instant():
             self._stopping = True
             self._release_all(gated_too=self.lease is None)
 
-    # From kube-scheduler.
+    # kube-scheduler calls these.
 
     def filter(self, args: FilterArgs) -> FilterResult:
         result = None  # It stays so after an internal error, which `_instant` takes care of.
@@ -214,7 +214,7 @@ class Extender:
         return {}
 
     def may_preempt(self, pod: Pod) -> bool:
-        """Before a veto, let the watch catch up: kube-scheduler may have seen the room go first."""
+        """Let the watch catch up before a veto: kube-scheduler may have seen the room go first."""
         asked_at, deadline = self.clock(), time.monotonic() + CATCH_UP
         while not self._may_preempt(pod, asked_at):
             if time.monotonic() > deadline:
@@ -275,7 +275,7 @@ class Extender:
 
     @contextmanager
     def _guard(self) -> Iterator[Cache]:
-        """After an error the cache may be half written, so start again from the API."""
+        """Start again from the API after an error, since the cache may be half written."""
         try:
             yield self._cache
         except Exception:

@@ -101,7 +101,10 @@ class Filter:
     # Step 2.
 
     def _find_a_member_an_offered_node(self, offer: Offer) -> None:
-        """If there is none, the member loses its room, and so does a gang that has not begun."""
+        """Move a gang's member to an offered node.
+
+        If there is none, the member loses its room, and so does a gang that has not begun.
+        """
         cache, pending = self._cache, offer.pending
         gang = cache.gangs.governing(pending)
         if not (gang and pending.node) or offer.has_its_node or offer.is_nominated:

@@ -11,7 +11,7 @@ GRACE = 30 * SECOND
 
 
 class Grace:
-    """It has a lock of its own, since it answers when the extender's is taken."""
+    """The grace has a lock of its own, since it answers when the extender's is taken."""
 
     def __init__(self) -> None:
         self._lock = Lock()

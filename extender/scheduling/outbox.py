@@ -30,7 +30,7 @@ class Wake:
 
 
 class Outbox:
-    """It keeps only the latest wake-up for each pod. One that fails steps aside for a while."""
+    """The outbox keeps each pod's latest wake-up. One that fails steps aside for a while."""
 
     def __init__(self) -> None:
         # Each condition wakes only the threads that it concerns. The others would compete with

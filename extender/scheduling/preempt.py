@@ -1,4 +1,4 @@
-"""`preempt`: a pod that waits only because we hold it must evict nobody."""
+"""`preempt` sees that a pod which waits only because we hold it evicts nobody."""
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache

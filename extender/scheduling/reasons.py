@@ -9,7 +9,7 @@ from extender.kube.objects.pods import Pod
 
 
 class HoldReason(StrEnum):
-    """A pod that kube-scheduler could start waits for these. They are metric labels."""
+    """These are our reasons to hold a pod that kube-scheduler could start, as metric labels."""
 
     ASSIGNED_TO_OTHERS = "assigned_to_others"
     KEPT = "kept_for_another_pod"

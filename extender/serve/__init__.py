@@ -1,1 +1,1 @@
-"""The process around the scheduling: HTTP, wake-up patches, and kube-scheduler's configuration."""
+"""This process surrounds the scheduling: HTTP, wake-up patches, and kube-scheduler's configuration."""

@@ -42,7 +42,7 @@ class Told:
 
 
 class GateEvents:
-    """It has a thread of its own, and takes the lock only briefly for each pod."""
+    """The events have their own thread, which takes the lock only briefly for each pod."""
 
     def __init__(
         self, extender: Extender, create_event: Callable[[str, dict[str, Any]], None]

@@ -79,7 +79,7 @@ class Cluster:
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
 
-    # For the driver: the time, and facts about jobs.
+    # The driver reports the time, and facts about jobs.
 
     def set_time(self, now: int) -> None:
         self.now = now
@@ -160,7 +160,7 @@ class Cluster:
         """Let go of a long list of nodes, which a job that has its own no longer needs."""
         job.allowed_nodes = None
 
-    # For the driver: facts about nodes.
+    # The driver reports facts about nodes.
 
     def set_node(self, name: str, capacity: Amounts) -> Node:
         """Add a node, or change its capacity."""
@@ -197,7 +197,7 @@ class Cluster:
         self.freed.update(dict.fromkeys(self.nodes.values()))
         self.changed = True
 
-    # For the driver: decisions, which `Decider` takes.
+    # `Decider` uses these to take a decision.
 
     def set_observer(self, observer: Observer) -> None:
         self._observer = observer
@@ -245,7 +245,7 @@ class Cluster:
             self.withdraw(job)
             self.requeue(job)
 
-    # For a policy too.
+    # A policy may use these too.
 
     @property
     def durations(self) -> Durations:

@@ -1,4 +1,4 @@
-"""What every policy is: one method, `schedule`, and hooks that it may override."""
+"""Every policy has one method, `schedule`, and hooks that it may override."""
 
 import re
 from abc import ABC, abstractmethod
@@ -17,15 +17,15 @@ from policies.core.sizing import SIZINGS
 
 
 class Policy(Observer, ABC):
-    """Chooses which waiting job gets which node. docs/adding-a-policy.md has the rules."""
+    """A policy chooses which waiting job gets which node. docs/adding-a-policy.md has the rules."""
 
-    name: ClassVar[str]  # Never inherited: without one, `SmallestFirst` is "smallest-first".
+    name: ClassVar[str]  # It is never inherited. Without one, `SmallestFirst` is "smallest-first".
     states_its_name: ClassVar[bool]
     spares_devices: ClassVar[bool] = False  # To others, an idle device makes a node look empty.
-    gives_way: ClassVar[bool] = False  # Whether other pods may have its choice's room, if it idles.
+    gives_way: ClassVar[bool] = False  # If so, other pods may have its choice's room if it idles.
     uses_durations: ClassVar[bool] = False  # If so, the jobs of a shape also share one estimate.
-    takes_any_room: ClassVar[bool] = False  # Whether no job ever waits beside room that it fits.
-    starts_gangs: ClassVar[bool] = False  # Or they are started for it, by age.
+    takes_any_room: ClassVar[bool] = False  # If so, no job ever waits beside room that it fits.
+    starts_gangs: ClassVar[bool] = False  # If not, gangs are started for it, by age.
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
@@ -44,7 +44,7 @@ class Policy(Observer, ABC):
         self.options = options
         self.sizing = SIZINGS[options.size_by](cluster)
 
-    # Deciding.
+    # These decide.
 
     @abstractmethod
     def schedule(self, queue: Queue) -> None:
@@ -62,43 +62,43 @@ class Policy(Observer, ABC):
         return self.cluster.queues
 
     def next_deadline(self) -> int | None:
-        """When to call `schedule` again even if nothing happens. A time not after now is none.
+        """Return when to call `schedule` again even if nothing happens.
 
-        It is asked after each decision that leaves jobs waiting.
+        It is asked after each decision that leaves jobs waiting. A time not after now is ignored.
         """
         return None
 
     def review_plans(self) -> None:
-        """Called before and after a decision, to reopen nodes that need be kept no longer."""
+        """Reopen the nodes that need be kept no longer. It is called before and after a decision."""
 
     def is_inefficient(self, node: Node) -> bool:
-        """Whether `--stall` should empty this node, which has just been freed and refilled."""
+        """Say whether `--stall` should empty this node, which has just been freed and refilled."""
         return False
 
-    # Answering the extender. These change nothing.
+    # These answer the extender, and change nothing.
 
     def rank(self, request: Amounts, node: Node) -> float:
-        """How a lone job would order the nodes that it fits, lowest first."""
+        """Rank a node for a lone job that fits it. The lowest rank is the best."""
         return self.sizing.tightest.rank(request, node)
 
     def strands(self, request: Amounts, node: Node) -> int:
-        """For a policy that spares devices: how many kinds the job would leave idle beside it."""
+        """Return how many kinds of device the job would leave idle, if the policy spares them."""
         return 0
 
     def kept_for(self, node: Node) -> Job | None:
-        """The waiting job for which the node's free room is being kept."""
+        """Return the waiting job for which the node's free room is being kept."""
         return None
 
     def claimant(self, node: Node) -> Job | None:
-        """The same, if that job would otherwise starve. Even the rest of a group then keeps off."""
+        """Return a job that would starve without the node. Even a running group then keeps off."""
         return None
 
     def preference(self, shape: Shape, queue: Queue) -> float:
-        """For forecasts: room tends to go to the highest. `why_ahead`, then age, breaks ties."""
+        """Tell forecasts which shapes get room first: the highest, then by `why_ahead` and age."""
         return 0.0
 
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
-        """Why a rival of equal priority goes before the job, on a node of this scale, if it does.
+        """Say why a rival of equal priority goes first on a node of this scale, if it does.
 
         The words follow "3 pods" in `snugfit explain`. Other threads decide meanwhile, so look at
         the arguments, and not at the cluster.
@@ -108,9 +108,9 @@ class Policy(Observer, ABC):
         return "with its requests that came earlier" if rival.order < job.order else None
 
     def virtual_levels(self) -> int:
-        """The paper's J, by which a job's virtual queue is reported."""
+        """Return the paper's J, by which a job's virtual queue is reported."""
         return self.options.levels or DEFAULT_LEVELS
 
     def configuration_of(self, node: Node) -> Configuration | None:
-        """For a policy with virtual queues: the mix of them that the node serves."""
+        """Return the mix of virtual queues that the node serves, if the policy has them."""
         return None

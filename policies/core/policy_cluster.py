@@ -1,4 +1,4 @@
-"""The part of `Cluster` that a policy may use. mypy refuses a policy the rest, and any write."""
+"""A policy may use this part of `Cluster`. mypy refuses it the rest, and any write."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
@@ -17,19 +17,19 @@ from policies.core.queue import Queue
 class PolicyCluster(Protocol):
     """A policy reads the queues and the nodes, and changes them only through `place`."""
 
-    # How things stand.
+    # These say how things stand.
 
     @property
     def now(self) -> int:
-        """In nanoseconds."""
+        """Return the time, in nanoseconds."""
 
     @property
     def resources(self) -> tuple[str, ...]:
-        """The name of each entry of a request or a capacity."""
+        """Return the name of each entry of a request or a capacity."""
 
     @property
     def shared(self) -> int:
-        """How many of those are shares of a node. The pod count, which comes last, is not."""
+        """Return how many resources are shares of a node. The pod count, which is last, is not."""
 
     @property
     def nodes(self) -> Mapping[str, Node]: ...
@@ -39,51 +39,51 @@ class PolicyCluster(Protocol):
 
     @property
     def largest(self) -> Scale:
-        """A capacity that no node exceeds."""
+        """Return a capacity that no node exceeds."""
 
     @property
     def stalled(self) -> Collection[Node]:
-        """The nodes that `--stall` is emptying."""
+        """Return the nodes that `--stall` is emptying."""
 
     @property
     def queues(self) -> Sequence[Queue]:
-        """Highest priority first."""
+        """Return the queues, the highest priority first."""
 
     @property
     def waiting(self) -> int:
-        """The number of jobs in all the queues."""
+        """Return the number of jobs in all the queues."""
 
     @property
     def durations(self) -> Durations:
-        """How long jobs are likely to run. In a simulation, it learns from its first use on."""
+        """Return the estimator of durations. In a simulation, it learns from its first use on."""
 
     @property
     def tightest(self) -> TightestNodes:
         """All the nodes are indexed here by their free memory, the stalled ones too."""
 
     def could_hold(self, job: Job | Shape) -> bool:
-        """Whether any node would fit the job if it were empty."""
+        """Say whether any node would fit the job if it were empty."""
 
     def outranked(self, queue: Queue, node: Node) -> bool:
-        """Whether a job of higher priority fits the node. Kubernetes would evict for that job."""
+        """Say whether a job of higher priority fits the node. Kubernetes would evict for it."""
 
     def counts_on(self, job: Job) -> bool:
-        """Whether a hold may bet on a running job's end. Not if it may wait for a waiting one."""
+        """Say whether a hold may bet on a running job's end, which no waiting job holds up."""
 
-    # What has changed since the last decision.
+    # These say what has changed since the last decision.
 
     @property
     def queued(self) -> Sequence[Job]:
-        """The jobs that have joined a queue."""
+        """Return the jobs that have joined a queue."""
 
     @property
     def freed(self) -> Collection[Node]:
-        """The nodes that may have gained room."""
+        """Return the nodes that may have gained room."""
 
     def freed_nodes(self) -> list[Node]:
-        """Those of them that are not stalled, in name order."""
+        """Return the freed nodes that are not stalled, in name order."""
 
-    # What a policy may do.
+    # A policy acts through these.
 
     def place(self, job: Job, node: Node) -> None:
         """Start a waiting job. It raises `PlacementError` if the job does not fit."""
@@ -103,7 +103,7 @@ class PolicyCluster(Protocol):
     def touch(self, node: Node) -> None:
         """Have every view look at the node again."""
 
-    # For a policy that skips queues, or starts gangs itself. These are not public.
+    # These serve a policy that skips queues, or starts gangs itself. They are not public.
 
     @property
     def priorities(self) -> Priorities: ...

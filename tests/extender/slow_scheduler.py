@@ -11,7 +11,7 @@ MILLISECOND = SECOND // 1000
 
 
 class SlowScheduler(Stage):
-    """It tries pods in the order of their last tries, and writes a reason when that changes."""
+    """This tries pods in the order of their last tries, and writes a reason when it changes."""
 
     def __init__(self, settings, try_ms, call_ms, write_ms, stock=False):
         super().__init__(settings)
@@ -40,7 +40,7 @@ class SlowScheduler(Stage):
         self.tried_at[name], self.said[name] = self.api.now, self.answer
 
     def play(self, workload):
-        """Returns the size-weighted wait in seconds."""
+        """Return the size-weighted wait in seconds."""
         api = self.api
         for name, (memory,) in workload.nodes.items():
             api.put_node(objects.node(name, {"memory": str(memory)}))

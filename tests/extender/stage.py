@@ -1,4 +1,4 @@
-"""The fake cluster, with shorthand for tests. Sizes are in Gi."""
+"""A stage is the fake cluster, with shorthand for tests. Sizes are in Gi."""
 
 from extender.fake import objects
 from extender.fake.cluster import FakeCluster

@@ -15,7 +15,7 @@ KEPT_UNUSED = 256
 
 
 class Allowed(Collection[str]):
-    """It lists the allowed nodes or the others, whichever are fewer."""
+    """This set lists the allowed nodes or the others, whichever are fewer."""
 
     def __init__(self, nodes: Mapping[str, NodeInfo], constraints: Constraints) -> None:
         names = {info.name for info in nodes.values() if info.allows(constraints)}

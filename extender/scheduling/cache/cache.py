@@ -25,7 +25,7 @@ TOMBSTONES = 20_000
 
 
 class Cache:
-    """It sorts each pod that the API shows: pending for us, bound, gone, or not our business."""
+    """The cache sorts each pod that the API shows: pending for us, bound, gone, or not ours."""
 
     def __init__(
         self,

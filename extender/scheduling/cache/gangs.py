@@ -264,7 +264,10 @@ class LiveGangs:
 
 
 def _is_on_its_way(pending: PendingPod) -> bool:
-    """With its own gang support, kube-scheduler may throw away a trial in which a member passed."""
+    """Say whether a member is sure to be bound.
+
+    With its own gang support, kube-scheduler may throw away a trial in which a member passed.
+    """
     if pending.state is State.BINDING:
         return not pending.pod.has_native_group
     return pending.state is State.NOMINATED

@@ -31,7 +31,7 @@ from snugfit_common.registry import policy_named
 
 
 class Pool:
-    """It keeps the facts beside the cluster, since a new resource calls for a new cluster."""
+    """The pool keeps the facts beside the cluster, since a new resource calls for a new cluster."""
 
     def __init__(self, settings: Settings, references: References, durations: Durations) -> None:
         self.settings = settings

@@ -22,7 +22,7 @@ CLOSEST = 3
 
 
 class Diagnosis:
-    """It narrows the nodes down, from all to those that could start the pod now."""
+    """A diagnosis narrows the nodes down, from all to those that could start the pod now."""
 
     def __init__(self, extender: Extender, pending: PendingPod, snapshot: Snapshot) -> None:
         self.pending, self.pod = pending, pending.pod

@@ -33,7 +33,7 @@ Completions = dict[Group, Completion]
 
 
 class GroupStarter:
-    """It starts a group's waiting members, or keeps them from the policy for this decision."""
+    """The starter starts a group's members, or keeps them from the policy for this decision."""
 
     def __init__(
         self,

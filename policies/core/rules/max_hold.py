@@ -16,7 +16,7 @@ from policies.core.rules.rule import Rule
 
 
 class LeastRoom:
-    """It knows the least room that a node has had lately, without a walk over its changes."""
+    """This tracks the least room that a node has had lately, without a walk over its changes."""
 
     def __init__(self, free: Amounts) -> None:
         self._free = free
@@ -43,7 +43,7 @@ class LeastRoom:
 
 
 class MaxHold(Rule, View[Node]):
-    """It tracks the room that has been free for a whole period, and gives it to due jobs."""
+    """This rule tracks the room that has been free for a whole period, and gives it to due jobs."""
 
     def __init__(self, cluster: Cluster, any_room: AnyRoom, period: int) -> None:
         super().__init__()

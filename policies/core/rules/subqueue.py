@@ -10,7 +10,7 @@ SLACK = 64  # This many jobs that no longer belong may always linger.
 
 
 class SubQueue:
-    """It holds copies, since a job can be in one `Queue` alone. It drops stale ones lazily."""
+    """A subqueue holds copies, since a job can be in one `Queue` alone. Stale ones go lazily."""
 
     def __init__(self, cluster: Cluster, belongs: Callable[[Job], bool]) -> None:
         self._cluster = cluster

@@ -1,4 +1,4 @@
-"""Gangs on the fake cluster. Nodes have 10Gi."""
+"""Gangs start whole on the fake cluster. Nodes have 10Gi."""
 
 import logging
 from random import Random
@@ -34,7 +34,7 @@ class Pool(Stage):
         self.api.create(make_pod(name, size, metadata, **spec))
 
     def member(self, name, minimum, size=8, **spec):
-        """Its gang is named by its first letter."""
+        """Add a member of the gang that is named by the pod's first letter."""
         self.add(name, size, marked(name[0], minimum), **spec)
         self.settle()
 

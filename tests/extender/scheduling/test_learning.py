@@ -1,4 +1,4 @@
-"""Which pods teach the extender a duration, and which do not."""
+"""Some pods teach the extender a duration, and some do not."""
 
 from datetime import UTC, datetime
 

@@ -23,7 +23,7 @@ DISK = {"volumes": [{"name": "v", "persistentVolumeClaim": {"claimName": "disk"}
 
 @pytest.fixture
 def stage():
-    """One 64Gi node under `snug`, which has seen a pod run for ten minutes."""
+    """Return one 64Gi node under `snug`, which has seen a pod run for ten minutes."""
     stage = Stage(Settings("snug"))
     stage.add_node("a", 64, {"zone": "a"})
     learn(stage, 600)
