@@ -1,1 +1,1 @@
-"""This process surrounds the scheduling: HTTP, wake-up patches, and kube-scheduler's configuration."""
+"""This package is the process around the scheduling: HTTP, patches and configuration."""

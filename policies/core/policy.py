@@ -69,7 +69,7 @@ class Policy(Observer, ABC):
         return None
 
     def review_plans(self) -> None:
-        """Reopen the nodes that need be kept no longer. It is called before and after a decision."""
+        """Reopen nodes that need be kept no longer. It is called before and after a decision."""
 
     def is_inefficient(self, node: Node) -> bool:
         """Say whether `--stall` should empty this node, which has just been freed and refilled."""
