@@ -64,7 +64,7 @@ def million_jobs(policy: str, scale: float) -> Iterator[Row]:
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:  # It has a peak of its own.
         bare, ours, peak = fresh.submit(_simulate_once, policy, jobs).result()
     what = f"simulator, {jobs:,} jobs on 1,000 nodes"
-    at_most = 200 if policy_named(policy).uses_durations else 15
+    at_most = 45 if policy_named(policy).uses_durations else 15
     yield Row(what, policy, ours, "s", bare, at_most=at_most)
     yield Row(f"{what}: memory", policy, peak, "MB", at_most=1000)
 

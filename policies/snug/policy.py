@@ -54,6 +54,7 @@ class Snug(Policy):
         self._put_off = Agenda[Shape]()
         self._retried: list[Shape] = []
         self._reviewed_at = cluster.now
+        self._is_idle = False
 
     def schedule(self, queue: Queue) -> None:
         if queue.shapes and self._starts_unopposed():
@@ -209,7 +210,10 @@ class Snug(Policy):
 
     def review_plans(self) -> None:
         """Reopen the nodes, and retry the jobs, that have lost their reason to wait."""
-        cluster = self.cluster
+        cluster, was_idle = self.cluster, self._is_idle
+        self._is_idle = not (cluster.waiting or self._gangs.has_seen_any)
+        if was_idle and self._is_idle:  # Nothing has waited since the last review ended all plans.
+            return
         self._departures.forget()
         reopened = self._turns.advance()
         if self._kept.target:

@@ -33,7 +33,7 @@ class Gangs:
         self._timetable = Timetable(cluster)
         self._turns = GangTurns(cluster, self._timetable, departures, max_hold)
         self.kept = KeptForGang(cluster, self._timetable, departures, max_hold)
-        self._has_seen_any = False  # A cluster without gangs does not pay for the timetable.
+        self.has_seen_any = False  # A cluster without gangs does not pay for the timetable.
 
     def schedule(self, queue: Queue) -> None:
         self._begin()
@@ -54,7 +54,7 @@ class Gangs:
 
     def admits(self, node: Node, shape: Shape) -> bool:
         """Say whether the gangs leave the shape's oldest job free to start on the node."""
-        if not self._has_seen_any:
+        if not self.has_seen_any:
             return True
         job = shape.oldest
         if self._turns.keep_out(job, node):
@@ -67,7 +67,7 @@ class Gangs:
     def claimant(self, node: Node) -> Job | None:
         """Return the job or member that has claimed the node: by priority, and then by age."""
         single = self._single_turns.claimant(node)
-        if not (self._has_seen_any and (members := self._turns.claimants(node))):
+        if not (self.has_seen_any and (members := self._turns.claimants(node))):
             return single
         return min(filter(None, [single, *members]), key=lambda job: (-job.priority, job.order))
 
@@ -77,7 +77,7 @@ class Gangs:
         return claimant if claimant and claimant.shape else None
 
     def review(self) -> None:
-        if self._has_seen_any:
+        if self.has_seen_any:
             self.kept.reopen(self._turns.advance())
             self.kept.review()
 
@@ -85,8 +85,8 @@ class Gangs:
         return earliest(self.kept.next_date(), self._turns.next_date())
 
     def _begin(self) -> None:
-        if not self._has_seen_any:
-            self._has_seen_any = True
+        if not self.has_seen_any:
+            self.has_seen_any = True
             self._cluster.watch(self._timetable)
 
     def _plan(self, gang: Gang, queue: Queue) -> Plan | None:
