@@ -46,6 +46,7 @@ OLDEST_TARGETS = 12  # Room may also be kept for so many of its oldest, which ar
 RERANKED = 2  # Worth drifts, so at each look so many of the oldest ranks are worked out again.
 FIRST_RANKS = 128  # Of a burst, so many shapes get their first rank in one decision.
 SHAPES_SEARCHED = 512  # No more shapes than this are searched for those that may use a node.
+PRIORITIES = 32  # Only so many of the highest waiting priorities have room kept for them, or turns.
 
 # Which nodes are priced, and when (policy.py, kept.py).
 

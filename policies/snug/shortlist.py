@@ -102,7 +102,7 @@ class Demand:
         self._node = node
         self._allowed_nodes: set[NodeNames] = set()  # These had a say in the shortlist.
         self.worth = {shape: worth.of(shape, queue, scale) for shape in bidders}
-        for each in cluster.queues:
+        for each in cluster.queues[: constants.PRIORITIES]:
             if each.priority < queue.priority:
                 break
             for shape in self._shortlisted(each, worth):

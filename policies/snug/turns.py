@@ -1,8 +1,9 @@
 """A turn bounds every wait. Prices make a long wait unlikely, and a turn rules it out.
 
-The oldest job of each priority has the turn. If it still waits some mean durations later, it claims
-the node that is nearest to fitting it, and that node takes nothing else until it starts. One claim
-at a time costs little even in overload, when every job is old.
+The oldest job of each priority has the turn, unless very many higher priorities wait. If it still
+waits some mean durations later, it claims the node that is nearest to fitting it, and that node
+takes nothing else until it starts. One claim at a time costs little even in overload, when every
+job is old.
 
 Say that jobs take 10 minutes, and a job gets the turn at noon. It claims a node at 13:40, and
 starts when enough of that node's jobs have ended. Then the next oldest job gets the turn.
@@ -13,8 +14,9 @@ way, and `gangs/turns.py` says what they claim.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from math import inf
 from operator import attrgetter
 from statistics import fmean
 from typing import Generic, TypeVar
@@ -55,20 +57,21 @@ class Turns(ABC, Generic[Holder]):
 
     def advance(self) -> list[Node]:
         """Check the turns and pass them on. Return the nodes that must choose jobs again."""
-        reopened = self._check_all() if self._turns else []
-        now = self._cluster.now
-        for queue in self._cluster.queues:
+        now, queues = self._cluster.now, self._cluster.queues[: constants.PRIORITIES]
+        reopened = self._check_all(queues) if self._turns else []
+        for queue in queues:
             if queue.priority not in self._turns and (holder := self._next_holder(queue)):
                 self._turns[queue.priority] = Turn(holder, now, now)
         return reopened
 
-    def _check_all(self) -> list[Node]:
+    def _check_all(self, queues: Sequence[Queue]) -> list[Node]:
         """Check each claim, and each turn that has run out, once in a mean duration."""
         now, mean = self._cluster.now, self._cluster.durations.mean
         run_out_if_since, reopened = now - self._length() * mean, list[Node]()
+        lowest = queues[-1].priority if len(queues) == constants.PRIORITIES else -inf
         for priority, turn in list(self._turns.items()):
             claimed, before = turn.nodes, turn.holder
-            if (holder := self._still_waiting(before)) is None:
+            if priority < lowest or (holder := self._still_waiting(before)) is None:
                 del self._turns[priority]
                 reopened += claimed
                 continue

@@ -73,8 +73,7 @@ def calls_behind(priorities, policy):
     return pstats.Stats(profile).total_calls
 
 
-# Under `snug`, each priority has a turn, and every higher one has a say in a price.
-@pytest.mark.parametrize("policy", [name for name in built_in_names() if name != "snug"])
+@pytest.mark.parametrize("policy", built_in_names())
 def test_a_decision_does_not_walk_the_priorities(policy):
     assert calls_behind(6000, policy) <= 1.5 * calls_behind(600, policy)
 

@@ -22,8 +22,6 @@ The indexes do not cover these costs:
 
 - A decision visits each priority that has waiting jobs while a gang, a due job or an awaited one
   waits, under an outside policy, and under `backfill` until some job can reserve a node.
-- Under `snug` each priority has a turn, which every decision checks, and whose claim calls for
-  decisions of its own. A price also counts the jobs of every higher priority.
 - A search by share visits each family. Other schedulers' pods shrink nodes unevenly, which makes
   many families and slows `vqs` most.
 - A search for a node steps over those that have room but that the job may not use. It steps over

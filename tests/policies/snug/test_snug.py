@@ -4,6 +4,7 @@ import pytest
 
 from policies.core.amounts import MOMENT
 from policies.core.durations.lifetimes import REMEMBERED, Lifetimes
+from policies.snug import constants
 from policies.snug.constants import BLIND_TURN, CANDIDATES, REFUSALS, SHORT_QUEUE
 from policies.snug.outlook import BlindOutlook
 from tests.policies.snug.stage import MEAN, Stage, where
@@ -326,3 +327,13 @@ def test_a_claim_on_a_node_of_services_is_given_up():
     small = stage.submit(40)
     stage.idle_until((BLIND_TURN + 3) * MEAN)
     assert (where(small), stage.kept_for("b")) == ("b", None)
+
+
+@pytest.mark.parametrize("higher", [constants.PRIORITIES - 1, constants.PRIORITIES])
+def test_a_claim_ends_only_once_very_many_higher_priorities_wait(higher):
+    stage, large = claimed()
+    for priority in range(1, higher + 1):
+        stage.submit(1000, priority=priority)
+
+    claimants = {stage.policy.claimant(node) for node in stage.cluster.nodes.values()}
+    assert (large in claimants) == (higher < constants.PRIORITIES)
