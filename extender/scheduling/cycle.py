@@ -40,10 +40,11 @@ class Cycle:
 
         # 4. Requeue each pod whose job no longer matches it, or whose room another has taken.
         # A gang may lose room that way, so the gangs are reviewed again.
-        requeued = [pending for pending in news.dirty if self._requeue_if_stale(pending)]
+        requeued = list(filter(self._requeue_if_stale, news.dirty))
         news.dirty.clear()
-        self._revoke_overdrawn(resized.union(pending.node for pending in requeued))
-        self._review_gangs()
+        if resized or requeued:
+            self._revoke_overdrawn(resized.union(pending.node for pending in requeued))
+            self._review_gangs()
 
         # 5. Let the policy decide.
         started = self._pool.decider.decide()
@@ -73,8 +74,8 @@ class Cycle:
         resized, newly_restricted = pool.take_changes()
         if rebuilt or newly_restricted:
             self._news.dirty.update(dict.fromkeys(cache.pending.values()))
-        for name in sorted(resized & cache.reserved.keys()):
-            self._news.dirty.update(cache.reserved[name])
+        for name in sorted(resized):
+            self._news.dirty.update(cache.reserved.get(name, {}))
         return resized
 
     def _rebuild(self) -> None:
@@ -200,7 +201,7 @@ class Cycle:
     def _revoke_overdrawn(self, names: set[str]) -> None:
         """Requeue the newest assigned pods of each node on which someone else took their room."""
         reserved = self._cache.reserved
-        for name in sorted(names & reserved.keys()):
+        for name in sorted(filter(reserved.__contains__, names)):
             node = self._pool.cluster.nodes[name]
             if not node.overdrawn:
                 continue

@@ -89,11 +89,13 @@ class Snug(Policy):
         With nothing else waiting, room has no price. Most decisions are this easy.
         """
         cluster = self.cluster
-        if cluster.waiting != 1 or cluster.freed or cluster.gangs or not cluster.queued:
+        if cluster.waiting != 1 or cluster.gangs or not cluster.queued:
             return False
         shape = cluster.queued[-1].shape
-        node = next(self._candidates.tightest_first(shape), None) if shape else None
-        if not (shape and node) or self._turns.claimant(node):
+        if shape is None or any(node.has_room_for(shape) for node in cluster.freed):
+            return False  # A freed node chooses first.
+        node = next(self._candidates.tightest_first(shape), None)
+        if node is None or self._turns.claimant(node):
             return False
         cluster.place(shape.oldest, node)
         return True

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import count, groupby, islice
 from typing import NamedTuple
 
-from policies.core.amounts import Amounts, minus
+from policies.core.amounts import Amounts, earliest, minus
 from policies.core.cluster import Cluster
 from policies.core.groups.gang import Plan, Role
 from policies.core.groups.group import Group
@@ -80,6 +80,8 @@ class GroupStarter:
 
     def put_back(self) -> None:
         """Queue the refused members again, so that the next decision tries them on every node."""
+        if not (self._aside or self._refused_since):
+            return
         groups = {self._cluster.groups.of(job) for job in self._aside}
         self._refused_since = {g: at for g, at in self._refused_since.items() if g in groups}
         for job in self._aside:
@@ -95,7 +97,7 @@ class GroupStarter:
         return {group: since + patience for group, since in self._refused_since.items()}
 
     def next_deadline(self) -> int | None:
-        return min((end for end in self.held_back().values() if end is not None), default=None)
+        return earliest(*self.held_back().values()) if self._refused_since else None
 
     # These start members.
 
