@@ -7,7 +7,7 @@ and *blind* until then.
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate
 from operator import mul, sub
@@ -120,17 +120,19 @@ class Departures:
         self._cluster = cluster
         self._durations = cluster.durations
         self._reaches: dict[Job, list[float]] = {}
+        self._horizons: dict[tuple[str, str, Amounts], int] = {}
 
     @property
     def are_timed(self) -> bool:
         return self._durations.trust.value >= constants.TRUSTED
 
     def forget(self) -> None:
-        """Forget the timed scenarios, which are drawn once for each decision."""
+        """Forget the timed scenarios and the horizons, which serve one decision."""
         self._reaches.clear()
+        self._horizons.clear()
 
     def outlook(self, node: Node) -> Outlook:
-        ending = list(filter(self._is_expected, node.jobs))
+        ending = self._expected(node.jobs)
         if not self.are_timed:
             return BlindOutlook(node.free, [job.request for job in ending])
         return TimedOutlook(node.free, ending, self)
@@ -151,9 +153,9 @@ class Departures:
         A job that is overdue by then may have been waiting for one that we hold. The estimator must
         not learn that wait as the job's duration.
         """
-        for job in node.jobs:
-            if (overdue_at := self._durations.overdue_at(job)) <= until and self._is_expected(job):
-                self._cluster.note_held_up(job, overdue_at)  # The hold may end from then on.
+        overdue_at = self._durations.overdue_at
+        for job in self._expected(job for job in node.jobs if overdue_at(job) <= until):
+            self._cluster.note_held_up(job, overdue_at(job))  # The hold may end from then on.
 
     def close_bet(self, node: Node, since: int) -> None:
         """Note the jobs that fell overdue since the last review. Live, a review comes late."""
@@ -161,14 +163,28 @@ class Departures:
             if since < (overdue_at := self._durations.overdue_at(job)) <= self._cluster.now:
                 self._cluster.note_held_up(job, overdue_at)
 
-    def _is_expected(self, job: Job) -> bool:
-        """Say whether to bet on the job's end. Without a mean duration, no wait has a price."""
-        return self._durations.mean > 0 and self._ends_soon(job) and self._cluster.counts_on(job)
+    def _expected(self, jobs: Iterable[Job]) -> list[Job]:
+        """Return the jobs on whose ends to bet. Without a mean duration, no wait has a price.
 
-    def _ends_soon(self, job: Job) -> bool:
-        """Say whether the job is not overdue, and has less left than most jobs ever run."""
-        now, durations = self._cluster.now, self._durations
-        overdue_in, horizon = durations.overdue_at(job) - now, durations.overall.horizon
-        if overdue_in <= horizon:
-            return overdue_in > 0
-        return durations.remaining(job, now, [0.5])[0] <= horizon
+        Such a job is not overdue, and has less left than most jobs ever run.
+        """
+        cluster, durations = self._cluster, self._durations
+        if not durations.mean:
+            return []
+        now, horizon, known, expected = cluster.now, durations.overall.horizon, self._horizons, []
+        for job in jobs:
+            # Like jobs are overdue at the same age, unless they have estimates of their own.
+            like = job.namespace, job.template, job.request
+            if job.estimate:
+                overdue_in = durations.overdue_at(job) - now
+            else:
+                if (age := known.get(like)) is None:
+                    age = known[like] = durations.overdue_at(job) - job.start
+                overdue_in = job.start + age - now
+            if overdue_in <= horizon:
+                ends_soon = overdue_in > 0
+            else:
+                ends_soon = durations.remaining(job, now, [0.5])[0] <= horizon
+            if ends_soon and cluster.counts_on(job):
+                expected.append(job)
+        return expected

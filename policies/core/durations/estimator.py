@@ -102,9 +102,10 @@ class Durations:
         """
         horizon = self.overall.horizon_of(job.request)
         if job.template and (own := self._template(job).ascending):
+            usually = usual(own)
             if len(own) >= ENOUGH:
-                horizon = min(horizon, FAR_OLDER * usual(own))
-            horizon = max(horizon, OUTLIVED * usual(own))
+                horizon = min(horizon, FAR_OLDER * usually)
+            horizon = max(horizon, OUTLIVED * usually)
         elif job.namespace and (own := self._namespace(job).history.ascending):
             horizon = max(horizon, OUTLIVED * usual(own))
         if job.estimate and (tracked := self._running.get(job.leader or job)) and tracked.theirs:

@@ -119,7 +119,9 @@ class Groups:
 
     def may_be_waiting(self, job: Job) -> bool:
         """Say whether a running job may be unable to end until a waiting one has started."""
-        return self.is_partly_running(job) or job.name in self._waiting_children
+        if job.name in self._waiting_children:
+            return True
+        return bool(self.partly_running) and self.is_partly_running(job)
 
     def awaited_until(self, job: Job) -> int | None:
         """Return until when a running job may have been waiting for its group, if at all."""
