@@ -11,17 +11,18 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple, cast
 
 import charset_normalizer
+from charset_normalizer.utils import identify_sig_or_bom
 
 from policies.core.errors import InputError
 
-WINDOWS_1252 = "cp1252"
+UTF_8, WINDOWS_1252 = "utf_8_sig", "cp1252"  # The first drops a byte-order mark.
 
 _GZIP = b"\x1f\x8b"
 # These are the promised encodings. Without the limit, Windows-1252 is taken for other code pages.
 # Latin-1 stands for it, because Python's cp1252 refuses five bytes that Windows lets pass.
 _ENCODINGS = ["utf_8", "latin_1", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # The first of these that fits wins: hardly any bytes are UTF-8 by chance, and almost any UTF-16.
-_PREFERRED = {"utf_8": "utf_8_sig", "latin_1": WINDOWS_1252}  # utf_8_sig drops a byte-order mark.
+_PREFERRED = {"utf_8": UTF_8, "latin_1": WINDOWS_1252}
 _HEAD = 256  # This and the sizes below are in bytes.
 _SCORED = 32  # The library scores only the header, since rows of short names mislead it.
 _BLOCK = 1 << 20
@@ -50,7 +51,12 @@ class Content:
 
     def __init__(self, stream: IO[bytes], packed: IO[bytes], limit: SizeLimit) -> None:
         self._stream, self._packed, self._limit = stream, packed, limit
-        self.head = self.from_the_start().read(_HEAD)
+        self.head = whole = self.from_the_start().read(_HEAD)
+        while not whole[-2:].isascii():  # The head may end within a character.
+            whole = whole[:-4]
+        self._whole_head = whole
+        marked, _ = identify_sig_or_bom(self.head)
+        self._marked = _PREFERRED.get(marked, marked) if marked in _ENCODINGS else None
 
     @cached_property
     def encoding(self) -> str | None:
@@ -58,20 +64,20 @@ class Content:
 
         A stray byte further on, as in a container's log within a dump, has no say.
         """
-        head = self.head
-        while len(head) > 4 and not head[-2:].isascii():  # It may end within a character.
-            head = head[:-4]
-        return _encoding_of(head)
+        return self._marked or _encoding_of(self._whole_head)
 
     def encoding_throughout(self) -> str | None:
         """Return the codec for the whole file, which may take a pass through it.
 
-        UTF-8 and Windows-1252 agree on ASCII, so the first block with anything else decides.
+        UTF-8 and Windows-1252 agree on ASCII, so only the blocks with anything else have a say.
         """
-        for number, block in enumerate(self.blocks()):
+        found = self.encoding
+        for number, block in enumerate(() if self._marked else self.blocks()):
             if not block.isascii():
-                return _encoding_of(self.head + block if number else block)
-        return self.encoding
+                found = _encoding_of(self._whole_head + block if number else block)
+                if found != UTF_8:
+                    break
+        return found
 
     def from_the_start(self) -> IO[bytes]:
         self._stream.seek(0)
@@ -119,8 +125,9 @@ def _encoding_of(block: bytes) -> str | None:
         threshold=inf,  # No reading is ruled out by its score, which is made for prose.
         preemptive_behaviour=False,
     )
-    # No text begins with a NUL, but UTF-16 that is read a byte at a time does.
-    texts = (reading for reading in readings if "\0" not in str(reading)[:4])
+    # UTF-16 that is read a byte at a time is full of NULs, and no text is.
+    heads = ((reading, str(reading)[:_HEAD]) for reading in readings)
+    texts = (reading for reading, head in heads if 4 * head.count("\0") <= len(head))
     names = [name for text in texts for name in text.could_be_from_charset]
     preferred = [codec for name, codec in _PREFERRED.items() if name in names]
     return next(iter(preferred + names), None)

@@ -109,7 +109,7 @@ class _DumpLoader(Composer, SafeConstructor, BaseResolver):
         return node
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
-        return "tag:yaml.org,2002:merge" if value == "<<" else ""
+        return "tag:yaml.org,2002:merge" if value == "<<" and implicit[0] else ""
 
     def construct_scalar(self, node: Any) -> Any:
         """Keep decimals and times as text, which the schema reads exactly."""

@@ -10,7 +10,7 @@ import click
 
 from extender.recording.notes import shown
 from policies.core.errors import InputError
-from snugfit_common.reading import Content, SizeLimit, content_of
+from snugfit_common.reading import UTF_8, WINDOWS_1252, Content, SizeLimit, content_of
 from snugfit_common.wording import notice
 
 MAX_BYTES = 4 << 30
@@ -36,9 +36,9 @@ def read_text(path: str) -> bytearray:
     """Read a file's text. Names in Kubernetes are ASCII, so a stray byte can safely be replaced."""
     limit, text = SizeLimit(MAX_BYTES, "dump one namespace to a file", MAX_RATIO), bytearray()
     with _opened(path, limit) as content:
-        if content.encoding is None:
+        if (codec := _codec_of(content)) is None:
             raise InputError(_NOT_TEXT)
-        parts = codecs.iterdecode(content.blocks(), content.encoding, "replace")
+        parts = codecs.iterdecode(content.blocks(), codec, "replace")
         for part in without_logs(map(str.encode, parts), shown(path)):
             if b"\0" in part:
                 raise InputError(_NOT_TEXT)
@@ -50,8 +50,13 @@ def read_head(path: str) -> tuple[str | None, bool]:
     """Return the beginning of a file, or None if it is not text, and whether that is all of it."""
     with _opened(path, SizeLimit(sys.maxsize, "")) as content:
         head = content.from_the_start().read(HEAD)
-        text = head.decode(content.encoding, "replace") if content.encoding else None
-        return text, len(head) < HEAD
+        codec = _codec_of(content)
+        return head.decode(codec, "replace") if codec else None, len(head) < HEAD
+
+
+def _codec_of(content: Content) -> str | None:
+    """kubectl never writes Windows-1252, so such a dump is UTF-8 with a stray byte."""
+    return UTF_8 if content.encoding == WINDOWS_1252 else content.encoding
 
 
 @contextmanager

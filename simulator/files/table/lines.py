@@ -2,7 +2,6 @@
 
 import csv
 import io
-from codecs import BOM_UTF8
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -79,7 +78,7 @@ def _check(content: Content) -> None:
 
 def _decoded(path: Path, content: Content) -> IO[str]:
     encoding, errors = content.encoding_throughout(), "strict"
-    if encoding is None or (encoding == WINDOWS_1252 and content.head.startswith(BOM_UTF8)):
+    if encoding is None:
         raise InputError("the text is damaged; save the file again as UTF-8")
     if encoding == WINDOWS_1252:
         notice(f"{path} is not UTF-8, so it is read as Windows-1252")

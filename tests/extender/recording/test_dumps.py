@@ -81,6 +81,19 @@ def test_a_stray_byte_in_a_containers_log_does_not_change_the_dumps_encoding(ope
     assert operator.record(dump + log).column("template") == {"x": "Zoë"}
 
 
+@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
+def test_a_stray_byte_at_the_start_of_a_dump_does_not_change_its_encoding(operator, mark):
+    named = pod("x", 0, 2, 12, meta={"annotations": {"snugfit/template": "Zoë"}})
+    dump = json.dumps(listed(node(), named), ensure_ascii=False).encode()
+    dump = mark + b'{"note": "\xff", ' + dump[1:]
+    assert operator.record(dump).column("template") == {"x": "Zoë"}
+
+
+def test_a_quoted_merge_key_is_an_ordinary_key():
+    [document] = yaml_documents(bytearray(b'a: {"<<": x}'))
+    assert json.loads(bytes(document)) == {"a": {"<<": "x"}}
+
+
 def test_yaml_aliases_and_merges_are_followed():
     source = b"a: &a {x: 1, y: '2'}\nb: {y: 0.5, <<: *a}\nc: [*a, ~, true]"
     [document] = yaml_documents(bytearray(source))

@@ -30,6 +30,7 @@ SAVED = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16, big end first": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
+    "UTF-16 with no mark, under a title": ("名前\n" + CLEAN).encode("utf-16-le"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
@@ -154,6 +155,19 @@ def test_a_name_that_is_not_ascii_is_read_wherever_the_blocks_end(
 @pytest.mark.parametrize("name", [b"M\x81ller", b"\x81sa", b"a\0"])
 def test_a_stray_byte_in_a_name_does_not_get_the_file_refused(tmp_path, name):
     assert len(load(tmp_path, b"name,arrival,duration,size\n" + name + b",0,1,1\n").jobs) == 1
+
+
+@pytest.mark.parametrize("ending", [b"a", b"\x00\xd8a\x00"], ids=["cut short", "half a character"])
+def test_a_damaged_file_is_not_read_against_its_byte_order_mark(tmp_path, ending):
+    with pytest.raises(InputError, match="the text is damaged"):
+        load(tmp_path, ("名前\n" + CLEAN).encode("utf-16") + ending)
+
+
+def test_a_late_windows_byte_after_utf_8_does_not_get_the_file_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("snugfit_common.reading._BLOCK", 256)
+    rows = "".join(f"job-{number},0,1,1Gi,1\n" for number in range(100, 200))
+    content = (CLEAN + rows).encode() + "último,99,1,1Gi,1\n".encode("cp1252")
+    assert load(tmp_path, content, capacity="memory=8Gi,cpu=4").jobs[-1].name == "último"
 
 
 def test_a_numbered_build_is_not_a_comment(tmp_path):
