@@ -336,3 +336,15 @@ def test_a_server_that_only_a_proxy_can_find_is_reached(plane, home, monkeypatch
         assert who_both_are("config")["username"] == "admin"
         tunnel.shutdown()
     assert set(tunnel.asked) == {("me:p@ss", "cluster.invalid")}
+
+
+def test_a_token_rotates_while_the_authoritys_file_is_damaged(plane, home):
+    authority, token = home / "ca.crt", home / "token"
+    shutil.copy(plane.certificate, authority)
+    token.write_text("expired")
+    write_one(home / "config", plane, {"tokenFile": "token"}, **{"certificate-authority": "ca.crt"})
+    api = Api("config")
+
+    authority.write_text(authority.read_text()[:200])
+    token.write_text(plane.token)
+    assert who(api)["username"] == "admin"

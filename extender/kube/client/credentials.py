@@ -32,6 +32,7 @@ PLUGIN_TIMEOUT = 300  # Seconds, which is enough to log in with a browser. Every
 _PLUGIN_EXTENSION = "client.authentication.k8s.io/exec"
 _AUTHORITY, _TOKEN = "certificate-authority", "tokenFile"
 _CERTIFICATE, _KEY = "client-certificate", "client-key"
+_ROTATE_TOGETHER = [_AUTHORITY], [_TOKEN], [_CERTIFICATE, _KEY]
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +51,7 @@ class Credentials:
     def __init__(self, cluster: ClusterConfig, user: UserConfig, uses_tls: bool) -> None:
         self._cluster, self._user, self._uses_tls = cluster, user, uses_tls
         self._lock = Lock()
+        self._tls: tuple[tuple[bytes, ...], ssl.SSLContext | None] = (), None
         contents = {
             _AUTHORITY: cluster.certificate_authority_data,
             _CERTIFICATE: user.client_certificate_data,
@@ -78,14 +80,12 @@ class Credentials:
         So threads that were refused together share one run of a plugin.
         """
         with self._lock:
-            contents = self._contents.copy()
             # A file that is being replaced is missing, empty or cut short. Its last content serves.
-            for name, path in self._paths.items():
+            for names in _ROTATE_TOGETHER:
                 with suppress(InputError):
-                    contents[name] = _read_file(name, path)
-            if contents != self._contents:
-                with suppress(InputError):
-                    self._load(contents)
+                    read = {n: _read_file(n, self._paths[n]) for n in names if n in self._paths}
+                    if not read.items() <= self._contents.items():
+                        self._load(self._contents | read)
             if self.held is refused or time.time() >= self.held.expires:
                 self._load(self._contents)
             return self.held
@@ -117,7 +117,10 @@ class Credentials:
         if certificate and tls:
             login[f"{_CERTIFICATE}-data"] = b64encode(certificate)
             login[f"{_KEY}-data"] = b64encode(key)
-        self.held = Credential(_log_in(login, tls), certificate, tls, expires)
+        header, made_from = _log_in(login, tls), (contents[_AUTHORITY], certificate, key)
+        if made_from != self._tls[0]:  # A new context costs every open connection.
+            self._tls = made_from, tls
+        self.held = Credential(header, certificate, self._tls[1], expires)
         self._contents = contents
 
 

@@ -110,7 +110,8 @@ def find_access(kubeconfig: str | None = None, context: str | None = None) -> Ac
         others = f"it has {some(sorted(contexts))}" if contexts else "it has none"
         raise InputError(f"the kubeconfig has no context {name!r}; {others}")
 
-    chosen, account = contexts.get(name, _Context()), _service_account()
+    chosen = contexts.get(name, _Context())
+    account = _service_account(is_needed=not chosen.cluster)
     namespace = chosen.namespace or (account and account.namespace) or "default"
     if chosen.cluster:
         cluster = clusters.get(chosen.cluster, ClusterConfig())
@@ -144,12 +145,16 @@ def read_kubeconfig(path: str) -> Kubeconfig:
     raise InputError(f"cannot load {shown}: {cause}. Name a working file with --kubeconfig")
 
 
-def _service_account() -> Access | None:
+def _service_account(is_needed: bool) -> Access | None:
     """Return the access of the pod that we run in, if this is a pod with a service account."""
     settings, namespace = client.Configuration(), os.getenv("POD_NAMESPACE", "")
     try:
         config.load_incluster_config(settings)
-    except (config.ConfigException, OSError, UnicodeError):
+    except (config.ConfigException, OSError, UnicodeError) as error:
+        is_in_a_pod = os.getenv("KUBERNETES_SERVICE_HOST") and Path(SERVICE_TOKEN_FILENAME).exists()
+        if is_needed and is_in_a_pod:
+            cause = "Its token is not text." if isinstance(error, UnicodeError) else error
+            raise InputError(f"cannot use the pod's service account: {cause}") from None
         return None
     with suppress(OSError):
         namespace = namespace or Path(SERVICE_TOKEN_FILENAME).with_name("namespace").read_text()
