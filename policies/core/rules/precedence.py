@@ -38,6 +38,8 @@ class Precedence(Rule):
     def go_first(self, queue: Queue, chosen: Mapping[Job, Node] = {}) -> None:
         """Start the due jobs and then the awaited ones, where they were `chosen` if they can."""
         self._catch_up()
+        if not (self._due.may_have(queue.priority) or self._awaited.may_have(queue.priority)):
+            return
         for job in self._candidates(self._due, queue):
             node = chosen.get(job)
             if not (node and node.has_room_for(job)):
