@@ -112,7 +112,9 @@ class Sheet:
         return self.path.place(line) if isinstance(self.path, Rows) else f"{self.path}, line {line}"
 
     def error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self.place(line)}: {message}")
+        """Return an error about a line. It may quote a title, which may hold any character."""
+        shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
+        return InputError(f"{self.place(line)}: {shown}")
 
     def report_unread(self, known: Iterable[str]) -> None:
         keys = {"", *map(key_of, known)}

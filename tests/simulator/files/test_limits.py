@@ -89,6 +89,12 @@ def damaged_files(draw):
     return data[:at] + draw(st.just(b"") | st.binary(max_size=2)) + data[at:]
 
 
+def test_a_control_character_in_a_title_is_escaped_in_the_message(tmp_path):
+    jobs = "name,se\x1bnt,duration,memory\na,soon,1,1Gi\n"
+    with pytest.raises(InputError, match=r"line 2: se\\x1bnt: 'soon' is not a time"):
+        load(tmp_path, jobs, "1", "memory=4Gi", "arrival=se\x1bnt")
+
+
 @settings(max_examples=3 * settings().max_examples)
 @given(content=damaged_files() | st.binary(max_size=40))
 def test_any_file_gives_figures_or_one_line_that_names_it(tmp_path, content):
