@@ -18,10 +18,11 @@ install: $(VENV)/installed-test $(VENV)/installed-lint $(VENV)/installed-e2e
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto
 
-# The end-to-end files are those that make every kind of call to a real API server.
+# The end-to-end files are those that make every kind of call to a real API server. They
+# mostly wait, so they go first, while CI has other work for the cores.
 test-lowest: $(LOWEST)/resolved
-	$(LOWEST)/bin/pytest -q -n auto
 	$(LOWEST)/bin/pytest -q $(patsubst %,tests/e2e/test_%.py,access client explain release restore)
+	$(LOWEST)/bin/pytest -q -n auto
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check
