@@ -135,7 +135,12 @@ def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Sch
                 live.plane.call("POST", f"/api/v1/namespaces/{namespace}/pods", pod)
             eventually(deleter.all_started, "the queue", 900, 0.5)
     starts = [int((deleter.started[name] - began) * SECOND) for name in names]
-    return Schedule(scheduler.policy, [*starts], [deleter.nodes[name] for name in names])
+    return Schedule(
+        scheduler.policy,
+        [*starts],
+        [deleter.nodes[name] for name in names],
+        [job.arrival for job in workload.jobs],
+    )
 
 
 def _prepare(live: Live, workload: Workload, scheduler: Scheduler) -> None:

@@ -105,7 +105,8 @@ def recorded_schedule(workload: Workload) -> Schedule | None:
         return None
     if never:
         notice(f"the row {RECORDED!r} leaves out {counted(never, 'job')} that never started")
-    return Schedule(RECORDED, list(workload.recorded), [None] * len(workload.jobs))
+    arrivals = [job.arrival for job in workload.jobs]
+    return Schedule(RECORDED, list(workload.recorded), [None] * len(arrivals), arrivals)
 
 
 def as_json(comparison: Comparison) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from heapq import heappop, heappush
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
-from policies.core.errors import PolicyError
+from policies.core.errors import InputError, PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
+from simulator.arrivals import NEVER, Arrivals
 from simulator.workload import (
     JobSpec,
     Workload,
@@ -24,7 +25,6 @@ from snugfit_common.wording import counted
 
 PROGRESS_STEP = 2048  # This many jobs start between two reports.
 DEADLINES_IN_A_ROW = 1_000_000  # After this many with no arrival or end, we ask if it can end.
-_NEVER = 1 << 200
 
 PolicyLike = str | type[Policy]
 
@@ -36,6 +36,7 @@ class Schedule:
     policy: str
     starts: list[int | None]
     nodes: list[str | None]
+    arrivals: list[int]  # Each job was created then, and its wait counts from there.
 
 
 def class_of(policy: PolicyLike) -> type[Policy]:
@@ -60,28 +61,26 @@ def simulate(
     for name, capacity in workload.nodes.items():
         cluster.set_node(name, capacity)
     specs = workload.jobs
-    schedule = Schedule(policy_name, [None] * len(specs), [None] * len(specs))
-    left_out = unplaceable(workload)
-    arrivals = (at for at in range(len(specs)) if at not in left_out)
+    arrivals = Arrivals(specs, unplaceable(workload))
+    schedule = Schedule(policy_name, [None] * len(specs), [None] * len(specs), arrivals.times)
+    positions: dict[Job, int] = {}  # These jobs wait. A job's order is by its age instead.
     minimums: dict[str | None, int] = {key: g.minimum for key, g in gangs_of(workload).items()}
     departures: list[tuple[int, int, Job]] = []
-    coming = next(arrivals, None)
-    arrival = _NEVER if coming is None else specs[coming].arrival
     unreported = deadlines = last_event = 0
 
-    while coming is not None or cluster.waiting or cluster.gangs:
+    while (arrival := arrivals.next_time) != NEVER or positions:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
         deadline = decider.next_deadline()
         if deadline is not None and deadline < now:
             deadlines += 1
             too_many = deadlines > DEADLINES_IN_A_ROW
-            if too_many and now == _NEVER:
-                raise _left_waiting(policy_name, cluster)
+            if too_many and now == NEVER:
+                raise _left_waiting(policy_name, cluster, arrivals)
             if too_many and deadline - last_event < deadlines * SECOND // 1000:
                 raise _stopped_the_clock(policy_name)
             now = deadline
-        elif now == _NEVER:
-            raise _left_waiting(policy_name, cluster)
+        elif now == NEVER:
+            raise _left_waiting(policy_name, cluster, arrivals)
         else:
             deadlines, last_event = 0, now
         if slot:
@@ -92,22 +91,25 @@ def simulate(
                 end, _, job = heappop(departures)
                 cluster.set_time(end)
                 cluster.finish(job)
-            elif coming is not None and arrival <= now:
+            elif arrival <= now:
                 cluster.set_time(arrival)
-                job = _job_of(specs[coming], coming)
+                at, order = arrivals.take()
+                job = _job_of(specs[at], arrival, order)
+                positions[job] = at
                 if minimums:
                     job.min_count = minimums.get(job.group, 0)
                 cluster.submit(job)
-                coming = next(arrivals, None)
-                arrival = _NEVER if coming is None else specs[coming].arrival
+                arrival = arrivals.next_time
             else:
                 break
 
         cluster.set_time(now)
         for job in decider.decide():
             assert job.node is not None
-            schedule.starts[job.order], schedule.nodes[job.order] = now, job.node.name
-            heappush(departures, (now + specs[job.order].duration, job.order, job))
+            at = positions.pop(job)
+            schedule.starts[at], schedule.nodes[at] = now, job.node.name
+            heappush(departures, (now + specs[at].duration, job.order, job))
+            arrivals.note_start(at, now)
             unreported += 1
         if unreported >= PROGRESS_STEP:
             progress(unreported)
@@ -116,15 +118,21 @@ def simulate(
     return schedule
 
 
-def _job_of(spec: JobSpec, order: int) -> Job:
-    """Copy all but the duration. Keywords would make the call two thirds slower."""
-    job = Job(spec.name, spec.request, spec.arrival, order, spec.priority, spec.allowed_nodes)
+def _job_of(spec: JobSpec, arrival: int, order: int) -> Job:
+    """Copy all but what lies in the future. Keywords would make the call two thirds slower."""
+    job = Job(spec.name, spec.request, arrival, order, spec.priority, spec.allowed_nodes)
     job.group, job.template, job.namespace = spec.group, spec.template, spec.namespace
-    job.estimate, job.time_limit = spec.estimate, spec.time_limit
+    job.estimate, job.time_limit, job.run = spec.estimate, spec.time_limit, spec.run or spec.group
     return job
 
 
-def _left_waiting(policy: str, cluster: Cluster) -> PolicyError:
+def _left_waiting(policy: str, cluster: Cluster, arrivals: Arrivals) -> Exception:
+    for gang in cluster.gangs if arrivals.are_held_up else ():
+        if len(gang.members) < gang.minimum:
+            return InputError(
+                f"the gang of {gang.oldest.name[:60]!r} can never start: it needs a member that "
+                "comes `after` a job that waits with a gang; lower its min_count, or mend `after`"
+            )
     jobs = cluster.waiting + sum(len(gang.members) for gang in cluster.gangs)
     return PolicyError(
         f"{policy} left {counted(jobs, 'job')} waiting on idle nodes; "

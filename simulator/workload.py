@@ -1,6 +1,6 @@
 """A workload is nodes and jobs. Its jobs have the durations that policies never see."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -29,6 +29,14 @@ class JobSpec(NamedTuple):
     estimate: int | None = None
     time_limit: int | None = None
     min_count: int = 0
+    run: str | None = None
+    after: tuple[str, ...] = ()  # It is created once the jobs with these names have ended,
+    lag: int = 0  # and this much later, or at its `arrival` if that is later still.
+
+    @property
+    def run_name(self) -> str | None:
+        """Return the name of its run, which is its group's if it states none."""
+        return self.run or self.group
 
 
 @dataclass(frozen=True)
@@ -114,7 +122,22 @@ def without_unplaceable(workload: Workload) -> Workload:
         raise InputError("no node could hold any of the jobs; check the units of both")
     if names := [workload.jobs[at].name for at in sorted(left_out)]:
         notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
-    jobs = [job for at, job in enumerate(workload.jobs) if at not in left_out]
+    return without_jobs(workload, left_out)
+
+
+def without_jobs(workload: Workload, positions: Collection[int]) -> Workload:
+    """Leave jobs out. A job that came after one of them comes after that one's parents instead."""
+    parents_of_gone = {workload.jobs[at].name: workload.jobs[at].after for at in positions}
+
+    def bridged(job: JobSpec) -> JobSpec:
+        names, seen = list(job.after), set(job.after)
+        for name in names:  # The list grows, to take in the parents of those that are gone.
+            names += (each for each in parents_of_gone.get(name, ()) if each not in seen)
+            seen.update(parents_of_gone.get(name, ()))
+        return job._replace(after=tuple(name for name in names if name not in parents_of_gone))
+
+    kept = (job for at, job in enumerate(workload.jobs) if at not in positions)
+    jobs = [bridged(job) if job.after else job for job in kept]
     return replace(workload, jobs=jobs, recorded=None)
 
 

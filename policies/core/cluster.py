@@ -19,6 +19,7 @@ from policies.core.index.view import Index, V, View
 from policies.core.model import Family, Job, Kind, Node, Shape
 from policies.core.priorities import Priorities
 from policies.core.queue import Queue
+from policies.core.runs.runs import Runs
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
 
@@ -62,6 +63,7 @@ class Cluster:
         self.running = 0
         self.stalled: dict[Node, None] = {}
         self.groups = Groups()
+        self.runs = Runs(self)
         self.gangs = WaitingGangs()
         self.gang_room = GangRoom(self)
         self.has_marked_jobs = False  # Some job has had a group or a `max_hold`.
@@ -73,6 +75,8 @@ class Cluster:
         self.placed: list[Job] = []  # They may yet be taken back.
 
         self._durations = durations
+        self._follows_runs = durations is not None  # A simulation pays only if its policy asks.
+        self._queues_by_run = False
         self._observer = Observer()
         self._marked: list[Job] = []  # These are newly queued, with a group or a `max_hold`.
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
@@ -91,6 +95,8 @@ class Cluster:
     def requeue(self, job: Job, decide: bool = True) -> None:
         """Queue a job again, with the age that it had."""
         self.changed |= decide
+        if self._follows_runs and job.run is not None:
+            self._join_run(job)
         if job.min_count > 1:
             assert job.group is not None
             if not self.groups.gang(job.group, Headcount(job.min_count)).is_open:
@@ -125,6 +131,7 @@ class Cluster:
             self._vacate(job, job.node)
         elif self.gangs.holds(job):
             self.gangs.note_change(self.groups.remove_gathered(job))
+            self.runs.remove_waiting(job)
 
     def adopt(self, job: Job, node: Node, start: int | None = None) -> None:
         """Record a job that someone else placed, now or at `start`, whether or not it fits."""
@@ -143,6 +150,8 @@ class Cluster:
             if until is not None and until > job.working_since(self.now):
                 self.note_held_up(job, until)
             self._durations.note_end(job, self.now)
+        if teaches:
+            self.runs.note_end(job)
         self._vacate(job, node)
         self.changed = True
         if job.group is not None:
@@ -206,6 +215,10 @@ class Cluster:
         """Learn durations, and tell kinds of job apart. Call it before the first job."""
         self._durations = self._durations or Durations()
         self.priorities.by_kind = True
+
+    def serve_runs(self) -> None:
+        """Follow runs, and tell their jobs apart. Call it before the first job."""
+        self._follows_runs = self._queues_by_run = True
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
         """Leave a node out of searches for room until it empties, or take it in again."""
@@ -325,7 +338,24 @@ class Cluster:
         for view in self._views:
             view.stale[node] = None
 
+    def _join_run(self, job: Job) -> None:
+        """Count a waiting job in its run. A run gets shapes of its own once it has a second job.
+
+        Live, nearly every pod has a run. If lone ones had shapes of their own, like pods would
+        not be priced together.
+        """
+        run = self.runs.add_waiting(job)
+        job.queued_with = run.key if self._queues_by_run and run.is_several else None
+        first = next(iter(run.waiting)) if len(run.waiting) == 2 else job
+        if first.shape is not None and first.queued_with != job.queued_with:
+            self.priorities.remove(first)
+            first.queued_with = job.queued_with
+            self.priorities.add(first)
+            self.queued.append(first)
+
     def _dequeue(self, job: Job) -> None:
+        if job.run is not None:
+            self.runs.remove_waiting(job)
         self.priorities.remove(job)
         self.waiting -= 1
         if job.group is not None:
@@ -340,6 +370,8 @@ class Cluster:
             self.groups.add_running(job)
         if self._durations and not job.leader:
             self._durations.note_start(job)
+        if self._follows_runs:
+            self.runs.add_running(job)
         self.touch(node)
 
     def _vacate(self, job: Job, node: Node) -> None:
@@ -353,6 +385,8 @@ class Cluster:
             self.groups.remove_running(job)
         if self._durations:
             self._durations.forget(job)
+        if self._follows_runs:
+            self.runs.remove_running(job)
         self.freed[node] = None
         self.touch(node)
         if node.stalled and not node.jobs:

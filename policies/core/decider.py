@@ -31,6 +31,8 @@ class Decider:
         """Standstills need ending only where jobs really can wait for one another."""
         if policy.uses_durations:
             cluster.learn_durations()
+        if policy.serves_runs:
+            cluster.serve_runs()
         self.policy = policy(cluster, options)
         self.any_room = any_room = AnyRoom(cluster, self.policy)
         self.group_starter = GroupStarter(cluster, any_room, self._longest_hold, self._is_overdue)

@@ -34,6 +34,8 @@ class Job:
     allowed_nodes: AllowedNodes = None
     _: KW_ONLY
     group: str | None = None  # The jobs of one pod group may wait for one another.
+    run: str | None = None  # Someone waits for all the jobs of this name as one.
+    is_independent: bool = False  # Its framework makes no jobs that wait for one another.
     parent: str | None = None  # This names the job that made it, and may wait for it.
     max_hold: int | None = None  # From this age on, it takes the first room that it fits.
     stays: bool = False  # It is not expected to end, as a service is not.
@@ -49,6 +51,7 @@ class Job:
     shape: Shape | None = field(default=None, repr=False)  # It is set while the job waits.
     node: Node | None = field(default=None, repr=False)  # It is set while it has room on a node.
     start: int = 0
+    queued_with: str | None = field(default=None, repr=False)  # Its shape is this run's alone.
     held_up_until: int | None = None  # A hold that outlasted the job's expected end ended then.
     leader: Job | None = field(default=None, repr=False)  # We learn from this like member alone.
 
@@ -78,6 +81,7 @@ class Shape:
     allowed_nodes: AllowedNodes
     jobs: list[Job]
     kind: Kind | None = None  # It is set only for a policy that uses durations.
+    run: str | None = None  # It is set only for a policy that serves runs, and a run of several.
 
     @property
     def limit(self) -> AllowedNodes:

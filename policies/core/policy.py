@@ -24,6 +24,7 @@ class Policy(Observer, ABC):
     spares_devices: ClassVar[bool] = False  # To others, an idle device makes a node look empty.
     gives_way: ClassVar[bool] = False  # If so, other pods may have its choice's room if it idles.
     uses_durations: ClassVar[bool] = False  # If so, the jobs of a shape also share one estimate.
+    serves_runs: ClassVar[bool] = False  # If so, the jobs of a shape are also of one run, or lone.
     takes_any_room: ClassVar[bool] = False  # If so, no job ever waits beside room that it fits.
     starts_gangs: ClassVar[bool] = False  # If not, gangs are started for it, by age.
 

@@ -12,6 +12,7 @@ from policies.core.index.view import V
 from policies.core.model import Family, Job, Node, Shape
 from policies.core.priorities import Priorities
 from policies.core.queue import Queue
+from policies.core.runs.runs import Runs
 
 
 class PolicyCluster(Protocol):
@@ -103,7 +104,10 @@ class PolicyCluster(Protocol):
     def touch(self, node: Node) -> None:
         """Have every view look at the node again."""
 
-    # These serve a policy that skips queues, or starts gangs itself. They are not public.
+    # These serve a policy that skips queues, serves runs or starts gangs. They are not public.
+
+    @property
+    def runs(self) -> Runs: ...
 
     @property
     def priorities(self) -> Priorities: ...

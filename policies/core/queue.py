@@ -14,7 +14,7 @@ from policies.core.model import AllowedNodes, Job, Kind, Node, Shape
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V", bound=View[Shape])
-ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind]
+ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind | None, str | None]
 
 STEPS = 32  # A search that steps over so many shapes has the queue indexed by node from then on.
 _ORDER = attrgetter("order")
@@ -114,14 +114,14 @@ class Queue(IndexedShapes[ShapeKey]):
 
     def add(self, job: Job) -> None:
         key: ShapeKey = job.request, job.allowed_nodes
-        kind = None
-        if self._by_kind:
-            kind = job.kind
-            key = job.request, job.allowed_nodes, kind
+        kind, run = job.kind if self._by_kind else None, job.queued_with
+        if kind or run:
+            key = job.request, job.allowed_nodes, kind, run
+        if kind:
             self.requests[job.request] = self.requests.get(job.request, 0) + 1
         shape = self.shapes.get(key)
         if shape is None:
-            shape = self.shapes[key] = Shape(job.request, job.allowed_nodes, [job], kind)
+            shape = self.shapes[key] = Shape(job.request, job.allowed_nodes, [job], kind, run)
             self.untried[shape] = self._unannounced[shape] = None
         else:
             insort(shape.jobs, job, key=_ORDER)
@@ -139,8 +139,8 @@ class Queue(IndexedShapes[ShapeKey]):
         if jobs:
             self._touch(shape)
             return
-        if shape.kind:
-            self.leave((shape.request, shape.allowed_nodes, shape.kind))
+        if shape.kind or shape.run:
+            self.leave((shape.request, shape.allowed_nodes, shape.kind, shape.run))
         else:
             self.leave((shape.request, shape.allowed_nodes))
         self.new.pop(shape, None)

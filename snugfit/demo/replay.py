@@ -23,7 +23,9 @@ def replay(workload: Workload, settings: Settings) -> Schedule:
         idle = {r: str(has[name]) for r, has in workload.idle_devices.items() if name in has}
         cluster.api.put_node(objects.node(name, quantities(workload.resources, capacity) | idle))
     cluster.settle()
-    run = Schedule(settings.policy, [None] * len(jobs), [None] * len(jobs))
+    run = Schedule(
+        settings.policy, [None] * len(jobs), [None] * len(jobs), [j.arrival for j in jobs]
+    )
     events = [(job.arrival, True, at) for at, job in enumerate(jobs)]  # Departures sort first.
 
     while events:

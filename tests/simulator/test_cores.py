@@ -29,7 +29,7 @@ def test_as_many_tasks_run_at_once_as_there_are_cores():
     def meet(progress):
         meeting.wait(timeout=60)
         progress(7)
-        return Schedule(str(os.getpid()), [], [])
+        return Schedule(str(os.getpid()), [], [], [])
 
     schedules = run_on_cores([meet] * 4, reported.append, cores=2)
     assert len({schedule.policy for schedule in schedules} - {str(os.getpid())}) == 4
@@ -53,6 +53,6 @@ def test_a_task_whose_process_is_killed_is_done_again():
     def die_in_a_worker(progress):
         if os.getpid() != parent:
             os.kill(os.getpid(), signal.SIGKILL)
-        return Schedule("again", [], [])
+        return Schedule("again", [], [], [])
 
-    assert run_on_cores([die_in_a_worker], print, cores=2) == [Schedule("again", [], [])]
+    assert run_on_cores([die_in_a_worker], print, cores=2) == [Schedule("again", [], [], [])]

@@ -10,7 +10,15 @@ from tests.simulator.reading import on_nodes_of_ten, seconds
 
 
 def summary_of(workload, starts):
-    return summarise(workload, Schedule("any", list(map(seconds, starts)), [None] * len(starts)))
+    return summarise(
+        workload,
+        Schedule(
+            "any",
+            list(map(seconds, starts)),
+            [None] * len(starts),
+            [job.arrival for job in workload.jobs],
+        ),
+    )
 
 
 def test_every_figure_of_a_small_schedule_is_as_worked_out_by_hand():

@@ -34,7 +34,7 @@ def test_the_demo_compares_every_policy_and_writes_its_report(run_demo, tmp_path
 
 def test_the_demo_fails_if_the_two_paths_differ(run_demo, monkeypatch):
     monkeypatch.setattr(
-        "snugfit.demo.replay.replay", lambda *_: Schedule("", [0] * 80, ["node-01"] * 80)
+        "snugfit.demo.replay.replay", lambda *_: Schedule("", [0] * 80, ["node-01"] * 80, [0] * 80)
     )
     result = run_demo()
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from policies.core.durations.history import AGE_FACTOR, Execution, History
 from policies.core.durations.lifetimes import ENOUGH, FAR_OLDER, OUTLIVED, Lifetimes, stated, usual
-from policies.core.durations.namespaces import Key, Namespace, Namespaces, TemplateHistory
+from policies.core.durations.namespaces import Key, Namespace, Namespaces, Sequel, TemplateHistory
 from policies.core.durations.own_estimates import (
     OwnEstimate,
     add_estimate,
@@ -112,6 +112,10 @@ class Durations:
             horizon = max(horizon, OUTLIVED * tracked.theirs)
         return job.start + horizon
 
+    def sequel_of(self, job: Job) -> Sequel:
+        """Return what usually follows such a job in its run."""
+        return self._template(job).sequel
+
     # `explain` uses these.
 
     def history_of(self, job: Job) -> History:
@@ -161,6 +165,12 @@ class Durations:
         """Learn from a job that had run from its `start` to this end before we saw it."""
         self.note_start(job)
         self.note_end(job, end)
+
+    def note_sequel(self, namespace: str, template: str, time: int, work: int) -> None:
+        """Learn what followed a template in a finished run. Jobs with none are too unlike."""
+        templates = self.namespaces.by_name.get(namespace, _NO_NAMESPACE).templates
+        if template and (history := templates.get((template, None))):
+            history.sequel = history.sequel.with_run(time, work)
 
     def forget(self, job: Job) -> None:
         """Forget a job that has given up its room without running to its end."""

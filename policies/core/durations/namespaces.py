@@ -1,6 +1,7 @@
 """Each namespace has its own histories, and all of them together take bounded memory."""
 
 from collections import OrderedDict
+from typing import NamedTuple
 
 from policies.core.amounts import Amounts
 from policies.core.durations.history import History
@@ -12,21 +13,37 @@ OF_NAMESPACE = 128  # This many are kept for a namespace.
 HISTORIES = 16_384  # At most this many templates and requests have a history.
 NAMESPACES = 1024
 EVICTED = 64  # This many go at a time, since an eviction looks at every namespace.
+SEQUELS = 8  # A sequel is a running mean of about this many runs.
 
 Key = tuple[str, Amounts | None]  # This is a template, with one request or None for all.
 
 
+class Sequel(NamedTuple):
+    """A sequel is what usually follows a template's job in its run."""
+
+    time: int = 0
+    work: int = 0  # This is in nanoseconds of a whole node.
+    runs: int = 0  # This many runs have taught it, up to SEQUELS.
+
+    def with_run(self, time: int, work: int) -> "Sequel":
+        runs = min(SEQUELS, self.runs + 1)
+        return Sequel(
+            self.time + (time - self.time) // runs, self.work + (work - self.work) // runs, runs
+        )
+
+
 class TemplateHistory(History):
-    __slots__ = ("own_estimates", "running")
+    __slots__ = ("own_estimates", "running", "sequel")
 
     def __init__(self) -> None:
         super().__init__(OF_TEMPLATE)
         self.own_estimates: list[OwnEstimate] = []  # The newest comes first.
         self.running = 0
+        self.sequel = Sequel()
 
     def take_over(self, other: "TemplateHistory") -> None:
         """Take the other's content, but stay the same object, since running jobs point to it."""
-        for name in (*History.__slots__, "own_estimates"):
+        for name in (*History.__slots__, "own_estimates", "sequel"):
             setattr(self, name, getattr(other, name))
 
 

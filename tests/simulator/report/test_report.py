@@ -64,7 +64,12 @@ def test_a_time_axis_ends_on_a_short_round_label(top, label):
 
 def test_the_packing_is_that_of_one_instant():
     workload = on_nodes_of_ten([(0, 5, 10), (1, 5, 3), (1, 5, 6), (2, 5, 9), (6, 1, 1)])
-    schedule = Schedule("any", list(map(seconds, [0, 5, 5, 10, 6])), ["node-0"] * 5)
+    schedule = Schedule(
+        "any",
+        list(map(seconds, [0, 5, 5, 10, 6])),
+        ["node-0"] * 5,
+        [job.arrival for job in workload.jobs],
+    )
     (stack,), used, waiting = packing_at(workload, schedule, seconds(5), resource=0)
     assert [block[:3] for block in stack.blocks] == [(0, 60, "large"), (60, 30, "medium")]
     assert (used, waiting) == (0.9, 1)
@@ -73,7 +78,7 @@ def test_the_packing_is_that_of_one_instant():
 def test_the_packing_of_a_large_pool_is_a_fair_sample_of_bounded_size():
     workload = on_nodes_of_ten([(0, 1, 1)] * 5000, nodes=100)
     workload = replace(workload, nodes=dict.fromkeys(workload.nodes, (100,)))
-    schedule = Schedule("any", [0] * 5000, [f"node-{at % 50}" for at in range(5000)])
+    schedule = Schedule("any", [0] * 5000, [f"node-{at % 50}" for at in range(5000)], [0] * 5000)
     stacks = packing_at(workload, schedule, 0, resource=0).stacks
     half = MAX_NODES_SHOWN // 2
     assert [sum(block.height for block in s.blocks) for s in stacks] == [100] * half + [0] * half

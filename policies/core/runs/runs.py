@@ -1,0 +1,169 @@
+"""This follows every run, says which jobs are critical, and learns from the runs that finish."""
+
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Protocol
+
+from policies.core.amounts import SECOND, Amounts, Scale, minus, plus
+from policies.core.durations.estimator import Durations
+from policies.core.model import Job, Node
+from policies.core.runs.run import Run
+from policies.core.runs.steps import Reading, Step
+
+LINGER = 120 * SECOND  # A run has finished once it has had no job for so long. Steps leave gaps.
+IDLE_RUNS = 4096  # No more runs than this linger. The oldest finish early.
+STEPS = 2048  # A run teaches by no more jobs than this, which bounds its memory.
+FINISHED = 4096  # So many finished runs wait for `take_finished`.
+FIRST_ESTIMATE = 600 * SECOND  # This stands in for every estimate until a job has ended.
+CRITICAL = 0.05  # Estimates are rough, so slack up to this share of the horizon counts as none.
+
+
+class ClusterOfRuns(Protocol):
+    """Runs need only this much of the cluster."""
+
+    @property
+    def now(self) -> int: ...
+
+    @property
+    def nodes(self) -> Mapping[str, Node]: ...
+
+    @property
+    def largest(self) -> Scale: ...
+
+    @property
+    def durations(self) -> Durations: ...
+
+
+class FinishedRun(NamedTuple):
+    key: str
+    namespace: str
+    jobs: int
+    time: int
+    delay: int  # This is an estimate, since we only guess which job followed which.
+
+
+class Runs:
+    """The cluster tells it of every job. A job with no run counts only for its namespace."""
+
+    def __init__(self, cluster: ClusterOfRuns) -> None:
+        self.active: dict[str, Run] = {}  # These have a job that waits or runs.
+        self.held_by_namespace: dict[str, Amounts] = {}
+        self._cluster = cluster
+        self._idle = OrderedDict[str, tuple[int, Run]]()  # Each has had no job since then.
+        self._finished = deque[FinishedRun](maxlen=FINISHED)
+
+    # A policy and `explain` may use these.
+
+    def of(self, job: Job) -> Run | None:
+        return None if job.run is None else self.active.get(job.run)
+
+    def named(self, key: str) -> Run | None:
+        """Return a run, even one that is between two steps."""
+        return self._idle[key][1] if key in self._idle else self.active.get(key)
+
+    def path(self, job: Job) -> int:
+        """Return the time from a waiting job's start to the end of all that follows it."""
+        return self.expect(job)[0]
+
+    def horizon(self, run: Run) -> int:
+        """Return how long the run would still take if no job had to wait."""
+        return run.horizon(self._cluster.now)
+
+    def slack(self, job: Job) -> int:
+        """Return how much longer a job can wait before its run is any later."""
+        path, run = self.path(job), self.of(job)
+        return max(0, self.horizon(run) - path) if run else 0
+
+    def is_critical(self, job: Job) -> bool:
+        slack = self.slack(job)
+        return slack <= CRITICAL * (slack + self.path(job))
+
+    def expect(self, job: Job) -> tuple[int, int]:
+        """Return a waiting job's path and its work, and bring its run's sums up to date."""
+        cluster = self._cluster
+        estimate = cluster.durations.estimate(job, cluster.now) or FIRST_ESTIMATE
+        sequel = cluster.durations.sequel_of(job)
+        path, work = estimate + sequel.time, round(self._size(job) * estimate) + sequel.work
+        if (run := self.of(job)) and job in run.waiting:
+            run.expect(job, path, work)
+        return path, work
+
+    def take_finished(self) -> Iterable[FinishedRun]:
+        self.finish_idle()
+        finished, self._finished = self._finished, deque(maxlen=FINISHED)
+        return finished
+
+    # The cluster calls these.
+
+    def add_waiting(self, job: Job) -> Run:
+        run = self._join(job)
+        run.add_waiting(job)
+        self.expect(job)
+        return run
+
+    def remove_waiting(self, job: Job) -> None:
+        if (run := self.of(job)) and job in run.waiting:
+            run.remove_waiting(job)
+            self._note_leaver(run)
+
+    def add_running(self, job: Job) -> None:
+        held = self.held_by_namespace.get(job.namespace)
+        self.held_by_namespace[job.namespace] = plus(held, job.request) if held else job.request
+        if job.run is not None:
+            run = self._join(job)
+            run.held = plus(run.held, job.request)
+            run.expect_end(job, job.start + self.path(job))
+
+    def remove_running(self, job: Job) -> None:
+        held = self.held_by_namespace.pop(job.namespace, job.request)
+        if held != job.request:
+            self.held_by_namespace[job.namespace] = minus(held, job.request)
+        if run := self.of(job):
+            del run.running[job]
+            run.held = minus(run.held, job.request)
+            self._note_leaver(run)
+
+    def note_end(self, job: Job) -> None:
+        """Note that a job has run to its end. It is still counted as running."""
+        if run := self.of(job):
+            run.ended += 1
+            template, now = (job.namespace, job.template), self._cluster.now
+            step = Step(template, job.arrival, job.start, now, self._size(job))
+            run.steps[STEPS - 1 :] = [step]  # The last always counts, since the run ends with it.
+
+    def finish_idle(self) -> None:
+        """Finish the runs that have had no job for long, and learn from them."""
+        idle, latest = self._idle, self._cluster.now - LINGER
+        while idle and (len(idle) > IDLE_RUNS or next(iter(idle.values()))[0] <= latest):
+            _, (_, run) = idle.popitem(last=False)
+            if run.steps:
+                self._finish(run)
+
+    def _finish(self, run: Run) -> None:
+        reading = Reading(run.steps)
+        for (namespace, template), (time, work) in reading.sequels().items():
+            self._cluster.durations.note_sequel(namespace, template, time, work)
+        time = run.steps[-1].end - run.began
+        self._finished.append(FinishedRun(run.key, run.namespace, run.ended, time, reading.delay()))
+
+    def _join(self, job: Job) -> Run:
+        assert job.run is not None
+        run = self.active.get(job.run)
+        if run is None:
+            if job.run in self._idle:
+                _, run = self._idle.pop(job.run)
+            else:
+                self.finish_idle()
+                run = Run(job.run, job)
+            self.active[job.run] = run
+        run.is_several = run.is_several or bool(run.ended) or not run.is_idle
+        run.began = min(run.began, job.arrival)
+        return run
+
+    def _note_leaver(self, run: Run) -> None:
+        if run.is_idle:
+            self._idle[run.key] = self._cluster.now, self.active.pop(run.key)
+
+    def _size(self, job: Job) -> float:
+        cluster = self._cluster
+        return min(1.0, cluster.largest.dominant_share(job.request)) if cluster.nodes else 0.0
