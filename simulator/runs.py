@@ -86,4 +86,4 @@ def _times(
     end_of = [(start or 0) + job.duration for job, start in pairs].__getitem__
     arrival_of = schedule.arrivals.__getitem__
     times = [max(map(end_of, run)) - min(map(arrival_of, run)) for run in members]
-    return np.array(times, dtype=float) / SECOND
+    return np.array([time / SECOND for time in times])

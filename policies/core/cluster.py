@@ -40,6 +40,9 @@ class Observer:
     def job_ran_earlier(self, request: Amounts, start: int, end: int) -> None:
         """A job had already ended when we first saw it. Such jobs come by their ends."""
 
+    def run_resized(self, run: str) -> None:
+        """A run holds more or less room than it did. This is not public."""
+
     def node_removed(self, node: Node) -> None:
         """A node has gone, with the jobs that were on it."""
 
@@ -57,6 +60,7 @@ class Cluster:
         self.nodes: dict[str, Node] = {}
         self.families: dict[tuple[int, ...], Family] = {}
         self.largest: Scale = scale_of((0,) * len(resources), self.shared)
+        self.capacity: Amounts = (0,) * len(resources)  # This is the sum over the nodes.
         self.priorities = Priorities()
         self.queues = self.priorities.queues
         self.waiting = 0
@@ -179,10 +183,12 @@ class Cluster:
             return node
         scale = scale_of(capacity, self.shared)
         family = self._join_family(scale)
+        self.capacity = plus(self.capacity, capacity)
         if node is None:
             node = self.nodes[name] = Node(name, capacity, capacity, scale, family)
         else:
             self._leave_family(node)
+            self.capacity = minus(self.capacity, node.capacity)
             node.capacity, node.scale, node.family = capacity, scale, family
             self._recount(node)
         self.reopen(node)
@@ -195,6 +201,7 @@ class Cluster:
         for job in list(node.jobs):
             self._vacate(job, node)
         self._leave_family(node)
+        self.capacity = minus(self.capacity, node.capacity)
         self.freed.pop(node, None)
         for view in self._views:
             view.drop(node)
@@ -372,6 +379,8 @@ class Cluster:
             self._durations.note_start(job)
         if self._follows_runs:
             self.runs.add_running(job)
+            if job.run is not None:
+                self._observer.run_resized(job.run)
         self.touch(node)
 
     def _vacate(self, job: Job, node: Node) -> None:
@@ -387,6 +396,8 @@ class Cluster:
             self._durations.forget(job)
         if self._follows_runs:
             self.runs.remove_running(job)
+            if job.run is not None:
+                self._observer.run_resized(job.run)
         self.freed[node] = None
         self.touch(node)
         if node.stalled and not node.jobs:

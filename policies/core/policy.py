@@ -94,6 +94,10 @@ class Policy(Observer, ABC):
         """Return a job that would starve without the node. Even a running group then keeps off."""
         return None
 
+    def is_gathering(self, job: Job) -> bool:
+        """Say whether a job waits a moment for the rest of its run. This is not public."""
+        return False
+
     def preference(self, shape: Shape, queue: Queue) -> float:
         """Tell forecasts which shapes get room first: the highest, then by `why_ahead` and age."""
         return 0.0

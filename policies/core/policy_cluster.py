@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol
 
-from policies.core.amounts import Scale
+from policies.core.amounts import Amounts, Scale
 from policies.core.durations.estimator import Durations
 from policies.core.groups.gang import Gang, Plan, WaitingGangs
 from policies.core.groups.room import GangRoom
@@ -105,6 +105,10 @@ class PolicyCluster(Protocol):
         """Have every view look at the node again."""
 
     # These serve a policy that skips queues, serves runs or starts gangs. They are not public.
+
+    @property
+    def capacity(self) -> Amounts:
+        """Return the sum of the nodes' capacities."""
 
     @property
     def runs(self) -> Runs: ...

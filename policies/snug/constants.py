@@ -17,6 +17,15 @@ BREVITY = 0.6  # This power favours short jobs. It is below 1, since estimates e
 CAUTION = 0.27  # This power lets a few jobs try a new template out before the rest fill the pool.
 FIRST_MEAN = 600 * SECOND  # This stands in for the mean until a job has ended.
 
+# Runs and namespaces (worth.py, gathering.py).
+
+RUN_BREVITY = 0.75
+SLACK = 0.5
+SLACK_POWER = 0
+CROWDING = 3
+GATHER = 3 * SECOND // 10
+LONGEST_GATHER = 0.02
+
 # What room is worth (price.py).
 
 PATIENCE = 1.1  # Jobs must be worth this many times the option value that they take away.

@@ -21,6 +21,7 @@ from policies.core.queue import Queue
 from policies.snug import constants
 from policies.snug.candidates import Candidates
 from policies.snug.gangs.schedule import Gangs
+from policies.snug.gathering import Gathering
 from policies.snug.kept import KeptNodes, review_date
 from policies.snug.outlook import Departures
 from policies.snug.price import Bid, Price, batch_of, batches
@@ -34,6 +35,7 @@ class Snug(Policy):
     spares_devices = True
     gives_way = True
     uses_durations = True
+    serves_runs = True
     starts_gangs = True
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
@@ -43,6 +45,7 @@ class Snug(Policy):
         self._candidates = Candidates(cluster)
         self._turns = JobTurns(cluster, self._departures)
         self._kept = KeptNodes()
+        self._gathering = Gathering(cluster)
         self._gangs = Gangs(
             cluster,
             self._worth,
@@ -55,6 +58,9 @@ class Snug(Policy):
         self._retried: list[Shape] = []
         self._reviewed_at = cluster.now
         self._is_idle = False
+
+    def job_arrived(self, job: Job) -> None:
+        self._gathering.note_arrival(job)
 
     def schedule(self, queue: Queue) -> None:
         if queue.shapes and self._starts_unopposed():
@@ -69,7 +75,9 @@ class Snug(Policy):
             self._fill(queue, node)
         refusals = 0
         for shape in self._arrivals(queue):
-            if refusals < constants.REFUSALS:
+            if until := self._gathering.until(shape):
+                self._put_off.add(shape, until)
+            elif refusals < constants.REFUSALS:
                 refusals += self._admit(queue, shape)
             else:
                 delay = refusals // constants.REFUSALS * MOMENT
@@ -92,7 +100,9 @@ class Snug(Policy):
         if cluster.waiting != 1 or cluster.gangs or not cluster.queued:
             return False
         shape = cluster.queued[-1].shape
-        if shape is None or any(node.has_room_for(shape) for node in cluster.freed):
+        if shape is None or self._gathering.until(shape):
+            return False
+        if any(node.has_room_for(shape) for node in cluster.freed):
             return False  # A freed node chooses first.
         node = next(self._candidates.tightest_first(shape), None)
         if node is None or self._turns.claimant(node):
@@ -115,7 +125,7 @@ class Snug(Policy):
                     return
                 self.cluster.place(claimant, node)
                 continue
-            may_start = partial(self._gangs.admits, node)
+            may_start = partial(self._may_start, node)
             bidders = list(filter(may_start, Shortlist.of(queue, self._worth).bidders(node)))
             if not bidders:
                 return
@@ -126,6 +136,12 @@ class Snug(Policy):
                 self._keep(node, price)
                 return
             self._start(queue, best)
+
+    def _may_start(self, node: Node, shape: Shape) -> bool:
+        if until := self._gathering.until(shape):
+            self._put_off.add(shape, until)
+            return False
+        return self._gangs.admits(node, shape)
 
     def _admit(self, queue: Queue, shape: Shape) -> bool:
         """Give the jobs of a shape their best nodes, and say whether all nodes refused one."""
@@ -246,6 +262,9 @@ class Snug(Policy):
         target = self._kept.target.get(node)
         single = target.oldest if target and target.jobs else None
         return self.claimant(node) or self._gangs.kept.kept_for(node) or single
+
+    def is_gathering(self, job: Job) -> bool:
+        return job.shape is not None and self._gathering.until(job.shape) is not None
 
     def preference(self, shape: Shape, queue: Queue) -> float:
         # Our own `Worth` has the last decision's estimates.

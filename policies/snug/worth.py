@@ -16,6 +16,7 @@ For example, take two nodes, with no trust in estimates and a brevity of 1. A lo
 
 from collections.abc import Hashable
 from functools import lru_cache
+from math import exp
 
 from policies.core.amounts import Amounts, Scale
 from policies.core.model import Job, Shape
@@ -28,12 +29,14 @@ class Worth:
     def __init__(self, cluster: PolicyCluster) -> None:
         self._cluster = cluster
         self._brevities: dict[Hashable, float] = {}
+        self._expected: dict[Job, tuple[int, int]] = {}
         self.refresh()
 
     def refresh(self) -> None:
         """Forget the estimates, which are worked out once for each decision."""
         self._head = constants.HEAD + constants.TRUSTED_HEAD * self._cluster.durations.trust.value
         self._brevities.clear()
+        self._expected.clear()
 
     def of(self, shape: Shape, queue: Queue, scale: Scale) -> float:
         """Return the worth of one of the shape's jobs, on a node of this scale."""
@@ -44,6 +47,9 @@ class Worth:
         urgent = urgency(size * queue.requests[request] / len(self._cluster.nodes))
         key = shape if job.template else shape.kind  # With no template, requests do not matter.
         brevity = self._brevities.get(key) or self._brevity(job, key)
+        if job.run is not None:
+            brevity *= self._for_its_run(job)
+        brevity *= exp(-constants.CROWDING * self._cluster.runs.namespace_share(job.namespace))
         return (self._head + size + constants.CONVEXITY * size**3) * urgent * brevity
 
     def on_largest(self, shape: Shape, queue: Queue) -> float:
@@ -64,6 +70,26 @@ class Worth:
         head, convex = constants.POOL_HEAD * self._head, constants.CONVEXITY * size * share**2
         brevity: float = self._brevity(job, job) ** constants.POOL_BREVITY
         return (head + size + convex) * brevity
+
+    def _for_its_run(self, job: Job) -> float:
+        cluster = self._cluster
+        runs = cluster.runs
+        run = runs.of(job)
+        if job not in self._expected:
+            runs.expect(job)
+            self._expected[job] = (
+                cluster.durations.estimate(job, cluster.now) or constants.FIRST_MEAN
+            )
+        part = run.waiting[job]
+        mean = cluster.durations.mean or constants.FIRST_MEAN
+        own = size_of(job.request, cluster.largest) * self._expected[job]
+        slack = (run.horizon(cluster.now) - part.path) / (constants.SLACK * mean)
+        f = (own / max(own, run.work)) ** constants.RUN_BREVITY * (mean / self._expected[job]) ** (
+            constants.RUN_BREVITY - constants.BREVITY
+        )
+        if constants.SLACK_POWER:
+            return f / (1 + slack / constants.SLACK_POWER) ** constants.SLACK_POWER
+        return f * exp(-min(slack, 12))
 
     def _brevity(self, job: Job, key: Hashable) -> float:
         """Return the job's brevity. Jobs with one key have one estimate, so they share it."""

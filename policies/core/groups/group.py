@@ -126,7 +126,9 @@ class Groups:
     def awaited_until(self, job: Job) -> int | None:
         """Return until when a running job may have been waiting for its group, if at all."""
         group = self.of(job)
-        return None if group is None or group.independent else group.awaited_until
+        if group is None or group.independent or job.is_independent:
+            return None
+        return group.awaited_until
 
     def take_newly_partial(self) -> list[Group]:
         groups = [group for group in self._newly_partial if group in self.partly_running]

@@ -1,7 +1,8 @@
 """Two kinds of job go first, whatever the policy says.
 
 1. A job is due once it has reached its own `max_hold`, as a service's replica has at once.
-2. A job is awaited if its group is partly running.
+2. A job is awaited if its group is partly running. An Argo or Tekton pod is not, under a policy
+   that serves runs: the others do not wait for it, and the policy has a better order.
 
 The policy chooses first, and nearly always that is the end of it. If it leaves such a job waiting,
 its choices are taken back, and made again after those jobs have had the room.
@@ -31,7 +32,7 @@ class Precedence(Rule):
         self._any_room = any_room
         self._group_starter = group_starter
         self._due = SubQueue(cluster, lambda job: job.is_due(cluster.now))
-        self._awaited = SubQueue(cluster, cluster.groups.is_partly_running)
+        self._awaited = SubQueue(cluster, self._is_awaited)
         self._falling_due = Agenda[Job]()
         self._has_reopened = False  # A node that the policy kept is open again.
 
@@ -90,6 +91,12 @@ class Precedence(Rule):
         moved = any(job.node is not node for job, node in chosen.items())
         return moved or cluster.waiting != left_waiting or self._has_reopened
 
+    def _is_awaited(self, job: Job) -> bool:
+        return self._cluster.groups.is_partly_running(job) and not self._keeps_its_place(job)
+
+    def _keeps_its_place(self, job: Job) -> bool:
+        return job.is_independent and self._policy.serves_runs
+
     def _catch_up(self) -> None:
         """Bring the lists of due and awaited jobs up to date."""
         cluster = self._cluster
@@ -127,7 +134,7 @@ class Precedence(Rule):
             is_waiting = job.shape is not None and job.priority == queue.priority
             if not is_waiting or not node.has_room_for(job) or cluster.outranked(queue, node):
                 continue
-            group = cluster.groups.of(job)
+            group = None if self._keeps_its_place(job) else cluster.groups.of(job)
             if group and not group.independent and (group.running or len(group.queued) > 1):
                 self._group_starter.start(group, chosen)
             else:

@@ -23,12 +23,10 @@ class Run:
         "_parts",
         "_paths",
         "began",
-        "burst_began",
         "ended",
         "held",
         "is_several",
         "key",
-        "last_arrival",
         "namespace",
         "running",
         "steps",
@@ -39,7 +37,7 @@ class Run:
     def __init__(self, key: str, first: Job) -> None:
         self.key = key
         self.namespace = first.namespace
-        self.began = self.last_arrival = self.burst_began = first.arrival
+        self.began = first.arrival
         self.is_several = False  # It has had more than one job.
         self.waiting: dict[Job, Part] = {}
         self.running: dict[Job, int] = {}  # Each job's path should end then.

@@ -25,6 +25,9 @@ class ClusterOfRuns(Protocol):
     def now(self) -> int: ...
 
     @property
+    def capacity(self) -> Amounts: ...
+
+    @property
     def nodes(self) -> Mapping[str, Node]: ...
 
     @property
@@ -47,6 +50,7 @@ class Runs:
 
     def __init__(self, cluster: ClusterOfRuns) -> None:
         self.active: dict[str, Run] = {}  # These have a job that waits or runs.
+        self.held: Amounts = (0,) * len(cluster.capacity)  # All the running jobs hold this.
         self.held_by_namespace: dict[str, Amounts] = {}
         self._cluster = cluster
         self._idle = OrderedDict[str, tuple[int, Run]]()  # Each has had no job since then.
@@ -78,6 +82,14 @@ class Runs:
         slack = self.slack(job)
         return slack <= CRITICAL * (slack + self.path(job))
 
+    def share_of(self, held: Amounts) -> float:
+        """Return the largest share that these amounts have of any resource of the pool."""
+        pairs = zip(held, self._cluster.capacity, strict=True)
+        return max((amount / total for amount, total in pairs if total), default=0.0)
+
+    def namespace_share(self, namespace: str) -> float:
+        return self.share_of(held) if (held := self.held_by_namespace.get(namespace)) else 0.0
+
     def expect(self, job: Job) -> tuple[int, int]:
         """Return a waiting job's path and its work, and bring its run's sums up to date."""
         cluster = self._cluster
@@ -107,6 +119,7 @@ class Runs:
             self._note_leaver(run)
 
     def add_running(self, job: Job) -> None:
+        self.held = plus(self.held, job.request)
         held = self.held_by_namespace.get(job.namespace)
         self.held_by_namespace[job.namespace] = plus(held, job.request) if held else job.request
         if job.run is not None:
@@ -115,6 +128,7 @@ class Runs:
             run.expect_end(job, job.start + self.path(job))
 
     def remove_running(self, job: Job) -> None:
+        self.held = minus(self.held, job.request)
         held = self.held_by_namespace.pop(job.namespace, job.request)
         if held != job.request:
             self.held_by_namespace[job.namespace] = minus(held, job.request)
