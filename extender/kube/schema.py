@@ -45,8 +45,14 @@ class Port(Object, frozen=True):
     host_port: int = 0
 
 
+class Variable(Object, frozen=True):
+    name: str = ""
+    value: str = ""
+
+
 class Container(Object, frozen=True):
     name: str = ""
+    env: tuple[Variable, ...] | None = None
     ports: tuple[Port, ...] | None = None
     resources: ResourceRequirements | None = None
     restart_policy: str | None = None

@@ -1,1 +1,1 @@
-"""A mark is a label or an annotation. Marks give a pod's group, minimum and template."""
+"""A mark is a label or an annotation. Marks give a pod's run, group, minimum and template."""

@@ -1,20 +1,17 @@
 """Read what a pod tells of how long it will run, and whether the cluster cut it short."""
 
 from contextlib import suppress
-from functools import lru_cache
-from hashlib import sha256
 from math import ceil
 
 from extender.kube.marks.frameworks import Framework, marked_work
 from extender.kube.marks.names import TEMPLATE
+from extender.kube.marks.plain import plain, shared
 from extender.kube.marks.work_names import Marks, without_ids, without_suffix
 from extender.kube.schema import ContainerStatus, Metadata, PodObject, PodStatus
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
 
-LONGEST_TEMPLATE = 120
-_DIGEST_LENGTH = 16
 _NO_DEADLINE = 2**31 - 1  # This is the most that the API takes.
 _DOOMED = ("DisruptionTarget", "TerminationTarget")  # The second of these conditions is Kueue's.
 
@@ -25,7 +22,7 @@ def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
     marks = labels | annotations  # Where both hold a name, the label's may have been cut short.
     framework, work = marked_work(marks)
     own = annotations.get(TEMPLATE, "").strip() or labels.get(TEMPLATE)
-    template = _shared(_plain(own or work or _named_by_maker(meta)))
+    template = shared(plain(own or work or _named_by_maker(meta)))
     return template, _time_limit(pod.spec.active_deadline_seconds, framework, marks)
 
 
@@ -73,21 +70,6 @@ def _named_by_maker(meta: Metadata) -> str:
     if meta.generate_name:
         return f"{without_ids(meta.generate_name.rstrip('-.'))}-*"
     return ""
-
-
-def _plain(template: str) -> str:
-    """Make a template fit to keep, show and save. Some spreadsheets split a cell at a semicolon."""
-    if len(template) <= LONGEST_TEMPLATE and template.isprintable() and ";" not in template:
-        return template
-    start = template[: LONGEST_TEMPLATE - _DIGEST_LENGTH - 1]
-    shown = "".join(c if c.isprintable() and c != ";" else "_" for c in start)
-    return f"{shown}~{sha256(template.encode()).hexdigest()[:_DIGEST_LENGTH]}"
-
-
-@lru_cache(maxsize=4096)
-def _shared(template: str) -> str:
-    """Return one string for all the pods of a template. Python 3.12 never frees an interned one."""
-    return template
 
 
 def _time_limit(deadline: int | None, framework: Framework | None, marks: Marks) -> int | None:

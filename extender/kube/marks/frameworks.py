@@ -1,4 +1,4 @@
-"""This table says how frameworks mark the pods of one run, and of one piece of work.
+"""This table says how frameworks mark the pods of one run, one group and one piece of work.
 
 A new framework is one row.
 """
@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from extender.kube.marks import work_names
-from extender.kube.marks.names import POD_GROUP
+from extender.kube.marks.names import POD_GROUP, RUN
+from extender.kube.marks.plain import plain
 from extender.kube.marks.work_names import Marks, WorkName, marked, run_and_role
 
 _FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `runner-pod: "true"`.
@@ -15,15 +16,17 @@ _FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `
 
 class Framework(NamedTuple):
     name: str
-    run: str = ""  # This mark is the same on all pods of one run.
-    within: str = ""  # This label is needed too, if `run` is not unique in a namespace.
+    group: str = ""  # This mark is the same on all pods of one pod group.
+    run: str = ""  # This one is the same on all pods of one run. Without it, a group is a run.
+    within: tuple[str, ...] = ()  # These marks are needed too, if those are not unique without.
+    independent: bool = False  # The pods of its groups do not wait for one another.
     parent: str = ""  # This label names the pod that made this one, and that waits for it.
-    kinds: tuple[str, ...] = ()  # Objects of these kinds stand for a run, and have its name.
+    kinds: tuple[str, ...] = ()  # Objects of these kinds stand for a group, and have its name.
     work: WorkName | None = None  # This gives the pod's template, which every run shares.
     timeout: str = ""  # This mark says after how long the framework stops the pod.
     slack: float = 1  # The pod's deadline is so many times the timeout.
-    minimum: str = ""  # This mark says how many pods of a run must start together.
-    pod_groups: str = ""  # Or a PodGroup of this API group says so, and has the run's name.
+    minimum: str = ""  # This mark says how many pods of a group must start together.
+    pod_groups: str = ""  # Or a PodGroup of this API group says so, and has the group's name.
     one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
 
 
@@ -32,24 +35,26 @@ class Framework(NamedTuple):
 FRAMEWORKS = (
     Framework(
         "Kueue",
-        run="kueue.x-k8s.io/pod-group-name",
+        group="kueue.x-k8s.io/pod-group-name",
         minimum="kueue.x-k8s.io/pod-group-total-count",
         one_by_one="kueue.x-k8s.io/pod-group-fast-admission",
     ),
     Framework(
-        "scheduler-plugins", run="scheduling.x-k8s.io/pod-group", pod_groups="scheduling.x-k8s.io"
+        "scheduler-plugins", group="scheduling.x-k8s.io/pod-group", pod_groups="scheduling.x-k8s.io"
     ),
     Framework(
         "Volcano",
-        run="scheduling.k8s.io/group-name",
+        group="scheduling.k8s.io/group-name",
         minimum="scheduling.volcano.sh/group-min-member",
         pod_groups="scheduling.volcano.sh",
     ),
-    Framework("Spark", run="spark-app-selector", work=run_and_role("spark-app-name", "spark-role")),
-    Framework("Ray", run="ray.io/cluster", kinds=("RayCluster",), work=work_names.ray),
+    Framework(
+        "Spark", group="spark-app-selector", work=run_and_role("spark-app-name", "spark-role")
+    ),
+    Framework("Ray", group="ray.io/cluster", kinds=("RayCluster",), work=work_names.ray),
     Framework(
         "JobSet",
-        run="jobset.sigs.k8s.io/jobset-name",
+        group="jobset.sigs.k8s.io/jobset-name",
         kinds=("JobSet",),
         work=run_and_role(
             "jobset.sigs.k8s.io/jobset-name", "jobset.sigs.k8s.io/replicatedjob-name"
@@ -57,7 +62,7 @@ FRAMEWORKS = (
     ),
     Framework(
         "Kubeflow",
-        run="training.kubeflow.org/job-name",
+        group="training.kubeflow.org/job-name",
         kinds=("PyTorchJob", "TFJob", "MPIJob"),
         work=run_and_role(
             "training.kubeflow.org/job-name",
@@ -65,47 +70,85 @@ FRAMEWORKS = (
             "training.kubeflow.org/job-role",
         ),
     ),
-    Framework("Nextflow", work=marked("nextflow.io/processName")),
+    Framework(
+        "Nextflow",
+        group="nextflow.io/runName",
+        run="nextflow.io/runName",
+        independent=True,
+        work=marked("nextflow.io/processName"),
+    ),
     Framework("GitHub ARC", parent="runner-pod", work=work_names.arc),
     Framework(
         "Tekton",
+        group="tekton.dev/pipelineRun",
         run="tekton.dev/pipelineRun",
+        independent=True,
         kinds=("PipelineRun",),
         work=work_names.tekton,
         slack=1.5,
     ),
     Framework(
         "Argo Workflows",
+        group="workflows.argoproj.io/workflow",
         run="workflows.argoproj.io/workflow",
+        independent=True,
         kinds=("Workflow",),
         work=work_names.argo,
     ),
-    Framework("Airflow", run="run_id", within="dag_id", work=work_names.airflow),
+    Framework("Airflow", group="run_id", run="run_id", within=("dag_id",), work=work_names.airflow),
     Framework(
         "GitLab",
+        run="job.runner.gitlab.com/sha",  # No mark names the pipeline, so its commit stands for it.
+        within=("project.runner.gitlab.com/id", "job.runner.gitlab.com/ref"),
         work=marked("job.runner.gitlab.com/name", "project.runner.gitlab.com/id"),
         timeout="job.runner.gitlab.com/timeout",
     ),
-    Framework("Jenkins", work=work_names.jenkins),
-    Framework("Prow", work=marked("prow.k8s.io/job")),
+    Framework("Jenkins", group="runUrl", run="runUrl", work=work_names.jenkins),
+    Framework("Prow", run="event-GUID", work=marked("prow.k8s.io/job")),
 )
 _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.kinds}
-_RUN_MARKS = frozenset(framework.run for framework in FRAMEWORKS)
+_BY_GROUP_MARK = {framework.group: framework for framework in FRAMEWORKS if framework.group}
+_BY_RUN_MARK = {framework.run: framework for framework in FRAMEWORKS if framework.run}
 _PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework.parent)
 
 
-def marked_group(labels: Mapping[str, str], annotations: Mapping[str, str], native: str) -> str:
-    """Return the pod's group in its namespace, if a mark or its `native` PodGroup names one."""
+class MarkedGroup(NamedTuple):
+    name: str = ""  # It is unique in a namespace.
+    independent: bool = False
+
+
+def marked_group(labels: Marks, annotations: Marks, native: str) -> MarkedGroup:
+    """Return the pod's group, if a mark or its `native` PodGroup names one."""
     if own := annotations.get(POD_GROUP, "").strip() or labels.get(POD_GROUP):
-        return f"group/{own}"
+        return MarkedGroup(f"group/{plain(own)}")
     if native:
-        return f"PodGroup/{native}"
-    if _RUN_MARKS.isdisjoint(labels) and _RUN_MARKS.isdisjoint(annotations):
-        return ""
-    for framework in FRAMEWORKS:
-        if run := labels.get(framework.run) or annotations.get(framework.run):
-            return "/".join(filter(None, (framework.name, labels.get(framework.within), run)))
-    return ""
+        return MarkedGroup(f"PodGroup/{native}")
+    framework, name = _first_named(_BY_GROUP_MARK, labels, annotations)
+    return MarkedGroup(name, framework is not None and framework.independent)
+
+
+def own_run(labels: Marks, annotations: Marks) -> str:
+    """Return the run that the pod's author has named, in its namespace."""
+    own = annotations.get(RUN, "").strip() or labels.get(RUN)
+    return f"run/{plain(own)}" if own else ""
+
+
+def frameworks_run(labels: Marks, annotations: Marks) -> str:
+    """Return the build or workflow that a framework's marks name, in the pod's namespace."""
+    return _first_named(_BY_RUN_MARK, labels, annotations)[1]
+
+
+def _first_named(
+    by_mark: Mapping[str, Framework], labels: Marks, annotations: Marks
+) -> tuple[Framework | None, str]:
+    """Return the first framework all of whose marks the pod has, and the name that they give."""
+    for mark, framework in by_mark.items():
+        if mark in labels or mark in annotations:
+            keys = *framework.within, mark
+            parts = [labels.get(key) or annotations.get(key, "") for key in keys]
+            if all(parts):
+                return framework, "/".join((framework.name, *map(plain, parts)))
+    return None, ""
 
 
 def marked_work(marks: Marks) -> tuple[Framework | None, str]:
@@ -117,8 +160,13 @@ def marked_work(marks: Marks) -> tuple[Framework | None, str]:
 
 
 def owners_group(kind: str, name: str) -> str:
-    """Return the group of the pods that a run owns, for those that lack its label."""
-    return f"{_BY_KIND[kind].name}/{name}" if kind in _BY_KIND else ""
+    """Return the group of the pods that an object owns, for those that lack its label."""
+    return f"{_BY_KIND[kind].name}/{plain(name)}" if kind in _BY_KIND else ""
+
+
+def is_workflow(kind: str) -> bool:
+    """Say whether all that an object of this kind owns is one run, even if it has other groups."""
+    return kind in _BY_KIND and bool(_BY_KIND[kind].run)
 
 
 def marked_parent(labels: Mapping[str, str]) -> str:

@@ -52,7 +52,7 @@ def pod_group_named(meta: Metadata, spec: PodSpec) -> str:
         return f"{NATIVE}/{meta.namespace}/{name}"
     labels: Mapping[str, str] = meta.labels or {}
     for framework in _WITH_OBJECTS:
-        if name := labels.get(framework.run) or (meta.annotations or {}).get(framework.run):
+        if name := labels.get(framework.group) or (meta.annotations or {}).get(framework.group):
             return f"{framework.pod_groups}/{meta.namespace}/{name}"
     return ""
 

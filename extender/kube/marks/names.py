@@ -1,6 +1,7 @@
 """These are the names of snugfit's own marks and of its scheduling gate."""
 
 # Users put these on their pods.
+RUN = "snugfit/run"
 POD_GROUP = "snugfit/pod-group"
 MIN_COUNT = "snugfit/min-count"
 MAX_HOLD = "snugfit/max-hold"

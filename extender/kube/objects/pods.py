@@ -5,10 +5,12 @@ from sys import intern
 
 from msgspec import Struct
 
+from extender.kube.marks.argo import awaits_other_pods
 from extender.kube.marks.clues import template_and_time_limit, was_interrupted
-from extender.kube.marks.frameworks import marked_group, marked_parent
+from extender.kube.marks.frameworks import frameworks_run, marked_group, marked_parent, own_run
 from extender.kube.marks.gangs import NATIVE, marked_minimum, pod_group_named
 from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN_AT
+from extender.kube.marks.plain import shared
 from extender.kube.objects.constraints import (
     AntiAffinity,
     Constraints,
@@ -41,6 +43,9 @@ class Pod(Struct, frozen=True, gc=False):
     anti_affinities: tuple[AntiAffinity, ...]
     labels: dict[str, str] | None  # They are kept only until it is bound.
     group: str  # It is set only if a mark names one. `lineage_of` follows the owners too.
+    own_run: str  # Its author has named this run. `lineage_of` finds the one that counts.
+    frameworks_run: str  # Its framework's marks name this build or workflow.
+    independent: bool  # Its framework made its group, and it waits for no other member.
     min_count: int  # A mark on the pod says that so many of its group must start together.
     pod_group: str  # This is the key of the PodGroup that it names, which may have a minimum.
     apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
@@ -104,7 +109,7 @@ def read_pod(pod: PodObject) -> Pod:
     labels, annotations = meta.labels or {}, meta.annotations or {}
     minimum, anti_affinities = marked_minimum(meta), anti_affinities_of(spec, meta.namespace)
     native = spec.scheduling_group and spec.scheduling_group.pod_group_name
-    group = marked_group(labels, annotations, native or "")
+    group, independent = marked_group(labels, annotations, native or "")
     if minimum.pods > 1 and not group:
         group = _replica_set(meta)
     max_hold, bad_hold = _marked_time(MAX_HOLD, labels, annotations)
@@ -130,7 +135,10 @@ def read_pod(pod: PodObject) -> Pod:
         dra_resources=_dra_resources(pod),
         anti_affinities=anti_affinities,
         labels=None if spec.node_name else meta.labels,
-        group=group and f"{meta.namespace}/{group}",
+        group=_key(meta, group),
+        own_run=_key(meta, own_run(labels, annotations)),
+        frameworks_run=_key(meta, frameworks_run(labels, annotations)),
+        independent=independent and not awaits_other_pods(spec),
         min_count=minimum.pods,
         pod_group=pod_group_named(meta, spec),
         apart=_has_host_port(spec)
@@ -174,6 +182,10 @@ def owner_of(meta: Metadata) -> Owner | None:
     if len(owners) == 1:
         return owners[0]
     return min(owners, key=lambda o: (o.kind != "Pod", not o.controller), default=None)
+
+
+def _key(meta: Metadata, name: str) -> str:
+    return name and shared(f"{meta.namespace}/{name}")
 
 
 def _claims(pod: PodObject) -> tuple[str, ...]:

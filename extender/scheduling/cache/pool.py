@@ -11,7 +11,7 @@ from itertools import count
 from sortedcontainers import SortedDict
 
 from extender.kube.objects.constraints import AntiAffinity, Constraints, matches
-from extender.kube.objects.lineage import lineage_of
+from extender.kube.objects.lineage import Lineage, lineage_of
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Concerns, References
@@ -79,11 +79,13 @@ class Pool:
         return allocatable_of(self.cluster.resources, self.nodes[name])
 
     def job_of(self, pod: Pod, arrival: int, order: int, nodes: AllowedNodes = None) -> Job:
-        group, parent = lineage_of(pod, self._by_title, self.references.jobs)
+        lineage = self.lineage_of(pod)
         return Job(
             *(pod.uid, self.amounts(pod.requests), arrival, order, pod.priority, nodes),
-            group=group,
-            parent=parent,
+            group=lineage.group,
+            parent=lineage.parent,
+            run=lineage.run,
+            is_independent=lineage.is_independent,
             max_hold=pod.max_hold,
             stays=pod.replica,
             template=pod.template,
@@ -92,8 +94,11 @@ class Pool:
             time_limit=pod.time_limit,
         )
 
+    def lineage_of(self, pod: Pod) -> Lineage:
+        return lineage_of(pod, self._by_title, self.references.jobs)
+
     def group_of(self, pod: Pod) -> str:
-        return lineage_of(pod, self._by_title, self.references.jobs).group
+        return self.lineage_of(pod).group
 
     def unlisted_of(self, pod: Pod) -> set[str]:
         """Return the resources that the pod requests, and that no node has ever listed."""
@@ -101,7 +106,9 @@ class Pool:
 
     def is_job_of(self, job: Job, pod: Pod) -> bool:
         """Say whether the pod is still as it was when the job was made."""
-        return (job.request, job.group) == (self.request_of(pod), self.group_of(pod))
+        now = self.lineage_of(pod)
+        was = job.request, job.group, job.run, job.is_independent
+        return was == (self.request_of(pod), now.group, now.run, now.is_independent)
 
     def keeps_away(self, pod: Pod) -> bool:
         """Say whether a running pod has required anti-affinity to this one."""

@@ -1,8 +1,11 @@
 """These pods have the labels and owners that each framework's own code gives them."""
 
+import json
+
 import msgspec
 import pytest
 
+from extender.kube.marks.plain import LONGEST_NAME
 from extender.kube.objects.lineage import LONGEST_CHAIN, lineage_of, read_batch_job
 from extender.kube.objects.pods import read_pod
 from extender.kube.schema import Named
@@ -68,6 +71,19 @@ def argo(workflow):
 
 def airflow(dag, run, maker="kubernetes_executor"):
     return {"dag_id": dag, "run_id": run, "task_id": "load", maker: "True"}
+
+
+def jenkins(name, url):
+    return pod(name, "", {"jenkins/label": "linux"}, annotations={"runUrl": url} if url else None)
+
+
+def nextflow(run):
+    return {"nextflow.io/runName": run, "nextflow.io/processName": "ALIGN"}
+
+
+def gitlab(name, project="42", ref="main", sha="9fceb02", **more):
+    marks = {"job.runner.gitlab.com/ref": ref, "job.runner.gitlab.com/sha": sha}
+    return pod(name, annotations=marks | {"project.runner.gitlab.com/id": project} | more)
 
 
 # A case has the objects, the groups, and the parent of each pod that has one.
@@ -190,6 +206,27 @@ CASES = {
         "worker task | later | other",
         {},
     ),
+    "a run ID without a DAG, which is not Airflow's": (
+        [pod(name, "", {"run_id": "7"}) for name in "ab"],
+        "a | b",
+        {},
+    ),
+    "Jenkins, whose static agents name no build": (
+        [
+            *(jenkins("agent", "job/app/7/"), jenkins("stage", "job/app/7/")),
+            *(jenkins("next", "job/app/8/"), jenkins("static", ""), jenkins("static-too", "")),
+        ],
+        "agent stage | next | static | static-too",
+        {},
+    ),
+    "Nextflow, whose tasks may be Jobs": (
+        [
+            *(pod("a", "", nextflow("happy_curie")), pod("b", "Job/b", nextflow("happy_curie"))),
+            *(pod("other", "", nextflow("sad_euler")), pod("head")),
+        ],
+        "a b | other | head",
+        {},
+    ),
     "our own mark, before a framework's": (
         [
             pod("a", "", ray("one", "head"), annotations={"snugfit/pod-group": " mine\n"}),
@@ -264,4 +301,162 @@ def test_a_chain_of_owners_is_followed_only_up_to_the_limit():
         [pod("0"), *(pod(str(n), f"Pod/{n - 1}") for n in range(1, LONGEST_CHAIN + 2))]
     )
     assert found[str(LONGEST_CHAIN)].group == "default/0"
-    assert found[str(LONGEST_CHAIN + 1)] == ("default/1", f"Pod/{LONGEST_CHAIN}")
+    assert found[str(LONGEST_CHAIN + 1)] == (
+        "default/1",
+        f"Pod/{LONGEST_CHAIN}",
+        "default/1",
+        False,
+    )
+
+
+def runs(objects):
+    members = {}
+    for name, found in lineages(objects).items():
+        if found.run is not None:
+            members.setdefault(found.run, []).append(name)
+    return " | ".join(map(" ".join, members.values()))
+
+
+MINE, GANG = {"snugfit/run": "mine"}, {"snugfit/pod-group": "gang", "snugfit/min-count": "2"}
+
+# In these cases, the runs are not the groups. In all the others above, they are.
+OTHER_RUNS = {
+    "Spark in client mode, whose driver has no label": "a b",
+    "Tekton": "build test | other",
+    "replicas, one of which makes a pod": "c",
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_pod_group_is_a_run_but_a_replica_is_in_none(case):
+    objects, together, _ = CASES[case]
+    assert runs(objects) == OTHER_RUNS.get(case, together)
+
+
+# A case has the objects, their runs, and their groups.
+RUNS = {
+    "our own mark, as a label or an annotation": (
+        [
+            pod("a", "", MINE),
+            pod("b", "Job/b", {"snugfit/run": "other"}, annotations={"snugfit/run": " mine\n"}),
+            pod("c", "", MINE, annotations={"snugfit/run": ""}),
+            pod("elsewhere", "", MINE, namespace="other"),
+            pod("web", "ReplicaSet/web", MINE),
+        ],
+        "a b c | elsewhere",
+        "a | b | c | elsewhere | web",
+    ),
+    "a quick step that leaves its workflow's run": (
+        [pod("build", "Workflow/w", argo("w")), pod("lint", "Workflow/w", argo("w") | MINE)],
+        "build | lint",
+        "build lint",
+    ),
+    "a gang within a workflow": (
+        [
+            pod("step", "Workflow/w", argo("w")),
+            pod("a", "Workflow/w", argo("w") | GANG),
+            *(job("j", "Workflow/w"), pod("b", "Job/j", GANG)),
+        ],
+        "step a b",
+        "step | a b",
+    ),
+    "Spark, started by a task of Airflow": (
+        [
+            pod("task", "", airflow("etl", "monday")),
+            pod("driver", "", spark("spark-1", "driver") | airflow("etl", "monday")),
+            pod("exec", "Pod/driver", spark("spark-1", "executor")),
+        ],
+        "task driver exec",
+        "task | driver exec",
+    ),
+    "what a pod of a run makes": (
+        [
+            *(pod("a", "", MINE), pod("b", "", MINE), job("j", "Pod/a")),
+            pod("made", "Job/j", nextflow("happy_curie")),
+            pod("apart", "Pod/a", {"snugfit/run": "other"}),
+        ],
+        "a b made | apart",
+        "a apart | b | made",
+    ),
+    "what a service makes": (
+        [
+            *(pod("web", "ReplicaSet/web", MINE), job("j", "Pod/web")),
+            *(pod("a", "Job/j"), pod("b", "Job/j"), pod("c", "Pod/web"), pod("d", "Pod/c")),
+        ],
+        "a b | c d",
+        "web a b c d",
+    ),
+    "Prow, whose periodic jobs have no trigger": (
+        [
+            *(pod(name, "", {"event-GUID": "1b4e28ba"}) for name in "ab"),
+            *(pod("other", "", {"event-GUID": "6fa459ea"}), pod("periodic")),
+        ],
+        "a b | other | periodic",
+        "a | b | other | periodic",
+    ),
+    "GitLab, by project, branch and commit": (
+        [
+            *(gitlab("a"), gitlab("b"), gitlab("c", project="43"), gitlab("d", ref="v1")),
+            *(gitlab("e", sha="d0e5a1c"), gitlab("f", **MINE)),
+        ],
+        "a b | c | d | e | f",
+        "a | b | c | d | e | f",
+    ),
+}
+
+
+@pytest.mark.parametrize(("objects", "as_runs", "as_groups"), RUNS.values(), ids=RUNS)
+def test_a_run_may_differ_from_the_pod_group(objects, as_runs, as_groups):
+    assert (runs(objects), groups(objects)) == (as_runs, as_groups)
+
+
+@pytest.mark.parametrize("text", ["a" * 200_000, "a;b", "a\x1b[2J", "a\nb"], ids=range(4))
+@pytest.mark.parametrize("key", ["snugfit/run", "snugfit/pod-group", "runUrl", "event-GUID"])
+def test_an_odd_name_of_a_run_becomes_short_and_plain_and_stays_its_own(key, text):
+    pods = [pod(str(at), annotations={key: text + end}) for at, end in enumerate("xxy")]
+    assert runs(pods) == "0 1 | 2"
+    run = lineages(pods)["0"].run
+    assert len(run) <= len("default/Jenkins/") + LONGEST_NAME
+    assert run.isprintable()
+    assert ";" not in run
+
+
+def step(template, containers="initContainers"):
+    """Build an Argo step. Its template is given to an init container, or else to another."""
+    value = template if isinstance(template, str) else json.dumps(template)
+    env = [{"name": "ARGO_POD_NAME", "valueFrom": {}}, {"name": "ARGO_TEMPLATE", "value": value}]
+    return pod("a", "Workflow/w", argo("w")) | {"spec": {containers: [{"env": env}]}}
+
+
+WATCHES = {"resource": {"action": "create", "successCondition": "status.succeeded > 0"}}
+INDEPENDENT = {
+    "Argo": [step({"name": "build", "container": {"args": ['"daemon":true']}})],
+    "Argo, with the template in a ConfigMap": [step("offloaded")],
+    "a step that makes an object, and ends": [step({"resource": {"action": "apply"}})],
+    "Tekton": [pod("a", "TaskRun/t", tekton("ci-1"))],
+    "Nextflow": [pod("a", "Job/j", nextflow("happy_curie"))],
+    "a step with a run of its own": [pod("a", "Workflow/w", argo("w") | MINE)],
+}
+DEPENDENT = {
+    "a daemon step": [step({"daemon": True})],
+    "a step that watches what it made": [step(WATCHES)],
+    "the same, with no init container": [step(WATCHES, "containers")],
+    "what a step made": [job("j", "Workflow/w"), pod("a", "Job/j")],
+    "a pod's child": [pod("maker", "", argo("w")), pod("a", "Pod/maker", argo("w"))],
+    "our own group": [pod("a", "", argo("w") | {"snugfit/pod-group": "g"})],
+    "a minimum": [pod("a", "", argo("w") | {"snugfit/min-count": "2"})],
+    "another scheduler's gang": [pod("a", "", tekton("t") | {"scheduling.k8s.io/group-name": "g"})],
+    "Spark in a step": [pod("a", "", argo("w") | spark("spark-1", "driver"))],
+    "Jenkins": [jenkins("a", "job/app/7/")],
+    "Airflow": [pod("a", "", airflow("etl", "monday"))],
+}
+
+
+@pytest.mark.parametrize("objects", INDEPENDENT.values(), ids=INDEPENDENT)
+def test_the_plain_steps_of_a_workflow_are_independent(objects):
+    assert lineages(objects)["a"].is_independent
+
+
+@pytest.mark.parametrize("objects", DEPENDENT.values(), ids=DEPENDENT)
+def test_a_pod_that_may_wait_or_be_awaited_is_not_independent(objects):
+    assert not lineages(objects)["a"].is_independent

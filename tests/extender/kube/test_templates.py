@@ -2,7 +2,7 @@
 
 import pytest
 
-from extender.kube.marks.clues import LONGEST_TEMPLATE
+from extender.kube.marks.plain import LONGEST_NAME
 from extender.kube.marks.work_names import without_suffix
 from extender.kube.objects.pods import read_pod
 from tests.builders import decoded, make_pod
@@ -219,6 +219,6 @@ def test_an_odd_template_becomes_short_and_plain_and_stays_its_own(key, text):
     one, again, other = (pod("a", annotations={key: text + end}).template for end in "xxy")
     assert one is again
     assert one != other
-    assert len(one) <= LONGEST_TEMPLATE
+    assert len(one) <= LONGEST_NAME
     assert one.isprintable()
     assert ";" not in one
