@@ -16,6 +16,14 @@ from snugfit_common.wording import some
 NEVER = 1 << 200
 
 
+class AfterError(InputError):
+    """The job at `position` comes after a name that is unknown or repeated, or after itself."""
+
+    def __init__(self, message: str, position: int = 0) -> None:
+        super().__init__(message)
+        self.position = position
+
+
 class Arrivals:
     """This gives out the positions of jobs in the order of their creation."""
 
@@ -91,14 +99,17 @@ def parents_of(jobs: Sequence[JobSpec]) -> dict[int, list[int]]:
         for name in job.after:
             if namesakes[name] != 1:
                 fault = "several jobs have" if namesakes[name] else "no job has"
-                raise InputError(
-                    f"the job {job.name[:60]!r} comes after {name[:60]!r}, but {fault} that name"
+                raise AfterError(
+                    f"the job {job.name[:60]!r} comes after {name[:60]!r}, but {fault} that name",
+                    at,
                 )
         if job.after:
             parents[at] = [position[name] for name in dict.fromkeys(job.after)]
     try:
         TopologicalSorter(parents).prepare()
     except CycleError as error:
-        names = some([jobs[at].name for at in error.args[1][1:]])
-        raise InputError(f"`after` has a cycle, so none of these could start: {names}") from None
+        cycle = error.args[1][1:]
+        names = some([jobs[at].name for at in cycle])
+        message = f"`after` has a cycle, so none of these could start: {names}"
+        raise AfterError(message, cycle[0]) from None
     return parents

@@ -128,17 +128,18 @@ def without_unplaceable(workload: Workload) -> Workload:
 def without_jobs(workload: Workload, positions: Collection[int]) -> Workload:
     """Leave jobs out. A job that came after one of them comes after that one's parents instead."""
     parents_of_gone = {workload.jobs[at].name: workload.jobs[at].after for at in positions}
-
-    def bridged(job: JobSpec) -> JobSpec:
-        names, seen = list(job.after), set(job.after)
-        for name in names:  # The list grows, to take in the parents of those that are gone.
-            names += (each for each in parents_of_gone.get(name, ()) if each not in seen)
-            seen.update(parents_of_gone.get(name, ()))
-        return job._replace(after=tuple(name for name in names if name not in parents_of_gone))
-
     kept = (job for at, job in enumerate(workload.jobs) if at not in positions)
-    jobs = [bridged(job) if job.after else job for job in kept]
+    jobs = [j._replace(after=bridged(j.after, parents_of_gone)) if j.after else j for j in kept]
     return replace(workload, jobs=jobs, recorded=None)
+
+
+def bridged(after: Sequence[str], parents_of_gone: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
+    """Return the names of a job's parents, with their own in the place of those that are gone."""
+    names, seen = list(after), set(after)
+    for name in names:  # The list grows, to take in the parents of those that are gone.
+        names += (each for each in parents_of_gone.get(name, ()) if each not in seen)
+        seen.update(parents_of_gone.get(name, ()))
+    return tuple(name for name in names if name not in parents_of_gone)
 
 
 def counting_idle_devices(workload: Workload) -> Workload:

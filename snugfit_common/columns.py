@@ -19,6 +19,7 @@ NAME, ARRIVAL, DURATION, SIZE = "name", "arrival", "duration", "size"
 PRIORITY, STARTED, NODES, NODE_SET = "priority", "started", "nodes", "node_set"
 POD_GROUP, MIN_COUNT = "pod_group", "min_count"
 TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT = "template", "namespace", "estimate", "time_limit"
+RUN, AFTER, LAG = "run", "after", "lag"
 NODE_SETS = "node_sets"
 
 # A recording has its columns in this order, with the resources in the place of the size.
@@ -37,6 +38,9 @@ JOB_COLUMNS = {
     NAMESPACE: CellKind.TEXT,
     ESTIMATE: CellKind.LENGTH_OF_TIME,
     TIME_LIMIT: CellKind.LENGTH_OF_TIME,
+    RUN: CellKind.TEXT,
+    AFTER: CellKind.TEXT,
+    LAG: CellKind.LENGTH_OF_TIME,
 }
 NODE_COLUMNS = {NAME: CellKind.TEXT, SIZE: CellKind.NUMBER, NODE_SETS: CellKind.TEXT}
 REQUIRED = (NAME, ARRIVAL, DURATION)  # Every jobs file has these.

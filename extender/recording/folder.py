@@ -64,6 +64,7 @@ def _job_rows(jobs: list[RecordedJob], sets: _NodeSets) -> Iterator[list[str]]:
         columns.NODE_SET: bool(sets.names),
         columns.POD_GROUP: any(job.group for job in jobs),
         columns.MIN_COUNT: any(job.min_count for job in jobs),
+        **dict.fromkeys([columns.RUN, columns.AFTER, columns.LAG], False),
     }
     yield (header := _header(columns.JOB_COLUMNS, resources, is_needed))
     for job in jobs:

@@ -8,6 +8,7 @@ from policies.core.errors import InputError
 from simulator.files.columns import column_flag, header, times
 from simulator.files.columns.job_table import JobTable, read_table
 from simulator.files.columns.layout import is_ours, layout_of
+from simulator.files.columns.run_columns import with_runs
 from simulator.files.columns.sources import BARE, Layout, is_request
 from simulator.files.columns.times import (
     NEVER_STARTED,
@@ -21,7 +22,7 @@ from simulator.files.listing import JobList
 from simulator.files.paths import jobs_in
 from simulator.files.table.lines import Rows, read_lines
 from simulator.files.table.sheet import Sheet, key_of
-from snugfit_common.columns import DURATION, JOB_COLUMNS, REQUIRED
+from snugfit_common.columns import DURATION, JOB_COLUMNS, REQUIRED, RUN
 from snugfit_common.wording import counted, notice
 
 
@@ -67,9 +68,10 @@ def _read(sheet: Sheet, stated: dict[str, str]) -> JobList:
     is_sacct = is_export and sacct.is_sacct(sheet)
     is_trace = is_export and not is_sacct and nextflow.is_trace(sheet)
     if is_sacct:
-        layout, (jobs, flaws, _) = sacct.read_jobs(sheet, stated)
+        layout, table = sacct.read_jobs(sheet, stated)
     else:
-        layout, (jobs, flaws, _) = _read_by_titles(sheet, stated, is_trace)
+        layout, table = _read_by_titles(sheet, stated, is_trace)
+    jobs, flaws = with_runs(sheet, layout, stated, table), table.flaws
     is_kept = not is_export or DURATION in stated
     note_doubtful_times(sheet, layout, is_kept and not (is_sacct or is_trace))
     if arrives_at_start(layout):
@@ -105,4 +107,6 @@ def _read_by_titles(
         times.note_overruled_duration(sheet, layout, overruled)
     if is_trace:
         nextflow.note_wait_in_duration(sheet, layout)
+        if RUN not in stated:
+            table.jobs.runs = [nextflow.RUN_NAME] * len(table.jobs.names)
     return layout, table

@@ -33,6 +33,9 @@ class JobList:
     estimates: list[int | None] | None = None
     time_limits: list[int | None] | None = None
     min_counts: list[int] | None = None
+    runs: list[str | None] | None = None
+    afters: list[tuple[str, ...]] | None = None
+    lags: list[int] | None = None
     spans_nodes: bool = False  # If so, a request is the job's total over its nodes.
     widths: list[int] | None = None  # Each job spans so many nodes, and zero is unknown.
     optional: tuple[str, ...] = ()  # These resources count only if the nodes state them.

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import repeat
+from itertools import chain, repeat
 
 from policies.core.amounts import CPU
 from policies.core.errors import InputError
@@ -41,13 +41,16 @@ def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
         ]
     groups, min_counts = _gangs(jobs, widths)
     members = replace(jobs, amounts={}, groups=groups, min_counts=min_counts, spans_nodes=False)
+    names = [
+        [f"{name}-{n}" for n in range(width)] if width > 1 else [name]
+        for name, width in zip(jobs.names, widths, strict=True)
+    ]
+    if jobs.afters:  # A job has ended once all its members have.
+        members_of = dict(zip(jobs.names, names, strict=True))
+        members.afters = [tuple(m for name in a for m in members_of[name]) for a in jobs.afters]
     return replace(
         members.at([at for at, width in enumerate(widths) for _ in range(width)]),
-        names=[
-            f"{name}-{n}" if width > 1 else name
-            for name, width in zip(jobs.names, widths, strict=True)
-            for n in range(width)
-        ],
+        names=list(chain.from_iterable(names)),
         amounts={resource: list(_shares(totals[resource], widths)) for resource in totals},
     )
 

@@ -31,6 +31,7 @@ _WHOLE_NUMBER = re.compile(r"([+-]?\d{1,10})(\.0*)?", re.ASCII)
 NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null"}  # R, SQL and people write these.
 _NO_EXPORTED_VALUE = NO_VALUE | {"nat", "<na>", "\\n", "unknown", "<none>", "<nil>"}
 _NO_EXPORTED_VALUE |= {"0000-00-00 00:00:00"}
+YES_OR_NO = "yes|no|y|n|true|false"
 _remembered = lru_cache(maxsize=1 << 16)
 
 

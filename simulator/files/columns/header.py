@@ -11,6 +11,7 @@ from simulator.files.columns.sources import (
     END,
     IN_EITHER_BASE,
     MOMENTS,
+    OF_RUNS,
     Layout,
     Source,
     as_flag,
@@ -211,7 +212,8 @@ def _last_resorts(sheet: Sheet, layout: Layout) -> Layout:
 
 
 def _free(sheet: Sheet, layout: Layout) -> list[str]:
-    taken = {"", *(key_of(source.title) for source in layout.values())}
+    # A `run` may be how long a job ran.
+    taken = {"", *(key_of(source.title) for ours, source in layout.items() if ours not in OF_RUNS)}
     return [
         title
         for title in sheet.titles

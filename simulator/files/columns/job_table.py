@@ -13,6 +13,7 @@ from simulator.files.columns.sources import (
     BARE,
     END,
     IN_EITHER_BASE,
+    OF_RUNS,
     Layout,
     Source,
     as_flag,
@@ -40,7 +41,7 @@ from snugfit_common.columns import (
 from snugfit_common.duration import MAX_SECONDS, parse_duration
 from snugfit_common.wording import counted, notice
 
-# Estimates and limits are read as text, so that they have no say in what other numbers mean.
+# Estimates, limits and lags are read as text, so that they have no say in what other numbers mean.
 _TEXT = Column(sys.intern, is_number=False, is_optional=True)
 _COLUMNS = {
     NAME: cells.NAME,
@@ -55,6 +56,7 @@ _COLUMNS = {
     NAMESPACE: cells.NAMESPACE,
     ESTIMATE: _TEXT,
     TIME_LIMIT: _TEXT,
+    **dict.fromkeys(OF_RUNS, _TEXT),
 }
 
 _NEGATIVE = re.compile(r"-\.?\d")

@@ -14,6 +14,7 @@ from simulator.files.columns.sources import (
     DISPENSABLE,
     END,
     MOMENTS,
+    OF_RUNS,
     Dialect,
     Layout,
     Source,
@@ -58,6 +59,9 @@ def layout_of(sheet: Sheet, stated: dict[str, str], dialect: Dialect) -> Layout:
         if ours not in stated and not (_is_exclusive(ours) and key_of(source.title) in taken)
         if not _is_displaced(ours, chosen)
     } | chosen
+    # A `run` that `--column` takes for a duration or a template has no second meaning.
+    used = {key_of(source.title) for source in chosen.values()}
+    layout = {o: s for o, s in layout.items() if o in stated or o not in OF_RUNS or o not in used}
     if POD_GROUP not in layout:
         layout.pop(MIN_COUNT, None)
     resources = [source.title for ours, source in layout.items() if cells.resource_named(ours)]

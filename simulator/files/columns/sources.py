@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 from simulator.files.columns.cells import GPU, resource_named
 from snugfit_common.columns import (
+    AFTER,
     ARRIVAL,
     DURATION,
     ESTIMATE,
     JOB_COLUMNS,
+    LAG,
     MIN_COUNT,
     NAME,
     NAMESPACE,
     NODE_SET,
     POD_GROUP,
+    RUN,
     SIZE,
     STARTED,
     TEMPLATE,
@@ -28,8 +31,9 @@ from snugfit_common.units import BINARY_UNITS, DECIMAL_UNITS
 END = "end"  # Only an export has it, in place of a duration.
 MOMENTS = (ARRIVAL, STARTED, END)
 TIMES = (*MOMENTS, *(ours for ours, kind in JOB_COLUMNS.items() if kind is CellKind.LENGTH_OF_TIME))
+OF_RUNS = (RUN, AFTER, LAG)
 # A file that has two columns of one of these names is read without them.
-DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT)
+DISPENSABLE = (NODE_SET, POD_GROUP, MIN_COUNT, TEMPLATE, NAMESPACE, ESTIMATE, TIME_LIMIT, *OF_RUNS)
 
 BARE = re.compile(r"\+?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
 # It matches `4 GB`.

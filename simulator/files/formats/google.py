@@ -1,8 +1,8 @@
 """Read the `task_events` of Google's 2011 cluster trace, with the paper's preprocessing.
 
 A task is kept if it was submitted, scheduled and finished within the trace, and nothing else
-happened to it. Its size is the larger of its cpu and memory requests. Its template is its job,
-and its namespace is its job's user.
+happened to it. Its size is the larger of its cpu and memory requests. Its job is its run and
+its template, and its namespace is its job's user.
 """
 
 from collections import Counter
@@ -75,6 +75,7 @@ def read_tasks(parts: Sequence[Path]) -> JobList:
         [(task[4] - task[3]) * MICROSECOND for task in finished],
         {SIZE: [task[1] for task in finished]},
         templates=jobs,
+        runs=list(jobs),
         namespaces=[users.get(job, "") for job in jobs],
         skipped=skipped,
     )

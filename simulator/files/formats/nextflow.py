@@ -13,6 +13,7 @@ from simulator.files.table.sheet import Sheet, key_of
 from snugfit_common.columns import DURATION, TEMPLATE, TIME_LIMIT
 from snugfit_common.wording import notice
 
+RUN_NAME = "trace"  # A trace is of one run, and does not name it.
 _WITH_THE_WAIT = Source("duration", "ms")  # It lasts from the submission to the end.
 _TELLING = ("native_id", "hash", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}")

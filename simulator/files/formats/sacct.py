@@ -1,7 +1,7 @@
 """Read Slurm's accounting, as `sacct --parsable2` or `--parsable` prints it.
 
 A job has one row, and one more for each of its steps. Its cpus, memory and GPUs are totals over its
-nodes. What it was given counts, or else what it asked for.
+nodes. What it was given counts, or else what it asked for. The tasks of an array are a run.
 """
 
 import re
@@ -26,6 +26,7 @@ from snugfit_common.columns import (
     NAME,
     NAMESPACE,
     PRIORITY,
+    RUN,
     SIZE,
     STARTED,
     TEMPLATE,
@@ -46,6 +47,7 @@ _WITH_AN_ID = {"reqcpus", "alloccpus", "nnodes", "elapsedraw", "timelimitraw"}
 _NODE_COUNTS = ("NNodes", "AllocNodes", "ReqNodes")
 _FREE_TEXTS = ("JobName", "Constraints", "Comment", "SubmitLine", "WorkDir")
 _STEP = re.compile(r"\d+([_+]\d+)?\.\S+")
+_ARRAY_TASK = re.compile(r"(\d+)_\d+")
 _AMOUNT = re.compile(
     r"(\d{1,20}(?:\.\d{1,20})?) ?(?:([KMGTP])(?:i?B?)|\?)?([cn]?)", re.I | re.ASCII
 )
@@ -128,6 +130,8 @@ def read_jobs(sheet: Sheet, stated: dict[str, str]) -> tuple[Layout, JobTable]:
     flaws = list(_flaws(jobs, flaws, values))
     if ids and jobs.groups is None:
         _gang_components(jobs, values[_ID], flaws)
+    if ids and RUN not in stated:
+        jobs.runs = [task[1] if task else None for task in map(_ARRAY_TASK.fullmatch, values[_ID])]
     return layout, JobTable(jobs, flaws, values)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from policies.core.errors import InputError
-from snugfit_common.columns import JOB_COLUMNS, NODE_COLUMNS, CellKind, escape_cell
+from snugfit_common.columns import AFTER, JOB_COLUMNS, NODE_COLUMNS, RUN, CellKind, escape_cell
 from snugfit_common.reading import WINDOWS_1252, Content, SizeLimit, content_of
 from snugfit_common.wording import notice
 
@@ -32,6 +32,7 @@ _NOT_TEXT = {
 _MICROSECOND = timedelta(microseconds=1)
 _MISSING = ("nan", "NaT", "<NA>")  # NumPy and pandas print a missing value so.
 _TEXTS = {title for title, kind in (JOB_COLUMNS | NODE_COLUMNS).items() if kind is CellKind.TEXT}
+_TEXTS -= {RUN, AFTER}  # They may hold something else, such as a duration of -1.
 
 
 def read_lines(path: Path) -> Generator[str, None, None]:
@@ -153,5 +154,6 @@ def _cell(value: object, title: object) -> str:
         number = float(value)  # A column of whole numbers turns to floats if it has a gap.
         return str(int(number)) if number.is_integer() else f"{Decimal(repr(number)):f}"
     if isinstance(value, Iterable):
-        return _cell(" ".join(map(str, value)), title)
+        separator = "\n" if title == AFTER else " "  # A job's name may hold a space.
+        return _cell(separator.join(map(str, value)), title)
     return str(value)
