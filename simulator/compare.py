@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from policies.core.options import Options
+from simulator.arrivals import parents_of
 from simulator.cores import progress_bar, run_on_cores, usable_cores
 from simulator.engine import PolicyLike, Schedule, class_of, simulate
 from simulator.figures import Summary
@@ -105,8 +106,21 @@ def recorded_schedule(workload: Workload) -> Schedule | None:
         return None
     if never:
         notice(f"the row {RECORDED!r} leaves out {counted(never, 'job')} that never started")
-    arrivals = [job.arrival for job in workload.jobs]
-    return Schedule(RECORDED, list(workload.recorded), [None] * len(arrivals), arrivals)
+    starts = list(workload.recorded)
+    return Schedule(RECORDED, starts, [None] * len(starts), _recorded_arrivals(workload, starts))
+
+
+def _recorded_arrivals(workload: Workload, starts: Sequence[int | None]) -> list[int]:
+    """Return when each job was really created, going by when its parents really ended."""
+    jobs = workload.jobs
+    arrivals = [job.arrival for job in jobs]
+    for at, parents in parents_of(jobs).items():
+        ends = [start + jobs[p].duration for p in parents if (start := starts[p]) is not None]
+        if ends:
+            arrivals[at] = max(arrivals[at], max(ends) + jobs[at].lag)
+        if (own_start := starts[at]) is not None:
+            arrivals[at] = min(arrivals[at], own_start)  # A stated lag may be longer than it was.
+    return arrivals
 
 
 def as_json(comparison: Comparison) -> dict[str, Any]:

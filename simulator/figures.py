@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+RUN_FIGURES = ("runs", "run_delay", "p95_run_delay", "max_run_delay", "run_time")
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -22,6 +24,11 @@ class Summary:
     utilisation: float = 0.0
     makespan: float = 0.0
     unstable: bool = False
+    runs: int = 0
+    run_delay: float = 0.0
+    p95_run_delay: float = 0.0
+    max_run_delay: float = 0.0
+    run_time: float = 0.0
 
 
 @dataclass(frozen=True)

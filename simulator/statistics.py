@@ -1,7 +1,7 @@
 """Work out a simulation's figures, which docs/simulator.md defines, and margins over seeds."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate
 from math import ceil, pi, sqrt, tan
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from policies.core.amounts import PODS, SECOND, Amounts, most, scale_of
 from simulator.engine import Schedule
 from simulator.figures import Summary
+from simulator.runs import RunTimes
 from simulator.workload import Workload, gangs_of
 
 Floats = NDArray[np.float64]
@@ -29,9 +30,9 @@ CONFIDENCE = 0.95
 
 @dataclass(frozen=True)
 class StartedJobs:
-    """These are the jobs that started, as columns.
+    """These are the jobs that started, as columns in the workload's order.
 
-    Times are seconds since the first one arrived.
+    Times are seconds since the first one arrived. With `after`, the arrivals are not in order.
     """
 
     arrivals: Floats
@@ -40,24 +41,27 @@ class StartedJobs:
     # They are dominant shares of the largest node, so every policy has the same weights.
     sizes: Floats
     pool_shares: Floats  # Each job has a row, with its share of the pool's total of each resource.
+    # New work comes until then. Later steps may come long after, while the queue drains.
+    traffic_end: float
 
     @classmethod
     def of(cls, workload: Workload, schedule: Schedule) -> "StartedJobs":
-        jobs = [
-            j for j, start in zip(workload.jobs, schedule.starts, strict=True) if start is not None
-        ]
-        starts = np.array([start for start in schedule.starts if start is not None], dtype=object)
-        arrivals = np.array([job.arrival for job in jobs], dtype=object)
+        positions = [at for at, start in enumerate(schedule.starts) if start is not None]
+        jobs = [workload.jobs[at] for at in positions]
+        starts = np.array([schedule.starts[at] for at in positions], dtype=object)
+        arrivals = np.array([schedule.arrivals[at] for at in positions], dtype=object)
+        first = arrivals.min()
         shared = len(workload.resources) - (PODS in workload.resources)
         size = sizer(workload)
         pool = np.array(list(workload.nodes.values()), dtype=float).sum(axis=0)[:shared]
         requests = np.array([job.request for job in jobs], dtype=float)[:, :shared]
         return cls(
-            arrivals=(arrivals - arrivals[0]).astype(float) / SECOND,
+            arrivals=(arrivals - first).astype(float) / SECOND,
             waits=(starts - arrivals).astype(float) / SECOND,
             durations=np.array([job.duration for job in jobs], dtype=float) / SECOND,
             sizes=np.array([size(job.request) for job in jobs]),
             pool_shares=requests / np.maximum(pool, 1),
+            traffic_end=float(max(0, jobs[-1].arrival - first)) / SECOND,
         )
 
     def with_gangs_as_one(self, gangs: Sequence[Sequence[int]]) -> "StartedJobs":
@@ -71,12 +75,18 @@ class StartedJobs:
             rows = [*others, last]
             waits[last] = np.max(arrivals[rows] + waits[rows]) - arrivals[last]
             sizes[last], is_kept[others] = sizes[rows].sum(), False
-        columns = arrivals, waits, self.durations, sizes, self.pool_shares
-        return StartedJobs(*(column[is_kept] for column in columns))
+        return replace(
+            self,
+            arrivals=arrivals[is_kept],
+            waits=waits[is_kept],
+            durations=self.durations[is_kept],
+            sizes=sizes[is_kept],
+            pool_shares=self.pool_shares[is_kept],
+        )
 
     def queue_at(self, times: Floats) -> NDArray[np.intp]:
         started = np.searchsorted(np.sort(self.arrivals + self.waits), times, side="right")
-        return np.searchsorted(self.arrivals, times, side="right") - started
+        return np.searchsorted(np.sort(self.arrivals), times, side="right") - started
 
 
 def sizer(workload: Workload) -> Callable[[Amounts], float]:
@@ -94,7 +104,7 @@ def summarise(workload: Workload, schedule: Schedule) -> Summary:
         return Summary(schedule.policy, unplaceable, unplaceable)
     pods = StartedJobs.of(workload, schedule)
     jobs = pods.with_gangs_as_one(gangs) if gangs else pods
-    waits = jobs.waits
+    waits, runs = jobs.waits, RunTimes.of(workload, schedule)
     makespan = float(np.max(pods.arrivals + pods.waits + pods.durations))
     span = makespan or 1.0
     return Summary(
@@ -112,6 +122,11 @@ def summarise(workload: Workload, schedule: Schedule) -> Summary:
         utilisation=float(np.max(pods.durations @ pods.pool_shares) / span),
         makespan=makespan,
         unstable=is_growing(jobs),
+        runs=len(runs.names),
+        run_delay=float(runs.delays.mean()),
+        p95_run_delay=float(np.quantile(runs.delays, 0.95)),
+        max_run_delay=float(runs.delays.max()),
+        run_time=float(runs.times.mean()),
     )
 
 
@@ -123,7 +138,8 @@ def _gangs_among_started(
     if specs := gangs_of(workload):
         row_of = list(accumulate((start is not None for start in schedule.starts), initial=0))
         for minimum, positions in specs.values():
-            if rows := [row_of[at] for at in positions if schedule.starts[at] is not None]:
+            by_age = sorted(positions, key=schedule.arrivals.__getitem__)
+            if rows := [row_of[at] for at in by_age if schedule.starts[at] is not None]:
                 gangs.append(rows[:minimum])
             else:
                 never_started.append(min(minimum, len(positions)))
@@ -141,7 +157,7 @@ def is_growing(jobs: StartedJobs) -> bool:
 
     "Long" goes with the square root of the number of jobs: chance alone takes a queue that far.
     """
-    queue = jobs.queue_at(np.linspace(0, jobs.arrivals[-1], 1000))
+    queue = jobs.queue_at(np.linspace(0, jobs.traffic_end, 1000))
     first_half, last_quarter = queue[:500].mean(), queue[750:]
     return bool(
         last_quarter.mean() > GROWTH * first_half

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from simulator.figures import Summary
 from simulator.statistics import LARGE_SHARE
 from snugfit_common.duration import format_time
-from snugfit_common.wording import aligned
+from snugfit_common.wording import aligned, counted
 
 BASELINE = "most-allocated"
 KUBE_DEFAULT = "least-allocated"
@@ -18,30 +18,47 @@ WAITS = {
     "p99_wait": "p99",
     "large_p99_wait": "large p99",
 }
+RUN_TIMES = {
+    "run_delay": "run delay",
+    "p95_run_delay": "p95 run delay",
+    "max_run_delay": "max run delay",
+    "run_time": "run time",
+}
 UNSTABLE = "the queue kept growing, so these waits would be longer in a longer simulation."
 
 
 def format_table(summaries: Sequence[Summary]) -> str:
-    baseline = baseline_of(summaries)
-    columns = [["policy", *(summary.policy for summary in summaries)]]
-    for figure, title in WAITS.items():
-        waits = [format_time(getattr(summary, figure)) for summary in summaries]
-        ratios = [format_ratio(summary, baseline, figure) for summary in summaries]
-        width = max(map(len, ratios))
-        cells = zip(waits, ratios, strict=True)
-        columns.append([title, *(f"{w} {r:>{width}}" if width else w for w, r in cells)])
+    """Lay out the jobs' figures. If some run has several jobs, those of runs come first."""
+    baseline, columns = baseline_of(summaries), _time_columns(summaries, WAITS)
     columns.append(["queue", *(f"{summary.mean_queue:,.1f}" for summary in summaries)])
     columns.append(["used", *(f"{summary.utilisation:.1%}" for summary in summaries)])
     columns.append(["", *("unstable" * summary.unstable for summary in summaries)])
 
-    table = aligned(list(zip(*columns, strict=True)), figures_right=True)
-    notes = []
+    tables, notes = [columns], []
     if any(format_ratio(summary, baseline, "mean_wait") for summary in summaries):
-        notes.append(f"In brackets: the wait as a multiple of {BASELINE}'s. Lower is better.")
+        notes.append(f"In brackets: the time as a multiple of {BASELINE}'s. Lower is better.")
         notes.append(f"large p99: among the largest {LARGE_SHARE:.0%} of the jobs.")
+    if any(summary.runs < summary.jobs - summary.unplaceable for summary in summaries):
+        tables.insert(0, _time_columns(summaries, RUN_TIMES))
+        runs = counted(summaries[0].runs, "run")
+        notes.append(f"run delay: how much later a run ends than with no queue, over {runs}.")
     if any(summary.unstable for summary in summaries):
         notes.append(f"unstable: {UNSTABLE}")
-    return "\n".join([table, *([""] if notes else []), *notes])
+    parts = [aligned(list(zip(*table, strict=True)), figures_right=True) for table in tables]
+    return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
+
+
+def _time_columns(summaries: Sequence[Summary], titles: dict[str, str]) -> list[list[str]]:
+    """Return a column of the policies, and one for each figure with its ratios to the baseline."""
+    baseline = baseline_of(summaries)
+    columns = [["policy", *(summary.policy for summary in summaries)]]
+    for figure, title in titles.items():
+        times = [format_time(getattr(summary, figure)) for summary in summaries]
+        ratios = [format_ratio(summary, baseline, figure) for summary in summaries]
+        width = max(map(len, ratios))
+        cells = zip(times, ratios, strict=True)
+        columns.append([title, *(f"{t} {r:>{width}}" if width else t for t, r in cells)])
+    return columns
 
 
 def baseline_of(summaries: Sequence[Summary]) -> Summary | None:

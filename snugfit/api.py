@@ -25,6 +25,7 @@ from simulator.figures import Bound, Summary
 from simulator.files import load
 from simulator.files.nodes import is_count
 from simulator.files.table.lines import Rows
+from simulator.runs import RunTimes
 from simulator.statistics import sizer, summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, without_unplaceable
@@ -44,6 +45,7 @@ __all__ = [
     "PolicyError",
     "Queue",
     "Result",
+    "RunRow",
     "Scale",
     "Shape",
     "Summary",
@@ -72,6 +74,20 @@ class JobRow(TypedDict):
     duration: float
     size: float  # This is its largest share of any resource of the largest node.
     priority: int
+    run: str  # A job that is a run of its own gives the run its name.
+
+
+class RunRow(TypedDict):
+    """A row says how long one run took, and how much of that was due to queueing.
+
+    Times are seconds. Only the jobs that started count.
+    """
+
+    name: str
+    jobs: int
+    arrival: float
+    time: float
+    delay: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,23 +102,40 @@ class Result:
 
     @cached_property
     def jobs(self) -> list[JobRow]:
-        """Return a row for each job, in order of arrival."""
-        size = sizer(self._workload)
+        """Return a row for each job, in the order of the workload's arrivals."""
+        size, schedule = sizer(self._workload), self._schedule
         placements = zip(
-            self._workload.jobs, self._schedule.starts, self._schedule.nodes, strict=True
+            self._workload.jobs, schedule.arrivals, schedule.starts, schedule.nodes, strict=True
         )
         return [
             JobRow(
                 name=job.name,
-                arrival=job.arrival / SECOND,
+                arrival=arrival / SECOND,
                 start=None if start is None else start / SECOND,
-                wait=None if start is None else (start - job.arrival) / SECOND,
+                wait=None if start is None else (start - arrival) / SECOND,
                 node=node,
                 duration=job.duration / SECOND,
                 size=size(job.request),
                 priority=job.priority,
+                run=job.run_name or job.name,
             )
-            for job, start, node in placements
+            for job, arrival, start, node in placements
+        ]
+
+    @cached_property
+    def runs(self) -> list[RunRow]:
+        """Return a row for each run of which a job started."""
+        runs, arrivals = RunTimes.of(self._workload, self._schedule), self._schedule.arrivals
+        columns = runs.names, runs.members, runs.times.tolist(), runs.delays.tolist()
+        return [
+            RunRow(
+                name=name,
+                jobs=len(members),
+                arrival=min(arrivals[at] for at in members) / SECOND,
+                time=time,
+                delay=delay,
+            )
+            for name, members, time, delay in zip(*columns, strict=True)
         ]
 
 

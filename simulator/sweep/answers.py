@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -10,8 +10,8 @@ from typing import Any
 from simulator.figures import Summary
 from simulator.statistics import margin
 from simulator.sweep.searches import LoadSearch, NodeCountSearch, Search
-from simulator.sweep.store import FORMAT
-from simulator.table import WAITS
+from simulator.sweep.store import FORMAT, figures_in
+from simulator.table import RUN_TIMES, WAITS
 from snugfit_common.duration import format_time
 from snugfit_common.wording import aligned, counted
 from snugfit_common.writing import replacing
@@ -29,7 +29,7 @@ def describe_loads(searches: Sequence[LoadSearch]) -> str:
 
 def describe_nodes(searches: Sequence[NodeCountSearch], bound: int | None) -> str:
     wait, draws = searches[0].wait, searches[0].draws
-    figure = WAITS[wait.figure].removesuffix(" wait") + " wait"
+    figure = RUN_TIMES.get(wait.figure) or WAITS[wait.figure].removesuffix(" wait") + " wait"
     rows = [["policy", "nodes", figure, "the next smaller pool tried"]]
     for each in searches:
         fewest = each.fewest
@@ -72,7 +72,9 @@ def write_table(path: Path, searches: Sequence[Search]) -> None:
                 load = setting if isinstance(search, LoadSearch) else None
                 for point, summary in zip(search.points(setting), summaries, strict=True):
                     seed = point.draw.seed if point.draw else None
-                    writer.writerow(dict(asdict(summary), nodes=point.nodes, load=load, seed=seed))
+                    writer.writerow(
+                        dict(figures_in(summary), nodes=point.nodes, load=load, seed=seed)
+                    )
 
 
 def _percent(share: float | None) -> str:

@@ -11,6 +11,8 @@ from snugfit_common.registry import modules_beside, policy_named
 
 _DECIDING = (
     "engine.py",
+    "arrivals.py",
+    "runs.py",
     "workload.py",
     "statistics.py",
     "synthetic.py",

@@ -29,6 +29,10 @@ FIGURES = {
     "size-weighted": "size_weighted_wait",
     "p99": "p99_wait",
     "large-p99": "large_p99_wait",
+    "run-delay": "run_delay",
+    "p95-run-delay": "p95_run_delay",
+    "max-run-delay": "max_run_delay",
+    "run-time": "run_time",
 }
 
 _NUMBER = re.compile(r"\d{1,9}(\.\d{1,9})?|\.\d{1,9}", re.ASCII)
@@ -120,7 +124,8 @@ def _answer(
     from simulator.sweep.workers import Workers
 
     columns = click.get_current_context().params["column"]
-    store = Store(out, setup, question.policies, input_paths(), columns)
+    figure = question.wait.figure if question.wait else None
+    store = Store(out, setup, question.policies, input_paths(), columns, figure)
     capacity = capacity_of(setup.workload) if question.wait else None
     loads = load_searches(setup.workload, question)
     nodes = node_searches(setup.workload, question, capacity) if capacity else []
@@ -161,7 +166,7 @@ def parse_node_counts(text: str) -> list[int]:
 def parse_wait(text: str) -> tuple[str, float]:
     """Return the field of a summary that `--wait` limits, and its limit in seconds."""
     name, _, time = (part.strip() for part in text.rpartition("="))
-    if (figure := FIGURES.get(name.lower() or "mean")) is None:
+    if (figure := FIGURES.get(name.lower().replace("_", "-") or "mean")) is None:
         raise InputError(f"--wait limits one of {', '.join(FIGURES)}, as in p99=10m")
     return figure, parse_time("--wait", time) / SECOND
 

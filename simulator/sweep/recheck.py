@@ -5,14 +5,14 @@ alone. So we repeat a few of each policy's simulations, and keep them all if eve
 same. An edit to a policy's own package is meant to change something, which a few might not show.
 """
 
-from dataclasses import astuple
+from dataclasses import asdict
 from math import isclose
 
 from simulator.figures import Summary
 from simulator.sweep.code import differ_only_in_snugfit
 from simulator.sweep.points import Point
 from simulator.sweep.searches import Executor
-from simulator.sweep.store import Store, Summaries
+from simulator.sweep.store import Store, Summaries, figures_in
 from snugfit_common.wording import counted, notice
 
 
@@ -58,9 +58,10 @@ def _sample(summaries: Summaries) -> list[Point]:
 
 def _agree(stored: Summary, today: Summary) -> bool:
     """Return whether two summaries are equal, but for floats that were summed in another order."""
+    new = asdict(today)
     return all(
-        isclose(old, new, rel_tol=1e-9) if isinstance(old, float) else old == new
-        for old, new in zip(astuple(stored), astuple(today), strict=True)
+        isclose(old, new[figure], rel_tol=1e-9) if isinstance(old, float) else old == new[figure]
+        for figure, old in figures_in(stored).items()
     )
 
 

@@ -6,12 +6,14 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from functools import cache
 from hashlib import sha256
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
-from simulator.figures import Summary
+from simulator.arrivals import parents_of
+from simulator.figures import RUN_FIGURES, Summary
 from simulator.sweep.code import code_digest
 from simulator.sweep.points import Draw, Point, Setup
 from simulator.workload import Workload
@@ -42,12 +44,16 @@ class Store:
         policies: Sequence[str],
         inputs: list[Path],
         columns: str | None = None,
+        figure: str | None = None,
     ) -> None:
+        """Open or begin a sweep's folder. A stored result that lacks the `figure` is redone."""
         self._folder = folder
         self._manifest, self._log = folder / "sweep.json", folder / "runs.jsonl"
         self._checks, self.table = folder / "checks.jsonl", folder / "results.csv"
         self.codes = {policy: code_digest(policy) for policy in policies}
-        self._clues = _digest_of_clues(setup.workload)
+        self._figure = figure
+        self._clues = _digest_of_clues(setup.workload, with_runs=True)
+        self._released_clues = _digest_of_clues(setup.workload, with_runs=False)
         self.done: Summaries = {}  # These hold for today's code.
         # These are from other code, by policy and digest.
         self.foreign: dict[tuple[str, str], Summaries] = {}
@@ -109,26 +115,31 @@ class Store:
         """Load the stored results, and sort those of today's code from the others.
 
         A line that names no code is from the code that began the sweep. One that names no clues is
-        from code that read none, and is checked as other code's is.
+        from code that read none, and is checked as other code's is. So is one from before runs.
         """
         outdated: set[Point] = set()
+        lacking: set[Point] = set()
         for path in filter(Path.exists, (self._log, self._checks)):
             for code, clues, point, summary in _read_log(path):
                 code = code or first_code
                 if point.policy not in self.codes:
                     continue
-                if clues and clues != self._clues:
+                if clues not in ("", self._clues if _knows_runs(summary) else self._released_clues):
                     outdated.add(point)
+                elif self._figure in RUN_FIGURES and not _knows_runs(summary):
+                    lacking.add(point)
                 elif code == self.codes[point.policy]:
                     self.done[point] = summary
                 else:
                     self.foreign.setdefault((point.policy, code), {})[point] = summary
         if redone := outdated.difference(self.done, *self.foreign.values()):
             notice(
-                f"redoing {counted(len(redone), 'simulation')}, since the jobs' pod groups, "
-                "templates, namespaces, estimates or time limits have changed; "
+                f"redoing {counted(len(redone), 'simulation')}, since the jobs' runs, order, pod "
+                "groups, templates, namespaces, estimates or time limits have changed; "
                 "the old ones stay in runs.jsonl"
             )
+        if redone := lacking.difference(self.done, *self.foreign.values()):
+            notice(f"redoing {counted(len(redone), 'simulation')} from before runs were measured")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -141,6 +152,16 @@ class Store:
             ) from None
 
 
+def figures_in(summary: Summary) -> dict[str, Any]:
+    """Return the figures that a result has. One that a released version stored has none of runs."""
+    lacking = () if _knows_runs(summary) else RUN_FIGURES
+    return {figure: value for figure, value in asdict(summary).items() if figure not in lacking}
+
+
+def _knows_runs(summary: Summary) -> bool:
+    return not isnan(summary.run_delay)
+
+
 def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
     """Yield each stored result, after the digests of its code and its clues."""
     content = path.read_bytes()
@@ -151,7 +172,7 @@ def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
             draw = entry["point"].pop("draw")
             point = Point(**entry["point"], draw=draw and Draw(**draw))
             code, clues = str(entry.get("code", "")), str(entry.get("clues", ""))
-            yield code, clues, point, Summary(**entry["summary"])
+            yield code, clues, point, Summary(**{"run_delay": nan} | entry["summary"])
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{path}, line {number}: it is not a result; delete that line to redo it"
@@ -179,8 +200,8 @@ def _digest(workload: Workload) -> str:
     return digest.hexdigest()
 
 
-def _digest_of_clues(workload: Workload) -> str:
-    """Digest all else that a policy sees of the jobs.
+def _digest_of_clues(workload: Workload, with_runs: bool) -> str:
+    """Digest all else that a policy sees of the jobs, and which of them come after which.
 
     A change to it has simulations redone, and gets no folder refused.
     """
@@ -188,6 +209,10 @@ def _digest_of_clues(workload: Workload) -> str:
     for job in workload.jobs:
         clues = job.group, job.template, job.namespace, job.estimate, job.time_limit
         digest.update(repr((*clues, job.min_count) if job.min_count else clues).encode())
+        if with_runs and job.run:
+            digest.update(repr(job.run).encode())
+    for at, parents in parents_of(workload.jobs).items():
+        digest.update(repr((at, sorted(parents), workload.jobs[at].lag)).encode())
     return digest.hexdigest()
 
 

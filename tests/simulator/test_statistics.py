@@ -37,6 +37,11 @@ def test_every_figure_of_a_small_schedule_is_as_worked_out_by_hand():
             "utilisation": (0.6 * 10 + 0.8 * 4 + 0.5 * 6) / 20,
             "makespan": 120 - 100,
             "unstable": False,
+            "runs": 3,
+            "run_delay": (0 + 8 + 10) / 3,
+            "p95_run_delay": 8 + 0.9 * (10 - 8),
+            "max_run_delay": 10,
+            "run_time": (10 + 12 + 16) / 3,
         }
     )
 
@@ -62,7 +67,7 @@ def test_among_equal_sizes_large_jobs_come_from_all_through_the_workload():
 
 def test_figures_are_numbers_when_nothing_starts_or_takes_time_or_room():
     assert summary_of(on_nodes_of_ten([(0, 1, 11)]), [None]) == Summary("any", 1, 1)
-    assert summary_of(on_nodes_of_ten([(5, 0, 0)]), [5]) == Summary("any", 1, 0)
+    assert summary_of(on_nodes_of_ten([(5, 0, 0)]), [5]) == Summary("any", 1, 0, runs=1)
 
 
 @pytest.mark.parametrize(
