@@ -1,4 +1,4 @@
-"""This builds the control plane and Helm into the user's cache folder, unless they are there."""
+"""This builds the control plane, Helm and Argo into the user's cache, unless they are there."""
 
 import fcntl
 import hashlib
@@ -9,7 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-SOURCE = Path(__file__).parent / "controlplane"
+CONTROL_PLANE = Path(__file__).parent / "controlplane"
+ARGO = Path(__file__).parent / "workflowcontroller"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snugfit")
 VERSION = "v1.37.2"
 STAMP = {"gitVersion": VERSION, "gitMajor": "1", "gitMinor": VERSION.split(".")[1]}
@@ -35,19 +36,43 @@ def cached(name, make):
 
 def binaries():
     """Return the folder that holds `controlplane` and `helm`."""
-    sources = b"".join((SOURCE / name).read_bytes() for name in ("go.sum", "main.go"))
-    return cached(hashlib.sha256(sources).hexdigest()[:16], _build)
+    return cached(_digest(CONTROL_PLANE), _build_control_plane)
 
 
-def _build(folder):
+def argo():
+    """Return the folder that holds `workflowcontroller`, and Argo's resource types in `crds/`."""
+    return cached(f"argo-{_digest(ARGO)}", _build_argo)
+
+
+def _digest(module):
+    sources = b"".join((module / name).read_bytes() for name in ("go.sum", "main.go"))
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
+def _build_control_plane(folder):
+    print("Building Kubernetes and Helm; the first time takes ten minutes.", file=sys.stderr)
+    _build(CONTROL_PLANE, folder, ".", "helm.sh/helm/v4/cmd/helm")
+
+
+def _build_argo(folder):
+    print("Building Argo Workflows; after Kubernetes, this takes two minutes.", file=sys.stderr)
+    _build(ARGO, folder, ".")
+    where = "go", "list", "-m", "-f={{.Dir}}", "github.com/argoproj/argo-workflows/v4"
+    source = Path(subprocess.check_output(where, cwd=ARGO, text=True).strip())
+    (folder / "crds").mkdir()
+    for crd in source.glob("manifests/base/crds/minimal/argoproj.io_*.yaml"):
+        shutil.copyfile(crd, folder / "crds" / crd.name)
+
+
+def _build(module, folder, *packages):
+    """Build with one set of flags, so that Go compiles what the modules share only once."""
     if not shutil.which("go"):
         sys.exit("the end-to-end tests need Go 1.26 or later on PATH")
-    print("Building Kubernetes and Helm; the first time takes ten minutes.", file=sys.stderr)
     stamp = " ".join(f"-X k8s.io/component-base/version.{k}={v}" for k, v in STAMP.items())
     flags = "-gcflags=all=-dwarf=false", f"-ldflags=-s -w {stamp}", f"-o={folder}/"
-    build = "go", "build", *flags, ".", "helm.sh/helm/v4/cmd/helm"
-    subprocess.run(build, cwd=SOURCE, env=RARE_COLLECTIONS | os.environ, check=True)
+    build = "go", "build", *flags, *packages
+    subprocess.run(build, cwd=module, env=RARE_COLLECTIONS | os.environ, check=True)
 
 
 if __name__ == "__main__":
-    print(binaries())
+    print(binaries(), argo(), sep="\n")
