@@ -25,6 +25,7 @@ class Priorities:
         self.by_kind = False
         self._queue_of: dict[int, Queue] = {}
         self._idle: dict[Queue, None] = {}  # These have been empty, and may still be.
+        self._shapes_of_run: dict[str, dict[Shape, None]] = {}
         # The next two are kept up only once there have been many queues.
         self._all: IndexedShapes[Shape] | None = None
         self._unvisited: list[int] = []  # These priorities need the policy's visit. They ascend.
@@ -44,6 +45,9 @@ class Priorities:
 
     def add(self, job: Job) -> None:
         (self._queue_of.get(job.priority) or self.open(job.priority)).add(job)
+        if job.queued_with:
+            assert job.shape is not None
+            self._shapes_of_run.setdefault(job.queued_with, {})[job.shape] = None
         if self._all is not None:
             assert job.shape is not None
             if len(job.shape.jobs) == 1:
@@ -52,11 +56,15 @@ class Priorities:
 
     def remove(self, job: Job) -> None:
         queue, shape = self._queue_of[job.priority], job.shape
+        assert shape is not None
         queue.remove(job)
+        if shape.run and not shape.jobs:
+            del self._shapes_of_run[shape.run][shape]
+            if not self._shapes_of_run[shape.run]:
+                del self._shapes_of_run[shape.run]
         if not queue.shapes:
             self._idle[queue] = None
         if self._all is not None:
-            assert shape is not None
             if not shape.jobs:
                 self._all.leave(shape)
             if queue.shapes:
@@ -75,6 +83,11 @@ class Priorities:
                     self._idle[queue] = None
                 else:
                     self._close(queue)
+
+    def rank_again(self, run: str) -> None:
+        """Have the views look again at a run's shapes."""
+        for shape in self._shapes_of_run.get(run, ()):
+            self._queue_of[shape.oldest.priority].touch(shape)
 
     # These search the queues.
 

@@ -15,6 +15,7 @@ from policies.core.model import AllowedNodes, Job, Kind, Node, Shape
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V", bound=View[Shape])
 ShapeKey = tuple[Amounts, AllowedNodes] | tuple[Amounts, AllowedNodes, Kind | None, str | None]
+Order = int | Callable[[Shape], float]  # This names an index, or gives a policy's own ranks.
 
 STEPS = 32  # A search that steps over so many shapes has the queue indexed by node from then on.
 _ORDER = attrgetter("order")
@@ -29,8 +30,8 @@ class IndexedShapes(Generic[K]):
     def __init__(self) -> None:
         self.shapes: dict[K, Shape] = {}
         self._views: dict[Hashable, View[Shape]] = {}
-        self._indexes: dict[int, Index[Shape]] = {}
-        self._by_node: set[int] = set()
+        self._indexes: dict[Order, Index[Shape]] = {}
+        self._by_node: set[Order] = set()
         # Views hear of a shape when one is next asked for. Most jobs have started by then.
         self._unannounced: dict[Shape, None] = {}
 
@@ -58,11 +59,11 @@ class IndexedShapes(Generic[K]):
     def drop_view(self, key: Hashable) -> None:
         self._views.pop(key, None)
 
-    def within(self, by: int, room: Amounts, start: Position) -> Iterator[Shape]:
+    def within(self, by: Order, room: Amounts, start: Position) -> Iterator[Shape]:
         """Yield the shapes of an index that fit `room`, whichever nodes they may use."""
         return map(_SHAPE, self._index(by).covering(_negated(room), start))
 
-    def first(self, by: int, node: Node, room: Amounts, start: Position) -> Shape | None:
+    def first(self, by: Order, node: Node, room: Amounts, start: Position) -> Shape | None:
         """Return the first shape of an index that may use the node and fits `room`."""
         if not self.shapes:
             return None
@@ -82,7 +83,8 @@ class IndexedShapes(Generic[K]):
         by_node = self.view((by, ShapesByNode), lambda: ShapesByNode(partial(_entry, by)))
         return by_node.first(node, need, start)
 
-    def _touch(self, shape: Shape) -> None:
+    def touch(self, shape: Shape) -> None:
+        """Have every view look at the shape again."""
         if shape not in self._unannounced:
             for view in self._views.values():
                 view.stale[shape] = None
@@ -92,7 +94,7 @@ class IndexedShapes(Generic[K]):
             view.stale.update(self._unannounced)
         self._unannounced.clear()
 
-    def _index(self, by: int) -> Index[Shape]:
+    def _index(self, by: Order) -> Index[Shape]:
         if self._unannounced:
             self._announce()
         if by not in self._indexes:
@@ -125,7 +127,7 @@ class Queue(IndexedShapes[ShapeKey]):
             self.untried[shape] = self._unannounced[shape] = None
         else:
             insort(shape.jobs, job, key=_ORDER)
-            self._touch(shape)
+            self.touch(shape)
         job.shape = shape
         self.new[shape] = None
 
@@ -137,7 +139,7 @@ class Queue(IndexedShapes[ShapeKey]):
         if self._by_kind and (others := self.requests.pop(shape.request) - 1):
             self.requests[shape.request] = others
         if jobs:
-            self._touch(shape)
+            self.touch(shape)
             return
         if shape.kind or shape.run:
             self.leave((shape.request, shape.allowed_nodes, shape.kind, shape.run))
@@ -165,11 +167,18 @@ class Queue(IndexedShapes[ShapeKey]):
         """Return the allowed shape that fits `room` and wants most of a resource, oldest first."""
         return self.first(resource, node, room, (-room[resource],))
 
+    def lowest(self, rank: Callable[[Shape], float], node: Node) -> Shape | None:
+        """Return the shape of the lowest rank that fits the node, oldest first. This is not public.
 
-def _entry(by: int, shape: Shape) -> Entry[Shape]:
+        A shape is ranked again only when it is touched.
+        """
+        return self.first(rank, node, node.free, ())
+
+
+def _entry(by: Order, shape: Shape) -> Entry[Shape]:
     if by == BY_PRIORITY:  # Only the priority is asked for, so any lasting tie-break will do.
         return -shape.jobs[0].priority, id(shape), _negated(shape.request), shape
-    rank = 0 if by == _AGE else -shape.request[by]
+    rank = by(shape) if callable(by) else 0 if by == _AGE else -shape.request[by]
     return rank, shape.jobs[0].order, _negated(shape.request), shape
 
 
