@@ -11,6 +11,7 @@ import click
 from policies.core.errors import InputError
 from snugfit_common.flags import Command, complete_policies, listing_policies
 from snugfit_common.registry import policy_named, policy_names, working_names
+from snugfit_common.wording import notice
 
 if TYPE_CHECKING:
     from simulator.compare import Origin
@@ -161,6 +162,7 @@ def make_workload(
     from simulator.files.load import load_workload
     from simulator.files.nodes import read_nodes
     from simulator.files.paths import rereadable
+    from simulator.runs import has_runs
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
     from simulator.workload import without_unplaceable
 
@@ -182,6 +184,8 @@ def make_workload(
             raise InputError(f"--sizes {RESAMPLE} draws from a file; add --jobs FILE")
         # Jobs that never run would count toward --load.
         real = without_unplaceable(load(jobs))
+        if has_runs(real):
+            notice(f"--sizes {RESAMPLE} draws jobs one by one, so each is a run of its own")
         return Synthetic(Resampled(real.jobs), law, **pace).on_nodes_of(real)
     if jobs is not None:
         raise InputError(

@@ -54,7 +54,7 @@ class Discrete:
 
 @dataclass(frozen=True)
 class Resampled:
-    """Jobs are drawn one by one, with replacement, and so without their pod groups.
+    """Jobs are drawn one by one, with replacement, and so without their runs, groups or order.
 
     Their requests are in the order of the pool's. They keep their templates and namespaces, and
     their estimates and time limits as long as they keep their durations.

@@ -15,7 +15,8 @@ from simulator.bound.limit import Bounds, enclose
 from simulator.bound.program import PLENTY
 from simulator.engine import Schedule
 from simulator.figures import Bound
-from simulator.workload import Workload, check_order
+from simulator.runs import unqueued_arrivals
+from simulator.workload import Workload, check_order, without_jobs
 
 # The bound slows down with each set of allowed nodes. To ignore some can only raise the limit.
 MOST_NODE_SETS = 32
@@ -75,7 +76,8 @@ def capacity_of(workload: Workload) -> Capacity:
             for name, c in workload.nodes.items()
         ],
     )
-    total, span = work.total(), jobs[-1].arrival - jobs[0].arrival
+    arrivals = unqueued_arrivals(workload)
+    total, span = work.total(), max(arrivals) - min(arrivals)
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
     least = max(total / bounds.upper, max(job.duration for job in jobs))
     return Capacity(bounds, offered, least / SECOND, len(workload.nodes), span < total / len(jobs))
@@ -91,9 +93,8 @@ class Pace(NamedTuple):
 
 def pace_of(workload: Workload, schedule: Schedule) -> Pace:
     """Return what the bound says of the jobs that started, so that a verdict can agree with it."""
-    jobs = [
-        job for job, start in zip(workload.jobs, schedule.starts, strict=True) if start is not None
-    ]
+    never_started = {at for at, start in enumerate(schedule.starts) if start is None}
+    jobs = without_jobs(workload, never_started).jobs
     if not any(job.duration and any(job.request) for job in jobs):
         return Pace()
     work = Counter[AllowedNodes]()

@@ -20,6 +20,7 @@ from simulator.bound.capacity import Capacity, capacity_of
 from simulator.figures import Summary
 from simulator.files.listing import MAX_NODES
 from simulator.resize import doubling_steps, resized, search_node_counts
+from simulator.runs import has_runs
 from simulator.sweep.points import Draw, Point
 from simulator.sweep.store import Store
 from simulator.workload import Workload, gangs_of, unplaceable
@@ -140,8 +141,11 @@ class Question:
 def load_searches(workload: Workload, question: Question) -> list[LoadSearch]:
     if question.wait and not question.loads:
         return []
-    if gangs_of(workload):
-        notice("a sweep over loads draws jobs one by one, so it has no gangs; --wait replays them")
+    if has_runs(workload):
+        lost = "gangs" if gangs_of(workload) else "runs"
+        notice(
+            f"a sweep over loads draws jobs one by one, so it has no {lost}; --wait replays them"
+        )
     searches = []
     for nodes in question.node_counts or [len(workload.nodes)]:
         pool = resized(workload, nodes)

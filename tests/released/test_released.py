@@ -110,6 +110,39 @@ def test_a_sweep_opens_and_keeps_its_runs(path, flags, tmp_path):
     assert redone <= {MAY_IMPROVE}
 
 
+def swept_again(release, folder, wait, jobs=None):
+    """Resume a release's sweep of nodes, and return what it said and the rows of its table."""
+    shutil.copytree(release / "sweep-nodes", folder)
+    files = (
+        "--jobs",
+        jobs or release / "recording/jobs.csv",
+        "--nodes",
+        release / "recording/nodes.csv",
+    )
+    flags = "--out", folder, "--policy", "bf-js", "--workers", 1, "--wait", wait
+    said = run_snugfit("sweep", *files, *flags).stderr
+    return said, list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
+
+
+def test_a_kept_result_has_blanks_for_runs_though_the_jobs_now_name_runs(tmp_path):
+    header, *rows = (SECOND / "recording/jobs.csv").read_text().splitlines()
+    (jobs := tmp_path / "j.csv").write_text(f"{header},run\n" + "".join(f"{r},r\n" for r in rows))
+
+    said, rows = swept_again(SECOND, tmp_path / "out", "30s", jobs)
+
+    assert "bf-js: keeping" in said
+    assert {row["runs"] for row in rows} == {"", "1"}  # Some were repeated as a check.
+    assert all(bool(row["run_time"]) == bool(row["run_delay"]) == bool(row["runs"]) for row in rows)
+
+
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda release: release.name)
+def test_a_stored_result_is_redone_if_the_sweep_limits_a_figure_of_runs(release, tmp_path):
+    said, rows = swept_again(release, tmp_path / "out", "run-delay=30s")
+
+    assert "from before runs were measured" in said
+    assert all(float(row["run_time"]) > 0 for row in rows)
+
+
 def test_a_sweep_opens_though_its_jobs_have_columns_that_were_ignored_then(tmp_path):
     folder, jobs = shutil.copytree(FIRST / "sweep-nodes", tmp_path / "out"), tmp_path / "j.csv"
     header, *rows = (FIRST / "recording/jobs.csv").read_text().splitlines()

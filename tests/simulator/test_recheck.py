@@ -81,7 +81,14 @@ def test_an_edit_to_a_policys_own_package_redoes_its_results_though_the_sample_a
 @pytest.mark.parametrize("code", ["first", "second"])
 @pytest.mark.parametrize(
     "clue",
-    [{"group": "g"}, {"template": "t"}, {"namespace": "n"}, {"estimate": 1}, {"time_limit": 1}],
+    [
+        {"group": "g"},
+        {"template": "t"},
+        {"namespace": "n"},
+        {"estimate": 1},
+        {"time_limit": 1},
+        {"run": "r"},
+    ],
 )
 def test_results_with_other_clues_are_redone_though_a_sample_would_agree(
     reopen, capsys, code, clue
@@ -89,6 +96,17 @@ def test_results_with_other_clues_are_redone_though_a_sample_would_agree(
     assert reopen(code, **clue)[0].done == {}
     assert "redoing 18 simulations, since the jobs'" in capsys.readouterr().err
     assert reopen("first")[0].done == RUNS
+
+
+@pytest.mark.parametrize("change", [{"after": ()}, {"lag": 1}])
+def test_results_are_redone_if_the_order_of_the_jobs_changes(tmp_path, change):
+    def store_with(**change):
+        second = JobSpec("k", 0, 1, (1,), after=("j",))._replace(**change)
+        workload = replace(SETUP.workload, jobs=[*SETUP.workload.jobs, second])
+        return Store(tmp_path, replace(SETUP, workload=workload), POLICIES, [])
+
+    store_with().add(*next(iter(RUNS.items())))
+    assert (len(store_with(**change).done), len(store_with().done)) == (0, 1)
 
 
 def test_results_from_before_clues_were_read_are_checked_again_for_each_set_of_clues(

@@ -65,8 +65,8 @@ def test_a_stable_load_above_an_unstable_one_does_not_count():
     assert search.highest_stable == 0.5
 
 
-def fewest_nodes(setup, folder, seconds, node_counts=()):
-    question = Question(["bf-js"], 1, node_counts=node_counts, wait=Wait("mean_wait", seconds))
+def fewest_nodes(setup, folder, seconds, node_counts=(), figure="mean_wait"):
+    question = Question(["bf-js"], 1, node_counts=node_counts, wait=Wait(figure, seconds))
     searches = node_searches(setup.workload, question, capacity_of(setup.workload))
     carry_out(searches, Store(folder, setup, question.policies, []), here(setup))
     return searches[0]
@@ -79,6 +79,17 @@ def test_a_sweep_finds_the_fewest_nodes_that_keep_a_wait(tmp_path):
     assert [fewest_nodes(setup, tmp_path, wait).fewest for wait in (0, 50, 450)] == [10, 5, 1]
     assert fewest_nodes(setup, tmp_path, 50, [2, 4, 8]).fewest == 8
     assert fewest_nodes(setup, tmp_path, 50, [2, 4]).fewest is None
+
+
+def test_a_sweep_finds_the_fewest_nodes_that_keep_a_figure_of_runs(tmp_path):
+    # Ten whole-node jobs of 100 s, and one after them all. On 4 nodes the ten take three turns.
+    batch = [JobSpec(f"j{n}", 0, 100 * SECOND, (10,), run="r") for n in range(10)]
+    last = batch[0]._replace(name="last", after=tuple(job.name for job in batch))
+    setup = Setup(replace(SETUP.workload, jobs=[*batch, last]), Options())
+    figure, seconds = parse_wait("run-delay=200s")
+    search = fewest_nodes(setup, tmp_path, seconds, figure=figure)
+    assert (search.fewest, search.tried[4][0].run_time) == (4, 400)
+    assert "keep the run delay within" in describe_nodes([search], None)
 
 
 def test_a_wait_that_no_pool_keeps_ends_the_search(tmp_path):

@@ -6,6 +6,7 @@ from functools import partial
 
 from policies.core.amounts import CPU, MEMORY
 from simulator.files.columns import cells, samples, usual_names
+from simulator.files.columns.after import names_in
 from simulator.files.columns.layout import is_ours, with_start_as_arrival
 from simulator.files.columns.sources import (
     END,
@@ -21,7 +22,7 @@ from simulator.files.columns.times import Clock, likely_time_unit, usual_date
 from simulator.files.columns.units import likely_byte_unit
 from simulator.files.columns.usual_names import arrives_at_start, by_usual_name
 from simulator.files.table.sheet import Sheet, key_of
-from snugfit_common.columns import ARRIVAL, DURATION, NAME, SIZE, STARTED
+from snugfit_common.columns import AFTER, ARRIVAL, DURATION, NAME, RUN, SIZE, STARTED
 from snugfit_common.duration import parse_duration
 from snugfit_common.units import GI
 from snugfit_common.wording import notice, some
@@ -155,7 +156,7 @@ def report(sheet: Sheet, layout: Layout, stated: Collection[str], explained: lis
         notice(f"{sheet.path}: reading it as with {as_flag(renamed)}")
     note_missing_moments(sheet, layout, stated)
     sheet.report_unread([*(source.title for source in layout.values()), *explained])
-    if unread := _worth_reading(sheet, layout, stated):
+    if unread := _worth_reading(sheet, layout, stated) | _of_runs(sheet, layout, stated):
         _offer(sheet, unread)
 
 
@@ -178,6 +179,18 @@ def _worth_reading(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Lay
         wanted = [ours for ours in wanted if by_usual_name(sheet, ours, layout)]
     guesses = _likely_columns(sheet, layout) if wanted else {}
     return {ours: guesses[ours] for ours in wanted if ours in guesses}
+
+
+def _of_runs(sheet: Sheet, layout: Layout, stated: Collection[str]) -> Layout:
+    """Return the unread columns whose titles and cells both say that they hold runs or parents."""
+    wanted = (ours for ours in (RUN, AFTER) if ours not in layout and ours not in stated)
+    found = {ours: source for ours in wanted if (source := by_usual_name(sheet, ours, layout))}
+    if parents := found.pop(AFTER, None):
+        names = set(sheet.sample(layout[NAME].title)) if NAME in layout else set()
+        texts = samples.texts(sheet, parents.title)
+        if any(name in names for cell in texts for name in names_in(cell, names)):
+            found[AFTER] = parents
+    return found
 
 
 def _likely_columns(sheet: Sheet, layout: Layout) -> Layout:

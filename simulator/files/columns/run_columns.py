@@ -34,14 +34,13 @@ _WHOLE_NUMBER = re.compile(r"\d+(\.0)?|-1")  # Runs are often numbered, and logs
 def with_runs(sheet: Sheet, layout: Layout, stated: Collection[str], table: JobTable) -> JobList:
     """Return the table's jobs with what these columns say. None comes after a row with a flaw."""
     jobs, flaws, values = table
-    has_run = False
-    if RUN in layout:
-        is_sure = RUN in stated or {AFTER, LAG} <= layout.keys()
-        if other := _other_than_names(values[RUN], is_sure):
-            _ignore(sheet, RUN, layout[RUN], f"holds {other}, and not names of runs")
-        else:
-            jobs, has_run = replace(jobs, runs=list(map(cells.parse_group, values[RUN]))), True
+    other = _other_than_names(values[RUN]) if RUN in layout and RUN not in stated else None
+    has_run = RUN in layout and not other
     afters = _afters(sheet, layout, stated, table, has_run) if AFTER in layout else []
+    if other and not afters:  # Beside our own `after`, even a date is the name of a run.
+        _ignore(sheet, RUN, layout[RUN], f"holds {other}, and not names of runs")
+    elif RUN in layout:
+        jobs = replace(jobs, runs=list(map(cells.parse_group, values[RUN])))
     if LAG in layout:
         jobs = replace(jobs, lags=_lags(sheet, layout[LAG], values[LAG], afters))
     if any(afters):
@@ -49,10 +48,10 @@ def with_runs(sheet: Sheet, layout: Layout, stated: Collection[str], table: JobT
     return jobs
 
 
-def _other_than_names(texts: list[str], is_sure: bool) -> str | None:
+def _other_than_names(texts: list[str]) -> str | None:
     """Return what a column `run` holds if that is plainly not names."""
     present = {text for text in set(texts) if text.lower() not in cells.NO_VALUE}
-    if is_sure or all(map(_WHOLE_NUMBER.fullmatch, present)):
+    if all(map(_WHOLE_NUMBER.fullmatch, present)):
         return None
     return next((kind for kind, f in _NOT_NAMES.items() if all(map(f.fullmatch, present))), None)
 

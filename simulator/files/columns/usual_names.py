@@ -18,12 +18,14 @@ from simulator.files.columns.sources import (
 )
 from simulator.files.table.sheet import Sheet, key_of
 from snugfit_common.columns import (
+    AFTER,
     ARRIVAL,
     DURATION,
     NAME,
     NAMESPACE,
     PRIORITY,
     REQUIRED,
+    RUN,
     STARTED,
     TEMPLATE,
     TIME_LIMIT,
@@ -70,11 +72,20 @@ _FORMS = {
     NAMESPACE: ("({})", "metadatanamespace user username userid owner account project"),
 }
 COLUMNS = tuple(_FORMS)
+# These are only proposed. Airflow's `run_id` is shared by unrelated runs, and a job's parents would
+# change what every policy does with a file that loads without them.
+_PROPOSED = {
+    RUN: (
+        "({})",
+        "workflowrunid pipelinerunid pipelineid dagrunid arrayjobid runid runname buildid",
+    ),
+    AFTER: ("({})", "dependson dependencies needs parents predecessors upstream runafter"),
+}
 _PATTERNS = {
     ours: [re.compile(form.format(word)) for word in words.split()]
-    for ours, (form, words) in _FORMS.items()
+    for ours, (form, words) in (_FORMS | _PROPOSED).items()
 }
-_ANY = re.compile("|".join(each.pattern for patterns in _PATTERNS.values() for each in patterns))
+_ANY = re.compile("|".join(each.pattern for ours in COLUMNS for each in _PATTERNS[ours]))
 _WORD_BREAK = re.compile(r"[^\w%]+|_|(?<=[a-z])(?=[A-Z])(?!(?<=i)B)")  # It leaves MiB as one word.
 # A title does not say whether its GB are powers of 1000 or of 1024.
 _EITHER_BASE = {word: f"{unit}B" for unit in "KMGT" for word in (unit.lower(), f"{unit.lower()}b")}
@@ -141,6 +152,8 @@ def is_plausible(sheet: Sheet, ours: str, source: Source) -> bool:
             return False
         # A time in a form that we cannot read is still that column, and gets its own message.
         return not texts or any(map(str.isdigit, "".join(texts)))
+    if ours == RUN and key_of(source.title) != RUN:
+        return len(set(texts)) < len(texts)  # If each job has its own, it says nothing.
     if ours == PRIORITY:
         return samples.mostly_parses(sheet, source, cells.parse_priority)
     return ours != cells.GPU or all(text[0] in "0123456789." for text in texts)

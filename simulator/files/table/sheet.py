@@ -292,6 +292,7 @@ def _is_comment(row: list[str]) -> bool:
 
 def _split(line: str, delimiter: str) -> list[str]:
     csv.field_size_limit(MAX_LINE)
+    line = re.sub(r"[\r\n]", " ", line.rstrip("\r\n"))  # A row from Python may hold line breaks.
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
 
 
