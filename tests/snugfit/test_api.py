@@ -55,7 +55,7 @@ def test_a_result_has_a_summary_and_a_row_for_each_job(workload):
     assert result.summary.mean_wait == frame.wait.mean() == (19 + 8 + 7 + 16) / 5
     assert frame.loc["j6"].to_dict() == {
         **{"arrival": 3, "start": 10, "wait": 7, "node": "node-0"},
-        **{"duration": 10, "size": 0.6, "priority": 0},
+        **{"duration": 10, "size": 0.6, "priority": 0, "run": "j6"},
     }
 
 

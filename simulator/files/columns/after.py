@@ -9,11 +9,12 @@ from collections.abc import Collection, Sequence, Set
 from difflib import get_close_matches
 from itertools import chain
 
-from simulator.files.columns.cells import YES_OR_NO, is_missing
+from simulator.files.columns.cells import NO_VALUE, YES_OR_NO
 from snugfit_common.columns import unescape_cell
 
 Names = tuple[str, ...]
 
+_NOBODY = NO_VALUE | {"-1", "\\n", "<na>"}  # Logs, MySQL and pandas write these for no parent.
 _SEPARATORS = "\n,;|"  # People use these too, and a name that holds a space needs one.
 _WRAPPING = "[]{}'\" "  # pandas and SQL put these around a list and its items.
 _VALUE = re.compile(rf"[-+.]?\d[\d.:/+TZ%-]*(ms|[smhd]|min)?|[ap]m|utc|{YES_OR_NO}", re.IGNORECASE)
@@ -32,7 +33,7 @@ def names_in(cell: str, names: Set[str]) -> Names:
 
 def _as_names(words: list[str], names: Set[str]) -> Names:
     spelt = (_as_name(word.strip(), names) for word in words)
-    return tuple(dict.fromkeys(name for name in spelt if name in names or not is_missing(name)))
+    return tuple(dict.fromkeys(n for n in spelt if n in names or n.lower() not in _NOBODY))
 
 
 def _as_name(word: str, names: Set[str]) -> str:
