@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from extender.kube.objects.requests import Requests
+from extender.recording.job import RecordedJob
 from extender.recording.pool import NodeSet
-from extender.recording.workload import RecordedJob, RecordedWorkload
+from extender.recording.workload import RecordedWorkload
 from policies.core.amounts import CPU, MEMORY, PODS, resource_order
 from policies.core.errors import InputError
 from snugfit_common import columns
@@ -64,7 +65,8 @@ def _job_rows(jobs: list[RecordedJob], sets: _NodeSets) -> Iterator[list[str]]:
         columns.NODE_SET: bool(sets.names),
         columns.POD_GROUP: any(job.group for job in jobs),
         columns.MIN_COUNT: any(job.min_count for job in jobs),
-        **dict.fromkeys([columns.RUN, columns.AFTER, columns.LAG], False),
+        columns.RUN: any(job.run for job in jobs),
+        **dict.fromkeys((columns.AFTER, columns.LAG), any(job.after for job in jobs)),
     }
     yield (header := _header(columns.JOB_COLUMNS, resources, is_needed))
     for job in jobs:
@@ -83,6 +85,9 @@ def _job_rows(jobs: list[RecordedJob], sets: _NodeSets) -> Iterator[list[str]]:
             columns.NAMESPACE: escape_cell(job.clues.namespace),
             columns.ESTIMATE: _seconds_or_blank(job.clues.estimate),
             columns.TIME_LIMIT: _seconds_or_blank(job.clues.time_limit),
+            columns.RUN: escape_cell(job.run),
+            columns.AFTER: escape_cell(" ".join(job.after)),
+            columns.LAG: format_seconds(job.lag) if job.after else "",
         }
         yield [cells[column] for column in header]
 

@@ -1,11 +1,11 @@
 """Give each recorded pod the group and the minimum that the extender would give it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
-from extender.kube.objects.lineage import lineage_of
+from extender.kube.objects.lineage import Lineage, lineage_of
 from extender.kube.objects.pods import Pod
 from extender.recording.timeline import Timeline
 
@@ -18,29 +18,44 @@ class RecordedGroup(NamedTuple):
     lost_its_minimum: bool = False
 
 
-def groups_of(pods: Sequence[Pod], timeline: Timeline) -> dict[str, RecordedGroup]:
-    """Return each pod's group, by the pod's UID."""
-    found: dict[str, RecordedGroup] = {}
-    for key, members in _members(pods, timeline).items():
-        if len({pod.title for pod in members}) > 1:
-            group = _group(_plain(key), members, timeline)
-            found |= {pod.uid: group for pod in members}
-        else:  # A pod that is made again under its name is no company for itself.
-            found |= {pod.uid: _group("", [pod], timeline) for pod in members}
-    return found
-
-
-def _members(pods: Sequence[Pod], timeline: Timeline) -> dict[str, list[Pod]]:
-    """Sort the pods by the key of their group."""
+def lineages_of(pods: Sequence[Pod], timeline: Timeline) -> dict[str, Lineage]:
+    """Return each pod's lineage, by the pod's UID."""
     wanted = {pod.uid for pod in pods}
     every = sorted((life.pod for life in timeline.lives.values()), key=lambda pod: pod.created or 0)
     by_title = {pod.title: pod for pod in reversed(every)}
-    members = defaultdict(list)
+    lineages = {}
     for pod in every:
         by_title[pod.title] = pod  # An owner's name means the pod that had it at the time.
         if pod.uid in wanted:
-            members[lineage_of(pod, by_title, timeline.references.jobs).group].append(pod)
-    return members
+            lineages[pod.uid] = lineage_of(pod, by_title, timeline.references.jobs)
+    return lineages
+
+
+def groups_of(
+    pods: Sequence[Pod], lineages: Mapping[str, Lineage], timeline: Timeline
+) -> dict[str, RecordedGroup]:
+    """Return each pod's group, by the pod's UID.
+
+    In a jobs file, a group means pods that may wait for one another. So independent pods get none.
+    """
+    by_key = defaultdict(list)
+    for pod in pods:
+        by_key[lineages[pod.uid].group].append(pod)
+    found: dict[str, RecordedGroup] = {}
+    for key, members in by_key.items():
+        if not are_several(members):
+            found |= {pod.uid: _group("", [pod], timeline) for pod in members}
+            continue
+        group = _group(plain_key(key), members, timeline)
+        if not group.minimum and all(lineages[pod.uid].is_independent for pod in members):
+            group = group._replace(name="")
+        found |= {pod.uid: group for pod in members}
+    return found
+
+
+def are_several(pods: Iterable[Pod]) -> bool:
+    """Say whether there are several names. A pod that is made again is no company for itself."""
+    return len({pod.title for pod in pods}) > 1
 
 
 def _group(name: str, members: Sequence[Pod], timeline: Timeline) -> RecordedGroup:
@@ -53,7 +68,7 @@ def _group(name: str, members: Sequence[Pod], timeline: Timeline) -> RecordedGro
     return RecordedGroup(name, minimum)
 
 
-def _plain(key: str) -> str:
+def plain_key(key: str) -> str:
     """Make a key safe for a cell. Some spreadsheets begin a new cell at a semicolon."""
     if len(key) <= LONGEST_KEY and key.isprintable() and ";" not in key:
         return key

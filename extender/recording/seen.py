@@ -25,7 +25,8 @@ RECORDED_KINDS: dict[str, Kind[Any, Any]] = {
     "DeviceClass": DEVICE_CLASS,
 }
 
-_NAME = re.compile(r"[^\s|]{1,253}")  # Spaces and bars separate the names in a list of nodes.
+# Spaces and bars separate the names in a list, and we put a # in the name of a pod's namesake.
+_NAME = re.compile(r"[^\s|#]{1,253}")
 _RESOURCE = re.compile(
     r"memory|cpu|ephemeral-storage|hugepages-\d+[KMG]i|[a-z0-9-]+(\.[a-z0-9-]+)+/[\w.-]+", re.ASCII
 )

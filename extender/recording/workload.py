@@ -1,18 +1,19 @@
 """Turn a timeline into jobs and nodes that ask of a policy what was asked of the cluster."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import median_low
-from typing import NamedTuple
 
 from msgspec import structs
 
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
-from extender.recording.groups import groups_of
+from extender.recording.groups import RecordedGroup, groups_of, lineages_of
+from extender.recording.job import Clues, RecordedJob
 from extender.recording.notes import Note, Tally
 from extender.recording.pool import FixedPool, NodeSet
+from extender.recording.runs import in_runs
 from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import SECOND
 
@@ -41,31 +42,9 @@ class UnseenDevices:
         )
 
 
-class Clues(NamedTuple):
-    """Clues are what a policy may know of a job's duration, and what it files that under."""
-
-    template: str = ""
-    namespace: str = ""
-    estimate: int | None = None
-    time_limit: int | None = None
-
-
-class RecordedJob(NamedTuple):
-    name: str
-    arrival: int
-    duration: int
-    started: int | None
-    priority: int
-    requests: Requests
-    allowed_nodes: NodeSet  # This is empty if it may use them all.
-    group: str  # This is empty for a group of one.
-    clues: Clues
-    min_count: int = 0
-
-
 @dataclass
 class RecordedWorkload:
-    jobs: list[RecordedJob]  # They are in order of arrival.
+    jobs: list[RecordedJob]  # They are in the order in which their pods were created.
     nodes: dict[str, Requests]
     node_sets: dict[NodeSet, list[str]]  # These are the names in each job's allowed nodes.
     tally: Tally
@@ -90,7 +69,10 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
     origin = timeline.began or min(map(_arrival, lives), default=timeline.end - SECOND)
     if any(life.pod.uid in timeline.residents for life in lives):
         origin -= SECOND  # They take their places before any other pod can.
-    jobs = list(_jobs(lives, timeline, pool, origin, tally))
+    pods = [life.pod for life in lives]
+    lineages = lineages_of(pods, timeline)
+    jobs = list(_jobs(lives, groups_of(pods, lineages, timeline), timeline, pool, origin, tally))
+    jobs = in_runs(jobs, lives, lineages, origin)
     nodes = pool.capacities(sorts[Note.DAEMON], sorts[Note.OTHER_NAMESPACE], origin)
     in_use = dict.fromkeys(job.allowed_nodes for job in jobs if job.allowed_nodes)
     return RecordedWorkload(jobs, nodes, {each: pool.names_in(each) for each in in_use}, tally)
@@ -129,11 +111,15 @@ def _arrival(life: Life) -> int:
 
 
 def _jobs(
-    lives: Sequence[Life], timeline: Timeline, pool: FixedPool, origin: int, tally: Tally
+    lives: Sequence[Life],
+    groups: Mapping[str, RecordedGroup],
+    timeline: Timeline,
+    pool: FixedPool,
+    origin: int,
+    tally: Tally,
 ) -> Iterator[RecordedJob]:
     typical, began = _TypicalDurations(lives, timeline.end), timeline.began or origin
-    names, groups = Counter[str](), groups_of([life.pod for life in lives], timeline)
-    for life in lives:
+    for life, name in zip(lives, _names(lives), strict=True):
         pod, group, allowed_nodes = life.pod, groups[life.pod.uid], pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
         if pod.uid in timeline.residents:
@@ -149,9 +135,8 @@ def _jobs(
         tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
         tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
         tally[Note.PART_OF_A_GANG] += group.lost_its_minimum
-        names[pod.title] += 1  # A pod that is made again under its name is a new job.
         yield RecordedJob(
-            name=pod.title if names[pod.title] == 1 else f"{pod.title}#{names[pod.title]}",
+            name=name,
             arrival=arrival - origin,
             duration=max(SECOND, duration),
             started=started - origin if started else None,
@@ -162,6 +147,15 @@ def _jobs(
             clues=_clues(life, timeline),
             min_count=group.minimum,
         )
+
+
+def _names(lives: Sequence[Life]) -> Iterator[str]:
+    """Yield a unique name for each job. A pod that is made again under its name is a new job."""
+    uses = Counter[str]()
+    for life in lives:
+        title = life.pod.title
+        uses[title] += 1
+        yield title if uses[title] == 1 else f"{title}#{uses[title]}"
 
 
 def _clues(life: Life, timeline: Timeline) -> Clues:
