@@ -5,7 +5,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks.waits import forecasts, gangs, logs, mechanisms, on_logs, studies, targets
+from benchmarks.waits import (
+    forecasts,
+    gangs,
+    logs,
+    mechanisms,
+    on_logs,
+    on_runs,
+    replays,
+    studies,
+    targets,
+)
 from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import table
 from benchmarks.waits.plot import draw
@@ -14,6 +24,7 @@ from policies.core.errors import InputError
 from snugfit_common.wording import notice
 from snugfit_common.writing import check_outputs
 
+ON_RUNS = {"runs": on_runs.runs, "replays": replays.replays}  # The flags choose their logs.
 PARTS = {
     "logs": on_logs.as_logged,
     "clues": on_logs.other_clues,
@@ -35,25 +46,51 @@ QUICK_JOBS, QUICK_SEEDS = 3000, 2
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.argument("parts", nargs=-1, type=click.Choice([*ON_RUNS, *PARTS]))
 @click.option("--jobs", default=200_000, type=click.IntRange(100), help="In each simulation.")
 @click.option("--seeds", default=3, type=click.IntRange(1))
 @click.option("--quick", is_flag=True, help="Short simulations, as a rough guide.")
 @click.option("--workers", default=os.cpu_count() or 1, type=click.IntRange(1))
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the logs in this PNG file.")
+@click.option("--log", "names", multiple=True, help="For runs: a log's name, or a jobs file.")
+@click.option("--capacity", help="For runs: a node of that jobs file, such as cpu=16.")
+@click.option("--nodes", multiple=True, type=click.IntRange(1), help="For runs: only this pool.")
+@click.option("--policy", "policies", multiple=True, help="For runs: only this policy.")
 def main(
-    parts: tuple[str, ...], jobs: int, seeds: int, quick: bool, workers: int, plot: Path | None
+    parts: tuple[str, ...],
+    jobs: int,
+    seeds: int,
+    quick: bool,
+    workers: int,
+    plot: Path | None,
+    names: tuple[str, ...],
+    capacity: str | None,
+    nodes: tuple[int, ...],
+    policies: tuple[str, ...],
 ) -> None:
-    """Run the named parts, or all. SNUGFIT_LOGS and SNUGFIT_TRACES name the folders of the data."""
+    """Run the named parts, or all.
+
+    SNUGFIT_RUNS, SNUGFIT_LOGS and SNUGFIT_TRACES name the folders of the data.
+    """
     bench = Bench(*((QUICK_JOBS, QUICK_SEEDS) if quick else (jobs, seeds)), workers)
-    if not traces():
+    choice = on_runs.Choice(names, capacity, nodes, policies)
+    parts = parts or (("runs",) if any(choice) else (*ON_RUNS, *PARTS))
+    if not traces() and PARTS.keys() & parts:
         notice(f"skipped {' and '.join(FROM_ALIBABA)}: SNUGFIT_TRACES does not name the traces")
-    click.echo(f"Ratios to most-allocated, with 95% intervals over seeds: {bench.size}.\n")
+    if PARTS.keys() & parts:
+        click.echo(f"Ratios to most-allocated, with 95% intervals over seeds: {bench.size}.\n")
+    else:
+        cut = "" if bench.jobs >= targets.FULL else f", on about {bench.jobs:,} jobs of each log"
+        click.echo(f"Ratios to most-allocated{cut}.\n")
     try:
         if plot and not logs.folder():
             raise InputError("--plot draws the real logs; name their folder in SNUGFIT_LOGS")
         check_outputs({"--plot": plot}, [])
-        verdicts = [verdict for part in parts or PARTS for verdict in PARTS[part](bench)]
+        if any(choice) and not ON_RUNS.keys() & parts:
+            raise InputError("--log, --capacity, --nodes and --policy are for runs and replays")
+        verdicts = []
+        for part in parts:
+            verdicts += ON_RUNS[part](bench, choice) if part in ON_RUNS else PARTS[part](bench)
     except InputError as error:
         raise click.UsageError(str(error)) from None
     if verdicts:

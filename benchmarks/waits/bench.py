@@ -90,13 +90,13 @@ class Bench:
 def measure(case: WaitCase) -> Measured:
     workload = _workload(case.recipe)
     with patch.dict(vars(constants), case.changed):
-        run = simulate(workload, case.policy, Options(max_hold=case.max_hold))
-    return Measured(summarise(workload, run), _waits_by_length(workload, run))
+        schedule = simulate(workload, case.policy, Options(max_hold=case.max_hold))
+    return Measured(summarise(workload, schedule), _waits_by_length(workload, schedule))
 
 
-def _waits_by_length(workload: Workload, run: Schedule) -> dict[str, float]:
-    jobs = zip(workload.jobs, run.starts, strict=True)
-    started = [(job.duration, start - job.arrival) for job, start in jobs if start is not None]
+def _waits_by_length(workload: Workload, schedule: Schedule) -> dict[str, float]:
+    jobs = zip(workload.jobs, schedule.arrivals, schedule.starts, strict=True)
+    started = [(job.duration, start - came) for job, came, start in jobs if start is not None]
     waits = [wait / SECOND for _, wait in sorted(started, key=itemgetter(0))]
     return {
         length: fmean(waits[floor(low * len(waits)) : ceil(high * len(waits))])

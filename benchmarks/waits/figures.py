@@ -12,6 +12,7 @@ from simulator.statistics import margin
 WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
 WAITS = WEIGHTED, MEAN, LARGE
 NO_WAIT = 0.01  # Both sides get this many seconds, so no wait against no wait is a ratio of 1.
+LEAST = 0.05  # No pool's ratio counts as less, or one with no wait left would decide the mean.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ def ratio(bench: Bench, cases: Iterable[WaitCase], figure: str, against: str = B
         return float(getattr(bench.summary(case), figure)) + NO_WAIT
 
     return Ratio([of(case) / of(WaitCase(case.recipe, against)) for case in cases])
+
+
+def over_pools(pairs: Iterable[tuple[float, float]]) -> float:
+    """Return a log's ratio. Each of its pools has a policy's figure, and the baseline's."""
+    return geometric_mean(max(LEAST, (ours + NO_WAIT) / (base + NO_WAIT)) for ours, base in pairs)
 
 
 def cases_of(recipes: Iterable[Recipe], policy: str = SNUG) -> list[WaitCase]:

@@ -21,7 +21,7 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.policy_cluster import PolicyCluster
 from policies.snug.policy import Snug
-from simulator.engine import simulate
+from simulator.engine import Schedule, simulate
 from simulator.workload import Workload
 from snugfit_common.wording import notice
 
@@ -76,8 +76,8 @@ def forecasts(bench: Bench) -> Verdicts:
 
 
 def score(workload: Workload, policy: type[Policy] = Snug) -> Score | None:
-    answers, starts = ask_on_arrival(workload, policy)
-    arrivals = [job.arrival for job in workload.jobs]
+    answers, schedule = ask_on_arrival(workload, policy)
+    arrivals, starts = schedule.arrivals, schedule.starts
     waits = {at: start - arrivals[at] for at, start in enumerate(starts) if start is not None}
     asked = {at: answer for at, answer in answers.items() if waits.get(at, 0) > MINUTE}
     told = {at: answer for at, answer in asked.items() if isinstance(answer, Forecast)}
@@ -105,7 +105,7 @@ def score(workload: Workload, policy: type[Policy] = Snug) -> Score | None:
     )
 
 
-def ask_on_arrival(workload: Workload, policy: type[Policy]) -> tuple[Answers, list[int | None]]:
+def ask_on_arrival(workload: Workload, policy: type[Policy]) -> tuple[Answers, Schedule]:
     """Make forecasts inside a simulation, from what a policy sees, so that they know no future."""
     answers: Answers = {}
     draw, share = Random(0), ASKED / len(workload.jobs)
@@ -132,7 +132,9 @@ def ask_on_arrival(workload: Workload, policy: type[Policy]) -> tuple[Answers, l
                     answers[job.order] = answer
             return cast(int | None, super().next_deadline())
 
-    return answers, simulate(workload, Asking).starts
+    schedule = simulate(workload, Asking)
+    by_age = sorted(range(len(workload.jobs)), key=schedule.arrivals.__getitem__)
+    return {by_age[order]: answer for order, answer in answers.items()}, schedule
 
 
 def _cells(score: Score) -> list[str]:

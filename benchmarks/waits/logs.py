@@ -24,7 +24,7 @@ POOLS: dict[str, tuple[str, tuple[int, ...]]] = {
     "google": ("memory=5000Mi,cpu=5", (58, 69, 77)),
 }
 LEFT_OUT = "bitcoin-ci", "google"  # These were left out of the tuning. Keep it so.
-AS_LOGGED = "as logged"
+AS_LOGGED, RIGHT_ESTIMATES = "as logged", "right estimates"
 
 Jobs = Sequence[JobSpec]
 
@@ -74,7 +74,7 @@ def _with_another(jobs: Jobs) -> list[tuple[JobSpec, JobSpec]]:
 
 CLUES: dict[str, Callable[[Jobs], Jobs]] = {
     AS_LOGGED: list,
-    "right estimates": _right_estimates,
+    RIGHT_ESTIMATES: _right_estimates,
     "shuffled estimates": _shuffled_estimates,
     "a tenth claim 1 s": _some_claim_a_second,
     "shuffled templates": _shuffled_templates,

@@ -7,15 +7,14 @@ import click
 
 from benchmarks.waits import logs
 from benchmarks.waits.bench import BASELINE, LENGTHS, SNUG, Bench, WaitCase
-from benchmarks.waits.figures import MEAN, NO_WAIT, WEIGHTED, Ratio, table, target
-from benchmarks.waits.logs import AS_LOGGED, LEFT_OUT, POOLS
+from benchmarks.waits.figures import MEAN, WEIGHTED, Ratio, over_pools, table, target
+from benchmarks.waits.logs import AS_LOGGED, LEFT_OUT, POOLS, RIGHT_ESTIMATES
 from benchmarks.waits.targets import FULL, Verdicts
 from snugfit_common.wording import notice
 
 BACKFILL = "backfill"
 P99, LONGEST = "p99_wait", "max_wait"
 FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", P99: "p99", LONGEST: "Longest"}
-LEAST = 0.05  # No ratio counts as less, or one pool with no wait left would decide the mean.
 MISLEADING = {  # Each maps to the clues whose waits it must stay close to.
     "shuffled estimates": AS_LOGGED,
     "a tenth claim 1 s": AS_LOGGED,
@@ -52,10 +51,7 @@ class OnLogs:
 
     def _ratio(self, wait: Callable[[WaitCase], float], names: Iterable[str]) -> float:
         return geometric_mean(
-            geometric_mean(
-                max(LEAST, (wait(ours) + NO_WAIT) / (wait(theirs) + NO_WAIT))
-                for ours, theirs in self._pairs[name]
-            )
+            over_pools((wait(ours), wait(theirs)) for ours, theirs in self._pairs[name])
             for name in names
         )
 
@@ -91,7 +87,7 @@ def other_clues(bench: Bench) -> Verdicts:
     by_clues = {clues: OnLogs(bench, SNUG, clues) for clues in logs.CLUES}
     lines = [[clues, *_cells(ratios, FIGURES, POOLS)] for clues, ratios in by_clues.items()]
     click.echo(table(["Clues", *FIGURES.values()], lines))
-    verdicts = [_target("Logs, right estimates", by_clues["right estimates"].ratio(WEIGHTED), 0.52)]
+    verdicts = [_target("Logs, right estimates", by_clues[RIGHT_ESTIMATES].ratio(WEIGHTED), 0.52)]
     for clues, without in MISLEADING.items():
         harm = by_clues[clues].ratio(WEIGHTED) / by_clues[without].ratio(WEIGHTED)
         verdicts.append(_target(f"Logs, {clues}, to {without}", harm, 1.05))

@@ -34,10 +34,10 @@ def test_asking_changes_no_start_and_the_future_changes_no_answer():
     workload = bursts()
     now = workload.jobs[200].arrival
     longer = [j._replace(duration=9 * j.duration) if j.arrival >= now else j for j in workload.jobs]
-    answers, starts = ask_on_arrival(workload, Snug)
-    others, other_starts = ask_on_arrival(replace(workload, jobs=longer), Snug)
+    answers, schedule = ask_on_arrival(workload, Snug)
+    others, other_schedule = ask_on_arrival(replace(workload, jobs=longer), Snug)
     so_far = [at for at in answers if workload.jobs[at].arrival <= now]
 
-    assert starts == simulate(workload, Snug).starts != other_starts
+    assert schedule.starts == simulate(workload, Snug).starts != other_schedule.starts
     assert isinstance(answers[so_far[-1]], Forecast)
     assert [answers[at] for at in so_far] == [others[at] for at in so_far]

@@ -1,0 +1,128 @@
+"""The parts of `make bench-waits` that measure runs are tried here on tiny invented logs."""
+
+import gzip
+import re
+
+import pytest
+from click.testing import CliRunner
+
+from benchmarks.waits import run_logs
+from benchmarks.waits.__main__ import main
+from benchmarks.waits.bench import WaitCase, measure
+from benchmarks.waits.figures import over_pools
+from policies.core.amounts import CPU, SECOND
+from simulator.workload import JobSpec, Workload
+
+
+@pytest.fixture(autouse=True)
+def no_real_logs(monkeypatch):
+    monkeypatch.delenv("SNUGFIT_LOGS", raising=False)
+    monkeypatch.delenv("SNUGFIT_RUNS", raising=False)
+
+
+def write_logs(folder, names):
+    """Write logs in which a run of 200 whole nodes comes just before 40 runs of two short steps."""
+    folder.mkdir(exist_ok=True)
+    for name in names:
+        pairs = [each.split("=") for each in run_logs.POOLS[name][0].split(",")]
+        resources, whole = map(",".join, zip(*pairs, strict=True))
+        rows = [f"name,arrival,duration,{resources},template,run,after,lag"]
+        rows += (f"big{n},0,100,{whole},big,big,," for n in range(200))
+        for n in range(40):
+            rows += f"a{n},1,9,{whole},a,r{n},,", f"b{n},1,9,{whole},b,r{n},a{n},2"
+        (folder / f"{name}.csv.gz").write_bytes(gzip.compress("\n".join(rows).encode()))
+
+
+def bench(*words, status=0):
+    result = CliRunner().invoke(main, [*map(str, words), "--workers", "1"])
+    assert result.exit_code == status, result.output
+    return result
+
+
+def targets(result):
+    return dict(re.findall(r"\| Runs: ([^|(]*\w).* \| ([\d.]+) or less", result.stdout))
+
+
+def test_the_six_logs_are_found_beside_the_others_and_judged_by_every_target(monkeypatch, tmp_path):
+    write_logs(tmp_path / "runs", run_logs.POOLS)
+    monkeypatch.setenv("SNUGFIT_LOGS", str(tmp_path / "logs"))
+    result = bench("runs")
+
+    means = dict(re.findall(r"^\| ([\w+-]+) \|(?: [\d.]+ \|){6} ([\d.]+)", result.stdout, re.M))
+    assert list(means) == ["snug", "fair-share", "snug+estimates"]
+    assert all(float(mean) < 0.8 for mean in means.values())
+    assert targets(result) == {
+        "mean delay": "0.45",
+        "worst log": "0.85",
+        "p95 of the delay": "0.45",
+        "longest delay": "1.00",
+        "mean delay, right estimates": "0.30",
+    }
+
+
+def test_with_some_logs_missing_no_mean_over_all_is_judged(monkeypatch, tmp_path):
+    write_logs(tmp_path, ["nf-core"])
+    monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
+    result = bench("runs", "replays")
+
+    assert "lacks: bitcoin-ci, vllm-ci, iree-ci, google, wagap" in result.stderr
+    assert list(targets(result)) == ["worst log"]
+    assert "| Replay of nf-core: predicted saving |" in result.stdout
+
+
+def test_a_log_a_pool_and_a_policy_can_be_chosen(monkeypatch, tmp_path):
+    write_logs(tmp_path, ["nf-core", "google"])
+    monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
+    result = bench("--log", "google", "--nodes", 3, "--policy", "most-allocated")
+
+    assert "| google | 3 | most-allocated | 1.00 | 1.00 | 1.00 | 1.00 | 1.00 |" in result.stdout
+    assert "nf-core" not in result.stdout
+    assert "snug" not in result.stdout
+
+
+def test_another_logs_pools_are_the_fewest_nodes_for_each_share_of_delay(tmp_path):
+    # On 10 to 19 nodes, 20 jobs less that many wait for a whole duration. So the mean delay is
+    # under 1/2 of a duration on 11 nodes, under 1/4 on 16, and under 1/8 on 18.
+    path = tmp_path / "mine.csv"
+    path.write_text("name,arrival,duration,cpu\n" + "".join(f"j{n},0,60,1\n" for n in range(20)))
+    assert "| mine | 11, 16, 18 | snug |" in bench("--log", path, "--capacity", "cpu=1").stdout
+
+
+def test_a_pool_that_is_too_small_for_a_gang_is_not_taken_to_have_no_delay(tmp_path):
+    path = tmp_path / "mine.csv"
+    rows = "".join(f"j{n},0,60,1,g,5\n" for n in range(5))
+    path.write_text("name,arrival,duration,cpu,pod_group,min_count\n" + rows)
+    assert "| mine | 5 | snug |" in bench("--log", path, "--capacity", "cpu=1").stdout
+
+
+def test_a_short_trial_keeps_its_runs_whole(monkeypatch, tmp_path):
+    write_logs(tmp_path, ["nf-core"])
+    monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
+    jobs = run_logs.workload(run_logs.named("nf-core", None)._replace(jobs=201), 5).jobs
+    assert [job.name for job in jobs[199:]] == ["big199", "a0", "b0"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--log", "nf-core"], "name the folder of nf-core.csv.gz in SNUGFIT_RUNS"),
+        (["--log", "nf-cor"], "is neither a file nor one of bitcoin-ci"),
+        (["--log", __file__], "needs the --capacity"),
+        (["--policy", "snugg"], "snugg"),
+        (["suite", "--nodes", "3"], "are for runs and replays"),
+    ],
+)
+def test_a_wrong_choice_is_refused_with_its_cause(words, cause):
+    assert cause in bench(*words, status=2).stderr
+
+
+def test_no_pools_ratio_counts_as_less_than_a_twentieth():
+    assert over_pools([(0, 1000), (800, 1000)]) == pytest.approx(0.2, rel=1e-4)
+
+
+def test_a_followers_wait_counts_from_its_creation():
+    def two_steps():
+        first = JobSpec("a", 0, 50 * SECOND, (1,))
+        return Workload((CPU,), {"n": (1,)}, [first, JobSpec("b", 0, SECOND, (1,), after=("a",))])
+
+    assert set(measure(WaitCase((two_steps,), "most-allocated")).waits_by_length.values()) == {0}
