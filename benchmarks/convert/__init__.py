@@ -1,0 +1,1 @@
+"""These turn the public logs that have an open licence into the jobs files of the benchmark."""
