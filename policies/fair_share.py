@@ -17,6 +17,7 @@ class FairShare(Policy):
     name = "fair-share"
     serves_runs = True
     takes_any_room = True
+    favours = "the run that holds least"
 
     def schedule(self, queue: Queue) -> None:
         for node in self.cluster.freed_nodes():

@@ -182,7 +182,8 @@ class ClusterCopy:
                 rank = (
                     -job.priority,
                     not job.is_due(self._cluster.now),
-                    not self._cluster.groups.is_partly_running(job),
+                    not self._cluster.groups.is_partly_running(job)
+                    or self._policy.keeps_its_place(job),
                     -self._policy.preference(job.shape, queues[job.priority]),
                 )
                 duration = self._duration(job)

@@ -176,6 +176,8 @@ def _hold(cache: Cache, offer: Offer) -> Answer:
     with_room = set(_with_room(cache, offer))
     full = (name for name in _in_the_pool(cache, offer) if name not in with_room)
     doubted = next((name for name in full if not cache.fits_if_unreserved(pending, name)), "")
+    if with_room and pending.job and pool.policy.is_gathering(pending.job):
+        return Answer(HoldReason.GATHERING, doubted=doubted)
     for name in sorted(with_room):
         if job := pool.policy.kept_for(pool.cluster.nodes[name]):
             return _kept_for(cache, job)._replace(doubted=doubted)

@@ -167,8 +167,10 @@ class Extender:
                 self._cycle.wakeups.take_all_back()
 
     def tick(self) -> None:
-        with self._lock, self._instant():
+        with self._lock, self._instant() as cache:
             self._ticked_at = self.clock()
+            for run in cache.pool.cluster.runs.take_finished():  # No event says that a run is over.
+                self.journal.run_finished(run)
             behind = self._has_cache and self._timers.run(self.pods.heard_at)
             for state in (self.pods, self.nodes):
                 if behind or not state.listed:

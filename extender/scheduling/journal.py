@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from extender.kube.log import log
 from extender.kube.objects.pods import Pod
+from extender.kube.objects.run_names import is_named_after_a_pod
 from extender.scheduling.metrics import FailOpen, Metrics, Outcome
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.reasons import HoldReason
 from policies.core.amounts import SECOND
+from policies.core.runs.runs import FinishedRun
 
 RECENT = 100
+FINISHED_RUNS = 2000  # `explain` remembers this many.
 
 
 class Decision(NamedTuple):
@@ -26,6 +29,7 @@ class Journal:
     def __init__(self, metrics: Metrics, clock: Callable[[], int]) -> None:
         self.metrics = metrics
         self.recent: deque[Decision] = deque(maxlen=RECENT)
+        self.finished_runs: deque[FinishedRun] = deque(maxlen=FINISHED_RUNS)
         self._clock = clock
 
     def assigned(self, pending: PendingPod, reason: str) -> None:
@@ -44,6 +48,13 @@ class Journal:
 
     def bound(self, pending: PendingPod) -> None:
         self.metrics.wait.observe((self._clock() - pending.arrival) / SECOND)
+
+    def run_finished(self, run: FinishedRun) -> None:
+        self.metrics.run_time.observe(run.time / SECOND)
+        self.metrics.run_delay.observe(run.delay / SECOND)
+        self.metrics.finished_runs.inc()
+        if run.jobs > 1 or not is_named_after_a_pod(run.key):  # Bare pods would crowd the rest out.
+            self.finished_runs.append(run)
 
     def released(self, pending: PendingPod, reason: str) -> None:
         self._record("released", pending.pod, "", reason)

@@ -9,6 +9,7 @@ from extender.kube.objects.kinds import REFERENCED
 from extender.scheduling.reasons import HoldReason
 
 WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)
+RUN_BUCKETS = (1, 5, 15, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14_400, 28_800, 86_400)
 WEBHOOK_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1)
 VERBS = ("filter", "prioritize", "preempt")
 KINDS = ("pods", "nodes", "leases", *(kind.name for kind in REFERENCED))
@@ -45,6 +46,21 @@ class Metrics:
             "Time from a pod's joining the queue to its binding.",
             buckets=WAIT_BUCKETS,
             registry=registry,
+        )
+        self.run_time = Histogram(
+            "snugfit_run_time_seconds",
+            "Time from the arrival of a run's first pod to the end of its last.",
+            buckets=RUN_BUCKETS,
+            registry=registry,
+        )
+        self.run_delay = Histogram(
+            "snugfit_run_delay_seconds",
+            "An estimate of how much of a run's time was due to queueing.",
+            buckets=RUN_BUCKETS,
+            registry=registry,
+        )
+        self.finished_runs = Counter(
+            "snugfit_finished_runs", "Runs that have finished.", registry=registry
         )
         self.webhook = Histogram(
             "snugfit_webhook_duration_seconds",

@@ -18,6 +18,7 @@ class HoldReason(StrEnum):
     VIEW_BEHIND = "view_behind"
     WAKING = "waking"
     GANG = "gang"
+    GATHERING = "gathering"
 
 
 class Standing(StrEnum):
@@ -52,6 +53,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     HoldReason.VIEW_BEHIND: "choosing a pod for room that has just come free",
     HoldReason.WAKING: "assigned to a node, and about to be tried there",
     HoldReason.GANG: "its gang starts together, and not enough of it has room",
+    HoldReason.GATHERING: "waiting a moment for the other pods of its run to arrive",
     Standing.UNKNOWN: "no such pod is waiting for snugfit, or bound to a node",
     Standing.BOUND: "it is bound to a node, so scheduling is over",
     Standing.ENDED: "it has ended, or is being deleted",

@@ -51,7 +51,15 @@ def busiest_templates(durations: Durations, count: int) -> list[TemplateSummary]
 def expectation_of(durations: Durations, job: Job, now: int) -> Expectation:
     """Copy what the estimator expects of the job. Call this under the lock."""
     template = _template(job.namespace, job.template, durations.history_of(job))
-    return Expectation(template, durations.estimate(job, now), durations.believes(job, now))
+    return Expectation(template, likely_left(durations, job, now), durations.believes(job, now))
+
+
+def likely_left(durations: Durations, job: Job, now: int) -> int | None:
+    """Return how long a job is likely to run from now on, or from its start if it waits.
+
+    This is a median. The policy's own estimate leans to the long side while like jobs still run.
+    """
+    return durations.estimate(job, now) and durations.remaining(job, now, [0.5])[0]
 
 
 def _template(namespace: str, name: str, history: History) -> TemplateSummary:

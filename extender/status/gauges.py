@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector, CollectorRegistry
 from extender.scheduling.extender import Extender
 from extender.status import words
 from extender.status.gangs import GangView, waiting_gangs
+from extender.status.runs import RunReader
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
@@ -40,6 +41,7 @@ class Gauges(Collector):
         survey = Survey(self._extender)
         yield from self._health()
         yield from _pods(survey)
+        yield from _runs(RunReader(self._extender, survey.snapshot))
         yield from _room(survey)
         yield from self._gangs(survey)
         yield from self._estimates()
@@ -103,6 +105,12 @@ def _pods(survey: Survey) -> Iterator[Metric]:
     yield _gauge("running_pods", "Pods of ours on nodes.", snapshot.running)
     yield _gauges("waiting_pods", "Pods that wait for room, by size class.", "size", counts)
     yield _gauges("oldest_wait_seconds", "How long the oldest pod has waited.", "size", waits)
+
+
+def _runs(runs: RunReader) -> Iterator[Metric]:
+    yield _gauge("active_runs", "Runs with a pod that waits or runs.", runs.count_active())
+    yield _gauge("waiting_runs", "Runs with a pod that waits for room.", len(runs.waiting))
+    yield _gauge("critical_pods", "Queued pods with no time to spare.", runs.count_critical())
 
 
 def _room(survey: Survey) -> Iterator[Metric]:

@@ -1,4 +1,4 @@
-"""The status page shows the nodes, the queue and the latest decisions.
+"""The status page shows the nodes, the runs, the queue and the latest decisions.
 
 This module works out what its template is given. Jinja escapes every name in it.
 """
@@ -13,11 +13,17 @@ from flask import render_template, request
 from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen, Outcome
+from extender.scheduling.reasons import Standing
 from extender.status import words
 from extender.status.expectations import Start, Untold, busiest_templates, starts_of
 from extender.status.explain.details import what_the_gang_waits_for
+from extender.status.explain.explanation import Explanation
 from extender.status.explain.lookup import explain
+from extender.status.explain.overview import Overview, Progress
+from extender.status.explain.overviews import overview
+from extender.status.explain.question import About, Question
 from extender.status.gangs import waiting_gangs
+from extender.status.runs import RunReader
 from extender.status.snapshot import Room, Waiter
 from extender.status.survey import BY_HALVES, Size, Survey
 
@@ -25,12 +31,14 @@ DECISIONS = 9
 OLDEST = 2  # This many pods are named for each size class.
 KEPT_FOR = 5
 GANGS = 5
+RUNS = 8
 TEMPLATES = 10
 BAR_LETTERS = 85  # About this many letters fit along a node's bar.
 PER_PAGE = 40
 SKYLINE_COLUMNS = 120
 SORTS = {"name": "By name", "emptiest": "Emptiest", "fullest": "Fullest", "kept": "Keeping room"}
 
+_ASKED = "pod", "run"
 _RANGES = {
     Size.HUGE: "over 1/2 of a node",
     Size.LARGE: "1/4 to 1/2",
@@ -70,7 +78,8 @@ def render_page(extender: Extender) -> str:
     search, page = asked.get("node", "").strip(), asked.get("page", 1, int)
     query = NodeQuery(search, asked.get("sort", ""), asked.get("resource", ""), page)
     nodes = NodeBars(extender, survey, query)
-    namespace, _, name = asked.get("pod", "").strip().rpartition("/")
+    runs = RunReader(extender, survey.snapshot)
+    run_count, foremost = runs.foremost(RUNS)
     rows = [
         QueueRow(size, _RANGES[size], len(pods), nsmallest(OLDEST, pods, key=lambda w: w.arrival))
         for size, pods in survey.queue.items()
@@ -93,12 +102,14 @@ def render_page(extender: Extender) -> str:
         kept_for=survey.kept_most(KEPT_FOR),
         gang_count=gang_count,
         gangs=[(gang, what_the_gang_waits_for(gang)) for gang in gangs],
+        run_count=run_count,
+        runs=foremost,
         rows=rows,
         starts=_starts(extender, survey, rows),
         templates=templates,
         nodes=nodes,
         decisions=list(reversed(extender.journal.recent.copy()))[:DECISIONS],
-        answer=explain(extender, namespace or "default", name) if name else None,
+        answer=_answer(extender, asked.get("pod", "").strip(), asked.get("run", "")),
         sorts=SORTS,
         sizes=BY_HALVES,
         words=words,
@@ -106,6 +117,21 @@ def render_page(extender: Extender) -> str:
         link=_link,
         holds=lambda share, label: share * BAR_LETTERS >= len(label) + 1.5,
     )
+
+
+def _answer(extender: Extender, typed: str, run: str) -> Explanation | Overview | None:
+    """Answer about the `run` of a link, or about what was typed: a pod, or else a Job or a run."""
+    if run:
+        namespace, _, name = run.partition("/")
+        return overview(extender, Question(About.RUN, namespace, name))
+    namespace, _, name = typed.rpartition("/")
+    if not name:
+        return None
+    answer = explain(extender, namespace or "default", name)
+    if answer.state == Standing.UNKNOWN:
+        several = overview(extender, Question(About.JOB_OR_RUN, namespace or "default", name))
+        return answer if several.state == Progress.UNKNOWN else several
+    return answer
 
 
 def _starts(extender: Extender, survey: Survey, rows: list[QueueRow]) -> dict[str, Start]:
@@ -118,7 +144,9 @@ def _starts(extender: Extender, survey: Survey, rows: list[QueueRow]) -> dict[st
 
 def _link(**changes: object) -> str:
     """Return a link to this page with other arguments. It is relative, to work behind a proxy."""
-    known = {key: request.args.get(key) for key in ("node", "sort", "resource", "page", "pod")}
+    known = {key: request.args.get(key) for key in ("node", "sort", "resource", "page", *_ASKED)}
+    if not changes.keys().isdisjoint(_ASKED):  # The page answers one question at a time.
+        known |= dict.fromkeys(_ASKED)
     return "?" + urlencode({key: value for key, value in (known | changes).items() if value})
 
 

@@ -1,9 +1,10 @@
 """A snapshot copies the cache, so that a reader does its sums outside the lock of `filter`."""
 
 import time
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -17,7 +18,10 @@ from policies.core.amounts import Amounts
 from policies.core.model import AllowedNodes, Job
 from policies.core.partition import Configuration
 
-TURN = 0.001  # A walk over the nodes holds the lock for this many seconds, then pauses as long.
+TURN = 0.001  # A long read holds the lock for this many seconds, then pauses as long.
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 # Rows are hidden from the garbage collector. So many of them would set off a full collection every
@@ -68,7 +72,9 @@ class Snapshot:
         self.takes_any_room = pool.policy.takes_any_room
         self.reserved = sum(map(len, cache.reserved.values()))
         self.running = cluster.running - self.reserved
-        self.needed = {job.name for group in cluster.groups.partly_running for job in group.queued}
+        self.favours = pool.policy.favours
+        self._keeps_its_place = pool.policy.keeps_its_place  # This reads only the job.
+        self._of_partly_running = [job for g in cluster.groups.partly_running for job in g.queued]
         held_back = pool.decider.group_starter.held_back().items()
         self.held_back = {job.name: until for group, until in held_back for job in group.queued}
         self.with_their_gangs = {  # These pods may not start until more of their gang can.
@@ -81,6 +87,11 @@ class Snapshot:
         self._infos = pool.nodes.copy()
         self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
         self._pending = _columns(cache.pending, "pod", "job", "node", "arrival", "order")
+
+    @cached_property
+    def needed(self) -> set[str]:
+        """Return the UIDs of the pods that go first because their group is partly running."""
+        return {job.name for job in self._of_partly_running if not self._keeps_its_place(job)}
 
     @cached_property
     def rooms(self) -> list[Room]:
@@ -128,29 +139,37 @@ class Plans(NamedTuple):
 
 
 def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
-    """Ask the live policy for its plans. That may be slow, so the lock is taken in short turns."""
-    plans, unread = Plans({}, {}, {}), rooms[::-1]
-    while unread:
+    """Ask the live policy for its plans."""
+    plans = Plans({}, {}, {})
+
+    def read(cache: Cache, room: Room) -> None:
+        policy, cluster = cache.pool.policy, cache.pool.cluster
+        if node := cluster.nodes.get(room.name):
+            job = policy.kept_for(node) if not room.is_full or cluster.gangs else None
+            if job and job.group and cluster.gangs.holds(job):
+                plans.for_groups.setdefault(job.group, []).append(node.name)
+            if job and not room.is_full and (pending := cache.pending.get(job.name)):
+                plans.kept_for[node.name] = pending.pod
+            if active := policy.configuration_of(node):
+                plans.configurations[node.name] = active
+
+    in_turns(extender, rooms, read)
+    return plans
+
+
+def in_turns(extender: Extender, items: Sequence[T], read: Callable[[Cache, T], R]) -> list[R]:
+    """Read the live cache for each item. That may be slow, so the lock is taken in short turns."""
+    results: list[R] = []
+    while len(results) < len(items):
+        if results:
+            time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
         with extender.reading() as cache:
-            policy, nodes = cache.pool.policy, cache.pool.cluster.nodes
-            gangs = cache.pool.cluster.gangs
-            any_gang = bool(gangs)
             until = time.monotonic() + TURN
-            while unread:
-                room = unread.pop()
-                if node := nodes.get(room.name):
-                    job = policy.kept_for(node) if any_gang or not room.is_full else None
-                    if job and job.group and gangs.holds(job):
-                        plans.for_groups.setdefault(job.group, []).append(node.name)
-                    if job and not room.is_full and (pending := cache.pending.get(job.name)):
-                        plans.kept_for[node.name] = pending.pod
-                    if active := policy.configuration_of(node):
-                        plans.configurations[node.name] = active
+            for at in range(len(results), len(items)):
+                results.append(read(cache, items[at]))
                 if time.monotonic() > until:
                     break
-        if unread:
-            time.sleep(TURN)  # Python's locks are not fair: a waiter must be given time.
-    return plans
+    return results
 
 
 def _columns(rows: dict[str, Any], *fields: str) -> list[list[Any]]:

@@ -27,6 +27,7 @@ class Policy(Observer, ABC):
     serves_runs: ClassVar[bool] = False  # If so, the jobs of a shape are also of one run, or lone.
     takes_any_room: ClassVar[bool] = False  # If so, no job ever waits beside room that it fits.
     starts_gangs: ClassVar[bool] = False  # If not, gangs are started for it, by age.
+    favours: ClassVar[str] = ""  # `explain` says so of runs and namespaces. This is not public.
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
@@ -94,6 +95,10 @@ class Policy(Observer, ABC):
         """Return a job that would starve without the node. Even a running group then keeps off."""
         return None
 
+    def keeps_its_place(self, job: Job) -> bool:
+        """Say whether a job gains nothing from its group's running. This is not public."""
+        return job.is_independent and self.serves_runs
+
     def is_gathering(self, job: Job) -> bool:
         """Say whether a job waits a moment for the rest of its run. This is not public."""
         return False
@@ -109,6 +114,8 @@ class Policy(Observer, ABC):
         the arguments, and not at the cluster.
         """
         if rival.request != job.request or (self.uses_durations and rival.kind != job.kind):
+            return DEPENDS
+        if rival.queued_with != job.queued_with:  # The policy serves runs, and theirs differ.
             return DEPENDS
         return "with its requests that came earlier" if rival.order < job.order else None
 

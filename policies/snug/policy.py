@@ -37,6 +37,7 @@ class Snug(Policy):
     uses_durations = True
     serves_runs = True
     starts_gangs = True
+    favours = "critical pods, runs with little work left, and namespaces that hold little"
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)

@@ -21,6 +21,7 @@ from tests.snugfit.shells import completed
         ("simulate --jobs=mon", "day.csv"),
         ("record --from a.json mon", "day.csv"),
         ("explain --kubeconfig mon", "day.csv"),
+        ("explain wor", "kflow"),
         ("explain --context mon", ""),
     ],
 )

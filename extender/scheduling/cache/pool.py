@@ -100,6 +100,9 @@ class Pool:
     def group_of(self, pod: Pod) -> str:
         return self.lineage_of(pod).group
 
+    def running_job(self, uid: str) -> Job | None:
+        return self._jobs.get(uid)
+
     def unlisted_of(self, pod: Pod) -> set[str]:
         """Return the resources that the pod requests, and that no node has ever listed."""
         return pod.requests.keys() - self._resources.counted

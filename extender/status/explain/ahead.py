@@ -33,14 +33,25 @@ def ahead_of(diagnosis: Diagnosis) -> list[str]:
         for why, group in groups.items()
         if group
     ] or ["Nobody."]
+    across_runs = any(_differs_in_run(w.job, diagnosis.pending.job) for w in weighed or ())
     if weighed:
+        which = "unlike it, or of other runs," if across_runs else "unlike it"
         lines.append(
             f"{snapshot.settings.policy} weighs it against {counted(len(weighed), 'pod')} "
-            "unlike it each time that room comes free."
+            f"{which} each time that room comes free."
         )
+    if across_runs and snapshot.favours:
+        lines.append(f"It favours {snapshot.favours}.")
     if snapshot.takes_any_room:
         lines.append("Smaller pods, even newer ones, take any room that is too small for it.")
     return lines
+
+
+def _differs_in_run(rival: Job | None, job: Job | None) -> bool:
+    """Say whether runs or namespaces bear on the choice between two pods."""
+    return bool(
+        rival and job and (rival.queued_with or job.queued_with or rival.namespace != job.namespace)
+    )
 
 
 def _precedence(diagnosis: Diagnosis, pod: Pod, arrival: int) -> int:
@@ -65,9 +76,9 @@ def _ask_the_policy(diagnosis: Diagnosis, equals: list[Waiter]) -> dict[str, lis
     """Return the rivals that go first, by the reason. A list of larger pods comes earlier."""
     snapshot, pending = diagnosis.snapshot, diagnosis.pending
     groups = defaultdict(list)
-    job = _job_of(pending.pod, diagnosis.request, pending.arrival, pending.order)
+    job = _job_of(pending.pod, diagnosis.request, pending.arrival, pending.order, pending.job)
     for waiter in equals:
-        rival = _job_of(waiter.pod, waiter.request or (), waiter.arrival, waiter.order)
+        rival = _job_of(waiter.pod, waiter.request or (), waiter.arrival, waiter.order, waiter.job)
         if snapshot.settings.advise:  # The order is then kube-scheduler's.
             why = oldest_first(rival, job)
         else:
@@ -77,8 +88,10 @@ def _ask_the_policy(diagnosis: Diagnosis, equals: list[Waiter]) -> dict[str, lis
     return dict(sorted(groups.items(), key=lambda item: -diagnosis.size(item[1][0].request or ())))
 
 
-def _job_of(pod: Pod, request: Amounts, arrival: int, order: int) -> Job:
+def _job_of(pod: Pod, request: Amounts, arrival: int, order: int, live: Job | None) -> Job:
     job = Job(pod.uid, request, arrival, order, pod.priority)
     job.template, job.namespace = pod.template, pod.namespace
     job.estimate, job.time_limit = pod.estimate, pod.time_limit
+    if live:
+        job.run, job.queued_with = live.run, live.queued_with
     return job

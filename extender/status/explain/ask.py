@@ -1,9 +1,12 @@
 """The operator's side of `snugfit explain` finds the leading extender and asks it.
 
-The API server's pod proxy carries the question, so a kubeconfig is all that it takes.
+The API server's pod proxy carries the question, so a kubeconfig is all that it takes. It is only
+asked about pods that the user may read.
 """
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import urllib3
@@ -14,7 +17,11 @@ from extender.kube.objects.kinds import POD
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing
 from extender.status.explain.explanation import CONDITION, FORMAT, Explanation, not_waiting, plainly
+from extender.status.explain.idle_job import IdleJob
+from extender.status.explain.overview import Overview, Progress
+from extender.status.explain.question import Question
 from policies.core.errors import InputError
+from snugfit_common.wording import counted
 
 EXTENDERS = "app.kubernetes.io/name=snugfit"
 PORT = "status"
@@ -22,40 +29,78 @@ HOME = "snugfit"  # We look here if the user may not list the pods of every name
 FORBIDDEN, NOT_FOUND = 403, 404
 
 _BY_URL = "or forward its status port with kubectl and pass --url"
+_NO_LEADER = {"Extender": ["No replica that answers holds the Lease."]}
+_TOO_OLD = "is too old to know Jobs, runs and queues. Upgrade it, or ask about a pod"
+_LIVE = Progress.WAITING, Progress.RUNNING
+
+A = TypeVar("A", Explanation, Overview)
 
 
-def context_namespace(kubeconfig: str | None, context: str | None) -> str:
-    try:
-        return find_access(kubeconfig, context).namespace
-    except InputError:
-        if kubeconfig or context:
-            raise
-        return "default"  # With --url, no kubeconfig is needed.
+def _query(question: Question) -> dict[str, str]:
+    """A run's name may be any text, so it goes in the query, and not in the path."""
+    return {question.about.value: question.name} if question.name else {}
 
 
-def ask_directly(url: str, namespace: str, name: str) -> Explanation:
-    try:
-        response = urllib3.request(
-            "GET",
-            f"{url.rstrip('/')}/explain/{namespace}/{name}",
-            timeout=urllib3.Timeout(connect=CONNECT_TIMEOUT, read=READ_TIMEOUT),
-            retries=False,
-        )
-        if response.status != 200:
-            raise ApiError(response.status, response.reason or "")
-        return _decode(response.data)
-    except (urllib3.exceptions.HTTPError, ApiError) as error:
-        cause = error.__cause__ or error
-        raise InputError(
-            f"no extender answers at {url}: {cause}. Give the address of its status port"
-        ) from None
+class AtUrl:
+    """This asks one extender at its own address, which needs no kubeconfig."""
+
+    def __init__(self, url: str, kubeconfig: str | None, context: str | None) -> None:
+        self._url, self._kubeconfig, self._context = url, kubeconfig, context
+
+    @property
+    def namespace(self) -> str:
+        try:
+            return find_access(self._kubeconfig, self._context).namespace
+        except InputError:
+            if self._kubeconfig or self._context:
+                raise
+            return "default"
+
+    def about_pod(self, namespace: str, name: str) -> Explanation:
+        return self._get(Explanation, f"{namespace}/{name}", {})
+
+    def overview(self, question: Question) -> Overview:
+        return self._get(Overview, question.namespace, _query(question))
+
+    def _get(self, answer: type[A], path: str, query: dict[str, str]) -> A:
+        try:
+            response = urllib3.request(
+                "GET",
+                f"{self._url.rstrip('/')}/explain/{path}",
+                fields=query,
+                timeout=urllib3.Timeout(connect=CONNECT_TIMEOUT, read=READ_TIMEOUT),
+                retries=False,
+            )
+            if response.status == NOT_FOUND and answer is Overview:
+                self.about_pod(path, "any")  # This fails too, unless an extender is there.
+                raise InputError(f"the extender at {self._url} {_TOO_OLD}")
+            if response.status != 200:
+                raise ApiError(response.status, response.reason or "")
+            return _decode(answer, response.data)
+        except (urllib3.exceptions.HTTPError, ApiError) as error:
+            cause = error.__cause__ or error
+            raise InputError(
+                f"no extender answers at {self._url}: {cause}. Give the address of its status port"
+            ) from None
 
 
-class Asker(Api):
-    def explain(self, namespace: str, name: str) -> Explanation:
+class Replica(NamedTuple):
+    """A replica is a running extender, with its status port."""
+
+    namespace: str
+    name: str
+    port: int
+
+
+class ThroughApi(Api):
+    """This reads what the API server knows, and asks the extenders through it for the rest."""
+
+    def about_pod(self, namespace: str, name: str) -> Explanation | None:
         pod = self._read_pod(namespace, name)
+        if pod is None:
+            return None
         if answer := not_waiting(pod):
-            return answer
+            return self._with_its_run(pod, answer)
         try:
             answer = self._ask(pod)
         except InputError:
@@ -65,7 +110,7 @@ class Asker(Api):
             scheduler = f"Its schedulerName is {pod.scheduler}, which no snugfit extender serves."
             answer = plainly(pod.title, Standing.OTHER_SCHEDULER, {"Scheduler": [scheduler]})
         elif answer.state == Standing.STANDBY:
-            answer.details = {"Extender": ["No replica that answers holds the Lease."]}
+            answer.details = dict(_NO_LEADER)
         elif answer.state == Standing.UNKNOWN:
             answer.details = {"Why": ["The extender has yet to hear of it. Ask again."]}
         if pod.scheduler_said:  # The extender's copy may be older.
@@ -73,14 +118,32 @@ class Asker(Api):
             answer.details[CONDITION] = [pod.scheduler_said]
         return answer
 
-    def _read_pod(self, namespace: str, name: str) -> Pod:
+    def overview(self, question: Question) -> Overview:
+        namespace = question.namespace
+        try:
+            read(self._core.list_namespaced_pod, namespace, limit=1)
+        except ApiError as error:
+            raise InputError(
+                f"cannot list the pods of the namespace {namespace} at {self.host}: {error}"
+            ) from None
+        job = self._read_job(question)
+        try:
+            answer = self._ask_for_overview(question)
+        except InputError:
+            if job and job.needs_no_extender:
+                return job.overview(None)
+            raise
+        if job and answer.state not in (*_LIVE, Progress.AMBIGUOUS):
+            is_told = answer.state in (Progress.IDLE, Progress.FINISHED, Progress.UNKNOWN)
+            return job.overview(answer) if is_told or job.needs_no_extender else answer
+        return answer
+
+    def _read_pod(self, namespace: str, name: str) -> Pod | None:
         try:
             body = read(self._core.read_namespaced_pod, name, namespace)
         except ApiError as error:
             if error.status == NOT_FOUND:
-                raise InputError(
-                    f"there is no pod {name} in the namespace {namespace}; name another with -n"
-                ) from None
+                return None
             raise InputError(
                 f"cannot read the pod from {self.host}: {error}. Check the kubeconfig"
             ) from None
@@ -88,34 +151,88 @@ class Asker(Api):
             raise InputError(f"{self.host} did not answer with a pod that snugfit can read")
         return pod
 
+    def _read_job(self, question: Question) -> IdleJob | None:
+        """Return the Job, if the user may read one of that name. The extender can do without."""
+        if question.may_name_a_job:
+            path = f"/apis/batch/v1/namespaces/{question.namespace}/jobs/{question.name}"
+            with suppress(ApiError, msgspec.DecodeError):
+                return msgspec.json.decode(read(self.lister(path)), type=IdleJob)
+        return None
+
+    def _with_its_run(self, pod: Pod, answer: Explanation) -> Explanation:
+        """Prefer the extender's answer about a bound pod, since that tells of its run too."""
+        if answer.state == Standing.BOUND and pod.scheduler != "default-scheduler":
+            with suppress(InputError):
+                if (fuller := self._ask(pod)) and fuller.state == Standing.BOUND:
+                    return fuller
+        return answer
+
     def _ask(self, pod: Pod) -> Explanation | None:
         """Return the leader's answer, else a standby's, or None if no extender serves the pod."""
-        standby, failures, extenders = None, [], self._extenders()
-        proxy = self._core.connect_get_namespaced_pod_proxy_with_path
-        for namespace, name, port in extenders:
-            try:
-                answer = _decode(read(proxy, f"{name}:{port}", namespace, f"explain/{pod.title}"))
-            except ApiError as error:
-                failures.append(f"{namespace}/{name} ({error})")
-                continue
+        standby = None
+        waits = f"{pod.title} waits for the scheduler {pod.scheduler}, and "
+        for answer in self._answers(lambda at: self._get(at, Explanation, pod.title, {}), waits):
             if answer.scheduler == pod.scheduler:
                 if answer.leading:
                     return answer
                 standby = answer
-        if failures:  # One of them may be the leader.
-            raise InputError(
-                f"cannot ask the extender {', '.join(failures)}. "
-                f"It takes a running extender and `get` on pods/proxy; {_BY_URL}"
-            )
-        if not extenders:
-            raise InputError(
-                f"{pod.title} waits for the scheduler {pod.scheduler}, and no running pod has the "
-                f"label {EXTENDERS} and a port named {PORT}. Start snugfit, or pass --url"
-            )
         return standby
 
-    def _extenders(self) -> list[tuple[str, str, int]]:
-        """Return the namespace, name and status port of each running extender."""
+    def _ask_for_overview(self, question: Question) -> Overview:
+        """Return the answer of the leader that knows most. Each scheduler has a leader."""
+        answers = []
+        try:
+            for answer in self._answers(lambda at: self._overview_from(at, question)):
+                answers.append(answer)
+        except InputError:
+            if not any(answer.leading for answer in answers):
+                raise
+        best, *others = sorted(
+            answers, key=lambda a: (not a.leading, a.state == Progress.UNKNOWN, -a.waiting)
+        )
+        if best.state == Standing.STANDBY:
+            best.details = dict(_NO_LEADER)
+        for other in (each for each in others if each.leading and each.waiting):
+            pods = counted(other.waiting, "more pod")
+            best.details.setdefault("Elsewhere", []).append(
+                f"The scheduler {other.scheduler} has {pods} waiting. Ask its extender with --url."
+            )
+        return best
+
+    def _overview_from(self, replica: Replica, question: Question) -> Overview:
+        try:
+            return self._get(replica, Overview, question.namespace, _query(question))
+        except ApiError as error:
+            if error.status != NOT_FOUND:
+                raise
+        self._get(replica, Explanation, f"{question.namespace}/any", {})  # It may have just gone.
+        raise ApiError(0, f"it {_TOO_OLD}")
+
+    def _answers(self, ask: Callable[[Replica], A], preamble: str = "") -> Iterator[A]:
+        """Yield each replica's answer. If any gave none, fail at the end: it may be the leader."""
+        failures, replicas = [], self._replicas()
+        if not replicas:
+            raise InputError(
+                f"{preamble}no running pod has the label {EXTENDERS} and a port named {PORT}. "
+                "Start snugfit, or pass --url"
+            )
+        for replica in replicas:
+            try:
+                yield ask(replica)
+            except ApiError as error:
+                failures.append(f"{replica.namespace}/{replica.name} ({error})")
+        if failures:
+            cure = f". It takes a running extender and `get` on pods/proxy; {_BY_URL}"
+            is_old = all(_TOO_OLD in failure for failure in failures)
+            raise InputError(
+                f"cannot ask the extender {', '.join(failures)}{'' if is_old else cure}"
+            )
+
+    def _get(self, replica: Replica, answer: type[A], path: str, query: dict[str, str]) -> A:
+        pod = f"/api/v1/namespaces/{replica.namespace}/pods/{replica.name}:{replica.port}"
+        return _decode(answer, read(self.lister(f"{pod}/proxy/explain/{path}"), **query))
+
+    def _replicas(self) -> list[Replica]:
         running = {"label_selector": EXTENDERS, "field_selector": "status.phase=Running"}
         try:
             try:
@@ -130,7 +247,7 @@ class Asker(Api):
             ) from None
         pods: list[dict[str, Any]] = msgspec.json.decode(body)["items"] or []
         return [
-            (pod["metadata"]["namespace"], pod["metadata"]["name"], port["containerPort"])
+            Replica(pod["metadata"]["namespace"], pod["metadata"]["name"], port["containerPort"])
             for pod in pods
             for container in (*pod["spec"]["containers"], *pod["spec"].get("initContainers", ()))
             for port in container.get("ports", ())
@@ -138,9 +255,9 @@ class Asker(Api):
         ]
 
 
-def _decode(body: bytes) -> Explanation:
+def _decode(expected: type[A], body: bytes) -> A:
     try:
-        answer = msgspec.json.decode(body, type=Explanation)
+        answer = msgspec.json.decode(body, type=expected)
     except (msgspec.DecodeError, UnicodeDecodeError):
         raise ApiError(0, "what came is not an explanation") from None
     if answer.format != FORMAT:

@@ -6,56 +6,55 @@ import re
 import click
 
 from extender.kube.client.flags import cluster_flags
+from extender.status.explain.question import About, questions
 from policies.core.errors import InputError
 from snugfit_common.flags import output_flag
 from snugfit_common.wording import notice
 
-_NAME = r"[a-z0-9](?:[a-z0-9.-]{0,251}[a-z0-9])?"
+_OFFERED = About.POD, About.JOB, About.RUN, About.WORKFLOW
+
+
+def _types_like(context: click.Context, argument: click.Parameter, typed: str) -> list[str]:
+    return [each.value for each in _OFFERED if each.startswith(typed)]
 
 
 @click.command()
-@click.argument("pod")
+@click.argument("first", metavar="[[TYPE]", required=False, shell_complete=_types_like)
+@click.argument("second", metavar="NAME]", required=False)
 @click.option("-n", "--namespace", help="By default that of the kubeconfig's context.")
 @cluster_flags
 @click.option("--url", metavar="URL", help="Ask the extender there, and not the API server.")
 @output_flag("text")
 def explain(
-    pod: str,
+    first: str | None,
+    second: str | None,
     namespace: str | None,
     kubeconfig: str | None,
     context: str | None,
     url: str | None,
     wants_json: bool,
 ) -> None:
-    """Say why a pod is pending.
+    """Say why a pod, a Job or a run waits, or list a namespace's queue.
 
-    POD is NAME or NAMESPACE/NAME.
+    \b
+    snugfit explain                the pods that wait in the namespace
+    snugfit explain NAME           a pod, or else a Job or a run
+    snugfit explain ci/NAME        the same, in the namespace ci
+    snugfit explain job/NAME       TYPE is pod, job, run or workflow
     """
-    namespace, name = _named(pod, namespace)
+    asked = questions([word for word in (first, second) if word is not None], namespace or "")
     if url is not None and not re.fullmatch(r"https?://[^/\s?#]+[^\s?#]*", url):
         raise InputError(f"--url {url!r} is not like http://127.0.0.1:8888")
 
     from msgspec import to_builtins
 
-    from extender.status.explain import ask
+    from extender.status.explain import ask, resolve
 
+    asker: resolve.Asker
     if url:
-        namespace = namespace or ask.context_namespace(kubeconfig, context)
-        answer = ask.ask_directly(url, namespace, name)
+        asker = ask.AtUrl(url, kubeconfig, context)
     else:
-        asker = ask.Asker(kubeconfig, context)
+        asker = ask.ThroughApi(kubeconfig, context)
         notice(f"using {asker.title}")
-        answer = asker.explain(namespace or asker.namespace, name)
+    answer = resolve.first_answer(asker, asked)
     click.echo(json.dumps(to_builtins(answer), indent=2) if wants_json else answer.text())
-
-
-def _named(pod: str, namespace: str | None) -> tuple[str | None, str]:
-    """Return the namespace and the name. In kubectl's `pod/NAME`, `pod` is no namespace."""
-    match = re.fullmatch(rf"(?:pods?/|({_NAME})/)?({_NAME})", pod)
-    if not match:
-        raise InputError(f"{pod!r} is not a pod's name; write NAME or NAMESPACE/NAME")
-    if namespace and not re.fullmatch(_NAME, namespace):
-        raise InputError(f"-n {namespace!r} is not the name of a namespace, such as default")
-    if match[1] and namespace and match[1] != namespace:
-        raise InputError(f"{pod} is not in the namespace {namespace}; leave out -n")
-    return match[1] or namespace, match[2]

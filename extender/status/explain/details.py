@@ -40,7 +40,11 @@ _WHY_NO_TIME = {
 
 
 def details_of(
-    diagnosis: Diagnosis, start: Start | None, expected: Expectation, gang: GangView | None
+    diagnosis: Diagnosis,
+    start: Start | None,
+    expected: Expectation,
+    gang: GangView | None,
+    of_its_run: Details,
 ) -> Details:
     is_ours = diagnosis.why not in (Standing.SIZELESS, Standing.UNMODELLED)
     with_its_gang = diagnosis.why is HoldReason.GANG
@@ -51,6 +55,7 @@ def details_of(
         "Waiting": [*_waiting(diagnosis)],
         "Starts": [*_when_it_starts(diagnosis, start)] if start else [],
         "Runs for": [*_how_long_it_runs(diagnosis.pod, expected)] if is_ours else [],
+        **of_its_run,
         "Gang": [*_about_the_gang(gang)] if gang else [],
         "Waits for": [what_the_gang_waits_for(gang)]
         if gang and with_its_gang
@@ -143,6 +148,11 @@ def _waits_for(diagnosis: Diagnosis) -> str:
         case HoldReason.KEPT | HoldReason.POLICY:
             waits = f"{policy} to choose it. It fits on {counted(len(diagnosis.open), 'node')} now."
             return waits + _bound_on_its_hold(diagnosis)
+        case HoldReason.GATHERING:
+            return (
+                "The rest of its run's pods to be made, so that the longest can go first. That "
+                "ends once none has come for a moment."
+            )
         case HoldReason.VIEW_BEHIND if pending.doubt:
             node = pending.doubt.node
             return f"News from the API server of room that kube-scheduler sees on {node}."

@@ -24,6 +24,18 @@ class StartsIn(Struct):
     nine_in_ten_seconds: int
 
 
+class RunFigures(Struct):
+    """These figures say how far a run has come. The counts are of its pods."""
+
+    name: str
+    waiting: int
+    running: int
+    ended: int
+    age_seconds: int
+    critical_pod: str | None  # This is NAMESPACE/NAME, or None if nothing tells.
+    likely_end_seconds: int | None  # This runs from now. It is None if there is no forecast.
+
+
 class Explanation(Struct, kw_only=True):
     format: int = FORMAT
     pod: str  # This is NAMESPACE/NAME.
@@ -31,22 +43,29 @@ class Explanation(Struct, kw_only=True):
     reason: str  # This is the first line of the answer.
     details: Details
     starts_in: StartsIn | None = None  # This is None if there is no forecast.
+    critical: bool | None = None  # Its run ends later if it does. This is None if nothing tells.
+    slack_seconds: int | None = None  # It has this long to spare, and 0 if it is critical.
+    run: RunFigures | None = None
     scheduler: str = ""  # The extender that answered serves this scheduler.
     leading: bool = False  # This says whether that extender is the leader.
 
     def text(self) -> str:
-        lines = [_printable(f"{self.pod}: {self.reason}"), ""]
-        for heading, sentences in self.details.items():
-            for at, sentence in enumerate(sentences):
-                lines += textwrap.wrap(
-                    _printable(sentence),
-                    WIDTH,
-                    initial_indent=("" if at else _printable(heading) + " ").ljust(MARGIN),
-                    subsequent_indent=" " * (MARGIN + 2),
-                    break_long_words=False,
-                    break_on_hyphens=False,
-                )
-        return "\n".join(lines).rstrip()
+        return as_text(f"{self.pod}: {self.reason}", self.details)
+
+
+def as_text(headline: str, details: Details) -> str:
+    lines = [printable(headline), ""]
+    for heading, sentences in details.items():
+        for at, sentence in enumerate(sentences):
+            lines += textwrap.wrap(
+                printable(sentence),
+                WIDTH,
+                initial_indent=("" if at else printable(heading) + " ").ljust(MARGIN),
+                subsequent_indent=" " * (MARGIN + 2),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+    return "\n".join(lines).rstrip()
 
 
 def plainly(title: str, state: Standing, details: Details) -> Explanation:
@@ -67,6 +86,6 @@ def not_waiting(pod: Pod) -> Explanation | None:
     return None
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Blank out control characters. Others wrote parts of the text, and could steer a terminal."""
     return "".join(each if each.isprintable() else " " for each in text)

@@ -92,10 +92,7 @@ class Precedence(Rule):
         return moved or cluster.waiting != left_waiting or self._has_reopened
 
     def _is_awaited(self, job: Job) -> bool:
-        return self._cluster.groups.is_partly_running(job) and not self._keeps_its_place(job)
-
-    def _keeps_its_place(self, job: Job) -> bool:
-        return job.is_independent and self._policy.serves_runs
+        return self._cluster.groups.is_partly_running(job) and not self._policy.keeps_its_place(job)
 
     def _catch_up(self) -> None:
         """Bring the lists of due and awaited jobs up to date."""
@@ -134,7 +131,7 @@ class Precedence(Rule):
             is_waiting = job.shape is not None and job.priority == queue.priority
             if not is_waiting or not node.has_room_for(job) or cluster.outranked(queue, node):
                 continue
-            group = None if self._keeps_its_place(job) else cluster.groups.of(job)
+            group = None if self._policy.keeps_its_place(job) else cluster.groups.of(job)
             if group and not group.independent and (group.running or len(group.queued) > 1):
                 self._group_starter.start(group, chosen)
             else:

@@ -41,8 +41,14 @@ class FinishedRun(NamedTuple):
     key: str
     namespace: str
     jobs: int
+    end: int
     time: int
     delay: int  # This is an estimate, since we only guess which job followed which.
+
+
+def is_negligible(slack: int, horizon: int) -> bool:
+    """Say whether a job with this slack counts as critical."""
+    return slack <= CRITICAL * horizon
 
 
 class Runs:
@@ -65,6 +71,9 @@ class Runs:
         """Return a run, even one that is between two steps."""
         return self._idle[key][1] if key in self._idle else self.active.get(key)
 
+    def idle_keys(self) -> list[str]:
+        return list(self._idle)
+
     def path(self, job: Job) -> int:
         """Return the time from a waiting job's start to the end of all that follows it."""
         return self.expect(job)[0]
@@ -80,7 +89,14 @@ class Runs:
 
     def is_critical(self, job: Job) -> bool:
         slack = self.slack(job)
-        return slack <= CRITICAL * (slack + self.path(job))
+        return is_negligible(slack, slack + self.path(job))
+
+    def count_critical(self, key: str) -> int:
+        """Return how many of a run's waiting jobs are critical, as last expected."""
+        if (run := self.active.get(key)) is None:
+            return 0
+        horizon, parts = self.horizon(run), set(run.waiting.values())
+        return sum(part.count for part in parts if is_negligible(horizon - part.path, horizon))
 
     def share_of(self, held: Amounts) -> float:
         """Return the largest share that these amounts have of any resource of the pool."""
@@ -157,8 +173,9 @@ class Runs:
         reading = Reading(run.steps)
         for (namespace, template), (time, work) in reading.sequels().items():
             self._cluster.durations.note_sequel(namespace, template, time, work)
-        time = run.steps[-1].end - run.began
-        self._finished.append(FinishedRun(run.key, run.namespace, run.ended, time, reading.delay()))
+        end = run.steps[-1].end
+        times = end, end - run.began, reading.delay()
+        self._finished.append(FinishedRun(run.key, run.namespace, run.ended, *times))
 
     def _join(self, job: Job) -> Run:
         assert job.run is not None

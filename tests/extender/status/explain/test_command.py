@@ -11,16 +11,27 @@ from extender.scheduling.settings import Settings
 from tests.builders import run_snugfit
 from tests.e2e.control_plane import kubeconfig
 from tests.extender.stage import Stage
+from tests.extender.status.explain.test_runs import ARGO, of_job, submit
 
 
 class MockApi:
     def __init__(self, stage):
         self.replicas, self.may_list_all = {"leader": stage}, True
+        self.jobs, self.may_list_own, self.is_old = {}, True, False
         self.app = app = Flask("api")
 
         @app.get("/api/v1/namespaces/<namespace>/pods/<name>")
         def pod(namespace, name):
-            return (namespace == "default" and stage.api.objects.get(name)) or abort(404)
+            found = stage.api.objects.get(name) or abort(404)
+            return found if found["metadata"]["namespace"] == namespace else abort(404)
+
+        @app.get("/api/v1/namespaces/<namespace>/pods")
+        def pods(namespace):
+            return {"items": []} if self.may_list_own else abort(403)
+
+        @app.get("/apis/batch/v1/namespaces/default/jobs/<name>")
+        def job(name):
+            return {"metadata": {"name": name}} | (self.jobs.get(name) or abort(404))
 
         @app.get("/api/v1/pods")
         @app.get("/api/v1/namespaces/snugfit/pods")
@@ -34,7 +45,10 @@ class MockApi:
 
         @app.get("/api/v1/namespaces/snugfit/pods/<name>:8889/proxy/<path:path>")
         def proxy(name, path):
-            return (self.replicas[name] or abort(503)).client.get(path).data
+            if self.is_old and path.count("/") != 2:
+                abort(404)
+            replica = self.replicas[name] or abort(503)
+            return replica.client.get(path, query_string=request.query_string.decode()).data
 
         @app.get("/wrong/<path:path>")
         def wrong(path):
@@ -55,6 +69,7 @@ def api(stage, tmp_path):
         return code, " ".join((out or err).split())
 
     api.explain = explain
+    api.direct = "--url", f"{api.url}/api/v1/namespaces/snugfit/pods/leader:8889/proxy/"
     yield api
     server.shutdown()
     server.server_close()
@@ -105,9 +120,7 @@ def test_rights_in_snugfits_own_namespace_are_enough(api):
 
 
 def test_explain_asks_an_extender_directly_at_its_url(api):
-    url = f"{api.url}/api/v1/namespaces/snugfit/pods/leader:8889/proxy/"
-
-    code, text = api.explain("p3", "--url", url)
+    code, text = api.explain("p3", *api.direct)
     assert code == 0
     assert api.explain("p3")[1] == f"{text} Pod condition no node is available"
 
@@ -158,6 +171,18 @@ def test_explain_says_why_no_leading_extender_answers(api, replicas, code, says)
     [
         (["a/b/c"], "is not a pod's name"),
         (["../p3"], "is not a pod's name"),
+        (["job/"], "is not a job's name"),
+        (["job/../p3"], "is not a job's name"),
+        (["run/a\x1b[2J"], "is not a run's name"),
+        (["deployment", "p3"], "is not pod, job, run or workflow"),
+        (["pod/absent"], "there is no pod absent in the namespace default"),
+        (
+            ["absent"],
+            "no pod absent in the namespace default, and snugfit knows no such Job or run",
+        ),
+        (["run/absent"], "run default/absent: snugfit knows no such run"),
+        (["job", "absent"], "job default/absent: snugfit knows no such Job"),
+        (["--url", "{url}"], "no extender answers"),
         (["p3", "-n", "a/b"], "is not the name of a namespace"),
         (["a/p3", "-n", "b"], "leave out -n"),
         (["p3", "--url", "nonsense"], "is not like http://"),
@@ -170,3 +195,108 @@ def test_explain_refuses_bad_input_with_its_cause(api, arguments, says):
 
     assert code == 2
     assert says in text
+
+
+@pytest.mark.parametrize("directly", [False, True])
+@pytest.mark.parametrize(
+    ("words", "first_line"),
+    [
+        ([], "default: 4 pods waiting, of 4 runs"),
+        (["-n", "other"], "other: no pod waits"),
+        (["pod", "p3"], "default/p3: no node"),
+        (["po/p3"], "default/p3: no node"),
+        (["job/docs"], "job default/docs: 1 pod waiting"),
+        (["Jobs", "docs"], "job default/docs: 1 pod waiting"),
+        (["jobs.batch/docs"], "job default/docs: 1 pod waiting"),
+        (["docs"], "job default/docs: 1 pod waiting"),
+        (["default/docs"], "job default/docs: 1 pod waiting"),
+        (["run/PR #7/a&b?"], "run default/PR #7/a&b?: 1 pod waiting"),
+        (["wf/nightly"], "workflow default/nightly: 1 pod waiting"),
+        (["run", "nightly"], "workflow default/nightly: 1 pod waiting"),
+        (["nightly"], "workflow default/nightly: 1 pod waiting"),
+    ],
+)
+def test_explain_takes_what_a_kubectl_user_would_type(api, stage, words, first_line, directly):
+    submit(stage, "docs-x7k2p", 1, metadata=of_job("docs"))
+    submit(stage, "step", 1, metadata={"labels": {ARGO: "nightly"}})
+    submit(stage, "check", 1, "PR #7/a&b?")
+
+    code, text = api.explain(*words, *(api.direct if directly else ()))
+    assert code == 0
+    assert text.startswith(first_line)
+
+
+@pytest.mark.parametrize("directly", [False, True])
+def test_a_pod_in_a_namespace_called_jobs_is_found_as_before(api, stage, directly):
+    submit(stage, "train", 1, metadata={"namespace": "jobs"})
+
+    text = api.explain("jobs/train", *(api.direct if directly else ()))[1]
+    assert text.startswith("jobs/train: no node")
+
+
+def test_an_ambiguous_name_is_refused_with_the_names_to_use(api, stage):
+    submit(stage, "a", 1, "docs")
+    submit(stage, "b", 1, metadata=of_job("docs"))
+
+    code, text = api.explain("docs")
+    assert code == 2
+    assert text.endswith("2 runs have this name. Ask about one of job/docs and run/docs")
+
+
+def test_a_running_pod_is_told_of_its_run(api, stage):
+    stage.finish("blocker")
+    submit(stage, "tests", 1, "ci-7", minutes=30)
+
+    assert "This pod is critical" in api.explain("tests")[1]
+
+
+@pytest.mark.parametrize(
+    ("job", "has_extender", "says"),
+    [
+        ({"status": {"conditions": [{"type": "Complete", "status": "True"}]}}, False, "completed"),
+        ({"status": {"conditions": [{"type": "Failed", "status": "True"}]}}, True, "has failed"),
+        ({"spec": {"suspend": True}}, False, "it is suspended"),
+        ({"spec": {}}, True, "schedulerName is default-scheduler"),
+    ],
+)
+def test_a_job_with_no_pod_of_ours_is_explained_by_its_status(api, job, has_extender, says):
+    api.jobs["docs"] = job
+    api.replicas = api.replicas if has_extender else {}
+
+    for name in "docs", "job/docs":
+        code, text = api.explain(name)
+        assert code == 0
+        assert says in text
+
+
+@pytest.mark.parametrize("words", [[], ["run/ci-7"], ["ci-7"]])
+def test_a_user_who_may_not_list_a_namespaces_pods_is_told_nothing_of_them(api, stage, words):
+    submit(stage, "secret", 1, "ci-7")
+    api.may_list_own = False
+
+    code, text = api.explain(*words)
+    assert code == 2
+    assert "cannot list the pods of the namespace default" in text
+    assert "secret" not in text
+
+
+@pytest.mark.parametrize("directly", [False, True])
+def test_an_older_extender_answers_about_pods_and_is_named_as_old_for_the_rest(api, directly):
+    api.is_old, how = True, api.direct if directly else ()
+
+    assert api.explain("p3", *how)[0] == 0
+    for words in [], ["run/ci-7"]:
+        code, text = api.explain(*words, *how)
+        assert code == 2
+        assert "too old to know Jobs, runs and queues" in text
+
+
+def test_the_queue_is_that_of_a_leader_and_names_the_queues_of_other_schedulers(api):
+    other = Stage(Settings(scheduler_name="x"))
+    other.submit("theirs", 1, schedulerName="x")
+    submit(api.replicas["leader"], "p4", 4)
+    api.replicas = {"dead": None, "standby": standby(), "other": other} | api.replicas
+
+    answer = json.loads(api.explain("-o", "json")[1])
+    assert [pod["name"] for pod in answer["pods"]] == ["p3", "p4"]
+    assert "The scheduler x has 1 more pod waiting" in answer["details"]["Elsewhere"][0]
