@@ -18,11 +18,12 @@ from simulator.files.columns.times import (
 )
 from simulator.files.columns.usual_names import arrives_at_start, is_usual
 from simulator.files.formats import alibaba, google, nextflow, sacct, swf
+from simulator.files.inferred_order import INFERRED, with_inferred_order
 from simulator.files.listing import JobList
 from simulator.files.paths import jobs_in
 from simulator.files.table.lines import Rows, read_lines
 from simulator.files.table.sheet import Sheet, key_of
-from snugfit_common.columns import DURATION, JOB_COLUMNS, REQUIRED, RUN
+from snugfit_common.columns import AFTER, DURATION, JOB_COLUMNS, LAG, REQUIRED, RUN
 from snugfit_common.wording import counted, notice
 
 
@@ -59,6 +60,9 @@ def read_jobs(path: Path | Rows, columns: str | None = None) -> JobList:
         return google.read_tasks([path])
     if sheet.has(*alibaba.POD_HEADER[:4]) and not stated:
         return alibaba.read_pods(sheet)
+    if stated.get(AFTER) == INFERRED and not sheet.has(INFERRED):
+        unordered = _read(sheet, stated | dict.fromkeys([AFTER, LAG], column_flag.NO_COLUMN))
+        return with_inferred_order(path, unordered)
     return _read(sheet, stated)
 
 
@@ -107,6 +111,8 @@ def _read_by_titles(
         times.note_overruled_duration(sheet, layout, overruled)
     if is_trace:
         nextflow.note_wait_in_duration(sheet, layout)
+        if AFTER not in stated:
+            nextflow.note_fixed_arrivals(sheet, layout)
         if RUN not in stated:
             table.jobs.runs = [nextflow.RUN_NAME] * len(table.jobs.names)
     return layout, table

@@ -6,11 +6,12 @@ Raw, its times are milliseconds and its memory is bytes. For people, its GB are 
 import re
 
 from policies.core.amounts import MEMORY
+from simulator.files import inferred_order
 from simulator.files.columns import samples, usual_names
 from simulator.files.columns.sources import END, Dialect, Layout, Source, as_binary
 from simulator.files.columns.times import epoch_unit
 from simulator.files.table.sheet import Sheet, key_of
-from snugfit_common.columns import DURATION, TEMPLATE, TIME_LIMIT
+from snugfit_common.columns import DURATION, STARTED, TEMPLATE, TIME_LIMIT
 from snugfit_common.wording import notice
 
 RUN_NAME = "trace"  # A trace is of one run, and does not name it.
@@ -45,6 +46,14 @@ def dialect_of(sheet: Sheet) -> Dialect:
         TEMPLATE: [Source("process")],
         MEMORY: [Source("memory", rewrite=as_binary)],
     }
+
+
+def note_fixed_arrivals(sheet: Sheet, layout: Layout) -> None:
+    first = "" if STARTED in layout else "trace 'start' too, and "
+    notice(
+        f"{sheet.path}: each task arrives when it really did, which hides the run's delay; "
+        f"to have tasks follow one another, {first}add {inferred_order.FLAG}"
+    )
 
 
 def note_wait_in_duration(sheet: Sheet, layout: Layout) -> None:

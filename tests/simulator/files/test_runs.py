@@ -5,8 +5,10 @@ import pytest
 
 import snugfit
 from policies.core.errors import InputError
+from simulator.compare import recorded_schedule
 from simulator.engine import simulate
 from simulator.flags import make_workload
+from simulator.statistics import summarise
 from tests.simulator.reading import load, save, seconds
 
 OURS = "run,after,lag"
@@ -246,6 +248,28 @@ def test_a_nextflow_trace_is_one_run_whose_tasks_arrive_when_they_did(tmp_path):
     workload = load(tmp_path, trace, capacity="cpu=1")
     assert runs_of(workload) == [("trace", (), 0)] * 2
     assert workload.jobs[1].arrival == seconds(300)
+
+
+def test_inferred_parents_let_a_larger_pool_win_back_a_traces_waits(tmp_path, capsys):
+    # `fit` waits 100 s and runs for 60 s. It is retried 2 s later, and `plot` comes 3 s after that.
+    tasks = [("fit", 0, 100), ("fit", 162, 212), ("plot", 275, 275)]
+    trace = "name,hash,native_id,cpus,submit,start,realtime\n" + "".join(
+        f"{name},ab/1,11,1,{1706691600 + submit}000,{1706691600 + start}000,60000\n"
+        for name, submit, start in tasks
+    )
+    load(tmp_path, trace, capacity="cpu=1")
+    assert "add --column after=inferred" in capsys.readouterr().err
+
+    workload = load(tmp_path, trace, capacity="cpu=1", columns="after=inferred")
+    assert afters_of(workload) == {"fit": (), "fit#2": ("fit",), "plot": ("fit#2",)}
+    assert simulate(workload, "most-allocated").starts == [0, seconds(62), seconds(125)]
+    assert summarise(workload, recorded_schedule(workload)).run_delay == 100 + 50
+
+
+@pytest.mark.parametrize(("title", "cell"), [("run", "r"), ("started", "5")])
+def test_parents_cannot_be_inferred_without_both_runs_and_starts(tmp_path, title, cell):
+    with pytest.raises(InputError, match="needs each job's run and real start"):
+        load(tmp_path, jobs_with(title, cell), columns="after=inferred")
 
 
 def test_a_job_of_googles_trace_is_a_run(tmp_path):
