@@ -20,7 +20,7 @@ FLAG = f"--column {AFTER}={INFERRED}"
 
 
 def with_inferred_order(path: Path | Rows, jobs: JobList) -> JobList:
-    if not jobs.started or not any([*(jobs.runs or ()), *(jobs.groups or ())]):
+    if not jobs.started or not any([*(jobs.run_names or ()), *(jobs.groups or ())]):
         raise InputError(
             f"{FLAG} needs each job's run and real start, and {path} lacks one of them; "
             "name their columns too, as in run=pipeline,started=start"
@@ -39,7 +39,7 @@ def with_inferred_order(path: Path | Rows, jobs: JobList) -> JobList:
 
 
 def _logged(jobs: JobList, starts: list[int | None]) -> list[LoggedJob]:
-    runs, groups = jobs.runs or repeat(None), jobs.groups or repeat(None)
+    runs, groups = jobs.run_names or repeat(None), jobs.groups or repeat(None)
     minimums = zip(jobs.groups or (), jobs.min_counts or (), strict=False)
     gangs = {group: group for group, minimum in minimums if group and minimum > 1}
     rows = zip(runs, groups, jobs.arrivals, starts, jobs.durations, strict=False)

@@ -114,5 +114,5 @@ def _read_by_titles(
         if AFTER not in stated:
             nextflow.note_fixed_arrivals(sheet, layout)
         if RUN not in stated:
-            table.jobs.runs = [nextflow.RUN_NAME] * len(table.jobs.names)
+            table.jobs.run_names = [nextflow.RUN_NAME] * len(table.jobs.names)
     return layout, table

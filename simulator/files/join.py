@@ -48,7 +48,7 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         jobs.estimates or repeat(None),
         jobs.time_limits or repeat(None),
         jobs.min_counts or repeat(0),
-        jobs.runs or repeat(None),
+        jobs.run_names or repeat(None),
         jobs.afters or repeat(()),
         jobs.lags or repeat(0),
         strict=False,

@@ -33,7 +33,7 @@ class JobList:
     estimates: list[int | None] | None = None
     time_limits: list[int | None] | None = None
     min_counts: list[int] | None = None
-    runs: list[str | None] | None = None
+    run_names: list[str | None] | None = None
     afters: list[tuple[str, ...]] | None = None
     lags: list[int] | None = None
     spans_nodes: bool = False  # If so, a request is the job's total over its nodes.

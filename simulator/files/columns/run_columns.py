@@ -40,7 +40,7 @@ def with_runs(sheet: Sheet, layout: Layout, stated: Collection[str], table: JobT
     if other and not afters:  # Beside our own `after`, even a date is the name of a run.
         _ignore(sheet, RUN, layout[RUN], f"holds {other}, and not names of runs")
     elif RUN in layout:
-        jobs = replace(jobs, runs=list(map(cells.parse_group, values[RUN])))
+        jobs = replace(jobs, run_names=list(map(cells.parse_group, values[RUN])))
     if LAG in layout:
         jobs = replace(jobs, lags=_lags(sheet, layout[LAG], values[LAG], afters))
     if any(afters):

@@ -75,7 +75,7 @@ def read_tasks(parts: Sequence[Path]) -> JobList:
         [(task[4] - task[3]) * MICROSECOND for task in finished],
         {SIZE: [task[1] for task in finished]},
         templates=jobs,
-        runs=list(jobs),
+        run_names=list(jobs),
         namespaces=[users.get(job, "") for job in jobs],
         skipped=skipped,
     )

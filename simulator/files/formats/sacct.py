@@ -131,7 +131,9 @@ def read_jobs(sheet: Sheet, stated: dict[str, str]) -> tuple[Layout, JobTable]:
     if ids and jobs.groups is None:
         _gang_components(jobs, values[_ID], flaws)
     if ids and RUN not in stated:
-        jobs.runs = [task[1] if task else None for task in map(_ARRAY_TASK.fullmatch, values[_ID])]
+        jobs.run_names = [
+            task[1] if task else None for task in map(_ARRAY_TASK.fullmatch, values[_ID])
+        ]
     return layout, JobTable(jobs, flaws, values)
 
 

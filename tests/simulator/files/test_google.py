@@ -37,9 +37,10 @@ def test_only_undisturbed_tasks_are_kept_and_the_rest_are_counted(tmp_path, caps
     save(folder, "part-00001-of-00500.csv.gz", gzip.compress(SECOND_PART.encode()))
     workload = read_google(tmp_path / given, 2)
     (whole,) = workload.nodes["node-1"]
+    of_job = {"template": "7", "namespace": "u", "run": "7"}
     assert workload.jobs == [
-        JobSpec("7-1", 2 * SECOND, SECOND, (whole // 16,), template="7", namespace="u"),
-        JobSpec("7-0", 5 * SECOND, 10 * SECOND, (whole // 4,), template="7", namespace="u"),
+        JobSpec("7-1", 2 * SECOND, SECOND, (whole // 16,), **of_job),
+        JobSpec("7-0", 5 * SECOND, 10 * SECOND, (whole // 4,), **of_job),
     ]
     assert set(capsys.readouterr().err.strip().split("leaving out ")[1].split("; ")) == {
         "1 submitted before the trace begins",
