@@ -1,8 +1,9 @@
 """`make bench-live` runs one workload on real control planes, beside the simulator.
 
-Three clusters run at once, so that they share the machine's moods. They run on a quiet machine,
-and then with its cores saturated. Each takes about a quarter of an hour. With `--log`, they
-replay a stretch of a real log instead, in about eight minutes.
+Three clusters run at once, so that they share the machine's moods. They play fan-out builds for
+about six minutes, which `--builds` does alone. Then they play lone pods on a quiet machine, and
+with its cores saturated, each for about a quarter of an hour. With `--log`, they replay a stretch
+of a real log instead, in about eight minutes.
 """
 
 import json
@@ -10,34 +11,38 @@ import os
 import subprocess
 import sys
 import time
-from bisect import bisect_left
-from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from heapq import heappop, heappush
-from statistics import fmean
+from pathlib import Path
+from queue import Empty, SimpleQueue
 from threading import Barrier, Event
 from typing import Any, NamedTuple, Self
 
 import click
 
 from benchmarks.control_plane import fresh_cluster, start_stock
+from benchmarks.live_workloads import as_plain_pods, busiest_stretch, ci_mix, fan_out_builds
 from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.waits import logs
 from extender.kube.marks.names import GATE
-from policies.core.amounts import CPU, MEMORY, SECOND
+from policies.core.amounts import CPU, SECOND
+from policies.core.errors import InputError
+from simulator.arrivals import NEVER, Arrivals
 from simulator.engine import Schedule, simulate
+from simulator.files.load import load_workload
+from simulator.runs import RunTimes, has_runs, members_of_runs
 from simulator.statistics import summarise
-from simulator.synthetic import Resampled, Synthetic, parse_durations
-from simulator.workload import JobSpec, Workload
+from simulator.workload import Workload, without_unplaceable
 from snugfit.demo.replay import pod_of, quantities
-from snugfit_common.units import GI
 from tests.e2e.control_plane import ControlPlane
 from tests.e2e.live import Live
 from tests.e2e.processes import eventually
 
-MEAN_DURATION = 10 * SECOND  # This is long beside kube-scheduler's delay.
+LOG_SECONDS, BUILD_SECONDS = 360, 270
+WARM_UP = 0.2  # Builds that begin in this first share of the stretch only teach the durations.
+STUCK = 900  # The benchmark gives up on a queue after so many seconds.
 # A burner keeps a core busy. It also ends if the benchmark is killed.
 BURNER = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): sum(range(100_000))"
 
@@ -52,8 +57,6 @@ DEFAULT = Scheduler("stock default", "least-allocated")
 PACKING = Scheduler("stock `MostAllocated`", "most-allocated")
 UNGATED = Scheduler("`snug` without gates", "snug")
 GATED = Scheduler("`snug` with gates", "snug", gates=True)
-SIZES = 3, 3, 6, 6, 12, 12, 20, 20, 36, 44  # This is the suite's `ci` mix, for nodes of 60Gi.
-NODES = {f"node-{number:02}": (60 * GI,) for number in range(12)}
 FIGURES = {
     "size_weighted_wait": "Size-weighted",
     "mean_wait": "Mean",
@@ -71,11 +74,13 @@ class PodDeleter:
     def __init__(self, plane: ControlPlane, durations: Mapping[str, float]) -> None:
         self.started: dict[str, float] = {}
         self.nodes: dict[str, str] = {}
+        self.ends = SimpleQueue[tuple[str, float]]()  # Each deleted pod's name and time go here.
         self._plane = plane
         self._durations = durations
         self._due: list[tuple[float, str]] = []  # Each entry is a time and a pod's path.
         self._stop = Event()
         self._threads = ThreadPoolExecutor(2)
+        self._loops: list[Future[None]] = []
 
     def __enter__(self) -> Self:
         self._loops = [self._threads.submit(loop) for loop in (self._watch, self._delete)]
@@ -86,11 +91,14 @@ class PodDeleter:
         self._threads.shutdown()
 
     def all_started(self) -> bool:
-        """Return whether all pods have started. Raise if a loop failed, as waits would be wrong."""
+        self.check()
+        return len(self.started) == len(self._durations)
+
+    def check(self) -> None:
+        """Raise if a loop has failed, since the waits would be wrong."""
         for loop in self._loops:
             if loop.done():
                 loop.result()
-        return len(self.started) == len(self._durations)
 
     def _watch(self) -> None:
         version = ""
@@ -114,7 +122,9 @@ class PodDeleter:
     def _delete(self) -> None:
         while not self._stop.wait(0.005):
             while self._due and self._due[0][0] <= time.monotonic():
-                self._plane.call("DELETE", f"{heappop(self._due)[1]}?gracePeriodSeconds=0")
+                _, path = heappop(self._due)
+                self._plane.call("DELETE", f"{path}?gracePeriodSeconds=0")
+                self.ends.put((path.rpartition("/")[2], time.monotonic()))
 
 
 def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Schedule:
@@ -126,21 +136,37 @@ def run_live(workload: Workload, scheduler: Scheduler, together: Barrier) -> Sch
         together.wait(timeout=600)
         with PodDeleter(live.plane, durations) as deleter:
             began = time.monotonic()
-            for name, job in zip(names, jobs, strict=True):
-                pod = pod_of(job, name, workload.resources)
+            arrivals = Arrivals(jobs, left_out=())
+            for at in as_they_arrive(workload, arrivals, deleter, began):
+                pod = pod_of(jobs[at], names[at], workload.resources)
                 if scheduler.gates:
                     pod["spec"]["schedulingGates"] = [{"name": GATE}]
-                time.sleep(max(0, began + job.arrival / SECOND - time.monotonic()))
                 namespace = pod["metadata"]["namespace"]
                 live.plane.call("POST", f"/api/v1/namespaces/{namespace}/pods", pod)
-            eventually(deleter.all_started, "the queue", 900, 0.5)
+            eventually(deleter.all_started, "the queue", STUCK, 0.5)
     starts = [int((deleter.started[name] - began) * SECOND) for name in names]
-    return Schedule(
-        scheduler.policy,
-        [*starts],
-        [deleter.nodes[name] for name in names],
-        [job.arrival for job in workload.jobs],
-    )
+    nodes = [deleter.nodes[name] for name in names]
+    return Schedule(scheduler.policy, [*starts], [*nodes], arrivals.times)
+
+
+def as_they_arrive(
+    workload: Workload, arrivals: Arrivals, deleter: PodDeleter, began: float
+) -> Iterator[int]:
+    """Yield each job's position at its time. A step's time counts from its parents' real ends."""
+    while arrivals.next_time != NEVER or arrivals.are_held_up:
+        wait = began + arrivals.next_time / SECOND - time.monotonic()
+        if wait <= 0:
+            yield arrivals.take()[0]
+            continue
+        try:
+            name, ended = deleter.ends.get(timeout=min(wait, STUCK))
+        except Empty:
+            deleter.check()
+            if arrivals.next_time == NEVER:
+                raise TimeoutError(f"steps wait, but no pod has ended for {STUCK} s") from None
+        else:
+            at = int(name.removeprefix("pod-"))
+            arrivals.note_start(at, int((ended - began) * SECOND) - workload.jobs[at].duration)
 
 
 def _prepare(live: Live, workload: Workload, scheduler: Scheduler) -> None:
@@ -170,32 +196,6 @@ def run_together(
         return dict(zip(schedulers, placed, strict=True))
 
 
-def busiest_stretch(log: Workload, seconds: int) -> tuple[Workload, float]:
-    """Return the first stretch of this length in which most jobs arrive, and its speed.
-
-    The log is sped up until its mean job lasts ten seconds, and the stretch begins at time 0. No
-    policy's result has a say in the choice.
-    """
-    speed = fmean(job.duration for job in log.jobs) / MEAN_DURATION
-    arrivals = [job.arrival for job in log.jobs]
-    ends = [bisect_left(arrivals, arrival + seconds * SECOND * speed) for arrival in arrivals]
-    first = max(range(len(ends)), key=lambda at: ends[at] - at)
-    jobs = [
-        job._replace(
-            arrival=round((job.arrival - arrivals[first]) / speed),
-            duration=round(job.duration / speed),
-        )
-        for job in log.jobs[first : ends[first]]
-    ]
-    return replace(log, jobs=jobs, recorded=None), speed
-
-
-def ci_mix(mean_seconds: int, pods: int, seed: int) -> Workload:
-    sizes = Resampled([JobSpec("", 0, 0, (size * GI,)) for size in SIZES])
-    durations = parse_durations(f"exponential:{mean_seconds}")
-    return Synthetic(sizes, durations, pods, load=0.92, seed=seed).generate((MEMORY,), NODES)
-
-
 def replay_log(name: str, seconds: int) -> None:
     if not (folder := logs.folder()) or not (folder / f"{name}.csv.gz").is_file():
         raise click.UsageError(f"set SNUGFIT_LOGS to the folder that holds {name}.csv.gz")
@@ -203,6 +203,48 @@ def replay_log(name: str, seconds: int) -> None:
     workload, speed = busiest_stretch(logs.log(name, nodes), seconds)
     title = f"{len(workload.jobs):,} jobs of {name} on {nodes} nodes, {speed:.0f} times as fast"
     print_waits(title, workload, run_together(workload, [PACKING, UNGATED, GATED]))
+
+
+def play_builds(title: str, workload: Workload, seconds: int) -> None:
+    # A stretch has its runs whole, so one slow run can make it last far beyond its `seconds`.
+    last_start = max(start or 0 for start in simulate(workload, PACKING.policy).starts)
+    click.echo(f"The builds will take about {last_start / SECOND:,.0f} s.", err=True)
+    placed = run_together(workload, [PACKING, UNGATED, GATED])
+    print_runs(title, workload, placed, warm_up=WARM_UP * seconds)
+
+
+def stretch_of_runs(
+    file: Path, nodes: str, capacity: str | None, seconds: int
+) -> tuple[str, Workload]:
+    """Return a title, and the busiest stretch of a jobs file that has runs."""
+    try:
+        log = without_unplaceable(as_plain_pods(load_workload(file, nodes, capacity)))
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+    if not has_runs(log):
+        raise click.UsageError(f"no two jobs of {file} are of one run; give it a column `run`")
+    workload, speed = busiest_stretch(log, seconds)
+    return f"{file.name}, {speed:.3g} times as fast", workload
+
+
+def print_runs(
+    title: str, workload: Workload, placed: dict[Scheduler, Schedule], warm_up: float
+) -> None:
+    """Print the figures of the runs that begin after so many seconds, or of all if none does."""
+    first_arrivals = [workload.jobs[first].arrival for first, *_ in members_of_runs(workload)]
+    warm = [at for at, arrival in enumerate(first_arrivals) if arrival >= warm_up * SECOND]
+    counted = warm or list(range(len(first_arrivals)))
+    rows = []
+    for scheduler, live in placed.items():
+        pair = [RunTimes.of(workload, each) for each in (live, simulate(workload, live.policy))]
+        delays = " / ".join(f"{runs.delays[counted].mean():.2f}" for runs in pair)
+        times = " / ".join(f"{runs.times[counted].mean():.2f}" for runs in pair)
+        rows.append([scheduler.title, delays, times])
+    click.echo(
+        f"{title}: {len(workload.jobs):,} pods on {len(workload.nodes)} nodes. Means of the last "
+        f"{len(counted)} runs of {len(first_arrivals)}, in seconds: measured / simulated.\n"
+    )
+    print_table(["Scheduler", "Run delay", "Run time"], rows)
 
 
 def print_waits(title: str, workload: Workload, placed: dict[Scheduler, Schedule]) -> None:
@@ -244,10 +286,45 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
     type=click.Choice(sorted(logs.POOLS)),
     help="In place of all that, replay the busiest stretch of this log from SNUGFIT_LOGS.",
 )
-@click.option("--seconds", type=click.IntRange(min=1), default=360, help="Its length.")
-def main(cpu: str, burners: int, pods: int, seed: int, log: str | None, seconds: int) -> None:
+@click.option("--builds", is_flag=True, help="Play only the fan-out builds.")
+@click.option(
+    "--jobs",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Play only builds: the busiest stretch of this jobs file, which has runs. Its priorities, "
+    "gangs and allowed nodes are ignored.",
+)
+@click.option(
+    "--nodes", default="4", help="The nodes for --jobs, as `snugfit simulate` takes them."
+)
+@click.option("--capacity", help="What each of them has, such as cpu=16.")
+@click.option(
+    "--seconds",
+    type=click.IntRange(min=1),
+    help=f"The length of a stretch: {LOG_SECONDS} for --log, and {BUILD_SECONDS} for builds.",
+)
+def main(
+    cpu: str,
+    burners: int,
+    pods: int,
+    seed: int,
+    log: str | None,
+    builds: bool,
+    jobs: Path | None,
+    nodes: str,
+    capacity: str | None,
+    seconds: int | None,
+) -> None:
+    if log and (builds or jobs):
+        raise click.UsageError("--log replays lone pods; for builds from a file, give only --jobs")
     if log:
-        replay_log(log, seconds)
+        replay_log(log, seconds or LOG_SECONDS)
+        return
+    seconds = seconds or BUILD_SECONDS
+    if jobs:
+        play_builds(*stretch_of_runs(jobs, nodes, capacity, seconds), seconds)
+        return
+    play_builds("Invented builds", fan_out_builds(seconds, seed), seconds)
+    if builds:
         return
     if cpu != "starved":
         workload = ci_mix(10, pods, seed)

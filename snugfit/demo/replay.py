@@ -7,7 +7,7 @@ from math import ceil
 from extender.fake import objects
 from extender.fake.api import START
 from extender.fake.cluster import FakeCluster
-from extender.kube.marks.names import ESTIMATE, POD_GROUP, TEMPLATE
+from extender.kube.marks.names import ESTIMATE, POD_GROUP, RUN, TEMPLATE
 from extender.scheduling.settings import Settings
 from policies.core.amounts import PODS, SECOND, Amounts
 from simulator.engine import Schedule
@@ -57,7 +57,7 @@ def pod_of(job: JobSpec, name: str, resources: Sequence[str]) -> objects.Json:
     requests.pop(PODS, None)
     pod = objects.pod(name, requests, priority=job.priority)
     estimate = format_seconds(job.estimate) if job.estimate else None
-    marks = {POD_GROUP: job.group, TEMPLATE: job.template, ESTIMATE: estimate}
+    marks = {RUN: job.run, POD_GROUP: job.group, TEMPLATE: job.template, ESTIMATE: estimate}
     pod["metadata"]["annotations"] = {key: text for key, text in marks.items() if text}
     if job.namespace:
         pod["metadata"]["namespace"] = job.namespace

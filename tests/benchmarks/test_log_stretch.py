@@ -3,7 +3,8 @@
 import pytest
 from click.testing import CliRunner
 
-from benchmarks.live_waits import busiest_stretch, main
+from benchmarks.live_waits import main
+from benchmarks.live_workloads import busiest_stretch
 from policies.core.amounts import SECOND
 from simulator.workload import JobSpec, Workload
 

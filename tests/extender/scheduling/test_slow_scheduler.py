@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.live_waits import ci_mix
+from benchmarks.live_workloads import ci_mix
 from extender.scheduling.lag import STALE, WINDOW, Lag
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
