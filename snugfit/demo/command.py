@@ -7,8 +7,8 @@ import click
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
 
-SIMULATED_PODS = 8000
-REPLAYED_PODS = 500  # The webhook is asked about every held pod at every departure.
+SIMULATED_PODS = 5000
+REPLAYED_PODS = 300  # The webhook is asked about every held pod at every departure.
 
 
 @click.command()
@@ -21,9 +21,7 @@ REPLAYED_PODS = 500  # The webhook is asked about every held pod at every depart
     help="Where to write the page with charts.",
 )
 def demo(report: Path) -> None:
-    """Compare the policies on a built-in workload. It needs no cluster."""
-    from dataclasses import replace
-
+    """Compare the policies on made-up CI builds. It needs no cluster."""
     from extender.scheduling.settings import Settings
     from simulator.compare import Origin, compare
     from simulator.engine import simulate
@@ -40,13 +38,13 @@ def demo(report: Path) -> None:
     click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
     policies = [KUBE_DEFAULT, BASELINE, *(name for name in built_in_names() if name not in STOCK)]
     comparison = compare(workload, policies, Options())
-    origin = Origin("the demo's built-in workload", is_made_up=True)
+    origin = Origin("the demo's made-up builds", is_made_up=True)
     verdict = judge(comparison, origin)
     click.echo(f"{format_table(comparison.simulated_summaries)}\n\n{format_verdict(verdict)}")
     write_report(report, comparison, origin, verdict)
 
     click.echo(f"\nThe first {REPLAYED_PODS} pods again, through the Flask webhook:")
-    first, differing = replace(workload, jobs=workload.jobs[:REPLAYED_PODS]), []
+    first, differing = ci_pool(REPLAYED_PODS), []
     for policy in policies:
         live, offline = replay(first, Settings(policy)), simulate(first, policy)
         pairs = zip(live.starts, live.nodes, offline.starts, offline.nodes, strict=True)

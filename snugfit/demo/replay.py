@@ -10,6 +10,7 @@ from extender.fake.cluster import FakeCluster
 from extender.kube.marks.names import ESTIMATE, POD_GROUP, RUN, TEMPLATE
 from extender.scheduling.settings import Settings
 from policies.core.amounts import PODS, SECOND, Amounts
+from simulator.arrivals import NEVER, Arrivals
 from simulator.engine import Schedule
 from simulator.workload import JobSpec, Workload
 from snugfit_common.duration import format_seconds
@@ -23,32 +24,33 @@ def replay(workload: Workload, settings: Settings) -> Schedule:
         idle = {r: str(has[name]) for r, has in workload.idle_devices.items() if name in has}
         cluster.api.put_node(objects.node(name, quantities(workload.resources, capacity) | idle))
     cluster.settle()
-    run = Schedule(
-        settings.policy, [None] * len(jobs), [None] * len(jobs), [j.arrival for j in jobs]
-    )
-    events = [(job.arrival, True, at) for at, job in enumerate(jobs)]  # Departures sort first.
+    arrivals = Arrivals(jobs, left_out=())
+    schedule = Schedule(settings.policy, [None] * len(jobs), [None] * len(jobs), arrivals.times)
+    ends: list[tuple[int, int]] = []
 
-    while events:
-        now = events[0][0]
+    while arrivals.next_time != NEVER or ends or cluster.api.pending:
+        now = min(arrivals.next_time, ends[0][0] if ends else NEVER)
         with cluster.extender.reading() as cache:
             if (deadline := cache.pool.decider.next_deadline()) is not None:
                 now = min(now, deadline - START)
+        if now == NEVER:
+            break  # No node could ever hold the pods that are left.
         cluster.api.now = START + now
-        while events and events[0][0] == now:
-            _, arrives, at = heappop(events)
-            if arrives:
-                cluster.api.create(pod_of(jobs[at], str(at), workload.resources))
-            else:
-                cluster.api.delete(str(at))
+        while ends and ends[0][0] == now:
+            cluster.api.delete(str(heappop(ends)[1]))
+        while arrivals.next_time == now:
+            at, _ = arrivals.take()
+            cluster.api.create(pod_of(jobs[at], str(at), workload.resources))
         cluster.deliver()
         cluster.extender.tick()
         cluster.settle()
         while cluster.bindings:
             name, node = cluster.bindings.pop()
             at = int(name)
-            run.starts[at], run.nodes[at] = now, node
-            heappush(events, (now + jobs[at].duration, False, at))
-    return run
+            schedule.starts[at], schedule.nodes[at] = now, node
+            heappush(ends, (now + jobs[at].duration, at))
+            arrivals.note_start(at, now)
+    return schedule
 
 
 def pod_of(job: JobSpec, name: str, resources: Sequence[str]) -> objects.Json:

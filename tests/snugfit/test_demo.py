@@ -29,6 +29,8 @@ def test_the_demo_compares_every_policy_and_writes_its_report(run_demo, tmp_path
     assert result.returncode == 0
     assert "agreed on every pod" in result.stdout
     assert result.stdout.count("80 of 80") == len(built_in_names())
+    assert "the mean delay of runs" in " ".join(result.stdout.split())
+    assert "A typical run" in (tmp_path / "snugfit-demo.html").read_text()
     assert "bf-js" in (tmp_path / "snugfit-demo.html").read_text()
 
 
@@ -43,12 +45,19 @@ def test_the_demo_fails_if_the_two_paths_differ(run_demo, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_snug_clearly_shortens_both_mean_waits_and_not_by_luck(seed):
+def test_snug_clearly_shortens_the_delay_of_builds_and_not_by_luck(seed):
     workload = ci_pool(2000, seed)
     snug, stock = (summarise(workload, simulate(workload, p)) for p in ("snug", "most-allocated"))
 
-    assert snug.size_weighted_wait < 0.75 * stock.size_weighted_wait
-    assert snug.mean_wait < 0.75 * stock.mean_wait
+    assert snug.run_delay < 0.75 * stock.run_delay
+
+
+def test_runs_and_their_stages_reach_the_policy_through_the_webhook():
+    pool = ci_pool(150)
+    told = replace(pool, nodes=dict(list(pool.nodes.items())[:4]))
+    untold = replace(told, jobs=[job._replace(run=None) for job in told.jobs])
+
+    assert replay(told, Settings("snug")) == simulate(told, "snug") != simulate(untold, "snug")
 
 
 @pytest.mark.parametrize("policy", ["snug", "backfill"])
@@ -59,7 +68,10 @@ def test_each_clue_reaches_the_policy_through_the_webhook(policy, clue):
         return job._replace(**{"template": "", "namespace": "", clue: value})
 
     pool = ci_pool(150)
-    jobs = [job._replace(duration=(job.duration // SECOND + 1) * SECOND) for job in pool.jobs]
+    jobs = [
+        job._replace(duration=(job.duration // SECOND + 1) * SECOND, run=None, after=(), lag=0)
+        for job in pool.jobs
+    ]
     nodes = dict(list(pool.nodes.items())[:4])
     told = replace(pool, nodes=nodes, jobs=[only_that_clue(job) for job in jobs])
     untold = replace(told, jobs=[job._replace(template="", namespace="") for job in jobs])
