@@ -1,7 +1,7 @@
 """Show how the nodes were packed at one moment, cut down to what an eye can take in."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from simulator.engine import Schedule
 from simulator.workload import JobSpec, Workload
@@ -11,6 +11,8 @@ MAX_NODES_SHOWN = 36
 MAX_BLOCKS = 24  # A node shows so many jobs, and its smaller ones as one block.
 NAME_LENGTH = 100
 LARGE, MEDIUM = 0.5, 0.2  # A block changes its shade at these shares of the node.
+
+T = TypeVar("T")
 
 
 class Block(NamedTuple):
@@ -36,9 +38,10 @@ def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: in
     capacity = {name: has[resource] for name, has in workload.nodes.items() if has[resource]}
     running: dict[str, list[JobSpec]] = {name: [] for name in capacity}
     waiting = 0
-    for job, start, node in zip(workload.jobs, schedule.starts, schedule.nodes, strict=True):
-        if job.arrival > moment:
-            break
+    rows = zip(workload.jobs, schedule.arrivals, schedule.starts, schedule.nodes, strict=True)
+    for job, arrival, start, node in rows:
+        if arrival > moment:
+            continue
         if start is not None and start > moment:
             waiting += 1
         elif start is not None and node in running and moment < start + job.duration:
@@ -53,15 +56,15 @@ def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: in
             f"{name[:NAME_LENGTH]}: {used[name] / capacity[name]:.0%} in use",
             _blocks(running[name], resource, capacity[name], largest),
         )
-        for name in _evenly(names)
+        for name in evenly(names, MAX_NODES_SHOWN)
     ]
     return Packing(stacks, sum(used.values()) / (sum(capacity.values()) or 1), waiting)
 
 
-def _evenly(names: Sequence[str]) -> list[str]:
-    """Return the middle name of each equal part, so that the picture is as full as the pool."""
-    shown = min(len(names), MAX_NODES_SHOWN)
-    return [names[(2 * part + 1) * len(names) // (2 * shown)] for part in range(shown)]
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """Return the middle item of each equal part, so that a picture of them is like the whole."""
+    shown = min(len(items), most)
+    return [items[(2 * part + 1) * len(items) // (2 * shown)] for part in range(shown)]
 
 
 def _blocks(jobs: list[JobSpec], resource: int, capacity: int, largest: int) -> list[Block]:

@@ -14,10 +14,12 @@ from simulator.engine import Schedule
 from simulator.report import charts
 from simulator.report.packing import packing_at
 from simulator.report.series import Series
-from simulator.verdict.choice import rank
+from simulator.report.timeline import typical_timeline
+from simulator.runs import has_runs
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.judge import Verdict
 from simulator.verdict.wording import fewer_nodes
+from simulator.verdict.yardstick import Yardstick
 from simulator.workload import Workload
 from snugfit_common.duration import format_time
 from snugfit_common.wording import counted
@@ -43,12 +45,14 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
     page = environment.get_template("page.html").render(
         table=table,
         workload=workload,
-        span=(workload.jobs[-1].arrival - workload.jobs[0].arrival) / SECOND,
+        span=(max(schedules[0].arrivals) - min(schedules[0].arrivals)) / SECOND,
+        has_runs=has_runs(workload),
         origin=origin.title,
         settings=" ".join(settings_as_flags(comparison.options, comparison.slot)),
         verdict=verdict,
         fewer_nodes=evidence and fewer_nodes(evidence),
         changes=evidence and evidence.changes,
+        timeline=evidence and has_runs(workload) and typical_timeline(evidence.changes),
         leaders=leaders,
         unfolded=summaries[:POLICIES_UNFOLDED],
         folded=summaries[POLICIES_UNFOLDED:],
@@ -60,8 +64,10 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
 
 
 def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> list[str]:
-    """Order the policies: those in the verdict, then the stock ones, then by their waits."""
-    ranked = [summary.policy for summary in sorted(comparison.simulated_summaries, key=rank)]
+    """Order the policies: those in the verdict, then the stock ones, then the best first."""
+    summaries = comparison.simulated_summaries
+    rank = Yardstick.of(comparison.workload, summaries[0]).rank
+    ranked = [summary.policy for summary in sorted(summaries, key=rank)]
     if evidence is None:
         return ranked
     named = [evidence.challenger.policy, evidence.incumbent.policy]
@@ -87,7 +93,7 @@ def _pictures(
     times = charts.time_axis(horizon, exact=True).ticks
     sizes = charts.category_ticks([size.label for size in classes])
     percent = charts.count_axis(100, "%")
-    moment = workload.jobs[series.busiest_arrival(leading)].arrival
+    moment = series.busiest_arrival([each for each in schedules if each.policy in leading])
     shares = [resource for resource in workload.resources if resource != PODS]
     return {
         "resource": shares[series.resource] if len(shares) > 1 else "capacity",
@@ -95,7 +101,7 @@ def _pictures(
         "waits": charts.chart(waits, leaders, sizes, charts.time_axis, format_time),
         "queues": charts.chart(queues, leaders, times, charts.count_axis, "{:,.1f}".format),
         "used": charts.chart(used, leaders, times, lambda _: percent, "{:.0f}%".format),
-        "moment": (moment - workload.jobs[series.positions[0]].arrival) / SECOND,
+        "moment": (moment - series.origin) / SECOND,
         "packings": {
             schedule.policy: packing_at(workload, schedule, moment, series.resource)
             for schedule in schedules

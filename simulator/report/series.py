@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from policies.core.amounts import SECOND
 from simulator.engine import Schedule
+from simulator.report.packing import evenly
 from simulator.statistics import Floats, StartedJobs
 from simulator.workload import Workload
 
@@ -29,23 +30,31 @@ class Series:
     Times are seconds since the first of them arrived.
     """
 
-    positions: list[int]  # The jobs are at these positions in the workload.
+    origin: int  # The first arrived then, in the workload's own time.
     jobs: StartedJobs
     resource: int  # The jobs use the largest share of this one.
-    starts: dict[str, Floats]  # Each policy has a column. NaN is a recorded job that never started.
+    # Each policy has a column of both, since a later step arrives when an earlier one has ended.
+    arrivals: dict[str, Floats]
+    starts: dict[str, Floats]  # NaN is a recorded job that never started.
 
     @classmethod
     def of(cls, workload: Workload, schedules: Sequence[Schedule]) -> "Series":
         """Gather the schedules. The first must be a simulated one, in which a job started."""
         positions = [at for at, start in enumerate(schedules[0].starts) if start is not None]
         jobs = StartedJobs.of(workload, schedules[0])
-        arrivals = np.array([workload.jobs[at].arrival for at in positions], dtype=float)
-        starts = {
-            schedule.policy: jobs.arrivals
-            + (np.array(schedule.starts, dtype=float)[positions] - arrivals) / SECOND
-            for schedule in schedules
-        }
-        return cls(positions, jobs, int(np.argmax(jobs.durations @ jobs.pool_shares)), starts)
+        origin = min(schedules[0].arrivals[at] for at in positions)
+
+        def in_seconds(times: Sequence[int | None]) -> Floats:
+            column: Floats = np.array(times, dtype=float)[positions]
+            return (column - float(origin)) / SECOND
+
+        return cls(
+            origin,
+            jobs,
+            int(np.argmax(jobs.durations @ jobs.pool_shares)),
+            {schedule.policy: in_seconds(schedule.arrivals) for schedule in schedules},
+            {schedule.policy: in_seconds(schedule.starts) for schedule in schedules},
+        )
 
     def horizon(self, policies: Sequence[str]) -> float:
         """Return when the last job starts under these policies.
@@ -56,8 +65,8 @@ class Series:
         return last_start or float(self.jobs.durations.max()) or 1.0
 
     def queue(self, policy: str, horizon: float) -> Floats:
-        ones = np.ones(len(self.positions))
-        return mean_levels(self.jobs.arrivals, self.starts[policy], ones, horizon)
+        ones = np.ones(len(self.jobs.sizes))
+        return mean_levels(self.arrivals[policy], self.starts[policy], ones, horizon)
 
     def utilisation(self, policy: str, horizon: float) -> Floats:
         starts, shares = self.starts[policy], self.jobs.pool_shares[:, self.resource]
@@ -73,19 +82,21 @@ class Series:
         return [SizeClass(labels[at], np.flatnonzero(classes == at)) for at in np.unique(classes)]
 
     def mean_waits(self, policy: str, classes: Sequence[SizeClass]) -> Floats:
-        waits = self.starts[policy] - self.jobs.arrivals
+        waits = self.starts[policy] - self.arrivals[policy]
         known = [wait[~np.isnan(wait)] for wait in (waits[c.members] for c in classes)]
         return np.array([wait.mean() if len(wait) else 0.0 for wait in known])
 
-    def busiest_arrival(self, policies: Sequence[str]) -> int:
-        """Return the position of the job at whose arrival the most jobs waited or ran."""
-        tried = np.linspace(0, len(self.positions) - 1, MOMENTS_TRIED).astype(int)
-        times = self.jobs.arrivals[tried]
-        present = np.searchsorted(self.jobs.arrivals, times, side="right") * len(policies)
-        for policy in policies:
+    def busiest_arrival(self, schedules: Sequence[Schedule]) -> int:
+        """Return the arrival in the first schedule at which the most jobs waited or ran in all."""
+        first = zip(schedules[0].arrivals, schedules[0].starts, strict=True)
+        moments = evenly(sorted(at for at, start in first if start is not None), MOMENTS_TRIED)
+        times = (np.array(moments, dtype=float) - float(self.origin)) / SECOND
+        present = np.zeros(len(times), dtype=np.intp)
+        for policy in (schedule.policy for schedule in schedules):
             ends = np.sort(self.starts[policy] + self.jobs.durations)
+            present += np.searchsorted(np.sort(self.arrivals[policy]), times, side="right")
             present -= np.searchsorted(ends, times, side="right")
-        return self.positions[int(tried[np.argmax(present)])]
+        return moments[int(np.argmax(present))]
 
 
 def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -> Floats:

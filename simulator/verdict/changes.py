@@ -1,77 +1,140 @@
-"""Find whose waits change between two schedules: job by job, and by template and namespace."""
+"""Find what changes between two schedules, for jobs, runs, templates and namespaces."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
+from policies.core.amounts import SECOND
 from simulator.engine import Schedule
-from simulator.statistics import Floats, StartedJobs
-from simulator.verdict.choice import NOTICEABLE
+from simulator.runs import RunTimes
+from simulator.statistics import Floats, sizer
+from simulator.verdict.yardstick import NOTICEABLE
 from simulator.workload import JobSpec, Workload
+
+Key = tuple[str, str]  # It is a namespace and a template.
 
 
 class Party(NamedTuple):
-    """A party is the jobs of one template or namespace, with their mean wait in each schedule."""
+    """A party is the jobs or the runs of one template or namespace.
+
+    It has their mean wait or delay in each schedule, and the mean time that they need besides.
+    """
 
     namespace: str
     template: str
-    jobs: int
+    members: int
     before: float
     after: float
+    duration: float
 
     @property
     def saved(self) -> float:
-        return self.jobs * (self.before - self.after)
+        return self.members * (self.before - self.after)
 
 
 class Parties(NamedTuple):
-    """These parties gain or pay. Each list begins with the one whose total wait changes most."""
+    """These parties gain or pay. Each list begins with the one whose total changes most."""
 
     gaining: list[Party]
     paying: list[Party]
-    total: int  # It includes those whose wait stays the same.
+    total: int  # It includes those for which nothing changes.
 
 
 @dataclass(frozen=True)
 class Changes:
-    """These are the waits in seconds, before and after, of the jobs that some node could hold."""
+    """This compares two schedules of the jobs that some node could hold. Times are seconds."""
 
-    jobs: list[JobSpec]
-    sizes: Floats
-    before: Floats
-    after: Floats
+    workload: Workload
+    before: Schedule
+    after: Schedule
 
-    @classmethod
-    def between(cls, workload: Workload, before: Schedule, after: Schedule) -> "Changes":
-        starts = zip(workload.jobs, before.starts, strict=True)
-        old, new = StartedJobs.of(workload, before), StartedJobs.of(workload, after)
-        jobs = [job for job, start in starts if start is not None]
-        return cls(jobs, old.sizes, old.waits, new.waits)
+    @cached_property
+    def jobs(self) -> list[JobSpec]:
+        starts = zip(self.workload.jobs, self.before.starts, strict=True)
+        return [job for job, start in starts if start is not None]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        size = sizer(self.workload)
+        return np.array([size(job.request) for job in self.jobs])
+
+    @cached_property
+    def waits(self) -> tuple[Floats, Floats]:
+        return _waits(self.before), _waits(self.after)
+
+    @cached_property
+    def runs(self) -> tuple[RunTimes, RunTimes]:
+        return RunTimes.of(self.workload, self.before), RunTimes.of(self.workload, self.after)
 
     def share_paying(self) -> float:
-        return float(np.mean(self.after > (1 + NOTICEABLE) * self.before))
+        before, after = self.waits
+        return float(np.mean(after > (1 + NOTICEABLE) * before))
+
+    def shares_of_runs(self) -> tuple[float, float]:
+        """Return the shares of the runs that take noticeably less time, and noticeably more."""
+        before, after = (runs.times for runs in self.runs)
+        sooner, later = after < (1 - NOTICEABLE) * before, after > (1 + NOTICEABLE) * before
+        return float(sooner.mean()), float(later.mean())
 
     def by_template(self) -> Parties:
-        return self._parties(lambda job: (job.namespace, job.template) if job.template else None)
+        return self._of_jobs(_template_of)
 
     def by_namespace(self) -> Parties:
-        return self._parties(lambda job: (job.namespace, "") if job.namespace else None)
+        return self._of_jobs(_namespace_of)
 
-    def _parties(self, key_of: Callable[[JobSpec], tuple[str, str] | None]) -> Parties:
-        rows = defaultdict(list)
-        for at, job in enumerate(self.jobs):
-            if key := key_of(job):
-                rows[key].append(at)
-        parties = [
-            Party(*key, len(at), float(self.before[at].mean()), float(self.after[at].mean()))
-            for key, at in rows.items()
-        ]
-        parties.sort(key=lambda party: -abs(party.saved))
-        return Parties(
-            [party for party in parties if party.after < (1 - NOTICEABLE) * party.before],
-            [party for party in parties if party.after > (1 + NOTICEABLE) * party.before],
-            len(parties),
-        )
+    def runs_by_namespace(self) -> Parties:
+        """Return the delays of runs. A run counts in the namespace of its first job."""
+        before, after = self.runs
+        keys = (_namespace_of(self.workload.jobs[members[0]]) for members in before.members)
+        return _parties(keys, before.delays, after.delays, before.times - before.delays)
+
+    def quick_payer(self) -> Party | None:
+        """Return the quick template in runs whose reports are put off most, for its length.
+
+        A template counts by all its jobs, so that one which ran only once is seldom the answer.
+        """
+        runs, jobs = self.runs[0].members, self.workload.jobs
+        in_runs = {jobs[members[0]].run_name for members in runs if len(members) > 1}
+        parties = self._of_jobs(lambda job: _template_of(job) if job.run_name in in_runs else None)
+        mean = fmean(job.duration for job in self.jobs) / SECOND
+        quick = [party for party in parties.paying if party.duration < mean]
+        return min(quick, key=lambda p: p.saved / (p.before + p.duration or 1), default=None)
+
+    def _of_jobs(self, key_of: Callable[[JobSpec], Key | None]) -> Parties:
+        durations = np.array([job.duration / SECOND for job in self.jobs])
+        return _parties(map(key_of, self.jobs), *self.waits, durations)
+
+
+def _parties(keys: Iterable[Key | None], before: Floats, after: Floats, needed: Floats) -> Parties:
+    rows = defaultdict(list)
+    for at, key in enumerate(keys):
+        if key:
+            rows[key].append(at)
+    parties = [
+        Party(*key, len(at), *(float(column[at].mean()) for column in (before, after, needed)))
+        for key, at in rows.items()
+    ]
+    parties.sort(key=lambda party: -abs(party.saved))
+    return Parties(
+        [party for party in parties if party.after < (1 - NOTICEABLE) * party.before],
+        [party for party in parties if party.after > (1 + NOTICEABLE) * party.before],
+        len(parties),
+    )
+
+
+def _namespace_of(job: JobSpec) -> Key | None:
+    return (job.namespace, "") if job.namespace else None
+
+
+def _template_of(job: JobSpec) -> Key | None:
+    return (job.namespace, job.template) if job.template else None
+
+
+def _waits(schedule: Schedule) -> Floats:
+    times = zip(schedule.arrivals, schedule.starts, strict=True)
+    return np.array([(start - arrival) / SECOND for arrival, start in times if start is not None])

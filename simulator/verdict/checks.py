@@ -9,12 +9,11 @@ from simulator.compare import Comparison
 from simulator.statistics import Floats
 from simulator.table import RECORDED, STOCK
 from simulator.verdict.changes import Changes
-from simulator.verdict.choice import NOTICEABLE, Yardstick
-from simulator.workload import Workload
+from simulator.verdict.yardstick import NOTICEABLE, Yardstick
 from snugfit_common.duration import format_time
 from snugfit_common.wording import counted
 
-ENOUGH_JOBS = 200
+ENOUGH_JOBS, ENOUGH_RUNS = 200, 20
 ENOUGH_TURNS = 3  # The pool begins empty, so it must fill and turn over a few times.
 STRETCHES = 10
 FAR = 2  # A recorded wait is far off if it differs from the simulated one by this factor.
@@ -28,13 +27,14 @@ class Mismatch(NamedTuple):
     is_longer: bool
 
 
-def busy_span(workload: Workload) -> float:
+def busy_span(comparison: Comparison) -> float:
     """Return the seconds in which all but the first and last tenth of the jobs arrive.
 
     The tenths are left out because a dump has some very old pods.
     """
-    jobs, tenth = workload.jobs, len(workload.jobs) // 10
-    return (jobs[-1 - tenth].arrival - jobs[tenth].arrival) / SECOND
+    arrivals = sorted(comparison.simulated[0].arrivals)
+    tenth = len(arrivals) // 10
+    return (arrivals[-1 - tenth] - arrivals[tenth]) / SECOND
 
 
 def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | None) -> str:
@@ -43,28 +43,39 @@ def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | No
     `gained` has the changes that the verdict rests on, if any.
     """
     first = comparison.simulated_summaries[0]
-    span, placed = busy_span(comparison.workload), first.jobs - first.unplaceable
+    span, placed = busy_span(comparison), first.jobs - first.unplaceable
     if placed < ENOUGH_JOBS:
         return f"it has only {counted(placed, 'job')}"
+    if yardstick.goes_by_runs and first.runs < ENOUGH_RUNS:
+        return f"it has only {counted(first.runs, 'run')}"
     if span < ENOUGH_TURNS * yardstick.mean_duration:
         within = f"within {format_time(span)}" if span else "at once"
         runs_for = format_time(yardstick.mean_duration)
         return f"most of its jobs arrive {within}, and one runs for {runs_for} on average"
-    if gained and _rests_on_one_stretch(gained):
-        return f"the whole gain comes from one stretch, with 1 in {STRETCHES} of the jobs"
+    if gained and _rests_on_one_stretch(gained, yardstick):
+        what = "runs" if yardstick.goes_by_runs else "jobs"
+        return f"the whole gain comes from one stretch, with 1 in {STRETCHES} of the {what}"
     return ""
 
 
-def _rests_on_one_stretch(changes: Changes) -> bool:
-    def gains_without_best_stretch(weights: Floats) -> bool:
+def _rests_on_one_stretch(changes: Changes, yardstick: Yardstick) -> bool:
+    def gains_without_best_stretch(name: str) -> bool:
         before, after = (
-            np.array([stretch.sum() for stretch in np.array_split(waits * weights, STRETCHES)])
-            for waits in (changes.before, changes.after)
+            np.array([stretch.sum() for stretch in np.array_split(terms, STRETCHES)])
+            for terms in _terms_of(name, changes)
         )
         rest = np.argsort(before - after)[:-1]
         return bool(after[rest].sum() < (1 - NOTICEABLE) * before[rest].sum())
 
-    return not any(map(gains_without_best_stretch, (np.ones(len(changes.jobs)), changes.sizes)))
+    return not any(map(gains_without_best_stretch, yardstick.measure.deciding))
+
+
+def _terms_of(figure: str, changes: Changes) -> list[Floats]:
+    """Return what each job or run adds to a deciding figure, before and after."""
+    if figure == "run_delay":
+        return [runs.delays for runs in changes.runs]
+    weights = changes.sizes if figure == "size_weighted_wait" else 1
+    return [waits * weights for waits in changes.waits]
 
 
 def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
@@ -74,9 +85,11 @@ def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
     schedules = [
         schedule for schedule in comparison.simulated if schedule.policy in STOCK
     ] or comparison.simulated
-    arrivals = np.array([job.arrival for job in comparison.workload.jobs], dtype=float)
     waits = {
-        schedule.policy: (np.array(schedule.starts, dtype=float) - arrivals) / SECOND
+        schedule.policy: (
+            np.array(schedule.starts, dtype=float) - np.array(schedule.arrivals, dtype=float)
+        )
+        / SECOND
         for schedule in (*schedules, comparison.recorded)
     }
     in_both = ~np.isnan(waits[RECORDED] + waits[schedules[0].policy])

@@ -7,9 +7,11 @@ from simulator.bound.capacity import Pace, pace_of
 from simulator.compare import Comparison
 from simulator.figures import Summary
 from simulator.table import STOCK
+from simulator.verdict.bursts import Bursts, bursts_in
 from simulator.verdict.changes import Changes
-from simulator.verdict.choice import Action, Choice, Gain, Yardstick, choose
+from simulator.verdict.choice import Action, Choice, choose
 from simulator.verdict.nodes import SimulatedPool, enough_nodes, fewest_nodes
+from simulator.verdict.yardstick import Gain, Yardstick
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Evidence:
     comparison: Comparison
     yardstick: Yardstick
     pace: Pace
+    bursts: Bursts
     choice: Choice
 
     @classmethod
@@ -25,8 +28,16 @@ class Evidence:
         summaries = comparison.simulated_summaries
         if len(summaries) < 2 or all(each.policy not in STOCK for each in summaries):
             return None
-        pace = pace_of(comparison.workload, comparison.simulated[0])
-        return cls(comparison, yardstick, pace, choose(summaries, yardstick, pace))
+        workload, schedules = comparison.workload, comparison.simulated
+        outcomes = [
+            yardstick.outcome(workload, schedule, summary)
+            for schedule, summary in zip(schedules, summaries, strict=True)
+        ]
+        pace, bursts = pace_of(workload, schedules[0]), bursts_in(workload, schedules[0])
+        if not any(each.max_wait for each in summaries if each.policy in STOCK):
+            bursts = bursts._replace(in_bursts=0)  # No run is late, whichever jobs it has.
+        choice = choose(outcomes, yardstick, pace, bursts.hide_the_runs)
+        return cls(comparison, yardstick, pace, bursts, choice)
 
     @property
     def challenger(self) -> Summary:
@@ -42,10 +53,10 @@ class Evidence:
 
     @cached_property
     def changes(self) -> Changes:
-        """Return how the waits change from the incumbent to the challenger."""
+        """Return what changes from the incumbent to the challenger."""
         schedules = self.comparison.schedules
         before, after = schedules[self.incumbent.policy], schedules[self.challenger.policy]
-        return Changes.between(self.comparison.workload, before, after)
+        return Changes(self.comparison.workload, before, after)
 
     @cached_property
     def stock_pool(self) -> SimulatedPool:
@@ -56,9 +67,9 @@ class Evidence:
 
     @cached_property
     def smallest_pool(self) -> SimulatedPool | None:
-        """Return the smallest pool on which the better policy keeps the waits of `stock_pool`.
+        """Return the smallest pool on which the better policy keeps the figures of `stock_pool`.
 
         It takes several simulations.
         """
         better = self.incumbent if self.choice.contest.gain == Gain.NONE else self.challenger
-        return fewest_nodes(self.comparison, better, self.stock_pool, self.pace)
+        return fewest_nodes(self.comparison, self.yardstick, better, self.stock_pool, self.pace)

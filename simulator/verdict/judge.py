@@ -10,9 +10,10 @@ from simulator.compare import Comparison, Origin, settings_as_flags
 from simulator.files.columns.units import why_nothing_fits
 from simulator.table import BASELINE, KUBE_DEFAULT, STOCK, keep_times_whole
 from simulator.verdict import checks, next_step, wording
-from simulator.verdict.choice import Action, Yardstick
+from simulator.verdict.choice import Action
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Step
+from simulator.verdict.yardstick import Yardstick
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted
 
@@ -33,6 +34,7 @@ class Verdict:
     headline: str
     reason: str
     cost: str = ""
+    remedy: str = ""
     doubts: list[str] = field(default_factory=list)
     next_step: Step | None = None
     evidence: Evidence | None = None
@@ -44,7 +46,7 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
             "No node could hold any of these jobs.", why_nothing_fits(comparison.workload)
         )
     arguments = [*origin.arguments, *settings_as_flags(comparison.options, comparison.slot)]
-    yardstick = Yardstick.of(comparison.workload)
+    yardstick = Yardstick.of(comparison.workload, comparison.simulated_summaries[0])
     found = list(_doubts_of_inputs(comparison, yardstick, arguments))  # The gravest come first.
     evidence = Evidence.of(comparison, yardstick)
     if evidence is None:
@@ -57,11 +59,14 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
 
     found += _doubts_of_choice(evidence, origin)
     condition = next((f", {doubt.condition}" for doubt in found if doubt.condition), "")
-    step = next((doubt.step for doubt in found if doubt.step), _step_for(evidence))
+    step = next((doubt.step for doubt in found if doubt.step), _step_for(evidence, arguments))
+    if evidence.choice.action == Action.NAME_RUNS and not comparison.workload.doubtful_units:
+        condition, step = "", _step_for(evidence, arguments)  # No longer recording would help.
     return Verdict(
         f"{wording.advice(evidence)}{condition}.",
         wording.reason(evidence),
         wording.cost(evidence),
+        wording.remedy(evidence),
         [doubt.sentence for doubt in found],
         next_step.RECORD_YOURS if origin.is_made_up else step,
         evidence,
@@ -72,7 +77,7 @@ def _doubts_of_inputs(
     comparison: Comparison, yardstick: Yardstick, arguments: list[str]
 ) -> Iterator[Caveat]:
     for doubt in comparison.workload.doubtful_units:
-        step = next_step.simulate_again("Mend that, and run again", arguments)
+        step = next_step.simulate_again("Mend that, and simulate again", arguments)
         yield Caveat(f"A unit looks wrong: {doubt}.", "if the units are right", step)
     first = comparison.simulated_summaries[0]
     if first.unplaceable:
@@ -89,9 +94,11 @@ def _doubts_of_inputs(
 def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Caveat]:
     comparison, action = evidence.comparison, evidence.choice.action
     gained = evidence.changes if action in (Action.INSTALL, Action.SWITCH) else None
+    if evidence.bursts.raise_doubt and action != Action.NAME_RUNS:
+        yield Caveat(wording.doubt_of_bursts(evidence))
     if why := checks.too_short(comparison, evidence.yardstick, gained):
         what = "simulation" if origin.is_made_up else "recording"
-        step = next_step.record_longer(comparison.workload, "Record for longer")
+        step = next_step.record_longer(comparison, "Record for longer")
         yield Caveat(
             f"This {what} is too short to tell: {why}.", f"if a longer {what} agrees", step
         )
@@ -107,22 +114,26 @@ def _doubts_of_choice(evidence: Evidence, origin: Origin) -> Iterator[Caveat]:
         yield Caveat("These jobs are made up, and yours will differ.")
 
 
-def _step_for(evidence: Evidence) -> Step:
+def _step_for(evidence: Evidence, arguments: list[str]) -> Step:
     """Return the next step for a verdict in which nothing is in doubt."""
     comparison = evidence.comparison
     match evidence.choice.action:
         case Action.INSTALL:
-            return next_step.install(evidence.challenger.policy, comparison.options)
+            best = evidence.challenger
+            return next_step.install(best.policy, comparison.options, best.max_wait)
         case Action.SWITCH:
             return next_step.SWITCH
         case Action.ADD_NODES:
             return next_step.RECORD_AFTER
         case Action.NOTHING:
-            return next_step.record_longer(comparison.workload, "Ask again when the load changes")
+            return next_step.record_longer(comparison, "Ask again when the load changes")
+        case Action.NAME_RUNS:
+            return next_step.name_runs(comparison, arguments)
 
 
 def format_verdict(verdict: Verdict) -> str:
     parts = [("Verdict:", verdict.headline), ("Why:", verdict.reason), ("Cost:", verdict.cost)]
+    parts += [("Remedy:", verdict.remedy)]
     parts += [("But:", doubt) for doubt in verdict.doubts]
     lines = [_labelled(label, text) for label, text in parts if text]
     if step := verdict.next_step:

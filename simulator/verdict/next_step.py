@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from policies.core.amounts import SECOND
 from policies.core.options import Options
+from simulator.compare import Comparison
 from simulator.verdict.checks import busy_span
-from simulator.workload import Workload
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_max_hold
-from snugfit_common.units import DAY
+from snugfit_common.units import DAY, HOUR
 
 _HELM = "helm install snugfit deploy/helm/snugfit --namespace snugfit --create-namespace"
 _MOST_DAYS = 7
@@ -30,7 +30,8 @@ FIND_THE_CAUSE = Step(
 SWITCH = Step("Print kube-scheduler's configuration", "snugfit scheduler-config --no-extender")
 
 
-def install(policy: str, options: Options) -> Step:
+def install(policy: str, options: Options, longest_wait: float = 0) -> Step:
+    """Return the step that installs what was simulated. `longest_wait` is in seconds."""
     values = {"image.repository": "REGISTRY/snugfit"}
     if policy != DEFAULT_POLICY:
         values["policy"] = policy
@@ -40,8 +41,12 @@ def install(policy: str, options: Options) -> Step:
         values["levels"] = str(options.levels or "auto")
     if options.stall:
         values["stall"] = "true"
-    if options.max_hold is not None and options.max_hold != parse_max_hold(LIVE_MAX_HOLD):
-        values["maxHold"] = format_exactly(options.max_hold)
+    max_hold, default = options.max_hold, parse_max_hold(LIVE_MAX_HOLD)
+    if max_hold is None:
+        # The default limit would cut the longest holds short, and so might undo the gain.
+        max_hold = max(default or 0, ceil(longest_wait * SECOND / HOUR) * HOUR)
+    if max_hold != default:
+        values["maxHold"] = format_exactly(max_hold)
     settings = (f"--set {shlex.quote(f'{name}={value}')}" for name, value in values.items())
     return Step(
         "Build the image, install, and send one namespace to it, as docs/operations.md shows",
@@ -49,9 +54,15 @@ def install(policy: str, options: Options) -> Step:
     )
 
 
-def record_longer(workload: Workload, purpose: str) -> Step:
-    days = min(max(1, ceil(3 * busy_span(workload) / (DAY / SECOND))), _MOST_DAYS)
+def record_longer(comparison: Comparison, purpose: str) -> Step:
+    days = min(max(1, ceil(3 * busy_span(comparison) / (DAY / SECOND))), _MOST_DAYS)
     return Step(purpose, f"snugfit record --out longer --for {days}d")
+
+
+def name_runs(comparison: Comparison, arguments: Sequence[str]) -> Step:
+    if comparison.recorded and "--nodes" not in arguments:
+        return Step("Name the runs, and record again", "snugfit record --out named --for 24h")
+    return simulate_again("Name the runs, and simulate again", arguments)
 
 
 def simulate_again(purpose: str, arguments: Sequence[str]) -> Step:

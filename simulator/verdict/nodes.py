@@ -17,7 +17,7 @@ from simulator.files.listing import MAX_NODES
 from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.statistics import summarise
 from simulator.table import STOCK
-from simulator.verdict.choice import DECIDING, Yardstick, rank
+from simulator.verdict.yardstick import Yardstick
 from simulator.workload import Workload
 
 PRECISION = 100  # A search ends within one node in so many.
@@ -38,6 +38,7 @@ class _Pools:
     """This is today's pool at other sizes, in its present mix or with one kind of node varied."""
 
     comparison: Comparison
+    yardstick: Yardstick
     like: Sequence[str] = ()
 
     def too_few_for(self, pace: Pace) -> int:
@@ -52,12 +53,14 @@ class _Pools:
     def simulate(self, name: str, nodes: int) -> SimulatedPool:
         comparison = self.comparison
         if nodes == len(comparison.workload.nodes):
-            return SimulatedPool(nodes, comparison.summaries[name])
+            today = comparison.workload, comparison.schedules[name], comparison.summaries[name]
+            return SimulatedPool(nodes, self.yardstick.outcome(*today))
         policy = comparison.policies[list(comparison.schedules).index(name)]
         workload = resized(comparison.workload, nodes, self.like)
         with progress_bar(len(workload.jobs), f"{name} on {nodes:,} nodes") as bar:
             schedule = simulate(workload, policy, comparison.options, comparison.slot, bar.update)
-        return SimulatedPool(nodes, summarise(workload, schedule), self.like)
+        outcome = self.yardstick.outcome(workload, schedule, summarise(workload, schedule))
+        return SimulatedPool(nodes, outcome, self.like)
 
     def fewest(
         self, name: str, too_few: int, rising: Iterable[int], suffices: Test
@@ -73,26 +76,26 @@ class _Pools:
 
 
 def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> SimulatedPool:
-    """Return the smallest pool on which stock's mean wait halves.
+    """Return the smallest pool on which the mean delay of runs, or else wait, halves under stock.
 
-    Unless the jobs are one burst, the queue must settle too.
+    Unless the jobs all come at once, the queue must settle too.
     """
     stock = [name for name in STOCK if name in comparison.schedules]
-    today = min((comparison.summaries[name] for name in stock), key=rank)
-    goal = today.mean_wait / 2
+    today = min((comparison.summaries[name] for name in stock), key=yardstick.rank)
+    goal = yardstick.time_lost(today) / 2
     if pace.keeps_coming and (pace.is_beyond_any_scheduler or today.unstable):
-        goal = min(goal, yardstick.mean_duration)  # Half of a wait that has no end is no goal.
+        goal = min(goal, yardstick.time_needed(today))  # Half of an endless wait is no goal.
     goal = max(goal, comparison.slot / SECOND)
 
     def suffices(new: Summary) -> bool:
-        return new.mean_wait <= goal and not (pace.keeps_coming and new.unstable)
+        return yardstick.time_lost(new) <= goal and not (pace.keeps_coming and new.unstable)
 
     def too_few(pools: _Pools) -> int:
         nodes = len(comparison.workload.nodes)
         return max(nodes, pools.too_few_for(pace)) if pace.keeps_coming else nodes
 
     # 1. Add nodes of all kinds, under the stock policy that packs.
-    pools = _Pools(comparison)
+    pools = _Pools(comparison, yardstick)
     start = too_few(pools)
     rising = doubling_steps(start, max(1, start // FIRST_STEP), MAX_NODES)
     enough = pools.fewest(stock[0], start, rising, suffices)
@@ -110,20 +113,25 @@ def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> Si
 
 
 def fewest_nodes(
-    comparison: Comparison, today: Summary, to_match: SimulatedPool, pace: Pace
+    comparison: Comparison,
+    yardstick: Yardstick,
+    today: Summary,
+    to_match: SimulatedPool,
+    pace: Pace,
 ) -> SimulatedPool | None:
-    """Return the smallest pool on which `today`'s policy waits no longer than `to_match`.
+    """Return the smallest pool on which `today`'s policy does no worse than `to_match`.
 
     Return None if not even as many nodes will do.
     """
+    figures = *yardstick.measure.deciding, *yardstick.measure.guarded
 
     def suffices(new: Summary) -> bool:
         is_sound = (
             new.unplaceable <= today.unplaceable and new.unstable <= to_match.summary.unstable
         )
-        return is_sound and all(getattr(new, f) <= getattr(to_match.summary, f) for f in DECIDING)
+        return is_sound and all(getattr(new, f) <= getattr(to_match.summary, f) for f in figures)
 
-    pools = _Pools(comparison, to_match.like)
+    pools = _Pools(comparison, yardstick, to_match.like)
     pool = pools.fewest(today.policy, pools.too_few_for(pace), [to_match.nodes], suffices)
     return pool if suffices(pool.summary) else None
 
@@ -131,9 +139,9 @@ def fewest_nodes(
 def _scarce_nodes(workload: Workload, schedule: Schedule) -> list[str]:
     """Return the equal nodes that the most waiting was for, or nothing if that is all of them."""
     waited = Counter[tuple[Amounts, AllowedNodes]]()
-    for job, start in zip(workload.jobs, schedule.starts, strict=True):
+    for job, arrival, start in zip(workload.jobs, schedule.arrivals, schedule.starts, strict=True):
         if start is not None:
-            waited[job.request, job.allowed_nodes] += start - job.arrival
+            waited[job.request, job.allowed_nodes] += start - arrival
     wanted = dict.fromkeys(workload.nodes, 0)
     for (request, allowed), wait in waited.most_common(SHAPES_HEEDED):
         usable = [

@@ -1,21 +1,37 @@
 """Write the sentences of a verdict: what to do, why, and at what cost."""
 
+from collections.abc import Iterator
+
 from simulator.figures import Summary
 from simulator.table import BASELINE, KUBE_DEFAULT
-from simulator.verdict.choice import NOTICEABLE, TOLERATED, Action, Contest, Gain
+from simulator.verdict.changes import Changes, Party
+from simulator.verdict.choice import Action, Contest
 from simulator.verdict.evidence import Evidence
+from simulator.verdict.yardstick import BY_RUNS, NOTICEABLE, TOLERATED, Gain, Yardstick
 from simulator.workload import has_equal_nodes
 from snugfit_common.duration import format_time
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted, some
 
 MOSTLY_IDLE = 0.5
-_DECIDING = {"mean_wait": "the mean wait", "size_weighted_wait": "the size-weighted wait"}
-_ALL_WAITS = _DECIDING | {
+_WAITS = {
+    "mean_wait": "the mean wait",
+    "size_weighted_wait": "the size-weighted wait",
     "p99_wait": "the 99th percentile",
     "large_p99_wait": "the 99th percentile of large jobs",
     "max_wait": "the longest wait",
 }
+_FIGURES = _WAITS | {
+    "run_delay": "the mean delay of runs",
+    "run_time": "their mean time",
+    "p95_run_delay": "the 95th percentile of the delay",
+    "max_run_delay": "the longest delay",
+    "multi_job_delay": "the mean delay of the runs that have several jobs",
+}
+_HOW_TO_NAME_RUNS = (
+    "Give the pods of each build or workflow one value of `snugfit/run`, or give the jobs file a "
+    "column `run`. A job that someone waits for alone gets a value of its own."
+)
 _STOCK_TITLES = {
     BASELINE: f"{BASELINE} (kube-scheduler's packing)",
     KUBE_DEFAULT: f"{KUBE_DEFAULT} (kube-scheduler's default)",
@@ -34,6 +50,8 @@ def advice(evidence: Evidence) -> str:
             nodes, _, like = evidence.stock_pool
             kind = f" like {some(like[:1])}" if like else ""
             return f"Add {counted(nodes - evidence.nodes, 'node')}{kind}"
+        case Action.NAME_RUNS:
+            return "The simulation cannot tell: these jobs arrive in bursts, and name no runs"
         case _ if evidence.choice.contest.gain == Gain.NONE:
             return "Nothing to gain"
         case _:
@@ -44,28 +62,62 @@ def reason(evidence: Evidence) -> str:
     choice, new, old = evidence.choice, evidence.challenger, evidence.incumbent
     if not old.max_wait:
         return f"No simulated job had to wait under {_title(old)}."
-    gain = _gain(choice.contest)
+    if choice.action == Action.NAME_RUNS:
+        return (
+            f"{_in_bursts(evidence)}, as the jobs of a build or a workflow do. A build ends with "
+            "its last job, so a policy can shorten the mean wait and yet make builds later."
+        )
+    gain = _gain(choice.contest, evidence.yardstick)
     if choice.action == Action.ADD_NODES:
-        return f"{_shortage(evidence)} {_relief(evidence)} On today's nodes, {gain}"
+        today = "" if evidence.bursts.hide_the_runs else f" On today's nodes, {gain}"
+        return f"{_shortage(evidence)} {_relief(evidence)}{today}"
     sentences = [_capital(gain) if choice.contest.gain == Gain.NONE else gain]
     if old.unstable and not new.unstable:
         sentences.append(f"Under {old.policy} the queue keeps growing.")
     if choice.action == Action.SWITCH and choice.extenders_contest:
-        sentences.append(f"With the extender, {_gain(choice.extenders_contest)}")
+        sentences.append(
+            f"With the extender, {_gain(choice.extenders_contest, evidence.yardstick)}"
+        )
     return " ".join(sentences)
 
 
-def _gain(contest: Contest) -> str:
-    new, old = contest.challenger, contest.incumbent
+def _gain(contest: Contest, yardstick: Yardstick) -> str:
+    new, old, figures = contest.challenger, contest.incumbent, yardstick.measure.deciding
     if contest.gain == Gain.NONE:
-        return (
+        none = (
             f"no policy tried does better than {_title(old)}, "
-            f"under which the mean wait is {format_time(old.mean_wait)}."
+            f"under which {_FIGURES[figures[0]]} is {format_time(yardstick.time_lost(old))}."
         )
-    changes = " and ".join(_change(words, figure, new, old) for figure, words in _DECIDING.items())
+        if yardstick.goes_by_runs and new.run_delay > (1 + NOTICEABLE) * old.run_delay:
+            return f"{none} Runs end later under {new.policy}: {_delay_and_time(new, old)}."
+        return none
+    if yardstick.goes_by_runs:
+        others = [_change(name, new, old) for name in (*figures[1:], *yardstick.measure.guarded)]
+        if yardstick.measure is BY_RUNS and "multi_job_delay" not in yardstick.spoilers(new, old):
+            others.pop()  # It would mostly repeat the mean delay.
+        changes = f"{_delay_and_time(new, old)}. {_capital(', and '.join(others))}"
+    else:
+        changes = " and ".join(_change(name, new, old) for name in figures)
     size = contest.gain.name.lower()
     growing = " Its queue keeps growing." if new.unstable > old.unstable else ""
     return f"{new.policy} has a {size} gain over {_title(old)}: {changes}.{growing}"
+
+
+def _delay_and_time(new: Summary, old: Summary) -> str:
+    """Give the change in run time too, since the delay is only a part of what people wait for."""
+    delay, time = (_change(name, new, old, in_percent=True) for name in ("run_delay", "run_time"))
+    return f"{delay}, and {time}"
+
+
+def _in_bursts(evidence: Evidence) -> str:
+    return f"{_percent(evidence.bursts.share)} of the jobs name no run and arrive in bursts"
+
+
+def doubt_of_bursts(evidence: Evidence) -> str:
+    return (
+        f"{_in_bursts(evidence)}. If those are builds or workflows, the simulation cannot tell "
+        f"which policy ends them sooner. {_HOW_TO_NAME_RUNS}"
+    )
 
 
 def _shortage(evidence: Evidence) -> str:
@@ -80,9 +132,12 @@ def _shortage(evidence: Evidence) -> str:
             "The queue was still growing at the end under every policy tried, although the jobs' "
             "average pace is not beyond what `snugfit bound` allows."
         )
+    long = "Jobs wait longer than they run"
+    if evidence.yardstick.goes_by_runs:
+        long = "The queue more than doubles the time that runs take"
     if (used := evidence.incumbent.utilisation) < MOSTLY_IDLE:
-        return f"Jobs wait longer than they run, although on average only {used:.0%} is in use."
-    return "Jobs wait longer than they run."
+        return f"{long}, although on average only {used:.0%} is in use."
+    return f"{long}."
 
 
 def _in_the_mix(evidence: Evidence) -> str:
@@ -96,7 +151,9 @@ def _relief(evidence: Evidence) -> str:
     if like:
         added = nodes - evidence.nodes
         pool = f"Jobs wait for one kind of node, and with {added:,} more of that kind"
-    return f"{pool}, {_change('the mean wait', 'mean_wait', new, old)} under {new.policy}."
+    if evidence.yardstick.goes_by_runs:
+        return f"{pool} under {new.policy}, {_delay_and_time(new, old)}."
+    return f"{pool}, {_change('mean_wait', new, old)} under {new.policy}."
 
 
 def cost(evidence: Evidence) -> str:
@@ -112,6 +169,8 @@ def cost(evidence: Evidence) -> str:
             return _cost_of_nodes(evidence)
         case Action.NOTHING:
             return "None: leave kube-scheduler as it is."
+        case Action.NAME_RUNS:
+            return ""
 
 
 def _cost_of_nodes(evidence: Evidence) -> str:
@@ -130,37 +189,81 @@ def _who_pays(evidence: Evidence) -> str:
     new, old, changes = evidence.challenger, evidence.incumbent, evidence.changes
     if not (share := changes.share_paying()):
         return "No job waits longer."
-    paying = f"{share:.0%} of the jobs wait" if share >= 0.01 else "Under 1% of the jobs wait"
-    sentences = [f"{paying} longer."]
-    if templates := changes.by_template().paying:
-        worst = templates[0]
+    is_by_runs = evidence.yardstick.measure is BY_RUNS
+    paying = f"{_percent(share)} of the jobs wait longer."
+    if is_by_runs and _is_snugs_order(evidence):
+        paying = f"Jobs with time to spare give way, and {paying.lower()}"
+    sentences = [paying]
+    if is_by_runs and (quick := changes.quick_payer()):
+        where = f" in {some([quick.namespace])}" if quick.namespace else ""
         sentences.append(
-            f"The template {some([worst.template])} pays most: its mean wait goes from "
-            f"{format_time(worst.before)} to {format_time(worst.after)}."
+            f"A quick job may report later: {some([quick.template])}{where} takes "
+            f"{format_time(quick.duration)}, and its mean wait {_goes(quick)}."
         )
-    for figure, words in _ALL_WAITS.items():
+    elif templates := changes.by_template().paying:
+        name = some([templates[0].template])
+        sentences.append(f"The template {name} pays most: its mean wait {_goes(templates[0])}.")
+    if evidence.yardstick.goes_by_runs:
+        sentences += _runs_that_pay(changes)
+    for figure in ["max_run_delay"] if is_by_runs else _WAITS:
         if getattr(new, figure) > (1 + TOLERATED) * getattr(old, figure):
-            sentences.append(f"{_capital(_change(words, figure, new, old))}.")
+            sentences.append(f"{_capital(_change(figure, new, old))}.")
     return " ".join(sentences)
 
 
+def _runs_that_pay(changes: Changes) -> Iterator[str]:
+    sooner, later = changes.shares_of_runs()
+    if later:
+        yield f"{_percent(later)} of the runs end later, and {_percent(sooner).lower()} sooner."
+    for worst in changes.runs_by_namespace().paying[:1]:
+        yield f"The mean delay of runs in {some([worst.namespace])} {_goes(worst)}."
+
+
+def _is_snugs_order(evidence: Evidence) -> bool:
+    return evidence.choice.action == Action.INSTALL and evidence.challenger.policy == DEFAULT_POLICY
+
+
+def _goes(party: Party) -> str:
+    return f"goes from {format_time(party.before)} to {format_time(party.after)}"
+
+
+def remedy(evidence: Evidence) -> str:
+    """Say how to mend what the verdict found wrong, if it can be mended."""
+    if evidence.choice.action == Action.NAME_RUNS:
+        return _HOW_TO_NAME_RUNS
+    if evidence.choice.action != Action.INSTALL or evidence.yardstick.measure is not BY_RUNS:
+        return ""
+    if not evidence.changes.share_paying():
+        return ""
+    own_run = "a `snugfit/run` of its own, or " if _is_snugs_order(evidence) else ""
+    return f"If a lint or the like must stay quick, give its pod {own_run}a higher priority."
+
+
 def fewer_nodes(evidence: Evidence) -> str:
+    if evidence.bursts.hide_the_runs:
+        return ""  # A smaller pool might keep the waits, and yet make runs later.
     theirs, ours = evidence.stock_pool, evidence.smallest_pool
-    waits = f"the waits that {theirs.summary.policy} has on {counted(theirs.nodes, 'node')}"
+    what = "delays of runs" if evidence.yardstick.goes_by_runs else "waits"
+    kept = f"the {what} that {theirs.summary.policy} has on {counted(theirs.nodes, 'node')}"
     if ours is None or ours.nodes == theirs.nodes:
-        return f"No smaller pool was found that keeps {waits}."
+        return f"No smaller pool was found that keeps {kept}."
     saved = counted(theirs.nodes - ours.nodes, "fewer node")
     if ours.summary.policy == theirs.summary.policy:
-        waits = "its waits"
-    return f"With {saved}, {ours.summary.policy} keeps {waits}."
+        kept = f"its {what}"
+    return f"With {saved}, {ours.summary.policy} keeps {kept}."
 
 
-def _change(words: str, figure: str, new: Summary, old: Summary) -> str:
-    before, after = getattr(old, figure), getattr(new, figure)
+def _change(figure: str, new: Summary, old: Summary, in_percent: bool = False) -> str:
+    words, before, after = _FIGURES[figure], getattr(old, figure), getattr(new, figure)
+    share = f" ({100 * (after / before - 1):+z,.0f}%)" if in_percent and before else ""
     if abs(after - before) <= NOTICEABLE * before:
-        return f"{words} stays near {format_time(before)}"
+        return f"{words} stays near {format_time(before)}{share}"
     way = "falls" if after < before else "rises"
-    return f"{words} {way} from {format_time(before)} to {format_time(after)}"
+    return f"{words} {way} from {format_time(before)} to {format_time(after)}{share}"
+
+
+def _percent(share: float) -> str:
+    return "Under 1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
 def _title(stock: Summary) -> str:

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from snugfit_common.duration import format_time
 from tests.builders import run_snugfit
 from tests.e2e.browser import chromium, page  # noqa: F401
 
@@ -96,3 +97,48 @@ def test_the_page_of_a_large_pool_stays_small(open_report):
     tab, _ = open_report(*flags.split())
     assert "out of 5,000" in tab.inner_text("#packing p")
     assert tab.locator("*").count() < 3000
+
+
+def builds_of(tmp_path, jobs, name="step"):
+    """Write four builds, each with a long last job, and return the flags that simulate them."""
+    with (tmp_path / "builds.csv").open("w", newline="") as file:
+        rows = [
+            [
+                f"{name}-{turn}-{at}",
+                9000 * turn,
+                900 if at == jobs - 1 else 60,
+                "1Gi",
+                f"{name}-{turn}",
+            ]
+            for turn in range(4)
+            for at in range(jobs)
+        ]
+        csv.writer(file).writerows([["name", "arrival", "duration", "memory", "run"], *rows])
+    pool = f"--nodes 1 --capacity memory={max(2, jobs // 10)}Gi --policy bf-js,most-allocated"
+    return tmp_path / "builds.csv", *pool.split()
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+@pytest.mark.parametrize("jobs", [3, 3000])
+def test_a_run_of_any_size_is_drawn_on_one_axis_within_the_page(open_report, tmp_path, jobs, width):
+    tab, results = open_report(*builds_of(tmp_path, jobs))
+    tab.set_viewport_size({"width": width, "height": 800})
+    stock = results["most-allocated"]
+    row = tab.locator("#runs tbody tr", has_text="most-allocated").inner_text()
+    assert [format_time(stock[f]) in row for f in ("run_delay", "run_time")] == [True, True]
+    assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    for figure in tab.locator("#timeline figure").all():
+        axis, last = (figure.locator(part).bounding_box() for part in (".scale", ".last"))
+        assert figure.bounding_box()["height"] < 520
+        assert last["width"] / axis["width"] == pytest.approx(900 / stock["run_time"], abs=0.01)
+    assert tab.locator("#timeline figcaption > b").all_inner_texts() == ["most-allocated", "bf-js"]
+
+
+def test_names_that_look_like_html_stay_text_in_the_timeline(open_report, tmp_path):
+    name = '"><img/src=x/onerror=alert(1)></code><script>alert(2)</script>'
+    tab, _ = open_report(*builds_of(tmp_path, 3, name))
+    assert tab.locator("script, img").count() == 0
+    assert tab.inner_text("#timeline code").startswith(name)
+    lane = tab.locator(".lane").first
+    assert lane.get_attribute("title").startswith(name)
+    assert lane.inner_text().startswith(name)

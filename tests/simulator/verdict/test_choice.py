@@ -5,7 +5,8 @@ import pytest
 
 from simulator.bound.capacity import Pace
 from simulator.figures import Summary
-from simulator.verdict.choice import Action, Gain, Yardstick, choose
+from simulator.verdict.choice import Action, choose
+from simulator.verdict.yardstick import BY_LONE_RUNS, BY_RUNS, Gain, Outcome, Yardstick
 
 YARDSTICK = Yardstick(np.full(10, 100.0))
 STEADY = Pace(keeps_coming=True)
@@ -88,3 +89,44 @@ def stock(most, least, **rest):
 def test_the_action_follows_from_the_summaries_and_the_bound(summaries, pace, action, challenger):
     choice = choose(summaries, YARDSTICK, pace)
     assert (choice.action, choice.contest.challenger.policy) == (action, challenger)
+
+
+def outcome(policy="a", **figures):
+    """Every figure that is not given is 80 s, and a run takes 100 s besides its delay."""
+    names = "mean_wait", "size_weighted_wait", "run_delay", "p95_run_delay", "multi_job_delay"
+    figures = dict.fromkeys(names, 80) | figures
+    return Outcome(policy, 10, 0, run_time=100 + figures["run_delay"], **figures)
+
+
+@pytest.mark.parametrize(
+    ("measure", "figures", "gain"),
+    [
+        (BY_RUNS, {"run_delay": 40, "mean_wait": 200, "size_weighted_wait": 200}, Gain.CLEAR),
+        (BY_RUNS, {"run_delay": 81, "mean_wait": 1, "size_weighted_wait": 1}, Gain.NONE),
+        (BY_RUNS, {"run_delay": 75}, Gain.SMALL),
+        (BY_RUNS, {"run_delay": 40, "p95_run_delay": 100}, Gain.CLEAR),
+        (BY_RUNS, {"run_delay": 40, "p95_run_delay": 130}, Gain.MIXED),
+        (BY_RUNS, {"run_delay": 40, "multi_job_delay": 90}, Gain.MIXED),
+        (BY_LONE_RUNS, {"size_weighted_wait": 40}, Gain.CLEAR),
+        (BY_LONE_RUNS, {"size_weighted_wait": 40, "run_delay": 81}, Gain.NONE),
+        (BY_LONE_RUNS, {"size_weighted_wait": 90, "run_delay": 40}, Gain.MIXED),
+        (BY_LONE_RUNS, {"multi_job_delay": 90, "run_delay": 40}, Gain.MIXED),
+    ],
+)
+def test_a_gain_by_runs_is_never_one_that_makes_them_later(measure, figures, gain):
+    assert Yardstick(YARDSTICK.durations, measure).gain(outcome(**figures), outcome()) == gain
+
+
+@pytest.mark.parametrize(
+    ("most", "snug", "action"),
+    [(40, 38, Action.SWITCH), (95, 85, Action.NOTHING), (95, 40, Action.INSTALL)],
+)
+def test_no_switch_or_install_is_advised_that_ends_runs_later_than_a_stock_policy(
+    most, snug, action
+):
+    outcomes = [
+        outcome("least-allocated"),
+        outcome("most-allocated", run_delay=most, mean_wait=20, size_weighted_wait=20),
+        outcome("snug", run_delay=snug, mean_wait=5, size_weighted_wait=5),
+    ]
+    assert choose(outcomes, Yardstick(YARDSTICK.durations, BY_RUNS), STEADY).action == action

@@ -29,11 +29,13 @@ def verdict_on(workload, policies=THREE):
 
 
 def rounds(jobs, count=100, every=1000, nodes=1):
-    """Repeat the same jobs, each time on empty nodes. Each of them is a template."""
+    """Repeat the same jobs, each time on empty nodes. Each is a template, and a run of its own."""
     rows = [(every * turn + at, *rest) for turn in range(count) for at, *rest in jobs]
     workload = on_nodes_of_ten(rows, nodes)
     named = [
-        job._replace(template=f"step-{at % len(jobs)}", namespace=f"team-{at % len(jobs) // 2}")
+        job._replace(
+            template=f"step-{at % len(jobs)}", namespace=f"team-{at % len(jobs) // 2}", run=job.name
+        )
         for at, job in enumerate(workload.jobs)
     ]
     return replace(workload, jobs=named)
@@ -61,13 +63,13 @@ def test_gains_and_costs_are_summed_by_template_and_by_namespace():
     # Until both have run a few times, their durations are not known.
     gains, pays = pytest.approx(8, abs=3), pytest.approx(19, abs=1)
     assert changes.by_template() == (
-        [Party("team-1", "step-2", 100, 108, gains)],
-        [Party("team-0", "step-1", 100, 9, pays)],
+        [Party("team-1", "step-2", 100, 108, gains, 10)],
+        [Party("team-0", "step-1", 100, 9, pays, 100)],
         3,
     )
     assert changes.by_namespace() == (
-        [Party("team-1", "", 100, 108, gains)],
-        [Party("team-0", "", 200, 4.5, pytest.approx(9.5, abs=0.5))],
+        [Party("team-1", "", 100, 108, gains, 10)],
+        [Party("team-0", "", 200, 4.5, pytest.approx(9.5, abs=0.5), 55)],
         2,
     )
 
@@ -255,6 +257,11 @@ def test_the_install_command_carries_the_policy_and_its_settings():
     command = next_step.install("vqs", Options(levels=None, max_hold=seconds(5400))).command
     assert command.endswith("--set policy=vqs --set levels=auto --set maxHold=90m")
     assert "maxHold" not in next_step.install("snug", Options(max_hold=seconds(21_600))).command
+
+
+def test_the_install_command_allows_the_longest_hold_that_was_simulated():
+    assert next_step.install("snug", Options(), longest_wait=30_000).command.endswith("maxHold=9h")
+    assert "maxHold" not in next_step.install("snug", Options(), longest_wait=600).command
 
 
 def text_of(markup):
