@@ -7,7 +7,7 @@ run holds nothing yet. Among equal shares, the oldest job goes first.
 from collections.abc import Iterator
 from heapq import heapify, heappop, heappush
 
-from policies.core.model import Shape
+from policies.core.model import Job, Shape
 from policies.core.passes import queues_with_work
 from policies.core.policy import Policy
 from policies.core.queue import Queue
@@ -30,6 +30,9 @@ class FairShare(Policy):
 
     def run_resized(self, run: str) -> None:
         self.cluster.priorities.rank_again(run)
+
+    def preference_lost(self, job: Job) -> float:
+        return self.cluster.runs.share_of(job.request)
 
     def preference(self, shape: Shape, queue: Queue) -> float:
         return -self._share(shape)

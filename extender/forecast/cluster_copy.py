@@ -6,7 +6,7 @@ a duration for every job. A sample waits as long as the whole does: a tenth of t
 same time to get through a tenth of the queue.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache, cmp_to_key
@@ -62,8 +62,9 @@ class Sample:
 
         self.waiting: dict[Job, float] = {}
         jobs = spread(population.waiting, WAITING)
+        self.each_stands_for = len(population.waiting) / max(1, len(jobs))  # This is on all nodes.
         for job in jobs:
-            self.waiting[job] = len(population.waiting) / len(jobs) * self._share_of_its_nodes(job)
+            self.waiting[job] = self.each_stands_for * self._share_of_its_nodes(job)
 
     def _choose_nodes(self, running: int, asked: Sequence[Job]) -> list[int]:
         count = min(NODES, ceil(len(self._all) * RUNNING / max(1, running)))
@@ -131,6 +132,8 @@ class ClusterCopy:
     ) -> None:
         self._cluster, self._policy = cluster, policy
         self._seen = Counter[tuple[str, str, Amounts]]()
+        self._lost = defaultdict[str, float](float)  # A run's older jobs cost it this preference.
+        self._each_stands_for = sample.each_stands_for
         self.allowed = sample.allowed
         # These two have one entry for each node of the sample.
         self.free: list[Amounts] = []
@@ -143,12 +146,14 @@ class ClusterCopy:
                 for node in sample.nodes[first : first + NODES_AT_A_TIME]:
                     self._copy_node(node)
         waiting = list((dict.fromkeys(asked, 0.0) | sample.waiting).items())
+        waiting.sort(key=lambda each: each[0].order)
         for first in range(0, len(waiting), JOBS_AT_A_TIME):
             with locked():
                 self._copy_waiting(waiting[first : first + JOBS_AT_A_TIME])
         with locked():
             self.now, self.mean, self.scale = cluster.now, cluster.durations.mean, cluster.largest
             self.asked = {job for job in asked if job.shape}
+            self.gathering = set(filter(policy.is_gathering, self.asked))
             # A job that fits now starts when its longest hold is over, at the latest.
             self.due_in = {
                 job: max(0, job.arrival + job.max_hold - self.now)
@@ -176,21 +181,26 @@ class ClusterCopy:
         self.kept_for.append(kept_for.request if kept_for else None)
 
     def _copy_waiting(self, jobs: list[tuple[Job, float]]) -> None:
-        queues = {queue.priority: queue for queue in self._cluster.queues}
+        cluster, policy = self._cluster, self._policy
+        queues = {queue.priority: queue for queue in cluster.queues}
         for job, stands_for in jobs:
             if job.shape:  # A job with no shape has left the queue since it was sampled.
-                rank = (
-                    -job.priority,
-                    not job.is_due(self._cluster.now),
-                    not self._cluster.groups.is_partly_running(job)
-                    or self._policy.keeps_its_place(job),
-                    -self._policy.preference(job.shape, queues[job.priority]),
+                with cluster.runs.left_as_it_is(job):
+                    preference = policy.preference(job.shape, queues[job.priority])
+                if job.run is not None:
+                    preference -= self._lost[job.run]
+                    if stands_for:
+                        self._lost[job.run] += self._each_stands_for * policy.preference_lost(job)
+                is_awaited = cluster.groups.is_partly_running(job) and not policy.keeps_its_place(
+                    job
                 )
+                rank = -job.priority, not job.is_due(cluster.now), not is_awaited, -preference
                 duration = self._duration(job)
                 self._waiting.append(WaitingJob(job, job.allowed_nodes, stands_for, duration, rank))
 
     def _left(self, job: Job) -> float:
-        if not self._cluster.counts_on(job):
+        # An independent job ends even while the rest of its group waits.
+        if job.stays or not (job.is_independent or self._cluster.counts_on(job)):
             return inf
         alike = job.namespace, job.template, job.request
         quantile = QUANTILES[self._seen[alike] % len(QUANTILES)]

@@ -27,6 +27,7 @@ class NoForecast(Enum):
     TOO_LITTLE_HISTORY = auto()
     NO_END_IN_SIGHT = auto()  # No job that is expected to end would leave it room.
     NOT_QUEUED = auto()
+    GATHERING = auto()  # Its place in line depends on jobs of its run that are about to arrive.
 
 
 class Forecaster:
@@ -68,7 +69,7 @@ class Forecaster:
             calibration.review(waiting, population.now)
         if jobs := self._next_trials(population, since):
             copy = self._copy(cluster, policy, population, jobs)
-            for job, played in play(copy, jobs).items():
+            for job, played in play(copy, set(jobs) - copy.gathering).items():
                 calibration = self._calibration(job, copy, played)
                 calibration.follow(job, _padded(played, copy), copy.now)
 
@@ -86,6 +87,8 @@ class Forecaster:
     def _answer(self, job: Job, copy: ClusterCopy, played: Played | None) -> Forecast | NoForecast:
         if job not in copy.asked:
             return NoForecast.NOT_QUEUED
+        if job in copy.gathering:
+            return NoForecast.GATHERING
         latest = copy.due_in.get(job)
         if played is None:
             return NoForecast.NO_END_IN_SIGHT if latest is None else Forecast(latest, latest)

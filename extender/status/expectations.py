@@ -74,6 +74,7 @@ class Untold(StrEnum):
     NO_END_IN_SIGHT = "no end in sight"
     GROUP = "waits for its group"
     GANG = "waits for its gang"
+    GATHERING = "waits for its run"
     NO_NODE = "fits no node"
     NOT_OURS = "up to kube-scheduler"
     JUST_LEFT = "has just left the queue"
@@ -84,6 +85,7 @@ Start = Forecast | Untold
 _UNTOLD = {
     NoForecast.TOO_LITTLE_HISTORY: Untold.TOO_LITTLE_HISTORY,
     NoForecast.NO_END_IN_SIGHT: Untold.NO_END_IN_SIGHT,
+    NoForecast.GATHERING: Untold.GATHERING,
     NoForecast.NOT_QUEUED: Untold.JUST_LEFT,
 }
 

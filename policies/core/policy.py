@@ -107,6 +107,10 @@ class Policy(Observer, ABC):
         """Tell forecasts which shapes get room first: the highest, then by `why_ahead` and age."""
         return 0.0
 
+    def preference_lost(self, job: Job) -> float:
+        """Tell forecasts how much a job's start lowers its run's preference. This is not public."""
+        return 0.0
+
     def why_ahead(self, rival: Job, job: Job, scale: Scale) -> str | None:
         """Say why a rival of equal priority goes first on a node of this scale, if it does.
 

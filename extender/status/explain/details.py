@@ -33,6 +33,7 @@ _WHY_NO_TIME = {
     ),
     Untold.GROUP: "No telling: it is held until there is room for more of its pod group.",
     Untold.GANG: "No telling: snugfit does not forecast gangs.",
+    Untold.GATHERING: "No telling while its run's pods are still arriving. Ask again in a moment.",
     Untold.NO_NODE: "Not in this pool as it is: no node could hold it.",
     Untold.NOT_OURS: "No telling: that is up to kube-scheduler.",
     Untold.JUST_LEFT: "It has just left the queue. Ask again.",

@@ -1,7 +1,9 @@
 """This follows every run, says which jobs are critical, and learns from the runs that finish."""
 
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from policies.core.amounts import SECOND, Amounts, Scale, minus, plus
@@ -115,6 +117,17 @@ class Runs:
         if (run := self.of(job)) and job in run.waiting:
             run.expect(job, path, work)
         return path, work
+
+    @contextmanager
+    def left_as_it_is(self, job: Job) -> Iterator[None]:
+        """Undo what `expect` notes of a waiting job, so that a forecast changes no decision."""
+        run = self.of(job)
+        was = run and replace(run.waiting[job])
+        try:
+            yield
+        finally:
+            if run and was:
+                run.expect(job, was.path, was.work)
 
     def take_finished(self) -> Iterable[FinishedRun]:
         self.finish_idle()

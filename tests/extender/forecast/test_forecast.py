@@ -85,6 +85,64 @@ def test_higher_priorities_go_first_then_due_jobs_then_the_rest_of_a_group():
     assert pool.played(*(pool.queue(10, **mark) for mark in marks)) == [35, 25, 15, 5]
 
 
+def test_under_snug_a_runs_longest_job_is_played_first():
+    pool = Pool("snug")
+    pool.run(10, 5)
+
+    assert pool.played(pool.queue(10, 10, run="r"), pool.queue(10, 60, run="r")) == [65, 5]
+
+
+def test_under_snug_a_small_run_is_played_before_a_large_one():
+    pool = Pool("snug")
+    pool.run(10, 5)
+    large = [pool.queue(10, run="large") for _ in range(20)]
+
+    assert pool.played(large[0], pool.queue(10, run="small")) == [15, 5]
+
+
+def test_under_snug_the_namespace_that_holds_least_is_played_first():
+    pool = Pool("snug")
+    pool.run(10, 5, namespace="flood")
+
+    assert pool.played(*(pool.queue(10, namespace=each) for each in ("flood", "quiet"))) == [15, 5]
+
+
+def test_under_fair_share_runs_are_played_in_turn():
+    pool = Pool("fair-share")
+    pool.run(10, 5)
+    jobs = [pool.queue(5, run=run) for run in "aabb"]
+
+    assert pool.played(*jobs) == [5, 15, 5, 15]
+
+
+def test_a_running_workflows_job_is_not_played_first_under_snug():
+    pool, marks = Pool("snug"), {"group": "w", "run": "w", "is_independent": True}
+    pool.run(10, 5, **marks)
+
+    assert pool.played(pool.queue(10, 60, **marks), pool.queue(10, 1)) == [6, 5]
+
+
+def test_a_job_has_no_forecast_while_its_run_is_arriving():
+    pool = Pool("snug")
+    pool.queue(5, 1, run="r")
+    pool.cluster.set_time(pool.cluster.now + SECOND // 10)
+
+    assert pool.forecast(pool.queue(5, 60, run="r")) is NoForecast.GATHERING
+
+
+def test_a_forecast_leaves_what_the_policy_expects_of_a_run_as_it_was():
+    pool = Pool("snug")
+    pool.run(10, 5)
+    job = make_job(10, pool.cluster.now, run="r")
+    pool.cluster.submit(job)
+    pool.cluster.durations.note_earlier(make_job(), 1000 * MINUTE)
+    run = pool.cluster.runs.of(job)
+    before = run.work, pool.cluster.runs.horizon(run)
+    pool.forecast(job)
+
+    assert (run.work, pool.cluster.runs.horizon(run)) == before
+
+
 def test_a_job_needs_its_room_on_one_node_that_it_may_use():
     pool = Pool(nodes=2)
     for node, minutes in (0, 1), (1, 2), (0, 30), (1, 20):
