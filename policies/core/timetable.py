@@ -29,8 +29,11 @@ class Timetable(View[Node]):
     A node's rows stand until it changes or one of their times comes, so no decision visits all.
     """
 
-    def __init__(self, cluster: PolicyCluster) -> None:
+    def __init__(self, cluster: PolicyCluster, is_patient: bool = False) -> None:
+        """One that `is_patient` also counts on long jobs that are routine, however few they are."""
         super().__init__()
+        durations = cluster.durations
+        self._overdue_at = durations.patiently_overdue_at if is_patient else durations.overdue_at
         self.is_behind = False  # It is true if `refresh` had to leave some nodes as they were.
         self._cluster = cluster
         self._rows = SortedEntries[Node]()
@@ -72,14 +75,14 @@ class Timetable(View[Node]):
         """Return when a job there will first have outrun its estimate, or be overdue."""
         if not self.is_behind:
             self.refresh()
-        overdue_at, ends = self._cluster.durations.overdue_at, self._ends_on(node)
+        overdue_at, ends = self._overdue_at, self._ends_on(node)
         return min((min(end, overdue_at(job)) for job, end in ends.items()), default=None)
 
     def bet_on(self, node: Node) -> None:
         """Note the jobs that are overdue by the next review: they may wait for one that we hold."""
         date = self.review_date(node)
         for job in self._ends_on(node):
-            if self._cluster.durations.overdue_at(job) == date:
+            if self._overdue_at(job) == date:
                 self._cluster.note_held_up(job, date)
 
     def refresh(self, jobs: float = inf) -> None:
@@ -98,7 +101,7 @@ class Timetable(View[Node]):
         self.unfile(item)
         ends, returns, first_overdue = {}, [], inf
         for job in item.jobs:
-            if self._cluster.counts_on(job) and now < (overdue_at := durations.overdue_at(job)):
+            if self._cluster.counts_on(job) and now < (overdue_at := self._overdue_at(job)):
                 first_overdue = min(first_overdue, overdue_at)
                 end = earlier.get(job, now)
                 if end <= now:  # An end that has yet to come stands, or the reservation would hop.
@@ -143,7 +146,7 @@ class Timetable(View[Node]):
 
     def _is_expected_to_end(self, job: Job) -> bool:
         cluster = self._cluster
-        return cluster.counts_on(job) and cluster.now < cluster.durations.overdue_at(job)
+        return cluster.counts_on(job) and cluster.now < self._overdue_at(job)
 
     def _nothing(self) -> Amounts:
         return (0,) * len(self._cluster.resources)

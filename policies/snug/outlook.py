@@ -116,9 +116,12 @@ Outlook = BlindOutlook | TimedOutlook
 class Departures:
     """This knows which running jobs a hold may bet on to end, and makes each node's outlook."""
 
-    def __init__(self, cluster: PolicyCluster) -> None:
+    def __init__(self, cluster: PolicyCluster, is_patient: bool = False) -> None:
+        """One that `is_patient` also bets on long jobs that are routine, however few they are."""
         self._cluster = cluster
-        self._durations = cluster.durations
+        self._durations = durations = cluster.durations
+        self._is_patient = is_patient
+        self._overdue_at = durations.patiently_overdue_at if is_patient else durations.overdue_at
         self._reaches: dict[Job, list[float]] = {}
         self._horizons: dict[tuple[str, str, Amounts], int] = {}
 
@@ -153,14 +156,14 @@ class Departures:
         A job that is overdue by then may have been waiting for one that we hold. The estimator must
         not learn that wait as the job's duration.
         """
-        overdue_at = self._durations.overdue_at
+        overdue_at = self._overdue_at
         for job in self._expected(job for job in node.jobs if overdue_at(job) <= until):
             self._cluster.note_held_up(job, overdue_at(job))  # The hold may end from then on.
 
     def close_bet(self, node: Node, since: int) -> None:
         """Note the jobs that fell overdue since the last review. Live, a review comes late."""
         for job in node.jobs:
-            if since < (overdue_at := self._durations.overdue_at(job)) <= self._cluster.now:
+            if since < (overdue_at := self._overdue_at(job)) <= self._cluster.now:
                 self._cluster.note_held_up(job, overdue_at)
 
     def _expected(self, jobs: Iterable[Job]) -> list[Job]:
@@ -171,15 +174,16 @@ class Departures:
         cluster, durations = self._cluster, self._durations
         if not durations.mean:
             return []
-        now, horizon, known, expected = cluster.now, durations.overall.horizon, self._horizons, []
+        now, known, expected = cluster.now, self._horizons, []
+        horizon = durations.patient_horizon if self._is_patient else durations.overall.horizon
         for job in jobs:
             # Like jobs are overdue at the same age, unless they have estimates of their own.
             like = job.namespace, job.template, job.request
             if job.estimate:
-                overdue_in = durations.overdue_at(job) - now
+                overdue_in = self._overdue_at(job) - now
             else:
                 if (age := known.get(like)) is None:
-                    age = known[like] = durations.overdue_at(job) - job.start
+                    age = known[like] = self._overdue_at(job) - job.start
                 overdue_in = job.start + age - now
             if overdue_in <= horizon:
                 ends_soon = overdue_in > 0

@@ -8,6 +8,9 @@ job is old.
 Say that jobs take 10 minutes, and a job gets the turn at noon. It claims a node at 13:40, and
 starts when enough of that node's jobs have ended. Then the next oldest job gets the turn.
 
+It prefers a node whose jobs should end soon. Where most jobs are short, no node may look so. A job
+that has waited for longer than any routine job runs is then *patient*, and counts on those too.
+
 A job that can claim no node gives up its turn, and has another after the next job's. Each such
 turn adds its length to the waits of younger jobs. Gangs take turns among themselves in the same
 way, and `gangs/turns.py` says what they claim.
@@ -47,6 +50,7 @@ class Turns(ABC, Generic[Holder]):
     def __init__(self, cluster: PolicyCluster, departures: Departures) -> None:
         self._cluster = cluster
         self._departures = departures
+        self._patient = Departures(cluster, is_patient=True)
         self._turns: dict[int, Turn[Holder]] = {}  # Each priority has one.
         self._passed: dict[int, int] = {}  # This is the order of the last that could claim nothing.
 
@@ -58,6 +62,7 @@ class Turns(ABC, Generic[Holder]):
     def advance(self) -> list[Node]:
         """Check the turns and pass them on. Return the nodes that must choose jobs again."""
         now, queues = self._cluster.now, self._cluster.queues[: constants.PRIORITIES]
+        self._patient.forget()
         reopened = self._check_all(queues) if self._turns else []
         for queue in queues:
             if queue.priority not in self._turns and (holder := self._next_holder(queue)):
@@ -96,7 +101,16 @@ class Turns(ABC, Generic[Holder]):
         turn.checked_at = self._cluster.now
         self._claim(turn)
         for node in turn.nodes:
-            self._departures.bet_on(node, self._due(turn))
+            self._most_patient(turn).bet_on(node, self._due(turn))
+
+    def _is_patient(self, turn: Turn[Holder]) -> bool:
+        """Say whether the holder has waited long enough to idle nodes for long jobs."""
+        job = turn.holder.oldest if isinstance(turn.holder, Gang) else turn.holder
+        routine = self._cluster.durations.routines.overall.longest
+        return self._cluster.now - job.arrival >= routine
+
+    def _most_patient(self, turn: Turn[Holder]) -> Departures:
+        return self._patient if self._is_patient(turn) else self._departures
 
     def _pass_on(self, turn: Turn[Holder], order: int) -> None:
         """End the turn of a holder that can claim nothing. The next goes to a younger one."""
@@ -134,7 +148,8 @@ class JobTurns(Turns[Job]):
 
     def __init__(self, cluster: PolicyCluster, departures: Departures) -> None:
         super().__init__(cluster, departures)
-        self._outlooks: dict[Node, Outlook] = {}  # Many priorities may have claimed one node.
+        # Many priorities may have claimed one node.
+        self._outlooks: dict[tuple[Node, Departures], Outlook] = {}
 
     def advance(self) -> list[Node]:
         self._outlooks.clear()
@@ -161,32 +176,40 @@ class JobTurns(Turns[Job]):
 
     def _is_in_doubt(self, turn: Turn[Job], before: Job) -> bool:
         (node,) = turn.nodes
-        return not self._may_fit(turn.holder, node)
+        return not self._may_fit(turn.holder, node, self._most_patient(turn))
 
     def _claim(self, turn: Turn[Job]) -> None:
         job, nodes = turn.holder, self._cluster.nodes
-        if any(nodes.get(node.name) is node and self._may_fit(job, node) for node in turn.nodes):
+        patient = self._most_patient(turn)
+        present = (node for node in turn.nodes if nodes.get(node.name) is node)
+        if any(self._may_fit(job, node, patient) for node in present):
             return
-        if reaches := {node: reach for node in nodes.values() if (reach := self._reach(job, node))}:
-            turn.nodes = [min(reaches, key=lambda node: (-reaches[node], node.name))]
+        if node := self._nearest(job, self._departures) or self._nearest(job, patient):
+            turn.nodes = [node]
         else:
             self._pass_on(turn, job.order)
 
     def _to_reopen(self, before: Collection[Node], after: Collection[Node]) -> Iterable[Node]:
         return *before, *after  # The job may fit the node that it claims at once.
 
-    def _may_fit(self, job: Job, node: Node) -> bool:
+    def _nearest(self, job: Job, departures: Departures) -> Node | None:
+        reaches = {
+            node: 1.0
+            if node.has_room_for(job)
+            else fmean(self._outlook(node, departures).reaches(job.request))
+            for node in self._cluster.nodes.values()
+            if self._may_fit(job, node, departures)
+        }
+        return min(reaches, key=lambda node: (-reaches[node], node.name), default=None)
+
+    def _may_fit(self, job: Job, node: Node, departures: Departures) -> bool:
         """Say whether the job fits the node, or will once the jobs end that are expected to."""
         return node.could_hold(job) and (
-            fits(job.request, node.free) or fits(job.request, self._outlook(node).eventually)
+            fits(job.request, node.free)
+            or fits(job.request, self._outlook(node, departures).eventually)
         )
 
-    def _reach(self, job: Job, node: Node) -> float:
-        if not self._may_fit(job, node):
-            return 0.0
-        return 1.0 if node.has_room_for(job) else fmean(self._outlook(node).reaches(job.request))
-
-    def _outlook(self, node: Node) -> Outlook:
-        if node not in self._outlooks:
-            self._outlooks[node] = self._departures.outlook(node)
-        return self._outlooks[node]
+    def _outlook(self, node: Node, departures: Departures) -> Outlook:
+        if (node, departures) not in self._outlooks:
+            self._outlooks[node, departures] = departures.outlook(node)
+        return self._outlooks[node, departures]

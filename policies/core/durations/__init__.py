@@ -19,7 +19,8 @@ template count as one template of their namespace.
 
 A running job is taken to end as the jobs did that reached its age: those of its template and
 request, or else of its template, its namespace, or all. It is overdue once it has far outlasted
-them (`lifetimes.py`, `Durations.overdue_at`), and no hold may then bet on its end.
+them (`lifetimes.py`, `Durations.overdue_at`), and no hold may then bet on its end. A flood of
+short jobs can bring that forward, so the bounds on waits are more patient (`routines.py`).
 
 Namespaces share only the figures of all jobs: the mean duration, which is the policies' unit of
 time, the ages at which jobs are overdue, and one trust in estimates as a whole.

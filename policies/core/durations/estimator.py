@@ -12,9 +12,12 @@ from policies.core.durations.namespaces import Key, Namespace, Namespaces, Seque
 from policies.core.durations.own_estimates import (
     OwnEstimate,
     add_estimate,
-    is_believed,
+    are_discredited,
+    have_held,
+    is_plausible,
     settle_estimate,
 )
+from policies.core.durations.routines import Routines
 from policies.core.durations.trust import Trust
 from policies.core.model import Job
 
@@ -40,6 +43,7 @@ class Tracked(NamedTuple):
     guess: Guess | None
     own: OwnEstimate | None
     theirs: int | None  # This is the job's own estimate, if we believed it.
+    firsts: list[OwnEstimate] | None  # Its namespace keeps that here, if it is a template's first.
 
 
 class Durations:
@@ -48,6 +52,7 @@ class Durations:
     def __init__(self) -> None:
         self.overall = Lifetimes()
         self.namespaces = Namespaces()
+        self.routines = Routines()
         # This trust covers all estimates, even the jobs' own that we believed. It must be earned.
         self.trust = Trust(value=0.0)
         self.misses = deque[float](maxlen=MISSES)  # Estimates were off by these factors.
@@ -74,10 +79,16 @@ class Durations:
         return min(estimate, job.time_limit) if estimate and job.time_limit else estimate
 
     def exposure(self, job: Job, now: int) -> float:
-        """Return how many of the template's jobs run on our estimate, for each that taught it."""
-        if self._believed_estimate(job, now):
-            return 0.0
+        """Return how many of the template's jobs run on our estimate, for each that taught it.
+
+        A job's own estimate removes that doubt. But a long one must first have proved true, or it
+        would pay to claim a little more than we expect.
+        """
         template = self._template(job)
+        if self._believed_estimate(job, now) and (
+            self._is_short(job) is not False or have_held(template.own_estimates, False, now)
+        ):
+            return 0.0
         return template.running / (1 + len(template.ended))
 
     def remaining(self, job: Job, now: int, quantiles: Iterable[float]) -> list[int]:
@@ -116,6 +127,31 @@ class Durations:
         """Return what usually follows such a job in its run."""
         return self._template(job).sequel
 
+    # The bounds on waits use these, which no flood of short jobs can bring forward.
+
+    @property
+    def patient_horizon(self) -> int:
+        """Return how far off an end may be and still be worth waiting for."""
+        return _at_least_past(self.overall.horizon, self.routines.overall.longest)
+
+    def patiently_overdue_at(self, job: Job) -> int:
+        """Return when a job is overdue, or later if jobs like it routinely run for longer."""
+        age = self.overdue_at(job) - job.start
+        return job.start + _at_least_past(age, self.routines.longest_like(job))
+
+    def stuck_at(self, job: Job) -> int:
+        """Return the time from which a running job may be waiting for one that is held.
+
+        An early end to a hold costs little, and a deadlock much. So the job's own estimate does not
+        count, and its history counts only for durations that are routine in the pool.
+        """
+        own = (job.template and self._template(job).ascending) or self._namespace(
+            job
+        ).history.ascending
+        like = max(self.routines.longest_like(job), usual(own) if own else 0)
+        routine = min(like, self.routines.overall.longest)
+        return job.start + _at_least_past(self.overall.horizon_of(job.request), routine)
+
     # `explain` uses these.
 
     def history_of(self, job: Job) -> History:
@@ -133,16 +169,18 @@ class Durations:
             return
         execution, guess = Execution(job.start), self._guess(job, job.start)
         theirs = self._believed_estimate(job, job.start)
-        _, histories = self._use(job)
+        namespace, histories = self._use(job)
         for history in histories:
             history.add_execution(execution)
         template = histories[0]
         template.running += 1
-        own = None
+        own, firsts = None, None
         if job.estimate:
             own = OwnEstimate(execution, job.estimate, _as_time(guess.trusted) if guess else None)
+            if not template.own_estimates:
+                add_estimate(firsts := namespace.first_estimates, own)
             add_estimate(template.own_estimates, own)
-        self._running[job] = Tracked(execution, template, guess, own, theirs)
+        self._running[job] = Tracked(execution, template, guess, own, theirs, firsts)
 
     def note_end(self, job: Job, now: int) -> None:
         duration = now - job.working_since(now)
@@ -151,6 +189,7 @@ class Durations:
         if duration <= 0 or duration < MOSTLY * (now - job.start):
             self.forget(job)
             return
+        self.routines.learn(job, duration, now)
         namespace, histories = self._use(job)
         for history in namespace.history, *histories:
             history.add_duration(duration)
@@ -159,6 +198,8 @@ class Durations:
             tracked.template.running -= 1
             if tracked.own:
                 settle_estimate(tracked.template.own_estimates, tracked.own)
+                if tracked.firsts is not None:
+                    settle_estimate(tracked.firsts, tracked.own)
             self._judge(tracked, namespace, log(duration))
 
     def note_earlier(self, job: Job, end: int) -> None:
@@ -179,9 +220,8 @@ class Durations:
             _, template, alike = self._histories(job)
             template.drop_execution(tracked.execution)
             alike.drop_execution(tracked.execution)
-            template.own_estimates = [
-                own for own in template.own_estimates if own.execution is not tracked.execution
-            ]
+            for kept in template.own_estimates, tracked.firsts or []:
+                kept[:] = [own for own in kept if own.execution is not tracked.execution]
 
     def forget_running(self) -> None:
         for job in list(self._running):
@@ -213,12 +253,21 @@ class Durations:
     def _believed_estimate(self, job: Job, now: int) -> int | None:
         if not job.estimate:
             return None
-        template = self._template(job)
-        return (
-            job.estimate
-            if is_believed(job.estimate, template.own_estimates, template, now)
-            else None
-        )
+        template, is_short = self._template(job), self._is_short(job)
+        believed = have_held(template.own_estimates, is_short, now)
+        if believed is None:
+            # Jobs with no template are too unlike for their durations to contradict an estimate.
+            believed = (
+                not job.template or is_plausible(job.estimate, template.ascending)
+            ) and not are_discredited(self._namespace(job).first_estimates, is_short, now)
+        return job.estimate if believed else None
+
+    def _is_short(self, job: Job) -> bool | None:
+        """Say whether the job's own estimate is below what is typical, if we know of either."""
+        for history in self._template(job), self._namespace(job).history, self.overall:
+            if job.estimate and history.typical is not None:
+                return log(job.estimate) < history.typical
+        return None
 
     def _outlasting(self, job: Job, age: int, now: int) -> tuple[list[int], int]:
         """Return the sorted durations of similar jobs, and where those above its age begin."""
@@ -258,6 +307,11 @@ class Durations:
         namespace = self.namespaces.use(job.namespace)
         keys: list[Key] = [(job.template, None), _alike(job)] if job.template else [("", None)]
         return namespace, [self.namespaces.use_template(namespace, key) for key in keys]
+
+
+def _at_least_past(horizon: int, routine: int) -> int:
+    """Move a horizon that routine jobs outlast. Short jobs have then crowded those out."""
+    return OUTLIVED * routine if routine >= horizon else horizon
 
 
 def _alike(job: Job) -> Key:

@@ -42,8 +42,8 @@ class TemplateHistory(History):
         self.sequel = Sequel()
 
     def take_over(self, other: "TemplateHistory") -> None:
-        """Take the other's content, but stay the same object, since running jobs point to it."""
-        for name in (*History.__slots__, "own_estimates", "sequel"):
+        """Take the other's durations, but stay the same object, since running jobs point to it."""
+        for name in (*History.__slots__, "own_estimates"):
             setattr(self, name, getattr(other, name))
 
 
@@ -53,6 +53,7 @@ class Namespace:
     def __init__(self) -> None:
         self.history = History(OF_NAMESPACE)
         self.trust = Trust()  # This weighs its templates against its own typical duration.
+        self.first_estimates: list[OwnEstimate] = []  # Each was the first of its template.
         self.templates = OrderedDict[Key, TemplateHistory]()  # The last to be used comes last.
 
 

@@ -36,7 +36,7 @@ class Standstill(Rule):
         return max(SHORTEST, horizon) if horizon else UNLEARNT
 
     def is_overdue(self, job: Job) -> bool:
-        return self._cluster.now >= max(job.start + self.patience, self._overdue_at(job))
+        return self._cluster.now >= max(job.start + self.patience, self._durations.stuck_at(job))
 
     def keep_time(self) -> bool:
         """Say whether a standstill may have begun since the last look."""
@@ -71,7 +71,7 @@ class Standstill(Rule):
             return
         is_news = cluster.now >= self._look_again or bool(cluster.freed)
         if is_news:
-            ends = map(self._overdue_at, filter(cluster.counts_on, self._running()))
+            ends = map(self._durations.stuck_at, filter(cluster.counts_on, self._running()))
             last_end = max(ends, default=0)
             self._look_again = last_end if last_end > cluster.now else inf
         if self._look_again < inf:
@@ -92,10 +92,6 @@ class Standstill(Rule):
 
     def _stands_still(self, node: Node) -> bool:
         return bool(node.jobs) and all(map(self.is_overdue, reversed(node.jobs)))
-
-    def _overdue_at(self, job: Job) -> int:
-        """Ignore the job's estimate: an early end to a hold costs little, and a deadlock much."""
-        return job.start + self._durations.overall.horizon_of(job.request)
 
     def _is_quiet(self) -> bool:
         return self._cluster.now >= self._cluster.latest_start + self.patience

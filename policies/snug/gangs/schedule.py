@@ -88,6 +88,7 @@ class Gangs:
         if not self.has_seen_any:
             self.has_seen_any = True
             self._cluster.watch(self._timetable)
+            self._cluster.watch(self._turns.patient_timetable)
 
     def _plan(self, gang: Gang, queue: Queue) -> Plan | None:
         def rank(node: Node) -> tuple[bool, tuple[bool, float]]:

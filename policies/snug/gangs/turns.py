@@ -39,6 +39,7 @@ class GangTurns(Turns[Gang]):
     ) -> None:
         super().__init__(cluster, departures)
         self._timetable = timetable
+        self.patient_timetable = Timetable(cluster, is_patient=True)
         self._max_hold = inf if max_hold is None else max_hold
 
     def claimants(self, node: Node) -> list[Job]:
@@ -88,15 +89,19 @@ class GangTurns(Turns[Gang]):
 
     def _still_serve(self, turn: Turn[Gang]) -> bool:
         """Say whether the gang will fit its nodes. One may go, or turn out to run services."""
+        timetable = self._most_patient_timetable(turn)
         present = (node for node in turn.nodes if self._cluster.nodes.get(node.name) is node)
-        rooms = {node: self._timetable.room_in_the_end(node) for node in present}
+        rooms = {node: timetable.room_in_the_end(node) for node in present}
         return turn.holder.is_foreseen and pack(turn.holder, rooms) is not None
 
     def _claim_afresh(self, turn: Turn[Gang]) -> None:
         cluster, turn.nodes = self._cluster, ()
         reservation = FuturePlaces(cluster, self._timetable).reserve(turn.holder)
+        timetable = self._most_patient_timetable(turn)
+        if reservation is None and timetable is not self._timetable:
+            reservation = FuturePlaces(cluster, timetable).reserve(turn.holder)
         if reservation is None:
-            if not self._timetable.is_behind:
+            if not (self._timetable.is_behind or timetable.is_behind):
                 self._pass_on(turn, turn.holder.oldest.order)
             return
         running = (job for node in reservation.spare for job in node.jobs)
@@ -108,6 +113,9 @@ class GangTurns(Turns[Gang]):
         is_near = wait <= constants.NEAR * mean
         if is_near or self._has_run_out_for(turn) >= constants.VERY_LONG * horizon:
             turn.nodes, turn.date = reservation.spare, cluster.now + max(0, int(wait))
+
+    def _most_patient_timetable(self, turn: Turn[Gang]) -> Timetable:
+        return self.patient_timetable if self._is_patient(turn) else self._timetable
 
     def _late_end(self, job: Job) -> float:
         now, late = self._cluster.now, [constants.LATE]

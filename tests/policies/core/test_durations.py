@@ -172,9 +172,67 @@ def test_an_estimate_is_contradicted_as_soon_as_a_job_has_far_outlasted_it(pool)
     assert pool.estimate("liar", estimate=1) == 600
 
 
-def test_a_first_estimate_is_held_against_the_templates_durations(pool):
+def test_a_first_estimate_is_doubted_only_if_it_is_far_below_the_templates_durations(pool):
     pool.run("build", 600, 600, 600)
-    assert [pool.estimate("build", estimate=each) for each in (1, 900, 10**5)] == [600, 900, 600]
+    assert [pool.estimate("build", estimate=each) for each in (1, 900, 10**5)] == [600, 900, 10**5]
+
+
+def test_the_durations_of_jobs_with_no_template_do_not_contradict_an_estimate(pool):
+    pool.run("", 600, 600, 600)
+    assert [pool.estimate("", estimate=each) for each in (60, 7200)] == [60, 7200]
+
+
+@pytest.mark.parametrize(("earlier", "estimates"), [(1, [600, 7200]), (7200, [60, 600])])
+def test_false_estimates_discredit_only_those_that_lean_the_same_way(pool, earlier, estimates):
+    pool.run("", 600)
+    pool.run("", 600, 600, estimate=earlier)
+    assert [pool.estimate("", estimate=each) for each in (60, 7200)] == estimates
+
+
+def test_an_unproven_long_estimate_does_not_take_the_doubt_off_a_burst(pool):
+    def exposures():
+        jobs = pool.job("build"), pool.job("build", estimate=700)
+        return [pool.durations.exposure(job, pool.cluster.now) for job in jobs]
+
+    pool.run("build", 600)
+    for _ in range(6):
+        pool.start("build")
+    assert exposures() == [3, 3]
+    pool.run("build", 700, estimate=700)
+    assert exposures() == [2, 0]
+
+
+@pytest.mark.parametrize("templates", [[""], ["build"], range(150)], ids=len)
+def test_true_estimates_are_believed_however_much_durations_vary(pool, templates):
+    random = Random(0)
+    for _ in range(300):
+        template, duration = str(random.choice(templates)), round(10 ** random.uniform(0, 5))
+        assert pool.estimate(template, estimate=duration) == duration
+        pool.run(template, duration, estimate=duration)
+
+
+@pytest.mark.parametrize("false", [1, 10**5])
+def test_a_namespace_that_lies_under_ever_new_templates_is_not_believed_until_it_mends(pool, false):
+    pool.run("honest", 600, estimate=600)
+    for at in range(3):
+        assert pool.estimate(f"t{at}", estimate=false) == false
+        pool.run(f"t{at}", 600, estimate=false)
+    assert pool.estimate("new", estimate=false) == 600
+    assert pool.estimate("honest", estimate=false) == false
+    assert pool.estimate("new", estimate=false, namespace="other") == false
+    for at in range(6):
+        pool.run(f"mended-{at}", 600, estimate=600)
+    assert pool.estimate("new", estimate=false) == false
+
+
+def test_a_burst_of_false_short_estimates_is_found_out_before_any_of_it_ends(pool):
+    pool.run("other", 600)
+    burst = [pool.start(f"t{at}", estimate=1) for at in range(4)]
+    pool.wait(5)
+    assert pool.estimate("new", estimate=1) == 600
+    for job in burst:
+        pool.cluster.withdraw(job)
+    assert pool.estimate("new", estimate=1) == 1
 
 
 def test_a_burst_does_not_push_out_what_contradicts_an_estimate(pool):
@@ -242,3 +300,41 @@ def test_one_namespace_cannot_spoil_anothers_history(pool, monkeypatch):
     new = pool.start("new")
     assert pool.durations.overdue_at(new) - new.start >= 2000 * SECOND
     assert sum(len(each.templates) for each in pool.durations.namespaces.by_name.values()) <= 200
+
+
+# Floods of short jobs.
+
+
+def overdue_after(pool, job):
+    return (pool.durations.patiently_overdue_at(job) - job.start) / SECOND
+
+
+def test_a_flood_of_like_short_jobs_does_not_make_routine_ones_overdue(pool):
+    pool.run("", 600, 600)
+    pool.run("", *[0.01] * 2000)
+    job = pool.start("")
+    assert pool.durations.overall.horizon < SECOND
+    assert (overdue_after(pool, job), pool.durations.patient_horizon) == (1200, 1200 * SECOND)
+    assert pool.durations.stuck_at(job) == job.start + 1200 * SECOND
+
+
+def test_routine_long_jobs_do_not_put_off_the_overdue_age_of_unlike_ones(pool):
+    pool.run("build", 600, 600)
+    pool.run("lint", *[1] * 1100)
+    job = pool.start("lint")
+    assert (overdue_after(pool, job), pool.durations.stuck_at(job)) == (2, job.start + 2 * SECOND)
+
+
+def test_services_that_end_together_are_not_routine(pool):
+    services = [pool.start("") for _ in range(5)]
+    pool.wait(10**6)
+    for service in services:
+        pool.cluster.finish(service)
+    pool.run("", *[1] * 1100)
+    assert overdue_after(pool, pool.start("")) == 2
+
+
+def test_a_duration_is_no_longer_routine_once_such_jobs_have_stopped_coming(pool):
+    pool.run("", 600, 600)
+    pool.run("", *[2] * 1300)
+    assert overdue_after(pool, pool.start("")) == 4

@@ -40,6 +40,16 @@ def test_a_short_job_goes_before_an_older_long_one(older, younger):
     assert list(map(where, jobs)) == [None, "a"]
 
 
+@pytest.mark.parametrize("template", ["", "build"])
+def test_a_job_that_states_a_minute_goes_before_an_older_one_that_states_two_hours(template):
+    stage = Stage({"a": 64}, learnt=False)
+    stage.ran_earlier(10 * MINUTE, request=40, times=5, template=template)
+    [running] = stage.running("a", 40, template=template)
+    jobs = [stage.submit(40, template=template, estimate=each * MINUTE) for each in (120, 1)]
+    stage.finish(running, at=10 * MINUTE)
+    assert list(map(where, jobs)) == [None, "a"]
+
+
 def test_a_false_estimate_gains_nothing_once_its_template_is_known():
     stage = taught({"a": 100})
     [running] = stage.running("a", 100)
