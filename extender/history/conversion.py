@@ -10,8 +10,10 @@ from msgspec import structs
 from extender.history.format import (
     LAST_DATE,
     LONGEST,
+    Claim,
     Saved,
     SavedNamespace,
+    SavedSequel,
     SavedTemplate,
     SavedTrust,
 )
@@ -21,8 +23,10 @@ from policies.core.durations.history import LATEST, Execution, History
 from policies.core.durations.namespaces import (
     OF_NAMESPACE,
     OF_TEMPLATE,
+    SEQUELS,
     Key,
     Namespace,
+    Sequel,
     TemplateHistory,
 )
 from policies.core.durations.own_estimates import REMEMBERED, OwnEstimate, add_estimate
@@ -41,6 +45,7 @@ class _TemplateCopy(NamedTuple):
     ended: list[int]
     latest: list[Execution]
     own_estimates: list[OwnEstimate]
+    sequel: Sequel
 
 
 def save(durations: Durations, locked: Locked) -> Saved:
@@ -65,12 +70,14 @@ def _namespace(name: str, namespace: Namespace, locked: Locked) -> SavedNamespac
     with locked():
         count, ended = namespace.history.count, namespace.history.ended.copy()
         trust, templates = asdict(namespace.trust), list(namespace.templates.items())
+        first_estimates = namespace.first_estimates.copy()
     return SavedNamespace(
         name=name,
         count=count,
         ended=[_seconds(duration) for duration in ended],
         trust=SavedTrust(**trust),
         templates=[_template(copy) for copy in _copies(templates, locked) if copy.ended_in_all],
+        first_claims=_claims(first_estimates),
     )
 
 
@@ -86,6 +93,7 @@ def _copies(
                     each.ended.copy(),
                     each.latest.copy(),
                     each.own_estimates.copy(),
+                    each.sequel,
                 )
                 for key, each in templates[first : first + TEMPLATES_A_TURN]
             ]
@@ -94,7 +102,7 @@ def _copies(
 
 def _template(copy: _TemplateCopy) -> SavedTemplate:
     """Return a template's saved form. Running pods are left out, since the API lists them again."""
-    name, request = copy.key
+    (name, request), (time, work, runs) = copy.key, copy.sequel
     return SavedTemplate(
         name=name,
         request=request,
@@ -103,12 +111,17 @@ def _template(copy: _TemplateCopy) -> SavedTemplate:
         latest=[
             (_date(each.start), _seconds(each.duration)) for each in copy.latest if each.duration
         ],
-        claims=[
-            (_date(each.start), _seconds(each.duration), _seconds(theirs), ours and _seconds(ours))
-            for each, theirs, ours in copy.own_estimates
-            if each.duration
-        ],
+        claims=_claims(copy.own_estimates),
+        sequel=SavedSequel(_seconds(time), _seconds(work), runs) if runs else None,
     )
+
+
+def _claims(estimates: list[OwnEstimate]) -> list[Claim]:
+    return [
+        (_date(each.start), _seconds(each.duration), _seconds(theirs), ours and _seconds(ours))
+        for each, theirs, ours in estimates
+        if each.duration
+    ]
 
 
 # A pod may state any time, and one absurd pod must not make the whole history unreadable.
@@ -138,6 +151,7 @@ def load(saved: Saved, now: int) -> Durations:
     for each in saved.namespaces:
         namespace = durations.namespaces.use(each.name)
         namespace.trust = Trust(**structs.asdict(each.trust))
+        namespace.first_estimates = _own_estimates(each.first_claims, now)
         _fill(namespace.history, each.ended[-OF_NAMESPACE:], each.count)
         for template in each.templates:
             key = template.name, template.request
@@ -152,17 +166,27 @@ def _fill(history: History, ended: list[float], count: int) -> None:
 
 
 def _fill_template(history: TemplateHistory, saved: SavedTemplate, now: int) -> None:
-    def execution(start: int, seconds: float) -> Execution:
-        return Execution(_time(start, now), _nanoseconds(seconds))
-
     _fill(history, saved.ended[-OF_TEMPLATE:], saved.count)
-    history.latest = [execution(start, seconds) for start, seconds in saved.latest[:LATEST]]
-    history.own_estimates = [
+    history.latest = [_execution(start, seconds, now) for start, seconds in saved.latest[:LATEST]]
+    history.own_estimates = _own_estimates(saved.claims, now)
+    if sequel := saved.sequel:
+        runs = min(SEQUELS, sequel.runs)
+        history.sequel = Sequel(_nanoseconds(sequel.time), _nanoseconds(sequel.work), runs)
+
+
+def _own_estimates(claims: list[Claim], now: int) -> list[OwnEstimate]:
+    return [
         OwnEstimate(
-            execution(start, seconds), _nanoseconds(theirs), _nanoseconds(ours) if ours else None
+            _execution(start, seconds, now),
+            _nanoseconds(theirs),
+            _nanoseconds(ours) if ours else None,
         )
-        for start, seconds, theirs, ours in saved.claims[:REMEMBERED]
+        for start, seconds, theirs, ours in claims[:REMEMBERED]
     ]
+
+
+def _execution(start: int, seconds: float, now: int) -> Execution:
+    return Execution(_time(start, now), _nanoseconds(seconds))
 
 
 def _time(date: int, now: int) -> int:
@@ -188,9 +212,16 @@ def merge(ours: Durations, loaded: Durations) -> None:
         namespace = ours.namespaces.use(name)
         if theirs.history.count > namespace.history.count:
             namespace.history, namespace.trust = theirs.history, theirs.trust
+            running = [own for own in namespace.first_estimates if not own.execution.duration]
+            # Running pods point to this list, so it stays the same object.
+            namespace.first_estimates[:] = [*running, *theirs.first_estimates]
         for key, template in theirs.templates.items():
             known = ours.namespaces.use_template(namespace, key)
-            if template.count > known.count:
+            is_richer = template.count > known.count
+            # Pods that the API still lists teach their durations again, but not their sequels.
+            if (template.sequel.runs, is_richer) > (known.sequel.runs, False):
+                known.sequel = template.sequel
+            if is_richer:
                 _carry_running(known, template)
                 known.take_over(template)
 

@@ -3,8 +3,9 @@
 Dates are seconds since 1970, and durations are seconds to four digits. There is an example in
 tests/extender/history/example.json.
 
-Releases read what earlier ones wrote, so a change to these classes needs a new `VERSION`. The
-types admit only numbers that the estimator can work with.
+Releases read what earlier ones wrote, so a change to these classes needs a new `VERSION`.
+Format 1 lacks the fields that have a default. The types admit only numbers that the estimator can
+work with.
 """
 
 import gzip
@@ -17,7 +18,7 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-VERSION = 1
+VERSION = 2
 MAX_PACKED = 900 << 10  # This is in bytes. A ConfigMap holds 1 MiB.
 MAX_UNPACKED = 8 << 20
 SHRINK = 0.95  # Aim a little low, since size is not quite in proportion to the number of templates.
@@ -33,6 +34,9 @@ Name = Annotated[str, Meta(max_length=1024)]
 # A request lists the amounts that are not zero, with memory first and the count of pods last.
 Request = tuple[Annotated[int, Meta(ge=0)], ...]
 Ended = Annotated[list[Seconds], Meta(min_length=1)]  # These are the last durations, in order.
+Span = Annotated[float, Meta(ge=0, le=LONGEST)]  # These are seconds that may be none.
+# A pod with a `snugfit/estimate` has its start, its duration, that estimate, and ours.
+Claim = tuple[Date, Seconds, Seconds, Seconds | None]
 Log = Annotated[float, Meta(ge=-1000, le=1000)]
 
 
@@ -47,22 +51,31 @@ class SavedTrust(Struct, forbid_unknown_fields=True):
     value: Annotated[float, Meta(ge=0, le=1)]  # Estimates are trusted this far, by the slope.
 
 
-class SavedTemplate(Struct, forbid_unknown_fields=True):
+class SavedSequel(Struct, forbid_unknown_fields=True):
+    """This is what usually follows a template's pod in its run."""
+
+    time: Span
+    work: Span  # This is in seconds of a whole node.
+    runs: Count  # It is the mean of so many.
+
+
+class SavedTemplate(Struct, forbid_unknown_fields=True, omit_defaults=True):
     name: Name
     request: Request | None  # None stands for all of the template's requests.
     count: Count
     ended: Ended
     latest: list[tuple[Date, Seconds]]  # These are starts and durations, newest first.
-    # For each pod with a `snugfit/estimate`, this has its start, duration, estimate and ours.
-    claims: list[tuple[Date, Seconds, Seconds, Seconds | None]]
+    claims: list[Claim]
+    sequel: SavedSequel | None = None
 
 
-class SavedNamespace(Struct, forbid_unknown_fields=True):
+class SavedNamespace(Struct, forbid_unknown_fields=True, omit_defaults=True):
     name: Name
     count: Count
     ended: Ended
     trust: SavedTrust
     templates: list[SavedTemplate]  # The last to be used comes last.
+    first_claims: list[Claim] = []  # Each was the first of its template.
 
 
 class Saved(Struct, forbid_unknown_fields=True):

@@ -88,7 +88,7 @@ def test_a_damaged_history_is_replaced_and_other_keys_are_kept(live, history):
 
     assert logged(live.extender) == ["the history is damaged"]
     assert executions(history) == 0
-    assert live.plane.call("GET", PATH)["data"] == {"format": "1", "note": "mine"}
+    assert live.plane.call("GET", PATH)["data"] == {"format": "2", "note": "mine"}
 
 
 def test_the_server_takes_the_largest_history_and_refuses_a_stale_write(history):

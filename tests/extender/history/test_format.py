@@ -22,16 +22,18 @@ from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from policies.core.durations import namespaces
 from policies.core.durations.estimator import Durations
+from policies.core.durations.namespaces import SEQUELS
 from snugfit_common.duration import MAX_SECONDS
 from tests.extender.history.support import NOW, job, packed, teach, unpacked, varied
 from tests.extender.stage import Stage
 
 # This is the history after one pod, which stated an estimate of two minutes and ran for 90 s.
+# Five more minutes of its run followed.
 EXAMPLE = Path(__file__).with_name("example.json").read_text()
 
 
 def zipped(text):
-    return Packed("1", gzip.compress(text.encode()))
+    return Packed("2", gzip.compress(text.encode()))
 
 
 def beliefs(durations):
@@ -69,6 +71,43 @@ def test_a_contradicted_estimate_stays_contradicted():
 
     assert unpacked(packed(lying)).estimate(job(estimate=SECOND), NOW) > 100 * SECOND
     assert unpacked(packed(silent)).estimate(job(estimate=SECOND), NOW) == SECOND
+
+
+def test_a_namespace_that_lied_under_new_templates_stays_discredited_after_a_restart():
+    before, after = Durations(), Durations()
+    for number in range(3):
+        teach(before, 600, template=str(number), estimate=SECOND)
+    merge(after, unpacked(packed(before)))
+
+    assert after.estimate(job("new", estimate=SECOND), NOW) == pytest.approx(600 * SECOND)
+
+
+def followed_by(seconds, runs, pods):
+    durations = teach(Durations(), 60, times=pods)
+    for _ in range(runs):
+        durations.note_sequel("default", "build", seconds * SECOND, seconds * SECOND // 4)
+    return durations
+
+
+@pytest.mark.parametrize("seconds", [0, 300])
+def test_a_round_trip_keeps_what_follows_a_template(seconds):
+    after = unpacked(packed(followed_by(seconds, runs=3, pods=1)))
+    assert after.sequel_of(job()) == (seconds * SECOND, seconds * SECOND // 4, 3)
+
+
+@pytest.mark.parametrize(
+    ("our_runs", "our_pods", "seconds"),
+    [(0, 9, 300), (1, 9, 300), (3, 1, 300), (3, 9, 20), (4, 1, 20)],
+)
+def test_a_merge_keeps_the_sequel_that_more_runs_have_taught(our_runs, our_pods, seconds):
+    ours = followed_by(20, our_runs, our_pods)
+    merge(ours, unpacked(packed(followed_by(300, runs=3, pods=5))))
+    assert ours.sequel_of(job()).time == seconds * SECOND
+
+
+def test_a_sequel_that_claims_very_many_runs_still_learns():
+    durations = unpacked(zipped(changed([*TEMPLATE, "sequel", "runs"], 10**9)))
+    assert durations.sequel_of(job("build", "ci")) == (302 * SECOND, 75 * SECOND, SEQUELS)
 
 
 def test_older_pods_that_are_adopted_again_do_not_push_the_latest_ones_out():
@@ -116,6 +155,7 @@ def test_no_pod_makes_the_history_unreadable(pods):
         ran = job(template, size=2**40, estimate=estimate)
         ran.start = start
         durations.note_earlier(ran, start + duration)
+        durations.note_sequel("default", template, start, duration)
 
     assert len(unpacked(packed(durations)).overall.ended) == len(pods)
 
@@ -182,6 +222,10 @@ DAMAGE = {
     "zero": (zipped(changed([*TEMPLATE, "ended"], [0])), "ended"),
     "absurd": (zipped(changed([*TEMPLATE, "ended"], [1e300])), "ended"),
     "text for a number": (zipped(changed([*TEMPLATE, "count"], "3")), "count"),
+    "a negative sequel": (zipped(changed([*TEMPLATE, "sequel", "time"], -1)), "sequel.time"),
+    "an absurd sequel": (zipped(changed([*TEMPLATE, "sequel", "work"], 1e300)), "sequel.work"),
+    "a sequel of no runs": (zipped(changed([*TEMPLATE, "sequel", "runs"], 0)), "sequel.runs"),
+    "half a claim": (zipped(changed(["namespaces", 0, "first_claims"], [[1]])), "first_claims"),
 }
 
 
@@ -203,8 +247,8 @@ def test_a_gzip_bomb_is_not_unpacked():
 
 
 def test_a_newer_format_is_not_taken_for_damage():
-    with pytest.raises(NewerFormatError, match="format 2"):
-        unpack(Packed("2\n", b"anything"))
+    with pytest.raises(NewerFormatError, match="format 3"):
+        unpack(Packed("3\n", b"anything"))
 
 
 @pytest.mark.parametrize("value", [None, [], "", -1e15, -5, 0, 1e-9, 1e9, 10**15, 10**30])
@@ -237,7 +281,11 @@ def flood(durations, numbers, namespace=lambda number: "flood"):
     draw = random.Random(numbers.start)
     for number in numbers:
         name = f"{number}-{draw.randbytes(50).hex()}"  # The name is long, and does not compress.
-        teach(durations, draw.uniform(1, 999), template=name, namespace=namespace(number))
+        kind = {"template": name, "namespace": namespace(number)}
+        teach(durations, draw.uniform(1, 999), estimate=draw.randrange(1, 10**12), **kind)
+        durations.note_sequel(
+            namespace(number), name, draw.randrange(10**12), draw.randrange(10**12)
+        )
 
 
 @pytest.mark.parametrize("namespace", [lambda _: "flood", str], ids=["one", "each its own"])

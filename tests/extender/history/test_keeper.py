@@ -213,11 +213,11 @@ def test_a_damaged_history_costs_a_log_line_and_is_replaced(kept, warnings):
 
 
 def test_a_newer_releases_history_costs_a_log_line_and_is_left_until_it_is_emptied(kept, warnings):
-    kept.store("2", b"the future")
+    kept.store("3", b"the future")
     kept.run_pod("one", 5)
     kept.keep(300)
     kept.keeper.step(last=True)
-    assert kept.config_map.read().packed == Packed("2", b"the future")
+    assert kept.config_map.read().packed == Packed("3", b"the future")
     assert ["newer release" in warning for warning in warnings()] == [True]
 
     kept.server.content = {"data": {}, "binaryData": {}}
