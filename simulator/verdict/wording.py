@@ -114,10 +114,10 @@ def _in_bursts(evidence: Evidence) -> str:
 
 
 def doubt_of_bursts(evidence: Evidence) -> str:
-    return (
-        f"{_in_bursts(evidence)}. If those are builds or workflows, the simulation cannot tell "
-        f"which policy ends them sooner. {_HOW_TO_NAME_RUNS}"
-    )
+    doubt = "they may end later than these figures suggest"
+    if evidence.bursts.hide_the_runs:
+        doubt = "the simulation cannot tell which policy ends them sooner"
+    return f"{_in_bursts(evidence)}. If those are builds or workflows, {doubt}. {_HOW_TO_NAME_RUNS}"
 
 
 def _shortage(evidence: Evidence) -> str:
