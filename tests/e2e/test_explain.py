@@ -1,5 +1,6 @@
 """`snugfit explain` runs here with a real API server and kube-scheduler."""
 
+import json
 import re
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from tests.builders import SNUGFIT, make_pod, run_process
 from tests.e2e.chart import remove_namespace
 from tests.e2e.control_plane import PODS
 from tests.e2e.processes import eventually
+from tests.e2e.test_controllers import add_job, wait_for_jobs_pods
 
 MANUAL = Path(__file__).parents[2] / "docs/monitoring.md"
 
@@ -48,6 +50,44 @@ def test_a_waiting_pod_is_told_when_it_will_start(live):
     assert "Its snugfit/estimate of 1h0m is believed." in text
 
 
+def test_a_run_is_explained_by_its_name_and_by_its_pods_and_is_in_the_queue(live):
+    live.add_node("a", 10)
+    live.add_history(pods=10, seconds=600)
+    live.start("snug")
+    live.submit("blocker", 10, nodeName="a")
+    for name, estimate in ("lint", "5m"), ("tests", "30m"):
+        marks = {"snugfit/run": "PR #7", "snugfit/template": name, "snugfit/estimate": estimate}
+        live.submit(name, 5, metadata={"annotations": marks})
+    directly = live.plane.kubeconfig, "--url", f"http://127.0.0.1:{live.port}"
+
+    assert "This pod has about 25m to spare" in explain(*directly, "lint")[1]
+    run = json.loads(explain(*directly, "run/PR #7", "-o", "json")[1])["run"]
+    assert (run["waiting"], run["critical_pod"]) == (2, "default/tests")
+    assert 35 * 60 < run["likely_end_seconds"] < 45 * 60
+    assert re.search(r"^tests +PR #7 +\S+ +critical +in \d+m$", explain(*directly)[1], re.MULTILINE)
+
+
+def test_a_job_is_explained_while_it_is_suspended_while_it_waits_and_once_it_is_complete(live):
+    live.add_node("a", 10)
+    live.start("snug")
+    live.start_controllers("job")
+    job = add_job(live, 6, parallelism=2, completions=2, suspend=True)
+    kubeconfig = live.plane.kubeconfig
+    assert "it is suspended" in explain(kubeconfig, "job/job")[1]
+
+    live.plane.call("PATCH", job, {"spec": {"suspend": False}})
+    [first], [second] = wait_for_jobs_pods(live, running=1, waiting=1)
+    live.wait_for_queue(1)
+    code, text = explain(kubeconfig, "job", "job", "--url", f"http://127.0.0.1:{live.port}")
+    assert (code, text.splitlines()[0]) == (0, "job default/job: 1 pod waiting, and 1 running")
+    assert second in text
+
+    live.finish(first)
+    live.node_of(second)
+    live.finish(second)
+    eventually(lambda: "it has completed" in explain(kubeconfig, "job")[1], "the Job's end")
+
+
 def test_the_manuals_role_reaches_the_pod_proxy_of_the_extender(live):
     """The API server proxies to no loopback address, and here there is no other. So this test ends
     at that refusal, which follows routing and authorisation; a mock API server covers the rest."""
@@ -75,6 +115,8 @@ def test_the_manuals_role_reaches_the_pod_proxy_of_the_extender(live):
         running = {"status": {"phase": "Running", "podIP": "127.0.0.1"}}
         plane.call("PATCH", f"{theirs}/replica/status", running)
         assert "snugfit/replica (400 address not allowed)" in explain(operator, "pending")[1]
+        assert "cannot list the pods of the namespace default" in explain(operator)[1]
+        assert "snugfit/replica (400 address not allowed)" in explain(operator, "-n=snugfit")[1]
     finally:
         remove_namespace(plane, "snugfit")  # The chart's tests may come later, and make their own.
 

@@ -89,7 +89,8 @@ def test_every_panel_has_data_and_counts_two_replicas_once(live):
     )
     for name in "abc":
         live.add_node(name, {"memory": "16Gi", "cpu": "8"})
-    live.start(POLICY, *follow, "first")
+    live.start_extender(POLICY, *follow, "first", module="tests.e2e.hasty_snugfit")
+    live.start_scheduler(live.scheduler_config(POLICY))
     prometheus = Prometheus(live, [live.port, standby])
     prometheus.wait_for("count(snugfit_utilisation_ratio{resource='memory'})", 2)
 
@@ -115,6 +116,9 @@ def test_every_panel_has_data_and_counts_two_replicas_once(live):
     prometheus.wait_for(f"sum({queries['Waiting pods by size'][0]})", 7)
     prometheus.wait_for(queries["Leaders"][0], 1)
     prometheus.wait_for(queries["Nodes keeping room"][0], 3)
+    for query, count in zip(queries["Runs under way"], (3 + 7, 7, 7), strict=True):
+        prometheus.wait_for(query, count)
+    prometheus.wait_for(f"snugfit_finished_runs_total{{instance='127.0.0.1:{live.port}'}}", 40)
     assert "snugfit: the free room is kept for default/large-0" in live.reason("small")
     assert live.metric("kept_for_nodes", for_pod="default/large-0") > 0
 

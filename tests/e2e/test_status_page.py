@@ -74,6 +74,26 @@ def test_pods_are_drawn_to_scale_and_a_waiting_one_leads_to_its_answer(page, wid
         page.close()
 
 
+@pytest.mark.parametrize("width", [390, 1280])
+def test_a_runs_progress_is_drawn_to_scale_and_leads_to_its_pods(page, width):
+    stage, marks = Stage(a=10), {"annotations": {"snugfit/run": "a-long-name" * 10}}
+    for name in "abcde":
+        stage.submit(name, 10, metadata=marks)
+    stage.finish("a")
+    page.set_viewport_size({"width": width, "height": 900})
+    with served(stage.extender) as url:
+        page.goto(url)
+        bar, *parts = page.evaluate(WIDTHS, ".progress svg, .progress rect")
+        assert [part / bar for part in parts] == pytest.approx([0.2, 0.2, 0.6], abs=0.01)
+
+        page.locator("#runs a").first.click()
+        expect(page.locator("#answer h2")).to_contain_text("3 pods waiting, and 1 running")
+        assert not scrolls_sideways(page)
+        page.locator("#answer table a").first.click()
+        expect(page.locator("#answer h2")).to_contain_text("default/c: no node has room")
+        page.close()
+
+
 def test_names_that_look_like_html_stay_text_after_a_refresh(page):
     hostile = "\"'><img src=x onerror=alert(1)>"
     stage = Stage()
