@@ -102,7 +102,7 @@ def _copies(
 
 def _template(copy: _TemplateCopy) -> SavedTemplate:
     """Return a template's saved form. Running pods are left out, since the API lists them again."""
-    (name, request), (time, work, runs) = copy.key, copy.sequel
+    (name, request), (time, work, runs, longest) = copy.key, copy.sequel
     return SavedTemplate(
         name=name,
         request=request,
@@ -112,7 +112,9 @@ def _template(copy: _TemplateCopy) -> SavedTemplate:
             (_date(each.start), _seconds(each.duration)) for each in copy.latest if each.duration
         ],
         claims=_claims(copy.own_estimates),
-        sequel=SavedSequel(_seconds(time), _seconds(work), runs) if runs else None,
+        sequel=SavedSequel(_seconds(time), _seconds(work), runs, _seconds(longest))
+        if runs
+        else None,
     )
 
 
@@ -171,7 +173,8 @@ def _fill_template(history: TemplateHistory, saved: SavedTemplate, now: int) -> 
     history.own_estimates = _own_estimates(saved.claims, now)
     if sequel := saved.sequel:
         runs = min(SEQUELS, sequel.runs)
-        history.sequel = Sequel(_nanoseconds(sequel.time), _nanoseconds(sequel.work), runs)
+        time, work, longest = map(_nanoseconds, (sequel.time, sequel.work, sequel.longest))
+        history.sequel = Sequel(time, work, runs, max(time, longest))
 
 
 def _own_estimates(claims: list[Claim], now: int) -> list[OwnEstimate]:

@@ -57,6 +57,7 @@ class SavedSequel(Struct, forbid_unknown_fields=True):
     time: Span
     work: Span  # This is in seconds of a whole node.
     runs: Count  # It is the mean of so many.
+    longest: Span = 0.0  # This much time followed the last pod of a fan-out.
 
 
 class SavedTemplate(Struct, forbid_unknown_fields=True, omit_defaults=True):

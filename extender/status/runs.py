@@ -37,6 +37,11 @@ class Path(NamedTuple):
     def time(self) -> int:
         return (self.own or 0) + self.sequel.time
 
+    @property
+    def to_the_end(self) -> int:
+        """Return the time if the pod is the last of its template to end, as one of them must be."""
+        return (self.own or 0) + self.sequel.longest
+
 
 class End(NamedTuple):
     """An end says when a run is likely to be over, counted from now."""
@@ -206,12 +211,12 @@ class RunReader:
     def _end(self, ahead: list[Path], begun: list[Path], asked: list[Path]) -> End | NoEnd | None:
         if unknown := next((path for path in (*ahead, *begun) if path.own is None), None):
             return NoEnd(unknown.pod, None)
-        ends = [End(path.time, path) for path in begun]
+        ends = [End(path.to_the_end, path) for path in begun]
         for path, start in zip(asked, self.starts([each.job for each in asked]), strict=True):
             if isinstance(start, Forecast):
-                ends.append(End(start.likely + path.time, path))
+                ends.append(End(start.likely + path.to_the_end, path))
             elif start is Untold.JUST_LEFT:
-                ends.append(End(path.time, path))
+                ends.append(End(path.to_the_end, path))
             else:
                 return NoEnd(path.pod, start)
         return max(ends, key=attrgetter("likely"), default=None)
@@ -226,7 +231,7 @@ def _one_of_each_sort(jobs: Iterable[Job], age: Callable[[Job], int]) -> list[Jo
 def _telling(waiting: list[Path]) -> list[Path]:
     """Return the few waiting pods that are likeliest to end last: long, large and new ones."""
     few = [
-        *nlargest(LONGEST, waiting, key=attrgetter("time")),
+        *nlargest(LONGEST, waiting, key=attrgetter("to_the_end")),
         *nlargest(LARGEST, waiting, key=attrgetter("job.request")),
         *nlargest(1, waiting, key=attrgetter("job.order")),
     ]

@@ -53,9 +53,9 @@ def when_it_ends(run: RunView) -> Iterator[str]:
         case End(likely, last):
             waits = ", with the forecast waits of its pods" if run.waiting else ""
             yield f"Likely in about {words.about(likely)}{waits}."
-            if last.sequel.time:
+            if last.sequel.longest:
                 yield (
-                    f"That counts {words.about(last.sequel.time)} for the steps that usually "
+                    f"That counts {words.about(last.sequel.longest)} for the steps that usually "
                     f"follow {last.pod.name}. If those must queue, it will be later."
                 )
         case NoEnd(pod, None):
@@ -66,6 +66,7 @@ def when_it_ends(run: RunView) -> Iterator[str]:
                 why = f"waits are not forecast until {counted(ENOUGH, 'pod')} have been seen to end"
             yield f"No telling: {why}."
             if run.longest:
-                yield f"If no pod had to wait, it would take about {words.about(run.longest.time)}."
+                least = words.about(run.longest.to_the_end)
+                yield f"If no pod had to wait, it would take about {least}."
     if run.longest and not run.knows_what_follows:
         yield "Later steps may be missing: what follows a template is learnt from finished runs."

@@ -207,11 +207,13 @@ class Durations:
         self.note_start(job)
         self.note_end(job, end)
 
-    def note_sequel(self, namespace: str, template: str, time: int, work: int) -> None:
+    def note_sequel(
+        self, namespace: str, template: str, time: int, work: int, longest: int = 0
+    ) -> None:
         """Learn what followed a template in a finished run. Jobs with none are too unlike."""
         templates = self.namespaces.by_name.get(namespace, _NO_NAMESPACE).templates
         if template and (history := templates.get((template, None))):
-            history.sequel = history.sequel.with_run(time, work)
+            history.sequel = history.sequel.with_run(time, work, max(time, longest))
 
     def forget(self, job: Job) -> None:
         """Forget a job that has given up its room without running to its end."""

@@ -24,11 +24,17 @@ class Sequel(NamedTuple):
     time: int = 0
     work: int = 0  # This is in nanoseconds of a whole node.
     runs: int = 0  # This many runs have taught it, up to SEQUELS.
+    # A step that follows a whole fan-out seems to follow its last job alone, so `time` has only a
+    # share of it. This is the longest time that followed any one job, and says when a run ends.
+    longest: int = 0
 
-    def with_run(self, time: int, work: int) -> "Sequel":
+    def with_run(self, time: int, work: int, longest: int) -> "Sequel":
         runs = min(SEQUELS, self.runs + 1)
         return Sequel(
-            self.time + (time - self.time) // runs, self.work + (work - self.work) // runs, runs
+            self.time + (time - self.time) // runs,
+            self.work + (work - self.work) // runs,
+            runs,
+            self.longest + (longest - self.longest) // runs,
         )
 
 

@@ -185,7 +185,8 @@ class Runs:
     def _finish(self, run: Run) -> None:
         reading = Reading(run.steps)
         for (namespace, template), (time, work) in reading.sequels().items():
-            self._cluster.durations.note_sequel(namespace, template, time, work)
+            longest = reading.longest_sequel((namespace, template))
+            self._cluster.durations.note_sequel(namespace, template, time, work, longest)
         end = run.steps[-1].end
         times = end, end - run.began, reading.delay()
         self._finished.append(FinishedRun(run.key, run.namespace, run.ended, *times))

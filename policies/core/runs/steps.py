@@ -8,6 +8,7 @@ often as they matter.
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -38,6 +39,15 @@ class Reading:
 
     def sequels(self) -> dict[TemplateKey, tuple[int, int]]:
         """Return the time and the work that followed each template's jobs, on average."""
+        return {template: _means(each) for template, each in self._followers.items()}
+
+    def longest_sequel(self, template: TemplateKey) -> int:
+        """Return the longest time that followed any job of the template."""
+        return max(time for time, _ in self._followers[template])
+
+    @cached_property
+    def _followers(self) -> dict[TemplateKey, list[tuple[int, float]]]:
+        """Return the time and the work that followed each job, by its template."""
         steps = self._steps
         times = [0] * len(steps)
         shares = [0.0] * (len(steps) + 1)  # Steps share a follower's work, noted at a range's ends.
@@ -58,7 +68,7 @@ class Reading:
                 longest[parents] = path
                 for parent in parents:
                     times[parent] = max(times[parent], path)
-        return {template: _means(each) for template, each in found.items()}
+        return found
 
     def delay(self) -> int:
         """Return how much sooner the run would have ended if no step had waited."""

@@ -92,7 +92,7 @@ def followed_by(seconds, runs, pods):
 @pytest.mark.parametrize("seconds", [0, 300])
 def test_a_round_trip_keeps_what_follows_a_template(seconds):
     after = unpacked(packed(followed_by(seconds, runs=3, pods=1)))
-    assert after.sequel_of(job()) == (seconds * SECOND, seconds * SECOND // 4, 3)
+    assert after.sequel_of(job()) == (seconds * SECOND, seconds * SECOND // 4, 3, seconds * SECOND)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,12 @@ def test_a_merge_keeps_the_sequel_that_more_runs_have_taught(our_runs, our_pods,
 
 def test_a_sequel_that_claims_very_many_runs_still_learns():
     durations = unpacked(zipped(changed([*TEMPLATE, "sequel", "runs"], 10**9)))
-    assert durations.sequel_of(job("build", "ci")) == (302 * SECOND, 75 * SECOND, SEQUELS)
+    assert durations.sequel_of(job("build", "ci")) == (
+        302 * SECOND,
+        75 * SECOND,
+        SEQUELS,
+        604 * SECOND,
+    )
 
 
 def test_older_pods_that_are_adopted_again_do_not_push_the_latest_ones_out():

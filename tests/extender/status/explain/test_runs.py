@@ -105,7 +105,7 @@ def finish_a_pipeline(stage, run, shards=1):
     wait(stage, 3 * MINUTE)
 
 
-@pytest.mark.parametrize("shards", [1])
+@pytest.mark.parametrize("shards", [1, 8])
 def test_a_runs_likely_end_counts_the_steps_that_usually_follow(shards):
     stage = Stage(Settings("snug"), a=10)
     finish_a_pipeline(stage, "first", shards)
