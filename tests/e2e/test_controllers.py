@@ -1,10 +1,14 @@
 """The real kube-controller-manager runs Jobs, a CronJob and a Deployment beside the extender."""
 
 import random
+import signal
 from datetime import UTC, datetime
 
 import pytest
 
+from extender.history.config_map import ConfigMap
+from extender.history.format import unpack
+from extender.kube.client.api import Api
 from extender.kube.objects.pods import read_pod
 from tests.builders import decoded, make_pod
 from tests.e2e.control_plane import PODS
@@ -78,6 +82,37 @@ def test_a_job_whose_pods_end_only_together_completes_while_a_large_pod_waits(li
         live.finish(name)
     wait_until_complete(live, job)
     assert live.node_of("large") == "a"
+
+
+@pytest.fixture
+def history(plane):
+    yield ConfigMap(Api(str(plane.kubeconfig)), "default", "learnt")
+    plane.send("DELETE", "/api/v1/namespaces/default/configmaps/learnt")
+
+
+def test_the_pods_of_a_suspended_job_teach_nothing(history, live):
+    live.add_node("a", 64)
+    live.start_controllers("job")
+    live.start("snug", "--history=default/learnt")
+    job = add_job(live, 6)
+    for phase in "Failed", "Succeeded", None:  # A stopped pod may report either, or just vanish.
+        [name], _ = wait_for_jobs_pods(live, running=1)
+        live.plane.call("PATCH", job, {"spec": {"suspend": True}})
+        eventually(lambda name=name: "deletionTimestamp" in live.pod(name)["metadata"], "its stop")
+        if phase:
+            live.plane.call("PATCH", f"{PODS}/{name}/status", {"status": {"phase": phase}})
+        live.delete(name)
+        wait_for_jobs_pods(live, running=0)
+        live.plane.call("PATCH", job, {"spec": {"suspend": False}})
+    [name], _ = wait_for_jobs_pods(live, running=1)
+    live.finish(name)
+    wait_until_complete(live, job)
+    live.delete(name)
+    live.submit("later", 100)  # The watch has then shown the end.
+    assert live.extender.stop(signal.SIGTERM) == 0
+
+    [namespace] = unpack(history.read().packed).namespaces
+    assert {each.name: each.count for each in namespace.templates} == {"Job/job": 1}
 
 
 def test_a_pod_that_waits_for_a_job_that_it_owns_is_not_stalled(live):

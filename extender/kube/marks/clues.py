@@ -7,13 +7,15 @@ from extender.kube.marks.frameworks import Framework, marked_work
 from extender.kube.marks.names import TEMPLATE
 from extender.kube.marks.plain import plain, shared
 from extender.kube.marks.work_names import Marks, without_ids, without_suffix
-from extender.kube.schema import ContainerStatus, Metadata, PodObject, PodStatus
+from extender.kube.schema import ContainerStatus, Metadata, PodObject
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
 
 _NO_DEADLINE = 2**31 - 1  # This is the most that the API takes.
 _DOOMED = ("DisruptionTarget", "TerminationTarget")  # The second of these conditions is Kueue's.
+_FINITE = ("Job", "PyTorchJob")  # All the pods of these kinds end by themselves.
+_FAILED_TO_START = ("StartError", "ContainerCannotRun")  # These are containerd's and Docker's.
 
 
 def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
@@ -26,41 +28,45 @@ def template_and_time_limit(pod: PodObject) -> tuple[str, int | None]:
     return template, _time_limit(pod.spec.active_deadline_seconds, framework, marks)
 
 
-def was_interrupted(status: PodStatus) -> bool:
-    """Return whether the cluster cut the pod short.
+def was_interrupted(pod: PodObject) -> bool:
+    """Return whether the pod was cut short, so that its life says nothing of its work.
 
-    A deadline or a plain deletion is its owner's will, and no interruption. So the pod of a
-    cancelled build has a whole duration. So do the pods of a suspended Job, and a pod that fails
-    because its node restarted without warning.
+    Many frameworks end a pod by deleting it, so that is no interruption, and nor is a deadline. So
+    the pod of a cancelled build has a whole duration, as has one that fails because its node
+    restarted without warning. But a Job's pods end by themselves. One that is deleted first has
+    been stopped, as when Kueue preempts the Job by suspending it, and nothing else on it says so.
 
     Kubernetes sets DisruptionTarget before it preempts or evicts a pod, and takes it back if the
     pod is still there two minutes later. A kubelet that turns a pod away gives only a reason.
     """
+    meta, status = pod.metadata, pod.status
+    if meta.deletion_timestamp and any(o.kind in _FINITE for o in meta.owner_references or ()):
+        return True
     if any(c.type in _DOOMED and c.status == "True" for c in status.conditions or ()):
         return True
-    if _never_ran(status):
+    if any(map(_never_ran, status.container_statuses or ())):
         return True
     if status.phase == "Failed" and status.reason:
         return status.reason != "DeadlineExceeded"
     return status.reason == "NodeLost"
 
 
-def _never_ran(status: PodStatus) -> bool:
-    containers = status.container_statuses
-    return bool(containers) and all(map(_was_never_made, containers or ()))
-
-
-def _was_never_made(container: ContainerStatus) -> bool:
-    """Return whether the container never existed, as when its image cannot be pulled.
+def _never_ran(container: ContainerStatus) -> bool:
+    """Return whether the container never ran, as when its image cannot be pulled.
 
     Once the pod is deleted, its state is called unknown. So is that of a container that ran and has
     been removed, but that one keeps an ID or a last state.
     """
     state, last = container.state, container.last_state
-    if container.container_id or not state or (last and last.terminated):
+    if not state:
         return False
-    reason = state.terminated and state.terminated.reason
-    return state.waiting is not None or reason == "ContainerStatusUnknown"
+    before = last.terminated if last else None
+    latest = before if state.waiting else state.terminated
+    if latest and latest.reason in _FAILED_TO_START:
+        return True
+    if container.container_id or before:
+        return False
+    return bool(state.waiting or (latest and latest.reason == "ContainerStatusUnknown"))
 
 
 def _named_by_maker(meta: Metadata) -> str:

@@ -15,7 +15,6 @@ WorkName = Callable[[Marks], Parts]
 _ARGO_COUNTERS = re.compile(r"\([^()]*\)|\[\d+\]")
 _JENKINS_BUILD = re.compile(r"/\d+/?\Z")
 _JENKINS_CHANGE = re.compile(r"(?<=/[PM]R)-\d+")  # Each pull request is a job of its own.
-_ARC_RUNNER = re.compile(r"(.+)-\w{5}-runner-\w{5}")
 
 _RANDOM = "[bcdfghjklmnpqrstvwxz2456789]{5}"  # The API server adds this to a `generateName`.
 _UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
@@ -24,7 +23,10 @@ _HASH = r"(?=[a-f]*\d)[0-9a-f]{7,64}"  # This also matches a long number, such a
 _ID = re.compile(rf"(?<=.)[-_.](?:{_UUID}|{_DATE}|{_HASH})\Z", re.ASCII)
 # These may as well belong to the name, as in `python-3` and `backup-pgsql`.
 _SHORT = re.compile(rf"(?<=.)[-_.](?:\d+|{_RANDOM})\Z", re.ASCII)
-_CUT = re.compile(rf"(.{{58}}){_RANDOM}")  # A long `generateName` is cut, and loses its dash.
+# A `generateName` need not end in a dash, and a long one is cut and loses it. No word ends so.
+_JOINED = re.compile(rf"(.*[a-z].*){_RANDOM}")
+# Older releases of ARC add a random part to the scale set's name too.
+_ARC_RUNNER = re.compile(rf"(.+?)(?:-{_RANDOM})?-runner-?\w{{5}}")
 _LONGEST_NAME = 253
 
 
@@ -63,7 +65,7 @@ def arc(marks: Marks) -> Parts:
     """Name ARC's work by its scale set, since a runner is made before it has a job."""
     if scale_set := marks.get("actions.github.com/scale-set-name"):
         return scale_set, "runner"
-    if runner := _ARC_RUNNER.fullmatch(marks.get("runner-pod", "")):
+    if runner := _ARC_RUNNER.fullmatch(marks.get("runner-pod", "")[:_LONGEST_NAME]):
         return runner[1], "job"
     return ()
 
@@ -129,6 +131,6 @@ def without_ids(name: str) -> str:
 def _without_suffix(name: str) -> str:
     if found := _ID.search(name) or _SHORT.search(name):
         return without_ids(name[: found.start()])
-    if cut := _CUT.fullmatch(name):
-        return cut[1]
+    if joined := _JOINED.fullmatch(name):
+        return without_ids(joined[1])
     return name

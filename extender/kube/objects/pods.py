@@ -71,7 +71,7 @@ class Pod(Struct, frozen=True, gc=False):
     grace_ends: int | None  # A pod that is being deleted should be gone by then.
     finished: bool
     succeeded: bool
-    interrupted: bool  # The cluster has cut it short, or is about to and may yet relent.
+    interrupted: bool  # It was cut short or never ran, or the cluster is about to cut it short.
     created: int | None  # Times are nanoseconds since 1970, rounded down to whole seconds.
     started: int | None
     ended: int | None
@@ -165,7 +165,7 @@ def read_pod(pod: PodObject) -> Pod:
         grace_ends=_nanos(meta.deletion_timestamp),
         finished=finished,
         succeeded=status.phase == "Succeeded",
-        interrupted=was_interrupted(status),
+        interrupted=was_interrupted(pod),
         created=_nanos(meta.creation_timestamp),
         started=_nanos(bound_at or status.start_time) if spec.node_name else None,
         ended=_ended(pod) if finished else None,

@@ -114,6 +114,15 @@ def test_a_pod_that_the_cluster_cuts_short_is_interrupted(status):
     ],
     ids=str,
 )
-def test_a_pods_own_end_or_its_deletion_is_no_interruption(status):
+def test_a_bare_pods_own_end_or_its_deletion_is_no_interruption(status):
     assert not pod(status=status).interrupted
     assert not pod(status=status, deletionTimestamp="2024-01-31T09:30:00Z").interrupted
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_cut_short"), [("Job", True), ("PyTorchJob", True), ("RayCluster", False)]
+)
+def test_a_deletion_interrupts_only_a_pod_that_would_have_ended_by_itself(kind, is_cut_short):
+    owned = {"ownerReferences": [{"kind": kind, "name": "a", "uid": "1", "controller": True}]}
+    assert not pod(**owned).interrupted
+    assert pod(**owned, deletionTimestamp="2024-01-31T09:30:00Z").interrupted == is_cut_short

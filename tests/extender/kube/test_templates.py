@@ -106,6 +106,7 @@ LONG = "pull-the-longest-of-all-the-end-to-end-suites-on-every-platform"
 # Each template comes with pods of different runs that must have it.
 TEMPLATES = {
     "Job/report": [of_job("report-29012345"), of_job("report-29012405"), of_job("report-q9z4w")],
+    "Job/daily-sync": [of_job("daily-syncx7k2p"), of_job("daily-syncq9z4w"), of_job("daily-sync")],
     "Job/report-1": [of_job("report-1-29012345"), of_job("report-1-29012405")],
     "Job/backup-pgsql": [of_job("backup-pgsql-29012345"), of_job("backup-pgsql-q9z4w")],
     "Job/render": [of_job("render", 0), of_job("render", 17), of_job("render-2", 3)],
@@ -116,6 +117,8 @@ TEMPLATES = {
     "": [pod("by-hand-1"), pod("by-hand-2", labels={"task_id": "7", "runner-pod": "true"})],
     "Argo Workflows/ci/build": [
         argo("ci-x7k2p", "[0].build"),
+        argo("cix7k2p", "[0].build"),  # Its `generateName` has no final dash.
+        argo("ciq9z4w", "[0].build"),
         argo("ci-q9z4w", "[1].build(2)"),  # This is its third try.
         # This is in a CronWorkflow's loop.
         argo("ci-1706693400", ".build(3:os:linux,tags:[a.b])(0)"),
@@ -131,7 +134,7 @@ TEMPLATES = {
         pipeline_task("inline-x7k2p", "inline-x7k2p", "test"),
         pipeline_task("inline-", "inline-q9z4w", "test"),
     ],
-    "Tekton/scan": [tekton("by-hand", task="scan"), tekton("scan-x7k2p")],
+    "Tekton/scan": [tekton("by-hand", task="scan"), tekton("scan-x7k2p"), tekton("scanq9z4w")],
     "Spark/etl/driver": [spark("etl-2024-01-31", "driver"), spark("etl", "driver")],
     "Spark/etl/executor": [
         spark("etl-1706693400123456789", "executor"),
@@ -153,7 +156,11 @@ TEMPLATES = {
     "GitHub ARC/linux-4/job": [
         arc_job("linux-4-b8d4f-runner-x7k2p"),
         arc_job("linux-4-m5n6t-runner-q9z4w"),
+        arc_job("linux-4-runner-q9z4w"),
     ],
+    "GitHub ARC/build-small/job": [arc_job("build-small-runner-x7k2p")],
+    "GitHub ARC/build-large/job": [arc_job("build-large-runner-x7k2p")],
+    f"GitHub ARC/{LONG[:45]}/job": [arc_job(f"{LONG[:45]}-b8d4f-runnerx7k2p")],
     "Jenkins/job/app/job/main": [jenkins(f"job/app/job/main/{build}/") for build in (7, 108)],
     "Jenkins/job/app/job/PR": [jenkins("job/app/job/PR-12/1/"), jenkins("job/app/job/PR-345/2/")],
     "Jenkins/job/java-17": [jenkins("job/java-17/7/")],
@@ -203,8 +210,10 @@ def test_the_runs_of_one_thing_share_a_template_that_nothing_else_has(template, 
         ("load-1b4e28ba-2fa1-11d2-883f-0016d3cca427", "load"),
         ("deploy-9fceb02-12", "deploy"),
         ("python-3-11-x7k2p", "python-3-11"),
+        ("load-20240131x7k2p", "load"),
         ("a" * 58 + "x7k2p", "a" * 58),
         *((name, name) for name in ("db-clean", "resnet50", "api-v2", "img-defaced", "29012345")),
+        *((name, name) for name in ("unit-tests", "postgresql", "29024567")),
     ],
 )
 def test_only_ids_and_one_short_suffix_are_taken_off_a_name(name, stem):

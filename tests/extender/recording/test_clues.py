@@ -6,7 +6,7 @@ import snugfit
 from extender.kube.objects.pods import read_pod
 from policies.core.amounts import SECOND
 from tests.builders import decoded
-from tests.extender.recording.support import listed, node, owner, pod
+from tests.extender.recording.support import listed, node, owner, pod, stamp
 
 
 def marked(name, template, *times, namespace="default", **spec):
@@ -56,6 +56,13 @@ def test_an_evicted_pod_takes_its_room_and_teaches_no_template_or_namespace(oper
     assert result.times() == {"a": (0, 0, 7)}
     assert loaded(operator) == [("", "", None, 60 * SECOND)]
     assert "1 pod preempted, evicted or lost" in result.notices
+
+
+def test_the_pod_of_a_suspended_job_teaches_no_template_and_its_successor_does(operator):
+    owned = {"ownerReferences": [owner("Job", "train")]}
+    stopped = pod("a", 0, 0, 4, meta=owned | {"deletionTimestamp": stamp(33)})
+    operator.record(listed(node(), stopped, pod("b", 10, 10, 30, meta=owned)))
+    assert [template for template, *_ in loaded(operator)] == ["", "Job/train"]
 
 
 def test_a_pod_that_never_ran_lasts_as_long_as_uninterrupted_pods_of_its_template(operator):

@@ -9,6 +9,7 @@ from policies.core.amounts import SECOND
 from tests.extender.stage import Stage
 
 UNKNOWN = {"terminated": {"reason": "ContainerStatusUnknown"}}
+NO_START = {"terminated": {"reason": "StartError"}}
 PREEMPTED = [{"type": "DisruptionTarget", "status": "True", "reason": "PreemptionByScheduler"}]
 
 
@@ -72,6 +73,18 @@ def test_a_preempted_pod_teaches_nothing(stage, end, is_seen_first):
         stage.api.pod_events.clear()
     delete(stage, "p")
     assert (learnt(stage), stage.extender.durations.mean) == ([], 0)
+
+
+def test_a_job_that_is_suspended_three_times_teaches_only_its_last_pod(stage):
+    owners = [{"kind": "Job", "name": "train", "uid": "1", "controller": True}]
+    for seconds in 4, 4, 4, 20:
+        stage.submit("p", 10, metadata={"ownerReferences": owners})
+        stage.advance(seconds)
+        if seconds == 4:
+            stage.api.update("p", "metadata", deletionTimestamp="2030-01-01T00:00:00Z")
+        succeed(stage, "p")  # A pod that is told to stop may exit with 0 too.
+        delete(stage, "p")
+    assert learnt(stage, "Job/train") == [20]
 
 
 def test_a_pod_that_was_spared_from_preemption_teaches_its_duration(stage):
@@ -160,17 +173,23 @@ def test_a_pod_that_is_marked_anew_while_it_waits_goes_by_its_new_marks(stage):
     [
         ("Pending", {"state": {"waiting": {"reason": "ImagePullBackOff"}}}, []),
         ("Failed", {"state": UNKNOWN}, []),
+        ("Failed", {"state": NO_START, "containerID": "containerd://1"}, []),
+        ("Running", {"state": {"waiting": {}}, "lastState": NO_START}, []),
+        ("Running", {"state": {"running": {}}, "lastState": NO_START}, [90]),
         ("Failed", {"state": UNKNOWN, "lastState": UNKNOWN}, [90]),
         ("Failed", {"state": UNKNOWN, "containerID": "containerd://1"}, [90]),
         ("Failed", {"state": {"terminated": {"reason": "Error"}}}, [90]),
     ],
 )
-def test_a_pod_that_never_ran_teaches_nothing(stage, phase, container, durations):
+@pytest.mark.parametrize("helpers", [[], [{"state": {"running": {}}, "containerID": "cri-o://2"}]])
+def test_a_pod_whose_main_container_never_ran_teaches_nothing(
+    stage, phase, container, durations, helpers
+):
     submit(stage, "p")
     creating = {"waiting": {"reason": "ContainerCreating"}}
     stage.api.update("p", "status", phase="Pending", containerStatuses=[{"state": creating}])
     stage.advance(90)
-    stage.api.update("p", "status", phase=phase, containerStatuses=[container])
+    stage.api.update("p", "status", phase=phase, containerStatuses=[*helpers, container])
     delete(stage, "p")
     assert learnt(stage) == durations
 
