@@ -32,8 +32,7 @@ class Timetable(View[Node]):
     def __init__(self, cluster: PolicyCluster, is_patient: bool = False) -> None:
         """One that `is_patient` also counts on long jobs that are routine, however few they are."""
         super().__init__()
-        durations = cluster.durations
-        self._overdue_at = durations.patiently_overdue_at if is_patient else durations.overdue_at
+        self._is_patient = is_patient
         self.is_behind = False  # It is true if `refresh` had to leave some nodes as they were.
         self._cluster = cluster
         self._rows = SortedEntries[Node]()
@@ -140,6 +139,12 @@ class Timetable(View[Node]):
                 rows = (each for node in nodes for each in self._prospects[node].rows)
                 return min((each for each in rows if fits(job.request, each[2])), default=None)
         return None
+
+    def _overdue_at(self, job: Job) -> int:
+        durations = self._cluster.durations
+        return (
+            durations.patiently_overdue_at(job) if self._is_patient else durations.overdue_at(job)
+        )
 
     def _ends_on(self, node: Node) -> dict[Job, int]:
         return self._prospects[node].ends if node in self._prospects else {}
