@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, Self
 import click
 
 from benchmarks.control_plane import fresh_cluster, start_stock
-from benchmarks.live_workloads import as_plain_pods, busiest_stretch, ci_mix, fan_out_builds
+from benchmarks.live_workloads import as_plain_pods, busiest_stretch, ci_mix
 from benchmarks.rows import HEADER, Row, markdown
 from benchmarks.waits import logs
 from extender.kube.marks.names import GATE
@@ -36,11 +36,13 @@ from simulator.runs import RunTimes, has_runs, members_of_runs
 from simulator.statistics import summarise
 from simulator.workload import Workload, without_unplaceable
 from snugfit.demo.replay import pod_of, quantities
+from snugfit.demo.workload import ci_pool
 from tests.e2e.control_plane import ControlPlane
 from tests.e2e.live import Live
 from tests.e2e.processes import eventually
 
-LOG_SECONDS, BUILD_SECONDS = 360, 270
+LOG_SECONDS, BUILD_SECONDS = 360, 240
+DEMO_PODS = 10_000  # The stretch of invented builds is taken from so many pods.
 WARM_UP = 0.2  # Builds that begin in this first share of the stretch only teach the durations.
 STUCK = 900  # The benchmark gives up on a queue after so many seconds.
 # A burner keeps a core busy. It also ends if the benchmark is killed.
@@ -205,26 +207,23 @@ def replay_log(name: str, seconds: int) -> None:
     print_waits(title, workload, run_together(workload, [PACKING, UNGATED, GATED]))
 
 
-def play_builds(title: str, workload: Workload, seconds: int) -> None:
+def play_builds(name: str, log: Workload, seconds: int) -> None:
+    workload, speed = busiest_stretch(log, seconds)
     # A stretch has its runs whole, so one slow run can make it last far beyond its `seconds`.
     last_start = max(start or 0 for start in simulate(workload, PACKING.policy).starts)
     click.echo(f"The builds will take about {last_start / SECOND:,.0f} s.", err=True)
     placed = run_together(workload, [PACKING, UNGATED, GATED])
-    print_runs(title, workload, placed, warm_up=WARM_UP * seconds)
+    print_runs(f"{name}, {speed:.3g} times as fast", workload, placed, warm_up=WARM_UP * seconds)
 
 
-def stretch_of_runs(
-    file: Path, nodes: str, capacity: str | None, seconds: int
-) -> tuple[str, Workload]:
-    """Return a title, and the busiest stretch of a jobs file that has runs."""
+def read_runs(file: Path, nodes: str, capacity: str | None) -> Workload:
     try:
         log = without_unplaceable(as_plain_pods(load_workload(file, nodes, capacity)))
     except InputError as error:
         raise click.UsageError(str(error)) from None
     if not has_runs(log):
         raise click.UsageError(f"no two jobs of {file} are of one run; give it a column `run`")
-    workload, speed = busiest_stretch(log, seconds)
-    return f"{file.name}, {speed:.3g} times as fast", workload
+    return log
 
 
 def print_runs(
@@ -286,7 +285,7 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
     type=click.Choice(sorted(logs.POOLS)),
     help="In place of all that, replay the busiest stretch of this log from SNUGFIT_LOGS.",
 )
-@click.option("--builds", is_flag=True, help="Play only the fan-out builds.")
+@click.option("--builds", is_flag=True, help="Play only builds: the busiest stretch of the demo's.")
 @click.option(
     "--jobs",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
@@ -321,9 +320,9 @@ def main(
         return
     seconds = seconds or BUILD_SECONDS
     if jobs:
-        play_builds(*stretch_of_runs(jobs, nodes, capacity, seconds), seconds)
+        play_builds(jobs.name, read_runs(jobs, nodes, capacity), seconds)
         return
-    play_builds("Invented builds", fan_out_builds(seconds, seed), seconds)
+    play_builds("The demo's builds", ci_pool(DEMO_PODS, seed), seconds)
     if builds:
         return
     if cpu != "starved":

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from benchmarks import live_waits
 from benchmarks.live_waits import PACKING, PodDeleter, as_they_arrive, main, print_runs
-from benchmarks.live_workloads import BUILD_LOAD, busiest_stretch, fan_out_builds
+from benchmarks.live_workloads import busiest_stretch
 from policies.core.amounts import SECOND
 from simulator.arrivals import Arrivals
 from simulator.engine import Schedule
@@ -20,14 +20,6 @@ def job(name, arrival, duration, **fields):
 
 def on_one_cpu(*jobs):
     return Workload(("cpu",), {"a": (1,)}, list(jobs))
-
-
-def test_invented_builds_bring_the_stated_load():
-    workload = fan_out_builds(seconds=3000, seed=0)
-
-    work = sum(job.duration * job.request[0] for job in workload.jobs)
-    room = 3000 * SECOND * sum(cpus for (cpus,) in workload.nodes.values())
-    assert work / room == pytest.approx(BUILD_LOAD, rel=0.03)
 
 
 def test_a_stretch_has_whole_runs_and_all_their_times_are_sped_up():
