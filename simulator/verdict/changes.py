@@ -16,6 +16,8 @@ from simulator.statistics import Floats, sizer
 from simulator.verdict.yardstick import NOTICEABLE
 from simulator.workload import JobSpec, Workload
 
+USUAL = 20  # With fewer jobs, a template's mean wait owes much to chance.
+
 Key = tuple[str, str]  # It is a namespace and a template.
 
 
@@ -94,16 +96,14 @@ class Changes:
         return _parties(keys, before.delays, after.delays, before.times - before.delays)
 
     def quick_payer(self) -> Party | None:
-        """Return the quick template in runs whose reports are put off most, for its length.
-
-        A template counts by all its jobs, so that one which ran only once is seldom the answer.
-        """
+        """Return the quick template in runs whose jobs are put off most, for their length."""
         runs, jobs = self.runs[0].members, self.workload.jobs
         in_runs = {jobs[members[0]].run_name for members in runs if len(members) > 1}
         parties = self._of_jobs(lambda job: _template_of(job) if job.run_name in in_runs else None)
         mean = fmean(job.duration for job in self.jobs) / SECOND
         quick = [party for party in parties.paying if party.duration < mean]
-        return min(quick, key=lambda p: p.saved / (p.before + p.duration or 1), default=None)
+        usual = [party for party in quick if party.members >= USUAL] or quick
+        return max(usual, key=lambda p: (p.after - p.before) / (p.duration or 1), default=None)
 
     def _of_jobs(self, key_of: Callable[[JobSpec], Key | None]) -> Parties:
         durations = np.array([job.duration / SECOND for job in self.jobs])

@@ -7,7 +7,7 @@ import click
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
 
-SIMULATED_PODS = 5000
+SIMULATED_PODS = 4000
 REPLAYED_PODS = 300  # The webhook is asked about every held pod at every departure.
 
 
