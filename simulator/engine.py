@@ -66,6 +66,7 @@ def simulate(
     positions: dict[Job, int] = {}  # These jobs wait. A job's order is by its age instead.
     minimums: dict[str | None, int] = {key: g.minimum for key, g in gangs_of(workload).items()}
     departures: list[tuple[int, int, Job]] = []
+    one_by_one = workload.ends_one_by_one and not slot
     unreported = deadlines = last_event = 0
 
     while (arrival := arrivals.next_time) != NEVER or positions:
@@ -91,6 +92,8 @@ def simulate(
                 end, _, job = heappop(departures)
                 cluster.set_time(end)
                 cluster.finish(job)
+                if one_by_one and positions:
+                    break  # A small job may take this room before more is freed for a large one.
             elif arrival <= now:
                 cluster.set_time(arrival)
                 at, order = arrivals.take()

@@ -39,6 +39,7 @@ def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Wor
             device: {name: counts[old] for name, old in originals.items() if old in counts}
             for device, counts in workload.idle_devices.items()
         },
+        ends_one_by_one=workload.ends_one_by_one,
     )
 
 

@@ -52,6 +52,8 @@ class Workload:
     # No job asks for these devices, so they are not resources. Each has its counts by node.
     idle_devices: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     doubtful_units: Sequence[str] = field(default=(), compare=False)  # Each names its cure.
+    # Its times were rounded, so jobs that seem to end together really ended one by one.
+    ends_one_by_one: bool = False
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"

@@ -44,7 +44,7 @@ class UnseenDevices:
 
 @dataclass
 class RecordedWorkload:
-    jobs: list[RecordedJob]  # They are in the order in which their pods were created.
+    jobs: list[RecordedJob]  # They are in order of arrival.
     nodes: dict[str, Requests]
     node_sets: dict[NodeSet, list[str]]  # These are the names in each job's allowed nodes.
     tally: Tally
@@ -72,7 +72,8 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
     pods = [life.pod for life in lives]
     lineages = lineages_of(pods, timeline)
     jobs = list(_jobs(lives, groups_of(pods, lineages, timeline), timeline, pool, origin, tally))
-    jobs = in_runs(jobs, lives, lineages, origin)
+    # The simulator lets the order of rows settle ties only if they are in order of arrival.
+    jobs = sorted(in_runs(jobs, lives, lineages, origin), key=lambda job: job.arrival)
     nodes = pool.capacities(sorts[Note.DAEMON], sorts[Note.OTHER_NAMESPACE], origin)
     in_use = dict.fromkeys(job.allowed_nodes for job in jobs if job.allowed_nodes)
     return RecordedWorkload(jobs, nodes, {each: pool.names_in(each) for each in in_use}, tally)

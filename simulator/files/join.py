@@ -60,7 +60,12 @@ def join(jobs: JobList, nodes: NodeList) -> Workload:
         order.sort(key=jobs.arrivals.__getitem__)
         specs, started = [specs[at] for at in order], started and [started[at] for at in order]
     pool = _pool(nodes, capacities, resources)
-    return Workload(resources, pool, specs, started, idle_devices=_idle_devices(nodes, resources))
+    return Workload(
+        *(resources, pool, specs, started),
+        idle_devices=_idle_devices(nodes, resources),
+        # Real starts and `after` mean a recording. Files without `after` must replay as before.
+        ends_one_by_one=started is not None and any(jobs.afters or ()),
+    )
 
 
 def pool_of(nodes: NodeList) -> tuple[tuple[str, ...], dict[str, Amounts]]:

@@ -2,6 +2,10 @@
 
 import pytest
 
+from policies.core.amounts import SECOND
+from simulator.engine import simulate
+from simulator.files.load import load_workload
+from simulator.resize import resized
 from tests.extender.recording.support import listed, node, owner, pod
 from tests.extender.recording.test_live import Watched
 
@@ -157,3 +161,22 @@ def test_a_pod_that_is_older_than_the_recording_follows_nothing_in_it(operator):
     cluster.see(0, step("running", -90, -80, 0))
     cluster.see(3, step("next", 3))
     assert order(cluster.result(operator)) == {"next": ("running", 3)}
+
+
+def test_pods_of_one_second_keep_their_order_beside_a_step_whose_arrival_is_earlier(operator):
+    lone = pod("z", 20, 20, 21, SIX), pod("y", 20, 21, 51, SIX)
+    operator.record(listed(node(), step("a", 0, 50, 55), step("b", 56, 56, 60), *lone))
+    assert operator.simulate()["results"][0]["max_wait"] == 1
+
+
+def test_pods_that_ended_in_one_second_do_not_hand_a_large_pod_room_that_it_never_had(operator):
+    half, whole = {"memory": "4Gi"}, {"memory": "8Gi"}
+    pods = (
+        *(step("a", 0, 0, 10, half), step("b", 0, 0, 10, half), pod("large", 1, 40, 90, whole)),
+        *(pod("small", 2, 10, 40, half), step("c", 12, 12, 20, half)),
+    )
+    operator.record(listed(node(), *pods))
+    answer = operator.simulate()
+    assert answer["results"][0]["max_wait"] == answer["recorded"]["max_wait"] == 39
+    recording = load_workload(operator.out / "jobs.csv", operator.out / "nodes.csv")
+    assert simulate(resized(recording, 1), "most-allocated").starts[2] == 40 * SECOND
