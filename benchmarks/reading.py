@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from benchmarks.rows import HEADER, Row, markdown
 from extender.fake import objects
 from extender.kube.objects.nodes import NodeInfo
-from extender.kube.objects.pods import read_pod
+from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import PodObject
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.extender import Extender
@@ -30,11 +30,14 @@ from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.units import MI
 
 PODS_A_NODE = 30
+RUNS = 999  # Half of the pods are spread over these, and the rest are bare.
 ROUNDS = 9
 READS = {
     "scrape": "/metrics",
     "`explain`, waiting pod": "/explain/default/waiting-9999",
     "`explain`, unknown pod": "/explain/default/unknown",
+    "`explain`, the queue": "/explain/default",
+    "`explain`, a run": "/explain/default?run=build-1",
     "page load": "/?sort=emptiest",
 }
 
@@ -52,13 +55,14 @@ class Timed(Extender):
 
 def crowded(policy: str, nodes: int = 5000) -> Timed:
     """Return an extender with nearly full nodes and two waiting pods for each, few alike."""
-    rng, infos, pods = random.Random(0), [], []
+    rng, infos, pods = random.Random(0), [], list[Pod]()
     template = objects.pod("", {}) | {"metadata": {"name": "template", "uid": "template"}}
     blank = read_pod(msgspec.convert(template, PodObject))
 
     def add(name: str, least: int, most: int, node: str) -> int:
         requests = {"memory": rng.randint(least, most) * MI, "cpu": rng.randint(1, 20) * 100}
-        pods.append(replace(blank, uid=name, name=name, requests=requests, node=node))
+        run = f"default/run/build-{len(pods) % RUNS}" if len(pods) % 2 else ""
+        pods.append(replace(blank, uid=name, name=name, requests=requests, node=node, own_run=run))
         return requests["memory"]
 
     for number in range(nodes):

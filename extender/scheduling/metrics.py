@@ -1,6 +1,6 @@
 """These Prometheus metrics count events. Every label has a fixed, small set of values."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
@@ -41,23 +41,14 @@ class FailOpen(StrEnum):
 class Metrics:
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
-        self.wait = Histogram(
-            "snugfit_pod_wait_seconds",
-            "Time from a pod's joining the queue to its binding.",
-            buckets=WAIT_BUCKETS,
-            registry=registry,
+        self.wait = self._times(
+            "pod_wait", "Time from a pod's joining the queue to its binding.", WAIT_BUCKETS
         )
-        self.run_time = Histogram(
-            "snugfit_run_time_seconds",
-            "Time from the arrival of a run's first pod to the end of its last.",
-            buckets=RUN_BUCKETS,
-            registry=registry,
+        self.run_time = self._times(
+            "run_time", "Time from a run's first pod's arrival to its last pod's end.", RUN_BUCKETS
         )
-        self.run_delay = Histogram(
-            "snugfit_run_delay_seconds",
-            "An estimate of how much of a run's time was due to queueing.",
-            buckets=RUN_BUCKETS,
-            registry=registry,
+        self.run_delay = self._times(
+            "run_delay", "An estimate of how much of a run's time was due to queueing.", RUN_BUCKETS
         )
         self.finished_runs = Counter(
             "snugfit_finished_runs", "Runs that have finished.", registry=registry
@@ -88,6 +79,9 @@ class Metrics:
         self.errors = Counter(
             "snugfit_errors", "Internal errors, each followed by a fresh start.", registry=registry
         )
+
+    def _times(self, name: str, help_: str, buckets: Sequence[float]) -> Histogram:
+        return Histogram(f"snugfit_{name}_seconds", help_, buckets=buckets, registry=self.registry)
 
     def _counter(self, name: str, help_: str, label: str, values: Iterable[str]) -> Counter:
         counter = Counter(f"snugfit_{name}", help_, [label], registry=self.registry)

@@ -4,6 +4,7 @@ This module works out what its template is given. Jinja escapes every name in it
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from heapq import nsmallest
 from typing import NamedTuple
 from urllib.parse import urlencode
@@ -21,11 +22,12 @@ from extender.status.explain.explanation import Explanation
 from extender.status.explain.lookup import explain
 from extender.status.explain.overview import Overview, Progress
 from extender.status.explain.overviews import overview
-from extender.status.explain.question import About, Question
+from extender.status.explain.question import About, Question, questions
 from extender.status.gangs import waiting_gangs
 from extender.status.runs import RunReader
 from extender.status.snapshot import Room, Waiter
 from extender.status.survey import BY_HALVES, Size, Survey
+from policies.core.errors import InputError
 
 DECISIONS = 9
 OLDEST = 2  # This many pods are named for each size class.
@@ -129,8 +131,11 @@ def _answer(extender: Extender, typed: str, run: str) -> Explanation | Overview 
         return None
     answer = explain(extender, namespace or "default", name)
     if answer.state == Standing.UNKNOWN:
-        several = overview(extender, Question(About.JOB_OR_RUN, namespace or "default", name))
-        return answer if several.state == Progress.UNKNOWN else several
+        with suppress(InputError):  # The command's forms work here too, such as job/NAME.
+            asked = questions([typed], "")[-1]
+            several = overview(extender, asked._replace(namespace=asked.namespace or "default"))
+            if asked.about is not About.POD and several.state != Progress.UNKNOWN:
+                return several
     return answer
 
 

@@ -31,7 +31,6 @@ FORBIDDEN, NOT_FOUND = 403, 404
 _BY_URL = "or forward its status port with kubectl and pass --url"
 _NO_LEADER = {"Extender": ["No replica that answers holds the Lease."]}
 _TOO_OLD = "is too old to know Jobs, runs and queues. Upgrade it, or ask about a pod"
-_LIVE = Progress.WAITING, Progress.RUNNING
 
 A = TypeVar("A", Explanation, Overview)
 
@@ -133,9 +132,9 @@ class ThroughApi(Api):
             if job and job.needs_no_extender:
                 return job.overview(None)
             raise
-        if job and answer.state not in (*_LIVE, Progress.AMBIGUOUS):
-            is_told = answer.state in (Progress.IDLE, Progress.FINISHED, Progress.UNKNOWN)
-            return job.overview(answer) if is_told or job.needs_no_extender else answer
+        has_no_pod = answer.state in (Progress.IDLE, Progress.FINISHED, Progress.UNKNOWN)
+        if job and (has_no_pod or (job.needs_no_extender and not answer.leading)):
+            return job.overview(answer)
         return answer
 
     def _read_pod(self, namespace: str, name: str) -> Pod | None:

@@ -320,7 +320,7 @@ def test_the_page_shows_a_runs_progress_and_leads_to_its_answer():
 
     assert "default/ci-7 0/2 0s in 51m tests waits" in text_of(stage, "runs")
     assert "blocker" not in text_of(stage, "runs")
-    for address in link, "?pod=default/ci-7":
+    for address in link, "?pod=default/ci-7", "?pod=run/ci-7":
         assert "run default/ci-7: <span>2 pods waiting" in stage.client.get(f"/{address}").text
 
 
