@@ -10,7 +10,7 @@ from statistics import geometric_mean
 
 import click
 
-from benchmarks.waits import gangs, logs, workloads
+from benchmarks.waits import gangs, logs, on_runs, run_logs, workloads
 from benchmarks.waits.bench import SNUG, Bench, Recipe, WaitCase
 from benchmarks.waits.figures import LARGE, MEAN, NO_WAIT, WEIGHTED, table
 from benchmarks.waits.targets import Verdicts
@@ -54,6 +54,12 @@ FOR_GANGS: dict[str, Changes] = {
     "The early claim": {"NEAR": -inf},
     "The gang's turn": {"GANG_TURN": inf},
 }
+FOR_RUNS: dict[str, Changes] = {
+    "Small runs first": {"RUN_BREVITY": 0},
+    "Giving way with slack": {"SLACK": inf},
+    "The namespace's share": {"CROWDING": 0},
+    "Gathering": {"LONGEST_GATHER": 0},
+}
 SLOWEST = "wagap"  # As gangs, this log takes longer than the others together, so it is left out.
 LONGEST, QUEUE, END = "max_wait", "mean_queue", "makespan"
 
@@ -62,7 +68,19 @@ def mechanisms(bench: Bench) -> Verdicts:
     _print_table(bench, NOISE | FOR_JOBS, _on_logs(bench.jobs) | _on_synthetic(bench.jobs))
     if with_gangs := _with_gangs(4 * bench.jobs):  # A gang is many pods.
         _print_table(bench, NOISE | FOR_GANGS, with_gangs)
+    if with_runs := _with_runs(bench):
+        _print_table(bench, NOISE | FOR_RUNS, with_runs)
     return []
+
+
+def _with_runs(bench: Bench) -> dict[str, Column]:
+    """Return the columns for the first runs of each log that names them, on its smallest pool."""
+    recipes: list[Recipe] = [
+        (run_logs.workload, log._replace(jobs=bench.jobs), log.pools[0])
+        for log in on_runs.Choice().logs(bench)
+    ]
+    figures = {"Runs: mean delay": on_runs.DELAY, "p95": on_runs.P95, "Longest": on_runs.LONGEST}
+    return {title: (recipes, figure) for title, figure in figures.items() if recipes}
 
 
 def _on_logs(jobs: int) -> dict[str, Column]:
