@@ -24,6 +24,7 @@ GOOGLE_SCALE = 10_000  # The largest machine gets so many millicores and Mi.
 NF_CORE_RUNS = 200
 NF_CORE_GAP = 50  # Runs arrive this many seconds apart on average.
 NF_CORE_NOISE = 0.25  # This is the spread of a duration's logarithm.
+NF_CORE_LEEWAY = 0.1  # A task that used only so much of a further core does not ask for it.
 POD_OVERHEAD = 5  # A pod takes this many seconds longer than its task.
 PHILLY_GPUS = 8  # A job with more would need several nodes.
 PHILLY_JOBS = slice(20_000, 45_000)
@@ -97,22 +98,22 @@ def nf_core(folder: Path, seed: int) -> list[LogRow]:
 
 
 def _run_of(workflow: Any, run: str, arrival: int, draw: Random) -> Iterator[LogRow]:
-    """Yield one run's jobs. The tasks that have the same parents are a fan-out."""
+    """Yield one run's jobs. The tasks that list the same parent last are a fan-out."""
     executed = {task["id"]: task for task in workflow["execution"]["tasks"]}
-    created = Counter[frozenset[str]]()
+    created = Counter[tuple[str, ...]]()
     for task in workflow["specification"]["tasks"]:
-        parents, execution = frozenset(task["parents"]), executed[task["id"]]
-        turn = created[parents] * FAN_OUT_GAP
-        created[parents] += 1
+        parents, execution = tuple(task["parents"]), executed[task["id"]]
+        turn = created[parents[-1:]] * FAN_OUT_GAP
+        created[parents[-1:]] += 1
         seconds = execution["runtimeInSeconds"] * draw.lognormvariate(0, NF_CORE_NOISE)
         yield LogRow(
             name=f"{run}/{task['id']}",
             arrival=arrival if parents else arrival + turn,
             duration=round((seconds + POD_OVERHEAD) * SECOND),
-            requests={CPU: str(max(1, round(execution["avgCPU"] / 100)))},
+            requests={CPU: str(max(1, ceil(execution["avgCPU"] / 100 - NF_CORE_LEEWAY)))},
             template=task["name"],
             run=run,
-            after=[f"{run}/{parent}" for parent in task["parents"]],
+            after=[f"{run}/{parent}" for parent in parents],
             lag=CONTROLLER_LAG + turn,
         )
 

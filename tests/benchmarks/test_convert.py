@@ -63,7 +63,7 @@ def test_runs_drawn_from_a_nextflow_execution_keep_its_graph(tmp_path):
     parents = {"left": ["fetch"], "right": ["fetch"], "fetch": [], "report": ["left", "right"]}
     graph = [{"id": name, "name": name, "parents": after} for name, after in parents.items()]
     executed = [
-        {"id": name, "runtimeInSeconds": 100, "avgCPU": 180 if name == "left" else 20}
+        {"id": name, "runtimeInSeconds": 100, "avgCPU": 125 if name == "left" else 105}
         for name in parents
     ]
     workflow = {"specification": {"tasks": graph}, "execution": {"tasks": executed}}
