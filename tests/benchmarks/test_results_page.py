@@ -37,8 +37,8 @@ def test_each_command_of_the_results_page_runs_and_prints_figures(command, made_
 
 def test_the_commands_that_need_a_cluster_have_arguments_that_exist():
     programs = {"bench": speed.main, "bench-live": live_waits.main}
-    for command in commands("docs/results.md", "cluster"):
-        _, target, arguments = shlex.split(command)
-        context = programs.pop(target).make_context(target, arguments.removeprefix("ARGS=").split())
+    listed = [shlex.split(command) for command in commands("docs/results.md", "cluster")]
+    for _, target, arguments in listed:
+        context = programs[target].make_context(target, arguments.removeprefix("ARGS=").split())
         assert context.args == []
-    assert not programs
+    assert {target for _, target, _ in listed} == programs.keys()

@@ -11,7 +11,7 @@ from tests.e2e import build
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.live import IN_THE_BACKGROUND
-from tests.e2e.processes import Process, eventually
+from tests.e2e.processes import START_UP, eventually
 
 API = "argoproj.io/v1alpha1"
 WORKFLOWS = f"/apis/{API}/namespaces/default/workflows"
@@ -20,7 +20,7 @@ WORKFLOW = "workflows.argoproj.io/workflow"
 HASTE = {"DEFAULT_REQUEUE_TIME": "1s"}  # By default, Argo takes 10 s to see that a step has ended.
 
 
-def step(name, gi, seconds="infinity", after=(), estimate=None, daemon=False):
+def step(name, gi, seconds="infinity", after=(), estimate=None, daemon=False, **task):
     """Return a step's task and its template. With no `seconds`, it runs until a test ends it."""
     # Argo would ask a registry for the entry point of a container that has no command.
     container = {"image": "none", "command": ["sleep", str(seconds)]}
@@ -30,7 +30,13 @@ def step(name, gi, seconds="infinity", after=(), estimate=None, daemon=False):
         container["readinessProbe"] = {"exec": {"command": ["true"]}}
     if estimate:
         template["metadata"] = {"annotations": {"snugfit/estimate": estimate}}
-    return {"name": name, "template": name, "dependencies": list(after)}, template
+    return {"name": name, "template": name, "dependencies": list(after), **task}, template
+
+
+def pause(seconds, after):
+    """Return a step that has no pod, and only takes time."""
+    template = {"name": "pause", "suspend": {"duration": f"{seconds}s"}}
+    return {"name": "pause", "template": "pause", "dependencies": list(after)}, template
 
 
 class Argo(Kubelet):
@@ -77,9 +83,12 @@ class Argo(Kubelet):
     def pass_readiness_probe(self, name):
         self._report(name, "Running", {"running": {"startedAt": self._began[name]}}, ready=True)
 
-    def end(self, name, lasting=0):
-        """End a running pod, but not before it has lasted so many seconds. Wait for that."""
-        heapq.heappush(self._due, (self.started[name] + lasting, name))
+    def let_run(self, name, seconds):
+        """Wait until a pod is so old, since real time is all that the extender can learn from."""
+        eventually(lambda: time.monotonic() - self.started[name] >= seconds, f"{name} to work")
+
+    def end(self, name):
+        heapq.heappush(self._due, (time.monotonic(), name))
         eventually(lambda: name in self.finished, f"{name} to end")
 
     def _see(self, pod):
@@ -127,29 +136,29 @@ def _now():
 
 
 @contextmanager
-def argo_on(plane):
-    """Give an `Argo`, and afterwards remove its workflows, so that none makes another pod."""
-    try:
-        with Argo(plane) as argo:
-            yield argo
-    finally:
-        for collection in WORKFLOWS, RESULTS:
-            plane.call("DELETE", collection, IN_THE_BACKGROUND)
-
-
-@contextmanager
-def running_controller(plane, folder):
-    """Install Argo's resource types, and run its controller for the namespace `default`."""
+def argo_installed(plane):
+    """Add what the controller needs: Argo's resource types, and a configuration, though empty."""
     crds = "--filename", build.argo() / "crds"
     plane.kubectl("create", *crds)
     plane.kubectl("create", "configmap", "argo")
-    plane.kubectl("wait", "--for=condition=Established", "--timeout=120s", *crds)
-    command = build.argo() / "workflowcontroller", plane.kubeconfig
-    controller = Process(folder / "argo.log", command, os.environ | HASTE)
+    try:
+        plane.kubectl("wait", "--for=condition=Established", f"--timeout={START_UP}s", *crds)
+        yield
+    finally:
+        plane.kubectl("delete", "configmap", "argo")
+        plane.kubectl("delete", "--wait=false", *crds)
+
+
+@contextmanager
+def argo_on(live):
+    """Run the controller. It stops before the test's pods are deleted, or it would remake some."""
+    command = build.argo() / "workflowcontroller", live.plane.kubeconfig
+    controller = live.run("argo", *command, env=os.environ | HASTE)
     try:
         controller.wait_until_it_says("Starting Workflow Controller")
-        yield controller
+        with Argo(live.plane) as argo:
+            yield argo
     finally:
         controller.stop()
-        plane.kubectl("delete", "configmap", "argo")
-        plane.kubectl("delete", *crds)
+        for collection in WORKFLOWS, RESULTS:
+            live.plane.call("DELETE", collection, IN_THE_BACKGROUND)

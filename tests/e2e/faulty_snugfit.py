@@ -1,8 +1,11 @@
-"""This is `snugfit` with two more routes: one breaks the policy, and one shows its cache."""
+"""This is `snugfit` with more routes, which break the policy, show its cache and finish runs."""
+
+from unittest.mock import patch
 
 import snugfit
 from extender.serve import server
 from policies.core.cluster import Cluster
+from policies.core.runs import runs
 
 place, create_app = Cluster.place, server.create_app
 
@@ -29,6 +32,13 @@ def create_test_app(extender):
                 "bound": {uid: pod.node for uid, pod in cache.pool.bound.items()},
                 "waiting": sorted(cache.pending),
             }
+
+    @app.get("/test/finish-idle-runs")
+    def finish_idle_runs():
+        """Spare a test the minutes for which a run may get another step. Name the active runs."""
+        with extender.reading() as cache, patch.object(runs, "LINGER", 0):
+            cache.pool.cluster.runs.finish_idle()
+            return sorted(cache.pool.cluster.runs.active)
 
     return app
 

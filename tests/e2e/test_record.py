@@ -4,7 +4,6 @@ import json
 import re
 import signal
 import ssl
-import sys
 import time
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -15,10 +14,9 @@ import pytest
 from tests.builders import SNUGFIT, make_pod, run_process, run_snugfit
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.processes import eventually
+from tests.e2e.recorder import start_recorder, wait_for_job
 from tests.extender.recording.support import rows
 
-# The files are the recorder's only sign of what it has heard, so here it saves all the time.
-EAGER = "import snugfit, extender.recording.live as live; live.SAVE_EVERY = 0; snugfit.main()"
 ALL_KINDS = "pods,nodes,jobs,persistentvolumeclaims,persistentvolumes,deviceclasses"
 DRA = "/apis/resource.k8s.io/v1"
 GPU = "example.com/recorded-gpu"
@@ -35,21 +33,6 @@ def account(plane, name, verbs, kinds="pods,nodes"):
 @pytest.fixture(scope="module")
 def reader(plane):
     return account(plane, "recorder", "get,list,watch")
-
-
-def start_recorder(live, name, kubeconfig, length="1h"):
-    flags = "--out", live.folder / name, "--for", length, "--kubeconfig", kubeconfig
-    recorder = live.run(name, sys.executable, "-c", EAGER, "record", *flags)
-    recorder.wait_until_it_says("recording for")
-    return recorder
-
-
-def wait_for_job(file, name, holds=bool):
-    def recorded():
-        job = rows(file).get(name) if file.exists() else None
-        return job and holds(job)
-
-    eventually(recorded, f"{name} in the recording")
 
 
 def has_run_a_while(job):
