@@ -191,9 +191,7 @@ class ClusterCopy:
                     preference -= self._lost[job.run]
                     if stands_for:
                         self._lost[job.run] += self._each_stands_for * policy.preference_lost(job)
-                is_awaited = cluster.groups.is_partly_running(job) and not policy.keeps_its_place(
-                    job
-                )
+                is_awaited = cluster.groups.is_partly_running(job)
                 rank = -job.priority, not job.is_due(cluster.now), not is_awaited, -preference
                 duration = self._duration(job)
                 self._waiting.append(WaitingJob(job, job.allowed_nodes, stands_for, duration, rank))

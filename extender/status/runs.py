@@ -32,10 +32,7 @@ class Path(NamedTuple):
     pod: Pod
     own: int | None  # The pod itself has this long to go. It is None if nothing tells.
     sequel: Sequel
-
-    @property
-    def time(self) -> int:
-        return (self.own or 0) + self.sequel.time
+    time: int  # The policy plans with this, which allows for a slow execution.
 
     @property
     def to_the_end(self) -> int:
@@ -206,7 +203,11 @@ class RunReader:
         pending, durations = cache.pending.get(job.name), cache.pool.cluster.durations
         pod = pending.pod if pending else cache.pool.bound.get(job.name)
         own = likely_left(durations, job, cache.now)
-        return Path(job, pod, own, durations.sequel_of(job)) if pod else None
+        return (
+            Path(job, pod, own, durations.sequel_of(job), cache.pool.cluster.runs.path(job))
+            if pod
+            else None
+        )
 
     def _end(self, ahead: list[Path], begun: list[Path], asked: list[Path]) -> End | NoEnd | None:
         if unknown := next((path for path in (*ahead, *begun) if path.own is None), None):

@@ -73,7 +73,6 @@ class Snapshot:
         self.reserved = sum(map(len, cache.reserved.values()))
         self.running = cluster.running - self.reserved
         self.favours = pool.policy.favours
-        self._keeps_its_place = pool.policy.keeps_its_place  # This reads only the job.
         self._of_partly_running = [job for g in cluster.groups.partly_running for job in g.queued]
         held_back = pool.decider.group_starter.held_back().items()
         self.held_back = {job.name: until for group, until in held_back for job in group.queued}
@@ -91,7 +90,7 @@ class Snapshot:
     @cached_property
     def needed(self) -> set[str]:
         """Return the UIDs of the pods that go first because their group is partly running."""
-        return {job.name for job in self._of_partly_running if not self._keeps_its_place(job)}
+        return {job.name for job in self._of_partly_running}
 
     @cached_property
     def rooms(self) -> list[Room]:

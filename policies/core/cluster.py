@@ -225,7 +225,7 @@ class Cluster:
 
     def serve_runs(self) -> None:
         """Follow runs, and tell their jobs apart. Call it before the first job."""
-        self._follows_runs = self._queues_by_run = True
+        self._follows_runs = self._queues_by_run = self.groups.trusts_independence = True
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
         """Leave a node out of searches for room until it empties, or take it in again."""

@@ -73,6 +73,10 @@ class Policy(Observer, ABC):
     def review_plans(self) -> None:
         """Reopen nodes that need be kept no longer. It is called before and after a decision."""
 
+    def outweighs(self, job: Job, due: Job) -> bool:
+        """Say whether a chosen job keeps its room against one that is due. This is not public."""
+        return False
+
     def is_inefficient(self, node: Node) -> bool:
         """Say whether `--stall` should empty this node, which has just been freed and refilled."""
         return False
@@ -94,10 +98,6 @@ class Policy(Observer, ABC):
     def claimant(self, node: Node) -> Job | None:
         """Return a job that would starve without the node. Even a running group then keeps off."""
         return None
-
-    def keeps_its_place(self, job: Job) -> bool:
-        """Say whether a job gains nothing from its group's running. This is not public."""
-        return job.is_independent and self.serves_runs
 
     def is_gathering(self, job: Job) -> bool:
         """Say whether a job waits a moment for the rest of its run. This is not public."""

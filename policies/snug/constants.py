@@ -17,14 +17,20 @@ BREVITY = 0.6  # This power favours short jobs. It is below 1, since estimates e
 CAUTION = 0.27  # This power lets a few jobs try a new template out before the rest fill the pool.
 FIRST_MEAN = 600 * SECOND  # This stands in for the mean until a job has ended.
 
-# Runs and namespaces (worth.py, gathering.py).
+# Runs (worth.py, gathering.py).
 
-RUN_BREVITY = 0.75
-SLACK = 0.5
-SLACK_POWER = 0
-CROWDING = 3
-GATHER = 3 * SECOND // 10
-LONGEST_GATHER = 0.02
+RUN_BREVITY = 0.75  # This power favours runs with little work left.
+SLACK = 0.35  # With so many means to spare, a job keeps about two fifths of its worth.
+SLACK_POWER = 8  # Worth falls by this power of slack, which never quite reaches 0.
+GATHER = 3 * SECOND // 10  # A run's jobs wait until none has come for so long.
+LONGEST_GATHER = 0.02  # They wait no more than so many means in all.
+
+# Namespaces (crowding.py).
+
+CROWDING = 3  # This weighs the share of the pool that a job's namespace holds.
+FLOOD = 20  # This weighs the cube of that share, so that the first job of another team goes first.
+FADE = 120 * SECOND  # A share that is given back still counts, less and less, for so long.
+CROWDED = 2  # A due job gives way to another team's if crowding costs it so many times as much.
 
 # What room is worth (price.py).
 

@@ -20,6 +20,7 @@ from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.snug import constants
 from policies.snug.candidates import Candidates
+from policies.snug.crowding import Crowding
 from policies.snug.gangs.schedule import Gangs
 from policies.snug.gathering import Gathering
 from policies.snug.kept import KeptNodes, review_date
@@ -41,7 +42,8 @@ class Snug(Policy):
 
     def __init__(self, cluster: PolicyCluster, options: Options) -> None:
         super().__init__(cluster, options)
-        self._worth = Worth(cluster)
+        self._crowding = Crowding(cluster)
+        self._worth = Worth(cluster, self._crowding)
         self._departures = Departures(cluster)
         self._candidates = Candidates(cluster)
         self._turns = JobTurns(cluster, self._departures)
@@ -62,6 +64,10 @@ class Snug(Policy):
 
     def job_arrived(self, job: Job) -> None:
         self._gathering.note_arrival(job)
+        self._crowding.note_arrival(job)
+
+    def job_finished(self, job: Job, node: Node) -> None:
+        self._crowding.note_end(job)
 
     def schedule(self, queue: Queue) -> None:
         if queue.shapes and self._starts_unopposed():
@@ -253,6 +259,13 @@ class Snug(Policy):
         dated = self._kept.agenda, self._put_off, self._turns, self._gangs
         return earliest(*(each.next_date() for each in dated))
 
+    def outweighs(self, job: Job, due: Job) -> bool:
+        """A `max_hold` is no way past another team's older job, and no use to a flood."""
+        if due.stays or due.namespace == job.namespace:
+            return False
+        ours, theirs = self._crowding.of(job.namespace), self._crowding.of(due.namespace)
+        return job.order < due.order or ours > constants.CROWDED * theirs
+
     def rank(self, request: Amounts, node: Node) -> float:
         return self._candidates.rank(request, node)
 
@@ -269,7 +282,7 @@ class Snug(Policy):
 
     def preference(self, shape: Shape, queue: Queue) -> float:
         # Our own `Worth` has the last decision's estimates.
-        return Worth(self.cluster).density(shape, queue)
+        return Worth(self.cluster, self._crowding).density(shape, queue)
 
     def claimant(self, node: Node) -> Job | None:
         return self._gangs.claimant(node)

@@ -26,6 +26,7 @@ class Shortlist(View[Shape]):
     def __init__(self, queue: Queue, worth: Worth) -> None:
         super().__init__()
         self._queue = queue
+        self._worth = worth
         self._by_worth = Index[Shape](lambda s: _entry(s, worth.on_largest(s, queue)))
         self._by_density = Index[Shape](lambda s: _entry(s, worth.density(s, queue)))
         self._ranked = OrderedDict[Shape, None]()  # The oldest rank comes first.
@@ -54,7 +55,9 @@ class Shortlist(View[Shape]):
         # With fewer we have them all, and a search that fails is the dearest.
         if len(shapes) == constants.BIDDERS:
             shapes += islice(dense, constants.BIDDERS)
-        if not shapes and (oldest := self._queue.oldest(node, node.free)):
+        # A flood's shapes may lead on ranks from before it filled the pool, so the oldest bids too.
+        is_passed_over = len(shapes) > constants.BIDDERS and self._worth.crowding.is_shared
+        if (is_passed_over or not shapes) and (oldest := self._queue.oldest(node, node.free)):
             shapes.append(oldest)
         self.stale.update(dict.fromkeys(shapes))  # None may lead for long on an old rank.
         return shapes
@@ -108,6 +111,9 @@ class Demand:
             for shape in self._shortlisted(each, worth):
                 if shape not in self.worth:
                     self.worth[shape] = worth.of(shape, each, scale)
+        # Prices are rounded, and waste has a fixed scale, so the best bidder's standing counts as 1.
+        if (unit := max(map(worth.standing, bidders))) != 1:
+            self.worth = {shape: value / unit for shape, value in self.worth.items()}
         self.ranked = sorted(self.worth, key=lambda s: (-self.worth[s], s.jobs[0].order))
 
         seen = sum(len(shape.jobs) for shape in self.worth)

@@ -1,56 +1,77 @@
 """This says what it is worth to start a waiting job. For one with the dominant share s of a node:
 
-    worth = (head + s + CONVEXITY * s^3) * urgency * brevity
+    worth = (head + s + CONVEXITY * s^3) * urgency * brevity * standing
 
     head = HEAD + TRUSTED_HEAD * the trust in estimates, from 0 to 1
     urgency = (1 + BACKLOG * s * the jobs with its request / nodes) ^ URGENCY
     brevity = (the mean duration / its estimate) ^ BREVITY / (1 + its exposure) ^ CAUTION
+    standing = (its share of its run's work left) ^ RUN_BREVITY * keenness * crowding
+    keenness = (1 + its slack in means / (SLACK * SLACK_POWER)) ^ -SLACK_POWER
 
 Exposure is high while many jobs of its template run and few have ended, so that much rests on a
-doubtful estimate.
+doubtful estimate. `policies/core/runs/` defines slack, and `crowding.py` weighs namespaces. A lone
+job in the only namespace has a standing of 1.
 
 For example, take two nodes, with no trust in estimates and a brevity of 1. A lone job that wants
 0.9 of a node is worth (0.015 + 0.9 + 2.55) * 2.88 = 9.97. One that wants 0.11 is worth
 (0.015 + 0.11 + 0.005) * 1.74 = 0.226. With half the estimate, either is worth 1.52 times as much.
+
+Or take a build of three like-sized jobs, of 30, 10 and 10 minutes, where the mean is 10. The first
+is 0.6 of the work and critical, so its standing is 0.68. The others have 2 means to spare, and a
+standing of 0.3 * 0.013. So the long job goes first, and the short ones give way to other builds.
 """
 
 from collections.abc import Hashable
 from functools import lru_cache
-from math import exp
+from typing import NamedTuple
 
 from policies.core.amounts import Amounts, Scale
 from policies.core.model import Job, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.snug import constants
+from policies.snug.crowding import Crowding
+
+
+class Expected(NamedTuple):
+    duration: int
+    brevity: float
 
 
 class Worth:
-    def __init__(self, cluster: PolicyCluster) -> None:
+    def __init__(self, cluster: PolicyCluster, crowding: Crowding) -> None:
         self._cluster = cluster
-        self._brevities: dict[Hashable, float] = {}
-        self._expected: dict[Job, tuple[int, int]] = {}
+        self.crowding = crowding
+        self._expected: dict[Hashable, Expected] = {}
         self.refresh()
 
     def refresh(self) -> None:
         """Forget the estimates, which are worked out once for each decision."""
-        self._head = constants.HEAD + constants.TRUSTED_HEAD * self._cluster.durations.trust.value
-        self._brevities.clear()
+        durations = self._cluster.durations
+        self._head = constants.HEAD + constants.TRUSTED_HEAD * durations.trust.value
+        self._mean = durations.mean or constants.FIRST_MEAN
         self._expected.clear()
 
     def of(self, shape: Shape, queue: Queue, scale: Scale) -> float:
         """Return the worth of one of the shape's jobs, on a node of this scale."""
-        request, job = shape.request, shape.jobs[0]
+        request = shape.request
         size = size_of(request, scale)
         if not size:
             return 0.0
         urgent = urgency(size * queue.requests[request] / len(self._cluster.nodes))
-        key = shape if job.template else shape.kind  # With no template, requests do not matter.
-        brevity = self._brevities.get(key) or self._brevity(job, key)
-        if job.run is not None:
-            brevity *= self._for_its_run(job)
-        brevity *= exp(-constants.CROWDING * self._cluster.runs.namespace_share(job.namespace))
+        brevity = self._expected_of(shape).brevity * self.standing(shape)
         return (self._head + size + constants.CONVEXITY * size**3) * urgent * brevity
+
+    def standing(self, shape: Shape) -> float:
+        """Return how much of its worth the shape keeps, given its run and its namespace."""
+        job, runs = shape.jobs[0], self._cluster.runs
+        standing = self.crowding.of(job.namespace)
+        if job.run is None:
+            return standing
+        prospect = runs.expect(job, self._expected_of(shape).duration)
+        slack = prospect.slack / (constants.SLACK * self._mean)
+        ahead: float = prospect.share**constants.RUN_BREVITY
+        return standing * ahead / (1 + slack / constants.SLACK_POWER) ** constants.SLACK_POWER
 
     def on_largest(self, shape: Shape, queue: Queue) -> float:
         """Return its worth on the largest node, to compare shapes before a node is in question."""
@@ -68,37 +89,24 @@ class Worth:
         """
         share = size / len(self._cluster.nodes)
         head, convex = constants.POOL_HEAD * self._head, constants.CONVEXITY * size * share**2
-        brevity: float = self._brevity(job, job) ** constants.POOL_BREVITY
+        brevity: float = self._expect(job, job).brevity ** constants.POOL_BREVITY
         return (head + size + convex) * brevity
 
-    def _for_its_run(self, job: Job) -> float:
-        cluster = self._cluster
-        runs = cluster.runs
-        run = runs.of(job)
-        if job not in self._expected:
-            runs.expect(job)
-            self._expected[job] = (
-                cluster.durations.estimate(job, cluster.now) or constants.FIRST_MEAN
-            )
-        part = run.waiting[job]
-        mean = cluster.durations.mean or constants.FIRST_MEAN
-        own = size_of(job.request, cluster.largest) * self._expected[job]
-        slack = (run.horizon(cluster.now) - part.path) / (constants.SLACK * mean)
-        f = (own / max(own, run.work)) ** constants.RUN_BREVITY * (mean / self._expected[job]) ** (
-            constants.RUN_BREVITY - constants.BREVITY
-        )
-        if constants.SLACK_POWER:
-            return f / (1 + slack / constants.SLACK_POWER) ** constants.SLACK_POWER
-        return f * exp(-min(slack, 12))
+    def _expected_of(self, shape: Shape) -> Expected:
+        job = shape.jobs[0]
+        # With no template, requests do not matter.
+        key = (shape.kind, shape.request) if job.template else shape.kind
+        return self._expected.get(key) or self._expect(job, key)
 
-    def _brevity(self, job: Job, key: Hashable) -> float:
-        """Return the job's brevity. Jobs with one key have one estimate, so they share it."""
-        if key not in self._brevities:
+    def _expect(self, job: Job, key: Hashable) -> Expected:
+        """Jobs with one key have one estimate, so they share this."""
+        if key not in self._expected:
             durations, now = self._cluster.durations, self._cluster.now
-            mean = durations.mean or constants.FIRST_MEAN
-            brevity = (mean / (durations.estimate(job, now) or mean)) ** constants.BREVITY
-            self._brevities[key] = brevity / (1 + durations.exposure(job, now)) ** constants.CAUTION
-        return self._brevities[key]
+            duration = durations.estimate(job, now) or self._mean
+            caution = (1 + durations.exposure(job, now)) ** constants.CAUTION
+            brevity = (self._mean / duration) ** constants.BREVITY / caution
+            self._expected[key] = Expected(duration, brevity)
+        return self._expected[key]
 
 
 def urgency(backlog: float) -> float:

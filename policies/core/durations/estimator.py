@@ -184,11 +184,11 @@ class Durations:
 
     def note_end(self, job: Job, now: int) -> None:
         duration = now - job.working_since(now)
-        self.overall.learn(job.request, duration)
         self.learnt_until = max(self.learnt_until, now)
         if duration <= 0 or duration < MOSTLY * (now - job.start):
             self.forget(job)
             return
+        self.overall.learn(job.request, duration)
         self.routines.learn(job, duration, now)
         namespace, histories = self._use(job)
         for history in namespace.history, *histories:

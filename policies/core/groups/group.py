@@ -50,6 +50,7 @@ class Group:
     key: str
     queued: dict[Job, None] = field(default_factory=dict)
     running: dict[Job, None] = field(default_factory=dict)
+    awaiting: int = 0  # This many of the running members are of a kind that may wait for others.
     aside: int = 0  # This many members wait outside the queue.
     children: int = 0  # This many wait while their parent runs, perhaps in another group.
     turnover: int = 0  # This many ended beside a younger member, or one like them.
@@ -63,7 +64,7 @@ class Group:
     @property
     def is_partly_running(self) -> bool:
         """Say whether a part runs that may be waiting for another part."""
-        is_split = self.children or (self.running and (self.queued or self.aside))
+        is_split = self.children or (self.awaiting and (self.queued or self.aside))
         return bool(is_split) and not self.independent
 
     @property
@@ -102,6 +103,9 @@ class Groups:
 
     def __init__(self) -> None:
         self.partly_running: dict[Group, None] = {}
+        # An Argo step waits for no other. A policy that serves runs has a better order for such
+        # jobs than the rules against deadlock have.
+        self.trusts_independence = False
         self._groups: dict[str, Group] = {}
         self._aside: dict[str, Job] = {}  # The key is the name.
         self._waiting_children = Counter[str]()  # The key is the parent's name.
@@ -121,7 +125,13 @@ class Groups:
         """Say whether a running job may be unable to end until a waiting one has started."""
         if job.name in self._waiting_children:
             return True
-        return bool(self.partly_running) and self.is_partly_running(job)
+        return bool(self.partly_running) and self.is_partly_running(job) and self._may_await(job)
+
+    def needs_the_rest(self, job: Job, group: Group) -> bool:
+        """Say whether this member's start would leave running jobs that may await the others."""
+        if group.independent:
+            return False
+        return bool(group.awaiting) or (self._may_await(job) and len(group.queued) > 1)
 
     def awaited_until(self, job: Job) -> int | None:
         """Return until when a running job may have been waiting for its group, if at all."""
@@ -210,11 +220,13 @@ class Groups:
         if group.running and job.start - job.arrival > PROMPT:
             group.awaited_until = max(group.awaited_until or job.start, job.start)
         group.running[job] = None
+        group.awaiting += self._may_await(job)
         self._note_change(group)
 
     def remove_running(self, job: Job) -> None:
         group = self._join(job)
         del group.running[job]
+        group.awaiting -= self._may_await(job)
         self._note_change(group)
 
     def note_end(self, job: Job) -> None:
@@ -231,6 +243,9 @@ class Groups:
             has_shown = bool(group.queued) or group.turnover > len(group.running) > 0
             group.independent = has_shown and not any(each.replaces for each in group.queued)
             self._note_change(group)
+
+    def _may_await(self, job: Job) -> bool:
+        return not (job.is_independent and self.trusts_independence)
 
     def _join(self, job: Job) -> Group:
         assert job.group is not None

@@ -1,8 +1,7 @@
 """Two kinds of job go first, whatever the policy says.
 
 1. A job is due once it has reached its own `max_hold`, as a service's replica has at once.
-2. A job is awaited if its group is partly running. An Argo or Tekton pod is not, under a policy
-   that serves runs: the others do not wait for it, and the policy has a better order.
+2. A job is awaited if its group is partly running.
 
 The policy chooses first, and nearly always that is the end of it. If it leaves such a job waiting,
 its choices are taken back, and made again after those jobs have had the room.
@@ -12,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 
 from policies.core.agenda import Agenda
-from policies.core.amounts import earliest
+from policies.core.amounts import Amounts, earliest, plus
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
 from policies.core.policy import Policy
@@ -32,7 +31,7 @@ class Precedence(Rule):
         self._any_room = any_room
         self._group_starter = group_starter
         self._due = SubQueue(cluster, lambda job: job.is_due(cluster.now))
-        self._awaited = SubQueue(cluster, self._is_awaited)
+        self._awaited = SubQueue(cluster, cluster.groups.is_partly_running)
         self._falling_due = Agenda[Job]()
         self._has_reopened = False  # A node that the policy kept is open again.
 
@@ -61,6 +60,8 @@ class Precedence(Rule):
         self._catch_up()
         if self._due or self._awaited:
             chosen = {job: job.node for job in cluster.placed if job.node}
+            if self._due:
+                chosen = self._without_those_that_stand(chosen)
             return Objection(chosen, partial(self._start_them_first, chosen, cluster.waiting))
         return Objection((), lambda: True) if self._has_reopened else None
 
@@ -72,6 +73,18 @@ class Precedence(Rule):
         self._catch_up()
         self._falling_due.drop_first_while(lambda job: job.shape is None)
         return earliest(self._group_starter.next_deadline(), self._falling_due.next_date())
+
+    def _without_those_that_stand(self, chosen: dict[Job, Node]) -> dict[Job, Node]:
+        """Leave out the jobs that outweigh the due job which would get their room."""
+        rooms: dict[Node, Amounts] = {}
+        for job, node in chosen.items():
+            rooms[node] = plus(rooms.get(node, node.free), job.request)
+
+        def stands(job: Job, node: Node) -> bool:
+            due = self._due.oldest(job.priority, node, rooms[node])
+            return due is not None and self._policy.outweighs(job, due)
+
+        return {job: node for job, node in chosen.items() if not stands(job, node)}
 
     def _start_them_first(self, chosen: Mapping[Job, Node], left_waiting: int) -> bool:
         """Start those jobs and then the policy's choices. Say whether that changed anything."""
@@ -90,9 +103,6 @@ class Precedence(Rule):
                 self._catch_up()
         moved = any(job.node is not node for job, node in chosen.items())
         return moved or cluster.waiting != left_waiting or self._has_reopened
-
-    def _is_awaited(self, job: Job) -> bool:
-        return self._cluster.groups.is_partly_running(job) and not self._policy.keeps_its_place(job)
 
     def _catch_up(self) -> None:
         """Bring the lists of due and awaited jobs up to date."""
@@ -118,7 +128,7 @@ class Precedence(Rule):
         Only a freed node can take a job that was on the list before, and those jobs are older.
         """
         for node in sorted(self._cluster.freed, key=lambda node: node.name):
-            while job := jobs.oldest(queue.priority, node):
+            while job := jobs.oldest(queue.priority, node, node.free):
                 yield job
                 if job.shape is not None:
                     break
@@ -131,8 +141,7 @@ class Precedence(Rule):
             is_waiting = job.shape is not None and job.priority == queue.priority
             if not is_waiting or not node.has_room_for(job) or cluster.outranked(queue, node):
                 continue
-            group = None if self._policy.keeps_its_place(job) else cluster.groups.of(job)
-            if group and not group.independent and (group.running or len(group.queued) > 1):
+            if (group := cluster.groups.of(job)) and cluster.groups.needs_the_rest(job, group):
                 self._group_starter.start(group, chosen)
             else:
                 cluster.place(job, node)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
 from policies.core.queue import Queue
@@ -49,10 +50,10 @@ class SubQueue:
             del self._new[job]
         return filter(self._stays, jobs)
 
-    def oldest(self, priority: int, node: Node) -> Job | None:
-        """Return the oldest of the jobs that fit the node."""
+    def oldest(self, priority: int, node: Node, room: Amounts) -> Job | None:
+        """Return the oldest of the jobs that may use the node and fit `room`."""
         queue = self._queues.get(priority)
-        while queue and (shape := queue.oldest(node, node.free)):
+        while queue and (shape := queue.oldest(node, room)):
             job = self._jobs[shape.oldest.order]
             if self._stays(job):
                 return job

@@ -3,7 +3,7 @@
 No job says how much of its run remains, and a later step does not exist until the earlier ones have
 ended. So what usually follows each template, its *sequel*, is learnt from finished runs.
 
-    path    = a job's estimate, or what is left of it, + its sequel's time
+    path    = how long a job takes when it is slow, or what is left of that, + its sequel's time
     horizon = the longest path among the run's waiting and running jobs
     slack   = the horizon - a waiting job's path
 

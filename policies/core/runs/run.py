@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, minus, plus
 from policies.core.model import Job, Kind
 from policies.core.runs.steps import Step
 
@@ -88,9 +88,14 @@ class Run:
             self._paths = [(-each.path, id(each), each) for each in self._parts.values()]
             heapify(self._paths)
 
-    def expect_end(self, job: Job, end: int) -> None:
-        """Note when the path of a running job should end."""
+    def remove_running(self, job: Job) -> None:
+        del self.running[job]
+        self.held = minus(self.held, job.request)
+
+    def add_running(self, job: Job, end: int) -> None:
+        """Count a running job, whose path should be over at `end`."""
         self.running[job] = end
+        self.held = plus(self.held, job.request)
         heappush(self._ends, (-end, id(job), job))
         if len(self._ends) > 2 * len(self.running):
             self._ends = [(-end, id(each), each) for each, end in self.running.items()]

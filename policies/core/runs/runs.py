@@ -17,6 +17,7 @@ IDLE_RUNS = 4096  # No more runs than this linger. The oldest finish early.
 STEPS = 2048  # A run teaches by no more jobs than this, which bounds its memory.
 FINISHED = 4096  # So many finished runs wait for `take_finished`.
 FIRST_ESTIMATE = 600 * SECOND  # This stands in for every estimate until a job has ended.
+LATE = (0.9,)  # Paths go by this quantile: a run ends with its slowest, and some are cancelled.
 CRITICAL = 0.05  # Estimates are rough, so slack up to this share of the horizon counts as none.
 
 
@@ -37,6 +38,11 @@ class ClusterOfRuns(Protocol):
 
     @property
     def durations(self) -> Durations: ...
+
+
+class Prospect(NamedTuple):
+    slack: int
+    share: float  # The job is this share of the work that its run has left.
 
 
 class FinishedRun(NamedTuple):
@@ -77,21 +83,16 @@ class Runs:
         return list(self._idle)
 
     def path(self, job: Job) -> int:
-        """Return the time from a waiting job's start to the end of all that follows it."""
-        return self.expect(job)[0]
+        """Return how long the job and all that follows it would take from now, with no wait."""
+        durations = self._cluster.durations
+        if not (durations.mean or job.estimate):
+            return FIRST_ESTIMATE
+        (left,) = durations.remaining(job, self._cluster.now, LATE)
+        return left + durations.sequel_of(job).time
 
     def horizon(self, run: Run) -> int:
         """Return how long the run would still take if no job had to wait."""
         return run.horizon(self._cluster.now)
-
-    def slack(self, job: Job) -> int:
-        """Return how much longer a job can wait before its run is any later."""
-        path, run = self.path(job), self.of(job)
-        return max(0, self.horizon(run) - path) if run else 0
-
-    def is_critical(self, job: Job) -> bool:
-        slack = self.slack(job)
-        return is_negligible(slack, slack + self.path(job))
 
     def count_critical(self, key: str) -> int:
         """Return how many of a run's waiting jobs are critical, as last expected."""
@@ -108,15 +109,14 @@ class Runs:
     def namespace_share(self, namespace: str) -> float:
         return self.share_of(held) if (held := self.held_by_namespace.get(namespace)) else 0.0
 
-    def expect(self, job: Job) -> tuple[int, int]:
-        """Return a waiting job's path and its work, and bring its run's sums up to date."""
-        cluster = self._cluster
-        estimate = cluster.durations.estimate(job, cluster.now) or FIRST_ESTIMATE
-        sequel = cluster.durations.sequel_of(job)
-        path, work = estimate + sequel.time, round(self._size(job) * estimate) + sequel.work
-        if (run := self.of(job)) and job in run.waiting:
-            run.expect(job, path, work)
-        return path, work
+    def expect(self, job: Job, duration: int) -> Prospect:
+        """Tell a waiting job's run how long it should take, and return its place in the run."""
+        run = self.of(job)
+        assert run is not None
+        sequel, own = self._cluster.durations.sequel_of(job), round(self._size(job) * duration)
+        path = self.path(job)
+        run.expect(job, path, own + sequel.work)
+        return Prospect(run.horizon(self._cluster.now) - path, own / run.work if own else 1.0)
 
     @contextmanager
     def left_as_it_is(self, job: Job) -> Iterator[None]:
@@ -139,7 +139,7 @@ class Runs:
     def add_waiting(self, job: Job) -> Run:
         run = self._join(job)
         run.add_waiting(job)
-        self.expect(job)
+        self.expect(job, self._estimate(job))
         return run
 
     def remove_waiting(self, job: Job) -> None:
@@ -153,8 +153,7 @@ class Runs:
         self.held_by_namespace[job.namespace] = plus(held, job.request) if held else job.request
         if job.run is not None:
             run = self._join(job)
-            run.held = plus(run.held, job.request)
-            run.expect_end(job, job.start + self.path(job))
+            run.add_running(job, self._cluster.now + self.path(job))
 
     def remove_running(self, job: Job) -> None:
         self.held = minus(self.held, job.request)
@@ -162,8 +161,7 @@ class Runs:
         if held != job.request:
             self.held_by_namespace[job.namespace] = minus(held, job.request)
         if run := self.of(job):
-            del run.running[job]
-            run.held = minus(run.held, job.request)
+            run.remove_running(job)
             self._note_leaver(run)
 
     def note_end(self, job: Job) -> None:
@@ -208,6 +206,9 @@ class Runs:
     def _note_leaver(self, run: Run) -> None:
         if run.is_idle:
             self._idle[run.key] = self._cluster.now, self.active.pop(run.key)
+
+    def _estimate(self, job: Job) -> int:
+        return self._cluster.durations.estimate(job, self._cluster.now) or FIRST_ESTIMATE
 
     def _size(self, job: Job) -> float:
         cluster = self._cluster
