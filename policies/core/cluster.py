@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 from math import log2
 
 from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
-from policies.core.durations.estimator import Durations
+from policies.core.durations.estimator import Durations, has_mostly_worked
 from policies.core.errors import PolicyError
 from policies.core.groups.gang import Gang, Plan, WaitingGangs
 from policies.core.groups.group import Groups, Headcount
@@ -80,7 +80,7 @@ class Cluster:
 
         self._durations = durations
         self._follows_runs = durations is not None  # A simulation pays only if its policy asks.
-        self._queues_by_run = False
+        self._serves_runs = False
         self._observer = Observer()
         self._marked: list[Job] = []  # These are newly queued, with a group or a `max_hold`.
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
@@ -91,6 +91,8 @@ class Cluster:
 
     def set_time(self, now: int) -> None:
         self.now = now
+        if self.runs.idle:
+            self.runs.finish_idle()
 
     def submit(self, job: Job) -> None:
         self.requeue(job)
@@ -150,10 +152,7 @@ class Cluster:
         node = job.node
         assert node is not None
         if self._durations and teaches and not job.leader:
-            until = self.groups.awaited_until(job)
-            if until is not None and until > job.working_since(self.now):
-                self.note_held_up(job, until)
-            self._durations.note_end(job, self.now)
+            self._learn_from(job, self._durations)
         if teaches:
             self.runs.note_end(job)
         self._vacate(job, node)
@@ -225,7 +224,7 @@ class Cluster:
 
     def serve_runs(self) -> None:
         """Follow runs, and tell their jobs apart. Call it before the first job."""
-        self._follows_runs = self._queues_by_run = self.groups.trusts_independence = True
+        self._follows_runs = self._serves_runs = self.groups.trusts_independence = True
 
     def set_stalled(self, node: Node, stalled: bool) -> None:
         """Leave a node out of searches for room until it empties, or take it in again."""
@@ -345,6 +344,16 @@ class Cluster:
         for view in self._views:
             view.stale[node] = None
 
+    def _learn_from(self, job: Job, durations: Durations) -> None:
+        until = self.groups.awaited_until(job)
+        if until is not None and until > job.working_since(self.now):
+            self.note_held_up(job, until)
+            # It may as well have ended by chance, just after a sibling began. The policies that
+            # do not serve runs have always learnt that moment, and must place as they did.
+            if self._serves_runs and not has_mostly_worked(job, self.now):
+                return
+        durations.note_end(job, self.now)
+
     def _join_run(self, job: Job) -> None:
         """Count a waiting job in its run. A run gets shapes of its own once it has a second job.
 
@@ -352,7 +361,7 @@ class Cluster:
         not be priced together.
         """
         run = self.runs.add_waiting(job)
-        job.queued_with = run.key if self._queues_by_run and run.is_several else None
+        job.queued_with = run.key if self._serves_runs and run.is_several else None
         first = next(iter(run.waiting)) if len(run.waiting) == 2 else job
         if first.shape is not None and first.queued_with != job.queued_with:
             self.priorities.remove(first)

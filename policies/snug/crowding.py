@@ -11,7 +11,6 @@ share fades, and does not drop at once.
 
 from math import exp
 
-from policies.core.amounts import Amounts
 from policies.core.model import Job
 from policies.core.policy_cluster import PolicyCluster
 from policies.snug import constants
@@ -24,13 +23,13 @@ class Crowding:
         self._first_namespace: str | None = None
         self.is_shared = False  # Jobs of several namespaces have come.
         self._known: dict[str, float] = {}  # These hold until time passes, or a job starts or ends.
-        self._known_for: tuple[int, Amounts] | None = None
+        self._known_for: tuple[int, int] | None = None
 
     def of(self, namespace: str) -> float:
         if not self.is_shared:
             return 1.0
         cluster = self._cluster
-        facts = cluster.now, cluster.runs.held
+        facts = cluster.now, cluster.runs.moves
         if facts != self._known_for:
             self._known, self._known_for = {}, facts
         if namespace not in self._known:

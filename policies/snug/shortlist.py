@@ -111,7 +111,7 @@ class Demand:
             for shape in self._shortlisted(each, worth):
                 if shape not in self.worth:
                     self.worth[shape] = worth.of(shape, each, scale)
-        # Prices are rounded, and waste has a fixed scale, so the best bidder's standing counts as 1.
+        # Prices are rounded, and waste has a fixed scale, so the bidders' best standing is 1.
         if (unit := max(map(worth.standing, bidders))) != 1:
             self.worth = {shape: value / unit for shape, value in self.worth.items()}
         self.ranked = sorted(self.worth, key=lambda s: (-self.worth[s], s.jobs[0].order))

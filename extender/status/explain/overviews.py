@@ -88,7 +88,7 @@ class _Inquiry:
         pods = self._pods_of_the_job()
         with self._extender.reading() as cache:
             runs = cache.pool.cluster.runs
-            active, idle = list(runs.active), runs.idle_keys()
+            active, idle = list(runs.active), list(runs.idle)
             jobs_run = cache.pool.lineage_of(pods[0]).run if pods else None
             finished = list(self._extender.journal.finished_runs)
         found = self._matching([*active, *self._runs.waiting])

@@ -2,8 +2,7 @@
 
 An execution lasts from when a job gets its node until it gives the room back. A service teaches
 nothing, nor does an execution that was cut short, and a gang's like members count as one. A job
-that may have been waiting for a held job, or for its group, teaches only its time since then,
-and nothing unless that is most of its time.
+that may have been waiting for a held job, or for its group, teaches only its time since then.
 
 An estimate is made in four steps:
 

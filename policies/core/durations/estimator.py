@@ -184,11 +184,11 @@ class Durations:
 
     def note_end(self, job: Job, now: int) -> None:
         duration = now - job.working_since(now)
+        self.overall.learn(job.request, duration)
         self.learnt_until = max(self.learnt_until, now)
-        if duration <= 0 or duration < MOSTLY * (now - job.start):
+        if not has_mostly_worked(job, now):
             self.forget(job)
             return
-        self.overall.learn(job.request, duration)
         self.routines.learn(job, duration, now)
         namespace, histories = self._use(job)
         for history in namespace.history, *histories:
@@ -309,6 +309,12 @@ class Durations:
         namespace = self.namespaces.use(job.namespace)
         keys: list[Key] = [(job.template, None), _alike(job)] if job.template else [("", None)]
         return namespace, [self.namespaces.use_template(namespace, key) for key in keys]
+
+
+def has_mostly_worked(job: Job, now: int) -> bool:
+    """Say whether a job has spent most of its time at work, and not perhaps waiting for others."""
+    duration = now - job.working_since(now)
+    return duration > 0 and duration >= MOSTLY * (now - job.start)
 
 
 def _at_least_past(horizon: int, routine: int) -> int:

@@ -66,8 +66,9 @@ class Runs:
         self.active: dict[str, Run] = {}  # These have a job that waits or runs.
         self.held: Amounts = (0,) * len(cluster.capacity)  # All the running jobs hold this.
         self.held_by_namespace: dict[str, Amounts] = {}
+        self.moves = 0  # This counts starts and ends, so that a reader knows when shares change.
+        self.idle = OrderedDict[str, tuple[int, Run]]()  # Each has had no job since then.
         self._cluster = cluster
-        self._idle = OrderedDict[str, tuple[int, Run]]()  # Each has had no job since then.
         self._finished = deque[FinishedRun](maxlen=FINISHED)
 
     # A policy and `explain` may use these.
@@ -77,10 +78,7 @@ class Runs:
 
     def named(self, key: str) -> Run | None:
         """Return a run, even one that is between two steps."""
-        return self._idle[key][1] if key in self._idle else self.active.get(key)
-
-    def idle_keys(self) -> list[str]:
-        return list(self._idle)
+        return self.idle[key][1] if key in self.idle else self.active.get(key)
 
     def path(self, job: Job) -> int:
         """Return how long the job and all that follows it would take from now, with no wait."""
@@ -130,7 +128,6 @@ class Runs:
                 run.expect(job, was.path, was.work)
 
     def take_finished(self) -> Iterable[FinishedRun]:
-        self.finish_idle()
         finished, self._finished = self._finished, deque(maxlen=FINISHED)
         return finished
 
@@ -148,6 +145,7 @@ class Runs:
             self._note_leaver(run)
 
     def add_running(self, job: Job) -> None:
+        self.moves += 1
         self.held = plus(self.held, job.request)
         held = self.held_by_namespace.get(job.namespace)
         self.held_by_namespace[job.namespace] = plus(held, job.request) if held else job.request
@@ -156,6 +154,7 @@ class Runs:
             run.add_running(job, self._cluster.now + self.path(job))
 
     def remove_running(self, job: Job) -> None:
+        self.moves += 1
         self.held = minus(self.held, job.request)
         held = self.held_by_namespace.pop(job.namespace, job.request)
         if held != job.request:
@@ -174,7 +173,7 @@ class Runs:
 
     def finish_idle(self) -> None:
         """Finish the runs that have had no job for long, and learn from them."""
-        idle, latest = self._idle, self._cluster.now - LINGER
+        idle, latest = self.idle, self._cluster.now - LINGER
         while idle and (len(idle) > IDLE_RUNS or next(iter(idle.values()))[0] <= latest):
             _, (_, run) = idle.popitem(last=False)
             if run.steps:
@@ -193,10 +192,9 @@ class Runs:
         assert job.run is not None
         run = self.active.get(job.run)
         if run is None:
-            if job.run in self._idle:
-                _, run = self._idle.pop(job.run)
+            if job.run in self.idle:
+                _, run = self.idle.pop(job.run)
             else:
-                self.finish_idle()
                 run = Run(job.run, job)
             self.active[job.run] = run
         run.is_several = run.is_several or bool(run.ended) or not run.is_idle
@@ -205,7 +203,7 @@ class Runs:
 
     def _note_leaver(self, run: Run) -> None:
         if run.is_idle:
-            self._idle[run.key] = self._cluster.now, self.active.pop(run.key)
+            self.idle[run.key] = self._cluster.now, self.active.pop(run.key)
 
     def _estimate(self, job: Job) -> int:
         return self._cluster.durations.estimate(job, self._cluster.now) or FIRST_ESTIMATE

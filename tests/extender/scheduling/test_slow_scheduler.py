@@ -10,6 +10,7 @@ from tests.extender.slow_scheduler import SlowScheduler
 from tests.extender.stage import Stage
 
 GROUP = {"snugfit/pod-group": "run"}
+SIBLING = GROUP | {"snugfit/run": "its own"}  # Its work must not change the policy's choice.
 
 
 def test_waits_under_a_slow_scheduler_stay_below_those_of_stock_kube_scheduler():
@@ -99,8 +100,8 @@ def test_a_higher_priority_keeps_its_room_and_so_does_a_gated_pod(spec):
     "marks",
     [
         {"chosen": {"snugfit/max-hold": "0s"}},
-        {"chosen": GROUP, "sibling": GROUP},
-        {"equal": GROUP, "sibling": GROUP},
+        {"chosen": GROUP, "sibling": SIBLING},
+        {"equal": GROUP, "sibling": SIBLING},
     ],
     ids=["due", "chosen in a group", "offered in a group"],
 )

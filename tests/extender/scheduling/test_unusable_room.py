@@ -316,7 +316,9 @@ def test_explain_says_when_a_group_is_held_back_for_anothers_sake(stage):
     for name in "x-chief", "x-worker":
         submit_with(stage, name, 32, owned_by("TFJob", "x"))
     for name, size in ("y-worker", 32), ("y-chief", 16):
-        submit_with(stage, name, size, owned_by("TFJob", "y"))
+        # As part of a larger run, the chief would not be worth the room in the first place.
+        own_run = {"labels": {"snugfit/run": name}}
+        submit_with(stage, name, size, owned_by("TFJob", "y") | own_run)
 
     assert "from ever being whole. It starts anyway in 20m" in says(stage, "y-chief")
     assert "goes before" not in says(stage, "y-chief")
