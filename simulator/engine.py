@@ -1,6 +1,6 @@
 """The engine plays events in order. Within an instant: departures, arrivals, then one decision."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
@@ -76,12 +76,12 @@ def simulate(
             deadlines += 1
             too_many = deadlines > DEADLINES_IN_A_ROW
             if too_many and now == NEVER:
-                raise _left_waiting(policy_name, cluster, arrivals)
+                raise _left_waiting(policy_name, cluster, arrivals, positions)
             if too_many and deadline - last_event < deadlines * SECOND // 1000:
                 raise _stopped_the_clock(policy_name)
             now = deadline
         elif now == NEVER:
-            raise _left_waiting(policy_name, cluster, arrivals)
+            raise _left_waiting(policy_name, cluster, arrivals, positions)
         else:
             deadlines, last_event = 0, now
         if slot:
@@ -129,13 +129,14 @@ def _job_of(spec: JobSpec, arrival: int, order: int) -> Job:
     return job
 
 
-def _left_waiting(policy: str, cluster: Cluster, arrivals: Arrivals) -> Exception:
-    for gang in cluster.gangs if arrivals.are_held_up else ():
-        if len(gang.members) < gang.minimum:
-            return InputError(
-                f"the gang of {gang.oldest.name[:60]!r} can never start: it needs a member that "
-                "comes `after` a job that waits with a gang; lower its min_count, or mend `after`"
-            )
+def _left_waiting(
+    policy: str, cluster: Cluster, arrivals: Arrivals, waiting: Iterable[Job]
+) -> Exception:
+    if arrivals.are_held_up and not (cluster.waiting or cluster.gangs):  # So all lack members.
+        return InputError(
+            f"the gang of {next(iter(waiting)).name[:60]!r} can never start: it needs a member "
+            "that comes `after` a job of a waiting gang; lower its min_count, or mend `after`"
+        )
     jobs = cluster.waiting + sum(len(gang.members) for gang in cluster.gangs)
     return PolicyError(
         f"{policy} left {counted(jobs, 'job')} waiting on idle nodes; "

@@ -65,3 +65,38 @@ def calls_behind(waiting, policy, draw):
 @pytest.mark.parametrize("policy", policy_names())
 def test_a_decision_does_not_walk_the_queue(policy, draw):
     assert calls_behind(6000, policy, draw) <= 1.5 * calls_behind(600, policy, draw)
+
+
+def calls_behind_runs(waiting, policy, marks):
+    """Count the calls while one node serves the queue, a job at a time."""
+    cluster = Cluster(["memory"])
+    decider = Decider(cluster, policy_named(policy), Options())
+    node = cluster.set_node("a", (10,))
+    for order in range(waiting):
+        cluster.submit(Job(str(order), (10,), 0, order, **marks(order)))
+
+    def serve(seconds):
+        for second in seconds:
+            cluster.set_time(second * SECOND)
+            for job in list(node.jobs):
+                cluster.finish(job)
+            assert decider.decide()
+
+    serve(range(60))
+    profile = cProfile.Profile()
+    profile.runcall(serve, range(60, 90))
+    return pstats.Stats(profile).total_calls
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        lambda n: {"run": "one", "template": str(n)},
+        lambda n: {"run": str(n // 3), "template": str(n % 3)},
+        lambda n: {"run": str(n // 2), "namespace": str(n // 2)},
+    ],
+    ids=["one run of unlike jobs", "many runs", "many namespaces"],
+)
+@pytest.mark.parametrize("policy", ["snug", "fair-share"])
+def test_a_decision_walks_neither_a_run_nor_the_runs(policy, marks):
+    assert calls_behind_runs(6000, policy, marks) <= 1.5 * calls_behind_runs(600, policy, marks)

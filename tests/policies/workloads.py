@@ -45,6 +45,8 @@ def workloads(draw):
         jobs.append(JobSpec(f"j{number}", now, duration, rng.choice(requests), priority, limit))
     if draw(st.booleans()):
         jobs = [_with_clues(job, rng) for job in jobs]
+    if draw(st.booleans()):
+        jobs = [job._replace(run=rng.choice([None, *"rrstu"])) for job in jobs]
     return Workload(resources, nodes, jobs)
 
 
