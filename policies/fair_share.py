@@ -32,7 +32,7 @@ class FairShare(Policy):
         self.cluster.priorities.rank_again(run)
 
     def preference_lost(self, job: Job) -> float:
-        return self.cluster.runs.share_of(job.request)
+        return self.cluster.share_of(job.request)
 
     def preference(self, shape: Shape, queue: Queue) -> float:
         return -self._share(shape)
@@ -55,5 +55,5 @@ class FairShare(Policy):
         return self._share(shape), shape.oldest.order, shape
 
     def _share(self, shape: Shape) -> float:
-        runs = self.cluster.runs
-        return runs.share_of(run.held) if (run := runs.of(shape.oldest)) else 0.0
+        run = self.cluster.runs.of(shape.oldest)
+        return self.cluster.share_of(run.held) if run else 0.0

@@ -20,6 +20,7 @@ from policies.core.model import Family, Job, Kind, Node, Shape
 from policies.core.priorities import Priorities
 from policies.core.queue import Queue
 from policies.core.runs.runs import Runs
+from policies.core.tally import Tally
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
 
@@ -68,6 +69,8 @@ class Cluster:
         self.stalled: dict[Node, None] = {}
         self.groups = Groups()
         self.runs = Runs(self)
+        # These two are kept only for a policy that serves runs.
+        self.held, self.wanted = Tally(len(resources)), Tally(len(resources))
         self.gangs = WaitingGangs()
         self.gang_room = GangRoom(self)
         self.has_marked_jobs = False  # Some job has had a group or a `max_hold`.
@@ -113,6 +116,8 @@ class Cluster:
         self.priorities.add(job)
         self.queued.append(job)
         self.waiting += 1
+        if self._serves_runs:
+            self.wanted.add(job)
         if job.group is not None:
             self.groups.add_queued(job)
         if job.group is not None or job.max_hold is not None:
@@ -332,6 +337,10 @@ class Cluster:
             self._by_capacity = self.watch(Index[Node](lambda n: (0, n.name, n.capacity, n)))
         return any(self._by_capacity.covering_among(job.allowed_nodes, self.nodes, job.request))
 
+    def share_of(self, amounts: Amounts) -> float:
+        pairs = zip(amounts, self.capacity, strict=True)
+        return max((amount / total for amount, total in pairs if total), default=0.0)
+
     def outranked(self, queue: Queue, node: Node) -> bool:
         return self.priorities.first_above(queue, node) is not None
 
@@ -374,6 +383,8 @@ class Cluster:
             self.runs.remove_waiting(job)
         self.priorities.remove(job)
         self.waiting -= 1
+        if self._serves_runs:
+            self.wanted.remove(job)
         if job.group is not None:
             self.groups.remove_queued(job)
 
@@ -386,10 +397,11 @@ class Cluster:
             self.groups.add_running(job)
         if self._durations and not job.leader:
             self._durations.note_start(job)
-        if self._follows_runs:
+        if self._serves_runs:
+            self.held.add(job)
+        if self._follows_runs and job.run is not None:
             self.runs.add_running(job)
-            if job.run is not None:
-                self._observer.run_resized(job.run)
+            self._observer.run_resized(job.run)
         self.touch(node)
 
     def _vacate(self, job: Job, node: Node) -> None:
@@ -403,10 +415,11 @@ class Cluster:
             self.groups.remove_running(job)
         if self._durations:
             self._durations.forget(job)
-        if self._follows_runs:
+        if self._serves_runs:
+            self.held.remove(job)
+        if self._follows_runs and job.run is not None:
             self.runs.remove_running(job)
-            if job.run is not None:
-                self._observer.run_resized(job.run)
+            self._observer.run_resized(job.run)
         self.freed[node] = None
         self.touch(node)
         if node.stalled and not node.jobs:

@@ -13,6 +13,7 @@ from policies.core.model import Family, Job, Node, Shape
 from policies.core.priorities import Priorities
 from policies.core.queue import Queue
 from policies.core.runs.runs import Runs
+from policies.core.tally import Tally
 
 
 class PolicyCluster(Protocol):
@@ -109,6 +110,17 @@ class PolicyCluster(Protocol):
     @property
     def capacity(self) -> Amounts:
         """Return the sum of the nodes' capacities."""
+
+    def share_of(self, amounts: Amounts) -> float:
+        """Return the largest share that these amounts have of any resource of the pool."""
+
+    @property
+    def held(self) -> Tally:
+        """Return what the running jobs request."""
+
+    @property
+    def wanted(self) -> Tally:
+        """Return what the queued jobs request."""
 
     @property
     def runs(self) -> Runs: ...

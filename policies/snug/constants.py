@@ -29,6 +29,7 @@ LONGEST_GATHER = 0.02  # They wait no more than so many means in all.
 
 CROWDING = 3  # This weighs the share of the pool that a job's namespace holds.
 FLOOD = 20  # This weighs the cube of that share, so that the first job of another team goes first.
+DEEP = 16  # That weight is whole once the namespace's queue would fill the pool so many times.
 FADE = 120 * SECOND  # A share that is given back still counts, less and less, for so long.
 CROWDED = 2  # A due job gives way to another team's if crowding costs it so many times as much.
 

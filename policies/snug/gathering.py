@@ -44,7 +44,7 @@ class Gathering:
         self._bursts[job.run] = burst
         burst.latest, burst.total = now, plus(burst.total, job.request)
         self._largest = most(self._largest, burst.total)
-        free = minus(cluster.capacity, cluster.runs.held)
+        free = minus(cluster.capacity, cluster.held.total)
         may_fill = not fits(plus(self._largest, self._largest), free)
         if now > burst.began and (burst.until or (job.kind != burst.kind and may_fill)):
             longest = round(

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from policies.core.amounts import SECOND, Amounts, Scale, minus, plus
+from policies.core.amounts import SECOND, Scale
 from policies.core.durations.estimator import Durations
 from policies.core.model import Job, Node
 from policies.core.runs.run import Run
@@ -26,9 +26,6 @@ class ClusterOfRuns(Protocol):
 
     @property
     def now(self) -> int: ...
-
-    @property
-    def capacity(self) -> Amounts: ...
 
     @property
     def nodes(self) -> Mapping[str, Node]: ...
@@ -60,13 +57,10 @@ def is_negligible(slack: int, horizon: int) -> bool:
 
 
 class Runs:
-    """The cluster tells it of every job. A job with no run counts only for its namespace."""
+    """The cluster tells it of every job that has a run."""
 
     def __init__(self, cluster: ClusterOfRuns) -> None:
         self.active: dict[str, Run] = {}  # These have a job that waits or runs.
-        self.held: Amounts = (0,) * len(cluster.capacity)  # All the running jobs hold this.
-        self.held_by_namespace: dict[str, Amounts] = {}
-        self.moves = 0  # This counts starts and ends, so that a reader knows when shares change.
         self.idle = OrderedDict[str, tuple[int, Run]]()  # Each has had no job since then.
         self._cluster = cluster
         self._finished = deque[FinishedRun](maxlen=FINISHED)
@@ -98,14 +92,6 @@ class Runs:
             return 0
         horizon, parts = self.horizon(run), set(run.waiting.values())
         return sum(part.count for part in parts if is_negligible(horizon - part.path, horizon))
-
-    def share_of(self, held: Amounts) -> float:
-        """Return the largest share that these amounts have of any resource of the pool."""
-        pairs = zip(held, self._cluster.capacity, strict=True)
-        return max((amount / total for amount, total in pairs if total), default=0.0)
-
-    def namespace_share(self, namespace: str) -> float:
-        return self.share_of(held) if (held := self.held_by_namespace.get(namespace)) else 0.0
 
     def expect(self, job: Job, duration: int) -> Prospect:
         """Tell a waiting job's run how long it should take, and return its place in the run."""
@@ -145,20 +131,9 @@ class Runs:
             self._note_leaver(run)
 
     def add_running(self, job: Job) -> None:
-        self.moves += 1
-        self.held = plus(self.held, job.request)
-        held = self.held_by_namespace.get(job.namespace)
-        self.held_by_namespace[job.namespace] = plus(held, job.request) if held else job.request
-        if job.run is not None:
-            run = self._join(job)
-            run.add_running(job, self._cluster.now + self.path(job))
+        self._join(job).add_running(job, self._cluster.now + self.path(job))
 
     def remove_running(self, job: Job) -> None:
-        self.moves += 1
-        self.held = minus(self.held, job.request)
-        held = self.held_by_namespace.pop(job.namespace, job.request)
-        if held != job.request:
-            self.held_by_namespace[job.namespace] = minus(held, job.request)
         if run := self.of(job):
             run.remove_running(job)
             self._note_leaver(run)

@@ -81,7 +81,7 @@ def test_what_is_kept_of_runs_is_bounded(cluster, monkeypatch):
 
     assert len(cluster.runs.idle) <= 6
     assert len(cluster.runs.named("long").steps) == 7
-    assert cluster.runs.active == cluster.runs.held_by_namespace == {}
+    assert not cluster.runs.active
 
 
 @pytest.mark.parametrize("seed", range(5))
