@@ -28,7 +28,7 @@ class Capacity:
     offered: float | None  # It is None if all jobs arrive at one instant, and so have no rate.
     least_seconds: float  # No scheduler runs all the jobs in less.
     nodes: int
-    is_burst: bool  # The jobs arrive in less time than an average one runs.
+    is_burst: bool  # The jobs that follow no other arrive in less time than an average job runs.
 
     @property
     def is_exceeded(self) -> bool:
@@ -80,7 +80,10 @@ def capacity_of(workload: Workload) -> Capacity:
     total, span = work.total(), max(arrivals) - min(arrivals)
     offered = total / len(jobs) * (len(jobs) - 1) / span if span else None
     least = max(total / bounds.upper, max(job.duration for job in jobs))
-    return Capacity(bounds, offered, least / SECOND, len(workload.nodes), span < total / len(jobs))
+    # Later steps come only as fast as the pool ends earlier ones, so they cannot outrun it.
+    firsts = [job.arrival for job in jobs if not job.after]
+    is_burst = max(firsts) - min(firsts) < total / len(jobs)
+    return Capacity(bounds, offered, least / SECOND, len(workload.nodes), is_burst)
 
 
 class Pace(NamedTuple):

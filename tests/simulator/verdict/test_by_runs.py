@@ -172,3 +172,13 @@ def test_either_remedy_keeps_a_lint_as_quick_as_under_stock(remedy):
     pool = ci_pool(1500)
     told = replace(pool, jobs=[mended(j) if j.template == "lint" else j for j in pool.jobs])
     assert lint_wait(told, "snug") < lint_wait(pool, "most-allocated") < lint_wait(pool, "snug")
+
+
+def test_the_later_steps_of_one_workflow_are_not_traffic_that_keeps_coming():
+    # Twelve chains of three steps take 900 s on four nodes, 600 s on six, and 300 s with no queue.
+    workload = on_nodes_of_ten([(0, 100, 10)] * 36, nodes=4)
+    parents = [()] * 12 + [(job.name,) for job in workload.jobs[:24]]
+    jobs = [j._replace(run="one", after=a) for j, a in zip(workload.jobs, parents, strict=True)]
+    verdict = verdict_on(replace(workload, jobs=jobs))
+    assert verdict.headline.startswith("Add 2 nodes")
+    assert "No scheduler could carry" not in verdict.reason
