@@ -59,13 +59,14 @@ BY_LONE_RUNS = Measure(("run_delay", "size_weighted_wait"), {"multi_job_delay": 
 class Yardstick:
     durations: Floats  # These are the jobs', in seconds.
     measure: Measure = BY_WAITS
+    names_runs: bool = False  # Each run may have just one job, and must still end no later.
 
     @classmethod
     def of(cls, workload: Workload, summary: Summary) -> "Yardstick":
         """Choose the measure, given any policy's summary, in which a gang counts as one job."""
         durations = np.array([job.duration for job in workload.jobs], dtype=float) / SECOND
         if not has_runs(workload):
-            return cls(durations)
+            return cls(durations, names_runs=any(job.run for job in workload.jobs))
         are_lone = summary.runs > NEARLY_ALL * (summary.jobs - summary.unplaceable)
         return cls(durations, BY_LONE_RUNS if are_lone else BY_RUNS)
 
@@ -105,11 +106,13 @@ class Yardstick:
 
     def gain(self, outcome: Summary, over: Summary) -> Gain:
         pairs = [(getattr(outcome, name), getattr(over, name)) for name in self.measure.deciding]
-        is_later = self.goes_by_runs and outcome.run_delay > over.run_delay
-        if is_later or not any(new < (1 - NOTICEABLE) * old for new, old in pairs):
+        is_later = outcome.run_delay > over.run_delay
+        has_fall = any(new < (1 - NOTICEABLE) * old for new, old in pairs)
+        if (is_later and self.goes_by_runs) or not has_fall:
             return Gain.NONE
         if (
             any(new > (1 + TOLERATED) * old for new, old in pairs)
+            or (is_later and self.names_runs)
             or self.spoilers(outcome, over)
             or outcome.unstable > over.unstable
         ):

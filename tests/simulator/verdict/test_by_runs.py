@@ -9,11 +9,13 @@ import snugfit
 from policies.core.options import Options
 from simulator.compare import Origin, compare
 from simulator.engine import simulate
+from simulator.figures import Summary
 from simulator.resize import resized
 from simulator.statistics import summarise
 from simulator.verdict.changes import Changes
 from simulator.verdict.judge import format_verdict, judge
 from simulator.verdict.wording import fewer_nodes
+from simulator.verdict.yardstick import Gain, Yardstick
 from snugfit.demo.workload import ci_pool
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
@@ -182,3 +184,10 @@ def test_the_later_steps_of_one_workflow_are_not_traffic_that_keeps_coming():
     verdict = verdict_on(replace(workload, jobs=jobs))
     assert verdict.headline.startswith("Add 2 nodes")
     assert "No scheduler could carry" not in verdict.reason
+
+
+@pytest.mark.parametrize(("named", "gain"), [(True, Gain.MIXED), (False, Gain.CLEAR)])
+def test_named_runs_of_one_job_each_may_not_be_a_little_later_for_large_jobs_sake(named, gain):
+    old = Summary("old", 60, 0, mean_wait=100, size_weighted_wait=100, runs=60, run_delay=100)
+    new = replace(old, mean_wait=104, size_weighted_wait=50, run_delay=104)
+    assert Yardstick.of(builds([100], named=named), old).gain(new, old) == gain
