@@ -1,4 +1,4 @@
-"""Check that a recording is long enough to go by, and that the simulation is true to it."""
+"""Check that a recording is fit to go by, and that the simulation is true to it."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from policies.core.amounts import SECOND
 from simulator.compare import Comparison
+from simulator.runs import members_of_runs
 from simulator.statistics import Floats
 from simulator.table import RECORDED, STOCK
 from simulator.verdict.changes import Changes
@@ -35,6 +36,22 @@ def busy_span(comparison: Comparison) -> float:
     arrivals = sorted(comparison.simulated[0].arrivals)
     tenth = len(arrivals) // 10
     return (arrivals[-1 - tenth] - arrivals[tenth]) / SECOND
+
+
+def has_reused_run_names(comparison: Comparison, yardstick: Yardstick) -> bool:
+    """Say whether most jobs are in runs that keep beginning anew throughout the recording.
+
+    Then `run` may name a pipeline, or be an older file's column that means something else.
+    """
+    jobs, span = comparison.workload.jobs, busy_span(comparison)
+    if not yardstick.goes_by_runs or span < ENOUGH_TURNS * yardstick.mean_duration:
+        return False
+    sizes = []
+    for members in members_of_runs(comparison.workload):
+        firsts = [jobs[at].arrival for at in members if jobs[at].run and not jobs[at].after]
+        if firsts and (max(firsts) - min(firsts)) / SECOND > span / 2:
+            sizes.append(len(members))
+    return len(sizes) > 1 and 2 * sum(sizes) > len(jobs)  # A workflow's trace is one such run.
 
 
 def too_short(comparison: Comparison, yardstick: Yardstick, gained: Changes | None) -> str:

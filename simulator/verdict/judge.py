@@ -76,9 +76,23 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
 def _doubts_of_inputs(
     comparison: Comparison, yardstick: Yardstick, arguments: list[str]
 ) -> Iterator[Caveat]:
+    mend = next_step.simulate_again("Mend that, and simulate again", arguments)
     for doubt in comparison.workload.doubtful_units:
-        step = next_step.simulate_again("Mend that, and simulate again", arguments)
-        yield Caveat(f"A unit looks wrong: {doubt}.", "if the units are right", step)
+        yield Caveat(f"A unit looks wrong: {doubt}.", "if the units are right", mend)
+    if checks.has_reused_run_names(comparison, yardstick):
+        yield Caveat(
+            "Most jobs are in runs that last through most of the recording. Give each build a "
+            "`run` of its own, or add --column run=- if that column means something else.",
+            "if the runs are named rightly",
+            mend,
+        )
+    if steps := sum(bool(job.after) and not job.run_name for job in comparison.workload.jobs):
+        yield Caveat(
+            f"There is an `after` but no `run` for {counted(steps, 'job')}, so the figures do not "
+            "show when a whole workflow ends. Give the jobs of each workflow one `run`.",
+            "if nobody waits for a whole workflow",
+            mend,
+        )
     first = comparison.simulated_summaries[0]
     if first.unplaceable:
         yield Caveat(

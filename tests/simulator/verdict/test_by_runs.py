@@ -1,6 +1,7 @@
 """The verdict goes by runs where there are any, and its advice about them works."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -191,3 +192,21 @@ def test_named_runs_of_one_job_each_may_not_be_a_little_later_for_large_jobs_sak
     old = Summary("old", 60, 0, mean_wait=100, size_weighted_wait=100, runs=60, run_delay=100)
     new = replace(old, mean_wait=104, size_weighted_wait=50, run_delay=104)
     assert Yardstick.of(builds([100], named=named), old).gain(new, old) == gain
+
+
+def test_runs_that_are_named_after_their_pipeline_are_doubted():
+    workload = builds(LONG_LAST)
+    jobs = [j._replace(run=f"pipeline-{at // 5 % 3}") for at, j in enumerate(workload.jobs)]
+    verdict = verdict_on(replace(workload, jobs=jobs), "snug")
+    assert verdict.headline.endswith(", if the runs are named rightly.")
+    assert "--column run=-" in verdict.doubts[0]
+    assert verdict.next_step.command == "snugfit simulate day"
+
+
+def test_steps_that_follow_others_but_name_no_run_are_doubted():
+    workload = builds([100, 100], named=False)
+    jobs = list(workload.jobs)
+    jobs[1::2] = [step._replace(after=(first.name,)) for first, step in pairwise(jobs)][::2]
+    verdict = verdict_on(replace(workload, jobs=jobs), "snug")
+    assert verdict.headline.endswith(", if nobody waits for a whole workflow.")
+    assert verdict.doubts[0].startswith("There is an `after` but no `run` for 60 jobs")
