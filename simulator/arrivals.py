@@ -19,9 +19,10 @@ NEVER = 1 << 200
 class AfterError(InputError):
     """The job at `position` comes after a name that is unknown or repeated, or after itself."""
 
-    def __init__(self, message: str, position: int = 0) -> None:
+    def __init__(self, message: str, position: int = 0, is_ambiguous: bool = False) -> None:
         super().__init__(message)
         self.position = position
+        self.is_ambiguous = is_ambiguous
 
 
 class Arrivals:
@@ -102,6 +103,7 @@ def parents_of(jobs: Sequence[JobSpec]) -> dict[int, list[int]]:
                 raise AfterError(
                     f"the job {job.name[:60]!r} comes after {name[:60]!r}, but {fault} that name",
                     at,
+                    is_ambiguous=namesakes[name] > 1,
                 )
         if job.after:
             parents[at] = [position[name] for name in dict.fromkeys(job.after)]

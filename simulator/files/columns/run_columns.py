@@ -119,8 +119,10 @@ def _among_usable(
     try:
         parents_of([JobSpec(names[at], 0, 0, (), after=afters[at]) for at in rows])
     except AfterError as error:
-        line = sheet.lines[rows[error.position]]
-        raise sheet.error(line, f"{error}; mend {source.title!r}, or {_way_out(AFTER)}") from None
+        row, cure = rows[error.position], f"mend {source.title!r}"
+        if error.is_ambiguous:
+            cure = "give each job a name that no other has, even in another run"
+        raise sheet.error(sheet.lines[row], f"{error}; {cure}, or {_way_out(AFTER)}") from None
     return afters
 
 

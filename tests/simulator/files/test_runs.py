@@ -96,7 +96,8 @@ def test_an_unknown_parent_is_an_error_where_jobs_are_numbered(tmp_path, titles,
 
 
 def test_a_parent_whose_name_is_repeated_is_an_error(tmp_path):
-    with pytest.raises(InputError, match="line 4: the job 'b' comes after 'a', but several jobs"):
+    said = "line 4: the job 'b' comes after 'a', but several jobs have that name; give each job a"
+    with pytest.raises(InputError, match=said):
         load(tmp_path, jobs_with("after", "", "", "a", names="aab"))
 
 
