@@ -52,7 +52,7 @@ def test_the_verdict_says_to_install_and_who_pays_for_that():
     verdict = verdict_on(rounds(LONG_THEN_SHORT))
     assert verdict.headline == "Install snugfit."
     assert "clear gain over most-allocated" in verdict.reason
-    assert "the mean wait falls from 39 s to 9." in verdict.reason
+    assert re.search(r"the mean wait falls from 39 s to 9(\.\d)? s", verdict.reason)
     assert "33% of the jobs wait longer. The template 'step-1' pays most" in verdict.cost
     assert verdict.next_step.command.startswith("helm install snugfit")
     assert verdict.doubts == []
