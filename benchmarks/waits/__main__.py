@@ -18,7 +18,7 @@ from benchmarks.waits import (
 )
 from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import table
-from benchmarks.waits.plot import draw
+from benchmarks.waits.plot import draw_runs, draw_waits
 from benchmarks.waits.workloads import FROM_ALIBABA, traces
 from policies.core.errors import InputError
 from snugfit_common.wording import notice
@@ -51,7 +51,7 @@ QUICK_JOBS, QUICK_SEEDS = 3000, 2
 @click.option("--seeds", default=3, type=click.IntRange(1))
 @click.option("--quick", is_flag=True, help="Short simulations, as a rough guide.")
 @click.option("--workers", default=os.cpu_count() or 1, type=click.IntRange(1))
-@click.option("--plot", type=click.Path(path_type=Path), help="Draw the logs in this PNG file.")
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw the runs or logs in this PNG.")
 @click.option("--log", "names", multiple=True, help="For runs: a log's name, or a jobs file.")
 @click.option("--capacity", help="For runs: a node of that jobs file, such as cpu=16.")
 @click.option("--nodes", multiple=True, type=click.IntRange(1), help="For runs: only this pool.")
@@ -83,7 +83,8 @@ def main(
         cut = "" if bench.jobs >= targets.FULL else f", on about {bench.jobs:,} jobs of each log"
         click.echo(f"Ratios to most-allocated{cut}.\n")
     try:
-        if plot and not logs.folder():
+        plots_runs = "runs" in parts
+        if plot and not (choice.logs(bench) if plots_runs else logs.folder()):
             raise InputError("--plot draws the real logs; name their folder in SNUGFIT_LOGS")
         check_outputs({"--plot": plot}, [])
         if any(choice) and not ON_RUNS.keys() & parts:
@@ -95,8 +96,10 @@ def main(
         raise click.UsageError(str(error)) from None
     if verdicts:
         click.echo(table(["What", "Measured", "Target", ""], verdicts))
-    if plot:
-        draw(bench, plot)
+    if plot and plots_runs:
+        draw_runs(bench, choice.logs(bench), plot)
+    elif plot:
+        draw_waits(bench, plot)
 
 
 if __name__ == "__main__":

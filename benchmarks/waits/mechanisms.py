@@ -57,7 +57,7 @@ FOR_GANGS: dict[str, Changes] = {
 FOR_RUNS: dict[str, Changes] = {
     "Small runs first": {"RUN_BREVITY": 0},
     "Giving way with slack": {"SLACK": inf},
-    "The namespace's share": {"CROWDING": 0},
+    "The namespace's share": {"CROWDING": 0, "FLOOD": 0},
     "Gathering": {"LONGEST_GATHER": 0},
 }
 SLOWEST = "wagap"  # As gangs, this log takes longer than the others together, so it is left out.

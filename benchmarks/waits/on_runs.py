@@ -18,7 +18,8 @@ from snugfit_common.wording import notice
 DELAY, P95, LONGEST = "run_delay", "p95_run_delay", "max_run_delay"
 FIGURES = {DELAY: "Mean", P95: "p95", LONGEST: "Longest", "run_time": "Run time", MEAN: "Pod wait"}
 TOLD = "snug+estimates"  # This is `snug` with every job's estimate right.
-POLICIES = SNUG, "fair-share", TOLD
+FAIR_SHARE = "fair-share"
+POLICIES = SNUG, FAIR_SHARE, TOLD
 
 
 class Choice(NamedTuple):

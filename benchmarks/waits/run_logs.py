@@ -25,6 +25,7 @@ POOLS: dict[str, tuple[str, tuple[int, ...]]] = {
     "google": ("memory=5000Mi,cpu=5", (66, 74, 80)),
     "wagap": ("memory=517018Mi,cpu=80", (19, 20, 21)),
 }
+LEFT_OUT = "iree-ci", "google"  # The constants for runs were chosen without these. Keep it so.
 
 
 class RunLog(NamedTuple):

@@ -24,6 +24,7 @@ SLACK = 0.35  # With so many means to spare, a job keeps about two fifths of its
 SLACK_POWER = 8  # Worth falls by this power of slack, which never quite reaches 0.
 GATHER = 3 * SECOND // 10  # A run's jobs wait until none has come for so long.
 LONGEST_GATHER = 0.02  # They wait no more than so many means in all.
+OPENERS = 4096  # So many templates are remembered to have opened a burst.
 
 # Namespaces (crowding.py).
 

@@ -59,6 +59,7 @@ class Snug(Policy):
         )
         self._put_off = Agenda[Shape]()
         self._retried: list[Shape] = []
+        self._awaiting_bursts = Agenda[Node]()  # These nodes choose again once a run has gathered.
         self._reviewed_at = cluster.now
         self._is_idle = False
 
@@ -147,6 +148,7 @@ class Snug(Policy):
     def _may_start(self, node: Node, shape: Shape) -> bool:
         if until := self._gathering.until(shape):
             self._put_off.add(shape, until)
+            self._awaiting_bursts.add(node, until)
             return False
         return self._gangs.admits(node, shape)
 
@@ -240,7 +242,7 @@ class Snug(Policy):
         if was_idle and self._is_idle:  # Nothing has waited since the last review ended all plans.
             return
         self._departures.forget()
-        reopened = self._turns.advance()
+        reopened = self._turns.advance() + self._awaiting_bursts.due(cluster.now)
         if self._kept.target:
             for node in cluster.freed:
                 self._kept.release(node)
@@ -256,7 +258,7 @@ class Snug(Policy):
             cluster.request_decision()
 
     def next_deadline(self) -> int | None:
-        dated = self._kept.agenda, self._put_off, self._turns, self._gangs
+        dated = self._kept.agenda, self._put_off, self._awaiting_bursts, self._turns, self._gangs
         return earliest(*(each.next_date() for each in dated))
 
     def outweighs(self, job: Job, due: Job) -> bool:

@@ -1,6 +1,5 @@
 """The parts of `make bench-waits` that measure runs are tried here on tiny invented logs."""
 
-import gzip
 import re
 
 import pytest
@@ -12,25 +11,13 @@ from benchmarks.waits.bench import WaitCase, measure
 from benchmarks.waits.figures import over_pools
 from policies.core.amounts import CPU, SECOND
 from simulator.workload import JobSpec, Workload
+from tests.benchmarks.made_up import write_logs
 
 
 @pytest.fixture(autouse=True)
 def no_real_logs(monkeypatch):
     monkeypatch.delenv("SNUGFIT_LOGS", raising=False)
     monkeypatch.delenv("SNUGFIT_RUNS", raising=False)
-
-
-def write_logs(folder, names):
-    """Write logs in which a run of 200 whole nodes comes just before 40 runs of two short steps."""
-    folder.mkdir(exist_ok=True)
-    for name in names:
-        pairs = [each.split("=") for each in run_logs.POOLS[name][0].split(",")]
-        resources, whole = map(",".join, zip(*pairs, strict=True))
-        rows = [f"name,arrival,duration,{resources},template,run,after,lag"]
-        rows += (f"big{n},0,100,{whole},big,big,," for n in range(200))
-        for n in range(40):
-            rows += f"a{n},1,9,{whole},a,r{n},,", f"b{n},1,9,{whole},b,r{n},a{n},2"
-        (folder / f"{name}.csv.gz").write_bytes(gzip.compress("\n".join(rows).encode()))
 
 
 def bench(*words, status=0):

@@ -8,7 +8,9 @@ import subprocess
 import pytest
 
 from benchmarks import live_waits, speed
+from benchmarks.waits import run_logs
 from benchmarks.waits.workloads import traces
+from tests.benchmarks.made_up import write_logs
 from tests.manual import ROOT, commands
 from tests.snugfit.shells import PATH
 
@@ -27,12 +29,14 @@ def test_each_command_of_the_results_page_runs_and_prints_figures(command, made_
         pytest.skip("SNUGFIT_TRACES does not name the traces")
     (start,) = filter(command.startswith, TINY)
     flags, figures = TINY[start]
-    env = os.environ | {"PATH": PATH, "PYTHONPATH": str(ROOT)}
+    write_logs(runs := tmp_path / "runs", run_logs.POOLS)
+    env = os.environ | {"PATH": PATH, "PYTHONPATH": str(ROOT), "SNUGFIT_RUNS": str(runs)}
     words = shlex.split(f"{command} {flags}")
     done = subprocess.run(words, cwd=tmp_path, env=env, capture_output=True, text=True)
 
     assert done.returncode == 0, done.stderr
     assert re.search(figures, done.stdout), done.stdout
+    assert "--plot" not in words or list(tmp_path.glob("*.png"))
 
 
 def test_the_commands_that_need_a_cluster_have_arguments_that_exist():

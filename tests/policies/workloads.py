@@ -46,7 +46,8 @@ def workloads(draw):
     if draw(st.booleans()):
         jobs = [_with_clues(job, rng) for job in jobs]
     if draw(st.booleans()):
-        jobs = [job._replace(run=rng.choice([None, *"rrstu"])) for job in jobs]
+        runs = (rng.choice([None, *(job.namespace + name for name in "rrst")]) for job in jobs)
+        jobs = [job._replace(run=run) for job, run in zip(jobs, runs, strict=True)]
     return Workload(resources, nodes, jobs)
 
 

@@ -12,7 +12,16 @@ from simulator import engine
 from simulator.workload import JobSpec, Workload
 
 MINUTE = 60 * SECOND
-TRICKS = "none", "max-hold", "false estimates", "one run", "a run each"
+TRICKS = (
+    "none",
+    "max-hold",
+    "false estimates",
+    "one run",
+    "a run each",
+    "one group",
+    "groups",
+    "gangs",
+)
 
 
 @dataclass
@@ -70,6 +79,9 @@ class Flood:
                 "false estimates": {"estimate": SECOND, "template": f"task-{n}"},
                 "one run": {"run": "all"},
                 "a run each": {"run": f"run-{n}"},
+                "one group": {"group": f"all-{n % self.namespaces}"},
+                "groups": {"group": f"group-{n // 8}-{n % self.namespaces}"},
+                "gangs": {"group": f"gang-{n // 4}-{n % 2}", "min_count": 2},
             }
             namespace = f"flood-{n % self.namespaces}"
             jobs.append(job._replace(namespace=namespace, **clues.get(self.trick, {})))

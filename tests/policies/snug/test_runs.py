@@ -103,6 +103,34 @@ def test_a_runs_jobs_wait_for_the_rest_if_they_would_fill_the_pool():
     assert started(stage, jobs) == ["lint-0", "browser-3"]
 
 
+def test_a_runs_first_job_waits_too_once_its_template_has_opened_a_burst():
+    stage = knowing_the_build({"a": 10})
+    for job in come_one_by_one(stage, BUILD).values():
+        stage.cluster.withdraw(job)
+    stage.idle_until(MINUTE)
+
+    jobs = come_one_by_one(stage, BUILD)
+    stage.idle_until(stage.cluster.now + constants.GATHER)
+
+    assert started(stage, jobs) == ["browser-3"]
+
+
+def test_room_that_waited_for_a_burst_goes_to_others_if_that_run_is_cancelled():
+    stage = Stage({"a": 10})
+    (blocker,) = stage.running("a", 10)
+    others = [stage.submit(10, template=str(n), estimate=10**6 * MEAN) for n in range(30)]
+    burst = come_one_by_one(stage, [f"step-{n}" for n in range(30)])
+    stage.finish(blocker, at=stage.cluster.now)
+    for job in burst.values():
+        stage.cluster.withdraw(job)
+    stage.decider.decide()
+    assert not any(job.node for job in others)
+
+    stage.idle_until(stage.cluster.now + constants.GATHER)
+
+    assert any(job.node for job in others)
+
+
 @pytest.mark.parametrize(("room", "templates"), [(1000, [*BUILD]), (40, ["unit"] * 4)])
 def test_no_job_waits_for_the_rest_on_a_roomy_pool_or_among_like_jobs(room, templates):
     stage = knowing_the_build({"a": room})
