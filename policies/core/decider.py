@@ -33,6 +33,8 @@ class Decider:
             cluster.learn_durations()
         if policy.serves_runs:
             cluster.serve_runs()
+        elif policy.uses_durations or ends_standstills:
+            cluster.durations.is_classic = True
         self.policy = policy(cluster, options)
         self.any_room = any_room = AnyRoom(cluster, self.policy)
         self.group_starter = GroupStarter(cluster, any_room, self._longest_hold, self._is_overdue)

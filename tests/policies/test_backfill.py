@@ -271,3 +271,30 @@ def test_every_placement_is_that_of_the_literal_reading(workload, rng):
     placements = zip(jobs, run.nodes, run.starts, strict=True)
     ours = {job.name: (node, start) for job, node, start in placements if node}
     assert ours == literal_easy(workload)
+
+
+@pytest.mark.parametrize(("template", "takes", "starts"), [("", 60, False), ("build", 10**5, True)])
+def test_an_estimate_far_from_its_templates_durations_is_doubted_either_way(
+    template, takes, starts
+):
+    stage, usual = Stage(), 600 if takes == 60 else 60
+    for _ in range(3):
+        earlier = stage.job(4, template=template, start=-usual * SECOND)
+        stage.cluster.durations.note_earlier(earlier, 0)
+    stage.running("a", 6, takes=100, namespace="other")
+    stage.submit(8)
+
+    assert (where(stage.submit(4, takes=takes, template=template)) == "a") == starts
+
+
+def test_a_step_of_a_workflow_that_waited_for_a_sibling_teaches_as_any_member_does():
+    stage, marks = Stage(), {"group": "w", "is_independent": True}
+    first, blocker = stage.running("a", 5, **marks), stage.running("a", 5)
+    stage.submit(5, **marks)
+    stage.idle_until(4)
+    stage.cluster.withdraw(blocker)
+    stage.decider.decide()
+    stage.idle_until(5)
+    stage.finish(first)
+
+    assert stage.cluster.durations.mean == SECOND

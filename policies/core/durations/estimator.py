@@ -14,6 +14,7 @@ from policies.core.durations.own_estimates import (
     add_estimate,
     are_discredited,
     have_held,
+    is_in_range,
     is_plausible,
     settle_estimate,
 )
@@ -57,6 +58,9 @@ class Durations:
         self.trust = Trust(value=0.0)
         self.misses = deque[float](maxlen=MISSES)  # Estimates were off by these factors.
         self.learnt_until = 0  # This is the latest end that it has heard of.
+        # The policies that do not serve runs must place as they always have. So for them an
+        # estimate is doubted whichever way it errs, and no routine puts off a standstill.
+        self.is_classic = False
         self._running: dict[Job, Tracked] = {}
 
     # A policy may use these.
@@ -145,12 +149,14 @@ class Durations:
         An early end to a hold costs little, and a deadlock much. So the job's own estimate does not
         count, and its history counts only for durations that are routine in the pool.
         """
-        own = (job.template and self._template(job).ascending) or self._namespace(
-            job
-        ).history.ascending
+        horizon = self.overall.horizon_of(job.request)
+        if self.is_classic:
+            return job.start + horizon
+        of_template = job.template and self._template(job).ascending
+        own = of_template or self._namespace(job).history.ascending
         like = max(self.routines.longest_like(job), usual(own) if own else 0)
         routine = min(like, self.routines.overall.longest)
-        return job.start + _at_least_past(self.overall.horizon_of(job.request), routine)
+        return job.start + _at_least_past(horizon, routine)
 
     # `explain` uses these.
 
@@ -255,9 +261,11 @@ class Durations:
     def _believed_estimate(self, job: Job, now: int) -> int | None:
         if not job.estimate:
             return None
-        template, is_short = self._template(job), self._is_short(job)
+        template, is_short = self._template(job), None if self.is_classic else self._is_short(job)
         believed = have_held(template.own_estimates, is_short, now)
-        if believed is None:
+        if believed is None and self.is_classic:
+            believed = is_in_range(job.estimate, template.ascending)
+        elif believed is None:
             # Jobs with no template are too unlike for their durations to contradict an estimate.
             believed = (
                 not job.template or is_plausible(job.estimate, template.ascending)

@@ -74,3 +74,8 @@ def are_discredited(firsts: list[OwnEstimate], is_short: bool | None, now: int) 
 def is_plausible(theirs: int, ascending: list[int]) -> bool:
     """Say whether a template's durations allow an estimate. To claim more gains nothing."""
     return len(ascending) < ENOUGH or theirs >= ascending[0] / FAR
+
+
+def is_in_range(theirs: int, ascending: list[int]) -> bool:
+    """Say whether an estimate is neither far below a template's durations, nor far above them."""
+    return len(ascending) < ENOUGH or ascending[0] / FAR <= theirs <= ascending[-1] * FAR

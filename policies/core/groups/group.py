@@ -136,7 +136,7 @@ class Groups:
     def awaited_until(self, job: Job) -> int | None:
         """Return until when a running job may have been waiting for its group, if at all."""
         group = self.of(job)
-        if group is None or group.independent or job.is_independent:
+        if group is None or group.independent or not self._may_await(job):
             return None
         return group.awaited_until
 

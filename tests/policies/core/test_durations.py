@@ -6,7 +6,10 @@ import pytest
 
 from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
+from policies.core.decider import Decider
 from policies.core.durations import namespaces
+from policies.core.options import Options
+from snugfit_common.registry import policy_named
 from tests.builders import make_job
 
 
@@ -316,6 +319,14 @@ def test_a_flood_of_like_short_jobs_does_not_make_routine_ones_overdue(pool):
     assert pool.durations.overall.horizon < SECOND
     assert (overdue_after(pool, job), pool.durations.patient_horizon) == (1200, 1200 * SECOND)
     assert pool.durations.stuck_at(job) == job.start + 1200 * SECOND
+
+
+def test_no_routine_puts_off_a_standstill_under_the_classic_policies(pool):
+    Decider(pool.cluster, policy_named("vqs"), Options(), ends_standstills=True)
+    pool.run("", 600, 600)
+    pool.run("", *[0.01] * 2000)
+    job = pool.start("")
+    assert pool.durations.stuck_at(job) < job.start + SECOND
 
 
 def test_routine_long_jobs_do_not_put_off_the_overdue_age_of_unlike_ones(pool):
