@@ -36,7 +36,8 @@ class Crowding:
         if facts != self._known_for:
             self._known, self._known_for = {}, facts
         if namespace not in self._known:
-            share = max(cluster.share_of(cluster.held.of(namespace)), self._faded_peak(namespace))
+            held = min(1.0, cluster.share_of(cluster.held.of(namespace)))  # Nodes may shrink.
+            share = max(held, self._faded_peak(namespace))
             depth = min(1.0, cluster.share_of(cluster.wanted.of(namespace)) / constants.DEEP)
             flood = constants.FLOOD * depth * share**3
             self._known[namespace] = exp(-constants.CROWDING * share - flood)

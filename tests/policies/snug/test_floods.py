@@ -10,6 +10,7 @@ import pytest
 from policies.core.amounts import SECOND
 from simulator import engine
 from simulator.workload import JobSpec, Workload
+from tests.policies.snug.stage import Stage
 
 MINUTE = 60 * SECOND
 TRICKS = (
@@ -118,3 +119,13 @@ def test_a_flood_delays_a_quiet_namespace_no_more_than_under_stock(duration, tri
 @pytest.mark.parametrize("seed", range(60))
 def test_a_random_flood_delays_a_quiet_namespace_no_more_than_under_stock(seed):
     Flood.random(seed).check(luck=1)
+
+
+def test_a_namespace_that_holds_more_than_the_shrunken_pool_still_starts_jobs():
+    stage = Stage({"a": (64, 8)}, resources=("memory", "nvidia.com/gpu"))
+    stage.running("a", (8, 8), namespace="ml")
+    stage.cluster.set_node("a", (64, 1))  # Seven of its GPUs turn unhealthy.
+    stage.submit((1, 0), namespace="web")
+    jobs = [stage.submit((16, 0), decide=False, namespace="ml") for _ in range(20)]
+
+    assert stage.decider.decide() == jobs[:3]
