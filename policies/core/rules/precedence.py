@@ -60,9 +60,9 @@ class Precedence(Rule):
         self._catch_up()
         if self._due or self._awaited:
             chosen = {job: job.node for job in cluster.placed if job.node}
-            if self._due:
-                chosen = self._without_those_that_stand(chosen)
-            return Objection(chosen, partial(self._start_them_first, chosen, cluster.waiting))
+            standing = self._those_that_stand(chosen) if self._due else {}
+            use_the_room = partial(self._start_them_first, chosen, standing, cluster.waiting)
+            return Objection(chosen, use_the_room)
         return Objection((), lambda: True) if self._has_reopened else None
 
     def end_decision(self) -> int | None:
@@ -74,19 +74,27 @@ class Precedence(Rule):
         self._falling_due.drop_first_while(lambda job: job.shape is None)
         return earliest(self._group_starter.next_deadline(), self._falling_due.next_date())
 
-    def _without_those_that_stand(self, chosen: dict[Job, Node]) -> dict[Job, Node]:
-        """Leave out the jobs that outweigh the due job which would get their room."""
+    def _those_that_stand(self, chosen: Mapping[Job, Node]) -> dict[Job, Node]:
+        """Return the choices that outweigh the due job which would get their room.
+
+        None keeps room from an awaited job of another group, since that could be a deadlock.
+        """
         rooms: dict[Node, Amounts] = {}
         for job, node in chosen.items():
             rooms[node] = plus(rooms.get(node, node.free), job.request)
 
         def stands(job: Job, node: Node) -> bool:
             due = self._due.oldest(job.priority, node, rooms[node])
-            return due is not None and self._policy.outweighs(job, due)
+            if due is None or not self._policy.outweighs(job, due):
+                return False
+            awaited = self._awaited.oldest(job.priority, node, rooms[node])
+            return awaited is None or awaited.group == job.group
 
-        return {job: node for job, node in chosen.items() if not stands(job, node)}
+        return {job: node for job, node in chosen.items() if stands(job, node)}
 
-    def _start_them_first(self, chosen: Mapping[Job, Node], left_waiting: int) -> bool:
+    def _start_them_first(
+        self, chosen: Mapping[Job, Node], standing: Mapping[Job, Node], left_waiting: int
+    ) -> bool:
         """Start those jobs and then the policy's choices. Say whether that changed anything."""
         cluster = self._cluster
         self._catch_up()
@@ -98,6 +106,7 @@ class Precedence(Rule):
                 or self._due.may_have(priority)
                 or self._awaited.may_have(priority)
             ):
+                self._place_again(queue, standing)
                 self.go_first(queue, chosen)
                 self._place_again(queue, chosen)
                 self._catch_up()

@@ -211,3 +211,29 @@ def test_a_due_job_passes_another_teams_older_job_only_if_it_is_a_service(namesp
     stage.finish(blocker, at=MINUTE)
 
     assert (bool(due.node), bool(older.node)) == (gets, not gets)
+
+
+def test_a_job_that_outweighs_a_due_one_takes_no_room_that_a_higher_priority_now_needs():
+    stage = Stage({"a": 10, "b": 10})
+    blockers = *stage.running("a", 10), *stage.running("b", 10)
+    high = stage.submit(10, priority=5)
+    high_and_due = stage.submit(10, priority=5, max_hold=0, allowed_nodes=frozenset("a"))
+    stage.submit(10, namespace="older")
+    stage.submit(10, namespace="younger", max_hold=0)
+    stage.cluster.finish(blockers[0])
+    stage.finish(blockers[1], at=0)
+
+    assert (where(high_and_due), where(high)) == ("a", "b")
+
+
+def test_a_due_job_does_not_let_others_pass_one_that_a_running_job_awaits():
+    stage = Stage({"a": 20})
+    spark = {"group": "spark", "run": "spark", "namespace": "data"}
+    (blocker,) = stage.running("a", 10)
+    stage.running("a", 10, **spark)
+    older = stage.submit(10, namespace="older")
+    stage.submit(10, **spark)
+    stage.submit(10, namespace="younger", max_hold=0)
+    stage.finish(blocker, at=MINUTE)
+
+    assert where(older) is None
