@@ -24,7 +24,7 @@ from operator import attrgetter
 from statistics import fmean
 from typing import Generic, TypeVar
 
-from policies.core.amounts import fits
+from policies.core.amounts import MOMENT, fits
 from policies.core.groups.gang import Gang
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
@@ -95,7 +95,7 @@ class Turns(ABC, Generic[Holder]):
 
     def _due(self, turn: Turn[Holder]) -> int:
         """Return when to check again, since a claimed node may go, or turn out to run services."""
-        return turn.checked_at + self._cluster.durations.mean
+        return turn.checked_at + max(MOMENT, self._cluster.durations.mean)
 
     def _check(self, turn: Turn[Holder]) -> None:
         turn.checked_at = self._cluster.now

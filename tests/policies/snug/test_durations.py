@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from policies.core.amounts import SECOND
+from policies.core.amounts import MOMENT, SECOND
 from policies.snug.constants import RERANKED, SHORT_QUEUE
 from simulator.engine import simulate
 from simulator.statistics import summarise
@@ -151,3 +151,15 @@ def test_where_jobs_recur_templates_cut_both_waits():
     known, unknown = (summarise(each, simulate(each, "snug")) for each in (workload, bare))
     assert known.size_weighted_wait < 0.7 * unknown.size_weighted_wait
     assert known.mean_wait < 0.7 * unknown.mean_wait
+
+
+def test_a_claim_is_not_checked_every_nanosecond_when_the_only_job_to_end_took_no_time():
+    stage = Stage({"a": 10}, learnt=False)
+    stage.ran_earlier(1)
+    stage.running("a", 8, template="long", estimate=MINUTE)
+    gang = [stage.submit(4, group="g", min_count=2) for _ in range(2)]
+    stage.cluster.set_time(SECOND)
+    stage.submit(10)
+
+    assert stage.policy.claimant(stage.cluster.nodes["a"]) in gang
+    assert stage.decider.next_deadline() >= SECOND + MOMENT
