@@ -5,24 +5,37 @@ from policies.core.model import Job
 
 
 class Tally:
+    """The sums are brought up to date only when they are read, so most jobs cost no addition."""
+
     def __init__(self, resources: int) -> None:
-        self._nothing = self.total = (0,) * resources
-        self.by_namespace: dict[str, Amounts] = {}
         self.changes = 0  # A reader that caches its findings can tell by this that they are old.
+        self._nothing = self._total = (0,) * resources
+        self._by_namespace: dict[str, Amounts] = {}
+        self._uncounted: dict[Job, bool] = {}  # Each has come, or else gone, since the last read.
+
+    def total(self) -> Amounts:
+        self._catch_up()
+        return self._total
 
     def of(self, namespace: str) -> Amounts:
-        return self.by_namespace.get(namespace, self._nothing)
+        self._catch_up()
+        return self._by_namespace.get(namespace, self._nothing)
 
     def add(self, job: Job) -> None:
-        self.total = plus(self.total, job.request)
-        self._set(job.namespace, plus(self.of(job.namespace), job.request))
+        self.changes += 1
+        if self._uncounted.pop(job, None) is None:
+            self._uncounted[job] = True
 
     def remove(self, job: Job) -> None:
-        self.total = minus(self.total, job.request)
-        self._set(job.namespace, minus(self.of(job.namespace), job.request))
-
-    def _set(self, namespace: str, amounts: Amounts) -> None:
         self.changes += 1
-        self.by_namespace[namespace] = amounts
-        if amounts == self._nothing:
-            del self.by_namespace[namespace]
+        if self._uncounted.pop(job, None) is None:
+            self._uncounted[job] = False
+
+    def _catch_up(self) -> None:
+        while self._uncounted:
+            job, has_come = self._uncounted.popitem()
+            change = plus if has_come else minus
+            self._total = change(self._total, job.request)
+            amounts = change(self._by_namespace.pop(job.namespace, self._nothing), job.request)
+            if amounts != self._nothing:
+                self._by_namespace[job.namespace] = amounts

@@ -67,7 +67,7 @@ class Gathering:
 
     def _may_fill_the_pool(self) -> bool:
         """Say whether there is no room for twice the largest burst, since this may be larger."""
-        free = minus(self._cluster.capacity, self._cluster.held.total)
+        free = minus(self._cluster.capacity, self._cluster.held.total())
         return not fits(plus(self._largest, self._largest), free)
 
     def _forget_before(self, time: int) -> None:
