@@ -6,6 +6,7 @@ from typing import Protocol
 from policies.core.amounts import Amounts, Scale
 from policies.core.durations.estimator import Durations
 from policies.core.groups.gang import Gang, Plan, WaitingGangs
+from policies.core.groups.group import Groups
 from policies.core.groups.room import GangRoom
 from policies.core.index.tightest import TightestNodes
 from policies.core.index.view import V
@@ -127,6 +128,9 @@ class PolicyCluster(Protocol):
 
     @property
     def priorities(self) -> Priorities: ...
+
+    @property
+    def groups(self) -> Groups: ...
 
     @property
     def gangs(self) -> WaitingGangs: ...

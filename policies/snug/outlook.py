@@ -140,6 +140,11 @@ class Departures:
             return BlindOutlook(node.free, [job.request for job in ending])
         return TimedOutlook(node.free, ending, self)
 
+    def may_hang_on(self, batch: Iterable[Shape], node: Node) -> bool:
+        """Say whether the node's jobs might not end until these have started."""
+        groups = self._cluster.groups
+        return all(groups.may_be_awaited_on(shape.jobs[0], node) for shape in batch)
+
     def reaches_of_end(self, job: Job) -> list[float]:
         """Return the reach of the job's end in each timed scenario."""
         if job not in self._reaches:

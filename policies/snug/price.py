@@ -70,7 +70,9 @@ class Price:
                 self._patience(worth, self.target) * (self._option_value - after), constants.DIGITS
             )
         if cost > worth:
-            return None
+            if not self._departures.may_hang_on(batch, self._node):
+                return None
+            cost = worth  # When in doubt we hold no job, but any bid that pays beats this one.
         return Bid(
             round(worth - cost - self._waste(batch), constants.DIGITS), self._node, batch, cost > 0
         )

@@ -11,7 +11,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from policies.core.amounts import SECOND
-from policies.core.model import Job
+from policies.core.model import Job, Node
 
 PROMPT = SECOND  # A member that starts so soon has kept nobody waiting.
 
@@ -126,6 +126,13 @@ class Groups:
         if job.name in self._waiting_children:
             return True
         return bool(self.partly_running) and self.is_partly_running(job) and self._may_await(job)
+
+    def may_be_awaited_on(self, job: Job, node: Node) -> bool:
+        """Say whether a member runs there that only its framework's habits call independent."""
+        group = self.of(job) if job.is_independent else None
+        if group is None or group.independent:
+            return False
+        return any(other.group == job.group for other in node.jobs)
 
     def needs_the_rest(self, job: Job, group: Group) -> bool:
         """Say whether this member's start would leave running jobs that may await the others."""

@@ -171,6 +171,15 @@ def test_the_rules_for_groups_keep_snugs_order_only_for_independent_jobs(is_inde
     assert (where(lone), where(spare)) == (("a", None) if is_independent else (None, "a"))
 
 
+@pytest.mark.parametrize(("workflow", "node"), [("w", "a"), ("another", None)])
+def test_an_independent_step_is_not_held_in_the_hope_that_its_own_workflow_ends(workflow, node):
+    stage = Stage({"a": 64})
+    stage.running("a", 8, run="w", group="w", is_independent=True)
+    stage.submit(60)
+
+    assert where(stage.submit(6, run=workflow, group=workflow, is_independent=True)) == node
+
+
 def test_an_independent_step_goes_first_while_a_daemon_of_its_workflow_runs():
     stage = knowing_the_build({"a": 20})
     (blocker,) = stage.running("a", 10)
