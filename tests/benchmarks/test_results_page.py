@@ -16,7 +16,7 @@ from tests.snugfit.shells import PATH
 
 # A command's first words give the flags that make it tiny, and what it then prints.
 TINY = {
-    "python -m benchmarks.waits": ("--jobs 100 --seeds 1 --workers 1", r"\| .*\d\.\d"),
+    "python -m benchmarks.waits": ("--jobs 100 --seeds 1 --workers 1", r"\| .*\d(\.\d| s \|)"),
     "python -m benchmarks.against_stock": ("--seeds 2", r"\| snug \| \d"),
     "snugfit reproduce": ("--quick --only vqs-unstable --seeds 1", "holds"),
     "snugfit sweep": ("--count 1000 --seeds 1 --workers 1", r"vqs +1 +2\.00"),

@@ -139,13 +139,18 @@ def pods_deleted_while_the_watch_is_down(live, flow, proxy):
 
 @fault
 def pod_made_again_under_its_name(live, flow, proxy):
+    def twin(size):
+        """Make it if it is missing. A patch that overlaps a deletion can take the next twin too."""
+        return live.pods().get("twin") or live.create("twin", size)
+
+    def is_heard_of(size):
+        return twin(size)["metadata"]["uid"] in live.get("/test/view")
+
     for size in (11, 2, 8, 3, 11, 5) * 3:
-        uid = live.create("twin", size)["metadata"]["uid"]
-        eventually(lambda uid=uid: uid in live.get("/test/view"), "the extender to hear of it")
-        live.delete("twin")
-    live.create("twin", 2)
+        eventually(partial(is_heard_of, size), "the extender to hear of it")
+        live.plane.send("DELETE", f"{PODS}/twin?gracePeriodSeconds=0")
     flow.flowing = False
-    live.node_of("twin", timeout=120)
+    eventually(lambda: twin(2)["spec"].get("nodeName"), "the last twin to run", 120)
     live.delete("twin")
 
 

@@ -28,7 +28,7 @@ def kubectl(tmp_path):
 def test_the_plugins_usage_lines_say_kubectl_snugfit(kubectl):
     assert kubectl("snugfit", "--help").startswith("Usage: kubectl snugfit [OPTIONS]")
     assert kubectl("snugfit", "bound", "-h").startswith("Usage: kubectl snugfit bound")
-    assert "Try 'kubectl snugfit explain" in kubectl("snugfit", "explain", status=2)
+    assert "Try 'kubectl snugfit explain" in kubectl("snugfit", "explain", "--nope", status=2)
 
 
 def test_flags_and_standard_input_reach_the_plugin(kubectl):
