@@ -125,7 +125,7 @@ def _job_of(spec: JobSpec, arrival: int, order: int) -> Job:
     """Copy all but what lies in the future. Keywords would make the call two thirds slower."""
     job = Job(spec.name, spec.request, arrival, order, spec.priority, spec.allowed_nodes)
     job.group, job.template, job.namespace = spec.group, spec.template, spec.namespace
-    job.estimate, job.time_limit, job.run = spec.estimate, spec.time_limit, spec.run or spec.group
+    job.estimate, job.time_limit, job.run = spec.estimate, spec.time_limit, spec.run_name
     return job
 
 

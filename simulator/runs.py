@@ -57,9 +57,10 @@ def has_runs(workload: Workload) -> bool:
 def unqueued(workload: Workload) -> Schedule:
     """Return the schedule on a pool with no queue. There, a job waits only for its gang."""
     jobs, gangs = workload.jobs, gangs_of(workload)
-    starts: list[int | None] = [job.arrival for job in jobs]
+    stated = [job.arrival for job in jobs]
+    starts: list[int | None] = [*stated]
     if not (gangs or any(job.after for job in jobs)):
-        return Schedule("", starts, [None] * len(jobs), [job.arrival for job in jobs])
+        return Schedule("", starts, [None] * len(jobs), stated)
     arrivals, come = Arrivals(jobs, unplaceable(workload)), defaultdict[str, list[int]](list)
     while (now := arrivals.next_time) != NEVER:
         at, _ = arrivals.take()

@@ -99,3 +99,9 @@ class Scale:
 def scale_of(capacity: Amounts, shared: int) -> Scale:
     """Return the scale of a capacity whose first `shared` entries count as shares."""
     return Scale(capacity, shared)
+
+
+@lru_cache(maxsize=1 << 14)
+def size_of(request: Amounts, scale: Scale) -> float:
+    """Return a request's dominant share of a node, which is at most the whole of it."""
+    return min(1.0, scale.dominant_share(request))

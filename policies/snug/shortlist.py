@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from operator import itemgetter, neg
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, size_of
 from policies.core.index.sorted_entries import Entry
 from policies.core.index.view import Index, View
 from policies.core.model import Node, NodeNames, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.snug import constants
-from policies.snug.worth import Worth, size_of
+from policies.snug.worth import Worth
 
 
 def is_long(queue: Queue) -> bool:

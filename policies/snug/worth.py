@@ -22,10 +22,9 @@ standing of 0.3 * 0.013. So the long job goes first, and the short ones give way
 """
 
 from collections.abc import Hashable
-from functools import lru_cache
 from typing import NamedTuple
 
-from policies.core.amounts import Amounts, Scale
+from policies.core.amounts import Scale, size_of
 from policies.core.model import Job, Shape
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
@@ -113,8 +112,3 @@ def urgency(backlog: float) -> float:
     """Return the factor by which a backlog raises worth. It is in whole nodes for each node."""
     factor: float = (1 + constants.BACKLOG * backlog) ** constants.URGENCY
     return factor
-
-
-@lru_cache(maxsize=1 << 14)
-def size_of(request: Amounts, scale: Scale) -> float:
-    return min(1.0, scale.dominant_share(request))

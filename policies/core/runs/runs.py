@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from policies.core.amounts import SECOND, Scale
+from policies.core.amounts import SECOND, Scale, size_of
 from policies.core.durations.estimator import Durations
 from policies.core.model import Job, Node
 from policies.core.runs.run import Run
@@ -100,7 +100,7 @@ class Runs:
         sequel, own = self._cluster.durations.sequel_of(job), round(self._size(job) * duration)
         path = self.path(job)
         run.expect(job, path, own + sequel.work)
-        return Prospect(run.horizon(self._cluster.now) - path, own / run.work if own else 1.0)
+        return Prospect(self.horizon(run) - path, own / run.work if own else 1.0)
 
     @contextmanager
     def left_as_it_is(self, job: Job) -> Iterator[None]:
@@ -185,4 +185,4 @@ class Runs:
 
     def _size(self, job: Job) -> float:
         cluster = self._cluster
-        return min(1.0, cluster.largest.dominant_share(job.request)) if cluster.nodes else 0.0
+        return size_of(job.request, cluster.largest) if cluster.nodes else 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from policies.core.amounts import Amounts, earliest
+from policies.core.amounts import Amounts, earliest, size_of
 from policies.core.groups.gang import Gang, Plan
 from policies.core.model import Job, Node, Shape
 from policies.core.policy_cluster import PolicyCluster
@@ -13,7 +13,7 @@ from policies.snug.gangs.kept import KeptForGang
 from policies.snug.gangs.turns import GangTurns
 from policies.snug.outlook import Departures
 from policies.snug.turns import JobTurns
-from policies.snug.worth import Worth, size_of
+from policies.snug.worth import Worth
 
 Rank = Callable[[Job, Node], tuple[bool, float]]
 
