@@ -15,10 +15,18 @@ SMALL_GANG = 64  # We search for a gang of at most this many members,
 STEPS = 4000  # and look at no more than this many nodes.
 
 Rooms = Mapping[Node, Amounts]
+HasLeft = Callable[[str], bool]  # It says by name whether to think of a pod as gone.
 
 
-def pack(gang: Gang, rooms: Rooms) -> Plan | None:
-    """Plan the gang's minimum, if possible its oldest members on the first nodes of `rooms`."""
+def nobody(name: str) -> bool:
+    return False
+
+
+def pack(gang: Gang, rooms: Rooms, has_left: HasLeft = nobody) -> Plan | None:
+    """Plan the gang's minimum, if possible its oldest members on the first nodes of `rooms`.
+
+    A pod that `has_left` neither draws members to it nor keeps them away.
+    """
     plan = _fill(_hardest_first(roles_of(gang.first), rooms), rooms, gang.minimum)
     if plan is None and len(gang.roles) > 1:
         return pack_anyhow(gang, rooms)

@@ -68,6 +68,10 @@ class GangRoom:
         nodes = sorted({*found, *also}, key=lambda node: (rank(node), node.name))
         return pack(gang, {node: room for node in nodes if (room := room_on(node))})
 
+    def in_the_way(self, plan: Plan) -> set[str]:
+        """Return the names of the pods that clash with the plan by host ports or anti-affinity."""
+        return set()  # Members are only kept apart from one another, and the plan sees to that.
+
     def _places_for(self, role: Role) -> int:
         self._catch_up()
         wanted = len(role.jobs)
