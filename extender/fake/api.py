@@ -3,6 +3,7 @@
 from collections import deque
 from datetime import UTC, datetime
 from itertools import count
+from typing import NamedTuple
 
 import msgspec
 
@@ -14,6 +15,14 @@ from extender.kube.schema import NodeObject, PodObject
 from policies.core.amounts import SECOND
 
 START = 1_700_000_000 * SECOND
+DEFAULT_GRACE = 30  # A pod that states no grace period has this many seconds.
+PREEMPTED = {"type": "DisruptionTarget", "status": "True", "reason": "PreemptionByScheduler"}
+
+
+class Eviction(NamedTuple):
+    victim: Pod
+    preemptor: Pod
+    at: int
 
 
 class ApiServer:
@@ -27,6 +36,8 @@ class ApiServer:
         self.used: dict[str, dict[str, int]] = {}  # This goes by node, then by resource.
         self.to_try: dict[str, None] = {}  # This is kube-scheduler's active queue.
         self.pending: dict[str, int] = {}  # This gives each unbound pod its order of creation.
+        self.terminating: dict[str, int] = {}  # This gives the end of each one's grace period.
+        self.evictions: list[Eviction] = []
         self.patches = 0
         self._serial = count()
 
@@ -66,11 +77,38 @@ class ApiServer:
         del self.objects[name]
         self.pending.pop(name, None)
         self.to_try.pop(name, None)
+        self.terminating.pop(name, None)
         pod = self.pods.pop(name)
         self._count(pod, -1)
         self.pod_events.append((True, pod))
-        if pod.node:
+        if pod.node or pod.nominated:
             self.retry_all()
+
+    def delete_gracefully(self, name: str) -> None:
+        """A running pod keeps its room for its grace period. Any other goes at once."""
+        pod = self.pods[name]
+        grace = self.objects[name]["spec"].get("terminationGracePeriodSeconds", DEFAULT_GRACE)
+        if pod.finished or not pod.node or not grace:
+            self.delete(name)
+        elif name not in self.terminating:
+            self.terminating[name] = self.now + grace * SECOND
+            self.update(name, "metadata", deletionTimestamp=self._timestamp(grace))
+
+    def evict(self, name: str, for_pod: str) -> None:
+        """Preempt a pod as kube-scheduler does. One that is already leaving is left to do so."""
+        if name in self.terminating:
+            return
+        self.evictions.append(Eviction(self.pods[name], self.pods[for_pod], self.now))
+        conditions = self.objects[name]["status"].get("conditions", [])
+        self.update(name, "status", conditions=[*conditions, PREEMPTED])
+        self.delete_gracefully(name)
+
+    def remove_terminated(self) -> None:
+        """Play the kubelet, which kills a pod at the end of its grace period, and removes it."""
+        for name in [name for name, due in self.terminating.items() if due <= self.now]:
+            if not self.pods[name].finished:
+                self.update(name, "status", phase="Failed")
+            self.delete(name)
 
     def patch(self, name: str, patch: Json) -> bool:
         """Apply a wake-up. Return False if its pod is gone."""
@@ -104,5 +142,5 @@ class ApiServer:
             for resource, amount in (*pod.requests.items(), ("pods", 1)):
                 used[resource] = used.get(resource, 0) + sign * amount
 
-    def _timestamp(self) -> str:
-        return datetime.fromtimestamp(self.now // SECOND, UTC).isoformat()
+    def _timestamp(self, seconds_ahead: int = 0) -> str:
+        return datetime.fromtimestamp(self.now // SECOND + seconds_ahead, UTC).isoformat()

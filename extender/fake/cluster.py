@@ -4,7 +4,7 @@ It tries pods by priority and age, calls `filter` only if some node fits and `pr
 several are left, and tries a pod again only when it or the cluster has changed. It never preempts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from extender.fake.api import ApiServer
@@ -16,6 +16,8 @@ from extender.serve.app import create_app
 from policies.core.amounts import SECOND
 
 MAX_ROUNDS = 10_000
+
+Filtered = tuple[Sequence[str], dict[str, str]]  # The nodes left, and why each other one is not.
 
 
 class FakeCluster:
@@ -56,6 +58,7 @@ class FakeCluster:
     def advance(self, seconds: int) -> None:
         for _ in range(seconds):
             self.api.now += SECOND
+            self.api.remove_terminated()
             self.extender.tick()
             if self._list_due:
                 self.list()
@@ -90,21 +93,35 @@ class FakeCluster:
         api.to_try.pop(name, None)
         if pod.gates or pod.scheduler != self.settings.scheduler_name:
             return
-        nodes = [m.name for m in api.nodes.values() if self.fits(pod, m)]
-        if nodes:
-            answer = self.post("filter", name, NodeNames=nodes)
-            if not (nodes := answer["NodeNames"]):
-                self.reasons[name] = next(iter(answer["FailedAndUnresolvableNodes"].values()))
+        nodes, rejected = self.find_nodes(pod)
         if len(nodes) > 1:
             scores = self.post("prioritize", name, NodeNames=nodes)
             nodes = [max(scores, key=lambda score: score["Score"])["Host"]]
         if nodes:
-            api.bind(name, nodes[0])
-            self.bindings.append((name, nodes[0]))
-            self.reasons.pop(name, None)
-        elif not pod.unschedulable:
+            self.bind(pod, nodes[0])
+        else:
+            self.put_aside(pod, rejected)
+
+    def find_nodes(self, pod: Pod) -> Filtered:
+        return self.offer(pod, [m.name for m in self.api.nodes.values() if self.fits(pod, m)])
+
+    def offer(self, pod: Pod, nodes: Sequence[str]) -> Filtered:
+        if not nodes:
+            return (), {}
+        answer = self.post("filter", pod.name, NodeNames=nodes)
+        return answer["NodeNames"], answer.get("FailedAndUnresolvableNodes", {})
+
+    def bind(self, pod: Pod, node: str) -> None:
+        self.api.bind(pod.name, node)
+        self.bindings.append((pod.name, node))
+        self.reasons.pop(pod.name, None)
+
+    def put_aside(self, pod: Pod, rejected: dict[str, str]) -> None:
+        if rejected:
+            self.reasons[pod.name] = next(iter(rejected.values()))
+        if not pod.unschedulable:
             refusal = {"type": "PodScheduled", "status": "False", "message": "no node is available"}
-            api.update(name, "status", conditions=[refusal])
+            self.api.update(pod.name, "status", conditions=[refusal])
 
     def fits(self, pod: Pod, info: NodeInfo) -> bool:
         used, allocatable = self.api.used.get(info.name, {}), info.allocatable
