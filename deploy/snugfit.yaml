@@ -305,6 +305,11 @@ spec:
             - --authentication-skip-lookup  # It then needs no role in kube-system.
           ports:
             - {name: scheduler, containerPort: 10259}
+          startupProbe:
+            httpGet: {path: /livez, port: 10259, scheme: HTTPS}
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 300
           readinessProbe:
             httpGet: {path: /readyz, port: 10259, scheme: HTTPS}
             timeoutSeconds: 5
@@ -340,6 +345,11 @@ spec:
             - --mode=enforce
           ports:
             - {name: status, containerPort: 8889}
+          startupProbe:
+            httpGet: {path: /healthz, port: status}
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 300
           readinessProbe:
             httpGet: {path: /readyz, port: status}
             periodSeconds: 5

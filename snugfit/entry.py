@@ -1,4 +1,4 @@
-"""Each installed program begins here, and imports nothing until Ctrl-C is taken care of."""
+"""Each installed program begins here, and imports nothing until signals are taken care of."""
 
 import sys
 
@@ -25,6 +25,10 @@ def kubectl_completion() -> None:
 
 def _start(name: str, arguments: list[str]) -> None:
     try:
+        from snugfit.sigterm import exit_on_sigterm
+
+        exit_on_sigterm(arguments[0] if arguments else "")
+
         from snugfit.ctrl_c import exit_at_once, unwinding
 
         exit_at_once()

@@ -95,6 +95,18 @@ def test_the_gatekeeper_follows_the_values_and_has_no_say_in_readiness():
     assert [container["name"] for container in without["spec"]["containers"]] == ["extender"]
 
 
+def test_no_liveness_probe_acts_before_a_container_has_had_ten_minutes_to_start():
+    spec = pod_of(render())["spec"]
+    probed = [
+        each for each in spec["initContainers"] + spec["containers"] if "livenessProbe" in each
+    ]
+    assert [each["name"] for each in probed] == ["kube-scheduler", "extender"]
+    for container in probed:
+        startup = container["startupProbe"]
+        assert startup["httpGet"] == container["livenessProbe"]["httpGet"]
+        assert startup["periodSeconds"] * startup["failureThreshold"] >= 600
+
+
 def test_values_that_a_released_chart_lacked_may_be_missing(tmp_path):
     """`helm upgrade --reuse-values` puts the old chart's defaults in place of the new one's."""
     chart = shutil.copytree(CHART, tmp_path / "chart")

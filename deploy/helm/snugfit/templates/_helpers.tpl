@@ -67,6 +67,16 @@ securityContext:
     drop: [ALL]
 {{- end }}
 
+{{/*
+A container may take ten minutes to start. The period is short because the extender is started
+only once kube-scheduler has passed. Neither probe asks for /readyz: no restart mends a lost API.
+*/}}
+{{- define "snugfit.startup" -}}
+periodSeconds: 2
+timeoutSeconds: 5
+failureThreshold: 300
+{{- end }}
+
 {{/* What every container that runs `snugfit` has. */}}
 {{- define "snugfit.container" -}}
 image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}

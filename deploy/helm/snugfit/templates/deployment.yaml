@@ -46,6 +46,9 @@ spec:
             {{- end }}
           ports:
             - {name: scheduler, containerPort: 10259}
+          startupProbe:
+            httpGet: {path: /livez, port: 10259, scheme: HTTPS}
+            {{- include "snugfit.startup" . | nindent 12 }}
           readinessProbe:
             httpGet: {path: /readyz, port: 10259, scheme: HTTPS}
             timeoutSeconds: 5
@@ -84,6 +87,9 @@ spec:
             {{- end }}
           ports:
             - {name: status, containerPort: 8889}
+          startupProbe:
+            httpGet: {path: /healthz, port: status}
+            {{- include "snugfit.startup" . | nindent 12 }}
           readinessProbe:
             httpGet: {path: /readyz, port: status}
             periodSeconds: 5
