@@ -1,32 +1,65 @@
-"""This counts how often a policy leaves interdependent pods unfinished where stock does not."""
+"""This plays random workloads under stock kube-scheduler and each policy that holds pods."""
 
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import click
 
 from benchmarks.rows import markdown
-from tests.extender.stage import Stage
-from tests.extender.stories import HOLDING, stock_finishes, unfinished
+from tests.extender.stories.checks import Fault
+from tests.extender.stories.play import FAMILIES, HOLDING, Outcome, under_policy, under_stock
+
+HEADER = ["Policy", "Finished", "Only we", "Only stock", "Evictions", "Faults"]
 
 
-def failing(seed: int) -> list[str] | None:
-    """Return the policies that leave something unfinished, or None if stock does too."""
-    if not stock_finishes(seed):
-        return None
-    return [name for name, each in HOLDING.items() if unfinished(Stage(each), seed, seed % 2)]
+def outcomes(family: str, policies: list[str], seed: int) -> dict[str, Outcome]:
+    ours = {policy: under_policy(policy, family, seed) for policy in policies}
+    return {"stock": under_stock(family, seed)} | ours
+
+
+def row(policy: str, seeds: list[dict[str, Outcome]]) -> list[str]:
+    ends = [(not each[policy].unfinished, not each["stock"].unfinished) for each in seeds]
+    counts = (
+        sum(ours for ours, _ in ends),
+        ends.count((True, False)),
+        ends.count((False, True)),
+        sum(each[policy].evictions for each in seeds),
+        sum(bool(each[policy].faults) for each in seeds),
+    )
+    return [policy, *(f"{count:,}" for count in counts)]
+
+
+def findings(policy: str, seeds: list[dict[str, Outcome]]) -> dict[str, list[int]]:
+    """Return the seeds of each fault, and of each deadlock that stock escapes by luck."""
+    found: dict[str, list[int]] = {}
+    for seed, each in enumerate(seeds):
+        kinds = [*map(str, each[policy].faults)]
+        is_explained = {Fault.STRANDED, Fault.DEADLOCK} & each[policy].faults.keys()
+        if each[policy].unfinished and not (each["stock"].unfinished or is_explained):
+            kinds.append("Unforeseeable deadlock")
+        for kind in kinds:
+            found.setdefault(kind, []).append(seed)
+    return found
 
 
 @click.command()
-@click.option("--seeds", default=1000)
-def main(seeds: int) -> None:
-    with ProcessPoolExecutor() as pool:
-        results = dict(enumerate(pool.map(failing, range(seeds), chunksize=10)))
-    compared = {seed: names for seed, names in results.items() if names is not None}
-    click.echo(f"Stock finishes {len(compared):,} of {seeds:,} workloads.\n")
-    click.echo(markdown(["Policy", "Unfinished", "Seeds"]) + "\n" + markdown(["---"] * 3))
-    for name in HOLDING:
-        failed = [str(seed) for seed, names in compared.items() if name in names]
-        click.echo(markdown([name, str(len(failed)), " ".join(failed)]))
+@click.option("--seeds", default=2000, help="Play so many of each family.")
+@click.option("--family", "families", type=click.Choice([*FAMILIES]), multiple=True)
+@click.option("--policy", "policies", type=click.Choice([*HOLDING]), multiple=True)
+@click.option("--workers", type=int)
+def main(seeds: int, families: list[str], policies: list[str], workers: int | None) -> None:
+    policies = [*(policies or HOLDING)]
+    for family in families or FAMILIES:
+        with ProcessPoolExecutor(workers) as pool:
+            played = list(pool.map(partial(outcomes, family, policies), range(seeds), chunksize=10))
+        click.echo(f"{seeds:,} workloads of {family}\n")
+        for cells in HEADER, ["---"] * len(HEADER), *(row(p, played) for p in ["stock", *policies]):
+            click.echo(markdown(cells))
+        click.echo()
+        for policy in policies:
+            for kind, numbers in findings(policy, played).items():
+                click.echo(f"- {policy}. {kind}: {' '.join(map(str, numbers))}")
+        click.echo()
 
 
 if __name__ == "__main__":

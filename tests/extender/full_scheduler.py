@@ -3,7 +3,6 @@
 It follows version 1.37, without disruption budgets. `api.evictions` lists what it has evicted.
 """
 
-from collections import Counter
 from unittest.mock import patch
 
 from extender.fake.api import PREEMPTED
@@ -38,32 +37,13 @@ class FullScheduler(Stage):
             for other in self._nominated_to(info.name)
             if other.priority >= pod.priority and other.name != pod.name
         }
-        return self.fits_among(pod, info, placed | promised) and (
-            not promised or self.fits_among(pod, info, placed)
+        return fits_among(self.api, pod, info, placed | promised) and (
+            not promised or fits_among(self.api, pod, info, placed)
         )
 
     def placed(self):
         """Return the node of each pod that holds room."""
         return {name: node for name, node in self.running.items() if node in self.api.nodes}
-
-    def fits_among(self, pod, info, placed):
-        api, used = self.api, Counter(pod.requests, pods=1)
-        for name, node in placed.items():
-            if node == info.name:
-                used.update(api.pods[name].requests, pods=1)
-        if any(used[r] > info.allocatable.get(r, 0) for r in (*pod.requests, "pods")):
-            return False
-        raw, others, labels = self._raw(pod, placed)
-        return (
-            pod_rules.ports_are_free(raw, info.name, others)
-            and pod_rules.anti_affinity_allows(raw, info.name, others, labels)
-            and pod_rules.affinity_allows(raw, info.name, others, labels)
-        )
-
-    def _raw(self, pod, placed):
-        objects = self.api.objects
-        labels = {name: info.labels for name, info in self.api.nodes.items()}
-        return objects[pod.name], [(objects[name], node) for name, node in placed.items()], labels
 
     def _nominated_to(self, node):
         return [pod for pod in map(self.api.pods.get, self.api.pending) if pod.nominated == node]
@@ -149,6 +129,23 @@ class FullScheduler(Stage):
             self.api.update(pod.name, "status", nominatedNodeName=node)
             if pod.nominated:  # Room that was promised is free again.
                 self.api.to_try.update({n: None for n in self.api.pending if n != pod.name})
+
+
+def fits_among(api, pod, info, placed):
+    """Say whether the pod fits a node if the pods of `placed`, by name, are on their nodes."""
+    there = [api.pods[name].requests for name, node in placed.items() if node == info.name]
+    if len(there) >= info.allocatable["pods"] or any(
+        amount + sum(each.get(resource, 0) for each in there) > info.allocatable.get(resource, 0)
+        for resource, amount in pod.requests.items()
+    ):
+        return False
+    raw, others = api.objects[pod.name], [(api.objects[name], n) for name, n in placed.items()]
+    labels = {name: each.labels for name, each in api.nodes.items()}
+    return (
+        pod_rules.ports_are_free(raw, info.name, others)
+        and pod_rules.anti_affinity_allows(raw, info.name, others, labels)
+        and pod_rules.affinity_allows(raw, info.name, others, labels)
+    )
 
 
 def _importance(pod):

@@ -1,36 +1,19 @@
-"""Whatever the stock scheduler finishes, every policy that holds pods finishes.
+"""Every policy that holds pods keeps the promises of `stories/checks.py` in random workloads.
 
 `python -m benchmarks.against_stock` runs many more seeds.
 """
 
-from functools import cache
-
 import pytest
 
-from tests.extender.stage import Stage
-from tests.extender.stories import HOLDING, stock_finishes, unfinished
-
-SEEDS = range(60)
-
-
-@cache
-def seeds_that_stock_finishes():
-    return [seed for seed in SEEDS if stock_finishes(seed)]
+from tests.extender.stories.play import HOLDING, under_policy, under_stock
 
 
 @pytest.mark.parametrize("policy", HOLDING)
-def test_the_extender_finishes_every_workload_that_stock_kube_scheduler_finishes(policy):
-    assert len(seeds_that_stock_finishes()) > 0.7 * len(SEEDS)
-    for seed in seeds_that_stock_finishes():
-        stage = Stage(HOLDING[policy])
-        assert unfinished(stage, seed, gated=seed % 2) == set(), f"seed {seed}"
-        assert stage.metric("errors_total") == 0
-
-
-@pytest.mark.parametrize("policy", HOLDING)
-def test_where_stock_deadlocks_too_no_pod_is_left_beside_room(policy):
-    for seed in sorted({*SEEDS} - {*seeds_that_stock_finishes()}):
-        stage = Stage(HOLDING[policy])
-        unfinished(stage, seed)
-        pods, nodes = map(stage.api.pods.get, stage.api.pending), stage.api.nodes.values()
-        assert not [pod.name for pod in pods for node in nodes if stage.fits(pod, node)], seed
+def test_pods_that_wait_for_one_another_finish_wherever_they_do_under_stock(policy):
+    seeds = range(60)
+    by_stock = {seed for seed in seeds if not under_stock("groups", seed).unfinished}
+    assert len(by_stock) > 0.7 * len(seeds)
+    for seed in seeds:
+        outcome = under_policy(policy, "groups", seed)
+        assert outcome.faults == {}, f"seed {seed}"
+        assert not (outcome.unfinished and seed in by_stock), f"seed {seed}"

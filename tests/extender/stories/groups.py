@@ -1,66 +1,29 @@
-"""Random workloads of pods that wait for one another, marked as their frameworks mark them.
+"""This family's pods wait for one another, and are marked as their frameworks mark them.
 
-A story is a generator. It makes pods, and yields each condition for which it then waits.
+They have one priority, no minimum, and a pool that never changes.
 """
 
 from random import Random
 
-from extender.kube.marks.names import GATE
-from extender.kube.objects.kinds import BATCH_JOB
-from extender.kube.objects.lineage import BatchJob
-from extender.kube.schema import Owner
-from extender.scheduling.settings import Settings
-from policies.core.amounts import SECOND
-from policies.core.options import Options
 from tests.builders import make_pod
-from tests.extender.stage import Stage
+from tests.extender.stories import UNUSABLE, owned_by
 
 NODE = 64  # Gi.
-HOST_PORT = [{"name": "side", "ports": [{"containerPort": 80, "hostPort": 80}]}]
-TERM = {"labelSelector": {"matchLabels": {"app": "none"}}, "topologyKey": "zone"}
-UNUSABLE = {
-    "claim": {"volumes": [{"name": "v", "persistentVolumeClaim": {"claimName": "absent"}}]},
-    "port": {"initContainers": HOST_PORT},
-    "device": {"resourceClaims": [{"name": "gpu", "resourceClaimName": "in-use"}]},
-    "spread": {"topologySpreadConstraints": [{"whenUnsatisfiable": "DoNotSchedule"}]},
-    "affinity": {
-        "affinity": {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [TERM]}}
-    },
-    "unknown": {},  # As a node's limit on volumes is: nothing on the pod shows it.
-}
-HOLDING = {
-    "snug": Settings("snug"),
-    "vqs": Settings("vqs"),
-    "fifo-ff": Settings("fifo-ff"),
-    "backfill": Settings("backfill"),
-    "bf-js --stall": Settings("bf-js", Options(stall=True)),
-}
-
-
-def owned_by(kind, name):
-    return {"ownerReferences": [{"kind": kind, "name": name, "uid": name, "controller": True}]}
 
 
 class Story:
     """All its random choices are made before it waits, so each scheduler gets the same story."""
 
-    def __init__(self, stage, name, seed, gated):
-        self.stage, self.api, self.name, self.gated = stage, stage.api, name, gated
+    def __init__(self, world, name, seed):
+        self.world, self.api, self.name = world, world.api, name
+        self.after = world.after
         self.random = Random(seed)
 
     def make(self, part, size, metadata=None, **spec):
-        if self.gated:
-            spec["schedulingGates"] = [{"name": GATE}]
-        pod = make_pod(f"{self.name}-{part}", size, metadata, **spec)
-        self.api.create(pod)
-        return pod["metadata"]["name"]
+        return self.world.make(make_pod(f"{self.name}-{part}", size, metadata, **spec))
 
     def started(self, *names):
         return lambda: all(self.api.pods[name].node for name in names)
-
-    def after(self, seconds):
-        due = self.api.now + seconds * SECOND
-        return lambda: self.api.now >= due
 
     def end(self, *names):
         for name in names:
@@ -106,8 +69,8 @@ class Story:
             ]
         )
         if theirs == owned_by("Job", self.name):
-            link = BatchJob(self.name, Owner("Pod", parent))
-            self.stage.extender.observe_references(BATCH_JOB, [(False, link)])
+            metadata = {"name": self.name, "uid": self.name} | owned_by("Pod", parent)
+            self.world.put("jobs", {"metadata": metadata})
         size, seconds = random.choice([4, 6, 12, 24]), self.duration()
         rounds = [random.randint(1, 3) for _ in range(random.randint(1, 2))]
         yield self.started(self.make("parent", random.choice([1, 4, 8]), ours))
@@ -159,57 +122,17 @@ KINDS = (
 )
 
 
-def unfinished(stage, seed, gated=False, limit=1500):
-    """Play one seed's stories on the stage. Returns those that had not ended at the limit."""
+def stories_of(world, seed):
+    """Add the seed's nodes, and return its stories by name, each with the second of its start."""
     random = Random(seed)
-    stage.rules_out = lambda pod, node: "unusable" in pod
+    world.rules_out = lambda pod, node: "unusable" in pod
     for number in range(random.randint(1, 3)):
-        stage.add_node(f"n{number}", NODE)
-    warm_up = Story(stage, "earlier", seed, gated).lone_pod()  # So that `snug` will keep room.
-    stories, arrival = {"earlier": _from(stage, 0, warm_up)}, 25
+        world.add_node(f"n{number}", NODE)
+    warm_up = Story(world, "earlier", seed).lone_pod()  # So that `snug` will keep room.
+    stories, arrival = {"earlier": (0, warm_up)}, 25
     for number in range(random.randint(4, 10)):
         kind = random.choice(KINDS)
         name = f"{kind.__name__.split('_')[0]}{number}"
         arrival += random.choice([0, 0, 1, 3, 8])
-        stories[name] = _from(stage, arrival, kind(Story(stage, name, random.random(), gated)))
-
-    waits = {name: next(story) for name, story in stories.items()}
-    for _ in range(limit):
-        for name in list(waits):
-            while name in waits and waits[name]():
-                waits[name] = next(stories[name], None)
-                if waits[name] is None:
-                    del waits[name]
-        if not waits:
-            break
-        stage.settle()
-        stage.advance(1)
-    return set(waits)
-
-
-def _from(stage, seconds, story):
-    due = stage.api.now + seconds * SECOND
-    yield lambda: stage.api.now >= due
-    yield from story
-
-
-class Stock(Stage):
-    """kube-scheduler alone: oldest first, to the fullest node or the emptiest."""
-
-    def __init__(self, sign):
-        super().__init__()
-        self.sign = sign
-
-    def post(self, verb, pod, NodeNames):
-        if verb == "filter":
-            return {"NodeNames": NodeNames}
-        used = {name: self.api.used.get(name, {}).get("memory", 0) for name in NodeNames}
-        return [{"Host": name, "Score": self.sign * used[name]} for name in NodeNames]
-
-    def deliver(self):
-        self.api.pod_events.clear()
-
-
-def stock_finishes(seed):
-    """Under both of its strategies. Many workloads deadlock by themselves."""
-    return not any(unfinished(Stock(sign), seed, limit=400) for sign in (1, -1))
+        stories[name] = arrival, kind(Story(world, name, random.random()))
+    return stories
