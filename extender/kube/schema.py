@@ -303,6 +303,34 @@ class PodGroupObject(Named, frozen=True):
     status: PodGroupStatus = PodGroupStatus()
 
 
+class TemplateSpec(Object, frozen=True):
+    scheduling_group: SchedulingGroup | None = None
+
+
+class PodTemplate(Named, frozen=True):
+    spec: TemplateSpec = TemplateSpec()
+
+
+class ControllerSpec(Object, frozen=True):
+    template: PodTemplate = PodTemplate()
+    replicas: int = 1
+    pod_management_policy: str = ""  # A StatefulSet has this.
+    parallelism: int = 1  # A Job has this and the rest.
+    completions: int | None = None
+    suspend: bool = False
+
+
+class ControllerStatus(Object, frozen=True):
+    succeeded: int = 0
+    failed_indexes: str | None = None
+    conditions: tuple[Condition, ...] | None = None
+
+
+class ControllerObject(Named, frozen=True):
+    spec: ControllerSpec = ControllerSpec()
+    status: ControllerStatus = ControllerStatus()
+
+
 class LeaseSpec(Object, frozen=True):
     holder_identity: str | None = None
 

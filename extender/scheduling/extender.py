@@ -13,7 +13,7 @@ from typing import Any
 from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.objects.kinds import BATCH_JOB, Kind
+from extender.kube.objects.kinds import BATCH_JOB, CONTROLLERS, Kind
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Keyed, References
@@ -149,6 +149,8 @@ class Extender:
             if changed := self.references.observe(kind, events):
                 concerns = self.references.concerns(kind, changed)
                 cache.reconsider(concerns, regroup=kind is BATCH_JOB)
+            if kind in CONTROLLERS.values():
+                cache.gangs.note_controllers({fact.key for _, fact in events})
 
     def replace_references(self, kind: Kind[Any, Any], listed: Sequence[Keyed]) -> None:
         gone = self.references.missing_from(kind, listed)  # Only this thread writes the kind.

@@ -28,6 +28,8 @@ class Framework(NamedTuple):
     minimum: str = ""  # This mark says how many pods of a group must start together.
     pod_groups: str = ""  # Or a PodGroup of this API group says so, and has the group's name.
     one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
+    leader: tuple[str, str] | None = None  # A pod with this label may precede its group's others.
+    leader_first: str = ""  # With this annotation, they are made only once it is bound.
 
 
 # A pod may have the marks of several. Gangs come first, then engines, then the workflows that
@@ -49,7 +51,17 @@ FRAMEWORKS = (
         pod_groups="scheduling.volcano.sh",
     ),
     Framework(
-        "Spark", group="spark-app-selector", work=run_and_role("spark-app-name", "spark-role")
+        "LeaderWorkerSet",
+        group="leaderworkerset.sigs.k8s.io/group-key",
+        minimum="leaderworkerset.sigs.k8s.io/size",
+        leader=("leaderworkerset.sigs.k8s.io/worker-index", "0"),
+        leader_first="leaderworkerset.sigs.k8s.io/exclusive-topology",
+    ),
+    Framework(
+        "Spark",
+        group="spark-app-selector",
+        work=run_and_role("spark-app-name", "spark-role"),
+        leader=("spark-role", "driver"),
     ),
     Framework("Ray", group="ray.io/cluster", kinds=("RayCluster",), work=work_names.ray),
     Framework(
@@ -110,6 +122,11 @@ _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.ki
 _BY_GROUP_MARK = {framework.group: framework for framework in FRAMEWORKS if framework.group}
 _BY_RUN_MARK = {framework.run: framework for framework in FRAMEWORKS if framework.run}
 _PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework.parent)
+_WITH_LEADERS = tuple((each.leader, each.leader_first) for each in FRAMEWORKS if each.leader)
+# A person names these groups, and may put any pods in them at any time.
+_OPEN_TO_ANYONE = ("group", "PodGroup", "Kueue", "scheduler-plugins", "Volcano")
+_JOBSET_EXCLUSIVE = "alpha.jobset.sigs.k8s.io/exclusive-topology"
+_JOBSET_BY_SELECTOR = "alpha.jobset.sigs.k8s.io/node-selector"
 
 
 class MarkedGroup(NamedTuple):
@@ -167,6 +184,24 @@ def owners_group(kind: str, name: str) -> str:
 def is_workflow(kind: str) -> bool:
     """Say whether all that an object of this kind owns is one run, even if it has other groups."""
     return kind in _BY_KIND and bool(_BY_KIND[kind].run)
+
+
+def is_open_to_anyone(group: str) -> bool:
+    """Say whether a group, given by its key, may get pods from a controller yet to be made."""
+    return group.count("/") > 1 and group.split("/")[1] in _OPEN_TO_ANYONE
+
+
+def marked_leader(labels: Marks, annotations: Marks) -> tuple[bool, bool]:
+    """Say whether the pod is a leader, and whether its workers are surely made after its start."""
+    for (label, value), first in _WITH_LEADERS:
+        if labels.get(label) == value:
+            return True, first in annotations
+    return False, False
+
+
+def makes_followers_late(annotations: Marks) -> bool:
+    """Say whether JobSet refuses a Job's other pods until its first is bound."""
+    return _JOBSET_EXCLUSIVE in annotations and _JOBSET_BY_SELECTOR not in annotations
 
 
 def marked_parent(labels: Mapping[str, str]) -> str:

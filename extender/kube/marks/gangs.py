@@ -8,9 +8,10 @@ from msgspec import Struct
 
 from extender.kube.marks.frameworks import FRAMEWORKS
 from extender.kube.marks.names import MIN_COUNT
-from extender.kube.schema import Metadata, PodGroupObject, PodSpec
+from extender.kube.schema import Metadata, Owner, PodGroupObject, PodSpec
 
 NATIVE = "scheduling.k8s.io"  # This is the API group of Kubernetes' own PodGroups.
+REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")  # They keep their pods running.
 
 _MINIMUMS = {MIN_COUNT: ""} | {each.minimum: each.one_by_one for each in FRAMEWORKS if each.minimum}
 _WITH_OBJECTS = tuple(framework for framework in FRAMEWORKS if framework.pod_groups)
@@ -44,6 +45,19 @@ def marked_minimum(meta: Metadata) -> Minimum:
                 return Minimum(int(text))
             return Minimum(0, f"{key} is ignored: {text[:40]!r} is not a whole number of pods")
     return Minimum()
+
+
+def replicas_group(controller: Owner, labels: Mapping[str, str]) -> str:
+    """Name the group of replicas that state a minimum. A Deployment's revisions are one group."""
+    suffix = f"-{labels.get('pod-template-hash')}"
+    if controller.kind == "ReplicaSet" and controller.name.endswith(suffix):
+        return f"Deployment/{controller.name.removesuffix(suffix)}"
+    return f"{controller.kind}/{controller.name}"
+
+
+def is_one_controllers(group: str) -> bool:
+    """Say whether a group, given by its key, is named after the controller of all its pods."""
+    return group.count("/") > 1 and group.split("/")[1] in ("Job", "Deployment", *REPLICATED)
 
 
 def pod_group_named(meta: Metadata, spec: PodSpec) -> str:

@@ -10,6 +10,7 @@ import msgspec
 
 from extender.kube.log import log
 from extender.kube.marks.gangs import NATIVE, PodGroup, read_pod_group
+from extender.kube.objects.controllers import Controller, read_replicas
 from extender.kube.objects.devices import read_device_class
 from extender.kube.objects.lineage import read_batch_job
 from extender.kube.objects.nodes import read_node
@@ -17,6 +18,7 @@ from extender.kube.objects.pods import read_pod
 from extender.kube.objects.volumes import read_claim, read_storage_class, read_volume
 from extender.kube.schema import (
     ClaimObject,
+    ControllerObject,
     DeviceClassObject,
     LeaseObject,
     Named,
@@ -88,7 +90,22 @@ CLAIM = Kind("persistentvolumeclaims", ClaimObject, read_claim)
 VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
 STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
-BATCH_JOB = Kind("jobs", Named, read_batch_job)
+BATCH_JOB = Kind("jobs", ControllerObject, read_batch_job)
+
+
+def _replicas(kind: str) -> Kind[ControllerObject, Controller]:
+    return Kind(f"{kind.lower()}s", ControllerObject, partial(read_replicas, kind=kind))
+
+
+REPLICA_SET = _replicas("ReplicaSet")
+STATEFUL_SET = _replicas("StatefulSet")
+REPLICATION_CONTROLLER = _replicas("ReplicationController")
+CONTROLLERS: dict[str, Kind[Any, Any]] = {
+    "Job": BATCH_JOB,
+    "ReplicaSet": REPLICA_SET,
+    "StatefulSet": STATEFUL_SET,
+    "ReplicationController": REPLICATION_CONTROLLER,
+}
 
 
 def _pod_groups(api_group: str, version: str) -> tuple[Kind[PodGroupObject, PodGroup], str]:
@@ -115,6 +132,9 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
     DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
     BATCH_JOB: "/apis/batch/v1/jobs",
+    REPLICA_SET: "/apis/apps/v1/replicasets",
+    STATEFUL_SET: "/apis/apps/v1/statefulsets",
+    REPLICATION_CONTROLLER: "/api/v1/replicationcontrollers",
     **POD_GROUPS,
 }
 

@@ -8,8 +8,9 @@ from msgspec import Struct
 
 from extender.kube.marks.frameworks import is_workflow, owners_group
 from extender.kube.marks.gangs import marked_minimum
+from extender.kube.objects.controllers import Controller, read_job
 from extender.kube.objects.pods import Pod, owner_of
-from extender.kube.schema import Named, Owner
+from extender.kube.schema import ControllerObject, Owner
 
 LONGEST_CHAIN = 16  # This limit on a chain of owners bounds the work for one pod.
 _SEPARATE_RUNS = ("CronJob", "ScaledJob")  # Their Jobs have nothing to do with one another.
@@ -21,6 +22,7 @@ class BatchJob(Struct, frozen=True, gc=False):
     key: str  # The key is its UID.
     owner: Owner | None
     min_count: int = 0  # Volcano's users mark the Job, and not its pods.
+    controller: Controller | None = None  # This part changes with its status.
 
 
 class Lineage(NamedTuple):
@@ -38,10 +40,10 @@ class _Owners(NamedTuple):
     ends_in_workflow: bool = False
 
 
-def read_batch_job(job: Named) -> BatchJob:
+def read_batch_job(job: ControllerObject) -> BatchJob:
     owner = owner_of(job.metadata)
     owner = None if owner and owner.kind in _SEPARATE_RUNS else owner
-    return BatchJob(job.metadata.uid, owner, marked_minimum(job.metadata).pods)
+    return BatchJob(job.metadata.uid, owner, marked_minimum(job.metadata).pods, read_job(job))
 
 
 def stated_minimum(pod: Pod, jobs: Mapping[str, BatchJob]) -> int:

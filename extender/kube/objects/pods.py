@@ -7,8 +7,20 @@ from msgspec import Struct
 
 from extender.kube.marks.argo import awaits_other_pods
 from extender.kube.marks.clues import template_and_time_limit, was_interrupted
-from extender.kube.marks.frameworks import frameworks_run, marked_group, marked_parent, own_run
-from extender.kube.marks.gangs import NATIVE, marked_minimum, pod_group_named
+from extender.kube.marks.frameworks import (
+    frameworks_run,
+    marked_group,
+    marked_leader,
+    marked_parent,
+    own_run,
+)
+from extender.kube.marks.gangs import (
+    NATIVE,
+    REPLICATED,
+    marked_minimum,
+    pod_group_named,
+    replicas_group,
+)
 from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN_AT
 from extender.kube.marks.plain import shared
 from extender.kube.objects.constraints import (
@@ -25,7 +37,6 @@ from snugfit_common.duration import parse_duration
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_SECOND = timedelta(seconds=1)
-_REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")
 
 
 class Pod(Struct, frozen=True, gc=False):
@@ -50,6 +61,9 @@ class Pod(Struct, frozen=True, gc=False):
     pod_group: str  # This is the key of the PodGroup that it names, which may have a minimum.
     apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
     owner: Owner | None  # This made it. An owner that keeps it running does not count.
+    controller: Owner | None  # This Job or set of replicas makes the pods of its group.
+    is_leader: bool  # The rest of its group may be made only once it has started.
+    precedes_its_workers: bool  # A mark says that they are.
     max_hold: int | None  # A mark sets it. A replica's is 0, since its service waits for it.
     template: str  # Every run of its work in its namespace shares this. It may be empty.
     estimate: int | None  # Its author expects it to run this long.
@@ -83,8 +97,12 @@ class Pod(Struct, frozen=True, gc=False):
     def is_sibling_of(self, other: "Pod") -> bool:
         """Return whether the two seem to have been made from one template."""
         made_alike = self.owner == other.owner and (self.owner or self.labels == other.labels)
-        ours = self.namespace, self.requests, self.constraints
-        return bool(made_alike) and ours == (other.namespace, other.requests, other.constraints)
+        return (
+            bool(made_alike) and self.namespace == other.namespace and self.asks_the_same_as(other)
+        )
+
+    def asks_the_same_as(self, other: "Pod") -> bool:
+        return (self.requests, self.constraints) == (other.requests, other.constraints)
 
     def seems_grouped_with(self, other: "Pod") -> bool:
         """Guess by the mark, or else the nearest owner. `lineage_of` follows the whole chain."""
@@ -110,8 +128,13 @@ def read_pod(pod: PodObject) -> Pod:
     minimum, anti_affinities = marked_minimum(meta), anti_affinities_of(spec, meta.namespace)
     native = spec.scheduling_group and spec.scheduling_group.pod_group_name
     group, independent = marked_group(labels, annotations, native or "")
-    if minimum.pods > 1 and not group:
-        group = _replica_set(meta)
+    controller = _controller(meta)
+    if controller and controller.kind in REPLICATED and not group:
+        group = replicas_group(controller, labels) if minimum.pods > 1 else ""
+        controller = controller if group else None
+    is_leader, precedes_its_workers = marked_leader(labels, annotations)
+    if is_leader and kind == "StatefulSet":  # That makes the leaders of all groups, and no worker.
+        controller = None
     max_hold, bad_hold = _marked_time(MAX_HOLD, labels, annotations)
     estimate, bad_estimate = _marked_time(ESTIMATE, labels, annotations)
     if estimate == 0:
@@ -144,7 +167,10 @@ def read_pod(pod: PodObject) -> Pod:
         apart=_has_host_port(spec)
         or any(r.keeps_away(meta.namespace, labels) for r in anti_affinities),
         owner=owner_of(meta),
-        max_hold=0 if kind in _REPLICATED else max_hold,
+        controller=controller,
+        is_leader=is_leader,
+        precedes_its_workers=precedes_its_workers,
+        max_hold=0 if kind in REPLICATED else max_hold,
         template=template,
         estimate=estimate,
         time_limit=time_limit,
@@ -155,7 +181,7 @@ def read_pod(pod: PodObject) -> Pod:
         woken_at=annotations.get(WOKEN_AT, ""),
         version="" if spec.node_name else meta.resource_version,
         daemon=kind == "DaemonSet",
-        replica=kind in _REPLICATED,
+        replica=kind in REPLICATED,
         has_preferences=_has_preferences(spec, kind),
         may_preempt=spec.preemption_policy != "Never",
         unschedulable=refusal is not None,
@@ -178,7 +204,7 @@ def owner_of(meta: Metadata) -> Owner | None:
         return Owner("Pod", parent)
     if not meta.owner_references:
         return None
-    owners = [o for o in meta.owner_references if o.kind not in (*_REPLICATED, "DaemonSet")]
+    owners = [o for o in meta.owner_references if o.kind not in (*REPLICATED, "DaemonSet")]
     if len(owners) == 1:
         return owners[0]
     return min(owners, key=lambda o: (o.kind != "Pod", not o.controller), default=None)
@@ -223,10 +249,9 @@ def _has_host_port(spec: PodSpec) -> bool:
     return False
 
 
-def _replica_set(meta: Metadata) -> str:
-    """Name a group after the pod's set of replicas, which is a group only if it has a minimum."""
-    owners = (o for o in meta.owner_references or () if o.kind in _REPLICATED)
-    return next((f"{owner.kind}/{owner.name}" for owner in owners), "")
+def _controller(meta: Metadata) -> Owner | None:
+    owners = meta.owner_references or ()
+    return next((o for o in owners if o.kind == "Job" or o.kind in REPLICATED), None)
 
 
 def _marked_time(
@@ -257,7 +282,7 @@ def _has_preferences(spec: PodSpec, owner: str) -> bool:
                 return True
     if spread := spec.topology_spread_constraints:
         return any(each.when_unsatisfiable == "ScheduleAnyway" for each in spread)
-    return owner in _REPLICATED  # These are spread by default.
+    return owner in REPLICATED  # These are spread by default.
 
 
 def _ended(pod: PodObject) -> int | None:

@@ -1,14 +1,16 @@
-"""Keep the objects that pods refer to: claims, volumes, classes, Jobs and PodGroups."""
+"""Keep the objects that pods refer to: claims, volumes, classes, controllers and PodGroups."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from extender.kube.marks.gangs import PodGroup
+from extender.kube.objects.controllers import Controller, Controllers
 from extender.kube.objects.devices import DeviceClass, dra_backed
 from extender.kube.objects.kinds import (
     ANY_POD_GROUP,
     BATCH_JOB,
     CLAIM,
+    CONTROLLERS,
     DEVICE_CLASS,
     POD_GROUPS,
     STORAGE_CLASS,
@@ -18,6 +20,7 @@ from extender.kube.objects.kinds import (
 from extender.kube.objects.lineage import BatchJob, stated_minimum
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.volumes import Claim, Reach, Storage, Terms
+from extender.kube.schema import Owner
 from extender.kube.watch_state import WatchState
 
 Concerns = Callable[[Pod], bool]
@@ -37,6 +40,7 @@ class References:
     def __init__(self) -> None:
         self.watches: dict[str, WatchState] = {}  # Each kind that is watched has its state here.
         self.jobs: dict[str, BatchJob] = {}
+        self.controllers = Controllers()
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
@@ -47,6 +51,7 @@ class References:
             VOLUME: storage.volumes,
             STORAGE_CLASS: storage.classes,
             DEVICE_CLASS: self._device_classes,
+            **{kind: {} for kind in CONTROLLERS.values()},
             BATCH_JOB: self.jobs,
             **self._pod_groups,
         }
@@ -83,7 +88,7 @@ class References:
         return dra_backed(pod.requests, self._device_classes.values())
 
     def minimum_of(self, pod: Pod) -> int | None:
-        """Return the minimum of the pod's gang, or 0.
+        """Return the minimum that is stated for the pod's gang, or 0.
 
         It is None if that is up to a PodGroup which may be about to appear.
         """
@@ -98,6 +103,11 @@ class References:
     def may_be_in_a_gang(self, pod: Pod) -> bool:
         minimum = self.minimum_of(pod)
         return minimum is None or minimum > 1
+
+    def hides_controller_of(self, pod: Pod) -> bool:
+        """Return whether the pod has a controller of a kind that we may not watch."""
+        watch = pod.controller and self.watches.get(CONTROLLERS[pod.controller.kind].name)
+        return bool(watch and watch.unavailable)
 
     def is_tried_whole(self, pod: Pod) -> bool:
         """Return whether kube-scheduler itself binds all of the pod's gang or none."""
@@ -116,17 +126,26 @@ class References:
         """Apply a watch's events, and return the keys whose news may matter to a pod."""
         known, changed = self._known[kind], set()
         for deleted, fact in events:
+            old = known.get(fact.key)
             if deleted:
                 known.pop(fact.key, None)
-            elif known.get(fact.key) != fact:
+            elif old != fact:
                 known[fact.key] = fact
             else:
                 continue
+            if kind in CONTROLLERS.values():
+                self._observe_controller(deleted, fact)
+                if deleted or _told_to_pods(old) == _told_to_pods(fact):
+                    continue
             changed.add(fact.key)
-        # A Job matters only as a link in a chain of owners, or for its minimum.
-        if kind is BATCH_JOB:
-            return {k for k in changed if k in known and (known[k].owner or known[k].min_count)}
         return changed
+
+    def _observe_controller(self, deleted: bool, fact: Keyed) -> None:
+        controller = fact.controller if isinstance(fact, BatchJob) else fact
+        if deleted:
+            self.controllers.drop(fact.key)
+        elif isinstance(controller, Controller):
+            self.controllers.put(controller)
 
     def remember(self, kind: Kind[Any, Any], facts: Iterable[Keyed]) -> None:
         """Keep objects for a recording. It forgets none, as a pod's Job often goes with the pod."""
@@ -149,3 +168,13 @@ class References:
         elif kind is not CLAIM:
             return lambda pod: True
         return lambda pod: any(f"{pod.namespace}/{name}" in keys for name in pod.claims)
+
+
+def _told_to_pods(controller: Keyed | None) -> tuple[Owner | None, int]:
+    """Return what a controller adds to its pods' own marks: a Job's owner, and its minimum.
+
+    The rest changes often, and matters only to the gangs that wait.
+    """
+    if isinstance(controller, BatchJob):
+        return controller.owner, controller.min_count
+    return None, 0

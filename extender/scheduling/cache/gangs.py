@@ -3,16 +3,18 @@
 That group holds the gang's stage. All is read from the API, so a restart loses nothing.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from extender.kube.objects.pods import Pod
+from extender.scheduling.cache.leaders import Ahead, Turns
+from extender.scheduling.cache.members import GATHERING, Members, Prospect, prospect_of
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.pending_pod import PendingPod, State
-from policies.core.amounts import SECOND
 from policies.core.groups.group import Group, Headcount, Stage
 
-GATHERING = 15 * SECOND  # A gang's pods and its PodGroup are all made within this time.
+NO_PROSPECT = Prospect()
 
 
 @dataclass(slots=True)
@@ -46,6 +48,10 @@ class LiveGang:
     deleted: set[str] = field(default_factory=set)  # These succeeded, and count while it lasts.
     moved_at: int = 0  # A member last passed `filter` for the first time then.
     was_open: bool = False  # The last review found it open.
+    prospect: Prospect = NO_PROSPECT  # The last review found this too.
+    controllers: set[str] = field(default_factory=set)  # News of these UIDs may change it.
+    is_ahead: bool = False  # Its leader has been let go before its workers are made.
+    behind: Pod | None = None  # Or its leader waits for the workers of this one.
 
     def governs(self, pending: PendingPod) -> bool:
         member, group = self.members.get(pending.pod.uid), self.group
@@ -72,35 +78,67 @@ class LiveGang:
         terms = self.group.terms if is_governed else (0, False)
         return is_wanted and (job.min_count, job.replaces) == terms
 
-    def count_heads(self, unmarked: int, now: int) -> Headcount:
-        """Count the pods. Bound ones with no mark count, but do not mean that it has begun."""
+    @property
+    def running(self) -> list[Pod]:
+        return [pod for pod, _ in self.bound.values() if not pod.deleting]
+
+    def members_beside(self, unmarked: list[Pod]) -> Members:
         members = self.members.values()
-        stated = {member.minimum for member in members}
-        running = [minimum for pod, minimum in self.bound.values() if not pod.deleting]
-        minimum = max(filter(None, (*stated, *running)), default=0)
-        settled = len(running) + unmarked
+        stated = [member.minimum or 0 for member in members]
+        stated += (minimum for pod, minimum in self.bound.values() if not pod.deleting)
+        return Members(
+            *(self.group.key, max(stated)),
+            waiting=[member.pending for member in members],
+            stuck=[member.pending for member in members if member.is_stuck],
+            running=self.running,
+            unmarked=unmarked,
+            succeeded=self.succeeded.values(),
+        )
+
+    def note_controllers(self) -> None:
+        theirs = (member.pending.pod.controller for member in self.members.values())
+        self.controllers = {controller.uid for controller in theirs if controller}
+        self.controllers.update(controller.key for controller, _ in self.prospect.awaited)
+
+    def let_leader_go(self, turns: Callable[[], Turns]) -> None:
+        """Let a leader that must start before its workers do so, once it is its turn."""
+        if not self.prospect.leader_goes_first:
+            self.is_ahead, self.behind = False, None
+        elif not self.is_ahead:
+            [leader] = self.members.values()
+            self.behind = turns().take(leader.pending.pod, self.prospect.minimum)
+            self.is_ahead = self.behind is None
+
+    def ahead(self) -> Ahead | None:
+        """Return the gang's leader, if that runs or has been let go."""
+        running, waiting = self.running, [member.pending for member in self.members.values()]
+        with_room = len(running) + sum(bool(pending.node) for pending in waiting)
+        if leader := next((pod for pod in running if pod.is_leader), None):
+            return Ahead(leader, True, self.bound[leader.uid][1] - with_room - len(self.succeeded))
+        if self.is_ahead and waiting:
+            return Ahead(waiting[0].pod, bool(with_room), self.prospect.minimum - with_room)
+        return None
+
+    def count_heads(self) -> Headcount:
+        """Count the pods.
+
+        Bound ones with no mark count, but do not mean that it has begun. Nor does a leader, so that
+        workers that are made after its start still start together.
+        """
+        members, prospect = self.members.values(), self.prospect
+        has_begun = prospect.old_replicas or not all(pod.is_leader for pod in self.running)
         able = [member for member in members if not member.is_stuck]
         in_need = [member.pending for member in able if member.needs_room]
         return Headcount(
-            minimum=minimum,
-            awaits_its_minimum=None in stated,
-            has_begun=bool(running) or any(_is_on_its_way(each.pending) for each in members),
-            settled=settled + self._successes(minimum - settled - len(members), now),
+            minimum=1 if self.is_ahead else prospect.minimum,
+            awaits_its_minimum=any(member.minimum is None for member in members),
+            has_begun=bool(has_begun) or any(_is_on_its_way(each.pending) for each in members),
+            settled=prospect.settled,
             stuck=len(members) - len(able),
             able=len(able),
             need_no_room=len(able) - len(in_need),
             have_room=sum(bool(pending.node) for pending in in_need),
         )
-
-    def _successes(self, lacking: int, now: int) -> int:
-        """Count the successes. Another owner's may be of an earlier run, so they count last."""
-        if not self.succeeded:
-            return 0
-        waiting = [member.pending for member in self.members.values()]
-        owners = {each.pod.owner for each in waiting} | {p.owner for p, _ in self.bound.values()}
-        own = sum(pod.owner in owners for pod in self.succeeded.values() if pod.owner)
-        has_gathered = all(now >= each.arrival + GATHERING for each in waiting)
-        return len(self.succeeded) if has_gathered and own < lacking else own
 
 
 class LiveGangs:
@@ -136,9 +174,14 @@ class LiveGangs:
 
         What the caller then does to its members follows from the review, and calls for no other.
         """
+        pool, turns = self._pool, cache(self._turns)
         for gang in list(self._dirty):
             if gang.members:
-                count = gang.count_heads(self._unmarked(gang), self._pool.cluster.now)
+                members = gang.members_beside(self._unmarked(gang))
+                gang.prospect = prospect_of(members, pool.references, pool.cluster.now)
+                gang.note_controllers()
+                gang.let_leader_go(turns)
+                count = gang.count_heads()
                 gang.group.review(count)
                 if count.settled >= count.minimum > 1:
                     for member in gang.members.values():
@@ -146,6 +189,9 @@ class LiveGangs:
                 was_open, gang.was_open = gang.was_open, gang.group.is_open
                 yield gang, gang.was_open and not was_open
             del self._dirty[gang]
+
+    def _turns(self) -> Turns:
+        return Turns(self._pool, filter(None, (gang.ahead() for gang in self.by_group.values())))
 
     def join_new_cluster(self) -> None:
         for key, gang in self.by_group.items():
@@ -176,6 +222,12 @@ class LiveGangs:
         member = self._enrol(pod, key).members.setdefault(pod.uid, Member(pending))
         member.minimum, member.has_size, member.blocked = minimum, has_size, blocked
         return is_new
+
+    def note_controllers(self, uids: set[str]) -> None:
+        """Note that these controllers may now make more pods, or fewer."""
+        for gang in self.by_group.values():
+            if gang.members and not gang.controllers.isdisjoint(uids):
+                self._dirty[gang] = None
 
     def note_offer(self, pending: PendingPod, names: Sequence[str]) -> None:
         """Learn from an offer whether a member can run only outside the pool."""
@@ -256,11 +308,12 @@ class LiveGangs:
             del self.by_group[gang.group.key]
             self._pool.cluster.groups.disband(gang.group)
 
-    def _unmarked(self, gang: LiveGang) -> int:
-        """Count the bound pods of the gang's group that state no minimum."""
+    def _unmarked(self, gang: LiveGang) -> list[Pod]:
+        """Return the bound pods of the gang's group that state no minimum."""
         sizeless = (uid for uid, key in self._sizeless.items() if key == gang.group.key)
         uids = (*(job.name for job in gang.group.running), *sizeless)
-        return sum(uid in self._pool.bound and uid not in gang.bound for uid in uids)
+        pods = (self._pool.bound.get(uid) for uid in uids if uid not in gang.bound)
+        return [pod for pod in pods if pod and not pod.deleting]
 
 
 def _is_on_its_way(pending: PendingPod) -> bool:

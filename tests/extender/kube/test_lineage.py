@@ -8,7 +8,7 @@ import pytest
 from extender.kube.marks.plain import LONGEST_NAME
 from extender.kube.objects.lineage import LONGEST_CHAIN, lineage_of, read_batch_job
 from extender.kube.objects.pods import read_pod
-from extender.kube.schema import Named
+from extender.kube.schema import ControllerObject
 from tests.builders import decoded, make_pod
 
 
@@ -33,7 +33,9 @@ def job(*arguments):
 
 def lineages(objects):
     pods = [read_pod(decoded(o)) for o in objects if o["kind"] == "Pod"]
-    jobs = [read_batch_job(msgspec.convert(o, Named)) for o in objects if o["kind"] == "Job"]
+    jobs = [
+        read_batch_job(msgspec.convert(o, ControllerObject)) for o in objects if o["kind"] == "Job"
+    ]
     by_title, by_uid = {each.title: each for each in pods}, {each.key: each for each in jobs}
     return {each.name: lineage_of(each, by_title, by_uid) for each in pods}
 

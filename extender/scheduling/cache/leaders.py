@@ -1,0 +1,63 @@
+"""Some leaders must start before their workers are made. They take turns while room is short.
+
+Otherwise two leaders could take the room of each other's workers, and neither gang would be whole.
+Nothing shows what a worker will request, so it is taken to be like its leader.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from extender.kube.objects.pods import Pod
+from extender.scheduling.cache.pool import Pool
+from policies.core.amounts import SECOND
+
+TURN = 600 * SECOND  # A leader that has run so long without its workers keeps no other waiting.
+
+
+class Ahead(NamedTuple):
+    """This leader has been let go before its workers."""
+
+    leader: Pod
+    has_room: bool
+    lacking: int  # This many of its gang have no room yet.
+
+
+class Turns:
+    """This serves one review of the gangs, during which the free room stays the same."""
+
+    def __init__(self, pool: Pool, ahead: Iterable[Ahead]) -> None:
+        self._pool = pool
+        self._ahead = [each for each in ahead if each.lacking > 0 and self._has_time(each.leader)]
+        self._places: dict[object, int] = {}
+
+    def take(self, leader: Pod, minimum: int) -> Pod | None:
+        """Let the leader go, or else return a leader for whose workers it must wait."""
+        rivals = [each for each in self._ahead if self._is_in_the_way(leader, each)]
+        if rivals and self._places_for(leader) < minimum + sum(each.lacking for each in rivals):
+            return rivals[0].leader
+        self._ahead.append(Ahead(leader, has_room=False, lacking=minimum))
+        return None
+
+    def _has_time(self, leader: Pod) -> bool:
+        since = leader.started or leader.created or 0
+        return not leader.node or self._pool.cluster.now < since + TURN
+
+    def _is_in_the_way(self, leader: Pod, other: Ahead) -> bool:
+        """A leader that finds no room itself must not hold up one that would."""
+        if other.leader.priority < leader.priority:
+            return False
+        is_alike = other.leader.asks_the_same_as(leader)
+        return other.has_room or is_alike or self._places_for(other.leader) > 0
+
+    def _places_for(self, pod: Pod) -> int:
+        """Count how many such pods the free room holds."""
+        request = self._pool.amounts(pod.requests)
+        key = request, pod.constraints
+        if key not in self._places:
+            allowed = self._pool.allowed_nodes.of(pod.constraints)
+            self._places[key] = sum(
+                min(free // each for free, each in zip(node.free, request, strict=True) if each)
+                for name, node in self._pool.cluster.nodes.items()
+                if any(request) and (allowed is None or name in allowed)
+            )
+        return self._places[key]
