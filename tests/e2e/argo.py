@@ -11,7 +11,7 @@ from tests.e2e import build
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.live import IN_THE_BACKGROUND
-from tests.e2e.processes import START_UP, eventually
+from tests.e2e.processes import eventually
 
 API = "argoproj.io/v1alpha1"
 WORKFLOWS = f"/apis/{API}/namespaces/default/workflows"
@@ -83,10 +83,6 @@ class Argo(Kubelet):
     def pass_readiness_probe(self, name):
         self._report(name, "Running", {"running": {"startedAt": self._began[name]}}, ready=True)
 
-    def let_run(self, name, seconds):
-        """Wait until a pod is so old, since real time is all that the extender can learn from."""
-        eventually(lambda: time.monotonic() - self.started[name] >= seconds, f"{name} to work")
-
     def end(self, name):
         heapq.heappush(self._due, (time.monotonic(), name))
         eventually(lambda: name in self.finished, f"{name} to end")
@@ -138,15 +134,12 @@ def _now():
 @contextmanager
 def argo_installed(plane):
     """Add what the controller needs: Argo's resource types, and a configuration, though empty."""
-    crds = "--filename", build.argo() / "crds"
-    plane.kubectl("create", *crds)
     plane.kubectl("create", "configmap", "argo")
     try:
-        plane.kubectl("wait", "--for=condition=Established", f"--timeout={START_UP}s", *crds)
-        yield
+        with plane.with_resource_types(build.argo() / "crds"):
+            yield
     finally:
         plane.kubectl("delete", "configmap", "argo")
-        plane.kubectl("delete", "--wait=false", *crds)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""This builds the control plane, Helm and Argo into the user's cache, unless they are there."""
+"""This builds the control plane, Helm and others' controllers into the user's cache, once."""
 
 import fcntl
 import hashlib
@@ -11,6 +11,7 @@ from pathlib import Path
 
 CONTROL_PLANE = Path(__file__).parent / "controlplane"
 ARGO = Path(__file__).parent / "workflowcontroller"
+OPERATORS = Path(__file__).parent / "operators"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snugfit")
 VERSION = "v1.37.2"
 STAMP = {"gitVersion": VERSION, "gitMajor": "1", "gitMinor": VERSION.split(".")[1]}
@@ -44,6 +45,14 @@ def argo():
     return cached(f"argo-{_digest(ARGO)}", _build_argo)
 
 
+def operators():
+    """Return the folder that holds `operators`, with the manifests of `kueue/` and `lws/`.
+
+    Each of those has its resource types in `crds/`, and its webhooks in `webhooks.yaml`.
+    """
+    return cached(f"operators-{_digest(OPERATORS)}", _build_operators)
+
+
 def _digest(module):
     sources = b"".join((module / name).read_bytes() for name in ("go.sum", "main.go"))
     return hashlib.sha256(sources).hexdigest()[:16]
@@ -57,11 +66,30 @@ def _build_control_plane(folder):
 def _build_argo(folder):
     print("Building Argo Workflows; after Kubernetes, this takes two minutes.", file=sys.stderr)
     _build(ARGO, folder, ".")
-    where = "go", "list", "-m", "-f={{.Dir}}", "github.com/argoproj/argo-workflows/v4"
-    source = Path(subprocess.check_output(where, cwd=ARGO, text=True).strip())
-    (folder / "crds").mkdir()
-    for crd in source.glob("manifests/base/crds/minimal/argoproj.io_*.yaml"):
-        shutil.copyfile(crd, folder / "crds" / crd.name)
+    source = _source_of("github.com/argoproj/argo-workflows/v4", ARGO)
+    _copy(source.glob("manifests/base/crds/minimal/argoproj.io_*.yaml"), folder / "crds")
+
+
+def _build_operators(folder):
+    print("Building Kueue and LeaderWorkerSet; this takes one more minute.", file=sys.stderr)
+    _build(OPERATORS, folder, ".")
+    layouts = ("kueue", "config/components", "kueue"), ("lws", "config", "leaderworkerset")
+    for name, config, api in layouts:
+        source = _source_of(f"sigs.k8s.io/{name}", OPERATORS) / config
+        _copy(source.glob(f"crd/bases/{api}.*.yaml"), folder / name / "crds")
+        shutil.copyfile(source / "webhook/manifests.yaml", folder / name / "webhooks.yaml")
+
+
+def _source_of(dependency, module):
+    where = "go", "list", "-m", "-f={{.Dir}}", dependency
+    return Path(subprocess.check_output(where, cwd=module, text=True).strip())
+
+
+def _copy(files, folder):
+    """Copy the files without their modes, since Go keeps its sources read-only."""
+    folder.mkdir(parents=True)
+    for file in files:
+        shutil.copyfile(file, folder / file.name)
 
 
 def _build(module, folder, *packages):
@@ -75,4 +103,4 @@ def _build(module, folder, *packages):
 
 
 if __name__ == "__main__":
-    print(binaries(), argo(), sep="\n")
+    print(binaries(), argo(), operators(), sep="\n")

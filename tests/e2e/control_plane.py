@@ -14,8 +14,9 @@ from tests.e2e.processes import START_UP, Process, eventually, free_port
 PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
 NAMESPACED = {
-    "CronJob", "Deployment", "Job", "PersistentVolumeClaim", "PodGroup", "ReplicaSet",
-    "ResourceClaim", "StatefulSet",
+    "ControllerRevision", "CronJob", "Deployment", "Job", "LeaderWorkerSet", "LocalQueue",
+    "PersistentVolumeClaim", "Pod", "PodGroup", "ReplicaSet", "ResourceClaim", "Service",
+    "StatefulSet", "Workload",
 }  # fmt: skip
 
 
@@ -99,6 +100,17 @@ class ControlPlane:
         result = subprocess.run(command, input=stdin, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
         return result.stdout
+
+    @contextmanager
+    def with_resource_types(self, *folders):
+        """Serve the custom resources whose definitions are in these folders, for a while."""
+        files = [f"--filename={folder}" for folder in folders]
+        self.kubectl("create", *files)
+        try:
+            self.kubectl("wait", "--for=condition=Established", f"--timeout={START_UP}s", *files)
+            yield
+        finally:
+            self.kubectl("delete", *files)
 
     def send(self, method, path, body=None, **options):
         kind = "application/merge-patch+json" if method == "PATCH" else "application/json"

@@ -8,6 +8,7 @@ import time
 import urllib3
 
 from tests.e2e.control_plane import PODS
+from tests.e2e.processes import eventually
 
 
 class Kubelet:
@@ -32,6 +33,10 @@ class Kubelet:
         self._stop.set()
         for thread in self._threads:
             thread.join()
+
+    def let_run(self, name, seconds):
+        """Wait until a pod is so old, since real time is all that the extender can learn from."""
+        eventually(lambda: time.monotonic() - self.started[name] >= seconds, f"{name} to work")
 
     def _watch(self):
         version = ""

@@ -33,6 +33,7 @@ class Live:
         for process in self.processes:
             process.stop()
         self.plane.call("DELETE", "/api/v1/namespaces/default/pods?gracePeriodSeconds=0")
+        self.plane.send("DELETE", "/api/v1/namespaces/default/configmaps/learnt")
         if self._has_controllers:
             self.plane.call("DELETE", collection_of("apps/v1", "ReplicaSet"))
             self.plane.call("DELETE", collection_of("batch/v1", "Job"), IN_THE_BACKGROUND)

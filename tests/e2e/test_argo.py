@@ -9,15 +9,14 @@ from datetime import datetime
 
 import pytest
 
-from extender.history.config_map import ConfigMap
-from extender.kube.client.api import Api
 from policies.core.amounts import SECOND
 from tests.builders import run_snugfit
 from tests.e2e.argo import argo_installed, argo_on, pause, step
+from tests.e2e.learnt import KEEP_HISTORY, stop_and_read
 from tests.e2e.live import GATED
 from tests.e2e.processes import eventually
 from tests.e2e.recorder import start_recorder, wait_for_job
-from tests.extender.history.support import counts, unpacked
+from tests.extender.history.support import counts
 from tests.extender.recording.support import rows
 
 ESTIMATED = (
@@ -38,19 +37,6 @@ def installed(plane):
 def argo(installed, live):
     with argo_on(live) as argo:
         yield argo
-
-
-@pytest.fixture
-def history(plane):
-    yield ConfigMap(Api(str(plane.kubeconfig)), "default", "history")
-    plane.send("DELETE", "/api/v1/namespaces/default/configmaps/history")
-
-
-def stop_and_read(live, history):
-    """Return what the extender has learnt, which it saves as it stops."""
-    live.submit("later", 1000)  # The watch has then shown all earlier ends.
-    assert live.extender.stop(signal.SIGTERM) == 0
-    return unpacked(history.read().packed)
 
 
 def explain(live, *words):
@@ -107,9 +93,7 @@ def test_the_first_pods_of_a_fan_out_do_not_fill_an_idle_pool_before_the_critica
     assert "upgrade" in wait_for_starts(argo, workflow, 2)
 
 
-def test_a_fan_out_that_stock_ran_badly_ends_sooner_under_snug_which_has_learnt_from_it(
-    live, argo, history
-):
+def test_a_fan_out_that_stock_ran_badly_ends_sooner_under_snug_which_has_learnt_from_it(live, argo):
     steps = step("api", 4, seconds=4), step("lint", 4, seconds=4), step("upgrade", 4, seconds=9)
     live.add_node("a", 8)
     live.start_scheduler(live.stock_config("MostAllocated"))
@@ -118,7 +102,7 @@ def test_a_fan_out_that_stock_ran_badly_ends_sooner_under_snug_which_has_learnt_
     assert argo.order_of_starts(under_stock)[-1] == "upgrade"
 
     live.scheduler.stop()
-    live.start("snug", "--history=default/history")
+    live.start("snug", KEEP_HISTORY)
     block(live, 8)
     under_snug = argo.submit("nightly", *steps, pod_spec=GATED)
     live.wait_for_queue(3)
@@ -127,7 +111,7 @@ def test_a_fan_out_that_stock_ran_badly_ends_sooner_under_snug_which_has_learnt_
 
     assert "upgrade" in argo.order_of_starts(under_snug)[:2]
     assert time_from_first_start(argo, under_snug) < time_from_first_start(argo, under_stock)
-    assert counts(stop_and_read(live, history)) == {
+    assert counts(stop_and_read(live)) == {
         f"Argo Workflows/nightly/{task}": 2 for task in ("api", "lint", "upgrade")
     }
 
@@ -150,11 +134,9 @@ def test_a_small_workflow_gets_room_before_the_pods_of_a_large_one_with_time_to_
     assert argo.order_of_starts(small) == ["docs"]
 
 
-def test_a_step_that_ends_just_after_its_sibling_starts_is_not_learnt_too_short(
-    live, argo, history
-):
+def test_a_step_that_ends_just_after_its_sibling_starts_is_not_learnt_too_short(live, argo):
     live.add_node("a", 8)
-    live.start("snug", "--history=default/history")
+    live.start("snug", KEEP_HISTORY)
     block(live, 4)
     workflow = argo.submit("build-", step("api", 4), step("lint", 4))
     first = argo.pod_of(workflow, wait_for_starts(argo, workflow, 1)[0])
@@ -168,7 +150,7 @@ def test_a_step_that_ends_just_after_its_sibling_starts_is_not_learnt_too_short(
     argo.end(second)
     argo.wait_for_success(workflow)
 
-    learnt = stop_and_read(live, history).overall.ascending
+    learnt = stop_and_read(live).overall.ascending
     assert len(learnt) == 2
     assert min(learnt) > 2 * SECOND
 

@@ -1,20 +1,18 @@
 """The real kube-controller-manager runs Jobs, a CronJob and a Deployment beside the extender."""
 
 import random
-import signal
 from datetime import UTC, datetime
 
 import pytest
 
-from extender.history.config_map import ConfigMap
-from extender.history.format import unpack
-from extender.kube.client.api import Api
 from extender.kube.objects.pods import read_pod
 from tests.builders import decoded, make_pod
 from tests.e2e.control_plane import PODS
 from tests.e2e.kubelet import Kubelet
+from tests.e2e.learnt import KEEP_HISTORY, stop_and_read
 from tests.e2e.live import KEPT_FOR_LARGE, owned_by
 from tests.e2e.processes import eventually
+from tests.extender.history.support import counts
 
 READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
 # These Jobs' pods end at once, and so would rightly go before a large pod of the usual duration.
@@ -84,16 +82,10 @@ def test_a_job_whose_pods_end_only_together_completes_while_a_large_pod_waits(li
     assert live.node_of("large") == "a"
 
 
-@pytest.fixture
-def history(plane):
-    yield ConfigMap(Api(str(plane.kubeconfig)), "default", "learnt")
-    plane.send("DELETE", "/api/v1/namespaces/default/configmaps/learnt")
-
-
-def test_the_pods_of_a_suspended_job_teach_nothing(history, live):
+def test_the_pods_of_a_suspended_job_teach_nothing(live):
     live.add_node("a", 64)
     live.start_controllers("job")
-    live.start("snug", "--history=default/learnt")
+    live.start("snug", KEEP_HISTORY)
     job = add_job(live, 6)
     for phase in "Failed", "Succeeded", None:  # A stopped pod may report either, or just vanish.
         [name], _ = wait_for_jobs_pods(live, running=1)
@@ -108,11 +100,8 @@ def test_the_pods_of_a_suspended_job_teach_nothing(history, live):
     live.finish(name)
     wait_until_complete(live, job)
     live.delete(name)
-    live.submit("later", 100)  # The watch has then shown the end.
-    assert live.extender.stop(signal.SIGTERM) == 0
 
-    [namespace] = unpack(history.read().packed).namespaces
-    assert {each.name: each.count for each in namespace.templates} == {"Job/job": 1}
+    assert counts(stop_and_read(live)) == {"Job/job": 1}
 
 
 def test_a_pod_that_waits_for_a_job_that_it_owns_is_not_stalled(live):
@@ -223,21 +212,3 @@ def test_a_rollouts_new_pods_are_never_held_beside_room_that_they_fit(live, poli
     eventually(lambda: is_rolled_out(2), "the second rollout")
     assert old.isdisjoint(pods_of(live, "web"))
     assert live.holds_beside_room() == 0
-
-
-def test_a_stateful_set_with_the_marks_that_kueue_gives_it_starts_pod_by_pod(live):
-    start(live, "statefulset")
-    pods = template("db", 8, terminationGracePeriodSeconds=0)
-    pods["metadata"]["labels"]["kueue.x-k8s.io/pod-group-name"] = "db"
-    pods["metadata"]["annotations"] = {
-        "kueue.x-k8s.io/pod-group-total-count": "3",
-        "kueue.x-k8s.io/pod-group-fast-admission": "true",
-    }
-    spec = {"replicas": 3, "selector": {"matchLabels": {"app": "db"}}, "template": pods}
-    live.add("apps/v1", "StatefulSet", "db", spec=spec)
-
-    for number in range(3):
-        name = f"db-{number}"
-        eventually(lambda name=name: name in live.running(), f"{name} to be bound")
-        assert len(pods_of(live, "db")) == number + 1
-        live.plane.call("PATCH", f"{PODS}/{name}/status", {"status": READY})

@@ -27,6 +27,7 @@ MARKS = {
     "airflow": lambda run: labelled({"dag_id": "etl", "run_id": run}),
     "kubeflow": lambda run: labelled({"training.kubeflow.org/job-name": run}),
     "jobset": lambda run: labelled({"jobset.sigs.k8s.io/jobset-name": run}),
+    "jenkins": lambda run: {"annotations": {"runUrl": f"job/app/{run.removeprefix('run-')}/"}},
     "ray": lambda run: labelled({"ray.io/cluster": run}),
 }
 
