@@ -6,6 +6,7 @@ import click
 
 NAMES_SHOWN = 3
 NAME_LENGTH = 60
+EXCERPT_LENGTH = 800  # This holds a refusal by the API server that names a pod and a policy.
 
 
 def notice(message: str) -> None:
@@ -22,6 +23,17 @@ def some(names: Sequence[str]) -> str:
     shown = ", ".join(repr(name[:NAME_LENGTH]) for name in names[:NAMES_SHOWN])
     more = len(names) - NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def printable(text: str) -> str:
+    """Blank out control characters. Others wrote parts of the text, and could steer a terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def excerpt(text: str, length: int = EXCERPT_LENGTH) -> str:
+    """Clean someone else's words, and cut them in the middle, since both ends tell most."""
+    half = length // 2
+    return printable(text if len(text) <= length else f"{text[: half - 3]}...{text[-half:]}")
 
 
 def aligned(rows: Sequence[Sequence[str]], figures_right: bool = False) -> str:

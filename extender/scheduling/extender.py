@@ -28,6 +28,7 @@ from extender.scheduling.outbox import Outbox
 from extender.scheduling.preempt import may_preempt
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
+from extender.scheduling.refusal import Refusal
 from extender.scheduling.settings import Settings
 from extender.scheduling.timers import Timers
 from policies.core.amounts import SECOND
@@ -157,6 +158,14 @@ class Extender:
         self.observe_references(kind, [(True, f) for f in gone] + [(False, f) for f in listed])
         with self._lock, self._instant():
             self.references.watches.setdefault(kind.name, WatchState()).listed = True
+
+    def observe_refusal(self, pod: Pod, refusal: Refusal | None) -> None:
+        """Hear what the API server has refused of a wake-up, or that it has now taken one whole."""
+        with self._lock, self._instant() as cache:
+            if refusal:
+                self.journal.refused(pod, refusal)
+            if pending := cache.pending.get(pod.uid):
+                cache.note_refusal(pending, refusal)
 
     def set_leading(self, leading: bool) -> None:
         with self._lock, self._instant():

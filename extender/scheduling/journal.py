@@ -1,6 +1,6 @@
 """The journal records each decision in the log, in the metrics and in a short list."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ from extender.kube.objects.run_names import is_named_after_a_pod
 from extender.scheduling.metrics import FailOpen, Metrics, Outcome
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.reasons import HoldReason
+from extender.scheduling.refusal import Refusal
 from policies.core.amounts import SECOND
 from policies.core.runs.runs import FinishedRun
 
 RECENT = 100
 FINISHED_RUNS = 2000  # `explain` remembers this many.
+REFUSALS = 2000  # It remembers this many for pods that have started since.
 
 
 class Decision(NamedTuple):
@@ -30,6 +32,7 @@ class Journal:
         self.metrics = metrics
         self.recent: deque[Decision] = deque(maxlen=RECENT)
         self.finished_runs: deque[FinishedRun] = deque(maxlen=FINISHED_RUNS)
+        self.refusals: OrderedDict[str, Refusal] = OrderedDict()  # The key is the pod's UID.
         self._clock = clock
 
     def assigned(self, pending: PendingPod, reason: str) -> None:
@@ -58,6 +61,15 @@ class Journal:
 
     def released(self, pending: PendingPod, reason: str) -> None:
         self._record("released", pending.pod, "", reason)
+
+    def refused(self, pod: Pod, refusal: Refusal) -> None:
+        earlier = self.refusals.pop(pod.uid, None)
+        self.refusals[pod.uid] = refusal
+        if len(self.refusals) > REFUSALS:
+            self.refusals.popitem(last=False)
+        if earlier is None or refusal.is_total > earlier.is_total:
+            event = "cannot wake a pod" if refusal.is_total else "waking a pod without annotations"
+            log.warning(event, extra={"fields": {"pod": pod.title, "reason": refusal.said}})
 
     def failed_open(self, pod: Pod, reason: FailOpen) -> None:
         self.metrics.fail_open.labels(reason).inc()

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
+from itertools import product
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from extender.kube.objects.kinds import REFERENCED
 from extender.scheduling.reasons import HoldReason
+from extender.scheduling.refusal import Cause, Part
 
 WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)
 RUN_BUCKETS = (1, 5, 15, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14_400, 28_800, 86_400)
@@ -24,6 +26,7 @@ class Outcome(StrEnum):
     NEVER_OFFERED = "never_offered"
     NEVER_BOUND = "never_bound"
     BOUND_ELSEWHERE = "bound_elsewhere"
+    REFUSED = "refused"  # The API server would not lift its gate.
     REVOKED = "revoked"  # The room or the pod went away.
 
 
@@ -70,8 +73,16 @@ class Metrics:
             "fail_open", "Pods let through without the policy's word.", "reason", FailOpen
         )
         self.wakes = self._counter(
-            "wakes", "Wake-up patches.", "result", ("sent", "gone", "failed")
+            "wakes", "Wake-ups, with each try.", "result", ("sent", "gone", "failed", "refused")
         )
+        self.wake_refusals = Counter(
+            "snugfit_wake_refusals",
+            "Patches of wake-ups that the API server refused. Another patch may have got through.",
+            ["part", "cause"],
+            registry=registry,
+        )
+        for labels in product(Part, Cause):
+            self.wake_refusals.labels(*labels)
         self.lists = self._counter("lists", "Full lists read from the API.", "kind", KINDS)
         self.skipped = self._counter(
             "skipped_objects", "API objects that could not be read.", "kind", KINDS

@@ -6,27 +6,45 @@ from heapq import heappop, heappush
 from threading import Condition, Lock
 from typing import Any
 
-from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN_AT
+from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN, WOKEN_AT
 from extender.kube.objects.pods import Pod
+from extender.scheduling.refusal import Refusal
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
 
 
 @dataclass(eq=False)
 class Wake:
+    """A wake-up gives strategic merge patches. With the UID, none reaches a namesake of the pod."""
+
     pod: Pod
     node: str  # It is empty if the pod is only to be tried again.
     mark: str
+    refusal: Refusal | None = None  # The extender last heard of this one for the pod.
     pause: float = FIRST_PAUSE
 
     @property
+    def lifts_the_gate(self) -> bool:
+        return GATE in self.pod.gates
+
+    @property
     def patch(self) -> dict[str, Any]:
-        """Return a strategic merge patch. With the UID, it cannot reach a namesake of the pod."""
+        """Return the whole wake-up. The other patches stand in for this one if it is refused."""
         annotations = {ASSIGNED_NODE: self.node or None, WOKEN_AT: self.mark}
         patch: dict[str, Any] = {"metadata": {"uid": self.pod.uid, "annotations": annotations}}
-        if GATE in self.pod.gates:
+        if self.lifts_the_gate:
             patch["spec"] = LIFT_GATE
         return patch
+
+    @property
+    def condition(self) -> dict[str, Any]:
+        woken = {"type": WOKEN, "status": "True", "reason": "AnnotationRefused"}
+        status = {"conditions": [woken | {"message": self.mark}]}
+        return {"metadata": {"uid": self.pod.uid}, "status": status}
+
+    @property
+    def bare_lift(self) -> dict[str, Any]:
+        return {"metadata": {"uid": self.pod.uid}, "spec": LIFT_GATE}
 
 
 class Outbox:

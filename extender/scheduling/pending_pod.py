@@ -12,6 +12,7 @@ from typing import NamedTuple
 from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason
+from extender.scheduling.refusal import Refusal
 from policies.core.amounts import SECOND
 from policies.core.model import Job
 
@@ -112,6 +113,7 @@ class PendingPod:
     backoff: Backoff = NO_BACKOFF
     hold: Hold | None = None  # This is our last answer, if that was a hold.
     doubt: Doubt | None = None
+    refusal: Refusal | None = None  # The API server answered its last wake-up with this.
     trusted_until: int = 0  # Until then, kube-scheduler is right about what has room.
 
     # Only the cycle writes the rest.
@@ -132,6 +134,20 @@ class PendingPod:
     @property
     def is_gated(self) -> bool:
         return GATE in self.pod.gates
+
+    @property
+    def cannot_be_woken(self) -> bool:
+        return self.refusal is not None and self.refusal.is_total
+
+    @property
+    def is_stuck_at_its_gate(self) -> bool:
+        return self.cannot_be_woken and self.is_gated
+
+    @property
+    def waits_for_a_refused_wake(self) -> bool:
+        """Say whether it has room, or has lost it, and we cannot tell kube-scheduler to try it."""
+        is_due = self.is_gated or self.state is State.ASSIGNED or self.is_backing_off
+        return self.cannot_be_woken and is_due
 
     @property
     def is_backing_off(self) -> bool:

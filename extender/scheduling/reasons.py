@@ -40,6 +40,7 @@ class Standing(StrEnum):
     CROWDED_OUT = "crowded_out"
     NO_ROOM = "no_room"
     BACKOFF = "parked"  # The route /explain was released with this value.
+    WAKE_REFUSED = "wake_refused"
     ADVISING = "advising"
     PREEMPTING = "preempting"
     BINDING = "binding"
@@ -70,6 +71,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     Standing.CROWDED_OUT: "pods that snugfit does not place leave too little of any node for it",
     Standing.NO_ROOM: "no node has room for it yet",
     Standing.BACKOFF: "kube-scheduler did not take the room that it was given",
+    Standing.WAKE_REFUSED: "the API server refuses to let snugfit wake it",
     Standing.ADVISING: "it fits, and snugfit only advises, so the wait is kube-scheduler's",
     Standing.PREEMPTING: "it has preempted other pods, and waits for them to leave",
     Standing.BINDING: "it has a node, and kube-scheduler is binding it",

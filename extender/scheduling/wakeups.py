@@ -44,7 +44,7 @@ class Wakeups:
         for pending in news.outdated:
             self._last_mark = max(cache.now, self._last_mark + 1)
             pending.wake_mark, pending.woken = str(self._last_mark), bool(pending.node)
-            cache.outbox.put(Wake(pending.pod, pending.node, pending.wake_mark))
+            cache.outbox.put(Wake(pending.pod, pending.node, pending.wake_mark, pending.refusal))
         news.outdated.clear()
 
     def note_open_gang(self, member: PendingPod) -> None:
@@ -81,6 +81,8 @@ class Wakeups:
         pod, pool, settings = pending.pod, self._pool, self._pool.settings
         if not pending.is_gated or pending.wake_mark or pending.node:
             return ""
+        if pending.is_stuck_at_its_gate:
+            return "it has left the queue until its gate can be lifted"
         if self._cache.gangs.keeps_waiting(pending) and not self._needs_to_be_seen(pending):
             return ""
         if settings.advise or pool.request_of(pod) is None:

@@ -116,8 +116,8 @@ class GateEvents:
 
 
 def _stays_gated(pending: PendingPod) -> bool:
-    """A pod that has a node or a wake-up is about to lose its gate."""
-    return pending.is_gated and not (pending.node or pending.wake_mark)
+    """A pod that has a node or a wake-up is about to lose its gate, unless that is refused."""
+    return pending.is_gated and (pending.cannot_be_woken or not (pending.node or pending.wake_mark))
 
 
 def _event(pod: Pod, reason: str, now: int) -> dict[str, Any]:

@@ -43,7 +43,7 @@ class Address(NamedTuple):
 
 
 def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
-    wakers = [partial(send_wakes, extender, api.patch_pod_once)] * WAKERS
+    wakers = [partial(send_wakes, extender, api)] * WAKERS
     return [*watch_tasks(extender, api, lease), *wakers, GateEvents(extender, api.create_event).run]
 
 

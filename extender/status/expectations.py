@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from extender.forecast.calibration import Forecast
 from extender.forecast.forecaster import NoForecast
+from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.status.snapshot import Snapshot
 from policies.core.durations.estimator import Durations
@@ -77,6 +78,7 @@ class Untold(StrEnum):
     GATHERING = "waits for its run"
     NO_NODE = "fits no node"
     NOT_OURS = "up to kube-scheduler"
+    NOT_WOKEN = "cannot be woken"
     JUST_LEFT = "has just left the queue"
 
 
@@ -88,6 +90,11 @@ _UNTOLD = {
     NoForecast.GATHERING: Untold.GATHERING,
     NoForecast.NOT_QUEUED: Untold.JUST_LEFT,
 }
+
+
+def in_a_list(start: Start, pod: Pod, snapshot: Snapshot) -> Start:
+    """Correct a pod's start by what the policy's queue does not show."""
+    return Untold.NOT_WOKEN if pod.uid in snapshot.not_woken else start
 
 
 def starts_of(extender: Extender, snapshot: Snapshot, jobs: Sequence[Job | None]) -> list[Start]:

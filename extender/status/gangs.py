@@ -4,16 +4,15 @@ from heapq import nsmallest
 from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
-from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.gangs import LiveGang, Member
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State
+from extender.scheduling.reasons import Standing, reason
 from extender.status.snapshot import Plans
 from policies.core.groups.gang import roles_of
 from policies.core.groups.group import Stage
-
-_NOT_TAKEN = "kube-scheduler did not take the room that it was given"
 
 
 class GangView(NamedTuple):
@@ -50,6 +49,11 @@ def gang_named(extender: Extender, plans: Plans, key: str) -> GangView | None:
         return _view(cache.pool, gang, plans) if gang and gang.members else None
 
 
+def _why_stuck(member: Member) -> str:
+    is_refused = member.pending.cannot_be_woken
+    return member.blocked or reason(Standing.WAKE_REFUSED if is_refused else Standing.BACKOFF)
+
+
 def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
     group, members, room = live.group, live.members.values(), pool.cluster.gang_room
     assert group.stage
@@ -70,7 +74,7 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
         settled=count.settled,
         fits_the_pool=gang is None or room.could_ever_hold(gang),
         kept_on=plans.for_groups.get(group.key, []),
-        stuck={m.pending.pod.title: m.blocked or _NOT_TAKEN for m in members if m.is_stuck},
+        stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         oldest=oldest.pod,
         arrival=oldest.arrival,
     )

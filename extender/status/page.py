@@ -16,7 +16,7 @@ from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.reasons import Standing
 from extender.status import words
-from extender.status.expectations import Start, Untold, busiest_templates, starts_of
+from extender.status.expectations import Start, Untold, busiest_templates, in_a_list, starts_of
 from extender.status.explain.details import what_the_gang_waits_for
 from extender.status.explain.explanation import Explanation
 from extender.status.explain.lookup import explain
@@ -56,6 +56,7 @@ _IN_WORDS: dict[str, str] = {
     Outcome.NEVER_OFFERED: "kube-scheduler never offered it",
     Outcome.NEVER_BOUND: "kube-scheduler never bound it",
     Outcome.BOUND_ELSEWHERE: "it was bound to another node",
+    Outcome.REFUSED: "the API server would not lift its gate",
     Outcome.REVOKED: "the room or the pod went away",
     FailOpen.UNSYNCED: "the extender has no current view of the cluster",
     FailOpen.STANDBY: "this replica is standing by",
@@ -144,7 +145,8 @@ def _starts(extender: Extender, survey: Survey, rows: list[QueueRow]) -> dict[st
     placeable = [w for row in rows if row.size != Size.UNPLACEABLE for w in row.oldest]
     starts = starts_of(extender, survey.snapshot, [waiter.job for waiter in placeable])
     told = {waiter.pod.uid: start for waiter, start in zip(placeable, starts, strict=True)}
-    return {w.pod.uid: told.get(w.pod.uid, Untold.NO_NODE) for row in rows for w in row.oldest}
+    pods = (waiter.pod for row in rows for waiter in row.oldest)
+    return {p.uid: in_a_list(told.get(p.uid, Untold.NO_NODE), p, survey.snapshot) for p in pods}
 
 
 def _link(**changes: object) -> str:

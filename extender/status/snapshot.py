@@ -83,6 +83,8 @@ class Snapshot:
             for uid, member in gang.members.items()
             if gang.governs(member.pending)
         }
+        refused = filter(None, map(cache.pending.get, cache.journal.refusals))
+        self.not_woken = {each.pod.uid for each in refused if each.waits_for_a_refused_wake}
         self._infos = pool.nodes.copy()
         self._nodes = _columns(cluster.nodes, "name", "capacity", "free")
         self._pending = _columns(cache.pending, "pod", "job", "node", "arrival", "order")

@@ -8,7 +8,7 @@ from policies.core.amounts import CPU, PODS, SECOND, is_bytes, resource_order
 from policies.core.partition import LARGE, Configuration, upper_edge
 from snugfit_common.quantity import format_amount
 from snugfit_common.units import BINARY_UNITS, NANOS_IN
-from snugfit_common.wording import NAME_LENGTH, counted
+from snugfit_common.wording import counted
 
 NAMED = 3  # A longer list ends in "and 12 more".
 
@@ -51,12 +51,6 @@ def within(nanos: int) -> str:
 
 def seconds(nanos: int) -> int:
     return max(0, round(nanos / SECOND))
-
-
-def shortened(name: str) -> str:
-    """Cut a long name in the middle, since runs' names differ at their ends."""
-    half = NAME_LENGTH // 2
-    return name if len(name) <= NAME_LENGTH else f"{name[: half - 3]}...{name[-half:]}"
 
 
 def percent(share: float) -> str:

@@ -78,6 +78,20 @@ tests:
               summary: A pod of size huge has waited for 1h 10m 0s.
               description: The status page names the pod, and `snugfit explain` says what it waits for.
 
+  - name: a gate that cannot be lifted fires, and a brief refusal or a refused annotation does not
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_wakes_total{job="snugfit", namespace="stuck", result="refused"}', values: 0+6x10 60x10}
+      - {series: 'snugfit_wakes_total{job="snugfit", namespace="brief", result="refused"}', values: 0x5 4x15}
+      - {series: 'snugfit_wakes_total{job="snugfit", namespace="brief", result="sent"}', values: 0+6x20}
+      - {series: 'snugfit_wake_refusals_total{job="snugfit", namespace="brief", part="annotation"}', values: 0+6x20}
+    promql_expr_test:
+      - expr: count by (namespace) (max_over_time(ALERTS{alertname="SnugfitWakeRefused", alertstate="firing"}[20m]))
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="stuck"}', value: 1}]
+    alert_rule_test:
+      - {eval_time: 15m, alertname: SnugfitWakeRefused}
+
   - name: a queue that keeps growing, counted once for two replicas
     interval: 1m
     input_series:

@@ -16,6 +16,7 @@ from extender.kube.client.transport import Transport
 from extender.kube.objects.kinds import decode_shallow
 from extender.kube.schema import Metadata, Page, Status
 from policies.core.errors import InputError
+from snugfit_common.wording import excerpt
 
 PAGE_SIZE = 500
 CONNECT_TIMEOUT = 5  # These times are in seconds.
@@ -37,6 +38,7 @@ class ApiError(Exception):
     """
 
     def __init__(self, status: int, message: str, retry_after: float | None = None) -> None:
+        message = excerpt(message)  # A policy or a webhook may say anything, at any length.
         super().__init__(f"{status} {message}" if status else message)
         self.status = status
         self.retry_after = retry_after and min(retry_after, LONGEST_RETRY_AFTER)
@@ -100,9 +102,14 @@ class Api:
     def patch_pod(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
         patiently(partial(self.patch_pod_once, namespace, name, patch))
 
-    def patch_pod_once(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
-        """Patch a pod with no retry, for a patch that may be out of date by the time of one."""
-        read_once(self._core.patch_namespaced_pod, name, namespace, patch, _content_type=MERGE)
+    def patch_pod_once(self, namespace: str, name: str, patch: dict[str, Any]) -> bytes:
+        """Patch a pod and return it. There is no retry, since the patch may be old by then."""
+        method = self._core.patch_namespaced_pod
+        return read_once(method, name, namespace, patch, _content_type=MERGE)
+
+    def patch_pod_status(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
+        method = self._core.patch_namespaced_pod_status
+        read_once(method, name, namespace, patch, _content_type=MERGE)
 
     def delete_admission_policy(self, name: str) -> None:
         # It is named by its path, because older clients have no class for it.

@@ -11,6 +11,7 @@ ESTIMATE = "snugfit/estimate"
 # The extender writes these when it wakes a pod.
 ASSIGNED_NODE = "snugfit/assigned-node"
 WOKEN_AT = "snugfit/woken-at"  # It changes with every wake-up, even one for the same node.
+WOKEN = "snugfit/Woken"  # This condition has that mark as its message, if annotations are refused.
 
 GATE = "snugfit/queue"
 LIFT_GATE = {"schedulingGates": [{"$patch": "delete", "name": GATE}]}  # This patches a pod's spec.

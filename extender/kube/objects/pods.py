@@ -21,7 +21,7 @@ from extender.kube.marks.gangs import (
     pod_group_named,
     replicas_group,
 )
-from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN_AT
+from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN, WOKEN_AT
 from extender.kube.marks.plain import shared
 from extender.kube.objects.constraints import (
     AntiAffinity,
@@ -72,7 +72,7 @@ class Pod(Struct, frozen=True, gc=False):
     node: str  # This is empty until it is bound.
     nominated: str  # It has preempted for this node, or is binding its volumes there.
     gates: tuple[str, ...]
-    woken_at: str
+    woken_at: str  # This is the mark of the latest wake-up that has reached it.
     version: str  # It is kept only until the pod is bound.
     daemon: bool  # It belongs to a DaemonSet.
     replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
@@ -143,6 +143,7 @@ def read_pod(pod: PodObject) -> Pod:
     scheduled = status.condition("PodScheduled")
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
     refusal = scheduled if scheduled and scheduled.status == "False" else None
+    woken = None if spec.node_name else status.condition(WOKEN)
     finished = status.phase in ("Succeeded", "Failed")
     return Pod(
         uid=meta.uid,
@@ -178,7 +179,7 @@ def read_pod(pod: PodObject) -> Pod:
         node=intern(spec.node_name),
         nominated=status.nominated_node_name,
         gates=tuple([gate.name for gate in spec.scheduling_gates or ()]),
-        woken_at=annotations.get(WOKEN_AT, ""),
+        woken_at=max(annotations.get(WOKEN_AT, ""), woken.message if woken else ""),
         version="" if spec.node_name else meta.resource_version,
         daemon=kind == "DaemonSet",
         replica=kind in REPLICATED,

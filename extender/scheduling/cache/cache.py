@@ -15,7 +15,8 @@ from extender.scheduling.journal import Journal
 from extender.scheduling.lag import Lag
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.outbox import Outbox
-from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.pending_pod import Backoff, PendingPod
+from extender.scheduling.refusal import Refusal
 from extender.scheduling.settings import Settings
 from policies.core.amounts import Amounts, fits, minus, plus
 from policies.core.durations.estimator import Durations
@@ -136,6 +137,9 @@ class Cache:
 
     def update(self, pending: PendingPod, pod: Pod) -> None:
         """Note a new copy of the pod, and work out again whether we can foresee its nodes."""
+        if pending.is_stuck_at_its_gate and not pod.gates:  # Someone else may have lifted it.
+            assert pending.refusal
+            self.note_refusal(pending, pending.refusal._replace(is_total=False))
         reach = self.pool.references.reach_of(pod)
         if reach.terms != pod.constraints.volumes:
             pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
@@ -179,6 +183,23 @@ class Cache:
         """Note it for good: kube-scheduler tries again, and each try looks like the first."""
         pending.binding_failed, pending.unmodelled = True, "binding it to a node has failed"
 
+    def note_refusal(self, pending: PendingPod, refusal: Refusal | None) -> None:
+        """Keep a pod out of the queue while its gate cannot be lifted, or it would idle room.
+
+        Two kinds of pod keep their room until the timers take it. kube-scheduler may well try one
+        that has no gate unasked, and the rest of a member's gang may be starting.
+        """
+        was_stuck, pending.refusal = pending.is_stuck_at_its_gate, refusal
+        if pending.is_stuck_at_its_gate:
+            gang = self.gangs.governing(pending)
+            pods = (member.pending for member in gang.members.values()) if gang else ()
+            if not any(each.node and not each.is_stuck_at_its_gate for each in pods):
+                self.note_miss(pending, Outcome.REFUSED)
+                self.note_change(pending)
+        elif was_stuck and pending.is_backing_off:
+            pending.backoff = pending.backoff.expired()
+            self.note_change(pending)
+
     def note_miss(
         self,
         pending: PendingPod,
@@ -188,6 +209,10 @@ class Cache:
     ) -> None:
         """Note that kube-scheduler did not go along, which keeps the pod off its node a while."""
         backoff = pending.backoff
+        if pending.is_stuck_at_its_gate:  # It is the API server that did not.
+            pending.backoff = Backoff(everywhere=True, misses=backoff.misses)
+            self.news.afresh[pending] = Afresh(Outcome.REFUSED)
+            return
         if pending.node:
             backoff = backoff.avoiding([pending.node], self.now)
         # If our patch never got through, that is not the pod's fault.

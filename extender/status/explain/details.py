@@ -11,6 +11,7 @@ from extender.kube.objects.constraints import CORDON, Constraints
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason, Standing, reason
+from extender.scheduling.refusal import Cause, Part, Refusal
 from extender.status import words
 from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
@@ -49,7 +50,8 @@ def details_of(
 ) -> Details:
     is_ours = diagnosis.why not in (Standing.SIZELESS, Standing.UNMODELLED)
     with_its_gang = diagnosis.why is HoldReason.GANG
-    in_line = is_ours and not (diagnosis.pending.node or with_its_gang)
+    is_refused = diagnosis.why is Standing.WAKE_REFUSED
+    in_line = is_ours and not (diagnosis.pending.node or with_its_gang or is_refused)
     said = diagnosis.pod.scheduler_said
     details = {
         "Size": [*_size(diagnosis)],
@@ -61,6 +63,7 @@ def details_of(
         "Waits for": [what_the_gang_waits_for(gang)]
         if gang and with_its_gang
         else [_waits_for(diagnosis), *_room_kept(diagnosis)],
+        **about_a_refusal(diagnosis.pending.refusal),
         CONDITION: [said] if said and diagnosis.why in _INCOMPLETE else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
@@ -69,6 +72,19 @@ def details_of(
         "Ruled out": _ruled_out(diagnosis) if in_line else [],
     }
     return {heading: lines for heading, lines in details.items() if lines}
+
+
+def about_a_refusal(refusal: Refusal | None) -> Details:
+    if refusal is None:
+        return {}
+    if refusal.is_total:
+        what = "It cannot be woken"
+    elif refusal.part is Part.GATE:
+        what = "Its gate could not be lifted at first"
+    else:
+        what = "It is woken without snugfit's annotations"
+    said = refusal.said if refusal.cause is Cause.DROPPED else f'"{refusal.said}"'
+    return {"Wake-up": [f"{what}, since the API server refused: {said}."]}
 
 
 def _size(diagnosis: Diagnosis) -> Iterator[str]:
@@ -94,7 +110,7 @@ def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
         yield f"{pending.pod.ignored}."
     if uid in snapshot.needed and uid not in snapshot.held_back:
         yield "Its pod group is partly running, so it goes before other pods of its priority."
-    if GATE in diagnosis.pod.gates:
+    if pending.is_gated and not pending.cannot_be_woken:
         yield f"It is behind the gate {GATE}, which snugfit lifts when it has a node for it."
     if pending.hold and pending.hold.reason != diagnosis.why:
         # kube-scheduler does not ask again until something changes, so its message can be old.
@@ -128,6 +144,16 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             return f"A larger node, or smaller requests. It blocks no other pod.{outside}"
         case Standing.CROWDED_OUT:
             return "Pods of DaemonSets or other schedulers to leave a node, or a larger node."
+        case Standing.WAKE_REFUSED if pending.is_gated:
+            return (
+                f"The API server to let snugfit lift the gate {GATE}. snugfit keeps trying, and "
+                "gives the room to other pods meanwhile."
+            )
+        case Standing.WAKE_REFUSED:
+            return (
+                "The API server to let snugfit patch it, or kube-scheduler to try it unasked, "
+                "which it does when a pod ends, or within five minutes."
+            )
         case Standing.ADVISING:
             return f"Something that only kube-scheduler checks, such as {_UNMODELLED}."
         case Standing.BACKOFF:

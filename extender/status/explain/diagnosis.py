@@ -43,6 +43,7 @@ class Diagnosis:
         """Return what `filter` would say now, or else why kube-scheduler would offer no node."""
         why = self._answer.why
         causes: list[tuple[object, HoldReason | Standing]] = [
+            (self.pending.waits_for_a_refused_wake, Standing.WAKE_REFUSED),
             (why not in (Standing.NO_ROOM, HoldReason.GANG), why),
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),

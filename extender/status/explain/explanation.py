@@ -8,6 +8,7 @@ from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing, reason
 from extender.status import words
+from snugfit_common.wording import printable
 
 FORMAT = 1
 MARGIN = 16
@@ -84,8 +85,3 @@ def not_waiting(pod: Pod) -> Explanation | None:
         waits = f"The removal of {gates}. Until then it is in no scheduler's queue."
         return plainly(pod.title, Standing.GATED_BY_OTHERS, {"Waits for": [waits]})
     return None
-
-
-def printable(text: str) -> str:
-    """Blank out control characters. Others wrote parts of the text, and could steer a terminal."""
-    return "".join(each if each.isprintable() else " " for each in text)

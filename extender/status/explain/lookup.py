@@ -9,7 +9,7 @@ from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.reasons import HoldReason, Standing
 from extender.status.expectations import Start, Untold, expectation_of
-from extender.status.explain.details import details_of
+from extender.status.explain.details import about_a_refusal, details_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import Details, Explanation, StartsIn, not_waiting, plainly
 from extender.status.explain.run_details import about_a_pods_run, figures_of
@@ -58,6 +58,7 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
             with extender.reading() as cache:
                 running = cache.pool.running_job(pod.uid)
             answer.details |= _tell_of_its_run(answer, runs, running, snapshot.now)
+        answer.details |= about_a_refusal(extender.journal.refusals.get(pod.uid))
         return answer
     if why_open:
         state, advice = FAILING_OPEN[why_open]
@@ -101,8 +102,8 @@ def _tell_of_its_run(answer: Explanation, runs: RunReader, job: Job | None, now:
 
 
 def _start(runs: RunReader, diagnosis: Diagnosis) -> Start | None:
-    """Return when the pod may start, or None if it has its node already."""
-    if diagnosis.pending.node:
+    """Return when the pod may start, or None if it has its node already, or cannot be woken."""
+    if diagnosis.pending.node or diagnosis.why is Standing.WAKE_REFUSED:
         return None
     if diagnosis.why is HoldReason.GANG:
         return Untold.GANG

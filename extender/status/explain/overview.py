@@ -6,16 +6,9 @@ from typing import ClassVar
 from msgspec import Struct
 
 from extender.status import words
-from extender.status.explain.explanation import (
-    FORMAT,
-    Details,
-    RunFigures,
-    StartsIn,
-    as_text,
-    printable,
-)
+from extender.status.explain.explanation import FORMAT, Details, RunFigures, StartsIn, as_text
 from policies.core.amounts import SECOND
-from snugfit_common.wording import aligned
+from snugfit_common.wording import NAME_LENGTH, aligned, excerpt, printable
 
 
 class Progress(StrEnum):
@@ -43,7 +36,7 @@ class WaitingPod(Struct):
         start = f"in {_about(self.starts_in.likely_seconds)}" if self.starts_in else None
         return [
             printable(self.name),
-            printable(words.shortened(self.run or "its own")),
+            excerpt(self.run or "its own", NAME_LENGTH),
             words.age(self.waited_seconds * SECOND),
             "critical" if self.critical else spare,
             start or printable(self.no_forecast),

@@ -14,7 +14,7 @@ from extender.kube.objects.run_names import JOB, OWN, POD, WORKFLOW, RunName, na
 from extender.scheduling.extender import Extender
 from extender.scheduling.reasons import reason
 from extender.status import words
-from extender.status.expectations import Start, Untold
+from extender.status.expectations import Untold, in_a_list
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.lookup import FAILING_OPEN, slack_figures, starts_in
 from extender.status.explain.overview import Overview, Progress, WaitingPod
@@ -210,7 +210,8 @@ class _Inquiry:
         runs = reader.without_ends({job.run for job in jobs if job.run})
         rows = []
         for waiter in waiters:
-            start: Start = starts.get(waiter.pod.uid, Untold.NOT_OURS)
+            start = starts.get(waiter.pod.uid, Untold.NOT_OURS)
+            start = in_a_list(start, waiter.pod, self._snapshot)
             path = paths.get(waiter.pod.uid)
             run = runs.get(path.job.run or "") if path else None
             rows.append(

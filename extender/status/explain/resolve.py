@@ -5,10 +5,11 @@ from contextlib import suppress
 from typing import Protocol
 
 from extender.scheduling.reasons import Standing
-from extender.status.explain.explanation import Explanation, printable
+from extender.status.explain.explanation import Explanation
 from extender.status.explain.overview import Overview, Progress
 from extender.status.explain.question import About, Question
 from policies.core.errors import InputError
+from snugfit_common.wording import printable
 
 # An extender may give these answers about a pod that does not exist.
 _NOT_OF_THE_POD = Standing.UNKNOWN, Standing.UNSYNCED, Standing.STANDBY, Standing.STOPPING

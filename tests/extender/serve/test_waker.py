@@ -1,3 +1,4 @@
+import json
 from threading import Event
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ def wakes(stage, *names):
     return [Wake(stage.api.pods[name], "a", "1") for name in names]
 
 
-def test_a_refused_wake_up_is_tried_again_after_the_others_and_a_gone_pod_is_forgotten(stage):
+def test_a_failed_wake_up_is_tried_again_after_the_others_and_a_gone_pod_is_forgotten(stage):
     for wake in wakes(stage, "refused", "gone", "fine"):
         stage.extender.outbox.put(wake)
     errors, calls, stop = [ApiError(404, "gone"), ApiError(429, "later")], [], Event()
@@ -23,8 +24,9 @@ def test_a_refused_wake_up_is_tried_again_after_the_others_and_a_gone_pod_is_for
             raise errors.pop()
         if name == "refused":
             stop.set()
+        return json.dumps(patch).encode()
 
-    send_wakes(stage.extender, patch_pod, stop)
+    send_wakes(stage.extender, SimpleNamespace(patch_pod_once=patch_pod), stop)
 
     assert calls == ["refused", "gone", "fine", "refused"]
     assert stage.extender.outbox.wait_until_empty(0)
@@ -40,9 +42,8 @@ def test_a_throttled_wake_up_and_its_sender_wait_as_long_as_they_are_asked_to(st
     def patch_pod(*_):
         raise ApiError(429, "later", retry_after=30)
 
-    send_wakes(
-        stage.extender, patch_pod, SimpleNamespace(is_set=lambda: pauses, wait=pauses.append)
-    )
+    stop = SimpleNamespace(is_set=lambda: pauses, wait=pauses.append)
+    send_wakes(stage.extender, SimpleNamespace(patch_pod_once=patch_pod), stop)
 
     assert pauses == [30]
     clock.monotonic = lambda: 29

@@ -37,6 +37,19 @@ groups:
             {{ $labels.instance }} has not heard from the API server for
             {{ $value | humanizeDuration }}, and lets every pod through until it does.
 
+      # Such a wake-up is tried again every 10 seconds. One that got through without our
+      # annotations does no harm, and is not counted here.
+      - alert: SnugfitWakeRefused
+        expr: sum by (namespace) (rate(snugfit_wakes_total{job="snugfit", result="refused"}[2m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The API server refuses to let snugfit wake a pod.
+          description: >-
+            A gated pod cannot start until that ends. The extender's log and `snugfit explain`
+            quote the refusal.
+
       # A pod that no node could hold is not starving: no scheduler could start it.
       - alert: SnugfitPodStarving
         expr: |
