@@ -72,7 +72,7 @@ def answer(cache: Cache, offer: Offer) -> Answer:
         return Answer(HoldReason.WAKING)
 
     # 8. Only nodes outside the pool were offered.
-    if pool.outside.issuperset(offer.nodes):
+    if pool.are_outside(offer.nodes):
         return _outside_the_pool(cache, offer)
 
     # 9. The policy has given the pod none of these nodes.
@@ -124,7 +124,7 @@ def _for_an_unmodelled_pod(cache: Cache, offer: Offer) -> Answer:
             return _kept_for(cache, claimant)
         return Answer(HoldReason.ASSIGNED_TO_OTHERS)
     # The pool is of no use to the pod if it has room, and kube-scheduler offers none of it.
-    if pool.outside.issuperset(offer.nodes) and pool.could_ever_hold(pending.pod):
+    if pool.are_outside(offer.nodes) and pool.could_ever_hold(pending.pod):
         if not any(cache.fits_if_unreserved(pending, name) for name in pool.nodes):
             return _outside_the_pool(cache, offer)
         if offer.deserves_another_sample:

@@ -34,6 +34,7 @@ class Standing(StrEnum):
     STOPPING = "stopping"
     SIZELESS = "sizeless"
     UNMODELLED = "unmodelled"
+    FOR_OTHER_NODES = "for_other_nodes"
     NO_NODES = "no_nodes"
     RULED_OUT = "ruled_out"
     TOO_LARGE = "too_large"
@@ -65,6 +66,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     Standing.STOPPING: "this extender is stopping, and holds no pod",
     Standing.SIZELESS: "it is left to kube-scheduler, and never held",
     Standing.UNMODELLED: "it is left to kube-scheduler, since {cause}",
+    Standing.FOR_OTHER_NODES: "it is left to kube-scheduler, being for nodes outside the pool",
     Standing.NO_NODES: "snugfit's pool has no nodes",
     Standing.RULED_OUT: "its selectors, or the nodes' taints, rule out every node",
     Standing.TOO_LARGE: "it is too large for any node that it may use, even an empty one",

@@ -94,7 +94,9 @@ _UNTOLD = {
 
 def in_a_list(start: Start, pod: Pod, snapshot: Snapshot) -> Start:
     """Correct a pod's start by what the policy's queue does not show."""
-    return Untold.NOT_WOKEN if pod.uid in snapshot.not_woken else start
+    if pod.uid in snapshot.not_woken:
+        return Untold.NOT_WOKEN
+    return Untold.NOT_OURS if start is Untold.NO_NODE and snapshot.may_use_outside(pod) else start
 
 
 def starts_of(extender: Extender, snapshot: Snapshot, jobs: Sequence[Job | None]) -> list[Start]:

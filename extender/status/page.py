@@ -48,7 +48,7 @@ _RANGES = {
     Size.SMALL: "1/16 to 1/8",
     Size.TINY: "up to 1/16",
     Size.UNSIZED: "left to kube-scheduler",
-    Size.UNPLACEABLE: "no node could hold it",
+    Size.UNPLACEABLE: "fits no node of the pool",
 }
 _IN_WORDS: dict[str, str] = {
     Outcome.NOT_OFFERED: "kube-scheduler offered other nodes",

@@ -65,7 +65,7 @@ class Snapshot:
         self.settings = pool.settings
         self.resources = cluster.resources
         self.shared = cluster.shared
-        self.outside = len(pool.outside)
+        self.outside = list(pool.outside.values())
         self.sizing = pool.policy.sizing  # `size` and `whole` read nothing that changes.
         self.why_ahead = pool.policy.why_ahead  # Nor does this.
         self.levels = pool.policy.virtual_levels()
@@ -126,6 +126,15 @@ class Snapshot:
 
     def amounts(self, requests: Requests) -> Amounts:
         return as_amounts(self.resources, requests)
+
+    def may_use_outside(self, pod: Pod, must_fit: bool = True) -> bool:
+        """Say whether the pod may use a node outside the pool, and would fit it if it was empty."""
+        wanted = pod.requests.items() if must_fit else ()
+        return any(
+            all(amount <= info.allocatable.get(resource, 0) for resource, amount in wanted)
+            and info.allows(pod.constraints)
+            for info in self.outside
+        )
 
     def _request(self, pod: Pod) -> Amounts | None:
         return job_request(self.resources, self.settings, pod)

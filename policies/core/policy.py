@@ -9,7 +9,7 @@ from policies.core.ahead import DEPENDS
 from policies.core.amounts import Amounts, Scale
 from policies.core.cluster import Observer
 from policies.core.model import Job, Node, Shape
-from policies.core.options import DEFAULT_LEVELS, Options
+from policies.core.options import Options
 from policies.core.partition import Configuration
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
@@ -123,9 +123,9 @@ class Policy(Observer, ABC):
             return DEPENDS
         return "with its requests that came earlier" if rival.order < job.order else None
 
-    def virtual_levels(self) -> int:
-        """Return the paper's J, by which a job's virtual queue is reported."""
-        return self.options.levels or DEFAULT_LEVELS
+    def virtual_levels(self) -> int | None:
+        """Return the paper's J, if the policy has virtual queues."""
+        return None
 
     def configuration_of(self, node: Node) -> Configuration | None:
         """Return the mix of virtual queues that the node serves, if the policy has them."""

@@ -233,7 +233,7 @@ class LiveGangs:
         """Learn from an offer whether a member can run only outside the pool."""
         gang, pool = self._by_uid.get(pending.pod.uid), self._pool
         if gang and (member := gang.members.get(pending.pod.uid)):
-            is_outside = pool.outside.issuperset(names) and not pool.could_ever_hold(pending.pod)
+            is_outside = pool.are_outside(names) and not pool.could_ever_hold(pending.pod)
             if is_outside != member.is_outside:
                 member.is_outside = is_outside
                 self._dirty[gang] = None

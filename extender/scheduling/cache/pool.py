@@ -37,7 +37,7 @@ class Pool:
         self.settings = settings
         self.references = references
         self.nodes: dict[str, NodeInfo] = {}
-        self.outside: set[str] = set()  # `--node-selector` leaves these nodes out.
+        self.outside: dict[str, NodeInfo] = {}  # `--node-selector` leaves these nodes out.
         self.allowed_nodes = AllowedNodesCache(self.nodes)
         self.bound: dict[str, Pod] = {}  # The key is the UID, as it is for the jobs.
         self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)
@@ -119,6 +119,9 @@ class Pool:
             each.keeps_away(pod.namespace, pod.labels or {}) for each in self._anti_affinities
         )
 
+    def are_outside(self, names: Iterable[str]) -> bool:
+        return all(map(self.outside.__contains__, names))
+
     def with_room(self, pod: Pod, names: Iterable[str]) -> list[str]:
         """Return those of the nodes whose unreserved room the pod fits."""
         nodes, request = self.cluster.nodes, self.amounts(pod.requests)
@@ -153,9 +156,9 @@ class Pool:
         name = info.name
         if not matches(self.settings.node_selector, info.labels):
             self.remove_node(name)
-            self.outside.add(name)
+            self.outside[name] = info
         elif info != self.nodes.get(name):
-            self.outside.discard(name)
+            self.outside.pop(name, None)
             self.nodes[name] = info
             self._note_node(name)
             self._resources.note_node(info.allocatable)
@@ -166,7 +169,7 @@ class Pool:
                 self.cluster.reopen(node)
 
     def remove_node(self, name: str) -> None:
-        self.outside.discard(name)
+        self.outside.pop(name, None)
         if self.nodes.pop(name, None):
             self._note_node(name)
             self.changed_at.pop(name, None)

@@ -19,11 +19,13 @@ from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import CONDITION, Details
 from extender.status.gangs import GangView
 from extender.status.snapshot import Room
+from policies.core.amounts import MEMORY
 from policies.core.groups.group import Stage
 from snugfit_common.wording import counted
 
+LEFT_TO_KUBE_SCHEDULER = Standing.SIZELESS, Standing.UNMODELLED, Standing.FOR_OTHER_NODES
 _UNMODELLED = "a node's limit on volumes"
-_INCOMPLETE = Standing.UNMODELLED, Standing.BACKOFF, Standing.ADVISING, Standing.SIZELESS
+_INCOMPLETE = *LEFT_TO_KUBE_SCHEDULER, Standing.BACKOFF, Standing.ADVISING
 _WHY_NO_TIME = {
     Untold.TOO_LITTLE_HISTORY: (
         f"There is too little history to tell: fewer than {ENOUGH} pods have been seen to end."
@@ -48,11 +50,12 @@ def details_of(
     gang: GangView | None,
     of_its_run: Details,
 ) -> Details:
-    is_ours = diagnosis.why not in (Standing.SIZELESS, Standing.UNMODELLED)
+    is_ours = diagnosis.why not in LEFT_TO_KUBE_SCHEDULER
     with_its_gang = diagnosis.why is HoldReason.GANG
     is_refused = diagnosis.why is Standing.WAKE_REFUSED
     in_line = is_ours and not (diagnosis.pending.node or with_its_gang or is_refused)
     said = diagnosis.pod.scheduler_said
+    has_other_nodes = diagnosis.snapshot.outside and not diagnosis.usable
     details = {
         "Size": [*_size(diagnosis)],
         "Waiting": [*_waiting(diagnosis)],
@@ -64,7 +67,7 @@ def details_of(
         if gang and with_its_gang
         else [_waits_for(diagnosis), *_room_kept(diagnosis)],
         **about_a_refusal(diagnosis.pending.refusal),
-        CONDITION: [said] if said and diagnosis.why in _INCOMPLETE else [],
+        CONDITION: [said] if said and (diagnosis.why in _INCOMPLETE or has_other_nodes) else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
         if in_line
@@ -91,15 +94,20 @@ def _size(diagnosis: Diagnosis) -> Iterator[str]:
     pod = diagnosis.pod
     priority = f", at priority {pod.priority}" if pod.priority else ""
     yield f"It requests {words.amounts(pod.requests) or 'nothing'}{priority}."
-    if diagnosis.usable and diagnosis.why != Standing.SIZELESS:
-        number = diagnosis.virtual_queue(diagnosis.request)
-        last = number == 2 * diagnosis.snapshot.levels - 1
-        over = "" if last else f"over {words.edge(number + 1)} and "
-        share = words.percent(diagnosis.share(diagnosis.request))
-        yield (
-            f"That is {share} of a node ({diagnosis.home.name}). "
-            f"Virtual queue {number}: sizes {over}up to {words.edge(number)}."
-        )
+    if not diagnosis.usable or diagnosis.why is Standing.SIZELESS:
+        return
+    (resource, share), node = diagnosis.dominant, diagnosis.home.name
+    if share == 1:
+        yield f"That is a whole node ({node}): 100% of its {resource}."
+    else:
+        by = f", by its {resource}" if len(pod.requests) > 1 else ""
+        yield f"That is {words.percent(share)} of a node ({node}){by}."
+    if levels := diagnosis.snapshot.levels:
+        number = diagnosis.virtual_queue(levels)
+        over = "" if number == 2 * levels - 1 else f"over {words.edge(number + 1)} and "
+        by_memory = diagnosis.snapshot.settings.options.size_by == MEMORY != resource
+        sizes = "shares of memory" if by_memory else "sizes"
+        yield f"Virtual queue {number}: {sizes} {over}up to {words.edge(number)}."
 
 
 def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
@@ -121,8 +129,6 @@ def _waiting(diagnosis: Diagnosis) -> Iterator[str]:
 def _waits_for(diagnosis: Diagnosis) -> str:
     pending, snapshot = diagnosis.pending, diagnosis.snapshot
     policy = snapshot.settings.policy
-    outside = f" It may start on the {counted(snapshot.outside, 'node')} outside the pool."
-    outside = outside if snapshot.outside else ""
     match diagnosis.why:
         case Standing.SIZELESS:
             cause = "It belongs to a DaemonSet" if diagnosis.pod.daemon else "It requests nothing"
@@ -136,12 +142,16 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             return f"Its victims to end on {pending.node}, where the room is reserved for it."
         case HoldReason.WAKING | Standing.BINDING:
             return f"kube-scheduler to bind it to {pending.node}, where its room is reserved."
+        case Standing.FOR_OTHER_NODES:
+            return (
+                "kube-scheduler to find it a node outside snugfit's pool. It blocks no other pod."
+            )
         case Standing.NO_NODES:
-            return f"A node to join the pool.{outside}"
+            return "A node to join the pool."
         case Standing.RULED_OUT:
-            return f"A node that it may use, or a change to its selectors or tolerations.{outside}"
+            return "A node that it may use, or a change to its selectors or tolerations."
         case Standing.TOO_LARGE:
-            return f"A larger node, or smaller requests. It blocks no other pod.{outside}"
+            return "A larger node, or smaller requests. It blocks no other pod."
         case Standing.CROWDED_OUT:
             return "Pods of DaemonSets or other schedulers to leave a node, or a larger node."
         case Standing.WAKE_REFUSED if pending.is_gated:

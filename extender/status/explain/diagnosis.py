@@ -45,6 +45,7 @@ class Diagnosis:
         causes: list[tuple[object, HoldReason | Standing]] = [
             (self.pending.waits_for_a_refused_wake, Standing.WAKE_REFUSED),
             (why not in (Standing.NO_ROOM, HoldReason.GANG), why),
+            (self._waits_outside, Standing.FOR_OTHER_NODES),
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),
             (not self.large_enough, Standing.TOO_LARGE),
@@ -79,6 +80,15 @@ class Diagnosis:
             elif not nodes and hold and hold.reason is HoldReason.OUTSIDE_POOL:
                 nodes = list(islice(cache.pool.outside, COMPLETE_BELOW))
             return answer(cache, Offer(pending, copy, nodes))
+
+    @property
+    def _waits_outside(self) -> bool:
+        """Say whether its hopes lie outside the pool, where only kube-scheduler knows the room."""
+        hold = self.pending.hold
+        if self.large_enough or (hold and hold.reason is HoldReason.GANG):
+            return False
+        # If its selectors allow only outside nodes, those are at fault even if they are too small.
+        return self.snapshot.may_use_outside(self.pod, must_fit=bool(self.allowed))
 
     @property
     def _was_turned_down(self) -> bool:
@@ -152,16 +162,17 @@ class Diagnosis:
     def size(self, request: Amounts) -> int:
         return self.snapshot.sizing.size(request, self.scale)
 
-    def share(self, request: Amounts) -> float:
-        return self.size(request) / self._whole
+    @property
+    def dominant(self) -> tuple[str, float]:
+        """Return the resource of which the pod takes the largest share of a node, and the share."""
+        each = zip(self.snapshot.resources, self.request, self.scale.weights, strict=False)
+        resource, _, _ = max(each, key=lambda item: item[1] * item[2])
+        return resource, self.scale.dominant_share(self.request)
 
-    def virtual_queue(self, request: Amounts) -> int:
-        return type_of(self.size(request), self._whole, self.snapshot.levels)
+    def virtual_queue(self, levels: int) -> int:
+        whole = max(1, self.snapshot.sizing.whole(self.scale))
+        return type_of(self.size(self.request), whole, levels)
 
     @cached_property
     def scale(self) -> Scale:
         return scale_of(self.home.capacity, self.snapshot.shared)
-
-    @cached_property
-    def _whole(self) -> int:
-        return max(1, self.snapshot.sizing.whole(self.scale))

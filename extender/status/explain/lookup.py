@@ -9,7 +9,7 @@ from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.reasons import HoldReason, Standing
 from extender.status.expectations import Start, Untold, expectation_of
-from extender.status.explain.details import about_a_refusal, details_of
+from extender.status.explain.details import LEFT_TO_KUBE_SCHEDULER, about_a_refusal, details_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import Details, Explanation, StartsIn, not_waiting, plainly
 from extender.status.explain.run_details import about_a_pods_run, figures_of
@@ -107,7 +107,7 @@ def _start(runs: RunReader, diagnosis: Diagnosis) -> Start | None:
         return None
     if diagnosis.why is HoldReason.GANG:
         return Untold.GANG
-    if diagnosis.why in (Standing.SIZELESS, Standing.UNMODELLED, Standing.BACKOFF):
+    if diagnosis.why in (*LEFT_TO_KUBE_SCHEDULER, Standing.BACKOFF):
         return Untold.NOT_OURS
     if not diagnosis.usable:
         return Untold.NO_NODE

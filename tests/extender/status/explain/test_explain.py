@@ -34,7 +34,7 @@ def test_a_pod_that_waits_for_room_gets_the_whole_answer():
         "default/mine: no node has room for it yet",
         "",
         "Size            It requests 5Gi memory.",
-        "                That is 42% of a node (b). Virtual queue 2: sizes over 1/3 and up to 1/2.",
+        "                That is 42% of a node (b).",
         "Waiting         For 1m15s.",
         "Starts          There is too little history to tell: "
         "fewer than 10 pods have been seen to end.",
