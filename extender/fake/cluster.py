@@ -51,7 +51,7 @@ class FakeCluster:
         for _ in range(MAX_ROUNDS):
             if self.watching:
                 self.deliver()
-            if not (self.send_wakes() or self.schedule()):
+            if not (self.send_wakes() or self.send_evictions() or self.schedule()):
                 return
         raise RuntimeError("the extender and the scheduler keep each other busy")
 
@@ -80,6 +80,17 @@ class FakeCluster:
             self.extender.outbox.done(wake)
             sent = True
         return sent
+
+    def send_evictions(self) -> bool:
+        evictions, pods = self.extender.outbox.evictions, self.api.pods
+        if evictions.empty():
+            return False
+        eviction = evictions.get()
+        for victim in eviction.victims:
+            if victim.name in pods and pods[victim.name].uid == victim.uid:
+                self.api.evict(victim.name, eviction.member.name)
+                self.extender.journal.evicted(victim, eviction.message)
+        return True
 
     def schedule(self) -> bool:
         api = self.api

@@ -297,6 +297,19 @@ class PodGroupStatus(Object, frozen=True):
     conditions: tuple[Condition, ...] | None = None
 
 
+class BudgetSpec(Object, frozen=True):
+    selector: LabelSelector | None = None
+
+
+class BudgetStatus(Object, frozen=True):
+    disruptions_allowed: int = 0
+
+
+class BudgetObject(Named, frozen=True):
+    spec: BudgetSpec = BudgetSpec()
+    status: BudgetStatus = BudgetStatus()
+
+
 class PodGroupObject(Named, frozen=True):
     api_version: str = ""
     spec: PodGroupSpec = PodGroupSpec()

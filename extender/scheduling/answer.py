@@ -140,7 +140,10 @@ def _choice(cache: Cache, offer: Offer) -> list[str]:
     strands = partial(policy.strands, cache.pool.amounts(pending.pod.requests))
     least = strands(nodes[pending.node])
     others = (nodes[name] for name in _with_room(cache, offer) if name != pending.node)
-    harmless = (n.name for n in others if not policy.kept_for(n) and strands(n) <= least)
+    assert pending.job
+    withheld = cache.pool.decider.withholding.in_the_way_of(pending.job)
+    unkept = (node for node in others if not (node in withheld or policy.kept_for(node)))
+    harmless = (node.name for node in unkept if strands(node) <= least)
     return [pending.node, *harmless]
 
 
@@ -178,8 +181,9 @@ def _hold(cache: Cache, offer: Offer) -> Answer:
     doubted = next((name for name in full if not cache.fits_if_unreserved(pending, name)), "")
     if with_room and pending.job and pool.policy.is_gathering(pending.job):
         return Answer(HoldReason.GATHERING, doubted=doubted)
-    for name in sorted(with_room):
-        if job := pool.policy.kept_for(pool.cluster.nodes[name]):
+    withheld = pool.decider.withholding.in_the_way_of(pending.job) if pending.job else {}
+    for node in map(pool.cluster.nodes.__getitem__, sorted(with_room)):
+        if job := withheld.get(node) or pool.policy.kept_for(node):
             return _kept_for(cache, job)._replace(doubted=doubted)
     if with_room:
         return Answer(HoldReason.POLICY, doubted=doubted)

@@ -10,6 +10,7 @@ from extender.scheduling.cache.cache import Cache, is_wake_lost
 from extender.scheduling.cache.news import Afresh, Passed, Taking
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
+from extender.scheduling.preemption.gangs import GangPreemption
 from extender.scheduling.wakeups import Wakeups
 from policies.core.model import AllowedNodes, Job
 
@@ -19,6 +20,7 @@ _MARKS = attrgetter("max_hold", "template", "estimate", "time_limit")  # A job h
 class Cycle:
     def __init__(self, cache: Cache) -> None:
         self.wakeups = Wakeups(cache)
+        self.preemption = GangPreemption(cache)
         self._cache, self._pool, self._news = cache, cache.pool, cache.news
 
     def run(self, wakes: bool = True) -> None:
@@ -46,13 +48,15 @@ class Cycle:
             self._revoke_overdrawn(resized.union(pending.node for pending in requeued))
             self._review_gangs()
 
-        # 5. Let the policy decide.
-        started = self._pool.decider.decide()
+        # 5. Let the policy decide, and reserve the room that it hands out.
+        self._decide()
 
-        # 6. Reserve the room that it has handed out. That may open a gang, which a review finds.
-        for job in started:
-            self._assign(job)
-        self._review_gangs()
+        # 6. Evict for a gang that can start only so. Lower priorities also lose reserved room.
+        if displaced := self.preemption.review():
+            for pending in displaced:
+                self._requeue(pending)
+            self._review_gangs()
+            self._decide()
         for pending in requeued:
             pending.waited |= cache.enforcing and not pending.node
 
@@ -150,6 +154,7 @@ class Cycle:
         pending.begin_binding()
         cache.reserve(pending)
         cache.journal.assigned(pending, "kube-scheduler offered it")
+        self.preemption.note_starts([job])
         self._revoke_overdrawn({taking.node})
 
     def _note_lag(self, pending: PendingPod) -> None:
@@ -255,7 +260,14 @@ class Cycle:
             job.apart, job.is_foreseen = pending.pod.apart, not pending.unmodelled
         return job
 
-    # Step 6.
+    # Step 5.
+
+    def _decide(self) -> None:
+        started = self._pool.decider.decide()
+        for job in started:
+            self._assign(job)
+        self.preemption.note_starts(started)
+        self._review_gangs()  # One may have opened.
 
     def _assign(self, job: Job) -> None:
         assert job.node

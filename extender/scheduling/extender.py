@@ -20,12 +20,13 @@ from extender.kube.objects.references import Keyed, References
 from extender.kube.watch_state import WatchState
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cycle import Cycle
+from extender.scheduling.evictions import Eviction
 from extender.scheduling.filter import Filter, FilterArgs, FilterResult
 from extender.scheduling.grace import Grace
 from extender.scheduling.journal import Journal
 from extender.scheduling.metrics import FailOpen, Metrics
 from extender.scheduling.outbox import Outbox
-from extender.scheduling.preempt import may_preempt
+from extender.scheduling.preemption.verb import may_preempt
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
 from extender.scheduling.refusal import Refusal
@@ -197,6 +198,17 @@ class Extender:
             self._stopping = True
             self._release_all(gated_too=self.lease is None)
 
+    # The thread that evicts calls these.
+
+    def eviction_refused(self, eviction: Eviction, victim: Pod, reason: str) -> None:
+        with self._lock, self._instant():
+            self.journal.not_evicted(victim, reason)
+            self._cycle.preemption.note_refusal(eviction, victim, reason)
+
+    def eviction_dropped(self, eviction: Eviction) -> None:
+        with self._lock, self._instant():
+            self._cycle.preemption.note_dropped(eviction)
+
     # kube-scheduler calls these.
 
     def filter(self, args: FilterArgs) -> FilterResult:
@@ -239,7 +251,7 @@ class Extender:
         with self._in_time() as in_time:
             if in_time:
                 with self._instant() as cache:
-                    return may_preempt(cache, pod, asked_at)
+                    return may_preempt(cache, self._cycle.preemption, pod, asked_at)
         return False  # An eviction cannot be undone, and the pod will be tried again.
 
     def _may_be_in_a_gang(self, pod: Pod) -> bool:

@@ -71,6 +71,14 @@ class Journal:
             event = "cannot wake a pod" if refusal.is_total else "waking a pod without annotations"
             log.warning(event, extra={"fields": {"pod": pod.title, "reason": refusal.said}})
 
+    def evicted(self, victim: Pod, reason: str) -> None:
+        self.metrics.evictions.labels("evicted").inc()
+        self._record("evicted", victim, victim.node, reason)
+
+    def not_evicted(self, victim: Pod, refusal: str) -> None:
+        self.metrics.evictions.labels("refused").inc()
+        self._record("not evicted", victim, victim.node, refusal)
+
     def failed_open(self, pod: Pod, reason: FailOpen) -> None:
         self.metrics.fail_open.labels(reason).inc()
         self._record("let through", pod, "", reason)

@@ -83,6 +83,9 @@ class Metrics:
         )
         for labels in product(Part, Cause):
             self.wake_refusals.labels(*labels)
+        self.evictions = self._counter(
+            "evictions", "Pods that gangs have preempted.", "result", ("evicted", "refused")
+        )
         self.lists = self._counter("lists", "Full lists read from the API.", "kind", KINDS)
         self.skipped = self._counter(
             "skipped_objects", "API objects that could not be read.", "kind", KINDS

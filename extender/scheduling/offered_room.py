@@ -28,6 +28,7 @@ class UnmodelledRoom:
         self._any_room = pool.decider.any_room
         self._job = pool.job_of(pending.pod, pending.arrival, pending.order)
         self._nodes = [pool.cluster.nodes[name] for name in names if name in pool.cluster.nodes]
+        self._withheld = pool.decider.withholding.in_the_way_of(self._job)
 
     def best_nodes(self) -> list[Node]:
         """Return the nodes that cost other pods least, the best first."""
@@ -46,9 +47,10 @@ class UnmodelledRoom:
         return Taking(node.name, displaced)
 
     def claimant(self) -> Job | None:
-        """Return a starving job that keeps the pod off one of the nodes."""
-        claimed = filter(self._is_closed, self._nodes)
-        return next(map(self._pool.policy.claimant, claimed), None)
+        """Return a job that starves or outranks the pod, and keeps it off one of the nodes."""
+        for node in filter(self._is_closed, self._nodes):
+            return self._withheld.get(node) or self._pool.policy.claimant(node)
+        return None
 
     def has_open_room(self) -> bool:
         """Go by our own view, in which room that is about to be given back counts as free."""
@@ -60,9 +62,15 @@ class UnmodelledRoom:
         )
 
     def _is_closed(self, node: Node) -> bool:
-        longest = self._pool.settings.max_hold_of(self._pending.pod)
-        is_due = longest is not None and self._cache.now >= self._pending.arrival + longest
+        """The pod's own `max_hold` is no way past a higher priority."""
+        settings = self._pool.settings
+        if node in self._withheld:
+            return not self._has_waited(settings.options.max_hold)
+        is_due = self._has_waited(settings.max_hold_of(self._pending.pod))
         return not is_due and self._any_room.is_claimed_from(self._job, node)
+
+    def _has_waited(self, time: int | None) -> bool:
+        return time is not None and self._cache.now >= self._pending.arrival + time
 
     def _is_unreserved(self, node: Node) -> bool:
         """If the node looks full to us, kube-scheduler has heard of a departure first."""
@@ -95,7 +103,7 @@ class IdlingRoom(UnmodelledRoom):
     def _is_closed(self, node: Node) -> bool:
         room = self._cache.room_without(node.name, self._making_way(node))
         higher = (each for each in self._pool.cluster.queues if each.priority > self._job.priority)
-        is_outranked = any(queue.oldest(node, room) for queue in higher)
+        is_outranked = node in self._withheld or any(queue.oldest(node, room) for queue in higher)
         return is_outranked or self._any_room.is_claimed_from(self._job, node)
 
     def _is_unreserved(self, node: Node) -> bool:
@@ -162,10 +170,12 @@ def _move(cache: Cache, offer: Offer) -> dict[PendingPod, str]:
     """Move to an offered node whose room nobody has."""
     job, any_room = offer.pending.job, cache.pool.decider.any_room
     assert job
+    withheld = cache.pool.decider.withholding.in_the_way_of(job)
     usable = [
         node
         for node in filter(None, map(cache.pool.cluster.nodes.get, offer.nodes))
         if fits(job.request, node.free) and not any_room.is_claimed_from(job, node)
+        if node not in withheld
         if not (job.apart and any(o.apart and o.group == job.group for o in node.jobs))
     ]
     return {offer.pending: min(usable, key=partial(any_room.rank, job)).name} if usable else {}

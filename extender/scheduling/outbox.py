@@ -3,11 +3,13 @@
 import time
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from queue import SimpleQueue
 from threading import Condition, Lock
 from typing import Any
 
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN, WOKEN_AT
 from extender.kube.objects.pods import Pod
+from extender.scheduling.evictions import Eviction
 from extender.scheduling.refusal import Refusal
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
@@ -59,6 +61,7 @@ class Outbox:
         self._ready: dict[str, None] = {}
         self._later: list[tuple[float, str]] = []
         self._sending: set[str] = set()
+        self.evictions = SimpleQueue[Eviction]()  # These have a thread of their own.
 
     def put(self, wake: Wake) -> None:
         with self._lock:

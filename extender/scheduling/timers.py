@@ -4,7 +4,7 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.offered_room import UnmodelledRoom
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
-from extender.scheduling.preempt import still_fits
+from extender.scheduling.preemption.verb import still_fits
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.

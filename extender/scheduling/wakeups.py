@@ -6,6 +6,7 @@ The patch names the pod's node, if it has one, and lifts our gate.
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.outbox import Wake
 from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.preemption.verb import completes_its_gang
 
 
 class Wakeups:
@@ -103,7 +104,9 @@ class Wakeups:
     def _needs_to_be_seen(self, member: PendingPod) -> bool:
         """Behind its gate, a gang stays whole even while we are down. So it keeps it if it can."""
         pod, pool = member.pod, self._pool
-        may_preempt = pod.has_native_group and pool.could_preempt(pod)
+        gang = self._cache.gangs.governing(member)
+        is_up_to_kube_scheduler = pod.has_native_group or (gang and completes_its_gang(gang))
+        may_preempt = is_up_to_kube_scheduler and pool.could_preempt(pod)
         return may_preempt or member.is_backing_off or not pool.could_ever_hold(pod)
 
 

@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from heapq import nsmallest
 from threading import Event
 from typing import Any
 
 from extender.kube.client.api import ApiError
 from extender.kube.log import log
+from extender.kube.objects.events import pod_event
 from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.pending_pod import PendingPod
@@ -98,7 +98,8 @@ class GateEvents:
         if reason == told.reason and now - told.at < REPEAT_AFTER:
             return False
         try:
-            self._create_event(pod.namespace, _event(pod, reason, now))
+            event = pod_event(pod, "SchedulingGated", reason, pod.scheduler, now)
+            self._create_event(pod.namespace, event)
         except ApiError as error:
             self._note_failure(pod, error)
         else:
@@ -118,19 +119,3 @@ class GateEvents:
 def _stays_gated(pending: PendingPod) -> bool:
     """A pod that has a node or a wake-up is about to lose its gate, unless that is refused."""
     return pending.is_gated and (pending.cannot_be_woken or not (pending.node or pending.wake_mark))
-
-
-def _event(pod: Pod, reason: str, now: int) -> dict[str, Any]:
-    stamp = datetime.fromtimestamp(now // SECOND, UTC).isoformat()
-    about = {"namespace": pod.namespace, "name": pod.name, "uid": pod.uid}
-    return {
-        "metadata": {"generateName": f"{pod.name}-"},
-        "involvedObject": {"apiVersion": "v1", "kind": "Pod", **about},
-        "type": "Normal",
-        "reason": "SchedulingGated",
-        "message": reason,
-        "source": {"component": pod.scheduler},
-        "firstTimestamp": stamp,
-        "lastTimestamp": stamp,
-        "count": 1,
-    }

@@ -21,6 +21,7 @@ from extender.kube.objects.lease import Lease
 from extender.scheduling.extender import Extender
 from extender.serve.app import MAX_REQUEST_BYTES, create_app
 from extender.serve.collector import short_pauses
+from extender.serve.evictor import send_evictions
 from extender.serve.gate_events import GateEvents
 from extender.serve.heartbeat import Heartbeat
 from extender.serve.waker import send_wakes
@@ -44,7 +45,8 @@ class Address(NamedTuple):
 
 def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
     wakers = [partial(send_wakes, extender, api)] * WAKERS
-    return [*watch_tasks(extender, api, lease), *wakers, GateEvents(extender, api.create_event).run]
+    others = partial(send_evictions, extender, api), GateEvents(extender, api.create_event).run
+    return [*watch_tasks(extender, api, lease), *wakers, *others]
 
 
 def serve(

@@ -25,6 +25,8 @@ class GangView(NamedTuple):
     fits_the_pool: bool  # As far as we can tell, it would fit if the pool were empty.
     kept_on: list[str]
     stuck: dict[str, str]  # Each such member's title has the reason why it cannot start.
+    victims: list[str]  # These pods must leave the room that it has preempted.
+    refusal: str  # This says why it could not evict a pod.
     oldest: Pod
     arrival: int
 
@@ -65,6 +67,7 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
     if gang and would_fit >= gang.minimum and not room.plan(gang):
         would_fit = gang.minimum - 1  # Each role fits, but not all of them at once.
     served = sum(bool(m.pending.node) or not m.needs_room for m in members if not m.is_stuck)
+    awaited = live.attempts.awaited if group.key in pool.decider.withholding.promises else []
     return GangView(
         name=group.key.removesuffix(f"/{oldest.pod.owner.uid}" if oldest.pod.owner else ""),
         stage=group.stage,
@@ -75,6 +78,8 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
         fits_the_pool=gang is None or room.could_ever_hold(gang),
         kept_on=plans.for_groups.get(group.key, []),
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
+        victims=[pod.title for pod in awaited if pod.uid in pool.bound],
+        refusal="" if awaited else live.attempts.refusal,
         oldest=oldest.pod,
         arrival=oldest.arrival,
     )

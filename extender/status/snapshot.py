@@ -151,11 +151,14 @@ class Plans(NamedTuple):
 def read_plans(extender: Extender, rooms: list[Room]) -> Plans:
     """Ask the live policy for its plans."""
     plans = Plans({}, {}, {})
+    with extender.reading() as cache:
+        withheld = cache.pool.decider.withholding.kept_for()
 
     def read(cache: Cache, room: Room) -> None:
         policy, cluster = cache.pool.policy, cache.pool.cluster
         if node := cluster.nodes.get(room.name):
             job = policy.kept_for(node) if not room.is_full or cluster.gangs else None
+            job = withheld.get(node, job)
             if job and job.group and cluster.gangs.holds(job):
                 plans.for_groups.setdefault(job.group, []).append(node.name)
             if job and not room.is_full and (pending := cache.pending.get(job.name)):

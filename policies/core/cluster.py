@@ -89,6 +89,7 @@ class Cluster:
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
+        self._withheld: list[tuple[Node, Amounts]] = []
 
     # The driver reports the time, and facts about jobs.
 
@@ -239,6 +240,21 @@ class Cluster:
         else:
             del self.stalled[node]
         self.touch(node)
+
+    def withhold(self, node: Node, amounts: Amounts) -> None:
+        """Hide up to so much of a node's free room, for a part of a decision."""
+        if any(hidden := least(node.free, amounts)):
+            node.free = minus(node.free, hidden)
+            self._withheld.append((node, hidden))
+            self.touch(node)
+
+    def withhold_nothing(self) -> None:
+        while self._withheld:
+            node, hidden = self._withheld.pop()
+            node.free = plus(node.free, hidden)
+            if node.overdrawn:
+                self._recount(node)
+            self.touch(node)
 
     def forget_changes(self) -> None:
         self.changed = False

@@ -12,10 +12,12 @@ from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.gangs import GangStarter
 from policies.core.rules.max_hold import MaxHold
+from policies.core.rules.needed_room import NeededRoom
 from policies.core.rules.precedence import Precedence
 from policies.core.rules.rule import Objection, Rule
 from policies.core.rules.stall import Stall
 from policies.core.rules.standstill import UNLEARNT, Standstill
+from policies.core.rules.withholding import Withholding
 
 
 class Decider:
@@ -40,13 +42,19 @@ class Decider:
         self.group_starter = GroupStarter(cluster, any_room, self._longest_hold, self._is_overdue)
         self._cluster = cluster
         self._options = options
-        precedence = Precedence(cluster, self.policy, any_room, self.group_starter)
+        needed_room = NeededRoom(cluster, self._longest_hold, self._is_overdue)
+        self.withholding = Withholding(cluster, self.group_starter, needed_room)
+        # Nothing is evicted in a simulation, so there the older policies place as they always have.
+        self._withholding = withholding = (
+            self.withholding if ends_standstills or policy.serves_runs else None
+        )
+        precedence = Precedence(cluster, self.policy, any_room, self.group_starter, withholding)
         gangs = GangStarter(cluster, self.policy, any_room, self._longest_hold)
         self._standstill = Standstill(cluster, any_room) if ends_standstills else None
         stall = Stall(cluster, self.policy) if options.stall else None
         period = options.max_hold
         self._max_hold = None if period is None else MaxHold(cluster, any_room, period)
-        rules = precedence, gangs, self._standstill, stall, self._max_hold
+        rules = precedence, gangs, self._standstill, stall, withholding, self._max_hold
         self._rules: list[Rule] = [rule for rule in rules if rule is not None]
         self._deadline: int | None = None  # The policy or a rule has asked for a decision by then.
         cluster.set_observer(self.policy)
@@ -56,7 +64,7 @@ class Decider:
 
         A placement can be taken back until `take_placed` has made it final.
         """
-        cluster = self._cluster
+        cluster, withholding = self._cluster, self.withholding
         if not self._is_needed():
             return []
         started = []
@@ -64,24 +72,33 @@ class Decider:
             started += cluster.take_placed()
 
             # 1. The policy chooses, for the highest priority first. Of many, it may skip some.
-            # 2. While gangs wait, each has its place in that line.
+            # 2. While gangs wait, each has its place in that line, and lower priorities do not see
+            # the room that it needs. Nor do they see a held group's.
             gangs_wait = bool(cluster.gangs)
+            withholds = self._withholding is not None and withholding.begin_round()
             may_skip = cluster.priorities.are_many and not gangs_wait
             for queue in self.policy.queues_to_schedule() if may_skip else cluster.queues:
+                if withholds:
+                    withholding.prepare_for(queue)
                 if gangs_wait:
                     self._choose_beside_gangs(queue)
                 elif queue.shapes:
                     self.policy.schedule(queue)
 
             # 3. Jobs that are due, or that a running job awaits, get any room that they fit.
-            if self._is_overruled():
+            cluster.withhold_nothing()
+            is_overruled = self._is_overruled()
+            cluster.withhold_nothing()
+            if is_overruled:
                 continue
             started += cluster.take_placed()
 
             # 4. Holds end in a standstill, `--stall` closes nodes, and `--max-hold` ends holds.
             must_choose_again = False
+            withholding.resume()
             for rule in self._rules:
                 must_choose_again |= rule.follow_up()
+            cluster.withhold_nothing()
             started += cluster.take_placed()
             cluster.forget_changes()
 

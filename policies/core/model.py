@@ -46,6 +46,7 @@ class Job:
     min_count: int = 0  # If it is over 1, this many jobs of its group start together, or none.
     apart: bool = False  # No two such members of a gang may share a node.
     is_foreseen: bool = True  # If not, it may be unable to use a node that we take it to fit.
+    may_preempt: bool = False  # Jobs of lower priority may be evicted for it.
     replaces: bool = False  # Its gang has started, and lacks it.
     # The cluster alone writes the rest.
     shape: Shape | None = field(default=None, repr=False)  # It is set while the job waits.

@@ -15,7 +15,8 @@ PODS = "/api/v1/namespaces/default/pods"
 NODES = "/api/v1/nodes"
 NAMESPACED = {
     "ControllerRevision", "CronJob", "Deployment", "Job", "LeaderWorkerSet", "LocalQueue",
-    "PersistentVolumeClaim", "Pod", "PodGroup", "ReplicaSet", "ResourceClaim", "Service",
+    "PersistentVolumeClaim", "Pod", "PodDisruptionBudget", "PodGroup", "ReplicaSet",
+    "ResourceClaim", "Service",
     "StatefulSet", "Workload",
 }  # fmt: skip
 

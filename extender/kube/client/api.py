@@ -111,6 +111,11 @@ class Api:
         method = self._core.patch_namespaced_pod_status
         read_once(method, name, namespace, patch, _content_type=MERGE)
 
+    def delete_pod(self, namespace: str, name: str, uid: str, dry_run: bool = False) -> None:
+        """Delete a pod, with its own grace period. With the UID, this cannot reach a namesake."""
+        options = {"preconditions": {"uid": uid}, "dryRun": ["All"] if dry_run else []}
+        read(self._core.delete_namespaced_pod, name, namespace, body=options)
+
     def delete_admission_policy(self, name: str) -> None:
         # It is named by its path, because older clients have no class for it.
         delete = client.CustomObjectsApi(self._client).delete_cluster_custom_object

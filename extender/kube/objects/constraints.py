@@ -9,7 +9,15 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from extender.kube.schema import PodAffinityTerm, PodSpec, Requirement, Taint, Term, Toleration
+from extender.kube.schema import (
+    LabelSelector,
+    PodAffinityTerm,
+    PodSpec,
+    Requirement,
+    Taint,
+    Term,
+    Toleration,
+)
 from policies.core.errors import InputError
 
 Selector = tuple[Requirement, ...]
@@ -43,6 +51,12 @@ def constraints_of(spec: PodSpec) -> Constraints:
 
 
 _shared = lru_cache(maxsize=4096)(Constraints)
+
+
+def selector_of(selector: LabelSelector) -> Selector:
+    labels = sorted((selector.match_labels or {}).items())
+    equalities = (Requirement(key, "In", (value,)) for key, value in labels)
+    return *equalities, *(selector.match_expressions or ())
 
 
 def matches(selector: Selector, labels: Mapping[str, str]) -> bool:
@@ -138,11 +152,7 @@ def anti_affinities_of(spec: PodSpec, namespace: str) -> tuple[AntiAffinity, ...
 
 def _anti_affinity(term: PodAffinityTerm, namespace: str) -> AntiAffinity:
     assert term.label_selector is not None
-    labels = sorted((term.label_selector.match_labels or {}).items())
-    selector = (
-        *(Requirement(key, "In", (value,)) for key, value in labels),
-        *(term.label_selector.match_expressions or ()),
-    )
+    selector = selector_of(term.label_selector)
     namespaces = term.namespaces or (namespace,)
     return _shared_anti_affinity(selector, namespaces if term.namespace_selector is None else None)
 

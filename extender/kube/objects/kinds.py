@@ -10,6 +10,7 @@ import msgspec
 
 from extender.kube.log import log
 from extender.kube.marks.gangs import NATIVE, PodGroup, read_pod_group
+from extender.kube.objects.budgets import read_budget
 from extender.kube.objects.controllers import Controller, read_replicas
 from extender.kube.objects.devices import read_device_class
 from extender.kube.objects.lineage import read_batch_job
@@ -17,6 +18,7 @@ from extender.kube.objects.nodes import read_node
 from extender.kube.objects.pods import read_pod
 from extender.kube.objects.volumes import read_claim, read_storage_class, read_volume
 from extender.kube.schema import (
+    BudgetObject,
     ClaimObject,
     ControllerObject,
     DeviceClassObject,
@@ -87,6 +89,7 @@ POD = Kind("pods", PodObject, read_pod)
 NODE = Kind("nodes", NodeObject, read_node)
 LEASE = Kind("leases", LeaseObject, lambda lease: lease.spec.holder_identity or "")
 CLAIM = Kind("persistentvolumeclaims", ClaimObject, read_claim)
+BUDGET = Kind("poddisruptionbudgets", BudgetObject, read_budget)
 VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
 STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
@@ -135,6 +138,7 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     REPLICA_SET: "/apis/apps/v1/replicasets",
     STATEFUL_SET: "/apis/apps/v1/statefulsets",
     REPLICATION_CONTROLLER: "/api/v1/replicationcontrollers",
+    BUDGET: "/apis/policy/v1/poddisruptionbudgets",
     **POD_GROUPS,
 }
 

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from extender.kube.marks.gangs import PodGroup
+from extender.kube.objects.budgets import Budget
 from extender.kube.objects.controllers import Controller, Controllers
 from extender.kube.objects.devices import DeviceClass, dra_backed
 from extender.kube.objects.kinds import (
     ANY_POD_GROUP,
     BATCH_JOB,
+    BUDGET,
     CLAIM,
     CONTROLLERS,
     DEVICE_CLASS,
@@ -41,12 +43,14 @@ class References:
         self.watches: dict[str, WatchState] = {}  # Each kind that is watched has its state here.
         self.jobs: dict[str, BatchJob] = {}
         self.controllers = Controllers()
+        self.budgets: dict[str, Budget] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
             kind: {} for kind in (*POD_GROUPS, ANY_POD_GROUP)
         }
         self._known: dict[Kind[Any, Any], Any] = {
+            BUDGET: self.budgets,
             CLAIM: storage.claims,
             VOLUME: storage.volumes,
             STORAGE_CLASS: storage.classes,
@@ -138,7 +142,7 @@ class References:
                 if deleted or _told_to_pods(old) == _told_to_pods(fact):
                     continue
             changed.add(fact.key)
-        return changed
+        return set() if kind is BUDGET else changed  # A budget is read only to choose victims.
 
     def _observe_controller(self, deleted: bool, fact: Keyed) -> None:
         controller = fact.controller if isinstance(fact, BatchJob) else fact

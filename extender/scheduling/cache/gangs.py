@@ -11,6 +11,7 @@ from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.leaders import Ahead, Turns
 from extender.scheduling.cache.members import GATHERING, Members, Prospect, prospect_of
 from extender.scheduling.cache.pool import Pool
+from extender.scheduling.evictions import Attempts
 from extender.scheduling.pending_pod import PendingPod, State
 from policies.core.groups.group import Group, Headcount, Stage
 
@@ -52,6 +53,7 @@ class LiveGang:
     controllers: set[str] = field(default_factory=set)  # News of these UIDs may change it.
     is_ahead: bool = False  # Its leader has been let go before its workers are made.
     behind: Pod | None = None  # Or its leader waits for the workers of this one.
+    attempts: Attempts = field(default_factory=Attempts)
 
     def governs(self, pending: PendingPod) -> bool:
         member, group = self.members.get(pending.pod.uid), self.group

@@ -88,6 +88,7 @@ class Pool:
             is_independent=lineage.is_independent,
             max_hold=pod.max_hold,
             stays=pod.replica,
+            may_preempt=pod.may_preempt,
             template=pod.template,
             namespace=pod.namespace,
             estimate=pod.estimate,

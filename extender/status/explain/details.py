@@ -302,6 +302,8 @@ def _about_the_gang(gang: GangView) -> Iterator[str]:
     if gang.kept_on:
         nodes = counted(len(gang.kept_on), "node")
         yield f"Room is being kept for it on {nodes}: {words.listing(gang.kept_on, 8)}."
+    if gang.refusal:
+        yield f"It tried to preempt, but {gang.refusal}"
     if gang.stage is Stage.SHORT:
         yield "It is partly running, so its other members go before other pods of their priority."
 
@@ -311,7 +313,9 @@ def what_the_gang_waits_for(gang: GangView) -> str:
     if gang.stage is Stage.UNDEFINED:
         return "Its PodGroup to be made. If that takes long, its pods start one by one."
     if gang.stage is Stage.STALLED:
-        return "Every member to be able to start. Those that are bound stay: snugfit evicts nobody."
+        return "Every member to be able to start. Those that are bound stay where they are."
+    if gang.victims:
+        return f"The pods that it has preempted to leave: {words.listing(gang.victims)}."
     if gang.present < gang.minimum:
         return f"{counted(gang.minimum - gang.present, 'more member')} to be made. {idle}"
     if gang.present - len(gang.stuck) < gang.minimum:

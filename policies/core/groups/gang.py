@@ -65,6 +65,7 @@ class Gang:
         # With any but the lowest, Kubernetes would evict a member for jobs that the gang passed.
         self.priority = min(job.priority for job in self.members)
         self.is_foreseen = all(job.is_foreseen for job in self.members)
+        self.may_preempt = all(job.may_preempt for job in self.members)
         dates = (job.arrival + job.max_hold for job in self.members if job.max_hold is not None)
         self.due_at = min(dates, default=None)  # From then on, it takes the first room it fits.
         self.is_waiting = True

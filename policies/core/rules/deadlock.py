@@ -4,9 +4,9 @@ This is the banker's check. It asks which groups could still start whole, if eac
 until it has.
 """
 
-from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
 from functools import partial
-from itertools import count, groupby, islice
+from itertools import chain, count, groupby, islice
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, earliest, minus
@@ -16,6 +16,7 @@ from policies.core.groups.group import Group
 from policies.core.groups.packing import first_fit
 from policies.core.model import Job, Node
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.needed_room import Need
 from policies.core.rules.rule import Patience
 
 GROUPS = 16  # Only the first groups to run are looked at, so that the check takes a bounded time.
@@ -30,6 +31,14 @@ class Completion(NamedTuple):
 
 
 Completions = dict[Group, Completion]
+
+
+class Refusal(NamedTuple):
+    """A group was held off these nodes. A lower priority that took them might be evicted for it."""
+
+    nodes: dict[Node, None]
+    above: int  # It was held for groups of at least this priority.
+    since: int
 
 
 class GroupStarter:
@@ -49,6 +58,7 @@ class GroupStarter:
         self._is_overdue = is_overdue
         self._aside: list[Job] = []
         self._refused_since: dict[Group, int] = {}
+        self.refusals: dict[Group, Refusal] = {}  # Each lasts until the whole group has room.
 
     def start(self, group: Group, chosen: Mapping[Job, Node]) -> None:
         """Start each queued member that fits, where the policy has `chosen` if it still can."""
@@ -71,8 +81,9 @@ class GroupStarter:
 
         # 4. The group is refused, but may still use the nodes that no other group counts on.
         needed = {node for g, each in before.items() if g is not group for node in each.nodes}
-        if part := self._start_what_fits(group, {}, but=needed):
-            self._keep(part, only_if=self._is_no_worse(group, before))
+        if harmless := self._start_what_fits(group, {}, but=needed):
+            self._keep(harmless, only_if=self._is_no_worse(group, before))
+        self._note_refusal(group, part.values(), before)
         self._refused_since.setdefault(group, self._cluster.now)
         for job in list(group.queued):
             self._cluster.set_aside(job)
@@ -80,6 +91,8 @@ class GroupStarter:
 
     def put_back(self) -> None:
         """Queue the refused members again, so that the next decision tries them on every node."""
+        if self.refusals:
+            self.refusals = {g: each for g, each in self.refusals.items() if g.queued or g.aside}
         if not (self._aside or self._refused_since):
             return
         groups = {self._cluster.groups.of(job) for job in self._aside}
@@ -95,6 +108,15 @@ class GroupStarter:
         if patience is None:
             return dict.fromkeys(self._refused_since)
         return {group: since + patience for group, since in self._refused_since.items()}
+
+    def needs(self) -> Iterator[Need]:
+        """Yield the whole of each node that a group was held off, while the group still waits."""
+        now, patience = self._cluster.now, self._patience()
+        for group, refusal in self.refusals.items():
+            aside = (job for job in self._aside if job.group == group.key)
+            job = min(chain(group.queued, aside), key=lambda job: job.order, default=None)
+            if job and (patience is None or now <= refusal.since + patience):
+                yield from (Need(node, node.capacity, job, refusal.above) for node in refusal.nodes)
 
     def next_deadline(self) -> int | None:
         return earliest(*self.held_back().values()) if self._refused_since else None
@@ -127,6 +149,12 @@ class GroupStarter:
             self._cluster.take_back(trial)
         return only_if
 
+    def _note_refusal(self, group: Group, nodes: Iterable[Node], rivals: Iterable[Group]) -> None:
+        if group.queued:
+            above = min(job.priority for each in (group, *rivals) for job in each.queued)
+            old = self.refusals.get(group) or Refusal({}, above, self._cluster.now)
+            self.refusals[group] = Refusal(old.nodes | dict.fromkeys(nodes), above, old.since)
+
     def _is_due(self, group: Group) -> bool:
         now, patience = self._cluster.now, self._patience()
         return patience is not None and now >= self._refused_since.get(group, now) + patience
@@ -150,7 +178,8 @@ class GroupStarter:
 
     def _completions(self, also: Group) -> Completions:
         """Return those of the partly running groups, and one more, that could start whole."""
-        groups = dict.fromkeys([*islice(self._cluster.groups.partly_running, GROUPS), also])
+        rivals = (g for g in self._cluster.groups.partly_running if not _could_evict(also, g))
+        groups = dict.fromkeys([*islice(rivals, GROUPS), also])
         left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
         complete: Completions = {}
         for step in count():
@@ -181,3 +210,9 @@ class GroupStarter:
             return None
         roles = [Role(each[0].request, each[0].allowed_nodes, False, each) for each in alike]
         return first_fit(roles, cluster.nodes.values(), room_of, len(line)) if line else {}
+
+
+def _could_evict(group: Group, other: Group) -> bool:
+    """Say whether the group's members may preempt the other's, so that they cannot deadlock."""
+    ours, theirs = (next(chain(g.queued, g.running), None) for g in (group, other))
+    return bool(ours and theirs and ours.may_preempt and ours.priority > theirs.priority)

@@ -20,16 +20,23 @@ from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.rule import Objection, Rule
 from policies.core.rules.subqueue import SubQueue
+from policies.core.rules.withholding import Withholding
 
 
 class Precedence(Rule):
     def __init__(
-        self, cluster: Cluster, policy: Policy, any_room: AnyRoom, group_starter: GroupStarter
+        self,
+        cluster: Cluster,
+        policy: Policy,
+        any_room: AnyRoom,
+        group_starter: GroupStarter,
+        withholding: Withholding | None,
     ) -> None:
         self._cluster = cluster
         self._policy = policy
         self._any_room = any_room
         self._group_starter = group_starter
+        self._withholding = withholding
         self._due = SubQueue(cluster, lambda job: job.is_due(cluster.now))
         self._awaited = SubQueue(cluster, cluster.groups.is_partly_running)
         self._falling_due = Agenda[Job]()
@@ -106,6 +113,8 @@ class Precedence(Rule):
                 or self._due.may_have(priority)
                 or self._awaited.may_have(priority)
             ):
+                if self._withholding:
+                    self._withholding.prepare_for(queue)
                 self._place_again(queue, standing)
                 self.go_first(queue, chosen)
                 self._place_again(queue, chosen)

@@ -409,7 +409,7 @@ def test_if_members_turn_out_not_to_start_they_give_their_room_back_and_the_boun
 
     pool.advance(11)
     assert (pool.running.keys(), pool.metric("reserved_pods")) == ({"g0", "lone"}, 0)
-    assert "snugfit evicts nobody" in pool.client.get("/explain/default/g2").text
+    assert "Those that are bound stay" in pool.client.get("/explain/default/g2").text
 
     pool.rules_out = lambda pod, node: pod == "g1"
     pool.finish("lone")
@@ -564,7 +564,9 @@ def test_no_gang_is_ever_partly_assigned_and_all_of_them_run(policy, rng):
         if step < 0.4 and coming:
             name = coming.pop()
             metadata = marked(name[0], minimums[name[0]]) if name[0] in minimums else None
-            pool.add(name, rng.randint(2, 9), metadata, priority=priorities[name[0]], **gate)
+            # Nothing here would make an evicted member again.
+            spec = {"priority": priorities[name[0]], "preemptionPolicy": "Never", **gate}
+            pool.add(name, rng.randint(2, 9), metadata, **spec)
         elif step < 0.7 and pool.running:
             pool.api.update(rng.choice(sorted(pool.running)), "status", phase="Succeeded")
         elif step < 0.75:

@@ -1,21 +1,27 @@
 """`preempt` sees that a pod which waits only because we hold it evicts nobody."""
 
+from dataclasses import replace
+
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.preemption.gangs import GangPreemption
 from policies.core.amounts import SECOND
+from policies.core.groups.gang import Gang
+from policies.core.groups.group import Stage
 
 ONE_TRY = SECOND  # kube-scheduler goes from `filter` to `preempt` within this time.
 
 
-def may_preempt(cache: Cache, pod: Pod, asked_at: int) -> bool:
+def may_preempt(cache: Cache, gangs: GangPreemption, pod: Pod, asked_at: int) -> bool:
     """Refuse in the try that we held: the pod fits somewhere, and only we keep it from there.
 
     kube-scheduler skips `filter` when nothing fits, so the hold may belong to an earlier try.
     A veto then is costly, since no patch wakes a pod that fits nowhere.
     """
     pending = cache.pending.get(pod.uid)
-    if _waits_with_a_gang(cache, pod):
+    if _waits_with_a_gang(cache, gangs, pod):
         return False
     if pending is None or pending.hold is None:
         return True
@@ -24,13 +30,30 @@ def may_preempt(cache: Cache, pod: Pod, asked_at: int) -> bool:
     return pending.doubt is None and not still_fits(cache, pending)
 
 
-def _waits_with_a_gang(cache: Cache, pod: Pod) -> bool:
+def _waits_with_a_gang(cache: Cache, gangs: GangPreemption, pod: Pod) -> bool:
     """A member's victims would be evicted for nothing, unless the others found room too."""
     pool = cache.pool
     if pending := cache.pending.get(pod.uid):
-        return cache.gangs.keeps_waiting(pending)
+        gang = cache.gangs.governing(pending)
+        return gang is not None and not (completes_its_gang(gang) or _all_can_start(gangs, gang))
     is_ours = pod.scheduler == pool.settings.scheduler_name and not pool.settings.advise
     return is_ours and pool.references.may_be_in_a_gang(pod)
+
+
+def completes_its_gang(gang: LiveGang) -> bool:
+    """Say whether the gang needs room for one more pod at most. That one preempts as any does."""
+    count = gang.group.headcount
+    lacks_one = gang.group.stage is Stage.WAITING and count.together == 1
+    return gang.group.stage is Stage.STARTED or (lacks_one and count.able > count.need_no_room)
+
+
+def _all_can_start(gangs: GangPreemption, gang: LiveGang) -> bool:
+    """Say whether evictions could give room to all the replacements that a running gang has."""
+    if gang.group.stage is not Stage.SHORT:
+        return False
+    count, queued = gang.group.headcount, gang.group.queued
+    lacking = min(count.together - count.have_room, len(queued))
+    return lacking <= 1 or gangs.could_start(Gang(replace(j, min_count=lacking) for j in queued))
 
 
 def still_fits(cache: Cache, held: PendingPod) -> bool:

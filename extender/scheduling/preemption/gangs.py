@@ -1,0 +1,155 @@
+"""A gang preempts only if its whole minimum then has room.
+
+kube-scheduler preempts for one pod at a time, and cannot see whether the others will find room. So
+we choose the victims of the whole gang and evict them ourselves. Their room is promised to the
+gang, which goes on waiting, and starts whole once they are gone.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+
+from extender.kube.objects.pods import Pod
+from extender.scheduling.cache.cache import Cache
+from extender.scheduling.evictions import Attempts, Eviction
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.preemption.victims import Victims
+from policies.core.amounts import SECOND, fits, plus
+from policies.core.groups.gang import Gang
+from policies.core.model import Job
+from policies.core.rules.standstill import UNLEARNT
+
+LOOK_AGAIN = SECOND  # A gang looks for victims, or checks its promise, this often.
+PODS_A_SECOND = 10_000  # A search looks at every bound pod, so searches are paced by their number.
+UNHEEDED = 60 * SECOND  # A victim should be seen to leave, or a refusal be tried again, by then.
+STUCK = 30 * SECOND  # A pod this far past its grace period has a finalizer, or a dead node.
+NATIVE_TURN = 5 * SECOND  # kube-scheduler has this long to show that it preempts for a PodGroup.
+
+
+class GangPreemption:
+    def __init__(self, cache: Cache) -> None:
+        self._cache, self._pool = cache, cache.pool
+        self._asked_at: dict[str, int] = {}  # We asked for the eviction of each of these pods then.
+        self._refused_at: dict[str, int] = {}
+        self._next_search = 0
+
+    def review(self) -> list[PendingPod]:
+        """Evict for the gangs that can start that way. Return the pods that lose reserved room."""
+        cluster = self._pool.cluster
+        if not (cluster.gangs or self._pool.decider.withholding.promises):
+            return []
+        self._forget_what_is_over()
+        if cluster.now < self._next_search:
+            return []
+        outranking = (gang for gang in cluster.gangs if self._may_preempt(gang))
+        due = (gang for gang in outranking if self._attempts_of(gang).due <= cluster.now)
+        displaced: list[PendingPod] = []
+        for gang in sorted(due, key=self._turn_of):
+            self._attempts_of(gang).due = cluster.now + LOOK_AGAIN
+            displaced = self._look_for_room(gang)
+            self._next_search += len(self._pool.bound) * SECOND // PODS_A_SECOND
+            if displaced or cluster.now < self._next_search:
+                break
+        return displaced
+
+    def note_starts(self, jobs: Iterable[Job]) -> None:
+        """Note the pods that get room which a waiting gang's member fitted.
+
+        They start only because we hold that member, so the gang must not evict them.
+        """
+        if not (gangs := self._pool.cluster.gangs):
+            return
+        jobs = list(jobs)
+        for gang in gangs if jobs else ():
+            lower = [(j, j.node) for j in jobs if j.node and j.priority < gang.priority]
+            rooms = {node: node.free for _, node in lower}
+            for job, node in lower:
+                rooms[node] = plus(rooms[node], job.request)
+            for job, node in lower:
+                if any(r.allows(node) and fits(r.request, rooms[node]) for r in gang.roles):
+                    self._attempts_of(gang).let_in.add(job.name)
+
+    def note_refusal(self, eviction: Eviction, victim: Pod, reason: str) -> None:
+        """The API server would not evict a victim, so the gang must do without it for a while."""
+        self._refused_at[victim.uid] = self._cache.now
+        self.note_dropped(eviction)
+        if gang := self._cache.gangs.by_group.get(self._pool.group_of(eviction.member)):
+            gang.attempts.refusal = f"{victim.title} could not be evicted: {reason}"
+
+    def note_dropped(self, eviction: Eviction) -> None:
+        """The victims stay. The gang's next look finds that, and ends its promise."""
+        for victim in eviction.victims:
+            self._asked_at.pop(victim.uid, None)
+
+    def could_start(self, gang: Gang) -> bool:
+        """Say whether evictions could give all of the gang's minimum room."""
+        return Victims(self._cache, gang, self._is_leaving, lambda pod: False).choose() is not None
+
+    def _look_for_room(self, gang: Gang) -> list[PendingPod]:
+        cache, attempts = self._cache, self._attempts_of(gang)
+        promises = self._pool.decider.withholding.promises
+        attempts.let_in -= attempts.let_in.difference(self._pool.bound, cache.pending)
+        victims = Victims(cache, gang, self._is_leaving, partial(self._is_spared, attempts))
+        if gang.key in promises:
+            if victims.leaves_room_for(promises[gang.key]):
+                return []
+            del promises[gang.key]
+            self._pool.cluster.request_decision()
+        if (clearance := victims.choose()) is None:
+            return []
+        awaited = [*clearance.victims, *clearance.leaving]
+        if not (clearance.displaced or any(pod.priority < gang.priority for pod in awaited)):
+            return []  # No lower priority is in its way, so its start is up to the policy.
+        promises[gang.key], attempts.awaited = clearance.plan, awaited
+        self._pool.cluster.request_decision()
+        if clearance.victims:
+            self._evict(Eviction(clearance.victims, cache.pending[gang.oldest.name].pod))
+        return clearance.displaced
+
+    def _evict(self, eviction: Eviction) -> None:
+        for victim in eviction.victims:
+            self._asked_at[victim.uid] = self._cache.now
+        self._cache.outbox.evictions.put(eviction)
+
+    def _may_preempt(self, gang: Gang) -> bool:
+        """We evict only on a sure plan, and not where kube-scheduler does it for the whole gang."""
+        if not (gang.may_preempt and gang.is_foreseen):
+            return False
+        oldest = self._cache.pending[gang.oldest.name]
+        has_a_promise = gang.key in self._pool.decider.withholding.promises
+        if not (has_a_promise or self._pool.outranks_any(oldest.pod)):
+            return False
+        if not oldest.pod.has_native_group:
+            return True
+        has_had_its_turn = self._cache.now >= oldest.heard_at + NATIVE_TURN
+        return has_had_its_turn and not self._pool.references.is_tried_whole(oldest.pod)
+
+    def _is_leaving(self, pod: Pod) -> bool:
+        if pod.grace_ends:
+            return self._cache.now < pod.grace_ends + STUCK
+        return pod.uid in self._asked_at
+
+    def _is_spared(self, attempts: Attempts, pod: Pod) -> bool:
+        """A pod that we let in is spared for as long as it is expected to end."""
+        if pod.uid in self._refused_at:
+            return True
+        job = self._pool.running_job(pod.uid) if pod.uid in attempts.let_in else None
+        if job is None or job.stays:
+            return False
+        cluster = self._pool.cluster
+        return cluster.now < max(job.start + UNLEARNT, cluster.durations.stuck_at(job))
+
+    def _attempts_of(self, gang: Gang) -> Attempts:
+        return self._cache.gangs.by_group[gang.key].attempts
+
+    def _turn_of(self, gang: Gang) -> tuple[int, int, int]:
+        """Put first the gang that has had no look for longest, in case only some get one."""
+        return self._attempts_of(gang).due, -gang.priority, gang.oldest.order
+
+    def _forget_what_is_over(self) -> None:
+        cluster, promises = self._pool.cluster, self._pool.decider.withholding.promises
+        for key in [key for key in promises if not cluster.gangs.of_group(key)]:
+            del promises[key]
+        for times in self._asked_at, self._refused_at:
+            for uid in [uid for uid, at in times.items() if cluster.now > at + UNHEEDED]:
+                del times[uid]
+        self._next_search = max(self._next_search, cluster.now - SECOND)

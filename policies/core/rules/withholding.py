@@ -1,0 +1,133 @@
+"""This rule withholds from lower priorities the room that a waiting gang or a held group needs.
+
+Such jobs are in no queue, so a policy cannot see that they outrank those it has. It would delay
+them, and Kubernetes might then evict for them. So while a lower priority has its turn, their room
+is taken out of `node.free`, and no policy need know.
+
+Say that a gang needs 40Gi on each of two nodes, which have 48Gi and 16Gi free. A lower priority
+sees 8Gi and nothing. The room of a gang's victims is withheld from the gang's own priority too.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from policies.core.amounts import SECOND, Amounts, fits, minus
+from policies.core.cluster import Cluster
+from policies.core.groups.gang import Gang, Plan
+from policies.core.groups.packing import pack
+from policies.core.model import Job, Node
+from policies.core.queue import Queue
+from policies.core.rules.deadlock import GroupStarter
+from policies.core.rules.needed_room import Need, NeededRoom, needs_of
+from policies.core.rules.rule import Rule
+
+
+class Withholding(Rule):
+    def __init__(
+        self, cluster: Cluster, group_starter: GroupStarter, needed_room: NeededRoom
+    ) -> None:
+        self._cluster, self._group_starter, self._needed_room = cluster, group_starter, needed_room
+        self.promises: dict[str, Plan] = {}  # Pods are being evicted for the gangs of these keys.
+        self._latest: dict[Need, None] = {}  # These have been withheld in this round,
+        self._earlier: dict[Need, None] = {}  # and these in the round before.
+        self._released: list[Node] = []
+
+    def begin_round(self) -> bool:
+        """Say whether there may be anything to withhold."""
+        cluster = self._cluster
+        if not (cluster.gangs or self._group_starter.refusals or self._earlier or self._released):
+            return False
+        for node in self._released:
+            if cluster.nodes.get(node.name) is node:
+                cluster.reopen(node)
+        self._latest, self._released = {}, []
+        self._needed_room.begin_round()
+        return True
+
+    def prepare_for(self, queue: Queue) -> None:
+        """Leave in `node.free` only the room that this priority may use."""
+        cluster = self._cluster
+        if not (queue.shapes or cluster.gangs.of_priority(queue.priority)):
+            return
+        cluster.withhold_nothing()
+        needs = self.needs_above(queue.priority)
+        for gang, plan in self._promised():
+            if gang.priority == queue.priority:
+                needs = self._start_if_free(gang, plan, queue, needs)
+        self._withhold(needs)
+        self._latest |= dict.fromkeys(needs)
+
+    def resume(self) -> None:
+        """Withhold all of this round's needs again, from the rules that serve every priority."""
+        self._withhold(self._latest)
+
+    def follow_up(self) -> bool:
+        """Have the policy choose again if room that was withheld no longer is.
+
+        `--max-hold` comes next, and may have all but the room that is needed soon.
+        """
+        if self._latest:
+            self._cluster.withhold_nothing()
+            soon = {*self._of_promises(), *self._group_starter.needs()}
+            self._withhold(need for need in self._latest if need in soon)
+        if self._earlier or self._latest:
+            self._released = [need.node for need in self._earlier if need not in self._latest]
+            self._earlier = self._latest
+        return bool(self._released)
+
+    def end_decision(self) -> int | None:
+        """Return when to look again, since a gang may lose its prospects with no event."""
+        if not self._earlier:
+            return None
+        now = self._cluster.now
+        return now + max(SECOND, (now - max(need.job.arrival for need in self._earlier)) // 10)
+
+    # These answer the extender too.
+
+    def needs_above(self, priority: int) -> list[Need]:
+        """Return what is needed of the nodes by jobs that this priority must make way for."""
+        nodes = self._cluster.nodes
+        needs = [*self._of_promises(), *self._group_starter.needs()]
+        needs += self._needed_room.above(priority, but=self.promises)
+        return [n for n in needs if n.above > priority and nodes.get(n.node.name) is n.node]
+
+    def in_the_way_of(self, job: Job) -> dict[Node, Job]:
+        """Return the nodes on which the job would take needed room, and a job that needs each."""
+        left: dict[Node, Amounts] = {}
+        closed: dict[Node, Job] = {}
+        for need in self.needs_above(job.priority):
+            node = need.node
+            left[node] = minus(left.get(node, node.free), need.amounts)
+            if not fits(job.request, tuple(max(0, amount) for amount in left[node])):
+                closed.setdefault(node, need.job)
+        return closed
+
+    def kept_for(self) -> dict[Node, Job]:
+        """Return the nodes of which the last decision withheld room, and for whom."""
+        needs = reversed([*self._of_promises(), *self._earlier])
+        return {need.node: need.job for need in needs}
+
+    def _promised(self) -> list[tuple[Gang, Plan]]:
+        of_group = self._cluster.gangs.of_group
+        return [(gang, plan) for key, plan in self.promises.items() if (gang := of_group(key))]
+
+    def _of_promises(self) -> Iterator[Need]:
+        for gang, plan in self._promised():
+            yield from needs_of(gang, plan, gang.priority + 1)
+
+    def _withhold(self, needs: Iterable[Need]) -> None:
+        for need in needs:
+            self._cluster.withhold(need.node, need.amounts)
+
+    def _start_if_free(
+        self, gang: Gang, promised: Plan, queue: Queue, needs: list[Need]
+    ) -> list[Need]:
+        """Start a gang in the room that it was promised, if it can. Return the needs left."""
+        cluster = self._cluster
+        others = [need for need in needs if need.job is not gang.oldest]
+        self._withhold(others)
+        nodes = (node for node in promised.values() if cluster.nodes.get(node.name) is node)
+        plan = pack(gang, {node: node.free for node in nodes if not cluster.outranked(queue, node)})
+        cluster.withhold_nothing()
+        if plan:
+            cluster.place_gang(gang, plan)
+        return others if plan else needs

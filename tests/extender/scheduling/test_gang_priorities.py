@@ -1,0 +1,346 @@
+"""Priority holds for gangs and held groups, on the fake cluster. Nodes have 64Gi."""
+
+import pytest
+
+from extender.kube.marks.names import GATE
+from extender.scheduling.settings import Settings
+from policies.core.options import Options
+from snugfit_common.registry import built_in_names
+from tests.extender.full_scheduler import FullScheduler
+
+GRACE = 30
+every_policy = pytest.mark.parametrize("policy", built_in_names())
+with_and_without_gates = pytest.mark.parametrize("gated", [False, True], ids=["ungated", "gated"])
+NEVER = {"preemptionPolicy": "Never"}
+SERVICE = {"ownerReferences": [{"kind": "ReplicaSet", "name": "web", "uid": "web"}]}
+
+
+class Pool(FullScheduler):
+    def __init__(self, nodes, policy="snug", gated=False, **options):
+        super().__init__(Settings(policy, Options(**options)), **dict.fromkeys(nodes, 64))
+        self.gate = {"schedulingGates": [{"name": GATE}]} if gated else {}
+
+    def run(self, name, size, node, priority=0, **spec):
+        self.submit(name, size, nodeName=node, priority=priority, **spec)
+
+    def add(self, name, size, priority=0, **spec):
+        self.submit(name, size, priority=priority, **self.gate, **spec)
+
+    def gang(self, name, *sizes, priority=1000, minimum=None, **spec):
+        marks = {"snugfit/pod-group": name, "snugfit/min-count": str(minimum or len(sizes))}
+        for number, size in enumerate(sizes):
+            self.add(f"{name}{number}", size, priority, metadata={"annotations": marks}, **spec)
+
+    def group(self, name, **sizes):
+        metadata = {"annotations": {"snugfit/pod-group": name}}
+        for part, size in sizes.items():
+            self.create(part, size, priority=10, metadata=metadata, **self.gate)
+        self.settle()
+
+    @property
+    def evicted(self):
+        assert self.metric("errors_total") == 0
+        return sorted(each.victim.name for each in self.api.evictions)
+
+
+# A held group.
+
+
+def with_a_held_group(policy, gated=False, **options):
+    pool = Pool("a", policy, gated, **options)
+    pool.add("lone", 24, priority=10)
+    pool.group("A", driver=8)
+    pool.group("A", worker=48)
+    pool.group("B", large=40, small=24)
+    assert set(pool.running) == {"lone", "driver"}
+    return pool
+
+
+@pytest.mark.parametrize("policy", sorted({*built_in_names()} - {"vqs"}))  # It holds the driver.
+@with_and_without_gates
+def test_a_lower_priority_does_not_take_the_room_of_a_held_group(policy, gated):
+    pool = with_a_held_group(policy, gated)
+    pool.add("low", 16)
+    pool.advance(20)
+    assert set(pool.running) == {"lone", "driver"}
+
+    for ending in ["lone"], ["worker", "driver"], ["large", "small"], ["low"]:
+        assert set(ending) <= set(pool.running)
+        for name in ending:
+            pool.finish(name)
+        pool.advance(2)
+    assert pool.evicted == []
+
+
+def test_a_pod_that_is_left_to_kube_scheduler_does_not_take_a_held_groups_room_either():
+    pool = with_a_held_group("snug")
+    pool.add("low", 16, topologySpreadConstraints=[{"whenUnsatisfiable": "DoNotSchedule"}])
+    assert "low" not in pool.running
+    assert "kept for default/large" in pool.reasons["low"]
+
+    pool.api.delete("small")
+    pool.api.delete("large")
+    pool.advance(2)
+    assert "low" in pool.running
+
+
+def test_a_group_is_not_held_for_a_group_that_it_outranks():
+    pool = Pool("a")
+    pool.add("lone", 24, priority=10)
+    low = {"annotations": {"snugfit/pod-group": "A"}}
+    pool.add("driver", 8, metadata=low)
+    pool.add("worker", 48, metadata=low)
+    pool.group("B", large=44, small=20)
+    assert "small" in pool.running
+
+
+# Room for a waiting gang.
+
+
+@every_policy
+@with_and_without_gates
+def test_no_lower_priority_delays_a_gang_that_may_not_preempt(policy, gated):
+    pool = Pool("ab", policy, gated)
+    for number in range(4):
+        pool.run(f"old{number}", 32, "ab"[number % 2])
+    pool.gang("g", 64, 64, **NEVER)
+    for number in range(4):
+        pool.add(f"new{number}", 32)
+    for number in range(4):
+        assert not any(name.startswith("new") for name in pool.running)
+        pool.advance(20)
+        pool.finish(f"old{number}")
+    assert set(pool.running) == {"g0", "g1"}
+
+    pool.finish("g0")
+    pool.advance(1)
+    assert len(pool.running) > 1
+    assert pool.evicted == []
+
+
+@pytest.mark.parametrize("policy", ["snug", "bf-js", "most-allocated", "fair-share"])
+def test_lower_priorities_use_the_room_that_a_gang_does_not_need(policy):
+    pool = Pool("abc", policy)
+    pool.run("busy-b", 64, "b", priority=1000)
+    pool.run("busy-c", 64, "c", priority=1000)
+    pool.gang("g", 48, 48)
+    pool.add("large", 32)
+    pool.add("small", 16)
+    assert pool.running.keys() == {"busy-b", "busy-c", "small"}
+    assert "kept for default/g0" in pool.reasons["large"]
+
+    pool.finish("busy-b")
+    pool.finish("busy-c")
+    assert pool.running.keys() == {"g0", "g1", "small", "large"}
+
+
+def test_each_of_two_gangs_has_room_kept_from_lower_priorities():
+    pool = Pool("abcd")
+    for node in "abcd":
+        pool.run(f"old-{node}", 32, node)
+    pool.gang("g", 64, 64, **NEVER)
+    pool.gang("h", 64, 64, **NEVER)
+    pool.add("low", 32)
+    assert "low" not in pool.running
+
+
+@every_policy
+def test_room_that_was_kept_for_a_gang_goes_to_lower_priorities_once_the_gang_is_gone(policy):
+    pool = Pool("ab", policy, gated=True)
+    pool.run("busy", 64, "b", priority=1000)
+    pool.gang("g", 64, 64)
+    pool.add("low", 64)
+    assert "low" not in pool.running
+
+    pool.api.delete("g1")
+    pool.settle()
+    assert "low" in pool.running
+
+
+def test_a_gang_that_a_service_keeps_out_blocks_no_lower_priority_and_evicts_none_that_it_let_in():
+    pool = Pool("ab")
+    pool.run("service", 64, "b", priority=1000, metadata=SERVICE)
+    pool.gang("g", 64, 64)
+    pool.add("low", 32)
+    assert "low" in pool.running
+
+    pool.api.delete("service")
+    pool.add("later", 32)
+    pool.advance(120)
+    assert (set(pool.running), pool.evicted) == ({"low"}, [])
+    pool.finish("low")
+    assert set(pool.running) == {"g0", "g1"}
+
+
+def test_a_gang_stops_keeping_room_in_the_hope_that_an_overdue_pod_will_end():
+    pool = Pool("abc")
+    pool.run("endless", 64, "b", priority=1000)
+    pool.gang("g", 64, 64, 64)
+    pool.add("low", 64)
+    pool.advance(500)
+    assert "low" not in pool.running
+    pool.advance(200)
+    assert "low" in pool.running
+
+
+def test_a_gang_keeps_no_room_from_a_pod_that_a_running_one_waits_for():
+    pool = Pool("ab")
+    spark = {"labels": {"spark-app-selector": "app"}}
+    pool.add("driver", 8, metadata=spark)
+    pool.gang("g", 64, 64, **NEVER)
+    pool.add("executor", 32, metadata=spark)
+    assert "executor" in pool.running
+
+
+def test_max_hold_ends_the_wait_of_a_lower_priority():
+    pool = Pool("ab", max_hold=20 * 10**9)
+    pool.run("busy", 64, "b", priority=1000)
+    pool.gang("g", 64, 64)
+    pool.add("low", 32)
+    pool.advance(19)
+    assert "low" not in pool.running
+    pool.advance(3)
+    assert "low" in pool.running
+
+
+# Preemption.
+
+
+@every_policy
+@with_and_without_gates
+def test_a_gang_evicts_lower_priorities_and_starts_whole_once_they_are_gone(policy, gated):
+    pool = Pool("ab", policy, gated)
+    pool.run("quick", 64, "a", terminationGracePeriodSeconds=5)
+    pool.run("slow", 64, "b")
+    pool.gang("g", 48, 48)
+    pool.add("equal", 32, priority=1000, **NEVER)
+    pool.add("low", 32)
+    assert pool.evicted == ["quick", "slow"]
+
+    pool.advance(GRACE - 1)
+    assert set(pool.running) == {"slow"}
+    pool.advance(1)
+    assert (set(pool.running), pool.evicted) == ({"g0", "g1"}, ["quick", "slow"])
+    assert pool.metric("evictions_total", result="evicted") == 2
+
+
+@with_and_without_gates
+@pytest.mark.parametrize(
+    "obstacle",
+    [{"priority": 1000}, {"metadata": {"ownerReferences": [{"kind": "DaemonSet", "name": "d"}]}}],
+    ids=["an equal priority", "a DaemonSet"],
+)
+def test_a_gang_evicts_nobody_unless_all_of_it_then_has_room(gated, obstacle):
+    pool = Pool("ab", gated=gated)
+    pool.run("low", 64, "a")
+    pool.run("obstacle", 64, "b", **obstacle)
+    pool.gang("g", 48, 48)
+    pool.advance(60)
+    assert pool.evicted == []
+
+    pool.finish("obstacle")
+    pool.advance(GRACE + 1)
+    assert (set(pool.running), pool.evicted) == ({"g0", "g1"}, ["low"])
+
+
+@pytest.mark.parametrize("spec", [NEVER, {"minimum": 3}], ids=["may not", "lacks a member"])
+def test_a_gang_that_may_not_preempt_or_lacks_members_evicts_nobody(spec):
+    pool = Pool("ab")
+    pool.run("low-a", 64, "a")
+    pool.run("low-b", 64, "b")
+    pool.gang("g", 16, 16, **spec)
+    pool.advance(60)
+    assert pool.evicted == []
+
+
+def test_a_gang_evicts_the_lowest_priorities_and_no_more_pods_than_it_must():
+    pool = Pool("abcd")
+    pool.run("middling", 64, "a", priority=500)
+    for number in range(4):
+        pool.run(f"many{number}", 16, "b")
+    pool.run("tiny", 4, "c")
+    pool.run("large", 56, "c", schedulerName="default-scheduler")
+    pool.gang("g", 48, 48)
+    pool.advance(GRACE)
+    assert pool.evicted == ["large"]
+    assert {pool.running["g0"], pool.running["g1"]} == {"c", "d"}
+
+
+def test_a_gang_evicts_lone_pods_rather_than_another_gangs_member():
+    pool = Pool("abcd")
+    pool.run("lone-a", 64, "a")
+    pool.run("lone-b", 64, "b")
+    pool.advance(5)
+    pool.gang("young", 64, 64, priority=0)
+    pool.gang("g", 64, 64)
+    assert pool.evicted == ["lone-a", "lone-b"]
+
+
+def test_a_gang_preempts_only_for_its_minimum_and_the_rest_preempt_as_any_pod_does():
+    pool = Pool("abc")
+    for node in "abc":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64, 64, minimum=2)
+    assert len(pool.evicted) == 2
+    pool.advance(2 * GRACE + 5)
+    assert set(pool.running) == {"g0", "g1", "g2"}
+
+
+def test_two_gangs_do_not_count_on_the_same_victims():
+    pool = Pool("abc")
+    for node in "abc":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64)
+    pool.gang("h", 64, 64)
+    pool.advance(2 * GRACE)
+    assert len(pool.evicted) == 2
+    assert {"g0", "g1"} < set(pool.running)
+
+
+def test_a_restart_evicts_nobody_else_while_the_victims_leave():
+    pool = Pool("abcd", gated=True)
+    for node in "abcd":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64)
+    pool.advance(10)
+    pool.restart()
+    pool.advance(GRACE)
+    assert len(pool.evicted) == 2
+    assert {"g0", "g1"} < set(pool.running)
+
+
+def test_a_gang_finds_other_room_if_a_victim_never_leaves():
+    pool = Pool("abc")
+    for node in "abc":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64)
+    del pool.api.terminating[pool.evicted[0]]
+    pool.advance(4 * GRACE)
+    assert len(pool.evicted) == 3
+    assert {"g0", "g1"} < set(pool.running)
+
+
+def test_a_gang_that_lacks_one_member_with_a_size_preempts_as_any_pod_does():
+    pool = Pool("a", gated=True)
+    pool.run("low", 64, "a")
+    pool.gang("g", 0, 64)
+    pool.advance(GRACE + 5)
+    assert (set(pool.running), pool.evicted) == ({"g0", "g1"}, ["low"])
+
+
+def test_a_running_gangs_replacements_evict_nobody_unless_all_of_them_then_have_room():
+    pool = Pool("abc")
+    pool.gang("g", 64, 64, 64)
+    marks = {"annotations": {"snugfit/pod-group": "g", "snugfit/min-count": "3"}}
+    for lost, filler, priority in ("g1", "low", 0), ("g2", "equal", 1000):
+        node = pool.running[lost]
+        pool.api.delete(lost)
+        pool.run(filler, 64, node, priority)
+    for name in "r1", "r2":
+        pool.create(name, 64, priority=1000, metadata=marks)
+    pool.advance(20)
+    assert pool.evicted == []
+
+    pool.finish("equal")
+    pool.advance(GRACE + 5)
+    assert (set(pool.running), pool.evicted) == ({"g0", "r1", "r2"}, ["low"])
