@@ -39,6 +39,7 @@ class Metadata(Object, frozen=True, kw_only=True):
 
 class ResourceRequirements(Object, frozen=True):
     requests: Quantities = None
+    limits: Quantities = None
 
 
 class Port(Object, frozen=True):
@@ -142,6 +143,7 @@ class PodSpec(Object, frozen=True):
     scheduler_name: str = "default-scheduler"
     node_name: str = ""
     priority: int | None = None
+    priority_class_name: str | None = None
     preemption_policy: str | None = None
     active_deadline_seconds: int | None = None
     node_selector: dict[str, str] | None = None
@@ -342,6 +344,31 @@ class ControllerStatus(Object, frozen=True):
 class ControllerObject(Named, frozen=True):
     spec: ControllerSpec = ControllerSpec()
     status: ControllerStatus = ControllerStatus()
+
+
+class Scope(Object, frozen=True):
+    scope_name: str = ""
+    operator: str = ""
+    values: tuple[str, ...] | None = None
+
+
+class ScopeSelector(Object, frozen=True):
+    match_expressions: tuple[Scope, ...] | None = None
+
+
+class QuotaSpec(Object, frozen=True):
+    scopes: tuple[str, ...] | None = None
+    scope_selector: ScopeSelector = ScopeSelector()
+
+
+class QuotaStatus(Object, frozen=True):
+    hard: Quantities = None
+    used: Quantities = None
+
+
+class QuotaObject(Named, frozen=True):
+    spec: QuotaSpec = QuotaSpec()
+    status: QuotaStatus = QuotaStatus()
 
 
 class LeaseSpec(Object, frozen=True):

@@ -47,6 +47,8 @@ class Standing(StrEnum):
     BINDING = "binding"
 
 
+WITH_ITS_GANG = "its gang starts together"
+
 _REASONS: dict[HoldReason | Standing, str] = {
     HoldReason.ASSIGNED_TO_OTHERS: "the free room is assigned to other pods",
     HoldReason.KEPT: "the free room is kept for {pod}",
@@ -54,7 +56,7 @@ _REASONS: dict[HoldReason | Standing, str] = {
     HoldReason.OUTSIDE_POOL: "waiting for room in its node pool",
     HoldReason.VIEW_BEHIND: "choosing a pod for room that has just come free",
     HoldReason.WAKING: "assigned to a node, and about to be tried there",
-    HoldReason.GANG: "its gang starts together, and not enough of it has room",
+    HoldReason.GANG: f"{WITH_ITS_GANG}, and not enough of it has room",
     HoldReason.GATHERING: "waiting a moment for the other pods of its run to arrive",
     Standing.UNKNOWN: "no such pod is waiting for snugfit, or bound to a node",
     Standing.BOUND: "it is bound to a node, so scheduling is over",

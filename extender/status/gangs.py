@@ -1,15 +1,19 @@
 """A view says how far a waiting gang has come, for `explain`, the page and the metrics alike."""
 
+from collections import Counter
 from heapq import nsmallest
 from typing import NamedTuple
 
+from extender.kube.objects.controllers import Controller
 from extender.kube.objects.pods import Pod
+from extender.kube.objects.quotas import Refusal
 from extender.scheduling.cache.gangs import LiveGang, Member
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State
 from extender.scheduling.reasons import Standing, reason
+from extender.status.lacks import Lacks
 from extender.status.snapshot import Plans
 from policies.core.groups.gang import roles_of
 from policies.core.groups.group import Stage
@@ -19,6 +23,7 @@ class GangView(NamedTuple):
     name: str
     stage: Stage
     minimum: int
+    stated: int  # The marks state this minimum, which may count pods that cannot come.
     present: int  # These members are pending, are bound or have succeeded.
     with_room: int  # These have room or need none, or there is some for them now.
     settled: int  # These are bound or have succeeded.
@@ -27,6 +32,9 @@ class GangView(NamedTuple):
     stuck: dict[str, str]  # Each such member's title has the reason why it cannot start.
     victims: list[str]  # These pods must leave the room that it has preempted.
     refusal: str  # This says why it could not evict a pod.
+    to_be_made: list[tuple[Controller, int]]  # Each has yet to make so many members.
+    quota: Refusal | None  # A quota refuses the members that it lacks.
+    behind: Pod | None  # Its leader waits for the workers of this one.
     oldest: Pod
     arrival: int
 
@@ -43,6 +51,16 @@ def waiting_gangs(extender: Extender, plans: Plans, most: int) -> tuple[int, lis
         )
     views = (gang_named(extender, plans, gang.group.key) for gang in oldest)
     return len(waiting), [view for view in views if view]
+
+
+def gangs_refused(extender: Extender) -> Counter[str]:
+    """Count, for each quota, the waiting gangs whose missing members it refuses."""
+    if extender.why_open() is FailOpen.UNSYNCED:
+        return Counter()
+    with extender.reading() as cache:
+        lacks = Lacks(extender.references)
+        refusals = (lacks.of(gang)[1] for gang in cache.gangs.by_group.values() if gang.members)
+        return Counter(refusal.quota for refusal in refusals if refusal)
 
 
 def gang_named(extender: Extender, plans: Plans, key: str) -> GangView | None:
@@ -72,6 +90,7 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
         name=group.key.removesuffix(f"/{oldest.pod.owner.uid}" if oldest.pod.owner else ""),
         stage=group.stage,
         minimum=count.minimum,
+        stated=live.prospect.stated,
         present=count.settled + len(members),
         with_room=count.settled + served + would_fit,
         settled=count.settled,
@@ -80,6 +99,9 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],
         refusal="" if awaited else live.attempts.refusal,
+        to_be_made=list(live.prospect.awaited),
+        quota=Lacks(pool.references).of(live)[1],
+        behind=live.behind,
         oldest=oldest.pod,
         arrival=oldest.arrival,
     )

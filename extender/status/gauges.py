@@ -8,13 +8,14 @@ from prometheus_client.registry import Collector, CollectorRegistry
 
 from extender.scheduling.extender import Extender
 from extender.status import words
-from extender.status.gangs import GangView, waiting_gangs
+from extender.status.gangs import GangView, gangs_refused, waiting_gangs
 from extender.status.runs import RunReader
 from extender.status.survey import Survey
 from policies.core.amounts import SECOND
 
 NAMED_PODS = 5  # One scrape names at most this many pods in its labels.
 NAMED_GANGS, NAMED_NODES = 5, 32  # It names at most this many gangs, and nodes for each.
+NAMED_QUOTAS = 20
 PERCENTILES = 50, 90
 
 _OF_A_GANG: dict[str, tuple[str, Callable[[GangView], int]]] = {
@@ -62,6 +63,12 @@ class Gauges(Collector):
             for node in gang.kept_on[:NAMED_NODES]:
                 kept.add_metric([key, node], 1)
         yield kept
+        yield _gauges(
+            "gangs_short_of_quota",
+            f"Gangs whose missing members a quota refuses, for up to {NAMED_QUOTAS} quotas.",
+            "quota",
+            dict(gangs_refused(self._extender).most_common(NAMED_QUOTAS)),
+        )
 
     def _estimates(self) -> Iterator[Metric]:
         with self._extender.reading():

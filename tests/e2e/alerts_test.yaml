@@ -92,6 +92,24 @@ tests:
     alert_rule_test:
       - {eval_time: 15m, alertname: SnugfitWakeRefused}
 
+  - name: one alert for a quota that keeps refusing a gang, and none for one that soon has room
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_gangs_short_of_quota{job="snugfit", instance="a", quota="ml/gpus"}', values: 2x20}
+      - {series: 'snugfit_gangs_short_of_quota{job="snugfit", instance="b", quota="ml/gpus"}', values: 2x20}
+      - {series: 'snugfit_gangs_short_of_quota{job="snugfit", instance="a", quota="ci/pods"}', values: 1x8 stale}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: SnugfitGangShortOfQuota}
+      - eval_time: 11m
+        alertname: SnugfitGangShortOfQuota
+        exp_alerts:
+          - exp_labels: {severity: warning, quota: ml/gpus}
+            exp_annotations:
+              summary: The ResourceQuota ml/gpus refuses the last members of a gang.
+              description: >-
+                Pending pods use quota too, so gangs that each have a part may wait for ever. Raise
+                the quota, or suspend or delete one of them.
+
   - name: a queue that keeps growing, counted once for two replicas
     interval: 1m
     input_series:

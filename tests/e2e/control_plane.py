@@ -16,8 +16,7 @@ NODES = "/api/v1/nodes"
 NAMESPACED = {
     "ControllerRevision", "CronJob", "Deployment", "Job", "LeaderWorkerSet", "LocalQueue",
     "PersistentVolumeClaim", "Pod", "PodDisruptionBudget", "PodGroup", "ReplicaSet",
-    "ResourceClaim", "Service",
-    "StatefulSet", "Workload",
+    "ResourceClaim", "ResourceQuota", "Service", "StatefulSet", "Workload",
 }  # fmt: skip
 
 

@@ -16,6 +16,7 @@ from extender.kube.objects.devices import read_device_class
 from extender.kube.objects.lineage import read_batch_job
 from extender.kube.objects.nodes import read_node
 from extender.kube.objects.pods import read_pod
+from extender.kube.objects.quotas import read_quota
 from extender.kube.objects.volumes import read_claim, read_storage_class, read_volume
 from extender.kube.schema import (
     BudgetObject,
@@ -27,6 +28,7 @@ from extender.kube.schema import (
     NodeObject,
     PodGroupObject,
     PodObject,
+    QuotaObject,
     StorageClassObject,
     VolumeObject,
 )
@@ -93,6 +95,7 @@ BUDGET = Kind("poddisruptionbudgets", BudgetObject, read_budget)
 VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
 STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
+QUOTA = Kind("resourcequotas", QuotaObject, read_quota)
 BATCH_JOB = Kind("jobs", ControllerObject, read_batch_job)
 
 
@@ -139,6 +142,7 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     STATEFUL_SET: "/apis/apps/v1/statefulsets",
     REPLICATION_CONTROLLER: "/api/v1/replicationcontrollers",
     BUDGET: "/apis/policy/v1/poddisruptionbudgets",
+    QUOTA: "/api/v1/resourcequotas",
     **POD_GROUPS,
 }
 

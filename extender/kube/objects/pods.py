@@ -29,7 +29,7 @@ from extender.kube.objects.constraints import (
     anti_affinities_of,
     constraints_of,
 )
-from extender.kube.objects.requests import Requests, pod_requests
+from extender.kube.objects.requests import Requests, pod_limits, pod_requests
 from extender.kube.schema import Metadata, Owner, PodObject, PodSpec
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -39,12 +39,21 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_SECOND = timedelta(seconds=1)
 
 
+class Charge(Struct, frozen=True, gc=False):
+    """A ResourceQuota looks at this, beside the pod's requests."""
+
+    limits: Requests
+    priority_class: str
+    has_deadline: bool
+
+
 class Pod(Struct, frozen=True, gc=False):
     uid: str
     namespace: str
     name: str
     scheduler: str
     requests: Requests
+    charge: Charge | None  # It is kept only until the pod is bound.
     priority: int
     constraints: Constraints
     claims: tuple[str, ...]  # These are the names of its PersistentVolumeClaims.
@@ -151,6 +160,7 @@ def read_pod(pod: PodObject) -> Pod:
         name=meta.name,
         scheduler=intern(spec.scheduler_name),
         requests=pod_requests(pod),
+        charge=None if spec.node_name else _charge(spec),
         priority=spec.priority or 0,
         constraints=constraints_of(spec),
         claims=_claims(pod),
@@ -213,6 +223,11 @@ def owner_of(meta: Metadata) -> Owner | None:
 
 def _key(meta: Metadata, name: str) -> str:
     return name and shared(f"{meta.namespace}/{name}")
+
+
+def _charge(spec: PodSpec) -> Charge:
+    has_deadline = spec.active_deadline_seconds is not None
+    return Charge(pod_limits(spec), spec.priority_class_name or "", has_deadline)
 
 
 def _claims(pod: PodObject) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Keep the objects that pods refer to: claims, volumes, classes, controllers and PodGroups."""
+"""Keep the objects that pods refer to: claims, volumes, classes, controllers, PodGroups, quotas."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
@@ -15,12 +15,14 @@ from extender.kube.objects.kinds import (
     CONTROLLERS,
     DEVICE_CLASS,
     POD_GROUPS,
+    QUOTA,
     STORAGE_CLASS,
     VOLUME,
     Kind,
 )
 from extender.kube.objects.lineage import BatchJob, stated_minimum
 from extender.kube.objects.pods import Pod
+from extender.kube.objects.quotas import Quota
 from extender.kube.objects.volumes import Claim, Reach, Storage, Terms
 from extender.kube.schema import Owner
 from extender.kube.watch_state import WatchState
@@ -44,6 +46,7 @@ class References:
         self.jobs: dict[str, BatchJob] = {}
         self.controllers = Controllers()
         self.budgets: dict[str, Budget] = {}
+        self.quotas: dict[str, Quota] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
@@ -57,6 +60,7 @@ class References:
             DEVICE_CLASS: self._device_classes,
             **{kind: {} for kind in CONTROLLERS.values()},
             BATCH_JOB: self.jobs,
+            QUOTA: self.quotas,
             **self._pod_groups,
         }
         self._rebound_claims: set[str] = set()  # A recording saw each bound to several volumes.
@@ -142,7 +146,8 @@ class References:
                 if deleted or _told_to_pods(old) == _told_to_pods(fact):
                     continue
             changed.add(fact.key)
-        return set() if kind is BUDGET else changed  # A budget is read only to choose victims.
+        # A budget is read only to choose victims, and a quota only to explain.
+        return set() if kind in (BUDGET, QUOTA) else changed
 
     def _observe_controller(self, deleted: bool, fact: Keyed) -> None:
         controller = fact.controller if isinstance(fact, BatchJob) else fact

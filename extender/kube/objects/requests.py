@@ -17,6 +17,7 @@ from extender.kube.schema import (
     ResourceRequirements,
 )
 from policies.core.amounts import CPU, MEMORY
+from policies.core.errors import InputError
 from snugfit_common.quantity import parse_nanos, round_up
 
 Requests = dict[str, int]  # Equal pods share one of these, so it is never changed.
@@ -47,6 +48,16 @@ def pod_requests(pod: PodObject) -> Requests:
         total |= {name: amount for name, amount in pod_level.items() if _may_be_pod_level(name)}
 
     return _rounded(tuple(_sum(total, _nanos(spec.overhead)).items()))
+
+
+def pod_limits(spec: PodSpec) -> Requests:
+    """Return the pod's limits. Only an explanation needs them, so odd ones count as none."""
+    try:
+        total = _combine(spec, lambda each: each.resources.limits if each.resources else None)
+        total |= _nanos(spec.resources.limits if spec.resources else None)
+        return _rounded(tuple(total.items()))
+    except InputError:
+        return {}
 
 
 def amounts_of(quantities: Quantities) -> Requests:

@@ -295,6 +295,8 @@ def _about_the_gang(gang: GangView) -> Iterator[str]:
         yield f"{gang.name} has no minimum yet: its PodGroup has not been seen."
         return
     yield f"{gang.name} starts {gang.minimum:,} pods together, or none."
+    if gang.stated > gang.minimum:
+        yield f"Its marks say {gang.stated:,}, but no more can come before these have started."
     bound = f" Bound or succeeded: {gang.settled:,}." if gang.settled else ""
     yield f"Members that are there: {gang.present:,}. With room now: {gang.with_room:,}.{bound}"
     for title, why in islice(gang.stuck.items(), words.NAMED):
@@ -308,6 +310,23 @@ def _about_the_gang(gang: GangView) -> Iterator[str]:
         yield "It is partly running, so its other members go before other pods of their priority."
 
 
+def _missing_members(gang: GangView) -> str:
+    members = counted(gang.minimum - gang.present, "more member")
+    if refusal := gang.quota:
+        amounts = refusal.used, refusal.hard, refusal.wanted
+        used, hard, wanted = (words.amount(refusal.resource, each) for each in amounts)
+        return (
+            f"Quota for {members}. The ResourceQuota {refusal.quota} allows {hard} of "
+            f"{refusal.name}, of which {used} is used, and a member needs {wanted}. Pending pods "
+            "use quota too, so raise it, or suspend or delete another gang that waits."
+        )
+    makers = [
+        f"{each.title} {'is suspended' if each.is_suspended else f'has {more:,} to make'}"
+        for each, more in gang.to_be_made
+    ]
+    return f"{members} to be made{': ' if makers else ''}{words.listing(makers)}."
+
+
 def what_the_gang_waits_for(gang: GangView) -> str:
     idle = "Until then no room is reserved or kept for it."
     if gang.stage is Stage.UNDEFINED:
@@ -316,8 +335,13 @@ def what_the_gang_waits_for(gang: GangView) -> str:
         return "Every member to be able to start. Those that are bound stay where they are."
     if gang.victims:
         return f"The pods that it has preempted to leave: {words.listing(gang.victims)}."
+    if gang.behind:
+        return (
+            f"The workers of {gang.behind.title}. Workers are made only once their leader has "
+            "started, and the free room may not hold both groups."
+        )
     if gang.present < gang.minimum:
-        return f"{counted(gang.minimum - gang.present, 'more member')} to be made. {idle}"
+        return f"{_missing_members(gang)} {idle}"
     if gang.present - len(gang.stuck) < gang.minimum:
         return f"Every member to be able to start. {idle}"
     if not gang.fits_the_pool:

@@ -64,6 +64,18 @@ groups:
           summary: A pod of size {{ $labels.size }} has waited for {{ $value | humanizeDuration }}.
           description: The status page names the pod, and `snugfit explain` says what it waits for.
 
+      # Gangs that each hold a part of a quota wait for ever. One may also wait for running pods.
+      - alert: SnugfitGangShortOfQuota
+        expr: max by (namespace, quota) (snugfit_gangs_short_of_quota{job="snugfit"}) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The ResourceQuota {{ $labels.quota }} refuses the last members of a gang.
+          description: >-
+            Pending pods use quota too, so gangs that each have a part may wait for ever. Raise the
+            quota, or suspend or delete one of them.
+
       # The queue's low-water mark rises from each quarter of an hour to the next. One burst raises
       # it once, which cannot keep both comparisons true for half an hour.
       - record: namespace:snugfit_queue_pods:low_water_15m

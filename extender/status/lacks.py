@@ -1,0 +1,55 @@
+"""This says what a gang lacks if that is not room: members, or the quota to make them."""
+
+from collections import defaultdict
+from enum import Enum
+from functools import cached_property
+
+from extender.kube.objects.quotas import Quota, Refusal, refusal_of
+from extender.kube.objects.references import References
+from extender.scheduling.cache.gangs import LiveGang
+from policies.core.groups.group import Stage
+
+
+class Lack(Enum):
+    """Each ends the first line of `explain`, which is also the event of a gated pod."""
+
+    POD_GROUP = "its PodGroup has not been seen"
+    TURN = "its leader waits for another leader's workers"
+    QUOTA = "the quota {quota} refuses its other members"
+    MEMBERS = "not enough of its members have been made"
+    ABLE_MEMBERS = "one of its members cannot start"
+
+
+class Lacks:
+    """Use it under the lock."""
+
+    def __init__(self, references: References) -> None:
+        self._references = references
+
+    def of(self, gang: LiveGang) -> tuple[Lack | None, Refusal | None]:
+        count = gang.group.headcount
+        if gang.group.stage is Stage.UNDEFINED:
+            return Lack.POD_GROUP, None
+        if gang.behind:
+            return Lack.TURN, None
+        if count.settled + len(gang.members) < count.minimum:
+            refusal = self._refusal(gang)
+            return Lack.QUOTA if refusal else Lack.MEMBERS, refusal
+        return Lack.ABLE_MEMBERS if count.settled + count.able < count.minimum else None, None
+
+    def _refusal(self, gang: LiveGang) -> Refusal | None:
+        """A missing member is taken to be like a waiting one, of its own controller if possible."""
+        pods = [member.pending.pod for member in gang.members.values()]
+        awaited = {each.key for each, _ in gang.prospect.awaited if not each.is_suspended}
+        if not pods or (gang.prospect.awaited and not awaited):
+            return None
+        alike = [pod for pod in pods if pod.controller and pod.controller.uid in awaited] or pods
+        refusals = (refusal_of(q, pod) for q in self._quotas[pods[0].namespace] for pod in alike)
+        return next(filter(None, refusals), None)
+
+    @cached_property
+    def _quotas(self) -> dict[str, list[Quota]]:
+        by_namespace = defaultdict(list)
+        for key, quota in self._references.quotas.items():
+            by_namespace[key.partition("/")[0]].append(quota)
+        return by_namespace
