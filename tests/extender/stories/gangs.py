@@ -3,7 +3,9 @@
 Its pods have priorities, and controllers that remake them when they are evicted or lost.
 """
 
+from itertools import cycle, islice
 from random import Random
+from typing import NamedTuple
 
 from extender.fake.api import PREEMPTED
 from extender.fake.objects import node
@@ -85,6 +87,16 @@ class Story:
         part = Part("pod", self.requests(2, 6, 12, 16, 24, 40, 60, 64), {}, {})
         yield Operator(*self.own, [part], self.duration()).run()
 
+    def long_pod(self):
+        part = Part("pod", self.requests(16, 24, 32), {}, {})
+        yield Operator(*self.own, [part], 20 + self.duration()).run()
+
+    def filler(self):
+        """It has the lowest priority and runs for long, so it is there to be evicted."""
+        self.spec["priority"] = -1
+        part = Part("pod", self.requests(8, 16, 16, 24, 40), {}, {})
+        yield Operator(*self.own, [part], 2 * self.duration()).run()
+
     def gang(self):
         random = self.random
         spec, most = self.constraints()
@@ -103,8 +115,8 @@ class Story:
 
     def group_without_a_minimum(self):
         random, marks = self.random, self.group_marks()
-        head = Part("head", self.requests(4, 8, 24), marks, {})
-        worker = Part("worker", self.requests(8, 20, 32, 40), marks, {})
+        head = Part("head", self.requests(4, 8, 16, 24), marks, {})
+        worker = Part("worker", self.requests(8, 20, 32, 40, 40), marks, {})
         parts = [head, *[worker] * random.randint(1, min(3, self.nodes))]
         habits = {"head_makes_the_rest": random.random() < 0.3}
         yield Operator(*self.own, parts, self.duration(), **habits).run()
@@ -183,23 +195,40 @@ class Story:
         yield lambda: True
 
 
-KINDS = (
-    *[Story.lone_pod] * 6,
-    *[Story.gang] * 5,
-    *[Story.job] * 3,
-    *[Story.group_without_a_minimum] * 2,
-    *(Story.deployment, Story.stateful_set),
+class Mix(NamedTuple):
+    """A seed has one mix. The narrow ones bring about what the general one seldom does."""
+
+    kinds: tuple
+    most_nodes: int = 5
+    priorities: tuple = (0, 10, 1000)  # A seed has the first few of these.
+    is_in_order: bool = False  # The kinds take turns. Otherwise each story's is drawn.
+
+
+GENERAL = Mix(
+    (
+        *[Story.lone_pod, Story.gang] * 5,
+        *[Story.job] * 3,
+        *[Story.group_without_a_minimum] * 2,
+        *(Story.filler, Story.deployment, Story.stateful_set),
+    )
 )
+TRAINING = Mix((Story.lone_pod, *[Story.filler, Story.gang] * 4, *[Story.job] * 2))
+# One group is held for another, and a lower priority comes for the room that is left.
+RIVALS = Mix(
+    (Story.long_pod, *[Story.group_without_a_minimum] * 2, *[Story.filler] * 2), 1, (0,), True
+)
+MIXES = GENERAL, GENERAL, GENERAL, TRAINING, RIVALS
 UPSETS = {Story.lost_node: 0.4, Story.added_node: 0.15, Story.restart: 0.25}
 
 
 def stories_of(world, seed):
     """Add the seed's nodes, and return its stories by name, each with the second of its start."""
     random = Random(seed)
-    racks = random.choices("abc"[: random.randint(1, 3)], k=random.randint(1, 5))
+    mix = random.choice(MIXES)
+    racks = random.choices("abc"[: random.randint(1, 3)], k=random.randint(1, mix.most_nodes))
     for number, rack in enumerate(racks):
         _add_node(world, f"n{number}", rack)
-    priorities = random.choice([[0], [0, 10], [0, 10], [0, 10, 1000]])
+    priorities = mix.priorities[: random.randint(1, 3)]
     stories = {}
 
     def add(kind, arrival):
@@ -209,9 +238,9 @@ def stories_of(world, seed):
     if random.random() < 0.8:
         add(Story.lone_pod, 0)  # `snug` keeps room only once a pod has ended.
     arrival = 25
-    for _ in range(random.randint(4, 10)):
+    for turn in islice(cycle(mix.kinds), random.randint(4, 10)):
         arrival += random.choice([0, 0, 1, 3, 8])
-        add(random.choice(KINDS), arrival)
+        add(turn if mix.is_in_order else random.choice(mix.kinds), arrival)
     for kind, chance in UPSETS.items():
         if random.random() < chance:
             add(kind, random.randint(26, arrival + 20))

@@ -17,16 +17,18 @@ class Moment:
 
     def can_start(self, pod, placed):
         """Say whether a waiting pod fits. If its gang lacks members, enough of them must."""
-        nominated = {
+        promised = {
             other.name: other.nominated
             for other in self.waiting
             if other.nominated in self.nodes and other.priority >= pod.priority
         }
+        promised.pop(pod.name, None)
         story = story_of(pod.name)
-        lacks = self.lacks.get(story, 0)
-        pods = self.waiting_of(story) if lacks else [pod]
-        promised = {n: node for n, node in nominated.items() if self.pods[n] not in pods}
-        return self.can_place(pods, max(1, lacks), placed | promised)
+        lacks = self.lacks.get(story, 0) - sum(story_of(name) == story for name in promised)
+        if lacks <= 1:
+            return self.can_place([pod], 1, placed | promised)
+        members = [each for each in self.waiting_of(story) if each.name not in promised]
+        return self.can_place(members, lacks, placed | promised)
 
     def can_place(self, pods, count, placed):
         """Try every way to place so many of the pods. The first must be among them."""

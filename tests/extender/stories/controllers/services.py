@@ -61,9 +61,6 @@ class Deployment(Service):
         spare = wanted.total() - unready - (self.replicas - self.unavailable)
         if new > 1 and spare > 0:
             wanted[new - 1] = max(0, wanted[new - 1] - spare)
-        rolling = {"maxSurge": self.surge, "maxUnavailable": self.unavailable}
-        spec = {"replicas": self.replicas, "strategy": {"rollingUpdate": rolling}}
-        self.world.put("deployments", raw_object(self.name, spec, {}))
         for revision, size in wanted.items():
             self._scale(revision, size)
 
@@ -86,8 +83,8 @@ class Deployment(Service):
         }
         marks = {"labels": metadata["labels"], "annotations": annotations}
         marks |= owner("Deployment", self.name)
-        status = {"replicas": len(pods)}
-        self.world.put("replicasets", raw_object(name, {"replicas": size}, status, **marks))
+        spec = {"replicas": size, "template": {"metadata": metadata}}
+        self.world.put("replicasets", raw_object(name, spec, {"replicas": len(pods)}, **marks))
         for pod in pods[size:]:
             self.api.delete_gracefully(pod.name)
         for _ in range(size - len(pods)):
@@ -103,6 +100,7 @@ class StatefulSet(Service):
     def reconcile(self):
         policy = "OrderedReady" if self.is_ordered else "Parallel"
         spec = {"replicas": self.replicas, "podManagementPolicy": policy}
+        spec["template"] = {"metadata": self._metadata({})}
         self.world.put("statefulsets", raw_object(self.name, spec, {"replicas": len(self.pods())}))
         names = [f"{self.name}-{ordinal}" for ordinal in range(self.replicas)]
         for ordinal, name in enumerate(names):
