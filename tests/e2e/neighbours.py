@@ -43,7 +43,7 @@ class PromptKubelet(Kubelet):
 
     def __init__(self, plane):
         super().__init__(plane, {})
-        self.stopped_as = "Failed"  # A pod that is told to stop may exit with 0 instead.
+        self.exit_cleanly = set()  # When they are told to stop, these pods exit with 0.
 
     def _see(self, pod):
         metadata, phase = pod["metadata"], pod["status"]["phase"]
@@ -52,8 +52,8 @@ class PromptKubelet(Kubelet):
             return
         if metadata.get("deletionGracePeriodSeconds"):
             if phase in ("Pending", "Running"):
-                stopped = {"metadata": same, "status": {"phase": self.stopped_as}}
-                self.plane.send("PATCH", f"{path}/status", stopped)
+                end = {"phase": "Succeeded" if metadata["name"] in self.exit_cleanly else "Failed"}
+                self.plane.send("PATCH", f"{path}/status", {"metadata": same, "status": end})
             self.plane.send("DELETE", path, {"gracePeriodSeconds": 0, "preconditions": same})
         elif phase == "Pending":
             self.started[metadata["name"]] = time.monotonic()

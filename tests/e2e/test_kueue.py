@@ -123,6 +123,25 @@ def test_a_replacement_starts_alone_in_a_pod_group_of_which_one_member_has_succe
     assert live.node_of("group-again") == "a"
 
 
+def test_a_replacement_does_not_wait_for_a_preempted_member_that_exited_cleanly(
+    live, kubelet, gate
+):
+    """Kueue takes that member to be done, and deletes any pod that would replace it."""
+    start(live, "a", quota=40)
+    for name in "group-clean", "group-killed":
+        add_member(live, name, 20, gate)
+    wait_until_running(live, "group", 2)
+    kubelet.exit_cleanly.add("group-clean")
+    add_job(live, "urgent", 40, gate, labels=URGENT)
+    [urgent] = wait_until_running(live, "urgent", 1)
+    wait_until_running(live, "group", 0)
+
+    add_member(live, "group-again", 20, gate)
+    live.finish(urgent)
+
+    assert live.node_of("group-again") == "a"
+
+
 def test_a_stateful_set_under_kueue_starts_pod_by_pod(live, kubelet, gate):
     start(live, "a", quota=24)
     labels = {"app": "db"}
@@ -140,9 +159,10 @@ def test_only_the_true_duration_is_learnt_of_a_job_that_kueue_preempts_three_tim
 ):
     start(live, "a", quota=8)
     add_job(live, "patient", 8, gate)
-    for number, phase in enumerate(("Failed", "Succeeded", "Failed")):
-        wait_until_running(live, "patient", 1)
-        kubelet.stopped_as = phase
+    for number in range(3):
+        [name] = wait_until_running(live, "patient", 1)
+        if number == 1:
+            kubelet.exit_cleanly.add(name)
         add_job(live, f"urgent-{number}", 8, gate, labels=URGENT)
         [urgent] = wait_until_running(live, "urgent", 1)
         assert "it is suspended" in explain(live, "job/patient")
@@ -162,7 +182,7 @@ def test_a_pod_group_that_kueue_preempts_teaches_nothing_and_comes_back_whole(li
         add_member(live, name, 40, gate, labels={TEMPLATE: "preempted"})
     wait_until_running(live, "patient", 2)
 
-    kubelet.stopped_as = "Succeeded"
+    kubelet.exit_cleanly |= {"patient-0", "patient-1"}
     add_job(live, "urgent", 40, gate, labels=URGENT)
     [urgent] = wait_until_running(live, "urgent", 1)
     eventually(lambda: list(live.pods()) == [urgent], "the group's pods to go")

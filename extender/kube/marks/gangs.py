@@ -15,6 +15,7 @@ REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")  # They keep
 
 _MINIMUMS = {MIN_COUNT: ""} | {each.minimum: each.one_by_one for each in FRAMEWORKS if each.minimum}
 _WITH_OBJECTS = tuple(framework for framework in FRAMEWORKS if framework.pod_groups)
+_MANAGED_BY_KUEUE = "kueue.x-k8s.io/managed"
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
 # The first is the condition's name in 1.37, and the second in 1.36.
 _TRIED = "PodGroupInitiallyScheduled", "PodGroupScheduled"
@@ -45,6 +46,15 @@ def marked_minimum(meta: Metadata) -> Minimum:
                 return Minimum(int(text))
             return Minimum(0, f"{key} is ignored: {text[:40]!r} is not a whole number of pods")
     return Minimum()
+
+
+def is_in_kueues_care(labels: Mapping[str, str], group: str) -> bool:
+    """Say whether the real Kueue manages the pod as a member of this group.
+
+    Kueue then counts the pod as done once it exits with 0, even if it was preempted or deleted. It
+    deletes a replacement for such a pod, so none can come.
+    """
+    return labels.get(_MANAGED_BY_KUEUE) == "true" and group.startswith("Kueue/")
 
 
 def replicas_group(controller: Owner, labels: Mapping[str, str]) -> str:

@@ -17,6 +17,7 @@ from extender.kube.marks.frameworks import (
 from extender.kube.marks.gangs import (
     NATIVE,
     REPLICATED,
+    is_in_kueues_care,
     marked_minimum,
     pod_group_named,
     replicas_group,
@@ -71,6 +72,7 @@ class Pod(Struct, frozen=True, gc=False):
     apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
     owner: Owner | None  # This made it. An owner that keeps it running does not count.
     controller: Owner | None  # This Job or set of replicas makes the pods of its group.
+    is_in_kueues_care: bool  # If it exits with 0, for whatever cause, it is not replaced.
     is_leader: bool  # The rest of its group may be made only once it has started.
     precedes_its_workers: bool  # A mark says that they are.
     max_hold: int | None  # A mark sets it. A replica's is 0, since its service waits for it.
@@ -179,6 +181,7 @@ def read_pod(pod: PodObject) -> Pod:
         or any(r.keeps_away(meta.namespace, labels) for r in anti_affinities),
         owner=owner_of(meta),
         controller=controller,
+        is_in_kueues_care=is_in_kueues_care(labels, group),
         is_leader=is_leader,
         precedes_its_workers=precedes_its_workers,
         max_hold=0 if kind in REPLICATED else max_hold,

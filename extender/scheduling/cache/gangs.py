@@ -333,4 +333,5 @@ def _has_done_its_work(pod: Pod, gang: LiveGang | None) -> bool:
     if gang and pod.uid in gang.succeeded:
         return True
     as_it_ran = gang.bound[pod.uid][0] if gang and pod.uid in gang.bound else pod
-    return pod.succeeded and not (as_it_ran.deleting or pod.interrupted or pod.replica)
+    is_replaced = (as_it_ran.deleting or pod.interrupted) and not pod.is_in_kueues_care
+    return pod.succeeded and not (is_replaced or pod.replica)

@@ -92,10 +92,12 @@ def prospect_of(members: Members, references: References, now: int) -> Prospect:
 def _successes(members: Members, references: References) -> tuple[int, int]:
     """Count the successes of the members' own owners, and those of others.
 
-    Pods may be collected once they end, but a Job's status keeps the count.
+    Pods may be collected once they end, but a Job's status keeps the count. Kueue takes all
+    pods with a group's name to be of one run.
     """
     pods = (*(each.pod for each in members.waiting), *members.running)
-    seen, own = Counter(pod.owner for pod in members.succeeded), 0
+    seen = Counter(pod.owner for pod in members.succeeded if not pod.is_in_kueues_care)
+    own = len(members.succeeded) - seen.total()
     for owner in filter(None, {pod.owner for pod in pods}):
         job = references.controllers.get(owner.uid)
         own += max(seen.pop(owner, 0), job.succeeded if job else 0)

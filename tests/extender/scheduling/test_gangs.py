@@ -310,6 +310,27 @@ def test_members_that_exit_cleanly_when_they_are_deleted_have_not_succeeded(owne
     assert not pool.running
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("is_managed", [False, True])
+def test_a_deleted_member_that_exits_cleanly_counts_only_if_kueue_manages_it(is_managed, restarts):
+    pool, (metadata, _, _) = Pool("ab"), MARKS["kueue"]
+    if is_managed:
+        metadata = metadata | {"labels": metadata["labels"] | {"kueue.x-k8s.io/managed": "true"}}
+    for name in "clean", "killed":
+        pool.add(name, 8, metadata)
+    pool.settle()
+    pool.api.update("clean", "metadata", deletionTimestamp="2023-11-14T22:13:20Z")
+    pool.settle()
+    pool.finish("clean")
+    pool.fail("killed")
+    if restarts:
+        pool.restart()
+    pool.add("again", 8, metadata)
+    pool.advance(1 if is_managed else 20)
+
+    assert ("again" in pool.running) == is_managed
+
+
 @pytest.mark.parametrize(("members", "running"), [(1, 1), (3, 0)])
 def test_bare_pods_after_their_gang_has_ended_are_a_new_gang_or_else_stragglers(members, running):
     pool = Pool("abc")
