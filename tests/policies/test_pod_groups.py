@@ -132,6 +132,20 @@ def test_a_group_that_might_deadlock_another_begins_on_nodes_that_it_cannot_use(
     assert [job.node and job.node.name for job in array[:5]] == [*"bbbb", None]
 
 
+@every_policy
+def test_a_group_that_needs_a_young_replicas_room_is_not_given_up(policy):
+    stage = Stage(policy)
+    stage.running(44, group="x")
+    replica, rest = stage.running(8, stays=True), stage.submit(20, group="x")
+    second = [stage.job(size, group="y") for size in (4, 32)]
+    for job in second:
+        stage.cluster.submit(job)
+    stage.decider.decide()
+    stage.finish(replica)
+
+    assert rest.node
+
+
 def test_no_group_is_refused_on_the_end_of_an_overdue_job():
     stage = Stage("bf-js")
     stage.running(10)

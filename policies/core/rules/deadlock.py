@@ -26,8 +26,12 @@ MEMBERS = 256  # A group with more waiting members than this is taken for an arr
 class Completion(NamedTuple):
     """A completion says when a group could be whole, and where its waiting members would go."""
 
+    needs_a_service_gone: bool
     step: int  # It comes once the groups of the earlier steps have ended.
     nodes: set[Node]
+
+    def is_no_later_than(self, other: "Completion") -> bool:
+        return (self.needs_a_service_gone, self.step) <= (other.needs_a_service_gone, other.step)
 
 
 Completions = dict[Group, Completion]
@@ -174,30 +178,35 @@ class GroupStarter:
 
     def _is_no_worse(self, group: Group, before: Completions) -> bool:
         after = self._completions(group)
-        return all(g in after and after[g].step <= each.step for g, each in before.items())
+        return all(g in after and after[g].is_no_later_than(each) for g, each in before.items())
 
     def _completions(self, also: Group) -> Completions:
-        """Return those of the partly running groups, and one more, that could start whole."""
+        """Return those of the partly running groups, and one more, that could start whole.
+
+        A group that needs a replica's room is no lost cause, since a rollout may soon move that.
+        """
         rivals = (g for g in self._cluster.groups.partly_running if not _could_evict(also, g))
         groups = dict.fromkeys([*islice(rivals, GROUPS), also])
         left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
         complete: Completions = {}
-        for step in count():
-            plans = {g: self._pack(g.queued, partial(self._final_room, complete)) for g in left}
-            found = {g: plan for g, plan in plans.items() if plan is not None}
-            if not found:
-                break
-            complete |= {g: Completion(step, {*plan.values()}) for g, plan in found.items()}
-            left = [group for group in left if group not in complete]
+        for services_go in False, True:
+            room_of = partial(self._final_room, complete, services_go)
+            for step in count():
+                plans = {g: self._pack(g.queued, room_of) for g in left}
+                found = {g: {*plan.values()} for g, plan in plans.items() if plan is not None}
+                if not found:
+                    break
+                complete |= {g: Completion(services_go, step, nodes) for g, nodes in found.items()}
+                left = [group for group in left if group not in complete]
         return complete
 
-    def _final_room(self, complete: Collection[Group], node: Node) -> Amounts:
+    def _final_room(self, complete: Collection[Group], services_go: bool, node: Node) -> Amounts:
         """Return a node's room once the jobs have left that wait for no incomplete group."""
         room, groups = node.capacity, self._cluster.groups
         for job in node.jobs:
             waits = groups.may_be_waiting(job)
             leaves = groups.of(job) in complete if waits else not self._is_overdue(job)
-            if job.stays or not leaves:
+            if (job.stays and not services_go) or not leaves:
                 room = minus(room, job.request)
         return tuple(max(0, amount) for amount in room)
 
