@@ -13,8 +13,9 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.evictions import Attempts, Eviction
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.preemption.victims import Victims
-from policies.core.amounts import SECOND, fits, plus
+from policies.core.amounts import SECOND, fits, minus, plus
 from policies.core.groups.gang import Gang
+from policies.core.groups.packing import pack
 from policies.core.model import Job
 from policies.core.rules.standstill import UNLEARNT
 
@@ -99,11 +100,25 @@ class GangPreemption:
         awaited = [*clearance.victims, *clearance.leaving]
         if not (clearance.displaced or any(pod.priority < gang.priority for pod in awaited)):
             return []  # No lower priority is in its way, so its start is up to the policy.
+        if clearance.victims and self._is_only_held(gang):
+            return []
         promises[gang.key], attempts.awaited = clearance.plan, awaited
         self._pool.cluster.request_decision()
         if clearance.victims:
             self._evict(Eviction(clearance.victims, cache.pending[gang.oldest.name].pod))
         return clearance.displaced
+
+    def _is_only_held(self, gang: Gang) -> bool:
+        """Say whether the gang fits free room, which we keep from it for a higher priority.
+
+        Room that pods were evicted for is as good as taken.
+        """
+        withholding = self._pool.decider.withholding
+        rooms = {node: node.free for node in self._pool.cluster.nodes.values()}
+        for need in withholding.needs_above(gang.priority - 1):
+            if need.job.group in withholding.promises:
+                rooms[need.node] = tuple(max(0, n) for n in minus(rooms[need.node], need.amounts))
+        return pack(gang, rooms) is not None
 
     def _evict(self, eviction: Eviction) -> None:
         for victim in eviction.victims:

@@ -91,14 +91,18 @@ class Victims:
         yield from (gain for _, gain in steps)
 
     def _steps_on(self, node: Node, room: Amounts) -> Iterator[tuple[Cost, Gain]]:
-        """Yield the room after each eviction that gives the gang another place on the node."""
+        """Yield the room after each eviction that may give the gang another place on the node.
+
+        Unlike members may each have a place alone, and still need more room to fit together.
+        """
         places = at_first = self._places(node, room)
         dearest = None
         for count, pod in enumerate(self._evictable.get(node.name, ()), 1):
             room = plus(room, self._pool.amounts(pod.requests))
-            if (more := self._places(node, room)) > places:
-                places = more
-                cost = self._cost(pod)._replace(pods_for_each_member=count / (more - at_first))
+            before, places = places, self._places(node, room)
+            if places > before or (places > 1 and len(self._gang.roles) > 1):
+                gained = max(1, places - at_first)
+                cost = self._cost(pod)._replace(pods_for_each_member=count / gained)
                 dearest = max(cost, dearest or cost)
                 yield dearest, (node, self._at_least_nothing(room))
 

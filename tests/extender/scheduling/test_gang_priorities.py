@@ -344,3 +344,28 @@ def test_a_running_gangs_replacements_evict_nobody_unless_all_of_them_then_have_
     pool.finish("equal")
     pool.advance(GRACE + 5)
     assert (set(pool.running), pool.evicted) == ({"g0", "r1", "r2"}, ["low"])
+
+
+def test_a_gang_evicts_for_unlike_members_that_fit_a_node_one_by_one_but_not_together():
+    pool = Pool("a")
+    pool.run("low0", 8, "a")
+    pool.run("low1", 8, "a")
+    pool.gang("g", 28, 32)
+    pool.advance(GRACE + 1)
+
+    assert pool.evicted == ["low0", "low1"]
+    assert pool.running.keys() == {"g0", "g1"}
+
+
+@with_and_without_gates
+def test_a_gang_that_is_held_off_free_room_for_a_higher_gang_evicts_nobody(gated):
+    pool = Pool("abc", gated=gated)
+    pool.run("high", 32, "b", priority=1000)
+    pool.run("service", 16, "c", priority=1000, metadata=SERVICE)
+    pool.run("low", 48, "c")
+    pool.gang("first", 64, 64, **NEVER)
+    pool.gang("second", 24, 24, priority=10)
+    pool.advance(5)
+
+    assert pool.running.keys() == {"high", "service", "low"}
+    assert pool.evicted == []

@@ -39,6 +39,7 @@ class Checks:
         self._bindings = []
         self._checked = 0  # So many bindings were before the last call of `after_settling`.
         self._owed = {}  # Each gang that has evicted, and has yet to start, has that moment here.
+        self._fitted = []  # These evictions of this instant were for a pod that had room.
         world.on_binding = self._note_binding
         evict = self.api.evict
 
@@ -67,8 +68,8 @@ class Checks:
         now, story = Moment(self.world), story_of(preemptor.name)
         if now.lacks.get(story) and self._controller(story).minimum > 1:
             self._owed[story] = now
-        if now.can_start(preemptor, now.placed):
-            self._note(Fault.EVICTED_FOR_HELD, f"{victim} for {preemptor.name}, which fitted")
+        if now.can_start(preemptor, now.placed) and not self._may_be_promised(preemptor):
+            self._fitted.append((victim, preemptor, now, len(self._bindings)))
         since = set()
         for binding in reversed(self._bindings):
             before, lower = binding.before, binding.pod
@@ -86,7 +87,26 @@ class Checks:
                 words = f"{victim} for {preemptor.name}, whose room {lower.name} was given"
                 self._note(Fault.EVICTED_FOR_HELD, words)
 
+    def _may_be_promised(self, pod):
+        """We cannot see which room another gang has evicted for, and that counts as taken."""
+        others = (then.waiting_of(story) for story, then in self._owed.items())
+        return any(its[0].priority >= pod.priority and pod not in its for its in others)
+
+    def _check_preemptors_that_fitted(self):
+        """Their room may have been reserved for pods that were bound in the same instant."""
+        for victim, preemptor, then, first in self._fitted:
+            rivals = {
+                each.name: each.node
+                for each in self._bindings[first:]
+                if each.pod.priority >= preemptor.priority and each.name in then.pods
+                if story_of(each.name) != story_of(preemptor.name)
+            }
+            if then.can_start(preemptor, then.placed | rivals):
+                self._note(Fault.EVICTED_FOR_HELD, f"{victim} for {preemptor.name}, which fitted")
+        self._fitted.clear()
+
     def after_settling(self):
+        self._check_preemptors_that_fitted()
         self._check_that_gangs_start_whole(self._bindings[self._checked :])
         self._checked = len(self._bindings)
         for story, then in list(self._owed.items()):
