@@ -7,8 +7,8 @@ from typing import NamedTuple
 from extender.kube.objects.controllers import Controller
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.quotas import Refusal
+from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang, Member
-from extender.scheduling.cache.pool import Pool
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State
@@ -33,6 +33,7 @@ class GangView(NamedTuple):
     victims: list[str]  # These pods must leave the room that it has preempted.
     refusal: str  # This says why it could not evict a pod.
     to_be_made: list[tuple[Controller, int]]  # Each has yet to make so many members.
+    gated_by_others: list[Pod]  # These members are made, but are not present until they are let go.
     quota: Refusal | None  # A quota refuses the members that it lacks.
     behind: Pod | None  # Its leader waits for the workers of this one.
     oldest: Pod
@@ -58,7 +59,7 @@ def gangs_refused(extender: Extender) -> Counter[str]:
     if extender.why_open() is FailOpen.UNSYNCED:
         return Counter()
     with extender.reading() as cache:
-        lacks = Lacks(extender.references)
+        lacks = Lacks(cache)
         refusals = (lacks.of(gang)[1] for gang in cache.gangs.by_group.values() if gang.members)
         return Counter(refusal.quota for refusal in refusals if refusal)
 
@@ -66,7 +67,7 @@ def gangs_refused(extender: Extender) -> Counter[str]:
 def gang_named(extender: Extender, plans: Plans, key: str) -> GangView | None:
     with extender.reading() as cache:
         gang = cache.gangs.by_group.get(key)
-        return _view(cache.pool, gang, plans) if gang and gang.members else None
+        return _view(cache, gang, plans) if gang and gang.members else None
 
 
 def _why_stuck(member: Member) -> str:
@@ -74,7 +75,8 @@ def _why_stuck(member: Member) -> str:
     return member.blocked or reason(Standing.WAKE_REFUSED if is_refused else Standing.BACKOFF)
 
 
-def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
+def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
+    pool = cache.pool
     group, members, room = live.group, live.members.values(), pool.cluster.gang_room
     assert group.stage
     count, pods = group.headcount, [member.pending for member in members]
@@ -100,7 +102,8 @@ def _view(pool: Pool, live: LiveGang, plans: Plans) -> GangView:
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],
         refusal="" if awaited else live.attempts.refusal,
         to_be_made=list(live.prospect.awaited),
-        quota=Lacks(pool.references).of(live)[1],
+        gated_by_others=list(cache.gated_by_others.of_group(group.key)),
+        quota=Lacks(cache).of(live)[1],
         behind=live.behind,
         oldest=oldest.pod,
         arrival=oldest.arrival,

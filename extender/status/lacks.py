@@ -1,11 +1,11 @@
-"""This says what a gang lacks if that is not room: members, or the quota to make them."""
+"""This says what a gang lacks if that is not room: members, or the quota to make or admit them."""
 
 from collections import defaultdict
 from enum import Enum
 from functools import cached_property
 
 from extender.kube.objects.quotas import Quota, Refusal, refusal_of
-from extender.kube.objects.references import References
+from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
 from policies.core.groups.group import Stage
 
@@ -15,6 +15,7 @@ class Lack(Enum):
 
     POD_GROUP = "its PodGroup has not been seen"
     TURN = "its leader waits for another leader's workers"
+    ADMISSION = "some of its members are behind someone else's scheduling gate"
     QUOTA = "the quota {quota} refuses its other members"
     MEMBERS = "not enough of its members have been made"
     ABLE_MEMBERS = "one of its members cannot start"
@@ -23,8 +24,8 @@ class Lack(Enum):
 class Lacks:
     """Use it under the lock."""
 
-    def __init__(self, references: References) -> None:
-        self._references = references
+    def __init__(self, cache: Cache) -> None:
+        self._references, self._gated = cache.pool.references, cache.gated_by_others
 
     def of(self, gang: LiveGang) -> tuple[Lack | None, Refusal | None]:
         count = gang.group.headcount
@@ -32,7 +33,9 @@ class Lacks:
             return Lack.POD_GROUP, None
         if gang.behind:
             return Lack.TURN, None
-        if count.settled + len(gang.members) < count.minimum:
+        if (missing := count.minimum - count.settled - len(gang.members)) > 0:
+            if len(self._gated.of_group(gang.group.key)) >= missing:
+                return Lack.ADMISSION, None
             refusal = self._refusal(gang)
             return Lack.QUOTA if refusal else Lack.MEMBERS, refusal
         return Lack.ABLE_MEMBERS if count.settled + count.able < count.minimum else None, None

@@ -2,7 +2,7 @@
 
 import pytest
 
-from extender.kube.marks.names import GATE, TEMPLATE
+from extender.kube.marks.names import GATE, MIN_COUNT, POD_GROUP, TEMPLATE
 from policies.core.amounts import SECOND
 from tests.builders import run_snugfit
 from tests.e2e.control_plane import NODES, PODS
@@ -42,10 +42,11 @@ def start(live, nodes, quota):
     live.start("snug", KEEP_HISTORY)
 
 
-def add_job(live, name, gi, gate, pods=1, labels=None):
+def add_job(live, name, gi, gate, pods=1, labels=None, annotations=None):
     spec = {"parallelism": pods, "completions": pods}
     spec["template"] = template(gi, restartPolicy="Never", **gate)
-    return live.add("batch/v1", "Job", name, {"labels": QUEUED | (labels or {})}, spec=spec)
+    metadata = {"labels": QUEUED | (labels or {}), "annotations": annotations}
+    return live.add("batch/v1", "Job", name, metadata, spec=spec)
 
 
 def add_member(live, name, gi, gate, of=2, labels=None, annotations=None):
@@ -90,6 +91,27 @@ def test_a_job_that_kueue_admits_is_no_gang(live, kubelet, gate):
     eventually(lambda: "completionTime" in live.plane.call("GET", job)["status"], "the Job's end")
 
 
+def test_a_job_with_a_minimum_starts_as_many_pods_as_kueue_admits_of_it(live, kubelet, gate):
+    start(live, "a", quota=16)
+    marks = {MIN_COUNT: "3", "kueue.x-k8s.io/job-min-parallelism": "2"}
+    add_job(live, "shrunk", 8, gate, pods=3, annotations=marks)
+
+    wait_until_running(live, "shrunk", 2)
+
+
+def test_explain_names_the_member_of_a_gang_that_kueue_has_no_quota_for(live, kubelet, gate):
+    """Kueue does not know of our own marks, so it admits these pods one by one."""
+    start(live, "a", quota=8)
+    metadata = {"labels": QUEUED | {POD_GROUP: "gang", MIN_COUNT: "2"}}
+    live.submit("admitted", 8, metadata=metadata, **gate)
+    live.create("queued", 8, metadata=metadata, **gate)
+
+    eventually(lambda: "from 1 more member, of queued." in live.explain("admitted"), "its name")
+    assert KUEUES_GATE in live.explain("admitted")
+    advice = "describe", "workloads", "-n", "default"
+    eventually(lambda: "insufficient unused quota" in live.plane.kubectl(*advice), "Kueue's reason")
+
+
 def test_a_pod_group_waits_for_kueue_and_then_for_room_for_all_of_it(live, kubelet, gate):
     start(live, "ab", quota=80)
     live.submit("blocker", 40, nodeName="b")
@@ -97,6 +119,7 @@ def test_a_pod_group_waits_for_kueue_and_then_for_room_for_all_of_it(live, kubel
     assert {KUEUES_GATE, *gates_on({"spec": gate})} <= gates_on(first)
     answer = explain(live, "group-0")
     assert f"The removal of {KUEUES_GATE}" in answer
+    assert "kubectl describe workloads -n default" in answer
     assert GATE not in answer
 
     add_member(live, "group-1", 40, gate)

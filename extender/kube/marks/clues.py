@@ -14,7 +14,7 @@ from snugfit_common.duration import parse_duration
 
 _NO_DEADLINE = 2**31 - 1  # This is the most that the API takes.
 _DOOMED = ("DisruptionTarget", "TerminationTarget")  # The second of these conditions is Kueue's.
-_FINITE = ("Job", "PyTorchJob")  # All the pods of these kinds end by themselves.
+_FINITE = ("Job", "PyTorchJob", "JAXJob", "XGBoostJob")  # All their pods end by themselves.
 _FAILED_TO_START = ("StartError", "ContainerCannotRun")  # These are containerd's and Docker's.
 
 

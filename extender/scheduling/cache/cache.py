@@ -9,6 +9,7 @@ from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Concerns, References
 from extender.scheduling.cache.gangs import LiveGangs
+from extender.scheduling.cache.gated_by_others import GatedByOthers
 from extender.scheduling.cache.news import Afresh, News, Pods
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.journal import Journal
@@ -42,6 +43,7 @@ class Cache:
         self.pending: dict[str, PendingPod] = {}  # The key is the UID, which also names the job.
         self.reserved: dict[str, Pods] = {}  # Each node has the pods that are on their way to it.
         self.gangs = LiveGangs(self.pool)
+        self.gated_by_others = GatedByOthers()
         self.lag = Lag()
         self.news = News()
         self.enforcing = False  # Otherwise no pod stays in the policy's queue.
@@ -55,6 +57,7 @@ class Cache:
 
     def see_pod(self, pod: Pod, listed: bool = False) -> None:
         pending = self.pending.get(pod.uid)
+        self.gated_by_others.drop(pod.uid)
         if pod.node and (pod.finished or pod.uid not in self._gone):
             self.gangs.see_placed(pod)
         if pod.finished or (pod.deleting and not pod.node):
@@ -76,8 +79,11 @@ class Cache:
             pending.watched = True
             if pod.gates:
                 self.news.gated[pending] = None
+        elif pod.gated_by_others and pod.scheduler == self.pool.settings.scheduler_name:
+            self.gated_by_others.add(pod, self.pool.group_of(pod))
 
     def delete_pod(self, pod: Pod) -> None:
+        self.gated_by_others.drop(pod.uid)
         if pod.succeeded:
             self.gangs.see_placed(pod)
         self._forget_pod(pod.uid, teaches=not pod.interrupted)
@@ -87,6 +93,7 @@ class Cache:
         """Take in a list. A pod that only the webhook has shown may be newer, so it stays."""
         known = [uid for uid, each in self.pending.items() if each.watched]
         listed = {pod.uid for pod in pods}
+        self.gated_by_others.clear()
         for uid in sorted({*known, *self.pool.bound} - listed):
             self._forget_pod(uid, teaches=False)
         for uid in sorted({*self.gangs.placed_uids()} - listed):

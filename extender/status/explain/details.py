@@ -311,7 +311,12 @@ def _about_the_gang(gang: GangView) -> Iterator[str]:
 
 
 def _missing_members(gang: GangView) -> str:
-    members = counted(gang.minimum - gang.present, "more member")
+    missing, gated = gang.minimum - gang.present, gang.gated_by_others
+    if len(gated) >= missing:
+        gates = words.listing(sorted({gate for pod in gated for gate in pod.gates} - {GATE}))
+        names = words.listing([pod.name for pod in gated])
+        return f"The removal of {gates} from {counted(missing, 'more member')}, of {names}."
+    members = counted(missing - len(gated), "more member")
     if refusal := gang.quota:
         amounts = refusal.used, refusal.hard, refusal.wanted
         used, hard, wanted = (words.amount(refusal.resource, each) for each in amounts)

@@ -67,7 +67,7 @@ class Diagnosis:
     def _gangs_lack(self) -> str:
         with self._extender.reading() as cache:
             gang = cache.gangs.governing(self.pending)
-            lack, refusal = Lacks(cache.pool.references).of(gang) if gang else (None, None)
+            lack, refusal = Lacks(cache).of(gang) if gang else (None, None)
         return lack.value.format(quota=refusal and refusal.quota) if lack else ""
 
     @cached_property

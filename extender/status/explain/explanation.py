@@ -15,6 +15,8 @@ MARGIN = 16
 WIDTH = 100
 CONDITION = "Pod condition"  # This is the heading of kube-scheduler's own reason.
 
+_KUEUES_GATE = "kueue.x-k8s.io/admission"
+
 Details = dict[str, list[str]]  # These are sentences under headings, in reading order.
 
 
@@ -82,6 +84,11 @@ def not_waiting(pod: Pod) -> Explanation | None:
         return plainly(pod.title, Standing.BOUND, {"Node": [pod.node, hint]})
     if pod.gated_by_others:
         gates = words.listing([gate for gate in pod.gates if gate != GATE])
-        waits = f"The removal of {gates}. Until then it is in no scheduler's queue."
-        return plainly(pod.title, Standing.GATED_BY_OTHERS, {"Waits for": [waits]})
+        waits = [f"The removal of {gates}. Until then it is in no scheduler's queue."]
+        if _KUEUES_GATE in pod.gates:
+            waits.append(
+                "Kueue lifts its gate once it has quota, and all pods of a group are made. "
+                f"`kubectl describe workloads -n {pod.namespace}` says what quota is lacking."
+            )
+        return plainly(pod.title, Standing.GATED_BY_OTHERS, {"Waits for": waits})
     return None

@@ -31,7 +31,8 @@ LISTED = 30  # An overview lists at most this many pods.
 _NOUNS = {About.JOB: "Job", About.JOB_OR_RUN: "Job or run"}
 _UNKNOWN = (
     "It may be misspelt, be in another namespace, have finished long ago, or have no pod for "
-    "snugfit yet. With no name, `snugfit explain` lists the waiting pods and their runs."
+    "snugfit yet, as while Kueue holds its pods. With no name, `snugfit explain` lists the waiting "
+    "pods and their runs."
 )
 _IDLE = (
     "It has ended, or is between two steps. It counts as finished once it has had no pod for "

@@ -120,7 +120,8 @@ def test_a_bare_pods_own_end_or_its_deletion_is_no_interruption(status):
 
 
 @pytest.mark.parametrize(
-    ("kind", "is_cut_short"), [("Job", True), ("PyTorchJob", True), ("RayCluster", False)]
+    ("kind", "is_cut_short"),
+    [("Job", True), ("PyTorchJob", True), ("JAXJob", True), ("RayCluster", False)],
 )
 def test_a_deletion_interrupts_only_a_pod_that_would_have_ended_by_itself(kind, is_cut_short):
     owned = {"ownerReferences": [{"kind": kind, "name": "a", "uid": "1", "controller": True}]}

@@ -62,6 +62,39 @@ def test_explain_the_page_an_event_and_a_metric_name_the_quota(pool):
     assert pool.metric("gangs_short_of_quota", quota="default/q") is None
 
 
+KUEUED = {"schedulingGates": [{"name": "kueue.x-k8s.io/admission"}, *GATED["schedulingGates"]]}
+
+
+def test_explain_names_members_behind_another_gate_and_blames_no_quota_for_them(pool):
+    put_quota(pool, "requests.memory", "32Gi", "36Gi")
+    pool.gate = KUEUED
+    pool.make("j", 2, 3)
+
+    for _ in range(2):
+        headline, details = said(pool, "j-0")
+        assert headline == "some of its members are behind someone else's scheduling gate"
+        assert "removal of kueue.x-k8s.io/admission from 2 more members, of j-2 and j-3." in details
+        assert pool.metric("gangs_short_of_quota", quota="default/q") is None
+        pool.restart()
+
+
+def test_a_member_behind_another_gate_is_forgotten_once_it_is_let_go_or_deleted():
+    pool = Controlled("abcd", GATED)
+    pool.member("g0", 4)
+    for name in "g1", "g2", "g3":
+        pool.member(name, 4, **KUEUED)
+
+    pool.api.update("g1", "spec", **GATED)
+    pool.settle()
+    assert "from 2 more members, of g2 and g3." in said(pool, "g0")[1]
+
+    pool.api.delete("g2")
+    pool.settle()
+    headline, details = said(pool, "g0")
+    assert headline == "not enough of its members have been made"
+    assert "1 more member to be made." in details
+
+
 def of_class(operator, *names):
     scope = {"scopeName": "PriorityClass", "operator": operator, "values": names}
     return {"scopeSelector": {"matchExpressions": [scope]}}
