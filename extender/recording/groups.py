@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from hashlib import sha256
+from itertools import pairwise
 from typing import NamedTuple
 
+from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.lineage import Lineage, lineage_of
 from extender.kube.objects.pods import Pod
-from extender.recording.timeline import Timeline
+from extender.recording.timeline import Life, Timeline
 
 LONGEST_KEY = 600  # This is more than a namespace, a kind, a name and a UID.
 
@@ -65,7 +67,34 @@ def _group(name: str, members: Sequence[Pod], timeline: Timeline) -> RecordedGro
     # A gang that ran before the recording, or with pods that are left out, could not be replayed.
     if len(members) < minimum or any(pod.uid in timeline.residents for pod in members):
         return RecordedGroup(name, lost_its_minimum=True)
+    lives = sorted((timeline.lives[pod.uid] for pod in members), key=_made_at)
+    if _were_made_late(lives[:minimum]):
+        return RecordedGroup(name, lost_its_minimum=True)
     return RecordedGroup(name, minimum)
+
+
+def _were_made_late(lives: Sequence[Life]) -> bool:
+    """Say whether a controller made some of these pods only because others had started or ended.
+
+    The extender would not have waited for those, so a replay must not.
+    """
+    if not all(life.pod.controller or life.pod.is_leader for life in lives):
+        return False
+    if any(life.ended and life.ended <= _made_at(lives[-1]) for life in lives[:-1]):
+        return True
+    # Each of these is the time between two pods, where the first had started before the second.
+    gaps = [
+        _made_at(later) - _made_at(earlier)
+        for earlier, later in pairwise(lives)
+        if earlier.started and earlier.started <= _made_at(later)
+    ]
+    if len(gaps) == len(lives) - 1 and all(gaps) and all(life.pod.replica for life in lives):
+        return True
+    return any(gap > GATHERING for gap in gaps)
+
+
+def _made_at(life: Life) -> int:
+    return life.pod.created or life.seen
 
 
 def plain_key(key: str) -> str:

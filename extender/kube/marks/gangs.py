@@ -9,7 +9,9 @@ from msgspec import Struct
 from extender.kube.marks.frameworks import FRAMEWORKS
 from extender.kube.marks.names import MIN_COUNT
 from extender.kube.schema import Metadata, Owner, PodGroupObject, PodSpec
+from policies.core.amounts import SECOND
 
+GATHERING = 15 * SECOND  # A gang's pods and its PodGroup are all made within this time.
 NATIVE = "scheduling.k8s.io"  # This is the API group of Kubernetes' own PodGroups.
 REPLICATED = ("ReplicaSet", "ReplicationController", "StatefulSet")  # They keep their pods running.
 

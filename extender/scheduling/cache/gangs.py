@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.leaders import Ahead, Turns
-from extender.scheduling.cache.members import GATHERING, Members, Prospect, prospect_of
+from extender.scheduling.cache.members import Members, Prospect, prospect_of
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.evictions import Attempts
 from extender.scheduling.pending_pod import PendingPod, State

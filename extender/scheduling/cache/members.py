@@ -9,14 +9,11 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from extender.kube.marks.frameworks import is_open_to_anyone
-from extender.kube.marks.gangs import is_one_controllers
+from extender.kube.marks.gangs import GATHERING, is_one_controllers
 from extender.kube.objects.controllers import Controller, Controllers
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import References
 from extender.scheduling.pending_pod import PendingPod
-from policies.core.amounts import SECOND
-
-GATHERING = 15 * SECOND  # A gang's pods and its PodGroup are all made within this time.
 
 
 class Members(NamedTuple):
@@ -109,12 +106,21 @@ def _superseded(members: Members, known: Controllers) -> int:
 
     A rollout may be the cure for replicas that cannot start, so it must not wait for them.
     """
-    old, new = [], None
-    for each in members.waiting:
+    old: list[PendingPod] = []
+    new = None
+    for each in sorted(members.waiting, key=lambda each: -each.order):
         controller = each.pod.controller and known.get(each.pod.controller.uid)
-        if controller and known.is_superseded(controller):
+        if not controller or controller.kind == "Job":
+            continue
+        if known.is_superseded(controller) or (new and _is_older_revision(each.pod, new)):
             old.append(each)
-        elif controller and controller.rollout:
-            new = each.pod
+        else:
+            new = new or each.pod
     stuck = set(members.stuck)
     return sum(each in stuck or not each.pod.asks_the_same_as(new) for each in old) if new else 0
+
+
+def _is_older_revision(pod: Pod, newest: Pod) -> bool:
+    """A StatefulSet has one object for all its revisions, so only its pods tell them apart."""
+    revisions = {(each.labels or {}).get("controller-revision-hash") for each in (pod, newest)}
+    return pod.controller == newest.controller and len(revisions) > 1

@@ -159,6 +159,26 @@ def test_a_gang_keeps_its_minimum_and_replays_whole(operator):
     assert starts == {"default/w0": 5, "default/w1": 5, "default/lone": 0}
 
 
+@pytest.mark.parametrize(
+    ("kind", "lives", "minimum"),
+    [
+        ("Job", [(0, 0, 9), (1, 1, 9), (2, 2, 9)], "3"),
+        ("Job", [(0, 0, 5), (0, 0, 9), (5, 5, 9)], ""),
+        ("Job", [(0, 0, 90), (30, 30, 90), (30, 30, 90)], ""),
+        ("Job", [(0, 30, 90), (0, 30, 90), (29, 30, 90)], "3"),
+        ("StatefulSet", [(0, 0), (0, 0), (1, 1)], "3"),
+        ("StatefulSet", [(0, 0), (3, 3), (6, 6)], ""),
+    ],
+)
+def test_a_gang_loses_its_minimum_if_its_controller_made_it_in_turns(
+    operator, kind, lives, minimum
+):
+    meta = {"annotations": {"snugfit/min-count": "3"}, "ownerReferences": [owner(kind, "g")]}
+    pods = (pod(f"p{number}", *life, meta=meta) for number, life in enumerate(lives))
+
+    assert set(operator.record(listed(node(), *pods)).column("min_count").values()) == {minimum}
+
+
 def test_what_is_left_of_a_gang_is_saved_without_its_minimum(operator):
     marks = {"annotations": {"snugfit/pod-group": "g", "snugfit/min-count": "3"}}
 

@@ -340,6 +340,18 @@ def test_replicas_start_whole_even_when_scaled_below_their_minimum(pool_of, kind
     assert len(pool.running) == 2
 
 
+@pytest.mark.parametrize(("size", "starts"), [(11, False), (2, True)])
+def test_an_update_may_cure_a_stateful_set_whose_pods_fit_nowhere(pool_of, size, starts):
+    pool = pool_of("ab")
+    for revision, numbers, gi in ("old", (0, 1, 2), 11), ("new", (2,), size):
+        marks = minimum(3) | {"labels": {"controller-revision-hash": revision}}
+        pool.put("StatefulSet", "s", marks, replicas=3, podManagementPolicy="Parallel")
+        pool.remove(*pool.api.pods.keys() & {"s-2"})
+        pool.make("s", *numbers, size=gi)
+
+    assert [*pool.running] == (["s-2"] if starts else [])
+
+
 @pytest.mark.parametrize(("marks", "seconds"), [({}, 0), (NAMED, 16)])
 def test_an_ordered_stateful_set_starts_one_by_one(pool_of, marks, seconds):
     pool = pool_of("abc")
