@@ -136,8 +136,8 @@ def serve(
         log_to_stderr("warning")
         serve_demo(settings, address, status)
         return
-    api = Api(kubeconfig, context)
     log_to_stderr("info")  # Whatever the level, the log says which cluster it is about.
+    api = Api(kubeconfig, context)
     log.info("using the cluster", extra={"fields": {"server": api.title}})
     log.setLevel(log_level.upper())
     extender = Extender(settings, lease=WatchState() if followed else None)
@@ -221,8 +221,8 @@ def gatekeeper(
     _check_url(extender_url)
     patience = parse_time("--after", after) / SECOND
     followed = _lease(lease, identity) if lease else None
-    api = Api(kubeconfig, context)
     log_to_stderr("info")
+    api = Api(kubeconfig, context)
     log.info("using the cluster", extra={"fields": {"server": api.title}})
     outage = Outage(
         extender_works=lambda: has_heartbeat(extender_url),

@@ -3,6 +3,7 @@
 Both files also have a column for each resource. docs/files.md says what every column means.
 """
 
+import re
 from enum import Enum, auto
 
 
@@ -45,20 +46,23 @@ JOB_COLUMNS = {
 NODE_COLUMNS = {NAME: CellKind.TEXT, SIZE: CellKind.NUMBER, NODE_SETS: CellKind.TEXT}
 REQUIRED = (NAME, ARRIVAL, DURATION)  # Every jobs file has these.
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_SIGNS = r"=+\-@\uff1d\uff0b\uff0d\uff20"  # In East Asia, the wide forms begin a formula too.
+# A spreadsheet that assumes another separator ignores our quotes, and begins cells inside ours. A
+# space or a bar is seldom one, and "lint - fast" is a usual name, so there only "=" counts.
+_FORMULA = re.compile(
+    rf"""^(?=[' ]*[{_SIGNS}\t\r\n]) | (?<=[;\t\r\n])(?=['" ]*[{_SIGNS}]) | (?<=[ |])(?=['"]*=)""",
+    re.VERBOSE,
+)
+_ESCAPE = re.compile(f"(?:{_FORMULA.pattern})'", re.VERBOSE)
 
 
 def escape_cell(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula.
+    """Put an apostrophe before each part that a spreadsheet could run as a formula.
 
     Text that `unescape_cell` would change gets one too, so that every name is read back as it was.
     """
-    return f"'{text}" if _is_formula(text) else text
+    return _FORMULA.sub("'", text)
 
 
 def unescape_cell(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
-
-
-def _is_formula(text: str) -> bool:
-    return text.lstrip("' ").startswith(_FORMULA_STARTS)
+    return _ESCAPE.sub("", cell) if "'" in cell else cell

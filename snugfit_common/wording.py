@@ -6,12 +6,14 @@ import click
 
 NAMES_SHOWN = 3
 NAME_LENGTH = 60
+LINE_LENGTH = 4000  # No line of our own is as long, so only what it quotes is ever cut.
 EXCERPT_LENGTH = 800  # This holds a refusal by the API server that names a pod and a policy.
 
 
 def notice(message: str) -> None:
     """Tell the user something beside the results. It goes to stderr, so that those can be piped."""
-    click.echo(f"snugfit: {message}", err=True)
+    lines = (excerpt(line, LINE_LENGTH) for line in message.split("\n"))
+    click.echo("snugfit: " + "\n".join(lines), err=True)
 
 
 def counted(count: int, noun: str) -> str:
@@ -27,6 +29,8 @@ def some(names: Sequence[str]) -> str:
 
 def printable(text: str) -> str:
     """Blank out control characters. Others wrote parts of the text, and could steer a terminal."""
+    if text.isprintable():
+        return text
     return "".join(each if each.isprintable() else " " for each in text)
 
 
@@ -41,6 +45,7 @@ def aligned(rows: Sequence[Sequence[str]], figures_right: bool = False) -> str:
 
     With `figures_right`, every column but the first is right-aligned.
     """
+    rows = [list(map(printable, row)) for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     pad = str.rjust if figures_right else str.ljust
     lines = ("  ".join([name.ljust(first), *map(pad, cells, widths)]) for name, *cells in rows)

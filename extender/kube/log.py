@@ -5,6 +5,8 @@ import logging
 import sys
 from datetime import UTC, datetime
 
+from snugfit_common.wording import LINE_LENGTH, excerpt
+
 log = logging.getLogger("snugfit")
 
 
@@ -12,7 +14,9 @@ class _JsonLines(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         line = {"time": time, "level": record.levelname.lower(), "event": record.getMessage()}
-        line |= {key: value for key, value in getattr(record, "fields", {}).items() if value != ""}
+        for key, value in getattr(record, "fields", {}).items():
+            if value != "":
+                line[key] = excerpt(value, LINE_LENGTH) if isinstance(value, str) else value
         if record.exc_info:
             line["traceback"] = self.formatException(record.exc_info)
         return json.dumps(line)

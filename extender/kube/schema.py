@@ -6,6 +6,9 @@ The client's own model classes are far slower, and one odd object would fail a w
 from datetime import datetime
 
 from msgspec import Raw, Struct, field
+from msgspec.structs import force_setattr
+
+from extender.kube.plain import object_name
 
 Quantities = dict[str, str | int | float] | None
 
@@ -22,6 +25,11 @@ class Owner(Object, frozen=True):
     name: str = ""
     uid: str = ""
     controller: bool | None = None
+
+    def __post_init__(self) -> None:
+        """The API takes any text here, and it becomes the names of groups and runs."""
+        for part in "kind", "name", "uid":
+            force_setattr(self, part, object_name(getattr(self, part)))
 
 
 class Metadata(Object, frozen=True, kw_only=True):

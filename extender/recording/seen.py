@@ -28,7 +28,8 @@ RECORDED_KINDS: dict[str, Kind[Any, Any]] = {
 # Spaces and bars separate the names in a list, and we put a # in the name of a pod's namesake.
 _NAME = re.compile(r"[^\s|#]{1,253}")
 _RESOURCE = re.compile(
-    r"memory|cpu|ephemeral-storage|hugepages-\d+[KMG]i|[a-z0-9-]+(\.[a-z0-9-]+)+/[\w.-]+", re.ASCII
+    r"memory|cpu|ephemeral-storage|hugepages-\d+[KMG]i|(?!-)[a-z0-9-]+(\.[a-z0-9-]+)+/[\w.-]+",
+    re.ASCII,
 )
 
 

@@ -7,10 +7,13 @@ from itertools import chain, repeat
 
 from policies.core.amounts import CPU
 from policies.core.errors import InputError
-from simulator.files.listing import JobList, NodeList
+from simulator.files.listing import MAX_NODES, JobList, NodeList
 from simulator.files.table.lines import MAX_LINES
 from snugfit_common.quantity import CORE
-from snugfit_common.wording import counted, notice
+from snugfit_common.wording import counted, notice, some
+
+# A few rows must not make more pods than memory holds. No real log comes near this many.
+PODS_AT_FIRST, PODS_A_JOB = 1_000_000, 1000
 
 
 def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
@@ -25,8 +28,7 @@ def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
     stated = jobs.widths or [0] * len(jobs.names)
     needed = _fewest_nodes(jobs, largest, len(nodes.names))
     widths = [width or fewest for width, fewest in zip(stated, needed, strict=True)]
-    if sum(widths) > MAX_LINES:
-        raise InputError(f"these jobs make over {MAX_LINES:,} pods; use a part of the log")
+    _check_size(jobs, widths)
     if several := sum(width > 1 for width in stated):
         notice(f"each job that ran on several nodes is a gang: {counted(several, 'job')}")
     if wide := sum(width > 1 for width in widths) - several:
@@ -53,6 +55,24 @@ def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
         names=list(chain.from_iterable(names)),
         amounts={resource: list(_shares(totals[resource], widths)) for resource in totals},
     )
+
+
+def _check_size(jobs: JobList, widths: list[int]) -> None:
+    """Refuse gangs that are too large to make, before any is made."""
+    width, name = max(zip(widths, jobs.names, strict=True))
+    widest = f"the job {some([name])} spans {width:,} nodes"
+    if width > MAX_NODES:
+        raise InputError(f"{widest}, and the limit is {MAX_NODES:,}; mend its row, or remove it")
+    if sum(widths) > (most := min(MAX_LINES, PODS_AT_FIRST + PODS_A_JOB * len(widths))):
+        raise InputError(f"these jobs make over {most:,} pods, and {widest}; use a part of the log")
+    if jobs.afters:
+        width_of = dict(zip(jobs.names, widths, strict=True))
+        each = zip(widths, jobs.afters, strict=True)
+        if sum(width * width_of[name] for width, after in each for name in after) > MAX_LINES:
+            raise InputError(
+                f"`after` makes over {MAX_LINES:,} links between pods, and {widest}; "
+                "use a part of the log, or add --column after=-"
+            )
 
 
 def _fewest_nodes(jobs: JobList, largest: dict[str, int], pool: int) -> Iterator[int]:

@@ -12,6 +12,7 @@ from simulator.statistics import margin
 from simulator.sweep.searches import LoadSearch, NodeCountSearch, Search
 from simulator.sweep.store import FORMAT, figures_in
 from simulator.table import RUN_TIMES, WAITS
+from snugfit_common.columns import escape_cell
 from snugfit_common.duration import format_time
 from snugfit_common.wording import aligned, counted
 from snugfit_common.writing import replacing
@@ -72,9 +73,8 @@ def write_table(path: Path, searches: Sequence[Search]) -> None:
                 load = setting if isinstance(search, LoadSearch) else None
                 for point, summary in zip(search.points(setting), summaries, strict=True):
                     seed = point.draw.seed if point.draw else None
-                    writer.writerow(
-                        dict(figures_in(summary), nodes=point.nodes, load=load, seed=seed)
-                    )
+                    row = dict(figures_in(summary), nodes=point.nodes, load=load, seed=seed)
+                    writer.writerow(row | {"policy": escape_cell(summary.policy)})
 
 
 def _percent(share: float | None) -> str:

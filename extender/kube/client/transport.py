@@ -14,14 +14,16 @@ from urllib3 import (
     HTTPResponse,
     PoolManager,
     ProxyManager,
+    disable_warnings,
     make_headers,
 )
 from urllib3.contrib.socks import SOCKSProxyManager
-from urllib3.exceptions import LocationParseError
+from urllib3.exceptions import InsecureRequestWarning, LocationParseError
 from urllib3.util import Url, parse_url
 
 from extender.kube.client.credentials import Credential, Credentials, as_utf8
 from extender.kube.client.kubeconfig import Access, ClusterConfig, UserConfig
+from extender.kube.log import log
 from policies.core.errors import InputError
 
 CONNECTIONS = 16
@@ -40,6 +42,9 @@ class Transport:
         # No credential crosses a network in the clear.
         user = access.user if uses_tls or _is_loopback(self._server) else UserConfig()
         self._credentials = Credentials(self._cluster, user, uses_tls)
+        if uses_tls and self._cluster.insecure_skip_tls_verify:
+            disable_warnings(InsecureRequestWarning)  # urllib3 would give one for every call.
+            log.warning("the kubeconfig has insecure-skip-tls-verify, so the server is not checked")
         tls = self._credentials.held.tls
         self._pool = tls, open_pool(self._server, self._cluster, tls)
 

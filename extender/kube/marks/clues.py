@@ -5,8 +5,8 @@ from math import ceil
 
 from extender.kube.marks.frameworks import Framework, marked_work
 from extender.kube.marks.names import TEMPLATE
-from extender.kube.marks.plain import plain, shared
 from extender.kube.marks.work_names import Marks, without_ids, without_suffix
+from extender.kube.plain import plain, shared
 from extender.kube.schema import ContainerStatus, Metadata, PodObject
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError

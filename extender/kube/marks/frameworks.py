@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from extender.kube.marks import work_names
 from extender.kube.marks.names import POD_GROUP, RUN
-from extender.kube.marks.plain import plain
 from extender.kube.marks.work_names import Marks, WorkName, marked, run_and_role
+from extender.kube.plain import plain
 
 _FLAGS = ("true", "false", "yes", "no")  # People label the runners themselves `runner-pod: "true"`.
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from extender.kube.marks.frameworks import FRAMEWORKS
 from extender.kube.marks.names import MIN_COUNT
+from extender.kube.plain import object_name
 from extender.kube.schema import Metadata, Owner, PodGroupObject, PodSpec
 from policies.core.amounts import SECOND
 
@@ -79,7 +80,7 @@ def pod_group_named(meta: Metadata, spec: PodSpec) -> str:
     labels: Mapping[str, str] = meta.labels or {}
     for framework in _WITH_OBJECTS:
         if name := labels.get(framework.group) or (meta.annotations or {}).get(framework.group):
-            return f"{framework.pod_groups}/{meta.namespace}/{name}"
+            return f"{framework.pod_groups}/{meta.namespace}/{object_name(name)}"
     return ""
 
 

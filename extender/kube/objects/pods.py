@@ -23,7 +23,6 @@ from extender.kube.marks.gangs import (
     replicas_group,
 )
 from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN, WOKEN_AT
-from extender.kube.marks.plain import shared
 from extender.kube.objects.constraints import (
     AntiAffinity,
     Constraints,
@@ -31,13 +30,16 @@ from extender.kube.objects.constraints import (
     constraints_of,
 )
 from extender.kube.objects.requests import Requests, pod_limits, pod_requests
+from extender.kube.plain import object_name, shared
 from extender.kube.schema import Metadata, Owner, PodObject, PodSpec
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
+from snugfit_common.wording import excerpt
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_SECOND = timedelta(seconds=1)
+_LONGEST_REASON = 2000  # kube-scheduler may quote a webhook, which may say anything.
 
 
 class Charge(Struct, frozen=True, gc=False):
@@ -154,13 +156,14 @@ def read_pod(pod: PodObject) -> Pod:
     scheduled = status.condition("PodScheduled")
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
     refusal = scheduled if scheduled and scheduled.status == "False" else None
+    said = refusal.message if refusal and refusal.reason != "SchedulingGated" else ""
     woken = None if spec.node_name else status.condition(WOKEN)
     finished = status.phase in ("Succeeded", "Failed")
     return Pod(
         uid=meta.uid,
         namespace=intern(meta.namespace),
         name=meta.name,
-        scheduler=intern(spec.scheduler_name),
+        scheduler=intern(object_name(spec.scheduler_name)),
         requests=pod_requests(pod),
         charge=None if spec.node_name else _charge(spec),
         priority=spec.priority or 0,
@@ -199,7 +202,7 @@ def read_pod(pod: PodObject) -> Pod:
         has_preferences=_has_preferences(spec, kind),
         may_preempt=spec.preemption_policy != "Never",
         unschedulable=refusal is not None,
-        scheduler_said=refusal.message if refusal and refusal.reason != "SchedulingGated" else "",
+        scheduler_said=excerpt(said, _LONGEST_REASON),
         binding_failed=refusal is not None and refusal.reason == "SchedulerError",
         deleting=meta.deletion_timestamp is not None,
         grace_ends=_nanos(meta.deletion_timestamp),
@@ -237,7 +240,7 @@ def _claims(pod: PodObject) -> tuple[str, ...]:
     names = []
     for volume in pod.spec.volumes or ():
         if volume.persistent_volume_claim is not None:
-            names.append(volume.persistent_volume_claim.claim_name)
+            names.append(object_name(volume.persistent_volume_claim.claim_name))
         elif volume.ephemeral is not None:
             names.append(f"{pod.metadata.name}-{volume.name}")
     return tuple(names)

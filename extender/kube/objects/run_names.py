@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from extender.kube.marks.frameworks import FRAMEWORKS
-from extender.kube.marks.plain import plain
+from extender.kube.plain import plain
 
 # These are some of the sources of a run's name.
 OWN, POD, JOB, WORKFLOW = "run", "Pod", "Job", "Argo Workflows"

@@ -2,6 +2,7 @@
 
 from msgspec import Struct, field
 
+from extender.kube.plain import object_name
 from extender.kube.schema import Metadata
 from extender.status.explain.overview import Overview, Progress
 
@@ -64,7 +65,7 @@ class IdleJob(Struct):
         return answer
 
     def _why_no_pod(self) -> str:
-        scheduler = self.spec.template.spec.scheduler_name
+        scheduler = object_name(self.spec.template.spec.scheduler_name)
         return (
             "They may be behind someone else's scheduling gate, wait for another scheduler, or not "
             f"have been made. Its template's schedulerName is {scheduler}. "

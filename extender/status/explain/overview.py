@@ -8,7 +8,7 @@ from msgspec import Struct
 from extender.status import words
 from extender.status.explain.explanation import FORMAT, Details, RunFigures, StartsIn, as_text
 from policies.core.amounts import SECOND
-from snugfit_common.wording import NAME_LENGTH, aligned, excerpt, printable
+from snugfit_common.wording import NAME_LENGTH, aligned, excerpt
 
 
 class Progress(StrEnum):
@@ -35,11 +35,11 @@ class WaitingPod(Struct):
         spare = "unknown" if self.slack_seconds is None else _about(self.slack_seconds)
         start = f"in {_about(self.starts_in.likely_seconds)}" if self.starts_in else None
         return [
-            printable(self.name),
+            self.name,
             excerpt(self.run or "its own", NAME_LENGTH),
             words.age(self.waited_seconds * SECOND),
             "critical" if self.critical else spare,
-            start or printable(self.no_forecast),
+            start or self.no_forecast,
         ]
 
 

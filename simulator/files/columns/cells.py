@@ -21,9 +21,9 @@ LEAST_COMPUTED_BYTES = 10**6
 
 _RESOURCES = {MEMORY: MEMORY, CPU: CPU, PODS: PODS, "gpu": GPU, "gpus": GPU}
 _RESOURCES |= dict.fromkeys(["ephemeral-storage", "ephemeralstorage"], "ephemeral-storage")
-_EXTENDED = re.compile(r"[a-z0-9-]+(\.[a-z0-9-]+)+/[a-z0-9.-]+")
+_EXTENDED = re.compile(r"(?=.{,253}/.{,63}$)[a-z0-9-]+(\.[a-z0-9-]+)+/[a-z0-9.-]+")
 _LABEL = re.compile(r"(.*\.)?(kubernetes|k8s)\.io/.*")  # No extended resource has these domains.
-_HUGE_PAGES = re.compile(r"hugepages-?(\d+)([kmg])i")
+_HUGE_PAGES = re.compile(r"hugepages-?(\d{1,9})([kmg])i")
 _BYTE_UNIT = re.compile(r"([\d.]{1,40})([kmgtp])i?b?", re.ASCII | re.IGNORECASE)
 _SPELT_OUT = re.compile(r"([\d.]{1,40})(?:([kmgtp]i)b|b|bytes?)", re.ASCII | re.IGNORECASE)
 _SIZE = re.compile(r"\+?(?=\.?\d)(\d*+)\.?(\d*+)(?:[eE]([+-]?\d{1,3}))?( ?%)?", re.ASCII)

@@ -25,7 +25,7 @@ def write_placements(path: Path, workload: Workload, schedules: Sequence[Schedul
             ):
                 if node is not None and start is not None:
                     row = (
-                        schedule.policy,
+                        escape_cell(schedule.policy),
                         escape_cell(job.name),
                         escape_cell(node),
                         *map(format_seconds, (start, arrival) if has_arrivals else (start,)),

@@ -5,9 +5,9 @@ import json
 import msgspec
 import pytest
 
-from extender.kube.marks.plain import LONGEST_NAME
 from extender.kube.objects.lineage import LONGEST_CHAIN, lineage_of, read_batch_job
 from extender.kube.objects.pods import read_pod
+from extender.kube.plain import LONGEST_NAME
 from extender.kube.schema import ControllerObject
 from tests.builders import decoded, make_pod
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from extender.kube.marks.plain import LONGEST_NAME
 from extender.kube.marks.work_names import without_suffix
 from extender.kube.objects.pods import read_pod
+from extender.kube.plain import LONGEST_NAME
 from tests.builders import decoded, make_pod
 
 

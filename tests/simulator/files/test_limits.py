@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import sys
 from dataclasses import asdict
 
@@ -11,10 +12,12 @@ from hypothesis import strategies as st
 
 from policies.core.errors import InputError
 from simulator.engine import simulate
+from simulator.files.formats.placements import write_placements
 from simulator.files.listing import MAX_NODES
 from simulator.files.table import lines
 from simulator.statistics import summarise
-from tests.builders import run_process
+from snugfit_common.columns import escape_cell
+from tests.builders import run_process, run_snugfit
 from tests.simulator.reading import load, save
 
 HEADER = "name,arrival,duration,size\n"
@@ -44,6 +47,51 @@ def test_a_gzip_bomb_is_refused_under_a_cap(tmp_path, filler, mebibytes, message
     done = run_process(sys.executable, "-c", CAPPED, *arguments, status=None)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert message in done.stderr
+
+
+SACCT = "JobID|Submit|Elapsed|NNodes|AllocTRES|after\n"
+
+
+def sacct_row(number, tres="", nodes="", after=""):
+    return f"{number}|2024-01-01T00:00:00|01:00:00|{nodes}|cpu=4,{tres}|{after}\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (SACCT + sacct_row(7, "node=10000000"), "the job '7' spans 10,000,000 nodes"),
+        (SACCT + sacct_row(7, nodes="9M"), "the job '7' spans 9,437,184 nodes"),
+        (SACCT + "".join(sacct_row(n, nodes=90_000) for n in range(200)), "over 1,200,000 pods"),
+        (SACCT + sacct_row(1, nodes=9000) + sacct_row(2, nodes=9000, after=1), "20,000,000 links"),
+        ("1 0 0 10 1400000 -1 -1 1 -1 -1 1 1 1 1 1 1 -1 -1\n" * 200, "over 1,200,000 pods"),
+    ],
+    ids=["TRES", "NNodes", "many rows", "after", "SWF"],
+)
+def test_a_small_log_of_huge_gangs_is_refused_under_a_cap(tmp_path, content, message):
+    pool = "--nodes", "100000", "--capacity", "cpu=16"
+    arguments = "simulate", *pool, "--jobs", save(tmp_path, "jobs.txt", content)
+    done = run_process(sys.executable, "-c", CAPPED, *arguments, status=2)
+    assert message in done.stderr.splitlines()[-1]
+
+
+def test_a_long_title_with_a_control_character_is_cut_and_cleaned(tmp_path):
+    odd = "\x07" + "x" * 200_000
+    jobs = save(tmp_path, "jobs.csv", f"name,submit,elapsed,mem{odd},a.b/{odd[1:]}\na,0,1,1,1")
+    done = run_snugfit("simulate", "--nodes", 1, "--jobs", jobs, status=None)
+
+    assert len(done.stdout + done.stderr) < 20_000
+    assert "\x07" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("name", ["a;=1+1", "a\t@b", "a =1", "a;'=1"])
+def test_a_name_with_a_formula_inside_is_written_as_text_and_reads_back(tmp_path, name):
+    jobs, out = f'{HEADER}"{escape_cell(name)}",0,1,1\n', tmp_path / "placements.csv"
+    workload = load(tmp_path, jobs)
+    write_placements(out, workload, [simulate(workload, "bf-js")])
+
+    assert workload.jobs[0].name == name
+    assert not re.search("[;\t ][=@]", out.read_text())
 
 
 def test_a_file_of_too_many_nodes_is_refused_before_the_rest_is_read(tmp_path):
