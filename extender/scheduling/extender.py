@@ -29,7 +29,7 @@ from extender.scheduling.outbox import Outbox
 from extender.scheduling.preemption.verb import may_preempt
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
-from extender.scheduling.refusal import Refusal
+from extender.scheduling.refusal import WakeRefusal
 from extender.scheduling.settings import Settings
 from extender.scheduling.timers import Timers
 from policies.core.amounts import SECOND
@@ -160,7 +160,7 @@ class Extender:
         with self._lock, self._instant():
             self.references.watches.setdefault(kind.name, WatchState()).listed = True
 
-    def observe_refusal(self, pod: Pod, refusal: Refusal | None) -> None:
+    def observe_refusal(self, pod: Pod, refusal: WakeRefusal | None) -> None:
         """Hear what the API server has refused of a wake-up, or that it has now taken one whole."""
         with self._lock, self._instant() as cache:
             if refusal:

@@ -10,7 +10,7 @@ from extender.kube.objects.run_names import is_named_after_a_pod
 from extender.scheduling.metrics import FailOpen, Metrics, Outcome
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.reasons import HoldReason
-from extender.scheduling.refusal import Refusal
+from extender.scheduling.refusal import WakeRefusal
 from policies.core.amounts import SECOND
 from policies.core.runs.runs import FinishedRun
 
@@ -32,7 +32,7 @@ class Journal:
         self.metrics = metrics
         self.recent: deque[Decision] = deque(maxlen=RECENT)
         self.finished_runs: deque[FinishedRun] = deque(maxlen=FINISHED_RUNS)
-        self.refusals: OrderedDict[str, Refusal] = OrderedDict()  # The key is the pod's UID.
+        self.refusals: OrderedDict[str, WakeRefusal] = OrderedDict()  # The key is the pod's UID.
         self._clock = clock
 
     def assigned(self, pending: PendingPod, reason: str) -> None:
@@ -62,7 +62,7 @@ class Journal:
     def released(self, pending: PendingPod, reason: str) -> None:
         self._record("released", pending.pod, "", reason)
 
-    def refused(self, pod: Pod, refusal: Refusal) -> None:
+    def refused(self, pod: Pod, refusal: WakeRefusal) -> None:
         earlier = self.refusals.pop(pod.uid, None)
         self.refusals[pod.uid] = refusal
         if len(self.refusals) > REFUSALS:

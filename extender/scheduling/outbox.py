@@ -10,7 +10,7 @@ from typing import Any
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN, WOKEN_AT
 from extender.kube.objects.pods import Pod
 from extender.scheduling.evictions import Eviction
-from extender.scheduling.refusal import Refusal
+from extender.scheduling.refusal import WakeRefusal
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
 
@@ -22,7 +22,7 @@ class Wake:
     pod: Pod
     node: str  # It is empty if the pod is only to be tried again.
     mark: str
-    refusal: Refusal | None = None  # The extender last heard of this one for the pod.
+    refusal: WakeRefusal | None = None  # The extender last heard of this one for the pod.
     pause: float = FIRST_PAUSE
 
     @property

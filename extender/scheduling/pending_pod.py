@@ -12,7 +12,7 @@ from typing import NamedTuple
 from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason
-from extender.scheduling.refusal import Refusal
+from extender.scheduling.refusal import WakeRefusal
 from policies.core.amounts import SECOND
 from policies.core.model import Job
 
@@ -113,7 +113,7 @@ class PendingPod:
     backoff: Backoff = NO_BACKOFF
     hold: Hold | None = None  # This is our last answer, if that was a hold.
     doubt: Doubt | None = None
-    refusal: Refusal | None = None  # The API server answered its last wake-up with this.
+    refusal: WakeRefusal | None = None  # The API server answered its last wake-up with this.
     trusted_until: int = 0  # Until then, kube-scheduler is right about what has room.
 
     # Only the cycle writes the rest.

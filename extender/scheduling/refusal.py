@@ -23,7 +23,7 @@ class Cause(StrEnum):
     OTHER = "other"
 
 
-class Refusal(NamedTuple):
+class WakeRefusal(NamedTuple):
     part: Part
     cause: Cause
     said: str  # These are the API server's words, cut and cleaned.

@@ -14,7 +14,7 @@ from extender.kube.log import log
 from extender.kube.marks.names import WOKEN_AT
 from extender.scheduling.extender import Extender
 from extender.scheduling.outbox import Wake
-from extender.scheduling.refusal import Cause, Part, Refusal
+from extender.scheduling.refusal import Cause, Part, WakeRefusal
 
 POLL = 0.2  # We look every so many seconds, since a failed wake-up falls due without a signal.
 AFTER_A_FAILURE = 0.02  # An API server that is down or throttling is not hammered.
@@ -82,7 +82,7 @@ class _Attempt:
         self._report(refusal._replace(is_total=of_the_condition is not None))
         return of_the_condition is None
 
-    def _annotate(self) -> Refusal | None:
+    def _annotate(self) -> WakeRefusal | None:
         wake, pod = self._wake, self._wake.pod
         try:
             stored = self._api.patch_pod_once(pod.namespace, pod.name, wake.patch)
@@ -90,7 +90,7 @@ class _Attempt:
             return self._refusal_in(error, Part.ANNOTATION)
         if wake.mark.encode() in stored:
             return None
-        return self._counted(Refusal(Part.ANNOTATION, Cause.DROPPED, _DROPPED))
+        return self._counted(WakeRefusal(Part.ANNOTATION, Cause.DROPPED, _DROPPED))
 
     def _lift_the_gate(self) -> bool:
         wake = self._wake
@@ -100,24 +100,24 @@ class _Attempt:
             self._report(wake.refusal._replace(is_total=False))
         return refusal is None
 
-    def _try(self, part: Part, call: Callable[..., object], patch: Any) -> Refusal | None:
+    def _try(self, part: Part, call: Callable[..., object], patch: Any) -> WakeRefusal | None:
         try:
             call(self._wake.pod.namespace, self._wake.pod.name, patch)
         except ApiError as error:
             return self._refusal_in(error, part)
         return None
 
-    def _refusal_in(self, error: ApiError, part: Part) -> Refusal:
+    def _refusal_in(self, error: ApiError, part: Part) -> WakeRefusal:
         """Return the refusal that an error states, or raise the error if it states none."""
         if (cause := _cause_of(error)) is None:
             raise error
-        return self._counted(Refusal(part, cause, str(error)))
+        return self._counted(WakeRefusal(part, cause, str(error)))
 
-    def _counted(self, refusal: Refusal) -> Refusal:
+    def _counted(self, refusal: WakeRefusal) -> WakeRefusal:
         self._extender.metrics.wake_refusals.labels(refusal.part, refusal.cause).inc()
         return refusal
 
-    def _report(self, refusal: Refusal | None) -> None:
+    def _report(self, refusal: WakeRefusal | None) -> None:
         """Tell the extender what is new. That takes its lock, which the usual wake-up is spared."""
         if refusal != self._wake.refusal:
             self._wake.refusal = refusal

@@ -17,7 +17,7 @@ from extender.scheduling.lag import Lag
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import Backoff, PendingPod
-from extender.scheduling.refusal import Refusal
+from extender.scheduling.refusal import WakeRefusal
 from extender.scheduling.settings import Settings
 from policies.core.amounts import Amounts, fits, minus, plus
 from policies.core.durations.estimator import Durations
@@ -190,7 +190,7 @@ class Cache:
         """Note it for good: kube-scheduler tries again, and each try looks like the first."""
         pending.binding_failed, pending.unmodelled = True, "binding it to a node has failed"
 
-    def note_refusal(self, pending: PendingPod, refusal: Refusal | None) -> None:
+    def note_refusal(self, pending: PendingPod, refusal: WakeRefusal | None) -> None:
         """Keep a pod out of the queue while its gate cannot be lifted, or it would idle room.
 
         Two kinds of pod keep their room until the timers take it. kube-scheduler may well try one

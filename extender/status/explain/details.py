@@ -11,7 +11,7 @@ from extender.kube.objects.constraints import CORDON, Constraints
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason, Standing, reason
-from extender.scheduling.refusal import Cause, Part, Refusal
+from extender.scheduling.refusal import Cause, Part, WakeRefusal
 from extender.status import words
 from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
@@ -77,7 +77,7 @@ def details_of(
     return {heading: lines for heading, lines in details.items() if lines}
 
 
-def about_a_refusal(refusal: Refusal | None) -> Details:
+def about_a_refusal(refusal: WakeRefusal | None) -> Details:
     if refusal is None:
         return {}
     if refusal.is_total:
