@@ -1,5 +1,7 @@
 """Put the page together. The templates escape everything, so names from a file stay text."""
 
+import html
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -41,7 +43,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"time": format_time, "counted": counted}
+    environment.filters |= {"time": format_time, "counted": counted, "prose": _prose}
     page = environment.get_template("page.html").render(
         table=table,
         workload=workload,
@@ -61,6 +63,11 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
     )
     with replacing(path) as file:
         file.write(click.format_filename(page))  # A file's name need not be valid text.
+
+
+def _prose(text: str) -> str:
+    """Return the HTML of a sentence that was written for a terminal, with `backticks` as code."""
+    return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(table.keep_times_whole(text)))
 
 
 def _most_telling_first(comparison: Comparison, evidence: Evidence | None) -> list[str]:

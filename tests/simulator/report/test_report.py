@@ -103,3 +103,14 @@ def test_an_odd_workload_still_gives_a_page_of_numbers(tmp_path, jobs, recorded)
     assert "<h1>" in body
     assert "nan" not in body
     assert "inf" not in body
+
+
+def test_the_verdicts_backticks_become_code_and_its_text_stays_text(tmp_path):
+    workload = on_nodes_of_ten([(0, 1, 2), (1, 1, 5)])
+    comparison, origin = compare(workload, ["bf-js", "most-allocated"], Options()), Origin("rows")
+    said = "Give <b> a `run` or `<i>`."
+    verdict = replace(judge(comparison, origin), reason=said, remedy=said, doubts=[said])
+    write_report(tmp_path / "page.html", comparison, origin, verdict)
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+
+    assert page.count("Give &lt;b&gt; a <code>run</code> or <code>&lt;i&gt;</code>.") == 3
