@@ -15,6 +15,9 @@ from snugfit_common.duration import parse_duration
 _NO_DEADLINE = 2**31 - 1  # This is the most that the API takes.
 _DOOMED = ("DisruptionTarget", "TerminationTarget")  # The second of these conditions is Kueue's.
 _FINITE = ("Job", "PyTorchJob", "JAXJob", "XGBoostJob")  # All their pods end by themselves.
+# Of these kinds only some roles do. The others are deleted whether the job ends or is suspended.
+_FINITE_ROLES = {"TFJob": ("chief", "master", "worker"), "MPIJob": ("launcher",)}
+_ROLE = "training.kubeflow.org/replica-type"
 _FAILED_TO_START = ("StartError", "ContainerCannotRun")  # These are containerd's and Docker's.
 
 
@@ -40,7 +43,7 @@ def was_interrupted(pod: PodObject) -> bool:
     pod is still there two minutes later. A kubelet that turns a pod away gives only a reason.
     """
     meta, status = pod.metadata, pod.status
-    if meta.deletion_timestamp and any(o.kind in _FINITE for o in meta.owner_references or ()):
+    if meta.deletion_timestamp and _ends_by_itself(meta):
         return True
     if any(c.type in _DOOMED and c.status == "True" for c in status.conditions or ()):
         return True
@@ -49,6 +52,11 @@ def was_interrupted(pod: PodObject) -> bool:
     if status.phase == "Failed" and status.reason:
         return status.reason != "DeadlineExceeded"
     return status.reason == "NodeLost"
+
+
+def _ends_by_itself(meta: Metadata) -> bool:
+    role, owners = (meta.labels or {}).get(_ROLE), meta.owner_references or ()
+    return any(each.kind in _FINITE or role in _FINITE_ROLES.get(each.kind, ()) for each in owners)
 
 
 def _never_ran(container: ContainerStatus) -> bool:

@@ -127,3 +127,22 @@ def test_a_deletion_interrupts_only_a_pod_that_would_have_ended_by_itself(kind, 
     owned = {"ownerReferences": [{"kind": kind, "name": "a", "uid": "1", "controller": True}]}
     assert not pod(**owned).interrupted
     assert pod(**owned, deletionTimestamp="2024-01-31T09:30:00Z").interrupted == is_cut_short
+
+
+@pytest.mark.parametrize(
+    ("kind", "role", "is_cut_short"),
+    [
+        ("TFJob", "chief", True),
+        ("TFJob", "worker", True),
+        ("TFJob", "ps", False),
+        ("MPIJob", "launcher", True),
+        ("MPIJob", "worker", False),
+    ],
+)
+def test_a_deletion_interrupts_only_the_roles_that_end_by_themselves(kind, role, is_cut_short):
+    meta = {
+        "ownerReferences": [{"kind": kind, "name": "a", "uid": "1", "controller": True}],
+        "labels": {"training.kubeflow.org/replica-type": role},
+    }
+    assert not pod(**meta).interrupted
+    assert pod(**meta, deletionTimestamp="2024-01-31T09:30:00Z").interrupted == is_cut_short
