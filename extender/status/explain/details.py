@@ -81,7 +81,7 @@ def about_a_refusal(refusal: WakeRefusal | None) -> Details:
     if refusal is None:
         return {}
     if refusal.is_total:
-        what = "It cannot be woken"
+        what = "It could not be woken"
     elif refusal.part is Part.GATE:
         what = "Its gate could not be lifted at first"
     else:
