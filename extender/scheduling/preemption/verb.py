@@ -5,7 +5,7 @@ from dataclasses import replace
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
-from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
 from policies.core.amounts import SECOND
 from policies.core.groups.gang import Gang
@@ -35,7 +35,11 @@ def _waits_with_a_gang(cache: Cache, gangs: GangPreemption, pod: Pod) -> bool:
     pool = cache.pool
     if pending := cache.pending.get(pod.uid):
         gang = cache.gangs.governing(pending)
-        return gang is not None and not (completes_its_gang(gang) or _all_can_start(gangs, gang))
+        if gang is None:
+            return False
+        if pending.state is State.ASSIGNED:  # kube-scheduler has yet to hear that its room is free.
+            return True
+        return not (completes_its_gang(gang) or _all_can_start(gangs, gang))
     is_ours = pod.scheduler == pool.settings.scheduler_name and not pool.settings.advise
     return is_ours and pool.references.may_be_in_a_gang(pod)
 

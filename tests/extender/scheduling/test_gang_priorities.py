@@ -4,6 +4,7 @@ import pytest
 
 from extender.kube.marks.names import GATE
 from extender.scheduling.settings import Settings
+from policies.core.amounts import SECOND
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
 from tests.extender.full_scheduler import FullScheduler
@@ -193,7 +194,7 @@ def test_a_gang_keeps_no_room_from_a_pod_that_a_running_one_waits_for():
 
 
 def test_max_hold_ends_the_wait_of_a_lower_priority():
-    pool = Pool("ab", max_hold=20 * 10**9)
+    pool = Pool("ab", max_hold=20 * SECOND)
     pool.run("busy", 64, "b", priority=1000)
     pool.gang("g", 64, 64)
     pool.add("low", 32)
@@ -307,6 +308,20 @@ def test_a_restart_evicts_nobody_else_while_the_victims_leave():
     pool.advance(GRACE)
     assert len(pool.evicted) == 2
     assert {"g0", "g1"} < set(pool.running)
+
+
+def test_a_member_that_has_its_room_evicts_nobody_if_kube_scheduler_is_behind():
+    pool = Pool("abc")
+    for node in "abc":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64)
+    for name in pool.evicted:
+        pool.api.delete(name)
+    pool.deliver()
+
+    victims = {"c": {"Pods": [{"UID": "victim"}], "NumPDBViolations": 0}}
+    pool.api.now += 2 * SECOND  # Its last hold is then too old to count.
+    assert not pool.post("preempt", "g0", NodeNameToMetaVictims=victims)["NodeNameToMetaVictims"]
 
 
 def test_a_gang_finds_other_room_if_a_victim_never_leaves():
