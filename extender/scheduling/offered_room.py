@@ -8,6 +8,7 @@ from functools import partial
 
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.leaders import best_for_its_workers
 from extender.scheduling.cache.news import Taking
 from extender.scheduling.offer import Offer
 from extender.scheduling.pending_pod import PendingPod, State
@@ -35,6 +36,8 @@ class UnmodelledRoom:
         nodes = [node for node in self._nodes if not self._is_closed(node)]
         unreserved = [node for node in nodes if self._is_unreserved(node)]
         usable = unreserved or [node for node in nodes if self._fits(node, self._making_way(node))]
+        if self._pending.pod.workers_follow_by:
+            usable = best_for_its_workers(self._pool, self._pending.pod, usable)
         ranked = sorted((self._any_room.rank(self._job, node), node) for node in usable)
         return [node for rank, node in ranked if rank.is_kept == ranked[0][0].is_kept]
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.e2e.control_plane import PODS
 from tests.e2e.neighbours import (
     LWS,
     QUEUED,
@@ -46,6 +47,11 @@ def wait_for_one_whole_replica(live, path):
     assert live.running().keys() in REPLICAS
 
 
+def running_by_uid(live):
+    pods = (pod for pod in live.pods().values() if pod["status"]["phase"] == "Running")
+    return {pod["metadata"]["uid"]: pod["metadata"]["name"] for pod in pods}
+
+
 def status_of(live, path):
     return live.plane.call("GET", path).get("status", {})
 
@@ -63,9 +69,23 @@ def test_one_of_two_replicas_starts_whole_where_there_is_room_for_two_pods(
     eventually(lambda: status_of(live, path).get("readyReplicas") == 2, "the other replica")
 
 
-def test_a_replica_whose_workers_follow_its_leader_to_a_rack_starts_whole(live, controller, gate):
+def test_a_leader_whose_workers_follow_it_starts_in_a_rack_that_holds_them(live, controller, gate):
+    live.add_node("tightest", 50, {"rack": "alone"})
     start(live, "ab")
-    wait_for_one_whole_replica(live, add_set(live, gate, {"annotations": EXCLUSIVE}))
+
+    wait_for_one_whole_replica(live, add_set(live, gate, {"annotations": EXCLUSIVE}, replicas=1))
+
+
+def test_one_replica_runs_whole_again_after_a_worker_is_lost(live, controller, gate):
+    """The controller then makes the whole replica anew, while the other one waits for the room."""
+    start(live, "ab")
+    wait_for_one_whole_replica(live, add_set(live, gate))
+    before = running_by_uid(live).keys()
+
+    live.plane.call("DELETE", f"{PODS}/{max(live.running())}")
+
+    eventually(lambda: len(running_by_uid(live).keys() - before) == 2, "two other pods to start")
+    assert set(running_by_uid(live).values()) in REPLICAS
 
 
 @pytest.mark.parametrize(("nodes", "surge"), [("abcd", 0), ("abcdef", 1)], ids=["full", "surge"])

@@ -29,7 +29,7 @@ class Framework(NamedTuple):
     pod_groups: str = ""  # Or a PodGroup of this API group says so, and has the group's name.
     one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
     leader: tuple[str, str] | None = None  # A pod with this label may precede its group's others.
-    leader_first: str = ""  # With this annotation, they are made only once it is bound.
+    follow_by: str = ""  # This annotation names a node label. They follow the bound leader by it.
 
 
 # A pod may have the marks of several. Gangs come first, then engines, then the workflows that
@@ -55,7 +55,7 @@ FRAMEWORKS = (
         group="leaderworkerset.sigs.k8s.io/group-key",
         minimum="leaderworkerset.sigs.k8s.io/size",
         leader=("leaderworkerset.sigs.k8s.io/worker-index", "0"),
-        leader_first="leaderworkerset.sigs.k8s.io/exclusive-topology",
+        follow_by="leaderworkerset.sigs.k8s.io/exclusive-topology",
     ),
     Framework(
         "Spark",
@@ -122,7 +122,7 @@ _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.ki
 _BY_GROUP_MARK = {framework.group: framework for framework in FRAMEWORKS if framework.group}
 _BY_RUN_MARK = {framework.run: framework for framework in FRAMEWORKS if framework.run}
 _PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework.parent)
-_WITH_LEADERS = tuple((each.leader, each.leader_first) for each in FRAMEWORKS if each.leader)
+_WITH_LEADERS = tuple((each.leader, each.follow_by) for each in FRAMEWORKS if each.leader)
 # A person names these groups, and may put any pods in them at any time.
 _OPEN_TO_ANYONE = ("group", "PodGroup", "Kueue", "scheduler-plugins", "Volcano")
 _JOBSET_EXCLUSIVE = "alpha.jobset.sigs.k8s.io/exclusive-topology"
@@ -191,12 +191,12 @@ def is_open_to_anyone(group: str) -> bool:
     return group.count("/") > 1 and group.split("/")[1] in _OPEN_TO_ANYONE
 
 
-def marked_leader(labels: Marks, annotations: Marks) -> tuple[bool, bool]:
-    """Say whether the pod is a leader, and whether its workers are surely made after its start."""
-    for (label, value), first in _WITH_LEADERS:
+def marked_leader(labels: Marks, annotations: Marks) -> tuple[bool, str]:
+    """Say whether the pod is a leader, and by which node label its workers follow it, if any."""
+    for (label, value), follow_by in _WITH_LEADERS:
         if labels.get(label) == value:
-            return True, first in annotations
-    return False, False
+            return True, annotations.get(follow_by, "")
+    return False, ""
 
 
 def makes_followers_late(annotations: Marks) -> bool:

@@ -76,7 +76,7 @@ class Pod(Struct, frozen=True, gc=False):
     controller: Owner | None  # This Job or set of replicas makes the pods of its group.
     is_in_kueues_care: bool  # If it exits with 0, for whatever cause, it is not replaced.
     is_leader: bool  # The rest of its group may be made only once it has started.
-    precedes_its_workers: bool  # A mark says that they are.
+    workers_follow_by: str  # They are made once it is bound, for nodes that share this label.
     max_hold: int | None  # A mark sets it. A replica's is 0, since its service waits for it.
     template: str  # Every run of its work in its namespace shares this. It may be empty.
     estimate: int | None  # Its author expects it to run this long.
@@ -145,7 +145,7 @@ def read_pod(pod: PodObject) -> Pod:
     if controller and controller.kind in REPLICATED and not group:
         group = replicas_group(controller, labels) if minimum.pods > 1 else ""
         controller = controller if group else None
-    is_leader, precedes_its_workers = marked_leader(labels, annotations)
+    is_leader, workers_follow_by = marked_leader(labels, annotations)
     if is_leader and kind == "StatefulSet":  # That makes the leaders of all groups, and no worker.
         controller = None
     max_hold, bad_hold = _marked_time(MAX_HOLD, labels, annotations)
@@ -186,7 +186,7 @@ def read_pod(pod: PodObject) -> Pod:
         controller=controller,
         is_in_kueues_care=is_in_kueues_care(labels, group),
         is_leader=is_leader,
-        precedes_its_workers=precedes_its_workers,
+        workers_follow_by=workers_follow_by,
         max_hold=0 if kind in REPLICATED else max_hold,
         template=template,
         estimate=estimate,

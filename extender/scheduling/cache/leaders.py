@@ -4,12 +4,14 @@ Otherwise two leaders could take the room of each other's workers, and neither g
 Nothing shows what a worker will request, so it is taken to be like its leader.
 """
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.pool import Pool
-from policies.core.amounts import SECOND
+from policies.core.amounts import SECOND, Amounts
+from policies.core.model import Node
 
 TURN = 600 * SECOND  # A leader that has run so long without its workers keeps no other waiting.
 
@@ -56,8 +58,34 @@ class Turns:
         if key not in self._places:
             allowed = self._pool.allowed_nodes.of(pod.constraints)
             self._places[key] = sum(
-                min(free // each for free, each in zip(node.free, request, strict=True) if each)
+                _places(request, node.free)
                 for name, node in self._pool.cluster.nodes.items()
-                if any(request) and (allowed is None or name in allowed)
+                if allowed is None or name in allowed
             )
         return self._places[key]
+
+
+def best_for_its_workers(pool: Pool, leader: Pod, nodes: list[Node]) -> list[Node]:
+    """Return those of the nodes whose rack, or other domain, best holds the leader's whole gang.
+
+    The tightest fit for the leader alone is often in a rack that has no room for its workers. A
+    domain that could ever hold them counts first, and then one that has room for them now.
+    """
+    request, allowed = pool.amounts(leader.requests), pool.allowed_nodes.of(leader.constraints)
+    domains = {name: info.labels.get(leader.workers_follow_by) for name, info in pool.nodes.items()}
+    ever, now = Counter[str | None](), Counter[str | None]()
+    for name, node in pool.cluster.nodes.items():
+        if allowed is None or name in allowed:
+            ever[domains[name]] += _places(request, node.capacity)
+            now[domains[name]] += _places(request, node.free)
+
+    def merit(node: Node) -> list[int]:
+        return [min(places[domains[node.name]], leader.min_count) for places in (ever, now)]
+
+    best = max(map(merit, nodes), default=None)
+    return [node for node in nodes if merit(node) == best]
+
+
+def _places(request: Amounts, room: Amounts) -> int:
+    """Count how many such requests the room holds."""
+    return min((had // each for had, each in zip(room, request, strict=True) if each), default=0)

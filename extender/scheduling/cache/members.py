@@ -82,7 +82,7 @@ def prospect_of(members: Members, references: References, now: int) -> Prospect:
     minimum = max(1, members.stated - lacking) if lacking > 0 else members.stated
 
     is_alone = len(alive) == 1 and waiting[0].is_leader and not coming and minimum > 1
-    goes_first = is_alone and (has_gathered or waiting[0].precedes_its_workers)
+    goes_first = is_alone and (has_gathered or bool(waiting[0].workers_follow_by))
     return Prospect(members.stated, minimum, settled, old_replicas, awaited, goes_first)
 
 

@@ -424,6 +424,29 @@ def test_leaders_under_exclusive_placement_start_at_once_if_all_have_room(pool_o
     assert pool.running.keys() == {"x", "y"}
 
 
+@pytest.mark.parametrize(
+    ("full", "node"),
+    [("", "a-1"), ("a-1", "b-1"), ("a-1 b-1", "b-2")],
+    ids=["room now", "room now in the other rack", "room later"],
+)
+def test_a_leader_takes_the_rack_that_best_holds_the_workers_that_follow_it(pool_of, full, node):
+    pool = pool_of("")
+    pool.add_node("alone", 8, {"rack": "alone"})
+    for name, size in ("a-1", 9), ("a-2", 12), ("b-1", 10), ("b-2", 11):
+        pool.add_node(name, size, {"rack": name[0]})
+    for name in full.split():
+        pool.submit(f"on-{name}", 8, nodeName=name)
+    own = {
+        "labelSelector": {"matchLabels": {f"{LWS}/group-key": "x"}},
+        "topologyKey": "rack",
+    }
+    affinity = {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [own]}}
+
+    pool.leader("x", annotations={f"{LWS}/exclusive-topology": "rack"}, affinity=affinity)
+
+    assert pool.running["x"] == node
+
+
 def test_a_leader_whose_workers_never_come_loses_its_turn(pool_of):
     pool = pool_of("ab")
     for group in "xy":
