@@ -61,6 +61,14 @@ OWNERS = [
         seen_by=("extender/scheduling", "extender/serve", "extender/status"),
     ),
     Owner(
+        "extender/scheduling/outbox.py",
+        "Outbox",
+        fields=("evictions",),
+        methods=("ask_for",),
+        callers=("extender/scheduling/preemption/gangs.py",),
+        seen_by=("extender/scheduling", "extender/serve", "extender/status"),
+    ),
+    Owner(
         "policies/core/groups/group.py",
         "Group",
         fields=("stage", "headcount", "gathered"),

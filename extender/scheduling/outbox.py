@@ -1,4 +1,4 @@
-"""The outbox holds wake-ups on their way to the API. They are sent outside the extender's lock."""
+"""The outbox holds wake-ups and evictions on their way to the API, outside the extender's lock."""
 
 import time
 from dataclasses import dataclass
@@ -67,6 +67,9 @@ class Outbox:
         with self._lock:
             self._wanted[wake.pod.uid], self._ready[wake.pod.uid] = wake, None
             self._has_work.notify()
+
+    def ask_for(self, eviction: Eviction) -> None:
+        self.evictions.put(eviction)
 
     def cancel(self, uid: str) -> None:
         with self._lock:

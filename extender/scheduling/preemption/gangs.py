@@ -123,7 +123,7 @@ class GangPreemption:
     def _evict(self, eviction: Eviction) -> None:
         for victim in eviction.victims:
             self._asked_at[victim.uid] = self._cache.now
-        self._cache.outbox.evictions.put(eviction)
+        self._cache.outbox.ask_for(eviction)
 
     def _may_preempt(self, gang: Gang) -> bool:
         """We evict only on a sure plan, and not where kube-scheduler does it for the whole gang."""
