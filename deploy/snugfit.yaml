@@ -125,7 +125,7 @@ rules:
     resources: [pods]
     verbs: [list, watch, patch]
   - apiGroups: [""]
-    resources: [nodes, persistentvolumeclaims, persistentvolumes]
+    resources: [namespaces, nodes, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
   - apiGroups: [storage.k8s.io]
     resources: [storageclasses]

@@ -125,8 +125,11 @@ class Backfill(Policy):
             self._ends_by(role.jobs[0], reservation.start) for role in gang.roles
         )
 
+        # One gang's ports or anti-affinity may shut another out of room that is ample.
+        may_clash = gang.neighbours and reservation and reservation.has_ties and not is_brief
+
         def room_on(node: Node) -> Amounts | None:
-            if self.cluster.outranked(queue, node):
+            if self.cluster.outranked(queue, node) or (may_clash and node in spare):
                 return None
             return node.free if is_brief or node not in spare else least(node.free, spare[node])
 

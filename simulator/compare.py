@@ -12,7 +12,7 @@ from simulator.engine import PolicyLike, Schedule, class_of, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.table import RECORDED
-from simulator.workload import Workload, gangs_of
+from simulator.workload import Workload, gangs_of, note_unpacked, unpacked
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.wording import counted, notice, some
@@ -89,7 +89,10 @@ def _note_left_out(workload: Workload, schedule: Schedule) -> None:
             f"no node could ever hold {counted(len(names), 'job')} of {len(workload.jobs):,}, "
             f"left out of the figures as unplaceable: {some(names)}"
         )
-    if names := [job.name for job in never if job.group in gangs]:
+    unproved = unpacked(workload) if never and gangs else set()
+    note_unpacked(workload, unproved)
+    may_fit = {workload.jobs[at].group for at in unproved}
+    if names := [job.name for job in never if job.group in gangs and job.group not in may_fit]:
         notice(
             f"left out {counted(len(names), 'job')} of gangs, for lack of members or of nodes that "
             f"could ever hold them: {some(names)}"

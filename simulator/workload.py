@@ -15,6 +15,8 @@ from policies.core.groups.gang import Gang
 from policies.core.model import AllowedNodes, Job, Shape
 from snugfit_common.wording import counted, notice, some
 
+NO_PACKING = "no way was found to pack a gang on the empty nodes, though there may be one"
+
 
 class JobSpec(NamedTuple):
     name: str
@@ -97,6 +99,15 @@ def check_order(workload: Workload) -> None:
 
 def unplaceable(workload: Workload) -> set[int]:
     """Return the positions of the jobs that no node could hold, and of gangs that cannot start."""
+    return _left_out(workload)[0]
+
+
+def unpacked(workload: Workload) -> set[int]:
+    """Return those of them whose gang may yet fit: no packing was found, but none is ruled out."""
+    return _left_out(workload)[1]
+
+
+def _left_out(workload: Workload) -> tuple[set[int], set[int]]:
     empty = Cluster(workload.resources)
     for name, capacity in workload.nodes.items():
         empty.set_node(name, capacity)
@@ -107,22 +118,35 @@ def unplaceable(workload: Workload) -> set[int]:
 
     jobs = workload.jobs
     left_out = {at for at, job in enumerate(jobs) if not could_hold(job.request, job.allowed_nodes)}
+    unproved: set[int] = set()
     for gang in gangs_of(workload).values():
         members = [
             Job("", jobs[at].request, 0, at, 0, jobs[at].allowed_nodes, min_count=gang.minimum)
             for at in gang.positions
             if at not in left_out
         ]
-        if len(members) < gang.minimum or not empty.gang_room.could_ever_hold(Gang(members)):
+        if len(members) < gang.minimum:
             left_out.update(gang.positions)
-    return left_out
+        elif not empty.gang_room.could_ever_hold(whole := Gang(members)):
+            left_out.update(gang.positions)
+            if not empty.gang_room.is_impossible(whole):
+                unproved.update(gang.positions)
+    return left_out, unproved
+
+
+def note_unpacked(workload: Workload, positions: Collection[int]) -> None:
+    if names := [workload.jobs[at].name for at in sorted(positions)]:
+        notice(f"left out {counted(len(names), 'job')}, since {NO_PACKING}: {some(names)}")
 
 
 def without_unplaceable(workload: Workload) -> Workload:
-    left_out = unplaceable(workload)
+    left_out, unproved = _left_out(workload)
     if len(left_out) == len(workload.jobs):
+        if unproved:
+            raise InputError(f"no job can start, since {NO_PACKING}; give more --nodes")
         raise InputError("no node could hold any of the jobs; check the units of both")
-    if names := [workload.jobs[at].name for at in sorted(left_out)]:
+    note_unpacked(workload, unproved)
+    if names := [workload.jobs[at].name for at in sorted(left_out - unproved)]:
         notice(f"left out {counted(len(names), 'job')} that no node could hold: {some(names)}")
     return without_jobs(workload, left_out)
 

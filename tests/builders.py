@@ -7,6 +7,7 @@ import io
 import subprocess
 import sys
 from itertools import count
+from random import Random
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -29,6 +30,16 @@ def make_pod(name, requests=0, metadata=None, status=None, **spec):
     pod = objects.pod(name, requests, **spec)
     pod["metadata"] |= metadata or {}
     return pod | ({"status": status} if status else {})
+
+
+def hard_to_pack():
+    """Return 90 sizes that exactly fill 30 nodes of 10,000: each node was cut in three."""
+    rng, sizes = Random(0), []
+    for _ in range(30):
+        one, two = rng.randint(2600, 3700), rng.randint(2600, 3700)
+        sizes += [one, two, 10_000 - one - two]
+    rng.shuffle(sizes)
+    return sizes
 
 
 def decoded(pod):

@@ -52,6 +52,8 @@ class ResourceRequirements(Object, frozen=True):
 
 class Port(Object, frozen=True):
     host_port: int = 0
+    protocol: str = ""
+    host_ip: str = field(default="", name="hostIP")
 
 
 class Variable(Object, frozen=True):
@@ -90,7 +92,8 @@ class LabelSelector(Object, frozen=True):
 class PodAffinityTerm(Object, frozen=True):
     label_selector: LabelSelector | None = None
     namespaces: tuple[str, ...] | None = None
-    namespace_selector: Object | None = None
+    namespace_selector: LabelSelector | None = None
+    topology_key: str = ""
 
 
 class Preferences(Object, frozen=True):

@@ -106,7 +106,7 @@ def _for_a_member(
         return Answer(HoldReason.GANG, offer.nodes and nodes_for_preemption(cache, offer, gang))
     if gang.members[pending.pod.uid].is_outside:
         return Answer(standing, offer.nodes)
-    if offer.has_its_node:
+    if offer.has_its_node and not pending.is_early:
         return Answer(standing, [pending.node])
     return Answer(HoldReason.WAKING) if pending.node else None
 

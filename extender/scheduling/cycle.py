@@ -6,8 +6,11 @@ Only when the cache cannot be trusted does `Extender` use `wakeups` without a cy
 
 from operator import attrgetter
 
+from extender.kube.marks.frameworks import is_marked_head
 from extender.scheduling.cache.cache import Cache, is_wake_lost
+from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.cache.news import Afresh, Passed, Taking
+from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
@@ -22,6 +25,7 @@ class Cycle:
         self.wakeups = Wakeups(cache)
         self.preemption = GangPreemption(cache)
         self._cache, self._pool, self._news = cache, cache.pool, cache.news
+        self._ties_seen = self._ties_checked = 0  # These are versions of the pool's neighbours.
 
     def run(self, wakes: bool = True) -> None:
         """Take one decision. It costs little if nothing has happened.
@@ -44,6 +48,7 @@ class Cycle:
         # A gang may lose room that way, so the gangs are reviewed again.
         requeued = list(filter(self._requeue_if_stale, news.dirty))
         news.dirty.clear()
+        requeued += self._requeue_misplaced()
         if resized or requeued:
             self._revoke_overdrawn(resized.union(pending.node for pending in requeued))
             self._review_gangs()
@@ -71,16 +76,26 @@ class Cycle:
         cache, pool, rebuilt = self._cache, self._pool, self._pool.outgrown
         if rebuilt:
             self._rebuild()
-        if terms := pool.take_changed_anti_affinities():
-            cache.reconsider(
-                lambda pod: any(each.keeps_away(pod.namespace, pod.labels or {}) for each in terms)
-            )
+        if concerned := pool.neighbours.take_newly_concerned():
+            cache.reconsider(concerned)
+        if self._ties_seen != pool.neighbours.version:
+            self._ties_seen = pool.neighbours.version
+            self._reconsider_ties()
         resized, newly_restricted = pool.take_changes()
         if rebuilt or newly_restricted:
             self._news.dirty.update(dict.fromkeys(cache.pending.values()))
         for name in sorted(resized):
             self._news.dirty.update(cache.reserved.get(name, {}))
         return resized
+
+    def _reconsider_ties(self) -> None:
+        """A pod or a label has changed that may open nodes to a gang with ties, or shut some."""
+        for gang in self._cache.gangs.with_ties:
+            self._pool.cluster.request_decision()
+            if gang.bound or not gang.starts_together:
+                for member in gang.members.values():
+                    if member.pending.state is State.QUEUED:
+                        self._cache.note_change(member.pending)
 
     def _rebuild(self) -> None:
         """Carry the reservations over to a new cluster. The queue follows in step 4."""
@@ -139,6 +154,16 @@ class Cycle:
             pending.passed_at = self._cache.now
             if pending.state is State.ASSIGNED:
                 pending.begin_binding()
+            if pending.is_tied:
+                self._call_the_early(pending)
+
+    def _call_the_early(self, passed: PendingPod) -> None:
+        """Have the members tried again that may have been waiting for this one."""
+        gang = self._cache.gangs.governing(passed)
+        for member in gang.members.values() if gang else ():
+            if member.pending.is_early and member.pending.node:
+                member.pending.is_early = False
+                self._news.outdated[member.pending] = None
 
     def _take_offered_room(self, pending: PendingPod, taking: Taking) -> None:
         cache, cluster = self._cache, self._pool.cluster
@@ -203,6 +228,21 @@ class Cycle:
             return not pending.binding_failed
         return is_the_policys and pool.nodes[pending.node].allows(pod.constraints)
 
+    def _requeue_misplaced(self) -> list[PendingPod]:
+        """Take room from the members whose ties no longer let them use it, and return them.
+
+        Of two gangs that clash, the first to be judged loses. So the youngest come first.
+        """
+        cache, misplaced = self._cache, []
+        if self._ties_checked != self._pool.neighbours.version:
+            self._ties_checked = self._pool.neighbours.version
+            with_room = (gang for gang in cache.gangs.with_ties if gang.group.is_open)
+            for gang in sorted(with_room, key=_turn, reverse=True):
+                for pending in Lineup(cache, gang).misplaced():
+                    self._requeue(pending)
+                    misplaced.append(pending)
+        return misplaced
+
     def _revoke_overdrawn(self, names: set[str]) -> None:
         """Requeue the newest assigned pods of each node on which someone else took their room."""
         reserved = self._cache.reserved
@@ -257,7 +297,10 @@ class Cycle:
         job = self._pool.job_of(pending.pod, pending.arrival, pending.order, nodes)
         if gang := self._cache.gangs.governing(pending):
             job.min_count, job.replaces = gang.group.terms
-            job.apart, job.is_foreseen = pending.pod.apart, not pending.unmodelled
+            job.is_head = is_marked_head(pending.pod.labels)
+            job.is_foreseen = not pending.unmodelled
+        if pending.is_tied:
+            job.neighbours = self._pool.neighbours
         return job
 
     # Step 5.
@@ -279,3 +322,8 @@ class Cycle:
         self._news.with_room[pending] = None
         reason = "room came free" if pending.waited else "it fits at once"
         cache.journal.assigned(pending, "its gang has room" if job.min_count else reason)
+
+
+def _turn(gang: LiveGang) -> tuple[int, int]:
+    oldest = next(iter(gang.members.values())).pending
+    return -oldest.pod.priority, oldest.order

@@ -13,7 +13,7 @@ from typing import Any
 from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.objects.kinds import BATCH_JOB, CONTROLLERS, Kind
+from extender.kube.objects.kinds import BATCH_JOB, CONTROLLERS, NAMESPACE, Kind
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Keyed, References
@@ -149,6 +149,8 @@ class Extender:
     ) -> None:
         with self._lock, self._instant() as cache:
             if changed := self.references.observe(kind, events):
+                if kind is NAMESPACE:
+                    cache.pool.neighbours.note_namespaces_changed()
                 concerns = self.references.concerns(kind, changed)
                 cache.reconsider(concerns, regroup=kind is BATCH_JOB)
             if kind in CONTROLLERS.values():

@@ -12,6 +12,7 @@ from extender.scheduling.answer import Answer, answer
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.news import Afresh, Passed
 from extender.scheduling.cycle import Cycle
+from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.offer import COMPLETE_BELOW, Offer
 from extender.scheduling.offered_room import moves_for_member, outranked_room
@@ -107,7 +108,12 @@ class Filter:
         """
         cache, pending = self._cache, offer.pending
         gang = cache.gangs.governing(pending)
-        if not (gang and pending.node) or offer.has_its_node or offer.is_nominated:
+        pending.is_early = False
+        if not (gang and pending.node) or offer.is_nominated:
+            return
+        if pending.is_tied and (gang.is_adrift or not offer.has_its_node):
+            pending.is_early = not Lineup(cache, gang).is_turn_of(pending)
+        if offer.has_its_node or pending.is_early:
             return
         if moves := moves_for_member(cache, offer, gang):
             self._news.moves.update(moves)

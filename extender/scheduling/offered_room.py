@@ -3,17 +3,22 @@
 It changes nothing. The cycle carries out what it finds.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain, islice
 
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.cache.leaders import best_for_its_workers
 from extender.scheduling.cache.news import Taking
+from extender.scheduling.lineup import Lineup
 from extender.scheduling.offer import Offer
 from extender.scheduling.pending_pod import PendingPod, State
 from policies.core.amounts import fits, least
 from policies.core.model import Job, Node
+
+Moves = dict[PendingPod, str]  # Each of these members gets room on another node.
+TRIED_MOVES = 8  # Of swaps, and of moves, so many are checked against a gang's ties.
 
 
 class UnmodelledRoom:
@@ -28,6 +33,7 @@ class UnmodelledRoom:
         self._pool = pool = cache.pool
         self._any_room = pool.decider.any_room
         self._job = pool.job_of(pending.pod, pending.arrival, pending.order)
+        names = _harmless_to_gangs(cache, pending, names)
         self._nodes = [pool.cluster.nodes[name] for name in names if name in pool.cluster.nodes]
         self._withheld = pool.decider.withholding.in_the_way_of(self._job)
 
@@ -129,6 +135,23 @@ class IdlingRoom(UnmodelledRoom):
         return len(group.queued) + len(group.running) + group.aside <= 1
 
 
+def _harmless_to_gangs(cache: Cache, pending: PendingPod, names: Iterable[str]) -> Iterable[str]:
+    """Leave out the nodes that will be shut to a pod once the members that have room are bound.
+
+    kube-scheduler cannot see them yet. If the pod went first, it would shut them out instead.
+    """
+    if not (pending.tie and cache.gangs.with_ties):
+        return names
+    pod = pending.pod
+    reserved = (other for on_a_node in cache.reserved.values() for other in on_a_node)
+    members = {p.pod.uid for p in reserved if p.is_tied and p.pod.priority >= pod.priority}
+    if not (members := members - {pod.uid}):
+        return names
+    bound = cache.pool.bound
+    ties = cache.pool.neighbours.ties_alone(pod.uid, lambda n: not (n in members or n in bound))
+    return filter(ties.allow, names)
+
+
 def outranked_room(cache: Cache, offer: Offer) -> Taking | None:
     """Return an offered node that the pod would fit but for lower priorities on their way there.
 
@@ -145,15 +168,21 @@ def outranked_room(cache: Cache, offer: Offer) -> Taking | None:
     return None
 
 
-def moves_for_member(cache: Cache, offer: Offer, gang: LiveGang) -> dict[PendingPod, str]:
+def moves_for_member(cache: Cache, offer: Offer, gang: LiveGang) -> Moves:
     """Return the moves that give a member an offered node, and leave its gang all of its room."""
-    swap, move = partial(_swap, cache, offer, gang), partial(_move, cache, offer)
-    has_begun = gang.group.headcount.has_begun
-    return (offer.is_sample and swap()) or move() or (has_begun and swap()) or {}
+    swaps, moves = _swaps(cache, offer, gang), _moves(cache, offer)
+    if offer.is_sample:
+        kinds = [swaps, moves]
+    else:
+        kinds = [moves, swaps] if gang.group.headcount.has_begun else [moves]
+    choices = chain.from_iterable(islice(each, TRIED_MOVES) for each in kinds)
+    if offer.pending.is_tied:
+        return next(filter(Lineup(cache, gang, offer.pending).allows, choices), {})
+    return next(choices, {})
 
 
-def _swap(cache: Cache, offer: Offer, gang: LiveGang) -> dict[PendingPod, str]:
-    """Swap nodes with a like member whose node was offered, and that has yet to pass."""
+def _swaps(cache: Cache, offer: Offer, gang: LiveGang) -> Iterator[Moves]:
+    """Yield swaps with like members whose node was offered, and that have yet to pass."""
     pod, node = offer.pending.pod, offer.pending.node
     for name in offer.nodes:
         for other in cache.reserved.get(name, ()):
@@ -161,27 +190,29 @@ def _swap(cache: Cache, offer: Offer, gang: LiveGang) -> dict[PendingPod, str]:
             if (
                 theirs.uid in gang.members
                 and other.state is State.ASSIGNED
-                and (pod.requests, pod.apart) == (theirs.requests, theirs.apart)
+                and (pod.requests, pod.rules) == (theirs.requests, theirs.rules)
                 and cache.pool.nodes[node].allows(theirs.constraints)
                 and node not in other.backoff.nodes
             ):
-                return {offer.pending: name, other: node}
-    return {}
+                yield {offer.pending: name, other: node}
 
 
-def _move(cache: Cache, offer: Offer) -> dict[PendingPod, str]:
-    """Move to an offered node whose room nobody has."""
-    job, any_room = offer.pending.job, cache.pool.decider.any_room
+def _moves(cache: Cache, offer: Offer) -> Iterator[Moves]:
+    """Yield moves to offered nodes whose room nobody has, the best first."""
+    pending, pool, names = offer.pending, cache.pool, offer.nodes
+    job, any_room = pending.job, pool.decider.any_room
     assert job
-    withheld = cache.pool.decider.withholding.in_the_way_of(job)
+    if pending.is_tied:
+        names = list(filter(pool.neighbours.ties_alone(job.name, job.name.__eq__).allow, names))
+    withheld = pool.decider.withholding.in_the_way_of(job)
     usable = [
         node
-        for node in filter(None, map(cache.pool.cluster.nodes.get, offer.nodes))
+        for node in filter(None, map(pool.cluster.nodes.get, names))
         if fits(job.request, node.free) and not any_room.is_claimed_from(job, node)
         if node not in withheld
-        if not (job.apart and any(o.apart and o.group == job.group for o in node.jobs))
     ]
-    return {offer.pending: min(usable, key=partial(any_room.rank, job)).name} if usable else {}
+    for node in sorted(usable, key=partial(any_room.rank, job)):
+        yield {pending: node.name}
 
 
 def nodes_for_preemption(cache: Cache, offer: Offer, gang: LiveGang) -> list[str]:

@@ -108,7 +108,9 @@ class PendingPod:
     heard_at: int
     waited: bool = False  # It did not get a node at once.
     watched: bool = False  # The watch has shown it, and not only the webhook.
-    unmodelled: str = ""  # If only kube-scheduler can tell where it may run, this says why.
+    unknown: str = ""  # If only kube-scheduler can tell where it may run, this says why.
+    tie: str = ""  # If that depends on where other pods run, this says why.
+    is_early: bool = False  # It was offered nodes before a member that must be bound first.
     binding_failed: bool = False
     backoff: Backoff = NO_BACKOFF
     hold: Hold | None = None  # This is our last answer, if that was a hold.
@@ -119,12 +121,18 @@ class PendingPod:
     # Only the cycle writes the rest.
     state: State = State.UNQUEUED
     job: Job | None = None  # It has a job unless it is unqueued.
+    is_tied: bool = False  # We model its ties, as we do for the members that a gang needs.
     submitted: bool = False  # The policy has been told of its arrival.
     node: str = ""  # It has a node while it is assigned, binding or nominated.
     assigned_at: int = 0
     passed_at: int | None = None  # `filter` last let it go to that node then.
     wake_mark: str = ""  # Our last wake-up had this mark.
     woken: bool = False  # That wake-up was for this node, and the pod has not passed since.
+
+    @property
+    def unmodelled(self) -> str:
+        """Say why we cannot foresee where it may run, if we cannot."""
+        return self.unknown or ("" if self.is_tied else self.tie)
 
     @property
     def was_tried(self) -> bool:

@@ -15,7 +15,7 @@ from extender.scheduling.pending_pod import State
 from extender.scheduling.reasons import Standing, reason
 from extender.status.lacks import Lacks
 from extender.status.snapshot import Plans
-from policies.core.groups.gang import roles_of
+from policies.core.groups.gang import Gang, roles_of
 from policies.core.groups.group import Stage
 
 
@@ -28,6 +28,9 @@ class GangView(NamedTuple):
     with_room: int  # These have room or need none, or there is some for them now.
     settled: int  # These are bound or have succeeded.
     fits_the_pool: bool  # As far as we can tell, it would fit if the pool were empty.
+    is_impossible: bool  # It is proved that it would not.
+    has_ties: bool  # Affinity, anti-affinity or host ports limit where its members may go.
+    lonely: str  # The affinity of the member of this title selects no pod that could be near it.
     kept_on: list[str]
     stuck: dict[str, str]  # Each such member's title has the reason why it cannot start.
     victims: list[str]  # These pods must leave the room that it has preempted.
@@ -75,6 +78,13 @@ def _why_stuck(member: Member) -> str:
     return member.blocked or reason(Standing.WAKE_REFUSED if is_refused else Standing.BACKOFF)
 
 
+def _lonely_member(live: LiveGang, gang: Gang | None) -> str:
+    for role in gang.tied_roles() if gang else ():
+        if role.ties and role.ties.near and not (role.ties.hosts or role.ties.follows):
+            return live.members[role.jobs[0].name].pending.pod.title
+    return ""
+
+
 def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
     pool = cache.pool
     group, members, room = live.group, live.members.values(), pool.cluster.gang_room
@@ -84,6 +94,8 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
     queued = [each.job for each in pods if each.job and each.state is State.QUEUED]
     would_fit = room.members_with_room(roles_of(queued))
     gang = pool.cluster.gangs.of_group(group.key)
+    if gang and gang.neighbours:
+        would_fit = room.most_with_room(gang)
     if gang and would_fit >= gang.minimum and not room.plan(gang):
         would_fit = gang.minimum - 1  # Each role fits, but not all of them at once.
     served = sum(bool(m.pending.node) or not m.needs_room for m in members if not m.is_stuck)
@@ -97,6 +109,9 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         with_room=count.settled + served + would_fit,
         settled=count.settled,
         fits_the_pool=gang is None or room.could_ever_hold(gang),
+        is_impossible=gang is not None and room.is_impossible(gang),
+        has_ties=any(each.is_tied for each in pods),
+        lonely=_lonely_member(live, gang),
         kept_on=plans.for_groups.get(group.key, []),
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],

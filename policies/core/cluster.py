@@ -21,6 +21,7 @@ from policies.core.priorities import Priorities
 from policies.core.queue import Queue
 from policies.core.runs.runs import Runs
 from policies.core.tally import Tally
+from policies.core.ties import Neighbours
 
 FAMILIES_PER_DOUBLING = 8  # So the capacities within a family differ by at most 9%.
 
@@ -54,7 +55,12 @@ class Cluster:
     Only these methods move it.
     """
 
-    def __init__(self, resources: Sequence[str], durations: Durations | None = None) -> None:
+    def __init__(
+        self,
+        resources: Sequence[str],
+        durations: Durations | None = None,
+        neighbours: Neighbours | None = None,
+    ) -> None:
         self.resources = tuple(resources)
         self.shared = len(resources) - (resources[-1] == PODS)
         self.now = 0
@@ -82,6 +88,7 @@ class Cluster:
         self.placed: list[Job] = []  # They may yet be taken back.
 
         self._durations = durations
+        self._neighbours = neighbours  # It hears of each start at once, for the next gang's sake.
         self._follows_runs = durations is not None  # A simulation pays only if its policy asks.
         self._serves_runs = False
         self._observer = Observer()
@@ -249,6 +256,7 @@ class Cluster:
             self.touch(node)
 
     def withhold_nothing(self) -> None:
+        self.gang_room.withheld.clear()
         while self._withheld:
             node, hidden = self._withheld.pop()
             node.free = plus(node.free, hidden)
@@ -324,6 +332,8 @@ class Cluster:
                 leaders.setdefault(job.kind, job)
                 self._occupy(job, node, self.now)
                 self._placed_in_gangs.append(job)
+            elif job.neighbours:  # A policy knows nothing of ties.
+                self.set_aside(job)
             else:
                 self.requeue(job)
 
@@ -409,6 +419,8 @@ class Cluster:
         node.jobs[job] = None
         node.free = minus(node.free, job.request)
         self.running += 1
+        if self._neighbours:
+            self._neighbours.note_start(job.name, node.name)
         if job.group is not None:
             self.groups.add_running(job)
         if self._durations and not job.leader:
@@ -427,6 +439,8 @@ class Cluster:
         if node.overdrawn:
             self._recount(node)
         self.running -= 1
+        if self._neighbours:
+            self._neighbours.note_end(job.name)
         if job.group is not None:
             self.groups.remove_running(job)
         if self._durations:

@@ -9,6 +9,7 @@ from operator import le
 from typing import Protocol
 
 from policies.core.amounts import Amounts, Scale
+from policies.core.ties import Neighbours
 
 
 class NodeNames(Collection[str], Hashable, Protocol):
@@ -44,7 +45,9 @@ class Job:
     estimate: int | None = None  # Its author expects it to run this long. That may be a lie.
     time_limit: int | None = None  # It is stopped once it has run this long.
     min_count: int = 0  # If it is over 1, this many jobs of its group start together, or none.
-    apart: bool = False  # No two such members of a gang may share a node.
+    is_head: bool = False  # Its gang's other members are of no use without it.
+    # This is set if its gang has ties to other pods, or among its members.
+    neighbours: Neighbours | None = field(default=None, repr=False)
     is_foreseen: bool = True  # If not, it may be unable to use a node that we take it to fit.
     may_preempt: bool = False  # Jobs of lower priority may be evicted for it.
     replaces: bool = False  # Its gang has started, and lacks it.

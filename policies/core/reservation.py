@@ -2,12 +2,15 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import NamedTuple
+from heapq import merge
+from itertools import chain, islice
+from math import inf
+from operator import itemgetter
+from typing import Any, NamedTuple
 
-from policies.core.amounts import Amounts, minus
+from policies.core.amounts import Amounts, least, minus
 from policies.core.groups.gang import Gang, Plan, Role
 from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
@@ -16,6 +19,7 @@ from policies.core.timetable import Timetable
 
 PLACES = 20_000  # At most so many are looked up for a gang, beyond one for each member.
 JOBS_AT_A_TIME = 2000  # One look works out the ends of only so many jobs, so that it is brief.
+TIED_GANGS = 4  # Only a plan says when a gang with ties will fit, so a look makes only so many.
 TRIES = 3  # A reservation is made up to so many times, until its nodes are as the timetable says.
 
 
@@ -31,6 +35,10 @@ class Reservation:
     @property
     def is_wanted(self) -> bool:
         return self.gang.is_waiting if self.gang else self.job.shape is not None
+
+    @property
+    def has_ties(self) -> bool:
+        return self.gang is not None and self.gang.neighbours is not None
 
     @property
     def priority(self) -> int:
@@ -57,15 +65,24 @@ class FuturePlaces:
     def __init__(self, cluster: PolicyCluster, timetable: Timetable) -> None:
         self._cluster, self._timetable = cluster, timetable
         self._places: dict[Hashable, Places] = {}
+        self._of_tied: dict[Gang, Reservation | None] = {}
         timetable.catch_up(JOBS_AT_A_TIME)
 
     def earliest(self, gang: Gang) -> int | None:
         """Return a time before which the gang cannot fit. Each role counts as if it were alone."""
         if not gang.is_foreseen:  # Room is kept only for jobs that can use it.
             return None
+        if gang.neighbours:
+            has_a_turn = gang in self._of_tied or len(self._of_tied) < TIED_GANGS
+            reservation = self._reserve(gang) if has_a_turn else None
+            return reservation.start if reservation else None
         each = (self._of(role, gang).times[: len(role.jobs)] for role in gang.roles)
         times = sorted(chain.from_iterable(each))
-        return times[gang.minimum - 1] if len(times) >= gang.minimum else None
+        if len(times) < gang.minimum:
+            return None
+        heads = (role for role in gang.roles if role.jobs[0] in gang.heads[:1])
+        of_head = next((self._of(role, gang).times for role in heads), times)
+        return max(times[gang.minimum - 1], of_head[0]) if of_head else None
 
     def reserve(self, gang: Gang) -> Reservation | None:
         for _ in range(TRIES):
@@ -76,10 +93,16 @@ class FuturePlaces:
             if min(map(self._timetable.confirm, reservation.spare)):
                 return reservation
             self._places.clear()
+            self._of_tied.clear()
             self._timetable.catch_up(JOBS_AT_A_TIME)
         return None
 
     def _reserve(self, gang: Gang) -> Reservation | None:
+        if gang.neighbours:
+            is_possible = gang.is_foreseen and self._cluster.gang_room.could_ever_hold(gang)
+            if is_possible and gang not in self._of_tied:
+                self._of_tied[gang] = self._reserve_with_ties(gang)
+            return self._of_tied.get(gang)
         if (earliest := self.earliest(gang)) is None:
             return None
         found = (self._of(role, gang).future for role in gang.roles)
@@ -87,15 +110,37 @@ class FuturePlaces:
         times = [each.time for each in future]
         at, step = bisect_left(times, earliest), 1
         while True:
-            # The latest come first, so that room which is free now is kept only if it is needed.
-            rooms: dict[Node, Amounts] = {}
-            for _, node, room in reversed(future[: bisect_right(times, times[at])]):
-                rooms.setdefault(node, room)
+            rooms = _rooms_after(future[: bisect_right(times, times[at])])
             if plan := pack(gang, rooms):
                 return self._reservation(gang, times[at], plan, rooms)
             if times[at] == times[-1]:
                 return None
             at, step = min(len(times) - 1, bisect_right(times, times[at]) + step - 1), 2 * step
+
+    def _reserve_with_ties(self, gang: Gang) -> Reservation | None:
+        """No count of places says when ties are met, so try ever more of the future, and bisect."""
+        now, end_of = self._cluster.now, self._timetable.end_of
+        ends = {name: end_of(name, node) for name, node in gang.around().items()}
+        # A pod may leave no room of use, and yet open its whole zone.
+        departures = sorted({(max(now, int(end)),) for end in ends.values() if end < inf})
+        smallest = Role(least(*(role.request for role in gang.roles)), None)
+        rooms_to_come = islice(self._rooms_for(smallest), PLACES + len(gang.members))
+        events = merge(rooms_to_come, departures, key=itemgetter(0))
+        seen: list[tuple[Any, ...]] = []  # Each is a `FutureRoom`, or just the time of a departure.
+
+        def after(count: int) -> Reservation | None:
+            start = seen[count - 1][0]
+            rooms = _rooms_after([each for each in seen[:count] if isinstance(each, FutureRoom)])
+            plan = pack(gang, rooms, lambda name: ends.get(name, inf) <= start)
+            return self._reservation(gang, start, plan, rooms) if plan else None
+
+        while more := list(islice(events, len(seen) or gang.minimum)):
+            too_few = len(seen)
+            seen += more
+            if after(len(seen)):
+                counts = range(len(seen))
+                return after(bisect_left(counts, True, too_few + 1, key=lambda n: bool(after(n))))
+        return None
 
     def _reservation(
         self, gang: Gang, start: int, plan: Plan, rooms: dict[Node, Amounts]
@@ -104,7 +149,8 @@ class FuturePlaces:
         for job, node in plan.items():
             spare[node] = minus(spare.get(node, rooms[node]), job.request)
         largest = max(gang.roles, key=lambda role: self._cluster.largest.dominant(role.request))
-        later = self._of(largest, gang).times[min(gang.minimum, len(largest.jobs)) :]
+        times = [] if gang.neighbours else self._of(largest, gang).times  # Ties may rule these out.
+        later = times[min(gang.minimum, len(largest.jobs)) :]
         return Reservation(gang.oldest, start, spare, gang, Counter(plan.values()), later)
 
     def _of(self, role: Role, gang: Gang) -> Places:
@@ -115,17 +161,20 @@ class FuturePlaces:
             places = self._places[role.key] = self._look_up(role, wanted)
         return places
 
-    def _look_up(self, role: Role, wanted: int) -> Places:
+    def _rooms_for(self, role: Role) -> Iterator[FutureRoom]:
         now, nodes = self._cluster.now, self._cluster.gang_room.nodes_with_room(role)
         free = (FutureRoom(now, node, node.free) for node in nodes)
         rows = self._timetable.rows_with_room(role.request)
         later = (
             FutureRoom(max(now, t), node, room) for t, _, room, node in rows if role.allows(node)
         )
+        return chain(free, later)
+
+    def _look_up(self, role: Role, wanted: int) -> Places:
         times: list[int] = []
         future: list[FutureRoom] = []
         counted: dict[Node, int] = {}
-        for each in chain(free, later):
+        for each in self._rooms_for(role):
             if len(times) >= wanted:
                 return Places(times, future, are_all=False)
             future.append(each)
@@ -135,3 +184,11 @@ class FuturePlaces:
             if places == wanted:
                 return Places(times, future, are_all=False)
         return Places(times, future, are_all=True)
+
+
+def _rooms_after(future: list[FutureRoom]) -> dict[Node, Amounts]:
+    """Put the latest first, so that room which is free now is kept only if it is needed."""
+    rooms: dict[Node, Amounts] = {}
+    for _, node, room in reversed(future):
+        rooms.setdefault(node, room)
+    return rooms

@@ -70,6 +70,18 @@ class Timetable(View[Node]):
         staying = (job.request for job in node.jobs if not self._is_expected_to_end(job))
         return most(reduce(minus, staying, node.capacity), node.free)
 
+    def end_of(self, name: str, node: str) -> float:
+        """Return when the pod of this name is expected to leave a node. It may be never."""
+        found = self._cluster.nodes.get(node)
+        ends = self._ends_on(found).items() if found else ()
+        return next((end for job, end in ends if job.name == name), inf)
+
+    def will_leave(self, name: str, node: str) -> bool:
+        """Say whether the pod of this name is expected to leave at all, by what is known now."""
+        found = self._cluster.nodes.get(node)
+        jobs = found.jobs if found else ()
+        return any(job.name == name and self._is_expected_to_end(job) for job in jobs)
+
     def review_date(self, node: Node) -> int | None:
         """Return when a job there will first have outrun its estimate, or be overdue."""
         if not self.is_behind:

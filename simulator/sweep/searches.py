@@ -23,7 +23,7 @@ from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.runs import has_runs
 from simulator.sweep.points import Draw, Point
 from simulator.sweep.store import Store
-from simulator.workload import Workload, gangs_of, unplaceable
+from simulator.workload import NO_PACKING, Workload, gangs_of, unpacked, unplaceable
 from snugfit_common.wording import counted, notice
 
 PERCENT_STEP = 2  # rho* itself is not known more finely.
@@ -149,6 +149,8 @@ def load_searches(workload: Workload, question: Question) -> list[LoadSearch]:
     searches = []
     for nodes in question.node_counts or [len(workload.nodes)]:
         pool = resized(workload, nodes)
+        if unpacked(pool):
+            raise InputError(f"with {counted(nodes, 'node')}, {NO_PACKING}; raise --node-counts")
         if unplaceable(pool):
             raise InputError(
                 f"a pool of {counted(nodes, 'node')} in this mix lacks the only ones that some "

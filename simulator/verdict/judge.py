@@ -14,6 +14,7 @@ from simulator.verdict.choice import Action
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Step
 from simulator.verdict.yardstick import Yardstick
+from simulator.workload import NO_PACKING, unpacked
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted
 
@@ -41,6 +42,10 @@ class Verdict:
 
 
 def judge(comparison: Comparison, origin: Origin) -> Verdict:
+    if comparison.nothing_fits and unpacked(comparison.workload):
+        return Verdict(
+            "None of these jobs started.", f"{NO_PACKING.capitalize()}. Give more nodes."
+        )
     if comparison.nothing_fits:
         return Verdict(
             "No node could hold any of these jobs.", why_nothing_fits(comparison.workload)
@@ -95,8 +100,11 @@ def _doubts_of_inputs(
         )
     first = comparison.simulated_summaries[0]
     if first.unplaceable:
+        verb = (
+            "No place was found for" if unpacked(comparison.workload) else "No node could ever hold"
+        )
         yield Caveat(
-            f"No node could ever hold {counted(first.unplaceable, 'job')} of {first.jobs:,}, "
+            f"{verb} {counted(first.unplaceable, 'job')} of {first.jobs:,}, "
             "left out of the policies' figures.",
             "for the jobs that fit" if first.unplaceable > FEW_LEFT_OUT * first.jobs else "",
         )

@@ -233,10 +233,9 @@ def test_members_with_a_host_port_get_a_node_each(live):
 
 def test_a_member_that_kube_scheduler_turns_down_gives_its_room_back(live):
     start(live, "ab")
-    term = {"labelSelector": {"matchLabels": {"app": "absent"}}, "topologyKey": "none"}
-    affinity = {"podAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [term]}}
+    spread = {"maxSkew": 1, "topologyKey": "none", "whenUnsatisfiable": "DoNotSchedule"}
     live.create("g0", 40, **ours("g", 2))
-    live.create("g1", 40, affinity=affinity, **ours("g", 2))
+    live.create("g1", 40, topologySpreadConstraints=[spread], **ours("g", 2))
     live.node_of("g0")
 
     live.create("lone", 40)

@@ -30,6 +30,7 @@ class Framework(NamedTuple):
     one_by_one: str = ""  # If this mark is "true", the pods come one by one and have no minimum.
     leader: tuple[str, str] | None = None  # A pod with this label may precede its group's others.
     follow_by: str = ""  # This annotation names a node label. They follow the bound leader by it.
+    heads: tuple[tuple[str, str], ...] = ()  # Its group is of no use without pods so labelled.
 
 
 # A pod may have the marks of several. Gangs come first, then engines, then the workflows that
@@ -63,7 +64,13 @@ FRAMEWORKS = (
         work=run_and_role("spark-app-name", "spark-role"),
         leader=("spark-role", "driver"),
     ),
-    Framework("Ray", group="ray.io/cluster", kinds=("RayCluster",), work=work_names.ray),
+    Framework(
+        "Ray",
+        group="ray.io/cluster",
+        kinds=("RayCluster",),
+        work=work_names.ray,
+        heads=(("ray.io/node-type", "head"),),
+    ),
     Framework(
         "JobSet",
         group="jobset.sigs.k8s.io/jobset-name",
@@ -81,6 +88,7 @@ FRAMEWORKS = (
             "training.kubeflow.org/replica-type",
             "training.kubeflow.org/job-role",
         ),
+        heads=tuple(("training.kubeflow.org/replica-type", r) for r in ("master", "chief", "ps")),
     ),
     Framework(
         "Nextflow",
@@ -123,6 +131,7 @@ _BY_GROUP_MARK = {framework.group: framework for framework in FRAMEWORKS if fram
 _BY_RUN_MARK = {framework.run: framework for framework in FRAMEWORKS if framework.run}
 _PARENT_LABELS = tuple(framework.parent for framework in FRAMEWORKS if framework.parent)
 _WITH_LEADERS = tuple((each.leader, each.follow_by) for each in FRAMEWORKS if each.leader)
+_HEADS = tuple(label for each in FRAMEWORKS for label in (*each.heads, each.leader) if label)
 # A person names these groups, and may put any pods in them at any time.
 _OPEN_TO_ANYONE = ("group", "PodGroup", "Kueue", "scheduler-plugins", "Volcano")
 _JOBSET_EXCLUSIVE = "alpha.jobset.sigs.k8s.io/exclusive-topology"
@@ -197,6 +206,11 @@ def marked_leader(labels: Marks, annotations: Marks) -> tuple[bool, str]:
         if labels.get(label) == value:
             return True, annotations.get(follow_by, "")
     return False, ""
+
+
+def is_marked_head(labels: Marks) -> bool:
+    """Say whether the others of the pod's group are of no use without it."""
+    return any(labels.get(key) == value for key, value in _HEADS)
 
 
 def makes_followers_late(annotations: Marks) -> bool:

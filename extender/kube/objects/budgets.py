@@ -15,7 +15,7 @@ class Budget(Struct, frozen=True, gc=False):
 
     def covers(self, pod: Pod) -> bool:
         """Say whether it covers a pod of its namespace."""
-        return self.selector is not None and matches(self.selector, pod.labels or {})
+        return self.selector is not None and matches(self.selector, pod.labels)
 
 
 def read_budget(budget: BudgetObject) -> Budget:

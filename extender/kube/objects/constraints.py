@@ -1,7 +1,7 @@
-"""Tell which nodes a pod may use, and which pods it keeps away by anti-affinity.
+"""Tell which nodes a pod may use, whatever other pods run there.
 
 Selectors, required node affinity, taints, cordons and volumes decide the nodes. kube-scheduler has
-the last word, and knows more, such as ports and pod affinity.
+the last word, and knows more, such as how many volumes a node takes.
 """
 
 import re
@@ -9,15 +9,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from extender.kube.schema import (
-    LabelSelector,
-    PodAffinityTerm,
-    PodSpec,
-    Requirement,
-    Taint,
-    Term,
-    Toleration,
-)
+from extender.kube.schema import LabelSelector, PodSpec, Requirement, Taint, Term, Toleration
 from policies.core.errors import InputError
 
 Selector = tuple[Requirement, ...]
@@ -131,30 +123,3 @@ def parse_selector(text: str) -> Selector:
         else:
             selector.append(Requirement(clause["key"], "Exists"))
     return tuple(selector)
-
-
-class AntiAffinity(NamedTuple):
-    """A running pod keeps these pods away, even those that state no anti-affinity themselves."""
-
-    selector: Selector
-    namespaces: tuple[str, ...] | None  # None may mean any, since we do not watch namespaces.
-
-    def keeps_away(self, namespace: str, labels: Mapping[str, str]) -> bool:
-        in_scope = self.namespaces is None or namespace in self.namespaces
-        return in_scope and matches(self.selector, labels)
-
-
-def anti_affinities_of(spec: PodSpec, namespace: str) -> tuple[AntiAffinity, ...]:
-    anti = spec.affinity.pod_anti_affinity if spec.affinity else None
-    terms = anti.required_during_scheduling_ignored_during_execution if anti else None
-    return tuple(_anti_affinity(t, namespace) for t in terms or () if t.label_selector is not None)
-
-
-def _anti_affinity(term: PodAffinityTerm, namespace: str) -> AntiAffinity:
-    assert term.label_selector is not None
-    selector = selector_of(term.label_selector)
-    namespaces = term.namespaces or (namespace,)
-    return _shared_anti_affinity(selector, namespaces if term.namespace_selector is None else None)
-
-
-_shared_anti_affinity = lru_cache(maxsize=4096)(AntiAffinity)

@@ -15,6 +15,7 @@ from extender.kube.objects.controllers import Controller, read_replicas
 from extender.kube.objects.devices import read_device_class
 from extender.kube.objects.lineage import read_batch_job
 from extender.kube.objects.nodes import read_node
+from extender.kube.objects.pod_rules import read_namespace
 from extender.kube.objects.pods import read_pod
 from extender.kube.objects.quotas import read_quota
 from extender.kube.objects.volumes import read_claim, read_storage_class, read_volume
@@ -96,6 +97,7 @@ VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
 STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
 QUOTA = Kind("resourcequotas", QuotaObject, read_quota)
+NAMESPACE = Kind("namespaces", Named, read_namespace)
 BATCH_JOB = Kind("jobs", ControllerObject, read_batch_job)
 
 
@@ -137,6 +139,7 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     VOLUME: "/api/v1/persistentvolumes",
     STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
     DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
+    NAMESPACE: "/api/v1/namespaces",
     BATCH_JOB: "/apis/batch/v1/jobs",
     REPLICA_SET: "/apis/apps/v1/replicasets",
     STATEFUL_SET: "/apis/apps/v1/statefulsets",

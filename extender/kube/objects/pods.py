@@ -23,12 +23,9 @@ from extender.kube.marks.gangs import (
     replicas_group,
 )
 from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN, WOKEN_AT
-from extender.kube.objects.constraints import (
-    AntiAffinity,
-    Constraints,
-    anti_affinities_of,
-    constraints_of,
-)
+from extender.kube.objects.constraints import Constraints, constraints_of
+from extender.kube.objects.labels import Labels, labels_of
+from extender.kube.objects.pod_rules import PodRules, rules_of
 from extender.kube.objects.requests import Requests, pod_limits, pod_requests
 from extender.kube.plain import object_name, shared
 from extender.kube.schema import Metadata, Owner, PodObject, PodSpec
@@ -63,15 +60,14 @@ class Pod(Struct, frozen=True, gc=False):
     unmodelled: str  # This says what it asks of a node that only kube-scheduler can check.
     has_device_claims: bool
     dra_resources: tuple[str, ...]  # DRA has supplied these extended resources to it.
-    anti_affinities: tuple[AntiAffinity, ...]
-    labels: dict[str, str] | None  # They are kept only until it is bound.
+    rules: PodRules
+    labels: Labels
     group: str  # It is set only if a mark names one. `lineage_of` follows the owners too.
     own_run: str  # Its author has named this run. `lineage_of` finds the one that counts.
     frameworks_run: str  # Its framework's marks name this build or workflow.
     independent: bool  # Its framework made its group, and it waits for no other member.
     min_count: int  # A mark on the pod says that so many of its group must start together.
     pod_group: str  # This is the key of the PodGroup that it names, which may have a minimum.
-    apart: bool  # It shares no node with its like, because of a host port or anti-affinity.
     owner: Owner | None  # This made it. An owner that keeps it running does not count.
     controller: Owner | None  # This Job or set of replicas makes the pods of its group.
     is_in_kueues_care: bool  # If it exits with 0, for whatever cause, it is not replaced.
@@ -138,7 +134,7 @@ def read_pod(pod: PodObject) -> Pod:
         raise InputError("a pod needs metadata.uid and metadata.name")
     kind = next((o.kind for o in meta.owner_references or () if o.controller is not False), "")
     labels, annotations = meta.labels or {}, meta.annotations or {}
-    minimum, anti_affinities = marked_minimum(meta), anti_affinities_of(spec, meta.namespace)
+    minimum = marked_minimum(meta)
     native = spec.scheduling_group and spec.scheduling_group.pod_group_name
     group, independent = marked_group(labels, annotations, native or "")
     controller = _controller(meta)
@@ -172,16 +168,14 @@ def read_pod(pod: PodObject) -> Pod:
         unmodelled=_unmodelled(spec),
         has_device_claims=bool(spec.resource_claims),
         dra_resources=_dra_resources(pod),
-        anti_affinities=anti_affinities,
-        labels=None if spec.node_name else meta.labels,
+        rules=rules_of(spec, meta.namespace),
+        labels=labels_of(labels),
         group=_key(meta, group),
         own_run=_key(meta, own_run(labels, annotations)),
         frameworks_run=_key(meta, frameworks_run(labels, annotations)),
         independent=independent and not awaits_other_pods(spec),
         min_count=minimum.pods,
         pod_group=pod_group_named(meta, spec),
-        apart=_has_host_port(spec)
-        or any(r.keeps_away(meta.namespace, labels) for r in anti_affinities),
         owner=owner_of(meta),
         controller=controller,
         is_in_kueues_care=is_in_kueues_care(labels, group),
@@ -254,21 +248,10 @@ def _dra_resources(pod: PodObject) -> tuple[str, ...]:
 def _unmodelled(spec: PodSpec) -> str:
     if spec.resource_claims:
         return "it claims devices through DRA"
-    if spec.affinity:
-        for kind in spec.affinity.pod_affinity, spec.affinity.pod_anti_affinity:
-            if kind and kind.required_during_scheduling_ignored_during_execution:
-                return "it has required pod affinity or anti-affinity"
     spread = spec.topology_spread_constraints
     if spread and any(each.when_unsatisfiable == "DoNotSchedule" for each in spread):
         return "it has a hard topology spread constraint"
-    return "it asks for a host port" if _has_host_port(spec) else ""
-
-
-def _has_host_port(spec: PodSpec) -> bool:
-    for container in *(spec.containers or ()), *(spec.init_containers or ()):
-        if container.ports and any(port.host_port for port in container.ports):
-            return True
-    return False
+    return ""
 
 
 def _controller(meta: Metadata) -> Owner | None:

@@ -14,6 +14,7 @@ from extender.kube.objects.kinds import (
     CLAIM,
     CONTROLLERS,
     DEVICE_CLASS,
+    NAMESPACE,
     POD_GROUPS,
     QUOTA,
     STORAGE_CLASS,
@@ -21,6 +22,7 @@ from extender.kube.objects.kinds import (
     Kind,
 )
 from extender.kube.objects.lineage import BatchJob, stated_minimum
+from extender.kube.objects.pod_rules import Namespace
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.quotas import Quota
 from extender.kube.objects.volumes import Claim, Reach, Storage, Terms
@@ -47,6 +49,7 @@ class References:
         self.controllers = Controllers()
         self.budgets: dict[str, Budget] = {}
         self.quotas: dict[str, Quota] = {}
+        self.namespaces: dict[str, Namespace] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
@@ -58,6 +61,7 @@ class References:
             VOLUME: storage.volumes,
             STORAGE_CLASS: storage.classes,
             DEVICE_CLASS: self._device_classes,
+            NAMESPACE: self.namespaces,
             **{kind: {} for kind in CONTROLLERS.values()},
             BATCH_JOB: self.jobs,
             QUOTA: self.quotas,
@@ -172,6 +176,8 @@ class References:
             return lambda pod: pod.owner is not None and pod.owner.uid in keys
         if kind in POD_GROUPS:
             return lambda pod: pod.pod_group in keys
+        if kind is NAMESPACE:
+            return lambda pod: pod.namespace in keys
         if kind is VOLUME:
             keys = {claim.key for claim in self._storage.claims.values() if claim.volume in keys}
         elif kind is not CLAIM:

@@ -150,8 +150,11 @@ class Cache:
         reach = self.pool.references.reach_of(pod)
         if reach.terms != pod.constraints.volumes:
             pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
-        kept_away = "a running pod has anti-affinity to it" if self.pool.keeps_away(pod) else ""
-        pending.pod, pending.unmodelled = pod, reach.unknown or pod.unmodelled or kept_away
+        pending.pod, pending.unknown = pod, reach.unknown or pod.unmodelled
+        pending.tie = pod.rules.in_words
+        if not pending.tie and self.pool.neighbours.keeps_away(pod):
+            pending.tie = "a running pod has anti-affinity to it"
+        self.pool.neighbours.see_waiting(pod)
         if pod.binding_failed or pending.binding_failed:
             self.note_failed_binding(pending)
         self.pool.want(pod)
@@ -169,7 +172,8 @@ class Cache:
         if job and not is_as_planned:
             pool.cluster.withdraw(job)
         otherwise = Outcome.BOUND_ELSEWHERE if bound else Outcome.REVOKED
-        self.end_reservation(pending, Outcome.KEPT if is_as_planned else otherwise)
+        has_no_size = bound and bound.node == pending.node and not bound.requests
+        self.end_reservation(pending, Outcome.KEPT if is_as_planned or has_no_size else otherwise)
         self.gangs.drop_pending(pending)
         pool.cluster.end_aside(uid)
         del self.pending[uid]
@@ -179,6 +183,7 @@ class Cache:
         if bound:
             pool.bind(bound, job if is_as_planned else None)
             self.journal.bound(pending)
+        pool.neighbours.drop_waiting(uid)
 
     # Offers and timers bring these facts.
 
@@ -188,7 +193,7 @@ class Cache:
 
     def note_failed_binding(self, pending: PendingPod) -> None:
         """Note it for good: kube-scheduler tries again, and each try looks like the first."""
-        pending.binding_failed, pending.unmodelled = True, "binding it to a node has failed"
+        pending.binding_failed, pending.unknown = True, "binding it to a node has failed"
 
     def note_refusal(self, pending: PendingPod, refusal: WakeRefusal | None) -> None:
         """Keep a pod out of the queue while its gate cannot be lifted, or it would idle room.
@@ -262,7 +267,13 @@ class Cache:
         return tuple(max(0, amount) for amount in room)
 
     def allowed_nodes(self, pending: PendingPod) -> AllowedNodes:
-        return self.pool.allowed_nodes.of(pending.pod.constraints, pending.backoff.nodes)
+        """A policy knows nothing of ties, so a member that starts alone has them applied here."""
+        pool, pod = self.pool, pending.pod
+        allowed = pool.allowed_nodes.of(pod.constraints, pending.backoff.nodes)
+        gang = self.gangs.governing(pending) if pending.is_tied else None
+        if gang is None or gang.starts_together:
+            return allowed
+        return pool.neighbours.open_to(pod.uid, allowed)
 
     def _forget_pod(self, uid: str, teaches: bool) -> None:
         """Drop a pod. It `teaches` nothing if it was cut short, or ended while we were away."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+from msgspec.structs import replace
+
 from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.leaders import Ahead, Turns
@@ -14,6 +16,7 @@ from extender.scheduling.cache.members import Members, Prospect, prospect_of
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.evictions import Attempts
 from extender.scheduling.pending_pod import PendingPod, State
+from policies.core.amounts import MEMORY
 from policies.core.groups.group import Group, Headcount, Stage
 
 NO_PROSPECT = Prospect()
@@ -55,6 +58,13 @@ class LiveGang:
     is_ahead: bool = False  # Its leader has been let go before its workers are made.
     behind: Pod | None = None  # Or its leader waits for the workers of this one.
     attempts: Attempts = field(default_factory=Attempts)
+    has_ties: bool = False  # Where a member may run has depended on where other pods do.
+    is_adrift: bool = False  # Some members must be near a pod, and none is bound or on its way.
+
+    @property
+    def starts_together(self) -> bool:
+        """Say whether its waiting members get room all at once."""
+        return self.group.terms[0] > 0
 
     def governs(self, pending: PendingPod) -> bool:
         member, group = self.members.get(pending.pod.uid), self.group
@@ -79,7 +89,23 @@ class LiveGang:
         if job is None:
             return not is_wanted or pending.is_backing_off
         terms = self.group.terms if is_governed else (0, False)
-        return is_wanted and (job.min_count, job.replaces) == terms
+        has_its_ties = (job.neighbours is not None) == pending.is_tied
+        return is_wanted and has_its_ties and (job.min_count, job.replaces) == terms
+
+    def can_plan_ties(self) -> bool:
+        """We cannot plan affinity if it may be to a member that only kube-scheduler places."""
+        members = self.members.values()
+        is_all_ours = all(member.needs_room for member in members)
+        return is_all_ours or not any(member.pending.pod.rules.near for member in members)
+
+    def note_ties(self, can_plan: bool) -> None:
+        """Model the ties of the members that the gang needs, for as long as they have room."""
+        lacks_members = self.group.stage is not Stage.STARTED
+        for member in self.members.values():
+            pending = member.pending
+            is_needed = lacks_members and self.governs(pending)
+            has_room = pending.state is State.ASSIGNED or (pending.is_tied and bool(pending.node))
+            pending.is_tied = can_plan and (is_needed or has_room)
 
     @property
     def running(self) -> list[Pod]:
@@ -126,16 +152,18 @@ class LiveGang:
         """Count the pods.
 
         Bound ones with no mark count, but do not mean that it has begun. Nor does a leader, so that
-        workers that are made after its start still start together.
+        workers that are made after its start still start together. Nor has a gang that is adrift,
+        or the first of its waiting members might choose a rack that is too small for the rest.
         """
         members, prospect = self.members.values(), self.prospect
         has_begun = prospect.old_replicas or not all(pod.is_leader for pod in self.running)
+        has_begun = has_begun or any(_is_on_its_way(each.pending) for each in members)
         able = [member for member in members if not member.is_stuck]
         in_need = [member.pending for member in able if member.needs_room]
         return Headcount(
             minimum=1 if self.is_ahead else prospect.minimum,
             awaits_its_minimum=any(member.minimum is None for member in members),
-            has_begun=bool(has_begun) or any(_is_on_its_way(each.pending) for each in members),
+            has_begun=bool(has_begun) and not self.is_adrift,
             settled=prospect.settled,
             stuck=len(members) - len(able),
             able=len(able),
@@ -148,6 +176,7 @@ class LiveGangs:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self.by_group: dict[str, LiveGang] = {}
+        self.with_ties: dict[LiveGang, None] = {}  # We model the ties of their waiting members.
         self._by_uid: dict[str, LiveGang] = {}
         self._sizeless: dict[str, str] = {}  # Our bound pods that are no jobs have these groups.
         self._dirty: dict[LiveGang, None] = {}
@@ -179,7 +208,12 @@ class LiveGangs:
         """
         pool, turns = self._pool, cache(self._turns)
         for gang in list(self._dirty):
+            can_plan_ties = gang.has_ties and bool(gang.members) and gang.can_plan_ties()
+            self.with_ties.pop(gang, None)
+            if can_plan_ties:
+                self.with_ties[gang] = None
             if gang.members:
+                gang.is_adrift = can_plan_ties and self._is_adrift(gang)
                 members = gang.members_beside(self._unmarked(gang))
                 gang.prospect = prospect_of(members, pool.references, pool.cluster.now)
                 gang.note_controllers()
@@ -189,9 +223,17 @@ class LiveGangs:
                 if count.settled >= count.minimum > 1:
                     for member in gang.members.values():
                         member.is_extra = True
+                if gang.has_ties:
+                    gang.note_ties(can_plan_ties)
                 was_open, gang.was_open = gang.was_open, gang.group.is_open
                 yield gang, gang.was_open and not was_open
             del self._dirty[gang]
+
+    def _is_adrift(self, gang: LiveGang) -> bool:
+        waiting = [m.pending for m in gang.members.values() if not _is_on_its_way(m.pending)]
+        unsettled, drawing = {pending.pod.uid for pending in waiting}, self._pool.neighbours.drawing
+        followers = {p.pod.rules.near: p.pod.uid for p in waiting if p.pod.rules.near}
+        return any(unsettled.issuperset(drawing(uid)) for uid in followers.values())
 
     def _turns(self) -> Turns:
         return Turns(self._pool, filter(None, (gang.ahead() for gang in self.by_group.values())))
@@ -203,7 +245,7 @@ class LiveGangs:
     # Pods come and go.
 
     def see_pending(self, pending: PendingPod, blocked: str) -> bool:
-        """Note a pending pod, and say whether it has just made its group a gang."""
+        """Note a pending pod, and say whether it has just made its group a gang, or tied it."""
         pod, pool = pending.pod, self._pool
         minimum = pool.references.minimum_of(pod)
         if minimum is None and pool.cluster.now >= pending.heard_at + GATHERING:
@@ -217,14 +259,19 @@ class LiveGangs:
         is_new = key not in self.by_group
         if is_new and not is_marked:
             return False
+        gang = self._enrol(pod, key)
+        is_newly_tied = bool(pending.tie) and not gang.has_ties
+        gang.has_ties |= is_newly_tied
+        if gang.has_ties and not pod.requests:  # It needs no room, but a place in the plan.
+            pod = pending.pod = replace(pod, requests={MEMORY: 0})
         unlisted = pool.unlisted_of(pod)
         is_from_dra = bool(unlisted) and unlisted.issubset(pool.references.from_dra(pod))
         has_size = pool.settings.has_size(pod) and not is_from_dra
         if not (blocked or has_size or pool.outside or pool.could_ever_hold(pod)):
             blocked = "no node would take it"
-        member = self._enrol(pod, key).members.setdefault(pod.uid, Member(pending))
+        member = gang.members.setdefault(pod.uid, Member(pending))
         member.minimum, member.has_size, member.blocked = minimum, has_size, blocked
-        return is_new
+        return is_new or is_newly_tied
 
     def note_controllers(self, uids: set[str]) -> None:
         """Note that these controllers may now make more pods, or fewer."""
@@ -244,6 +291,7 @@ class LiveGangs:
     def drop_pending(self, pending: PendingPod) -> None:
         gang = self._by_uid.get(pending.pod.uid)
         if gang and gang.members.pop(pending.pod.uid, None):
+            pending.is_tied = False
             self._strike_off(pending.pod.uid)
 
     def see_placed(self, pod: Pod) -> None:

@@ -122,5 +122,5 @@ def _superseded(members: Members, known: Controllers) -> int:
 
 def _is_older_revision(pod: Pod, newest: Pod) -> bool:
     """A StatefulSet has one object for all its revisions, so only its pods tell them apart."""
-    revisions = {(each.labels or {}).get("controller-revision-hash") for each in (pod, newest)}
+    revisions = {each.labels.get("controller-revision-hash") for each in (pod, newest)}
     return pod.controller == newest.controller and len(revisions) > 1

@@ -4,13 +4,13 @@ Our pods are its jobs. All other pods shrink their node's capacity, so a node th
 DaemonSets is empty to the policy.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from itertools import count
 
 from sortedcontainers import SortedDict
 
-from extender.kube.objects.constraints import AntiAffinity, Constraints, matches
+from extender.kube.objects.constraints import Constraints, matches
 from extender.kube.objects.lineage import Lineage, lineage_of
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
@@ -18,6 +18,7 @@ from extender.kube.objects.references import Concerns, References
 from extender.kube.objects.requests import Requests
 from extender.scheduling.cache.allowed_nodes import AllowedNodesCache
 from extender.scheduling.cache.ceilings import Ceiling, Ceilings
+from extender.scheduling.cache.neighbours import LiveNeighbours
 from extender.scheduling.cache.past import Past
 from extender.scheduling.cache.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
@@ -47,7 +48,8 @@ class Pool:
         self._policy_class = policy_named(settings.policy)
         self._resources = Resources(self._policy_class.spares_devices)
         self.past = Past(durations)
-        self.cluster = Cluster(self._resources.counted, durations)
+        self.neighbours = LiveNeighbours(self.bound, references.namespaces, self._is_running)
+        self.cluster = Cluster(self._resources.counted, durations, self.neighbours)
         self.decider = self._new_decider()
         self.outgrown = True  # The cluster lacks a resource, and waits for `rebuild`.
         self._dirty: set[str] = set()  # A reservation may no longer hold on these nodes.
@@ -58,8 +60,6 @@ class Pool:
 
         self._jobs: dict[str, Job] = {}
         self._by_title: dict[str, Pod] = {}
-        self._anti_affinities = Counter[AntiAffinity]()
-        self._changed_anti_affinities: set[AntiAffinity] = set()
 
     @property
     def policy(self) -> Policy:
@@ -114,12 +114,6 @@ class Pool:
         was = job.request, job.group, job.run, job.is_independent
         return was == (self.request_of(pod), now.group, now.run, now.is_independent)
 
-    def keeps_away(self, pod: Pod) -> bool:
-        """Say whether a running pod has required anti-affinity to this one."""
-        return any(
-            each.keeps_away(pod.namespace, pod.labels or {}) for each in self._anti_affinities
-        )
-
     def are_outside(self, names: Iterable[str]) -> bool:
         return all(map(self.outside.__contains__, names))
 
@@ -149,14 +143,11 @@ class Pool:
         self._dirty, self._newly_restricted = set(), False
         return changes
 
-    def take_changed_anti_affinities(self) -> set[AntiAffinity]:
-        changed, self._changed_anti_affinities = self._changed_anti_affinities, set()
-        return changed
-
     def set_node(self, info: NodeInfo) -> None:
         name = info.name
+        self.neighbours.set_node(name, info.labels)
         if not matches(self.settings.node_selector, info.labels):
-            self.remove_node(name)
+            self._leave_pool(name)
             self.outside[name] = info
         elif info != self.nodes.get(name):
             self.outside.pop(name, None)
@@ -171,13 +162,8 @@ class Pool:
 
     def remove_node(self, name: str) -> None:
         self.outside.pop(name, None)
-        if self.nodes.pop(name, None):
-            self._note_node(name)
-            self.changed_at.pop(name, None)
-            if name in self.cluster.nodes:
-                self.cluster.remove_node(name)
-            for uid in self.residents.get(name, ()):
-                self._jobs.pop(uid, None)
+        self.neighbours.remove_node(name)
+        self._leave_pool(name)
 
     def want(self, pod: Pod) -> None:
         if self.settings.has_size(pod):
@@ -187,16 +173,20 @@ class Pool:
     def bind(self, pod: Pod, reserved: Job | None = None) -> None:
         """Count a pod against its node. `reserved` is the job that already holds its room there."""
         known = self.bound.get(pod.uid)
-        if known and (known.requests, known.grace_ends) == (pod.requests, pod.grace_ends):
-            return
         if known and known.requests == pod.requests:
-            self._keep(pod)
+            if known.labels != pod.labels:
+                self.neighbours.remove_bound(known)
+                self._keep(pod)
+                self.neighbours.add_bound(pod)
+            elif known.grace_ends != pod.grace_ends:
+                self._keep(pod)
             return
         resized = self._jobs.get(pod.uid)
         if known:
             self.unbind(pod.uid, finished=False)
         self._keep(pod)
         self._count(pod, 1)
+        self.neighbours.add_bound(pod)
         self.want(pod)
         if reserved:
             self._jobs[pod.uid] = reserved
@@ -213,6 +203,7 @@ class Pool:
         if not self.residents[pod.node]:
             del self.residents[pod.node]
         self._count(pod, -1)
+        self.neighbours.remove_bound(pod)
         self.terminating.pop(uid, None)
         if self._by_title.get(pod.title) is pod:
             del self._by_title[pod.title]
@@ -254,7 +245,8 @@ class Pool:
         """Start a new cluster and policy from the facts. Every job of the old ones is void."""
         now = self.cluster.now
         self.past.durations.forget_running()
-        self.cluster = Cluster(self._resources.counted, self.past.durations)
+        self.neighbours.end_reservations()
+        self.cluster = Cluster(self._resources.counted, self.past.durations, self.neighbours)
         self.cluster.set_time(now)
         self.decider = self._new_decider()
         self.outgrown = False
@@ -270,6 +262,15 @@ class Pool:
         self._adopt_all(self.bound.values())
         self._carry_over(void.values())
 
+    def _leave_pool(self, name: str) -> None:
+        if self.nodes.pop(name, None):
+            self._note_node(name)
+            self.changed_at.pop(name, None)
+            if name in self.cluster.nodes:
+                self.cluster.remove_node(name)
+            for uid in self.residents.get(name, ()):
+                self._jobs.pop(uid, None)
+
     def _carry_over(self, replaced: Iterable[Job]) -> None:
         """The API does not show that a pod may have stalled, so its new job must be told."""
         for old in replaced:
@@ -280,6 +281,9 @@ class Pool:
         return Decider(
             self.cluster, self._policy_class, self.settings.options, ends_standstills=True
         )
+
+    def _is_running(self, uid: str) -> bool:
+        return uid in self._jobs
 
     def _earlier_job(self, pod: Pod) -> Job:
         return self.job_of(pod, 0, 0)
@@ -296,16 +300,10 @@ class Pool:
         self._priorities[pod.priority] = self._priorities.get(pod.priority, 0) + change
         if not self._priorities[pod.priority]:
             del self._priorities[pod.priority]
-        for anti_affinity in pod.anti_affinities:
-            was_known = anti_affinity in self._anti_affinities
-            self._anti_affinities[anti_affinity] += change
-            if not self._anti_affinities[anti_affinity]:
-                del self._anti_affinities[anti_affinity]
-            if was_known != (anti_affinity in self._anti_affinities):
-                self._changed_anti_affinities.add(anti_affinity)
 
     def _note_node(self, name: str) -> None:
         self._newly_restricted |= self.allowed_nodes.note(name)
+        self.neighbours.note_change()  # A member that starts alone has a list of its nodes.
         self._dirty.add(name)
         for ceilings in self._when_empty, self._by_evicting:
             if name in self.nodes:

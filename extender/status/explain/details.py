@@ -349,8 +349,16 @@ def what_the_gang_waits_for(gang: GangView) -> str:
         return f"{_missing_members(gang)} {idle}"
     if gang.present - len(gang.stuck) < gang.minimum:
         return f"Every member to be able to start. {idle}"
+    ties = " where its affinity, anti-affinity and host ports allow" if gang.has_ties else ""
+    if gang.lonely and not gang.fits_the_pool:
+        return f"A pod that the required affinity of {gang.lonely} selects. {idle}"
+    if gang.is_impossible:
+        return f"More or larger nodes{ties}: the gang would not fit even an empty pool. {idle}"
     if not gang.fits_the_pool:
-        return f"More or larger nodes: the gang would not fit even an empty pool. {idle}"
+        return (
+            f"More or larger nodes{ties}: snugfit has found no way to pack the gang even on an "
+            f"empty pool, though there may be one. {idle}"
+        )
     if gang.with_room >= gang.minimum:
         return "The policy to choose the gang. It fits now, but others come first for that room."
-    return f"Room for {counted(gang.minimum - gang.with_room, 'more member')}."
+    return f"Room for {counted(gang.minimum - gang.with_room, 'more member')}{ties}."

@@ -1,16 +1,19 @@
 """A waiting gang's members are in no queue, so no policy can start one of them alone."""
 
 from bisect import insort
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
 from policies.core.amounts import Amounts
 from policies.core.groups.group import Group
 from policies.core.model import AllowedNodes, Job, Node
+from policies.core.ties import HasLeft, Ties, nobody
 
 Plan = dict[Job, Node]  # A plan has a node for each of the members that start together.
 ORDER = attrgetter("order")
+UNLIMITED = 1 << 62  # Members that request nothing have this many places.
+FEW_ROLES = 8  # With more roles, to count each role's places would take too long.
 
 
 @dataclass(slots=True, eq=False)
@@ -19,34 +22,47 @@ class Role:
 
     request: Amounts
     allowed_nodes: AllowedNodes
-    apart: bool
     jobs: list[Job] = field(default_factory=list)  # The oldest comes first.
+    ties: Ties | None = None  # Only the `tied_roles` of a gang have them.
 
     @property
     def key(self) -> Hashable:
-        return self.request, self.allowed_nodes, self.apart
+        return self.request, self.allowed_nodes, self.ties
 
     def allows(self, node: Node) -> bool:
-        return self.allowed_nodes is None or node.name in self.allowed_nodes
+        if self.allowed_nodes is not None and node.name not in self.allowed_nodes:
+            return False
+        return self.ties is None or self.ties.allow(node.name)
 
     def places_in(self, room: Amounts) -> int:
-        """Return how many such members the room holds."""
+        """Return how many such members the room holds, leaving their ties aside."""
         each = [free // wanted for free, wanted in zip(room, self.request, strict=True) if wanted]
-        places = min(each) if each else UNLIMITED
-        return min(places, 1) if self.apart else places
-
-
-UNLIMITED = 1 << 62  # Members that request nothing have this many places.
+        return min(each) if each else UNLIMITED
 
 
 def roles_of(jobs: Iterable[Job]) -> list[Role]:
     roles: dict[Hashable, Role] = {}
     for job in sorted(jobs, key=ORDER):
-        key = job.request, job.allowed_nodes, job.apart
+        key = job.request, job.allowed_nodes, job.is_head
         if key not in roles:
-            roles[key] = Role(*key)
+            roles[key] = Role(job.request, job.allowed_nodes)
         roles[key].jobs.append(job)
     return list(roles.values())
+
+
+def hardest_first(roles: Sequence[Role], rooms: Mapping[Node, Amounts]) -> Sequence[Role]:
+    """Put first the roles with the fewest places for each member, or else the largest."""
+    if len(roles) == 1:
+        return roles
+    roles = sorted(roles, key=lambda role: role.request, reverse=True)
+    if len(roles) > FEW_ROLES:
+        return roles
+
+    def places_each(role: Role) -> float:
+        places = (role.places_in(room) for node, room in rooms.items() if role.allows(node))
+        return sum(places) / len(role.jobs)
+
+    return sorted(roles, key=places_each)
 
 
 class Gang:
@@ -60,8 +76,13 @@ class Gang:
         self.oldest = self.members[0]
         self.key = self.oldest.group or ""
         self.minimum = max(job.min_count for job in self.members)
-        self.first = self.members[: self.minimum]  # These start together, if they can.
         self.roles = roles_of(self.members)
+        by_turn = sorted(self.members, key=lambda job: not job.is_head)
+        self.first = by_turn[: self.minimum]  # These start together, if they can.
+        self.all_heads = self._find_heads() if self.minimum < len(self.members) else []
+        self.heads = self.all_heads  # No plan leaves these out. `GangRoom` may settle for one.
+        self.neighbours = next(filter(None, (job.neighbours for job in self.members)), None)
+        self.names = tuple(job.name for job in self.members)
         # With any but the lowest, Kubernetes would evict a member for jobs that the gang passed.
         self.priority = min(job.priority for job in self.members)
         self.is_foreseen = all(job.is_foreseen for job in self.members)
@@ -69,6 +90,34 @@ class Gang:
         dates = (job.arrival + job.max_hold for job in self.members if job.max_hold is not None)
         self.due_at = min(dates, default=None)  # From then on, it takes the first room it fits.
         self.is_waiting = True
+
+    def tied_roles(self, has_left: HasLeft = nobody, still_draws: bool = False) -> list[Role]:
+        """Return the roles, split by their ties. A pod that has left counts if it `still_draws`."""
+        if self.neighbours is None:
+            return self.roles
+        ties = self.neighbours.ties_of(self.names, has_left, still_draws)
+        split: dict[tuple[Role, Ties], Role] = {}
+        for role in self.roles:
+            for job in role.jobs:
+                if (key := (role, ties[job.name])) not in split:
+                    split[key] = Role(role.request, role.allowed_nodes, [], ties[job.name])
+                split[key].jobs.append(job)
+        return list(split.values())
+
+    def around(self) -> Mapping[str, str]:
+        """Return the node of each pod that draws its members, or keeps them away."""
+        return self.neighbours.around(self.names) if self.neighbours else {}
+
+    def _find_heads(self) -> list[Job]:
+        """Return the members without which the others may be of no use.
+
+        If none is marked, that is the oldest, and those of the first that are unlike the workers.
+        """
+        if marked := [job for job in self.first if job.is_head]:
+            return marked
+        workers = max(len(role.jobs) for role in self.roles)
+        rare = {job for role in self.roles if len(role.jobs) < workers for job in role.jobs}
+        return [job for job in self.first if job is self.oldest or job in rare]
 
 
 class WaitingGangs:

@@ -1,25 +1,21 @@
 """These functions find a node for each member of a group, in given room. They place nothing.
 
-Equal members are simply counted. Unequal ones are a bin-packing problem, so we try a few orders,
-and then, for a small gang, a bounded search.
+Equal members are simply counted. Unequal ones are a bin-packing problem, so we go from quick ways
+to thorough ones: first fit in a few orders, a table that is exact for a few roles, a search of a
+small gang, and kube-scheduler's own way. The work is bounded, so a miss is not always a proof.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from policies.core.amounts import Amounts, fits, least, minus
-from policies.core.groups.gang import Gang, Plan, Role, roles_of
-from policies.core.model import Job, Node
-
-FEW_ROLES = 8  # With more roles, to count each role's places would take too long.
-SMALL_GANG = 64  # We search for a gang of at most this many members,
-STEPS = 4000  # and look at no more than this many nodes.
-
-Rooms = Mapping[Node, Amounts]
-HasLeft = Callable[[str], bool]  # It says by name whether to think of a pod as gone.
-
-
-def nobody(name: str) -> bool:
-    return False
+from policies.core.groups.bound import most_members
+from policies.core.groups.clans import pack_clans
+from policies.core.groups.draft import Draft, Rooms, stranded, ties_by_job
+from policies.core.groups.gang import FEW_ROLES, Gang, Plan, Role, hardest_first, roles_of
+from policies.core.groups.search import one_by_one, search
+from policies.core.groups.tabulate import Packing, tabulate
+from policies.core.model import Node
+from policies.core.ties import HasLeft, nobody
 
 
 def pack(gang: Gang, rooms: Rooms, has_left: HasLeft = nobody) -> Plan | None:
@@ -27,24 +23,45 @@ def pack(gang: Gang, rooms: Rooms, has_left: HasLeft = nobody) -> Plan | None:
 
     A pod that `has_left` neither draws members to it nor keeps them away.
     """
-    plan = _fill(_hardest_first(roles_of(gang.first), rooms), rooms, gang.minimum)
-    if plan is None and len(gang.roles) > 1:
-        return pack_anyhow(gang, rooms)
-    return plan
+    roles = gang.tied_roles(has_left)
+    if gang.neighbours is None:
+        plan = _fill(hardest_first(roles_of(gang.first), rooms), rooms, gang.minimum)
+        if len(roles) == 1:
+            return plan
+    elif most_members(roles, rooms) < gang.minimum:
+        return None
+    else:
+        plan = pack_clans(gang, roles, rooms, is_thorough=False)
+    return plan or pack_anyhow(gang, roles, rooms).plan
 
 
-def pack_anyhow(gang: Gang, rooms: Rooms) -> Plan | None:
+def pack_anyhow(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> Packing:
     """Plan it whatever the order of `rooms`, so that what fits empty nodes once always will."""
-    rooms = {node: rooms[node] for node in sorted(rooms, key=lambda node: node.name)}
-    roles = _hardest_first(gang.roles, rooms)
-    plan = _fill(roles, rooms, gang.minimum)
-    if plan is None and 1 < len(roles) <= FEW_ROLES:
-        plan = _fill(roles, _least_wanted_first(roles, rooms), gang.minimum)
-    if plan is None and len(roles) > 1 and len(gang.members) > gang.minimum:
-        plan = _fill(roles[::-1], rooms, gang.minimum)  # It is the hardest that may be left out.
-    if plan is None and len(roles) > 1 and len(gang.members) <= SMALL_GANG:
-        plan = _Search(roles, rooms, gang.minimum).run()
-    return plan
+    smallest = least(*(role.request for role in roles))
+    usable = (node for node, room in rooms.items() if fits(smallest, room))
+    rooms = {node: rooms[node] for node in sorted(usable, key=lambda node: node.name)}
+    roles, minimum, heads = hardest_first(roles, rooms), gang.minimum, set(gang.heads)
+
+    def is_sound(plan: Plan | None) -> bool:
+        return plan is not None and heads.issubset(plan) and not stranded(plan, ties_by_job(roles))
+
+    first_fits = () if gang.neighbours else _first_fits(gang, roles, rooms)
+    if plan := next(filter(is_sound, first_fits), None):
+        return Packing(plan)
+    if most_members(roles, rooms) < minimum:
+        return Packing(is_impossible=True)
+    if gang.neighbours and (plan := pack_clans(gang, roles, rooms, is_thorough=True)):
+        return Packing(plan)
+    tabulated = tabulate(roles, Draft(rooms), rooms, minimum, heads)
+    if tabulated.is_impossible:
+        return tabulated
+    followers_last = sorted(roles, key=lambda role: bool(role.ties and role.ties.near))
+    searched = search(followers_last, rooms, minimum, heads)
+    if searched.plan or searched.is_impossible:
+        return searched
+    if is_sound(tabulated.plan):
+        return tabulated
+    return Packing(next(filter(is_sound, one_by_one(roles, rooms, minimum, heads)), None))
 
 
 def first_fit(
@@ -53,7 +70,6 @@ def first_fit(
     """Place a minimum of the members, role by role. It asks for a node's room only if it must."""
     plan: Plan = {}
     left: dict[Node, Amounts | None] = dict.fromkeys(nodes)
-    taken_apart = set[Node]()
     to_spare = sum(len(role.jobs) for role in roles) - minimum
     smallest = least(*(role.request for role in roles))
     for role in roles:
@@ -61,13 +77,11 @@ def first_fit(
         for node, room in left.items():
             if not unplaced:
                 break
-            if not role.allows(node) or (role.apart and node in taken_apart):
+            if not role.allows(node):
                 continue
             room = left[node] = room or room_of(node)
             if not fits(role.request, room):
                 continue
-            if role.apart:
-                taken_apart.add(node)
             for _ in range(min(len(unplaced), role.places_in(room))):
                 plan[unplaced.pop()] = node
                 room = left[node] = minus(room, role.request)
@@ -85,19 +99,12 @@ def _fill(roles: Sequence[Role], rooms: Rooms, minimum: int) -> Plan | None:
     return first_fit(roles, rooms, rooms.__getitem__, minimum)
 
 
-def _hardest_first(roles: list[Role], rooms: Rooms) -> list[Role]:
-    """Put first the roles with the fewest places for each member, or else the largest."""
-    if len(roles) == 1:
-        return roles
-    roles = sorted(roles, key=lambda role: role.request, reverse=True)
-    if len(roles) > FEW_ROLES:
-        return roles
-
-    def places_each(role: Role) -> float:
-        places = (role.places_in(room) for node, room in rooms.items() if role.allows(node))
-        return sum(places) / len(role.jobs)
-
-    return sorted(roles, key=places_each)
+def _first_fits(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> Iterator[Plan | None]:
+    yield _fill(roles, rooms, gang.minimum)
+    if 1 < len(roles) <= FEW_ROLES:
+        yield _fill(roles, _least_wanted_first(roles, rooms), gang.minimum)
+    if len(roles) > 1 and len(gang.members) > gang.minimum:
+        yield _fill(roles[::-1], rooms, gang.minimum)  # It is the hardest that may be left out.
 
 
 def _least_wanted_first(roles: Sequence[Role], rooms: Rooms) -> Rooms:
@@ -108,43 +115,3 @@ def _least_wanted_first(roles: Sequence[Role], rooms: Rooms) -> Rooms:
         return sum(role.allows(node) and fits(role.request, room) for role in roles), room
 
     return {node: rooms[node] for node in sorted(rooms, key=wanted)}
-
-
-class _Search:
-    """The search goes depth first, a member at a time. It tries one of any like nodes."""
-
-    def __init__(self, roles: Sequence[Role], rooms: Rooms, minimum: int) -> None:
-        self._line = [(job, role) for role in roles for job in role.jobs]
-        self._left, self._minimum = dict(rooms), minimum
-        self._open_to = {node: tuple(role.allows(node) for role in roles) for node in rooms}
-        self._plan: Plan = {}
-        self._steps = STEPS
-
-    def run(self) -> Plan | None:
-        return self._plan if self._place_from(0) else None
-
-    def _place_from(self, at: int) -> bool:
-        if len(self._plan) == self._minimum:
-            return True
-        if len(self._plan) + len(self._line) - at < self._minimum or self._steps < 0:
-            return False
-        job, role = self._line[at]
-        for node in self._choices(job, role):
-            room = self._left[node]
-            self._plan[job], self._left[node] = node, minus(room, job.request)
-            if self._place_from(at + 1):
-                return True
-            del self._plan[job]
-            self._left[node] = room
-        return self._place_from(at + 1)
-
-    def _choices(self, job: Job, role: Role) -> Iterator[Node]:
-        taken_apart = {node for other, node in self._plan.items() if other.apart}
-        tried = set()
-        for node, room in self._left.items():
-            self._steps -= 1
-            is_open = role.allows(node) and not (job.apart and node in taken_apart)
-            look = room, self._open_to[node], node in taken_apart
-            if is_open and fits(job.request, room) and look not in tried:
-                tried.add(look)
-                yield node

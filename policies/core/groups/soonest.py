@@ -9,8 +9,9 @@ from itertools import islice
 
 from policies.core.amounts import Amounts
 from policies.core.groups.gang import Gang, Plan, Role
-from policies.core.groups.packing import HasLeft, pack
+from policies.core.groups.packing import pack
 from policies.core.model import Node
+from policies.core.ties import HasLeft
 
 Gain = tuple[Node, Amounts]  # From this step on, the node has this much room.
 

@@ -217,7 +217,7 @@ class GroupStarter:
         alike = [list(each) for _, each in groupby(line, lambda job: job.shape)]
         if not all(cluster.could_hold(each[0]) for each in alike):
             return None
-        roles = [Role(each[0].request, each[0].allowed_nodes, False, each) for each in alike]
+        roles = [Role(each[0].request, each[0].allowed_nodes, each) for each in alike]
         return first_fit(roles, cluster.nodes.values(), room_of, len(line)) if line else {}
 
 

@@ -93,6 +93,7 @@ class GangStarter(Rule):
                 return None
             return without_them.get(node, node.free)
 
+        has_left = {job.name for job in younger}.__contains__
         return cluster.gang_room.plan(
-            gang, lambda node: any_room.rank(member, node), room_on, without_them
+            gang, lambda node: any_room.rank(member, node), room_on, without_them, has_left
         )

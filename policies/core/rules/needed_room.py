@@ -4,6 +4,7 @@ A gang counts first on the free room, then on the ends that the timetable expect
 emptiest of the other nodes. One that would not fit even then needs nothing, and so blocks nobody.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterator
 from functools import cache, cached_property, reduce
 from itertools import islice
@@ -29,13 +30,17 @@ class Need(NamedTuple):
     amounts: Amounts
     job: Job  # This is one of its members.
     above: int  # Only jobs of at least this priority may use the room.
+    tied: tuple[Job, ...] = ()  # These members would go there, and a pod may clash with them.
 
 
 def needs_of(gang: Gang, plan: Plan, above: int) -> list[Need]:
     amounts: dict[Node, Amounts] = {}
+    tied = defaultdict[Node, list[Job]](list)
     for job, node in plan.items():
         amounts[node] = plus(amounts[node], job.request) if node in amounts else job.request
-    return [Need(node, each, gang.oldest, above) for node, each in amounts.items()]
+        if job.neighbours:
+            tied[node].append(job)
+    return [Need(node, each, gang.oldest, above, (*tied[node],)) for node, each in amounts.items()]
 
 
 class NeededRoom:

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator
 
 from policies.core.amounts import SECOND, Amounts, fits, minus
 from policies.core.cluster import Cluster
+from policies.core.groups.draft import shut_by
 from policies.core.groups.gang import Gang, Plan
 from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
@@ -94,11 +95,15 @@ class Withholding(Rule):
         """Return the nodes on which the job would take needed room, and a job that needs each."""
         left: dict[Node, Amounts] = {}
         closed: dict[Node, Job] = {}
-        for need in self.needs_above(job.priority):
+        needs = self.needs_above(job.priority)
+        for need in needs:
             node = need.node
             left[node] = minus(left.get(node, node.free), need.amounts)
             if not fits(job.request, tuple(max(0, amount) for amount in left[node])):
                 closed.setdefault(node, need.job)
+        if places := self._places_in(need for need in needs if need.job.group != job.group):
+            for node in shut_by(places, (job.name,), self._cluster.nodes.values()):
+                closed.setdefault(node, next(iter(places)))
         return closed
 
     def kept_for(self) -> dict[Node, Job]:
@@ -117,6 +122,12 @@ class Withholding(Rule):
     def _withhold(self, needs: Iterable[Need]) -> None:
         for need in needs:
             self._cluster.withhold(need.node, need.amounts)
+            if need.tied:
+                self._cluster.gang_room.withheld.update(self._places_in([need]))
+
+    def _places_in(self, needs: Iterable[Need]) -> Plan:
+        waits = self._cluster.gangs.holds
+        return {job: need.node for need in needs for job in need.tied if waits(job)}
 
     def _start_if_free(
         self, gang: Gang, promised: Plan, queue: Queue, needs: list[Need]

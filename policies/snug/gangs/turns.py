@@ -92,7 +92,9 @@ class GangTurns(Turns[Gang]):
         timetable = self._most_patient_timetable(turn)
         present = (node for node in turn.nodes if self._cluster.nodes.get(node.name) is node)
         rooms = {node: timetable.room_in_the_end(node) for node in present}
-        return turn.holder.is_foreseen and pack(turn.holder, rooms) is not None
+        gang = turn.holder
+        leaving = {name for name, node in gang.around().items() if timetable.will_leave(name, node)}
+        return gang.is_foreseen and pack(gang, rooms, leaving.__contains__) is not None
 
     def _claim_afresh(self, turn: Turn[Gang]) -> None:
         cluster, turn.nodes = self._cluster, ()

@@ -239,17 +239,6 @@ def test_a_member_that_requests_nothing_counts_and_waits_for_the_rest(gate):
     assert pool.running.keys() == {"g-launcher", "g0", "g1"}
 
 
-def test_members_that_keep_apart_get_a_node_each():
-    term = {"labelSelector": {}, "topologyKey": "kubernetes.io/hostname"}
-    apart = {"podAntiAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": [term]}}
-    pool = Pool("ab")
-    pool.gang("g", 3, size=1, affinity=apart)
-    assert not pool.running
-
-    pool.add_node("c", 10)
-    assert sorted(pool.running.values()) == ["a", "b", "c"]
-
-
 @pytest.mark.parametrize("end", ["finish", "delete"])
 def test_pods_past_a_gangs_minimum_are_ordinary(end):
     pool = Pool("ab")

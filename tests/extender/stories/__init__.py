@@ -5,7 +5,8 @@ turns a seed into a pool and some stories: `groups.py` is one, and `gangs.py` th
 plays a seed in a `world.py`, and `checks.py` judges it. Other tests share the marks below.
 """
 
-HOST_PORT = [{"name": "side", "ports": [{"containerPort": 80, "hostPort": 80}]}]
+PORTS = [{"containerPort": 80, "hostPort": 80}]
+HOST_PORT = [{"name": "side", "restartPolicy": "Always", "ports": PORTS}]
 TERM = {"labelSelector": {"matchLabels": {"app": "none"}}, "topologyKey": "zone"}
 UNUSABLE = {
     "claim": {"volumes": [{"name": "v", "persistentVolumeClaim": {"claimName": "absent"}}]},

@@ -18,7 +18,7 @@ from simulator.verdict import next_step
 from simulator.verdict.changes import Party
 from simulator.verdict.judge import judge
 from simulator.verdict.wording import fewer_nodes
-from tests.builders import run_snugfit
+from tests.builders import hard_to_pack, run_snugfit
 from tests.simulator.reading import load, on_nodes_of_ten, save, seconds
 
 THREE = ["snug", "most-allocated", "least-allocated"]
@@ -288,6 +288,23 @@ def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path
     for policies in "all", "snug":
         _, out, _ = run_snugfit("simulate", "--jobs", jobs, "--nodes", 1, "--policy", policies)
         assert "The real waits came from outside the model" in " ".join(out.split())
+
+
+@pytest.mark.parametrize("beside", ["", "lone,0,100,1,,\n"], ids=["alone", "beside a job"])
+@pytest.mark.parametrize("command", ["simulate", "bound"])
+def test_a_gang_for_which_no_packing_is_found_is_not_called_impossible(tmp_path, command, beside):
+    rows = "".join(f"m{at},0,100,{size},g,90\n" for at, size in enumerate(hard_to_pack()))
+    jobs = save(
+        tmp_path, "jobs.csv", f"name,arrival,duration,cpu,pod_group,min_count\n{beside}{rows}"
+    )
+    flags = "--jobs", jobs, "--nodes", 30, "--capacity", "cpu=10000"
+
+    _, out, err = run_snugfit(command, *flags, status=None)
+
+    said = " ".join((out + err).split())
+    assert "no way was found to pack a gang on the empty nodes, though there may be one" in said
+    assert "could hold" not in said
+    assert "could ever hold" not in said
 
 
 def test_when_nothing_fits_the_cause_takes_the_place_of_the_table(tmp_path):
