@@ -148,6 +148,15 @@ class LiveGang:
             return Ahead(waiting[0].pod, bool(with_room), self.prospect.minimum - with_room)
         return None
 
+    def note_extras(self, count: Headcount) -> None:
+        """Members past the minimum stay so, unless all that ran are lost and it can begin anew."""
+        is_whole = count.settled >= count.minimum > 1
+        coming = sum(more for _, more in self.prospect.awaited)
+        has_enough = count.settled + count.able + coming >= count.minimum
+        if is_whole or (has_enough and not (count.has_begun or self.succeeded)):
+            for member in self.members.values():
+                member.is_extra = is_whole
+
     def count_heads(self) -> Headcount:
         """Count the pods.
 
@@ -220,9 +229,7 @@ class LiveGangs:
                 gang.let_leader_go(turns)
                 count = gang.count_heads()
                 gang.group.review(count)
-                if count.settled >= count.minimum > 1:
-                    for member in gang.members.values():
-                        member.is_extra = True
+                gang.note_extras(count)
                 if gang.has_ties:
                     gang.note_ties(can_plan_ties)
                 was_open, gang.was_open = gang.was_open, gang.group.is_open
