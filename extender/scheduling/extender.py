@@ -26,7 +26,7 @@ from extender.scheduling.grace import Grace
 from extender.scheduling.journal import Journal
 from extender.scheduling.metrics import FailOpen, Metrics
 from extender.scheduling.outbox import Outbox
-from extender.scheduling.preemption.verb import may_preempt
+from extender.scheduling.preemption.verb import Candidates, allowed_nodes
 from extender.scheduling.prioritize import score
 from extender.scheduling.reasons import HoldReason, hold_message
 from extender.scheduling.refusal import WakeRefusal
@@ -240,21 +240,24 @@ class Extender:
                     return score(cache.pool, pod, pending, offered)
         return {}
 
-    def may_preempt(self, pod: Pod) -> bool:
-        """Let the watch catch up before a veto: kube-scheduler may have seen the room go first."""
-        asked_at, deadline = self.clock(), time.monotonic() + CATCH_UP
-        while not self._may_preempt(pod, asked_at):
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(CATCH_UP / 20)
-        return True
+    def preempt(self, pod: Pod, candidates: Candidates) -> list[str]:
+        """Return the nodes on which the pod may preempt.
 
-    def _may_preempt(self, pod: Pod, asked_at: int) -> bool:
+        Let the watch catch up before a veto: kube-scheduler may have seen the room go first.
+        """
+        asked_at, deadline = self.clock(), time.monotonic() + CATCH_UP
+        while not (nodes := self._allowed_nodes(pod, candidates, asked_at)):
+            if time.monotonic() > deadline:
+                break
+            time.sleep(CATCH_UP / 20)
+        return nodes
+
+    def _allowed_nodes(self, pod: Pod, candidates: Candidates, asked_at: int) -> list[str]:
         with self._in_time() as in_time:
             if in_time:
                 with self._instant() as cache:
-                    return may_preempt(cache, self._cycle.preemption, pod, asked_at)
-        return False  # An eviction cannot be undone, and the pod will be tried again.
+                    return allowed_nodes(cache, self._cycle.preemption, pod, candidates, asked_at)
+        return []  # An eviction cannot be undone, and the pod will be tried again.
 
     def _may_be_in_a_gang(self, pod: Pod) -> bool:
         """This only looks things up, so it needs no lock."""

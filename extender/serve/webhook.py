@@ -78,7 +78,8 @@ def webhook_routes(extender: Extender) -> Blueprint:
     @verb("preempt")
     def preempt() -> dict[str, Any]:
         pod, victims = _read(_read_preemption)
-        return {"NodeNameToMetaVictims": victims if extender.may_preempt(pod) else {}}
+        uids = {node: {each.uid for each in its.pods or ()} for node, its in victims.items()}
+        return {"NodeNameToMetaVictims": {n: victims[n] for n in extender.preempt(pod, uids)}}
 
     return routes
 

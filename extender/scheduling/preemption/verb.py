@@ -1,20 +1,73 @@
-"""`preempt` sees that a pod which waits only because we hold it evicts nobody."""
+"""`preempt` sees that a pod which waits only because we hold it evicts nobody.
 
+It also keeps a pod from preempting its way into room that kube-scheduler does not know is taken.
+"""
+
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import reduce
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
-from policies.core.amounts import SECOND
+from policies.core.amounts import SECOND, fits, minus, plus
 from policies.core.groups.gang import Gang
 from policies.core.groups.group import Stage
+from policies.core.rules.needed_room import Need
 
 ONE_TRY = SECOND  # kube-scheduler goes from `filter` to `preempt` within this time.
 
 
-def may_preempt(cache: Cache, gangs: GangPreemption, pod: Pod, asked_at: int) -> bool:
+Candidates = Mapping[str, Collection[str]]  # Each node has the UIDs of its victims.
+
+
+def allowed_nodes(
+    cache: Cache, gangs: GangPreemption, pod: Pod, candidates: Candidates, asked_at: int
+) -> list[str]:
+    """Return the nodes on which the pod may evict kube-scheduler's choice of victims."""
+    if not _may_preempt(cache, gangs, pod, asked_at):
+        return []
+    pending = cache.pending.get(pod.uid)
+    if pending is None or not cache.enforcing or cache.pool.request_of(pod) is None:
+        return [*candidates]
+    needs = cache.pool.decider.withholding.needs_above(pod.priority)
+    return [
+        n for n, victims in candidates.items() if _leaves_room(cache, pending, n, victims, needs)
+    ]
+
+
+def _leaves_room(
+    cache: Cache, pending: PendingPod, name: str, victims: Collection[str], needs: list[Need]
+) -> bool:
+    """Say whether the pod would leave room for the gangs and groups that it does not outrank."""
+    pool, priority = cache.pool, pending.pod.priority
+    reserved = cache.reserved.get(name, ())
+    rivals = [each for each in reserved if each is not pending and each.pod.priority >= priority]
+    # A nomination takes the free room at once, long before the victims have gone.
+    if any(_is_an_unbound_member(cache, each) for each in rivals):
+        return False
+    if not (needed := [need.amounts for need in needs if need.node.name == name]):
+        return True
+    node, residents = pool.cluster.nodes[name], pool.residents.get(name, {}).values()
+    leaving = [each for each in residents if each.deleting or each.uid in victims]
+    leaving += (each.pod for each in reserved if each not in rivals)
+    room = reduce(plus, (pool.amounts(each.requests) for each in leaving), node.free)
+    room = reduce(minus, [*needed, node.overdrawn] if node.overdrawn else needed, room)
+    return fits(pool.amounts(pending.pod.requests), tuple(max(0, amount) for amount in room))
+
+
+def _is_an_unbound_member(cache: Cache, pending: PendingPod) -> bool:
+    """A lone pod may lose its room to a preemptor. A member's group would be left in part."""
+    if pending.state is not State.ASSIGNED:
+        return False
+    group = cache.pool.cluster.groups.of(pending.job) if pending.job else None
+    is_awaited = group is not None and len(group.running) > 1 and not group.independent
+    return is_awaited or cache.gangs.governing(pending) is not None
+
+
+def _may_preempt(cache: Cache, gangs: GangPreemption, pod: Pod, asked_at: int) -> bool:
     """Refuse in the try that we held: the pod fits somewhere, and only we keep it from there.
 
     kube-scheduler skips `filter` when nothing fits, so the hold may belong to an earlier try.
