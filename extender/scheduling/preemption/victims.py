@@ -16,11 +16,14 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.pending_pod import PendingPod, State
 from policies.core.amounts import Amounts, fits, minus, plus
 from policies.core.groups.gang import Gang, Plan
+from policies.core.groups.packing import pack
 from policies.core.groups.soonest import Gain, pack_soonest
 from policies.core.model import Node
 from policies.core.rules.needed_room import needs_of
 
 Test = Callable[[Pod], bool]
+
+SECOND_THOUGHTS = 8  # So many nodes are tried for whether their victims can be spared.
 
 
 class Clearance(NamedTuple):
@@ -59,6 +62,25 @@ class Victims:
         plan = pack_soonest(self._gang, self._gains(), self._can_leave)
         if plan is None:
             return None
+        clearance = self._clearance_for(plan)
+        for name in [*dict.fromkeys(pod.node for pod in clearance.victims)][:SECOND_THOUGHTS]:
+            clearance = self._sparing(name, clearance) or clearance
+        return clearance
+
+    def _sparing(self, name: str, clearance: Clearance) -> Clearance | None:
+        """Do without one node's victims. A dearer eviction may have made cheap ones needless."""
+        rest = {pod.uid: pod for pod in clearance.victims if pod.node != name}
+        if not 0 < len(rest) < len(clearance.victims):
+            return None
+        nodes, rooms = self._pool.cluster.nodes, dict(self._free_rooms)
+        for node in dict.fromkeys(nodes[pod.node] for pod in rest.values()):
+            freed = (self._pool.amounts(p.requests) for p in rest.values() if p.node == node.name)
+            rooms[node] = self._at_least_nothing(reduce(plus, freed, self._balance(node)))
+        usable = {node: room for node, room in rooms.items() if self._places(node, room)}
+        plan = pack(self._gang, usable, lambda uid: uid in rest or self._has_left(uid))
+        return self._clearance_for(plan) if plan else None
+
+    def _clearance_for(self, plan: Plan) -> Clearance:
         clearance = Clearance(plan, [], [], [])
         clashing = self._pool.cluster.gang_room.in_the_way(plan)
         needs = {need.node: need.amounts for need in needs_of(self._gang, plan, 0)}
@@ -82,9 +104,7 @@ class Victims:
 
     def _gains(self) -> Iterator[Gain]:
         """Yield the room that costs no eviction, and then more and more, the cheapest first."""
-        nodes = self._pool.cluster.nodes.values()
-        usable = [node for node in nodes if any(role.allows(node) for role in self._gang.roles)]
-        rooms = {node: self._room(node) for node in usable}
+        rooms = self._free_rooms
         yield from ((node, room) for node, room in rooms.items() if self._places(node, room))
         steps = [step for node, room in rooms.items() for step in self._steps_on(node, room)]
         steps.sort(key=lambda step: step[0])
@@ -171,6 +191,12 @@ class Victims:
         is_in_a_gang = self._group_of(pod) in self._cache.gangs.by_group
         seniority = -(pod.started or 0)
         return Cost(pod.uid in self._over_budget, pod.priority, is_in_a_gang, 0, seniority)
+
+    @cached_property
+    def _free_rooms(self) -> dict[Node, Amounts]:
+        nodes = self._pool.cluster.nodes.values()
+        usable = (node for node in nodes if any(role.allows(node) for role in self._gang.roles))
+        return {node: self._room(node) for node in usable}
 
     @cached_property
     def _ranked(self) -> list[Pod]:
