@@ -43,8 +43,7 @@ def answer(cache: Cache, offer: Offer) -> Answer:
 
     # 1. A pod that has preempted is never held.
     if offer.is_nominated:
-        nominated = offer.copy.nominated
-        return Answer(standing, [nominated] if nominated in offer.nodes else offer.nodes)
+        return _for_a_nominated_pod(cache, offer, standing)
 
     # 2. A gang's member waits for its gang, and then goes where the gang has room.
     if gang and (for_its_gang := _for_a_member(cache, offer, gang, standing)):
@@ -93,6 +92,23 @@ def _standing(cache: Cache, offer: Offer) -> HoldReason | Standing:
     if pending.unmodelled:
         return Standing.UNMODELLED
     return Standing.ADVISING if offer.nodes and cache.pool.settings.advise else Standing.NO_ROOM
+
+
+def _for_a_nominated_pod(cache: Cache, offer: Offer, standing: HoldReason | Standing) -> Answer:
+    """If room comes free elsewhere first, the pod takes it in our books too.
+
+    A gang that we had given that room would otherwise be bound in part.
+    """
+    pending, pool = offer.pending, cache.pool
+    if offer.copy.nominated in offer.nodes:
+        return Answer(standing, [offer.copy.nominated])
+    in_the_pool = [name for name in offer.nodes if name in pool.cluster.nodes]
+    if not (cache.enforcing and pending.job and in_the_pool):
+        return Answer(standing, offer.nodes)
+    room = UnmodelledRoom(cache, pending, in_the_pool)
+    nodes = room.best_nodes()
+    taking = room.taking(nodes[0]) if nodes else Taking(in_the_pool[0], [])
+    return Answer(standing, [taking.node], takes=taking)
 
 
 def _for_a_member(

@@ -15,7 +15,11 @@ from extender.scheduling.cycle import Cycle
 from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.offer import COMPLETE_BELOW, Offer
-from extender.scheduling.offered_room import moves_for_member, outranked_room
+from extender.scheduling.offered_room import (
+    in_the_way_of_a_higher_priority,
+    moves_for_member,
+    outranked_room,
+)
 from extender.scheduling.pending_pod import Doubt, Hold, State
 from extender.scheduling.reasons import STEADY_MESSAGE, HoldReason, hold_message
 from extender.scheduling.timers import Timers
@@ -48,6 +52,7 @@ class Filter:
         self._note_offer(offer)
         is_kept_to_the_sample = self._keep_a_new_pod_to_the_sample(offer)
         self._decide()
+        self._make_way_for_a_higher_priority(offer)
 
         # 2. If the pod has none of the offered nodes, decide again where that could help.
         if is_kept_to_the_sample and not offer.pending.node:
@@ -98,6 +103,12 @@ class Filter:
             del self._news.dirty[pending]
             self._news.afresh[pending] = Afresh(only=only)
         return bool(only)
+
+    def _make_way_for_a_higher_priority(self, offer: Offer) -> None:
+        """One that came after the pod got its room may be gated, and so has had no offer yet."""
+        if displaced := in_the_way_of_a_higher_priority(self._cache, offer.pending):
+            self._news.afresh.update(dict.fromkeys(displaced, Afresh()))
+            self._decide()
 
     # Step 2.
 

@@ -168,6 +168,27 @@ def outranked_room(cache: Cache, offer: Offer) -> Taking | None:
     return None
 
 
+def in_the_way_of_a_higher_priority(cache: Cache, pending: PendingPod) -> list[PendingPod]:
+    """Return the pod and its like, if a queued pod that outranks them would fit but for them.
+
+    The members of a gang that has begun to bind stay, since it would be split.
+    """
+    cluster, priority = cache.pool.cluster, pending.pod.priority
+    highest = next(iter(cluster.queues), None)
+    if highest is None or highest.priority <= priority or not _can_make_way(cache, pending):
+        return []
+    reserved = cache.reserved[pending.node]
+    lower = [p for p in reserved if p.pod.priority <= priority and _can_make_way(cache, p)]
+    room = cache.room_without(pending.node, lower)
+    shape = cluster.priorities.first(cluster.nodes[pending.node], room)
+    return lower if shape and shape.oldest.priority > priority else []
+
+
+def _can_make_way(cache: Cache, pending: PendingPod) -> bool:
+    gang = cache.gangs.governing(pending)
+    return pending.state is State.ASSIGNED and not (gang and gang.group.headcount.has_begun)
+
+
 def moves_for_member(cache: Cache, offer: Offer, gang: LiveGang) -> Moves:
     """Return the moves that give a member an offered node, and leave its gang all of its room."""
     swaps, moves = _swaps(cache, offer, gang), _moves(cache, offer)

@@ -84,6 +84,8 @@ class FullScheduler(Stage):
         for other in self._nominated_to(node):
             if other.priority < pod.priority:
                 self._nominate(other, "")
+        if self.watching:  # Evictions take long enough for the extender to hear of them.
+            self.deliver()
 
     def _awaits_its_victims(self, pod, rejected):
         api = self.api

@@ -9,6 +9,7 @@ sees 8Gi and nothing. The room of a gang's victims is withheld from the gang's o
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 from policies.core.amounts import SECOND, Amounts, fits, minus
 from policies.core.cluster import Cluster
@@ -54,8 +55,16 @@ class Withholding(Rule):
         for gang, plan in self._promised():
             if gang.priority == queue.priority:
                 needs = self._start_if_free(gang, plan, queue, needs)
+        outranking = {need.node: cluster.priorities.first_above(queue, need.node) for need in needs}
         self._withhold(needs)
-        self._latest |= dict.fromkeys(needs)
+        # The policy can no longer see that a job which it holds fits there, and outranks these.
+        hidden = [
+            Need(node, node.capacity, shape.oldest, shape.oldest.priority)
+            for node, shape in outranking.items()
+            if shape and not cluster.outranked(queue, node)
+        ]
+        self._withhold(hidden)
+        self._latest |= dict.fromkeys([*needs, *hidden])
 
     def resume(self) -> None:
         """Withhold all of this round's needs again, from the rules that serve every priority."""
@@ -135,7 +144,11 @@ class Withholding(Rule):
         """Start a gang in the room that it was promised, if it can. Return the needs left."""
         cluster = self._cluster
         others = [need for need in needs if need.job is not gang.oldest]
-        self._withhold(others)
+        # A later promise to an equal has counted on this one, and must not delay it.
+        earlier = {*takewhile(lambda key: key != gang.key, self.promises)}
+        self._withhold(
+            n for n in others if n.job.priority > gang.priority or n.job.group in earlier
+        )
         nodes = (node for node in promised.values() if cluster.nodes.get(node.name) is node)
         plan = pack(gang, {node: node.free for node in nodes if not cluster.outranked(queue, node)})
         cluster.withhold_nothing()

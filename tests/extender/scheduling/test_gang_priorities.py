@@ -384,3 +384,120 @@ def test_a_gang_that_is_held_off_free_room_for_a_higher_gang_evicts_nobody(gated
 
     assert pool.running.keys() == {"high", "service", "low"}
     assert pool.evicted == []
+
+
+def test_a_gang_spares_a_cheap_victim_that_a_dearer_one_has_made_needless():
+    pool = Pool("ab")
+    pool.run("dear", 64, "a", priority=5)
+    pool.run("high", 56, "b", priority=1000)
+    pool.run("cheap", 8, "b")
+    pool.gang("g", 40, 8)
+
+    assert pool.evicted == ["dear"]
+
+
+def test_a_gang_starts_once_its_own_victims_are_gone_though_a_later_gangs_are_not():
+    pool = Pool("a")
+    pool.run("slow", 32, "a", priority=5, terminationGracePeriodSeconds=300)
+    pool.run("quick", 32, "a")
+    pool.gang("first", 16, 16)
+    pool.advance(1)
+    pool.gang("second", 16, 16)
+    pool.advance(GRACE)
+
+    assert pool.evicted == ["quick", "slow"]
+    assert pool.running.keys() == {"slow", "first0", "first1"}
+
+
+@with_and_without_gates
+@pytest.mark.parametrize("priority", [10, 1000])
+def test_no_pod_preempts_its_way_into_room_that_a_gang_has_evicted_for(gated, priority):
+    pool = Pool("a", gated=gated)
+    pool.run("low", 64, "a")
+    pool.gang("g", 32, 32)
+    pool.add("rival", 16, priority)
+    pool.advance(GRACE + 1)
+
+    assert pool.running.keys() == {"g0", "g1"}
+
+
+def test_no_lower_priority_preempts_its_way_into_room_that_a_waiting_gang_needs():
+    pool = Pool("a")
+    pool.run("low", 64, "a")
+    pool.gang("g", 32, 32, **NEVER)
+    pool.add("middle", 16, priority=10)
+    pool.finish("low")
+
+    assert pool.evicted == []
+    assert pool.running.keys() == {"g0", "g1"}
+
+
+def gang_pods(pool, *sizes, minimum, **spec):
+    """Make members of which nobody has heard yet."""
+    marks = {"snugfit/pod-group": "g", "snugfit/min-count": str(minimum)}
+    for size in sizes:
+        pool.create(f"g{len(pool.api.pods)}", size, metadata={"annotations": marks}, **spec)
+
+
+def members_running(pool):
+    return sum(name.startswith("g") for name in pool.running)
+
+
+def test_no_pod_preempts_its_way_into_the_room_of_a_member_that_is_about_to_be_bound():
+    pool = Pool("ab")
+    pool.run("high", 40, "a", priority=1000)
+    pool.run("low", 40, "b")
+    gang_pods(pool, 24, 24, minimum=2, priority=10)
+    pool.deliver()
+    pool.create("rival", 64, priority=10)
+    pool.try_pod("rival")
+    pool.settle()
+
+    assert members_running(pool) == 2
+
+
+def test_a_nominated_pod_that_takes_a_gangs_room_on_another_node_does_not_split_it():
+    pool = Pool("a")
+    pool.run("low", 64, "a")
+    pool.add("urgent", 32, priority=10)
+    pool.gang("g", 24, 24, priority=0)
+    pool.add_node("b", 64)
+
+    assert pool.running == {"low": "a", "urgent": "b"}
+
+
+def test_members_past_the_minimum_start_together_once_all_that_ran_are_lost():
+    pool = Pool("a")
+    pool.gang("g", 32, 32, 32, 32, minimum=2, priority=0)
+    pool.create("other", 32, nodeName="a")
+    for name in "g0", "g1":
+        pool.api.delete(name)
+    pool.settle()
+    assert members_running(pool) == 0
+
+    pool.finish("other")
+    assert members_running(pool) == 2
+
+
+def test_a_lower_priority_gives_up_reserved_room_to_a_gated_pod_that_came_just_after_it():
+    pool = Pool("a", gated=True)
+    pool.create("low", 40, **pool.gate)
+    pool.deliver()
+    pool.add("urgent", 40, priority=10)
+    pool.advance(5)
+
+    assert pool.evicted == []
+    assert pool.running == {"urgent": "a"}
+
+
+def test_room_that_is_withheld_for_a_gang_does_not_hide_a_held_pod_from_lower_priorities():
+    pool = Pool("a", "vqs")
+    pool.add("first", 8, priority=10)
+    pool.add("held", 24, priority=10)
+    assert "held" not in pool.running
+    pool.gang("g", 20, 20, priority=5)
+    pool.add("low", 8)
+    pool.advance(5)
+
+    assert pool.evicted == []
+    assert "low" not in pool.running
