@@ -12,9 +12,9 @@ from tests.e2e.live import GATED, live_on
 
 # These files take longest, so they begin first, and no worker is left alone with one at the end.
 LONGEST = [
-    "faults", "image", "at_scale", "gangs", "tutorials", "argo", "kueue", "chart_installed",
-    "sweep_on_dask", "scheduling", "pod_groups", "chart_gates", "holds", "unusable_room",
-    "packaging", "record",
+    "faults", "image", "at_scale", "gangs", "tutorials", "argo", "kueue", "leader_worker_sets",
+    "chart_installed", "sweep_on_dask", "scheduling", "pod_groups", "chart_gates", "holds",
+    "unusable_room", "packaging", "record",
 ]  # fmt: skip
 
 

@@ -10,6 +10,8 @@ import urllib3
 from tests.e2e.control_plane import PODS
 from tests.e2e.processes import eventually
 
+READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
+
 
 class Kubelet:
     """A kubelet ends each bound pod after the seconds that `durations` has for its name.

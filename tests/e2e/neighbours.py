@@ -10,14 +10,13 @@ from tests.builders import make_pod
 from tests.e2e import build
 from tests.e2e.certificates import self_signed
 from tests.e2e.control_plane import PODS, collection_of
-from tests.e2e.kubelet import Kubelet
+from tests.e2e.kubelet import READY, Kubelet
 from tests.e2e.live import IN_THE_BACKGROUND
 from tests.e2e.processes import START_UP, eventually, free_port
 
 KUEUE, LWS = "kueue.x-k8s.io/v1beta2", "leaderworkerset.x-k8s.io/v1"
 QUEUED = {"kueue.x-k8s.io/queue-name": "team"}
 URGENT = {"kueue.x-k8s.io/priority-class": "urgent"}  # Kueue alone knows of this priority.
-READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
 
 # Each program's webhook changes a pod with these marks, which shows whether it is being called.
 PROBES = {

@@ -8,13 +8,12 @@ import pytest
 from extender.kube.objects.pods import read_pod
 from tests.builders import decoded, make_pod
 from tests.e2e.control_plane import PODS
-from tests.e2e.kubelet import Kubelet
+from tests.e2e.kubelet import READY, Kubelet
 from tests.e2e.learnt import KEEP_HISTORY, stop_and_read
 from tests.e2e.live import KEPT_FOR_LARGE, owned_by
 from tests.e2e.processes import eventually
 from tests.extender.history.support import counts
 
-READY = {"phase": "Running", "conditions": [{"type": "Ready", "status": "True"}]}
 # These Jobs' pods end at once, and so would rightly go before a large pod of the usual duration.
 BRIEF = {"annotations": {"snugfit/template": "brief", "snugfit/estimate": "0.001s"}}
 

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.e2e.control_plane import PODS
+from tests.e2e.live import GATED
 from tests.e2e.neighbours import (
     LWS,
     QUEUED,
@@ -88,7 +89,9 @@ def test_one_replica_runs_whole_again_after_a_worker_is_lost(live, controller, g
     assert set(running_by_uid(live).values()) in REPLICAS
 
 
-@pytest.mark.parametrize(("nodes", "surge"), [("abcd", 0), ("abcdef", 1)], ids=["full", "surge"])
+@pytest.mark.parametrize(
+    ("nodes", "surge", "gate"), [("abcd", 0, {}), ("abcdef", 1, GATED)], ids=["full", "surge"]
+)
 def test_a_rolling_update_replaces_every_replica(live, controller, gate, nodes, surge):
     start(live, nodes)
     limits = {"maxSurge": surge, "maxUnavailable": 1 - surge}
@@ -107,7 +110,7 @@ def test_a_rolling_update_replaces_every_replica(live, controller, gate, nodes, 
     eventually(is_rolled_out, "the update", timeout=120, pause=0.1)
 
 
-@pytest.mark.parametrize("policy", ["LeaderCreated", "LeaderReady"])
+@pytest.mark.parametrize(("policy", "gate"), [("LeaderCreated", {}), ("LeaderReady", GATED)])
 def test_one_replica_starts_whole_of_two_that_kueue_admits(installed, live, gate, policy):
     """Kueue gives each leader its group's size, even if the workers are made only after it."""
     with neighbours_on(live, "kueue", "lws"):
