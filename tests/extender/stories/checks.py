@@ -116,13 +116,14 @@ class Checks:
                 self._note(Fault.EVICTED_IN_VAIN, f"{story} has evicted, and has not started")
 
     def _check_that_gangs_start_whole(self, bindings):
-        """If none of a gang ran, then all that it lacks must be bound in the same instant."""
+        """If none of a gang ran as an instant began, all that it lacks must be bound in it."""
         by_story = {}
         for binding in bindings:
             by_story.setdefault(story_of(binding.name), []).append(binding)
         for story, its in by_story.items():
             before = its[0].before
-            ran = (p for p in before.pods.values() if p.node and not (p.finished or p.deleting))
+            ran = [p for p in before.pods.values() if p.node and not (p.finished or p.deleting)]
+            ran += (each.victim for each in self.api.evictions if each.at == before.at)
             lacked = before.lacks.get(story, 0)
             if len(its) < lacked and not any(story_of(pod.name) == story for pod in ran):
                 self._note(Fault.SPLIT, f"{len(its)} of the {lacked} that {story} lacked")
@@ -149,31 +150,42 @@ class Checks:
             self._note(Fault.ERROR, "the log has its traceback")
         end = Moment(self.world)
         waiting = [pod for pod in end.waiting if story_of(pod.name) in unfinished]
-        if stranded := [pod.name for pod in waiting if end.can_start(pod, end.placed)]:
+        if stranded := [
+            pod.name for pod in waiting if end.can_start(pod, end.placed, with_any_members=True)
+        ]:
             self._note(Fault.STRANDED, " ".join(stranded))
         elif stuck := self._foreseeable_deadlock(end, waiting):
             self._note(Fault.DEADLOCK, " ".join(sorted(stuck)))
 
     def _foreseeable_deadlock(self, end, waiting):
-        """Return stories that block one another with pods that all existed at their last binding.
+        """Return stories that block one another with pods that existed at the fatal binding.
 
         Otherwise the deadlock came of a pod that was made later: a child, a rollout's next replica
         or a replacement. Until then its story looked like one that would end by itself.
         """
-        stuck = {story_of(p.name) for p in waiting} & {story_of(name) for name in end.placed}
-        while stuck:
-            placed = {name: node for name, node in end.placed.items() if story_of(name) in stuck}
-            last = next(each for each in reversed(self._bindings) if each.name in placed)
-            known = {pod.uid for pod in last.before.waiting}
-            for story in sorted(stuck):
-                pods = [pod for pod in end.waiting_of(story) if pod.uid in known]
-                needed = min(len(pods), end.lacks.get(story) or len(pods))
-                if not pods or end.can_place(pods, needed, placed):
-                    stuck.remove(story)
-                    break
-            else:
-                break
-        return stuck
+        stories, placed = {story_of(pod.name) for pod in waiting}, {}
+        for binding in self._bindings:
+            pod = end.pods.get(binding.name)
+            if binding.name in end.placed and pod.uid == binding.pod.uid:
+                if story_of(binding.name) in stories:
+                    placed[binding.name] = binding.node
+                if _blocked(end, placed, end.waiting):
+                    known = {pod.uid for pod in binding.before.waiting}
+                    pods = [pod for pod in end.pods.values() if pod.uid in known]
+                    return _blocked(end, placed, pods)
+        return set()
+
+
+def _blocked(end, placed, pods):
+    """Return the stories of `placed` that can never add their other pods, if the rest all end."""
+    stories = {story_of(name) for name in placed}
+    for story in sorted(stories):
+        rest = [pod for pod in pods if story_of(pod.name) == story and pod.name not in placed]
+        needed = min(len(rest), end.lacks.get(story) or len(rest))
+        if not rest or end.can_place(rest, needed, placed):
+            others = {name: node for name, node in placed.items() if story_of(name) != story}
+            return _blocked(end, others, pods)
+    return stories
 
 
 def _without(placed, names):

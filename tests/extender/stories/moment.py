@@ -15,8 +15,8 @@ class Moment:
     def waiting_of(self, story):
         return [pod for pod in self.waiting if story_of(pod.name) == story]
 
-    def can_start(self, pod, placed):
-        """Say whether a waiting pod fits. If its gang lacks members, enough of them must."""
+    def can_start(self, pod, placed, with_any_members=False):
+        """Say whether a waiting pod fits. If its gang lacks members, so many of the oldest must."""
         promised = {
             other.name: other.nominated
             for other in self.waiting
@@ -28,7 +28,9 @@ class Moment:
         if lacks <= 1:
             return self.can_place([pod], 1, placed | promised)
         members = [each for each in self.waiting_of(story) if each.name not in promised]
-        return self.can_place(members, lacks, placed | promised)
+        return self.can_place(
+            members if with_any_members else members[:lacks], lacks, placed | promised
+        )
 
     def can_place(self, pods, count, placed):
         """Try every way to place so many of the pods. The first must be among them."""

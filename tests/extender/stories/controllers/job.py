@@ -58,7 +58,10 @@ class Job(Controller):
         self.is_done = self._over == len(self.seconds)
 
     def lacks(self):
-        return max(0, super().lacks() - self._over)
+        """Successes count towards the minimum, and pods that will never be made are not missed."""
+        running = sum(bool(pod.node) for pod in self.active())
+        left = len(self.seconds) - self._over
+        return max(0, min(self.minimum - len(self.succeeded), left) - running)
 
     @property
     def _over(self):
