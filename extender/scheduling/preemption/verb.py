@@ -32,7 +32,14 @@ def allowed_nodes(
     pending = cache.pending.get(pod.uid)
     if pending is None or not cache.enforcing or cache.pool.request_of(pod) is None:
         return [*candidates]
-    needs = cache.pool.decider.withholding.needs_above(pod.priority)
+    decider, nodes = cache.pool.decider, cache.pool.cluster.nodes
+    if pending.job and pending.state is State.QUEUED:
+        in_the_pool = filter(None, map(nodes.get, candidates))
+        blocking = decider.group_starter.blocking_nodes(pending.job, in_the_pool)
+        candidates = {
+            n: victims for n, victims in candidates.items() if nodes.get(n) not in blocking
+        }
+    needs = decider.withholding.needs_above(pod.priority)
     return [
         n for n, victims in candidates.items() if _leaves_room(cache, pending, n, victims, needs)
     ]

@@ -93,6 +93,25 @@ class GroupStarter:
             self._cluster.set_aside(job)
             self._aside.append(job)
 
+    def blocking_nodes(self, job: Job, nodes: Iterable[Node]) -> set[Node]:
+        """Return the nodes on which a member would keep another group from being whole.
+
+        A member that preempts is never refused by `start`, so this is asked before it does.
+        """
+        group = self._cluster.groups.of(job)
+        if group is None or len(group.queued) < 2 or group.independent or self._is_due(group):
+            return set()
+        if not self._cluster.groups.partly_running.keys() - {group}:
+            return set()
+        before = self._completions(group)
+        before.pop(group, None)
+        needed = {node for each in before.values() for node in each.nodes}
+        return {
+            node
+            for node in needed.intersection(nodes)
+            if before.keys() - self._completions(group, {job: node}).keys()
+        }
+
     def put_back(self) -> None:
         """Queue the refused members again, so that the next decision tries them on every node."""
         if self.refusals:
@@ -180,19 +199,20 @@ class GroupStarter:
         after = self._completions(group)
         return all(g in after and after[g].is_no_later_than(each) for g, each in before.items())
 
-    def _completions(self, also: Group) -> Completions:
+    def _completions(self, also: Group, supposed: Mapping[Job, Node] = {}) -> Completions:
         """Return those of the partly running groups, and one more, that could start whole.
 
         A group that needs a replica's room is no lost cause, since a rollout may soon move that.
+        The `supposed` members count as if they had started on their nodes.
         """
         rivals = (g for g in self._cluster.groups.partly_running if not _could_evict(also, g))
         groups = dict.fromkeys([*islice(rivals, GROUPS), also])
         left = [g for g in groups if len(g.queued) <= MEMBERS and not g.aside]
         complete: Completions = {}
         for services_go in False, True:
-            room_of = partial(self._final_room, complete, services_go)
+            room_of = partial(self._final_room, complete, services_go, supposed)
             for step in count():
-                plans = {g: self._pack(g.queued, room_of) for g in left}
+                plans = {g: self._pack(g.queued.keys() - supposed.keys(), room_of) for g in left}
                 found = {g: {*plan.values()} for g, plan in plans.items() if plan is not None}
                 if not found:
                     break
@@ -200,13 +220,22 @@ class GroupStarter:
                 left = [group for group in left if group not in complete]
         return complete
 
-    def _final_room(self, complete: Collection[Group], services_go: bool, node: Node) -> Amounts:
+    def _final_room(
+        self,
+        complete: Collection[Group],
+        services_go: bool,
+        supposed: Mapping[Job, Node],
+        node: Node,
+    ) -> Amounts:
         """Return a node's room once the jobs have left that wait for no incomplete group."""
         room, groups = node.capacity, self._cluster.groups
         for job in node.jobs:
             waits = groups.may_be_waiting(job)
             leaves = groups.of(job) in complete if waits else not self._is_overdue(job)
             if (job.stays and not services_go) or not leaves:
+                room = minus(room, job.request)
+        for job, its_node in supposed.items():
+            if its_node is node and groups.of(job) not in complete:
                 room = minus(room, job.request)
         return tuple(max(0, amount) for amount in room)
 
