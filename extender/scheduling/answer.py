@@ -41,7 +41,7 @@ def answer(cache: Cache, offer: Offer) -> Answer:
     pending, pool = offer.pending, cache.pool
     gang, standing = cache.gangs.governing(pending), _standing(cache, offer)
 
-    # 1. A pod that has preempted is never held.
+    # 1. A pod that has preempted is never held off the node that it has preempted for.
     if offer.is_nominated:
         return _for_a_nominated_pod(cache, offer, standing)
 
@@ -97,7 +97,8 @@ def _standing(cache: Cache, offer: Offer) -> HoldReason | Standing:
 def _for_a_nominated_pod(cache: Cache, offer: Offer, standing: HoldReason | Standing) -> Answer:
     """If room comes free elsewhere first, the pod takes it in our books too.
 
-    A gang that we had given that room would otherwise be bound in part.
+    A gang that we had given that room would otherwise be bound in part. While its victims are
+    leaving it can afford to wait for them, and so it takes only room that is open to it.
     """
     pending, pool = offer.pending, cache.pool
     if offer.copy.nominated in offer.nodes:
@@ -107,6 +108,9 @@ def _for_a_nominated_pod(cache: Cache, offer: Offer, standing: HoldReason | Stan
         return Answer(standing, offer.nodes)
     room = UnmodelledRoom(cache, pending, in_the_pool)
     nodes = room.best_nodes()
+    residents = pool.residents.get(offer.copy.nominated, {}).values()
+    if not nodes and any(pod.deleting and pod.priority < offer.copy.priority for pod in residents):
+        return Answer(HoldReason.ASSIGNED_TO_OTHERS)
     taking = room.taking(nodes[0]) if nodes else Taking(in_the_pool[0], [])
     return Answer(standing, [taking.node], takes=taking)
 

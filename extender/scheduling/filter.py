@@ -212,6 +212,8 @@ class Filter:
 
         if may_preempt:
             return FilterResult((), message, [*pool.outside])
+        if offer.is_nominated:  # If its own node were ruled out too, it would lose its nomination.
+            return FilterResult((), message, offer.nodes)
         if cache.lag.is_high and len(pool.nodes) + len(pool.outside) < COMPLETE_BELOW:
             message = STEADY_MESSAGE  # Every node gets it, so that their counts stay the same too.
         elif not pool.outranks_any(pending.pod):

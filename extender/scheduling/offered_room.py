@@ -58,7 +58,8 @@ class UnmodelledRoom:
     def claimant(self) -> Job | None:
         """Return a job that starves or outranks the pod, and keeps it off one of the nodes."""
         for node in filter(self._is_closed, self._nodes):
-            return self._withheld.get(node) or self._pool.policy.claimant(node)
+            higher = self._withheld.get(node) or self._outranking_on(node)
+            return higher or self._pool.policy.claimant(node)
         return None
 
     def has_open_room(self) -> bool:
@@ -73,10 +74,17 @@ class UnmodelledRoom:
     def _is_closed(self, node: Node) -> bool:
         """The pod's own `max_hold` is no way past a higher priority."""
         settings = self._pool.settings
+        if self._outranking_on(node):
+            return True
         if node in self._withheld:
             return not self._has_waited(settings.options.max_hold)
         is_due = self._has_waited(settings.max_hold_of(self._pending.pod))
         return not is_due and self._any_room.is_claimed_from(self._job, node)
+
+    def _outranking_on(self, node: Node) -> Job | None:
+        """Return a held job that outranks the pod and fits there, and so would evict it."""
+        shape = self._pool.cluster.priorities.first(node, node.free)
+        return shape.oldest if shape and shape.oldest.priority > self._job.priority else None
 
     def _has_waited(self, time: int | None) -> bool:
         return time is not None and self._cache.now >= self._pending.arrival + time

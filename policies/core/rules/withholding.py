@@ -15,7 +15,6 @@ from policies.core.amounts import SECOND, Amounts, fits, minus
 from policies.core.cluster import Cluster
 from policies.core.groups.draft import shut_by
 from policies.core.groups.gang import Gang, Plan
-from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
 from policies.core.queue import Queue
 from policies.core.rules.deadlock import GroupStarter
@@ -141,7 +140,7 @@ class Withholding(Rule):
     def _start_if_free(
         self, gang: Gang, promised: Plan, queue: Queue, needs: list[Need]
     ) -> list[Need]:
-        """Start a gang in the room that it was promised, if it can. Return the needs left."""
+        """Start a gang in the room that it was promised, or else in any. Return the needs left."""
         cluster = self._cluster
         others = [need for need in needs if need.job is not gang.oldest]
         # A later promise to an equal has counted on this one, and must not delay it.
@@ -149,8 +148,12 @@ class Withholding(Rule):
         self._withhold(
             n for n in others if n.job.priority > gang.priority or n.job.group in earlier
         )
-        nodes = (node for node in promised.values() if cluster.nodes.get(node.name) is node)
-        plan = pack(gang, {node: node.free for node in nodes if not cluster.outranked(queue, node)})
+
+        def room_on(node: Node) -> Amounts | None:
+            return None if cluster.outranked(queue, node) else node.free
+
+        its_own = {*promised.values()}
+        plan = cluster.gang_room.plan(gang, lambda node: node not in its_own, room_on)
         cluster.withhold_nothing()
         if plan:
             cluster.place_gang(gang, plan)

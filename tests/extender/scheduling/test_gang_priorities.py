@@ -8,6 +8,7 @@ from policies.core.amounts import SECOND
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
 from tests.extender.full_scheduler import FullScheduler
+from tests.extender.stories import UNUSABLE
 
 GRACE = 30
 every_policy = pytest.mark.parametrize("policy", built_in_names())
@@ -501,3 +502,56 @@ def test_room_that_is_withheld_for_a_gang_does_not_hide_a_held_pod_from_lower_pr
 
     assert pool.evicted == []
     assert "low" not in pool.running
+
+
+def test_a_pod_that_is_left_to_kube_scheduler_does_not_take_a_held_pods_room():
+    pool = Pool("a", "vqs")
+    pool.add("first", 8, priority=10)
+    pool.add("held", 24, priority=10)
+    pool.add("low", 40, **UNUSABLE["spread"])
+    pool.advance(5)
+
+    assert pool.evicted == []
+    assert pool.running.keys() == {"first"}
+
+
+def test_a_nominated_pod_waits_for_its_own_victims_rather_than_take_the_room_of_a_gangs():
+    pool = Pool("ab")
+    pool.run("quick", 64, "a", terminationGracePeriodSeconds=5)
+    pool.run("slow", 64, "b", priority=5)
+    pool.create("urgent", 64, priority=1000)
+    pool.api.update("urgent", "status", nominatedNodeName="b")
+    pool.api.evict("slow", "urgent")
+    pool.gang("g", 32, 32)
+    pool.api.now += 5 * SECOND
+    pool.api.remove_terminated()
+    pool.settle()
+    assert pool.running.keys() == {"slow", "g0", "g1"}
+
+    pool.advance(GRACE)
+    assert pool.running["urgent"] == "b"
+    assert pool.evicted == ["quick", "slow"]
+
+
+def test_a_gang_that_awaits_its_victims_starts_as_soon_as_it_fits_anywhere():
+    pool = Pool("ab")
+    pool.run("low", 32, "a")
+    pool.run("high", 64, "b", priority=1000)
+    pool.gang("g", 32, 32)
+    pool.run("theirs", 32, "b", priority=1000)
+    pool.finish("high")
+
+    assert pool.running.keys() == {"low", "theirs", "g0", "g1"}
+
+
+def test_a_member_does_not_preempt_its_way_into_a_deadlock_with_another_group():
+    pool = Pool("a")
+    pool.run("lone", 32, "a", priority=10)
+    pool.run("low", 16, "a")
+    pool.group("x", x_head=16, x_worker=40)
+    pool.group("y", y_head=16, y_worker=40)
+    pool.advance(GRACE)
+    pool.finish("lone")
+    pool.advance(GRACE)
+
+    assert pool.running.keys() == {"x_head", "x_worker"}
