@@ -8,7 +8,7 @@ PIP_INSTALL := $(IN_TURN) $(BIN)/python -m pip install --quiet
 # An end-to-end test mostly waits, so there are more workers than cores.
 E2E_WORKERS ?= 3
 
-.PHONY: bench bench-waits bench-live demo install test test-lowest lint lint-workflows e2e
+.PHONY: bench bench-waits bench-live demo install test test-lowest lint lint-workflows e2e e2e-kubelet
 
 demo: $(VENV)/installed
 	@$(BIN)/snugfit demo
@@ -38,6 +38,11 @@ lint-workflows:
 e2e: $(VENV)/installed-test $(VENV)/installed-e2e
 	$(BIN)/python tests/e2e/build.py
 	$(BIN)/pytest -v -n $(E2E_WORKERS) --dist loadfile --no-loadscope-reorder --durations 20 tests/e2e
+
+# These boot an emulated machine, which is too slow for CI. They are run before a release.
+e2e-kubelet: $(VENV)/installed-test
+	$(BIN)/python -m tests.e2e.guest.parts
+	$(BIN)/pytest -v --durations 10 tests/e2e/guest
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -60,19 +60,19 @@ def _digest(module):
 
 def _build_control_plane(folder):
     print("Building Kubernetes and Helm; the first time takes ten minutes.", file=sys.stderr)
-    _build(CONTROL_PLANE, folder, ".", "helm.sh/helm/v4/cmd/helm")
+    go_build(CONTROL_PLANE, folder, ".", "helm.sh/helm/v4/cmd/helm")
 
 
 def _build_argo(folder):
     print("Building Argo Workflows; after Kubernetes, this takes two minutes.", file=sys.stderr)
-    _build(ARGO, folder, ".")
+    go_build(ARGO, folder, ".")
     source = _source_of("github.com/argoproj/argo-workflows/v4", ARGO)
     _copy(source.glob("manifests/base/crds/minimal/argoproj.io_*.yaml"), folder / "crds")
 
 
 def _build_operators(folder):
     print("Building Kueue and LeaderWorkerSet; this takes one more minute.", file=sys.stderr)
-    _build(OPERATORS, folder, ".")
+    go_build(OPERATORS, folder, ".")
     layouts = ("kueue", "config/components", "kueue"), ("lws", "config", "leaderworkerset")
     for name, config, api in layouts:
         source = _source_of(f"sigs.k8s.io/{name}", OPERATORS) / config
@@ -92,7 +92,7 @@ def _copy(files, folder):
         shutil.copyfile(file, folder / file.name)
 
 
-def _build(module, folder, *packages):
+def go_build(module, folder, *packages):
     """Build with one set of flags, so that Go compiles what the modules share only once."""
     if not shutil.which("go"):
         sys.exit("the end-to-end tests need Go 1.26 or later on PATH")

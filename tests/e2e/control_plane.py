@@ -41,7 +41,7 @@ def kubeconfig(cluster, token):
 
 
 class ControlPlane:
-    def __init__(self, folder, *apiserver_flags):
+    def __init__(self, folder, *apiserver_flags, mounts_accounts=False):
         self.folder, self.binary = folder, binaries() / "controlplane"
         self.token, port = secrets.token_hex(16), free_port()
         self.url = f"https://127.0.0.1:{port}"
@@ -64,7 +64,8 @@ class ControlPlane:
             *("--authorization-mode=RBAC", f"--token-auth-file={folder}/tokens.csv"),
             "--service-account-issuer=https://kubernetes.default.svc",
             *(f"--service-account-key-file={key}", f"--service-account-signing-key-file={key}"),
-            "--disable-admission-plugins=ServiceAccount,TaintNodesByCondition",
+            "--disable-admission-plugins=TaintNodesByCondition",
+            *([] if mounts_accounts else ["--disable-admission-plugins=ServiceAccount"]),
             *apiserver_flags,
         )
         self.http = urllib3.PoolManager(maxsize=16, ca_certs=self.certificate, retries=False)
@@ -125,8 +126,8 @@ class ControlPlane:
 
 
 @contextmanager
-def running_plane(folder, *apiserver_flags):
-    plane = ControlPlane(folder, *apiserver_flags)
+def running_plane(folder, *apiserver_flags, **options):
+    plane = ControlPlane(folder, *apiserver_flags, **options)
     try:
         plane.wait_until_ready()
         urgent = {"metadata": {"name": "urgent"}, "value": 1000}

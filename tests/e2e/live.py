@@ -103,6 +103,7 @@ class Live:
             "controllers",
             *(self.plane.binary, "kube-controller-manager", "--leader-elect=false"),
             *(f"--kubeconfig={self.plane.kubeconfig}", "--secure-port=0"),
+            f"--root-ca-file={self.plane.certificate}",
             "--controllers=" + ",".join(f"{name}-controller" for name in names),
         )
 
