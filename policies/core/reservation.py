@@ -11,7 +11,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from policies.core.amounts import Amounts, least, minus
-from policies.core.groups.gang import Gang, Plan, Role
+from policies.core.groups.gang import Gang, Plan, Role, likeness
 from policies.core.groups.packing import pack
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
@@ -20,6 +20,7 @@ from policies.core.timetable import Timetable
 PLACES = 20_000  # At most so many are looked up for a gang, beyond one for each member.
 JOBS_AT_A_TIME = 2000  # One look works out the ends of only so many jobs, so that it is brief.
 TIED_GANGS = 4  # Only a plan says when a gang with ties will fit, so a look makes only so many.
+PRECISION = 16  # Its search ends once it is within this part of all the room that it has read.
 TRIES = 3  # A reservation is made up to so many times, until its nodes are as the timetable says.
 
 
@@ -31,6 +32,7 @@ class Reservation:
     gang: Gang | None = None
     members: Counter[Node] = field(default_factory=Counter)
     later: list[int] = field(default_factory=list)  # Further members would have places then.
+    looks: int = 0  # For a gang with ties, it took so many looks at nodes to work out.
 
     @property
     def is_wanted(self) -> bool:
@@ -66,6 +68,7 @@ class FuturePlaces:
         self._cluster, self._timetable = cluster, timetable
         self._places: dict[Hashable, Places] = {}
         self._of_tied: dict[Gang, Reservation | None] = {}
+        self._starts: dict[Hashable, int | None] = {}
         timetable.catch_up(JOBS_AT_A_TIME)
 
     def earliest(self, gang: Gang) -> int | None:
@@ -73,9 +76,7 @@ class FuturePlaces:
         if not gang.is_foreseen:  # Room is kept only for jobs that can use it.
             return None
         if gang.neighbours:
-            has_a_turn = gang in self._of_tied or len(self._of_tied) < TIED_GANGS
-            reservation = self._reserve(gang) if has_a_turn else None
-            return reservation.start if reservation else None
+            return self._earliest_with_ties(gang)
         each = (self._of(role, gang).times[: len(role.jobs)] for role in gang.roles)
         times = sorted(chain.from_iterable(each))
         if len(times) < gang.minimum:
@@ -117,6 +118,16 @@ class FuturePlaces:
                 return None
             at, step = min(len(times) - 1, bisect_right(times, times[at]) + step - 1), 2 * step
 
+    def _earliest_with_ties(self, gang: Gang) -> int | None:
+        """Like gangs among the same pods would fit at the same time, so one stands for all."""
+        if not self._cluster.gang_room.could_ever_hold(gang):
+            return None
+        key = likeness(gang.tied_roles()), gang.minimum, frozenset(gang.around())
+        if key not in self._starts and len(self._starts) < TIED_GANGS:
+            reservation = self._reserve(gang)
+            self._starts[key] = reservation.start if reservation else None
+        return self._starts.get(key)
+
     def _reserve_with_ties(self, gang: Gang) -> Reservation | None:
         """No count of places says when ties are met, so try ever more of the future, and bisect."""
         now, end_of = self._cluster.now, self._timetable.end_of
@@ -128,19 +139,32 @@ class FuturePlaces:
         events = merge(rooms_to_come, departures, key=itemgetter(0))
         seen: list[tuple[Any, ...]] = []  # Each is a `FutureRoom`, or just the time of a departure.
 
+        looks = 0
+
         def after(count: int) -> Reservation | None:
+            nonlocal looks
+            looks += count
             start = seen[count - 1][0]
             rooms = _rooms_after([each for each in seen[:count] if isinstance(each, FutureRoom)])
             plan = pack(gang, rooms, lambda name: ends.get(name, inf) <= start)
             return self._reservation(gang, start, plan, rooms) if plan else None
 
-        while more := list(islice(events, len(seen) or gang.minimum)):
+        found = None
+        while not found:
             too_few = len(seen)
-            seen += more
-            if after(len(seen)):
-                counts = range(len(seen))
-                return after(bisect_left(counts, True, too_few + 1, key=lambda n: bool(after(n))))
-        return None
+            seen += islice(events, too_few or gang.minimum)
+            if len(seen) == too_few:
+                return None
+            found = after(len(seen))
+        enough = len(seen)
+        while enough - too_few > max(1, len(seen) // PRECISION):
+            middle = (too_few + enough) // 2
+            if sooner := after(middle):
+                found, enough = sooner, middle
+            else:
+                too_few = middle
+        found.looks = looks
+        return found
 
     def _reservation(
         self, gang: Gang, start: int, plan: Plan, rooms: dict[Node, Amounts]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, fits
 from policies.core.groups.draft import Rooms
 from policies.core.groups.gang import FEW_ROLES, Role
 from policies.core.model import Node
@@ -58,15 +58,16 @@ def _most_by_totals(roles: Sequence[Role], rooms: Iterable[Amounts]) -> int:
 
 def _places(roles: Sequence[Role], rooms: Rooms) -> int:
     """Count each role's places as if it were alone, but one for a domain that holds only one."""
-    members, keys, ties = (
-        sum(len(role.jobs) for role in roles),
-        _keys_that_part(roles),
-        roles[0].ties,
-    )
+    members = sum(len(role.jobs) for role in roles)
+    keys, ties = _keys_that_part(roles), roles[0].ties
     taken: set[tuple[str, str | None]] = set()
     counts = dict.fromkeys([None, *keys], 0)
     for node, room in rooms.items():
-        if places := sum(role.places_in(room) for role in roles if role.allows(node)):
+        places = 0
+        for role in roles:
+            if fits(role.request, room) and role.allows(node):
+                places += role.places_in(room)
+        if places:
             counts[None] += places
             for key in keys:
                 value = ties.value_of(node.name, key) if ties else None

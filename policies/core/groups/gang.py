@@ -50,6 +50,11 @@ def roles_of(jobs: Iterable[Job]) -> list[Role]:
     return list(roles.values())
 
 
+def likeness(roles: Iterable[Role]) -> Hashable:
+    """Gangs of one likeness fit the same room, whatever their labels are."""
+    return tuple((role.key, len(role.jobs)) for role in roles)
+
+
 def hardest_first(roles: Sequence[Role], rooms: Mapping[Node, Amounts]) -> Sequence[Role]:
     """Put first the roles with the fewest places for each member, or else the largest."""
     if len(roles) == 1:

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from policies.core.amounts import Amounts, least
 from policies.core.groups.bound import most_members
 from policies.core.groups.draft import shut_by, stranded, ties_by_job
-from policies.core.groups.gang import Gang, Plan, Role
+from policies.core.groups.gang import Gang, Plan, Role, likeness
 from policies.core.groups.packing import pack, pack_anyhow
 from policies.core.groups.tabulate import Packing
 from policies.core.index.tightest import TightestNodes
@@ -67,7 +67,7 @@ class GangRoom:
             return self.members_with_room(gang.roles)
         self._catch_up()
         roles = gang.tied_roles()
-        if (key := _likeness(roles)) not in self._places:
+        if (key := likeness(roles)) not in self._places:
             if len(self._places) > LIKENESSES:
                 self._places.clear()
             self._places[key] = most_members(roles, {n: n.free for n in self._usable_by(gang)})
@@ -134,7 +134,7 @@ class GangRoom:
             return known
         has_left = neighbours.is_job if neighbours else nobody
         each = (gang.tied_roles(has_left, still_draws) for still_draws in (False, True))
-        cases = {_likeness(roles): roles for roles in each}
+        cases = {likeness(roles): roles for roles in each}
         if not (known and known.ties == tuple(cases)):
             tried = self._pack_empty_nodes(gang, cases.values())
             known = _WhenEmpty(bool(tried.plan), tried.is_impossible, tuple(cases), version)
@@ -172,8 +172,3 @@ class GangRoom:
         if self._counted_at != tightest.refreshes:
             self._counted_at = tightest.refreshes
             self._places.clear()
-
-
-def _likeness(roles: Iterable[Role]) -> Hashable:
-    """Gangs of one likeness fit the same room, whatever their labels are."""
-    return tuple((role.key, len(role.jobs)) for role in roles)

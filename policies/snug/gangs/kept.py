@@ -125,7 +125,7 @@ class KeptForGang:
         self.reopen([node for node in self._refused if node not in still_closed])
         if new:
             # A reservation that was costly to work out stands for several decisions.
-            cost = sum(1 + len(node.jobs) for node in new.spare)
+            cost = new.looks + sum(1 + len(node.jobs) for node in new.spare)
             self._decisions_left = cost // constants.JOBS_A_DECISION
             self._stands_until = review_date(self._cluster)
             if not self._bet_on.issuperset(new.spare):
