@@ -31,6 +31,7 @@ class GangView(NamedTuple):
     is_impossible: bool  # It is proved that it would not.
     has_ties: bool  # Affinity, anti-affinity or host ports limit where its members may go.
     lonely: str  # The affinity of the member of this title selects no pod that could be near it.
+    awaits_its_head: bool
     kept_on: list[str]
     stuck: dict[str, str]  # Each such member's title has the reason why it cannot start.
     victims: list[str]  # These pods must leave the room that it has preempted.
@@ -112,6 +113,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         is_impossible=gang is not None and room.is_impossible(gang),
         has_ties=any(each.is_tied for each in pods),
         lonely=_lonely_member(live, gang),
+        awaits_its_head=live.awaits_its_head and group.stage is Stage.WAITING,
         kept_on=plans.for_groups.get(group.key, []),
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],

@@ -76,7 +76,7 @@ def test_workers_follow_a_younger_head_and_a_replacement_returns_to_its_rack(liv
     worker = {"minimum": 3, "near": [term(RACK, role="head")]} | gate
     for name in "g0", "g1":
         submit(live, name, 40, **worker)
-    submit(live, "g-head", 0, labels={"role": "head"}, minimum=3, **gate)
+    submit(live, "g-head", 2, labels={"role": "head"}, minimum=3, **gate)
     assert {node[0] for node in once_started(live, "g", 3)} == {"c"}
 
     node = live.node_of("g0")

@@ -24,3 +24,21 @@ def tied_pod(name, size, labels=None, minimum=0, near=(), away=(), ports=(), **s
             {"containerPort": 8000 + at} | port for at, port in enumerate(each)
         ]
     return pod
+
+
+def random_rules(rng):
+    def terms(chance):
+        def one():
+            key, label = rng.choice([HOST, RACK, RACK, ZONE]), rng.choice(["app", "role"])
+            return term(key, **{label: rng.choice("xxy")})
+
+        return [one() for _ in range(rng.choice([1, 1, 1, 2]))] if rng.random() < chance else []
+
+    port = {"hostPort": rng.choice([80, 81]), "hostIP": rng.choice(["", "10.0.0.1", "10.0.0.2"])}
+    port["protocol"] = rng.choice(["TCP", "TCP", "UDP"])
+    return {
+        "labels": {"app": rng.choice("xxxy"), "role": rng.choice("xxy")},
+        "near": terms(0.45),
+        "away": terms(0.2),
+        "ports": [port] if rng.random() < 0.25 else [],
+    }

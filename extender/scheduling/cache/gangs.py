@@ -9,6 +9,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
+from extender.kube.marks.frameworks import is_marked_head
 from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.leaders import Ahead, Turns
@@ -59,6 +60,7 @@ class LiveGang:
     behind: Pod | None = None  # Or its leader waits for the workers of this one.
     attempts: Attempts = field(default_factory=Attempts)
     has_ties: bool = False  # Where a member may run has depended on where other pods do.
+    awaits_its_head: bool = False  # Its head cannot start, so its workers must not take the room.
     is_adrift: bool = False  # Some members must be near a pod, and none is bound or on its way.
 
     @property
@@ -78,7 +80,7 @@ class LiveGang:
             return False
         if self.group.is_open:
             return bool(pending.node) or not pending.unmodelled
-        return self.group.stage is Stage.WAITING
+        return self.group.stage is Stage.WAITING and not self.awaits_its_head
 
     def is_followed_by(self, pending: PendingPod) -> bool:
         """Say whether the pod is queued, or has room, just as the gang's stage calls for."""
@@ -91,6 +93,14 @@ class LiveGang:
         terms = self.group.terms if is_governed else (0, False)
         has_its_ties = (job.neighbours is not None) == pending.is_tied
         return is_wanted and has_its_ties and (job.min_count, job.replaces) == terms
+
+    def has_a_stuck_head(self) -> bool:
+        """Without a label, a head is the oldest member, if no other asks for the same."""
+        members = self.members.values()
+        stuck = [member.pending for member in members if member.is_stuck]
+        oldest = min((member.pending for member in members), key=lambda each: each.order)
+        alike = sum(member.pending.pod.requests == oldest.pod.requests for member in members)
+        return (oldest in stuck and alike == 1) or any(is_marked_head(p.pod.labels) for p in stuck)
 
     def can_plan_ties(self) -> bool:
         """We cannot plan affinity if it may be to a member that only kube-scheduler places."""
@@ -229,6 +239,8 @@ class LiveGangs:
                 gang.let_leader_go(turns)
                 count = gang.count_heads()
                 gang.group.review(count)
+                could_start = count.stuck and count.settled + count.able >= count.minimum
+                gang.awaits_its_head = bool(could_start) and gang.has_a_stuck_head()
                 gang.note_extras(count)
                 if gang.has_ties:
                     gang.note_ties(can_plan_ties)

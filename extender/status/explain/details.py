@@ -349,6 +349,8 @@ def what_the_gang_waits_for(gang: GangView) -> str:
         return f"{_missing_members(gang)} {idle}"
     if gang.present - len(gang.stuck) < gang.minimum:
         return f"Every member to be able to start. {idle}"
+    if gang.awaits_its_head:
+        return f"Its head to be able to start. {idle}"
     ties = " where its affinity, anti-affinity and host ports allow" if gang.has_ties else ""
     if gang.lonely and not gang.fits_the_pool:
         return f"A pod that the required affinity of {gang.lonely} selects. {idle}"

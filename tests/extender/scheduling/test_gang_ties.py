@@ -4,22 +4,26 @@ A node's name is its rack and a number, so `a0` is in the rack `a`.
 """
 
 import logging
+from collections import Counter
 from functools import partial
 from random import Random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from extender.fake import objects
 from extender.kube.marks.names import GATE
-from extender.kube.objects.kinds import NAMESPACE
+from extender.kube.objects.kinds import CLAIM, NAMESPACE
 from extender.kube.objects.pod_rules import Namespace
+from extender.kube.objects.volumes import Claim
 from extender.kube.schema import Requirement
 from extender.scheduling.settings import Settings
 from policies.core.amounts import SECOND
 from snugfit_common.registry import built_in_names
 from tests.builders import hard_to_pack
 from tests.extender.full_scheduler import FullScheduler
-from tests.extender.gangs import HOST, RACK, term, tied_pod
+from tests.extender.gangs import HOST, RACK, ZONE, random_rules, term, tied_pod
 
 GATED = {"schedulingGates": [{"name": GATE}]}
 THEIRS = {"schedulerName": "other"}
@@ -544,6 +548,49 @@ def test_lower_priorities_leave_alone_the_ports_that_a_waiting_gang_needs(low):
     assert pool.running.keys() == {"g0", "g1", "g2"}
 
 
+# Anything at all.
+
+
+@every_policy
+@settings(max_examples=settings().max_examples // 10)
+@given(rng=st.randoms(use_true_random=True))
+def test_a_gang_with_random_ties_first_starts_whole_amid_random_events(policy, rng):
+    pool, gate, sizes = Racks("", policy), rng.choice([{}, GATED]), {}
+
+    def put_node(name):
+        keys = (key for key in (RACK, ZONE) if rng.random() < 0.9)
+        pool.add_node(name, 64, {HOST: name} | {key: rng.choice("12") for key in keys})
+
+    for name in "abcd":
+        put_node(name)
+    for step in range(40):
+        event, running, priority = rng.random(), sorted(pool.running), rng.choice([0, 0, 0, 5])
+        if event < 0.25 and len(sizes) < 8:
+            letter = "ghijklmn"[len(sizes)]
+            sizes[letter] = rng.randint(2, 4)
+            roles = [(rng.choice([0, 4, 20, 40]), random_rules(rng)) for _ in range(2)]
+            for n, (size, rules) in enumerate(rng.choices(roles, k=sizes[letter])):
+                marks = {"minimum": sizes[letter], "priority": priority}
+                pool.put(f"{letter}{n}", size, **marks, **rules, **gate)
+        elif event < 0.45:
+            rules = random_rules(rng) | rng.choice([gate, {"nodeName": "a"} | THEIRS])
+            pool.put(f"x{step}", rng.choice([1, 8]), priority=priority, **rules)
+        elif event < 0.75 and running:
+            pool.api.update(rng.choice(running), "status", phase="Succeeded")
+        elif event < 0.85 and pool.api.pods:
+            labels = random_rules(rng)["labels"]
+            pool.api.update(rng.choice(sorted(pool.api.pods)), "metadata", labels=labels)
+        elif event < 0.95:
+            put_node(rng.choice("abcde"))
+        else:
+            pool.restart()
+        pool.settle()
+        pool.advance(1)
+        bound = Counter(name[0] for name, _ in pool.bindings)
+        assert all(bound[letter] in (0, size) for letter, size in sizes.items())
+        assert pool.metric("errors_total") == 0
+
+
 # A minimum below the number of members.
 
 
@@ -572,6 +619,19 @@ def test_a_head_that_its_framework_marks_starts_though_it_is_the_youngest():
     assert pool.nodes_of("g") == []
 
     pool.finish("filler-a0")
+    assert "g-head" in pool.running
+
+
+@with_and_without_gates
+def test_workers_do_not_take_the_room_of_a_head_that_waits_for_its_volume(gate):
+    pool, volume = Racks("a0 a1"), {"name": "v", "persistentVolumeClaim": {"claimName": "data"}}
+    pool.add("g-head", 56, minimum=3, volumes=[volume], **gate)
+    pool.gang("g", 8, 16, minimum=3, **gate)
+    assert not pool.running
+    assert "Its head to be able to start" in pool.explain("g0")
+
+    pool.extender.observe_references(CLAIM, [(False, Claim("default/data", "v", "", False, False))])
+    pool.settle()
     assert "g-head" in pool.running
 
 

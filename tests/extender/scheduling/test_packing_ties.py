@@ -14,7 +14,7 @@ from policies.core.groups.gang import Gang
 from policies.core.groups.packing import pack
 from policies.core.model import Job
 from tests.extender import pod_rules
-from tests.extender.gangs import HOST, RACK, ZONE, term, tied_pod
+from tests.extender.gangs import HOST, RACK, ZONE, random_rules, term, tied_pod
 
 
 def read(pod):
@@ -69,24 +69,6 @@ class Case:
             plan = {job: node for job, node in zip(jobs, way, strict=True) if node}
             if len(plan) == gang.minimum and all(head in plan for head in gang.heads):
                 yield plan
-
-
-def random_rules(rng):
-    def terms(chance):
-        def one():
-            key, label = rng.choice([HOST, RACK, RACK, ZONE]), rng.choice(["app", "role"])
-            return term(key, **{label: rng.choice("xxy")})
-
-        return [one() for _ in range(rng.choice([1, 1, 1, 2]))] if rng.random() < chance else []
-
-    port = {"hostPort": rng.choice([80, 81]), "hostIP": rng.choice(["", "10.0.0.1", "10.0.0.2"])}
-    port["protocol"] = rng.choice(["TCP", "TCP", "UDP"])
-    return {
-        "labels": {"app": rng.choice("xxxy"), "role": rng.choice("xxy")},
-        "near": terms(0.45),
-        "away": terms(0.2),
-        "ports": [port] if rng.random() < 0.25 else [],
-    }
 
 
 def small_case(rng):
