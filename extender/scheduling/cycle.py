@@ -8,7 +8,6 @@ from operator import attrgetter
 
 from extender.kube.marks.frameworks import is_marked_head
 from extender.scheduling.cache.cache import Cache, is_wake_lost
-from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.cache.news import Afresh, Passed, Taking
 from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import Outcome
@@ -155,12 +154,12 @@ class Cycle:
             if pending.state is State.ASSIGNED:
                 pending.begin_binding()
             if pending.is_tied:
-                self._call_the_early(pending)
+                self._call_the_early()
 
-    def _call_the_early(self, passed: PendingPod) -> None:
-        """Have the members tried again that may have been waiting for this one."""
-        gang = self._cache.gangs.governing(passed)
-        for member in gang.members.values() if gang else ():
+    def _call_the_early(self) -> None:
+        """Have the members tried again that may have been waiting for one that has passed."""
+        with_room = (gang for gang in self._cache.gangs.with_ties if gang.group.is_open)
+        for member in (member for gang in with_room for member in gang.members.values()):
             if member.pending.is_early and member.pending.node:
                 member.pending.is_early = False
                 self._news.outdated[member.pending] = None
@@ -229,18 +228,13 @@ class Cycle:
         return is_the_policys and pool.nodes[pending.node].allows(pod.constraints)
 
     def _requeue_misplaced(self) -> list[PendingPod]:
-        """Take room from the members whose ties no longer let them use it, and return them.
-
-        Of two gangs that clash, the first to be judged loses. So the youngest come first.
-        """
-        cache, misplaced = self._cache, []
-        if self._ties_checked != self._pool.neighbours.version:
-            self._ties_checked = self._pool.neighbours.version
-            with_room = (gang for gang in cache.gangs.with_ties if gang.group.is_open)
-            for gang in sorted(with_room, key=_turn, reverse=True):
-                for pending in Lineup(cache, gang).misplaced():
-                    self._requeue(pending)
-                    misplaced.append(pending)
+        """Take room from the members whose ties no longer let them use it, and return them."""
+        if self._ties_checked == self._pool.neighbours.version:
+            return []
+        self._ties_checked = self._pool.neighbours.version
+        misplaced = Lineup(self._cache).misplaced()
+        for pending in misplaced:
+            self._requeue(pending)
         return misplaced
 
     def _revoke_overdrawn(self, names: set[str]) -> None:
@@ -318,12 +312,7 @@ class Cycle:
         self._pool.cluster.forget_allowed_nodes(job)
         pending.assign(job.node.name, cache.now)
         cache.reserve(pending)
-        cache.gangs.touch(pending)
+        cache.gangs.note_room(pending)
         self._news.with_room[pending] = None
         reason = "room came free" if pending.waited else "it fits at once"
         cache.journal.assigned(pending, "its gang has room" if job.min_count else reason)
-
-
-def _turn(gang: LiveGang) -> tuple[int, int]:
-    oldest = next(iter(gang.members.values())).pending
-    return -oldest.pod.priority, oldest.order

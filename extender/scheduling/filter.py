@@ -122,8 +122,8 @@ class Filter:
         pending.is_early = False
         if not (gang and pending.node) or offer.is_nominated:
             return
-        if pending.is_tied and (gang.is_adrift or not offer.has_its_node):
-            pending.is_early = not Lineup(cache, gang).is_turn_of(pending)
+        if pending.is_tied and (not offer.has_its_node or cache.gangs.any_starts_adrift()):
+            pending.is_early = not Lineup(cache).is_turn_of(pending)
         if offer.has_its_node or pending.is_early:
             return
         if moves := moves_for_member(cache, offer, gang):

@@ -206,7 +206,7 @@ def moves_for_member(cache: Cache, offer: Offer, gang: LiveGang) -> Moves:
         kinds = [moves, swaps] if gang.group.headcount.has_begun else [moves]
     choices = chain.from_iterable(islice(each, TRIED_MOVES) for each in kinds)
     if offer.pending.is_tied:
-        return next(filter(Lineup(cache, gang, offer.pending).allows, choices), {})
+        return next(filter(Lineup(cache, offer.pending).allows, choices), {})
     return next(choices, {})
 
 

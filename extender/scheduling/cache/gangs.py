@@ -61,6 +61,7 @@ class LiveGang:
     attempts: Attempts = field(default_factory=Attempts)
     has_ties: bool = False  # Where a member may run has depended on where other pods do.
     awaits_its_head: bool = False  # Its head cannot start, so its workers must not take the room.
+    planned: int = 0  # It is higher for a gang with ties that was given room later.
     is_adrift: bool = False  # Some members must be near a pod, and none is bound or on its way.
 
     @property
@@ -196,6 +197,7 @@ class LiveGangs:
         self._pool = pool
         self.by_group: dict[str, LiveGang] = {}
         self.with_ties: dict[LiveGang, None] = {}  # We model the ties of their waiting members.
+        self._plans = 0
         self._by_uid: dict[str, LiveGang] = {}
         self._sizeless: dict[str, str] = {}  # Our bound pods that are no jobs have these groups.
         self._dirty: dict[LiveGang, None] = {}
@@ -213,6 +215,15 @@ class LiveGangs:
     def has_member(self, pending: PendingPod) -> bool:
         """Say whether the pod is in a gang at all, which may have yet to be reviewed."""
         return pending.pod.uid in self._by_uid
+
+    def any_starts_adrift(self) -> bool:
+        """Say whether some gang has room, and needs its members to be bound in a certain order."""
+        return any(gang.is_adrift and gang.group.is_open for gang in self.with_ties)
+
+    def note_room(self, pending: PendingPod) -> None:
+        if gang := self._by_uid.get(pending.pod.uid):
+            gang.planned = self._plans = self._plans + 1
+            self._dirty[gang] = None
 
     def touch(self, pending: PendingPod) -> None:
         if gang := self._by_uid.get(pending.pod.uid):

@@ -76,7 +76,8 @@ class LiveNeighbours:
 
     def add_bound(self, pod: Pod) -> None:
         reserved = self._residents.reserved.get(pod.uid)
-        if reserved and (reserved.node, reserved.labels) == (pod.node, pod.labels):
+        is_as_reserved = reserved and (reserved.node, reserved.labels) == (pod.node, pod.labels)
+        if reserved and is_as_reserved and not reserved.nominated:
             del self._residents.reserved[pod.uid]  # It is filed already, and nothing has changed.
         else:
             self.note_end(pod.uid)
@@ -194,7 +195,9 @@ class LiveNeighbours:
         )
 
     def _drawing(self, near: tuple[PodTerm, ...]) -> Iterable[Pod]:
-        return self._residents.selected_by(near) if near else ()
+        """A pod that has preempted draws nobody until it is bound, which may take minutes."""
+        pods = self._residents.selected_by(near) if near else ()
+        return (pod for pod in pods if not pod.nominated or pod.uid in self._bound)
 
     def _repelling(self, breed: Breed) -> Iterator[tuple[str, Pod]]:
         """Yield each pod that keeps the breed away, with the key by which it does."""

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from policies.core.amounts import Amounts, fits, minus, plus
-from policies.core.groups.gang import Plan, Role
+from policies.core.groups.gang import ORDER, Plan, Role
 from policies.core.model import Job, Node
 from policies.core.ties import Ties, nobody
 
@@ -93,12 +93,18 @@ def shut_by(plan: Plan, names: tuple[str, ...], nodes: Iterable[Node]) -> set[No
     return {node for node in nodes if any(company.bars(each, node) for each in theirs)}
 
 
-def stranded(plan: Plan, ties: Mapping[Job, Ties], first: Job | None = None) -> list[Job]:
+def stranded(plan: Plan, ties: Mapping[Job, Ties]) -> list[Job]:
     """Return the members that their ties would keep from being bound as planned.
 
-    kube-scheduler binds one pod at a time: the oldest that it can, unless another comes `first`.
+    kube-scheduler binds one pod at a time: the oldest that it can.
     """
-    waiting = sorted(filter(ties.__contains__, plan), key=lambda job: (job is not first, job.order))
+    tied = sorted(filter(ties.__contains__, plan), key=ORDER)
+    return stranded_in_turn({job: plan[job] for job in tied}, ties)
+
+
+def stranded_in_turn(plan: Plan, ties: Mapping[Job, Ties], first: Job | None = None) -> list[Job]:
+    """Return them if they are tried in the plan's order, but for one that must be bound `first`."""
+    waiting = sorted(plan, key=lambda job: job is not first)
     company, at = Company(), 0
     while at < len(waiting):
         its_ties, node = ties[waiting[at]], plan[waiting[at]]

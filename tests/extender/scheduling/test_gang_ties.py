@@ -200,6 +200,18 @@ def test_a_gang_starts_beside_a_job_of_ours_that_it_must_be_near(policy):
     assert pool.racks_of("g") == "bb"
 
 
+def test_a_gang_waits_whole_while_the_pod_that_it_must_be_near_is_only_nominated():
+    pool = Racks("a0")
+    pool.add("victim", 1, nodeName="a0", ports=[80])
+    pool.add("cache", 1, labels={"app": "cache"}, ports=[80], priority=10)
+    pool.add("g0", 4, minimum=2)
+    pool.add("g1", 4, minimum=2, near=[term(RACK, app="cache")])
+    assert (pool.api.pods["cache"].nominated, pool.nodes_of("g")) == ("a0", [])
+
+    pool.advance(40)
+    assert pool.running.keys() == {"cache", "g0", "g1"}
+
+
 def test_only_a_pod_that_all_terms_of_an_affinity_select_counts():
     pool = Racks("a0 b0")
     pool.add("x", 1, labels={"app": "cache"}, nodeName="a0")
@@ -346,6 +358,21 @@ def test_a_worker_keeps_its_room_while_it_is_offered_only_the_nodes_near_another
 
     assert len(pool.nodes_of("g")) == 3
     assert pool.metric("assignments_total", outcome="kept") == 3
+
+
+def test_a_gang_waits_to_bind_for_an_earlier_one_that_it_follows_and_would_draw_elsewhere():
+    pool = Racks("a0 b0")
+    pool.add("h0", 4, minimum=3, labels={"job": "g"}, nodeSelector={RACK: "b"})
+    for name in "h1", "h2":
+        pool.add(name, 4, minimum=3, near=[term(RACK, role="head")])
+    for name in "g0", "g1":
+        labels = {"job": "g", "role": "head"}
+        pool.put(
+            name, 4, minimum=2, labels=labels, near=IN_A_RACK["near"], nodeSelector={RACK: "a"}
+        )
+    pool.settle()
+
+    assert (pool.racks_of("g"), pool.racks_of("h")) == ("aa", "aab")
 
 
 # What happens between a plan and its binding.
@@ -586,7 +613,8 @@ def test_a_gang_with_random_ties_first_starts_whole_amid_random_events(policy, r
             pool.restart()
         pool.settle()
         pool.advance(1)
-        bound = Counter(name[0] for name, _ in pool.bindings)
+        nominated = {name for name, pod in pool.api.pods.items() if pod.nominated}
+        bound = Counter(name[0] for name in nominated.union(name for name, _ in pool.bindings))
         assert all(bound[letter] in (0, size) for letter, size in sizes.items())
         assert pool.metric("errors_total") == 0
 
