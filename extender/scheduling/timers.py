@@ -1,6 +1,7 @@
 """The timers draw facts from silence. kube-scheduler never says that it has given up on a pod."""
 
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.pool import STUCK
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.offered_room import UnmodelledRoom
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
@@ -13,7 +14,6 @@ BINDING = 60 * SECOND  # A pod that has passed is bound within this time.
 LIST_AFTER = 3 * SECOND  # Our view may lag kube-scheduler's this long before we list again,
 TRUST_AFTER = 10 * SECOND  # and this long before we take its word.
 UNWATCHED = 60 * SECOND  # A pod that the watch never shows was deleted before we heard of it.
-STUCK = 30 * SECOND  # A pod this far past its grace period has a finalizer, or a dead node.
 PODS_A_TICK = 300  # A deep queue is looked over in turns, so that `filter` need not wait.
 
 

@@ -96,7 +96,7 @@ class Cluster:
         self._placed_in_gangs: list[Job] = []  # These are never taken back.
         self._views: list[View[Node]] = []
         self._by_capacity: Index[Node] | None = None
-        self._withheld: list[tuple[Node, Amounts]] = []
+        self._withheld: list[Node] = []
 
     # The driver reports the time, and facts about jobs.
 
@@ -250,19 +250,22 @@ class Cluster:
 
     def withhold(self, node: Node, amounts: Amounts) -> None:
         """Hide up to so much of a node's free room, for a part of a decision."""
-        if any(hidden := least(node.free, amounts)):
+        if any(hidden := tuple(map(min, node.free, amounts))):
+            if node.withheld is None:
+                self._withheld.append(node)
             node.free = minus(node.free, hidden)
-            self._withheld.append((node, hidden))
-            self.touch(node)
+            node.withheld = plus(node.withheld, hidden) if node.withheld else hidden
+            self._touch_free_room(node)
 
     def withhold_nothing(self) -> None:
         self.gang_room.withheld.clear()
         while self._withheld:
-            node, hidden = self._withheld.pop()
-            node.free = plus(node.free, hidden)
+            node = self._withheld.pop()
+            assert node.withheld
+            node.free, node.withheld = plus(node.free, node.withheld), None
             if node.overdrawn:
                 self._recount(node)
-            self.touch(node)
+            self._touch_free_room(node)
 
     def forget_changes(self) -> None:
         self.changed = False
@@ -378,6 +381,11 @@ class Cluster:
     def touch(self, node: Node) -> None:
         for view in self._views:
             view.stale[node] = None
+
+    def _touch_free_room(self, node: Node) -> None:
+        for view in self._views:
+            if not view.sees_withheld_room:
+                view.stale[node] = None
 
     def _learn_from(self, job: Job, durations: Durations) -> None:
         until = self.groups.awaited_until(job)

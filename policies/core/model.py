@@ -109,6 +109,7 @@ class Node:
     jobs: dict[Job, None] = field(default_factory=dict, repr=False)  # They are in start order.
     overdrawn: Amounts | None = None  # The outside world has overfilled it by this much.
     stalled: bool = False
+    withheld: Amounts | None = None  # For a part of a decision, `free` leaves out this much.
 
     def allows(self, job: Job | Shape) -> bool:
         return job.allowed_nodes is None or self.name in job.allowed_nodes

@@ -29,6 +29,8 @@ class Timetable(View[Node]):
     A node's rows stand until it changes or one of their times comes, so no decision visits all.
     """
 
+    sees_withheld_room = True
+
     def __init__(self, cluster: PolicyCluster, is_patient: bool = False) -> None:
         """One that `is_patient` also counts on long jobs that are routine, however few they are."""
         super().__init__()
@@ -121,10 +123,11 @@ class Timetable(View[Node]):
                 returns.append((end, job.request))
             else:  # It returns no room. That may change, so look again when it is twice as old.
                 returns.append((now + max(1, now - job.start), self._nothing()))
-        room, rooms = minus(item.free, item.overdrawn or self._nothing()), {}
+        free = plus(item.free, item.withheld) if item.withheld else item.free
+        room, rooms = minus(free, item.overdrawn or self._nothing()), {}
         for time, request in sorted(returns):
             room = plus(room, request)
-            rooms[time] = most(room, item.free) if item.overdrawn else room
+            rooms[time] = most(room, free) if item.overdrawn else room
         rows = [(time, item.name, room, item) for time, room in rooms.items()]
         self._prospects[item] = Prospect(ends, rows, first_overdue)
         for row in rows:

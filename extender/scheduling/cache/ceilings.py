@@ -3,9 +3,9 @@
 Timers ask about hundreds of gated pods at each tick, so the ceilings are indexed.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, takewhile
 
 from extender.kube.objects.constraints import Constraints
 from policies.core.amounts import Amounts, fits
@@ -37,6 +37,13 @@ class Ceilings(View[str]):
         if self.stale:
             self.refresh()
         return self._remembered(request, constraints)
+
+    def below(self, priority: int, request: Amounts) -> Iterator[tuple[str, Amounts]]:
+        """Yield the ceilings under a priority that hold the request, the lowest first."""
+        if self.stale:
+            self.refresh()
+        entries = takewhile(lambda entry: entry[0] < priority, self._by_priority.covering(request))
+        return ((name, room) for _, name, room, _ in entries)
 
     def file(self, item: str) -> None:
         entries = [(priority, item, room, item) for priority, room in self._ceilings_of(item)]

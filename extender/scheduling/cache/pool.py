@@ -22,13 +22,15 @@ from extender.scheduling.cache.neighbours import LiveNeighbours
 from extender.scheduling.cache.past import Past
 from extender.scheduling.cache.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
-from policies.core.amounts import Amounts, fits, minus
+from policies.core.amounts import SECOND, Amounts, fits, minus
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.durations.estimator import Durations
-from policies.core.model import AllowedNodes, Job
+from policies.core.model import AllowedNodes, Job, Node
 from policies.core.policy import Policy
 from snugfit_common.registry import policy_named
+
+STUCK = 30 * SECOND  # A pod this far past its grace period has a finalizer, or a dead node.
 
 
 class Pool:
@@ -132,6 +134,11 @@ class Pool:
             return False
         victims = self._by_evicting.lowest_for(self.amounts(pod.requests), pod.constraints)
         return victims is not None and victims < pod.priority
+
+    def ceilings_below(self, priority: int, request: Amounts) -> list[tuple[Node, Amounts]]:
+        """Return the most room that evictions could give a request, the lowest victims first."""
+        ceilings = self._by_evicting.below(priority, request)
+        return [(self.cluster.nodes[name], room) for name, room in ceilings]
 
     def could_ever_hold(self, pod: Pod) -> bool:
         """Say whether the pod would fit some node of the pool that ran only its DaemonSets."""

@@ -10,6 +10,7 @@ from functools import partial
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.pool import STUCK
 from extender.scheduling.evictions import Attempts, Eviction
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.preemption.victims import Victims
@@ -20,9 +21,8 @@ from policies.core.model import Job
 from policies.core.rules.standstill import UNLEARNT
 
 LOOK_AGAIN = SECOND  # A gang looks for victims, or checks its promise, this often.
-PODS_A_SECOND = 10_000  # A search looks at every bound pod, so searches are paced by their number.
+NODES_A_SECOND = 5000  # A search may look at every node, so searches are paced by their number.
 UNHEEDED = 60 * SECOND  # A victim should be seen to leave, or a refusal be tried again, by then.
-STUCK = 30 * SECOND  # A pod this far past its grace period has a finalizer, or a dead node.
 NATIVE_TURN = 5 * SECOND  # kube-scheduler has this long to show that it preempts for a PodGroup.
 
 
@@ -47,7 +47,7 @@ class GangPreemption:
         for gang in sorted(due, key=self._turn_of):
             self._attempts_of(gang).due = cluster.now + LOOK_AGAIN
             displaced = self._look_for_room(gang)
-            self._next_search += len(self._pool.bound) * SECOND // PODS_A_SECOND
+            self._next_search += len(cluster.nodes) * SECOND // NODES_A_SECOND
             if displaced or cluster.now < self._next_search:
                 break
         return displaced
@@ -83,13 +83,13 @@ class GangPreemption:
 
     def could_start(self, gang: Gang) -> bool:
         """Say whether evictions could give all of the gang's minimum room."""
-        return Victims(self._cache, gang, self._is_leaving, lambda pod: False).choose() is not None
+        return Victims(self._cache, gang, self._leaving(), lambda pod: False).choose() is not None
 
     def _look_for_room(self, gang: Gang) -> list[PendingPod]:
         cache, attempts = self._cache, self._attempts_of(gang)
         promises = self._pool.decider.withholding.promises
         attempts.let_in -= attempts.let_in.difference(self._pool.bound, cache.pending)
-        victims = Victims(cache, gang, self._is_leaving, partial(self._is_spared, attempts))
+        victims = Victims(cache, gang, self._leaving(), partial(self._is_spared, attempts))
         if gang.key in promises:
             if victims.leaves_room_for(promises[gang.key]):
                 return []
@@ -138,10 +138,11 @@ class GangPreemption:
         has_had_its_turn = self._cache.now >= oldest.heard_at + NATIVE_TURN
         return has_had_its_turn and not self._pool.references.is_tried_whole(oldest.pod)
 
-    def _is_leaving(self, pod: Pod) -> bool:
-        if pod.grace_ends:
-            return self._cache.now < pod.grace_ends + STUCK
-        return pod.uid in self._asked_at
+    def _leaving(self) -> set[str]:
+        """Return the UIDs of the bound pods that will soon be gone."""
+        terminating, now = self._pool.terminating, self._cache.now
+        asked = {uid for uid in self._asked_at if uid in self._pool.bound} - terminating.keys()
+        return asked | {uid for uid, grace_ends in terminating.items() if now < grace_ends + STUCK}
 
     def _is_spared(self, attempts: Attempts, pod: Pod) -> bool:
         """A pod that we let in is spared for as long as it is expected to end."""

@@ -19,7 +19,7 @@ Gain = tuple[Node, Amounts]  # From this step on, the node has this much room.
 def pack_soonest(gang: Gang, gains: Iterable[Gain], has_left: HasLeft) -> Plan | None:
     """Plan the gang on as few of the gains as it needs. Later ones are not even read."""
     rest = iter(gains)
-    read = _until_there_are_places(gang, rest)
+    read = until_there_are_places(gang, rest)
     if not read:
         return None
 
@@ -41,7 +41,7 @@ def pack_soonest(gang: Gang, gains: Iterable[Gain], has_left: HasLeft) -> Plan |
     return plan if fewest == len(read) else plan_on(fewest)
 
 
-def _until_there_are_places(gang: Gang, gains: Iterator[Gain]) -> list[Gain]:
+def until_there_are_places(gang: Gang, gains: Iterator[Gain]) -> list[Gain]:
     """Read gains until the minimum has places, counting each role alone. Else return none."""
     read: list[Gain] = []
     counted: dict[tuple[Role, Node], int] = {}

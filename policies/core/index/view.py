@@ -18,6 +18,8 @@ class View(ABC, Generic[T]):
     A job that starts as it arrives, or a node that is freed and refilled, then costs it little.
     """
 
+    sees_withheld_room = False  # If so, it stays right when room is withheld or given back.
+
     def __init__(self) -> None:
         self.stale: dict[T, None] = {}
 

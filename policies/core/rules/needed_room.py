@@ -51,7 +51,8 @@ class NeededRoom:
         self._cluster, self._patience, self._is_overdue = cluster, patience, is_overdue
         self._needs: dict[Gang, list[Need]] = {}
         self._taken: dict[Node, Amounts] = {}  # This is the sum of those needs.
-        self._in_the_end: dict[tuple[int, bool, bool], list[Gain]] = {}
+        self._in_the_end: dict[tuple[int, bool, bool], dict[Node, Amounts]] = {}
+        self._emptiest: list[Node] = []
         self._looks = 0
         self._planned_at = 0
 
@@ -61,7 +62,7 @@ class NeededRoom:
         self._looks -= LOOKS_A_ROUND
         is_old = cluster.now >= self._planned_at + max(SECOND, cluster.durations.mean // 20)
         if self._looks <= 0 or is_old or not all(gang.is_waiting for gang in self._needs):
-            self._needs, self._taken, self._in_the_end = {}, {}, {}
+            self._needs, self._taken, self._in_the_end, self._emptiest = {}, {}, {}, []
             self._looks, self._planned_at = 0, cluster.now
 
     def above(self, priority: int, but: Container[str]) -> Iterator[Need]:
@@ -113,16 +114,19 @@ class NeededRoom:
         cluster = self._cluster
         for node in cluster.tightest.with_room(smallest, None):
             yield node, node.free
-        self._timetable.catch_up(JOBS_AT_A_TIME)
+        if not self._needs:  # The first gang's look serves the others too.
+            self._timetable.catch_up(JOBS_AT_A_TIME)
+            self._looks += JOBS_AT_A_TIME * self._timetable.is_behind
         for _, _, room, node in self._timetable.rows_with_room(smallest):
             if all(self._leaves(job, gang, is_hopeful) or job.stays for job in node.jobs):
                 yield node, room
-        key = gang.priority, gang.may_preempt, is_hopeful
-        if key not in self._in_the_end:
-            self._looks += cluster.running
-            nodes = sorted(cluster.nodes.values(), key=_how_full)
-            self._in_the_end[key] = [(n, self._room_in_the_end(n, gang, is_hopeful)) for n in nodes]
-        yield from self._in_the_end[key]
+        self._emptiest = self._emptiest or sorted(cluster.nodes.values(), key=_how_full)
+        rooms = self._in_the_end.setdefault((gang.priority, gang.may_preempt, is_hopeful), {})
+        for node in self._emptiest:
+            if node not in rooms:
+                self._looks += len(node.jobs)
+                rooms[node] = self._room_in_the_end(node, gang, is_hopeful)
+            yield node, rooms[node]
 
     def _room_in_the_end(self, node: Node, gang: Gang, is_hopeful: bool) -> Amounts:
         staying = (job.request for job in node.jobs if not self._leaves(job, gang, is_hopeful))

@@ -278,6 +278,15 @@ def test_a_gang_evicts_lone_pods_rather_than_another_gangs_member():
     assert pool.evicted == ["lone-a", "lone-b"]
 
 
+def test_in_a_large_pool_a_gang_still_evicts_the_lowest_priorities_and_enough_of_them():
+    nodes = [f"n{number}" for number in range(250)]
+    pool = Pool(nodes, gated=True)
+    for number, node in enumerate(nodes):
+        pool.create(node, 64, nodeName=node, priority=500 if number < 120 else 0)
+    pool.gang("g", *[64] * 130)
+    assert pool.evicted == sorted(nodes[120:])
+
+
 def test_a_gang_preempts_only_for_its_minimum_and_the_rest_preempt_as_any_pod_does():
     pool = Pool("abc")
     for node in "abc":
