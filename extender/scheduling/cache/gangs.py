@@ -31,6 +31,7 @@ class Member:
     minimum: int | None = None  # Its marks state this. It is None while its PodGroup is awaited.
     has_size: bool = True  # It is false if the pod requests nothing, or only what DRA supplies.
     blocked: str = ""  # If we know that it cannot start on any node, this says why.
+    is_too_large: bool = False  # No node could hold it, and no label calls it a head.
     is_outside: bool = False  # It can run only outside the pool.
     is_extra: bool = False  # It is past the minimum, and so an ordinary pod.
 
@@ -61,6 +62,7 @@ class LiveGang:
     attempts: Attempts = field(default_factory=Attempts)
     has_ties: bool = False  # Where a member may run has depended on where other pods do.
     awaits_its_head: bool = False  # Its head cannot start, so its workers must not take the room.
+    has_enough_that_fit: bool = False  # It has its minimum without those that are too large.
     planned: int = 0  # It is higher for a gang with ties that was given room later.
     is_adrift: bool = False  # Some members must be near a pod, and none is bound or on its way.
 
@@ -81,6 +83,8 @@ class LiveGang:
             return False
         if self.group.is_open:
             return bool(pending.node) or not pending.unmodelled
+        if member.is_too_large and self.has_enough_that_fit:
+            return False  # It might be taken for the head, and keep the others waiting for ever.
         return self.group.stage is Stage.WAITING and not self.awaits_its_head
 
     def is_followed_by(self, pending: PendingPod) -> bool:
@@ -252,6 +256,8 @@ class LiveGangs:
                 gang.group.review(count)
                 could_start = count.stuck and count.settled + count.able >= count.minimum
                 gang.awaits_its_head = bool(could_start) and gang.has_a_stuck_head()
+                too_large = sum(member.is_too_large for member in gang.members.values())
+                gang.has_enough_that_fit = count.settled + count.able - too_large >= count.minimum
                 gang.note_extras(count)
                 if gang.has_ties:
                     gang.note_ties(can_plan_ties)
@@ -301,6 +307,8 @@ class LiveGangs:
             blocked = "no node would take it"
         member = gang.members.setdefault(pod.uid, Member(pending))
         member.minimum, member.has_size, member.blocked = minimum, has_size, blocked
+        is_up_to_us = member.needs_room and not (blocked or is_marked_head(pod.labels))
+        member.is_too_large = is_up_to_us and not pool.could_ever_hold(pod)
         return is_new or is_newly_tied
 
     def note_controllers(self, uids: set[str]) -> None:

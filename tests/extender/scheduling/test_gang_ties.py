@@ -637,6 +637,16 @@ def test_workers_wait_for_their_head_although_enough_of_them_fit(policy, gate, f
     assert pool.running.keys() == {"filler-a1", "g-head", "g0", "g1"}
 
 
+@with_and_without_gates
+@pytest.mark.parametrize("is_labelled", [False, True])
+def test_an_oldest_member_that_no_node_could_hold_is_a_head_only_by_its_label(gate, is_labelled):
+    pool = Racks("a0 a1")
+    labels = {"ray.io/node-type": "head"} if is_labelled else {}
+    pool.add("g-oldest", 100, labels=labels, minimum=3, **gate)
+    pool.gang("g", 4, 16, minimum=3, **gate)
+    assert len(pool.running) == (0 if is_labelled else 4)
+
+
 def test_a_head_that_its_framework_marks_starts_though_it_is_the_youngest():
     pool = Racks("a0 a1")
     for node in "a0", "a1":
