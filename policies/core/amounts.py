@@ -11,6 +11,7 @@ PODS = "pods"
 SECOND = 1_000_000_000  # Times are whole nanoseconds, so that 0.1 + 0.2 and 0.3 are one instant.
 MOMENT = SECOND // 100  # Work that would make one decision take long is put off by so much.
 NO_POD_LIMIT = 2**31  # A node that states no pod count gets this one.
+UNLIMITED = 1 << 62  # Any room holds this many requests for nothing.
 
 Amounts = tuple[int, ...]  # It has one entry for each resource, in `resource_order`.
 
@@ -43,6 +44,15 @@ def plus(a: Amounts, b: Amounts) -> Amounts:
 
 def minus(a: Amounts, b: Amounts) -> Amounts:
     return tuple(map(sub, a, b))
+
+
+def at_least_zero(amounts: Amounts) -> Amounts:
+    return tuple(max(0, amount) for amount in amounts)
+
+
+def how_many_fit(request: Amounts, room: Amounts) -> int:
+    each = [free // wanted for free, wanted in zip(room, request, strict=True) if wanted]
+    return min(each) if each else UNLIMITED
 
 
 def least(*amounts: Amounts) -> Amounts:

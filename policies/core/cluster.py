@@ -8,7 +8,17 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, reduce
 from math import log2
 
-from policies.core.amounts import PODS, Amounts, Scale, least, minus, most, plus, scale_of
+from policies.core.amounts import (
+    PODS,
+    Amounts,
+    Scale,
+    at_least_zero,
+    least,
+    minus,
+    most,
+    plus,
+    scale_of,
+)
 from policies.core.durations.estimator import Durations, has_mostly_worked
 from policies.core.errors import PolicyError
 from policies.core.groups.gang import Gang, Plan, WaitingGangs
@@ -465,7 +475,7 @@ class Cluster:
 
     def _recount(self, node: Node) -> None:
         balance = reduce(minus, (job.request for job in node.jobs), node.capacity)
-        node.free = tuple(max(0, amount) for amount in balance)
+        node.free = at_least_zero(balance)
         node.overdrawn = None if node.free == balance else minus(node.free, balance)
 
     def _family_key(self, capacity: Amounts) -> tuple[int, ...]:

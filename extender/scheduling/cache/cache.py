@@ -19,7 +19,7 @@ from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import Backoff, PendingPod
 from extender.scheduling.refusal import WakeRefusal
 from extender.scheduling.settings import Settings
-from policies.core.amounts import Amounts, fits, minus, plus
+from policies.core.amounts import Amounts, at_least_zero, fits, minus, plus
 from policies.core.durations.estimator import Durations
 from policies.core.model import AllowedNodes
 
@@ -264,7 +264,7 @@ class Cache:
         for pending in reservations:
             assert pending.job
             room = plus(room, pending.job.request)
-        return tuple(max(0, amount) for amount in room)
+        return at_least_zero(room)
 
     def allowed_nodes(self, pending: PendingPod) -> AllowedNodes:
         """A policy knows nothing of ties, so a member that starts alone has them applied here."""

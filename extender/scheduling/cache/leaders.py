@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.pool import Pool
-from policies.core.amounts import SECOND, Amounts
+from policies.core.amounts import SECOND, how_many_fit
 from policies.core.model import Node
 
 TURN = 600 * SECOND  # A leader that has run so long without its workers keeps no other waiting.
@@ -58,7 +58,7 @@ class Turns:
         if key not in self._places:
             allowed = self._pool.allowed_nodes.of(pod.constraints)
             self._places[key] = sum(
-                _places(request, node.free)
+                how_many_fit(request, node.free)
                 for name, node in self._pool.cluster.nodes.items()
                 if allowed is None or name in allowed
             )
@@ -76,16 +76,11 @@ def best_for_its_workers(pool: Pool, leader: Pod, nodes: list[Node]) -> list[Nod
     ever, now = Counter[str | None](), Counter[str | None]()
     for name, node in pool.cluster.nodes.items():
         if allowed is None or name in allowed:
-            ever[domains[name]] += _places(request, node.capacity)
-            now[domains[name]] += _places(request, node.free)
+            ever[domains[name]] += how_many_fit(request, node.capacity)
+            now[domains[name]] += how_many_fit(request, node.free)
 
     def merit(node: Node) -> list[int]:
         return [min(places[domains[node.name]], leader.min_count) for places in (ever, now)]
 
     best = max(map(merit, nodes), default=None)
     return [node for node in nodes if merit(node) == best]
-
-
-def _places(request: Amounts, room: Amounts) -> int:
-    """Count how many such requests the room holds."""
-    return min((had // each for had, each in zip(room, request, strict=True) if each), default=0)

@@ -22,7 +22,7 @@ from extender.scheduling.cache.neighbours import LiveNeighbours
 from extender.scheduling.cache.past import Past
 from extender.scheduling.cache.resources import Resources, allocatable_of, as_amounts, job_request
 from extender.scheduling.settings import Settings
-from policies.core.amounts import SECOND, Amounts, fits, minus
+from policies.core.amounts import SECOND, Amounts, at_least_zero, fits, minus
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.durations.estimator import Durations
@@ -349,7 +349,7 @@ class Pool:
         room = self.allocatable(name)
         for pod in sorted(self.residents.get(name, {}).values(), key=lambda pod: -pod.priority):
             if pod.priority not in ceilings:
-                ceilings[pod.priority] = tuple(max(0, amount) for amount in room)
+                ceilings[pod.priority] = at_least_zero(room)
             room = minus(room, self.amounts(pod.requests))
         return list(ceilings.items())
 
@@ -357,7 +357,7 @@ class Pool:
         capacity = self.allocatable(name)
         for pod in filter(less, self.residents.get(name, {}).values()):
             capacity = minus(capacity, self.amounts(pod.requests))
-        return tuple(max(0, amount) for amount in capacity)
+        return at_least_zero(capacity)
 
     def _adopt_all(self, pods: Iterable[Pod]) -> None:
         """Adopt pods oldest first and at their real start times. A policy may learn from both."""

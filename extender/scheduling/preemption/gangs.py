@@ -14,7 +14,7 @@ from extender.scheduling.cache.pool import STUCK
 from extender.scheduling.evictions import Attempts, Eviction
 from extender.scheduling.pending_pod import PendingPod
 from extender.scheduling.preemption.victims import Victims
-from policies.core.amounts import SECOND, fits, minus, plus
+from policies.core.amounts import SECOND, at_least_zero, fits, minus, plus
 from policies.core.groups.gang import Gang
 from policies.core.groups.packing import pack
 from policies.core.model import Job
@@ -117,7 +117,7 @@ class GangPreemption:
         rooms = {node: node.free for node in self._pool.cluster.nodes.values()}
         for need in withholding.needs_above(gang.priority - 1):
             if need.job.group in withholding.promises:
-                rooms[need.node] = tuple(max(0, n) for n in minus(rooms[need.node], need.amounts))
+                rooms[need.node] = at_least_zero(minus(rooms[need.node], need.amounts))
         return pack(gang, rooms) is not None
 
     def _evict(self, eviction: Eviction) -> None:

@@ -12,7 +12,7 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
-from policies.core.amounts import SECOND, fits, minus, plus
+from policies.core.amounts import SECOND, at_least_zero, fits, minus, plus
 from policies.core.groups.gang import Gang
 from policies.core.groups.group import Stage
 from policies.core.rules.needed_room import Need
@@ -62,7 +62,7 @@ def _leaves_room(
     leaving += (each.pod for each in reserved if each not in rivals)
     room = reduce(plus, (pool.amounts(each.requests) for each in leaving), node.free)
     room = reduce(minus, [*needed, node.overdrawn] if node.overdrawn else needed, room)
-    return fits(pool.amounts(pending.pod.requests), tuple(max(0, amount) for amount in room))
+    return fits(pool.amounts(pending.pod.requests), at_least_zero(room))
 
 
 def _is_an_unbound_member(cache: Cache, pending: PendingPod) -> bool:

@@ -14,7 +14,7 @@ from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.evictable import Cost, Evictable
-from policies.core.amounts import Amounts, fits, least, minus, plus
+from policies.core.amounts import Amounts, at_least_zero, fits, least, minus, plus
 from policies.core.groups.gang import Gang, Plan
 from policies.core.groups.packing import pack
 from policies.core.groups.soonest import Gain, pack_soonest, until_there_are_places
@@ -71,7 +71,7 @@ class Victims:
         nodes, rooms = self._pool.cluster.nodes, dict(self._free_rooms)
         for node in dict.fromkeys(nodes[pod.node] for pod in rest.values()):
             freed = (self._pool.amounts(p.requests) for p in rest.values() if p.node == node.name)
-            rooms[node] = self._at_least_nothing(reduce(plus, freed, self._balance(node)))
+            rooms[node] = at_least_zero(reduce(plus, freed, self._balance(node)))
         usable = {node: room for node, room in rooms.items() if self._places(node, room)}
         plan = pack(self._gang, usable, lambda uid: uid in rest or uid in self._leaving)
         return self._clearance_for(plan) if plan else None
@@ -132,7 +132,7 @@ class Victims:
                 gained = max(1, places - at_first)
                 cost = self._evictable.cost(pod)._replace(pods_for_each_member=count / gained)
                 dearest = max(cost, dearest or cost)
-                yield dearest, (node, self._at_least_nothing(room))
+                yield dearest, (node, at_least_zero(room))
 
     def _fewest_on(self, node: Node, needed: Amounts, clashing: set[str]) -> Iterator[Pod]:
         """Take all the pods away, and put back the dearest first while the members still fit."""
@@ -141,21 +141,21 @@ class Victims:
         room = reduce(plus, requests.values(), self._balance(node))
         for pod in reversed(evictable):
             beside = minus(room, requests[pod.uid])
-            if pod.uid not in clashing and fits(needed, self._at_least_nothing(beside)):
+            if pod.uid not in clashing and fits(needed, at_least_zero(beside)):
                 room = beside
             else:
                 yield pod
 
     def _places(self, node: Node, room: Amounts) -> int:
         """Count no place that a waiting pod of higher priority would take first."""
-        room = self._at_least_nothing(room)
+        room = at_least_zero(room)
         roles = (role for role in self._gang.roles if role.allows(node))
         places = sum(min(role.places_in(room), len(role.jobs)) for role in roles)
         rival = self._pool.cluster.priorities.first(node, room) if places else None
         return 0 if rival and rival.oldest.priority > self._gang.priority else places
 
     def _room(self, node: Node) -> Amounts:
-        return self._at_least_nothing(self._balance(node))
+        return at_least_zero(self._balance(node))
 
     def _balance(self, node: Node) -> Amounts:
         """Return what the gang can have of a node with no eviction. It may be less than nothing."""
@@ -163,9 +163,6 @@ class Victims:
         room = reduce(plus, (self._pool.amounts(pod.requests) for pod in pods), node.free)
         owed = plus(node.overdrawn or self._nothing, self._taken.get(node, self._nothing))
         return minus(room, owed)
-
-    def _at_least_nothing(self, room: Amounts) -> Amounts:
-        return tuple(max(0, amount) for amount in room)
 
     def _leaving_from(self, node: Node) -> list[Pod]:
         residents = self._pool.residents.get(node.name, {})

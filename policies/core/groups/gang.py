@@ -5,14 +5,13 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
-from policies.core.amounts import Amounts
+from policies.core.amounts import Amounts, how_many_fit
 from policies.core.groups.group import Group
 from policies.core.model import AllowedNodes, Job, Node
 from policies.core.ties import HasLeft, Ties, nobody
 
 Plan = dict[Job, Node]  # A plan has a node for each of the members that start together.
 ORDER = attrgetter("order")
-UNLIMITED = 1 << 62  # Members that request nothing have this many places.
 FEW_ROLES = 8  # With more roles, to count each role's places would take too long.
 
 
@@ -36,8 +35,7 @@ class Role:
 
     def places_in(self, room: Amounts) -> int:
         """Return how many such members the room holds, leaving their ties aside."""
-        each = [free // wanted for free, wanted in zip(room, self.request, strict=True) if wanted]
-        return min(each) if each else UNLIMITED
+        return how_many_fit(self.request, room)
 
 
 def roles_of(jobs: Iterable[Job]) -> list[Role]:

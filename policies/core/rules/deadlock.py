@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain, count, groupby, islice
 from typing import NamedTuple
 
-from policies.core.amounts import Amounts, earliest, minus
+from policies.core.amounts import Amounts, at_least_zero, earliest, minus
 from policies.core.cluster import Cluster
 from policies.core.groups.gang import Plan, Role
 from policies.core.groups.group import Group
@@ -237,7 +237,7 @@ class GroupStarter:
         for job, its_node in supposed.items():
             if its_node is node and groups.of(job) not in complete:
                 room = minus(room, job.request)
-        return tuple(max(0, amount) for amount in room)
+        return at_least_zero(room)
 
     def _pack(self, jobs: Iterable[Job], room_of: Callable[[Node], Amounts]) -> Plan | None:
         """Find a node for every job, the largest first."""

@@ -10,7 +10,7 @@ from functools import cache, cached_property, reduce
 from itertools import islice
 from typing import NamedTuple
 
-from policies.core.amounts import SECOND, Amounts, fits, least, minus, most, plus
+from policies.core.amounts import SECOND, Amounts, at_least_zero, fits, least, minus, most, plus
 from policies.core.cluster import Cluster
 from policies.core.groups.gang import Gang, Plan
 from policies.core.groups.soonest import Gain, pack_soonest
@@ -105,7 +105,7 @@ class NeededRoom:
         for node, room in self._rooms_to_come(gang, smallest, is_hopeful):
             self._looks += 1
             if taken := self._taken.get(node):
-                room = tuple(max(0, amount) for amount in minus(room, taken))
+                room = at_least_zero(minus(room, taken))
             if fits(smallest, room) and not (node in latest and fits(room, latest[node])):
                 latest[node] = room
                 yield node, room

@@ -11,7 +11,7 @@ sees 8Gi and nothing. The room of a gang's victims is withheld from the gang's o
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 
-from policies.core.amounts import SECOND, Amounts, fits, minus
+from policies.core.amounts import SECOND, Amounts, at_least_zero, fits, minus
 from policies.core.cluster import Cluster
 from policies.core.groups.draft import shut_by
 from policies.core.groups.gang import Gang, Plan
@@ -107,7 +107,7 @@ class Withholding(Rule):
         for need in needs:
             node = need.node
             left[node] = minus(left.get(node, node.free), need.amounts)
-            if not fits(job.request, tuple(max(0, amount) for amount in left[node])):
+            if not fits(job.request, at_least_zero(left[node])):
                 closed.setdefault(node, need.job)
         if places := self._places_in(need for need in needs if need.job.group != job.group):
             for node in shut_by(places, (job.name,), self._cluster.nodes.values()):
