@@ -17,7 +17,7 @@ class Attempts:
     refusal: str = ""  # The API server would not evict a victim, for this reason.
 
 
-class Eviction(NamedTuple):
+class GangEviction(NamedTuple):
     victims: list[Pod]
     member: Pod  # This is the oldest member of the gang that gets their room.
 

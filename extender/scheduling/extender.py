@@ -20,7 +20,7 @@ from extender.kube.objects.references import Keyed, References
 from extender.kube.watch_state import WatchState
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cycle import Cycle
-from extender.scheduling.evictions import Eviction
+from extender.scheduling.evictions import GangEviction
 from extender.scheduling.filter import Filter, FilterArgs, FilterResult
 from extender.scheduling.grace import Grace
 from extender.scheduling.journal import Journal
@@ -202,12 +202,12 @@ class Extender:
 
     # The thread that evicts calls these.
 
-    def eviction_refused(self, eviction: Eviction, victim: Pod, reason: str) -> None:
+    def eviction_refused(self, eviction: GangEviction, victim: Pod, reason: str) -> None:
         with self._lock, self._instant():
             self.journal.not_evicted(victim, reason)
             self._cycle.preemption.note_refusal(eviction, victim, reason)
 
-    def eviction_dropped(self, eviction: Eviction) -> None:
+    def eviction_dropped(self, eviction: GangEviction) -> None:
         with self._lock, self._instant():
             self._cycle.preemption.note_dropped(eviction)
 

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from extender.kube.objects.kinds import REFERENCED
 from extender.scheduling.reasons import HoldReason
-from extender.scheduling.refusal import Cause, Part
+from extender.scheduling.refusal import Cause, PodPart
 
 WAIT_BUCKETS = (0.1, 0.5, 1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 86_400)
 RUN_BUCKETS = (1, 5, 15, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 14_400, 28_800, 86_400)
@@ -81,7 +81,7 @@ class Metrics:
             ["part", "cause"],
             registry=registry,
         )
-        for labels in product(Part, Cause):
+        for labels in product(PodPart, Cause):
             self.wake_refusals.labels(*labels)
         self.evictions = self._counter(
             "evictions", "Pods that gangs have preempted.", "result", ("evicted", "refused")

@@ -9,7 +9,7 @@ from typing import Any
 
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN, WOKEN_AT
 from extender.kube.objects.pods import Pod
-from extender.scheduling.evictions import Eviction
+from extender.scheduling.evictions import GangEviction
 from extender.scheduling.refusal import WakeRefusal
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
@@ -61,14 +61,14 @@ class Outbox:
         self._ready: dict[str, None] = {}
         self._later: list[tuple[float, str]] = []
         self._sending: set[str] = set()
-        self.evictions = SimpleQueue[Eviction]()  # These have a thread of their own.
+        self.evictions = SimpleQueue[GangEviction]()  # These have a thread of their own.
 
     def put(self, wake: Wake) -> None:
         with self._lock:
             self._wanted[wake.pod.uid], self._ready[wake.pod.uid] = wake, None
             self._has_work.notify()
 
-    def ask_for(self, eviction: Eviction) -> None:
+    def ask_for(self, eviction: GangEviction) -> None:
         self.evictions.put(eviction)
 
     def cancel(self, uid: str) -> None:

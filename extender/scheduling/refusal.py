@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Part(StrEnum):
+class PodPart(StrEnum):
     """A wake-up can write these parts of a pod. The values are metric labels."""
 
     ANNOTATION = "annotation"
@@ -24,7 +24,7 @@ class Cause(StrEnum):
 
 
 class WakeRefusal(NamedTuple):
-    part: Part
+    part: PodPart
     cause: Cause
     said: str  # These are the API server's words, cut and cleaned.
     is_total: bool = False  # No way of waking the pod is left.

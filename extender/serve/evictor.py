@@ -8,7 +8,7 @@ from threading import Event
 from extender.kube.client.api import Api, ApiError
 from extender.kube.objects.events import pod_event
 from extender.kube.objects.pods import Pod
-from extender.scheduling.evictions import Eviction
+from extender.scheduling.evictions import GangEviction
 from extender.scheduling.extender import Extender
 
 POLL = 0.2  # We look so often, in seconds, whether to stop.
@@ -21,7 +21,7 @@ def send_evictions(extender: Extender, api: Api, stop: Event) -> None:
             evict(extender, api, extender.outbox.evictions.get(timeout=POLL))
 
 
-def evict(extender: Extender, api: Api, eviction: Eviction) -> None:
+def evict(extender: Extender, api: Api, eviction: GangEviction) -> None:
     """Rehearse every deletion first, since an admission policy may protect any one victim."""
     for step in _rehearse, partial(_remove, extender, eviction):
         if extender.why_open():  # The plan may be out of date, or no longer ours to carry out.
@@ -40,7 +40,7 @@ def _rehearse(api: Api, victim: Pod) -> None:
     api.delete_pod(victim.namespace, victim.name, victim.uid, dry_run=True)
 
 
-def _remove(extender: Extender, eviction: Eviction, api: Api, victim: Pod) -> None:
+def _remove(extender: Extender, eviction: GangEviction, api: Api, victim: Pod) -> None:
     """Only the deletion matters to the gang. The mark and the event are for the victim's owner."""
     with suppress(ApiError):
         api.patch_pod_status(victim.namespace, victim.name, eviction.status_patch(victim))

@@ -14,7 +14,7 @@ from extender.kube.log import log
 from extender.kube.marks.names import WOKEN_AT
 from extender.scheduling.extender import Extender
 from extender.scheduling.outbox import Wake
-from extender.scheduling.refusal import Cause, Part, WakeRefusal
+from extender.scheduling.refusal import Cause, PodPart, WakeRefusal
 
 POLL = 0.2  # We look every so many seconds, since a failed wake-up falls due without a signal.
 AFTER_A_FAILURE = 0.02  # An API server that is down or throttling is not hammered.
@@ -76,7 +76,7 @@ class _Attempt:
         if not (wake.refusal and wake.refusal.is_total):
             self._report(refusal)  # The pod may start at once, and `explain` should know by then.
         # The mark goes first, so that the first offer after the gate has it.
-        of_the_condition = self._try(Part.CONDITION, self._api.patch_pod_status, wake.condition)
+        of_the_condition = self._try(PodPart.CONDITION, self._api.patch_pod_status, wake.condition)
         if wake.lifts_the_gate:
             return self._lift_the_gate()
         self._report(refusal._replace(is_total=of_the_condition is not None))
@@ -87,27 +87,27 @@ class _Attempt:
         try:
             stored = self._api.patch_pod_once(pod.namespace, pod.name, wake.patch)
         except ApiError as error:
-            return self._refusal_in(error, Part.ANNOTATION)
+            return self._refusal_in(error, PodPart.ANNOTATION)
         if wake.mark.encode() in stored:
             return None
-        return self._counted(WakeRefusal(Part.ANNOTATION, Cause.DROPPED, _DROPPED))
+        return self._counted(WakeRefusal(PodPart.ANNOTATION, Cause.DROPPED, _DROPPED))
 
     def _lift_the_gate(self) -> bool:
         wake = self._wake
-        if refusal := self._try(Part.GATE, self._api.patch_pod_once, wake.bare_lift):
+        if refusal := self._try(PodPart.GATE, self._api.patch_pod_once, wake.bare_lift):
             self._report(refusal._replace(is_total=True))
         elif wake.refusal:
             self._report(wake.refusal._replace(is_total=False))
         return refusal is None
 
-    def _try(self, part: Part, call: Callable[..., object], patch: Any) -> WakeRefusal | None:
+    def _try(self, part: PodPart, call: Callable[..., object], patch: Any) -> WakeRefusal | None:
         try:
             call(self._wake.pod.namespace, self._wake.pod.name, patch)
         except ApiError as error:
             return self._refusal_in(error, part)
         return None
 
-    def _refusal_in(self, error: ApiError, part: Part) -> WakeRefusal:
+    def _refusal_in(self, error: ApiError, part: PodPart) -> WakeRefusal:
         """Return the refusal that an error states, or raise the error if it states none."""
         if (cause := _cause_of(error)) is None:
             raise error

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from extender.kube.objects.controllers import Controller
 from extender.kube.objects.pods import Pod
-from extender.kube.objects.quotas import Refusal
+from extender.kube.objects.quotas import QuotaRefusal
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang, Member
 from extender.scheduling.extender import Extender
@@ -38,7 +38,7 @@ class GangView(NamedTuple):
     refusal: str  # This says why it could not evict a pod.
     to_be_made: list[tuple[Controller, int]]  # Each has yet to make so many members.
     gated_by_others: list[Pod]  # These members are made, but are not present until they are let go.
-    quota: Refusal | None  # A quota refuses the members that it lacks.
+    quota: QuotaRefusal | None  # A quota refuses the members that it lacks.
     behind: Pod | None  # Its leader waits for the workers of this one.
     oldest: Pod
     arrival: int
@@ -105,7 +105,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         name=group.key.removesuffix(f"/{oldest.pod.owner.uid}" if oldest.pod.owner else ""),
         stage=group.stage,
         minimum=count.minimum,
-        stated=live.prospect.stated,
+        stated=live.turnout.stated,
         present=count.settled + len(members),
         with_room=count.settled + served + would_fit,
         settled=count.settled,
@@ -118,7 +118,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],
         refusal="" if awaited else live.attempts.refusal,
-        to_be_made=list(live.prospect.awaited),
+        to_be_made=list(live.turnout.awaited),
         gated_by_others=list(cache.gated_by_others.of_group(group.key)),
         quota=Lacks(cache).of(live)[1],
         behind=live.behind,

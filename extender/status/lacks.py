@@ -4,7 +4,7 @@ from collections import defaultdict
 from enum import Enum
 from functools import cached_property
 
-from extender.kube.objects.quotas import Quota, Refusal, refusal_of
+from extender.kube.objects.quotas import Quota, QuotaRefusal, refusal_of
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.gangs import LiveGang
 from policies.core.groups.group import Stage
@@ -27,7 +27,7 @@ class Lacks:
     def __init__(self, cache: Cache) -> None:
         self._references, self._gated = cache.pool.references, cache.gated_by_others
 
-    def of(self, gang: LiveGang) -> tuple[Lack | None, Refusal | None]:
+    def of(self, gang: LiveGang) -> tuple[Lack | None, QuotaRefusal | None]:
         count = gang.group.headcount
         if gang.group.stage is Stage.UNDEFINED:
             return Lack.POD_GROUP, None
@@ -40,11 +40,11 @@ class Lacks:
             return Lack.QUOTA if refusal else Lack.MEMBERS, refusal
         return Lack.ABLE_MEMBERS if count.settled + count.able < count.minimum else None, None
 
-    def _refusal(self, gang: LiveGang) -> Refusal | None:
+    def _refusal(self, gang: LiveGang) -> QuotaRefusal | None:
         """A missing member is taken to be like a waiting one, of its own controller if possible."""
         pods = [member.pending.pod for member in gang.members.values()]
-        awaited = {each.key for each, _ in gang.prospect.awaited if not each.is_suspended}
-        if not pods or (gang.prospect.awaited and not awaited):
+        awaited = {each.key for each, _ in gang.turnout.awaited if not each.is_suspended}
+        if not pods or (gang.turnout.awaited and not awaited):
             return None
         alike = [pod for pod in pods if pod.controller and pod.controller.uid in awaited] or pods
         refusals = (refusal_of(q, pod) for q in self._quotas[pods[0].namespace] for pod in alike)

@@ -15,7 +15,7 @@ from policies.core.policy_cluster import PolicyCluster
 MEDIAN = (0.5,)
 
 
-class Prospect(NamedTuple):
+class NodeFuture(NamedTuple):
     """This is what the timetable expects of one node."""
 
     ends: dict[Job, int]  # Only the jobs that are expected to end are here.
@@ -38,7 +38,7 @@ class Timetable(View[Node]):
         self.is_behind = False  # It is true if `refresh` had to leave some nodes as they were.
         self._cluster = cluster
         self._rows = SortedEntries[Node]()
-        self._prospects: dict[Node, Prospect] = {}
+        self._futures: dict[Node, NodeFuture] = {}
 
     def soonest(self, job: Job) -> Entry[Node] | None:
         self.catch_up()
@@ -53,10 +53,10 @@ class Timetable(View[Node]):
 
     def confirm(self, node: Node) -> bool:
         """Check quickly that the node's jobs are still expected to end, or else mark it stale."""
-        prospect, cluster = self._prospects.get(node), self._cluster
-        if prospect is None:
+        future, cluster = self._futures.get(node), self._cluster
+        if future is None:
             return True
-        if cluster.now < prospect.overdue_at and all(map(cluster.counts_on, prospect.ends)):
+        if cluster.now < future.overdue_at and all(map(cluster.counts_on, future.ends)):
             return True
         self.unfile(node)
         self.stale[node] = None
@@ -64,7 +64,7 @@ class Timetable(View[Node]):
 
     def next_change(self, nodes: Iterable[Node]) -> float:
         """Return when the rows of one of these nodes will no longer stand, if nothing happens."""
-        prospects = filter(None, map(self._prospects.get, nodes))
+        prospects = filter(None, map(self._futures.get, nodes))
         return min((min(p.overdue_at, p.rows[0][0]) for p in prospects if p.rows), default=inf)
 
     def room_in_the_end(self, node: Node) -> Amounts:
@@ -129,13 +129,13 @@ class Timetable(View[Node]):
             room = plus(room, request)
             rooms[time] = most(room, free) if item.overdrawn else room
         rows = [(time, item.name, room, item) for time, room in rooms.items()]
-        self._prospects[item] = Prospect(ends, rows, first_overdue)
+        self._futures[item] = NodeFuture(ends, rows, first_overdue)
         for row in rows:
             self._rows.add(row)
 
     def unfile(self, item: Node) -> None:
-        if prospect := self._prospects.pop(item, None):
-            for row in prospect.rows:
+        if future := self._futures.pop(item, None):
+            for row in future.rows:
                 self._rows.remove(row)
 
     def catch_up(self, jobs: float = inf) -> None:
@@ -151,7 +151,7 @@ class Timetable(View[Node]):
                 return row
             if stepped_over > len(job.allowed_nodes):  # To look at each of its own now costs less.
                 nodes = filter(None, map(self._cluster.nodes.get, job.allowed_nodes))
-                rows = (each for node in nodes for each in self._prospects[node].rows)
+                rows = (each for node in nodes for each in self._futures[node].rows)
                 return min((each for each in rows if fits(job.request, each[2])), default=None)
         return None
 
@@ -162,7 +162,7 @@ class Timetable(View[Node]):
         )
 
     def _ends_on(self, node: Node) -> dict[Job, int]:
-        return self._prospects[node].ends if node in self._prospects else {}
+        return self._futures[node].ends if node in self._futures else {}
 
     def _is_expected_to_end(self, job: Job) -> bool:
         cluster = self._cluster

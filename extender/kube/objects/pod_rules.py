@@ -17,13 +17,13 @@ from extender.kube.schema import Named, PodAffinity, PodAffinityTerm, PodSpec
 ANY_ADDRESS = "0.0.0.0"
 
 
-class Namespace(Struct, frozen=True, gc=False):
+class NamespaceInfo(Struct, frozen=True, gc=False):
     key: str
     labels: dict[str, str]
 
 
-def read_namespace(found: Named) -> Namespace:
-    return Namespace(found.metadata.name, found.metadata.labels or {})
+def read_namespace(found: Named) -> NamespaceInfo:
+    return NamespaceInfo(found.metadata.name, found.metadata.labels or {})
 
 
 class PodTerm(NamedTuple):
@@ -35,7 +35,7 @@ class PodTerm(NamedTuple):
     namespace_selector: Selector | None  # It adds to `namespaces`.
 
     def selects(
-        self, namespace: str, labels: Mapping[str, str], known: Mapping[str, Namespace]
+        self, namespace: str, labels: Mapping[str, str], known: Mapping[str, NamespaceInfo]
     ) -> bool:
         """A namespace that is not `known` is taken to match."""
         if namespace not in self.namespaces:

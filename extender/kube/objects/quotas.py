@@ -21,7 +21,7 @@ class Quota(Struct, frozen=True, gc=False):
     scopes: tuple[Requirement, ...]
 
 
-class Refusal(NamedTuple):
+class QuotaRefusal(NamedTuple):
     """A quota has no room for one more pod."""
 
     quota: str  # This is its key.
@@ -46,7 +46,7 @@ def read_quota(quota: QuotaObject) -> Quota:
     return Quota(key, _amounts(status.hard), _amounts(status.used), scopes)
 
 
-def refusal_of(quota: Quota, pod: Pod) -> Refusal | None:
+def refusal_of(quota: Quota, pod: Pod) -> QuotaRefusal | None:
     """Return why the quota would refuse another pod like this pending one, if it would."""
     if pod.charge is None:
         return None
@@ -60,7 +60,7 @@ def refusal_of(quota: Quota, pod: Pod) -> Refusal | None:
         amounts = limits if name.startswith("limits.") else pod.requests
         wanted = 1 if resource == PODS else amounts.get(resource, 0)
         if wanted and used + wanted > hard:
-            return Refusal(quota.key, name, used, hard, wanted)
+            return QuotaRefusal(quota.key, name, used, hard, wanted)
     return None
 
 

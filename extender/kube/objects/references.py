@@ -22,7 +22,7 @@ from extender.kube.objects.kinds import (
     Kind,
 )
 from extender.kube.objects.lineage import BatchJob, stated_minimum
-from extender.kube.objects.pod_rules import Namespace
+from extender.kube.objects.pod_rules import NamespaceInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.quotas import Quota
 from extender.kube.objects.volumes import Claim, Reach, Storage, Terms
@@ -49,7 +49,7 @@ class References:
         self.controllers = Controllers()
         self.budgets: dict[str, Budget] = {}
         self.quotas: dict[str, Quota] = {}
-        self.namespaces: dict[str, Namespace] = {}
+        self.namespaces: dict[str, NamespaceInfo] = {}
         self._storage = storage = Storage({}, {}, {})
         self._device_classes: dict[str, DeviceClass] = {}
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {

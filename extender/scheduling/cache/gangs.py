@@ -12,15 +12,15 @@ from msgspec.structs import replace
 from extender.kube.marks.frameworks import is_marked_head
 from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.pods import Pod
-from extender.scheduling.cache.leaders import Ahead, Turns
-from extender.scheduling.cache.members import Members, Prospect, prospect_of
+from extender.scheduling.cache.leaders import Ahead, LeaderTurns
+from extender.scheduling.cache.members import Members, Turnout, turnout_of
 from extender.scheduling.cache.pool import Pool
 from extender.scheduling.evictions import Attempts
 from extender.scheduling.pending_pod import PendingPod, State
 from policies.core.amounts import MEMORY
 from policies.core.groups.group import Group, Headcount, Stage
 
-NO_PROSPECT = Prospect()
+NO_TURNOUT = Turnout()
 
 
 @dataclass(slots=True)
@@ -55,7 +55,7 @@ class LiveGang:
     deleted: set[str] = field(default_factory=set)  # These succeeded, and count while it lasts.
     moved_at: int = 0  # A member last passed `filter` for the first time then.
     was_open: bool = False  # The last review found it open.
-    prospect: Prospect = NO_PROSPECT  # The last review found this too.
+    turnout: Turnout = NO_TURNOUT  # The last review found this too.
     controllers: set[str] = field(default_factory=set)  # News of these UIDs may change it.
     is_ahead: bool = False  # Its leader has been let go before its workers are made.
     behind: Pod | None = None  # Or its leader waits for the workers of this one.
@@ -142,15 +142,15 @@ class LiveGang:
     def note_controllers(self) -> None:
         theirs = (member.pending.pod.controller for member in self.members.values())
         self.controllers = {controller.uid for controller in theirs if controller}
-        self.controllers.update(controller.key for controller, _ in self.prospect.awaited)
+        self.controllers.update(controller.key for controller, _ in self.turnout.awaited)
 
-    def let_leader_go(self, turns: Callable[[], Turns]) -> None:
+    def let_leader_go(self, turns: Callable[[], LeaderTurns]) -> None:
         """Let a leader that must start before its workers do so, once it is its turn."""
-        if not self.prospect.leader_goes_first:
+        if not self.turnout.leader_goes_first:
             self.is_ahead, self.behind = False, None
         elif not self.is_ahead:
             [leader] = self.members.values()
-            self.behind = turns().take(leader.pending.pod, self.prospect.minimum)
+            self.behind = turns().take(leader.pending.pod, self.turnout.minimum)
             self.is_ahead = self.behind is None
 
     def ahead(self) -> Ahead | None:
@@ -160,13 +160,13 @@ class LiveGang:
         if leader := next((pod for pod in running if pod.is_leader), None):
             return Ahead(leader, True, self.bound[leader.uid][1] - with_room - len(self.succeeded))
         if self.is_ahead and waiting:
-            return Ahead(waiting[0].pod, bool(with_room), self.prospect.minimum - with_room)
+            return Ahead(waiting[0].pod, bool(with_room), self.turnout.minimum - with_room)
         return None
 
     def note_extras(self, count: Headcount) -> None:
         """Members past the minimum stay so, unless all that ran are lost and it can begin anew."""
         is_whole = count.settled >= count.minimum > 1
-        coming = sum(more for _, more in self.prospect.awaited)
+        coming = sum(more for _, more in self.turnout.awaited)
         has_enough = count.settled + count.able + coming >= count.minimum
         if is_whole or (has_enough and not (count.has_begun or self.succeeded)):
             for member in self.members.values():
@@ -179,16 +179,16 @@ class LiveGang:
         workers that are made after its start still start together. Nor has a gang that is adrift,
         or the first of its waiting members might choose a rack that is too small for the rest.
         """
-        members, prospect = self.members.values(), self.prospect
-        has_begun = prospect.old_replicas or not all(pod.is_leader for pod in self.running)
+        members, turnout = self.members.values(), self.turnout
+        has_begun = turnout.old_replicas or not all(pod.is_leader for pod in self.running)
         has_begun = has_begun or any(_is_on_its_way(each.pending) for each in members)
         able = [member for member in members if not member.is_stuck]
         in_need = [member.pending for member in able if member.needs_room]
         return Headcount(
-            minimum=1 if self.is_ahead else prospect.minimum,
+            minimum=1 if self.is_ahead else turnout.minimum,
             awaits_its_minimum=any(member.minimum is None for member in members),
             has_begun=bool(has_begun) and not self.is_adrift,
-            settled=prospect.settled,
+            settled=turnout.settled,
             stuck=len(members) - len(able),
             able=len(able),
             need_no_room=len(able) - len(in_need),
@@ -249,7 +249,7 @@ class LiveGangs:
             if gang.members:
                 gang.is_adrift = can_plan_ties and self._is_adrift(gang)
                 members = gang.members_beside(self._unmarked(gang))
-                gang.prospect = prospect_of(members, pool.references, pool.cluster.now)
+                gang.turnout = turnout_of(members, pool.references, pool.cluster.now)
                 gang.note_controllers()
                 gang.let_leader_go(turns)
                 count = gang.count_heads()
@@ -271,8 +271,10 @@ class LiveGangs:
         followers = {p.pod.rules.near: p.pod.uid for p in waiting if p.pod.rules.near}
         return any(unsettled.issuperset(drawing(uid)) for uid in followers.values())
 
-    def _turns(self) -> Turns:
-        return Turns(self._pool, filter(None, (gang.ahead() for gang in self.by_group.values())))
+    def _turns(self) -> LeaderTurns:
+        return LeaderTurns(
+            self._pool, filter(None, (gang.ahead() for gang in self.by_group.values()))
+        )
 
     def join_new_cluster(self) -> None:
         for key, gang in self.by_group.items():

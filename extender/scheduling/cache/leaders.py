@@ -24,7 +24,7 @@ class Ahead(NamedTuple):
     lacking: int  # This many of its gang have no room yet.
 
 
-class Turns:
+class LeaderTurns:
     """This serves one review of the gangs, during which the free room stays the same."""
 
     def __init__(self, pool: Pool, ahead: Iterable[Ahead]) -> None:

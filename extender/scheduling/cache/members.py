@@ -28,8 +28,8 @@ class Members(NamedTuple):
     succeeded: Collection[Pod]
 
 
-class Prospect(NamedTuple):
-    """A prospect says how many members a gang can count on."""
+class Turnout(NamedTuple):
+    """A turnout says how many members a gang can count on."""
 
     stated: int = 0
     minimum: int = 0  # This is the stated minimum, less the members that cannot come.
@@ -39,7 +39,7 @@ class Prospect(NamedTuple):
     leader_goes_first: bool = False  # The others seem to be made only once it has started.
 
 
-def prospect_of(members: Members, references: References, now: int) -> Prospect:
+def turnout_of(members: Members, references: References, now: int) -> Turnout:
     group, known = members.group, references.controllers
     waiting = [each.pod for each in members.waiting]
     alive = (*waiting, *members.running, *members.unmarked)
@@ -83,7 +83,7 @@ def prospect_of(members: Members, references: References, now: int) -> Prospect:
 
     is_alone = len(alive) == 1 and waiting[0].is_leader and not coming and minimum > 1
     goes_first = is_alone and (has_gathered or bool(waiting[0].workers_follow_by))
-    return Prospect(members.stated, minimum, settled, old_replicas, awaited, goes_first)
+    return Turnout(members.stated, minimum, settled, old_replicas, awaited, goes_first)
 
 
 def _successes(members: Members, references: References) -> tuple[int, int]:

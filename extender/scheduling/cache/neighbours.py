@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from msgspec.structs import replace
 
-from extender.kube.objects.pod_rules import NO_RULES, Namespace, PodRules, PodTerm
+from extender.kube.objects.pod_rules import NO_RULES, NamespaceInfo, PodRules, PodTerm
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.breeds import Breed, breeds_of, selections_of
 from extender.scheduling.cache.residents import Residents
@@ -25,7 +25,7 @@ class LiveNeighbours:
     def __init__(
         self,
         bound: Mapping[str, Pod],
-        namespaces: Mapping[str, Namespace],
+        namespaces: Mapping[str, NamespaceInfo],
         is_running: Callable[[str], bool],
     ) -> None:
         """`is_running` says whether a bound pod is one of the cluster's jobs."""

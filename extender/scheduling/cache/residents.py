@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import TypeVar
 
-from extender.kube.objects.pod_rules import HostPort, Namespace, PodTerm
+from extender.kube.objects.pod_rules import HostPort, NamespaceInfo, PodTerm
 from extender.kube.objects.pods import Pod
 
 Pods = dict[str, Pod]  # The key is the UID.
@@ -18,7 +18,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 class Residents:
-    def __init__(self, bound: Mapping[str, Pod], namespaces: Mapping[str, Namespace]) -> None:
+    def __init__(self, bound: Mapping[str, Pod], namespaces: Mapping[str, NamespaceInfo]) -> None:
         self._bound, self._namespaces = bound, namespaces
         self.reserved: Pods = {}  # Each of these copies names the node on which it has room.
         self.changed_terms: set[PodTerm] = set()  # Each has gained its first pod, or lost its last.

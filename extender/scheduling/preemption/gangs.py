@@ -11,9 +11,9 @@ from functools import partial
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.pool import STUCK
-from extender.scheduling.evictions import Attempts, Eviction
+from extender.scheduling.evictions import Attempts, GangEviction
 from extender.scheduling.pending_pod import PendingPod
-from extender.scheduling.preemption.victims import Victims
+from extender.scheduling.preemption.victims import VictimSearch
 from policies.core.amounts import SECOND, at_least_zero, fits, minus, plus
 from policies.core.groups.gang import Gang
 from policies.core.groups.packing import pack
@@ -69,33 +69,35 @@ class GangPreemption:
                 if any(r.allows(node) and fits(r.request, rooms[node]) for r in gang.roles):
                     self._attempts_of(gang).let_in.add(job.name)
 
-    def note_refusal(self, eviction: Eviction, victim: Pod, reason: str) -> None:
+    def note_refusal(self, eviction: GangEviction, victim: Pod, reason: str) -> None:
         """The API server would not evict a victim, so the gang must do without it for a while."""
         self._refused_at[victim.uid] = self._cache.now
         self.note_dropped(eviction)
         if gang := self._cache.gangs.by_group.get(self._pool.group_of(eviction.member)):
             gang.attempts.refusal = f"{victim.title} could not be evicted: {reason}"
 
-    def note_dropped(self, eviction: Eviction) -> None:
+    def note_dropped(self, eviction: GangEviction) -> None:
         """The victims stay. The gang's next look finds that, and ends its promise."""
         for victim in eviction.victims:
             self._asked_at.pop(victim.uid, None)
 
     def could_start(self, gang: Gang) -> bool:
         """Say whether evictions could give all of the gang's minimum room."""
-        return Victims(self._cache, gang, self._leaving(), lambda pod: False).choose() is not None
+        return (
+            VictimSearch(self._cache, gang, self._leaving(), lambda pod: False).choose() is not None
+        )
 
     def _look_for_room(self, gang: Gang) -> list[PendingPod]:
         cache, attempts = self._cache, self._attempts_of(gang)
         promises = self._pool.decider.withholding.promises
         attempts.let_in -= attempts.let_in.difference(self._pool.bound, cache.pending)
-        victims = Victims(cache, gang, self._leaving(), partial(self._is_spared, attempts))
+        search = VictimSearch(cache, gang, self._leaving(), partial(self._is_spared, attempts))
         if gang.key in promises:
-            if victims.leaves_room_for(promises[gang.key]):
+            if search.leaves_room_for(promises[gang.key]):
                 return []
             del promises[gang.key]
             self._pool.cluster.request_decision()
-        if (clearance := victims.choose()) is None:
+        if (clearance := search.choose()) is None:
             return []
         awaited = [*clearance.victims, *clearance.leaving]
         if not (clearance.displaced or any(pod.priority < gang.priority for pod in awaited)):
@@ -105,7 +107,7 @@ class GangPreemption:
         promises[gang.key], attempts.awaited = clearance.plan, awaited
         self._pool.cluster.request_decision()
         if clearance.victims:
-            self._evict(Eviction(clearance.victims, cache.pending[gang.oldest.name].pod))
+            self._evict(GangEviction(clearance.victims, cache.pending[gang.oldest.name].pod))
         return clearance.displaced
 
     def _is_only_held(self, gang: Gang) -> bool:
@@ -120,7 +122,7 @@ class GangPreemption:
                 rooms[need.node] = at_least_zero(minus(rooms[need.node], need.amounts))
         return pack(gang, rooms) is not None
 
-    def _evict(self, eviction: Eviction) -> None:
+    def _evict(self, eviction: GangEviction) -> None:
         for victim in eviction.victims:
             self._asked_at[victim.uid] = self._cache.now
         self._cache.outbox.ask_for(eviction)

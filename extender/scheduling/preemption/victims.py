@@ -21,7 +21,7 @@ from policies.core.groups.soonest import Gain, pack_soonest, until_there_are_pla
 from policies.core.model import Node
 from policies.core.rules.needed_room import needs_of
 
-Step = tuple[Cost, Gain]
+PricedGain = tuple[Cost, Gain]
 COST = itemgetter(0)
 BATCH = 100  # The victims of so many nodes are compared with one another.
 SECOND_THOUGHTS = 8  # So many nodes are tried for whether their victims can be spared.
@@ -36,8 +36,8 @@ class Clearance(NamedTuple):
     leaving: list[Pod]  # These are on its nodes, and are leaving already.
 
 
-class Victims:
-    """One search, for one gang."""
+class VictimSearch:
+    """This serves one search, for one gang."""
 
     def __init__(
         self, cache: Cache, gang: Gang, leaving: set[str], is_spared: Callable[[Pod], bool]
@@ -109,15 +109,15 @@ class Victims:
         if not until_there_are_places(self._gang, chain(self._free_rooms.items(), ceilings)):
             return
         nodes = iter(dict.fromkeys(node for node, _ in ceilings))
-        put_off: list[Step] = []
+        put_off: list[PricedGain] = []
         while batch := list(islice(nodes, BATCH)):
             self._evictable.look_at(batch)
-            steps = sorted((step for node in batch for step in self._steps_on(node)), key=COST)
-            yield from (gain for cost, gain in steps if not cost.breaks_a_budget)
-            put_off += (step for step in steps if step[0].breaks_a_budget)
+            priced = sorted((each for node in batch for each in self._gains_on(node)), key=COST)
+            yield from (gain for cost, gain in priced if not cost.breaks_a_budget)
+            put_off += (each for each in priced if each[0].breaks_a_budget)
         yield from (gain for _, gain in sorted(put_off, key=COST))
 
-    def _steps_on(self, node: Node) -> Iterator[Step]:
+    def _gains_on(self, node: Node) -> Iterator[PricedGain]:
         """Yield the room after each eviction that may give the gang another place on the node.
 
         Unlike members may each have a place alone, and still need more room to fit together.

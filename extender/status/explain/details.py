@@ -11,7 +11,7 @@ from extender.kube.objects.constraints import CORDON, Constraints
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import HoldReason, Standing, reason
-from extender.scheduling.refusal import Cause, Part, WakeRefusal
+from extender.scheduling.refusal import Cause, PodPart, WakeRefusal
 from extender.status import words
 from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
@@ -82,7 +82,7 @@ def about_a_refusal(refusal: WakeRefusal | None) -> Details:
         return {}
     if refusal.is_total:
         what = "It could not be woken"
-    elif refusal.part is Part.GATE:
+    elif refusal.part is PodPart.GATE:
         what = "Its gate could not be lifted at first"
     else:
         what = "It is woken without snugfit's annotations"

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus, plus
 from policies.core.groups.gang import ORDER, Plan, Role
@@ -9,6 +10,13 @@ from policies.core.model import Job, Node
 from policies.core.ties import Ties, nobody
 
 Rooms = Mapping[Node, Amounts]
+
+
+class PackingResult(NamedTuple):
+    """This is how an attempt to plan a gang ended."""
+
+    plan: Plan | None = None
+    is_impossible: bool = False  # It is proved that no plan exists. Otherwise one may.
 
 
 class Company:

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from policies.core.amounts import Amounts, fits, least, minus
 from policies.core.groups.bound import most_members
 from policies.core.groups.clans import pack_clans
-from policies.core.groups.draft import Draft, Rooms, stranded, ties_by_job
+from policies.core.groups.draft import Draft, PackingResult, Rooms, stranded, ties_by_job
 from policies.core.groups.gang import FEW_ROLES, Gang, Plan, Role, hardest_first, roles_of
 from policies.core.groups.search import one_by_one, search
-from policies.core.groups.tabulate import Packing, tabulate
+from policies.core.groups.tabulate import tabulate
 from policies.core.model import Node
 from policies.core.ties import HasLeft, nobody
 
@@ -35,7 +35,7 @@ def pack(gang: Gang, rooms: Rooms, has_left: HasLeft = nobody) -> Plan | None:
     return plan or pack_anyhow(gang, roles, rooms).plan
 
 
-def pack_anyhow(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> Packing:
+def pack_anyhow(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> PackingResult:
     """Plan it whatever the order of `rooms`, so that what fits empty nodes once always will."""
     smallest = least(*(role.request for role in roles))
     usable = (node for node, room in rooms.items() if fits(smallest, room))
@@ -47,11 +47,11 @@ def pack_anyhow(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> Packing:
 
     first_fits = () if gang.neighbours else _first_fits(gang, roles, rooms)
     if plan := next(filter(is_sound, first_fits), None):
-        return Packing(plan)
+        return PackingResult(plan)
     if most_members(roles, rooms) < minimum:
-        return Packing(is_impossible=True)
+        return PackingResult(is_impossible=True)
     if gang.neighbours and (plan := pack_clans(gang, roles, rooms, is_thorough=True)):
-        return Packing(plan)
+        return PackingResult(plan)
     tabulated = tabulate(roles, Draft(rooms), rooms, minimum, heads)
     if tabulated.is_impossible:
         return tabulated
@@ -61,7 +61,7 @@ def pack_anyhow(gang: Gang, roles: Sequence[Role], rooms: Rooms) -> Packing:
         return searched
     if is_sound(tabulated.plan):
         return tabulated
-    return Packing(next(filter(is_sound, one_by_one(roles, rooms, minimum, heads)), None))
+    return PackingResult(next(filter(is_sound, one_by_one(roles, rooms, minimum, heads)), None))
 
 
 def first_fit(

@@ -6,10 +6,9 @@ from weakref import WeakKeyDictionary
 
 from policies.core.amounts import Amounts, least
 from policies.core.groups.bound import most_members
-from policies.core.groups.draft import shut_by, stranded, ties_by_job
+from policies.core.groups.draft import PackingResult, shut_by, stranded, ties_by_job
 from policies.core.groups.gang import Gang, Plan, Role, likeness
 from policies.core.groups.packing import pack, pack_anyhow
-from policies.core.groups.tabulate import Packing
 from policies.core.index.tightest import TightestNodes
 from policies.core.model import Node
 from policies.core.ties import HasLeft, nobody
@@ -141,7 +140,7 @@ class GangRoom:
         self._when_empty[gang] = known._replace(version=version)
         return known
 
-    def _pack_empty_nodes(self, gang: Gang, cases: Collection[Sequence[Role]]) -> Packing:
+    def _pack_empty_nodes(self, gang: Gang, cases: Collection[Sequence[Role]]) -> PackingResult:
         """If the gang's heads could never all start together, the first of them must do."""
         empty = {node: node.capacity for node in self._cluster.nodes.values()}
         for count in sorted({len(gang.all_heads), min(1, len(gang.all_heads))}, reverse=True):
@@ -150,7 +149,7 @@ class GangRoom:
                 if (tried := pack_anyhow(gang, roles, empty)).plan:
                     return tried
                 is_impossible &= tried.is_impossible
-        return Packing(is_impossible=is_impossible)
+        return PackingResult(is_impossible=is_impossible)
 
     def _places_for(self, role: Role) -> int:
         self._catch_up()

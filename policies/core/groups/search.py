@@ -4,9 +4,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import islice
 
 from policies.core.amounts import Amounts, minus
-from policies.core.groups.draft import Draft, Rooms, stranded, ties_by_job
+from policies.core.groups.draft import Draft, PackingResult, Rooms, stranded, ties_by_job
 from policies.core.groups.gang import Plan, Role
-from policies.core.groups.tabulate import Packing
 from policies.core.model import Job, Node
 
 SMALL_GANG = 64  # We search for a gang of at most this many members,
@@ -17,11 +16,13 @@ FURTHER_PAIRS = 20_000  # and so many in all of its further tries.
 Score = Callable[[Node, Amounts], float]  # It takes a node, and the room that would be left there.
 
 
-def search(roles: Sequence[Role], rooms: Rooms, minimum: int, heads: Collection[Job]) -> Packing:
+def search(
+    roles: Sequence[Role], rooms: Rooms, minimum: int, heads: Collection[Job]
+) -> PackingResult:
     """Try every way to place a small gang, for a bounded number of steps."""
     if sum(len(role.jobs) for role in roles) > SMALL_GANG:
-        return Packing()
-    return _Search(roles, rooms, minimum, heads).run()
+        return PackingResult()
+    return _DepthFirst(roles, rooms, minimum, heads).run()
 
 
 def one_by_one(
@@ -74,7 +75,7 @@ def _in_turn(members: Mapping[Job, Role], rooms: Rooms, minimum: int, score: Sco
     return draft.plan
 
 
-class _Search:
+class _DepthFirst:
     """The search goes depth first, role by role. It tries one of any like nodes."""
 
     def __init__(
@@ -85,10 +86,10 @@ class _Search:
         self._open_to = {node: tuple(role.allows(node) for role in roles) for node in rooms}
         self._steps = STEPS
 
-    def run(self) -> Packing:
+    def run(self) -> PackingResult:
         if self._place_from(0, 0, 0):
-            return Packing(self._draft.plan)
-        return Packing(is_impossible=self._steps >= 0)
+            return PackingResult(self._draft.plan)
+        return PackingResult(is_impossible=self._steps >= 0)
 
     def _place_from(self, role_at: int, job_at: int, node_at: int) -> bool:
         """Members of a role are alike, so they take the nodes in order, and the oldest go first."""

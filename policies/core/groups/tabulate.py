@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.core.amounts import Amounts, minus
-from policies.core.groups.draft import Draft
+from policies.core.groups.draft import Draft, PackingResult
 from policies.core.groups.gang import FEW_ROLES, Plan, Role
 from policies.core.model import Job, Node
 
 CELLS = 100_000  # The table has at most so many,
 WORK = 300_000_000  # and at most so many are updated in all.
-CELLS_A_STEP = 10_000  # To begin an update costs as much as so many cells.
+CELLS_AN_UPDATE = 10_000  # To begin an update costs as much as so many cells.
 _NEVER = -(1 << 30)  # No plan has this cell's counts.
 
 Mix = tuple[int, ...]  # One node takes so many members of each role.
@@ -31,14 +31,9 @@ Rivals = frozenset[tuple[int, int]]  # Each pair of roles may not share the node
 Table = NDArray[np.int32]
 
 
-class Packing(NamedTuple):
-    """This is how an attempt to plan a gang ended."""
+class _Layer(NamedTuple):
+    """A layer is one node that added to the table, and the table as it was before."""
 
-    plan: Plan | None = None
-    is_impossible: bool = False  # It is proved that no plan exists. Otherwise one may.
-
-
-class _Step(NamedTuple):
     node: Node
     mixes: list[Mix]
     before: Table
@@ -46,39 +41,39 @@ class _Step(NamedTuple):
 
 def tabulate(
     roles: Sequence[Role], draft: Draft, nodes: Iterable[Node], minimum: int, heads: Container[Job]
-) -> Packing:
+) -> PackingResult:
     """Plan a minimum that has the heads, in what the draft leaves of the first nodes."""
     roles = sorted(roles, key=lambda role: len(role.jobs))
     most = [min(minimum, len(role.jobs)) for role in roles]
     shape = [count + 1 for count in most[:-1]]
     if not 1 < len(roles) <= FEW_ROLES or prod(shape) > CELLS:
-        return Packing()
+        return PackingResult()
     goal = _goal([sum(job in heads for job in role.jobs) for role in roles], most, minimum)
     table = np.full(shape, _NEVER, np.int32)
     table.flat[0] = 0
-    updates = WORK // (table.size + CELLS_A_STEP)
+    updates = WORK // (table.size + CELLS_AN_UPDATE)
 
     @cache
     def mixes_in(room: Amounts, limits: Mix, rivals: Rivals) -> list[Mix]:
         return list(islice(_mixes(roles, room, limits, rivals), updates + 1))
 
-    steps: list[_Step] = []
+    layers: list[_Layer] = []
     useless: set[tuple[Mix, ...]] = set()  # A node that adds nothing now never will, nor its like.
     for node in nodes:
         mixes = mixes_in(draft.left[node], *_limits(roles, most, draft, node))
         if tuple(mixes) in useless:
             continue
         if (updates := updates - len(mixes)) < 0:
-            return Packing()
+            return PackingResult()
         before, table = table, _with_node(table, mixes, most[-1])
         if np.array_equal(before, table):
             useless.add(tuple(mixes))
             continue
-        steps.append(_Step(node, mixes, before))
+        layers.append(_Layer(node, mixes, before))
         if len(reached := np.argwhere(table >= goal)):
             counts = tuple(map(int, reached[0]))
-            return Packing(_trace_back(roles, steps, (*counts, int(goal[counts]))))
-    return Packing(is_impossible=True)
+            return PackingResult(_trace_back(roles, layers, (*counts, int(goal[counts]))))
+    return PackingResult(is_impossible=True)
 
 
 def _goal(fewest: Sequence[int], most: Sequence[int], minimum: int) -> Table:
@@ -136,10 +131,10 @@ def _with_node(table: Table, mixes: Iterable[Mix], enough: int) -> Table:
     return np.minimum(after, enough)
 
 
-def _trace_back(roles: Sequence[Role], steps: Sequence[_Step], wanted: Mix) -> Plan:
+def _trace_back(roles: Sequence[Role], layers: Sequence[_Layer], wanted: Mix) -> Plan:
     """Go back through the nodes, and give each a mix that leaves the earlier ones enough."""
     plan: Plan = {}
-    for node, mixes, before in reversed(steps):
+    for node, mixes, before in reversed(layers):
         for mix in mixes:
             *counts, last = minus(wanted, mix)
             if min(counts) >= 0 and before[tuple(counts)] >= max(0, last):

@@ -37,7 +37,7 @@ class Completion(NamedTuple):
 Completions = dict[Group, Completion]
 
 
-class Refusal(NamedTuple):
+class GroupHold(NamedTuple):
     """A group was held off these nodes. A lower priority that took them might be evicted for it."""
 
     nodes: dict[Node, None]
@@ -62,7 +62,7 @@ class GroupStarter:
         self._is_overdue = is_overdue
         self._aside: list[Job] = []
         self._refused_since: dict[Group, int] = {}
-        self.refusals: dict[Group, Refusal] = {}  # Each lasts until the whole group has room.
+        self.holds: dict[Group, GroupHold] = {}  # Each lasts until the whole group has room.
 
     def start(self, group: Group, chosen: Mapping[Job, Node]) -> None:
         """Start each queued member that fits, where the policy has `chosen` if it still can."""
@@ -87,7 +87,7 @@ class GroupStarter:
         needed = {node for g, each in before.items() if g is not group for node in each.nodes}
         if harmless := self._start_what_fits(group, {}, but=needed):
             self._keep(harmless, only_if=self._is_no_worse(group, before))
-        self._note_refusal(group, part.values(), before)
+        self._note_hold(group, part.values(), before)
         self._refused_since.setdefault(group, self._cluster.now)
         for job in list(group.queued):
             self._cluster.set_aside(job)
@@ -114,8 +114,8 @@ class GroupStarter:
 
     def put_back(self) -> None:
         """Queue the refused members again, so that the next decision tries them on every node."""
-        if self.refusals:
-            self.refusals = {g: each for g, each in self.refusals.items() if g.queued or g.aside}
+        if self.holds:
+            self.holds = {g: each for g, each in self.holds.items() if g.queued or g.aside}
         if not (self._aside or self._refused_since):
             return
         groups = {self._cluster.groups.of(job) for job in self._aside}
@@ -126,7 +126,7 @@ class GroupStarter:
         self._aside.clear()
 
     def held_back(self) -> dict[Group, int | None]:
-        """Return the groups that the last decision refused, and when each refusal ends."""
+        """Return the groups that the last decision refused, and when each hold ends."""
         patience = self._patience()
         if patience is None:
             return dict.fromkeys(self._refused_since)
@@ -135,11 +135,11 @@ class GroupStarter:
     def needs(self) -> Iterator[Need]:
         """Yield the whole of each node that a group was held off, while the group still waits."""
         now, patience = self._cluster.now, self._patience()
-        for group, refusal in self.refusals.items():
+        for group, hold in self.holds.items():
             aside = (job for job in self._aside if job.group == group.key)
             job = min(chain(group.queued, aside), key=lambda job: job.order, default=None)
-            if job and (patience is None or now <= refusal.since + patience):
-                yield from (Need(node, node.capacity, job, refusal.above) for node in refusal.nodes)
+            if job and (patience is None or now <= hold.since + patience):
+                yield from (Need(node, node.capacity, job, hold.above) for node in hold.nodes)
 
     def next_deadline(self) -> int | None:
         return earliest(*self.held_back().values()) if self._refused_since else None
@@ -172,11 +172,11 @@ class GroupStarter:
             self._cluster.take_back(trial)
         return only_if
 
-    def _note_refusal(self, group: Group, nodes: Iterable[Node], rivals: Iterable[Group]) -> None:
+    def _note_hold(self, group: Group, nodes: Iterable[Node], rivals: Iterable[Group]) -> None:
         if group.queued:
             above = min(job.priority for each in (group, *rivals) for job in each.queued)
-            old = self.refusals.get(group) or Refusal({}, above, self._cluster.now)
-            self.refusals[group] = Refusal(old.nodes | dict.fromkeys(nodes), above, old.since)
+            old = self.holds.get(group) or GroupHold({}, above, self._cluster.now)
+            self.holds[group] = GroupHold(old.nodes | dict.fromkeys(nodes), above, old.since)
 
     def _is_due(self, group: Group) -> bool:
         now, patience = self._cluster.now, self._patience()

@@ -35,7 +35,7 @@ class Withholding(Rule):
     def begin_round(self) -> bool:
         """Say whether there may be anything to withhold."""
         cluster = self._cluster
-        if not (cluster.gangs or self._group_starter.refusals or self._earlier or self._released):
+        if not (cluster.gangs or self._group_starter.holds or self._earlier or self._released):
             return False
         for node in self._released:
             if cluster.nodes.get(node.name) is node:

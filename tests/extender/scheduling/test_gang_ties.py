@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from extender.fake import objects
 from extender.kube.marks.names import GATE
 from extender.kube.objects.kinds import CLAIM, NAMESPACE
-from extender.kube.objects.pod_rules import Namespace
+from extender.kube.objects.pod_rules import NamespaceInfo
 from extender.kube.objects.volumes import Claim
 from extender.kube.schema import Requirement
 from extender.scheduling.settings import Settings
@@ -236,7 +236,7 @@ def test_only_a_pod_that_all_terms_of_an_affinity_select_counts():
 )
 def test_a_term_selects_pods_only_in_its_namespaces(scope, is_selected):
     pool = Racks("a0")
-    pool.extender.observe_references(NAMESPACE, [(False, Namespace("theirs", {"team": "x"}))])
+    pool.extender.observe_references(NAMESPACE, [(False, NamespaceInfo("theirs", {"team": "x"}))])
     stranger = tied_pod("stranger", 1, {"app": "db"}, nodeName="a0")
     stranger["metadata"]["namespace"] = "theirs"
     pool.api.create(stranger)
@@ -249,12 +249,12 @@ def test_a_term_selects_pods_only_in_its_namespaces(scope, is_selected):
 
 def test_a_gang_gets_room_once_a_namespace_loses_the_label_that_it_avoids():
     pool, scope = Racks("a0"), {"namespaceSelector": {"matchLabels": {"team": "x"}}}
-    pool.extender.observe_references(NAMESPACE, [(False, Namespace("default", {"team": "x"}))])
+    pool.extender.observe_references(NAMESPACE, [(False, NamespaceInfo("default", {"team": "x"}))])
     pool.add("stranger", 1, labels={"app": "db"}, nodeName="a0")
     pool.gang("g", 2, 4, away=[term(HOST, app="db") | scope], **GATED)
     assert pool.metric("reserved_pods") == 0
 
-    pool.extender.observe_references(NAMESPACE, [(False, Namespace("default", {}))])
+    pool.extender.observe_references(NAMESPACE, [(False, NamespaceInfo("default", {}))])
     assert pool.metric("reserved_pods") == 2
 
 
