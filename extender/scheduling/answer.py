@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.live_gang import LiveGang
 from extender.scheduling.cache.news import Taking
 from extender.scheduling.offer import Offer
 from extender.scheduling.offered_room import (

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import chain, islice
 
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.cache.gangs import LiveGang
 from extender.scheduling.cache.leaders import best_for_its_workers
+from extender.scheduling.cache.live_gang import LiveGang
 from extender.scheduling.cache.news import Taking
 from extender.scheduling.lineup import Lineup
 from extender.scheduling.offer import Offer

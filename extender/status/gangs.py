@@ -8,7 +8,7 @@ from extender.kube.objects.controllers import Controller
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.quotas import QuotaRefusal
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.cache.gangs import LiveGang, Member
+from extender.scheduling.cache.live_gang import LiveGang, Member
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State

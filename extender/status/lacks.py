@@ -6,7 +6,7 @@ from functools import cached_property
 
 from extender.kube.objects.quotas import Quota, QuotaRefusal, refusal_of
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.live_gang import LiveGang
 from policies.core.groups.group import Stage
 
 

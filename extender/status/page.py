@@ -17,8 +17,8 @@ from extender.scheduling.metrics import FailOpen, Outcome
 from extender.scheduling.reasons import Standing
 from extender.status import words
 from extender.status.expectations import Start, Untold, busiest_templates, in_a_list, starts_of
-from extender.status.explain.details import what_the_gang_waits_for
 from extender.status.explain.explanation import Explanation
+from extender.status.explain.gang_details import what_the_gang_waits_for
 from extender.status.explain.lookup import explain
 from extender.status.explain.overview import Overview, Progress
 from extender.status.explain.overviews import overview

@@ -9,7 +9,7 @@ from functools import reduce
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.cache.gangs import LiveGang
+from extender.scheduling.cache.live_gang import LiveGang
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
 from policies.core.amounts import SECOND, at_least_zero, fits, minus, plus
