@@ -64,8 +64,8 @@ class Timetable(View[Node]):
 
     def next_change(self, nodes: Iterable[Node]) -> float:
         """Return when the rows of one of these nodes will no longer stand, if nothing happens."""
-        prospects = filter(None, map(self._futures.get, nodes))
-        return min((min(p.overdue_at, p.rows[0][0]) for p in prospects if p.rows), default=inf)
+        futures = filter(None, map(self._futures.get, nodes))
+        return min((min(p.overdue_at, p.rows[0][0]) for p in futures if p.rows), default=inf)
 
     def room_in_the_end(self, node: Node) -> Amounts:
         """Return the node's room once all the jobs that are expected to end have done so."""
