@@ -151,10 +151,11 @@ class Cache:
         if reach.terms != pod.constraints.volumes:
             pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
         pending.pod, pending.unknown = pod, reach.unknown or pod.unmodelled
-        pending.tie = pod.rules.in_words
-        if not pending.tie and self.pool.neighbours.keeps_away(pod):
-            pending.tie = "a running pod has anti-affinity to it"
+        pending.tie = self._tie_of(pod)
         self.pool.neighbours.see_waiting(pod)
+        if pod.rules.away and self.pool.references.may_be_in_a_gang(pod):
+            # Room for which a gang preempts is kept from its own priority too.
+            self.pool.neighbours.see_member(pod, pod.priority + self.pool.outranks_any(pod))
         if pod.binding_failed or pending.binding_failed:
             self.note_failed_binding(pending)
         self.pool.want(pod)
@@ -162,6 +163,17 @@ class Cache:
         self.note_change(pending)
         if is_a_new_gang:  # Pods of its group that state no minimum may be waiting already.
             self.reconsider(pod.seems_grouped_with)
+
+    def _tie_of(self, pod: Pod) -> str:
+        """Say why the pod's nodes depend on where other pods are, if they do."""
+        neighbours = self.pool.neighbours
+        if own := pod.rules.in_words:
+            return own
+        if neighbours.keeps_away(pod):
+            return "a running pod has anti-affinity to it"
+        if neighbours.could_shut_out_a_gang(pod):
+            return "a waiting gang has anti-affinity to it"
+        return ""
 
     def remove(self, pending: PendingPod, bound: Pod | None = None) -> None:
         """Drop a pod that waits no more. One that was bound to its own node keeps its job there."""

@@ -34,6 +34,10 @@ class LiveNeighbours:
         self._residents = Residents(bound, namespaces)
         self._waiting: dict[str, Pod] = {}
         self._their_rules = Counter[PodRules]()
+        # Waiting gangs keep the pods that these terms select, and that are below these priorities,
+        # from their room.
+        self._bans = Counter[tuple[PodTerm, int]]()
+        self._bans_of: dict[str, set[tuple[PodTerm, int]]] = {}
         self._node_labels: dict[str, Mapping[str, str]] = {}  # Nodes outside the pool count too.
         self._breeds = lru_cache(GANGS)(self._find_breeds)
         self._kept_ties = lru_cache(GANGS)(self._ties)
@@ -64,9 +68,25 @@ class LiveNeighbours:
                 self.note_start(pod.uid, reserved.node)
             self.note_change(of_breeds=True)
 
+    def see_member(self, pod: Pod, above: int) -> None:
+        """Note the anti-affinity of a waiting member, whose room is kept below this priority."""
+        self._set_bans(pod.uid, {(term, above) for term in pod.rules.away})
+
+    def _set_bans(self, uid: str, bans: set[tuple[PodTerm, int]]) -> None:
+        before = self._bans_of.pop(uid, set())
+        if bans:
+            self._bans_of[uid] = bans
+        for ban in bans ^ before:
+            self._bans[ban] += 1 if ban in bans else -1
+            if self._bans[ban] == (ban in bans):  # This member is its first, or was its last.
+                self._residents.changed_terms.add(ban[0])
+            if not self._bans[ban]:
+                del self._bans[ban]
+
     def drop_waiting(self, uid: str) -> None:
         """Call it after `add_bound` for a pod that has been bound."""
         self.note_end(uid)
+        self._set_bans(uid, set())
         if (rules := self._waiting.pop(uid).rules) is not NO_RULES:
             self._their_rules[rules] -= 1
             if not self._their_rules[rules]:
@@ -113,8 +133,13 @@ class LiveNeighbours:
         """Say whether a pod that is there has required anti-affinity to this one."""
         return bool(self._residents.terms_against(pod))
 
+    def could_shut_out_a_gang(self, pod: Pod) -> bool:
+        """Say whether a waiting gang that it must make way for has anti-affinity to this pod."""
+        selects = self._residents.selects
+        return any(pod.priority < above and selects((term,), pod) for term, above in self._bans)
+
     def take_newly_concerned(self) -> Callable[[Pod], bool] | None:
-        """Return a test for the pods of which `keeps_away` may now say something else."""
+        """Return a test for the pods of which those two may now say something else."""
         residents = self._residents
         terms, residents.changed_terms = residents.changed_terms, set()
         return (lambda pod: any(residents.selects((t,), pod) for t in terms)) if terms else None

@@ -32,7 +32,7 @@ class Evictable:
     ) -> None:
         self._cache, self._pool, self._gang = cache, cache.pool, gang
         self._leaving, self._is_spared = leaving, is_spared
-        self._parents = {job.parent for job in gang.members}
+        self._needed = {job.parent for job in gang.members} | gang.anchors()
         self._by_node: dict[Node, list[Pod]] = {}
         self._budgets = defaultdict[str, list[Budget]](list)  # The key is the namespace.
         for budget in self._pool.references.budgets.values():
@@ -41,12 +41,12 @@ class Evictable:
         self._over_budget: set[str] = set()
 
     def includes(self, pod: Pod) -> bool:
-        """A node's own pods would come straight back, and the gang's relatives are its own work."""
+        """A node's own pods would come straight back, and the gang needs its relatives."""
         if pod.priority >= self._gang.priority or pod.node not in self._pool.nodes:
             return False
         is_going = pod.deleting or pod.uid in self._leaving
         is_the_nodes = pod.daemon or (pod.owner is not None and pod.owner.kind == "Node")
-        is_a_relative = pod.uid in self._parents or self._group_of(pod) == self._gang.key
+        is_a_relative = pod.uid in self._needed or self._group_of(pod) == self._gang.key
         return not (is_going or is_the_nodes or is_a_relative or self._is_spared(pod))
 
     def look_at(self, nodes: Iterable[Node]) -> None:

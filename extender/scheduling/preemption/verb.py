@@ -40,8 +40,12 @@ def allowed_nodes(
             n: victims for n, victims in candidates.items() if nodes.get(n) not in blocking
         }
     needs = decider.withholding.needs_above(pod.priority)
+    job = cache.pool.job_of(pending.pod, pending.arrival, pending.order)
+    clashing = decider.withholding.clashes_of(job, needs)
     return [
-        n for n, victims in candidates.items() if _leaves_room(cache, pending, n, victims, needs)
+        name
+        for name, victims in candidates.items()
+        if nodes.get(name) not in clashing and _leaves_room(cache, pending, name, victims, needs)
     ]
 
 

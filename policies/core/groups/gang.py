@@ -111,6 +111,13 @@ class Gang:
         """Return the node of each pod that draws its members, or keeps them away."""
         return self.neighbours.around(self.names) if self.neighbours else {}
 
+    def anchors(self) -> set[str]:
+        """Return the pods that members must be near, and that no member can stand in for."""
+        if self.neighbours is None:
+            return set()
+        drawn = (r for r in self.tied_roles() if r.ties and r.ties.near and not r.ties.follows)
+        return {name for role in drawn for name in self.neighbours.drawing(role.jobs[0].name)}
+
     def _find_heads(self) -> list[Job]:
         """Return the members without which the others may be of no use.
 

@@ -89,7 +89,8 @@ class NeededRoom:
         @cache
         def leaving() -> set[str]:
             running = (job for node in self._cluster.nodes.values() for job in node.jobs)
-            return {job.name for job in running if self._leaves(job, gang, is_hopeful)}
+            names = {job.name for job in running if self._leaves(job, gang, is_hopeful)}
+            return names - gang.anchors()
 
         plan = pack_soonest(gang, self._gains(gang, is_hopeful), lambda name: name in leaving())
         needs = needs_of(gang, plan or {}, gang.priority)

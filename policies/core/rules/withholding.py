@@ -109,10 +109,13 @@ class Withholding(Rule):
             left[node] = minus(left.get(node, node.free), need.amounts)
             if not fits(job.request, at_least_zero(left[node])):
                 closed.setdefault(node, need.job)
-        if places := self._places_in(need for need in needs if need.job.group != job.group):
-            for node in shut_by(places, (job.name,), self._cluster.nodes.values()):
-                closed.setdefault(node, next(iter(places)))
-        return closed
+        return self.clashes_of(job, needs) | closed
+
+    def clashes_of(self, job: Job, needs: Iterable[Need]) -> dict[Node, Job]:
+        """Return the nodes on which the job would shut a gang out by its ties, and a member."""
+        places = self._places_in(need for need in needs if need.job.group != job.group)
+        nodes = shut_by(places, (job.name,), self._cluster.nodes.values())
+        return {node: next(iter(places)) for node in nodes}
 
     def kept_for(self) -> dict[Node, Job]:
         """Return the nodes of which the last decision withheld room, and for whom."""

@@ -8,6 +8,7 @@ from policies.core.amounts import SECOND
 from policies.core.options import Options
 from snugfit_common.registry import built_in_names
 from tests.extender.full_scheduler import FullScheduler
+from tests.extender.gangs import HOST, RACK, term, tied_pod
 from tests.extender.stories import UNUSABLE
 
 GRACE = 30
@@ -564,3 +565,85 @@ def test_a_member_does_not_preempt_its_way_into_a_deadlock_with_another_group():
     pool.advance(GRACE)
 
     assert pool.running.keys() == {"x_head", "x_worker"}
+
+
+# Gangs with ties.
+
+NOISY = {"labels": {"app": "noisy"}}
+QUIET = {"away": [term(HOST, app="noisy")]}
+
+
+class Rack(Pool):
+    def __init__(self, nodes, gated):
+        super().__init__("", gated=gated)
+        for name in nodes:
+            self.add_node(name, 64, {HOST: name, RACK: "only"})
+
+    def tied(self, *names, size, **fields):
+        for name in names:
+            self.api.create(tied_pod(name, size, **fields, **self.gate))
+            self.settle()
+
+
+@with_and_without_gates
+@pytest.mark.parametrize("priority", [0, 50, 100])
+@pytest.mark.parametrize("minimum", [0, 2], ids=["lone", "gang"])
+def test_no_pod_that_a_gang_shuns_takes_the_nodes_that_it_evicts_for(gated, priority, minimum):
+    pool = Rack("ab", gated)
+    for node in "ab":
+        pool.run(f"low-{node}", 40, node)
+    pool.tied("g0", "g1", size=40, minimum=2, priority=100, **QUIET)
+    pool.tied("n0", "n1", size=1, minimum=minimum, priority=priority, **NOISY)
+    pool.advance(GRACE + 2)
+    assert pool.running.keys() == {"g0", "g1"}
+
+    pool.finish("g0")
+    pool.advance(2)
+    assert pool.running.keys() == {"g1", "n0", "n1"}
+    assert pool.evicted == ["low-a", "low-b"]
+
+
+@with_and_without_gates
+def test_a_queued_pod_that_a_later_gang_shuns_waits_only_while_that_gang_does(gated):
+    pool = Rack("ab", gated)
+    for node in "ab":
+        pool.run(f"old-{node}", 64, node)
+    pool.tied("noisy", size=1, **NOISY)
+    pool.tied("g0", "g1", size=40, minimum=2, priority=100, **QUIET, **NEVER)
+    pool.finish("old-a")
+    assert "noisy" not in pool.running
+
+    pool.api.delete("g0")
+    pool.api.delete("g1")
+    pool.advance(2)
+    assert "noisy" in pool.running
+
+
+@with_and_without_gates
+@pytest.mark.parametrize(("ours", "theirs"), [(QUIET, NOISY), ({"ports": [80]}, {"ports": [80]})])
+def test_no_pod_preempts_its_way_onto_a_node_that_it_would_shut_to_a_gang(gated, ours, theirs):
+    pool = Rack("ab", gated)
+    for node in "ab":
+        pool.run(f"low-{node}", 64, node)
+    pool.tied("g0", "g1", size=40, minimum=2, priority=100, **ours)
+    pool.tied("rival", size=20, priority=50, **theirs)
+    assert not pool.api.pods["rival"].nominated
+
+    pool.advance(GRACE + 2)
+    assert pool.running.keys() == {"g0", "g1"}
+
+
+@with_and_without_gates
+@pytest.mark.parametrize("spec", [{}, NEVER], ids=["preempting", "polite"])
+def test_a_gang_does_not_count_on_the_end_of_a_pod_that_it_must_be_near(gated, spec):
+    pool = Rack("abc", gated)
+    pool.run("cache", 40, "a", metadata={"labels": {"app": "cache"}})
+    for node in "bc":
+        pool.run(f"old-{node}", 64, node, priority=5)
+    pool.tied("g0", "g1", size=40, minimum=2, priority=100, near=[term(RACK, app="cache")], **spec)
+    pool.add("new", 64)
+    for node in "bc" if spec else "":
+        pool.finish(f"old-{node}")
+    pool.advance(GRACE + 2)
+
+    assert pool.running.keys() == {"cache", "g0", "g1"}
