@@ -3,6 +3,7 @@
 from bisect import insort
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from operator import attrgetter
 
 from policies.core.amounts import Amounts, how_many_fit
@@ -121,13 +122,14 @@ class Gang:
     def _find_heads(self) -> list[Job]:
         """Return the members without which the others may be of no use.
 
-        If none is marked, that is the oldest, and those of the first that are unlike the workers.
+        If none is marked, they are those that are older than every worker, or else the oldest.
+        The workers are the members of the most numerous role.
         """
         if marked := [job for job in self.first if job.is_head]:
             return marked
         workers = max(len(role.jobs) for role in self.roles)
         rare = {job for role in self.roles if len(role.jobs) < workers for job in role.jobs}
-        return [job for job in self.first if job is self.oldest or job in rare]
+        return list(takewhile(rare.__contains__, self.first)) or [self.oldest]
 
 
 class WaitingGangs:

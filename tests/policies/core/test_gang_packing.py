@@ -159,6 +159,15 @@ def test_a_head_starts_with_younger_workers_if_the_oldest_do_not_fit():
     assert names_in(pack(gang, rooms_of({"a": (16, 9)}))) == ["j0", "j4", "j5"]
 
 
+@pytest.mark.parametrize("at", [1, 2])
+def test_a_member_of_an_odd_size_is_no_head_if_a_worker_is_older(at):
+    sizes = [(16, 1)] * 4
+    gang = gang_of(*sizes[:at], (56, 1), *sizes[at:], minimum=3)
+
+    plan = pack(gang, rooms_of({"a": (32, 9), "b": (32, 9)}))
+    assert [job.request for job in plan] == [(16, 1)] * 3
+
+
 def test_a_marked_head_starts_whatever_its_age():
     *workers, head = gang_of(*[(16, 1)] * 4, (56, 1), minimum=3).members
     head.is_head = True
