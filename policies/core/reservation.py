@@ -2,17 +2,18 @@
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from heapq import merge
-from itertools import chain, islice
+from itertools import chain, count, islice
 from math import inf
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from policies.core.amounts import Amounts, least, minus
 from policies.core.groups.gang import Gang, Plan, Role, likeness
 from policies.core.groups.packing import pack
+from policies.core.groups.soonest import on_the_fewest
 from policies.core.model import Job, Node
 from policies.core.policy_cluster import PolicyCluster
 from policies.core.timetable import Timetable
@@ -20,7 +21,7 @@ from policies.core.timetable import Timetable
 PLACES = 20_000  # At most so many are looked up for a gang, beyond one for each member.
 JOBS_AT_A_TIME = 2000  # One look works out the ends of only so many jobs, so that it is brief.
 TIED_GANGS = 4  # Only a plan says when a gang with ties will fit, so a look makes only so many.
-PRECISION = 16  # Its search ends once it is within this part of all the room that it has read.
+LEEWAY = 1 / 16  # Its search ends once it is within this share of all the room that it has read.
 TRIES = 3  # A reservation is made up to so many times, until its nodes are as the timetable says.
 
 
@@ -51,6 +52,9 @@ class FutureRoom(NamedTuple):
     time: int
     node: Node
     room: Amounts
+
+
+Event = FutureRoom | tuple[int]  # The second is just the time of a departure.
 
 
 class Places(NamedTuple):
@@ -136,34 +140,20 @@ class FuturePlaces:
         departures = sorted({(max(now, int(end)),) for end in ends.values() if end < inf})
         smallest = Role(least(*(role.request for role in gang.roles)), None)
         rooms_to_come = islice(self._rooms_for(smallest), PLACES + len(gang.members))
-        events = merge(rooms_to_come, departures, key=itemgetter(0))
-        seen: list[tuple[Any, ...]] = []  # Each is a `FutureRoom`, or just the time of a departure.
-
+        events: Iterator[Event] = merge(rooms_to_come, departures, key=itemgetter(0))
         looks = 0
 
-        def after(count: int) -> Reservation | None:
+        def after(seen: Sequence[Event]) -> Reservation | None:
             nonlocal looks
-            looks += count
-            start = seen[count - 1][0]
-            rooms = _rooms_after([each for each in seen[:count] if isinstance(each, FutureRoom)])
+            looks += len(seen)
+            start = seen[-1][0]
+            rooms = _rooms_after([each for each in seen if isinstance(each, FutureRoom)])
             plan = pack(gang, rooms, lambda name: ends.get(name, inf) <= start)
             return self._reservation(gang, start, plan, rooms) if plan else None
 
-        found = None
-        while not found:
-            too_few = len(seen)
-            seen += islice(events, too_few or gang.minimum)
-            if len(seen) == too_few:
-                return None
-            found = after(len(seen))
-        enough = len(seen)
-        while enough - too_few > max(1, len(seen) // PRECISION):
-            middle = (too_few + enough) // 2
-            if sooner := after(middle):
-                found, enough = sooner, middle
-            else:
-                too_few = middle
-        found.looks = looks
+        strides = chain([gang.minimum], (gang.minimum * 2**power for power in count()))
+        if found := on_the_fewest(after, events, strides, leeway=LEEWAY):
+            found.looks = looks
         return found
 
     def _reservation(
