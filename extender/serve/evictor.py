@@ -30,8 +30,8 @@ def evict(extender: Extender, api: Api, eviction: GangEviction) -> None:
         for victim in eviction.victims:
             try:
                 step(api, victim)
-            except ApiError as error:
-                if error.status not in GONE:
+            except Exception as error:  # Whatever it was, the thread must serve the next gang.
+                if not (isinstance(error, ApiError) and error.status in GONE):
                     extender.eviction_refused(eviction, victim, str(error))
                     return
 
