@@ -1,7 +1,7 @@
 """This sends the wake-ups, and keeps trying: a pod that is not woken sleeps for five minutes.
 
 If our annotations are refused, a condition carries the wake-up's mark, and the gate is lifted by a
-patch of its own. Any change to a pod without a gate makes kube-scheduler try it again.
+patch of its own. With its queueing hints, kube-scheduler tries an ungated pod again on any change.
 """
 
 import re

@@ -42,7 +42,11 @@ def read_job(job: ControllerObject) -> Controller:
     if is_draining or any(c.type in _ENDS and c.status == "True" for c in status.conditions or ()):
         at_once = 0
     return Controller(
-        *(meta.uid, "Job", meta.name, _group_of(job, "Job"), size),
+        key=meta.uid,
+        kind="Job",
+        name=meta.name,
+        group=_group_of(job, "Job"),
+        size=size,
         at_once=max(0, min(at_once, 1) if is_late else at_once),
         may_have_more=is_draining or is_late,
         succeeded=status.succeeded,
@@ -57,7 +61,10 @@ def read_replicas(found: ControllerObject, kind: str) -> Controller:
     is_ordered = kind == "StatefulSet" and spec.pod_management_policy != "Parallel"
     owners = (each.uid for each in meta.owner_references or () if each.controller)
     return Controller(
-        *(meta.uid, kind, meta.name, _group_of(found, kind)),
+        key=meta.uid,
+        kind=kind,
+        name=meta.name,
+        group=_group_of(found, kind),
         size=spec.replicas and (_number(meta, _DEPLOYMENTS_REPLICAS) or spec.replicas),
         at_once=min(spec.replicas, 1) if is_ordered else spec.replicas,
         may_have_more=is_ordered,

@@ -209,7 +209,8 @@ class LiveNeighbours:
         drawing = (p for p in self._drawing(breed.rules.near) if still_draws or not has_left(p.uid))
         shut = self._domains((k, p.node) for k, p in self._repelling(breed) if not has_left(p.uid))
         return Ties(
-            *(breed.number, self.value_of),
+            breed=breed.number,
+            value_of=self.value_of,
             away=tuple(sorted({key for key, _ in shut} | {key for _, key in breed.bars})),
             shut=shut,
             bars=frozenset(breed.bars),

@@ -1,1 +1,1 @@
-"""Preemption: whether kube-scheduler may evict for one pod, and whom we evict for a gang."""
+"""These files say whether kube-scheduler may evict for one pod, and whom we evict for a gang."""

@@ -16,7 +16,9 @@ from policies.core.model import Job, Node
 
 
 class Link(NamedTuple):
-    follower: int  # These two are breeds.
+    """A link says that one breed must share a domain of this key with another."""
+
+    follower: int
     followed: int
     key: str
 

@@ -1,4 +1,4 @@
-"""Find the first point at which a gang fits, as the nodes gain room step by step.
+"""This finds the first point at which a gang fits, as the nodes gain room step by step.
 
 The steps may be departures in the order of time, or evictions in the order of cost.
 """

@@ -21,7 +21,7 @@ from policies.core.groups.draft import Draft, PackingResult
 from policies.core.groups.gang import FEW_ROLES, Plan, Role
 from policies.core.model import Job, Node
 
-CELLS = 100_000  # The table has at most so many,
+CELLS = 100_000  # The table has at most so many cells,
 WORK = 300_000_000  # and at most so many are updated in all.
 CELLS_AN_UPDATE = 10_000  # To begin an update costs as much as so many cells.
 _NEVER = -(1 << 30)  # No plan has this cell's counts.
