@@ -10,6 +10,7 @@ from typing import NamedTuple
 from extender.kube.objects.pods import Pod
 from extender.scheduling.answer import Answer, answer
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.lacks import Lacks
 from extender.scheduling.cache.news import Afresh, Passed
 from extender.scheduling.cycle import Cycle
 from extender.scheduling.lineup import Lineup
@@ -198,12 +199,14 @@ class Filter:
     def _hold(self, offer: Offer, result: Answer) -> FilterResult:
         cache, pool, pending = self._cache, self._pool, offer.pending
         reason = HoldReason(result.why)
-        message = hold_message(reason, pool.settings.policy, result.kept_for)
+        lack = Lacks(cache).lasting(pending) if reason is HoldReason.GANG else ""
+        message = hold_message(reason, pool.settings.policy, result.kept_for, lack)
         cache.journal.held(pending, reason, message)
         # A pod that fits nowhere in the pool may preempt there.
         may_preempt = reason is HoldReason.OUTSIDE_POOL and not offer.is_sample
         fits_on = () if may_preempt else tuple(map(intern, offer.nodes[:COMPLETE_BELOW]))
-        pending.hold, pending.waited = Hold(reason, cache.now, offer.copy.version, fits_on), True
+        pending.hold = Hold(reason, cache.now, offer.copy.version, fits_on, lack)
+        pending.waited = True
         if result.doubted and not pending.doubt:
             pending.doubt = Doubt(result.doubted, cache.now)
         if result.wants_another_sample:

@@ -53,6 +53,7 @@ class Hold(NamedTuple):
     at: int
     version: str  # The copy of the pod that was offered had this resource version.
     offered: tuple[str, ...]
+    lack: str = ""  # The message said this, since the pod's gang lacked something other than room.
 
 
 class Doubt(NamedTuple):

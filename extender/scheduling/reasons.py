@@ -91,6 +91,6 @@ def reason(
     return _REASONS[why].format(policy=policy, pod=pod, cause=cause)
 
 
-def hold_message(hold: HoldReason, policy: str, kept_for: Pod | None = None) -> str:
+def hold_message(hold: HoldReason, policy: str, kept_for: Pod | None = None, lack: str = "") -> str:
     """Return the reason with our name, because kube-scheduler lists it among its own."""
-    return "snugfit: " + reason(hold, policy, kept_for)
+    return "snugfit: " + (lack or reason(hold, policy, kept_for))

@@ -1,6 +1,7 @@
 """The timers draw facts from silence. kube-scheduler never says that it has given up on a pod."""
 
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.lacks import Lacks
 from extender.scheduling.cache.pool import STUCK
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.offered_room import UnmodelledRoom
@@ -42,6 +43,7 @@ class Timers:
         cache.lag.forget_if_stale(now)
         for uid in [uid for uid, at in self._pool.terminating.items() if now >= at + STUCK]:
             self._pool.expect_no_end(uid)
+        lacks = Lacks(cache)
         for pending in self._next_turn():
             if not pending.watched:
                 behind |= now - max(pending.heard_at, pods_heard_at) > LIST_AFTER
@@ -51,6 +53,10 @@ class Timers:
             if cache.gangs.keeps_waiting(pending):
                 cache.update(pending, pending.pod)  # Time or a new node may have helped.
                 self._news.gated[pending] = None
+                if pending.hold and pending.hold.lack != (lack := lacks.lasting(pending)):
+                    # kube-scheduler changes the pod's message only when it tries the pod again.
+                    pending.hold = pending.hold._replace(lack=lack)
+                    self._news.outdated[pending] = None
             elif pending.doubt:
                 behind |= self._settle_doubt(pending, pending.doubt)
             elif pending.hold and not pending.node:

@@ -8,12 +8,12 @@ from extender.kube.objects.controllers import Controller
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.quotas import QuotaRefusal
 from extender.scheduling.cache.cache import Cache
+from extender.scheduling.cache.lacks import Lacks
 from extender.scheduling.cache.live_gang import LiveGang, Member
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import State
 from extender.scheduling.reasons import Standing, reason
-from extender.status.lacks import Lacks
 from extender.status.snapshot import Plans
 from policies.core.groups.gang import Gang, roles_of
 from policies.core.groups.group import Stage

@@ -14,6 +14,9 @@ from extender.kube.objects.controllers import Controller, Controllers
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import References
 from extender.scheduling.pending_pod import PendingPod
+from policies.core.amounts import SECOND
+
+LAST_CALL = 600 * SECOND  # A group that a person named waits so long for another controller.
 
 
 class Members(NamedTuple):
@@ -46,7 +49,9 @@ def turnout_of(members: Members, references: References, now: int) -> Turnout:
     made = Counter(pod.controller.uid for pod in alive if pod.controller)
     own = list(filter(None, map(known.get, made)))
     controllers = {each.key: each for each in (*own, *known.of_group(group))}
-    has_gathered = all(now >= each.arrival + GATHERING for each in members.waiting)
+    quiet_for = now - max(each.arrival for each in members.waiting)
+    has_gathered = quiet_for >= GATHERING
+    are_makers_known = all(pod.controller and known.get(pod.controller.uid) for pod in waiting)
 
     # 1. Count the members that are there, or have been.
     revisions = {other for each in own for other in known.other_revisions(each)}
@@ -74,7 +79,8 @@ def turnout_of(members: Members, references: References, now: int) -> Turnout:
         sizes = sum(map(known.largest_size, controllers.values()))
         bare = len(alive) - sum(made[each.key] for each in own)
         is_final = has_gathered and sizes + bare >= members.stated
-    elif all(pod.controller and known.get(pod.controller.uid) for pod in waiting):
+        is_final |= are_makers_known and quiet_for >= LAST_CALL
+    elif are_makers_known:
         is_final = has_gathered or is_one_controllers(group)
     else:
         is_final = has_gathered and all(map(references.hides_controller_of, waiting))

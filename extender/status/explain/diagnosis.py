@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.answer import Answer, answer
+from extender.scheduling.cache.lacks import Lacks
 from extender.scheduling.extender import Extender
 from extender.scheduling.offer import COMPLETE_BELOW, Offer
 from extender.scheduling.pending_pod import PendingPod
-from extender.scheduling.reasons import WITH_ITS_GANG, HoldReason, Standing, reason
-from extender.status.lacks import Lacks
+from extender.scheduling.reasons import HoldReason, Standing, reason
 from extender.status.pareto_set import ParetoSet
 from extender.status.snapshot import Plans, Room, Snapshot, Waiter, read_plans
 from policies.core.amounts import Amounts, Scale, fits, plus, scale_of
@@ -60,15 +60,13 @@ class Diagnosis:
     @property
     def headline(self) -> str:
         if self.why is HoldReason.GANG and (lack := self._gangs_lack()):
-            return f"{WITH_ITS_GANG}, and {lack}"
+            return lack
         policy = self.snapshot.settings.policy
         return reason(self.why, policy, self._answer.kept_for, self.pending.unmodelled)
 
     def _gangs_lack(self) -> str:
         with self._extender.reading() as cache:
-            gang = cache.gangs.governing(self.pending)
-            lack, refusal = Lacks(cache).of(gang) if gang else (None, None)
-        return lack.value.format(quota=refusal and refusal.quota) if lack else ""
+            return Lacks(cache).in_words(self.pending)
 
     @cached_property
     def _answer(self) -> Answer:

@@ -232,6 +232,18 @@ def test_a_group_that_a_person_named_waits_for_a_job_that_does_not_exist_yet(poo
     assert not pool.running
 
 
+@pytest.mark.parametrize("made", [1, 2])
+def test_a_named_group_gives_up_on_a_job_that_never_comes_but_not_on_its_own_pods(pool_of, made):
+    pool = pool_of("abcd")
+    pool.put("Job", "x", minimum(4, NAMED), parallelism=2, completions=2)
+    pool.make("x", *range(made))
+    pool.advance(590)
+    assert not pool.running
+
+    pool.advance(20)
+    assert len(pool.running) == (2 if made == 2 else 0)
+
+
 def test_an_earlier_jobs_successes_do_not_stand_for_pods_that_are_still_to_come(pool_of):
     pool = pool_of("ab")
     for name in "xy":

@@ -62,6 +62,25 @@ def test_explain_the_page_an_event_and_a_metric_name_the_quota(pool):
     assert pool.metric("gangs_short_of_quota", quota="default/q") is None
 
 
+def test_an_ungated_members_message_follows_what_its_gang_lacks_for_long():
+    pool = Controlled("ab", {})
+    pool.put("Job", "j", minimum(3), parallelism=3)
+    pool.make("j", 0, 1)
+    pool.advance(16)
+    assert pool.reasons["j-0"].endswith("not enough of its members have been made")
+
+    put_quota(pool, "requests.memory", "32Gi", "36Gi")
+    pool.advance(2)
+    assert pool.reasons["j-0"].endswith("the quota default/q refuses its other members")
+
+    pool.make("j", 2)
+    pool.advance(2)
+    assert pool.reasons["j-0"].endswith("not enough of it has room")
+    holds = pool.metric("holds_total", reason="gang")
+    pool.advance(30)
+    assert pool.metric("holds_total", reason="gang") == holds
+
+
 KUEUED = {"schedulingGates": [{"name": "kueue.x-k8s.io/admission"}, *GATED["schedulingGates"]]}
 
 

@@ -4,9 +4,12 @@ from collections import defaultdict
 from enum import Enum
 from functools import cached_property
 
+from extender.kube.marks.gangs import GATHERING
 from extender.kube.objects.quotas import Quota, QuotaRefusal, refusal_of
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.live_gang import LiveGang
+from extender.scheduling.pending_pod import PendingPod
+from extender.scheduling.reasons import WITH_ITS_GANG
 from policies.core.groups.group import Stage
 
 
@@ -22,10 +25,25 @@ class Lack(Enum):
 
 
 class Lacks:
-    """Use it under the lock."""
+    """Use it under the lock, and only while no gang changes."""
 
     def __init__(self, cache: Cache) -> None:
         self._references, self._gated = cache.pool.references, cache.gated_by_others
+        self._cache, self._words = cache, dict[LiveGang, str]()
+
+    def in_words(self, pending: PendingPod) -> str:
+        """Say why a member waits, unless its gang lacks only room."""
+        if (gang := self._cache.gangs.governing(pending)) is None:
+            return ""
+        if gang not in self._words:
+            lack, refusal = self.of(gang)
+            words = lack and lack.value.format(quota=refusal and refusal.quota)
+            self._words[gang] = f"{WITH_ITS_GANG}, and {words}" if words else ""
+        return self._words[gang]
+
+    def lasting(self, pending: PendingPod) -> str:
+        """Every gang lacks members at first, and to take that back would cost a write for each."""
+        return self.in_words(pending) if self._cache.now >= pending.arrival + GATHERING else ""
 
     def of(self, gang: LiveGang) -> tuple[Lack | None, QuotaRefusal | None]:
         count = gang.group.headcount
