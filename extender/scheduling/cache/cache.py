@@ -153,7 +153,7 @@ class Cache:
         pending.pod, pending.unknown = pod, reach.unknown or pod.unmodelled
         pending.tie = self._tie_of(pod)
         self.pool.neighbours.see_waiting(pod)
-        if pod.rules.away and self.pool.references.may_be_in_a_gang(pod):
+        if (pod.rules.away or pod.rules.near) and self.pool.references.may_be_in_a_gang(pod):
             # Room for which a gang preempts is kept from its own priority too.
             self.pool.neighbours.see_member(pod, pod.priority + self.pool.outranks_any(pod))
         if pod.binding_failed or pending.binding_failed:
@@ -172,7 +172,7 @@ class Cache:
         if neighbours.keeps_away(pod):
             return "a running pod has anti-affinity to it"
         if neighbours.could_shut_out_a_gang(pod):
-            return "a waiting gang has anti-affinity to it"
+            return "a waiting gang has affinity or anti-affinity to it"
         return ""
 
     def remove(self, pending: PendingPod, bound: Pod | None = None) -> None:

@@ -69,8 +69,12 @@ class LiveNeighbours:
             self.note_change(of_breeds=True)
 
     def see_member(self, pod: Pod, above: int) -> None:
-        """Note the anti-affinity of a waiting member, whose room is kept below this priority."""
-        self._set_bans(pod.uid, {(term, above) for term in pod.rules.away})
+        """Note the rules of a waiting member, whose room is kept below this priority.
+
+        A member that follows its like would also follow a stranger that looks like it.
+        """
+        near = pod.rules.near if self._residents.selects(pod.rules.near, pod) else ()
+        self._set_bans(pod.uid, {(term, above) for term in (*pod.rules.away, *near)})
 
     def _set_bans(self, uid: str, bans: set[tuple[PodTerm, int]]) -> None:
         before = self._bans_of.pop(uid, set())
@@ -134,7 +138,7 @@ class LiveNeighbours:
         return bool(self._residents.terms_against(pod))
 
     def could_shut_out_a_gang(self, pod: Pod) -> bool:
-        """Say whether a waiting gang that it must make way for has anti-affinity to this pod."""
+        """Say whether a waiting gang that the pod must make way for has a rule about it."""
         selects = self._residents.selects
         return any(pod.priority < above and selects((term,), pod) for term, above in self._bans)
 

@@ -1,7 +1,7 @@
 """A draft is a plan in the making. It knows what its members leave for the others."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
 from policies.core.amounts import Amounts, fits, minus, plus
@@ -49,6 +49,11 @@ class Company:
         domains = ((key, ties.value_of(node.name, key)) for key in ties.near)
         return all(each in ties.hosts or self._drawn.get((ties.breed, *each)) for each in domains)
 
+    def leads_astray(self, ties: Ties, node: Node, breeds: Container[int]) -> bool:
+        """Say whether a pod there would draw one of these breeds away from its members' domain."""
+        drawn = ((b, key, ties.value_of(node.name, key)) for b, key in ties.draws if b in breeds)
+        return any(each[2] is not None and not self._drawn.get(each) for each in drawn)
+
     def admits(self, ties: Ties, node: Node) -> bool:
         """Say whether kube-scheduler would bind a member there, after those that are counted."""
         is_first = ties.may_be_first and not self._drawn_anywhere[ties.breed]
@@ -88,17 +93,25 @@ def ties_by_job(roles: Iterable[Role]) -> dict[Job, Ties]:
 
 
 def shut_by(plan: Plan, names: tuple[str, ...], nodes: Iterable[Node]) -> set[Node]:
-    """Return the nodes on which one of these waiting pods would clash with planned members."""
+    """Return the nodes on which one of these waiting pods would spoil the members' plan.
+
+    It may clash with them. Or they follow their like, and would have to follow it elsewhere.
+    """
     neighbours = next(filter(None, (job.neighbours for job in plan)), None)
     if neighbours is None:
         return set()
     ties = neighbours.ties_of((*names, *(job.name for job in plan)), nobody)
     company, theirs = Company(), {ties[name] for name in names}
-    if not any(each.away for each in theirs):
+    if not any(each.away or each.draws for each in theirs):
         return set()
     for job, node in plan.items():
         company.count(ties[job.name], node)
-    return {node for node in nodes if any(company.bars(each, node) for each in theirs)}
+    adrift = {ties[job.name].breed for job in plan if ties[job.name].may_be_first}
+    return {
+        node
+        for node in nodes
+        if any(company.bars(t, node) or company.leads_astray(t, node, adrift) for t in theirs)
+    }
 
 
 def stranded(plan: Plan, ties: Mapping[Job, Ties]) -> list[Job]:

@@ -647,3 +647,20 @@ def test_a_gang_does_not_count_on_the_end_of_a_pod_that_it_must_be_near(gated, s
     pool.advance(GRACE + 2)
 
     assert pool.running.keys() == {"cache", "g0", "g1"}
+
+
+@with_and_without_gates
+@pytest.mark.parametrize("minimum", [0, 2], ids=["lone", "gang"])
+def test_no_lower_priority_draws_a_gang_away_from_the_rack_that_it_evicts_for(gated, minimum):
+    pool = Rack("ab", gated)
+    pool.add_node("c", 64, {RACK: "small"})
+    for node in "ab":
+        pool.run(f"low-{node}", 64, node)
+    trainer = {"labels": {"app": "trainer"}}
+    near = [term(RACK, app="trainer")]
+    pool.tied("g0", "g1", size=40, minimum=2, priority=100, near=near, **trainer)
+    pool.tied("n0", "n1", size=1, minimum=minimum, **trainer)
+    pool.advance(GRACE + 2)
+
+    assert pool.running.keys() == {"g0", "g1", "n0", "n1"}
+    assert pool.evicted == ["low-a", "low-b"]
