@@ -13,6 +13,7 @@ class Attempts:
 
     due: int = 0
     let_in: set[str] = field(default_factory=set)  # These pods took room that a member fitted.
+    spared: list[Pod] = field(default_factory=list)  # Of those, it would not yet evict these.
     awaited: list[Pod] = field(default_factory=list)  # These must leave the room it was promised.
     refusal: str = ""  # The API server would not evict a victim, for this reason.
 

@@ -12,7 +12,7 @@ from extender.scheduling.cache.lacks import Lacks
 from extender.scheduling.cache.live_gang import LiveGang, Member
 from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
-from extender.scheduling.pending_pod import State
+from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.reasons import Standing, reason
 from extender.status.snapshot import Plans
 from policies.core.groups.gang import Gang, roles_of
@@ -36,6 +36,8 @@ class GangView(NamedTuple):
     stuck: dict[str, str]  # Each such member's title has the reason why it cannot start.
     victims: list[str]  # These pods must leave the room that it has preempted.
     refusal: str  # This says why it could not evict a pod.
+    spared: list[str]  # It could evict these pods, but they started only because we held it.
+    unforeseen: str  # It could preempt but for a member. This has its title, and the cause.
     to_be_made: list[tuple[Controller, int]]  # Each has yet to make so many members.
     gated_by_others: list[Pod]  # These members are made, but are not present until they are let go.
     quota: QuotaRefusal | None  # A quota refuses the members that it lacks.
@@ -86,6 +88,14 @@ def _lonely_member(live: LiveGang, gang: Gang | None) -> str:
     return ""
 
 
+def _unforeseen_member(cache: Cache, members: list[PendingPod]) -> str:
+    pool = cache.pool
+    member = next((each for each in members if each.job and each.unmodelled), None)
+    if member and pool.could_preempt(member.pod) and not pool.references.is_tried_whole(member.pod):
+        return f"{member.pod.title}: {member.unmodelled}"
+    return ""
+
+
 def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
     pool = cache.pool
     group, members, room = live.group, live.members.values(), pool.cluster.gang_room
@@ -118,6 +128,8 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         stuck={m.pending.pod.title: _why_stuck(m) for m in members if m.is_stuck},
         victims=[pod.title for pod in awaited if pod.uid in pool.bound],
         refusal="" if awaited else live.attempts.refusal,
+        spared=[pod.title for pod in live.attempts.spared if pod.uid in pool.bound and not awaited],
+        unforeseen=_unforeseen_member(cache, pods) if gang and gang.may_preempt else "",
         to_be_made=list(live.turnout.awaited),
         gated_by_others=list(cache.gated_by_others.of_group(group.key)),
         quota=Lacks(cache).of(live)[1],

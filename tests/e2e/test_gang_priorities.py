@@ -2,6 +2,8 @@
 
 from tests.e2e.control_plane import PODS
 from tests.e2e.processes import eventually
+from tests.extender.gangs import HOST, term
+from tests.extender.pod_rules import REQUIRED
 
 URGENT = {"priorityClassName": "urgent"}
 
@@ -137,3 +139,21 @@ def test_a_gang_evicts_nobody_if_an_admission_policy_protects_one_victim(live):
         for path in paths:
             live.remove(path)
         eventually(lambda: not is_protected(), "the policy to go")
+
+
+def test_a_pod_that_a_gang_shuns_does_not_take_the_place_of_its_victim(live, gate):
+    for name in "ab":
+        live.add_node(name, 64, {HOST: name})
+    live.start("snug")
+    noisy = {"metadata": {"labels": {"app": "noisy"}}}
+    for node in "ab":
+        live.submit(f"noisy-{node}", 1, nodeName=node, **noisy)
+    shuns = {"podAntiAffinity": {REQUIRED: [term(HOST, app="noisy")]}}
+    submit_gang(live, 40, 40, affinity=shuns, **URGENT, **gate)
+    eventually(lambda: live.evicted() == ["noisy-a", "noisy-b"], "the preemption")
+
+    live.create("replacement", 1, **noisy, **gate)
+    live.wait_for_hold("replacement", "kept for default/g0")
+    for name in live.evicted():
+        live.delete(name)
+    wait_until_running(live, "g0", "g1")

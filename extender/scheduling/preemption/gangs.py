@@ -91,6 +91,8 @@ class GangPreemption:
         cache, attempts = self._cache, self._attempts_of(gang)
         promises = self._pool.decider.withholding.promises
         attempts.let_in -= attempts.let_in.difference(self._pool.bound, cache.pending)
+        let_in = filter(None, map(self._pool.bound.get, sorted(attempts.let_in)))
+        attempts.spared = [pod for pod in let_in if self._is_spared(attempts, pod)]
         search = VictimSearch(cache, gang, self._leaving(), partial(self._is_spared, attempts))
         if gang.key in promises:
             if search.leaves_room_for(promises[gang.key]):

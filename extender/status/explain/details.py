@@ -16,7 +16,7 @@ from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
 from extender.status.explain.diagnosis import Diagnosis
 from extender.status.explain.explanation import CONDITION, Details
-from extender.status.explain.gang_details import about_the_gang, what_the_gang_waits_for
+from extender.status.explain.gang_details import TIES, about_the_gang, what_the_gang_waits_for
 from extender.status.gangs import GangView
 from extender.status.snapshot import Room
 from policies.core.amounts import MEMORY
@@ -69,7 +69,7 @@ def details_of(
         CONDITION: [said] if said and (diagnosis.why in _INCOMPLETE or has_other_nodes) else [],
         "Ahead of it": ahead_of(diagnosis) if in_line and diagnosis.usable else [],
         "Closest nodes": [_closeness(diagnosis, room) for room in diagnosis.closest]
-        if in_line
+        if in_line and (diagnosis.unshut or not diagnosis.usable)
         else [],
         "Ruled out": _ruled_out(diagnosis) if in_line else [],
     }
@@ -193,7 +193,9 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             node = pending.doubt.node
             return f"News from the API server of room that kube-scheduler sees on {node}."
     nodes = counted(len(snapshot.rooms), "node")
-    return f"Running pods to end. It could run on {len(diagnosis.usable):,} of {nodes}."
+    if diagnosis.usable and not diagnosis.unshut:
+        return f"A node that {TIES} allow."
+    return f"Running pods to end. It could run on {len(diagnosis.unshut):,} of {nodes}."
 
 
 def _bound_on_its_hold(diagnosis: Diagnosis) -> str:
@@ -239,6 +241,8 @@ def _ruled_out(diagnosis: Diagnosis) -> list[str]:
     )
     if too_small := len(diagnosis.allowed) - len(diagnosis.large_enough):
         causes["too small"] = too_small
+    if shut := len(diagnosis.usable) - len(diagnosis.unshut):
+        causes[f"not where {TIES} allow"] = shut
     lines = [f"{counted(nodes, 'node')}: {cause}." for cause, nodes in causes.most_common()]
     rest = len(lines) - 2 * words.NAMED
     return [*lines[:-rest], f"{rest:,} more causes."] if rest > 1 else lines

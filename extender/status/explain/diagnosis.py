@@ -36,8 +36,20 @@ class Diagnosis:
             room for room in self.allowed if not self.unlisted and fits(request, room.allocatable)
         ]
         self.usable = [room for room in self.large_enough if fits(request, room.capacity)]
-        self.with_room = [room for room in self.usable if fits(request, room.free)]
+        self.unshut = self._less_those_its_ties_shut(self.usable)
+        self.with_room = [room for room in self.unshut if fits(request, room.free)]
         self.open = [room for room in self.with_room if room.name not in pending.backoff.nodes]
+
+    def _less_those_its_ties_shut(self, rooms: list[Room]) -> list[Room]:
+        """A member that starts alone, such as a replacement, must go where its gang is."""
+        if self.pending.node or not self.pending.is_tied:
+            return rooms
+        with self._extender.reading() as cache:
+            gang = cache.gangs.governing(self.pending)
+            if gang is None or gang.starts_together:
+                return rooms
+            names = cache.pool.neighbours.open_to(self.pod.uid, None)
+        return [room for room in rooms if room.name in names]
 
     @cached_property
     def why(self) -> HoldReason | Standing:
@@ -114,7 +126,7 @@ class Diagnosis:
     def assigned_away(self) -> dict[str, list[Pod]]:
         """Return the nodes that it would fit but for pods on their way there, with those pods."""
         away = {}
-        for room in self.usable:
+        for room in self.unshut:
             if pods := self.snapshot.assigned.get(room.name):
                 free = room.free
                 for pod in pods:
@@ -151,7 +163,8 @@ class Diagnosis:
             each = zip(self.request, self.room_on(room), strict=True)
             return max(max(0, wanted - free) / max(1, wanted) for wanted, free in each)
 
-        return nsmallest(CLOSEST, self.usable or self.large_enough or self.allowed, key=distance)
+        rooms = self.unshut or self.usable or self.large_enough or self.allowed
+        return nsmallest(CLOSEST, rooms, key=distance)
 
     def room_on(self, room: Room) -> Amounts:
         """Return what a node has for the pod. If none is large enough, no departure helps."""

@@ -9,6 +9,8 @@ from extender.status.gangs import GangView
 from policies.core.groups.group import Stage
 from snugfit_common.wording import counted
 
+TIES = "its affinity, anti-affinity and host ports"
+
 
 def about_the_gang(gang: GangView) -> Iterator[str]:
     if gang.stage is Stage.UNDEFINED:
@@ -26,6 +28,11 @@ def about_the_gang(gang: GangView) -> Iterator[str]:
         yield f"Room is being kept for it on {nodes}: {words.listing(gang.kept_on, 8)}."
     if gang.refusal:
         yield f"It tried to preempt, but {gang.refusal}"
+    if gang.spared:
+        names = words.listing(gang.spared)
+        yield f"For now it does not preempt {names}, which got room while snugfit held the gang."
+    if gang.unforeseen:
+        yield f"It does not preempt, since snugfit cannot foresee the nodes of {gang.unforeseen}."
     if gang.stage is Stage.SHORT:
         yield "It is partly running, so its other members go before other pods of their priority."
 
@@ -71,7 +78,7 @@ def what_the_gang_waits_for(gang: GangView) -> str:
         return f"Every member to be able to start. {idle}"
     if gang.awaits_its_head:
         return f"Its head to be able to start. {idle}"
-    ties = " where its affinity, anti-affinity and host ports allow" if gang.has_ties else ""
+    ties = f" where {TIES} allow" if gang.has_ties else ""
     if gang.lonely and not gang.fits_the_pool:
         return f"A pod that the required affinity of {gang.lonely} selects. {idle}"
     if gang.is_impossible:

@@ -664,3 +664,62 @@ def test_no_lower_priority_draws_a_gang_away_from_the_rack_that_it_evicts_for(ga
 
     assert pool.running.keys() == {"g0", "g1", "n0", "n1"}
     assert pool.evicted == ["low-a", "low-b"]
+
+
+# What `explain` says.
+
+
+def said_of(pool, name):
+    answer = pool.client.get(f"/explain/default/{name}").json
+    return answer["state"], " ".join(line for each in answer["details"].values() for line in each)
+
+
+@with_and_without_gates
+def test_explain_does_not_say_that_a_replacement_fits_outside_its_gangs_rack(gated):
+    pool = Rack("ab", gated)
+    pool.add_node("c", 64, {RACK: "other"})
+    member = {"size": 40, "minimum": 2, "labels": {"job": "g"}, "near": [term(RACK, job="g")]}
+    pool.tied("g0", "g1", **member)
+    node = pool.running["g1"]
+    pool.api.delete("g1")
+    pool.run("other", 64, node)
+    pool.tied("g2", **member)
+
+    state, said = said_of(pool, "g2")
+    assert state == "no_room"
+    assert "It could run on 2 of 3 nodes." in said
+    assert "1 node: not where its affinity, anti-affinity and host ports allow." in said
+    assert "c has room" not in said
+
+
+def test_explain_says_that_a_replacement_waits_for_its_host_port():
+    pool = Rack("ab", gated=False)
+    pool.tied("g0", "g1", size=4, minimum=2, ports=[80])
+    node = pool.running["g1"]
+    pool.api.delete("g1")
+    pool.tied("other", size=1, ports=[80], nodeName=node)
+    pool.tied("g2", size=4, minimum=2, ports=[80])
+
+    _, said = said_of(pool, "g2")
+    assert "A node that its affinity, anti-affinity and host ports allow." in said
+    assert "has room" not in said
+
+
+def test_explain_names_the_pod_that_a_gang_spares():
+    pool = Pool("ab")
+    pool.run("service", 64, "a", priority=1000, metadata=SERVICE)
+    pool.gang("g", 64, 64)
+    pool.add("low", 64)
+    pool.api.delete("service")
+    pool.advance(5)
+
+    assert "it does not preempt default/low, which got room" in said_of(pool, "g0")[1]
+
+
+def test_explain_says_why_a_gang_with_a_spread_constraint_does_not_preempt():
+    pool = Pool("ab")
+    for node in "ab":
+        pool.run(f"low-{node}", 64, node)
+    pool.gang("g", 64, 64, topologySpreadConstraints=[{"whenUnsatisfiable": "DoNotSchedule"}])
+
+    assert "It does not preempt, since snugfit cannot foresee" in said_of(pool, "g0")[1]
