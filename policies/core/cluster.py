@@ -180,7 +180,7 @@ class Cluster:
             self.runs.note_end(job)
         self._vacate(job, node)
         self.changed = True
-        if job.group is not None:
+        if job.group is not None and teaches:
             self.groups.note_end(job)
         self._observer.job_finished(job, node)
 

@@ -340,3 +340,12 @@ def test_any_grouping_starts_every_job_and_overfills_no_node(policy, workload, o
         beside = [j for j, start, n in placed if n == node and start <= now < start + j.duration]
         for at, capacity in enumerate(workload.nodes[node]):
             assert sum(each.request[at] for each in beside) <= capacity
+
+
+def test_a_member_that_is_cut_short_does_not_show_that_its_group_is_independent():
+    stage = Stage("snug")
+    chief, evicted = stage.running(16, group="x"), stage.running(40, group="x")
+    stage.submit(60, group="x")
+    stage.cluster.finish(evicted, teaches=False)
+
+    assert stage.cluster.groups.may_be_waiting(chief)
