@@ -53,6 +53,7 @@ class Cycle:
             self._review_gangs()
 
         # 5. Let the policy decide, and reserve the room that it hands out.
+        self.preemption.renew_promises()
         self._decide()
 
         # 6. Evict for a gang that can start only so. Lower priorities also lose reserved room.

@@ -13,11 +13,12 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.pool import STUCK
 from extender.scheduling.evictions import Attempts, GangEviction
 from extender.scheduling.pending_pod import PendingPod
-from extender.scheduling.preemption.victims import VictimSearch
+from extender.scheduling.preemption.victims import Clearance, VictimSearch
 from policies.core.amounts import SECOND, at_least_zero, fits, minus, plus
 from policies.core.groups.gang import Gang
 from policies.core.groups.packing import pack
 from policies.core.model import Job
+from policies.core.rules.needed_room import GANGS
 from policies.core.rules.standstill import UNLEARNT
 
 LOOK_AGAIN = SECOND  # A gang looks for victims, or checks its promise, this often.
@@ -32,6 +33,21 @@ class GangPreemption:
         self._asked_at: dict[str, int] = {}  # We asked for the eviction of each of these pods then.
         self._refused_at: dict[str, int] = {}
         self._next_search = 0
+        self._was_enforcing = False
+
+    def renew_promises(self) -> None:
+        """On taking over, give the room of pods that are leaving to the gangs that outrank them.
+
+        A predecessor may have evicted them, and its promises are lost.
+        """
+        was_enforcing, self._was_enforcing = self._was_enforcing, self._cache.enforcing
+        if was_enforcing or not self._cache.enforcing or not self._pool.terminating:
+            return
+        outranking = filter(self._may_preempt, self._pool.cluster.gangs)
+        for gang in sorted(outranking, key=self._turn_of)[:GANGS]:
+            clearance = VictimSearch(self._cache, gang, self._leaving(), lambda pod: True).choose()
+            if clearance and any(pod.priority < gang.priority for pod in clearance.leaving):
+                self._promise(gang, clearance)
 
     def review(self) -> list[PendingPod]:
         """Evict for the gangs that can start that way. Return the pods that lose reserved room."""
@@ -106,11 +122,15 @@ class GangPreemption:
             return []  # No lower priority is in its way, so its start is up to the policy.
         if clearance.victims and self._is_only_held(gang):
             return []
-        promises[gang.key], attempts.awaited = clearance.plan, awaited
-        self._pool.cluster.request_decision()
+        self._promise(gang, clearance)
         if clearance.victims:
             self._evict(GangEviction(clearance.victims, cache.pending[gang.oldest.name].pod))
         return clearance.displaced
+
+    def _promise(self, gang: Gang, clearance: Clearance) -> None:
+        self._pool.decider.withholding.promises[gang.key] = clearance.plan
+        self._attempts_of(gang).awaited = [*clearance.victims, *clearance.leaving]
+        self._pool.cluster.request_decision()
 
     def _is_only_held(self, gang: Gang) -> bool:
         """Say whether the gang fits free room, which we keep from it for a higher priority.
@@ -135,7 +155,9 @@ class GangPreemption:
             return False
         oldest = self._cache.pending[gang.oldest.name]
         has_a_promise = gang.key in self._pool.decider.withholding.promises
-        if not (has_a_promise or self._pool.outranks_any(oldest.pod)):
+        reserved = (each.pod for pods in self._cache.reserved.values() for each in pods)
+        lower = (pod for pod in reserved if pod.priority < gang.priority)
+        if not (has_a_promise or self._pool.outranks_any(oldest.pod) or any(lower)):
             return False
         if not oldest.pod.has_native_group:
             return True

@@ -567,6 +567,28 @@ def test_a_member_does_not_preempt_its_way_into_a_deadlock_with_another_group():
     assert pool.running.keys() == {"x_head", "x_worker"}
 
 
+def test_a_restart_does_not_give_away_the_room_that_a_gang_has_evicted_for():
+    pool = Pool("a")
+    pool.run("low", 16, "a")
+    pool.gang("g", 28, 32)
+    pool.add("equal", 16, priority=1000)
+    pool.restart()
+    pool.advance(GRACE + 1)
+
+    assert pool.running.keys() == {"g0", "g1"}
+
+
+def test_a_gang_takes_the_room_of_a_lower_priority_that_is_not_yet_bound_and_evicts_nobody():
+    pool = Pool("a")
+    pool.create("low", 40)
+    pool.deliver()
+    gang_pods(pool, 32, 32, minimum=2, priority=1000)
+    pool.settle()
+
+    assert pool.evicted == []
+    assert members_running(pool) == 2
+
+
 # Gangs with ties.
 
 NOISY = {"labels": {"app": "noisy"}}
