@@ -7,6 +7,7 @@ import click
 
 from benchmarks.rows import markdown
 from tests.extender.stories.checks import Fault
+from tests.extender.stories.diary import diary
 from tests.extender.stories.play import FAMILIES, HOLDING, Outcome, under_policy, under_stock
 
 HEADER = ["Policy", "Finished", "Only we", "Only stock", "Evictions", "Faults"]
@@ -43,11 +44,21 @@ def findings(policy: str, seeds: list[dict[str, Outcome]]) -> dict[str, list[int
 
 
 @click.command()
-@click.option("--seeds", default=2000, help="Play so many of each family.")
+@click.option("--seeds", default=1000, help="Play so many of each family.")
 @click.option("--family", "families", type=click.Choice([*FAMILIES]), multiple=True)
 @click.option("--policy", "policies", type=click.Choice([*HOLDING]), multiple=True)
 @click.option("--workers", type=int)
-def main(seeds: int, families: list[str], policies: list[str], workers: int | None) -> None:
+@click.option("--show", type=int, help="Tell what happens in this seed, for one family and policy.")
+def main(
+    seeds: int, families: list[str], policies: list[str], workers: int | None, show: int | None
+) -> None:
+    if show is not None:
+        if len(families) != 1 or len(policies) != 1:
+            raise click.UsageError("--show needs one --family and one --policy")
+        click.echo("\n".join(diary(policies[0], families[0], show)))
+        for fault, words in under_policy(policies[0], families[0], show).faults.items():
+            click.echo(f"{fault}: {words}")
+        return
     policies = [*(policies or HOLDING)]
     for family in families or FAMILIES:
         with ProcessPoolExecutor(workers) as pool:
