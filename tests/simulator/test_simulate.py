@@ -63,7 +63,8 @@ def test_placements_have_a_row_for_each_job_that_started(simulate, tmp_path):
         assert list(csv.reader(file)) == [
             ["policy", "name", "node", "start"],
             ["bf-js", "'=A1", "node-0", "0.25"],
-            ["bf-js", "b\r=A2", "node-0", "1.25"],
+            # A spreadsheet that splits at semicolons sees no quotes here, and begins a new row.
+            ["bf-js", "b\r'=A2", "node-0", "1.25"],
         ]
 
 
