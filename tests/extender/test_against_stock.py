@@ -65,3 +65,7 @@ def test_a_diary_tells_where_each_pod_of_a_seed_started():
 
     assert "   0 s  earlier-pod: on n0 (2Gi, priority 0, minimum 0)" in lines
     assert lines[-1].endswith("succeeded")
+
+
+def test_a_gang_evicts_nobody_while_its_room_is_promised_to_one_that_has_no_victims():
+    assert under_policy("vqs", "gangs", 319).faults == {}

@@ -140,9 +140,13 @@ class GangPreemption:
         withholding = self._pool.decider.withholding
         rooms = {node: node.free for node in self._pool.cluster.nodes.values()}
         for need in withholding.needs_above(gang.priority - 1):
-            if need.job.group in withholding.promises:
+            if need.job.group in withholding.promises and self._awaits_victims(need.job):
                 rooms[need.node] = at_least_zero(minus(rooms[need.node], need.amounts))
         return pack(gang, rooms) is not None
+
+    def _awaits_victims(self, member: Job) -> bool:
+        gang = self._cache.gangs.by_group.get(member.group or "")
+        return gang is not None and any(p.priority < member.priority for p in gang.attempts.awaited)
 
     def _evict(self, eviction: GangEviction) -> None:
         for victim in eviction.victims:
