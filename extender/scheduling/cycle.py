@@ -154,6 +154,8 @@ class Cycle:
             pending.passed_at = self._cache.now
             if pending.state is State.ASSIGNED:
                 pending.begin_binding()
+            elif pending.state is State.NOMINATED and pending.job:
+                self.preemption.note_starts([pending.job])
             if pending.is_tied:
                 self._call_the_early()
 

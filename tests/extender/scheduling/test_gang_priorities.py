@@ -745,3 +745,17 @@ def test_explain_says_why_a_gang_with_a_spread_constraint_does_not_preempt():
     pool.gang("g", 64, 64, topologySpreadConstraints=[{"whenUnsatisfiable": "DoNotSchedule"}])
 
     assert "It does not preempt, since snugfit cannot foresee" in said_of(pool, "g0")[1]
+
+
+def test_a_gang_does_not_evict_a_preemptor_that_started_in_room_which_the_gang_fitted():
+    pool = Pool("a")
+    pool.run("equal", 32, "a", priority=1000)
+    pool.run("lowest", 16, "a", priority=-1)
+    pool.add("low", 32)
+    assert pool.evicted == ["lowest"]
+
+    pool.gang("g", 12, 12)
+    pool.advance(2 * GRACE)
+    assert pool.evicted == ["lowest"]
+    pool.finish("low")
+    assert set(pool.running) == {"equal", "g0", "g1"}
