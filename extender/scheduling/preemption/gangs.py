@@ -93,9 +93,11 @@ class GangPreemption:
             gang.attempts.refusal = f"{victim.title} could not be evicted: {reason}"
 
     def note_dropped(self, eviction: GangEviction) -> None:
-        """The victims stay. The gang's next look finds that, and ends its promise."""
+        """The victims stay, so the gang loses the room that it was promised."""
         for victim in eviction.victims:
             self._asked_at.pop(victim.uid, None)
+        self._pool.decider.withholding.promises.pop(self._pool.group_of(eviction.member), None)
+        self._pool.cluster.request_decision()
 
     def could_start(self, gang: Gang) -> bool:
         """Say whether evictions could give all of the gang's minimum room."""

@@ -759,3 +759,17 @@ def test_a_gang_does_not_evict_a_preemptor_that_started_in_room_which_the_gang_f
     assert pool.evicted == ["lowest"]
     pool.finish("low")
     assert set(pool.running) == {"equal", "g0", "g1"}
+
+
+def test_explain_quotes_a_refused_eviction_at_once():
+    pool = Pool("ab")
+    pool.run("low", 64, "a")
+    pool.run("protected", 64, "b")
+    pool.send_evictions = lambda: False
+    pool.gang("g", 64, 64)
+
+    eviction = pool.extender.outbox.evictions.get_nowait()
+    pool.extender.eviction_refused(eviction, pool.api.pods["protected"], "422 no")
+    explanation = pool.client.get("/explain/default/g0").text
+    assert "default/protected could not be evicted: 422 no" in explanation
+    assert "has preempted" not in explanation
