@@ -83,8 +83,8 @@ class UnmodelledRoom:
 
     def _outranking_on(self, node: Node) -> Job | None:
         """Return a held job that outranks the pod and fits there, and so would evict it."""
-        shape = self._pool.cluster.priorities.first(node, node.free)
-        return shape.oldest if shape and shape.oldest.priority > self._job.priority else None
+        shape = self._pool.cluster.priorities.first_above(self._job.priority, node, node.free)
+        return shape.oldest if shape else None
 
     def _has_waited(self, time: int | None) -> bool:
         return time is not None and self._cache.now >= self._pending.arrival + time
@@ -119,8 +119,8 @@ class IdlingRoom(UnmodelledRoom):
 
     def _is_closed(self, node: Node) -> bool:
         room = self._cache.room_without(node.name, self._making_way(node))
-        higher = (each for each in self._pool.cluster.queues if each.priority > self._job.priority)
-        is_outranked = node in self._withheld or any(queue.oldest(node, room) for queue in higher)
+        higher = self._pool.cluster.priorities.first_above(self._job.priority, node, room)
+        is_outranked = node in self._withheld or higher is not None
         return is_outranked or self._any_room.is_claimed_from(self._job, node)
 
     def _is_unreserved(self, node: Node) -> bool:
@@ -188,8 +188,8 @@ def in_the_way_of_a_higher_priority(cache: Cache, pending: PendingPod) -> list[P
     reserved = cache.reserved[pending.node]
     lower = [p for p in reserved if p.pod.priority <= priority and _can_make_way(cache, p)]
     room = cache.room_without(pending.node, lower)
-    shape = cluster.priorities.first(cluster.nodes[pending.node], room)
-    return lower if shape and shape.oldest.priority > priority else []
+    higher = cluster.priorities.first_above(priority, cluster.nodes[pending.node], room)
+    return lower if higher else []
 
 
 def _can_make_way(cache: Cache, pending: PendingPod) -> bool:

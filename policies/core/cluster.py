@@ -381,7 +381,7 @@ class Cluster:
         return max((amount / total for amount, total in pairs if total), default=0.0)
 
     def outranked(self, queue: Queue, node: Node) -> bool:
-        return self.priorities.first_above(queue, node) is not None
+        return self.priorities.first_above(queue.priority, node, node.free) is not None
 
     def watch(self, view: V) -> V:
         view.stale.update(dict.fromkeys(self.nodes.values()))

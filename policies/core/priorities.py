@@ -101,15 +101,15 @@ class Priorities:
                 return shape
         return None
 
-    def first_above(self, queue: Queue, node: Node) -> Shape | None:
-        """Return a shape that fits the node and has a higher priority than the queue."""
+    def first_above(self, priority: int, node: Node, room: Amounts) -> Shape | None:
+        """Return a shape of a higher priority that may use the node and fits `room`."""
         if self.are_many:
-            shape = self.first(node, node.free)
-            return shape if shape and shape.jobs[0].priority > queue.priority else None
-        for other in self.queues:
-            if other.priority <= queue.priority:
+            shape = self.first(node, room)
+            return shape if shape and shape.jobs[0].priority > priority else None
+        for queue in self.queues:
+            if queue.priority <= priority:
                 break
-            if shape := other.oldest(node, node.free):
+            if shape := queue.oldest(node, room):
                 return shape
         return None
 

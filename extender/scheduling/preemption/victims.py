@@ -79,11 +79,10 @@ class VictimSearch:
     def _clearance_for(self, plan: Plan) -> Clearance:
         clearance = Clearance(plan, [], [], [])
         clashing = self._pool.cluster.gang_room.in_the_way(plan)
-        needs = {need.node: need.amounts for need in needs_of(self._gang, plan, 0)}
-        for node, amounts in needs.items():
-            clearance.victims.extend(self._fewest_on(node, amounts, clashing))
-            clearance.displaced.extend(self._displaceable_on(node))
-            clearance.leaving.extend(self._leaving_from(node))
+        for need in needs_of(self._gang, plan, self._gang.priority):
+            clearance.victims.extend(self._fewest_on(need.node, need.amounts, clashing))
+            clearance.displaced.extend(self._displaceable_on(need.node))
+            clearance.leaving.extend(self._leaving_from(need.node))
         counted = {pod.uid for pod in clearance.victims + clearance.leaving}
         for pod in filter(None, map(self._pool.bound.get, sorted(clashing - counted))):
             (clearance.leaving if pod.uid in self._leaving else clearance.victims).append(pod)
@@ -151,8 +150,9 @@ class VictimSearch:
         room = at_least_zero(room)
         roles = (role for role in self._gang.roles if role.allows(node))
         places = sum(min(role.places_in(room), len(role.jobs)) for role in roles)
-        rival = self._pool.cluster.priorities.first(node, room) if places else None
-        return 0 if rival and rival.oldest.priority > self._gang.priority else places
+        if places and self._pool.cluster.priorities.first_above(self._gang.priority, node, room):
+            return 0
+        return places
 
     def _room(self, node: Node) -> Amounts:
         return at_least_zero(self._balance(node))

@@ -54,7 +54,10 @@ class Withholding(Rule):
         for gang, plan in self._promised():
             if gang.priority == queue.priority:
                 needs = self._start_if_free(gang, plan, queue, needs)
-        outranking = {need.node: cluster.priorities.first_above(queue, need.node) for need in needs}
+        outranking = {
+            node: cluster.priorities.first_above(queue.priority, node, node.free)
+            for node in (need.node for need in needs)
+        }
         self._withhold(needs)
         # The policy can no longer see that a job which it holds fits there, and outranks these.
         hidden = [

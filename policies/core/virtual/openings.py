@@ -133,7 +133,7 @@ class Openings(View[Node]):
 
     def _is_outranked(self, queue: Queue, node: Node) -> bool:
         """Say whether a job of higher priority fits the node, which then waits behind that job."""
-        if shape := self._priorities.first_above(queue, node):
+        if shape := self._priorities.first_above(queue.priority, node, node.free):
             self._behind.setdefault(shape, {})[node] = None
         return shape is not None
 
