@@ -201,7 +201,8 @@ def _hold(cache: Cache, offer: Offer) -> Answer:
     doubted = next((name for name in full if not cache.fits_if_unreserved(pending, name)), "")
     if with_room and pending.job and pool.policy.is_gathering(pending.job):
         return Answer(HoldReason.GATHERING, doubted=doubted)
-    withheld = pool.decider.withholding.in_the_way_of(pending.job) if pending.job else {}
+    in_the_way_of = pool.decider.withholding.in_the_way_of
+    withheld = in_the_way_of(pending.job) if with_room and pending.job else {}
     for node in map(pool.cluster.nodes.__getitem__, sorted(with_room)):
         if job := withheld.get(node) or pool.policy.kept_for(node):
             return _kept_for(cache, job)._replace(doubted=doubted)

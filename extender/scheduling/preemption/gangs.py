@@ -7,6 +7,7 @@ gang, which goes on waiting, and starts whole once they are gone.
 
 from collections.abc import Iterable
 from functools import partial
+from math import inf
 
 from extender.kube.objects.pods import Pod
 from extender.scheduling.cache.cache import Cache
@@ -43,8 +44,7 @@ class GangPreemption:
         was_enforcing, self._was_enforcing = self._was_enforcing, self._cache.enforcing
         if was_enforcing or not self._cache.enforcing or not self._pool.terminating:
             return
-        outranking = filter(self._may_preempt, self._pool.cluster.gangs)
-        for gang in sorted(outranking, key=self._turn_of)[:GANGS]:
+        for gang in sorted(self._outranking(), key=self._turn_of)[:GANGS]:
             clearance = VictimSearch(self._cache, gang, self._leaving(), lambda pod: True).choose()
             if clearance and any(pod.priority < gang.priority for pod in clearance.leaving):
                 self._promise(gang, clearance)
@@ -57,8 +57,7 @@ class GangPreemption:
         self._forget_what_is_over()
         if cluster.now < self._next_search:
             return []
-        outranking = (gang for gang in cluster.gangs if self._may_preempt(gang))
-        due = (gang for gang in outranking if self._attempts_of(gang).due <= cluster.now)
+        due = (gang for gang in self._outranking() if self._attempts_of(gang).due <= cluster.now)
         displaced: list[PendingPod] = []
         for gang in sorted(due, key=self._turn_of):
             self._attempts_of(gang).due = cluster.now + LOOK_AGAIN
@@ -155,15 +154,19 @@ class GangPreemption:
             self._asked_at[victim.uid] = self._cache.now
         self._cache.outbox.ask_for(eviction)
 
-    def _may_preempt(self, gang: Gang) -> bool:
+    def _outranking(self) -> list[Gang]:
+        reserved = (each.pod.priority for pods in self._cache.reserved.values() for each in pods)
+        lowest = min(reserved, default=inf)
+        return [gang for gang in self._pool.cluster.gangs if self._may_preempt(gang, lowest)]
+
+    def _may_preempt(self, gang: Gang, lowest_reserved: float) -> bool:
         """We evict only on a sure plan, and not where kube-scheduler does it for the whole gang."""
         if not (gang.may_preempt and gang.is_foreseen):
             return False
         oldest = self._cache.pending[gang.oldest.name]
         has_a_promise = gang.key in self._pool.decider.withholding.promises
-        reserved = (each.pod for pods in self._cache.reserved.values() for each in pods)
-        lower = (pod for pod in reserved if pod.priority < gang.priority)
-        if not (has_a_promise or self._pool.outranks_any(oldest.pod) or any(lower)):
+        outranks_any = self._pool.outranks_any(oldest.pod) or gang.priority > lowest_reserved
+        if not (has_a_promise or outranks_any):
             return False
         if not oldest.pod.has_native_group:
             return True
