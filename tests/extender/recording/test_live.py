@@ -163,8 +163,10 @@ class Server(BaseHTTPRequestHandler):
             state.may_expire.wait(50)
             self.answer(200, {"type": "ERROR", "object": {"code": 410, "message": "too old"}})
         else:
+            # Once the check of access has its answer, the first list may come at any moment.
+            follows_a_list = is_pods and state.lists > 0
             self.answer(200, {"type": "BOOKMARK", "object": {}})
-            if is_pods and state.lists:
+            if follows_a_list:
                 state.relisted.put(True)
 
     def answer(self, status, body):
