@@ -246,6 +246,10 @@ class Cluster:
         self._durations = self._durations or Durations()
         self.priorities.by_kind = True
 
+    def follow_runs(self) -> None:
+        """Follow runs and learn durations, whatever the policy. Call it before the first job."""
+        self._durations, self._follows_runs = self.durations, True
+
     def serve_runs(self) -> None:
         """Follow runs, and tell their jobs apart. Call it before the first job."""
         self._follows_runs = self._serves_runs = self.groups.trusts_independence = True

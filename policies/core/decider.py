@@ -12,10 +12,12 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
+from policies.core.rules.asking import Asking
 from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.gangs import GangStarter
 from policies.core.rules.max_hold import MaxHold
 from policies.core.rules.needed_room import NeededRoom
+from policies.core.rules.new_nodes import NewNodes
 from policies.core.rules.precedence import Precedence
 from policies.core.rules.rule import Objection, Rule
 from policies.core.rules.stall import Stall
@@ -41,6 +43,9 @@ class Decider:
             cluster.serve_runs()
         elif policy.uses_durations or ends_standstills:
             cluster.durations.is_classic = True
+        may_grow = options.scale_up_after is not None
+        if may_grow:
+            cluster.follow_runs()
         try:
             # The policy gets a copy, so that what it adds to a list never reaches its successor.
             self.policy = policy(cluster, options, **deepcopy(parameters or {}))
@@ -56,7 +61,7 @@ class Decider:
         self.withholding = Withholding(cluster, self.group_starter, needed_room)
         # Nothing is evicted in a simulation, so there the older policies place as they always have.
         self._withholding = withholding = (
-            self.withholding if ends_standstills or policy.serves_runs else None
+            self.withholding if ends_standstills or policy.serves_runs or may_grow else None
         )
         precedence = Precedence(cluster, self.policy, any_room, self.group_starter, withholding)
         gangs = GangStarter(cluster, self.policy, any_room, self._longest_hold)
@@ -64,8 +69,11 @@ class Decider:
         stall = Stall(cluster, self.policy) if options.stall else None
         period = options.max_hold
         self._max_hold = None if period is None else MaxHold(cluster, any_room, period)
+        self.asking = Asking(cluster, self.policy, options) if may_grow else None
+        self._new_nodes = NewNodes(cluster, self.asking, any_room) if self.asking else None
         rules = precedence, gangs, self._standstill, stall, withholding, self._max_hold
-        self._rules: list[Rule] = [rule for rule in rules if rule is not None]
+        scaling = self.asking, self._new_nodes
+        self._rules: list[Rule] = [rule for rule in (*rules, *scaling) if rule is not None]
         self._deadline: int | None = None  # The policy or a rule has asked for a decision by then.
         cluster.set_observer(self.policy)
 
@@ -74,7 +82,7 @@ class Decider:
 
         A placement can be taken back until `take_placed` has made it final.
         """
-        cluster, withholding = self._cluster, self.withholding
+        cluster, withholding, new_nodes = self._cluster, self.withholding, self._new_nodes
         if not self._is_needed():
             return []
         started = []
@@ -82,14 +90,20 @@ class Decider:
             started += cluster.take_placed()
 
             # 1. The policy chooses, for the highest priority first. Of many, it may skip some.
+            # But a new node goes first to the jobs that asked for one.
             # 2. While gangs wait, each has its place in that line, and lower priorities do not see
             # the room that it needs. Nor do they see a held group's.
             gangs_wait = bool(cluster.gangs)
+            if new_nodes:
+                withholding.on_new_nodes = new_nodes.begin_round()
+            has_grown = new_nodes is not None and bool(new_nodes.with_room())
             withholds = self._withholding is not None and withholding.begin_round()
-            may_skip = cluster.priorities.are_many and not gangs_wait
+            may_skip = cluster.priorities.are_many and not (gangs_wait or has_grown)
             for queue in self.policy.queues_to_schedule() if may_skip else cluster.queues:
                 if withholds:
                     withholding.prepare_for(queue)
+                if new_nodes and has_grown:
+                    new_nodes.serve(queue)
                 if gangs_wait:
                     self._choose_beside_gangs(queue)
                 elif queue.shapes:

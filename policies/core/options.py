@@ -15,7 +15,8 @@ class Options:
     size_by: str = "memory"
     levels: int | None = DEFAULT_LEVELS  # This is the paper's J. None chooses it from the jobs.
     stall: bool = False
-    max_hold: int | None = None  # It is in nanoseconds.
+    max_hold: int | None = None  # It is in nanoseconds, as the next is.
+    scale_up_after: int | None = None  # With None, no job asks an autoscaler for a node.
 
     def __post_init__(self) -> None:
         if self.size_by not in SIZINGS:

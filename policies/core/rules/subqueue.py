@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from policies.core.amounts import Amounts
 from policies.core.cluster import Cluster
-from policies.core.model import Job, Node
+from policies.core.model import Job, Node, Shape
 from policies.core.queue import Queue
 
 SLACK = 64  # This many jobs that no longer belong may always linger.
@@ -52,8 +52,15 @@ class SubQueue:
 
     def oldest(self, priority: int, node: Node, room: Amounts) -> Job | None:
         """Return the oldest of the jobs that may use the node and fit `room`."""
+        return self._first(priority, lambda queue: queue.oldest(node, room))
+
+    def lowest(self, priority: int, rank: Callable[[Shape], float], node: Node) -> Job | None:
+        """Return the job of the lowest rank that fits the node, the oldest first."""
+        return self._first(priority, lambda queue: queue.lowest(rank, node))
+
+    def _first(self, priority: int, search: Callable[[Queue], Shape | None]) -> Job | None:
         queue = self._queues.get(priority)
-        while queue and (shape := queue.oldest(node, room)):
+        while queue and (shape := search(queue)):
             job = self._jobs[shape.oldest.order]
             if self._stays(job):
                 return job

@@ -5,7 +5,8 @@ them, and Kubernetes might then evict for them. So while a lower priority has it
 is taken out of `node.free`, and no policy need know.
 
 Say that a gang needs 40Gi on each of two nodes, which have 48Gi and 16Gi free. A lower priority
-sees 8Gi and nothing. The room of a gang's victims is withheld from the gang's own priority too.
+sees 8Gi and nothing. The room of a gang's victims, and of the nodes that it asked for, is withheld
+from the gang's own priority too.
 """
 
 from collections.abc import Iterable, Iterator
@@ -28,6 +29,7 @@ class Withholding(Rule):
     ) -> None:
         self._cluster, self._group_starter, self._needed_room = cluster, group_starter, needed_room
         self.promises: dict[str, Plan] = {}  # Pods are being evicted for the gangs of these keys.
+        self.on_new_nodes: dict[str, Plan] = {}  # These gangs await the rest of their nodes.
         self._latest: dict[Need, None] = {}  # These have been withheld in this round,
         self._earlier: dict[Need, None] = {}  # and these in the round before.
         self._released: list[Node] = []
@@ -127,7 +129,8 @@ class Withholding(Rule):
 
     def _promised(self) -> list[tuple[Gang, Plan]]:
         of_group = self._cluster.gangs.of_group
-        return [(gang, plan) for key, plan in self.promises.items() if (gang := of_group(key))]
+        plans = self.promises | self.on_new_nodes | self.promises  # Victims' room comes first.
+        return [(gang, plan) for key, plan in plans.items() if (gang := of_group(key))]
 
     def _of_promises(self) -> Iterator[Need]:
         for gang, plan in self._promised():
@@ -150,7 +153,7 @@ class Withholding(Rule):
         cluster = self._cluster
         others = [need for need in needs if need.job is not gang.oldest]
         # A later promise to an equal has counted on this one, and must not delay it.
-        earlier = {*takewhile(lambda key: key != gang.key, self.promises)}
+        earlier = {*takewhile(lambda key: key != gang.key, self.promises | self.on_new_nodes)}
         self._withhold(
             n for n in others if n.job.priority > gang.priority or n.job.group in earlier
         )
