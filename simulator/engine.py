@@ -1,16 +1,20 @@
 """The engine plays events in order. Within an instant: departures, arrivals, then one decision."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
+from itertools import islice
 
-from policies.core.amounts import SECOND
+from policies.core.allocated import Allocated
+from policies.core.amounts import SECOND, earliest
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.errors import InputError, PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
+from policies.core.policy import Policy
 from simulator.arrivals import NEVER, Arrivals
+from simulator.autoscaler import Autoscaler, BoughtNode
 from simulator.workload import (
     JobSpec,
     Workload,
@@ -34,6 +38,7 @@ class Schedule:
     starts: list[int | None]
     nodes: list[str | None]
     arrivals: list[int]  # Each job was created then, and its wait counts from there.
+    bought: Sequence[BoughtNode] = ()  # An autoscaler added these nodes to the fixed ones.
 
 
 def simulate(
@@ -49,8 +54,10 @@ def simulate(
     if policy_class.spares_devices:
         workload = counting_idle_devices(workload)
     cluster = Cluster(workload.resources)
-    decider = Decider(cluster, policy_class, options or Options(), parameters=parameters)
-    for name, capacity in workload.nodes.items():
+    options = _for_the_pool(options or Options(), workload, policy_class)
+    decider = Decider(cluster, policy_class, options, parameters=parameters)
+    fixed = workload.autoscale.fixed if workload.autoscale else None
+    for name, capacity in islice(workload.nodes.items(), fixed):
         cluster.set_node(name, capacity)
     specs = workload.jobs
     arrivals = Arrivals(specs, unplaceable(workload))
@@ -59,11 +66,14 @@ def simulate(
     minimums: dict[str | None, int] = {key: g.minimum for key, g in gangs_of(workload).items()}
     departures: list[tuple[int, int, Job]] = []
     one_by_one = workload.ends_one_by_one and not slot
+    autoscaler = workload.autoscale and Autoscaler(workload, cluster, decider.asking, positions)
     unreported = deadlines = last_event = 0
 
     while (arrival := arrivals.next_time) != NEVER or positions:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
         deadline = decider.next_deadline()
+        if autoscaler:
+            deadline = earliest(deadline, autoscaler.next_time())
         if deadline is not None and deadline < now:
             deadlines += 1
             too_many = deadlines > DEADLINES_IN_A_ROW
@@ -99,18 +109,34 @@ def simulate(
                 break
 
         cluster.set_time(now)
+        if autoscaler:
+            autoscaler.change_pool()
         for job in decider.decide():
             assert job.node is not None
             at = positions.pop(job)
             schedule.starts[at], schedule.nodes[at] = now, job.node.name
             heappush(departures, (now + specs[at].duration, job.order, job))
             arrivals.note_start(at, now)
+            if autoscaler:
+                autoscaler.note_start(job.node, now + specs[at].duration)
             unreported += 1
+        if autoscaler:
+            autoscaler.look()
         if unreported >= PROGRESS_STEP:
             progress(unreported)
             unreported = 0
     progress(unreported)
-    return schedule
+    return replace(schedule, bought=autoscaler.bought()) if autoscaler else schedule
+
+
+def _for_the_pool(options: Options, workload: Workload, policy: type[Policy]) -> Options:
+    """Have jobs ask after a boot's time by default. Under a stock policy, none holds back."""
+    autoscale = workload.autoscale
+    if autoscale is None or autoscale.fixed == len(workload.nodes) or issubclass(policy, Allocated):
+        return replace(options, scale_up_after=None)
+    if options.scale_up_after is None:
+        return replace(options, scale_up_after=autoscale.boot)
+    return options
 
 
 def _job_of(spec: JobSpec, arrival: int, order: int) -> Job:

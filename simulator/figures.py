@@ -33,6 +33,7 @@ class Summary:
     p95_run_delay: float = 0.0
     max_run_delay: float = 0.0
     run_time: float = 0.0
+    node_hours: float = 0.0
 
     def _repr_html_(self) -> str:
         figures = asdict(self)

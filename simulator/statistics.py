@@ -130,7 +130,14 @@ def summarise(workload: Workload, schedule: Schedule) -> Summary:
         p95_run_delay=float(np.quantile(runs.delays, 0.95)),
         max_run_delay=float(runs.delays.max()),
         run_time=float(runs.times.mean()),
+        node_hours=_node_seconds(workload, schedule, makespan) / 3600,
     )
+
+
+def _node_seconds(workload: Workload, schedule: Schedule, makespan: float) -> float:
+    """Count the fixed nodes from the first arrival to the last end, and the others while bought."""
+    fixed = workload.autoscale.fixed if workload.autoscale else len(workload.nodes)
+    return fixed * makespan + sum(node.removed - node.ordered for node in schedule.bought) / SECOND
 
 
 def counted_jobs(workload: Workload, schedule: Schedule) -> StartedJobs:

@@ -43,6 +43,15 @@ class JobSpec(NamedTuple):
         return self.run or self.group
 
 
+class Autoscale(NamedTuple):
+    """The first of a workload's nodes are fixed, and an autoscaler adds and removes the others."""
+
+    fixed: int
+    boot: int  # A node is ready so long after its order.
+    idle: int  # It is removed once it has been empty for so long.
+    delay: int = 0  # The autoscaler ignores jobs that are younger than this.
+
+
 @dataclass(frozen=True)
 class Workload:
     """A workload has jobs, and the nodes to run them on. `snugfit.load_workload` makes one."""
@@ -59,6 +68,7 @@ class Workload:
     # Its times were rounded, so jobs that seem to end together really ended one by one.
     ends_one_by_one: bool = False
     recording: Recording | None = field(default=None, compare=False)  # It is recording.json.
+    autoscale: Autoscale | None = None  # If it is set, `nodes` has the pool at its limit.
 
     def __repr__(self) -> str:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
