@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct, field
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
-from snugfit_common.duration import MAX_SECONDS
+from snugfit_common.duration import MAX_SECONDS, format_exactly
 from snugfit_common.reading import SizeLimit, content_of
 from snugfit_common.wording import counted
 
@@ -27,6 +27,8 @@ _LIMIT = SizeLimit(256 << 20, "`snugfit record` wrote no such file")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Moment = Annotated[datetime, Meta(tz=True)]
+_Nodes = Annotated[int, Meta(ge=0, le=10**9)]
+_Seconds = Annotated[int, Meta(ge=1, le=MAX_SECONDS)]
 T = TypeVar("T")
 
 
@@ -60,6 +62,35 @@ class Caveats(Struct, frozen=True, omit_defaults=True):
     services: tuple[str, ...] = ()  # A controller keeps each running, so its end means nothing.
 
 
+class Growth(Struct, frozen=True, kw_only=True):
+    """This is what was seen of a pool that an autoscaler seems to size."""
+
+    fewest_nodes: _Nodes
+    most_nodes: _Nodes  # The nodes file has so many.
+    boot_seconds: _Seconds  # A pod that needed a new node waited so long for it.
+    idle_seconds: _Seconds  # An empty node stayed so long.
+    node_hours: Annotated[float, Meta(ge=0)]  # They are counted from the start to the end.
+    assumed: tuple[Literal["boot", "idle"], ...] = ()  # Each was not seen, and is a default.
+
+    def __post_init__(self) -> None:
+        if self.fewest_nodes >= self.most_nodes:
+            raise ValueError("a pool that grew has fewest_nodes below most_nodes")
+
+    @property
+    def boot(self) -> int:
+        return self.boot_seconds * SECOND
+
+    @property
+    def idle(self) -> int:
+        return self.idle_seconds * SECOND
+
+    def flags(self) -> list[str]:
+        """Return the flags with which `simulate` replays the recording on such a pool."""
+        boot, idle = format_exactly(self.boot), format_exactly(self.idle)
+        autoscale = f"max={self.most_nodes},boot={boot},idle={idle}"
+        return ["--nodes", str(self.fewest_nodes), "--autoscale", autoscale]
+
+
 class Recording(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     source: RecordedFrom
@@ -79,6 +110,7 @@ class Recording(Struct, frozen=True, kw_only=True):
     pool_taints: tuple[PoolTaint, ...] = ()  # All nodes of the pool have each.
     devices: tuple[str, ...] = ()  # The jobs request these extended resources.
     unseen: tuple[str, ...] = ()  # Each names something that the source could not see.
+    growth: Growth | None = None  # A pool that was not seen to autoscale has none.
     caveats: Caveats = field(default_factory=Caveats)
 
     def time_of(self, moment: datetime) -> int:

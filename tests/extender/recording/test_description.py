@@ -68,6 +68,7 @@ def test_the_description_has_the_times_the_flags_and_what_marks_the_pool(operato
         "namespaces": ["default"],
         **{flag: [] for flag in ("match", "taint", "node_name", "priority", "scheduler_name")},
         "devices": [],
+        "growth": None,
         "pool_labels": {"pool": "batch"},
         "pool_taints": [taint],
         "unseen": ["deleted pods"],
