@@ -14,7 +14,7 @@ from policies.core.options import Options
 from simulator.flags import input_paths, policies_flag, workload_flags, workload_origin
 from simulator.reproduce.command import reproduce
 from simulator.sweep.command import sweep
-from snugfit_common.flags import output_flag, parse_time, policy_flags
+from snugfit_common.flags import output_flag, parse_time, policy_flags, scale_up_flag
 
 if TYPE_CHECKING:
     from simulator.workload import Workload
@@ -26,6 +26,7 @@ _OUTPUT = click.Path(path_type=Path, readable=False)
 @workload_flags
 @policies_flag
 @policy_flags()
+@scale_up_flag("the boot time of --autoscale")
 @click.option(
     "--slot",
     metavar="SECONDS",

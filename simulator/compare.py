@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+from policies.core.allocated import Allocated
+from policies.core.errors import InputError
 from policies.core.options import Options
 from simulator.arrivals import parents_of
 from simulator.cores import progress_bar, run_on_cores, usable_cores
@@ -13,6 +15,7 @@ from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.table import RECORDED
 from simulator.workload import Workload, gangs_of, note_unpacked, unpacked
+from snugfit_common.autoscale import EXAMPLE
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.registry import PolicyLike, choose
@@ -73,6 +76,7 @@ def compare(
 def simulate_policies(
     workload: Workload, policies: Sequence[PolicyLike], options: Options, slot: int = 0
 ) -> list[Schedule]:
+    _check_scale_up_after(workload, policies, options)
     # Policies that use durations take longest, so they begin first.
     in_turn = sorted(policies, key=lambda policy: not choose(policy).policy_class.uses_durations)
     simulations = [partial(simulate, workload, policy, options, slot) for policy in in_turn]
@@ -81,6 +85,22 @@ def simulate_policies(
         schedules = run_on_cores(simulations, bar.update, cores)
     _note_left_out(workload, schedules[0])
     return [schedules[in_turn.index(policy)] for policy in policies]
+
+
+def _check_scale_up_after(
+    workload: Workload, policies: Sequence[PolicyLike], options: Options
+) -> None:
+    if options.scale_up_after is None:
+        return
+    if workload.autoscale is None:
+        raise InputError(f"--scale-up-after is for a pool that grows; add --autoscale {EXAMPLE}")
+    if workload.autoscale.fixed == len(workload.nodes):
+        notice("--scale-up-after has no effect, since the pool starts at its max")
+    elif all(issubclass(choose(policy).policy_class, Allocated) for policy in policies):
+        notice(
+            "--scale-up-after has no effect, since a stock policy's jobs ask for a node at once; "
+            "to delay them, add delay=TIME to --autoscale"
+        )
 
 
 def _note_left_out(workload: Workload, schedule: Schedule) -> None:
@@ -149,11 +169,13 @@ class Origin(NamedTuple):
 
 def settings_as_flags(options: Options, slot: int) -> list[str]:
     """Return the flags of the settings that are not at their defaults."""
+    wait = options.scale_up_after
     is_set = {
         f"--size-by {options.size_by}": options.size_by != Options.size_by,
         f"--levels {options.levels or 'auto'}": options.levels != Options.levels,
         "--stall": options.stall,
         f"--max-hold {format_exactly(options.max_hold or 0)}": options.max_hold is not None,
+        f"--scale-up-after {format_exactly(wait or 0)}": wait is not None,
         f"--slot {format_exactly(slot)}": slot > 0,
     }
     return [word for flag in is_set if is_set[flag] for word in flag.split()]

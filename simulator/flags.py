@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from policies.core.errors import InputError
+from snugfit_common.autoscale import EXAMPLE, parse_autoscale
 from snugfit_common.flags import TAKES_PARAMETERS, Command, complete_policies, listing_policies
 from snugfit_common.registry import choose, policy_names, split_name, working_names
 from snugfit_common.wording import notice
@@ -24,7 +25,10 @@ ALL = "all"
 _NO_JOBS = (
     "name a recording's folder, give --jobs FILE, or make jobs up, as with --sizes uniform:0.1,0.9"
 )
-_NAMES = ("jobs", "column", "nodes", "capacity", "sizes", "durations", "load", "count", "seed")
+_NAMES = (
+    *("jobs", "column", "nodes", "capacity", "autoscale"),
+    *("sizes", "durations", "load", "count", "seed"),
+)
 _FLAGS = [
     click.argument("sources", metavar="[DIR|FILE]...", nargs=-1),
     click.option(
@@ -46,6 +50,12 @@ _FLAGS = [
         help="A count, or a nodes file.  [default: the recording's]",
     ),
     click.option("--capacity", metavar="memory=64Gi,cpu=16", help="What each of N nodes has."),
+    click.option(
+        "--autoscale",
+        metavar=EXAMPLE,
+        help="Let the pool grow from --nodes, which may be 0, to max. A node is ready after boot, "
+        "and goes once empty for idle. Add delay=TIME for the autoscaler's own delay.",
+    ),
     click.option(
         "--sizes",
         metavar="LAW",
@@ -75,7 +85,7 @@ def workload_flags(command: Command) -> Command:
     @wraps(command)
     def with_workload(sources: tuple[str, ...], **given: Any) -> None:
         flags, (first, *more) = {name: given.pop(name) for name in _NAMES}, _inputs()
-        if more:
+        if more or (flags["autoscale"] is not None and first.jobs):
             paths = [each.jobs if each.folder is None else each.folder for each in (first, *more)]
             flags.update(jobs=paths, nodes=flags["nodes"] and first.nodes)
         else:
@@ -163,6 +173,7 @@ def make_workload(
     sizes: str | None = None,
     durations: str | None = None,
     column: str | None = None,
+    autoscale: str | None = None,
     **pace: Any,
 ) -> "Workload":
     """Load or make up the workload that the flags describe.
@@ -171,14 +182,20 @@ def make_workload(
     `pace` is the load, count and seed of made-up jobs, and None leaves one at its default.
     """
     from simulator.files.join import pool_of
-    from simulator.files.load import load_several, load_workload
+    from simulator.files.load import fixed_count, load_autoscaled, load_several, load_workload
     from simulator.files.nodes import read_nodes
     from simulator.files.paths import rereadable
+    from simulator.growing import growing
     from simulator.runs import has_runs
     from simulator.synthetic import Resampled, Synthetic, parse_durations, parse_sizes
-    from simulator.workload import without_unplaceable
+    from simulator.workload import Workload, without_unplaceable
+
+    flag = None if autoscale is None else parse_autoscale(autoscale)
 
     def load(source: Path | list[Path]) -> "Workload":
+        if flag:
+            sources = source if isinstance(source, list) else [source]
+            return load_autoscaled(sources, nodes, capacity, column, flag)
         if isinstance(source, list):
             return load_several(source, nodes, capacity, column)
         assert nodes is not None
@@ -209,6 +226,6 @@ def make_workload(
     if column:
         raise InputError("--column is for a file of jobs, and --sizes reads none; leave it out")
     assert nodes is not None
-    return Synthetic(parse_sizes(sizes), law, **pace).generate(
-        *pool_of(read_nodes(nodes, capacity))
-    )
+    synthetic, fixed = Synthetic(parse_sizes(sizes), law, **pace), flag and fixed_count(nodes, flag)
+    pool = Workload(*pool_of(read_nodes("1" if fixed == 0 else nodes, capacity)), jobs=[])
+    return synthetic.on_nodes_of(growing(pool, flag, fixed) if flag else pool)

@@ -136,7 +136,7 @@ class Synthetic:
 
     def on_nodes_of(self, workload: Workload) -> Workload:
         made = self.generate(workload.resources, workload.nodes)
-        return replace(made, idle_devices=workload.idle_devices)
+        return replace(made, idle_devices=workload.idle_devices, autoscale=workload.autoscale)
 
     def on_equal_nodes(self, count: int) -> Workload:
         """Make the jobs for the paper's setting: one resource, and nodes of one size."""

@@ -1,6 +1,7 @@
 """Declare the flags that several commands share, so that they mean the same to each."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from textwrap import fill
 from typing import Any
@@ -76,6 +77,29 @@ def policy_flags(max_hold: str = "off") -> Callable[[Command], Command]:
     return decorate
 
 
+def scale_up_flag(default: str) -> Callable[[Command], Command]:
+    """Add `--scale-up-after` to the `options` of a command. It goes below `policy_flags`.
+
+    `default` tells the help what happens without the flag.
+    """
+
+    def decorate(command: Command) -> Command:
+        @click.option(
+            "--scale-up-after",
+            metavar="TIME",
+            help="A job that has waited this long asks the autoscaler for a node, unless its run "
+            f"can spare it.  [default: {default}]",
+        )
+        @wraps(command)
+        def with_scale_up(options: Options, scale_up_after: str | None, **rest: Any) -> None:
+            wait = parse_scale_up_after(scale_up_after)
+            command(options=replace(options, scale_up_after=wait), **rest)
+
+        return with_scale_up
+
+    return decorate
+
+
 def parse_list(texts: Iterable[str]) -> list[str]:
     """Return the items of a flag that may be repeated, and may list several with commas."""
     return [item for text in texts for item in text.replace(",", " ").split()]
@@ -90,6 +114,10 @@ def parse_levels(text: str) -> int | None:
 
 def parse_max_hold(text: str) -> int | None:
     return None if text == "off" else parse_time("--max-hold", text)
+
+
+def parse_scale_up_after(text: str | None) -> int | None:
+    return None if text is None else parse_time("--scale-up-after", text)
 
 
 def parse_time(flag: str, text: str) -> int:

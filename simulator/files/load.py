@@ -1,21 +1,25 @@
 """Load a workload from the paths and words on a command line."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from policies.core.amounts import PODS
+from policies.core.errors import InputError
 from simulator.files.columns.units import doubtful_units
 from simulator.files.formats.google import parts_in, read_tasks
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
-from simulator.files.listing import JobList, NodeList, report_skipped
-from simulator.files.nodes import equal_nodes, read_nodes
-from simulator.files.paths import recording_of
+from simulator.files.listing import MAX_NODES, JobList, NodeList, report_skipped
+from simulator.files.nodes import equal_nodes, is_count, read_nodes
+from simulator.files.paths import recorded_nodes_in, recording_of, rereadable
 from simulator.files.several.together import read_together
 from simulator.files.table.lines import Rows
 from simulator.files.wide_jobs import as_gangs
+from simulator.growing import check_limit, growing
 from simulator.workload import Workload
+from snugfit_common.autoscale import AutoscaleFlag
 from snugfit_common.columns import SIZE
 from snugfit_common.recording import Recording
 from snugfit_common.wording import notice
@@ -26,16 +30,19 @@ def load_workload(
     nodes: str | Path | Rows,
     capacity: str | None = None,
     columns: str | None = None,
+    most_nodes: int = 0,
 ) -> Workload:
     """Load jobs and nodes.
 
-    As text, `nodes` is what `--nodes` takes, and `columns` is `--column`.
+    As text, `nodes` is what `--nodes` takes, and `columns` is `--column`. An autoscaled pool may
+    grow to `most_nodes`.
     """
     listed = read_jobs(jobs, columns)
     report_skipped(jobs, listed)
     wanted = None if SIZE in listed.amounts else list(listed.amounts)
     pool = read_nodes(nodes, capacity, wanted)
-    return _fitted(listed, pool, recording_of(jobs) if isinstance(jobs, Path) else None)
+    recording = recording_of(jobs) if isinstance(jobs, Path) else None
+    return _fitted(listed, pool, recording, most_nodes)
 
 
 def load_several(
@@ -43,18 +50,53 @@ def load_several(
     nodes: str | Path | Rows | None = None,
     capacity: str | None = None,
     columns: str | None = None,
+    most_nodes: int = 0,
 ) -> Workload:
     """Load several recordings as one. Without `nodes`, the pool is the largest of theirs."""
-    together = read_together(paths, nodes, capacity, columns)
-    return _fitted(together.jobs, together.nodes, together.recording)
+    together = read_together(paths, nodes, capacity, columns, most_nodes)
+    return _fitted(together.jobs, together.nodes, together.recording, most_nodes)
 
 
-def _fitted(listed: JobList, pool: NodeList, recording: Recording | None) -> Workload:
+def load_autoscaled(
+    sources: Sequence[Path | Rows],
+    nodes: str | Path | Rows | None,
+    capacity: str | None,
+    columns: str | None,
+    flag: AutoscaleFlag,
+) -> Workload:
+    """Load jobs onto a pool that grows. Only recordings' folders may come without `nodes`."""
+    paths = [source for source in sources if isinstance(source, Path)]
+    recorded = [file for path in paths if (file := recorded_nodes_in(path))]
+    if (fixed := fixed_count(nodes, flag)) is not None:
+        is_recorded = capacity is None and len(recorded) == len(sources)
+        nodes = None if is_recorded else str(max(fixed, 1))
+    if len(paths) > 1:
+        workload = load_several(paths, nodes, capacity, columns, flag.most)
+    else:
+        pool = recorded[0] if nodes is None else nodes
+        with rereadable(paths[0]) if paths else nullcontext(sources[0]) as jobs:
+            workload = load_workload(jobs, pool, capacity, columns, flag.most)
+    return growing(workload, flag, fixed)
+
+
+def fixed_count(nodes: object, flag: AutoscaleFlag) -> int | None:
+    """Return the count that an autoscaled pool starts from, if `nodes` is one."""
+    if not (isinstance(nodes, str) and is_count(nodes)):
+        return None
+    if len(nodes) > 9 or not 0 <= int(nodes) <= MAX_NODES:
+        raise InputError(f"--nodes is a file or a count from 0 to {MAX_NODES:,}, not {nodes[:40]}")
+    check_limit(flag, int(nodes))
+    return int(nodes)
+
+
+def _fitted(
+    listed: JobList, pool: NodeList, recording: Recording | None, most_nodes: int
+) -> Workload:
     _drop_unstated(listed, pool)
     doubts = list(doubtful_units(listed, pool))
     for doubt in doubts:
         notice(doubt)
-    workload = join(as_gangs(listed, pool) if listed.spans_nodes else listed, pool)
+    workload = join(as_gangs(listed, pool, most_nodes) if listed.spans_nodes else listed, pool)
     return replace(workload, doubtful_units=doubts, recording=recording)
 
 

@@ -24,7 +24,10 @@ def read_nodes(
     """Read a count, a path or rows. Of the resources, take only the `wanted`, pods and devices."""
     if isinstance(nodes, str) and is_count(nodes):
         if len(nodes) > 9 or not 1 <= int(nodes) <= MAX_NODES:
-            raise InputError(f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}")
+            cure = "" if nodes.strip("+-0") else "; only a pool with --autoscale starts from none"
+            raise InputError(
+                f"--nodes is a file or a count from 1 to {MAX_NODES:,}, not {nodes}{cure}"
+            )
         return equal_nodes(int(nodes), {} if capacity is None else parse_capacity(capacity))
     source = Path(nodes) if isinstance(nodes, str) else nodes
     sheet = Sheet(source, [(NAME,), alibaba.NODE_HEADER], MAX_NODES)

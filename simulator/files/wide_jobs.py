@@ -16,17 +16,17 @@ from snugfit_common.wording import counted, notice, some
 PODS_AT_FIRST, PODS_A_JOB = 1_000_000, 1000
 
 
-def as_gangs(jobs: JobList, nodes: NodeList) -> JobList:
+def as_gangs(jobs: JobList, nodes: NodeList, most_nodes: int = 0) -> JobList:
     """Give each job a member for each node that it ran on, with a share of its request.
 
     If the log does not say how many those were, it takes the fewest of the largest node that hold
-    it, and all their cpus if one node has too few.
+    it, and all their cpus if one node has too few. An autoscaled pool may grow to `most_nodes`.
     """
     largest = {resource: max(nodes.amounts.get(resource, [0])) for resource in jobs.amounts}
     if largest.get(CPU) == 0:
         raise InputError(f"{nodes.source}: the jobs request cpus; write --capacity cpu=16")
     stated = jobs.widths or [0] * len(jobs.names)
-    needed = _fewest_nodes(jobs, largest, len(nodes.names))
+    needed = _fewest_nodes(jobs, largest, most_nodes or len(nodes.names))
     widths = [width or fewest for width, fewest in zip(stated, needed, strict=True)]
     _check_size(jobs, widths)
     if several := sum(width > 1 for width in stated):

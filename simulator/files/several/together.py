@@ -50,6 +50,7 @@ def read_together(
     nodes: str | Path | Rows | None = None,
     capacity: str | None = None,
     columns: str | None = None,
+    most_nodes: int = 0,
 ) -> Together:
     """Read folders or files of jobs. `nodes` takes the place of the folders' own."""
     listed = {}
@@ -70,7 +71,7 @@ def read_together(
         own = read_nodes(recorded, None, wanted) if recorded else given
         if own is None:
             raise InputError(f"{path} is no folder with a nodes.csv, so the nodes must be given")
-        jobs = as_gangs(jobs, own) if jobs.spans_nodes else jobs
+        jobs = as_gangs(jobs, own, most_nodes) if jobs.spans_nodes else jobs
         if not are_equal:  # Each part has its own meaning for the name of a set.
             allowed = [n for n, _ in zip(allowed_nodes_of(jobs, own), jobs.names, strict=False)]
             jobs = replace(jobs, allowed_nodes=allowed, node_sets=None, models=None)

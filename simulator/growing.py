@@ -1,0 +1,107 @@
+"""Turn a workload's pool into one that an autoscaler grows: choose its fixed and its new nodes."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import count, islice
+
+from policies.core.amounts import Amounts, fits
+from policies.core.errors import InputError
+from simulator.workload import Autoscale, Workload
+from snugfit_common.autoscale import AutoscaleFlag
+from snugfit_common.wording import counted, notice, some
+
+Limit = frozenset[str]  # A job may use only these nodes.
+
+
+def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -> Workload:
+    """Return the workload with its pool at the limit. New nodes are like the commonest.
+
+    Its own nodes stay, unless a count of `fixed` ones takes their place. Even then, those that some
+    job cannot do without can be bought.
+    """
+    check_limit(flag, len(workload.nodes) if fixed is None else fixed)
+    usual, open_limits = _commonest(workload)
+    model = usual[0]
+    if fixed is None:
+        fixed, first, last = len(workload.nodes), list(workload.nodes), []
+    else:
+        last = _needed(workload, model, open_limits)[: flag.most - 1]
+        first = sorted(set(usual).difference(last))[: flag.most - len(last)]
+    new = list(islice(_new_names(workload.nodes, flag.most), flag.most - len(first) - len(last)))
+    if len(usual) < len(workload.nodes) and fixed < flag.most:
+        also = f", and {counted(len(last), 'other')} can be bought for the jobs that need them"
+        notice(
+            f"the nodes differ, so new ones are like the commonest, such as {some([model])}"
+            + also * bool(last)
+        )
+    originals = {name: name for name in first} | dict.fromkeys(new, model) | {n: n for n in last}
+
+    @cache
+    def widened(limit: Limit) -> Limit:
+        return limit.union(new) if limit in open_limits else limit
+
+    return replace(
+        workload,
+        nodes={name: workload.nodes[original] for name, original in originals.items()},
+        jobs=[
+            job._replace(allowed_nodes=widened(job.allowed_nodes)) if job.allowed_nodes else job
+            for job in workload.jobs
+        ],
+        idle_devices={
+            device: {name: counts[old] for name, old in originals.items() if old in counts}
+            for device, counts in workload.idle_devices.items()
+        },
+        autoscale=Autoscale(fixed, flag.boot, flag.idle, flag.delay),
+    )
+
+
+def check_limit(flag: AutoscaleFlag, fixed: int) -> None:
+    if fixed > flag.most:
+        raise InputError(
+            f"--autoscale max={flag.most} is below the {counted(fixed, 'node')} that the pool "
+            "starts with; max counts those too, so raise it, or give fewer --nodes"
+        )
+
+
+def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
+    """Return the nodes of the commonest kind, and the jobs' limits that admit one more of them."""
+    devices = workload.idle_devices.values()
+    sizes = {
+        name: (capacity, tuple(counts.get(name, 0) for counts in devices))
+        for name, capacity in workload.nodes.items()
+    }
+    of_size = Counter(sizes.values())
+    jobs_with = Counter(job.allowed_nodes for job in workload.jobs if job.allowed_nodes)
+    limits_of: dict[str, list[Limit]] = {name: [] for name in sizes}
+    for limit in jobs_with:
+        for name in limit.intersection(sizes):
+            # A job that may use just one of several equal nodes is pinned, and no new one will do.
+            if len(limit) > 1 or of_size[sizes[name]] == 1:
+                limits_of[name].append(limit)
+    kinds: dict[object, list[str]] = {}
+    for name, size in sizes.items():
+        kinds.setdefault((size, *limits_of[name]), []).append(name)
+
+    def rank(names: list[str]) -> tuple[int, int, Amounts]:
+        admitted = sum(jobs_with[limit] for limit in limits_of[names[0]])
+        return len(names), admitted, workload.nodes[names[0]]
+
+    usual = max(kinds.values(), key=rank)
+    return usual, set(limits_of[usual[0]])
+
+
+def _needed(workload: Workload, model: str, open_limits: Collection[Limit]) -> list[str]:
+    """Return the nodes that could hold a job that no new node could."""
+    nodes, needed = workload.nodes, set[str]()
+    for request, limit in {(job.request, job.allowed_nodes) for job in workload.jobs}:
+        if not (fits(request, nodes[model]) and (limit is None or limit in open_limits)):
+            allowed = nodes.keys() if limit is None else limit.intersection(nodes)
+            needed.update(name for name in allowed - needed if fits(request, nodes[name]))
+    return sorted(needed)
+
+
+def _new_names(taken: Collection[str], most: int) -> Iterator[str]:
+    names = (f"new-{number:0{len(str(most))}}" for number in count())
+    return (name for name in names if name not in taken)
