@@ -25,6 +25,7 @@ from snugfit_common.flags import (
     output_flag,
     parse_time,
     policy_flags,
+    scale_up_flag,
 )
 from snugfit_common.registry import choose, policy_names, split_name
 from snugfit_common.wording import notice
@@ -72,6 +73,7 @@ identity_flag = click.option(
 @click.command(context_settings={"show_default": True})
 @policy_flag
 @policy_flags(max_hold=LIVE_MAX_HOLD)
+@scale_up_flag("never")
 @click.option(
     "--mode",
     type=click.Choice(["enforce", "advise"]),

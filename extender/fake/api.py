@@ -8,6 +8,7 @@ from typing import NamedTuple
 import msgspec
 
 from extender.fake.objects import Json
+from extender.kube.client.api import ApiError
 from extender.kube.marks.names import GATE
 from extender.kube.objects.nodes import NodeInfo, read_node
 from extender.kube.objects.pods import Pod, read_pod
@@ -39,7 +40,7 @@ class ApiServer:
         self.terminating: dict[str, int] = {}  # This gives the end of each one's grace period.
         self.evictions: list[Eviction] = []
         self.patches = 0
-        self._serial = count()
+        self._serial, self._versions = count(), count(1)
 
     def put_node(self, node: Json) -> None:
         info = read_node(msgspec.convert(node, NodeObject))
@@ -124,12 +125,29 @@ class ApiServer:
         self.update(name, "metadata", annotations=annotations)
         return True
 
+    def patch_status(self, namespace: str, name: str, patch: Json) -> bytes:
+        """Merge conditions into a pod's by their types, if it has not changed. Return the pod."""
+        if name not in self.pods:
+            raise ApiError(404, f'pods "{name}" not found')
+        if not patch["metadata"].items() <= self.objects[name]["metadata"].items():
+            raise ApiError(409, "the object has been modified")
+        conditions = {c["type"]: c for c in self.objects[name]["status"].get("conditions", ())}
+        for each in patch["status"]["conditions"]:
+            conditions[each["type"]] = conditions.get(each["type"], {}) | each
+        self.update(name, "status", conditions=[*conditions.values()])
+        return msgspec.json.encode(self.objects[name])
+
     def retry_all(self) -> None:
         self.to_try.update(dict.fromkeys(self.pending))
 
     def _changed(self, name: str) -> None:
         if name in self.pods:
             self._count(self.pods[name], -1)
+        raw = self.objects[name]
+        if raw["spec"].get("schedulingGates") or (name in self.pods and self.pods[name].gates):
+            # Only signals need versions, so a pod gets its last as it loses its gates.
+            version = {"resourceVersion": str(next(self._versions))}
+            self.objects[name] = raw | {"metadata": raw["metadata"] | version}
         pod = self.pods[name] = read_pod(msgspec.convert(self.objects[name], PodObject))
         self._count(pod, 1)
         self.pod_events.append((False, pod))

@@ -13,9 +13,16 @@ from extender.kube.objects.pods import Pod
 from extender.scheduling.extender import Extender
 from extender.scheduling.settings import Settings
 from extender.serve.app import create_app
+from extender.serve.signaller import Signaller
 from policies.core.amounts import SECOND
 
 MAX_ROUNDS = 10_000
+UNSCHEDULABLE = {
+    "type": "PodScheduled",
+    "status": "False",
+    "reason": "Unschedulable",
+    "message": "no node is available",
+}
 
 Filtered = tuple[Sequence[str], dict[str, str]]  # The nodes left, and why each other one is not.
 
@@ -35,6 +42,7 @@ class FakeCluster:
         """Start a new extender, which knows only what the API does."""
         self.extender = Extender(self.settings, clock=lambda: self.api.now)
         self.client = create_app(self.extender).test_client(use_cookies=False)
+        self.signaller = Signaller(self.extender, lambda *call: self.api.patch_status(*call))
         self._list_due = False
         self.extender.pods.list_again = self._ask_for_list
         self.list()
@@ -51,7 +59,8 @@ class FakeCluster:
         for _ in range(MAX_ROUNDS):
             if self.watching:
                 self.deliver()
-            if not (self.send_wakes() or self.send_evictions() or self.schedule()):
+            has_sent = self.send_wakes() or self.send_evictions() or self.signaller.send_due()
+            if not (has_sent or self.schedule()):
                 return
         raise RuntimeError("the extender and the scheduler keep each other busy")
 
@@ -130,9 +139,8 @@ class FakeCluster:
     def put_aside(self, pod: Pod, rejected: dict[str, str]) -> None:
         if rejected:
             self.reasons[pod.name] = next(iter(rejected.values()))
-        if not pod.unschedulable:
-            refusal = {"type": "PodScheduled", "status": "False", "message": "no node is available"}
-            self.api.update(pod.name, "status", conditions=[refusal])
+        if not pod.scheduler_said:
+            self.api.update(pod.name, "status", conditions=[UNSCHEDULABLE])
 
     def fits(self, pod: Pod, info: NodeInfo) -> bool:
         used, allocatable = self.api.used.get(info.name, {}), info.allocatable

@@ -174,6 +174,7 @@ class Condition(Object, frozen=True):
     status: str = ""
     reason: str = ""
     message: str = ""
+    last_probe_time: datetime | None = None
     last_transition_time: datetime | None = None
 
 

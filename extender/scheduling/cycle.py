@@ -14,6 +14,7 @@ from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
+from extender.scheduling.scale_up.signals import Signals
 from extender.scheduling.wakeups import Wakeups
 from policies.core.model import AllowedNodes, Job
 
@@ -24,6 +25,7 @@ class Cycle:
     def __init__(self, cache: Cache) -> None:
         self.wakeups = Wakeups(cache)
         self.preemption = GangPreemption(cache)
+        self._signals = Signals(cache)
         self._cache, self._pool, self._news = cache, cache.pool, cache.news
         self._ties_seen = self._ties_checked = 0  # These are versions of the pool's neighbours.
 
@@ -47,6 +49,7 @@ class Cycle:
         # 4. Requeue each pod whose job no longer matches it, or whose room another has taken.
         # A gang may lose room that way, so the gangs are reviewed again.
         requeued = list(filter(self._requeue_if_stale, news.dirty))
+        news.asking.update(news.dirty)
         news.dirty.clear()
         requeued += self._requeue_misplaced()
         if resized or requeued:
@@ -74,6 +77,10 @@ class Cycle:
         # 8. Wake the pods that kube-scheduler should try again.
         if wakes:
             self.wakeups.send_all()
+
+        # 9. Show an autoscaler the gated pods that ask for a node, and no others.
+        if wakes or not cache.enforcing:
+            self._signals.send_all()
 
     # Step 1.
 
@@ -283,6 +290,7 @@ class Cycle:
             else:
                 cluster.submit(job)  # The policy learns from arrivals, so it hears of each once.
             pending.enqueue(job)
+            self._news.asking[pending] = None
 
     def _withdraw(self, pending: PendingPod, outcome: Outcome) -> None:
         """Take a pod out of the queue, or give its room back."""
@@ -290,6 +298,7 @@ class Cycle:
             self._cache.gangs.touch(pending)
             self._pool.cluster.withdraw(pending.job)
             self._cache.end_reservation(pending, outcome)
+            self._news.asking[pending] = None
             pending.withdraw()
 
     def _is_for_the_policy(self, pending: PendingPod) -> bool:
@@ -309,6 +318,7 @@ class Cycle:
     # Step 5.
 
     def _decide(self) -> None:
+        self._signals.note_those_that_asked()
         started = self._pool.decider.decide()
         for job in started:
             self._assign(job)
@@ -322,6 +332,6 @@ class Cycle:
         pending.assign(job.node.name, cache.now)
         cache.reserve(pending)
         cache.gangs.note_room(pending)
-        self._news.with_room[pending] = None
+        self._news.with_room[pending] = self._news.asking[pending] = None
         reason = "room came free" if pending.waited else "it fits at once"
         cache.journal.assigned(pending, "its gang has room" if job.min_count else reason)

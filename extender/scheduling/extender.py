@@ -57,7 +57,7 @@ class Extender:
         self.leading = lease is None
         self.metrics = Metrics()
         self.journal = Journal(self.metrics, clock)
-        self.outbox = Outbox()
+        self.outbox = Outbox(clock)
         self.pods, self.nodes, self.lease = WatchState(), WatchState(), lease
         self.references = References()
         self.durations = Durations()  # Read it under the lock. It outlives a cache.
@@ -169,6 +169,11 @@ class Extender:
                 self.journal.refused(pod, refusal)
             if pending := cache.pending.get(pod.uid):
                 cache.note_refusal(pending, refusal)
+
+    def observe_refused_signal(self, pod: Pod) -> None:
+        with self._lock, self._instant() as cache:
+            if pending := cache.pending.get(pod.uid):
+                cache.note_refused_signal(pending)
 
     def set_leading(self, leading: bool) -> None:
         with self._lock, self._instant():
@@ -326,6 +331,8 @@ class Extender:
         enforcing = self.why_open() is None and not self.settings.advise
         if self._cache.enforcing and not enforcing:
             self._release_all(gated_too=False)
+        if not enforcing:  # Those that are on their pods stay, for whoever decides next.
+            self.outbox.signals.clear()
         self._cache.set_enforcing(enforcing)
 
     def _release_all(self, gated_too: bool) -> None:

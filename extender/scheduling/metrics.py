@@ -42,6 +42,16 @@ class FailOpen(StrEnum):
     DOUBT = "doubt"
 
 
+class SignalResult(StrEnum):
+    """A patch for an autoscaler ends in one of these ways. The values are metric labels."""
+
+    SENT = "sent"
+    WITHDRAWN = "withdrawn"
+    OUTDATED = "outdated"  # The pod had changed, or gone.
+    FAILED = "failed"
+    REFUSED = "refused"
+
+
 class Metrics:
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
@@ -85,6 +95,12 @@ class Metrics:
         )
         for labels in product(PodPart, Cause):
             self.wake_refusals.labels(*labels)
+        self.signals = self._counter(
+            "signals",
+            "Patches that ask an autoscaler for a node, or cease to.",
+            "result",
+            SignalResult,
+        )
         self.evictions = self._counter(
             "evictions", "Pods that gangs have preempted.", "result", ("evicted", "refused")
         )

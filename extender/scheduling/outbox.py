@@ -1,16 +1,19 @@
-"""The outbox holds wake-ups and evictions on their way to the API, outside the extender's lock."""
+"""The outbox holds wake-ups, evictions and signals on their way to the API, outside our lock."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from queue import SimpleQueue
 from threading import Condition, Lock
 from typing import Any
 
+from extender.kube.clock import steady_clock
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, LIFT_GATE, WOKEN, WOKEN_AT
 from extender.kube.objects.pods import Pod
 from extender.scheduling.evictions import GangEviction
 from extender.scheduling.refusal import WakeRefusal
+from extender.scheduling.scale_up.signal_queue import SignalQueue
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 10.0  # A failed wake-up is tried again after so many seconds.
 
@@ -52,7 +55,7 @@ class Wake:
 class Outbox:
     """The outbox keeps each pod's latest wake-up. One that fails steps aside for a while."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], int] = steady_clock) -> None:
         # Each condition wakes only the threads that it concerns. The others would compete with
         # `filter` for the interpreter.
         self._lock = Lock()
@@ -62,6 +65,7 @@ class Outbox:
         self._later: list[tuple[float, str]] = []
         self._sending: set[str] = set()
         self.evictions = SimpleQueue[GangEviction]()  # These have a thread of their own.
+        self.signals = SignalQueue(clock)  # So do these.
 
     def put(self, wake: Wake) -> None:
         with self._lock:

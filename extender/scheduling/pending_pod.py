@@ -16,6 +16,7 @@ from extender.scheduling.reasons import HoldReason
 from extender.scheduling.refusal import WakeRefusal
 from policies.core.amounts import SECOND
 from policies.core.model import Job
+from policies.core.rules.asking import Ground
 
 FIRST_BACKOFF = 60 * SECOND  # It doubles with each miss, so a pod that can never run costs little.
 MAX_DOUBLINGS = 6
@@ -74,6 +75,13 @@ class GivingWay(NamedTuple):
     judged_at: int
 
 
+class Ask(NamedTuple):
+    """A pod asks an autoscaler for a node."""
+
+    ground: Ground
+    since: int
+
+
 class Backoff(NamedTuple):
     """A backoff is what kube-scheduler has shown by not offering the nodes that we expected."""
 
@@ -129,6 +137,7 @@ class PendingPod:
     doubt: Doubt | None = None
     way: GivingWay | None = None  # This stays once it is over, so that patience has an end.
     refusal: WakeRefusal | None = None  # The API server answered its last wake-up with this.
+    cannot_signal: bool = False  # The API server has refused its signal to the autoscaler.
     trusted_until: int = 0  # Until then, kube-scheduler is right about what has room.
 
     # Only the cycle writes the rest.
@@ -141,6 +150,7 @@ class PendingPod:
     passed_at: int | None = None  # `filter` last let it go to that node then.
     wake_mark: str = ""  # Our last wake-up had this mark.
     woken: bool = False  # That wake-up was for this node, and the pod has not passed since.
+    ask: Ask | None = None
 
     @property
     def unmodelled(self) -> str:

@@ -17,6 +17,11 @@ class Settings:
     scheduler_name: str = "snugfit"
     node_selector: Selector = ()
 
+    @property
+    def scales_up(self) -> bool:
+        """Say whether we show an autoscaler the gated pods that need a node."""
+        return self.options.scale_up_after is not None and not self.advise
+
     def has_size(self, pod: Pod) -> bool:
         """Say whether the pod is a job of the policy's. Every other pod only shrinks its node."""
         return pod.scheduler == self.scheduler_name and bool(pod.requests) and not pod.daemon

@@ -44,6 +44,7 @@ class Timers:
         cache.lag.forget_if_stale(now)
         for uid in [uid for uid, at in self._pool.terminating.items() if now >= at + STUCK]:
             self._pool.expect_no_end(uid)
+        self._note_who_asks()
         lacks = Lacks(cache)
         for pending in self._next_turn():
             if not pending.watched:
@@ -67,6 +68,11 @@ class Timers:
             if pending.backoff.until is not None:
                 self._end_backoff_if_due(pending, pending.backoff.until)
         return behind
+
+    def _note_who_asks(self) -> None:
+        if asking := self._pool.decider.asking:
+            pods = (self._cache.pending.get(job.name) for job in asking.review())
+            self._news.asking.update(dict.fromkeys(filter(None, pods)))
 
     def _next_turn(self) -> list[PendingPod]:
         pods = self._cache.pending

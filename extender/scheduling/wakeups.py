@@ -93,7 +93,9 @@ class Wakeups:
             return pending.unmodelled
         if pending.is_backing_off and pending.backoff.misses:
             return "kube-scheduler turned down a pod like it"
-        if not pool.could_ever_hold(pod):
+        if pending.cannot_signal:
+            return "its signal was refused, so kube-scheduler must ask for a node"
+        if self._has_no_prospects(pending):
             return "no node of the pool could hold it"
         if pool.could_preempt(pod):
             return "it could preempt"
@@ -108,7 +110,23 @@ class Wakeups:
         gang = self._cache.gangs.governing(member)
         is_up_to_kube_scheduler = pod.has_native_group or (gang and completes_its_gang(gang))
         may_preempt = is_up_to_kube_scheduler and pool.could_preempt(pod)
-        return may_preempt or member.is_backing_off or not pool.could_ever_hold(pod)
+        if may_preempt or member.is_backing_off or member.cannot_signal:
+            return True
+        return self._has_no_prospects(member)
+
+    def _has_no_prospects(self, pending: PendingPod) -> bool:
+        """Say whether no node of the pool could hold the pod, and it cannot ask for a new one.
+
+        An autoscaler buys nothing for a pod that fits outside the pool, so such a pod goes there.
+        """
+        pod, pool = pending.pod, self._pool
+        if pool.could_ever_hold(pod) and not (pool.settings.scales_up and pool.unlisted_of(pod)):
+            return False
+        if not pool.settings.scales_up or pool.request_of(pod) is None:
+            return True
+        gang = self._cache.gangs.governing(pending)
+        is_blocked = gang is not None and bool(gang.members[pod.uid].blocked)
+        return is_blocked or pool.could_hold_outside(pod)
 
 
 def _is_asleep_beside_its_room(pending: PendingPod) -> bool:

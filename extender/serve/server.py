@@ -24,6 +24,7 @@ from extender.serve.collector import short_pauses
 from extender.serve.evictor import send_evictions
 from extender.serve.gate_events import GateEvents
 from extender.serve.heartbeat import Heartbeat
+from extender.serve.signaller import Signaller
 from extender.serve.waker import send_wakes
 from extender.serve.watches import Task, watch_tasks
 from policies.core.errors import InputError
@@ -31,7 +32,7 @@ from policies.core.errors import InputError
 TICK = 0.5  # The times here are in seconds.
 # A request changes threads several times, and each time it may wait this long behind a busy watch.
 SWITCH_INTERVAL = 0.0003
-WAKERS = 4
+WAKERS, SIGNALLERS = 4, 2
 HEAD_START = 3  # The watches wait so long for the history, which the first decision should have.
 DRAIN_TIMEOUT = 20
 SAVE_TIMEOUT = 12  # The fullest history takes about 4 s.
@@ -45,8 +46,9 @@ class Address(NamedTuple):
 
 def cluster_tasks(extender: Extender, api: Api, lease: Lease | None) -> list[Task]:
     wakers = [partial(send_wakes, extender, api)] * WAKERS
+    signallers = [Signaller(extender, api.patch_pod_status).run] * SIGNALLERS
     others = partial(send_evictions, extender, api), GateEvents(extender, api.create_event).run
-    return [*watch_tasks(extender, api, lease), *wakers, *others]
+    return [*watch_tasks(extender, api, lease), *wakers, *signallers, *others]
 
 
 def serve(

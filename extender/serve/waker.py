@@ -109,7 +109,7 @@ class _Attempt:
 
     def _refusal_in(self, error: ApiError, part: PodPart) -> WakeRefusal:
         """Return the refusal that an error states, or raise the error if it states none."""
-        if (cause := _cause_of(error)) is None:
+        if (cause := cause_of(error)) is None:
             raise error
         return self._counted(WakeRefusal(part, cause, str(error)))
 
@@ -124,7 +124,7 @@ class _Attempt:
             self._extender.observe_refusal(self._wake.pod, refusal)
 
 
-def _cause_of(error: ApiError) -> Cause | None:
+def cause_of(error: ApiError) -> Cause | None:
     """Return why a patch was refused, or None if the pod is gone or the fault may soon pass."""
     if cause := next((cause for cause, sign in _SIGNS.items() if sign.search(str(error))), None):
         return cause

@@ -113,6 +113,7 @@ def _pods(survey: Survey) -> Iterator[Metric]:
         oldest = min((waiter.arrival for waiter in waiters), default=snapshot.now)
         counts[size.value], waits[size.value] = len(waiters), (snapshot.now - oldest) / SECOND
     yield _gauge("queue_pods", "Pods that wait for room.", len(snapshot.waiters))
+    yield _gauge("asking_pods", "Waiting pods that ask an autoscaler for a node.", snapshot.asking)
     yield _gauge("reserved_pods", "Pods that have room and are not yet bound.", snapshot.reserved)
     yield _gauge("running_pods", "Pods of ours on nodes.", snapshot.running)
     yield _gauges("waiting_pods", "Pods that wait for room, by size class.", "size", counts)

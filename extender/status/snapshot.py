@@ -99,6 +99,11 @@ class Snapshot:
         """Return the UIDs of the pods that go first because their group is partly running."""
         return {job.name for job in self._of_partly_running}
 
+    @property
+    def asking(self) -> int:
+        """Count the waiting pods that an autoscaler sees."""
+        return sum(waiter.pod.wants_a_node for waiter in self.waiters)
+
     @cached_property
     def rooms(self) -> list[Room]:
         """Return the nodes in order of name."""
@@ -135,11 +140,7 @@ class Snapshot:
     def may_use_outside(self, pod: Pod, must_fit: bool = True) -> bool:
         """Say whether the pod may use a node outside the pool, and would fit it if it was empty."""
         wanted = pod.requests.items() if must_fit else ()
-        return any(
-            all(amount <= info.allocatable.get(resource, 0) for resource, amount in wanted)
-            and info.allows(pod.constraints)
-            for info in self.outside
-        )
+        return any(info.could_hold(wanted, pod.constraints) for info in self.outside)
 
     def _request(self, pod: Pod) -> Amounts | None:
         return job_request(self.resources, self.settings, pod)

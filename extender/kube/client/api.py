@@ -110,9 +110,9 @@ class Api:
         method = self._core.patch_namespaced_pod
         return read_once(method, name, namespace, patch, _content_type=MERGE)
 
-    def patch_pod_status(self, namespace: str, name: str, patch: dict[str, Any]) -> None:
+    def patch_pod_status(self, namespace: str, name: str, patch: dict[str, Any]) -> bytes:
         method = self._core.patch_namespaced_pod_status
-        read_once(method, name, namespace, patch, _content_type=MERGE)
+        return read_once(method, name, namespace, patch, _content_type=MERGE)
 
     def delete_pod(self, namespace: str, name: str, uid: str, dry_run: bool = False) -> None:
         """Delete a pod, with its own grace period. With the UID, this cannot reach a namesake."""

@@ -1,5 +1,6 @@
 """A node is cut down here to what scheduling needs."""
 
+from collections.abc import Iterable
 from sys import intern
 
 from msgspec import Struct
@@ -22,6 +23,11 @@ class NodeInfo(Struct, frozen=True, gc=False):
 
     def allows(self, constraints: Constraints) -> bool:
         return constraints.allow(self.name, self.labels, self.taints)
+
+    def could_hold(self, requests: Iterable[tuple[str, int]], constraints: Constraints) -> bool:
+        """Say whether a pod may use the node, and would fit it if it was empty."""
+        fits = all(amount <= self.allocatable.get(resource, 0) for resource, amount in requests)
+        return fits and self.allows(constraints)
 
 
 def read_node(node: NodeObject) -> NodeInfo:

@@ -22,13 +22,13 @@ from extender.kube.marks.gangs import (
     pod_group_named,
     replicas_group,
 )
-from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, WOKEN, WOKEN_AT
+from extender.kube.marks.names import ESTIMATE, GATE, MAX_HOLD, SIGNAL, WOKEN, WOKEN_AT
 from extender.kube.objects.constraints import Constraints, constraints_of
 from extender.kube.objects.labels import Labels, labels_of
 from extender.kube.objects.pod_rules import PodRules, rules_of
 from extender.kube.objects.requests import Requests, pod_limits, pod_requests
 from extender.kube.plain import object_name, shared
-from extender.kube.schema import Metadata, Owner, PodObject, PodSpec
+from extender.kube.schema import Condition, Metadata, Owner, PodObject, PodSpec
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
@@ -45,6 +45,13 @@ class Charge(Struct, frozen=True, gc=False):
     limits: Requests
     priority_class: str
     has_deadline: bool
+
+
+class Signalled(Struct, frozen=True, gc=False):
+    """We have told autoscalers that the pod needs a node."""
+
+    why: str
+    at: int | None
 
 
 class Pod(Struct, frozen=True, gc=False):
@@ -87,7 +94,9 @@ class Pod(Struct, frozen=True, gc=False):
     replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
     has_preferences: bool
     may_preempt: bool
-    unschedulable: bool  # kube-scheduler has tried it and put it aside.
+    unschedulable: bool  # It is gated, or kube-scheduler has tried it and put it aside.
+    wants_a_node: bool  # An autoscaler sees that, by kube-scheduler's word or by our signal.
+    signal: Signalled | None
     scheduler_said: str  # This is the reason, in kube-scheduler's words.
     binding_failed: bool
     deleting: bool
@@ -152,7 +161,9 @@ def read_pod(pod: PodObject) -> Pod:
     scheduled = status.condition("PodScheduled")
     bound_at = scheduled.last_transition_time if scheduled and scheduled.status == "True" else None
     refusal = scheduled if scheduled and scheduled.status == "False" else None
-    said = refusal.message if refusal and refusal.reason != "SchedulingGated" else ""
+    wants_a_node = refusal is not None and refusal.reason == "Unschedulable" and not spec.node_name
+    signal = _signal_in(refusal) if refusal and wants_a_node else None
+    said = refusal.message if refusal and refusal.reason != "SchedulingGated" and not signal else ""
     woken = None if spec.node_name else status.condition(WOKEN)
     finished = status.phase in ("Succeeded", "Failed")
     return Pod(
@@ -196,6 +207,8 @@ def read_pod(pod: PodObject) -> Pod:
         has_preferences=_has_preferences(spec, kind),
         may_preempt=spec.preemption_policy != "Never",
         unschedulable=refusal is not None,
+        wants_a_node=wants_a_node and not status.nominated_node_name,
+        signal=signal,
         scheduler_said=excerpt(said, _LONGEST_REASON),
         binding_failed=refusal is not None and refusal.reason == "SchedulerError",
         deleting=meta.deletion_timestamp is not None,
@@ -223,6 +236,13 @@ def owner_of(meta: Metadata) -> Owner | None:
 
 def _key(meta: Metadata, name: str) -> str:
     return name and shared(f"{meta.namespace}/{name}")
+
+
+def _signal_in(condition: Condition) -> Signalled | None:
+    if not condition.message.startswith(SIGNAL):
+        return None
+    why = excerpt(condition.message.removeprefix(SIGNAL))
+    return Signalled(shared(why), _nanos(condition.last_probe_time))
 
 
 def _charge(spec: PodSpec) -> Charge:

@@ -20,6 +20,7 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import Backoff, GivingWay, PendingPod, State
 from extender.scheduling.refusal import WakeRefusal
+from extender.scheduling.scale_up.strays import Strays
 from extender.scheduling.settings import Settings
 from policies.core.amounts import Amounts, at_least_zero, fits, minus, plus
 from policies.core.durations.estimator import Durations
@@ -46,6 +47,7 @@ class Cache:
         self.reserved: dict[str, Pods] = {}  # Each node has the pods that are on their way to it.
         self.gangs = LiveGangs(self.pool)
         self.gated_by_others = GatedByOthers()
+        self.strays = Strays(outbox.signals)
         self.contenders = Contenders()
         self.giving_way: dict[str, GivingWay] = {}  # The pods with these UIDs do so now.
         self.gangs_giving_way: dict[LiveGang, GivingWay] = {}  # A member of each does.
@@ -62,6 +64,11 @@ class Cache:
     # The watches bring these facts.
 
     def see_pod(self, pod: Pod, listed: bool = False) -> None:
+        self._sort(pod, listed)
+        if pod.scheduler == self.pool.settings.scheduler_name and pod.uid not in self.pending:
+            self.strays.see(pod)
+
+    def _sort(self, pod: Pod, listed: bool) -> None:
         pending = self.pending.get(pod.uid)
         self.gated_by_others.drop(pod.uid)
         if pod.node and (pod.finished or pod.uid not in self._gone):
@@ -95,6 +102,7 @@ class Cache:
 
     def delete_pod(self, pod: Pod) -> None:
         self.gated_by_others.drop(pod.uid)
+        self.strays.drop(pod.uid)
         if pod.succeeded:
             self.gangs.see_placed(pod)
         self._forget_pod(pod.uid, teaches=not pod.interrupted)
@@ -105,6 +113,7 @@ class Cache:
         known = [uid for uid, each in self.pending.items() if each.watched]
         listed = {pod.uid for pod in pods}
         self.gated_by_others.clear()
+        self.strays.clear()
         for uid in sorted({*known, *self.pool.bound, *self.contenders} - listed):
             self._forget_pod(uid, teaches=False)
         for uid in sorted({*self.gangs.placed_uids()} - listed):
@@ -133,6 +142,7 @@ class Cache:
             self.news.dirty.update(dict.fromkeys(self.pending.values()))
             if enforcing:
                 self.pool.cluster.free_all()
+                self.strays.renew()
 
     # Pending pods come, change and go.
 
@@ -204,6 +214,7 @@ class Cache:
         self.giving_way.pop(uid, None)
         if pending.wake_mark:
             self.outbox.cancel(uid)
+        self.outbox.signals.cancel(uid)
         if bound:
             pool.bind(bound, job if is_as_planned else None)
             self.journal.bound(pending)
@@ -229,6 +240,7 @@ class Cache:
         that has no gate unasked, and the rest of a member's gang may be starting.
         """
         was_stuck, pending.refusal = pending.is_stuck_at_its_gate, refusal
+        self.news.asking[pending] = None
         if pending.is_stuck_at_its_gate:
             gang = self.gangs.governing(pending)
             pods = (member.pending for member in gang.members.values()) if gang else ()
@@ -238,6 +250,10 @@ class Cache:
         elif was_stuck and pending.is_backing_off:
             pending.backoff = pending.backoff.expired()
             self.note_change(pending)
+
+    def note_refused_signal(self, pending: PendingPod) -> None:
+        pending.cannot_signal = True
+        self.news.gated[pending] = self.news.asking[pending] = None
 
     def note_miss(
         self,

@@ -47,6 +47,8 @@ class News:
     gated: Pods = field(default_factory=dict)  # Their gates may do harm.
     outdated: Pods = field(default_factory=dict)  # Their last answer is void, so they are woken.
     graced: Pods = field(default_factory=dict)  # They were held while we could not decide.
+    # These may have begun to ask for a node, or ceased to.
+    asking: Pods = field(default_factory=dict)
 
     def forget(self, pending: PendingPod) -> None:
         for name in self.__slots__:

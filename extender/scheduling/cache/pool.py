@@ -6,6 +6,7 @@ DaemonSets is empty to the policy.
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from functools import lru_cache
 from itertools import count
 
 from sortedcontainers import SortedDict
@@ -17,7 +18,7 @@ from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Concerns, References
 from extender.kube.objects.requests import Requests
 from extender.scheduling.cache.allowed_nodes import AllowedNodesCache
-from extender.scheduling.cache.ceilings import Ceiling, Ceilings
+from extender.scheduling.cache.ceilings import ANSWERS_KEPT, Ceiling, Ceilings
 from extender.scheduling.cache.neighbours import LiveNeighbours
 from extender.scheduling.cache.past import Past
 from extender.scheduling.cache.resources import Resources, allocatable_of, as_amounts, job_request
@@ -58,6 +59,7 @@ class Pool:
         self._newly_restricted = False
         self._when_empty = Ceilings(self._allowed, self._beside_daemons)
         self._by_evicting = Ceilings(self._allowed, self._after_evicting)
+        self._fits_outside = lru_cache(ANSWERS_KEPT)(self._search_outside)
         self._priorities = SortedDict[int, int]()  # It counts the bound pods of each priority.
 
         self._jobs: dict[str, Job] = {}
@@ -148,6 +150,10 @@ class Pool:
         """Say whether the pod would fit some node of the pool that ran only its DaemonSets."""
         return self._when_empty.lowest_for(self.amounts(pod.requests), pod.constraints) is not None
 
+    def could_hold_outside(self, pod: Pod) -> bool:
+        """Say whether the pod would fit some node outside the pool, if that was empty."""
+        return self._fits_outside(tuple(pod.requests.items()), pod.constraints)
+
     def take_changes(self) -> tuple[set[str], bool]:
         """Return the dirty nodes, and whether pods that could use every node no longer can."""
         changes = self._dirty, self._newly_restricted
@@ -161,9 +167,10 @@ class Pool:
             self._leave_pool(name)
             if info != self.outside.get(name):
                 self.outside[name] = info
+                self._fits_outside.cache_clear()
                 self._stamp(name)
         elif info != self.nodes.get(name):
-            self.outside.pop(name, None)
+            self._drop_outside(name)
             self.nodes[name] = info
             self._note_node(name)
             self._resources.note_node(info.allocatable)
@@ -174,7 +181,7 @@ class Pool:
                 self.cluster.reopen(node)
 
     def remove_node(self, name: str) -> None:
-        self.outside.pop(name, None)
+        self._drop_outside(name)
         self.neighbours.remove_node(name)
         self._leave_pool(name)
         self.changed_at.pop(name, None)
@@ -182,6 +189,8 @@ class Pool:
     def want(self, pod: Pod) -> None:
         if self.settings.has_size(pod):
             self._resources.note_wanted(pod.requests)
+            if self.settings.scales_up and not pod.node and (unlisted := self.unlisted_of(pod)):
+                self._resources.expect(unlisted.difference(self.references.from_dra(pod)))
             self._check_resources()
 
     def bind(self, pod: Pod, reserved: Job | None = None) -> None:
@@ -283,6 +292,13 @@ class Pool:
                 self.cluster.remove_node(name)
             for uid in self.residents.get(name, ()):
                 self._jobs.pop(uid, None)
+
+    def _drop_outside(self, name: str) -> None:
+        if self.outside.pop(name, None):
+            self._fits_outside.cache_clear()
+
+    def _search_outside(self, requests: Iterable[tuple[str, int]], wishes: Constraints) -> bool:
+        return any(info.could_hold(requests, wishes) for info in self.outside.values())
 
     def _carry_over(self, replaced: Iterable[Job]) -> None:
         """The API does not show that a pod may have stalled, so its new job must be told."""

@@ -1,10 +1,14 @@
 """This file chooses the resources that the policy counts, and turns API amounts into its tuples."""
 
+from collections.abc import Iterable
+
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
 from extender.scheduling.settings import Settings
 from policies.core.amounts import MEMORY, NO_POD_LIMIT, PODS, Amounts, is_device, resource_order
+
+MOST_EXPECTED = 8  # Anyone can make up a resource, and each new one costs a rebuild.
 
 
 class Resources:
@@ -17,6 +21,7 @@ class Resources:
         self._spares_devices = spares_devices
         self.counted = resource_order([MEMORY, PODS])
         self._wanted: set[str] = set()
+        self._expected: set[str] = set()  # No node has listed these, but a new one may.
         self._on_some_node: set[str] = set()
         self._on_every_node: set[str] | None = None
 
@@ -25,15 +30,22 @@ class Resources:
             self._wanted.update(requests)
             self._recount()
 
+    def expect(self, names: Iterable[str]) -> None:
+        """Count resources that no node lists yet, so that a pod can queue for them."""
+        for name in sorted(names)[: MOST_EXPECTED - len(self._expected)]:
+            self._expected.add(name)
+            self._recount()
+
     def note_node(self, allocatable: Requests) -> None:
         self._on_some_node.update(allocatable)
+        self._expected.difference_update(allocatable)
         every = self._on_every_node
         self._on_every_node = set(allocatable) if every is None else every.intersection(allocatable)
         self._recount()
 
     def _recount(self) -> None:
         names = (r for r in self._on_some_node if r in self._wanted or self._is_device(r))
-        self.counted = resource_order([MEMORY, PODS, *names])
+        self.counted = resource_order([MEMORY, PODS, *names, *self._expected])
 
     def _is_device(self, name: str) -> bool:
         is_scarce = name not in (self._on_every_node or ())
