@@ -35,10 +35,10 @@ class Agenda(Generic[T]):
             heappop(heap)
         return heap[0][0] if heap else None
 
-    def due(self, now: int) -> list[T]:
+    def due(self, now: int, at_most: int | None = None) -> list[T]:
         """Take out the items whose date has come, the earliest first."""
-        items = []
-        while (date := self.next_date()) is not None and date <= now:
+        items: list[T] = []
+        while len(items) != at_most and (date := self.next_date()) is not None and date <= now:
             items.append(heappop(self._heap)[2])
             del self._dates[items[-1]]
         return items

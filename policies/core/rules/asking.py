@@ -2,7 +2,13 @@
 
 An autoscaler buys a node for every pod that does not fit, though most of a build's pods could wait
 for its first ones to end. So a job asks once it has waited for `--scale-up-after`, unless its run
-can spare it. It then asks until it has room.
+can spare it. It then asks until it has room. `policies/core/runs/` defines slack.
+
+    time to spare = slack - max(CAUTION * how long the job takes when it is slow,
+                                CRITICAL * its run's horizon)
+
+Say that a build has a test of 60 minutes and a lint of 10. The test asks at once when its time has
+come. The lint has 50 minutes of slack, so it waits up to 30 for room that another job gives back.
 
 Asking changes no placement until a node comes, so a pool at its limit behaves as a fixed one does.
 """
@@ -19,7 +25,10 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.rules.rule import Rule
 from policies.core.rules.subqueue import SubQueue
+from policies.core.runs.runs import CRITICAL
 
+CAUTION = 2  # A job keeps so many of its own durations in hand, since estimates err.
+KEPT_FOR = 10 * SECOND  # Most holds are over by then, and Karpenter has yet to take the node.
 SLOW_BOOT = 300 * SECOND  # A job asks so long before its `max_hold`, since nodes can be this slow.
 LOOK_AGAIN = 30 * SECOND  # A spared job is judged again so soon, since its run may lose its slack.
 LOOK_AT_KEPT = 2 * SECOND  # Kept nodes are sought so often, since that visits every node.
@@ -46,12 +55,16 @@ class Asking(Rule):
         self._gangs: dict[str, tuple[Gang, Ground]] = {}
         self._gang_dates: dict[Gang, int] = {}
         self._kept_seen_at: int | None = None
+        self._kept_dates: dict[Job, int] = {}  # Room is kept for these jobs. Each asks then.
 
-    def review(self) -> list[Job]:
-        """Return the jobs that have begun to ask, and the members of gangs that have ceased to."""
+    def review(self, at_most: int | None = None) -> list[Job]:
+        """Return the jobs that have begun to ask, and the members of gangs that have ceased to.
+
+        It judges no more than so many single jobs, and leaves the others for the next review.
+        """
         kept_for = self._kept_for()
         begun = [job for job in kept_for if job.shape and self._begin(job, Ground.KEPT)]
-        for job in self._agenda.due(self._cluster.now):
+        for job in self._agenda.due(self._cluster.now, at_most):
             if job.shape is None or job in self._jobs:
                 continue
             if ground := self._ground_to_ask(job, job.arrival):
@@ -64,7 +77,8 @@ class Asking(Rule):
     def next_date(self) -> int | None:
         """Return when `review` may next find a job that asks, if nothing else happens."""
         self._agenda.drop_first_while(lambda job: job.shape is None or job in self._jobs)
-        return earliest(self._agenda.next_date(), *self._gang_dates.values())
+        kept = (date for job, date in self._kept_dates.items() if not self.ground_of(job))
+        return earliest(self._agenda.next_date(), *self._gang_dates.values(), *kept)
 
     def note_asked(self, job: Job) -> None:
         """Count a waiting job as asking, since the autoscaler already sees it."""
@@ -104,13 +118,11 @@ class Asking(Rule):
         return [*self._jobs, *(job for gang in self.gangs() for job in gang.first)]
 
     def follow_up(self) -> bool:
-        """Start the clock on the jobs that the policy has left waiting."""
-        for job in self._cluster.queued:
-            if job in self._jobs:
-                self.queued.add(job)
-            elif job.shape is not None:
-                self._agenda.add(job, min(job.arrival + self.after, self._latest(job)))
+        self._start_clocks()
         return False
+
+    def end_decision(self) -> None:
+        self._start_clocks()  # The members of a group that was refused are only now queued again.
 
     # These say when a job asks.
 
@@ -122,7 +134,7 @@ class Asking(Rule):
 
     def _expected_at(self, job: Job, since: int) -> int:
         date = max(since + self.after, self._cluster.now + self._time_to_spare(job))
-        return min(date, self._latest(job))
+        return min(date, self._latest(job), self._kept_dates.get(job, date))
 
     def _next_look(self, job: Job, since: int) -> int:
         again = max(since + self.after, self._cluster.now + LOOK_AGAIN)
@@ -139,24 +151,33 @@ class Asking(Rule):
         run = runs.of(job)
         if run is None or not self.after:
             return 0
-        path = runs.path(job)
-        slack = runs.horizon(run) - path
-        return max(0, slack - path - 2 * self.after)
+        path, horizon = runs.path(job), runs.horizon(run)
+        own = path - self._cluster.durations.sequel_of(job).time
+        return max(0, horizon - path - max(CAUTION * own, round(CRITICAL * horizon)))
 
     def _kept_for(self) -> list[Job]:
-        """Return the jobs for which room stands idle."""
-        cluster, seen_at = self._cluster, self._kept_seen_at
-        is_recent = seen_at is not None and cluster.now < seen_at + LOOK_AT_KEPT
-        if is_recent or not (cluster.waiting or cluster.gangs):
+        """Return the jobs for which room has stood idle for long enough."""
+        cluster, now = self._cluster, self._cluster.now
+        if self._kept_seen_at is not None and now < self._kept_seen_at + LOOK_AT_KEPT:
             return []
-        self._kept_seen_at = cluster.now
-        kept = ((node, self._policy.kept_for(node)) for node in cluster.nodes.values())
-        return [job for node, job in kept if job and self._stands_idle(node, job)]
+        self._kept_seen_at = now
+        nodes = cluster.nodes.values() if cluster.waiting or cluster.gangs else ()
+        kept = ((node, self._policy.kept_for(node)) for node in nodes)
+        jobs = (job for node, job in kept if job and self._stands_idle(node, job))
+        self._kept_dates = {job: self._kept_dates.get(job, now + KEPT_FOR) for job in jobs}
+        return [job for job, date in self._kept_dates.items() if date <= now]
 
     def _stands_idle(self, node: Node, kept_for: Job) -> bool:
         return node.has_room_for(kept_for) or bool(self._cluster.priorities.first(node, node.free))
 
     # These keep the books.
+
+    def _start_clocks(self) -> None:
+        for job in self._cluster.queued:
+            if job in self._jobs:
+                self.queued.add(job)
+            elif job.shape is not None:
+                self._agenda.add(job, min(job.arrival + self.after, self._latest(job)))
 
     def _begin(self, job: Job, ground: Ground) -> bool:
         """Have a queued job ask, and say whether that is news."""
