@@ -11,7 +11,13 @@ import click
 from click.core import ParameterSource
 
 from policies.core.options import Options
-from simulator.flags import input_paths, policies_flag, workload_flags, workload_origin
+from simulator.flags import (
+    autoscale_flag,
+    input_paths,
+    policies_flag,
+    workload_flags,
+    workload_origin,
+)
 from simulator.reproduce.command import reproduce
 from simulator.sweep.command import sweep
 from snugfit_common.flags import output_flag, parse_time, policy_flags, scale_up_flag
@@ -24,6 +30,7 @@ _OUTPUT = click.Path(path_type=Path, readable=False)
 
 @click.command()
 @workload_flags
+@autoscale_flag
 @policies_flag
 @policy_flags()
 @scale_up_flag("the boot time of --autoscale")
@@ -79,6 +86,7 @@ def simulate(
 
 @click.command()
 @workload_flags
+@autoscale_flag
 @output_flag("text")
 def bound(workload: "Workload", wants_json: bool) -> None:
     """Find the most that any scheduler could carry, and the fewest nodes it would need.
@@ -87,11 +95,11 @@ def bound(workload: "Workload", wants_json: bool) -> None:
     Several are joined into one.
     """
     from simulator.bound.capacity import capacity_of
-    from simulator.bound.wording import as_json, describe, note_gangs
+    from simulator.bound.wording import as_json, describe, note_what_is_ignored
     from simulator.workload import has_equal_nodes, without_unplaceable
 
     kept = without_unplaceable(workload)
-    note_gangs(kept)
+    note_what_is_ignored(kept)
     capacity = capacity_of(kept)
     if wants_json:
         click.echo(json.dumps(as_json(capacity, len(workload.jobs) - len(kept.jobs)), indent=2))

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
+from math import isnan
 from typing import Any, NamedTuple
 
-from policies.core.allocated import Allocated
 from policies.core.errors import InputError
 from policies.core.options import Options
 from simulator.arrivals import parents_of
@@ -18,7 +18,7 @@ from simulator.workload import Workload, gangs_of, note_unpacked, unpacked
 from snugfit_common.autoscale import EXAMPLE
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
-from snugfit_common.registry import PolicyLike, choose
+from snugfit_common.registry import PolicyLike, choose, is_stock
 from snugfit_common.wording import counted, notice, some
 
 JOBS_WORTH_A_PROCESS = 500
@@ -96,7 +96,7 @@ def _check_scale_up_after(
         raise InputError(f"--scale-up-after is for a pool that grows; add --autoscale {EXAMPLE}")
     if workload.autoscale.fixed == len(workload.nodes):
         notice("--scale-up-after has no effect, since the pool starts at its max")
-    elif all(issubclass(choose(policy).policy_class, Allocated) for policy in policies):
+    elif all(map(is_stock, policies)):
         notice(
             "--scale-up-after has no effect, since a stock policy's jobs ask for a node at once; "
             "to delay them, add delay=TIME to --autoscale"
@@ -155,7 +155,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
     if recorded:
         del recorded["policy"]
         recorded["never_started"] = recorded.pop("unplaceable")
-        document[RECORDED] = recorded
+        document[RECORDED] = {name: None if isnan(x) else x for name, x in recorded.items()}
     return document
 
 

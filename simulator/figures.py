@@ -6,6 +6,7 @@ from math import isinf
 from snugfit_common.duration import format_time, signed
 from snugfit_common.notebook import as_html, short
 
+RECORDED = "recorded"  # What the cluster really did is shown as a policy of this name.
 RUN_FIGURES = ("runs", "run_delay", "p95_run_delay", "max_run_delay", "run_time")
 
 
@@ -13,7 +14,8 @@ RUN_FIGURES = ("runs", "run_delay", "p95_run_delay", "max_run_delay", "run_time"
 class Summary:
     """A summary has one simulation's figures.
 
-    Times are seconds, and docs/simulator.md defines each.
+    Times are seconds, and docs/simulator.md defines each. Of what really happened, the node-hours
+    and the utilisation may be unknown, and are then NaN.
     """
 
     policy: str

@@ -51,12 +51,6 @@ _FLAGS = [
     ),
     click.option("--capacity", metavar="memory=64Gi,cpu=16", help="What each of N nodes has."),
     click.option(
-        "--autoscale",
-        metavar=EXAMPLE,
-        help="Let the pool grow from --nodes, which may be 0, to max. A node is ready after boot, "
-        "and goes once empty for idle. Add delay=TIME for the autoscaler's own delay.",
-    ),
-    click.option(
         "--sizes",
         metavar="LAW",
         help=f"Make jobs up: uniform:0.1,0.9, discrete:0.2=2,0.5=1, or {RESAMPLE} from --jobs.",
@@ -79,12 +73,24 @@ _FLAGS = [
 ]
 
 
+autoscale_flag = click.option(
+    "--autoscale",
+    metavar="max=N,...",
+    help=f"Let the pool grow from --nodes, which may be 0: {EXAMPLE}. A new node is ready after "
+    "boot, and goes once it has been empty for idle; those are their defaults. With delay=TIME, "
+    "the autoscaler ignores younger jobs.",
+)
+
+
 def workload_flags(command: Command) -> Command:
-    """Add the flags to a click command, which receives them as one argument, `workload`."""
+    """Add the flags to a click command, which receives them as one argument, `workload`.
+
+    A command whose pool may grow has `autoscale_flag` too.
+    """
 
     @wraps(command)
     def with_workload(sources: tuple[str, ...], **given: Any) -> None:
-        flags, (first, *more) = {name: given.pop(name) for name in _NAMES}, _inputs()
+        flags, (first, *more) = {name: given.pop(name, None) for name in _NAMES}, _inputs()
         if more or (flags["autoscale"] is not None and first.jobs):
             paths = [each.jobs if each.folder is None else each.folder for each in (first, *more)]
             flags.update(jobs=paths, nodes=flags["nodes"] and first.nodes)
@@ -116,7 +122,7 @@ def workload_origin() -> "Origin":
     given = click.get_current_context().params
     words = list(given["sources"])
     for name in _NAMES:
-        if given[name] is not None:
+        if given.get(name) is not None:
             words += [f"--{name}", str(given[name])]
     typed, title = set(map(Path, words)), shlex.join(words)
     read = [path for each in _inputs() for path in (each.jobs, Path(each.nodes)) if path]
@@ -202,6 +208,11 @@ def make_workload(
         with rereadable(source) as file:
             return load_workload(file, nodes, capacity, column)
 
+    if flag and sizes is not None and pace.get("load") is None:
+        notice(
+            f"the jobs offer {Synthetic.load:.0%} of the pool at its max, so it will hardly "
+            "shrink; --load sets that share"
+        )
     pace = {name: value for name, value in pace.items() if value is not None}
     if sizes is None:
         if jobs is None:

@@ -9,7 +9,7 @@ from itertools import count, islice
 from policies.core.amounts import Amounts, fits
 from policies.core.errors import InputError
 from simulator.workload import Autoscale, Workload
-from snugfit_common.autoscale import AutoscaleFlag
+from snugfit_common.autoscale import AutoscaleFlag, format_autoscale
 from snugfit_common.wording import counted, notice, some
 
 Limit = frozenset[str]  # A job may use only these nodes.
@@ -23,19 +23,16 @@ def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -
     """
     check_limit(flag, len(workload.nodes) if fixed is None else fixed)
     usual, open_limits = _commonest(workload)
-    model = usual[0]
+    model = max(usual, key=workload.nodes.__getitem__)
     if fixed is None:
         fixed, first, last = len(workload.nodes), list(workload.nodes), []
     else:
         last = _needed(workload, model, open_limits)[: flag.most - 1]
-        first = sorted(set(usual).difference(last))[: flag.most - len(last)]
-    new = list(islice(_new_names(workload.nodes, flag.most), flag.most - len(first) - len(last)))
-    if len(usual) < len(workload.nodes) and fixed < flag.most:
-        also = f", and {counted(len(last), 'other')} can be bought for the jobs that need them"
-        notice(
-            f"the nodes differ, so new ones are like the commonest, such as {some([model])}"
-            + also * bool(last)
-        )
+        first = sorted(set(usual).difference(last))[: min(fixed, flag.most - len(last))]
+    new = list(islice(_new_names(workload, flag.most), flag.most - len(first) - len(last)))
+    if new and len(usual) < len(workload.nodes):
+        also = f"; the jobs that fit no such node still have {some(last)}" if last else ""
+        notice(f"the nodes differ, so new ones are like the commonest, {some([model])}{also}")
     originals = {name: name for name in first} | dict.fromkeys(new, model) | {n: n for n in last}
 
     @cache
@@ -57,6 +54,14 @@ def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -
     )
 
 
+def pool_as_flags(workload: Workload) -> list[str]:
+    """Return the flags that make a pool grow as this one does. A fixed pool has none."""
+    if (autoscale := workload.autoscale) is None:
+        return []
+    flag = AutoscaleFlag(len(workload.nodes), autoscale.boot, autoscale.idle, autoscale.delay)
+    return ["--nodes", str(autoscale.fixed), "--autoscale", format_autoscale(flag)]
+
+
 def check_limit(flag: AutoscaleFlag, fixed: int) -> None:
     if fixed > flag.most:
         raise InputError(
@@ -68,8 +73,9 @@ def check_limit(flag: AutoscaleFlag, fixed: int) -> None:
 def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
     """Return the nodes of the commonest kind, and the jobs' limits that admit one more of them."""
     devices = workload.idle_devices.values()
+    # Machines of one type differ by a little memory, so only two digits count.
     sizes = {
-        name: (capacity, tuple(counts.get(name, 0) for counts in devices))
+        name: (*(f"{amount:.2g}" for amount in capacity), *(each.get(name) for each in devices))
         for name, capacity in workload.nodes.items()
     }
     of_size = Counter(sizes.values())
@@ -102,6 +108,7 @@ def _needed(workload: Workload, model: str, open_limits: Collection[Limit]) -> l
     return sorted(needed)
 
 
-def _new_names(taken: Collection[str], most: int) -> Iterator[str]:
+def _new_names(workload: Workload, most: int) -> Iterator[str]:
+    taken = set(workload.nodes).union(*{job.allowed_nodes or () for job in workload.jobs})
     names = (f"new-{number:0{len(str(most))}}" for number in count())
     return (name for name in names if name not in taken)

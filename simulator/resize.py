@@ -12,7 +12,7 @@ def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Wor
     """Return the workload on `count` nodes, taken at even steps through the present sizes.
 
     A copy admits the jobs that its original admits. If some nodes are named as `varied`, the others
-    stay as they are.
+    stay as they are. Of a pool that grows, `count` is the new limit.
     """
     by_size = sorted(varied or workload.nodes, key=lambda name: (workload.nodes[name], name))
     copies = Counter(workload.nodes.keys() - by_size)
@@ -23,6 +23,10 @@ def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Wor
         for name in sorted(copies)
         for copy in range(copies[name])
     }
+    if autoscale := workload.autoscale:
+        place = {name: at for at, name in enumerate(workload.nodes)}  # The fixed nodes come first.
+        originals = dict(sorted(originals.items(), key=lambda pair: place.get(pair[0], len(place))))
+        autoscale = autoscale._replace(fixed=min(autoscale.fixed, count))
 
     @cache
     def widened(allowed_nodes: frozenset[str]) -> AllowedNodes:
@@ -40,6 +44,7 @@ def resized(workload: Workload, count: int, varied: Collection[str] = ()) -> Wor
             for device, counts in workload.idle_devices.items()
         },
         ends_one_by_one=workload.ends_one_by_one,
+        autoscale=autoscale,
     )
 
 

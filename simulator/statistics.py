@@ -4,17 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate
-from math import ceil, pi, sqrt, tan
+from math import ceil, nan, pi, sqrt, tan
 from statistics import stdev
 
 import numpy as np
 from numpy.typing import NDArray
 
-from policies.core.amounts import PODS, SECOND, Amounts, most, scale_of
+from policies.core.amounts import PODS, SECOND, Amounts, fits, most, scale_of
+from policies.core.model import AllowedNodes
 from simulator.engine import Schedule
-from simulator.figures import Summary
+from simulator.figures import RECORDED, Summary
 from simulator.runs import RunTimes
-from simulator.workload import Workload, gangs_of
+from simulator.workload import Workload, gangs_of, growth_in
 
 Floats = NDArray[np.float64]
 
@@ -122,22 +123,66 @@ def summarise(workload: Workload, schedule: Schedule) -> Summary:
         large_p99_wait=float(np.quantile(waits[_largest(jobs.sizes)], 0.99)),
         max_wait=float(waits.max()),
         mean_queue=float(waits.sum() / span),
-        utilisation=float(np.max(pods.durations @ pods.pool_shares) / span),
+        utilisation=_utilisation(workload, schedule, pods, span),
         makespan=makespan,
-        unstable=is_growing(jobs),
+        unstable=is_growing(jobs) and _outgrows_the_pool(workload, schedule, jobs),
         runs=len(runs.names),
         run_delay=float(runs.delays.mean()),
         p95_run_delay=float(np.quantile(runs.delays, 0.95)),
         max_run_delay=float(runs.delays.max()),
         run_time=float(runs.times.mean()),
-        node_hours=_node_seconds(workload, schedule, makespan) / 3600,
+        node_hours=_node_hours(workload, schedule, makespan),
     )
 
 
-def _node_seconds(workload: Workload, schedule: Schedule, makespan: float) -> float:
-    """Count the fixed nodes from the first arrival to the last end, and the others while bought."""
+def _node_hours(workload: Workload, schedule: Schedule, makespan: float) -> float:
+    if schedule.policy == RECORDED:  # The real nodes need not be these, nor always there.
+        seen = growth_in(workload)
+        return seen.node_hours if seen else nan
+    return float(_seconds_paid(workload, schedule, makespan).sum()) / 3600
+
+
+def _utilisation(workload: Workload, schedule: Schedule, pods: StartedJobs, span: float) -> float:
+    """Return the share in use of the busiest resource, of all that was paid for."""
+    used = pods.durations @ pods.pool_shares
+    if not workload.autoscale:
+        return float(np.max(used) / span)
+    if schedule.policy == RECORDED:
+        return nan
+    capacities = np.array(list(workload.nodes.values()), dtype=float)[:, : len(used)]
+    paid = _seconds_paid(workload, schedule, span) @ capacities / np.maximum(capacities.sum(0), 1)
+    return float(np.max(used[paid > 0] / paid[paid > 0], initial=0))
+
+
+def _seconds_paid(workload: Workload, schedule: Schedule, makespan: float) -> Floats:
+    """Count each fixed node from the first arrival to the last end, and the others while bought."""
     fixed = workload.autoscale.fixed if workload.autoscale else len(workload.nodes)
-    return fixed * makespan + sum(node.removed - node.ordered for node in schedule.bought) / SECOND
+    seconds = {name: makespan * (at < fixed) for at, name in enumerate(workload.nodes)}
+    for node in schedule.bought:
+        seconds[node.name] += (node.removed - node.ordered) / SECOND
+    return np.array(list(seconds.values()))
+
+
+def _outgrows_the_pool(workload: Workload, schedule: Schedule, jobs: StartedJobs) -> bool:
+    """Say whether a long queue outlasts the autoscaler's work, with no node left to buy for it."""
+    if not workload.autoscale or schedule.policy == RECORDED:
+        return True
+    last_arrival = workload.jobs[jobs.positions[-1]].arrival
+    then = max([last_arrival, *(node.ready for node in schedule.bought)])
+    there = {node.name for node in schedule.bought if node.removed > then}
+    for_sale = set(list(workload.nodes)[workload.autoscale.fixed :]) - there
+
+    @cache
+    def is_stuck(request: Amounts, allowed_nodes: AllowedNodes) -> bool:
+        names = for_sale if allowed_nodes is None else for_sale & allowed_nodes
+        return not any(fits(request, workload.nodes[name]) for name in names)
+
+    waiting = (
+        workload.jobs[at]
+        for at in jobs.positions.tolist()
+        if schedule.arrivals[at] <= then < (schedule.starts[at] or 0)
+    )
+    return sum(is_stuck(job.request, job.allowed_nodes) for job in waiting) > _long_queue(jobs)
 
 
 def counted_jobs(workload: Workload, schedule: Schedule) -> StartedJobs:
@@ -169,17 +214,19 @@ def _largest(sizes: Floats) -> NDArray[np.intp]:
 
 
 def is_growing(jobs: StartedJobs) -> bool:
-    """Return whether the queue rose while jobs were arriving, did not come back, and ended long.
-
-    "Long" goes with the square root of the number of jobs: chance alone takes a queue that far.
-    """
+    """Return whether the queue rose while jobs were arriving, did not come back, and ended long."""
     queue = jobs.queue_at(np.linspace(0, jobs.traffic_end, 1000))
     first_half, last_quarter = queue[:500].mean(), queue[750:]
     return bool(
         last_quarter.mean() > GROWTH * first_half
         and last_quarter.min() > first_half
-        and queue[-1] > CHANCE * sqrt(len(jobs.arrivals)) + SMALL_QUEUE
+        and queue[-1] > _long_queue(jobs)
     )
+
+
+def _long_queue(jobs: StartedJobs) -> float:
+    """Return how far chance alone takes a queue. That goes with the square root of the jobs."""
+    return CHANCE * sqrt(len(jobs.arrivals)) + SMALL_QUEUE
 
 
 def margin(values: Sequence[float]) -> float | None:

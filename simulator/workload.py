@@ -13,7 +13,7 @@ from policies.core.cluster import Cluster
 from policies.core.errors import InputError
 from policies.core.groups.gang import Gang
 from policies.core.model import AllowedNodes, Job, Shape
-from snugfit_common.recording import SNUGFIT, Recording
+from snugfit_common.recording import SNUGFIT, Growth, Recording
 from snugfit_common.wording import counted, notice, some
 
 NO_PACKING = "no way was found to pack a gang on the empty nodes, though there may be one"
@@ -71,7 +71,17 @@ class Workload:
     autoscale: Autoscale | None = None  # If it is set, `nodes` has the pool at its limit.
 
     def __repr__(self) -> str:
-        return f"<Workload: {counted(len(self.jobs), 'job')}, {counted(len(self.nodes), 'node')}>"
+        return f"<Workload: {counted(len(self.jobs), 'job')}, {told_of_nodes(self)}>"
+
+
+def told_of_nodes(workload: Workload) -> str:
+    most = counted(len(workload.nodes), "node")
+    return f"{workload.autoscale.fixed:,} to {most}" if workload.autoscale else most
+
+
+def growth_in(workload: Workload) -> Growth | None:
+    """Return what was seen of the real pool, if the jobs were recorded on one that autoscales."""
+    return workload.recording.growth if workload.recording else None
 
 
 def namespace_in(workload: Workload, job: JobSpec) -> str:

@@ -27,18 +27,26 @@ from simulator.engine import Schedule
 from simulator.figures import Bound, Interval, Summary
 from simulator.files import load
 from simulator.files.nodes import is_count
-from simulator.files.paths import find_inputs
+from simulator.files.paths import find_inputs, recorded_nodes_in
 from simulator.files.table.lines import Rows
+from simulator.growing import pool_as_flags
 from simulator.runs import RunTimes, has_runs
 from simulator.statistics import sizer, summarise
-from simulator.table import RECORDED
-from simulator.workload import Workload, namespace_in, without_unplaceable
+from simulator.table import RECORDED, format_figure
+from simulator.workload import Workload, namespace_in, told_of_nodes, without_unplaceable
 from snugfit.display import ResultTable
+from snugfit_common.autoscale import EXAMPLE, parse_autoscale
 from snugfit_common.duration import format_time
-from snugfit_common.flags import DEFAULT_POLICY, parse_levels, parse_max_hold, parse_time
+from snugfit_common.flags import (
+    DEFAULT_POLICY,
+    parse_levels,
+    parse_max_hold,
+    parse_scale_up_after,
+    parse_time,
+)
 from snugfit_common.notebook import short
 from snugfit_common.parameters import from_values
-from snugfit_common.registry import PolicyLike
+from snugfit_common.registry import PolicyLike, is_stock
 from snugfit_common.wording import counted, excerpt
 from snugfit_common.writing import check_outputs
 
@@ -126,6 +134,8 @@ class Result:
         facts = [short(summary.policy), counted(len(self._workload.jobs), "job")]
         if summary.unplaceable < summary.jobs:
             facts.append(f"mean wait {format_time(summary.mean_wait)}")
+            if self._workload.autoscale:
+                facts.append(f"{format_figure(summary, 'node_hours')} node-hours")
         if summary.unplaceable:
             facts.append(f"{summary.unplaceable:,} unplaceable")
         return f"<Result: {', '.join(facts)}{', unstable' * summary.unstable}>"
@@ -180,12 +190,14 @@ def load_workload(
     capacity: str | Mapping[str, str | float] | None = None,
     *,
     columns: str | Mapping[str, str] | None = None,
+    autoscale: str | Mapping[str, str | float] | None = None,
 ) -> Workload:
     """Read jobs and nodes, each from a file or from rows with that file's columns.
 
     `jobs` may be a recording's folder, or a list of several to join. They need no `nodes`.
     `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
     `columns` says what the jobs' columns hold, as `--column` does: "arrival=submit:ms".
+    `autoscale` lets the pool grow from `nodes`, which may then be 0: "max=80,boot=90s,idle=10m".
     """
 
     def as_flag(given: object) -> str | None:
@@ -198,7 +210,10 @@ def load_workload(
     pool = None if nodes is None and paths else _count(nodes) or _source("nodes", nodes)
     # This refuses a path that is no recording, if no nodes are given.
     own = [Path(find_inputs(str(path), None, flags[0]).nodes) for path in paths if pool is None]
-    if len(paths) > 1:
+    if (growth := as_flag(autoscale)) is not None:
+        workload = load.load_autoscaled(sources, pool, *flags, parse_autoscale(growth))
+        own = [file for path in paths if (file := recorded_nodes_in(path))]
+    elif len(paths) > 1:
         workload = load.load_several(paths, pool, *flags)
     else:
         workload = load.load_workload(sources[0], own[0] if pool is None else pool, *flags)
@@ -214,6 +229,7 @@ def simulate(
     levels: int | Literal["auto"] = DEFAULT_LEVELS,
     stall: bool = False,
     max_hold: str | float | None = None,
+    scale_up_after: str | float | None = None,
     slot: str | float = 0,
     **misplaced: Never,
 ) -> Result:
@@ -224,12 +240,17 @@ def simulate(
     """
     from simulator.compare import simulate_policies, with_default_max_hold
 
+    if "autoscale" in misplaced:
+        raise TypeError(
+            f"the pool belongs to the workload: load_workload(..., autoscale={EXAMPLE!r})"
+        )
     if misplaced:
         raise TypeError(_where_parameters_go(policy, misplaced))
     _check_workload(workload)
     chosen = _checked_policy(policy)
     longest_hold = None if max_hold is None else parse_max_hold(str(max_hold))
-    options = Options(size_by, parse_levels(str(levels)), stall, longest_hold)
+    asks_after = parse_scale_up_after(None if scale_up_after is None else str(scale_up_after))
+    options = Options(size_by, parse_levels(str(levels)), stall, longest_hold, asks_after)
     if max_hold is None:
         options = with_default_max_hold(options, workload, quietly=id(workload) in _SIMULATED)
         _SIMULATED[id(workload)] = workload
@@ -241,11 +262,11 @@ def simulate(
 def bound(workload: Workload) -> Bound:
     """Return the most that any scheduler could carry on these nodes, and what the jobs offer."""
     from simulator.bound.capacity import capacity_of
-    from simulator.bound.wording import note_gangs
+    from simulator.bound.wording import note_what_is_ignored
 
     _check_workload(workload)
     kept = without_unplaceable(workload)
-    note_gangs(kept)
+    note_what_is_ignored(kept)
     return capacity_of(kept).figures(unplaceable=len(workload.jobs) - len(kept.jobs))
 
 
@@ -288,10 +309,12 @@ def table(results: Result | Iterable[Result]) -> ResultTable:
     from simulator.compare import settings_as_flags
 
     results = _comparable("table", results)
-    workload, flags = results[0]._workload, " ".join(settings_as_flags(*results[0]._settings))
-    title = f"{counted(len(workload.jobs), 'job')} on {counted(len(workload.nodes), 'node')}"
+    workload, flags = results[0]._workload, " ".join(settings_as_flags(*_settings_of(results)))
+    title = f"{counted(len(workload.jobs), 'job')} on {told_of_nodes(workload)}"
     summaries = [result.summary for result in results]
-    return ResultTable(f"{title}, with {flags}" if flags else title, summaries)
+    return ResultTable(
+        f"{title}, with {flags}" if flags else title, summaries, bool(workload.autoscale)
+    )
 
 
 def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> None:
@@ -306,9 +329,10 @@ def report(results: Result | Iterable[Result], path: str | PathLike[str]) -> Non
     workload, policies = first._workload, [result._policy for result in results]
     check_outputs({"report": path}, workload.files)
     comparison = Comparison(
-        workload, policies, *first._settings, schedules, recorded_schedule(workload)
+        workload, policies, *_settings_of(results), schedules, recorded_schedule(workload)
     )
-    origin = Origin(", ".join(file.name for file in workload.files) or "rows given in Python")
+    title = ", ".join(file.name for file in workload.files) or "rows given in Python"
+    origin = Origin(title, ["DIR", *pool_as_flags(workload)])
     write_report(path, comparison, origin, judge(comparison, origin))
 
 
@@ -316,8 +340,8 @@ def _comparable(function: str, given: Result | Iterable[Result]) -> list[Result]
     results = list(given) if isinstance(given, Iterable) else [given]
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError(f"{function} takes one or more results of snugfit.simulate, in a list")
-    first = results[0]
-    if any((r._workload, r._settings) != (first._workload, first._settings) for r in results):
+    workload, settings = results[0]._workload, _settings_of(results)
+    if not all(r._workload == workload and _holds_with(r, *settings) for r in results):
         raise InputError(
             f"a {function} compares policies, so give results of one workload and options"
         )
@@ -325,6 +349,18 @@ def _comparable(function: str, given: Result | Iterable[Result]) -> list[Result]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two results are called {repeated[0]!r}; give each policy its own name")
     return results
+
+
+def _settings_of(results: list[Result]) -> tuple[Options, int]:
+    """Return the settings of one of our own policies, if there is one, since they heed them all."""
+    return min(results, key=lambda result: is_stock(result._policy))._settings
+
+
+def _holds_with(result: Result, options: Options, slot: int) -> bool:
+    """Say whether these are a result's settings. A stock policy ignores `scale_up_after`."""
+    if is_stock(result._policy):
+        options = replace(options, scale_up_after=result._settings[0].scale_up_after)
+    return result._settings == (options, slot)
 
 
 def _count(nodes: object) -> str | None:

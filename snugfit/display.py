@@ -17,14 +17,16 @@ class ResultTable:
 
     _title: str
     _summaries: Sequence[Summary]
+    _autoscales: bool = False
 
     def __repr__(self) -> str:
         shown, remarks = self._shown()
-        return "\n\n".join([self._title, *([format_table(shown)] if shown else []), *remarks])
+        tables = [format_table(shown, autoscales=self._autoscales)] if shown else []
+        return "\n\n".join([self._title, *tables, *remarks])
 
     def _repr_html_(self) -> str:
         shown, remarks = self._shown()
-        tables, notes = tables_and_notes(shown) if shown else ([], [])
+        tables, notes = tables_and_notes(shown, autoscales=self._autoscales) if shown else ([], [])
         return as_html(self._title, tables, [*notes, *remarks])
 
     def _shown(self) -> tuple[list[Summary], list[str]]:

@@ -9,6 +9,7 @@ from pkgutil import iter_modules
 from typing import TypeGuard
 
 import policies
+from policies.core.allocated import Allocated
 from policies.core.errors import InputError
 from policies.core.policy import Policy
 from snugfit_common.parameters import ChosenPolicy, from_text, from_values
@@ -50,6 +51,11 @@ def choose(policy: PolicyLike) -> ChosenPolicy:
         name, parameters = split_name(policy)
         return from_text(name, policy_named(name), parameters)
     return policy if isinstance(policy, ChosenPolicy) else from_values(policy, {})
+
+
+def is_stock(policy: PolicyLike) -> bool:
+    """Say whether kube-scheduler does this by itself."""
+    return issubclass(choose(policy).policy_class, Allocated)
 
 
 def split_name(text: str) -> tuple[str, str]:

@@ -15,7 +15,9 @@ def as_json(capacity: Capacity, unplaceable: int) -> dict[str, Any]:
     return {"format": 1, **asdict(capacity.figures(unplaceable))}
 
 
-def note_gangs(workload: Workload) -> None:
+def note_what_is_ignored(workload: Workload) -> None:
+    if workload.autoscale:
+        notice("the bound is for the pool at its max, as if all its nodes were always there")
     if gangs := gangs_of(workload):
         largest = max(each.minimum for each in gangs.values())
         notice(

@@ -18,7 +18,7 @@ from simulator.files.several.together import read_together
 from simulator.files.table.lines import Rows
 from simulator.files.wide_jobs import as_gangs
 from simulator.growing import check_limit, growing
-from simulator.workload import Workload
+from simulator.workload import Workload, growth_in
 from snugfit_common.autoscale import AutoscaleFlag
 from snugfit_common.columns import SIZE
 from snugfit_common.recording import Recording
@@ -76,6 +76,11 @@ def load_autoscaled(
         pool = recorded[0] if nodes is None else nodes
         with rereadable(paths[0]) if paths else nullcontext(sources[0]) as jobs:
             workload = load_workload(jobs, pool, capacity, columns, flag.most)
+    if fixed is None and nodes is None and (seen := growth_in(workload)):
+        fixed = seen.fewest_nodes
+        notice(
+            f"the recorded pool grew and shrank, so it starts from the fewest nodes seen, {fixed:,}"
+        )
     return growing(workload, flag, fixed)
 
 

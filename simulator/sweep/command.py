@@ -38,8 +38,17 @@ FIGURES = {
 _NUMBER = re.compile(r"\d{1,9}(\.\d{1,9})?|\.\d{1,9}", re.ASCII)
 
 
+def _refuse_autoscale(context: click.Context, flag: click.Parameter, text: str | None) -> None:
+    if text is not None and not context.resilient_parsing:
+        raise InputError(
+            "a sweep tries pools of fixed sizes, so leave out --autoscale; "
+            "for a pool that grows, use `snugfit simulate`"
+        )
+
+
 @click.command()
 @workload_flags
+@click.option("--autoscale", hidden=True, expose_value=False, callback=_refuse_autoscale)
 @click.option(
     "--out",
     type=click.Path(path_type=Path, readable=False),

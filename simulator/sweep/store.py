@@ -58,12 +58,14 @@ class Store:
         # These are from other code, by policy and digest.
         self.foreign: dict[tuple[str, str], Summaries] = {}
         prepare_folder(folder, (self._manifest, self._log, self._checks, self.table), inputs)
+        options = asdict(setup.options)
+        del options["scale_up_after"]  # A sweep's pools are fixed.
         identity = {
             "format": FORMAT,
             "columns": sorted({part.strip() for part in (columns or "").split(",")} - {""}),
             "workload": _digest(setup.workload),
             "devices": _digest_of_devices(setup.workload),
-            "options": asdict(setup.options),
+            "options": options,
             "slot": setup.slot,
         }
         with self._explained():
@@ -172,7 +174,10 @@ def _read_log(path: Path) -> Iterator[tuple[str, str, Point, Summary]]:
             draw = entry["point"].pop("draw")
             point = Point(**entry["point"], draw=draw and Draw(**draw))
             code, clues = str(entry.get("code", "")), str(entry.get("clues", ""))
-            yield code, clues, point, Summary(**{"run_delay": nan} | entry["summary"])
+            figures = entry["summary"]
+            # Released versions stored neither of these. On a fixed pool, the second is known.
+            unstated = {"run_delay": nan, "node_hours": point.nodes * figures["makespan"] / 3600}
+            yield code, clues, point, Summary(**unstated | figures)
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{path}, line {number}: it is not a result; delete that line to redo it"

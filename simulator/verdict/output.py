@@ -21,7 +21,8 @@ _LABEL_WIDTH = len("Verdict: ")
 def format_all(comparison: Comparison, verdict: Verdict) -> str:
     """Return the policies' tables, that of the namespaces, and last of all the verdict."""
     summaries = list(comparison.summaries.values())
-    tables = "" if comparison.nothing_fits else format_table(summaries, verdict.baseline)
+    grows = comparison.workload.autoscale is not None
+    tables = "" if comparison.nothing_fits else format_table(summaries, verdict.baseline, grows)
     return "\n\n".join(filter(None, [tables, format_teams(verdict), format_verdict(verdict)]))
 
 

@@ -42,6 +42,7 @@ def test_every_figure_of_a_small_schedule_is_as_worked_out_by_hand():
             "p95_run_delay": 8 + 0.9 * (10 - 8),
             "max_run_delay": 10,
             "run_time": (10 + 12 + 16) / 3,
+            "node_hours": (120 - 100) / 3600,
         }
     )
 
