@@ -14,7 +14,8 @@ from msgspec import Meta, Struct, field
 
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
-from snugfit_common.duration import MAX_SECONDS, format_exactly
+from snugfit_common.autoscale import MAX_NODES, AutoscaleFlag, format_autoscale
+from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.reading import SizeLimit, content_of
 from snugfit_common.wording import counted
 
@@ -27,7 +28,7 @@ _LIMIT = SizeLimit(256 << 20, "`snugfit record` wrote no such file")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Moment = Annotated[datetime, Meta(tz=True)]
-_Nodes = Annotated[int, Meta(ge=0, le=10**9)]
+_Nodes = Annotated[int, Meta(ge=0, le=MAX_NODES)]
 _Seconds = Annotated[int, Meta(ge=1, le=MAX_SECONDS)]
 T = TypeVar("T")
 
@@ -66,10 +67,10 @@ class Growth(Struct, frozen=True, kw_only=True):
     """This is what was seen of a pool that an autoscaler seems to size."""
 
     fewest_nodes: _Nodes
-    most_nodes: _Nodes  # The nodes file has so many.
+    most_nodes: _Nodes
     boot_seconds: _Seconds  # A pod that needed a new node waited so long for it.
     idle_seconds: _Seconds  # An empty node stayed so long.
-    node_hours: Annotated[float, Meta(ge=0)]  # They are counted from the start to the end.
+    node_hours: Annotated[float, Meta(ge=0)]  # They count from each node's creation, gaps aside.
     assumed: tuple[Literal["boot", "idle"], ...] = ()  # Each was not seen, and is a default.
 
     def __post_init__(self) -> None:
@@ -86,8 +87,7 @@ class Growth(Struct, frozen=True, kw_only=True):
 
     def flags(self) -> list[str]:
         """Return the flags with which `simulate` replays the recording on such a pool."""
-        boot, idle = format_exactly(self.boot), format_exactly(self.idle)
-        autoscale = f"max={self.most_nodes},boot={boot},idle={idle}"
+        autoscale = format_autoscale(AutoscaleFlag(self.most_nodes, self.boot, self.idle))
         return ["--nodes", str(self.fewest_nodes), "--autoscale", autoscale]
 
 

@@ -244,6 +244,7 @@ class NodeSpec(Object, frozen=True):
 
 class NodeStatus(Object, frozen=True):
     allocatable: Quantities = None
+    conditions: tuple[Condition, ...] | None = None
 
 
 class NodeObject(Named, frozen=True):

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import msgspec
-from msgspec import Struct, structs
+from msgspec import Struct, field, structs
 
 from extender.kube.objects.constraints import Constraints
 from extender.kube.objects.kinds import BATCH_JOB
@@ -20,6 +20,7 @@ from extender.kube.objects.pods import read_pod
 from extender.kube.objects.requests import Requests
 from extender.kube.schema import Metadata, Owner, PodObject
 from extender.recording.description import selector_text
+from extender.recording.node_lives import NodeLives
 from extender.recording.timeline import Life, Timeline
 from policies.core.errors import InputError
 from snugfit_common.reading import SizeLimit
@@ -73,6 +74,7 @@ class _Life(Struct, omit_defaults=True, gc=False):
     end_unseen: bool = False
     has_our_mark: bool = False
     is_lost: bool = False
+    asked: int | None = None
 
 
 class _Checkpoint(Struct):
@@ -98,6 +100,7 @@ class _Checkpoint(Struct):
     pool_changed: bool
     present: dict[str, bool]
     most_open: int
+    node_lives: NodeLives = field(default_factory=NodeLives)  # Older versions kept none.
 
 
 _ATTRIBUTES = _Checkpoint.__struct_fields__[_Checkpoint.__struct_fields__.index("nodes") :]
@@ -117,7 +120,8 @@ def checkpoint_of(timeline: Timeline, recording: Recording) -> bytes:
     attributes = {name: getattr(timeline, name) for name in _ATTRIBUTES}
     attributes |= {
         "nodes": {
-            k: structs.replace(n, labels=needed(n.labels)) for k, n in timeline.nodes.items()
+            name: NodeInfo(name, node.allocatable, needed(node.labels), node.taints)
+            for name, node in timeline.nodes.items()
         },
         "outside": {name: needed(labels) for name, labels in timeline.outside.items()},
     }
@@ -168,6 +172,7 @@ def restore(path: Path, timeline: Timeline, namespaces: Collection[str]) -> None
         )
     for name in _ATTRIBUTES:
         setattr(timeline, name, getattr(saved, name))
+    timeline.nodes_last_seen = saved.heard_until
     timeline.references.remember(BATCH_JOB, saved.jobs)
     shared: dict[Constraints, Constraints] = {}
     for each in saved.lives:

@@ -161,7 +161,7 @@ def _check_not_empty(
 
     if timeline.selector and not timeline.nodes:
         cause = f"{_SELECTS_NODES}, and matches no node"
-        cure = "compare it with `kubectl get nodes --show-labels`"
+        cure = "compare it with `kubectl get nodes --show-labels`, or let an empty pool grow first"
         if not timeline.outside:
             cure = "there is no node at all"
     elif not (workload.jobs or workload.nodes):
@@ -187,8 +187,8 @@ def _report(
         notice(line)
     if gaps := workload.recording.gaps:
         notice(told_of_gaps(gaps))
-    if timeline.pool_changed:
-        notice("nodes came, went or were cordoned; the simulated pool is always at its largest")
+    for line in workload.resizing.told():
+        notice(line)
     if timeline.began is None and workload.jobs:
         notice("a dump lacks the pods that were deleted, so simulated waits may be too short")
     jobs, nodes = counted(len(workload.jobs), "job"), counted(len(workload.nodes), "node")
@@ -196,11 +196,14 @@ def _report(
     if not workload.jobs:
         notice("there is no job to simulate; record while pods run, and check --namespace")
         return
-    pool = []
+    growth = workload.recording.growth
+    pool = growth.flags() if growth else []
     if not workload.nodes:
         cure = "add `kubectl get nodes -o json` to --from"
-        if timeline.source == RecordedFrom.PROMETHEUS:
+        if growth:
+            cure = "take a dump while the pool has some"
+        elif timeline.source == RecordedFrom.PROMETHEUS:
             cure = "let Prometheus keep kube_node_status_allocatable, and check --match"
         notice(f"there are no nodes; {cure}, or state your own")
-        pool = ["--nodes", "10", "--capacity", "memory=64Gi,cpu=16"]
+        pool = [*(pool or ["--nodes", "10"]), "--capacity", "memory=64Gi,cpu=16"]
     click.echo("Next: " + shlex.join(["snugfit", "simulate", str(folder.path), *pool]))

@@ -21,7 +21,7 @@ def described(
     `lives` has the life of each job, by the job's name.
     """
     nodes = [timeline.nodes[name] for name in pool]
-    taints = set.intersection(*map(_lasting_taints, nodes)) if nodes else set()
+    taints = set.intersection(*map(lasting_taints, nodes)) if nodes else set()
     return Recording(
         source=timeline.source,
         start=moment_at(origin),
@@ -71,8 +71,8 @@ def _own_labels(pool: list[NodeInfo], timeline: Timeline) -> dict[str, str]:
 
     A node that is left out only for being cordoned or short-lived is no stranger to the pool.
     """
-    usual = {frozenset(_lasting_taints(info)) for info in pool}
-    strangers = [n.labels for n in timeline.nodes.values() if _lasting_taints(n) not in usual]
+    usual = {frozenset(lasting_taints(info)) for info in pool}
+    strangers = [n.labels for n in timeline.nodes.values() if lasting_taints(n) not in usual]
     strangers += timeline.outside.values()
     if not (pool and strangers):
         return {}
@@ -82,7 +82,7 @@ def _own_labels(pool: list[NodeInfo], timeline: Timeline) -> dict[str, str]:
     return {key: value for key, value in sorted(own) if key not in unfit}
 
 
-def _lasting_taints(info: NodeInfo) -> set[Taint]:
+def lasting_taints(info: NodeInfo) -> set[Taint]:
     """Return the node's taints but for those by which Kubernetes tells its state."""
     return {taint for taint in info.taints if not taint.key.startswith("node.kubernetes.io/")}
 

@@ -18,9 +18,9 @@ from extender.kube.client.watch import Watch
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
 from extender.kube.objects.kinds import POD_GROUPS, REFERENCED, Kind
-from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.references import Keyed
 from extender.kube.schema import NodeObject, PodObject
+from extender.recording.node_lives import SeenNode
 from extender.recording.notes import Skipped
 from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
 from extender.recording.timeline import Timeline
@@ -166,7 +166,7 @@ class Recorder:
         self._is_same_cluster |= any(seen.pod.uid in self._known for seen in seen_pods)
         self._pods_listed = True
 
-    def _read_node(self, found: NodeObject) -> NodeInfo:
+    def _read_node(self, found: NodeObject) -> SeenNode:
         self._changes.put(partial(self._note_node, found.metadata.uid or found.metadata.name))
         return read_seen_node(found)
 
@@ -174,7 +174,7 @@ class Recorder:
         self._is_same_cluster |= uid in self._known
         self._timeline.node_uids.add(uid)
 
-    def _list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
+    def _list_nodes(self, nodes: Sequence[SeenNode], now: int) -> None:
         self._timeline.list_nodes(nodes, now)
         self._nodes_listed = True
 

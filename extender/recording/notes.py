@@ -10,6 +10,7 @@ from snugfit_common.wording import counted, notice, some
 
 class Note(StrEnum):
     RUNNING_BEFORE = "running at the start: each begins at time 0 on its real node, with no wait"
+    RUNNING_BEFORE_UNTIED = "running at the start: each begins at time 0, on any node"
     WAITING_BEFORE = "waiting at the start: the wait is counted from then"
     STILL_RUNNING = "still running at the end: the duration is cut off there"
     STILL_WAITING = "never ran, still pending: given the median duration of similar pods"

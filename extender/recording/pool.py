@@ -2,11 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 
+from msgspec import structs
+
 from extender.kube.objects.constraints import Constraints, matches
-from extender.kube.objects.nodes import NodeInfo
+from extender.kube.objects.nodes import HOSTNAME, NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
 from extender.kube.schema import Requirement, Taint, Term
@@ -106,11 +109,15 @@ class FixedPool:
     def node_of(self, pod: Pod) -> NodeSet:
         return self._index.named(pod.node)
 
+    def is_closed(self, name: str) -> bool:
+        """Say whether the node was there at the pool's largest, but no pod could use it."""
+        return bool(self._index.named(name) & ~self.usable)
+
     def names_in(self, nodes: NodeSet) -> list[str]:
         return [info.name for info in self._index.members(nodes)]
 
     def capacities(
-        self, daemons: Iterable[Life], others: Iterable[Life], since: int
+        self, daemons: Sequence[Life], others: Iterable[Life], since: int
     ) -> dict[str, Requests]:
         """Return what each node has left after its last daemons and the `others`' mean use."""
         end = self._timeline.end
@@ -122,8 +129,14 @@ class FixedPool:
             for resource, amount in (*pod.requests.items(), (PODS, 1)):
                 taken[pod.node][resource] += amount * time
 
+        # An autoscaler may evict a node's daemons well before it removes the node.
+        until = dict(self._timeline.left_at)
+        last_starts = {life.pod.node: life.started for life in sorted(daemons, key=_start)}
+        for name, started in last_starts.items():
+            if name in until and started:
+                until[name] = min(until[name], started + 1)
         for life in daemons:
-            if life.ended is None or life.ended >= self._timeline.left_at.get(life.pod.node, end):
+            if life.ended is None or life.ended >= until.get(life.pod.node, end):
                 take(life.pod, span)
         for life in others:
             take(life.pod, max(0, (life.ended or end) - max(since, life.started or end)))
@@ -142,6 +155,32 @@ class FixedPool:
             passing = None if pod.node in self._nodes else self._timeline.nodes.get(pod.node)
             if passing and not any(_could_run(m, pod) for m in self._nodes.values()):
                 self._nodes[pod.node] = passing
+
+
+def untied(life: Life) -> Life:
+    """Free a pod from the nodes that it names. In a pool that grows, others take their places."""
+
+    def freed(terms: tuple[Term, ...] | None) -> tuple[Term, ...] | None:
+        named = (
+            each.operator == "In" and each.key in (HOSTNAME, "metadata.name")
+            for term in terms or ()
+            for each in (*(term.match_expressions or ()), *(term.match_fields or ()))
+        )
+        return None if any(named) else terms
+
+    own = life.pod.constraints
+    constraints = own._replace(
+        labels=tuple(pair for pair in own.labels if pair[0] != HOSTNAME),
+        terms=freed(own.terms),
+        volumes=tuple(terms for terms in own.volumes if freed(terms) is not None),
+    )
+    if constraints == own:
+        return life
+    return replace(life, pod=structs.replace(life.pod, constraints=constraints))
+
+
+def _start(life: Life) -> int:
+    return life.started or 0
 
 
 def _could_run(info: NodeInfo, pod: Pod) -> bool:

@@ -8,13 +8,15 @@ from msgspec.structs import replace
 
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, WOKEN
 from extender.kube.objects.kinds import BATCH_JOB, CLAIM, DEVICE_CLASS, VOLUME, Kind
-from extender.kube.objects.nodes import NodeInfo, read_node
+from extender.kube.objects.nodes import read_node
 from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
+from extender.recording.node_lives import SeenNode
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.quantity import MAX_AMOUNT, has_a_domain
+from snugfit_common.recording import nanos_of
 
 MIRROR = "kubernetes.io/config.mirror"  # The kubelet puts this on its copy of a static pod.
 
@@ -69,10 +71,14 @@ def read_seen_pod(found: PodObject) -> SeenPod:
     return SeenPod(pod, latest, has_our_mark=bool(has_our_mark))
 
 
-def read_seen_node(found: NodeObject) -> NodeInfo:
+def read_seen_node(found: NodeObject) -> SeenNode:
     info = read_node(found)
     _check_name(info.name)
-    return info
+    conditions = found.status.conditions or ()
+    ready = (c.last_transition_time for c in conditions if (c.type, c.status) == ("Ready", "True"))
+    times = found.metadata.creation_timestamp, next(ready, None)
+    created, became_ready = (plausible(nanos_of(t)) if t and t.tzinfo else None for t in times)
+    return SeenNode(info.name, info.allocatable, info.labels, info.taints, created, became_ready)
 
 
 def is_resource(name: str) -> bool:

@@ -11,6 +11,7 @@ from extender.kube.objects.constraints import CORDON, Selector, matches
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import References
+from extender.recording.node_lives import NodeLives, SeenNode
 from extender.recording.seen import SeenPod
 from policies.core.amounts import SECOND
 from snugfit_common.recording import RecordedFrom
@@ -32,6 +33,7 @@ class Life:
     end_unseen: bool = False  # `ended` is only the last time that it was known to be there.
     has_our_mark: bool = False  # It has at some time shown that snugfit is its scheduler.
     is_lost: bool = False  # It went in a gap, so it may have run though no start was seen.
+    asked: int | None = None  # It was last seen to become unschedulable, and so ask for a node.
 
 
 class Timeline:
@@ -59,7 +61,8 @@ class Timeline:
         # This says of each node in the pool whether it is open.
         self.present: dict[str, bool] = {}
         self.most_open = -1
-        self._nodes_seen = 0
+        self.node_lives = NodeLives()
+        self.nodes_first_seen = self.nodes_last_seen = 0
 
     @property
     def end(self) -> int:
@@ -105,7 +108,11 @@ class Timeline:
     def watch_pods(self, events: Iterable[tuple[bool, SeenPod]], now: int) -> None:
         """Take changes that have just happened. Each comes with whether it is a deletion."""
         for deleted, seen in events:
+            known = self.lives.get(seen.pod.uid)
+            has_asked = known and known.pod.scheduler_said
             life = self._update(seen, now, changed=now)
+            if life.pod.scheduler_said and not (has_asked or life.started):
+                life.asked = now
             if life.ended is None and (deleted or _is_over(seen.pod)):
                 stated = seen.pod.ended
                 life.ended = stated if stated and now - stated > LONGEST_REPORT else now
@@ -131,28 +138,32 @@ class Timeline:
             if uid not in listed and covers(life.pod):
                 life.ended, life.end_unseen = max(life.seen, self.heard_until), True
 
-    def watch_nodes(self, events: Iterable[tuple[bool, NodeInfo]], now: int) -> None:
-        self._nodes_seen = now
+    def watch_nodes(self, events: Iterable[tuple[bool, SeenNode]], now: int) -> None:
+        last_look, self.nodes_last_seen = self.nodes_last_seen, now
+        self.nodes_first_seen = self.nodes_first_seen or now
         before = self.present.copy()
         for deleted, info in events:
             name = info.name
-            if not deleted and self._is_in_pool(info):
+            if not deleted and self.is_in_pool(info):
                 self._admit(info)
+                self.node_lives.see(info, last_look, now)
             elif name in self.present:
                 del self.present[name]
                 self.left_at[name] = now
+                self.node_lives.remove(name, now, now)
             elif name not in self.nodes:
                 self.outside[name] = info.labels
-        self.pool_changed |= bool(before) and before != self.present
+        self.pool_changed |= bool(before or 0 < last_look < now) and before != self.present
         if (open_now := sum(self.present.values())) > self.most_open:
             self.most_open, self.fullest = open_now, set(self.present)
 
-    def list_nodes(self, nodes: Sequence[NodeInfo], now: int) -> None:
-        gone = self.present.keys() - {info.name for info in nodes}
-        left_at = dict.fromkeys(gone, max(self._nodes_seen, self.heard_until))
-        departures = [(True, self.nodes[name]) for name in gone]
-        self.watch_nodes([*departures, *((False, info) for info in nodes)], now)
-        self.left_at |= left_at
+    def list_nodes(self, nodes: Sequence[SeenNode], now: int) -> None:
+        for name in self.present.keys() - {info.name for info in nodes}:
+            del self.present[name]
+            self.left_at[name] = max(self.nodes_last_seen, self.heard_until)
+            self.node_lives.remove(name, self.nodes_last_seen, now)
+            self.pool_changed = True
+        self.watch_nodes([(False, info) for info in nodes], now)
 
     def _update(self, seen: SeenPod, now: int, changed: int) -> Life:
         """Update a pod's life. `changed` is the time to give a change that bears none."""
@@ -173,7 +184,7 @@ class Timeline:
         life.has_our_mark |= seen.has_our_mark
         return life
 
-    def _is_in_pool(self, info: NodeInfo) -> bool:
+    def is_in_pool(self, info: NodeInfo) -> bool:
         if not self.includes(info):
             return False
         if self.selector:

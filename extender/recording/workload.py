@@ -12,9 +12,10 @@ from extender.kube.objects.requests import Requests
 from extender.kube.schema import DEFAULT_SCHEDULER
 from extender.recording.description import described
 from extender.recording.groups import RecordedGroup, groups_of, lineages_of
+from extender.recording.growth import Resizing, resizing_of
 from extender.recording.job import Clues, RecordedJob
 from extender.recording.notes import Note, Tally
-from extender.recording.pool import FixedPool, NodeSet
+from extender.recording.pool import FixedPool, NodeSet, untied
 from extender.recording.runs import in_runs
 from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import SECOND
@@ -52,6 +53,7 @@ class RecordedWorkload:
     node_sets: dict[NodeSet, list[str]]  # These are the names in each job's allowed nodes.
     tally: Tally
     recording: Recording
+    resizing: Resizing
 
 
 def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> RecordedWorkload:
@@ -62,6 +64,10 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
     devices = UnseenDevices(timeline)
     modelled = [_as_modelled(life, timeline, devices) for life in sorts.pop(None, ())]
     pool = FixedPool(timeline, [life.pod for life in modelled], tally)
+    resizing = resizing_of(timeline, modelled, pool)
+    if resizing.growth:
+        modelled = list(map(untied, modelled))
+        pool = FixedPool(timeline, [life.pod for life in modelled], tally)
     lives: list[Life] = []
     for life in modelled:
         has_a_node = not timeline.nodes or pool.open_to(life.pod)
@@ -75,7 +81,8 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
         origin -= SECOND  # They take their places before any other pod can.
     pods = [life.pod for life in lives]
     lineages = lineages_of(pods, timeline)
-    jobs = list(_jobs(lives, groups_of(pods, lineages, timeline), timeline, pool, origin, tally))
+    groups = groups_of(pods, lineages, timeline)
+    jobs = list(_jobs(lives, groups, timeline, pool, origin, tally, grows=bool(resizing.growth)))
     named = {job.name: life for job, life in zip(jobs, lives, strict=True)}
     # The simulator lets the order of rows settle ties only if they are in order of arrival.
     jobs = sorted(in_runs(jobs, lives, lineages, origin), key=lambda job: job.arrival)
@@ -83,7 +90,8 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
     in_use = dict.fromkeys(job.allowed_nodes for job in jobs if job.allowed_nodes)
     node_sets = {each: pool.names_in(each) for each in in_use}
     recording = described(timeline, origin, namespaces, nodes, named)
-    return RecordedWorkload(jobs, nodes, node_sets, tally, recording)
+    recording = structs.replace(recording, growth=resizing.growth)
+    return RecordedWorkload(jobs, nodes, node_sets, tally, recording, resizing)
 
 
 def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -> Note | None:
@@ -125,6 +133,7 @@ def _jobs(
     pool: FixedPool,
     origin: int,
     tally: Tally,
+    grows: bool,
 ) -> Iterator[RecordedJob]:
     typical, began = _TypicalDurations(lives, timeline.end), timeline.began or origin
     schedulers = _Schedulers(timeline)
@@ -132,9 +141,12 @@ def _jobs(
         pod, group, allowed_nodes = life.pod, groups[life.pod.uid], pool.open_to(life.pod)
         arrival, started = max(began, _arrival(life)), life.started and max(began, life.started)
         if pod.uid in timeline.residents:
-            tally[Note.RUNNING_BEFORE] += 1
+            tally[Note.RUNNING_BEFORE_UNTIED if grows else Note.RUNNING_BEFORE] += 1
             arrival = started = origin
-            allowed_nodes = pool.node_of(pod) or allowed_nodes
+            if (
+                not grows
+            ):  # Otherwise a replay would buy its node, while the fixed ones stood empty.
+                allowed_nodes = pool.node_of(pod) or allowed_nodes
         elif _arrival(life) < began:
             tally[Note.WAITING_BEFORE] += 1
         duration = (life.ended or timeline.end) - started if started else typical.of(life)

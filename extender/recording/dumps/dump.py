@@ -4,14 +4,17 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from extender.kube.objects.nodes import NodeInfo
+from extender.recording.node_lives import SeenNode
 from extender.recording.seen import SeenPod, plausible
 
 
 @dataclass
 class Dump:
     pods: dict[str, SeenPod] = field(default_factory=dict)  # The keys are UIDs.
-    nodes: list[NodeInfo] = field(default_factory=list)
+    nodes: list[SeenNode] = field(default_factory=list)
+    # The nodes of a saved watch are its pool at the fullest. These were deleted, or came later.
+    gone: list[SeenNode] = field(default_factory=list)
+    later: list[SeenNode] = field(default_factory=list)
     time: int = 0  # A dump does not say when it was taken, but it was no earlier than this.
     namespaces: set[str] = field(default_factory=set)  # An empty list of pods names none: "".
     listed: set[str] = field(default_factory=set)  # These pods were not saved one by one.
@@ -21,8 +24,8 @@ class Dump:
     def __bool__(self) -> bool:
         return bool(self.namespaces or self.nodes)
 
-    def add(self, found: SeenPod | NodeInfo) -> None:
-        if isinstance(found, NodeInfo):
+    def add(self, found: SeenPod | SeenNode) -> None:
+        if isinstance(found, SeenNode):
             self.nodes.append(found)
             return
         known = self.pods.get(found.pod.uid)
@@ -42,6 +45,8 @@ class Dump:
         for seen in part.pods.values():
             self.add(seen)
         self.nodes += part.nodes
+        self.gone += part.gone
+        self.later += part.later
         self.namespaces |= part.namespaces
         self.listed |= part.listed
         self.is_whole |= part.is_whole
@@ -64,19 +69,21 @@ class SavedWatch:
 
     def __init__(self) -> None:
         self._dump = Dump()
-        self._present: dict[str, NodeInfo] = {}
+        self._present: dict[str, SeenNode] = {}
 
-    def add(self, deleted: bool, found: SeenPod | NodeInfo) -> None:
+    def add(self, deleted: bool, found: SeenPod | SeenNode) -> None:
         if isinstance(found, SeenPod):
             self._dump.add(self._ended(found) if deleted else found)
         elif deleted:
             self._keep_the_fullest_pool()
-            self._present.pop(found.name, None)
+            self._dump.gone.append(self._present.pop(found.name, found))
         elif len(found.taints) <= len(self._present.get(found.name, found).taints):
             self._present[found.name] = found
 
     def dump(self) -> Dump:
         self._keep_the_fullest_pool()
+        fullest = {node.name for node in self._dump.nodes}
+        self._dump.later = [node for node in self._present.values() if node.name not in fullest]
         return self._dump
 
     def _ended(self, seen: SeenPod) -> SeenPod:

@@ -8,7 +8,6 @@ import msgspec
 from msgspec.structs import replace
 
 from extender.kube.objects.kinds import ANY_POD_GROUP, UNREADABLE, Kind, identify
-from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.references import Keyed
 from extender.kube.schema import NodeObject, PodObject
 from extender.recording.dumps.documents import CURE, is_json, json_documents, yaml_documents
@@ -16,6 +15,7 @@ from extender.recording.dumps.dump import Dump, SavedWatch
 from extender.recording.dumps.envelope import Envelope, envelope_of, kind_of
 from extender.recording.dumps.moments import moments_of
 from extender.recording.dumps.text import read_text
+from extender.recording.node_lives import SeenNode
 from extender.recording.notes import Skipped, shown
 from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
 from policies.core.errors import InputError
@@ -114,7 +114,7 @@ class DumpFile:
 
     def _decode(
         self, document: msgspec.Raw, envelope: Envelope, around: Envelope
-    ) -> SeenPod | NodeInfo | None:
+    ) -> SeenPod | SeenNode | None:
         try:
             kind = kind_of(document, envelope, around)
             self._has_ours |= bool(kind) and kind in _WANTED

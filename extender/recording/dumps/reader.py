@@ -13,6 +13,7 @@ from extender.recording.dumps.dump import Dump
 from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError, Referenced
 from extender.recording.dumps.moments import moments_in
 from extender.recording.dumps.text import ArchiveError
+from extender.recording.node_lives import NodeLives
 from extender.recording.notes import FileNote, Skipped, about
 from extender.recording.timeline import Timeline
 from policies.core.errors import InputError
@@ -37,6 +38,11 @@ def read_dumps(
     # Nodes that belong to no one moment have no time, so they all count.
     if undated := [(False, node) for dump in dumps if not dump.pods for node in dump.nodes]:
         timeline.watch_nodes(undated, timeline.latest)
+    if sum(bool(dump.nodes and not dump.pods) for dump in dumps) > 1:
+        timeline.node_lives = NodeLives()  # It is not known which of them went, nor when.
+    else:
+        for dump in dumps:
+            _add_watched_nodes(dump, timeline)
 
 
 class _Files:
@@ -81,6 +87,22 @@ class _Files:
         except MemoryError:
             raise InputError("it does not fit in memory; dump one namespace to a file") from None
         self.referenced += file.referenced
+
+
+def _add_watched_nodes(dump: Dump, timeline: Timeline) -> None:
+    """Give the nodes of a saved watch their lives. It dates no deletion, so only pods can."""
+    if not dump.gone:
+        return
+    lives = timeline.node_lives
+    gone = {(node.name, node.created) for node in dump.gone}
+    every = {(node.name, node.created): node for node in (*dump.gone, *dump.nodes, *dump.later)}
+    for name, _ in every:
+        lives.by_name.pop(name, None)
+    for key, node in sorted(every.items(), key=lambda item: item[1].created or 0):
+        if timeline.is_in_pool(node):
+            lives.see(node, 0, timeline.latest)
+            if key in gone:
+                lives.remove(node.name, 0, timeline.latest)
 
 
 def _remember(referenced: Sequence[Referenced], references: References) -> None:

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from extender.kube.objects.nodes import HOSTNAME, NodeInfo
+from extender.kube.objects.nodes import HOSTNAME
 from extender.kube.schema import Metadata, NodeObject, NodeSpec, NodeStatus, Taint
+from extender.recording.node_lives import SeenNode
 from extender.recording.notes import Skipped
 from extender.recording.prometheus import series as metrics
 from extender.recording.prometheus.names import (
@@ -41,7 +42,7 @@ class NodeReader:
                 amounts = self.allocatable[label(series, "node")]
                 amounts[resource] = max(amounts.get(resource, 0), number(series))
         self._add_labels(page)
-        infos: dict[_State, NodeInfo | None] = {}
+        infos: dict[_State, SeenNode | None] = {}
         for time, states in sorted(_states_by_time(page).items()):
             infos |= {state: self._read(*state) for state in states if state not in infos}
             listed = [info for state in states if (info := infos[state])]
@@ -73,7 +74,7 @@ class NodeReader:
                     self._timeline.guessed_labels.add(self._names.of(name))
             self._every_label.update(labels.items())
 
-    def _read(self, name: str, taints: frozenset[Taint], is_cordoned: bool) -> NodeInfo | None:
+    def _read(self, name: str, taints: frozenset[Taint], is_cordoned: bool) -> SeenNode | None:
         self.taints |= taints
         found = NodeObject(
             Metadata(name=name, labels=dict(self.labels.get(name, ()))),
@@ -105,7 +106,7 @@ def _states_by_time(page: Page) -> dict[float, list[_State]]:
                 taints[time, node] |= {taint}
             elif metric == metrics.CORDONED:
                 cordoned.add((time, node))
-            else:
+            elif metric == metrics.ALLOCATABLE:
                 present[time].append(node)
     none = frozenset[Taint]()
     return {

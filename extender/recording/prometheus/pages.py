@@ -38,6 +38,7 @@ _LABELS_OF_FACTS = (
     *("created_by_kind", "created_by_name", "owner_kind", "owner_name", "owner_is_controller"),
     *("priority_class", "restart_policy", "key", "operator", "value", "effect"),
 )
+_NODE_STATES = (metrics.ALLOCATABLE, metrics.TAINT, metrics.CORDONED, metrics.NODE_CREATED)
 _UNFINISHED = one_of("phase", ("Pending", "Running", "Unknown"))
 _FINISHED_IF_ANY = one_of("phase", ("", "Succeeded", "Failed"))
 _CPU_IF_ANY = one_of("resource", ("", "cpu"))
@@ -57,6 +58,7 @@ class Page:
     allocatable: Sequence[Series] = ()
     node_labels: Sequence[Series] = ()
     node_states: Sequence[Series] = ()  # These have a point for each `step`.
+    node_scrapes: Sequence[Series] = ()  # At each point, so many of a target's saw a node.
     births: Sequence[Series] = ()  # These say when kube-system, and so a cluster, was made.
 
     def node_in(self, series: Series) -> str:
@@ -163,12 +165,16 @@ class Pages:
     def _add_node_states(self, page: Page) -> None:
         steps = ceil((page.end - page.start) / NODE_STEP)
         page.step = ceil((page.end - page.start) / steps)
-        states = self._selector([metrics.ALLOCATABLE, metrics.TAINT, metrics.CORDONED], _CPU_IF_ANY)
+        states = self._selector(_NODE_STATES, _CPU_IF_ANY)
         by = _listed("node", "key", "value", "effect")
         query = f"max by (__name__,{by}) (last_over_time({states}[{page.step}s]) > 0)"
         first = page.end - (steps - 1) * page.step
         page.node_states = self._prometheus.query_range(query, first, page.end, page.step)
-        self._relabelling.undo(page.node_states)
+        query = (
+            f"count_over_time({self._selector([metrics.ALLOCATABLE], _CPU_IF_ANY)}[{page.step}s])"
+        )
+        page.node_scrapes = self._prometheus.query_range(query, first, page.end, page.step)
+        self._relabelling.undo([*page.node_states, *page.node_scrapes])
 
     def _add_scrapes(self, page: Page) -> None:
         """Find the times of the exporters' scrapes, from `up` if it was kept."""

@@ -188,6 +188,9 @@ class PodReader:
             # If it was lifted in a gap, that must not pass for a wait for room.
             lifted = self._scrapes.soon_after(facts.last_gated) or started or facts.last_gated
             life.arrival = _nanos(min(lifted, started or lifted))
+        if facts.is_ours:  # The reason of a pod that asks for a node is no longer its gate.
+            gated = facts.last_gated
+            life.asked = _nanos((self._scrapes.soon_after(gated) or 0) if gated else created)
         if known := self._timeline.lives.get(pod.uid):  # It was lost from sight for a while.
             facts.last_alive = max(facts.last_alive, known.seen / SECOND)
             life.seen = max(life.seen, known.seen)

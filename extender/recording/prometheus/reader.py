@@ -17,6 +17,7 @@ from extender.recording.prometheus.client import Prometheus, TooMuchError
 from extender.recording.prometheus.clusters import OneCluster
 from extender.recording.prometheus.matchers import Matcher
 from extender.recording.prometheus.names import ROLE_PREFIX, is_guessed
+from extender.recording.prometheus.node_times import NodeTimes
 from extender.recording.prometheus.nodes import NodeReader
 from extender.recording.prometheus.pages import Pages
 from extender.recording.prometheus.pods import PodReader
@@ -65,6 +66,7 @@ class Reader:
         self._request, self._timeline = request, timeline
         self._pages = Pages(request.prometheus, request.matchers)
         self._scrapes, self._nodes = Scrapes(), NodeReader(timeline, skipped)
+        self._node_times = NodeTimes(timeline, self._scrapes)
         self._pods = PodReader(
             timeline, skipped, self._nodes, self._scrapes, request.priorities, request.our_names
         )
@@ -81,6 +83,7 @@ class Reader:
         except TooMuchError as error:
             raise self._pages.too_much(error) from None
         self._pods.finish(alive)
+        self._node_times.finish()
         self._check_the_metrics()
         self._check_the_pool()
         timeline.heard_until = int(scrapes.times[-1]) * SECOND
@@ -103,6 +106,7 @@ class Reader:
                 if page.scrapes.times:
                     self._timeline.began = int(self._scrapes.times[0]) * SECOND
                     self._nodes.add(page)
+                    self._node_times.add(page)
                     self._pods.add(page)
                 advance(page.end - page.start)
 

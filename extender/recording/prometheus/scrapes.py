@@ -33,6 +33,11 @@ class PageScrapes:
             return 0
         return times[min(bisect_right(times, since) + int(count), len(times)) - 1]
 
+    def first_of(self, count: float, target: Target, until: float) -> float:
+        """Return the time of the first of so many scrapes in a row, which lasted `until` then."""
+        times = self._of.get(target) or self.times
+        return times[max(0, bisect_right(times, until) - int(count))]
+
 
 def _times_of(target: Target, ups: Sequence[tuple[Series, list[float]]]) -> list[float]:
     """Return the times of the `up` series that agree with the target in the most labels.
@@ -64,6 +69,10 @@ class Scrapes:
                 self.gaps.append((self.times[-1], time))
             if not self.times or time > self.times[-1]:
                 self.times.append(time)
+
+    def next_after(self, time: float) -> float:
+        """Return the time of the next scrape, or of the last if there is none."""
+        return self.times[min(bisect_right(self.times, time), len(self.times) - 1)]
 
     def soon_after(self, time: float) -> float | None:
         """Date a change that came between this time and the next scrape, unless a gap did too."""

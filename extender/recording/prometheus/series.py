@@ -24,6 +24,7 @@ NAMESPACE_CREATED = "kube_namespace_created"
 
 ALLOCATABLE, NODE_LABELS = "kube_node_status_allocatable", "kube_node_labels"
 ROLE, TAINT, CORDONED = "kube_node_role", "kube_node_spec_taint", "kube_node_spec_unschedulable"
+NODE_CREATED = "kube_node_created"
 
 # Without `honor_labels`, the exporter's own pod, namespace or node takes the name of a label, and
 # Prometheus puts this before the true one.

@@ -14,6 +14,7 @@ from simulator.files.join import allowed_nodes_of
 from simulator.files.listing import JobList, NodeList, report_skipped
 from simulator.files.nodes import is_count, read_nodes
 from simulator.files.paths import recorded_nodes_in, recording_of, rereadable
+from simulator.files.several.growth import joined_growth
 from simulator.files.several.jobs import JoinedJobs
 from simulator.files.several.parts import Part, SeenJob, blind_spots, on_one_clock
 from simulator.files.several.pool import OnePool
@@ -145,6 +146,7 @@ def _described(parts: Sequence[Part], jobs: Sequence[SeenJob]) -> Recording | No
         namespaces=tuple(sorted(set().union(*namespaces))) if all(namespaces) else (),
         devices=tuple(sorted({name for each in every for name in each.devices})),
         unseen=tuple(dict.fromkeys(what for each in every for what in each.unseen)),
+        growth=joined_growth(parts),
         caveats=Caveats(
             running_before=tuple(job.name for job in jobs if not job.was_seen_to_start),
             unfinished=tuple(job.name for job in jobs if job.is_unfinished),

@@ -1,0 +1,98 @@
+"""Date each node's coming and going to a scrape. The steps of its states are too long for that."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from extender.recording.node_lives import NodeLife
+from extender.recording.prometheus import series as metrics
+from extender.recording.prometheus.pages import NODE_STEP, Page
+from extender.recording.prometheus.scrapes import Scrapes
+from extender.recording.prometheus.series import Target, label, metric_of, target_of
+from extender.recording.timeline import Timeline
+from policies.core.amounts import SECOND
+from snugfit_common.duration import MAX_SECONDS
+
+_Counts = dict[float, tuple[float, Target]]  # At each point, so many of a target's scrapes saw it.
+
+
+@dataclass(slots=True)
+class _Stay:
+    created: float  # It is 0 if that was not exported.
+    first_seen: float
+    last_seen: float
+
+
+class NodeTimes:
+    def __init__(self, timeline: Timeline, scrapes: Scrapes) -> None:
+        self._timeline, self._scrapes = timeline, scrapes
+        self._stays = defaultdict[str, list[_Stay]](list)
+
+    def add(self, page: Page) -> None:
+        creations = defaultdict[str, dict[float, str]](dict)
+        for series in page.node_states:
+            if metric_of(series) == metrics.NODE_CREATED:
+                creations[label(series, "node")].update(series.values)
+        for name, counts in self._counts(page).items():
+            stays = self._stays[name]
+            for stay in _stays_in(page, counts, creations[name]):
+                if stays and self._goes_on(stays[-1], stay, page.step):
+                    stays[-1].last_seen = max(stays[-1].last_seen, stay.last_seen)
+                else:
+                    stays.append(stay)
+
+    def finish(self) -> None:
+        """Give the timeline these lives, in place of those that it has made of the steps."""
+        by_name = self._timeline.node_lives.by_name
+        by_name.clear()
+        for name, stays in self._stays.items():
+            successors = [each.created or each.first_seen for each in stays[1:]]
+            by_name[name] = list(map(self._life, [name] * len(stays), stays, [*successors, 0]))
+
+    def _counts(self, page: Page) -> dict[str, _Counts]:
+        counts = defaultdict[str, _Counts](dict)
+        for series in page.node_scrapes:
+            if (name := label(series, "node")) in self._timeline.nodes:
+                own, target = counts[name], target_of(series)
+                for time, count in series.values:
+                    if count.isdecimal() and int(count) > own.get(time, (0,))[0]:
+                        own[time] = int(count), target
+        return counts
+
+    def _goes_on(self, earlier: _Stay, later: _Stay, step: int) -> bool:
+        if earlier.created and later.created:
+            return earlier.created == later.created
+        is_in_a_gap = self._scrapes.soon_after(earlier.last_seen) is None
+        return is_in_a_gap or later.first_seen - earlier.last_seen <= step
+
+    def _life(self, name: str, stay: _Stay, successor: float) -> NodeLife:
+        scrapes = self._scrapes
+        created = stay.created
+        if not created and stay.first_seen > scrapes.times[0] + scrapes.interval:
+            created = stay.first_seen - scrapes.interval / 2
+        life = NodeLife(name, int(created) * SECOND or None, is_dated=bool(stay.created))
+        last_seen, missed = stay.last_seen, scrapes.next_after(stay.last_seen)
+        # One of several exporters may be scraped a little later than the one that had the node.
+        if successor or scrapes.times[-1] - last_seen > 0.9 * scrapes.interval:
+            if successor and successor - last_seen < NODE_STEP:
+                missed = max(successor, last_seen)  # Its last scrapes were counted as the other's.
+            elif halfway := scrapes.soon_after(last_seen):
+                last_seen = missed = halfway
+            life.last_seen, life.missed = int(last_seen) * SECOND, int(missed) * SECOND
+        return life
+
+
+def _stays_in(page: Page, counts: _Counts, creations: dict[float, str]) -> Iterator[_Stay]:
+    """Yield a stay for each row of steps that have the node, with one time of creation."""
+    rows: list[list[float]] = []
+    for time in sorted(counts):
+        last = rows[-1][-1] if rows else 0
+        if time - last > page.step or creations.get(time) != creations.get(last):
+            rows.append([])
+        rows[-1].append(time)
+    for row in rows:
+        created = float(creations.get(row[0], 0))
+        created = created if 0 < created < MAX_SECONDS else 0
+        first_seen = page.scrapes.first_of(*counts[row[0]], until=row[0])
+        since = max(row[-1] - page.step, created)
+        yield _Stay(created, first_seen, page.scrapes.last_of(*counts[row[-1]], since))
