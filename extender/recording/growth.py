@@ -8,6 +8,7 @@ from math import inf
 from statistics import median_low
 from typing import Literal, NamedTuple
 
+from extender.kube.objects.constraints import Constraints
 from extender.recording.pool import FixedPool
 from extender.recording.stays import DEFAULTS, Stay, stays_of
 from extender.recording.timeline import Life, Timeline
@@ -101,7 +102,8 @@ def resizing_of(timeline: Timeline, jobs: Sequence[Life], pool: FixedPool) -> Re
 def _usable(timeline: Timeline, jobs: Sequence[Life], pool: FixedPool) -> Callable[[str], bool]:
     """Return a test of a node's name, which leaves out those that are kept for other work."""
     used = {life.pod.node for life in jobs}
-    usual = Counter(life.pod.constraints for life in jobs).most_common(USUAL_CONSTRAINTS)
+    every = Counter([life.pod.constraints for life in jobs] or [Constraints()])
+    usual = every.most_common(USUAL_CONSTRAINTS)
 
     def is_usable(name: str) -> bool:
         node = timeline.nodes.get(name)
@@ -148,12 +150,14 @@ def _seems_autoscaled(
     if not any(stay.had_pods for stay in rises):
         return False
     # Where nodes are replaced all the time, some replacements are late or fall outside the view.
-    if 4 * (len(rises) + len(falls)) <= replaced:
+    changes = len(rises) + len(falls)
+    if replaced > 1 and changes <= 2 + replaced // 4:
         return False
     if falls and rises[0].created < falls[-1].latest:
         return True
-    if not (timeline.began or fewest):
-        return False  # After an upgrade too, a dump has only nodes that are newer than its pods.
+    # After an upgrade too, a dump has only nodes that are newer than its first pods.
+    if changes <= replaced or not (timeline.began or fewest):
+        return False
     # One step may have been taken by hand. A second answers work that came after the first.
     steps, ready = int(any(stay.idle for stay in falls)), 0
     for stay in rises:

@@ -79,6 +79,7 @@ class PastNode:
         own = {"node": self.name}
         for resource, amount in ({"cpu": 16, "pods": 110} | self.allocatable).items():
             yield "kube_node_status_allocatable", own | {"resource": resource}, amount
+        yield "kube_node_created", own, START + max(self.span[0], -START / 2) // 1
         for key, value in self.taints.items():
             taint = {"key": key, "value": value, "effect": "NoSchedule"}
             yield "kube_node_spec_taint", own | taint, 1
