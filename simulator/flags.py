@@ -77,8 +77,8 @@ autoscale_flag = click.option(
     "--autoscale",
     metavar="max=N,...",
     help=f"Let the pool grow from --nodes, which may be 0: {EXAMPLE}. A new node is ready after "
-    "boot, and goes once it has been empty for idle; those are their defaults. With delay=TIME, "
-    "the autoscaler ignores younger jobs.",
+    "boot, and goes once it has been empty for idle. With delay=TIME, the autoscaler ignores "
+    "younger jobs.  [default: a fixed pool; boot=90s, idle=10m]",
 )
 
 
@@ -208,11 +208,14 @@ def make_workload(
         with rereadable(source) as file:
             return load_workload(file, nodes, capacity, column)
 
-    if flag and sizes is not None and pace.get("load") is None:
-        notice(
-            f"the jobs offer {Synthetic.load:.0%} of the pool at its max, so it will hardly "
-            "shrink; --load sets that share"
-        )
+    def make_up(synthetic: Synthetic, pool: "Workload") -> "Workload":
+        if flag and "load" not in pace:
+            notice(
+                f"the jobs offer {synthetic.load:.0%} of the pool at its max, so it will hardly "
+                "shrink; --load sets that share"
+            )
+        return synthetic.on_nodes_of(pool)
+
     pace = {name: value for name, value in pace.items() if value is not None}
     if sizes is None:
         if jobs is None:
@@ -229,7 +232,7 @@ def make_workload(
         real = without_unplaceable(load(jobs))
         if has_runs(real):
             notice(f"--sizes {RESAMPLE} draws jobs one by one, so each is a run of its own")
-        return Synthetic(Resampled(real.jobs), law, **pace).on_nodes_of(real)
+        return make_up(Synthetic(Resampled(real.jobs), law, **pace), real)
     if jobs is not None:
         raise InputError(
             f"--sizes makes its own jobs; leave out --jobs, DIR or FILE, or use --sizes {RESAMPLE}"
@@ -239,4 +242,4 @@ def make_workload(
     assert nodes is not None
     synthetic, fixed = Synthetic(parse_sizes(sizes), law, **pace), flag and fixed_count(nodes, flag)
     pool = Workload(*pool_of(read_nodes("1" if fixed == 0 else nodes, capacity)), jobs=[])
-    return synthetic.on_nodes_of(growing(pool, flag, fixed) if flag else pool)
+    return make_up(synthetic, growing(pool, flag, fixed) if flag else pool)

@@ -32,7 +32,10 @@ def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -
     new = list(islice(_new_names(workload, flag.most), flag.most - len(first) - len(last)))
     if new and len(usual) < len(workload.nodes):
         also = f"; the jobs that fit no such node still have {some(last)}" if last else ""
-        notice(f"the nodes differ, so new ones are like the commonest, {some([model])}{also}")
+        notice(
+            f"the nodes differ, so new ones are like {some([model])}, the commonest kind for these "
+            f"jobs{also}"
+        )
     originals = {name: name for name in first} | dict.fromkeys(new, model) | {n: n for n in last}
 
     @cache
@@ -71,7 +74,10 @@ def check_limit(flag: AutoscaleFlag, fixed: int) -> None:
 
 
 def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
-    """Return the nodes of the commonest kind, and the jobs' limits that admit one more of them."""
+    """Return the nodes of the commonest kind, and the jobs' limits that admit one more of them.
+
+    A kind that most jobs cannot use is passed over, unless all are so.
+    """
     devices = workload.idle_devices.values()
     # Machines of one type differ by a little memory, so only two digits count.
     sizes = {
@@ -94,7 +100,15 @@ def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
         admitted = sum(jobs_with[limit] for limit in limits_of[names[0]])
         return len(names), admitted, workload.nodes[names[0]]
 
-    usual = max(kinds.values(), key=rank)
+    shapes = Counter((job.request, job.allowed_nodes) for job in workload.jobs)
+
+    def suits_most_jobs(names: list[str]) -> bool:
+        capacity, limits = max(map(workload.nodes.__getitem__, names)), {None, *limits_of[names[0]]}
+        suited = (n for (r, limit), n in shapes.items() if limit in limits and fits(r, capacity))
+        return 2 * sum(suited) >= len(workload.jobs)
+
+    ranked = sorted(kinds.values(), key=rank, reverse=True)
+    usual = next(filter(suits_most_jobs, ranked), ranked[0])
     return usual, set(limits_of[usual[0]])
 
 

@@ -142,7 +142,13 @@ def test_a_recordings_nodes_stay_and_new_ones_are_like_the_commonest(recording):
     assert seconds_paid(document) == 3 * 660 + 2 * (660 + 120)
     # Six jobs hold 4 cpus for 600 s. The fixed nodes have 16 cpus, and the new ones 8.
     assert document["results"][0]["utilisation"] == pytest.approx(14400 / (16 * 660 + 8 * 780))
-    assert "the nodes differ, so new ones are like the commonest" in said
+    assert "the nodes differ, so new ones are like 'new-0'" in said
+
+
+def test_new_nodes_are_not_like_those_that_most_jobs_cannot_use(recording):
+    day = recording(THREE, "name,cpu\ntiny-1,1\ntiny-2,1\nworker,4\n")
+
+    assert simulated(f"{day} --autoscale {GROWS}")[1]["b"] == ("new-0", 60)
 
 
 def test_nodes_that_differ_by_a_little_memory_are_of_one_kind():
