@@ -1,6 +1,6 @@
 """Turn a workload's pool into one that an autoscaler grows: choose its fixed and its new nodes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache
@@ -8,11 +8,10 @@ from itertools import count, islice
 
 from policies.core.amounts import Amounts, fits
 from policies.core.errors import InputError
+from policies.core.model import NodeNames
 from simulator.workload import Autoscale, Workload
 from snugfit_common.autoscale import AutoscaleFlag, format_autoscale
 from snugfit_common.wording import counted, notice, some
-
-Limit = frozenset[str]  # A job may use only these nodes.
 
 
 def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -> Workload:
@@ -39,8 +38,8 @@ def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -
     originals = {name: name for name in first} | dict.fromkeys(new, model) | {n: n for n in last}
 
     @cache
-    def widened(limit: Limit) -> Limit:
-        return limit.union(new) if limit in open_limits else limit
+    def widened(limit: NodeNames) -> NodeNames:
+        return frozenset([*limit, *new]) if limit in open_limits else limit
 
     return replace(
         workload,
@@ -73,7 +72,7 @@ def check_limit(flag: AutoscaleFlag, fixed: int) -> None:
         )
 
 
-def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
+def _commonest(workload: Workload) -> tuple[list[str], set[NodeNames]]:
     """Return the nodes of the commonest kind, and the jobs' limits that admit one more of them.
 
     A kind that most jobs cannot use is passed over, unless all are so.
@@ -86,9 +85,9 @@ def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
     }
     of_size = Counter(sizes.values())
     jobs_with = Counter(job.allowed_nodes for job in workload.jobs if job.allowed_nodes)
-    limits_of: dict[str, list[Limit]] = {name: [] for name in sizes}
+    limits_of: dict[str, list[NodeNames]] = {name: [] for name in sizes}
     for limit in jobs_with:
-        for name in limit.intersection(sizes):
+        for name in filter(sizes.__contains__, limit):
             # A job that may use just one of several equal nodes is pinned, and no new one will do.
             if len(limit) > 1 or of_size[sizes[name]] == 1:
                 limits_of[name].append(limit)
@@ -112,14 +111,18 @@ def _commonest(workload: Workload) -> tuple[list[str], set[Limit]]:
     return usual, set(limits_of[usual[0]])
 
 
-def _needed(workload: Workload, model: str, open_limits: Collection[Limit]) -> list[str]:
-    """Return the nodes that could hold a job that no new node could."""
+def _needed(workload: Workload, model: str, open_limits: Collection[NodeNames]) -> list[str]:
+    """Return the nodes that could hold a job that no new node could.
+
+    Their sizes take turns, so that a low limit leaves some of each.
+    """
     nodes, needed = workload.nodes, set[str]()
     for request, limit in {(job.request, job.allowed_nodes) for job in workload.jobs}:
         if not (fits(request, nodes[model]) and (limit is None or limit in open_limits)):
-            allowed = nodes.keys() if limit is None else limit.intersection(nodes)
+            allowed = nodes.keys() if limit is None else nodes.keys() & limit
             needed.update(name for name in allowed - needed if fits(request, nodes[name]))
-    return sorted(needed)
+    turns = defaultdict[Amounts, Iterator[int]](count)
+    return sorted(sorted(needed), key=lambda name: next(turns[nodes[name]]))
 
 
 def _new_names(workload: Workload, most: int) -> Iterator[str]:

@@ -174,7 +174,7 @@ def _outgrows_the_pool(workload: Workload, schedule: Schedule, jobs: StartedJobs
 
     @cache
     def is_stuck(request: Amounts, allowed_nodes: AllowedNodes) -> bool:
-        names = for_sale if allowed_nodes is None else for_sale & allowed_nodes
+        names = for_sale if allowed_nodes is None else for_sale.intersection(allowed_nodes)
         return not any(fits(request, workload.nodes[name]) for name in names)
 
     waiting = (

@@ -190,6 +190,19 @@ def test_a_count_takes_a_recordings_usual_node_and_can_buy_the_rare_one_that_a_j
     assert "still have 'gpu'" in said
 
 
+def test_a_low_max_leaves_one_of_each_rare_size_that_jobs_need(recording):
+    jobs = f"{HEADER},memory\n" + "a,0,1,1,1Gi\nb,0,1,1,1Gi\nwide,0,1,8,1Gi\ndeep,0,1,1,64Gi\n"
+    sizes = {"cpus": "8,4Gi", "memory": "4,64Gi", "usual": "4,4Gi"}
+    names = "cpus-1", "cpus-2", "memory-1", "usual-1", "usual-2", "usual-3"
+    day = recording(jobs, "name,cpu,memory\n" + "".join(f"{n},{sizes[n[:-2]]}\n" for n in names))
+
+    assert list(snugfit.load_workload(day, 0, autoscale="max=3").nodes) == [
+        "new-0",
+        "cpus-1",
+        "memory-1",
+    ]
+
+
 def test_a_capacity_takes_the_place_of_a_recordings_usual_node(recording):
     day = recording(THREE, "name,cpu\nn1,4\n")
 
