@@ -57,6 +57,13 @@ OWNERS = [
         seen_by=("snugfit", "extender"),
     ),
     Owner(
+        "extender/scheduling/pending_pod.py",
+        "PendingPod",
+        fields=("ground",),
+        callers=("extender/scheduling/scale_up/signals.py",),
+        seen_by=("snugfit", "extender"),
+    ),
+    Owner(
         "extender/scheduling/outbox.py",
         "Outbox",
         fields=("_wanted",),

@@ -75,13 +75,6 @@ class GivingWay(NamedTuple):
     judged_at: int
 
 
-class Ask(NamedTuple):
-    """A pod asks an autoscaler for a node."""
-
-    ground: Ground
-    since: int
-
-
 class Backoff(NamedTuple):
     """A backoff is what kube-scheduler has shown by not offering the nodes that we expected."""
 
@@ -150,7 +143,7 @@ class PendingPod:
     passed_at: int | None = None  # `filter` last let it go to that node then.
     wake_mark: str = ""  # Our last wake-up had this mark.
     woken: bool = False  # That wake-up was for this node, and the pod has not passed since.
-    ask: Ask | None = None
+    ground: Ground | None = None  # If it asks an autoscaler for a node, this says why.
 
     @property
     def unmodelled(self) -> str:

@@ -17,6 +17,7 @@ LIST_AFTER = 3 * SECOND  # Our view may lag kube-scheduler's this long before we
 TRUST_AFTER = 10 * SECOND  # and this long before we take its word.
 UNWATCHED = 60 * SECOND  # A pod that the watch never shows was deleted before we heard of it.
 PODS_A_TICK = 300  # A deep queue is looked over in turns, so that `filter` need not wait.
+JUDGED_A_TICK = 2000  # So many pods may be judged on whether they ask for a node.
 
 
 class Timers:
@@ -71,7 +72,7 @@ class Timers:
 
     def _note_who_asks(self) -> None:
         if asking := self._pool.decider.asking:
-            pods = (self._cache.pending.get(job.name) for job in asking.review())
+            pods = (self._cache.pending.get(job.name) for job in asking.review(JUDGED_A_TICK))
             self._news.asking.update(dict.fromkeys(filter(None, pods)))
 
     def _next_turn(self) -> list[PendingPod]:
@@ -79,6 +80,7 @@ class Timers:
         if not self._round:
             self._round = list(reversed(pods))
             self._pool.allowed_nodes.trim(pending.pod.constraints for pending in pods.values())
+            self._pool.trim_resources(pending.pod.requests for pending in pods.values())
         turn, self._round[-PODS_A_TICK:] = self._round[-PODS_A_TICK:], []
         return [pods[uid] for uid in reversed(turn) if uid in pods]
 

@@ -120,13 +120,15 @@ class Wakeups:
         An autoscaler buys nothing for a pod that fits outside the pool, so such a pod goes there.
         """
         pod, pool = pending.pod, self._pool
-        if pool.could_ever_hold(pod) and not (pool.settings.scales_up and pool.unlisted_of(pod)):
+        if not pool.settings.scales_up:
+            return not pool.could_ever_hold(pod)
+        if pool.unlisted_of(pod).difference(pool.references.from_dra(pod)):
+            return True  # Too many such resources are expected already, so it cannot be queued.
+        if pool.could_ever_hold(pod):
             return False
-        if not pool.settings.scales_up or pool.request_of(pod) is None:
-            return True
         gang = self._cache.gangs.governing(pending)
         is_blocked = gang is not None and bool(gang.members[pod.uid].blocked)
-        return is_blocked or pool.could_hold_outside(pod)
+        return is_blocked or pool.request_of(pod) is None or pool.could_hold_outside(pod)
 
 
 def _is_asleep_beside_its_room(pending: PendingPod) -> bool:

@@ -14,6 +14,7 @@ from extender.scheduling.extender import Extender
 from extender.scheduling.metrics import FailOpen
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.reasons import Standing, reason
+from extender.status.scale_up import about_several, scale_up_of
 from extender.status.snapshot import Plans
 from policies.core.groups.gang import Gang, roles_of
 from policies.core.groups.group import Stage
@@ -42,6 +43,7 @@ class GangView(NamedTuple):
     gated_by_others: list[Pod]  # These members are made, but are not present until they are let go.
     quota: QuotaRefusal | None  # A quota refuses the members that it lacks.
     behind: Pod | None  # Its leader waits for the workers of this one.
+    asking: str  # This says how many of its members have asked for a node.
     oldest: Pod
     arrival: int
 
@@ -134,6 +136,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         gated_by_others=list(cache.gated_by_others.of_group(group.key)),
         quota=Lacks(cache).of(live)[1],
         behind=live.behind,
+        asking=about_several([scale_up_of(cache, each) for each in pods], "waiting member"),
         oldest=oldest.pod,
         arrival=oldest.arrival,
     )

@@ -189,9 +189,13 @@ class Pool:
     def want(self, pod: Pod) -> None:
         if self.settings.has_size(pod):
             self._resources.note_wanted(pod.requests)
-            if self.settings.scales_up and not pod.node and (unlisted := self.unlisted_of(pod)):
-                self._resources.expect(unlisted.difference(self.references.from_dra(pod)))
+            if self.settings.scales_up and not pod.node:
+                self._resources.expect(pod.requests, self.references.from_dra(pod))
             self._check_resources()
+
+    def trim_resources(self, waiting: Iterable[Requests]) -> None:
+        self._resources.trim(waiting)
+        self._check_resources()
 
     def bind(self, pod: Pod, reserved: Job | None = None) -> None:
         """Count a pod against its node. `reserved` is the job that already holds its room there."""

@@ -30,10 +30,17 @@ class Resources:
             self._wanted.update(requests)
             self._recount()
 
-    def expect(self, names: Iterable[str]) -> None:
-        """Count resources that no node lists yet, so that a pod can queue for them."""
-        for name in sorted(names)[: MOST_EXPECTED - len(self._expected)]:
-            self._expected.add(name)
+    def expect(self, requests: Requests, from_dra: Iterable[str]) -> None:
+        """Count resources that no node lists yet, so that a pod can queue for a new node."""
+        names = self._expected.union(requests).difference(self._on_some_node, from_dra)
+        if names != self._expected and len(names) <= MOST_EXPECTED:
+            self._expected = names
+            self._recount()
+
+    def trim(self, waiting: Iterable[Requests]) -> None:
+        """Cease to expect what no pod waits for, if that may be needed to expect something else."""
+        if len(self._expected) > MOST_EXPECTED // 2:
+            self._expected &= {name for requests in waiting for name in requests}
             self._recount()
 
     def note_node(self, allocatable: Requests) -> None:

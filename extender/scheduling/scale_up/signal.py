@@ -14,10 +14,10 @@ from extender.kube.objects.pods import Pod
 from policies.core.amounts import SECOND
 from policies.core.rules.asking import Ground
 
-MESSAGES = {
-    Ground.WAITED: f"{SIGNAL}it has waited long enough",
-    Ground.MAX_HOLD: f"{SIGNAL}its longest hold leaves no time to wait",
-    Ground.KEPT: f"{SIGNAL}room stands idle for it",
+GROUNDS = {
+    Ground.WAITED: "it has waited long enough",
+    Ground.MAX_HOLD: "its longest hold leaves no time to wait",
+    Ground.KEPT: "room is kept for it, which an autoscaler takes to be spare",
 }
 _GATED = "Scheduling is blocked due to non-empty scheduling gates"  # The API server says this.
 
@@ -33,7 +33,7 @@ class Signal:
 
     @property
     def message(self) -> str:
-        return MESSAGES[self.ground] if self.ground else _GATED
+        return SIGNAL + GROUNDS[self.ground] if self.ground else _GATED
 
     def repeats(self, other: "Signal") -> bool:
         return (self.pod.version, self.ground) == (other.pod.version, other.ground)

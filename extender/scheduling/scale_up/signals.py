@@ -5,7 +5,7 @@ no care: the newer copy comes by the watch, and is judged afresh.
 """
 
 from extender.scheduling.cache.cache import Cache
-from extender.scheduling.pending_pod import Ask, PendingPod, State
+from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.scale_up.signal import Signal
 from policies.core.groups.group import Stage
 from policies.core.rules.asking import Ground
@@ -26,11 +26,11 @@ class Signals:
             return
         gangs = set()
         for pending in self._news.asking:
-            has_asked = pending.ask or pending.pod.wants_a_node
+            has_asked = pending.ground or pending.pod.wants_a_node
             if not (has_asked and pending.job and pending.state is State.QUEUED):
                 continue
             gang = cache.gangs.governing(pending)
-            if gang and not pending.ask:
+            if gang and not pending.ground:
                 gangs.add(gang)
             asking.note_asked(pending.job)
         for gang in gangs:  # One member's word counts for all.
@@ -48,15 +48,12 @@ class Signals:
 
     def _review(self, pending: PendingPod) -> None:
         pod, ground = pending.pod, self._ground_of(pending)
-        if ground is None:
-            pending.ask = None
-        elif pending.ask is None:
-            pending.ask = Ask(ground, self._cache.now)
+        pending.ground = ground = ground and (pending.ground or ground)  # The first one stays.
         if not self._is_ours_to_mark(pending):
             self._queue.cancel(pod.uid)
-        elif pending.ask and not (pod.wants_a_node or pending.cannot_signal):
-            self._queue.want(Signal(pod, pending.ask.ground, self._rank(pending, pending.ask)))
-        elif pod.signal and not pending.ask:
+        elif ground and not (pod.wants_a_node or pending.cannot_signal):
+            self._queue.want(Signal(pod, ground, self._rank(pending)))
+        elif pod.signal and not ground:
             self._queue.want(Signal(pod))
         else:
             self._queue.cancel(pod.uid)
@@ -76,11 +73,11 @@ class Signals:
         gang = self._cache.gangs.governing(pending)
         return gang is None or gang.group.stage is not Stage.UNDEFINED  # That is soon settled.
 
-    def _rank(self, pending: PendingPod, ask: Ask) -> tuple[int, ...]:
+    def _rank(self, pending: PendingPod) -> tuple[int, ...]:
         """Go by priority, then by haste, then by age. A gang's members stay together."""
         job = pending.job
         assert job
         gang = self._pool.cluster.gangs.of_group(job.group) if job.group and job.min_count else None
         has_a_date = (gang.due_at if gang else job.max_hold) is not None
-        can_wait = not has_a_date and ask.ground is Ground.WAITED
+        can_wait = not has_a_date and pending.ground is Ground.WAITED
         return -(gang or job).priority, can_wait, (gang.oldest if gang else job).order

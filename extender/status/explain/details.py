@@ -15,9 +15,10 @@ from extender.status import words
 from extender.status.expectations import Expectation, Start, Untold
 from extender.status.explain.ahead import ahead_of
 from extender.status.explain.diagnosis import Diagnosis
-from extender.status.explain.explanation import CONDITION, Details
+from extender.status.explain.explanation import CONDITION, NEW_NODE, Details
 from extender.status.explain.gang_details import TIES, about_the_gang, what_the_gang_waits_for
 from extender.status.gangs import GangView
+from extender.status.scale_up import ScaleUp, about_a_pod
 from extender.status.snapshot import Room
 from policies.core.amounts import MEMORY
 from snugfit_common.wording import counted
@@ -49,6 +50,7 @@ def details_of(
     expected: Expectation,
     gang: GangView | None,
     of_its_run: Details,
+    scale_up: ScaleUp | None,
 ) -> Details:
     is_ours = diagnosis.why not in LEFT_TO_KUBE_SCHEDULER
     with_its_gang = diagnosis.why is HoldReason.GANG
@@ -66,6 +68,7 @@ def details_of(
         "Waits for": [what_the_gang_waits_for(gang)]
         if gang and with_its_gang
         else [_waits_for(diagnosis), *_room_kept(diagnosis)],
+        NEW_NODE: [*about_a_pod(scale_up)] if scale_up else [],
         "Gives way": [*_contention(diagnosis)],
         **about_a_refusal(diagnosis.pending.refusal),
         CONDITION: [said] if said and (diagnosis.why in _INCOMPLETE or has_other_nodes) else [],

@@ -8,12 +8,14 @@ from extender.kube.marks.names import GATE
 from extender.kube.objects.pods import Pod
 from extender.scheduling.reasons import Standing, reason
 from extender.status import words
+from extender.status.scale_up import ScaleUp
 from snugfit_common.wording import printable
 
 FORMAT = 1
 MARGIN = 16
 WIDTH = 100
 CONDITION = "Pod condition"  # This is the heading of kube-scheduler's own reason.
+NEW_NODE = "New node"
 
 _KUEUES_GATE = "kueue.x-k8s.io/admission"
 
@@ -49,6 +51,7 @@ class Explanation(Struct, kw_only=True):
     critical: bool | None = None  # Its run ends later if it does. This is None if nothing tells.
     slack_seconds: int | None = None  # It has this long to spare, and 0 if it is critical.
     run: RunFigures | None = None
+    scale_up: ScaleUp | None = None  # This is None without `--scale-up-after`, or if it has room.
     scheduler: str = ""  # The extender that answered serves this scheduler.
     leading: bool = False  # This says whether that extender is the leader.
 

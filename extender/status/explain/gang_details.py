@@ -26,6 +26,8 @@ def about_the_gang(gang: GangView) -> Iterator[str]:
     if gang.kept_on:
         nodes = counted(len(gang.kept_on), "node")
         yield f"Room is being kept for it on {nodes}: {words.listing(gang.kept_on, 8)}."
+    if gang.asking:
+        yield gang.asking
     if gang.refusal:
         yield f"It tried to preempt, but {gang.refusal}"
     if gang.spared:

@@ -15,6 +15,7 @@ from extender.status.explain.explanation import Details, Explanation, StartsIn, 
 from extender.status.explain.run_details import about_a_pods_run, figures_of
 from extender.status.gangs import gang_named
 from extender.status.runs import Path, RunReader, RunView
+from extender.status.scale_up import scale_up_of
 from extender.status.snapshot import Snapshot
 from policies.core.amounts import SECOND
 from policies.core.model import Job
@@ -46,6 +47,7 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
                 job = cache.pool.job_of(pending.pod, pending.arrival, pending.order)
                 live = cache.gangs.governing(pending)
                 expected = expectation_of(extender.durations, job, snapshot.now)
+                scale_up = scale_up_of(cache, pending)
                 break
         else:
             waiting = None
@@ -71,7 +73,8 @@ def _explain(extender: Extender, namespace: str, name: str) -> Explanation:
     of_its_run = _tell_of_its_run(answer, runs, own, snapshot.now)
     start = _start(runs, diagnosis)
     gang = gang_named(extender, diagnosis.plans, live.group.key) if live else None
-    answer.details = details_of(diagnosis, start, expected, gang, of_its_run)
+    answer.details = details_of(diagnosis, start, expected, gang, of_its_run, scale_up)
+    answer.scale_up = scale_up
     answer.starts_in = starts_in(start)
     return answer
 

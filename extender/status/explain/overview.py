@@ -1,12 +1,12 @@
 """An overview is `explain`'s answer about several pods: a run, a Job or a namespace's queue."""
 
 from enum import StrEnum
-from typing import ClassVar
 
 from msgspec import Struct
 
 from extender.status import words
 from extender.status.explain.explanation import FORMAT, Details, RunFigures, StartsIn, as_text
+from extender.status.scale_up import ScaleUp
 from policies.core.amounts import SECOND
 from snugfit_common.wording import NAME_LENGTH, aligned, excerpt
 
@@ -30,6 +30,7 @@ class WaitingPod(Struct):
     slack_seconds: int | None
     starts_in: StartsIn | None
     no_forecast: str = ""  # This says why `starts_in` is None.
+    scale_up: ScaleUp | None = None  # This too means what it does in an `Explanation`.
 
     def cells(self) -> list[str]:
         spare = "unknown" if self.slack_seconds is None else _about(self.slack_seconds)
@@ -40,6 +41,7 @@ class WaitingPod(Struct):
             words.age(self.waited_seconds * SECOND),
             "critical" if self.critical else spare,
             start or self.no_forecast,
+            *([self.scale_up.cell()] if self.scale_up else []),
         ]
 
 
@@ -52,17 +54,23 @@ class Overview(Struct, kw_only=True):
     details: Details = {}
     run: RunFigures | None = None
     waiting: int = 0  # This many of the pods wait.
+    asking: int | None = None  # So many have asked for a node. It is None without the flag.
     pods: list[WaitingPod] = []  # These are the oldest of them.
     scheduler: str = ""  # The extender that answered serves this scheduler.
     leading: bool = False  # This says whether that extender is the leader.
 
-    columns: ClassVar = "Waiting pod", "Run", "Waited", "To spare", "Likely start"
+    @property
+    def columns(self) -> list[str]:
+        asks = ["Asks for a node"] if any(pod.scale_up for pod in self.pods) else []
+        return ["Waiting pod", "Run", "Waited", "To spare", "Likely start", *asks]
 
     def text(self) -> str:
         text = as_text(f"{self.subject}: {self.reason}", self.details)
         if self.pods:
             header = [column.upper() for column in self.columns]
-            text += "\n\n" + aligned([header, *(pod.cells() for pod in self.pods)])
+            # A pod that has just got room has nothing to say in the last column.
+            rows = ([*pod.cells(), ""][: len(header)] for pod in self.pods)
+            text += "\n\n" + aligned([header, *rows])
         if (more := self.waiting - len(self.pods)) > 0:
             text += f"\nand {more:,} more"
         return text

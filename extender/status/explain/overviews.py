@@ -11,17 +11,20 @@ from operator import attrgetter
 from extender.forecast.calibration import Forecast
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.run_names import JOB, OWN, POD, WORKFLOW, RunName, name_of
+from extender.scheduling.cache.cache import Cache
 from extender.scheduling.extender import Extender
 from extender.scheduling.reasons import reason
 from extender.status import words
 from extender.status.expectations import Untold, in_a_list
 from extender.status.explain.diagnosis import Diagnosis
+from extender.status.explain.explanation import NEW_NODE
 from extender.status.explain.lookup import FAILING_OPEN, slack_figures, starts_in
 from extender.status.explain.overview import Overview, Progress, WaitingPod
 from extender.status.explain.question import About, Question
 from extender.status.explain.run_details import figures_of, progress_of, when_it_ends
 from extender.status.runs import Path, RunReader
-from extender.status.snapshot import Snapshot, Waiter
+from extender.status.scale_up import ScaleUp, about_several, scale_up_of
+from extender.status.snapshot import Snapshot, Waiter, in_turns
 from policies.core.model import Job
 from policies.core.runs.runs import LINGER, FinishedRun
 from snugfit_common.wording import counted
@@ -75,13 +78,15 @@ class _Inquiry:
         if not waiters:
             return Overview(subject=subject, state=Progress.IDLE, reason="no pod waits for snugfit")
         runs = counted(len(self._runs.waiting), "run")
-        return Overview(
+        answer = Overview(
             subject=subject,
             state=Progress.WAITING,
             reason=f"{counted(len(waiters), 'pod')} waiting, of {runs}",
             waiting=len(waiters),
             pods=self._rows(_oldest(waiters)),
         )
+        self._tell_who_asks(answer, waiters)
+        return answer
 
     def about_the_name(self) -> Overview:
         """Look among the runs that have pods now, then among those that had some lately."""
@@ -175,7 +180,21 @@ class _Inquiry:
         if not (waiters or running):
             answer.state, answer.reason = Progress.IDLE, "none of its pods waits or runs"
             answer.details["Run ends"] = [_IDLE]
+        self._tell_who_asks(answer, waiters)
         return answer
+
+    def _tell_who_asks(self, answer: Overview, waiters: list[Waiter]) -> None:
+        if self._snapshot.settings.scales_up:
+            answer.asking = sum(waiter.pod.wants_a_node for waiter in waiters)
+            if said := about_several(self._scale_ups(waiters), "waiting pod"):
+                answer.details[NEW_NODE] = [said]
+
+    def _scale_ups(self, waiters: list[Waiter]) -> list[ScaleUp | None]:
+        def read(cache: Cache, waiter: Waiter) -> ScaleUp | None:
+            pending = cache.pending.get(waiter.pod.uid)
+            return scale_up_of(cache, pending) if pending else None
+
+        return in_turns(self._extender, waiters, read)
 
     def _about_the_critical(self, path: Path) -> str:
         pod = path.pod
@@ -210,7 +229,7 @@ class _Inquiry:
         paths = {path.pod.uid: path for path in reader.paths(jobs)}
         runs = reader.without_ends({job.run for job in jobs if job.run})
         rows = []
-        for waiter in waiters:
+        for waiter, scale_up in zip(waiters, self._scale_ups(waiters), strict=True):
             start = starts.get(waiter.pod.uid, Untold.NOT_OURS)
             start = in_a_list(start, waiter.pod, self._snapshot)
             path = paths.get(waiter.pod.uid)
@@ -223,6 +242,7 @@ class _Inquiry:
                     *slack_figures(run, path),
                     starts_in(start),
                     "" if isinstance(start, Forecast) else start.value,
+                    scale_up,
                 )
             )
         return rows
