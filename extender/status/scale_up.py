@@ -31,7 +31,7 @@ class ScaleUp(Struct, kw_only=True):
             return "has asked"
         if self.asks_in_seconds is None:
             return "not yet"
-        return f"in {words.about(self.asks_in_seconds * SECOND)}"
+        return f"in {_about(self.asks_in_seconds)}"
 
 
 def scale_up_of(cache: Cache, pending: PendingPod) -> ScaleUp | None:
@@ -76,8 +76,8 @@ def about_a_pod(scale_up: ScaleUp) -> Iterator[str]:
     elif not seconds:
         yield f"It is about to ask for a node{since}."
     elif scale_up.spared:
-        about = words.about(seconds * SECOND)
-        yield f"Its run can spare it for now. It asks for a node in about {about}, unless room comes."
+        yield "Its run can spare it for now."
+        yield f"It asks for a node in about {_about(seconds)}, unless room comes first."
     else:
         yield f"It asks for a node in {_age(seconds)}, unless room comes first."
 
@@ -89,14 +89,17 @@ def about_several(scale_ups: Collection[ScaleUp | None], noun: str) -> str:
     dates = [each.asks_in_seconds for each in told if each.asks_in_seconds is not None]
     if not told:
         return ""
-    said = f"{asked:,} of {counted(len(told), noun)} {'has' if asked == 1 else 'have'} asked for a node."
+    have = "has" if asked == 1 else "have"
+    said = f"{asked:,} of {counted(len(told), noun)} {have} asked for a node."
     if dates:
-        said += (
-            f" The {'next' if asked else 'first'} asks in about {words.about(min(dates) * SECOND)}."
-        )
+        said += f" The {'next' if asked else 'first'} asks in about {_about(min(dates))}."
     if spared := sum(each.spared for each in told):
-        said += f" The run can spare {spared:,} for now."
+        said += f" For now, {spared:,} can be spared."
     return said
+
+
+def _about(seconds: int) -> str:
+    return words.about(seconds * SECOND)
 
 
 def _age(seconds: int) -> str:

@@ -96,6 +96,7 @@ class Decider:
             gangs_wait = bool(cluster.gangs)
             if new_nodes:
                 withholding.on_new_nodes = new_nodes.begin_round()
+                withholding.for_devices = new_nodes.awaiting_devices()
             has_grown = new_nodes is not None and bool(new_nodes.with_room())
             withholds = self._withholding is not None and withholding.begin_round()
             may_skip = cluster.priorities.are_many and not (gangs_wait or has_grown)

@@ -10,7 +10,7 @@ its limit. So the hold ends once no further node has come for the time that one 
 from collections import Counter
 from typing import NamedTuple
 
-from policies.core.amounts import SECOND, Amounts, fits, minus, size_of
+from policies.core.amounts import SECOND, Amounts, earliest, fits, minus, size_of
 from policies.core.cluster import Cluster
 from policies.core.groups.gang import Gang, Plan
 from policies.core.index.view import View
@@ -18,6 +18,8 @@ from policies.core.model import Node, Shape
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
 from policies.core.rules.asking import Asking
+from policies.core.rules.late_devices import LateDevices
+from policies.core.rules.needed_room import Need
 from policies.core.rules.rule import Rule
 
 NOTICING = 30 * SECOND  # An autoscaler may take so long to see that a gang still lacks a node.
@@ -38,6 +40,8 @@ class NewNodes(Rule, View[Node]):
         self._new: dict[Node, None] = {}
         self._deliveries: dict[str, Delivery] = {}
         self._held: set[Node] = set()
+        self._late = LateDevices(cluster, asking)
+        self._has_decided = False  # Until then, nodes are found and do not join.
         cluster.watch(self)
 
     def begin_round(self) -> dict[str, Plan]:
@@ -60,6 +64,10 @@ class NewNodes(Rule, View[Node]):
         self.stale.update(dict.fromkeys(node for node in self._new if node in released))
         return plans
 
+    def awaiting_devices(self) -> list[Need]:
+        """Return the new nodes that are held until they list their devices."""
+        return self._late.review(self._new)
+
     def with_room(self) -> list[Node]:
         """Return the new nodes that a job which asks may be about to get, the smallest first."""
         nodes = [node for node in self._cluster.freed if node in self._new]
@@ -74,8 +82,9 @@ class NewNodes(Rule, View[Node]):
 
     def end_decision(self) -> int | None:
         self.refresh()
-        now = self._cluster.now
-        return min((d.until for d in self._deliveries.values() if d.until > now), default=None)
+        now, self._has_decided = self._cluster.now, True
+        dates = (each.until for each in self._deliveries.values() if each.until > now)
+        return earliest(*dates, self._late.next_date())
 
     def _plan(self, gang: Gang, rooms: dict[Node, Amounts]) -> Plan:
         """Find places for as many members as fit. Those with ties may each need their own node."""
@@ -102,6 +111,8 @@ class NewNodes(Rule, View[Node]):
         if item not in self._known:
             self._known.add(item)
             self._new[item] = None
+            if self._has_decided:
+                self._late.note_joined(item)
         if item.jobs and item not in self._held:
             self._new.pop(item, None)
 

@@ -30,6 +30,7 @@ class Withholding(Rule):
         self._cluster, self._group_starter, self._needed_room = cluster, group_starter, needed_room
         self.promises: dict[str, Plan] = {}  # Pods are being evicted for the gangs of these keys.
         self.on_new_nodes: dict[str, Plan] = {}  # These gangs await the rest of their nodes.
+        self.for_devices: list[Need] = []  # These new nodes have yet to list what a job asked for.
         self._latest: dict[Need, None] = {}  # These have been withheld in this round,
         self._earlier: dict[Need, None] = {}  # and these in the round before.
         self._released: list[Node] = []
@@ -37,7 +38,8 @@ class Withholding(Rule):
     def begin_round(self) -> bool:
         """Say whether there may be anything to withhold."""
         cluster = self._cluster
-        if not (cluster.gangs or self._group_starter.holds or self._earlier or self._released):
+        has_needs = cluster.gangs or self._group_starter.holds or self.for_devices
+        if not (has_needs or self._earlier or self._released):
             return False
         for node in self._released:
             if cluster.nodes.get(node.name) is node:
@@ -133,6 +135,7 @@ class Withholding(Rule):
         return [(gang, plan) for key, plan in plans.items() if (gang := of_group(key))]
 
     def _of_promises(self) -> Iterator[Need]:
+        yield from self.for_devices
         for gang, plan in self._promised():
             yield from needs_of(gang, plan, gang.priority + 1)
 

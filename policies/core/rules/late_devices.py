@@ -1,0 +1,60 @@
+"""A new node may list its GPUs only minutes after it is ready, once its device plugin runs.
+
+Until then it looks like a node for any job, and those could take the room of the job that it was
+bought for. Nothing says which devices will come. So a new node is held for a while if no job that
+asks fits it, and one would if it listed more.
+"""
+
+from collections.abc import Container
+
+from policies.core.amounts import fits
+from policies.core.cluster import Cluster
+from policies.core.model import Job, Node
+from policies.core.rules.asking import SLOW_BOOT, Asking
+from policies.core.rules.needed_room import Need
+
+PLENTY = 1 << 62
+
+
+class LateDevices:
+    def __init__(self, cluster: Cluster, asking: Asking) -> None:
+        self._cluster, self._asking = cluster, asking
+        self._joined_at: dict[Node, int] = {}
+        self._needs: dict[Node, Need] = {}
+
+    def note_joined(self, node: Node) -> None:
+        self._joined_at[node] = self._cluster.now
+
+    def review(self, unused: Container[Node]) -> list[Need]:
+        """Return what is held of the new nodes, and reopen those that are held no longer."""
+        cluster, before = self._cluster, self._needs
+        self._joined_at = {
+            node: at
+            for node, at in self._joined_at.items()
+            if node in unused and cluster.now < at + SLOW_BOOT
+        }
+        self._needs = {
+            node: Need(node, node.capacity, job, job.priority + 1)
+            for node, at in self._joined_at.items()
+            if not all(node.capacity) and (job := self._awaiting(node)) and job.arrival <= at
+        }
+        for node in before:
+            if node not in self._needs and cluster.nodes.get(node.name) is node:
+                cluster.reopen(node)
+        return list(self._needs.values())
+
+    def next_date(self) -> int | None:
+        return min((self._joined_at[node] + SLOW_BOOT for node in self._needs), default=None)
+
+    def _awaiting(self, node: Node) -> Job | None:
+        """Return a job that asks, and lacks only what the node does not list."""
+        askers, priorities = self._asking.queued, [each.priority for each in self._cluster.queues]
+        members = [job for gang in self._asking.gangs() for job in gang.first if node.allows(job)]
+        if any(askers.oldest(each, node, node.free) for each in priorities):
+            return None
+        if any(fits(job.request, node.free) for job in members):
+            return None
+        each = zip(node.free, node.capacity, strict=True)
+        room = tuple(free if listed else PLENTY for free, listed in each)
+        singles = (askers.oldest(priority, node, room) for priority in priorities)
+        return next(filter(None, [*singles, *(j for j in members if fits(j.request, room))]), None)

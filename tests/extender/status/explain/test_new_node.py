@@ -1,0 +1,86 @@
+"""`explain` and the page say whether a pod has asked an autoscaler for a node, or when it will."""
+
+from extender.status.scale_up import ScaleUp
+from tests.extender.scaling import GATED, marks, scaling, scaling_stage, skip, submit_gang
+from tests.extender.stage import Stage
+from tests.extender.status.explain.test_explain import explain
+from tests.extender.status.explain.test_runs import overview, submit
+from tests.extender.status.test_starts import seasoned, text_of
+
+
+def said(stage, name):
+    return " ".join(explain(stage, name).details["New node"])
+
+
+def test_a_pod_is_told_when_it_will_ask_and_then_since_when_it_has_even_after_a_restart():
+    stage = scaling_stage(a=10)
+    stage.queue_behind_blocker(6, **GATED)
+    skip(stage, 20)
+    assert said(stage, "p6") == "It asks for a node in 1m10s, unless room comes first."
+    assert explain(stage, "p6").scale_up == ScaleUp(asks_in_seconds=70)
+
+    skip(stage, 70)
+    skip(stage, 30)
+    stage.restart()
+    answer = explain(stage, "p6")
+    why = "it has waited long enough"
+    assert said(stage, "p6").startswith(f"It asked for a node 30s ago, since {why}.")
+    assert answer.scale_up == ScaleUp(has_asked=True, asked_seconds_ago=30, why=why)
+    assert "Pod condition" not in answer.details
+    assert "1 asking" in text_of(stage, "figures")
+
+
+def test_a_pod_whose_signal_is_yet_to_be_written_has_not_asked():
+    stage = scaling_stage(0)
+    stage.submit("p", 6, **GATED)
+    stage.extender.tick()
+    assert said(stage, "p") == "It is about to ask for a node, since it has waited long enough."
+    assert stage.metric("asking_pods") == 0
+
+
+def test_a_pod_without_a_gate_has_asked_by_kube_schedulers_word():
+    stage = scaling_stage(a=10)
+    stage.queue_behind_blocker(6)
+    assert said(stage, "p6").startswith("It has asked for a node, since it is not gated")
+
+
+def test_a_run_is_told_which_of_its_pods_have_asked_and_which_it_can_spare():
+    stage = seasoned(options=scaling().options)
+    submit(stage, "blocker", 10, minutes=200)
+    submit(stage, "lint", 5, "ci", minutes=1, **GATED)
+    submit(stage, "tests", 5, "ci", minutes=120, **GATED)
+    skip(stage, 90)
+
+    lint = explain(stage, "lint").scale_up
+    assert (lint.has_asked, lint.spared) == (False, True)
+    assert lint.asks_in_seconds > 600
+    assert said(stage, "lint").startswith("Its run can spare it for now. It asks for a node in")
+    for answer in overview(stage, run="ci"), overview(stage):
+        (summary,) = answer.details["New node"]
+        assert summary.startswith("1 of 2 waiting pods has asked for a node. The next asks in")
+        assert summary.endswith("For now, 1 can be spared.")
+        assert answer.asking == 1
+        header, _, last = answer.text().splitlines()[-3:]
+        assert header.endswith("ASKS FOR A NODE")
+        assert last.endswith("has asked")
+
+
+def test_a_gang_on_an_empty_pool_is_told_which_members_ask():
+    stage = scaling_stage()
+    submit_gang(stage, "g", 3, {"memory": "1Gi", "example.com/gpu": "1"}, pods=2)
+    assert "does not ask for a node, since its gang could not start yet" in said(stage, "g0")
+
+    for name in "g2", "g3":
+        stage.submit(name, 6, metadata=marks(pod_group="g", min_count=3), **GATED)
+    assert "The first asks in about 90s." in " ".join(explain(stage, "g0").details["Gang"])
+    skip(stage, 90)
+    assert "asks only for its minimum" in said(stage, "g3")
+    assert "3 of 4 waiting members have asked for a node." in text_of(stage, "gangs")
+
+
+def test_without_the_flag_nothing_is_said_of_new_nodes():
+    stage = Stage(a=10)
+    stage.queue_behind_blocker(6, **GATED)
+    assert explain(stage, "p6").scale_up is overview(stage).asking is None
+    assert "for a node" not in (explain(stage, "p6").text() + overview(stage).text()).lower()
+    assert "asking" not in text_of(stage, "figures")
