@@ -100,8 +100,12 @@ def format_figure(summary: Summary, figure: str) -> str:
     if figure == "mean_queue":
         return f"{value:,.1f}"
     if figure == "node_hours":
-        return f"{value:,.{2 if value < 10 else 1 if value < 1000 else 0}f}"
+        return format_node_hours(value)
     return f"{value:.1%}" if figure == "utilisation" else format_time(value)
+
+
+def format_node_hours(hours: float) -> str:
+    return f"{hours:z,.{2 if abs(hours) < 10 else 1 if abs(hours) < 1000 else 0}f}"
 
 
 def format_ratio(summary: Summary, baseline: Summary | None, figure: str) -> str:

@@ -32,10 +32,12 @@ class Packing(NamedTuple):
     stacks: list[Stack]  # The fullest comes first.
     used: float
     waiting: int
+    nodes: int  # So many were ready.
 
 
 def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: int) -> Packing:
-    capacity = {name: has[resource] for name, has in workload.nodes.items() if has[resource]}
+    present = {name: workload.nodes[name] for name in _nodes_at(workload, schedule, moment)}
+    capacity = {name: has[resource] for name, has in present.items() if has[resource]}
     running: dict[str, list[JobSpec]] = {name: [] for name in capacity}
     waiting = 0
     rows = zip(workload.jobs, schedule.arrivals, schedule.starts, schedule.nodes, strict=True)
@@ -58,7 +60,14 @@ def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: in
         )
         for name in evenly(names, MAX_NODES_SHOWN)
     ]
-    return Packing(stacks, sum(used.values()) / (sum(capacity.values()) or 1), waiting)
+    return Packing(
+        stacks, sum(used.values()) / (sum(capacity.values()) or 1), waiting, len(present)
+    )
+
+
+def _nodes_at(workload: Workload, schedule: Schedule, moment: int) -> list[str]:
+    fixed = list(workload.nodes)[: workload.autoscale.fixed if workload.autoscale else None]
+    return fixed + [node.name for node in schedule.bought if node.ready <= moment < node.removed]
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:

@@ -11,6 +11,7 @@ from policies.core.amounts import SECOND
 from simulator.engine import Schedule
 from simulator.report.packing import evenly
 from simulator.statistics import Floats, StartedJobs
+from simulator.verdict.purchases import paid_names, paid_spans
 from simulator.workload import Workload
 
 STEPS = 150  # A chart over time has so many.
@@ -72,6 +73,25 @@ class ChartSeries:
         starts, shares = self.starts[policy], self.jobs.pool_shares[:, self.resource]
         return mean_levels(starts, starts + self.jobs.durations, shares, horizon)
 
+    def nodes(self, workload: Workload, schedule: Schedule, horizon: float) -> Floats:
+        """Return the nodes of an autoscaled pool that are paid for."""
+        begins, ends = self._paid_spans(workload, schedule)
+        return mean_levels(begins, ends, np.ones(len(begins)), horizon)
+
+    def share_paid_for(self, workload: Workload, schedule: Schedule, horizon: float) -> Floats:
+        """Return the share that is paid for of what an autoscaled pool has at its limit."""
+        amounts = {name: float(has[self.resource]) for name, has in workload.nodes.items()}
+        shares = np.array([amounts[name] for name in paid_names(workload, schedule)])
+        shares /= sum(amounts.values()) or 1
+        return mean_levels(*self._paid_spans(workload, schedule), shares, horizon)
+
+    def last_removal(self, workload: Workload, schedules: Sequence[Schedule]) -> float:
+        return max(float(self._paid_spans(workload, each)[1].max()) for each in schedules) or 1.0
+
+    def _paid_spans(self, workload: Workload, schedule: Schedule) -> tuple[Floats, Floats]:
+        begins, ends = paid_spans(workload, schedule)
+        return np.maximum(begins - self.origin / SECOND, 0), ends - self.origin / SECOND
+
     def size_classes(self) -> list[SizeClass]:
         """Return a class for each size if there are few, and otherwise for each range with jobs."""
         edges = np.unique(self.jobs.sizes)
@@ -89,12 +109,23 @@ class ChartSeries:
     def busiest_arrival(self, schedules: Sequence[Schedule]) -> int:
         """Return the arrival in the first schedule at which the most jobs waited or ran in all."""
         first = zip(schedules[0].arrivals, schedules[0].starts, strict=True)
-        moments = evenly(sorted(at for at, start in first if start is not None), MOMENTS_TRIED)
+        arrivals = [at for at, start in first if start is not None]
+        return self._busiest(arrivals, schedules, self.arrivals)
+
+    def busiest_start(self, schedules: Sequence[Schedule]) -> int:
+        """Return the start in the first schedule at which the most jobs ran in all."""
+        starts = [start for start in schedules[0].starts if start is not None]
+        return self._busiest(starts, schedules, self.starts)
+
+    def _busiest(
+        self, candidates: list[int], schedules: Sequence[Schedule], since: dict[str, Floats]
+    ) -> int:
+        moments = evenly(sorted(candidates), MOMENTS_TRIED)
         times = (np.array(moments, dtype=float) - float(self.origin)) / SECOND
         present = np.zeros(len(times), dtype=np.intp)
         for policy in (schedule.policy for schedule in schedules):
             ends = np.sort(self.starts[policy] + self.jobs.durations)
-            present += np.searchsorted(np.sort(self.arrivals[policy]), times, side="right")
+            present += np.searchsorted(np.sort(since[policy]), times, side="right")
             present -= np.searchsorted(ends, times, side="right")
         return moments[int(np.argmax(present))]
 

@@ -92,19 +92,19 @@ def how_many_more(days: int, covered: float) -> str:
     return f" ({days - had:,} more than this has)" if had else ""
 
 
-def days_wanted(interval: Interval, yardstick: Yardstick, covered: float) -> int:
+def days_wanted(interval: Interval, worthwhile: float, covered: float) -> int:
     """Return about how many days in all would settle whether there is a gain."""
     if covered < A_WEEK:
         return USUAL_DAYS
-    return ceil(times_as_much(interval, yardstick) * covered / (DAY / SECOND))
+    return ceil(times_as_much(interval, worthwhile) * covered / (DAY / SECOND))
 
 
-def times_as_much(interval: Interval, yardstick: Yardstick) -> float:
+def times_as_much(interval: Interval, worthwhile: float) -> float:
     """Return how many times the data would do. An interval narrows with the root of the length.
 
-    It must come to leave out either zero, or a gain that is worth a change.
+    It must come to leave out either zero, or the least gain that is `worthwhile`.
     """
-    room = max(interval.saved, yardstick.worthwhile(interval.before) - interval.saved)
+    room = max(interval.saved, worthwhile - interval.saved)
     if isinf(interval.low) or not room:
         return BLIND_GUESS
     return min(max(((interval.saved - interval.low) / room) ** 2, LEAST_MORE), MOST_MORE)

@@ -24,6 +24,7 @@ USUAL = 20  # With fewer jobs, a template's mean wait owes much to chance.
 
 Key = tuple[str, str]  # It is a namespace and a template.
 K = TypeVar("K")
+Totals = Callable[[Floats], Floats]  # It takes the cuts, and gives what each stretch adds.
 
 
 class Party(NamedTuple):
@@ -101,9 +102,13 @@ class Changes:
     def interval(self, figure: str) -> Interval:
         """Return what is saved of one of the `FIGURES`, with its interval."""
         before, after = self._terms(figure)
+        return self.interval_from(figure, before.totals, after.totals)
+
+    def interval_from(self, figure: str, before: Totals, after: Totals) -> Interval:
+        """Return what is saved of any figure that is a sum over the stretches."""
         even = even_cuts(self._runs_began, self._usual_run_time, self._cuts)
         intervals = (
-            interval_of(figure, before.totals(cuts), after.totals(cuts), widening)
+            interval_of(figure, before(cuts), after(cuts), widening)
             for cuts, widening in ((self._cuts, 1), (even, DRIFT))
         )
         return max(intervals, key=lambda interval: interval.low)

@@ -20,6 +20,7 @@ from snugfit_common.units import DAY
 A_WEEK = 6 * DAY / SECOND
 ENOUGH_TURNS = 3  # In fewer mean durations, any run lasts through most of a recording.
 FAR = 2  # A recorded wait is far off if it differs from the simulated one by this factor.
+FAR_IN_COST = 1.5  # Node-hours vary far less than waits do.
 BINDING_SECONDS = 5  # A real cluster takes up to this long to start a pod that need not queue.
 
 
@@ -103,17 +104,43 @@ def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
         f"{format_time(means[nearest])} under {nearest}."
     )
     if real > means[nearest]:
+        nodes = "nodes that were still starting"
+        if comparison.workload.autoscale:
+            nodes = "a longer boot or delay than you gave"
         causes = (
-            "from outside the model: quotas, affinity, volumes, nodes that were still starting, "
-            "or pods that the recording lacks"
+            f"from outside the model: quotas, affinity, volumes, {nodes}, or pods that the "
+            "recording lacks"
         )
         if any(are_ours):
             causes = f"from snugfit, if it had other settings or gave way, or else {causes}"
         return Mismatch(f"{facts} The real waits came {causes}.", is_longer=True)
     cause = "check the nodes and the units of the requests"
-    if any(are_ours):
+    if comparison.workload.autoscale:
+        cause = "check the nodes, their boot and idle times, and the units of the requests"
+    elif any(are_ours):
         cause = "the replay under stock may then be too slow as well, and the saving too large"
     return Mismatch(
         f"{facts} The real cluster had more room than the model, or used it better: {cause}.",
         is_longer=False,
+    )
+
+
+def mismatch_in_cost(comparison: Comparison) -> str:
+    """Say so if a recorded pool took far more node-hours than any replay, or far fewer."""
+    workload, recording = comparison.workload, comparison.workload.recording
+    if not (workload.autoscale and recording and recording.growth):
+        return ""
+    summaries = comparison.simulated_summaries
+    # The recording's figure covers all its time, also that in which no job of this file ran.
+    length = (recording.end - recording.start).total_seconds()
+    if not length / FAR_IN_COST < summaries[0].makespan < length * FAR_IN_COST:
+        return ""
+    real = recording.growth.node_hours
+    nearest = min(summaries, key=lambda summary: abs(summary.node_hours - real))
+    if nearest.node_hours / FAR_IN_COST <= real <= nearest.node_hours * FAR_IN_COST:
+        return ""
+    return (
+        f"The recorded pool took {real:,.0f} node-hours, far from the {nearest.node_hours:,.0f} "
+        f"simulated under {nearest.policy}. Check `--nodes` and the idle time. A real autoscaler "
+        "may also consolidate, or keep nodes for pods that the recording lacks."
     )

@@ -18,6 +18,7 @@ class Action(Enum):
     INSTALL = "install"
     SWITCH = "switch"  # The switch is to MostAllocated.
     ADD_NODES = "add-nodes"
+    DELAY = "delay"  # On an autoscaled pool, the autoscaler's own delay does as well as we do.
     NOTHING = "nothing"
     NAME_RUNS = "name-runs"  # Until then, nobody can tell which policy is better.
     TOO_LITTLE_DATA = "too-little-data"

@@ -6,8 +6,9 @@ from math import ceil
 
 from policies.core.amounts import SECOND
 from policies.core.options import Options
+from simulator.verdict.curves import scale_up_after_on
 from simulator.verdict.next_step import Step, command_of
-from simulator.workload import Workload, has_snugfit, is_service_in, namespace_in
+from simulator.workload import Workload, growth_in, has_snugfit, is_service_in, namespace_in
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import DEFAULT_POLICY, LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.recording import RecordedFrom, Recording
@@ -28,6 +29,7 @@ GO_BACK = Step(
 
 def move_pool(workload: Workload, policy: str, options: Options, longest_wait: float = 0) -> Step:
     """Return the step that does what was simulated. `longest_wait` is in seconds."""
+    scale_up_after = _scale_up_after(workload, options)
     recording, pool = workload.recording, _node_pool(workload.recording)
     key, values, pods = _admission(workload, pool)
     lacks_label = not pool and bool(recording and (recording.taint or recording.node_name))
@@ -45,10 +47,11 @@ def move_pool(workload: Workload, policy: str, options: Options, longest_wait: f
     words += ["--set-json", f"admission.{key}={json.dumps(values, separators=(',', ':'))}"]
     for name, value in _settings(policy, options, longest_wait).items():
         words += ["--set", f"{name}={value}"]
-    purpose = (
-        f"{begin} snugfit {pods}, as docs/rollout.md shows. If the pool autoscales, leave out "
-        "the gates"
-    )
+    purpose = f"{begin} snugfit {pods}, as docs/rollout.md shows"
+    if scale_up_after is None:
+        purpose += ". If the pool autoscales, add --set scaleUpAfter=0s"
+    else:
+        words += ["--set", f"scaleUpAfter={format_exactly(scale_up_after)}"]
     if pool == _UNKNOWN_POOL:
         purpose += f". For {pool}, put a label of the pool's nodes"
     elif lacks_label:
@@ -57,6 +60,13 @@ def move_pool(workload: Workload, policy: str, options: Options, longest_wait: f
     if key == "resources" and is_from_prometheus and re.search("[-_]", values[0]):
         purpose += ". Check that resource's punctuation, which Prometheus hides"
     return Step(purpose, command_of(*words))
+
+
+def _scale_up_after(workload: Workload, options: Options) -> int | None:
+    """Return the value for a pool that is known to autoscale, which gates would stop growing."""
+    if workload.autoscale:
+        return scale_up_after_on(workload.autoscale, options)
+    return 0 if growth_in(workload) else None
 
 
 def _node_pool(recording: Recording | None) -> str:

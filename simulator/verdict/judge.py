@@ -1,16 +1,27 @@
 """Put a verdict together, from the evidence and from the reasons to doubt it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import ceil, isinf
 
 from simulator.compare import Comparison, Origin, settings_as_flags
+from simulator.figures import Interval
 from simulator.files.columns.units import why_nothing_fits
 from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
-from simulator.verdict import certainty, checks, helm, next_step, proof_wording, wording
+from simulator.verdict import (
+    certainty,
+    checks,
+    helm,
+    next_step,
+    proof_wording,
+    tradeoff_wording,
+    wording,
+)
 from simulator.verdict.choice import Action
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Again, Step
 from simulator.verdict.proof import Proof
+from simulator.verdict.tradeoff import LEAST_SAVING, Tradeoff, goes_by_cost
 from simulator.verdict.verdict import (
     FEW_LEFT_OUT,
     IF_LONGER_AGREES,
@@ -21,7 +32,7 @@ from simulator.verdict.verdict import (
     steps_for,
 )
 from simulator.verdict.yardstick import Yardstick
-from simulator.workload import NO_PACKING, unpacked
+from simulator.workload import NO_PACKING, growth_in, unpacked
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.recording import SNUGFIT, RecordedFrom
 from snugfit_common.wording import counted, excerpt
@@ -39,12 +50,12 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
     again = Again(workload, arguments)
     yardstick = Yardstick.of(workload, comparison.simulated_summaries[0])
     found = list(_doubts_of_inputs(comparison, yardstick, again))  # The gravest come first.
-    if proof := Proof.of(comparison, yardstick):
+    proof = Proof.of(comparison, yardstick)
+    if proof and not workload.autoscale:
         return proof_wording.verdict_of(proof, again, found)
 
     covered = checks.time_covered(workload, comparison.simulated[0].arrivals)
-    # Made-up jobs have no busy and quiet days.
-    is_short = covered < checks.A_WEEK and not origin.is_made_up
+    is_short = _is_short(covered, origin)
     evidence = Evidence.of(comparison, yardstick, is_short)
     if evidence is None:
         return Verdict(
@@ -55,19 +66,74 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
             steps=again.simulate("Compare all the policies"),
         )
 
-    action, longer = evidence.choice.action, _more_data(evidence, again, covered, origin)
-    if is_short:
-        condition = "" if action == Action.TOO_LITTLE_DATA else IF_LONGER_AGREES
-        found.append(Caveat(certainty.too_short(covered), condition, longer))
-    found += _doubts_of_choice(evidence, origin, is_short, longer)
-    conditions, steps = conditions_of(found), _steps_for(evidence, again, longer)
-    if action == Action.NAME_RUNS and not workload.doubtful_units:
-        conditions = []  # No longer recording would help.
-    elif origin.is_made_up:
-        yours = again.from_prometheus("Record your own cluster", certainty.USUAL_DAYS, "week")
-        steps = longer if action == Action.TOO_LITTLE_DATA else [yours]
+    if not workload.autoscale:
+        return _by_waits(evidence, origin, again, found, covered)
+    tradeoff = Tradeoff.of(evidence, is_short)
+    if tradeoff and goes_by_cost(evidence, tradeoff):
+        return _by_cost(tradeoff, evidence, origin, again, found, covered)
+    if proof:
+        verdict = proof_wording.verdict_of(proof, again, [*found, Caveat(tradeoff_wording.MODEL)])
     else:
-        steps = steps_for(action, steps, found)
+        verdict = _by_waits(evidence, origin, again, found, covered)
+    reason = f"{tradeoff_wording.why_waits_decide(evidence)} {verdict.reason}"
+    return replace(verdict, reason=reason, tradeoff=tradeoff)
+
+
+def _by_cost(
+    tradeoff: Tradeoff,
+    evidence: Evidence,
+    origin: Origin,
+    again: Again,
+    found: list[Caveat],
+    covered: float,
+) -> Verdict:
+    action, changes, interval = tradeoff.action, tradeoff.changes, tradeoff.interval
+    longer = _more_data(interval, LEAST_SAVING * interval.before, again, covered, origin)
+    found = [
+        *found,
+        *_doubt_of_length(action, covered, origin, longer),
+        *tradeoff_wording.doubts(tradeoff, evidence, again, longer),
+        *_doubts_of_scope(tradeoff.comparison, origin),
+    ]
+    conditions, steps = conditions_of(found), tradeoff_wording.steps(tradeoff, again, longer)
+    advice = on_conditions(tradeoff_wording.advice(tradeoff), conditions)
+    is_change = tradeoff.after is not tradeoff.before
+    return Verdict(
+        action,
+        f"{advice}{tradeoff_wording.outcome(tradeoff)}.",
+        tradeoff_wording.reason(tradeoff, evidence),
+        tradeoff_wording.gain(tradeoff),
+        tradeoff_wording.cost(tradeoff),
+        tradeoff_wording.remedy(tradeoff, evidence),
+        [doubt.sentence for doubt in found],
+        _next(action, steps, found, origin, again),
+        conditions,
+        changes,
+        [interval, changes.interval(evidence.yardstick.measure.deciding[0])],
+        changes.teams() if is_change else (),
+        evidence,
+        tradeoff,
+        goes_by_cost=True,
+    )
+
+
+def _by_waits(
+    evidence: Evidence, origin: Origin, again: Again, found: list[Caveat], covered: float
+) -> Verdict:
+    action, interval = evidence.choice.action, evidence.interval
+    worthwhile = evidence.yardstick.worthwhile(interval.before)
+    longer = _more_data(interval, worthwhile, again, covered, origin)
+    found = [
+        *found,
+        *_doubt_of_length(action, covered, origin, longer),
+        *_doubts_of_choice(evidence, origin, _is_short(covered, origin), longer),
+        *_doubts_of_scope(evidence.comparison, origin),
+    ]
+    conditions, steps = conditions_of(found), _steps_for(evidence, again, longer)
+    if action == Action.NAME_RUNS and not again.workload.doubtful_units:
+        conditions = []  # No longer recording would help.
+    else:
+        steps = _next(action, steps, found, origin, again)
     return Verdict(
         action,
         f"{on_conditions(wording.advice(evidence), conditions)}.",
@@ -83,6 +149,21 @@ def judge(comparison: Comparison, origin: Origin) -> Verdict:
         evidence.changes.teams(),
         evidence,
     )
+
+
+def _is_short(covered: float, origin: Origin) -> bool:
+    return covered < checks.A_WEEK and not origin.is_made_up  # Made-up jobs have no quiet days.
+
+
+def _next(
+    action: Action, steps: list[Step], found: list[Caveat], origin: Origin, again: Again
+) -> list[Step]:
+    """Return the next steps, given those for a verdict in which nothing else is in doubt."""
+    if not origin.is_made_up:
+        return steps_for(action, steps, found)
+    if action == Action.TOO_LITTLE_DATA:
+        return steps
+    return [again.from_prometheus("Record your own cluster", certainty.USUAL_DAYS, "week")]
 
 
 def _gain(evidence: Evidence, origin: Origin) -> str:
@@ -104,6 +185,14 @@ def _doubts_of_inputs(
     mend = again.simulate("Mend that, and simulate again")
     for doubt in comparison.workload.doubtful_units:
         yield Caveat(f"A unit looks wrong: {doubt}.", "if the units are right", mend)
+    if (growth := growth_in(comparison.workload)) and not comparison.workload.autoscale:
+        yield Caveat(
+            f"The recorded pool grew and shrank, between {growth.fewest_nodes:,} and "
+            f"{growth.most_nodes:,} nodes, but was simulated as a fixed one. With `--autoscale`, "
+            "the verdict weighs node-hours against run time.",
+            "if the pool does not autoscale",
+            again.simulate("Simulate it as it grew", *growth.flags()),
+        )
     if checks.has_reused_run_names(comparison, yardstick):
         yield Caveat(
             "Most jobs are in runs that last through most of the recording. Give each build a "
@@ -131,9 +220,19 @@ def _doubts_of_inputs(
     if mismatch := checks.mismatch(comparison, yardstick):
         cause = [next_step.FIND_THE_CAUSE] if mismatch.is_longer else []
         yield Caveat(mismatch.sentence, "if the simulation is true to your cluster", cause)
+    if sentence := checks.mismatch_in_cost(comparison):
+        yield Caveat(sentence, "if the simulation is true to your cluster")
     recording = comparison.workload.recording
     if recording and recording.unseen and recording.source == RecordedFrom.PROMETHEUS:
         yield Caveat(f"Prometheus did not show these: {excerpt(', '.join(recording.unseen))}.")
+
+
+def _doubt_of_length(
+    action: Action, covered: float, origin: Origin, longer: list[Step]
+) -> Iterator[Caveat]:
+    if _is_short(covered, origin):
+        condition = "" if action == Action.TOO_LITTLE_DATA else IF_LONGER_AGREES
+        yield Caveat(certainty.too_short(covered), condition, longer)
 
 
 def _doubts_of_choice(
@@ -169,18 +268,24 @@ def _doubts_of_choice(
             "If jobs kept coming at this pace, any scheduler would need at least "
             f"{counted(pace.fewest_nodes, 'node')}, as `snugfit bound` says."
         )
+
+
+def _doubts_of_scope(comparison: Comparison, origin: Origin) -> Iterator[Caveat]:
+    if comparison.workload.autoscale:
+        yield Caveat(tradeoff_wording.MODEL)
     if missing := [name for name in (DEFAULT_POLICY, *STOCK) if name not in comparison.schedules]:
         yield Caveat(f"It was not compared with {' or '.join(missing)}.")
     if origin.is_made_up:
         yield Caveat("These jobs are made up, and yours will differ.")
 
 
-def _more_data(evidence: Evidence, again: Again, covered: float, origin: Origin) -> list[Step]:
-    interval, yardstick = evidence.interval, evidence.yardstick
+def _more_data(
+    interval: Interval, worthwhile: float, again: Again, covered: float, origin: Origin
+) -> list[Step]:
     if origin.is_made_up:
-        jobs = ceil(certainty.times_as_much(interval, yardstick) * len(again.workload.jobs))
+        jobs = ceil(certainty.times_as_much(interval, worthwhile) * len(again.workload.jobs))
         return again.simulate("Make up more jobs", "--count", str(jobs))
-    days = certainty.days_wanted(interval, yardstick, covered)
+    days = certainty.days_wanted(interval, worthwhile, covered)
     return again.record(days, "longer", note=certainty.how_many_more(days, covered))
 
 

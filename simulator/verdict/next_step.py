@@ -38,10 +38,11 @@ class Again:
     workload: Workload
     arguments: Sequence[str]  # `simulate` was given these.
 
-    def simulate(self, purpose: str, *flag_and_value: str) -> list[Step]:
+    def simulate(self, purpose: str, *flags_and_values: str) -> list[Step]:
         words = list(self.arguments)
-        at = words.index(flag_and_value[0]) if set(flag_and_value[:1]) & set(words) else len(words)
-        words[at : at + 2] = flag_and_value
+        for flag, value in zip(flags_and_values[::2], flags_and_values[1::2], strict=True):
+            at = words.index(flag) if flag in words else len(words)
+            words[at : at + 2] = flag, value
         return [Step(purpose, shlex.join(["snugfit", "simulate", *words]))]
 
     def record(self, days: int, out: str, when: str = "", note: str = "") -> list[Step]:

@@ -17,6 +17,7 @@ from simulator.files.listing import MAX_NODES
 from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.statistics import summarise
 from simulator.table import STOCK
+from simulator.verdict.purchases import share_waited_at_limit
 from simulator.verdict.yardstick import Yardstick
 from simulator.workload import Workload
 
@@ -31,6 +32,7 @@ class SimulatedPool(NamedTuple):
     nodes: int
     summary: Summary
     like: Sequence[str] = ()  # If any are named, only these of today's nodes were multiplied.
+    is_ample: bool = False  # The pool autoscales, and no job waited at this limit.
 
 
 @dataclass(frozen=True)
@@ -60,19 +62,21 @@ class _Pools:
         with progress_bar(len(workload.jobs), f"{name} on {nodes:,} nodes") as bar:
             schedule = simulate(workload, policy, comparison.options, comparison.slot, bar.update)
         outcome = self.yardstick.outcome(workload, schedule, summarise(workload, schedule))
-        return SimulatedPool(nodes, outcome, self.like)
+        is_ample = bool(workload.autoscale) and not share_waited_at_limit(workload, schedule)
+        return SimulatedPool(nodes, outcome, self.like, is_ample)
 
     def fewest(
         self, name: str, too_few: int, rising: Iterable[int], suffices: Test
     ) -> SimulatedPool:
         """Return the smallest pool that suffices, or the last of `rising` if none does."""
         tried: dict[int, SimulatedPool] = {}
-        for nodes in search_node_counts(
-            too_few, rising, lambda count: suffices(tried[count].summary), PRECISION
-        ):
+
+        def is_enough(nodes: int) -> bool:
+            return tried[nodes].is_ample or suffices(tried[nodes].summary)
+
+        for nodes in search_node_counts(too_few, rising, is_enough, PRECISION):
             tried[nodes] = self.simulate(name, nodes)
-        enough = (nodes for nodes, pool in tried.items() if suffices(pool.summary))
-        return tried[min(enough, default=max(tried))]
+        return tried[min(filter(is_enough, tried), default=max(tried))]
 
 
 def enough_nodes(comparison: Comparison, yardstick: Yardstick, pace: Pace) -> SimulatedPool:

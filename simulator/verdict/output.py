@@ -6,9 +6,13 @@ from math import isinf
 from textwrap import fill
 from typing import Any
 
+from policies.core.amounts import SECOND
 from simulator.compare import Comparison
 from simulator.runs import has_runs
-from simulator.table import format_table, keep_times_whole
+from simulator.table import format_node_hours, format_table, keep_times_whole
+from simulator.verdict.curves import Point
+from simulator.verdict.tradeoff import Tradeoff
+from simulator.verdict.tradeoff_wording import RULE
 from simulator.verdict.verdict import Verdict
 from snugfit_common.duration import format_hours, format_time
 from snugfit_common.wording import aligned, excerpt
@@ -23,7 +27,8 @@ def format_all(comparison: Comparison, verdict: Verdict) -> str:
     summaries = list(comparison.summaries.values())
     grows = comparison.workload.autoscale is not None
     tables = "" if comparison.nothing_fits else format_table(summaries, verdict.baseline, grows)
-    return "\n\n".join(filter(None, [tables, format_teams(verdict), format_verdict(verdict)]))
+    parts = tables, format_teams(verdict), format_curves(verdict), format_verdict(verdict)
+    return "\n\n".join(filter(None, parts))
 
 
 def team_table(verdict: Verdict) -> list[list[str]]:
@@ -54,6 +59,28 @@ def team_note(verdict: Verdict) -> str:
 def format_teams(verdict: Verdict) -> str:
     rows = team_table(verdict)
     return f"{aligned(rows, figures_right=True)}\n\n{team_note(verdict)}" if rows else ""
+
+
+def curve_table(verdict: Verdict) -> list[list[str]]:
+    """Return the headings and a row for each point of the curves, if there are any."""
+    if not (tradeoff := verdict.tradeoff):
+        return []
+    rows = [["policy", "setting", "node-hours", "change", "run time", "change", ""]]
+    for point in tradeoff.curves.points:
+        setting, is_today = point.setting, point is tradeoff.today
+        less, more = tradeoff.saving(point.node_hours), tradeoff.slowing(point.run_time)
+        hours = format_node_hours(point.node_hours), "" if is_today else f"{-less:+z,.1%}"
+        time = format_time(point.run_time), "" if is_today else f"{more:+z,.1%}"
+        mark = "baseline" if is_today else "best" if point is verdict.chosen else ""
+        rows.append([setting.policy, str(setting), *hours, *time, mark])
+    return rows
+
+
+def format_curves(verdict: Verdict) -> str:
+    if not (rows := curve_table(verdict)):
+        return ""
+    table = aligned(rows, figures_right=True)
+    return f"{table}\n\n{fill(RULE, WIDTH)}" if verdict.goes_by_cost else table
 
 
 def format_verdict(verdict: Verdict) -> str:
@@ -88,12 +115,15 @@ def verdict_as_json(verdict: Verdict) -> dict[str, Any]:
     intervals = [asdict(interval) for interval in verdict.intervals]
     for interval in intervals:
         interval["low"] = None if isinf(interval["low"]) else interval["low"]
-    return {
+    policy = verdict.changes and verdict.changes.after.policy
+    if verdict.tradeoff and verdict.goes_by_cost:
+        policy = verdict.tradeoff.after.setting.policy
+    document: dict[str, Any] = {
         "verdict": {
             "action": verdict.action.value,
             "conditions": list(verdict.conditions),
             "baseline": verdict.baseline,
-            "policy": verdict.changes and verdict.changes.after.policy,
+            "policy": policy,
             "intervals": intervals,
             "headline": verdict.headline,
             "why": verdict.reason,
@@ -104,4 +134,21 @@ def verdict_as_json(verdict: Verdict) -> dict[str, Any]:
             "next": [step._asdict() for step in verdict.steps],
         },
         "namespaces": [team._asdict() for team in verdict.teams],
+    }
+    if verdict.tradeoff:
+        document["autoscaling"] = _tradeoff_as_json(verdict.tradeoff, verdict.chosen)
+    return document
+
+
+def _tradeoff_as_json(tradeoff: Tradeoff, chosen: Point | None) -> dict[str, Any]:
+    def as_json(point: Point) -> dict[str, Any]:
+        name = "scale_up_after" if point.setting.is_ours else "delay"
+        return {name: point.setting.wait / SECOND, **asdict(point.summary)}
+
+    return {
+        "baseline": as_json(tradeoff.today),
+        "best": chosen and as_json(chosen),
+        "scale_up_after": list(map(as_json, tradeoff.curves.ours)),
+        "delay": list(map(as_json, tradeoff.curves.delays)),
+        "node_hours_by_delay": tradeoff.delay_hours,
     }

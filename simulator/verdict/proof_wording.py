@@ -178,7 +178,8 @@ def _shared(proof: Proof) -> str:
 
 
 def _record_more(proof: Proof, again: Again) -> list[Step]:
-    days = certainty.days_wanted(proof.interval, proof.yardstick, proof.covered)
+    worthwhile = proof.yardstick.worthwhile(proof.interval.before)
+    days = certainty.days_wanted(proof.interval, worthwhile, proof.covered)
     note = certainty.how_many_more(days, proof.covered)
     return again.record(days, "longer", "Once snugfit has run long enough", note)
 

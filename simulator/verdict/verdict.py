@@ -7,11 +7,14 @@ from typing import NamedTuple
 from simulator.figures import Interval
 from simulator.verdict.changes import Changes, Team
 from simulator.verdict.choice import Action
+from simulator.verdict.curves import Point
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Step
+from simulator.verdict.tradeoff import Tradeoff
 
 IF_LONGER_AGREES = "if a longer recording agrees"
 FEW_LEFT_OUT = 0.05  # If more than this share of the jobs are left out, the headline says so.
+_SETTINGS = Action.INSTALL, Action.DELAY  # These answers each name a time to set.
 
 
 class Caveat(NamedTuple):
@@ -35,11 +38,21 @@ class Verdict:
     intervals: Sequence[Interval] = ()  # The first is the one that decides.
     teams: Sequence[Team] = ()
     evidence: Evidence | None = None  # A recording that was made under snugfit needs none.
+    # An autoscaled pool that grew has one, also if waits decide.
+    tradeoff: Tradeoff | None = None
+    goes_by_cost: bool = False
 
     @property
     def baseline(self) -> str | None:
         """Return the stock policy with which every sentence and table compares."""
         return self.changes.before.policy if self.changes else None
+
+    @property
+    def chosen(self) -> Point | None:
+        """Return the point of an autoscaled pool's curves that the headline names."""
+        if self.tradeoff and self.goes_by_cost and self.tradeoff.leaning in _SETTINGS:
+            return self.tradeoff.after
+        return None
 
 
 def conditions_of(caveats: Sequence[Caveat]) -> list[str]:
@@ -57,6 +70,6 @@ def steps_for(action: Action, steps: Sequence[Step], caveats: Sequence[Caveat]) 
     first = next((caveat.steps for caveat in caveats if caveat.steps), None)
     if first is None:
         return list(steps)
-    if action not in (Action.INSTALL, Action.SWITCH, Action.GO_BACK):
+    if action not in (Action.INSTALL, Action.DELAY, Action.SWITCH, Action.GO_BACK):
         return list(first)
     return [*first, *(step.only("If the verdict stands") for step in steps)]

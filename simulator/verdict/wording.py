@@ -3,17 +3,22 @@
 from collections.abc import Iterator
 
 from simulator.figures import Summary
-from simulator.table import BASELINE, KUBE_DEFAULT
+from simulator.table import BASELINE, KUBE_DEFAULT, format_node_hours
 from simulator.verdict.changes import Changes
 from simulator.verdict.choice import Action
+from simulator.verdict.curves import scale_up_after_on
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.yardstick import BY_RUNS, NOTICEABLE, TOLERATED, Gain
 from simulator.workload import has_equal_nodes, has_snugfit
-from snugfit_common.duration import format_time
+from snugfit_common.duration import format_exactly, format_time
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted, some
 
 MOSTLY_IDLE = 0.5
+COST_OF_SWITCH = (
+    "A change to kube-scheduler's configuration, and no extender. Nodes run fuller, so one that "
+    "fails takes more pods with it."
+)
 _WAITS = {
     "mean_wait": "the mean wait",
     "size_weighted_wait": "the size-weighted wait",
@@ -39,19 +44,25 @@ _STOCK_TITLES = {
 
 
 def advice(evidence: Evidence) -> str:
+    autoscale = evidence.comparison.workload.autoscale
     match evidence.choice.action:
         case Action.INSTALL:
             policy, is_there = evidence.challenger.policy, has_snugfit(evidence.comparison.workload)
             what = "Move the whole pool to snugfit" if is_there else "Install snugfit"
-            return what if policy == DEFAULT_POLICY else f"{what} with the policy {policy}"
+            what = what if policy == DEFAULT_POLICY else f"{what} with the policy {policy}"
+            if not autoscale:
+                return what
+            wait = scale_up_after_on(autoscale, evidence.comparison.options)
+            return f"{what} and set scaleUpAfter to {format_exactly(wait)}"
         case Action.TOO_LITTLE_DATA:
             return "Too little data to tell"
         case Action.SWITCH:
             return "Switch kube-scheduler to MostAllocated"
         case Action.ADD_NODES:
-            nodes, _, like = evidence.stock_pool
+            nodes, _, like, _ = evidence.stock_pool
             kind = f" like {some(like[:1])}" if like else ""
-            return f"Add {counted(nodes - evidence.nodes, 'node')}{kind}"
+            more = f"{counted(nodes - evidence.nodes, 'node')}{kind}"
+            return f"Raise the pool's limit by {more}" if autoscale else f"Add {more}"
         case Action.NAME_RUNS:
             return "The simulation cannot tell: these jobs arrive in bursts, and name no runs"
         case _ if evidence.choice.contest.gain == Gain.NONE:
@@ -73,7 +84,7 @@ def reason(evidence: Evidence) -> str:
     if choice.action == Action.ADD_NODES:
         today = "" if evidence.bursts.hide_the_runs else f" On today's nodes, {gain}"
         return f"{_shortage(evidence)} {_relief(evidence)}{today}"
-    sentences = [_capital(gain) if choice.contest.gain == Gain.NONE else gain]
+    sentences = [capital(gain) if choice.contest.gain == Gain.NONE else gain]
     if old.unstable and not new.unstable:
         sentences.append(f"Under {old.policy} the queue keeps growing.")
     if choice.action == Action.SWITCH and choice.extenders_contest:
@@ -100,7 +111,7 @@ def _gain(evidence: Evidence) -> str:
         others = [change(name, new, old) for name in (*figures[1:], *yardstick.measure.guarded)]
         if yardstick.measure is BY_RUNS and "multi_job_delay" not in yardstick.spoilers(new, old):
             others.pop()  # It would mostly repeat the mean delay.
-        changes = f"{delay_and_time(new, old)}. {_capital(', and '.join(others))}"
+        changes = f"{delay_and_time(new, old)}. {capital(', and '.join(others))}"
     else:
         changes = " and ".join(change(name, new, old) for name in figures)
     has_gain = f"has a {contest.gain.name.lower()} gain"
@@ -156,9 +167,9 @@ def _in_the_mix(evidence: Evidence) -> str:
 
 
 def _relief(evidence: Evidence) -> str:
-    nodes, new, like = evidence.stock_pool
+    nodes, new, like, _ = evidence.stock_pool
     old = evidence.incumbent
-    pool = f"On {nodes:,} nodes"
+    pool = f"On {'up to ' if evidence.comparison.workload.autoscale else ''}{nodes:,} nodes"
     if like:
         added = nodes - evidence.nodes
         pool = f"Jobs wait for one kind of node, and with {added:,} more of that kind"
@@ -172,12 +183,9 @@ def _relief(evidence: Evidence) -> str:
 def cost(evidence: Evidence) -> str:
     match evidence.choice.action:
         case Action.INSTALL:
-            return f"A second scheduler to run. {_who_pays(evidence)}"
+            return f"A second scheduler to run. {_who_pays(evidence)}{_node_hours(evidence)}"
         case Action.SWITCH:
-            return (
-                "A change to kube-scheduler's configuration, and no extender. Nodes run fuller, so "
-                f"one that fails takes more pods with it. {_who_pays(evidence)}"
-            )
+            return f"{COST_OF_SWITCH} {_who_pays(evidence)}{_node_hours(evidence)}"
         case Action.ADD_NODES:
             return _cost_of_nodes(evidence)
         case Action.NOTHING:
@@ -186,16 +194,26 @@ def cost(evidence: Evidence) -> str:
             return ""
 
 
+def _node_hours(evidence: Evidence, new: Summary | None = None) -> str:
+    """Say what a change does to the bill, which only on a fixed pool goes without saying."""
+    if not evidence.comparison.workload.autoscale:
+        return ""
+    before, after = evidence.incumbent.node_hours, (new or evidence.challenger).node_hours
+    return f" The node-hours go from {format_node_hours(before)} to {format_node_hours(after)}."
+
+
 def _cost_of_nodes(evidence: Evidence) -> str:
-    nodes, summary, like = evidence.stock_pool
+    nodes, summary, like, _ = evidence.stock_pool
     more = f"{nodes / evidence.nodes - 1:,.0%} more nodes{'' if like else _in_the_mix(evidence)}"
+    if evidence.comparison.workload.autoscale:
+        more = f"Up to {more}"
     if summary.policy == BASELINE:
         cost = f"{more}, and a switch of kube-scheduler to MostAllocated, which needs no extender."
     else:
         cost = f"{more}, and nothing to install."
     if any(job.allowed_nodes for job in evidence.comparison.workload.jobs):
         cost += " Jobs that are limited to some nodes must be let onto the new ones like them."
-    return cost
+    return cost + _node_hours(evidence, summary)
 
 
 def _who_pays(evidence: Evidence) -> str:
@@ -220,7 +238,7 @@ def _who_pays(evidence: Evidence) -> str:
         sentences += _runs_that_pay(changes)
     for figure in ["max_run_delay"] if is_by_runs else _WAITS:
         if getattr(new, figure) > (1 + TOLERATED) * getattr(old, figure):
-            sentences.append(f"{_capital(change(figure, new, old))}.")
+            sentences.append(f"{capital(change(figure, new, old))}.")
     return " ".join(sentences)
 
 
@@ -254,6 +272,8 @@ def remedy(evidence: Evidence) -> str:
 
 
 def fewer_nodes(evidence: Evidence) -> str:
+    if evidence.comparison.workload.autoscale:
+        return ""  # Its nodes are paid for by the hour, so a lower limit need save nothing.
     if evidence.choice.action == Action.TOO_LITTLE_DATA:
         return ""
     if evidence.bursts.hide_the_runs:
@@ -286,5 +306,5 @@ def title(stock: Summary) -> str:
     return _STOCK_TITLES[stock.policy]
 
 
-def _capital(text: str) -> str:
+def capital(text: str) -> str:
     return text[0].upper() + text[1:]

@@ -70,7 +70,8 @@ def test_the_packing_is_that_of_one_instant():
         ["node-0"] * 5,
         [job.arrival for job in workload.jobs],
     )
-    (stack,), used, waiting = packing_at(workload, schedule, seconds(5), resource=0)
+    (stack,), used, waiting, nodes = packing_at(workload, schedule, seconds(5), resource=0)
+    assert nodes == 1
     assert [block[:3] for block in stack.blocks] == [(0, 60, "large"), (60, 30, "medium")]
     assert (used, waiting) == (0.9, 1)
 

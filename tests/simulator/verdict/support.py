@@ -8,6 +8,7 @@ from policies.core.options import Options
 from simulator.compare import Origin, compare
 from simulator.engine import simulate
 from simulator.verdict.judge import judge
+from simulator.workload import Autoscale
 from snugfit_common.recording import RecordedFrom, Recording
 from tests.simulator.reading import on_nodes_of_ten, seconds
 
@@ -58,3 +59,20 @@ def as_run_under(workload, policy, scheduler="snugfit", latency=0):
     starts = [start + seconds(latency) for start in simulate(workload, policy).starts]
     jobs = [job._replace(scheduler=scheduler) for job in workload.jobs]
     return replace(workload, jobs=jobs, recorded=starts)
+
+
+def autoscaled(workload, most=20, fixed=0, boot=90, idle=600, delay=0):
+    nodes = {f"node-{number}": (10,) for number in range(most)}
+    autoscale = Autoscale(fixed, *map(seconds, (boot, idle, delay)))
+    return replace(workload, nodes=nodes, autoscale=autoscale)
+
+
+def builds_with_slack(count=16, days=8):
+    """Make builds of one long job and eight short ones, which could all share its node in turn."""
+    steps = [(4000, 2), *[(100, 8)] * 8]
+    workload = on_nodes_of_ten([(time, *step) for time in evenly(count, days) for step in steps])
+    jobs = [
+        job._replace(run=f"build-{at // len(steps)}", template=str(job.duration), namespace="ci")
+        for at, job in enumerate(workload.jobs)
+    ]
+    return replace(workload, jobs=jobs)

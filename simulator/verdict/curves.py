@@ -1,0 +1,153 @@
+"""Simulate an autoscaled pool under several values of `--scale-up-after`, and under several delays.
+
+Each simulation is a point on one of two curves of node-hours against run time.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+from policies.core.options import Options
+from simulator.autoscaler import LOOK
+from simulator.compare import JOBS_WORTH_A_PROCESS, Comparison
+from simulator.cores import Progress, progress_bar, run_on_cores, usable_cores
+from simulator.engine import Schedule, simulate
+from simulator.figures import Summary
+from simulator.statistics import summarise
+from simulator.table import STOCK
+from simulator.workload import Autoscale
+from snugfit_common.duration import format_exactly
+from snugfit_common.flags import DEFAULT_POLICY
+
+# These are multiples of the boot time. Ours are few, since each takes far longer to simulate.
+OUR_STEPS = (0, 1 / 3, 1, 2, 4)
+DELAY_STEPS = (0, 1 / 3, 1, 2, 4, 8)
+LONGER_DELAY_STEPS = (16, 32, 64)
+LEAST_BOOT = 3 * LOOK  # An autoscaler could not tell the steps of a shorter one apart.
+
+
+class Setting(NamedTuple):
+    """This is `--scale-up-after` for one of our policies, or the autoscaler's delay for stock."""
+
+    policy: str
+    wait: int
+
+    @property
+    def is_ours(self) -> bool:
+        return self.policy not in STOCK
+
+    def __str__(self) -> str:
+        return f"{'scaleUpAfter' if self.is_ours else 'delay'} {format_exactly(self.wait)}"
+
+
+class Point(NamedTuple):
+    setting: Setting
+    schedule: Schedule
+    summary: Summary
+
+    @property
+    def node_hours(self) -> float:
+        return self.summary.node_hours
+
+    @property
+    def run_time(self) -> float:
+        return self.summary.run_time
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each curve has its shortest wait first."""
+
+    today: Point  # This is the cheaper stock policy, with the delay that the user gave.
+    ours: Sequence[Point]  # It is empty if only stock policies were compared.
+    delays: Sequence[Point]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "Curves":
+        """Draw the curves for a comparison that has a stock policy."""
+        by_cost = sorted(comparison.simulated_summaries, key=lambda each: each.node_hours)
+        stock = min(
+            (name for name in STOCK if name in comparison.schedules),
+            key=lambda name: comparison.summaries[name].node_hours,
+        )
+        ours = [each.policy for each in by_cost if each.policy not in STOCK]
+        ours = [DEFAULT_POLICY] if DEFAULT_POLICY in ours else ours[:1]
+        today, *given = (_given(comparison, name) for name in (stock, *ours))
+        settings = [each for name in ours for each in _steps(comparison, name, OUR_STEPS)]
+        settings += _steps(comparison, stock, DELAY_STEPS)
+        curves = cls(today, given, [today]).with_points(comparison, settings)
+        slowest = max((point.run_time for point in curves.ours), default=0)
+        if max(point.run_time for point in curves.delays) < slowest:
+            curves = curves.with_points(comparison, _steps(comparison, stock, LONGER_DELAY_STEPS))
+        return curves
+
+    @property
+    def points(self) -> list[Point]:
+        return [*self.ours, *self.delays]
+
+    def with_points(self, comparison: Comparison, settings: Iterable[Setting]) -> "Curves":
+        """Simulate the settings that are not on the curves yet, side by side."""
+        known = {point.setting for point in self.points}
+        tasks = [partial(_simulate, comparison, each) for each in settings if each not in known]
+        jobs = len(comparison.workload.jobs)
+        cores = usable_cores() if jobs >= JOBS_WORTH_A_PROCESS else 1
+        with progress_bar(len(tasks) * jobs, "cost against run time") as bar:
+            points = [*self.points, *run_on_cores(tasks, bar.update, cores)]
+        points.sort(key=lambda point: point.setting.wait)
+        return replace(
+            self,
+            ours=[point for point in points if point.setting.is_ours],
+            delays=[point for point in points if not point.setting.is_ours],
+        )
+
+    def delay_at(self, run_time: float) -> tuple[float, int]:
+        """Return the fewest node-hours that a delay takes within a run time, and that delay.
+
+        Between two delays, both lie on a straight line. Nothing is guessed beyond the curve's ends:
+        if no delay is so quick, the quickest stands in.
+        """
+        run_time = max(run_time, min(point.run_time for point in self.delays))
+        found = [(p.node_hours, p.setting.wait) for p in self.delays if p.run_time <= run_time]
+        for short, long in pairwise(self.delays):
+            if short.run_time < run_time < long.run_time:
+                share = (run_time - short.run_time) / (long.run_time - short.run_time)
+                wait = short.setting.wait + share * (long.setting.wait - short.setting.wait)
+                hours = short.node_hours + share * (long.node_hours - short.node_hours)
+                found.append((hours, _in_looks(wait)))
+        return min(found)
+
+
+def scale_up_after_on(autoscale: Autoscale, options: Options) -> int:
+    """Return the value with which our policies are simulated on this pool."""
+    return autoscale.boot if options.scale_up_after is None else options.scale_up_after
+
+
+def _given(comparison: Comparison, policy: str) -> Point:
+    autoscale = comparison.workload.autoscale
+    assert autoscale
+    wait = autoscale.delay if policy in STOCK else scale_up_after_on(autoscale, comparison.options)
+    return Point(Setting(policy, wait), comparison.schedules[policy], comparison.summaries[policy])
+
+
+def _steps(comparison: Comparison, policy: str, multiples: Iterable[float]) -> list[Setting]:
+    assert comparison.workload.autoscale
+    boot = max(comparison.workload.autoscale.boot, LEAST_BOOT)
+    return [Setting(policy, boot if each == 1 else _in_looks(each * boot)) for each in multiples]
+
+
+def _in_looks(wait: float) -> int:
+    return round(wait / LOOK) * LOOK
+
+
+def _simulate(comparison: Comparison, setting: Setting, progress: Progress) -> Point:
+    workload, options = comparison.workload, comparison.options
+    assert workload.autoscale
+    if setting.is_ours:
+        options = replace(options, scale_up_after=setting.wait)
+    else:
+        workload = replace(workload, autoscale=workload.autoscale._replace(delay=setting.wait))
+    policy = comparison.policies[list(comparison.schedules).index(setting.policy)]
+    schedule = simulate(workload, policy, options, comparison.slot, progress)
+    return Point(setting, schedule, summarise(workload, schedule))
