@@ -23,18 +23,17 @@ def growing(workload: Workload, flag: AutoscaleFlag, fixed: int | None = None) -
     check_limit(flag, len(workload.nodes) if fixed is None else fixed)
     usual, open_limits = _commonest(workload)
     model = max(usual, key=workload.nodes.__getitem__)
+    needed = _needed(workload, model, open_limits)
     if fixed is None:
         fixed, first, last = len(workload.nodes), list(workload.nodes), []
     else:
-        last = _needed(workload, model, open_limits)[: flag.most - 1]
+        needed = last = needed[: flag.most - 1]
         first = sorted(set(usual).difference(last))[: min(fixed, flag.most - len(last))]
     new = list(islice(_new_names(workload, flag.most), flag.most - len(first) - len(last)))
     if new and len(usual) < len(workload.nodes):
-        also = f"; the jobs that fit no such node still have {some(last)}" if last else ""
-        notice(
-            f"the nodes differ, so new ones are like {some([model])}, the commonest kind for these "
-            f"jobs{also}"
-        )
+        notice(f"the nodes differ, so new ones are like {some([model])}, of the usual kind")
+    if new and needed:
+        notice(f"some jobs can use no new node, and have only {some(needed)}")
     originals = {name: name for name in first} | dict.fromkeys(new, model) | {n: n for n in last}
 
     @cache

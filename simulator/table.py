@@ -65,9 +65,7 @@ def tables_and_notes(
     if first:
         tables.insert(0, _columns(summaries, baseline, first))
     if autoscales:
-        notes.append(
-            "node-hours: each node from its order to its removal. used: the share of them."
-        )
+        notes.append("node-hours: from each node's order to its removal. used: the share in use.")
     if any(summary.unstable for summary in summaries):
         notes.append(f"unstable: {UNSTABLE}")
     return [list(zip(*table, strict=True)) for table in tables], notes

@@ -169,6 +169,7 @@ def test_new_nodes_are_in_the_commonest_nodes_sets_but_take_no_pinned_job(record
 
     assert placed == {"p": ("n1", 0), "q": ("n1", 600), "r": ("n2", 0), "s": ("new-0", 60)}
     assert "differ" not in said
+    assert "can use no new node, and have only 'n1'" in said
 
 
 def test_new_nodes_have_the_idle_devices_of_the_commonest(recording):
@@ -187,7 +188,7 @@ def test_a_count_takes_a_recordings_usual_node_and_can_buy_the_rare_one_that_a_j
 
     assert placed == {"plain": ("new-0", 60), "train": ("gpu", 60)}
     assert seconds_paid(document) == (660 + 120) + (360 + 120)
-    assert "still have 'gpu'" in said
+    assert "can use no new node, and have only 'gpu'" in said
 
 
 def test_a_low_max_leaves_one_of_each_rare_size_that_jobs_need(recording):
