@@ -131,6 +131,33 @@ tests:
           - exp_labels: {severity: warning, namespace: often}
             exp_annotations: *contended
 
+  - name: no node comes to an empty pool, also after a restart, and no other pool fires that
+    interval: 1m
+    input_series:
+      - {series: 'snugfit_asking_pods{job="snugfit", namespace="stuck", instance="stuck"}', values: 2x40}
+      - {series: 'snugfit_running_pods{job="snugfit", namespace="stuck", instance="stuck"}', values: 0x40}
+      - {series: 'snugfit_signals_total{job="snugfit", namespace="stuck", instance="stuck", result="sent"}', values: 2x4 0x35}
+      - {series: 'snugfit_asking_pods{job="snugfit", namespace="booting", instance="booting"}', values: 2x10 0x29}
+      - {series: 'snugfit_running_pods{job="snugfit", namespace="booting", instance="booting"}', values: 0x10 2x29}
+      - {series: 'snugfit_signals_total{job="snugfit", namespace="booting", instance="booting", result="sent"}', values: 2x40}
+      - {series: 'snugfit_asking_pods{job="snugfit", namespace="limit", instance="limit"}', values: 2x40}
+      - {series: 'snugfit_running_pods{job="snugfit", namespace="limit", instance="limit"}', values: 9x40}
+      - {series: 'snugfit_signals_total{job="snugfit", namespace="limit", instance="limit", result="sent"}', values: 2x40}
+      - {series: 'snugfit_asking_pods{job="snugfit", namespace="fixed", instance="fixed"}', values: 1x40}
+      - {series: 'snugfit_running_pods{job="snugfit", namespace="fixed", instance="fixed"}', values: 0x40}
+      - {series: 'snugfit_signals_total{job="snugfit", namespace="fixed", instance="fixed", result="sent"}', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 19m, alertname: SnugfitNoNodeComes}
+      - eval_time: 25m
+        alertname: SnugfitNoNodeComes
+        exp_alerts:
+          - exp_labels: {severity: warning, namespace: stuck}
+            exp_annotations:
+              summary: Pods have asked for a node for 20 minutes, and none of snugfit's pods runs.
+              description: >-
+                The autoscaler is down, is at its limit, or can get no node that would hold them. Its
+                events on those pods say which.
+
   - name: a queue that keeps growing, counted once for two replicas
     interval: 1m
     input_series:

@@ -12,7 +12,7 @@ from extender.commands import gatekeeper, serve
 from extender.release.command import release
 from tests.builders import run_snugfit
 from tests.e2e.build import VERSION, binaries
-from tests.e2e.chart import CHART, ROOT, helm, render, template
+from tests.e2e.chart import CHART, GATED, ROOT, helm, render, template
 
 MONITORED = {key: {"enabled": True} for key in ("serviceMonitor", "prometheusRule", "dashboard")}
 
@@ -78,11 +78,35 @@ def test_by_default_serve_keeps_its_own_defaults():
         ({"maxHold": 0}, {"max_hold": "0"}),
         ({"maxHold": 2_000_000}, {"max_hold": "2000000"}),
         ({"maxHold": False}, {"max_hold": "off"}),  # YAML's reading of a bare off.
+        ({"scaleUpAfter": "90s"}, {"scale_up_after": "90s"}),
+        ({"scaleUpAfter": "0s"}, {"scale_up_after": "0s"}),
+        ({"scaleUpAfter": 0}, {"scale_up_after": "0"}),
+        ({"scaleUpAfter": ""}, {"scale_up_after": None}),
+        ({"scaleUpAfter": None}, {"scale_up_after": None}),  # As in an older release's values.
         ({"nodePool": "!spot, zone in (a,b)"}, {"node_selector": "!spot, zone in (a,b)"}),
     ],
 )
 def test_values_become_the_flags_of_serve(values, flags):
     assert flags.items() <= flags_of(serve, pod_of(render(policy="vqs", **values))).items()
+
+
+@pytest.mark.parametrize(
+    ("after", "admission", "warnings"),
+    [
+        ("", {}, []),
+        ("", GATED, ["set scaleUpAfter"]),
+        (0, GATED, []),
+        (0, GATED | {"gates": False}, ["this release adds none"]),
+        ("90s", GATED | {"enabled": False}, ["this release adds none"]),
+    ],
+)
+def test_the_notes_warn_of_gates_or_scale_up_after_without_the_other(
+    plane, after, admission, warnings
+):
+    flags = "--dry-run=server", f"--kubeconfig={plane.kubeconfig}"
+    values = {"scaleUpAfter": after, "admission": admission}
+    notes = helm("install", "trial", CHART, *flags, values=values).stdout.split("\nNOTES:")[1]
+    assert [w for w in ("set scaleUpAfter", "this release adds none") if w in notes] == warnings
 
 
 def test_a_policys_parameters_reach_serve_as_they_were_set():
@@ -200,6 +224,10 @@ def test_values_that_look_like_yaml_or_templates_stay_text():
         ({"levels": "1"}, "/levels"),
         ({"maxHold": "soon"}, "/maxHold"),
         ({"maxHold": True}, "/maxHold"),
+        ({"scaleUpAfter": "soon"}, "/scaleUpAfter"),
+        ({"scaleUpAfter": -1}, "/scaleUpAfter"),
+        ({"scaleUpAfter": True}, "/scaleUpAfter"),
+        ({"scaleUpAfter": 0, "mode": "advise"}, "scaleUpAfter acts on gated pods"),
         ({"gatekeeper": {"after": "soon"}}, "/gatekeeper/after"),
         ({"nodePool": "$(HOME)"}, "/nodePool"),
         ({"image": {"repository": "example.com/snugfit:1"}}, "/image/repository"),

@@ -13,6 +13,10 @@ stall: false  # For bf-* and vqs*: let a badly packed node run empty.
 # A pod starts once room that it fits has stood unassigned this long, and loses its gate once it has
 # waited this long. By default 6h, and off sets no bound.
 maxHold: ""
+# If the pool autoscales: a gated pod asks for a node once it has waited this long, unless its run
+# can spare it. Try the time that a node takes to boot, such as 90s. With 0s every pod asks at once,
+# and by default none does.
+scaleUpAfter: ""
 logLevel: ""  # info (the default) logs every decision, and warning does not.
 # --node-selector: the nodes to use, such as pool=batch. With --set, write a comma as \,
 nodePool: ""
@@ -33,7 +37,7 @@ admission:
   # Whether to take the replicas of Deployments and StatefulSets. With auto, only namespaces do.
   services: auto
   # Add the scheduling gate snugfit/queue, so that freed room is filled at once even on a busy
-  # control plane. Turn it on unless the pool autoscales: a gated pod triggers no autoscaler.
+  # control plane. Turn it on. If the pool autoscales, set scaleUpAfter too, or it will not grow.
   gates: false
 
 uninstall:

@@ -64,6 +64,24 @@ groups:
           summary: A pod of size {{ $labels.size }} has waited for {{ $value | humanizeDuration }}.
           description: The status page names the pod, and `snugfit explain` says what it waits for.
 
+      # A pool at zero could hold no pod, so none counts as starving there. A pool at its limit runs
+      # pods, and a fixed one sends no signal. Cluster Autoscaler gives a node 15 minutes to come.
+      - alert: SnugfitNoNodeComes
+        expr: |
+          max by (namespace) (
+            snugfit_asking_pods{job="snugfit"} > 0
+            and on (instance) snugfit_running_pods{job="snugfit"} == 0
+            and on (namespace) max_over_time(snugfit_signals_total{job="snugfit", result="sent"}[1d]) > 0
+          )
+        for: 20m
+        labels:
+          severity: warning
+        annotations:
+          summary: Pods have asked for a node for 20 minutes, and none of snugfit's pods runs.
+          description: >-
+            The autoscaler is down, is at its limit, or can get no node that would hold them. Its
+            events on those pods say which.
+
       # Gangs that each hold a part of a quota wait for ever. One may also wait for running pods.
       - alert: SnugfitGangShortOfQuota
         expr: max by (namespace, quota) (snugfit_gangs_short_of_quota{job="snugfit"}) > 0

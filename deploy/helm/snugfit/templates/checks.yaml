@@ -14,6 +14,10 @@
 {{- fail "admission.gates holds pods, and mode=advise holds none; turn one of them off" }}
 {{- end }}
 
+{{- if and (not (has .Values.scaleUpAfter (list "" nil))) (eq .Values.mode "advise") }}
+{{- fail "scaleUpAfter acts on gated pods, and mode=advise holds none; turn one of them off" }}
+{{- end }}
+
 {{- range $admission.tolerations }}
 {{- if regexMatch "^node[.]kubernetes[.]io/(not-ready|unreachable)(=|$)" . }}
 {{- fail (printf "Kubernetes makes every pod tolerate %s; take it out of admission.tolerations" .) }}

@@ -77,6 +77,7 @@ spec:
             - --mode={{ .Values.mode }}
             {{- $maxHold := kindIs "bool" .Values.maxHold | ternary "off" .Values.maxHold }}
             {{- $flags := dict "size-by" .Values.sizeBy "levels" .Values.levels "max-hold" $maxHold "log-level" .Values.logLevel "node-selector" .Values.nodePool }}
+            {{- $_ := set $flags "scale-up-after" .Values.scaleUpAfter }}
             {{- range $flag, $value := $flags }}
             {{- if not (has $value (list "" nil)) }}
             - {{ printf "--%s=%s" $flag (include "snugfit.text" $value) | quote }}

@@ -36,7 +36,8 @@ rules:
   - apiGroups: [scheduling.k8s.io, scheduling.x-k8s.io, scheduling.volcano.sh]
     resources: [podgroups]
     verbs: [list, watch]
-  # It preempts for gangs, with rights that kube-scheduler's built-in role has too.
+  # It preempts for gangs, with rights that kube-scheduler's built-in role has too. A pod's status
+  # is also where it asks an autoscaler for a node.
   - apiGroups: [""]
     resources: [pods]
     verbs: [delete]
