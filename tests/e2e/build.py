@@ -13,6 +13,7 @@ CONTROL_PLANE = Path(__file__).parent / "controlplane"
 ARGO = Path(__file__).parent / "workflowcontroller"
 OPERATORS = Path(__file__).parent / "operators"
 EXPORTER = Path(__file__).parent / "exporter"
+AUTOSCALER = Path(__file__).parent / "autoscaler"
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snugfit")
 VERSION = "v1.37.2"
 STAMP = {"gitVersion": VERSION, "gitMajor": "1", "gitMinor": VERSION.split(".")[1]}
@@ -59,6 +60,11 @@ def exporter():
     return cached(f"exporter-{_digest(EXPORTER)}", _build_exporter)
 
 
+def karpenter():
+    """Return the folder that holds `karpenter`, and its resource types in `crds/`."""
+    return cached(f"karpenter-{_digest(AUTOSCALER)}", _build_karpenter)
+
+
 def _digest(module):
     sources = b"".join(file.read_bytes() for file in (module / "go.sum", *module.glob("main.go")))
     return hashlib.sha256(sources).hexdigest()[:16]
@@ -91,6 +97,13 @@ def _build_exporter(folder):
     go_build(EXPORTER, folder, "k8s.io/kube-state-metrics/v2")
 
 
+def _build_karpenter(folder):
+    print("Building Karpenter; this takes a minute.", file=sys.stderr)
+    go_build(AUTOSCALER, folder, ".")
+    source = _source_of("sigs.k8s.io/karpenter", AUTOSCALER)
+    _copy(source.glob("*/apis/crds/karpenter.*.yaml"), folder / "crds")
+
+
 def _source_of(dependency, module):
     where = "go", "list", "-m", "-f={{.Dir}}", dependency
     return Path(subprocess.check_output(where, cwd=module, text=True).strip())
@@ -114,4 +127,4 @@ def go_build(module, folder, *packages):
 
 
 if __name__ == "__main__":
-    print(binaries(), argo(), operators(), exporter(), sep="\n")
+    print(binaries(), argo(), operators(), exporter(), karpenter(), sep="\n")

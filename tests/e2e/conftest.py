@@ -9,12 +9,14 @@ from tests.e2e.chart import Release
 from tests.e2e.control_plane import running_plane
 from tests.e2e.images import Images
 from tests.e2e.live import GATED, live_on
+from tests.e2e.proxy import Proxy
 
 # These files take longest, so they begin first, and no worker is left alone with one at the end.
 LONGEST = [
-    "faults", "image", "at_scale", "gangs", "tutorials", "argo", "kueue", "leader_worker_sets",
-    "chart_installed", "sweep_on_dask", "scheduling", "pod_groups", "chart_gates", "holds",
-    "unusable_room", "packaging", "record", "record_prometheus", "journey",
+    "faults", "karpenter", "image", "at_scale", "gangs", "tutorials", "argo", "kueue",
+    "leader_worker_sets", "chart_installed", "sweep_on_dask", "scheduling", "pod_groups",
+    "chart_gates", "holds", "unusable_room", "packaging", "asking", "record", "record_prometheus",
+    "journey",
 ]  # fmt: skip
 
 
@@ -49,6 +51,13 @@ def gate(request):
 def live(plane, tmp_path):
     with live_on(plane, tmp_path) as live:
         yield live
+
+
+@pytest.fixture
+def proxy(plane):
+    with Proxy(plane) as proxy:
+        yield proxy
+        proxy.shutdown()
 
 
 @pytest.fixture

@@ -242,8 +242,28 @@ class Live:
 
         eventually(held, f"{name} to be held")
 
+    def asking(self):
+        """Return the names of the pods that an autoscaler takes to be in need of a node."""
+        return {name for name, pod in self.pods().items() if is_unschedulable(pod)}
+
+    def wait_for_asking(self, *names):
+        eventually(lambda: self.asking() == set(names), f"only {names} to ask", pause=0.1)
+
     def evicted(self):
         return [name for name, pod in self.pods().items() if "deletionTimestamp" in pod["metadata"]]
+
+
+def gang_of(name, minimum):
+    """Return the part of a pod that makes it a member of a gang."""
+    marks = {"snugfit/pod-group": name, "snugfit/min-count": str(minimum)}
+    return {"metadata": {"annotations": marks}}
+
+
+def is_unschedulable(pod):
+    conditions = pod["status"].get("conditions", [])
+    return any(
+        (c["type"], c.get("reason")) == ("PodScheduled", "Unschedulable") for c in conditions
+    )
 
 
 def owned_by(owner):

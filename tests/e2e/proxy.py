@@ -22,6 +22,7 @@ class Proxy(ThreadingHTTPServer):
         self.watches = []  # These are the open watches of pods.
         self.down = False  # Lists and watches get 503.
         self.patch_errors = []  # The next patches get these statuses.
+        self.before_patches = []  # Each of the next patches waits for one of these functions.
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def break_watches(self, how):
@@ -39,6 +40,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_PATCH(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
+        with suppress(IndexError):
+            self.server.before_patches.pop()()
         with suppress(IndexError):
             return self.answer(self.server.patch_errors.pop(), b'{"message": "injected"}')
         response = self.forward(body)

@@ -24,8 +24,9 @@ from tests.e2e.chart import (
 )
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
+from tests.e2e.live import gang_of
 from tests.e2e.processes import START_UP, eventually
-from tests.e2e.test_gangs import in_mid_start, ours, wait_until_running
+from tests.e2e.test_gangs import in_mid_start, wait_until_running
 
 pytestmark = pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 
@@ -111,13 +112,13 @@ def test_a_new_leader_finishes_a_gang_in_mid_start_and_splits_no_other(release, 
     for name in "abc":
         live.add_node(name, 64)
     for name in "x0", "x1":
-        live.queue(name, 1, **ours("x", 3))
+        live.queue(name, 1, **gang_of("x", 3))
     with in_mid_start(live):
         leader.kill()
 
     wait_until_running(live, ["g0", "g1", "g2"])
     assert release.leader() == "standby"
-    live.create("x2", 1, **ours("x", 3))
+    live.create("x2", 1, **gang_of("x", 3))
     eventually(lambda: {"x0", "x1", "x2"} <= live.running().keys(), "the other gang")
     assert standby.metric(live, "fail_open_total") == 0
 

@@ -19,7 +19,6 @@ from snugfit_common.quantity import parse_amount
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.kubelet import Kubelet
 from tests.e2e.processes import START_UP, eventually
-from tests.e2e.proxy import Proxy
 
 POOL = {"a": 16, "b": 16, "c": 24, "d": 32}
 TRAP = {
@@ -212,13 +211,6 @@ def api_view(live):
             node = bound[pod["metadata"]["uid"]] = pod["spec"]["nodeName"]
             free[node] -= memory(pod["spec"]["containers"][0]["resources"]["requests"])
     return {"free": free, "bound": bound, "waiting": sorted(waiting)}
-
-
-@pytest.fixture
-def proxy(plane):
-    with Proxy(plane) as proxy:
-        yield proxy
-        proxy.shutdown()
 
 
 @pytest.mark.parametrize("policy", ["vqs", DEFAULT_POLICY])

@@ -9,7 +9,7 @@ import pytest
 
 from tests.builders import SNUGFIT, make_pod
 from tests.e2e.control_plane import PODS, running_plane
-from tests.e2e.live import GATED, live_on
+from tests.e2e.live import GATED, gang_of, live_on
 from tests.e2e.processes import eventually
 
 OWN_GANGS = "--feature-gates=GenericWorkload=true"
@@ -54,11 +54,6 @@ def define_pod_groups(plane, group, version):
 def served(gang_plane, tmp_path):
     with live_on(gang_plane, tmp_path) as live:
         yield live
-
-
-def ours(name, minimum):
-    marks = {"snugfit/pod-group": name, "snugfit/min-count": str(minimum)}
-    return {"metadata": {"annotations": marks}}
 
 
 def native(live, name, minimum, **spec):
@@ -122,7 +117,7 @@ def test_each_kind_of_mark_makes_a_gang(served, mark):
 def test_our_marks_make_a_gang_and_a_cluster_with_no_pod_groups_gives_no_warning(live, gate):
     start(live, "ab")
 
-    see_it_wait_and_then_start_whole(live, ours("g", 3) | gate)
+    see_it_wait_and_then_start_whole(live, gang_of("g", 3) | gate)
 
     lines = map(json.loads, live.extender.log.read_text().splitlines())
     assert [line for line in lines if line["level"] != "info" or "podgroups" in str(line)] == []
@@ -181,7 +176,7 @@ def test_no_member_evicts_a_pod_for_a_gang_that_could_not_start(live):
         live.submit(f"low-{node}", 40, nodeName=node)
 
     for name in "g0", "g1", "g2":
-        live.queue(name, 40, priorityClassName="urgent", **ours("g", 3))
+        live.queue(name, 40, priorityClassName="urgent", **gang_of("g", 3))
     live.queue("marker", 1, nodeSelector={"no": "node"})  # It is tried after them.
 
     assert live.evicted() == []
@@ -224,7 +219,7 @@ def test_an_indexed_job_starts_whole_and_its_replacement_goes_first(live):
 def test_members_with_a_host_port_get_a_node_each(live):
     start(live, "ab")
     for name in "g0", "g1", "g2":
-        live.create(name, 1, port=2222, **ours("g", 3))
+        live.create(name, 1, port=2222, **gang_of("g", 3))
         live.wait_for_hold(name, WAITS)
 
     live.add_node("c", 64)
@@ -234,8 +229,8 @@ def test_members_with_a_host_port_get_a_node_each(live):
 def test_a_member_that_kube_scheduler_turns_down_gives_its_room_back(live):
     start(live, "ab")
     spread = {"maxSkew": 1, "topologyKey": "none", "whenUnsatisfiable": "DoNotSchedule"}
-    live.create("g0", 40, **ours("g", 2))
-    live.create("g1", 40, topologySpreadConstraints=[spread], **ours("g", 2))
+    live.create("g0", 40, **gang_of("g", 2))
+    live.create("g1", 40, topologySpreadConstraints=[spread], **gang_of("g", 2))
     live.node_of("g0")
 
     live.create("lone", 40)
@@ -248,8 +243,8 @@ def test_a_member_that_kube_scheduler_turns_down_gives_its_room_back(live):
 def test_a_missing_volume_holds_the_whole_gang_and_no_room(live):
     start(live, "ab")
     volume = {"name": "data", "persistentVolumeClaim": {"claimName": "missing"}}
-    live.submit("g1", 40, volumes=[volume], **ours("g", 2))
-    live.create("g0", 40, **ours("g", 2))
+    live.submit("g1", 40, volumes=[volume], **gang_of("g", 2))
+    live.create("g0", 40, **gang_of("g", 2))
     live.wait_for_hold("g0", WAITS)
 
     for name in "lone", "another":
@@ -262,7 +257,7 @@ def test_a_gang_that_fills_more_nodes_than_an_offer_names_starts_whole(live):
     start(live, [f"node-{number}" for number in range(160)])
 
     for name in names:
-        live.create(name, 40, **ours("g", len(names)))
+        live.create(name, 40, **gang_of("g", len(names)))
 
     wait_until_running(live, names)
     assert live.metric("assignments_total") == live.metric("assignments_total", outcome="kept")
@@ -296,7 +291,7 @@ def in_mid_start(live):
     """Stop a gang with two of three members bound, then add a better fit for the last node."""
     live.create("blocker", 40, nodeName="a")
     for name in "g0", "g1", "g2":
-        live.submit(name, 40, **ours("g", 3), **GATED)
+        live.submit(name, 40, **gang_of("g", 3), **GATED)
     with unpatchable(live, "g2"):
         live.finish("blocker")
         wait_until_running(live, ["g0", "g1"])
@@ -323,7 +318,7 @@ def test_while_the_extender_is_down_only_native_gangs_stay_whole_without_gates(s
     eventually(lambda: served.reason("x0"), "the PodGroup to be turned down")
 
     for name in "g0", "g1", "g2":
-        served.create(name, 40, **ours("g", 3))
+        served.create(name, 40, **gang_of("g", 3))
 
     wait_until_running(served, ["g0", "g1"])
 

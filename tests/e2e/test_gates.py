@@ -1,11 +1,8 @@
 """`serve` and `gatekeeper` run by hand on gated pods. test_chart_gates.py has the chart's."""
 
-import pytest
-
 from extender.kube.marks.names import GATE
 from tests.builders import SNUGFIT
 from tests.e2e.processes import START_UP, eventually
-from tests.e2e.proxy import Proxy
 
 GATED = {"schedulingGates": [{"name": GATE}]}
 
@@ -30,13 +27,6 @@ def test_kubectl_describe_says_why_a_gated_pod_waits(live):
     live.add_node("little", 5)
     eventually(lambda: len(events_of(live, "small")) == 2, "the new reason", pause=1)
     assert f'"reason":"{events_of(live, "small")[1]}"' in live.get("/explain/default/small")
-
-
-@pytest.fixture
-def proxy(plane):
-    with Proxy(plane) as proxy:
-        yield proxy
-        proxy.shutdown()
 
 
 def test_gates_are_lifted_while_the_extender_has_no_view_of_the_api(live, proxy):

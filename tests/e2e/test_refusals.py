@@ -16,11 +16,12 @@ GANG = {"metadata": {"labels": {"snugfit/pod-group": "g", "snugfit/min-count": "
 
 
 @contextmanager
-def policy(live, allows, reason="Invalid"):
+def policy(live, allows, reason="Invalid", of_status=False):
     """Refuse each update of a pod for which the expression `allows` is false."""
     rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["UPDATE"]}
+    rule["resources"] = ["pods", "pods/status"] if of_status else ["pods"]
     spec = {
-        "matchConstraints": {"resourceRules": [rule | {"resources": ["pods"]}]},
+        "matchConstraints": {"resourceRules": [rule]},
         "validations": [{"expression": allows, "message": SAYS, "reason": reason}],
     }
     live.add(ADMISSION, "ValidatingAdmissionPolicy", "strict", spec=spec)
