@@ -84,7 +84,9 @@ def resizing_of(timeline: Timeline, jobs: Sequence[Life], pool: FixedPool) -> Re
     resizing = Resizing(None, bool(rises), bool(falls), changed)
     if not (fewest < most and _seems_autoscaled(timeline, rises, falls, len(successors), fewest)):
         return resizing
-    boot = _typical(stay.boot for stay in new if stay.wanted) or _typical(s.boot for s in new)
+    # Both ways to time a boot err on the short side.
+    in_two_parts = _typical(stay.lead for stay in new) + _typical(stay.start_up for stay in new)
+    boot = max(_typical(stay.boot for stay in new), in_two_parts)
     idle = _typical(stay.idle for stay in falls)
     figures: dict[Literal["boot", "idle"], int] = {"boot": boot, "idle": idle}
     growth = Growth(
@@ -162,7 +164,7 @@ def _seems_autoscaled(
     steps, ready = int(any(stay.idle for stay in falls)), 0
     for stay in rises:
         if stay.wanted and stay.wanted > ready and not stay.is_inferred:
-            steps, ready = steps + 1, stay.created + (stay.boot or 0)
+            steps, ready = steps + 1, stay.created + (stay.start_up or 0)
     return steps > 1
 
 

@@ -1,13 +1,13 @@
 """Join each node's life to those of its pods, which show why it came and why it went."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
 from extender.recording.node_lives import NodeLife
-from extender.recording.timeline import Life, Timeline
+from extender.recording.timeline import LONGEST_REPORT, Life, Timeline
 from policies.core.amounts import SECOND
 from snugfit_common.autoscale import AutoscaleFlag
 from snugfit_common.units import MINUTE
@@ -16,6 +16,8 @@ DEFAULTS = AutoscaleFlag(most=0)
 AT_ONCE = 2 * SECOND  # A pod that is bound so soon has not waited.
 FIRST_PODS = 15 * SECOND  # The pods that waited for a node are all bound so soon after the first.
 LONGEST_BOOT = 30 * MINUTE  # A pod that had waited longer was waiting for something else.
+LONGEST_ORDER = 5 * MINUTE  # A node registers so soon after its order, unless its pods say not.
+NOTICED = 5 * SECOND  # An autoscaler most likely notices a pod that is unschedulable for so long.
 LONGEST_DRAIN = 3 * MINUTE  # A node goes so soon after its pods have been evicted.
 VAGUEST_REMOVAL = 5 * MINUTE  # Between two dumps that are further apart, it tells no idle time.
 
@@ -28,8 +30,11 @@ class Stay:
     # It was removed between these two times. They are infinite if it is still there.
     earliest: float = inf
     latest: float = inf
-    wanted: int | None = None  # A pod that it took first had been waiting since then.
-    boot: int | None = None
+    wanted: int | None = None  # The pod for which it came had been waiting since then.
+    boot: int | None = None  # The first pods that it took had asked so long before.
+    # It registered so long after its order, and could take pods so much later again.
+    lead: int | None = None
+    start_up: int | None = None
     idle: int | None = None
     had_pods: bool = False
     was_busy: bool = False  # It was drained or lost, and did not go for being empty.
@@ -54,6 +59,7 @@ def stays_of(timeline: Timeline, jobs: Sequence[Life], counts: Callable[[str], b
         for pod in pods[name]:
             shares[bisect_right(successions, pod.started or 0)].append(pod)
         stays += (_stay(life, own, timeline) for life, own in zip(lives, shares, strict=True))
+    _note_orders(stays, _asks_for_room(pods.values()))
     if by_name or (timeline.outside and not timeline.nodes):  # Otherwise nodes were not seen.
         stays += (_inferred(pods[name], timeline) for name in _gone_unseen(timeline, jobs))
     return stays
@@ -101,12 +107,47 @@ def _note_coming(stay: Stay, node: NodeLife, pods: Sequence[Life]) -> None:
     ]
     if waiting and first - created <= LONGEST_BOOT:
         stay.wanted = min(pod.arrival or first for pod in waiting)
-        # Our own pods may wait behind their gates for long before they ask.
-        asked = (pod.asked or (None if pod.has_our_mark else pod.arrival) for pod in waiting)
-        lately = [time for time in asked if time and created - time <= LONGEST_BOOT]
-        stay.boot = first - min([created, *lately]) or None
+        lately = [time for time in map(_asked, waiting) if time and created - time <= LONGEST_BOOT]
+        stay.boot, stay.start_up = first - min([created, *lately]) or None, first - created
     elif node.ready and node.is_dated and 0 < ready - created <= LONGEST_BOOT:
-        stay.boot = ready - created
+        stay.start_up = ready - created
+
+
+def _asked(pod: Life) -> int | None:
+    """Return when the pod became unschedulable. Ours may wait behind their gates before that."""
+    return pod.asked or (None if pod.has_our_mark else pod.arrival)
+
+
+def _asks_for_room(pods_by_node: Iterable[Sequence[Life]]) -> list[int]:
+    """Return in order when those pods asked that then got the room of one that ended."""
+    times = []
+    for pods in pods_by_node:
+        ends = sorted(pod.ended for pod in pods if pod.ended)
+        for pod in pods:
+            if (asked := _asked(pod)) and pod.started and pod.started - asked >= NOTICED:
+                until = min(pod.started + LONGEST_REPORT, (pod.ended or inf) - 1)
+                if bisect_left(ends, pod.started - LONGEST_REPORT) < bisect_right(ends, until):
+                    times.append(asked)
+    return sorted(times)
+
+
+def _note_orders(stays: Sequence[Stay], asks: Sequence[int]) -> None:
+    """Find the pods that got room elsewhere while the nodes that they had asked for were booting.
+
+    In a busy pool most do, and the node's own first pods have waited for only a part of its boot.
+    Which pod it was can be told only for the first node after a calm.
+    """
+    calm_since = 0
+    for stay in sorted(stays, key=lambda stay: stay.created):
+        since = stay.created - LONGEST_ORDER
+        at = bisect_left(asks, max(since, min(calm_since, stay.created - SECOND)))
+        asked = [time for time in asks[at : at + 1] if time <= stay.created]
+        stay.wanted = stay.wanted or next(iter(asked), None)
+        if stay.boot:
+            asked.append(stay.created + (stay.start_up or 0) - stay.boot)
+        if asked and calm_since <= since:
+            stay.lead = stay.created - min(asked)
+        calm_since = max(calm_since, stay.created + (stay.start_up or 0))
 
 
 def _note_going(stay: Stay, node: NodeLife, pods: Sequence[Life], began: int) -> None:

@@ -109,9 +109,9 @@ class Timeline:
         """Take changes that have just happened. Each comes with whether it is a deletion."""
         for deleted, seen in events:
             known = self.lives.get(seen.pod.uid)
-            has_asked = known and known.pod.scheduler_said
+            has_asked = known and known.pod.wants_a_node
             life = self._update(seen, now, changed=now)
-            if life.pod.scheduler_said and not (has_asked or life.started):
+            if life.pod.wants_a_node and not has_asked:
                 life.asked = now
             if life.ended is None and (deleted or _is_over(seen.pod)):
                 stated = seen.pod.ended

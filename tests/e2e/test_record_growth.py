@@ -81,7 +81,7 @@ def test_a_watch_sees_an_empty_pool_get_a_node_for_a_gated_pod_and_lose_it(live)
 
 @pytest.fixture(scope="module")
 def story():
-    return autoscaled(0, 6, boot=90, idle=120, bursts=4)
+    return autoscaled(0, 6, boot=90, idle=120)
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import dataclass, field
+from itertools import accumulate
 from math import inf
 
 import msgspec
@@ -97,15 +98,30 @@ class Story:
         return sum(spans) / 3600
 
 
-def autoscaled(fixed, most, boot, idle, bursts=8, seed=1, reuses_names=False):
-    """Simulate bursts of jobs on a pool that grows. A node registers halfway through its boot."""
-    chance, jobs = random.Random(seed), []
+def in_bursts(bursts, most):
+    """Return jobs that come in bursts, of which the second overflows the most nodes."""
+    chance, jobs = random.Random(1), []
     for burst in range(bursts):
         start = 60 + burst * 2400 + chance.randrange(600)
         for number in range(2 * most + 3 if burst == 1 else chance.randrange(3, 2 * most)):
             times = start + chance.randrange(200), chance.randrange(200, 700)
             jobs.append(JobSpec(f"job-{burst}-{number}", *(t * SECOND for t in times), (2,)))
-    jobs.sort(key=lambda job: job.arrival)
+    return sorted(jobs, key=lambda job: job.arrival)
+
+
+def in_a_stream(count):
+    """Return jobs that come steadily, so that most find room before a new node has booted."""
+    chance = random.Random(1)
+    arrivals = accumulate(chance.expovariate(1 / 30) for _ in range(count))
+    return [
+        JobSpec(f"job-{number}", int(time) * SECOND, chance.randrange(30, 900) * SECOND, (2,))
+        for number, time in enumerate(arrivals)
+    ]
+
+
+def autoscaled(fixed, most, boot, idle, jobs=None, reuses_names=False):
+    """Simulate jobs on a pool that grows. A node registers halfway through its boot."""
+    jobs = jobs or in_bursts(4, most)
     nodes = {f"n{number:02}": (4,) for number in range(most)}
     autoscale = Autoscale(fixed, boot * SECOND, idle * SECOND)
     schedule = simulate(Workload(("cpu",), nodes, jobs, autoscale=autoscale), "most-allocated")

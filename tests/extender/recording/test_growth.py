@@ -14,7 +14,7 @@ from extender.recording.folder import Folder
 from extender.recording.timeline import Timeline
 from extender.recording.workload import workload_of
 from tests.builders import run_snugfit
-from tests.extender.recording.pools import Machine, Story, Work, autoscaled
+from tests.extender.recording.pools import Machine, Story, Work, autoscaled, in_a_stream
 from tests.extender.recording.support import json_lines, listed, node, pod, rows, stamp
 from tests.extender.recording.test_live import Watched, at, seen_pods
 from tests.extender.recording.test_resume import restored, save
@@ -66,8 +66,15 @@ def test_a_watch_of_a_simulated_autoscaler_gives_its_flag_back(pool, flags, reus
     assert not any(job.allowed_nodes for job in workload.jobs)
 
 
+@pytest.mark.parametrize("boot", [90, 180])
+def test_the_whole_boot_is_found_though_the_pods_that_asked_get_room_elsewhere(boot):
+    story = autoscaled(0, 30, boot, 120, in_a_stream(1000))
+    growth = workload_of(story.watched()).recording.growth
+    assert growth.boot_seconds == pytest.approx(boot, abs=10)
+
+
 def test_the_next_command_replays_the_waits_that_the_pool_had(operator):
-    story = autoscaled(0, 6, 90, 600, bursts=4)
+    story = autoscaled(0, 6, 90, 600)
     dumps = [story.dump(now) for now in range(0, story.end, 150)]
     for dump in dumps:
         dump["items"].append(CONTROL_PLANE)
