@@ -149,7 +149,7 @@ def _seems_autoscaled(
 ) -> bool:
     if timeline.node_lives.has_autoscalers_mark:
         return bool(rises or falls)
-    if not any(stay.had_pods for stay in rises):
+    if not any(stay.had_pods or stay.wanted for stay in rises):
         return False
     # Where nodes are replaced all the time, some replacements are late or fall outside the view.
     changes = len(rises) + len(falls)

@@ -81,7 +81,7 @@ def test_a_watch_sees_an_empty_pool_get_a_node_for_a_gated_pod_and_lose_it(live)
 
 @pytest.fixture(scope="module")
 def story():
-    return autoscaled(0, 6, boot=90, idle=120)
+    return autoscaled(0, 6, boot=90, idle=120, reuses_names=True)
 
 
 @pytest.fixture(scope="module")
@@ -126,3 +126,14 @@ def test_prometheus_gives_back_the_flag_of_a_simulated_autoscaler(past, story, c
         result = replay(said.stdout)
         assert result["mean_wait"] == pytest.approx(mean(real.values()), rel=0.1)
         assert result["node_hours"] == pytest.approx(story.node_hours(), rel=0.15)
+
+
+def test_a_node_that_lives_for_less_than_one_step_of_a_query_is_timed_to_a_scrape(tmp_path):
+    past = Past(tmp_path)
+    objects = PastNode(), PastNode("b", (50, 181)), PastPod("x", 20, 80, 120, node="b")
+    past.serve(objects, Exporter(end=280, interval=2))
+    try:
+        said = past.read(until=280).notices
+    finally:
+        past.server.process.stop()
+    assert "--nodes 1 --autoscale max=2,boot=1m,idle=1m" in said

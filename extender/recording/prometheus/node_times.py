@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from extender.recording.node_lives import NodeLife
 from extender.recording.prometheus import series as metrics
+from extender.recording.prometheus.client import Series
 from extender.recording.prometheus.pages import NODE_STEP, Page
 from extender.recording.prometheus.scrapes import Scrapes
-from extender.recording.prometheus.series import Target, label, metric_of, target_of
+from extender.recording.prometheus.series import Target, label, metric_of, number, target_of
 from extender.recording.timeline import Timeline
 from policies.core.amounts import SECOND
 from snugfit_common.duration import MAX_SECONDS
@@ -91,8 +92,8 @@ def _stays_in(page: Page, counts: _Counts, creations: dict[float, str]) -> Itera
             rows.append([])
         rows[-1].append(time)
     for row in rows:
-        created = float(creations.get(row[0], 0))
-        created = created if 0 < created < MAX_SECONDS else 0
+        created = number(Series({}, (row[0], creations.get(row[0], "0"))))
+        created = created if created < MAX_SECONDS else 0
         first_seen = page.scrapes.first_of(*counts[row[0]], until=row[0])
         since = max(row[-1] - page.step, created)
         yield _Stay(created, first_seen, page.scrapes.last_of(*counts[row[-1]], since))

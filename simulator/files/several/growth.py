@@ -1,9 +1,9 @@
 """Say how the one pool of several recordings grew and shrank."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import median_low
 
-from simulator.files.several.parts import Part
+from simulator.files.several.parts import Part, SeenJob
 from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.recording import Growth
 from snugfit_common.units import HOUR
@@ -27,6 +27,13 @@ def joined_growth(parts: Sequence[Part]) -> Growth | None:
         node_hours=round(sum(map(_node_hours, pools)), 3),
         assumed=tuple(name for name in seen[0].assumed if all(name in g.assumed for g in seen)),
     )
+
+
+def untie(jobs: Iterable[SeenJob]) -> None:
+    """Free the pods that a quiet part has tied to their nodes, as `record` does if a pool grows."""
+    for job in jobs:
+        if job.was_running and not _growth(job.part) and len(job.allowed_nodes or ()) == 1:
+            job.allowed_nodes = None
 
 
 def _growth(part: Part) -> Growth | None:

@@ -14,7 +14,7 @@ from simulator.files.join import allowed_nodes_of
 from simulator.files.listing import JobList, NodeList, report_skipped
 from simulator.files.nodes import is_count, read_nodes
 from simulator.files.paths import recorded_nodes_in, recording_of, rereadable
-from simulator.files.several.growth import joined_growth
+from simulator.files.several.growth import joined_growth, untie
 from simulator.files.several.jobs import JoinedJobs
 from simulator.files.several.parts import Part, SeenJob, blind_spots, on_one_clock
 from simulator.files.several.pool import OnePool
@@ -80,6 +80,8 @@ def read_together(
     parts = on_one_clock(parts)
     joined = JoinedJobs(parts)
     recording = _described(parts, joined.jobs)
+    if recording and recording.growth:
+        untie(joined.jobs)
     if len(parts) > 1:
         _tell(parts, joined, recording)
     if not (given and are_equal):

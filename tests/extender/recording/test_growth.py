@@ -206,6 +206,12 @@ def test_one_resize_is_told_as_such_and_a_second_for_new_work_is_an_autoscalers(
     assert "boot=90s is a default" not in words
 
 
+def test_a_node_that_came_too_late_for_its_pod_shows_an_autoscaler_and_its_times():
+    work = [Work("first", 0, 0, 130, "a"), Work("asked", 100, 130, 900, "a")]
+    story = Story([Machine("a"), Machine("b", 160, 490, ready=190)], work, HOUR)
+    assert proposal(story.watched()) == "--nodes 1 --autoscale max=2,boot=90s,idle=5m"
+
+
 def test_one_resize_is_enough_if_the_nodes_are_karpenters():
     story = story_of(burst("b", 100, 30, more={"labels": {"karpenter.sh/nodepool": "ci"}}))
     assert proposal(story.watched(0, 250)) == "--nodes 1 --autoscale max=2,boot=90s,idle=10m"
@@ -303,6 +309,14 @@ def test_joined_recordings_have_the_growth_of_the_whole(tmp_path):
         "results"
     ]
     assert result["node_hours"] > 0
+
+
+def test_a_quiet_recording_ties_no_job_to_a_node_once_joined_to_one_that_grew(tmp_path):
+    story = story_of(burst("b", 5000), fixed="ac")
+    story.work.append(Work("resident", -50, -50, 500, "a"))
+    folders = [recorded(tmp_path / str(start), story, start, start + HOUR) for start in (0, HOUR)]
+    assert snugfit.load_workload(folders[0]).jobs[0].allowed_nodes == {"a"}
+    assert snugfit.load_workload(folders).jobs[0].allowed_nodes is None
 
 
 @pytest.mark.parametrize(
