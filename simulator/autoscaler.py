@@ -44,7 +44,7 @@ class Autoscaler:
         self._booting = deque[str]()
         self._empty = Agenda[Node]()  # Each may go then.
         self._busy_until: dict[str, int] = {}
-        self._wanted_empty: list[Node] = []  # These would have gone, but a job that asks fits them.
+        self._wanted_empty: dict[Node, None] = {}  # These stay only since a job that asks fits.
         self._next_look: int | None = None
         self._removed: list[BoughtNode] = []
 
@@ -57,6 +57,7 @@ class Autoscaler:
         if node.name in self._ordered:
             until = self._busy_until[node.name] = max(end, self._busy_until[node.name])
             self._empty.add(node, until + self._model.idle)
+            self._wanted_empty.pop(node, None)
 
     def change_pool(self) -> None:
         """Add the nodes that have booted, and remove those that have been empty for long enough."""
@@ -81,24 +82,22 @@ class Autoscaler:
             return
         if self._asking:
             self._asking.review()
-        wanted, self._wanted_empty = self._wanted_empty, []
+        wanted, self._wanted_empty = self._wanted_empty, {}
         for node in wanted:
-            if self._busy_until[node.name] + self._model.idle <= now:
-                self._empty.drop(node)
-                self._remove_unless_wanted(node)
+            self._remove_unless_wanted(node)
         if len(self._ordered) < len(self._for_sale):
             self._order_for(self._wants())
         date = earliest(self._asking.next_date() if self._asking else None, self._next_old_enough())
         self._next_look = None if date is None else _look_from(max(date, now + 1))
 
-    def bought(self) -> list[BoughtNode]:
+    def bought(self) -> tuple[BoughtNode, ...]:
         """Return all the nodes that were bought, once every job has started."""
         model, now, nodes = self._model, self._cluster.now, list(self._removed)
         for name, ordered in self._ordered.items():
             ready = ordered + model.boot
             removed = max(now, self._busy_until.get(name, ready) + model.idle)
             nodes.append(BoughtNode(name, ordered, ready, removed))
-        return sorted(nodes, key=lambda node: (node.ordered, node.name))
+        return tuple(sorted(nodes, key=lambda node: (node.ordered, node.name)))
 
     def _askers(self) -> Iterable[Job]:
         return self._asking.all_jobs() if self._asking else self._waiting
@@ -136,11 +135,8 @@ class Autoscaler:
 
     def _remove_unless_wanted(self, node: Node) -> None:
         if any(map(node.could_hold, self._askers())):
-            if node not in self._wanted_empty:
-                self._wanted_empty.append(node)
+            self._wanted_empty[node] = None
             return
-        if node in self._wanted_empty:
-            self._wanted_empty.remove(node)
         self._cluster.remove_node(node.name)
         del self._busy_until[node.name]
         ordered = self._ordered.pop(node.name)

@@ -147,11 +147,12 @@ class Asking(Rule):
         return job.arrival + (1 << 62 if longest is None else longest)
 
     def _time_to_spare(self, job: Job) -> int:
-        runs = self._cluster.runs
+        runs, now = self._cluster.runs, self._cluster.now
         run = runs.of(job)
         if run is None or not self.after:
             return 0
-        path, horizon = runs.path(job), runs.horizon(run)
+        # A longer job that cannot start would otherwise spare this one for ever.
+        path, horizon = runs.path(job), run.horizon(now, ago=now - job.arrival)
         own = path - self._cluster.durations.sequel_of(job).time
         return max(0, horizon - path - max(CAUTION * own, round(CRITICAL * horizon)))
 

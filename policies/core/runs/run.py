@@ -65,14 +65,14 @@ class Run:
     def is_idle(self) -> bool:
         return not (self.waiting or self.running)
 
-    def horizon(self, now: int) -> int:
-        """Return how long the run would still take if no job had to wait."""
+    def horizon(self, now: int, ago: int = 0) -> int:
+        """Return how long the run would still take if its waiting jobs had started so long ago."""
         paths, ends = self._paths, self._ends
         while paths and not (paths[0][2].count and paths[0][2].path == -paths[0][0]):
             heappop(paths)
         while ends and self.running.get(ends[0][2]) != -ends[0][0]:
             heappop(ends)
-        return max(0, -paths[0][0] if paths else 0, -ends[0][0] - now if ends else 0)
+        return max(0, -paths[0][0] - ago if paths else 0, -ends[0][0] - now if ends else 0)
 
     def add_waiting(self, job: Job) -> None:
         part = self.waiting[job] = self._parts.setdefault((job.kind, job.request), RunPart())
