@@ -14,22 +14,8 @@ CLAIMS, POOLS = collection_of(KARPENTER, "NodeClaim"), collection_of(KARPENTER, 
 POOL_LABEL = "karpenter.sh/nodepool"
 NOT_READY = {"key": "node.kubernetes.io/not-ready", "effect": "NoSchedule"}
 OFFERED_AS = {"karpenter.sh/capacity-type": "on-demand", "topology.kubernetes.io/zone": "only"}
-CORES = 8
-MACHINE = {
-    "name": "machine",
-    "architecture": "amd64",
-    "operatingSystems": ["linux"],
-    "resources": {"cpu": str(CORES), "memory": f"{64 * 1024 + 10}Mi"},  # kwok reserves 10Mi.
-    "offerings": [
-        {
-            "Price": 1,
-            "Requirements": [
-                {"key": key, "operator": "In", "values": [value]}
-                for key, value in OFFERED_AS.items()
-            ],
-        }
-    ],
-}
+CORES, GPU = 8, "nvidia.com/gpu"
+CAPACITY = {"cpu": str(CORES), "memory": f"{64 * 1024 + 10}Mi"}  # kwok reserves 10Mi.
 
 
 class Karpenter:
@@ -38,7 +24,7 @@ class Karpenter:
     def __init__(self, live):
         self.live, self.plane, self._numbers = live, live.plane, count()
         machines = live.folder / "machines.json"
-        machines.write_text(json.dumps([MACHINE]))
+        machines.write_text(json.dumps([_machine("plain", 1), _machine("gpu", 9, {GPU: "1"})]))
         live.add(KWOK, "KWOKNodeClass", "any", spec={})
         command = build.karpenter() / "karpenter", f"--instance-types-file-path={machines}"
         self.process = live.run("karpenter", *command, env={"KUBECONFIG": self.plane.kubeconfig})
@@ -80,11 +66,19 @@ class Karpenter:
         eventually(lambda: name in self.nodes(), "Karpenter to know its node")
         path = f"{NODES}/{name}"
         ready = {"type": "Ready", "status": "True"}
-        status = {"capacity": MACHINE["resources"], "conditions": [ready]}
+        status = {
+            "capacity": CAPACITY | {GPU: None},
+            "allocatable": {GPU: None},
+            "conditions": [ready],
+        }
         self.plane.call("PATCH", f"{path}/status", {"status": status})
         taints = [taint for taint in node["spec"]["taints"] if taint != NOT_READY]
         self.plane.call("PATCH", path, {"spec": {"taints": taints}})
         return name
+
+    def start_device_plugin(self, node):
+        status = {"capacity": {GPU: "1"}, "allocatable": {GPU: "1"}}
+        self.plane.call("PATCH", f"{NODES}/{node}/status", {"status": status})
 
     def start_with_node(self, pool="pool"):
         """Have an empty node bought, as for a pod that has since gone. The pool must have none."""
@@ -138,6 +132,17 @@ class Karpenter:
 
     def _names(self, collection):
         return [each["metadata"]["name"] for each in self.plane.call("GET", collection)["items"]]
+
+
+def _machine(name, price, devices=None):
+    terms = [{"key": key, "operator": "In", "values": [value]} for key, value in OFFERED_AS.items()]
+    return {
+        "name": name,
+        "architecture": "amd64",
+        "operatingSystems": ["linux"],
+        "resources": CAPACITY | (devices or {}),
+        "offerings": [{"Price": price, "Requirements": terms}],
+    }
 
 
 def _limits(nodes):

@@ -8,7 +8,7 @@ import pytest
 
 from tests.e2e import build
 from tests.e2e.chart import PLAIN, Replica, gated, install_gated
-from tests.e2e.karpenter import Karpenter
+from tests.e2e.karpenter import GPU, Karpenter
 from tests.e2e.live import GATED, gang_of
 from tests.e2e.processes import eventually
 
@@ -75,6 +75,22 @@ def test_with_no_delay_a_pool_grows_from_zero_by_what_its_pods_need(live, karpen
     eventually(lambda: len(live.running()) == 4, "the second node to be filled")
     assert karpenter.bought() == 2
     assert live.asking() == set()
+
+
+def test_a_first_gpu_node_waits_for_its_device_plugin_and_the_pod_that_asked(live, karpenter):
+    karpenter.add_pool()
+    live.start("snug", "--scale-up-after=1h")
+    hurried = {"annotations": {"snugfit/max-hold": "5m"}}
+    live.create("trainer", {"memory": "40Gi", GPU: "1"}, metadata=hurried, **GATED)
+    live.submit("perfect-fit", 64, **GATED)
+    live.wait_for_asking("trainer")
+
+    node = karpenter.boot()
+    assert karpenter.bought() == 1
+    assert live.running() == {}
+    karpenter.start_device_plugin(node)
+    assert live.node_of("trainer") == node
+    assert gated(live) == {"perfect-fit"}
 
 
 def test_a_gang_asks_for_its_minimum_and_no_small_pod_takes_its_first_nodes(live, karpenter):
