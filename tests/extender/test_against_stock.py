@@ -10,6 +10,7 @@ from extender.scheduling.cycle import Cycle
 from extender.scheduling.wakeups import Wakeups
 from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.withholding import Withholding
+from tests.extender.scaling import scaling
 from tests.extender.stories.checks import Fault
 from tests.extender.stories.diary import diary
 from tests.extender.stories.play import HOLDING, under_policy, under_stock
@@ -30,6 +31,13 @@ def test_whatever_stock_finishes_is_finished_and_no_promise_is_broken(family, po
         assert not outcome.unfinished or under_stock(family, seed).unfinished, f"seed {seed}"
         finished += not outcome.unfinished
     assert finished > 0.7 * BATCH
+
+
+@pytest.mark.parametrize("family", ["groups", "gangs"])
+def test_no_promise_is_broken_where_pods_ask_for_nodes_that_never_come(family, monkeypatch):
+    monkeypatch.setitem(HOLDING, "asking", scaling(20))
+    for seed in range(1, 30, 2):  # These are gated.
+        assert under_policy("asking", family, seed).faults == {}, f"seed {seed}"
 
 
 def fail(*_):

@@ -116,6 +116,17 @@ def test_a_pod_with_a_longest_hold_asks_in_time_for_a_slow_node():
     assert "longest hold" in stage.api.pods["hasty"].signal.why
 
 
+def test_a_lone_pod_is_not_spared_because_it_is_now_expected_to_be_shorter_than_at_first():
+    stage = scaling_stage(policy="bf-js", a=10)
+    stage.submit("brief", 1)
+    stage.submit("blocker", 9, owner="ReplicaSet")
+    stage.submit("p", 6, **GATED)
+    skip(stage, 5)
+    stage.finish("brief")
+    skip(stage, 85)
+    assert signalled(stage) == {"p"}
+
+
 def test_a_service_with_no_room_is_seen_at_once():
     stage = scaling_stage(a=10)
     stage.queue_behind_blocker(6, owner="ReplicaSet", **GATED)

@@ -78,6 +78,16 @@ def test_a_gang_on_an_empty_pool_is_told_which_members_ask():
     assert "3 of 4 waiting members have asked for a node." in text_of(stage, "gangs")
 
 
+def test_a_gang_is_told_that_a_new_node_is_kept_for_it_until_the_rest_come():
+    stage = scaling_stage()
+    submit_gang(stage, "g", 2, 6)
+    skip(stage, 90)
+    stage.add_node("a", 10)
+    details = explain(stage, "g0").details
+    assert "Room is being kept for it on 1 node: a." in details["Gang"]
+    assert details["Waits for"] == ["The rest of the nodes that it has asked for."]
+
+
 def test_without_the_flag_nothing_is_said_of_new_nodes():
     stage = Stage(a=10)
     stage.queue_behind_blocker(6, **GATED)
