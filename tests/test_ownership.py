@@ -60,7 +60,7 @@ OWNERS = [
         "extender/scheduling/pending_pod.py",
         "PendingPod",
         fields=("ground",),
-        callers=("extender/scheduling/scale_up/signals.py",),
+        callers=("extender/scheduling/signalling.py",),
         seen_by=("snugfit", "extender"),
     ),
     Owner(

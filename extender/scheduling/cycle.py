@@ -14,7 +14,7 @@ from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import Outcome
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.preemption.gangs import GangPreemption
-from extender.scheduling.scale_up.signals import Signals
+from extender.scheduling.signalling import Signalling
 from extender.scheduling.wakeups import Wakeups
 from policies.core.model import AllowedNodes, Job
 
@@ -25,7 +25,7 @@ class Cycle:
     def __init__(self, cache: Cache) -> None:
         self.wakeups = Wakeups(cache)
         self.preemption = GangPreemption(cache)
-        self._signals = Signals(cache)
+        self._signalling = Signalling(cache)
         self._cache, self._pool, self._news = cache, cache.pool, cache.news
         self._ties_seen = self._ties_checked = 0  # These are versions of the pool's neighbours.
 
@@ -80,7 +80,7 @@ class Cycle:
 
         # 9. Show an autoscaler the gated pods that ask for a node, and no others.
         if wakes or not cache.enforcing:
-            self._signals.send_all()
+            self._signalling.send_all()
 
     # Step 1.
 
@@ -318,7 +318,7 @@ class Cycle:
     # Step 5.
 
     def _decide(self) -> None:
-        self._signals.note_those_that_asked()
+        self._signalling.note_those_that_asked()
         started = self._pool.decider.decide()
         for job in started:
             self._assign(job)

@@ -13,6 +13,7 @@ from extender.scheduling.cache.gated_by_others import GatedByOthers
 from extender.scheduling.cache.live_gang import LiveGang
 from extender.scheduling.cache.news import Afresh, News, Pods
 from extender.scheduling.cache.pool import Pool
+from extender.scheduling.cache.strays import Strays
 from extender.scheduling.contenders import Contenders
 from extender.scheduling.journal import Journal
 from extender.scheduling.lag import Lag
@@ -20,7 +21,6 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.outbox import Outbox
 from extender.scheduling.pending_pod import Backoff, GivingWay, PendingPod, State
 from extender.scheduling.refusal import WakeRefusal
-from extender.scheduling.scale_up.strays import Strays
 from extender.scheduling.settings import Settings
 from policies.core.amounts import Amounts, at_least_zero, fits, minus, plus
 from policies.core.durations.estimator import Durations

@@ -1,1 +1,1 @@
-"""With `--scale-up-after`, this shows an autoscaler the gated pods that ask for a node."""
+"""These are the signals that show an autoscaler a gated pod, and their pace."""

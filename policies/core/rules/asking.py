@@ -149,10 +149,13 @@ class Asking(Rule):
     def _time_to_spare(self, job: Job) -> int:
         runs, now = self._cluster.runs, self._cluster.now
         run = runs.of(job)
-        if run is None or not self.after:
+        if run is None or job not in run.waiting or not self.after:
             return 0
-        # A longer job that cannot start would otherwise spare this one for ever.
-        path, horizon = runs.path(job), run.horizon(now, ago=now - job.arrival)
+        path = runs.path(job)
+        with runs.left_as_it_is(job):
+            run.expect(job, path, 0)  # A longer, older estimate of this very job must not spare it.
+            # A longer job that cannot start would otherwise spare this one for ever.
+            horizon = run.horizon(now, ago=now - job.arrival)
         own = path - self._cluster.durations.sequel_of(job).time
         return max(0, horizon - path - max(CAUTION * own, round(CRITICAL * horizon)))
 

@@ -11,7 +11,7 @@ from policies.core.groups.group import Stage
 from policies.core.rules.asking import Ground
 
 
-class Signals:
+class Signalling:
     def __init__(self, cache: Cache) -> None:
         self._cache, self._pool, self._news = cache, cache.pool, cache.news
         self._queue = cache.outbox.signals
