@@ -36,16 +36,24 @@ class FakeCluster:
         self.bindings: list[tuple[str, str]] = []
         # This stands for what the extender does not model: ports, volumes, and sampled offers.
         self.rules_out: Callable[[str, str], bool] = lambda pod, node: False
+        self._signallers: dict[Extender, Signaller] = {}
         self.restart()
 
     def restart(self) -> None:
         """Start a new extender, which knows only what the API does."""
         self.extender = Extender(self.settings, clock=lambda: self.api.now)
         self.client = create_app(self.extender).test_client(use_cookies=False)
-        self.signaller = Signaller(self.extender, lambda *call: self.api.patch_status(*call))
         self._list_due = False
         self.extender.pods.list_again = self._ask_for_list
         self.list()
+
+    @property
+    def signaller(self) -> Signaller:
+        """Return the present extender's sender of signals."""
+        if self.extender not in self._signallers:
+            signaller = Signaller(self.extender, lambda *call: self.api.patch_status(*call))
+            self._signallers = {self.extender: signaller}
+        return self._signallers[self.extender]
 
     def list(self) -> None:
         self._list_due = False
