@@ -15,7 +15,8 @@ from snugfit_common.duration import format_exactly, format_time
 
 LEFT, RIGHT, TOP, BOTTOM = 56, 386, 22, 232
 LEAST_SPAN = 0.05  # On a shorter axis, chance would look like a trend.
-LETTER, LINE = 6.5, 12  # A label's letters are about so wide and so high.
+ROOM_BELOW = 1.08  # The lowest points have labels below them.
+LETTER, LINE = 9.5, 15  # A label's letters are about so wide and so high.
 
 
 class Dot(NamedTuple):
@@ -81,7 +82,8 @@ def cost_chart(tradeoff: Tradeoff, chosen: Point | None) -> CostChart:
     shown = {"against": _delays_in_view(tradeoff), "own": tradeoff.curves.ours}
     points = [point for curve in shown.values() for point in curve]
     x = _Scale.around([tradeoff.slowing(point.run_time) for point in points], LEFT, RIGHT)
-    y = _Scale.around([-tradeoff.saving(point.node_hours) for point in points], BOTTOM, TOP)
+    costs = [-tradeoff.saving(point.node_hours) for point in points]
+    y = _Scale.around([*costs, min(costs) * ROOM_BELOW], BOTTOM, TOP)
 
     def place(point: Point) -> tuple[float, float]:
         slowing, saving = tradeoff.slowing(point.run_time), tradeoff.saving(point.node_hours)
@@ -89,7 +91,7 @@ def cost_chart(tradeoff: Tradeoff, chosen: Point | None) -> CostChart:
 
     taken = [Label(across, down + 4, "o") for across, down in map(place, points)]
     labels = {}
-    for point in sorted(points, key=lambda point: point is not chosen):
+    for point in sorted(points, key=lambda point: (point is not chosen, not point.setting.is_ours)):
         spots = _spots(point, *place(point))
         if spot := next((s for s in spots if not any(map(s.overlaps, taken))), None):
             taken.append(spot)
@@ -117,9 +119,9 @@ def _delays_in_view(tradeoff: Tradeoff) -> Sequence[Point]:
 def _spots(point: Point, x: float, y: float) -> Iterator[Label]:
     """Yield the places for a label, the best first. Ours go below, as their curve mostly lies."""
     text = format_exactly(point.setting.wait)
-    aside, below, above = 10 + LETTER * len(text) / 2, y + 19, y - 11
+    aside, below, above = 8 + LETTER * len(text) / 2, y + 20, y - 12
     near, far = (below, above) if point.setting.is_ours else (above, below)
-    for across, down in ((x, near), (x + aside, y + 4), (x - aside, y + 4), (x, far)):
+    for across, down in ((x, near), (x, far), (x + aside, y + 4), (x - aside, y + 4)):
         if across > LEFT - LETTER and down < BOTTOM + 6:
             yield Label(round(across, 1), round(down, 1), text)
 

@@ -18,13 +18,14 @@ from simulator.engine import Schedule
 from simulator.report import charts
 from simulator.report.cost import cost_chart
 from simulator.report.packing import packing_at
-from simulator.report.series import ChartSeries
+from simulator.report.series import STEPS, ChartSeries
 from simulator.report.timeline import typical_timeline
 from simulator.runs import has_runs
 from simulator.statistics import Floats
 from simulator.verdict import tradeoff_wording
 from simulator.verdict.curves import scale_up_after_on
 from simulator.verdict.output import curve_table, team_note, team_table
+from simulator.verdict.purchases import most_nodes
 from simulator.verdict.verdict import Verdict
 from simulator.verdict.wording import fewer_nodes
 from simulator.verdict.yardstick import Yardstick
@@ -119,10 +120,8 @@ def _pictures(
     moment, nodes = series.busiest_arrival(of_leaders), {}
     if workload.autoscale:
         # As a burst arrives, its nodes have yet to come. And they are paid for until they go.
-        moment, horizon = (
-            series.busiest_start(of_leaders),
-            series.last_removal(workload, of_leaders),
-        )
+        moment = series.busiest_start(simulated)
+        horizon = series.last_removal(workload, of_leaders)
         nodes = {each.policy: series.nodes(workload, each, horizon) for each in simulated}
     waits = {schedule.policy: series.mean_waits(schedule.policy, classes) for schedule in schedules}
     queues = {schedule.policy: series.queue(schedule.policy, horizon) for schedule in schedules}
@@ -142,6 +141,8 @@ def _pictures(
         "queues": charts.chart(queues, leaders, times, charts.count_axis, "{:,.1f}".format),
         "used": charts.chart(used, leaders, times, lambda _: percent, "{:.0f}%".format),
         "nodes": nodes and charts.chart(nodes, leaders, times, charts.count_axis, "{:,.1f}".format),
+        "most_nodes": {s.policy: most_nodes(workload, s) for s in simulated if s.policy in nodes},
+        "step": horizon / STEPS,
         "moment": (moment - series.origin) / SECOND,
         "packings": {
             schedule.policy: packing_at(workload, schedule, moment, series.resource)

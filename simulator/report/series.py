@@ -109,25 +109,26 @@ class ChartSeries:
     def busiest_arrival(self, schedules: Sequence[Schedule]) -> int:
         """Return the arrival in the first schedule at which the most jobs waited or ran in all."""
         first = zip(schedules[0].arrivals, schedules[0].starts, strict=True)
-        arrivals = [at for at, start in first if start is not None]
-        return self._busiest(arrivals, schedules, self.arrivals)
+        moments = evenly(sorted(at for at, start in first if start is not None), MOMENTS_TRIED)
+        present = [self._unended(each.policy, self.arrivals, moments) for each in schedules]
+        return moments[int(np.argmax(np.sum(present, axis=0)))]
 
     def busiest_start(self, schedules: Sequence[Schedule]) -> int:
-        """Return the start in the first schedule at which the most jobs ran in all."""
-        starts = [start for start in schedules[0].starts if start is not None]
-        return self._busiest(starts, schedules, self.starts)
+        """Return the start at which the most jobs ran in the schedule that ran the fewest."""
+        starts = [start for each in schedules for start in each.starts if start is not None]
+        moments = evenly(sorted(starts), MOMENTS_TRIED)
+        running = [self._unended(each.policy, self.starts, moments) for each in schedules]
+        return moments[int(np.argmax(np.min(running, axis=0)))]
 
-    def _busiest(
-        self, candidates: list[int], schedules: Sequence[Schedule], since: dict[str, Floats]
-    ) -> int:
-        moments = evenly(sorted(candidates), MOMENTS_TRIED)
+    def _unended(
+        self, policy: str, since: dict[str, Floats], moments: Sequence[int]
+    ) -> NDArray[np.intp]:
+        """Count at each moment the jobs whose time in `since` has come, and that have not ended."""
         times = (np.array(moments, dtype=float) - float(self.origin)) / SECOND
-        present = np.zeros(len(times), dtype=np.intp)
-        for policy in (schedule.policy for schedule in schedules):
-            ends = np.sort(self.starts[policy] + self.jobs.durations)
-            present += np.searchsorted(np.sort(since[policy]), times, side="right")
-            present -= np.searchsorted(ends, times, side="right")
-        return moments[int(np.argmax(present))]
+        ends = np.sort(self.starts[policy] + self.jobs.durations)
+        begun = np.searchsorted(np.sort(since[policy]), times, side="right")
+        unended: NDArray[np.intp] = begun - np.searchsorted(ends, times, side="right")
+        return unended
 
 
 def mean_levels(rises: Floats, falls: Floats, heights: Floats, horizon: float) -> Floats:

@@ -191,7 +191,7 @@ def _doubts_of_inputs(
             f"{growth.most_nodes:,} nodes, but was simulated as a fixed one. With `--autoscale`, "
             "the verdict weighs node-hours against run time.",
             "if the pool does not autoscale",
-            again.simulate("Simulate it as it grew", *growth.flags()),
+            again.as_it_grew(growth),
         )
     if checks.has_reused_run_names(comparison, yardstick):
         yield Caveat(

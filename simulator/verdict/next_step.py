@@ -3,12 +3,14 @@
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
+from pathlib import Path
 from typing import NamedTuple
 
+from simulator.files.paths import description_of, recorded_nodes_in
 from simulator.workload import Workload
-from snugfit_common.recording import RecordedFrom
+from snugfit_common.recording import Growth, RecordedFrom
 from snugfit_common.wording import printable
 
 
@@ -31,6 +33,13 @@ FIND_THE_CAUSE = Step(
 SWITCH = Step("Print kube-scheduler's configuration", "snugfit scheduler-config --no-extender")
 
 
+def _folder_of(word: str) -> str | None:
+    """Return the recording's folder, if this word is the path of a recording's jobs file."""
+    path = Path(word)
+    is_recorded = os.path.isfile(path) and description_of(path) and recorded_nodes_in(path.parent)
+    return str(path.parent) if is_recorded else None
+
+
 @dataclass(frozen=True)
 class Again:
     """This makes the steps that get more jobs from where the user got these."""
@@ -44,6 +53,11 @@ class Again:
             at = words.index(flag) if flag in words else len(words)
             words[at : at + 2] = flag, value
         return [Step(purpose, shlex.join(["snugfit", "simulate", *words]))]
+
+    def as_it_grew(self, growth: Growth) -> list[Step]:
+        """Name each recording by its folder, whose nodes say what a count of them means."""
+        words = [_folder_of(word) or word for word in self.arguments]
+        return replace(self, arguments=words).simulate("Simulate it as it grew", *growth.flags())
 
     def record(self, days: int, out: str, when: str = "", note: str = "") -> list[Step]:
         """Return the ways to get so many days. `when` says what must happen first."""

@@ -27,6 +27,12 @@ def paid_spans(workload: Workload, schedule: Schedule) -> tuple[Floats, Floats]:
     return begins, ends
 
 
+def most_nodes(workload: Workload, schedule: Schedule) -> int:
+    """Return the most nodes that were paid for at once."""
+    begins, ends = map(np.sort, paid_spans(workload, schedule))
+    return int(np.max(np.arange(1, len(begins) + 1) - np.searchsorted(ends, begins, side="right")))
+
+
 def node_hours_between(workload: Workload, schedule: Schedule, cuts: Floats) -> Floats:
     """Return the node-hours of each stretch between these times, and of the two beyond them."""
     begins, ends = paid_spans(workload, schedule)

@@ -173,10 +173,11 @@ def goes_by_cost(evidence: Evidence, tradeoff: Tradeoff) -> bool:
         return True
     if evidence.choice.action == Action.ADD_NODES:
         return False
-    # Only this answer has both the saving and the better order of a queue.
-    return tradeoff.leaning == Action.INSTALL or (
-        tradeoff.leaning != Action.NOTHING and evidence.choice.action == Action.NOTHING
-    )
+    # To install brings both the saving and the better order of a queue. A delay brings only one.
+    if tradeoff.leaning == Action.INSTALL:
+        return True
+    waits_gain = evidence.choice.action not in (Action.NOTHING, Action.TOO_LITTLE_DATA)
+    return tradeoff.leaning != Action.NOTHING and not waits_gain
 
 
 def _node_hours_saved(changes: Changes) -> Interval:

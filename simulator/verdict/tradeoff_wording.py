@@ -22,6 +22,7 @@ from simulator.verdict.tradeoff import (
     share_at_limit,
 )
 from simulator.verdict.verdict import Caveat
+from simulator.verdict.yardstick import BY_RUNS, NOTICEABLE
 from simulator.workload import has_snugfit
 from snugfit_common.autoscale import AutoscaleFlag, format_autoscale
 from snugfit_common.duration import format_exactly, format_time
@@ -81,7 +82,7 @@ def reason(tradeoff: Tradeoff, evidence: Evidence) -> str:
     if ours and tradeoff.delay_hours is not None:
         sentences.append(f"At best, {_name(ours)} {_effect(ours, today)}.")
         saving = _saves(today.node_hours, tradeoff.delay_hours)
-        if ours.run_time < min(point.run_time for point in tradeoff.curves.delays):
+        if ours.run_time < (1 - NOTICEABLE) * min(p.run_time for p in tradeoff.curves.delays):
             sentences.append("No delay of the autoscaler's own ends runs so soon.")
         elif ours.run_time > max(point.run_time for point in tradeoff.curves.delays):
             sentences.append(f"Of the autoscaler's own delays tried, the cheapest {saving}.")
@@ -89,8 +90,8 @@ def reason(tradeoff: Tradeoff, evidence: Evidence) -> str:
             sentences.append(f"At the same run time, the autoscaler's own delay {saving}.")
     if tradeoff.leaning != Action.INSTALL and tradeoff.is_worthwhile(delay):
         sentences.append(f"{wording.capital(_name(delay))} {_effect(delay, today)}.")
-    elif ours and tradeoff.is_worthwhile(ours) and tradeoff.lead < LEAST_LEAD:
-        sentences.append("So small a lead is not worth a second scheduler.")
+    elif ours and tradeoff.lead < LEAST_LEAD:
+        sentences.append("So the autoscaler's delay would do about as well as snugfit.")
     if tradeoff.saving_by_packing >= LEAST_SAVING:
         sentences.append(
             f"By itself, {BASELINE} takes {tradeoff.saving_by_packing:.0%} fewer node-hours than "
@@ -134,11 +135,12 @@ def cost(tradeoff: Tradeoff) -> str:
 
 
 def remedy(tradeoff: Tradeoff, evidence: Evidence) -> str:
+    if tradeoff.action == Action.INSTALL and evidence.yardstick.measure is BY_RUNS:
+        return "If a lint or the like must stay quick, give its pod a `snugfit/run` of its own."
     if tradeoff.leaning == Action.INSTALL or evidence.yardstick.goes_by_runs:
         return ""
     return (
-        "snugfit saves more than a delay only where a run has pods with time to spare, and no run "
-        "here has several."
+        "snugfit saves most where runs have pods with time to spare, but no run here has several."
     )
 
 

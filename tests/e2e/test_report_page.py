@@ -2,6 +2,7 @@
 
 import csv
 import json
+from itertools import combinations
 
 import pytest
 
@@ -44,6 +45,22 @@ def test_every_chart_draws_every_policy_and_marks_the_unstable(open_report):
         assert tab.locator(f"#{chart} figure:has(mark) b").all_inner_texts() == ["fifo-ff"]
         for drawing in tab.locator(f"#{chart} svg > g:last-of-type").all():
             assert drawing.bounding_box()["height"] > 20
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_an_autoscaled_pool_has_its_nodes_and_two_curves_with_legible_labels(open_report, width):
+    flags = "--sizes uniform:0.1,0.9 --nodes 0 --autoscale max=20 --load 0.3 --count 200"
+    tab, results = open_report(*flags.split(), "--policy", "snug,most-allocated")
+    tab.set_viewport_size({"width": width, "height": 900})
+    assert set(results) <= set(tab.locator("#nodes figcaption b").all_inner_texts())
+    assert tab.locator("#cost .curve").count() == 2
+    labels = [label.bounding_box() for label in tab.locator("#cost .curve text").all()]
+    assert len(labels) >= 4
+    for a, b in combinations(labels, 2):
+        left, right = sorted([a, b], key=lambda box: box["x"])
+        assert left["x"] + left["width"] <= right["x"] or abs(a["y"] - b["y"]) > 0.8 * a["height"]
+    assert tab.evaluate("document.documentElement.scrollWidth") == width
+    assert tab.eval_on_selector("#cost .scrolls", "box => box.scrollWidth <= box.clientWidth")
 
 
 def test_the_first_screen_has_the_verdict_and_other_policies_are_folded(open_report):

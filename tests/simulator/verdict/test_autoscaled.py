@@ -3,6 +3,7 @@ import re
 import shlex
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -15,12 +16,12 @@ from simulator.verdict.choice import Action
 from simulator.verdict.curves import Curves, Point, Setting
 from simulator.verdict.judge import judge
 from simulator.verdict.output import format_all, verdict_as_json
-from simulator.verdict.purchases import node_hours_between, share_waited_at_limit
+from simulator.verdict.purchases import most_nodes, node_hours_between, share_waited_at_limit
 from simulator.verdict.tradeoff import Tradeoff
 from snugfit_common.duration import format_exactly
 from snugfit_common.recording import Growth
 from tests.builders import run_snugfit
-from tests.simulator.reading import on_nodes_of_ten, seconds
+from tests.simulator.reading import on_nodes_of_ten, save, seconds
 from tests.simulator.verdict.support import (
     DAY,
     as_run_under,
@@ -173,6 +174,24 @@ def test_a_pool_that_grew_but_is_simulated_as_fixed_is_pointed_to_the_flag():
     assert "scaleUpAfter=0s" in helm  # Or else its gates would stop the pool from growing.
 
 
+@pytest.mark.parametrize(
+    "given",
+    ["day", "./day/jobs.csv --nodes day/nodes.csv", "--jobs day/jobs.csv --nodes day/nodes.csv"],
+)
+def test_the_command_that_lets_a_recorded_pool_grow_works_when_pasted(given, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "day").mkdir()
+    save(folder, "jobs.csv", "name,arrival,duration,cpu\na,0,900,4\nb,0,900,4\n")
+    save(folder, "nodes.csv", "name,cpu\none,4\ntwo,4\n")
+    save(
+        folder, "recording.json", msgspec.json.encode(described(jams([]), growth=GROWTH).recording)
+    )
+    flags = "--policy", ",".join(TWO), "-o", "json"
+    first = json.loads(run_snugfit("simulate", *given.split(), *flags).stdout)
+    _, *words = shlex.split(first["verdict"]["next"][0]["command"])
+    assert "autoscaling" in json.loads(run_snugfit(*words, *flags).stdout)
+
+
 def test_the_command_for_a_delay_works_when_pasted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = [f"{job.name},{job.arrival // seconds(1)},1000,1\n" for job in near_misses().jobs]
@@ -217,5 +236,6 @@ def test_node_hours_and_waits_at_the_limit_are_read_from_the_purchases():
     schedule = Schedule("any", [0, seconds(100), seconds(200)], [], [0, 0, 0], bought)
     hours = node_hours_between(workload, schedule, np.array([900.0, 3600.0]))
     assert hours == pytest.approx([0.5, 1, 1])
+    assert most_nodes(workload, schedule) == 2
     assert share_waited_at_limit(workload, schedule) == pytest.approx(1 / 3)
     assert not share_waited_at_limit(workload, replace(schedule, bought=[]))
