@@ -2,12 +2,13 @@
 
 Until then it looks like a node for any job, and those could take the room of the job that it was
 bought for. Nothing says which devices will come. So a new node is held for a while if no job that
-asks fits it, and one would if it listed more.
+asks fits it, and one would if it listed more. If another job that asked has started there
+meanwhile, the node is new once more when it lists them.
 """
 
 from collections.abc import Container
 
-from policies.core.amounts import fits
+from policies.core.amounts import Amounts, fits, most
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
 from policies.core.rules.asking import SLOW_BOOT, Asking
@@ -20,10 +21,23 @@ class LateDevices:
     def __init__(self, cluster: Cluster, asking: Asking) -> None:
         self._cluster, self._asking = cluster, asking
         self._joined_at: dict[Node, int] = {}
+        self._listed: dict[Node, Amounts] = {}  # Each node that joined has had so much at most.
         self._needs: dict[Node, Need] = {}
 
     def note_joined(self, node: Node) -> None:
         self._joined_at[node] = self._cluster.now
+        self._listed[node] = node.capacity
+
+    def note_gone(self, node: Node) -> None:
+        self._listed.pop(node, None)
+
+    def has_just_listed_more(self, node: Node) -> bool:
+        """Say, only once, that a node has a resource that it has lacked since it joined."""
+        before = self._listed.get(node)
+        if before is None or all(before):
+            return False
+        self._listed[node] = most(before, node.capacity)
+        return self._listed[node].count(0) < before.count(0)
 
     def review(self, unused: Container[Node]) -> list[Need]:
         """Return what is held of the new nodes, and reopen those that are held no longer."""

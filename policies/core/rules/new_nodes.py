@@ -113,7 +113,9 @@ class NewNodes(Rule, View[Node]):
             self._new[item] = None
             if self._has_decided:
                 self._late.note_joined(item)
-        if item.jobs and item not in self._held:
+        if self._late.has_just_listed_more(item):
+            self._new[item] = None
+        elif item.jobs and item not in self._held:
             self._new.pop(item, None)
 
     def unfile(self, item: Node) -> None:
@@ -122,4 +124,5 @@ class NewNodes(Rule, View[Node]):
     def drop(self, item: Node) -> None:
         super().drop(item)
         self._known.discard(item)
+        self._late.note_gone(item)
         self._new.pop(item, None)

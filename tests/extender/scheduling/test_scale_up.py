@@ -191,6 +191,18 @@ def test_a_node_that_comes_tainted_and_lists_its_gpu_late_goes_to_those_that_ask
     assert writes(stage) == {"sent": 2}
 
 
+def test_a_late_gpu_goes_to_the_pod_that_asked_though_another_that_asked_runs_there_already():
+    stage = scaling_stage(policy="bf-js")
+    stage.submit("plain", 2, **GATED)
+    stage.submit("gpu", {"memory": "4Gi", GPU: "1"}, **GATED)
+    skip(stage, 90)
+    stage.submit("rival", {"memory": "8Gi", GPU: "1"}, **GATED)
+    put_node(stage, "b")
+    assert stage.running == {"plain": "b"}
+    put_node(stage, "b", {GPU: "1"})
+    assert stage.running == {"plain": "b", "gpu": "b"}
+
+
 @pytest.mark.parametrize(("after", "wait"), [(90, 90), (1000, SLOW_BOOT // SECOND)])
 def test_a_node_whose_gpu_never_comes_goes_to_a_pod_that_asks_or_in_the_end_to_any(after, wait):
     stage = scaling_stage(after)
