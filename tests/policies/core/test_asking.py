@@ -92,7 +92,8 @@ def test_a_spared_job_asks_soon_after_its_run_loses_its_slack():
     pool.wait(5 * MINUTE)
     urgent = pool.submit(100, priority=1)
     pool.finish(test)
-    assert other.node and urgent.node
+    assert other.node
+    assert urgent.node
 
     pool.wait(MINUTE)
     assert 5 * MINUTE < pool.asked_at[lint] <= 5 * MINUTE + 30
@@ -186,7 +187,9 @@ def test_the_members_of_a_group_that_is_held_against_a_deadlock_ask_too():
     other = pool.submit(50)
     awaited = pool.submit(100, group="first")
     held = [pool.submit(size, group="second") for size in (100, 50)]
-    assert first.node and other.node and pool.decider.group_starter.held_back()
+    assert first.node
+    assert other.node
+    assert pool.decider.group_starter.held_back()
 
     pool.wait(6)
     assert set(pool.asked_at) == {awaited, *held}
