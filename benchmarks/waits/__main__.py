@@ -16,6 +16,7 @@ from benchmarks.waits import (
     studies,
     targets,
 )
+from benchmarks.waits.autoscaled import autoscaled
 from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import table
 from benchmarks.waits.plot import draw_runs, draw_waits
@@ -26,7 +27,12 @@ from snugfit_common.wording import notice
 from snugfit_common.writing import check_outputs
 
 # The flags choose the logs of these.
-ON_RUNS = {"runs": on_runs.runs, "replays": replays.replays, "verdicts": on_pieces}
+ON_RUNS = {
+    "runs": on_runs.runs,
+    "autoscale": autoscaled,
+    "replays": replays.replays,
+    "verdicts": on_pieces,
+}
 PARTS = {
     "logs": on_logs.as_logged,
     "clues": on_logs.other_clues,
@@ -90,7 +96,7 @@ def main(
             raise InputError("--plot draws the real logs; name their folder in SNUGFIT_LOGS")
         check_outputs({"--plot": plot}, [])
         if any(choice) and not ON_RUNS.keys() & parts:
-            raise InputError("--log, --capacity, --nodes and --policy are for runs and replays")
+            raise InputError("--log, --capacity, --nodes and --policy are for the parts on runs")
         verdicts = []
         for part in parts:
             verdicts += ON_RUNS[part](bench, choice) if part in ON_RUNS else PARTS[part](bench)

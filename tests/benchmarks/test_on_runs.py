@@ -5,7 +5,7 @@ import re
 import pytest
 from click.testing import CliRunner
 
-from benchmarks.waits import run_logs
+from benchmarks.waits import autoscaled, run_logs
 from benchmarks.waits.__main__ import main
 from benchmarks.waits.bench import WaitCase, measure
 from benchmarks.waits.figures import over_pools
@@ -57,6 +57,17 @@ def test_with_some_logs_missing_no_mean_over_all_is_judged(monkeypatch, tmp_path
     assert "| Replay of nf-core: predicted saving |" in result.stdout
 
 
+def test_an_autoscaled_pool_is_judged_only_with_all_of_the_first_four_logs(monkeypatch, tmp_path):
+    write_logs(tmp_path, autoscaled.JUDGED)
+    monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
+    whole, part = bench("autoscale").stdout, bench("autoscale", "--log", "nf-core").stdout
+
+    limits = re.findall(r"\| Autoscaled: .* \| ([\d.]+) or less", whole)
+    assert limits == ["0.80", "1.05", "1.10", "0.85", "1.05", "1.10"]
+    assert re.search(r"\| nf-core( \| [\d.]+ / [\d.]+){4} \|", part)
+    assert "Autoscaled:" not in part
+
+
 def test_a_log_a_pool_and_a_policy_can_be_chosen(monkeypatch, tmp_path):
     write_logs(tmp_path, ["nf-core", "google"])
     monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
@@ -96,7 +107,8 @@ def test_a_short_trial_keeps_its_runs_whole(monkeypatch, tmp_path):
         (["--log", "nf-cor"], "is neither a file nor one of bitcoin-ci"),
         (["--log", __file__], "needs the --capacity"),
         (["--policy", "snugg"], "snugg"),
-        (["suite", "--nodes", "3"], "are for runs and replays"),
+        (["suite", "--nodes", "3"], "are for the parts on runs"),
+        (["autoscale", "--nodes", "3"], "takes only --log and --capacity"),
     ],
 )
 def test_a_wrong_choice_is_refused_with_its_cause(words, cause):

@@ -1,0 +1,85 @@
+"""This part replays the logs that name their runs on a pool that grows from nothing."""
+
+from dataclasses import replace
+from statistics import geometric_mean
+from typing import NamedTuple
+
+import click
+
+from benchmarks.waits import run_logs
+from benchmarks.waits.bench import BASELINE, SNUG, Bench, WaitCase
+from benchmarks.waits.figures import Ratio, table, target
+from benchmarks.waits.on_runs import Choice
+from benchmarks.waits.run_logs import RunLog
+from benchmarks.waits.targets import Verdicts
+from policies.core.amounts import SECOND
+from simulator.workload import Autoscale, Workload
+from snugfit_common.units import MINUTE
+
+JUDGED = "bitcoin-ci", "vllm-ci", "iree-ci", "nf-core"  # The targets are for these logs.
+MOST_NODES, BOOT = 1000, 90 * SECOND
+HOURS, TIME = "node_hours", "run_time"
+
+
+class Setting(NamedTuple):
+    policy: str
+    idle: int = 10 * MINUTE
+    delay: int = 0
+
+    @property
+    def baseline(self) -> "Setting":
+        return Setting(BASELINE, self.idle)
+
+
+USUAL, BRIEF = Setting(SNUG), Setting(SNUG, idle=MINUTE)
+SETTINGS = {
+    "snug": USUAL,
+    "snug, idle=1m": BRIEF,
+    "stock, delay=3m": Setting(BASELINE, delay=3 * MINUTE),
+    "stock, delay=10m": Setting(BASELINE, delay=10 * MINUTE),
+}
+
+
+def autoscaled(bench: Bench, choice: Choice) -> Verdicts:
+    if choice.nodes or choice.policies:
+        raise click.UsageError("the part autoscale takes only --log and --capacity")
+    logs = choice._replace(nodes=(MOST_NODES,)).logs(bench)
+    settings = dict.fromkeys(s for each in SETTINGS.values() for s in (each.baseline, each))
+    bench.run(_case(log, setting) for setting in settings for log in logs)
+
+    def ratio(logs: list[RunLog], setting: Setting, figure: str) -> float:
+        def of(log: RunLog, setting: Setting) -> float:
+            return float(getattr(bench.summary(_case(log, setting)), figure))
+
+        return geometric_mean(of(log, setting) / of(log, setting.baseline) for log in logs)
+
+    def line(title: str, logs: list[RunLog]) -> list[str]:
+        pairs = ((ratio(logs, s, HOURS), ratio(logs, s, TIME)) for s in SETTINGS.values())
+        return [title, *(f"{hours:.2f} / {time:.2f}" for hours, time in pairs)]
+
+    judged = [log for log in logs if log.name in JUDGED]
+    is_whole = len(judged) == len(JUDGED)
+    lines = [line(log.name, [log]) for log in logs]
+    if is_whole:
+        lines.append(line("The first four", judged))
+    if lines:
+        click.echo(table(["Node-hours / run time", *SETTINGS], lines))
+    if not is_whole:
+        return []
+    verdicts = []
+    for name, setting, most_hours in ("", USUAL, 0.80), (", idle=1m", BRIEF, 0.85):
+        worst = max(ratio([log], setting, TIME) for log in judged)
+        verdicts += [
+            (f"node-hours{name}", ratio(judged, setting, HOURS), most_hours),
+            (f"run time{name}", ratio(judged, setting, TIME), 1.05),
+            (f"run time on the worst log{name}", worst, 1.10),
+        ]
+    return [target(f"Autoscaled: {what}", Ratio([value]), most) for what, value, most in verdicts]
+
+
+def workload(log: RunLog, idle: int, delay: int) -> Workload:
+    return replace(run_logs.workload(log, MOST_NODES), autoscale=Autoscale(0, BOOT, idle, delay))
+
+
+def _case(log: RunLog, setting: Setting) -> WaitCase:
+    return WaitCase((workload, log, setting.idle, setting.delay), setting.policy)
