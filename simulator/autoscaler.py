@@ -12,7 +12,7 @@ from policies.core.agenda import Agenda
 from policies.core.amounts import SECOND, Amounts, earliest, fits, how_many_fit, scale_of
 from policies.core.cluster import Cluster
 from policies.core.model import AllowedNodes, Job, Node
-from policies.core.rules.asking import Asking
+from policies.core.scaling.asking import Asking
 from simulator.workload import Workload
 
 LOOK = 10 * SECOND  # Cluster Autoscaler looks so often.

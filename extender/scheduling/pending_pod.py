@@ -16,7 +16,7 @@ from extender.scheduling.reasons import HoldReason
 from extender.scheduling.refusal import WakeRefusal
 from policies.core.amounts import SECOND
 from policies.core.model import Job
-from policies.core.rules.asking import Ground
+from policies.core.scaling.asking import Ground
 
 FIRST_BACKOFF = 60 * SECOND  # It doubles with each miss, so a pod that can never run costs little.
 MAX_DOUBLINGS = 6

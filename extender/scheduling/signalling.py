@@ -8,7 +8,7 @@ from extender.scheduling.cache.cache import Cache
 from extender.scheduling.pending_pod import PendingPod, State
 from extender.scheduling.scale_up.signal import Signal
 from policies.core.groups.group import Stage
-from policies.core.rules.asking import Ground
+from policies.core.scaling.asking import Ground
 
 
 class Signalling:

@@ -12,17 +12,17 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
-from policies.core.rules.asking import Asking
 from policies.core.rules.deadlock import GroupStarter
 from policies.core.rules.gangs import GangStarter
 from policies.core.rules.max_hold import MaxHold
 from policies.core.rules.needed_room import NeededRoom
-from policies.core.rules.new_nodes import NewNodes
 from policies.core.rules.precedence import Precedence
 from policies.core.rules.rule import Objection, Rule
 from policies.core.rules.stall import Stall
 from policies.core.rules.standstill import UNLEARNT, Standstill
 from policies.core.rules.withholding import Withholding
+from policies.core.scaling.asking import Asking
+from policies.core.scaling.new_nodes import NewNodes
 
 
 class Decider:

@@ -79,6 +79,14 @@ def test_snug_runs_the_short_jobs_of_a_build_one_after_another_and_ends_it_as_so
     assert len(play(jobs, fixed=2)[1]) == 5
 
 
+def test_a_lone_build_buys_one_node_for_all_its_short_jobs_and_ends_with_its_long_one():
+    long = job(0, 3600, run="build", template="test", estimate=3600 * SECOND)
+    short = job(0, 180, run="build", template="lint", estimate=180 * SECOND)
+    starts, bought, _ = play([long, *[short] * 12], "snug", most=20)
+    assert len(bought) == 2
+    assert max(starts) + 180 <= starts[0] + 3600
+
+
 @every_policy
 def test_a_gang_gets_its_nodes_from_an_empty_pool(policy):
     starts, bought, _ = play([job(0, 10, group="g", min_count=3)] * 3, policy, after=0)

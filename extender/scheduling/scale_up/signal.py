@@ -12,7 +12,7 @@ from typing import Any
 from extender.kube.marks.names import SIGNAL
 from extender.kube.objects.pods import Pod
 from policies.core.amounts import SECOND
-from policies.core.rules.asking import Ground
+from policies.core.scaling.asking import Ground
 
 GROUNDS = {
     Ground.WAITED: "it has waited long enough",

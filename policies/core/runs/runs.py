@@ -93,6 +93,15 @@ class Runs:
         """Return how long the run would still take if no job had to wait."""
         return run.horizon(self._cluster.now)
 
+    def estimate(self, job: Job) -> int:
+        """Return how long a job should take, even if nothing tells."""
+        return self._cluster.durations.estimate(job, self._cluster.now) or FIRST_ESTIMATE
+
+    def size(self, job: Job) -> float:
+        """Return a job's share of the largest node."""
+        cluster = self._cluster
+        return size_of(job.request, cluster.largest) if cluster.nodes else 0.0
+
     def count_critical(self, key: str) -> int:
         """Return how many of a run's waiting jobs are critical, as last expected."""
         if (run := self.active.get(key)) is None:
@@ -104,7 +113,7 @@ class Runs:
         """Tell a waiting job's run how long it should take, and return its place in the run."""
         run = self.of(job)
         assert run is not None
-        sequel, own = self._cluster.durations.sequel_of(job), round(self._size(job) * duration)
+        sequel, own = self._cluster.durations.sequel_of(job), round(self.size(job) * duration)
         path = self.path(job)
         run.expect(job, path, own + sequel.work)
         return Prospect(self.horizon(run) - path, own / run.work if own else 1.0)
@@ -129,7 +138,7 @@ class Runs:
     def add_waiting(self, job: Job) -> Run:
         run = self._join(job)
         run.add_waiting(job)
-        self.expect(job, self._estimate(job))
+        self.expect(job, self.estimate(job))
         return run
 
     def remove_waiting(self, job: Job) -> None:
@@ -150,7 +159,7 @@ class Runs:
         if run := self.of(job):
             run.ended += 1
             template, now = (job.namespace, job.template), self._cluster.now
-            step = Step(template, job.arrival, job.start, now, self._size(job))
+            step = Step(template, job.arrival, job.start, now, self.size(job))
             run.steps[STEPS - 1 :] = [step]  # The last always counts, since the run ends with it.
 
     def finish_idle(self) -> None:
@@ -186,10 +195,3 @@ class Runs:
     def _note_leaver(self, run: Run) -> None:
         if run.is_idle:
             self.idle[run.key] = self._cluster.now, self.active.pop(run.key)
-
-    def _estimate(self, job: Job) -> int:
-        return self._cluster.durations.estimate(job, self._cluster.now) or FIRST_ESTIMATE
-
-    def _size(self, job: Job) -> float:
-        cluster = self._cluster
-        return size_of(job.request, cluster.largest) if cluster.nodes else 0.0

@@ -2,13 +2,7 @@
 
 An autoscaler buys a node for every pod that does not fit, though most of a build's pods could wait
 for its first ones to end. So a job asks once it has waited for `--scale-up-after`, unless its run
-can spare it. It then asks until it has room. `policies/core/runs/` defines slack.
-
-    time to spare = slack - max(CAUTION * how long the job takes when it is slow,
-                                CRITICAL * its run's horizon)
-
-Say that a build has a test of 60 minutes and a lint of 10. The test asks at once when its time has
-come. The lint has 50 minutes of slack, so it waits up to 30 for room that another job gives back.
+can spare it. It then asks until it has room.
 
 Asking changes no placement until a node comes, so a pool at its limit behaves as a fixed one does.
 """
@@ -25,10 +19,9 @@ from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.rules.rule import Rule
 from policies.core.rules.subqueue import SubQueue
-from policies.core.runs.runs import CRITICAL
+from policies.core.scaling.sparing import Sparing
 
-CAUTION = 2  # A job keeps so many of its own durations in hand, since estimates err.
-KEPT_FOR = 10 * SECOND  # Most holds are over by then, and Karpenter has yet to take the node.
+KEPT_FOR = 5 * SECOND  # Many holds are over by then. Karpenter can take the node after 15 s.
 SLOW_BOOT = 300 * SECOND  # A job asks so long before its `max_hold`, since nodes can be this slow.
 LOOK_AGAIN = 30 * SECOND  # A spared job is judged again so soon, since its run may lose its slack.
 LOOK_AT_KEPT = 2 * SECOND  # Kept nodes are sought so often, since that visits every node.
@@ -51,6 +44,7 @@ class Asking(Rule):
         self.queued = SubQueue(cluster, lambda job: job in self._jobs)
         self._cluster, self._policy, self._max_hold = cluster, policy, options.max_hold
         self._jobs: dict[Job, Ground] = {}  # Those that no longer wait are dropped lazily.
+        self._sparing = Sparing(cluster, lambda job: job in self._jobs)
         self._agenda = Agenda[Job]()
         self._gangs: dict[str, tuple[Gang, Ground]] = {}
         self._gang_dates: dict[Gang, int] = {}
@@ -147,17 +141,7 @@ class Asking(Rule):
         return job.arrival + (1 << 62 if longest is None else longest)
 
     def _time_to_spare(self, job: Job) -> int:
-        runs, now = self._cluster.runs, self._cluster.now
-        run = runs.of(job)
-        if run is None or job not in run.waiting or not self.after:
-            return 0
-        path = runs.path(job)
-        with runs.left_as_it_is(job):
-            run.expect(job, path, 0)  # A longer, older estimate of this very job must not spare it.
-            # A longer job that cannot start would otherwise spare this one for ever.
-            horizon = run.horizon(now, ago=now - job.arrival)
-        own = path - self._cluster.durations.sequel_of(job).time
-        return max(0, horizon - path - max(CAUTION * own, round(CRITICAL * horizon)))
+        return self._sparing.time_to_spare(job) if self.after else 0
 
     def _kept_for(self) -> list[Job]:
         """Return the jobs for which room has stood idle for long enough."""
@@ -190,6 +174,7 @@ class Asking(Rule):
         if len(self._jobs) > 2 * self._cluster.waiting:
             self._forget_started()
         self._jobs[job] = ground
+        self._sparing.note_asking(job)
         self.queued.add(job)
         return True
 

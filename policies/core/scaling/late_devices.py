@@ -11,8 +11,8 @@ from collections.abc import Container
 from policies.core.amounts import Amounts, fits, most
 from policies.core.cluster import Cluster
 from policies.core.model import Job, Node
-from policies.core.rules.asking import SLOW_BOOT, Asking
 from policies.core.rules.needed_room import Need
+from policies.core.scaling.asking import SLOW_BOOT, Asking
 
 PLENTY = 1 << 62
 

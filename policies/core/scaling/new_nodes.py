@@ -17,10 +17,10 @@ from policies.core.index.view import View
 from policies.core.model import Node, Shape
 from policies.core.queue import Queue
 from policies.core.rules.any_room import AnyRoom
-from policies.core.rules.asking import Asking
-from policies.core.rules.late_devices import LateDevices
 from policies.core.rules.needed_room import Need
 from policies.core.rules.rule import Rule
+from policies.core.scaling.asking import Asking
+from policies.core.scaling.late_devices import LateDevices
 
 NOTICING = 30 * SECOND  # An autoscaler may take so long to see that a gang still lacks a node.
 

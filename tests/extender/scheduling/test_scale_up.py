@@ -8,7 +8,7 @@ from extender.kube.objects.kinds import DEVICE_CLASS
 from extender.scheduling.cache.resources import MOST_EXPECTED
 from extender.scheduling.metrics import FailOpen
 from policies.core.amounts import SECOND
-from policies.core.rules.asking import SLOW_BOOT
+from policies.core.scaling.asking import SLOW_BOOT
 from tests.extender.full_scheduler import FullScheduler
 from tests.extender.scaling import (
     GATED,

@@ -6,7 +6,7 @@ from policies.core.amounts import SECOND
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.options import Options
-from policies.core.rules.asking import Ground
+from policies.core.scaling.asking import Ground
 from snugfit_common.registry import built_in_names, policy_named
 from tests.builders import make_job
 
@@ -75,14 +75,23 @@ def build(pool, **of_the_lint):
     return test, lint
 
 
-def test_a_short_job_of_a_build_is_spared_until_its_slack_is_twice_its_duration():
+def test_a_short_job_of_a_build_is_spared_until_its_slack_is_one_and_a_half_durations():
     pool = Growing(nodes=1)
     _, lint = build(pool)
     assert pool.asking.is_spared(lint)
-    assert pool.asking.expected_at(lint) == 30 * MINUTE * SECOND
+    assert pool.asking.expected_at(lint) == 35 * MINUTE * SECOND
 
-    pool.wait(31 * MINUTE)
-    assert pool.asked_at == {lint: 30 * MINUTE}
+    pool.wait(36 * MINUTE)
+    assert pool.asked_at == {lint: 35 * MINUTE}
+
+
+def test_of_many_short_jobs_one_asks_early_enough_for_its_node_to_run_them_all():
+    pool = Growing(nodes=1)
+    pool.submit(100, run="build", template="test", estimate=60 * MINUTE)
+    lints = pool.submit(100, count=6, run="build", template="lint", estimate=4 * MINUTE)
+    pool.wait(30 * MINUTE)
+    ((first, asked_at),) = pool.asked_at.items()
+    assert (first, asked_at) == (lints[0], 20 * MINUTE)
 
 
 def test_a_spared_job_asks_soon_after_its_run_loses_its_slack():
@@ -102,8 +111,8 @@ def test_a_spared_job_asks_soon_after_its_run_loses_its_slack():
 def test_a_longer_job_that_never_starts_spares_a_job_no_longer_than_one_that_does():
     pool = Growing()
     _, lint = build(pool)
-    pool.wait(31 * MINUTE)
-    assert pool.asked_at[lint] == 30 * MINUTE
+    pool.wait(36 * MINUTE)
+    assert pool.asked_at[lint] == 35 * MINUTE
 
 
 def test_the_longest_job_of_a_build_and_an_array_of_like_jobs_are_not_spared():
@@ -148,7 +157,7 @@ def test_a_job_for_which_room_stands_idle_asks_within_seconds():
 
     pool.wait(60)
     assert list(pool.asked_at) == [large]
-    assert 610 <= pool.asked_at[large] <= 612
+    assert 605 <= pool.asked_at[large] <= 608
     assert pool.asking.ground_of(large) is Ground.KEPT
 
 
