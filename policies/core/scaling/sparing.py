@@ -29,7 +29,7 @@ RECOUNT = 5 * SECOND  # A count of short jobs walks the whole run, so it stands 
 class ShortJobs:
     longest: int  # Their paths are under this.
     work: int = 0  # This is of those that wait and do not ask, in nanoseconds of a whole node.
-    nodes: float = 0
+    room: float = 0  # They have so many whole nodes.
 
 
 class Sparing:
@@ -52,7 +52,7 @@ class Sparing:
         in_hand = max(CAUTION * duration, CRITICAL * horizon)
         if horizon - path > in_hand:
             short = self._short_jobs(run)
-            in_hand = max(in_hand, CAUTION * short.work / (short.nodes + 1))
+            in_hand = max(in_hand, CAUTION * short.work / (short.room + 1))
         return max(0, round(horizon - path - in_hand))
 
     def note_asking(self, job: Job) -> None:
@@ -60,7 +60,7 @@ class Sparing:
         run = self._runs.of(job)
         if run and (short := self._short.get(run)) and run.waiting[job].path < short.longest:
             short.work -= self._work(job)
-            short.nodes += self._runs.size(job)
+            short.room += self._runs.size(job)
 
     def _short_jobs(self, run: Run) -> ShortJobs:
         now = self._cluster.now
@@ -73,14 +73,14 @@ class Sparing:
     def _count(self, run: Run, now: int) -> ShortJobs:
         short, size = ShortJobs(run.horizon(now) // 2), self._runs.size
         ends_by = now + short.longest
-        short.nodes = sum(size(job) for job, end in run.running.items() if end < ends_by)
+        short.room = sum(size(job) for job, end in run.running.items() if end < ends_by)
         alike = defaultdict[RunPart, list[Job]](list)
         for job, part in run.waiting.items():
             if part.path < short.longest:
                 alike[part].append(job)
         for jobs in alike.values():
             asking = sum(map(self._asks, jobs))
-            short.nodes += asking * size(jobs[0])
+            short.room += asking * size(jobs[0])
             short.work += (len(jobs) - asking) * self._work(jobs[0])
         return short
 
