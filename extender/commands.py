@@ -132,6 +132,10 @@ def serve(
     from extender.serve import server
 
     choose(policy)  # One from another package may fail to load.
+    if mode == "advise" and options.scale_up_after is not None:
+        raise InputError(
+            "--scale-up-after acts on gated pods, and --mode advise holds none; leave one out"
+        )
     address = server.Address(*_address("--listen", listen))
     status = server.Address(*_address("--status-listen", status_listen)) if status_listen else None
     followed = _lease(lease, identity) if lease else None

@@ -20,7 +20,7 @@ class Settings:
     @property
     def scales_up(self) -> bool:
         """Say whether we show an autoscaler the gated pods that need a node."""
-        return self.options.scale_up_after is not None and not self.advise
+        return self.options.scale_up_after is not None
 
     def has_size(self, pod: Pod) -> bool:
         """Say whether the pod is a job of the policy's. Every other pod only shrinks its node."""

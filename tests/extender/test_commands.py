@@ -70,6 +70,7 @@ def test_kube_scheduler_can_be_given_only_the_files_current_context(unreachable)
         (["serve", "--max-hold", "soon"], "--max-hold: 'soon' is not a time"),
         (["serve", "--kubeconfig", "/no/such/file"], "cannot load /no/such/file"),
         (["serve", "--policy", "best"], "'best' is not one of"),
+        (["serve", "--mode=advise", "--scale-up-after=0s"], "--mode advise holds none"),
         (["serve", "--demo", "--context", "prod"], "leave out --kubeconfig, --context"),
         (["scheduler-config", "--context", "prod"], "--context prod --minify --flatten"),
         (["scheduler-config", "--extender-url", "here"], "is not like http://"),
