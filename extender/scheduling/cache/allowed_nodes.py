@@ -63,13 +63,18 @@ class Except(Collection[str]):
 
 
 class AllowedNodesCache:
-    def __init__(self, nodes: Mapping[str, NodeInfo]) -> None:
-        self._infos = nodes
+    def __init__(self, nodes: Mapping[str, NodeInfo], expects_taints: bool) -> None:
+        """A pod that may use every node has no set, and is queued again once it needs one.
+
+        An autoscaler's nodes all come tainted, so with `expects_taints` each has one at once.
+        """
+        self._infos, self._expects_taints = nodes, expects_taints
         self._allowed: dict[Constraints, Allowed] = {}
 
     def of(self, constraints: Constraints, avoided: Collection[str] = ()) -> AllowedNodes:
         if constraints not in self._allowed:
             self._allowed[constraints] = Allowed(self._infos, constraints)
+            self._allowed[constraints].restricts |= self._expects_taints
         allowed = self._allowed[constraints]
         if avoided:
             return Except(allowed, frozenset(avoided))

@@ -42,7 +42,7 @@ class Pool:
         self.references = references
         self.nodes: dict[str, NodeInfo] = {}
         self.outside: dict[str, NodeInfo] = {}  # `--node-selector` leaves these nodes out.
-        self.allowed_nodes = AllowedNodesCache(self.nodes)
+        self.allowed_nodes = AllowedNodesCache(self.nodes, expects_taints=settings.scales_up)
         self.bound: dict[str, Pod] = {}  # The key is the UID, as it is for the jobs.
         self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)
         self.terminating: dict[str, int] = {}  # Each such pod's grace period ends then.

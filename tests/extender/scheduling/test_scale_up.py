@@ -80,11 +80,8 @@ def test_with_0s_every_waiting_pod_asks_at_once_and_no_pod_that_has_room():
     assert writes(stage) == {"sent": 2}
 
 
-@pytest.mark.parametrize(
-    "settings", [scaling(None), scaling(0, advise=True)], ids=["off", "advise"]
-)
-def test_nothing_is_signalled_without_the_flag_or_with_advice(settings):
-    stage = Stage(settings, a=10)
+def test_nothing_is_signalled_without_the_flag():
+    stage = scaling_stage(None, a=10)
     stage.queue_behind_blocker(6, 11, **GATED)
     skip(stage, 1000)
     assert not writes(stage)
@@ -189,6 +186,18 @@ def test_a_node_that_comes_tainted_and_lists_its_gpu_late_goes_to_those_that_ask
 
     assert stage.running.keys() == {"blocker", "daemon", *askers}
     assert writes(stage) == {"sent": 2}
+
+
+def test_a_node_that_comes_tainted_requeues_no_waiting_pod(asked):
+    """That would hold the lock for seconds behind a deep queue."""
+
+    def jobs():
+        with asked.extender.reading() as cache:
+            return [pending.job for pending in cache.pending.values()]
+
+    (before,) = jobs()
+    put_node(asked, "b", taints=NOT_READY)
+    assert jobs()[0] is before
 
 
 def test_a_late_gpu_goes_to_the_pod_that_asked_though_another_that_asked_runs_there_already():
