@@ -70,7 +70,6 @@ def about_a_pod(scale_up: ScaleUp) -> Iterator[str]:
     if scale_up.has_asked:
         when = "has asked for a node" if ago is None else f"asked for a node {_age(ago)} ago"
         yield f"It {when}{since}."
-        yield "It may start sooner if one comes. If none does, the autoscaler's events say why."
     elif seconds is None:
         yield f"It does not ask for a node{since}."
     elif not seconds:

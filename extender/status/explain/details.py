@@ -24,6 +24,7 @@ from policies.core.amounts import MEMORY
 from snugfit_common.wording import counted
 
 LEFT_TO_KUBE_SCHEDULER = Standing.SIZELESS, Standing.UNMODELLED, Standing.FOR_OTHER_NODES
+_FITS_NO_NODE = Standing.NO_NODES, Standing.RULED_OUT, Standing.TOO_LARGE, Standing.CROWDED_OUT
 _UNMODELLED = "a node's limit on volumes"
 _INCOMPLETE = *LEFT_TO_KUBE_SCHEDULER, Standing.BACKOFF, Standing.ADVISING
 _WHY_NO_TIME = {
@@ -68,7 +69,7 @@ def details_of(
         "Waits for": [what_the_gang_waits_for(gang)]
         if gang and with_its_gang
         else [_waits_for(diagnosis), *_room_kept(diagnosis)],
-        NEW_NODE: [*about_a_pod(scale_up)] if scale_up else [],
+        NEW_NODE: [*_new_node(diagnosis, scale_up)] if scale_up else [],
         "Gives way": [*_contention(diagnosis)],
         **about_a_refusal(diagnosis.pending.refusal),
         CONDITION: [said] if said and (diagnosis.why in _INCOMPLETE or has_other_nodes) else [],
@@ -79,6 +80,17 @@ def details_of(
         "Ruled out": _ruled_out(diagnosis) if in_line else [],
     }
     return {heading: lines for heading, lines in details.items() if lines}
+
+
+def _new_node(diagnosis: Diagnosis, scale_up: ScaleUp) -> Iterator[str]:
+    yield from about_a_pod(scale_up)
+    if diagnosis.usable and diagnosis.snapshot.may_use_outside(diagnosis.pod):
+        yield (
+            "It waits for snugfit's pool, but an autoscaler buys nothing while a node outside the "
+            "pool has room for it. Give such pods a nodeSelector for the pool."
+        )
+    elif scale_up.has_asked:
+        yield "If none comes, the autoscaler's events say why."
 
 
 def _contention(diagnosis: Diagnosis) -> Iterator[str]:
@@ -162,6 +174,10 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             return (
                 "kube-scheduler to find it a node outside snugfit's pool. It blocks no other pod."
             )
+        case why if why in _FITS_NO_NODE and snapshot.settings.scales_up:
+            if diagnosis.keeping:
+                return "A new node to list the devices that it requests."
+            return "The autoscaler to add a node that could hold it, and that node to be ready."
         case Standing.NO_NODES:
             return "A node to join the pool."
         case Standing.RULED_OUT:
@@ -287,6 +303,8 @@ def _when_it_starts(diagnosis: Diagnosis, start: Start) -> Iterator[str]:
         yield f"Likely in about {likely}, and nine times in ten within {upper}."
         if any(w.queued and w.pod.priority > diagnosis.pod.priority for w in diagnosis.rivals):
             yield "That counts the pods of higher priority that wait now. More would delay it."
+        if diagnosis.snapshot.settings.scales_up:
+            yield "That counts only the present nodes. It may start sooner on a new one."
     else:
         yield _WHY_NO_TIME[start]
 

@@ -1,7 +1,9 @@
 """`explain` and the page say whether a pod has asked an autoscaler for a node, or when it will."""
 
+from extender.kube.objects.constraints import parse_selector
 from extender.status.scale_up import ScaleUp
 from tests.extender.scaling import GATED, marks, scaling, scaling_stage, skip, submit_gang
+from tests.extender.scheduling.test_scale_up import GPU, NOT_READY, put_node
 from tests.extender.stage import Stage
 from tests.extender.status.explain.test_explain import explain
 from tests.extender.status.explain.test_runs import overview, submit
@@ -86,6 +88,38 @@ def test_a_gang_is_told_that_a_new_node_is_kept_for_it_until_the_rest_come():
     details = explain(stage, "g0").details
     assert "Room is being kept for it on 1 node: a." in details["Gang"]
     assert details["Waits for"] == ["The rest of the nodes that it has asked for."]
+
+
+def test_a_pod_whose_node_is_coming_is_not_told_to_change_its_tolerations_or_requests():
+    stage = scaling_stage(0)
+    stage.submit("p", {"memory": "4Gi", GPU: "1"}, **GATED)
+    skip(stage, 1)
+    put_node(stage, "a", taints=NOT_READY)
+    assert explain(stage, "p").details["Waits for"] == [
+        "The autoscaler to add a node that could hold it, and that node to be ready."
+    ]
+    put_node(stage, "a")
+    assert explain(stage, "p").details["Waits for"] == [
+        "A new node to list the devices that it requests.",
+        "Room is being kept for it on a.",
+    ]
+
+
+def test_a_pod_that_also_fits_outside_the_pool_is_told_why_no_node_may_come():
+    stage = Stage(scaling(0, node_selector=parse_selector("pool=ours")), outside=10)
+    stage.add_node("a", 10, {"pool": "ours"})
+    stage.queue_behind_blocker(6, **GATED)
+    stage.submit("selective", 6, nodeSelector={"pool": "ours"}, **GATED)
+    skip(stage, 1)
+    assert said(stage, "p6").endswith("Give such pods a nodeSelector for the pool.")
+    assert said(stage, "selective").endswith("If none comes, the autoscaler's events say why.")
+
+
+def test_a_forecast_says_that_it_counts_on_no_new_node():
+    stage = seasoned(options=scaling().options)
+    submit(stage, "blocker", 10, minutes=200)
+    submit(stage, "p", 5, minutes=1, **GATED)
+    assert "only the present nodes" in explain(stage, "p").details["Starts"][-1]
 
 
 def test_without_the_flag_nothing_is_said_of_new_nodes():
