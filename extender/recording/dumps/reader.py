@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from copy import deepcopy
 from functools import partial
 
 from extender.kube.objects.kinds import BATCH_JOB
@@ -13,7 +14,6 @@ from extender.recording.dumps.dump import Dump
 from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError, Referenced
 from extender.recording.dumps.moments import moments_in
 from extender.recording.dumps.text import ArchiveError
-from extender.recording.node_lives import NodeLives
 from extender.recording.notes import FileNote, Skipped, about
 from extender.recording.timeline import Timeline
 from policies.core.errors import InputError
@@ -35,14 +35,7 @@ def read_dumps(
     _remember(files.referenced, timeline.references)
     dumps = moments_in(files.dumps)
     _replay(sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time), timeline)
-    # Nodes that belong to no one moment have no time, so they all count.
-    if undated := [(False, node) for dump in dumps if not dump.pods for node in dump.nodes]:
-        timeline.watch_nodes(undated, timeline.latest)
-    if sum(bool(dump.nodes and not dump.pods) for dump in dumps) > 1:
-        timeline.node_lives = NodeLives()  # It is not known which of them went, nor when.
-    else:
-        for dump in dumps:
-            _add_watched_nodes(dump, timeline)
+    _add_undated_nodes(dumps, timeline)
 
 
 class _Files:
@@ -87,6 +80,23 @@ class _Files:
         except MemoryError:
             raise InputError("it does not fit in memory; dump one namespace to a file") from None
         self.referenced += file.referenced
+
+
+def _add_undated_nodes(dumps: Sequence[Dump], timeline: Timeline) -> None:
+    """Add the nodes that belong to no one moment. They all count, but may have gone since."""
+    if undated := [dump.nodes for dump in dumps if dump.nodes and not dump.pods]:
+        dated_lives = deepcopy(timeline.node_lives)
+        timeline.watch_nodes([(False, node) for each in undated for node in each], timeline.latest)
+        if dated_lives.by_name or len(undated) > 1:
+            timeline.node_lives = dated_lives
+    if timeline.node_lives.by_name or len(undated) < 2:
+        for dump in dumps:
+            _add_watched_nodes(dump, timeline)
+    elif len({frozenset(node.name for node in each) for each in undated}) > 1:
+        notice(
+            "the lists of nodes differ, but bear no date; to show how a pool grew and shrank, "
+            "dump `pods,nodes` into one file each time"
+        )
 
 
 def _add_watched_nodes(dump: Dump, timeline: Timeline) -> None:

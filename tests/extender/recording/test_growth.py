@@ -96,6 +96,25 @@ def test_frequent_dumps_of_a_lively_cluster_show_the_idle_time(operator):
     assert growth_in(operator.out)["assumed"] == []
 
 
+@pytest.mark.parametrize("quiet_dumps", [1, 3])
+def test_dumps_with_no_pod_do_not_hide_the_growth_that_the_others_show(operator, quiet_dumps):
+    story = story_of(burst("b", 100), burst("c", 3000), end=5000)
+    dumps = [story.dump(now) for now in range(250, story.end, 250)]
+    expected = operator.record(*dumps).notices
+    lull = listed(*(each.shown(700) for each in story.there(700)[0]))
+    assert "the pool grew and shrank between 1 and 2 nodes" in expected
+    assert operator.record(*dumps, *[lull] * quiet_dumps).notices == expected
+
+
+def test_nodes_that_were_dumped_apart_from_pods_are_said_to_show_no_growth(operator):
+    story = story_of(burst("b", 100), burst("c", 3000))
+    looks = [story.there(now) + (now,) for now in (250, 2000, 3150)]
+    dumps = [listed(*(each.shown(now) for each in kind)) for *both, now in looks for kind in both]
+    notices = operator.record(*dumps).notices
+    assert "dump `pods,nodes` into one file" in notices
+    assert "--autoscale" not in notices
+
+
 def test_one_dump_shows_growth_by_its_pods_whose_nodes_have_gone(operator):
     story = story_of(burst("b", 100), burst("c", 100), burst("d", 5000))
     story.work.append(Work("first", 0, 0, 50, "a"))
