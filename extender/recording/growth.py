@@ -1,7 +1,7 @@
 """Tell whether an autoscaler sized the pool, and work out the flag that replays it."""
 
 import shlex
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import inf
@@ -89,13 +89,14 @@ def resizing_of(timeline: Timeline, jobs: Sequence[Life], pool: FixedPool) -> Re
     boot = max(_typical(stay.boot for stay in new), in_two_parts)
     idle = _typical(stay.idle for stay in falls)
     figures: dict[Literal["boot", "idle"], int] = {"boot": boot, "idle": idle}
+    idle = round(idle / _grain(idle)) * _grain(idle) or DEFAULTS.idle // SECOND
     growth = Growth(
         fewest_nodes=fewest,
         most_nodes=most,
         # The simulated autoscaler adds up to ten seconds of its own, so this is rounded down.
         boot_seconds=boot - boot % _grain(boot) or DEFAULTS.boot // SECOND,
-        idle_seconds=round(idle / _grain(idle)) * _grain(idle) or DEFAULTS.idle // SECOND,
-        node_hours=_node_hours(stays, start, timeline),
+        idle_seconds=idle,
+        node_hours=_node_hours(stays, start, timeline, idle * SECOND),
         assumed=tuple(name for name, seconds in figures.items() if not seconds),
     )
     return resizing._replace(growth=growth)
@@ -193,11 +194,17 @@ def _sizes(spans: Iterable[tuple[float, float]], start: int) -> Iterator[int]:
         yield size
 
 
-def _node_hours(stays: Iterable[Stay], start: int, timeline: Timeline) -> float:
+def _node_hours(stays: Iterable[Stay], start: int, timeline: Timeline, idle: int) -> float:
+    lives = timeline.lives.values()
+    events = sorted([inf, *(t for life in lives for t in (life.arrival, life.ended) if t)])
     total = 0.0
     for stay in stays:
-        # Without a time of removal, it most likely went as long after its last pod as is usual.
-        removed = stay.latest if stay.is_inferred else stay.removed
+        removed = stay.removed
+        if stay.emptied is not None:
+            # It most likely went after the usual idle time. A dump is dated by its pods, so the
+            # first one without it may have been taken as late as the next pod's event.
+            latest = events[bisect_right(events, stay.latest)]
+            removed = min(max(stay.earliest, stay.emptied + idle), latest)
         since, until = max(start, stay.created), min(timeline.end, removed)
         unseen = (min(until, end) - max(since, begin) for begin, end in timeline.gaps)
         total += max(0, until - since - sum(time for time in unseen if time > 0))

@@ -36,6 +36,7 @@ class Stay:
     lead: int | None = None
     start_up: int | None = None
     idle: int | None = None
+    emptied: float | None = None  # It is set if dumps show when it emptied, but not when it went.
     had_pods: bool = False
     was_busy: bool = False  # It was drained or lost, and did not go for being empty.
     is_inferred: bool = False  # Only pods name it, so it may be older than it seems.
@@ -164,3 +165,5 @@ def _note_going(stay: Stay, node: NodeLife, pods: Sequence[Life], began: int) ->
     is_empty = not last.end_unseen if last else bool(node.ready)
     if is_timed and is_empty and not stay.was_busy:
         stay.idle = int(stay.removed - emptied)
+    elif not (began or stay.was_busy):
+        stay.emptied = emptied

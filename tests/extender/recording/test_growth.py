@@ -108,11 +108,21 @@ def test_dumps_with_no_pod_do_not_hide_the_growth_that_the_others_show(operator,
 
 def test_nodes_that_were_dumped_apart_from_pods_are_said_to_show_no_growth(operator):
     story = story_of(burst("b", 100), burst("c", 3000))
-    looks = [story.there(now) + (now,) for now in (250, 2000, 3150)]
+    looks = [(*story.there(now), now) for now in (250, 2000, 3150)]
     dumps = [listed(*(each.shown(now) for each in kind)) for *both, now in looks for kind in both]
     notices = operator.record(*dumps).notices
     assert "dump `pods,nodes` into one file" in notices
     assert "--autoscale" not in notices
+
+
+@pytest.mark.parametrize("every", [240, 1500])
+def test_dumps_of_a_quiet_cluster_count_the_hours_for_which_nodes_stood_empty(operator, every):
+    story = autoscaled(0, 6, 90, 600)
+    story.work.append(Work("last", story.end, story.end, story.end, "kept"))
+    story.machines.append(Machine("kept"))
+    story.work.append(Work("first", 0, 0, 1, "kept"))
+    operator.record(*map(story.dump, [*range(0, story.end, every), story.end]))
+    assert growth_in(operator.out)["node_hours"] == pytest.approx(story.node_hours(), rel=0.05)
 
 
 def test_one_dump_shows_growth_by_its_pods_whose_nodes_have_gone(operator):
