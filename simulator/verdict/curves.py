@@ -6,7 +6,6 @@ Each simulation is a point on one of two curves of node-hours against run time.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 from policies.core.options import Options
@@ -21,10 +20,9 @@ from simulator.workload import Autoscale
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import DEFAULT_POLICY
 
-# These are multiples of the boot time. Ours are few, since each takes far longer to simulate.
-OUR_STEPS = (0, 1 / 3, 1, 2, 4)
-DELAY_STEPS = (0, 1 / 3, 1, 2, 4, 8)
-LONGER_DELAY_STEPS = (16, 32, 64)
+# These are multiples of the boot time.
+STEPS = (0, 1 / 3, 1, 2, 4)
+LONGEST_STEP = 64
 LEAST_BOOT = 3 * LOOK  # An autoscaler could not tell the steps of a shorter one apart.
 
 
@@ -75,13 +73,8 @@ class Curves:
         ours = [each.policy for each in by_cost if each.policy not in STOCK]
         ours = [DEFAULT_POLICY] if DEFAULT_POLICY in ours else ours[:1]
         today, *given = (_given(comparison, name) for name in (stock, *ours))
-        settings = [each for name in ours for each in _steps(comparison, name, OUR_STEPS)]
-        settings += _steps(comparison, stock, DELAY_STEPS)
-        curves = cls(today, given, [today]).with_points(comparison, settings)
-        slowest = max((point.run_time for point in curves.ours), default=0)
-        if max(point.run_time for point in curves.delays) < slowest:
-            curves = curves.with_points(comparison, _steps(comparison, stock, LONGER_DELAY_STEPS))
-        return curves
+        settings = [Setting(name, wait) for name in (*ours, stock) for wait in _waits(comparison)]
+        return cls(today, given, [today]).with_points(comparison, settings)
 
     @property
     def points(self) -> list[Point]:
@@ -102,22 +95,6 @@ class Curves:
             delays=[point for point in points if not point.setting.is_ours],
         )
 
-    def delay_at(self, run_time: float) -> tuple[float, int]:
-        """Return the fewest node-hours that a delay takes within a run time, and that delay.
-
-        Between two delays, both lie on a straight line. Nothing is guessed beyond the curve's ends:
-        if no delay is so quick, the quickest stands in.
-        """
-        run_time = max(run_time, min(point.run_time for point in self.delays))
-        found = [(p.node_hours, p.setting.wait) for p in self.delays if p.run_time <= run_time]
-        for short, long in pairwise(self.delays):
-            if short.run_time < run_time < long.run_time:
-                share = (run_time - short.run_time) / (long.run_time - short.run_time)
-                wait = short.setting.wait + share * (long.setting.wait - short.setting.wait)
-                hours = short.node_hours + share * (long.node_hours - short.node_hours)
-                found.append((hours, _in_looks(wait)))
-        return min(found)
-
 
 def scale_up_after_on(autoscale: Autoscale, options: Options) -> int:
     """Return the value with which our policies are simulated on this pool."""
@@ -131,14 +108,19 @@ def _given(comparison: Comparison, policy: str) -> Point:
     return Point(Setting(policy, wait), comparison.schedules[policy], comparison.summaries[policy])
 
 
-def _steps(comparison: Comparison, policy: str, multiples: Iterable[float]) -> list[Setting]:
+def longest_wait(comparison: Comparison) -> int:
+    """Return the longest setting that is worth a try."""
+    return LONGEST_STEP * _boot(comparison)
+
+
+def _waits(comparison: Comparison) -> list[int]:
+    boot = _boot(comparison)
+    return [boot if step == 1 else round(step * boot / LOOK) * LOOK for step in STEPS]
+
+
+def _boot(comparison: Comparison) -> int:
     assert comparison.workload.autoscale
-    boot = max(comparison.workload.autoscale.boot, LEAST_BOOT)
-    return [Setting(policy, boot if each == 1 else _in_looks(each * boot)) for each in multiples]
-
-
-def _in_looks(wait: float) -> int:
-    return round(wait / LOOK) * LOOK
+    return max(comparison.workload.autoscale.boot, LEAST_BOOT)
 
 
 def _simulate(comparison: Comparison, setting: Setting, progress: Progress) -> Point:

@@ -150,5 +150,4 @@ def _tradeoff_as_json(tradeoff: Tradeoff, chosen: Point | None) -> dict[str, Any
         "best": chosen and as_json(chosen),
         "scale_up_after": list(map(as_json, tradeoff.curves.ours)),
         "delay": list(map(as_json, tradeoff.curves.delays)),
-        "node_hours_by_delay": tradeoff.delay_hours,
     }

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import inf
 
+from simulator.autoscaler import LOOK
 from simulator.compare import Comparison
-from simulator.figures import Interval
-from simulator.table import BASELINE, KUBE_DEFAULT
+from simulator.figures import Interval, Summary
+from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
 from simulator.verdict.changes import Changes
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import Curves, Point, Setting
+from simulator.verdict.curves import Curves, Point, Setting, longest_wait
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.purchases import node_hours_between, share_waited_at_limit
 from snugfit_common.duration import format_exactly
@@ -38,13 +39,27 @@ class Tradeoff:
         may_gain = autoscale.delay or evidence.choice.action == Action.ADD_NODES
         if not (stock.bought or (may_gain and autoscale.fixed < evidence.nodes)):
             return None
-        first = cls(comparison, Curves.of(comparison), is_short)
-        if first.ours is None:
-            return first
-        # The delay that a straight line suggests is simulated too, so that it can be named.
-        _, wait = first.curves.delay_at(first.ours.run_time)
-        rival = Setting(first.today.setting.policy, wait)
-        return replace(first, curves=first.curves.with_points(comparison, [rival]))
+        tradeoff = cls(comparison, Curves.of(comparison), is_short)
+        while setting := tradeoff._longer_setting():
+            tradeoff = replace(tradeoff, curves=tradeoff.curves.with_points(comparison, [setting]))
+        return tradeoff
+
+    def _longer_setting(self) -> Setting | None:
+        """Return a setting beyond the end of a curve, if the best may lie there.
+
+        Delays are quick to simulate, so they show how far our curve must reach.
+        """
+        last, limit = self.curves.delays[-1], longest_wait(self.comparison)
+        if self.slowing(last.run_time) <= MOST_SLOWING and 2 * last.setting.wait <= limit:
+            return last.setting._replace(wait=2 * last.setting.wait)
+        if self.ours is None:
+            return None
+        reach = max(
+            2 * self.ours.setting.wait if self.is_worthwhile(self.ours) else 0,
+            self.delay.setting.wait if self.is_worthwhile(self.delay) else 0,
+        )
+        is_beyond = self.curves.ours[-1].setting.wait + LOOK < reach <= limit
+        return self.ours.setting._replace(wait=reach) if is_beyond else None
 
     @property
     def today(self) -> Point:
@@ -68,27 +83,17 @@ class Tradeoff:
     @cached_property
     def delay(self) -> Point:
         """Return the best of the autoscaler's own delays, which may be today's."""
-        return min(self.curves.delays, key=self._rank)
-
-    @cached_property
-    def rival(self) -> Point | None:
-        """Return the simulated delay that comes nearest to the run time of `ours`."""
-        if self.ours is None:
-            return None
-        _, wait = self.curves.delay_at(self.ours.run_time)
-        return min(self.curves.delays, key=lambda point: abs(point.setting.wait - wait))
-
-    @cached_property
-    def delay_hours(self) -> float | None:
-        """Return the node-hours that a delay takes at the run time of `ours`."""
-        return self.curves.delay_at(self.ours.run_time)[0] if self.ours else None
+        bearable = (
+            point
+            for point in self.curves.delays
+            if self.saving(point.node_hours) >= 0 and self.slowing(point.run_time) <= MOST_SLOWING
+        )
+        return min(bearable, key=self._rank)
 
     @property
     def lead(self) -> float:
-        """Return how much more `ours` saves than a delay does at the same run time."""
-        if self.ours is None or self.delay_hours is None:
-            return -inf
-        return self.saving(self.ours.node_hours) - self.saving(self.delay_hours)
+        """Return how much more `ours` gains than the best delay does."""
+        return self._net(self.ours) - self._net(self.delay) if self.ours else -inf
 
     @cached_property
     def leaning(self) -> Action:
@@ -97,7 +102,7 @@ class Tradeoff:
             return Action.INSTALL
         if self.is_worthwhile(self.delay):
             return Action.DELAY
-        return Action.SWITCH if self.saving_by_packing >= LEAST_SAVING else Action.NOTHING
+        return Action.SWITCH if self.needs_packing else Action.NOTHING
 
     @cached_property
     def action(self) -> Action:
@@ -117,6 +122,21 @@ class Tradeoff:
         if self.today.setting.policy != BASELINE or not (default and default.node_hours):
             return 0.0
         return 1 - self.today.node_hours / default.node_hours
+
+    @property
+    def needs_packing(self) -> bool:
+        """Say whether the baseline is itself a change that is worth making."""
+        return self.saving_by_packing >= LEAST_SAVING
+
+    @property
+    def better_policy(self) -> str | None:
+        """Return a policy that has no curve, but clearly beats every point of ours."""
+        others = [each for each in self.comparison.simulated_summaries if each.policy not in STOCK]
+        best = max(others, key=self._net, default=None)
+        if best is None or self.ours is None:
+            return None
+        to_beat = max(0, *map(self._net, self.curves.ours))
+        return best.policy if self._net(best) >= to_beat + LEAST_SAVING else None
 
     @cached_property
     def before(self) -> Point:
@@ -148,12 +168,14 @@ class Tradeoff:
 
     @property
     def lead_is_sure(self) -> bool:
-        if self.ours is None or self.rival is None:
+        """Say whether there is still a lead at the low end of the interval of its node-hours."""
+        if self.ours is None:
             return False
-        workload = self.comparison.workload
-        return _node_hours_saved(Changes(workload, self.rival.schedule, self.ours.schedule)).low > 0
+        changes = Changes(self.comparison.workload, self.delay.schedule, self.ours.schedule)
+        interval = _node_hours_saved(changes)
+        return self.lead * self.today.node_hours > interval.saved - interval.low
 
-    def _net(self, point: Point) -> float:
+    def _net(self, point: Point | Summary) -> float:
         return self.saving(point.node_hours) - PRICE_OF_TIME * self.slowing(point.run_time)
 
     def _rank(self, point: Point) -> tuple[bool, float]:

@@ -22,7 +22,7 @@ from simulator.verdict.tradeoff import (
     share_at_limit,
 )
 from simulator.verdict.verdict import Caveat
-from simulator.verdict.yardstick import BY_RUNS, NOTICEABLE
+from simulator.verdict.yardstick import BY_RUNS
 from simulator.workload import has_snugfit
 from snugfit_common.autoscale import AutoscaleFlag, format_autoscale
 from snugfit_common.duration import format_exactly, format_time
@@ -31,9 +31,10 @@ from snugfit_common.wording import counted
 
 MODEL = "In this model, new nodes are equal and nothing is evicted, so no pool is consolidated."
 RULE = (
-    f"The best setting gains most when 1% of run time counts as {PRICE_OF_TIME}% of node-hours. It "
-    f"must save at least {LEAST_SAVING:.0%} of them, and add at most {MOST_SLOWING:.0%} of run "
-    f"time. snugfit must save {100 * LEAST_LEAD:.0f} points more than a delay at the same run time."
+    "The best setting saves most once each 1% of added run time is charged as "
+    f"{PRICE_OF_TIME}% of node-hours. To be worth a change, it must still gain then, save at least "
+    f"{LEAST_SAVING:.0%}, and add at most {MOST_SLOWING:.0%} of run time. snugfit must also gain "
+    f"{100 * LEAST_LEAD:.0f} points more than the best delay."
 )
 _DELAY_FLAG = "--new-pod-scale-up-delay"
 
@@ -48,10 +49,11 @@ def advice(tradeoff: Tradeoff) -> str:
         value += "" if policy == DEFAULT_POLICY else f" with the policy {policy}"
         is_there = has_snugfit(tradeoff.comparison.workload)
         return f"Set {value}" if is_there else f"Install snugfit and set {value}"
+    packing = " under MostAllocated" if tradeoff.needs_packing else ""
     if tradeoff.action == Action.DELAY and tradeoff.ours:
-        return f"The autoscaler's own delay of {wait} would do as well, with no snugfit"
+        return f"The autoscaler's own delay of {wait}{packing} would do as well, with no snugfit"
     if tradeoff.action == Action.DELAY:
-        return f"Set the autoscaler's own delay to {wait}"
+        return f"Set the autoscaler's own delay to {wait}{packing}"
     if tradeoff.action == Action.SWITCH:
         return "Switch kube-scheduler to MostAllocated"
     if tradeoff.ours is None:
@@ -71,7 +73,7 @@ def outcome(tradeoff: Tradeoff) -> str:
 
 
 def reason(tradeoff: Tradeoff, evidence: Evidence) -> str:
-    today, ours, delay = tradeoff.today, tradeoff.ours, tradeoff.delay
+    today, ours = tradeoff.today, tradeoff.ours
     what = "a run" if evidence.yardstick.goes_by_runs else "a job with its wait"
     given = f" and a delay of {format_exactly(today.setting.wait)}" if today.setting.wait else ""
     sentences = [
@@ -79,25 +81,39 @@ def reason(tradeoff: Tradeoff, evidence: Evidence) -> str:
         f"{format_node_hours(today.node_hours)} node-hours, and {what} takes "
         f"{format_time(today.run_time)} on average."
     ]
-    if ours and tradeoff.delay_hours is not None:
-        sentences.append(f"At best, {_name(ours)} {_effect(ours, today)}.")
-        saving = _saves(today.node_hours, tradeoff.delay_hours)
-        if ours.run_time < (1 - NOTICEABLE) * min(p.run_time for p in tradeoff.curves.delays):
-            sentences.append("No delay of the autoscaler's own ends runs so soon.")
-        elif ours.run_time > max(point.run_time for point in tradeoff.curves.delays):
-            sentences.append(f"Of the autoscaler's own delays tried, the cheapest {saving}.")
-        else:
-            sentences.append(f"At the same run time, the autoscaler's own delay {saving}.")
-    if tradeoff.leaning != Action.INSTALL and tradeoff.is_worthwhile(delay):
-        sentences.append(f"{wording.capital(_name(delay))} {_effect(delay, today)}.")
-    elif ours and tradeoff.lead < LEAST_LEAD:
-        sentences.append("So the autoscaler's delay would do about as well as snugfit.")
-    if tradeoff.saving_by_packing >= LEAST_SAVING:
+    if ours and tradeoff.leaning != Action.INSTALL:  # Otherwise the headline has said so.
+        policy, wait = ours.setting.policy, format_exactly(ours.setting.wait)
+        best = f"For {policy} the best scaleUpAfter is {wait}, which {_effect(ours, today)}."
+        sentences.append(best)
+    if tradeoff.leaning != Action.DELAY:
+        sentences.append(_best_delay(tradeoff))
+    if ours and tradeoff.leaning != Action.DELAY and tradeoff.lead < LEAST_LEAD:
+        sentences.append("So the autoscaler's delay would do as well as snugfit.")
+    if tradeoff.leaning == Action.NOTHING and (cheap := _cheap_but_slow(tradeoff)):
+        sentences.append(f"If time matters less, {_name(cheap)} {_effect(cheap, today)}.")
+    if tradeoff.needs_packing and tradeoff.leaning != Action.SWITCH:
         sentences.append(
             f"By itself, {BASELINE} takes {tradeoff.saving_by_packing:.0%} fewer node-hours than "
             "kube-scheduler's default."
         )
     return " ".join(sentences)
+
+
+def _best_delay(tradeoff: Tradeoff) -> str:
+    delay, today = tradeoff.delay, tradeoff.today
+    if delay is today:
+        other = "other " if today.setting.wait else ""
+        return f"No {other}delay of the autoscaler's own saves enough to pay for its run time."
+    wait = format_exactly(delay.setting.wait)
+    return f"The autoscaler's best delay is {wait}, which {_effect(delay, today)}."
+
+
+def _cheap_but_slow(tradeoff: Tradeoff) -> Point | None:
+    """Return the quickest setting that saves enough, where none is worth its run time."""
+    points = [*tradeoff.curves.delays, *tradeoff.curves.ours]  # A tie needs no snugfit.
+    cheap = (point for point in points if tradeoff.saving(point.node_hours) >= LEAST_SAVING)
+    quickest = min(cheap, key=lambda point: point.run_time, default=None)
+    return None if quickest is tradeoff.ours or quickest is tradeoff.delay else quickest
 
 
 def gain(tradeoff: Tradeoff) -> str:
@@ -158,6 +174,11 @@ def doubts(
     if tradeoff.action == Action.INSTALL and not tradeoff.lead_is_sure:
         sentence = "There is too little data to rule out that the delay would do as well."
         yield Caveat(sentence, "if more data agrees" * (not tradeoff.is_short), longer)
+    if tradeoff.ours and (other := tradeoff.better_policy):
+        yield Caveat(
+            f"In the table, {other} does better than {tradeoff.ours.setting.policy}. Among many "
+            "policies one wins by luck. To weigh it, give `--policy` only it and the stock ones."
+        )
     if tradeoff.action == Action.DELAY:
         yield Caveat(
             f"That delay is Cluster Autoscaler's `{_DELAY_FLAG}`. Karpenter has none for a pod: "
@@ -210,7 +231,8 @@ def _set_delay(tradeoff: Tradeoff, again: Again) -> list[Step]:
     workload, delay = tradeoff.comparison.workload, tradeoff.after.setting.wait
     assert workload.autoscale
     boot, idle = workload.autoscale.boot, workload.autoscale.idle
-    return again.simulate(
+    switch = [next_step.SWITCH] if tradeoff.needs_packing else []
+    return switch + again.simulate(
         f"Give Cluster Autoscaler `{_DELAY_FLAG}={format_exactly(delay)}`. To see all the figures "
         "with that delay",
         "--autoscale",
@@ -225,9 +247,9 @@ def _name(point: Point) -> str:
 
 def _effect(new: Point, old: Point) -> str:
     share = new.run_time / old.run_time - 1 if old.run_time else 0
-    time = f"{abs(share):,.0%} {'more' if share > 0 else 'less'} run time"
-    time = time if round(share, 2) else "about the same run time"
-    return f"{_saves(old.node_hours, new.node_hours)}, {'for' if share > 0 else 'with'} {time}"
+    time = f"for {share:,.0%} more" if share > 0 else f"with {-share:.0%} less"
+    time = time if round(share, 2) else "with about the same"
+    return f"{_saves(old.node_hours, new.node_hours)}, {time} run time"
 
 
 def _saves(before: float, after: float) -> str:

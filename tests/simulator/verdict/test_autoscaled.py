@@ -12,6 +12,7 @@ from simulator.autoscaler import BoughtNode
 from simulator.compare import Origin, compare
 from simulator.engine import Schedule
 from simulator.figures import Summary
+from simulator.verdict import tradeoff_wording
 from simulator.verdict.choice import Action
 from simulator.verdict.curves import Curves, Point, Setting
 from simulator.verdict.judge import judge
@@ -81,7 +82,7 @@ def test_the_json_has_both_curves_with_the_users_own_values():
     ours = {each["scale_up_after"]: each["node_hours"] for each in found["scale_up_after"]}
     assert list(ours) == [0, 30, 45, 90, 180, 360]
     assert ours[45] == comparison.summaries["snug"].node_hours
-    assert {0, 20, 90, 720} <= {each["delay"] for each in found["delay"]}
+    assert {0, 20, 90, 360} <= {each["delay"] for each in found["delay"]}
     assert found["baseline"]["delay"] == 20
     assert document["verdict"]["policy"] == found["best"]["policy"] == "snug"
     assert interval["figure"] == "node_hours"
@@ -112,6 +113,38 @@ def test_where_each_job_needs_its_own_node_a_week_shows_nothing_to_save(days, ac
     verdict = verdict_on(autoscaled(workload), TWO)
     assert (verdict.action, verdict.chosen) == (action, None)
     assert all("helm" not in step.command for step in verdict.steps)
+
+
+def test_a_delay_whose_baseline_packs_far_better_than_the_default_comes_with_the_switch():
+    verdict = verdict_on(near_misses(), [*TWO, "least-allocated"])
+    assert "MostAllocated" not in verdict.headline
+    comparison = verdict.tradeoff.comparison
+    default = comparison.schedules["least-allocated"]
+    dearer = replace(default, bought=[*default.bought, BoughtNode("node-19", 0, 0, seconds(DAY))])
+    simulated = [dearer if each is default else each for each in comparison.simulated]
+    verdict = judge(replace(comparison, simulated=simulated), Origin("day"))
+    assert verdict.headline.startswith("The autoscaler's own delay of 30s under MostAllocated")
+    assert verdict.steps[0].command == "snugfit scheduler-config --no-extender"
+
+
+def test_a_policy_that_has_no_curve_is_named_if_it_clearly_beats_ours():
+    verdict = verdict_on(autoscaled(builds_with_slack()), [*TWO, "bf-js"])
+    assert "bf-js" not in said(verdict)
+    comparison = verdict.tradeoff.comparison
+    other = comparison.schedules["bf-js"]
+    thrifty = replace(other, bought=other.bought[:1])
+    simulated = [thrifty if each is other else each for each in comparison.simulated]
+    verdict = judge(replace(comparison, simulated=simulated), Origin("day"))
+    assert "bf-js does better than snug" in said(verdict)
+
+
+def test_a_saving_that_is_not_worth_its_run_time_is_still_named():
+    verdict = verdict_on(near_misses(), TWO)
+    found = curves([(0, 100, 100), (90, 90, 110)], [(30, 98, 104), (90, 90, 110), (180, 70, 130)])
+    reason = tradeoff_wording.reason(replace(verdict.tradeoff, curves=found), verdict.evidence)
+    assert reason.endswith(
+        "If time matters less, a delay of 90s saves 10.0 node-hours (10%), for 10% more run time."
+    )
 
 
 def test_a_saving_in_three_builds_is_too_little_data_but_is_named():
@@ -211,6 +244,8 @@ def test_the_command_for_a_delay_works_when_pasted(tmp_path, monkeypatch):
     [
         ([(30, 85, 101), (90, 80, 102), (180, 78, 105)], [(90, 96, 103)], Action.INSTALL, 90),
         ([(30, 90, 102), (90, 40, 120)], [], Action.INSTALL, 30),  # The cheapest is too slow.
+        # We are cheaper at our own run time, but a longer delay is the better bargain.
+        ([(30, 85, 100.6)], [(30, 91, 100.6), (180, 81, 102.5)], Action.DELAY, 180),
         ([(90, 88, 102)], [(60, 91, 101), (120, 87, 103.5)], Action.DELAY, 60),
         ([(90, 97, 100), (180, 90, 108)], [(90, 92, 109)], Action.NOTHING, 90),
     ],
@@ -221,13 +256,14 @@ def test_a_setting_must_pay_for_its_run_time_and_beat_the_delay(ours, delays, ac
     assert (tradeoff.leaning, tradeoff.after.setting.wait) == (action, seconds(wait))
 
 
-@pytest.mark.parametrize(
-    ("run_time", "node_hours", "wait"),
-    [(90, 100, 0), (101, 95, 50), (103, 90, 100), (200, 80, 300)],
-)
-def test_delays_are_interpolated_but_never_extrapolated(run_time, node_hours, wait):
-    found = curves([], [(100, 90, 102), (200, 94, 104), (300, 80, 110)])
-    assert found.delay_at(run_time) == (pytest.approx(node_hours), seconds(wait))
+def test_where_jobs_are_long_both_curves_reach_the_long_wait_that_pays():
+    # The second job of each pair would get the node of the first after 500 s.
+    rows = [(time + at, 10_000, 10) for time in evenly(16, days=8) for at in (0, 9500)]
+    verdict = verdict_on(autoscaled(on_nodes_of_ten(rows), fixed=1, idle=3 * 3600), TWO)
+    curves = verdict.tradeoff.curves
+    assert verdict.action == Action.DELAY
+    assert verdict.chosen.setting.wait > seconds(360)
+    assert verdict.chosen.setting.wait in {point.setting.wait for point in curves.ours}
 
 
 def test_node_hours_and_waits_at_the_limit_are_read_from_the_purchases():
