@@ -64,12 +64,12 @@ class Interval:
 
     def __repr__(self) -> str:
         doubt = ", too little data" * self._is_in_doubt
-        saved = f"{signed(self.saved)} saved of {self.figure}"
+        saved = f"{self._written(self.saved)} saved of {self.figure}"
         return f"<Interval: {saved}, 95% interval {self._ends}{doubt}>"
 
     def _repr_html_(self) -> str:
         headings = "figure", "before", "after", "saved", "95% interval", "stretches"
-        times = map(signed, (self.before, self.after, self.saved))
+        times = map(self._written, (self.before, self.after, self.saved))
         row = self.figure, *times, self._ends, f"{self.stretches:,}"
         if self._is_in_doubt:
             finding = "Too little data to tell a gain from a loss"
@@ -84,7 +84,11 @@ class Interval:
 
     @property
     def _ends(self) -> str:
-        return "unknown" if isinf(self.low) else f"{signed(self.low)} to {signed(self.high)}"
+        ends = map(self._written, (self.low, self.high))
+        return "unknown" if isinf(self.low) else " to ".join(ends)
+
+    def _written(self, value: float) -> str:
+        return f"{value:z,.2f}" if self.figure == "node_hours" else signed(value)
 
 
 @dataclass(frozen=True)

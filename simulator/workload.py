@@ -79,6 +79,10 @@ def told_of_nodes(workload: Workload) -> str:
     return f"{workload.autoscale.fixed:,} to {most}" if workload.autoscale else most
 
 
+def how_to_enlarge(workload: Workload) -> str:
+    return "raise the max of --autoscale" if workload.autoscale else "give more --nodes"
+
+
 def growth_in(workload: Workload) -> Growth | None:
     """Return what was seen of the real pool, if the jobs were recorded on one that autoscales."""
     return workload.recording.growth if workload.recording else None
@@ -186,7 +190,7 @@ def without_unplaceable(workload: Workload) -> Workload:
     left_out, unproved = _left_out(workload)
     if len(left_out) == len(workload.jobs):
         if unproved:
-            raise InputError(f"no job can start, since {NO_PACKING}; give more --nodes")
+            raise InputError(f"no job can start, since {NO_PACKING}; {how_to_enlarge(workload)}")
         raise InputError("no node could hold any of the jobs; check the units of both")
     note_unpacked(workload, unproved)
     if names := [workload.jobs[at].name for at in sorted(left_out - unproved)]:

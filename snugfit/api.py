@@ -275,19 +275,26 @@ def interval(result: Result, baseline: Result, figure: str | None = None) -> Int
 
     The two must be of the same jobs, but their nodes and options may differ. The figure is
     "run_delay" if any run has several jobs, or else "mean_wait", or "size_weighted_wait" if asked.
+    If both pools autoscale, it may also be "node_hours".
     """
     from simulator.verdict.changes import FIGURES, Changes
+    from simulator.verdict.purchases import node_hours_between
 
     if not (isinstance(result, Result) and isinstance(baseline, Result)):
         raise InputError("interval takes two results of snugfit.simulate")
-    if figure is not None and figure not in FIGURES:
-        raise InputError(f"{figure!r} has no interval; choose from {', '.join(FIGURES)}")
+    both_grow = result._workload.autoscale and baseline._workload.autoscale
+    figures = [*FIGURES, "node_hours"] if both_grow else FIGURES
+    if figure is not None and figure not in figures:
+        raise InputError(f"{figure!r} has no interval; choose from {', '.join(figures)}")
     workload = baseline._workload
     _check_same_jobs(result._workload, workload)
     positions = range(len(workload.jobs))
     changes = Changes.between(workload, baseline._schedule, result._schedule, positions)
     if changes is None:
         raise InputError("no job started in both results, so there is nothing to compare")
+    if figure == "node_hours":
+        hours = (partial(node_hours_between, r._workload, r._schedule) for r in (baseline, result))
+        return changes.interval_from(figure, *hours)
     return changes.interval(figure or ("run_delay" if has_runs(workload) else "mean_wait"))
 
 

@@ -41,7 +41,8 @@ from snugfit_common.wording import counted, excerpt
 def judge(comparison: Comparison, origin: Origin) -> Verdict:
     workload = comparison.workload
     if comparison.nothing_fits and unpacked(workload):
-        why = f"{NO_PACKING.capitalize()}. Give more nodes."
+        cure = "Raise the pool's limit" if workload.autoscale else "Give more nodes"
+        why = f"{NO_PACKING.capitalize()}. {cure}."
         return Verdict(Action.NONE, "None of these jobs started.", why)
     if comparison.nothing_fits:
         why = why_nothing_fits(workload)

@@ -88,7 +88,7 @@ def reason(tradeoff: Tradeoff, evidence: Evidence) -> str:
     if tradeoff.leaning != Action.DELAY:
         sentences.append(_best_delay(tradeoff))
     if ours and tradeoff.leaning != Action.DELAY and tradeoff.lead < LEAST_LEAD:
-        sentences.append("So the autoscaler's delay would do as well as snugfit.")
+        sentences.append("With no clear lead for snugfit, the autoscaler's delay would do as well.")
     if tradeoff.leaning == Action.NOTHING and (cheap := _cheap_but_slow(tradeoff)):
         sentences.append(f"If time matters less, {_name(cheap)} {_effect(cheap, today)}.")
     if tradeoff.needs_packing and tradeoff.leaning != Action.SWITCH:

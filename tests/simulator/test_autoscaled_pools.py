@@ -328,6 +328,30 @@ def test_a_notebooks_table_sets_a_stock_policy_beside_any_scale_up_after():
         snugfit.table([stock, late, snugfit.simulate(workload, "bf-js")])
 
 
+def test_python_gives_an_interval_of_node_hours_if_both_pools_autoscale():
+    growths = GROWS, "max=5,boot=1m,idle=32m", None
+    short, long, fixed = (
+        snugfit.simulate(snugfit.load_workload("three.csv", 1, "cpu=4", autoscale=each), STOCK)
+        for each in growths
+    )
+
+    saved = snugfit.interval(short, long, "node_hours")
+
+    assert (saved.before, saved.saved) == pytest.approx((long.summary.node_hours, 0.5))
+    assert "0.50 saved of node_hours" in repr(saved)
+    with pytest.raises(snugfit.InputError, match="'node_hours' has no interval"):
+        snugfit.interval(short, fixed, "node_hours")
+
+
+def test_a_gang_that_is_larger_than_the_limit_is_told_to_raise_it():
+    Path("gang.csv").write_text(f"{HEADER},pod_group,min_count\na,0,9,4,g,2\nb,0,9,4,g,2\n")
+    flags = "gang.csv", "--nodes", "0", "--capacity", "cpu=4", "--autoscale", "max=1", "-o", "json"
+
+    verdict = json.loads(run_snugfit("simulate", *flags).stdout)["verdict"]
+
+    assert verdict["why"].endswith("raise the max of --autoscale.")
+
+
 def test_python_says_where_autoscale_belongs():
     workload = snugfit.load_workload("three.csv", 1, "cpu=4")
 

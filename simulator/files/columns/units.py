@@ -7,7 +7,7 @@ from policies.core.amounts import CPU, MEMORY, PODS, is_bytes
 from simulator.files.columns.sources import Source, as_flag
 from simulator.files.listing import JobList, NodeList
 from simulator.synthetic import WHOLE
-from simulator.workload import Workload, gangs_of
+from simulator.workload import Workload, gangs_of, how_to_enlarge
 from snugfit_common.columns import SIZE
 from snugfit_common.quantity import CORE, format_amount
 from snugfit_common.units import BINARY_UNITS, GI, MI, TI
@@ -56,7 +56,8 @@ def _cause(workload: Workload) -> str:
             "give the nodes file that belongs with the jobs"
         )
     if gangs_of(workload):
-        return "each gang lacks members for its min_count, or room for them all; give more --nodes"
+        cure = how_to_enlarge(workload)
+        return f"each gang lacks members for its min_count, or room for them all; {cure}"
     return "no node has enough of every resource at once; give larger nodes"
 
 
