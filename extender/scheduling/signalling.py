@@ -60,7 +60,15 @@ class Signalling:
 
     def _ground_of(self, pending: PendingPod) -> Ground | None:
         decider, job = self._pool.decider, pending.job
-        if not (decider.asking and job and pending.state is State.QUEUED):
+        if decider.asking is None:
+            return None
+        if (gang := self._cache.gangs.governing(pending)) and gang.behind:
+            # A leader awaits its turn outside the queue, but only for lack of room. If it did not
+            # ask, a service would gain one replica for every two boots.
+            if self._cache.now >= pending.arrival + decider.asking.after:
+                return Ground.WAITED
+            return None if pending.pod.max_hold is None else Ground.MAX_HOLD
+        if not (job and pending.state is State.QUEUED):
             return None
         if job.min_count and job.group in decider.withholding.promises:
             return None  # Its victims are leaving, and autoscalers skip a nominated pod too.
@@ -75,8 +83,7 @@ class Signalling:
 
     def _rank(self, pending: PendingPod) -> tuple[int, ...]:
         """Go by priority, then by haste, then by age. A gang's members stay together."""
-        job = pending.job
-        assert job
+        job = pending.job or self._pool.job_of(pending.pod, pending.arrival, pending.order)
         gang = self._pool.cluster.gangs.of_group(job.group) if job.group and job.min_count else None
         has_a_date = (gang.due_at if gang else job.max_hold) is not None
         can_wait = not has_a_date and pending.ground is Ground.WAITED

@@ -57,6 +57,8 @@ def scale_up_of(cache: Cache, pending: PendingPod) -> ScaleUp | None:
         seconds = words.seconds(date - cache.now)
         return ScaleUp(asks_in_seconds=seconds, spared=asking.is_spared(job))
     gang = cache.gangs.governing(pending)
+    if gang and gang.behind:
+        return ScaleUp(asks_in_seconds=words.seconds(pending.arrival + asking.after - cache.now))
     if gang and (gang.group.is_open or cache.pool.cluster.gangs.of_group(gang.group.key)):
         return ScaleUp(why="its gang asks only for its minimum, which others make up")
     return ScaleUp(
@@ -88,7 +90,7 @@ def about_several(scale_ups: Collection[ScaleUp | None], noun: str) -> str:
     dates = [each.asks_in_seconds for each in told if each.asks_in_seconds is not None]
     if not told:
         return ""
-    have = "has" if asked == 1 else "have"
+    have = "has" if 1 in (asked, len(told)) else "have"
     said = f"{asked:,} of {counted(len(told), noun)} {have} asked for a node."
     if dates:
         said += f" The {'next' if asked else 'first'} asks in about {_about(min(dates))}."

@@ -60,6 +60,7 @@ class Diagnosis:
             (self.pending.waits_for_a_refused_wake, Standing.WAKE_REFUSED),
             (why not in (Standing.NO_ROOM, HoldReason.GANG), why),
             (self._waits_outside, Standing.FOR_OTHER_NODES),
+            (why is HoldReason.GANG and self.snapshot.settings.scales_up, why),  # Nodes may come.
             (not self.snapshot.rooms, Standing.NO_NODES),
             (not self.allowed, Standing.RULED_OUT),
             (not self.large_enough, Standing.TOO_LARGE),

@@ -83,8 +83,10 @@ def what_the_gang_waits_for(gang: GangView) -> str:
     ties = f" where {TIES} allow" if gang.has_ties else ""
     if gang.lonely and not gang.fits_the_pool:
         return f"A pod that the required affinity of {gang.lonely} selects. {idle}"
-    if gang.asking and gang.kept_on and not gang.fits_the_pool:
-        return "The rest of the nodes that it has asked for."
+    if gang.asking and not gang.fits_the_pool:
+        if gang.kept_on:
+            return "The rest of the nodes that it has asked for."
+        return f"The autoscaler to add nodes{ties}. The present ones could not hold the gang."
     if gang.is_impossible:
         return f"More or larger nodes{ties}: the gang would not fit even an empty pool. {idle}"
     if not gang.fits_the_pool:

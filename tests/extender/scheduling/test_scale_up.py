@@ -22,8 +22,10 @@ from tests.extender.scaling import (
     submit_gang,
     writes,
 )
+from tests.extender.scheduling.test_members import Controlled
 from tests.extender.scheduling.test_unusable_room import put
 from tests.extender.stage import Stage
+from tests.extender.status.explain.test_explain import explain
 
 GPU = "example.com/gpu"
 NOT_READY = [{"key": "node.kubernetes.io/not-ready", "effect": "NoSchedule"}]
@@ -340,6 +342,36 @@ def test_a_gang_asks_whole_if_the_autoscaler_sees_one_member_anyway():
     members = submit_gang(stage, "g", 3, 6, pods=2)
     stage.submit("ungated", 6, metadata=marks(pod_group="g", min_count=3))
     assert signalled(stage) == members
+
+
+def test_leaders_that_take_turns_all_ask_and_still_leave_room_for_the_first_ones_workers():
+    stage = Controlled("", GATED)
+    stage.settings = scaling()
+    stage.restart()
+    for group in "xyz":
+        stage.leader(group)
+    stage.advance(20)
+    assert all(pod.wants_a_node for pod in stage.api.pods.values())
+
+    for node in "abc":
+        stage.add_node(node, 10)
+    stage.workers("x")
+    stage.advance(2)
+    assert stage.running.keys() == {"x", "x-1", "y"}
+    assert signalled(stage) == {"z"}
+    assert writes(stage) == {"sent": 2}
+
+
+def test_a_leader_that_is_no_service_asks_out_of_turn_only_once_it_has_waited():
+    stage = scaling_stage()
+    for app in "xy":
+        labels = {"spark-app-selector": app, "spark-role": "driver"}
+        stage.submit(app, 8, metadata=marks(min_count=3) | {"labels": labels}, **GATED)
+    stage.advance(80)
+    assert not signalled(stage)
+    assert explain(stage, "y").scale_up.asks_in_seconds == 10
+    stage.advance(12)
+    assert signalled(stage) == {"x", "y"}
 
 
 def test_a_gang_whose_victims_are_leaving_does_not_ask():

@@ -71,11 +71,13 @@ def test_a_gang_on_an_empty_pool_is_told_which_members_ask():
     stage = scaling_stage()
     submit_gang(stage, "g", 3, {"memory": "1Gi", "example.com/gpu": "1"}, pods=2)
     assert "does not ask for a node, since its gang could not start yet" in said(stage, "g0")
+    assert explain(stage, "g0").details["Waits for"][0].startswith("1 more member")
 
     for name in "g2", "g3":
         stage.submit(name, 6, metadata=marks(pod_group="g", min_count=3), **GATED)
     assert "The first asks in about 90s." in " ".join(explain(stage, "g0").details["Gang"])
     skip(stage, 90)
+    assert explain(stage, "g0").details["Waits for"][0].startswith("The autoscaler to add nodes.")
     assert "asks only for its minimum" in said(stage, "g3")
     assert "3 of 4 waiting members have asked for a node." in text_of(stage, "gangs")
 
