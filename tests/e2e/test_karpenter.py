@@ -8,7 +8,7 @@ import pytest
 
 from tests.e2e import build
 from tests.e2e.chart import PLAIN, Replica, gated, install_gated
-from tests.e2e.karpenter import GPU, Karpenter
+from tests.e2e.karpenter import GPU, POOL_LABEL, Karpenter
 from tests.e2e.live import GATED, gang_of
 from tests.e2e.processes import eventually
 
@@ -133,6 +133,24 @@ def test_a_pool_at_its_limit_serves_its_queue_as_a_fixed_one_does(live, karpente
         assert eventually(live.running, "the next pod to run") == {name: node}
         assert gated(live) == live.asking() == set(order[at + 2 :])
     assert karpenter.bought() == 1
+
+
+def test_no_node_is_bought_for_a_pod_that_has_room_outside_the_pool(live, karpenter):
+    karpenter.add_pool()
+    karpenter.add_pool("other", limit=1)
+    outside = karpenter.start_with_node("other")
+    live.start("snug", "--scale-up-after=0s", f"--node-selector={POOL_LABEL}=pool")
+    live.create("while-at-zero", 8, **GATED)
+    assert live.node_of("while-at-zero") == outside
+
+    live.create("selective", 64, nodeSelector={POOL_LABEL: "pool"}, **GATED)
+    own = karpenter.boot()
+    assert live.node_of("selective") == own
+
+    live.create("while-full", 8, **GATED)
+    live.wait_for_asking("while-full")
+    assert karpenter.bought() == 2
+    assert "Give such pods a nodeSelector for the pool." in live.explain("while-full")
 
 
 def test_a_node_that_is_kept_for_a_large_pod_is_not_consolidated_away(live, karpenter):
