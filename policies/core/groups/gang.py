@@ -3,6 +3,7 @@
 from bisect import insort
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import takewhile
 from operator import attrgetter
 
@@ -81,8 +82,7 @@ class Gang:
         self.key = self.oldest.group or ""
         self.minimum = max(job.min_count for job in self.members)
         self.roles = roles_of(self.members)
-        by_turn = sorted(self.members, key=lambda job: not job.is_head)
-        self.first = by_turn[: self.minimum]  # These start together, if they can.
+        self.first = sorted(self.members, key=_turn)[: self.minimum]  # These start, if they can.
         self.all_heads = self._find_heads() if self.minimum < len(self.members) else []
         self.heads = self.all_heads  # No plan leaves these out. `GangRoom` may settle for one.
         self.neighbours = next(filter(None, (job.neighbours for job in self.members)), None)
@@ -94,6 +94,19 @@ class Gang:
         dates = (job.arrival + job.max_hold for job in self.members if job.max_hold is not None)
         self.due_at = min(dates, default=None)  # From then on, it takes the first room it fits.
         self.is_waiting = True
+
+    @property
+    def gathered_at(self) -> int:
+        """Return when it had its minimum. Until then, it was not waiting for room."""
+        return self.members[self.minimum - 1].arrival
+
+    @cached_property
+    def unlike(self) -> list[Job]:
+        """Return the oldest member of each kind among the first."""
+        return list({(job.kind, job.max_hold): job for job in reversed(self.first)}.values())
+
+    def is_among_first(self, member: Job) -> bool:
+        return _turn(member) <= _turn(self.first[-1])
 
     def tied_roles(self, has_left: HasLeft = nobody, still_draws: bool = False) -> list[Role]:
         """Return the roles, split by their ties. A pod that has left counts if it `still_draws`."""
@@ -130,6 +143,10 @@ class Gang:
         workers = max(len(role.jobs) for role in self.roles)
         rare = {job for role in self.roles if len(role.jobs) < workers for job in role.jobs}
         return list(takewhile(rare.__contains__, self.first)) or [self.oldest]
+
+
+def _turn(member: Job) -> tuple[bool, int]:
+    return not member.is_head, member.order
 
 
 class WaitingGangs:

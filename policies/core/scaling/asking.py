@@ -7,24 +7,23 @@ can spare it. It then asks until it has room.
 Asking changes no placement until a node comes, so a pool at its limit behaves as a fixed one does.
 """
 
-from collections.abc import Iterator
 from enum import StrEnum
+from itertools import islice
 
-from policies.core.agenda import Agenda
-from policies.core.amounts import SECOND, earliest
+from policies.core.amounts import SECOND, UNLIMITED, earliest
 from policies.core.cluster import Cluster
 from policies.core.groups.gang import Gang
-from policies.core.model import Job, Node
+from policies.core.model import Job
 from policies.core.options import Options
 from policies.core.policy import Policy
 from policies.core.rules.rule import Rule
 from policies.core.rules.subqueue import SubQueue
+from policies.core.scaling.idle_room import IdleRoom
+from policies.core.scaling.lines import Lines
 from policies.core.scaling.sparing import Sparing
 
-KEPT_FOR = 5 * SECOND  # Many holds are over by then. Karpenter can take the node after 15 s.
 SLOW_BOOT = 300 * SECOND  # A job asks so long before its `max_hold`, since nodes can be this slow.
 LOOK_AGAIN = 30 * SECOND  # A spared job is judged again so soon, since its run may lose its slack.
-LOOK_AT_KEPT = 2 * SECOND  # Kept nodes are sought so often, since that visits every node.
 
 
 class Ground(StrEnum):
@@ -41,38 +40,37 @@ class Asking(Rule):
     def __init__(self, cluster: Cluster, policy: Policy, options: Options) -> None:
         assert options.scale_up_after is not None
         self.after = options.scale_up_after
+        self.changes = 0  # The reviews have returned so many jobs.
         self.queued = SubQueue(cluster, lambda job: job in self._jobs)
-        self._cluster, self._policy, self._max_hold = cluster, policy, options.max_hold
+        self._cluster, self._max_hold = cluster, options.max_hold
         self._jobs: dict[Job, Ground] = {}  # Those that no longer wait are dropped lazily.
         self._sparing = Sparing(cluster, lambda job: job in self._jobs)
-        self._agenda = Agenda[Job]()
+        self._lines = Lines(lambda job: job.shape is not None and job not in self._jobs)
+        self._idle_room = IdleRoom(cluster, policy)
         self._gangs: dict[str, tuple[Gang, Ground]] = {}
         self._gang_dates: dict[Gang, int] = {}
-        self._kept_seen_at: int | None = None
-        self._kept_dates: dict[Job, int] = {}  # Room is kept for these jobs. Each asks then.
 
     def review(self, at_most: int | None = None) -> list[Job]:
         """Return the jobs that have begun to ask, and the members of gangs that have ceased to.
 
         It judges no more than so many single jobs, and leaves the others for the next review.
         """
-        kept_for = self._kept_for()
+        kept_for = self._idle_room.review()
         begun = [job for job in kept_for if job.shape and self._begin(job, Ground.KEPT)]
-        for job in self._agenda.due(self._cluster.now, at_most):
-            if job.shape is None or job in self._jobs:
-                continue
+        for job in islice(self._lines.due(self._cluster.now), at_most):
             if ground := self._ground_to_ask(job, job.arrival):
                 self._begin(job, ground)
                 begun.append(job)
             else:
-                self._agenda.add(job, self._next_look(job, job.arrival))
-        return begun + self._review_gangs({job.group for job in kept_for})
+                self._lines.add(job, self._next_look(job, job.arrival))
+        changed = begun + self._review_gangs({job.group for job in kept_for})
+        self.changes += len(changed)
+        return changed
 
     def next_date(self) -> int | None:
         """Return when `review` may next find a job that asks, if nothing else happens."""
-        self._agenda.drop_first_while(lambda job: job.shape is None or job in self._jobs)
-        kept = (date for job, date in self._kept_dates.items() if not self.ground_of(job))
-        return earliest(self._agenda.next_date(), *self._gang_dates.values(), *kept)
+        kept = (date for job, date in self._idle_room.dates.items() if not self.ground_of(job))
+        return earliest(self._lines.next_date(), *self._gang_dates.values(), *kept)
 
     def note_asked(self, job: Job) -> None:
         """Count a waiting job as asking, since the autoscaler already sees it."""
@@ -86,17 +84,20 @@ class Asking(Rule):
         if job.shape is not None:
             return self._jobs.get(job)
         gang = self._gang_of(job)
-        if gang and gang.key in self._gangs and job in gang.first:
+        if gang and gang.key in self._gangs and gang.is_among_first(job):
             return self._gangs[gang.key][1]
         return None
 
     def expected_at(self, job: Job) -> int | None:
         """Return when a job that has yet to ask should do so, or None if it is not in line to."""
         if job.shape is not None:
-            return self._expected_at(job, job.arrival)
-        if (gang := self._gang_of(job)) and job in gang.first:
-            return min(self._expected_at(each, _gathered_at(gang)) for each in _unlike(gang))
-        return None
+            judged, since = [job], job.arrival
+        elif (gang := self._gang_of(job)) and gang.is_among_first(job):
+            judged, since = gang.unlike, gang.gathered_at
+        else:
+            return None
+        dates = (self._expected_at(each, since) for each in judged)
+        return earliest(*dates, *map(self._idle_room.dates.get, judged))
 
     def is_spared(self, job: Job) -> bool:
         """Say whether a job's run can spare it for now."""
@@ -128,7 +129,7 @@ class Asking(Rule):
 
     def _expected_at(self, job: Job, since: int) -> int:
         date = max(since + self.after, self._cluster.now + self._time_to_spare(job))
-        return min(date, self._latest(job), self._kept_dates.get(job, date))
+        return min(date, self._latest(job))
 
     def _next_look(self, job: Job, since: int) -> int:
         again = max(since + self.after, self._cluster.now + LOOK_AGAIN)
@@ -138,25 +139,10 @@ class Asking(Rule):
         """Return when the job asks whatever its run could spare, since its launcher gives up."""
         in_time = job.max_hold and max(0, job.max_hold - max(self.after, SLOW_BOOT))
         longest = earliest(in_time, self._max_hold)
-        return job.arrival + (1 << 62 if longest is None else longest)
+        return job.arrival + (UNLIMITED if longest is None else longest)
 
     def _time_to_spare(self, job: Job) -> int:
         return self._sparing.time_to_spare(job) if self.after else 0
-
-    def _kept_for(self) -> list[Job]:
-        """Return the jobs for which room has stood idle for long enough."""
-        cluster, now = self._cluster, self._cluster.now
-        if self._kept_seen_at is not None and now < self._kept_seen_at + LOOK_AT_KEPT:
-            return []
-        self._kept_seen_at = now
-        nodes = cluster.nodes.values() if cluster.waiting or cluster.gangs else ()
-        kept = ((node, self._policy.kept_for(node)) for node in nodes)
-        jobs = (job for node, job in kept if job and self._stands_idle(node, job))
-        self._kept_dates = {job: self._kept_dates.get(job, now + KEPT_FOR) for job in jobs}
-        return [job for job, date in self._kept_dates.items() if date <= now]
-
-    def _stands_idle(self, node: Node, kept_for: Job) -> bool:
-        return node.has_room_for(kept_for) or bool(self._cluster.priorities.first(node, node.free))
 
     # These keep the books.
 
@@ -165,7 +151,7 @@ class Asking(Rule):
             if job in self._jobs:
                 self.queued.add(job)
             elif job.shape is not None:
-                self._agenda.add(job, min(job.arrival + self.after, self._latest(job)))
+                self._lines.add(job, min(job.arrival + self.after, self._latest(job)))
 
     def _begin(self, job: Job, ground: Ground) -> bool:
         """Have a queued job ask, and say whether that is news."""
@@ -189,7 +175,7 @@ class Asking(Rule):
             if not ground and gang.key in kept_for:
                 ground = Ground.KEPT
             if not ground and dates.get(gang, now) <= now:
-                since, members = _gathered_at(gang), list(_unlike(gang))
+                since, members = gang.gathered_at, gang.unlike
                 ground = next(filter(None, (self._ground_to_ask(j, since) for j in members)), None)
                 dates[gang] = min(self._next_look(job, since) for job in members)
             if ground:
@@ -203,13 +189,3 @@ class Asking(Rule):
     def _gang_of(self, job: Job) -> Gang | None:
         gangs = self._cluster.gangs
         return gangs.of_group(job.group) if job.group and gangs.holds(job) else None
-
-
-def _gathered_at(gang: Gang) -> int:
-    """Return when the gang had its minimum. Until then, it was not waiting for room."""
-    return gang.members[gang.minimum - 1].arrival
-
-
-def _unlike(gang: Gang) -> Iterator[Job]:
-    """Yield the oldest member of each kind, since the others would be judged alike."""
-    return iter({(job.kind, job.max_hold): job for job in reversed(gang.first)}.values())

@@ -6,15 +6,14 @@ asks fits it, and one would if it listed more. If another job that asked has sta
 meanwhile, the node is new once more when it lists them.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
-from policies.core.amounts import Amounts, fits, most
+from policies.core.amounts import UNLIMITED, Amounts, fits, most
 from policies.core.cluster import Cluster
+from policies.core.groups.gang import roles_of
 from policies.core.model import Job, Node
 from policies.core.rules.needed_room import Need
 from policies.core.scaling.asking import SLOW_BOOT, Asking
-
-PLENTY = 1 << 62
 
 
 class LateDevices:
@@ -23,6 +22,7 @@ class LateDevices:
         self._joined_at: dict[Node, int] = {}
         self._listed: dict[Node, Amounts] = {}  # Each node that joined has had so much at most.
         self._needs: dict[Node, Need] = {}
+        self._changes_seen = 0
 
     def note_joined(self, node: Node) -> None:
         self._joined_at[node] = self._cluster.now
@@ -41,34 +41,44 @@ class LateDevices:
 
     def review(self, unused: Container[Node]) -> list[Need]:
         """Return what is held of the new nodes, and reopen those that are held no longer."""
-        cluster, before = self._cluster, self._needs
+        cluster, before, self._changes_seen = self._cluster, self._needs, self._asking.changes
         self._joined_at = {
             node: at
             for node, at in self._joined_at.items()
             if node in unused and cluster.now < at + SLOW_BOOT
         }
+        lacking = [node for node in self._joined_at if not all(node.capacity)]
+        members = self._members() if lacking else []
         self._needs = {
             node: Need(node, node.capacity, job, job.priority + 1)
-            for node, at in self._joined_at.items()
-            if not all(node.capacity) and (job := self._awaiting(node)) and job.arrival <= at
+            for node in lacking
+            if (job := self._awaiting(node, members)) and job.arrival <= self._joined_at[node]
         }
         for node in before:
             if node not in self._needs and cluster.nodes.get(node.name) is node:
                 cluster.reopen(node)
         return list(self._needs.values())
 
+    def is_outdated(self) -> bool:
+        """Say whether a hold may have lost its reason, as when a job that fits has begun to ask."""
+        return bool(self._needs) and self._changes_seen != self._asking.changes
+
     def next_date(self) -> int | None:
         return min((self._joined_at[node] + SLOW_BOOT for node in self._needs), default=None)
 
-    def _awaiting(self, node: Node) -> Job | None:
+    def _members(self) -> list[Job]:
+        """Return a member of each role of the gangs that ask."""
+        return [role.jobs[0] for gang in self._asking.gangs() for role in roles_of(gang.first)]
+
+    def _awaiting(self, node: Node, members: Sequence[Job]) -> Job | None:
         """Return a job that asks, and lacks only what the node does not list."""
         askers, priorities = self._asking.queued, [each.priority for each in self._cluster.queues]
-        members = [job for gang in self._asking.gangs() for job in gang.first if node.allows(job)]
+        members = list(filter(node.allows, members))
         if any(askers.oldest(each, node, node.free) for each in priorities):
             return None
         if any(fits(job.request, node.free) for job in members):
             return None
         each = zip(node.free, node.capacity, strict=True)
-        room = tuple(free if listed else PLENTY for free, listed in each)
+        room = tuple(free if listed else UNLIMITED for free, listed in each)
         singles = (askers.oldest(priority, node, room) for priority in priorities)
         return next(filter(None, [*singles, *(j for j in members if fits(j.request, room))]), None)

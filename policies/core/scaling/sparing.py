@@ -43,6 +43,9 @@ class Sparing:
         run = runs.of(job)
         if run is None or job not in run.waiting:
             return 0
+        groups = self._cluster.groups
+        if (group := groups.of(job)) and groups.needs_the_rest(job, group):
+            return 0  # The run's longer jobs may be unable to start or end without it.
         path = runs.path(job)
         with runs.left_as_it_is(job):
             run.expect(job, path, 0)  # A longer, older estimate of this very job must not spare it.

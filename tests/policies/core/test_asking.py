@@ -7,6 +7,7 @@ from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.options import Options
 from policies.core.scaling.asking import Ground
+from policies.core.scaling.sparing import Sparing
 from snugfit_common.registry import built_in_names, policy_named
 from tests.builders import make_job
 
@@ -17,8 +18,8 @@ every_policy = pytest.mark.parametrize("policy", built_in_names())
 class Growing:
     """This is a pool of nodes of 100, whose clock a test moves second by second."""
 
-    def __init__(self, nodes=0, after=90, policy="snug", **options):
-        self.cluster = Cluster(["memory"])
+    def __init__(self, nodes=0, after=90, policy="snug", resources=("memory",), **options):
+        self.cluster = Cluster(resources)
         options = Options(scale_up_after=after * SECOND, **options)
         self.decider = Decider(self.cluster, policy_named(policy), options, ends_standstills=True)
         self.asking = self.decider.asking
@@ -26,8 +27,8 @@ class Growing:
         for _ in range(nodes):
             self.add_node()
 
-    def add_node(self, size=100):
-        node = self.cluster.set_node(f"node-{len(self.cluster.nodes)}", (size,))
+    def add_node(self, capacity=(100,)):
+        node = self.cluster.set_node(f"node-{len(self.cluster.nodes)}", capacity)
         self._settle()
         return node
 
@@ -121,6 +122,31 @@ def test_the_longest_job_of_a_build_and_an_array_of_like_jobs_are_not_spared():
     array = pool.submit(100, count=3, run="array", estimate=MINUTE)
     pool.wait(100)
     assert pool.asked_at == dict.fromkeys([test, *array], 90)
+
+
+def test_a_short_job_is_not_spared_while_its_pod_group_may_wait_for_it():
+    pool = Growing(nodes=1)
+    of_the_group = {"group": "g", "run": "g"}
+    pool.submit(100, template="driver", estimate=60 * MINUTE, **of_the_group)
+    worker = pool.submit(100, template="worker", estimate=MINUTE, **of_the_group)
+    pool.wait(100)
+    assert pool.asked_at == {worker: 90}
+
+
+def test_of_like_jobs_that_are_spared_only_the_oldest_is_judged(monkeypatch):
+    judged, time_to_spare = set(), Sparing.time_to_spare
+    monkeypatch.setattr(
+        Sparing, "time_to_spare", lambda self, job: judged.add(job) or time_to_spare(self, job)
+    )
+    pool = Growing(nodes=1)
+    pool.submit(100, run="build", template="test", estimate=600 * MINUTE)
+    lints = pool.submit(100, count=50, run="build", template="lint", estimate=MINUTE)
+    pool.wait(200)
+    assert judged == {lints[0]}
+
+    pool.cluster.withdraw(lints[0])
+    pool.wait(30)
+    assert judged == {*lints[:2]}
 
 
 def test_with_no_time_to_wait_every_job_asks_at_once():
@@ -236,7 +262,7 @@ def test_a_node_stays_new_while_it_is_of_no_use():
     asker = pool.submit(30)
     pool.wait(90)
     pool.submit(100)
-    node = pool.add_node(size=0)
+    node = pool.add_node((0,))
     pool.wait(60)
     pool.cluster.set_node(node.name, (100,))
     pool.wait(1)
@@ -285,3 +311,51 @@ def test_a_gang_whose_other_nodes_never_come_lets_go_of_the_first(policy):
     assert node in pool.decider.withholding.kept_for()
     pool.wait(1)
     assert small.node is node
+
+
+def test_many_gangs_that_ask_hold_a_last_node_no_longer_than_one_does():
+    pool = Growing()
+    for group in "abc":
+        pool.submit(100, count=2, group=group, min_count=2)
+    pool.wait(90)
+    small, node = pool.submit(10), pool.add_node()
+    pool.wait(120)
+    assert small.node is node
+
+
+def test_a_gang_that_asked_at_once_holds_its_nodes_for_as_long_as_the_first_took():
+    pool = Growing(after=0)
+    gang = pool.submit(100, count=2, group="g", min_count=2)
+    pool.submit(10)
+    for _ in gang:
+        pool.wait(100)
+        pool.add_node()
+    assert all(member.node for member in gang)
+
+
+def test_a_gang_that_has_lost_one_node_holds_the_next():
+    pool = Growing(policy="bf-js")
+    gang = pool.submit(100, count=2, group="g", min_count=2)
+    pool.wait(90)
+    first, second = pool.submit(100, count=2)
+    lost = pool.add_node()
+    pool.wait(120)
+    assert first.node is lost
+
+    pool.add_node()
+    pool.add_node()
+    assert all(member.node for member in gang)
+    assert second.node is None
+
+
+def test_a_node_that_is_held_until_it_lists_gpus_goes_to_a_job_as_soon_as_that_asks():
+    pool = Growing(after=600, resources=("memory", "gpu"))
+    pool.submit((10, 1))
+    pool.wait(100)
+    plain = pool.submit((10, 0))
+    pool.wait(590)
+    node = pool.add_node((100, 0))
+    pool.wait(9)
+    assert plain.node is None
+    pool.wait(2)
+    assert plain.node is node
