@@ -93,6 +93,8 @@ def simulate(
             if departures and departures[0][0] <= now and departures[0][0] <= arrival:
                 end, _, job = heappop(departures)
                 cluster.set_time(end)
+                if autoscaler:
+                    autoscaler.note_end(job.node, end)
                 cluster.finish(job)
                 if one_by_one and positions:
                     break  # A small job may take this room before more is freed for a large one.
@@ -118,7 +120,7 @@ def simulate(
             heappush(departures, (now + specs[at].duration, job.order, job))
             arrivals.note_start(at, now)
             if autoscaler:
-                autoscaler.note_start(job.node, now + specs[at].duration)
+                autoscaler.note_start(job.node)
             unreported += 1
         if autoscaler:
             autoscaler.look()
@@ -126,7 +128,11 @@ def simulate(
             progress(unreported)
             unreported = 0
     progress(unreported)
-    return replace(schedule, bought=autoscaler.bought()) if autoscaler else schedule
+    if not autoscaler:
+        return schedule
+    for end, _, job in sorted(departures):
+        autoscaler.note_end(job.node, end)
+    return replace(schedule, bought=autoscaler.bought())
 
 
 def _for_the_pool(options: Options, workload: Workload, policy: type[Policy]) -> Options:

@@ -99,6 +99,30 @@ def test_an_empty_node_stays_while_a_job_that_asks_fits_it():
     assert (starts, bought) == ([590, 590], [(0, 600), (500, 600)])
 
 
+@every_policy
+def test_a_gang_gets_another_node_if_its_head_was_packed_onto_the_only_one_with_gpus(policy):
+    member = job(0, 10, group="g", min_count=2)
+    jobs = [member._replace(request=(100, 0)), member._replace(request=(50, 4))]
+    nodes = {"gpus": (100, 4), "plain": (100, 0), "spare": (100, 0)}
+    workload = Workload(("memory", "gpu"), nodes, jobs, autoscale=Autoscale(1, SECOND, SECOND))
+    schedule = simulate(workload, policy)
+    assert schedule.nodes == ["plain", "gpus"]
+    assert len(schedule.bought) == 1
+
+
+def test_a_node_that_goes_as_soon_as_it_is_empty_is_first_offered_to_the_waiting_jobs():
+    starts, bought, _ = play([job(0, 100), job(250, 10)], "snug", idle=0)
+    assert (starts, bought) == ([180, 280], [(90, 290)])
+
+
+def test_a_node_stays_until_the_last_of_the_jobs_that_end_together_has_left():
+    jobs = [job(0, 100, 50), job(0, 100, 50), job(150, 10, 50, allowed_nodes=frozenset(["b"]))]
+    autoscale = Autoscale(0, boot=0, idle=0, delay=100 * SECOND)
+    workload = Workload(("memory",), {"a": (100,), "b": (50,)}, jobs, autoscale=autoscale)
+    schedule = simulate(replace(workload, ends_one_by_one=True), STOCK)
+    assert [node.removed / SECOND for node in schedule.bought] == [200, 260]
+
+
 def test_with_a_slot_a_node_is_seen_at_the_next_decision():
     assert play([job(3, 50)], slot=60)[0] == [180]
 
