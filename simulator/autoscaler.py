@@ -16,8 +16,9 @@ from policies.core.cluster import Cluster
 from policies.core.groups.gang import Gang
 from policies.core.index.amount_matrix import AmountMatrix
 from policies.core.model import Family, Job, Node
+from policies.core.options import Options
 from policies.core.scaling.asking import Asking
-from simulator.workload import Workload
+from simulator.workload import Autoscale, Workload
 
 LOOK = 10 * SECOND  # Cluster Autoscaler looks so often.
 
@@ -29,6 +30,11 @@ class BoughtNode(NamedTuple):
     ordered: int
     ready: int
     removed: int
+
+
+def scale_up_after_on(autoscale: Autoscale, options: Options) -> int:
+    """Return the value with which our policies are simulated on this pool."""
+    return autoscale.boot if options.scale_up_after is None else options.scale_up_after
 
 
 class Autoscaler:

@@ -5,16 +5,14 @@ from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import islice
 
-from policies.core.allocated import Allocated
 from policies.core.amounts import SECOND, earliest
 from policies.core.cluster import Cluster
 from policies.core.decider import Decider
 from policies.core.errors import InputError, PolicyError
 from policies.core.model import Job
 from policies.core.options import Options
-from policies.core.policy import Policy
 from simulator.arrivals import NEVER, Arrivals
-from simulator.autoscaler import Autoscaler, BoughtNode
+from simulator.autoscaler import Autoscaler, BoughtNode, scale_up_after_on
 from simulator.workload import (
     JobSpec,
     Workload,
@@ -23,7 +21,7 @@ from simulator.workload import (
     gangs_of,
     unplaceable,
 )
-from snugfit_common.registry import PolicyLike, choose
+from snugfit_common.registry import PolicyLike, choose, is_stock
 from snugfit_common.wording import counted
 
 PROGRESS_STEP = 2048  # This many jobs start between two reports.
@@ -54,7 +52,7 @@ def simulate(
     if policy_class.spares_devices:
         workload = counting_idle_devices(workload)
     cluster = Cluster(workload.resources)
-    options = _for_the_pool(options or Options(), workload, policy_class)
+    options = _for_the_pool(options or Options(), workload, policy)
     decider = Decider(cluster, policy_class, options, parameters=parameters)
     fixed = workload.autoscale.fixed if workload.autoscale else None
     for name, capacity in islice(workload.nodes.items(), fixed):
@@ -135,14 +133,12 @@ def simulate(
     return replace(schedule, bought=autoscaler.bought())
 
 
-def _for_the_pool(options: Options, workload: Workload, policy: type[Policy]) -> Options:
+def _for_the_pool(options: Options, workload: Workload, policy: PolicyLike) -> Options:
     """Have jobs ask after a boot's time by default. Under a stock policy, none holds back."""
     autoscale = workload.autoscale
-    if autoscale is None or autoscale.fixed == len(workload.nodes) or issubclass(policy, Allocated):
+    if autoscale is None or autoscale.fixed == len(workload.nodes) or is_stock(policy):
         return replace(options, scale_up_after=None)
-    if options.scale_up_after is None:
-        return replace(options, scale_up_after=autoscale.boot)
-    return options
+    return replace(options, scale_up_after=scale_up_after_on(autoscale, options))
 
 
 def _job_of(spec: JobSpec, arrival: int, order: int) -> Job:

@@ -21,22 +21,22 @@ MOST_NODES, BOOT = 1000, 90 * SECOND
 HOURS, TIME = "node_hours", "run_time"
 
 
-class Setting(NamedTuple):
+class Variant(NamedTuple):
     policy: str
     idle: int = 10 * MINUTE
     delay: int = 0
 
     @property
-    def baseline(self) -> "Setting":
-        return Setting(BASELINE, self.idle)
+    def baseline(self) -> "Variant":
+        return Variant(BASELINE, self.idle)
 
 
-USUAL, BRIEF = Setting(SNUG), Setting(SNUG, idle=MINUTE)
-SETTINGS = {
+USUAL, BRIEF = Variant(SNUG), Variant(SNUG, idle=MINUTE)
+VARIANTS = {
     "snug": USUAL,
     "snug, idle=1m": BRIEF,
-    "stock, delay=3m": Setting(BASELINE, delay=3 * MINUTE),
-    "stock, delay=10m": Setting(BASELINE, delay=10 * MINUTE),
+    "stock, delay=3m": Variant(BASELINE, delay=3 * MINUTE),
+    "stock, delay=10m": Variant(BASELINE, delay=10 * MINUTE),
 }
 
 
@@ -44,17 +44,17 @@ def autoscaled(bench: Bench, choice: Choice) -> Verdicts:
     if choice.nodes or choice.policies:
         raise click.UsageError("the part autoscale takes only --log and --capacity")
     logs = choice._replace(nodes=(MOST_NODES,)).logs(bench)
-    settings = dict.fromkeys(s for each in SETTINGS.values() for s in (each.baseline, each))
-    bench.run(_case(log, setting) for setting in settings for log in logs)
+    variants = dict.fromkeys(s for each in VARIANTS.values() for s in (each.baseline, each))
+    bench.run(_case(log, variant) for variant in variants for log in logs)
 
-    def ratio(logs: list[RunLog], setting: Setting, figure: str) -> float:
-        def of(log: RunLog, setting: Setting) -> float:
-            return float(getattr(bench.summary(_case(log, setting)), figure))
+    def ratio(logs: list[RunLog], variant: Variant, figure: str) -> float:
+        def of(log: RunLog, variant: Variant) -> float:
+            return float(getattr(bench.summary(_case(log, variant)), figure))
 
-        return geometric_mean(of(log, setting) / of(log, setting.baseline) for log in logs)
+        return geometric_mean(of(log, variant) / of(log, variant.baseline) for log in logs)
 
     def line(title: str, logs: list[RunLog]) -> list[str]:
-        pairs = ((ratio(logs, s, HOURS), ratio(logs, s, TIME)) for s in SETTINGS.values())
+        pairs = ((ratio(logs, s, HOURS), ratio(logs, s, TIME)) for s in VARIANTS.values())
         return [title, *(f"{hours:.2f} / {time:.2f}" for hours, time in pairs)]
 
     judged = [log for log in logs if log.name in JUDGED]
@@ -63,15 +63,15 @@ def autoscaled(bench: Bench, choice: Choice) -> Verdicts:
     if is_whole:
         lines.append(line("The first four", judged))
     if lines:
-        click.echo(table(["Node-hours / run time", *SETTINGS], lines))
+        click.echo(table(["Node-hours / run time", *VARIANTS], lines))
     if not is_whole:
         return []
     verdicts = []
-    for name, setting, most_hours in ("", USUAL, 0.80), (", idle=1m", BRIEF, 0.85):
-        worst = max(ratio([log], setting, TIME) for log in judged)
+    for name, variant, most_hours in ("", USUAL, 0.80), (", idle=1m", BRIEF, 0.85):
+        worst = max(ratio([log], variant, TIME) for log in judged)
         verdicts += [
-            (f"node-hours{name}", ratio(judged, setting, HOURS), most_hours),
-            (f"run time{name}", ratio(judged, setting, TIME), 1.05),
+            (f"node-hours{name}", ratio(judged, variant, HOURS), most_hours),
+            (f"run time{name}", ratio(judged, variant, TIME), 1.05),
             (f"run time on the worst log{name}", worst, 1.10),
         ]
     return [target(f"Autoscaled: {what}", Ratio([value]), most) for what, value, most in verdicts]
@@ -81,5 +81,5 @@ def workload(log: RunLog, idle: int, delay: int) -> Workload:
     return replace(run_logs.workload(log, MOST_NODES), autoscale=Autoscale(0, BOOT, idle, delay))
 
 
-def _case(log: RunLog, setting: Setting) -> WaitCase:
-    return WaitCase((workload, log, setting.idle, setting.delay), setting.policy)
+def _case(log: RunLog, variant: Variant) -> WaitCase:
+    return WaitCase((workload, log, variant.idle, variant.delay), variant.policy)

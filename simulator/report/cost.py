@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from simulator.report.charts import Tick
 from simulator.table import format_node_hours
-from simulator.verdict.curves import Point
+from simulator.verdict.curves import CurvePoint
 from simulator.verdict.tradeoff import Tradeoff
 from snugfit_common.duration import format_exactly, format_time
 
@@ -78,14 +78,14 @@ class _Scale(NamedTuple):
         return [Tick(self.place(share), f"{share:+,.0%}" if share else "0") for share in shares]
 
 
-def cost_chart(tradeoff: Tradeoff, chosen: Point | None) -> CostChart:
+def cost_chart(tradeoff: Tradeoff, chosen: CurvePoint | None) -> CostChart:
     shown = {"against": _delays_in_view(tradeoff), "own": tradeoff.curves.ours}
     points = [point for curve in shown.values() for point in curve]
     x = _Scale.around([tradeoff.slowing(point.run_time) for point in points], LEFT, RIGHT)
     costs = [-tradeoff.saving(point.node_hours) for point in points]
     y = _Scale.around([*costs, min(costs) * ROOM_BELOW], BOTTOM, TOP)
 
-    def place(point: Point) -> tuple[float, float]:
+    def place(point: CurvePoint) -> tuple[float, float]:
         slowing, saving = tradeoff.slowing(point.run_time), tradeoff.saving(point.node_hours)
         return x.place(slowing), y.place(-saving)
 
@@ -108,7 +108,7 @@ def cost_chart(tradeoff: Tradeoff, chosen: Point | None) -> CostChart:
     return CostChart(x.ticks(), y.ticks(), curves)
 
 
-def _delays_in_view(tradeoff: Tradeoff) -> Sequence[Point]:
+def _delays_in_view(tradeoff: Tradeoff) -> Sequence[CurvePoint]:
     """Leave out the longest delays, which would squeeze all the other points into a corner."""
     delays, ours = tradeoff.curves.delays, tradeoff.curves.ours
     slowest = max(point.run_time for point in (tradeoff.today, tradeoff.delay, *ours))
@@ -116,7 +116,7 @@ def _delays_in_view(tradeoff: Tradeoff) -> Sequence[Point]:
     return delays[: last + 2]
 
 
-def _spots(point: Point, x: float, y: float) -> Iterator[Label]:
+def _spots(point: CurvePoint, x: float, y: float) -> Iterator[Label]:
     """Yield the places for a label, the best first. Ours go below, as their curve mostly lies."""
     text = format_exactly(point.setting.wait)
     aside, below, above = 8 + LETTER * len(text) / 2, y + 20, y - 12
@@ -126,6 +126,6 @@ def _spots(point: Point, x: float, y: float) -> Iterator[Label]:
             yield Label(round(across, 1), round(down, 1), text)
 
 
-def _title(point: Point) -> str:
+def _title(point: CurvePoint) -> str:
     hours, time = format_node_hours(point.node_hours), format_time(point.run_time)
     return f"{point.setting.policy}, {point.setting}: {hours} node-hours, run time {time}"

@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from policies.core.amounts import PODS, SECOND
 from simulator import table
+from simulator.autoscaler import scale_up_after_on
 from simulator.compare import Comparison, Origin, settings_as_flags
 from simulator.engine import Schedule
 from simulator.report import charts
@@ -23,7 +24,6 @@ from simulator.report.timeline import typical_timeline
 from simulator.runs import has_runs
 from simulator.statistics import Floats
 from simulator.verdict import tradeoff_wording
-from simulator.verdict.curves import scale_up_after_on
 from simulator.verdict.output import curve_table, team_note, team_table
 from simulator.verdict.purchases import most_nodes
 from simulator.verdict.verdict import Verdict

@@ -8,15 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from policies.core.options import Options
-from simulator.autoscaler import LOOK
+from simulator.autoscaler import LOOK, scale_up_after_on
 from simulator.compare import JOBS_WORTH_A_PROCESS, Comparison
 from simulator.cores import Progress, progress_bar, run_on_cores, usable_cores
 from simulator.engine import Schedule, simulate
 from simulator.figures import Summary
 from simulator.statistics import summarise
 from simulator.table import STOCK
-from simulator.workload import Autoscale
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import DEFAULT_POLICY
 
@@ -40,7 +38,7 @@ class Setting(NamedTuple):
         return f"{'scaleUpAfter' if self.is_ours else 'delay'} {format_exactly(self.wait)}"
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     setting: Setting
     schedule: Schedule
     summary: Summary
@@ -58,9 +56,9 @@ class Point(NamedTuple):
 class Curves:
     """Each curve has its shortest wait first."""
 
-    today: Point  # This is the cheaper stock policy, with the delay that the user gave.
-    ours: Sequence[Point]  # It is empty if only stock policies were compared.
-    delays: Sequence[Point]
+    today: CurvePoint  # This is the cheaper stock policy, with the delay that the user gave.
+    ours: Sequence[CurvePoint]  # It is empty if only stock policies were compared.
+    delays: Sequence[CurvePoint]
 
     @classmethod
     def of(cls, comparison: Comparison) -> "Curves":
@@ -77,7 +75,7 @@ class Curves:
         return cls(today, given, [today]).with_points(comparison, settings)
 
     @property
-    def points(self) -> list[Point]:
+    def points(self) -> list[CurvePoint]:
         return [*self.ours, *self.delays]
 
     def with_points(self, comparison: Comparison, settings: Iterable[Setting]) -> "Curves":
@@ -96,16 +94,13 @@ class Curves:
         )
 
 
-def scale_up_after_on(autoscale: Autoscale, options: Options) -> int:
-    """Return the value with which our policies are simulated on this pool."""
-    return autoscale.boot if options.scale_up_after is None else options.scale_up_after
-
-
-def _given(comparison: Comparison, policy: str) -> Point:
+def _given(comparison: Comparison, policy: str) -> CurvePoint:
     autoscale = comparison.workload.autoscale
     assert autoscale
     wait = autoscale.delay if policy in STOCK else scale_up_after_on(autoscale, comparison.options)
-    return Point(Setting(policy, wait), comparison.schedules[policy], comparison.summaries[policy])
+    return CurvePoint(
+        Setting(policy, wait), comparison.schedules[policy], comparison.summaries[policy]
+    )
 
 
 def longest_wait(comparison: Comparison) -> int:
@@ -123,7 +118,7 @@ def _boot(comparison: Comparison) -> int:
     return max(comparison.workload.autoscale.boot, LEAST_BOOT)
 
 
-def _simulate(comparison: Comparison, setting: Setting, progress: Progress) -> Point:
+def _simulate(comparison: Comparison, setting: Setting, progress: Progress) -> CurvePoint:
     workload, options = comparison.workload, comparison.options
     assert workload.autoscale
     if setting.is_ours:
@@ -132,4 +127,4 @@ def _simulate(comparison: Comparison, setting: Setting, progress: Progress) -> P
         workload = replace(workload, autoscale=workload.autoscale._replace(delay=setting.wait))
     policy = comparison.policies[list(comparison.schedules).index(setting.policy)]
     schedule = simulate(workload, policy, options, comparison.slot, progress)
-    return Point(setting, schedule, summarise(workload, schedule))
+    return CurvePoint(setting, schedule, summarise(workload, schedule))

@@ -6,7 +6,7 @@ from math import ceil
 
 from policies.core.amounts import SECOND
 from policies.core.options import Options
-from simulator.verdict.curves import scale_up_after_on
+from simulator.autoscaler import scale_up_after_on
 from simulator.verdict.next_step import Step, command_of
 from simulator.workload import Workload, growth_in, has_snugfit, is_service_in, namespace_in
 from snugfit_common.duration import format_exactly

@@ -10,7 +10,7 @@ from policies.core.amounts import SECOND
 from simulator.compare import Comparison
 from simulator.runs import has_runs
 from simulator.table import format_node_hours, format_table, keep_times_whole
-from simulator.verdict.curves import Point
+from simulator.verdict.curves import CurvePoint
 from simulator.verdict.tradeoff import Tradeoff
 from simulator.verdict.tradeoff_wording import RULE
 from simulator.verdict.verdict import Verdict
@@ -140,8 +140,8 @@ def verdict_as_json(verdict: Verdict) -> dict[str, Any]:
     return document
 
 
-def _tradeoff_as_json(tradeoff: Tradeoff, chosen: Point | None) -> dict[str, Any]:
-    def as_json(point: Point) -> dict[str, Any]:
+def _tradeoff_as_json(tradeoff: Tradeoff, chosen: CurvePoint | None) -> dict[str, Any]:
+    def as_json(point: CurvePoint) -> dict[str, Any]:
         name = "scale_up_after" if point.setting.is_ours else "delay"
         return {name: point.setting.wait / SECOND, **asdict(point.summary)}
 

@@ -10,7 +10,7 @@ from simulator.figures import Interval, Summary
 from simulator.table import BASELINE, KUBE_DEFAULT, STOCK
 from simulator.verdict.changes import Changes
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import Curves, Point, Setting, longest_wait
+from simulator.verdict.curves import CurvePoint, Curves, Setting, longest_wait
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.purchases import node_hours_between, share_waited_at_limit
 from snugfit_common.duration import format_exactly
@@ -62,7 +62,7 @@ class Tradeoff:
         return self.ours.setting._replace(wait=reach) if is_beyond else None
 
     @property
-    def today(self) -> Point:
+    def today(self) -> CurvePoint:
         return self.curves.today
 
     def saving(self, node_hours: float) -> float:
@@ -71,17 +71,17 @@ class Tradeoff:
     def slowing(self, run_time: float) -> float:
         return run_time / self.today.run_time - 1 if self.today.run_time else 0.0
 
-    def is_worthwhile(self, point: Point) -> bool:
+    def is_worthwhile(self, point: CurvePoint) -> bool:
         is_enough = self.saving(point.node_hours) >= LEAST_SAVING
         return is_enough and self.slowing(point.run_time) <= MOST_SLOWING and self._net(point) >= 0
 
     @cached_property
-    def ours(self) -> Point | None:
+    def ours(self) -> CurvePoint | None:
         """Return the best value of `--scale-up-after`, whether or not it is worthwhile."""
         return min(self.curves.ours, key=self._rank, default=None)
 
     @cached_property
-    def delay(self) -> Point:
+    def delay(self) -> CurvePoint:
         """Return the best of the autoscaler's own delays, which may be today's."""
         bearable = (
             point
@@ -139,15 +139,15 @@ class Tradeoff:
         return best.policy if self._net(best) >= to_beat + LEAST_SAVING else None
 
     @cached_property
-    def before(self) -> Point:
+    def before(self) -> CurvePoint:
         if self.leaning != Action.SWITCH:
             return self.today
         schedules, summaries = self.comparison.schedules, self.comparison.summaries
         setting = self.today.setting._replace(policy=KUBE_DEFAULT)
-        return Point(setting, schedules[KUBE_DEFAULT], summaries[KUBE_DEFAULT])
+        return CurvePoint(setting, schedules[KUBE_DEFAULT], summaries[KUBE_DEFAULT])
 
     @cached_property
-    def after(self) -> Point:
+    def after(self) -> CurvePoint:
         """Return the point that the verdict is about. If none is worthwhile, that is our best."""
         if self.leaning == Action.SWITCH:
             return self.today
@@ -175,10 +175,10 @@ class Tradeoff:
         interval = _node_hours_saved(changes)
         return self.lead * self.today.node_hours > interval.saved - interval.low
 
-    def _net(self, point: Point | Summary) -> float:
+    def _net(self, point: CurvePoint | Summary) -> float:
         return self.saving(point.node_hours) - PRICE_OF_TIME * self.slowing(point.run_time)
 
-    def _rank(self, point: Point) -> tuple[bool, float]:
+    def _rank(self, point: CurvePoint) -> tuple[bool, float]:
         return not self.is_worthwhile(point), -self._net(point)
 
 

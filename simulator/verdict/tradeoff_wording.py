@@ -8,7 +8,7 @@ from simulator.runs import has_runs
 from simulator.table import BASELINE, format_node_hours
 from simulator.verdict import certainty, helm, next_step, wording
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import Point
+from simulator.verdict.curves import CurvePoint
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Again, Step
 from simulator.verdict.stretches import FEWEST_STRETCHES
@@ -108,7 +108,7 @@ def _best_delay(tradeoff: Tradeoff) -> str:
     return f"The autoscaler's best delay is {wait}, which {_effect(delay, today)}."
 
 
-def _cheap_but_slow(tradeoff: Tradeoff) -> Point | None:
+def _cheap_but_slow(tradeoff: Tradeoff) -> CurvePoint | None:
     """Return the quickest setting that saves enough, where none is worth its run time."""
     points = [*tradeoff.curves.delays, *tradeoff.curves.ours]  # A tie needs no snugfit.
     cheap = (point for point in points if tradeoff.saving(point.node_hours) >= LEAST_SAVING)
@@ -221,7 +221,7 @@ def steps(tradeoff: Tradeoff, again: Again, longer: list[Step]) -> list[Step]:
             return longer
 
 
-def _install(tradeoff: Tradeoff, point: Point) -> Step:
+def _install(tradeoff: Tradeoff, point: CurvePoint) -> Step:
     comparison, (policy, wait) = tradeoff.comparison, point.setting
     options = replace(comparison.options, scale_up_after=wait)
     return helm.move_pool(comparison.workload, policy, options, point.summary.max_wait)
@@ -240,12 +240,12 @@ def _set_delay(tradeoff: Tradeoff, again: Again) -> list[Step]:
     )
 
 
-def _name(point: Point) -> str:
+def _name(point: CurvePoint) -> str:
     policy, wait = point.setting.policy, format_exactly(point.setting.wait)
     return f"{policy} with scaleUpAfter {wait}" if point.setting.is_ours else f"a delay of {wait}"
 
 
-def _effect(new: Point, old: Point) -> str:
+def _effect(new: CurvePoint, old: CurvePoint) -> str:
     share = new.run_time / old.run_time - 1 if old.run_time else 0
     time = f"for {share:,.0%} more" if share > 0 else f"with {-share:.0%} less"
     time = time if round(share, 2) else "with about the same"

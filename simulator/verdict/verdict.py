@@ -7,7 +7,7 @@ from typing import NamedTuple
 from simulator.figures import Interval
 from simulator.verdict.changes import Changes, Team
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import Point
+from simulator.verdict.curves import CurvePoint
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.next_step import Step
 from simulator.verdict.tradeoff import Tradeoff
@@ -48,7 +48,7 @@ class Verdict:
         return self.changes.before.policy if self.changes else None
 
     @property
-    def chosen(self) -> Point | None:
+    def chosen(self) -> CurvePoint | None:
         """Return the point of an autoscaled pool's curves that the headline names."""
         if self.tradeoff and self.goes_by_cost and self.tradeoff.leaning in _SETTINGS:
             return self.tradeoff.after

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from simulator.autoscaler import scale_up_after_on
 from simulator.figures import Summary
 from simulator.table import BASELINE, KUBE_DEFAULT, format_node_hours
 from simulator.verdict.changes import Changes
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import scale_up_after_on
 from simulator.verdict.evidence import Evidence
 from simulator.verdict.yardstick import BY_RUNS, NOTICEABLE, TOLERATED, Gain
 from simulator.workload import has_equal_nodes, has_snugfit

@@ -18,7 +18,7 @@ _Counts = dict[float, tuple[float, Target]]  # At each point, so many of a targe
 
 
 @dataclass(slots=True)
-class _Stay:
+class _Span:
     created: float  # It is 0 if that was not exported.
     first_seen: float
     last_seen: float
@@ -27,7 +27,7 @@ class _Stay:
 class NodeTimes:
     def __init__(self, timeline: Timeline, scrapes: Scrapes) -> None:
         self._timeline, self._scrapes = timeline, scrapes
-        self._stays = defaultdict[str, list[_Stay]](list)
+        self._spans = defaultdict[str, list[_Span]](list)
 
     def add(self, page: Page) -> None:
         creations = defaultdict[str, dict[float, str]](dict)
@@ -35,20 +35,20 @@ class NodeTimes:
             if metric_of(series) == metrics.NODE_CREATED:
                 creations[label(series, "node")].update(series.values)
         for name, counts in self._counts(page).items():
-            stays = self._stays[name]
-            for stay in _stays_in(page, counts, creations[name]):
-                if stays and self._goes_on(stays[-1], stay, page.step):
-                    stays[-1].last_seen = max(stays[-1].last_seen, stay.last_seen)
+            spans = self._spans[name]
+            for span in _spans_in(page, counts, creations[name]):
+                if spans and self._goes_on(spans[-1], span, page.step):
+                    spans[-1].last_seen = max(spans[-1].last_seen, span.last_seen)
                 else:
-                    stays.append(stay)
+                    spans.append(span)
 
     def finish(self) -> None:
         """Give the timeline these lives, in place of those that it has made of the steps."""
         by_name = self._timeline.node_lives.by_name
         by_name.clear()
-        for name, stays in self._stays.items():
-            successors = [each.created or each.first_seen for each in stays[1:]]
-            by_name[name] = list(map(self._life, [name] * len(stays), stays, [*successors, 0]))
+        for name, spans in self._spans.items():
+            successors = [each.created or each.first_seen for each in spans[1:]]
+            by_name[name] = list(map(self._life, [name] * len(spans), spans, [*successors, 0]))
 
     def _counts(self, page: Page) -> dict[str, _Counts]:
         counts = defaultdict[str, _Counts](dict)
@@ -60,19 +60,19 @@ class NodeTimes:
                         own[time] = int(count), target
         return counts
 
-    def _goes_on(self, earlier: _Stay, later: _Stay, step: int) -> bool:
+    def _goes_on(self, earlier: _Span, later: _Span, step: int) -> bool:
         if earlier.created and later.created:
             return earlier.created == later.created
         is_in_a_gap = self._scrapes.soon_after(earlier.last_seen) is None
         return is_in_a_gap or later.first_seen - earlier.last_seen <= step
 
-    def _life(self, name: str, stay: _Stay, successor: float) -> NodeLife:
+    def _life(self, name: str, span: _Span, successor: float) -> NodeLife:
         scrapes = self._scrapes
-        created = stay.created
-        if not created and stay.first_seen > scrapes.times[0] + scrapes.interval:
-            created = stay.first_seen - scrapes.interval / 2
-        life = NodeLife(name, int(created) * SECOND or None, is_dated=bool(stay.created))
-        last_seen, missed = stay.last_seen, scrapes.next_after(stay.last_seen)
+        created = span.created
+        if not created and span.first_seen > scrapes.times[0] + scrapes.interval:
+            created = span.first_seen - scrapes.interval / 2
+        life = NodeLife(name, int(created) * SECOND or None, is_dated=bool(span.created))
+        last_seen, missed = span.last_seen, scrapes.next_after(span.last_seen)
         # One of several exporters may be scraped a little later than the one that had the node.
         if successor or scrapes.times[-1] - last_seen > 0.9 * scrapes.interval:
             if successor and successor - last_seen < NODE_STEP:
@@ -83,8 +83,8 @@ class NodeTimes:
         return life
 
 
-def _stays_in(page: Page, counts: _Counts, creations: dict[float, str]) -> Iterator[_Stay]:
-    """Yield a stay for each row of steps that have the node, with one time of creation."""
+def _spans_in(page: Page, counts: _Counts, creations: dict[float, str]) -> Iterator[_Span]:
+    """Yield a span for each row of steps that have the node, with one time of creation."""
     rows: list[list[float]] = []
     for time in sorted(counts):
         last = rows[-1][-1] if rows else 0
@@ -96,4 +96,4 @@ def _stays_in(page: Page, counts: _Counts, creations: dict[float, str]) -> Itera
         created = created if created < MAX_SECONDS else 0
         first_seen = page.scrapes.first_of(*counts[row[0]], until=row[0])
         since = max(row[-1] - page.step, created)
-        yield _Stay(created, first_seen, page.scrapes.last_of(*counts[row[-1]], since))
+        yield _Span(created, first_seen, page.scrapes.last_of(*counts[row[-1]], since))

@@ -131,8 +131,12 @@ class Withholding(Rule):
 
     def _promised(self) -> list[tuple[Gang, Plan]]:
         of_group = self._cluster.gangs.of_group
-        plans = self.promises | self.on_new_nodes | self.promises  # Victims' room comes first.
-        return [(gang, plan) for key, plan in plans.items() if (gang := of_group(key))]
+        return [(gang, plan) for key, plan in self._plans().items() if (gang := of_group(key))]
+
+    def _plans(self) -> dict[str, Plan]:
+        """Return the room of victims first, and then the new nodes of the other gangs."""
+        promises = self.promises
+        return promises | {key: p for key, p in self.on_new_nodes.items() if key not in promises}
 
     def _of_promises(self) -> Iterator[Need]:
         yield from self.for_devices
@@ -156,7 +160,7 @@ class Withholding(Rule):
         cluster = self._cluster
         others = [need for need in needs if need.job is not gang.oldest]
         # A later promise to an equal has counted on this one, and must not delay it.
-        earlier = {*takewhile(lambda key: key != gang.key, self.promises | self.on_new_nodes)}
+        earlier = {*takewhile(lambda key: key != gang.key, self._plans())}
         self._withhold(
             n for n in others if n.job.priority > gang.priority or n.job.group in earlier
         )

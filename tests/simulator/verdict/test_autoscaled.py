@@ -14,7 +14,7 @@ from simulator.engine import Schedule
 from simulator.figures import Summary
 from simulator.verdict import tradeoff_wording
 from simulator.verdict.choice import Action
-from simulator.verdict.curves import Curves, Point, Setting
+from simulator.verdict.curves import CurvePoint, Curves, Setting
 from simulator.verdict.judge import judge
 from simulator.verdict.output import format_all, verdict_as_json
 from simulator.verdict.purchases import most_nodes, node_hours_between, share_waited_at_limit
@@ -50,7 +50,7 @@ def near_misses():
 
 def point(policy, wait, node_hours, run_time):
     summary = Summary(policy, 1, 0, node_hours=node_hours, run_time=run_time)
-    return Point(Setting(policy, seconds(wait)), None, summary)
+    return CurvePoint(Setting(policy, seconds(wait)), None, summary)
 
 
 def curves(ours, delays):
