@@ -1,7 +1,7 @@
 """A gang's new nodes come one by one, so each is held for it.
 
 The rest may never come, if the pool is at its limit. So the hold ends once no further node has come
-for the time that one takes. That is about as long as the gang had asked for the latest.
+for the time that one takes. The gang's wait for the latest node tells that time.
 """
 
 from collections.abc import Mapping

@@ -44,7 +44,8 @@ class Sparing:
         if run is None or job not in run.waiting:
             return 0
         groups = self._cluster.groups
-        if (group := groups.of(job)) and groups.needs_the_rest(job, group):
+        group = None if job.is_independent else groups.of(job)
+        if group and groups.needs_the_rest(job, group):
             return 0  # The run's longer jobs may be unable to start or end without it.
         path = runs.path(job)
         with runs.left_as_it_is(job):

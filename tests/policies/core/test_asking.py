@@ -124,13 +124,15 @@ def test_the_longest_job_of_a_build_and_an_array_of_like_jobs_are_not_spared():
     assert pool.asked_at == dict.fromkeys([test, *array], 90)
 
 
-def test_a_short_job_is_not_spared_while_its_pod_group_may_wait_for_it():
-    pool = Growing(nodes=1)
-    of_the_group = {"group": "g", "run": "g"}
+@pytest.mark.parametrize("policy", ["snug", "bf-js"])
+@pytest.mark.parametrize("is_independent", [False, True])
+def test_a_short_job_is_spared_only_if_its_pod_group_does_not_wait_for_it(policy, is_independent):
+    pool = Growing(nodes=1, policy=policy)
+    of_the_group = {"group": "g", "run": "g", "is_independent": is_independent}
     pool.submit(100, template="driver", estimate=60 * MINUTE, **of_the_group)
     worker = pool.submit(100, template="worker", estimate=MINUTE, **of_the_group)
     pool.wait(100)
-    assert pool.asked_at == {worker: 90}
+    assert pool.asked_at == ({} if is_independent else {worker: 90})
 
 
 def test_of_like_jobs_that_are_spared_only_the_oldest_is_judged(monkeypatch):
