@@ -40,7 +40,6 @@ class Asking(Rule):
     def __init__(self, cluster: Cluster, policy: Policy, options: Options) -> None:
         assert options.scale_up_after is not None
         self.after = options.scale_up_after
-        self.changes = 0  # The reviews have returned so many jobs.
         self.queued = SubQueue(cluster, lambda job: job in self._jobs)
         self._cluster, self._max_hold = cluster, options.max_hold
         self._jobs: dict[Job, Ground] = {}  # Those that no longer wait are dropped lazily.
@@ -63,9 +62,7 @@ class Asking(Rule):
                 begun.append(job)
             else:
                 self._lines.add(job, self._next_look(job, job.arrival))
-        changed = begun + self._review_gangs({job.group for job in kept_for})
-        self.changes += len(changed)
-        return changed
+        return begun + self._review_gangs({job.group for job in kept_for})
 
     def next_date(self) -> int | None:
         """Return when `review` may next find a job that asks, if nothing else happens."""

@@ -22,7 +22,6 @@ class LateDevices:
         self._joined_at: dict[Node, int] = {}
         self._listed: dict[Node, Amounts] = {}  # Each node that joined has had so much at most.
         self._needs: dict[Node, Need] = {}
-        self._changes_seen = 0
 
     def note_joined(self, node: Node) -> None:
         self._joined_at[node] = self._cluster.now
@@ -41,7 +40,7 @@ class LateDevices:
 
     def review(self, unused: Container[Node]) -> list[Need]:
         """Return what is held of the new nodes, and reopen those that are held no longer."""
-        cluster, before, self._changes_seen = self._cluster, self._needs, self._asking.changes
+        cluster, before = self._cluster, self._needs
         self._joined_at = {
             node: at
             for node, at in self._joined_at.items()
@@ -58,10 +57,6 @@ class LateDevices:
             if node not in self._needs and cluster.nodes.get(node.name) is node:
                 cluster.reopen(node)
         return list(self._needs.values())
-
-    def is_outdated(self) -> bool:
-        """Say whether a hold may have lost its reason, as when a job that fits has begun to ask."""
-        return bool(self._needs) and self._changes_seen != self._asking.changes
 
     def next_date(self) -> int | None:
         return min((self._joined_at[node] + SLOW_BOOT for node in self._needs), default=None)

@@ -30,9 +30,6 @@ class NewNodes(Rule, View[Node]):
         self._has_decided = False  # Until then, nodes are found and do not join.
         cluster.watch(self)
 
-    def keep_time(self) -> bool:
-        return self._late.is_outdated()
-
     def begin_round(self) -> dict[str, Plan]:
         """Return the places that new nodes hold for the gangs that ask, by each gang's key."""
         self.refresh()
