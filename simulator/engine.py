@@ -69,7 +69,7 @@ def simulate(
 
     while (arrival := arrivals.next_time) != NEVER or positions:
         now = departures[0][0] if departures and departures[0][0] < arrival else arrival
-        deadline = decider.next_deadline()
+        deadline = decide_by = decider.next_deadline()
         if autoscaler:
             deadline = earliest(deadline, autoscaler.next_time())
         if deadline is not None and deadline < now:
@@ -111,7 +111,9 @@ def simulate(
         cluster.set_time(now)
         if autoscaler:
             autoscaler.change_pool()
-        for job in decider.decide():
+        # A mere look is no cause to decide, or a pool at its limit would differ from a fixed one.
+        is_due = cluster.changed or (decide_by is not None and decide_by <= now)
+        for job in decider.decide() if is_due else ():
             assert job.node is not None
             at = positions.pop(job)
             schedule.starts[at], schedule.nodes[at] = now, job.node.name

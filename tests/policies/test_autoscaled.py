@@ -11,7 +11,7 @@ from policies.core.options import Options
 from simulator.engine import simulate
 from simulator.statistics import summarise
 from simulator.workload import Autoscale, JobSpec, Workload, gangs_of, unplaceable
-from snugfit_common.registry import built_in_names
+from snugfit_common.registry import built_in_names, policy_named
 from tests.policies.workloads import workloads, workloads_with_gangs
 
 STOCK = "most-allocated"
@@ -125,6 +125,17 @@ def test_a_node_stays_until_the_last_of_the_jobs_that_end_together_has_left():
 
 def test_with_a_slot_a_node_is_seen_at_the_next_decision():
     assert play([job(3, 50)], slot=60)[0] == [180]
+
+
+def test_the_policy_is_not_consulted_when_the_autoscaler_only_looks():
+    times = set()
+
+    class Watched(policy_named("bf-js")):
+        def review_plans(self):
+            times.add(self.cluster.now / SECOND)
+
+    play([job(3, 50)], Watched)
+    assert times == {3, 190}
 
 
 def in_seconds(workload, unit):
