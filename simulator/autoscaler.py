@@ -7,7 +7,7 @@ nodes that are booting, and then onto new ones. It knows nothing of holds, so ke
 from bisect import insort
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain
 from typing import NamedTuple
 
 from policies.core.agenda import Agenda
@@ -18,7 +18,7 @@ from policies.core.index.amount_matrix import AmountMatrix
 from policies.core.model import Family, Job, Node
 from policies.core.options import Options
 from policies.core.scaling.asking import Asking
-from simulator.workload import Autoscale, Workload
+from simulator.workload import Autoscale, Workload, nodes_for_sale
 
 LOOK = 10 * SECOND  # Cluster Autoscaler looks so often.
 
@@ -47,8 +47,8 @@ class Autoscaler:
         assert workload.autoscale
         self._model, self._cluster = workload.autoscale, cluster
         self._asking, self._waiting = asking, waiting
-        offered = islice(workload.nodes.items(), self._model.fixed, None)
-        self._for_sale = [_empty_node(name, capacity, cluster) for name, capacity in offered]
+        offered = nodes_for_sale(workload)
+        self._for_sale = [_empty_node(name, workload.nodes[name], cluster) for name in offered]
         self._place_in_sale = {node.name: at for at, node in enumerate(self._for_sale)}
         self._scale = self._for_sale[0].scale if self._for_sale else cluster.largest
         self._ordered: dict[str, int] = {}  # These nodes are booting or running.

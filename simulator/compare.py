@@ -11,10 +11,15 @@ from policies.core.options import Options
 from simulator.arrivals import parents_of
 from simulator.cores import progress_bar, run_on_cores, usable_cores
 from simulator.engine import Schedule, simulate
-from simulator.figures import Summary
+from simulator.figures import RECORDED, Summary
 from simulator.statistics import summarise
-from simulator.table import RECORDED
-from simulator.workload import Workload, gangs_of, note_unpacked, unpacked
+from simulator.workload import (
+    Workload,
+    gangs_of,
+    nodes_for_sale,
+    note_unpacked,
+    unpacked,
+)
 from snugfit_common.autoscale import EXAMPLE
 from snugfit_common.duration import format_exactly
 from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
@@ -94,7 +99,7 @@ def _check_scale_up_after(
         return
     if workload.autoscale is None:
         raise InputError(f"--scale-up-after is for a pool that grows; add --autoscale {EXAMPLE}")
-    if workload.autoscale.fixed == len(workload.nodes):
+    if not nodes_for_sale(workload):
         notice("--scale-up-after has no effect, since the pool starts at its max")
     elif all(map(is_stock, policies)):
         notice(

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from heapq import heappop, heappush
-from itertools import islice
 
 from policies.core.amounts import SECOND, earliest
 from policies.core.cluster import Cluster
@@ -18,7 +17,9 @@ from simulator.workload import (
     Workload,
     check_order,
     counting_idle_devices,
+    fixed_nodes,
     gangs_of,
+    nodes_for_sale,
     unplaceable,
 )
 from snugfit_common.registry import PolicyLike, choose, is_stock
@@ -54,9 +55,8 @@ def simulate(
     cluster = Cluster(workload.resources)
     options = _for_the_pool(options or Options(), workload, policy)
     decider = Decider(cluster, policy_class, options, parameters=parameters)
-    fixed = workload.autoscale.fixed if workload.autoscale else None
-    for name, capacity in islice(workload.nodes.items(), fixed):
-        cluster.set_node(name, capacity)
+    for name in fixed_nodes(workload):
+        cluster.set_node(name, workload.nodes[name])
     specs = workload.jobs
     arrivals = Arrivals(specs, unplaceable(workload))
     schedule = Schedule(policy_name, [None] * len(specs), [None] * len(specs), arrivals.times)
@@ -138,7 +138,7 @@ def simulate(
 def _for_the_pool(options: Options, workload: Workload, policy: PolicyLike) -> Options:
     """Have jobs ask after a boot's time by default. Under a stock policy, none holds back."""
     autoscale = workload.autoscale
-    if autoscale is None or autoscale.fixed == len(workload.nodes) or is_stock(policy):
+    if autoscale is None or not nodes_for_sale(workload) or is_stock(policy):
         return replace(options, scale_up_after=None)
     return replace(options, scale_up_after=scale_up_after_on(autoscale, options))
 

@@ -15,7 +15,7 @@ from policies.core.model import AllowedNodes
 from simulator.engine import Schedule
 from simulator.figures import RECORDED, Summary
 from simulator.runs import RunTimes
-from simulator.workload import Workload, gangs_of, growth_in
+from simulator.workload import Workload, fixed_nodes, gangs_of, growth_in, nodes_for_sale
 
 Floats = NDArray[np.float64]
 
@@ -156,8 +156,7 @@ def _utilisation(workload: Workload, schedule: Schedule, pods: StartedJobs, span
 
 def _seconds_paid(workload: Workload, schedule: Schedule, makespan: float) -> Floats:
     """Count each fixed node from the first arrival to the last end, and the others while bought."""
-    fixed = workload.autoscale.fixed if workload.autoscale else len(workload.nodes)
-    seconds = {name: makespan * (at < fixed) for at, name in enumerate(workload.nodes)}
+    seconds = dict.fromkeys(workload.nodes, 0.0) | dict.fromkeys(fixed_nodes(workload), makespan)
     for node in schedule.bought:
         seconds[node.name] += (node.removed - node.ordered) / SECOND
     return np.array(list(seconds.values()))
@@ -170,7 +169,7 @@ def _outgrows_the_pool(workload: Workload, schedule: Schedule, jobs: StartedJobs
     last_arrival = workload.jobs[jobs.positions[-1]].arrival
     then = max([last_arrival, *(node.ready for node in schedule.bought)])
     there = {node.name for node in schedule.bought if node.removed > then}
-    for_sale = set(list(workload.nodes)[workload.autoscale.fixed :]) - there
+    for_sale = set(nodes_for_sale(workload)) - there
 
     @cache
     def is_stuck(request: Amounts, allowed_nodes: AllowedNodes) -> bool:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from math import isnan
 
-from simulator.figures import RECORDED as RECORDED
 from simulator.figures import Summary
 from simulator.statistics import LARGE_SHARE
 from snugfit_common.duration import format_time

@@ -74,6 +74,16 @@ class Workload:
         return f"<Workload: {counted(len(self.jobs), 'job')}, {told_of_nodes(self)}>"
 
 
+def fixed_nodes(workload: Workload) -> list[str]:
+    """Return the names of the nodes that are always there."""
+    return list(workload.nodes)[: workload.autoscale.fixed if workload.autoscale else None]
+
+
+def nodes_for_sale(workload: Workload) -> list[str]:
+    """Return the names of the nodes that an autoscaler may buy. A fixed pool has none."""
+    return list(workload.nodes)[workload.autoscale.fixed :] if workload.autoscale else []
+
+
 def told_of_nodes(workload: Workload) -> str:
     most = counted(len(workload.nodes), "node")
     return f"{workload.autoscale.fixed:,} to {most}" if workload.autoscale else most

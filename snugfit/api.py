@@ -24,7 +24,7 @@ from policies.core.policy_cluster import PolicyCluster
 from policies.core.queue import Queue
 from policies.core.runs.run import RunSoFar
 from simulator.engine import Schedule
-from simulator.figures import Bound, Interval, Summary
+from simulator.figures import RECORDED, Bound, Interval, Summary
 from simulator.files import load
 from simulator.files.nodes import is_count
 from simulator.files.paths import find_inputs, recorded_nodes_in
@@ -32,7 +32,7 @@ from simulator.files.table.lines import Rows
 from simulator.growing import pool_as_flags
 from simulator.runs import RunTimes, has_runs
 from simulator.statistics import sizer, summarise
-from simulator.table import RECORDED, format_figure
+from simulator.table import format_figure
 from simulator.workload import Workload, namespace_in, told_of_nodes, without_unplaceable
 from snugfit.display import ResultTable
 from snugfit_common.autoscale import EXAMPLE, parse_autoscale

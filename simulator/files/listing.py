@@ -9,7 +9,6 @@ from typing import Any
 from policies.core.errors import InputError
 from policies.core.model import AllowedNodes
 from simulator.files.table.lines import Rows
-from snugfit_common.autoscale import MAX_NODES as MAX_NODES
 from snugfit_common.wording import notice
 
 

@@ -11,7 +11,7 @@ from simulator.files.columns.units import doubtful_units
 from simulator.files.formats.google import parts_in, read_tasks
 from simulator.files.jobs import read_jobs
 from simulator.files.join import join
-from simulator.files.listing import MAX_NODES, JobList, NodeList, report_skipped
+from simulator.files.listing import JobList, NodeList, report_skipped
 from simulator.files.nodes import equal_nodes, is_count, read_nodes
 from simulator.files.paths import recorded_nodes_in, recording_of, rereadable
 from simulator.files.several.together import read_together
@@ -19,7 +19,7 @@ from simulator.files.table.lines import Rows
 from simulator.files.wide_jobs import as_gangs
 from simulator.growing import check_limit, growing
 from simulator.workload import Workload, growth_in
-from snugfit_common.autoscale import AutoscaleFlag
+from snugfit_common.autoscale import MAX_NODES, AutoscaleFlag
 from snugfit_common.columns import SIZE
 from snugfit_common.recording import Recording
 from snugfit_common.wording import notice

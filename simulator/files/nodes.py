@@ -8,9 +8,10 @@ from policies.core.amounts import CPU, MEMORY, NO_POD_LIMIT, PODS
 from policies.core.errors import InputError
 from simulator.files.columns import cells
 from simulator.files.formats import alibaba
-from simulator.files.listing import MAX_NODES, NodeList
+from simulator.files.listing import NodeList
 from simulator.files.table.lines import Rows
 from simulator.files.table.sheet import Column, Sheet
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.columns import NAME, NODE_SETS, SIZE
 
 _CAPACITY = "memory=64Gi,cpu=16"

@@ -7,8 +7,9 @@ from itertools import chain, repeat
 
 from policies.core.amounts import CPU
 from policies.core.errors import InputError
-from simulator.files.listing import MAX_NODES, JobList, NodeList
+from simulator.files.listing import JobList, NodeList
 from simulator.files.table.lines import MAX_LINES
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.quantity import CORE
 from snugfit_common.wording import counted, notice, some
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
 from simulator.engine import Schedule
-from simulator.workload import JobSpec, Workload
+from simulator.workload import JobSpec, Workload, fixed_nodes
 from snugfit_common.wording import counted
 
 MAX_NODES_SHOWN = 36
@@ -66,8 +66,8 @@ def packing_at(workload: Workload, schedule: Schedule, moment: int, resource: in
 
 
 def _nodes_at(workload: Workload, schedule: Schedule, moment: int) -> list[str]:
-    fixed = list(workload.nodes)[: workload.autoscale.fixed if workload.autoscale else None]
-    return fixed + [node.name for node in schedule.bought if node.ready <= moment < node.removed]
+    bought = [node.name for node in schedule.bought if node.ready <= moment < node.removed]
+    return fixed_nodes(workload) + bought
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:

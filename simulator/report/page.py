@@ -16,6 +16,7 @@ from simulator import table
 from simulator.autoscaler import scale_up_after_on
 from simulator.compare import Comparison, Origin, settings_as_flags
 from simulator.engine import Schedule
+from simulator.figures import RECORDED
 from simulator.report import charts
 from simulator.report.cost import cost_chart
 from simulator.report.packing import packing_at
@@ -80,7 +81,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
         leaders=leaders,
         unfolded=summaries[:POLICIES_UNFOLDED],
         folded=summaries[POLICIES_UNFOLDED:],
-        recorded=[comparison.summaries[table.RECORDED]] if comparison.recorded else [],
+        recorded=[comparison.summaries[RECORDED]] if comparison.recorded else [],
         pictures=None if comparison.nothing_fits else _pictures(workload, schedules, leaders),
     )
     with replacing(path) as file:
@@ -114,7 +115,7 @@ def _pictures(
     """Return the charts and packings. The leaders set the scales and the moment of the packing."""
     leading = list(filter(None, leaders))
     series = ChartSeries.of(workload, schedules)
-    simulated = [schedule for schedule in schedules if schedule.policy != table.RECORDED]
+    simulated = [schedule for schedule in schedules if schedule.policy != RECORDED]
     of_leaders = [schedule for schedule in schedules if schedule.policy in leading]
     horizon, classes = series.horizon(leading), series.size_classes()
     moment, nodes = series.busiest_arrival(of_leaders), {}

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from policies.core.errors import InputError
-from simulator.files.listing import MAX_NODES
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.flags import output_flag
 from snugfit_common.wording import notice
 

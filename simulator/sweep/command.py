@@ -11,8 +11,8 @@ import click
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from policies.core.options import Options
-from simulator.files.listing import MAX_NODES
 from simulator.flags import input_paths, policies_flag, workload_flags
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.flags import output_flag, parse_time, policy_flags
 from snugfit_common.interrupts import INTERRUPTED
 from snugfit_common.wording import counted, notice

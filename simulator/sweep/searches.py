@@ -18,12 +18,12 @@ from tqdm import tqdm
 from policies.core.errors import InputError
 from simulator.bound.capacity import Capacity, capacity_of
 from simulator.figures import Summary
-from simulator.files.listing import MAX_NODES
 from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.runs import has_runs
 from simulator.sweep.points import Draw, Point
 from simulator.sweep.store import Store
 from simulator.workload import NO_PACKING, Workload, gangs_of, unpacked, unplaceable
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.wording import counted, notice
 
 PERCENT_STEP = 2  # rho* itself is not known more finely.

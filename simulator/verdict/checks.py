@@ -7,8 +7,9 @@ import numpy as np
 
 from policies.core.amounts import SECOND
 from simulator.compare import Comparison
+from simulator.figures import RECORDED
 from simulator.runs import members_of_runs
-from simulator.table import RECORDED, STOCK
+from simulator.table import STOCK
 from simulator.verdict.yardstick import Yardstick
 from simulator.workload import Workload
 from snugfit_common.duration import format_time

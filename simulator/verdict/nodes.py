@@ -13,13 +13,13 @@ from simulator.compare import Comparison
 from simulator.cores import progress_bar
 from simulator.engine import Schedule, simulate
 from simulator.figures import Summary
-from simulator.files.listing import MAX_NODES
 from simulator.resize import doubling_steps, resized, search_node_counts
 from simulator.statistics import summarise
 from simulator.table import STOCK
 from simulator.verdict.purchases import share_waited_at_limit
 from simulator.verdict.yardstick import Yardstick
 from simulator.workload import Workload
+from snugfit_common.autoscale import MAX_NODES
 
 PRECISION = 100  # A search ends within one node in so many.
 FIRST_STEP = 16  # It looks upwards by one node in so many, and then by twice that.

@@ -5,14 +5,13 @@ import numpy as np
 from policies.core.amounts import SECOND
 from simulator.engine import Schedule
 from simulator.statistics import Floats
-from simulator.workload import Workload
+from simulator.workload import Workload, fixed_nodes, nodes_for_sale
 from snugfit_common.units import HOUR
 
 
 def paid_names(workload: Workload, schedule: Schedule) -> list[str]:
     """Return the names of the fixed nodes, and then that of each purchase."""
-    assert workload.autoscale
-    return [*list(workload.nodes)[: workload.autoscale.fixed], *(n.name for n in schedule.bought)]
+    return fixed_nodes(workload) + [node.name for node in schedule.bought]
 
 
 def paid_spans(workload: Workload, schedule: Schedule) -> tuple[Floats, Floats]:
@@ -47,7 +46,7 @@ def share_waited_at_limit(workload: Workload, schedule: Schedule) -> float:
     arrivals, starts = np.array([pair for pair in pairs if pair[1] is not None], dtype=float).T
     if not (waited := (starts - arrivals).sum()):
         return 0.0
-    if not (for_sale := len(workload.nodes) - workload.autoscale.fixed):
+    if not (for_sale := len(nodes_for_sale(workload))):
         return 1.0
     if not schedule.bought:
         return 0.0

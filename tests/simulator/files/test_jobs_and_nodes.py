@@ -3,7 +3,7 @@ import pytest
 from policies.core.amounts import NO_POD_LIMIT
 from policies.core.errors import InputError
 from simulator.engine import simulate
-from simulator.files.listing import MAX_NODES
+from snugfit_common.autoscale import MAX_NODES
 from tests.simulator.reading import GI, load, seconds
 
 BY_SIZE = "name,arrival,duration,size\n"

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from policies.core.errors import InputError
 from simulator.engine import simulate
 from simulator.files.formats.placements import write_placements
-from simulator.files.listing import MAX_NODES
 from simulator.files.table import lines
 from simulator.statistics import summarise
+from snugfit_common.autoscale import MAX_NODES
 from snugfit_common.columns import escape_cell
 from tests.builders import run_process, run_snugfit
 from tests.simulator.reading import load, save
