@@ -1,5 +1,6 @@
 """These helpers run `snugfit record` on a real cluster, and wait for what it writes."""
 
+import json
 import sys
 
 from tests.e2e.processes import eventually
@@ -22,3 +23,16 @@ def wait_for_job(file, name, holds=bool):
         return job and holds(job)
 
     eventually(recorded, f"{name} in the recording")
+
+
+def wait_for_end(folder, name):
+    """Wait until every file has the end of a job that has already been seen."""
+    described = folder / "recording.json"
+
+    def description():
+        return json.loads(described.read_text())
+
+    eventually(lambda: f"default/{name}" not in described.read_text(), f"the end of {name}")
+    # A save replaces the files one by one, so only the next save shows that this one is whole.
+    until = description()["end"]
+    eventually(lambda: description()["end"] != until, "the next save")

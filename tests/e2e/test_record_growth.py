@@ -9,13 +9,14 @@ from statistics import mean
 import pytest
 
 from extender.kube.marks.names import GATE
+from extender.recording.notes import Note
 from tests.builders import run_snugfit
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.live import GATED
 from tests.e2e.past import Exporter, PastNode, PastPod
 from tests.e2e.processes import eventually
 from tests.e2e.prometheus import backfill
-from tests.e2e.recorder import start_recorder, wait_for_job
+from tests.e2e.recorder import start_recorder, wait_for_end, wait_for_job
 from tests.e2e.test_record import real_wait, waits
 from tests.e2e.test_record_prometheus_past import Past
 from tests.extender.recording.pools import autoscaled
@@ -41,18 +42,20 @@ def test_a_watch_sees_an_empty_pool_get_a_node_for_a_gated_pod_and_lose_it(live)
         live.plane.call("PATCH", f"{PODS}/build/status", {"status": {"conditions": [condition]}})
 
     def after(seconds):
-        """Let the time pass that is to be measured, and return how long that really was."""
+        """Let the time pass that is to be measured."""
         since = time.time()
         eventually(lambda: time.time() >= since + seconds, f"{seconds} s to pass")
-        return time.time() - since
 
     folder = live.folder / "growing"
     live.add_node("web", 8)
     recorder = start_recorder(live, "growing", live.plane.kubeconfig, more=["-l", "pool=ci"])
     live.create("build", 4, **GATED)
+    recorder.wait_until_it_says("1 pod never ran")
     after(3)
-    set_condition("Unschedulable")
     asked = time.time()
+    set_condition("Unschedulable")
+    live.create("marker", 1, nodeName="web")  # The same watch brings it, after the condition.
+    recorder.wait_until_it_says(f"1 pod {Note.OTHER_NODES.value}")
     after(2)
     live.add_node("new", 8, {"pool": "ci"})
     after(2)
@@ -61,19 +64,23 @@ def test_a_watch_sees_an_empty_pool_get_a_node_for_a_gated_pod_and_lose_it(live)
     live.plane.call("PATCH", f"{PODS}/build", {"spec": {"schedulingGates": None}})
     binding = {"metadata": {"name": "build"}, "target": {"name": "new"}}
     live.plane.call("POST", f"{PODS}/build/binding", binding)
-    boot = time.time() - asked
+    longest_boot = time.time() - asked
     wait_for_job(folder / "jobs.csv", "build", lambda job: job["started"])
+    finished = time.time()
     live.finish("build")
-    idle = after(4)
+    wait_for_end(folder, "build")
+    after(4)
     live.plane.call("DELETE", f"{NODES}/new")
     eventually(lambda: growth_in(folder), "the recorder to see the node go")
+    longest_idle = time.time() - finished
     recorder.popen.send_signal(signal.SIGINT)
     assert recorder.popen.wait(60) == 0
 
     growth, said = growth_in(folder), recorder.log.read_text()
     assert "the pool grew and shrank between 0 and 1 node" in said
-    assert growth["boot_seconds"] == pytest.approx(boot, abs=2)
-    assert growth["idle_seconds"] == pytest.approx(idle, abs=2)
+    # These hold however late the recorder hears of a change. It rounds what it has seen.
+    assert 4 <= growth["boot_seconds"] <= longest_boot + 1
+    assert 4 <= growth["idle_seconds"] <= longest_idle + 3
     assert list(rows(folder / "nodes.csv")) == ["new"]
     assert waits(rows(folder / "jobs.csv")) == {"build": real_wait(live.pod("build"))}
     assert replay(said)["mean_wait"] >= growth["boot_seconds"]

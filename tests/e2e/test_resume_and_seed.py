@@ -12,7 +12,7 @@ from tests.builders import run_snugfit
 from tests.e2e.chart import CHART, NAMESPACE, remove_namespace
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.processes import eventually
-from tests.e2e.recorder import start_recorder, wait_for_job
+from tests.e2e.recorder import start_recorder, wait_for_end, wait_for_job
 from tests.e2e.test_history import config_map, executions
 from tests.e2e.test_record import finish, has_run_a_while
 from tests.extender.recording.support import Operator, listed, node, pod, rows
@@ -33,8 +33,7 @@ def test_a_killed_recorder_resumes_with_every_pod_once(live):
     live.create("waits", 1, schedulerName="packer", schedulingGates=[{"name": "snugfit/queue"}])
     wait_for_job(file, "compile", has_run_a_while)
     live.delete("compile")
-    described = folder / "recording.json"
-    eventually(lambda: "default/compile" not in described.read_text(), "the end to be saved")
+    wait_for_end(folder, "compile")
     flags = "record", "--out", folder, "--for", 1, "--kubeconfig", kubeconfig, "--resume"
     assert "another `snugfit record`" in run_snugfit(*flags, status=2).stderr
     first.stop(signal.SIGKILL)
@@ -49,7 +48,7 @@ def test_a_killed_recorder_resumes_with_every_pod_once(live):
     wait_for_job(file, "runs-on", lambda job: int(job["duration"]) > ran_for + 3)
     assert second.stop(signal.SIGINT) == 0
 
-    jobs, about = rows(file), json.loads(described.read_text())
+    jobs, about = rows(file), json.loads((folder / "recording.json").read_text())
     assert jobs.keys() == {"compile", "ends-meanwhile", "runs-on", "waits", "test"}
     assert all(jobs["compile"][key] == saved["compile"][key] for key in ("started", "duration"))
     assert jobs["test"]["after"] == "default/compile"
