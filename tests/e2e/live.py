@@ -123,6 +123,14 @@ class Live:
         samples = [sample for family in families for sample in family.samples]
         return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
+    def wait_for_metric(self, name, value, **labels):
+        """Wait for a figure. The extender may hear of a change later than a test does."""
+        eventually(lambda: self.metric(name, **labels) == value, f"{name} {labels} to be {value}")
+
+    def check_that_every_assignment_was_kept(self):
+        self.wait_for_metric("reserved_pods", 0)  # Only then have they all been counted.
+        assert self.metric("assignments_total") == self.metric("assignments_total", outcome="kept")
+
     def wait_for_queue(self, pods):
         """Wait until so many pods are queued, and none has room without being bound."""
         eventually(

@@ -56,7 +56,7 @@ def test_anothers_condition_outlasts_a_signal_that_it_overtakes_and_the_withdraw
     live.start_extender("snug", AT_ONCE, kubeconfig=proxy.kubeconfig)
 
     live.wait_for_asking("rank-0", "rank-1")
-    eventually(lambda: live.metric("signals_total", result="outdated") == 1, "the lost race")
+    live.wait_for_metric("signals_total", 1, result="outdated")
     assert conditions(live.pod("rank-0"))[THEIRS["type"]].items() >= THEIRS.items()
 
     live.delete("rank-1")
@@ -73,7 +73,7 @@ def test_a_deep_queue_is_signalled_at_a_bounded_pace_and_each_pod_once(live):
     live.start_extender("snug", AT_ONCE)
 
     eventually(lambda: live.metric("asking_pods") == pods, "all to ask", START_UP, pause=0.5)
-    eventually(lambda: live.metric("signals_total") == pods, "one patch for each")
+    live.wait_for_metric("signals_total", pods)
     stamps = (conditions(pod)["PodScheduled"]["lastProbeTime"] for pod in live.pods().values())
     times = sorted(map(datetime.fromisoformat, stamps))
     assert (times[-1] - times[0]).total_seconds() >= seconds - 1  # The stamps are whole seconds.
@@ -88,8 +88,8 @@ def test_a_pod_with_a_max_hold_asks_in_time_and_explain_says_who_has(live):
 
     live.wait_for_asking("hurried")
     assert gated(live) == {"patient", "hurried"}
-    eventually(lambda: live.metric("asking_pods") == 1, "the signal to be seen")
-    eventually(lambda: live.metric("signals_total", result="sent") == 1, "it to be counted")
+    live.wait_for_metric("asking_pods", 1)
+    live.wait_for_metric("signals_total", 1, result="sent")
     assert "It asked for a node" in live.explain("hurried")
     assert "It asks for a node in " in live.explain("patient")
 
@@ -127,7 +127,7 @@ def test_kube_scheduler_asks_for_a_pod_whose_signal_an_admission_policy_refuses(
         live.wait_for_asking("refused")
 
     assert gated(live) == set()
-    assert live.metric("signals_total", result="refused") == 1
+    live.wait_for_metric("signals_total", 1, result="refused")
 
 
 def test_backing_out_leaves_no_signal_of_ours(release, live):
@@ -137,11 +137,12 @@ def test_backing_out_leaves_no_signal_of_ours(release, live):
     live.wait_for_asking("asker")
     assert live.pod("asker")["spec"]["schedulingGates"] == [{"name": GATE}]
 
-    def bring_a_node_once_kube_scheduler_asks(_):
+    def bring_a_node_once_kube_scheduler_asks(hook):
         eventually(lambda: "snugfit asks" not in live.reason("asker"), "its word to replace ours")
         live.add_node("bought", 64)
+        hook.popen.wait(120)
+        assert replica.denials() == []  # Once its Job is marked done, Helm takes the rights away.
 
     status, log = release.uninstall(meanwhile=bring_a_node_once_kube_scheduler_asks)
     assert status == 0, log
     assert (live.running(), live.asking()) == ({"asker": "bought"}, set())
-    assert replica.denials() == []

@@ -93,7 +93,7 @@ def test_a_gang_preempts_once_all_of_it_would_have_room_and_then_starts_whole(li
     assert live.running().keys() == {"low-b"}
     live.delete("low-b")
     wait_until_running(live, "g0", "g1", "g2")
-    assert live.metric("evictions_total", result="evicted") == 2
+    live.wait_for_metric("evictions_total", 2, result="evicted")
     events = live.plane.call("GET", f"{PODS.removesuffix('pods')}events")["items"]
     assert any(e["reason"] == "Preempted" and "gang of default/g0" in e["message"] for e in events)
 

@@ -260,7 +260,7 @@ def test_a_gang_that_fills_more_nodes_than_an_offer_names_starts_whole(live):
         live.create(name, 40, **gang_of("g", len(names)))
 
     wait_until_running(live, names)
-    assert live.metric("assignments_total") == live.metric("assignments_total", outcome="kept")
+    live.check_that_every_assignment_was_kept()
 
 
 @contextmanager

@@ -238,4 +238,4 @@ def test_a_pod_group_starts_on_the_nodes_that_kueue_has_chosen_by_their_rack(liv
         add_member(live, name, 40, gate, annotations=in_one_rack)
 
     assert {live.node_of("group-0"), live.node_of("group-1")} == {"a", "b"}
-    assert live.metric("assignments_total", outcome="kept") == live.metric("assignments_total")
+    live.check_that_every_assignment_was_kept()

@@ -148,7 +148,7 @@ def test_explain_and_a_metric_name_the_quota_that_two_gangs_share_and_the_cure_w
         live.plane.call("PATCH", job, {"spec": {"parallelism": 4}})
     live.start("snug")
 
-    assert live.metric("gangs_short_of_quota", quota="default/gpus") == 2
+    live.wait_for_metric("gangs_short_of_quota", 2, quota="default/gpus")
     said = live.explain(alive(live, "x")[1][0])
     assert f"The ResourceQuota default/gpus allows 8 of {gpus}, of which 8 is used" in said
 

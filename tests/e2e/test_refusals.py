@@ -52,7 +52,7 @@ def test_a_gated_pod_and_a_gang_start_without_our_annotations(live):
 
     assert f"with binding 'strict' denied request: {SAYS}" in live.explain("lone")
     assert live.metric("wake_refusals_total", part="annotation", cause="admission_policy") >= 3
-    assert live.metric("assignments_total") == live.metric("assignments_total", outcome="kept")
+    live.check_that_every_assignment_was_kept()
 
 
 def test_a_held_pod_with_no_gate_is_woken_without_our_annotations(live):
@@ -67,7 +67,7 @@ def test_a_held_pod_with_no_gate_is_woken_without_our_annotations(live):
 
     assert live.metric("holds_total") > 0
     assert '"403 pods' in live.explain("held")
-    assert live.metric("assignments_total") == live.metric("assignments_total", outcome="kept")
+    live.check_that_every_assignment_was_kept()
 
 
 def test_a_gated_pod_whose_annotations_are_full_starts(live):
@@ -91,7 +91,7 @@ def test_a_gate_that_cannot_be_lifted_idles_no_room_and_comes_off_once_the_polic
         assert SAYS in live.explain("stuck")
         assert "kube-scheduler" not in live.explain("stuck")
         assert live.metric("assignments_total", outcome="never_offered") == 0
-        assert live.metric("wakes_total", result="refused") > 0
+        eventually(lambda: live.metric("wakes_total", result="refused"), "it to be counted")
         live.finish("other")
 
     assert live.node_of("stuck") == "a"

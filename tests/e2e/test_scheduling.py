@@ -172,5 +172,5 @@ def test_in_advise_mode_scores_alone_steer_pods(live):
     for name, size, node in [("p", 2, "tight"), ("q", 1, "tight"), ("r", 2, "busy")]:
         live.create(name, size)
         assert live.node_of(name) == node
-    assert live.metric("webhook_duration_seconds_count", verb="prioritize") == 3
+    live.wait_for_metric("webhook_duration_seconds_count", 3, verb="prioritize")
     assert (live.metric("holds_total"), live.metric("wakes_total")) == (0, 0)
