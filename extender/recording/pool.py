@@ -153,7 +153,8 @@ class FixedPool:
         """Keep a passing node if it ran a pod that no other could, such as one with GPUs."""
         for pod in pods:
             passing = None if pod.node in self._nodes else self._timeline.nodes.get(pod.node)
-            if passing and not any(_could_run(m, pod) for m in self._nodes.values()):
+            needs = pod.requests.items(), pod.constraints
+            if passing and not any(node.could_hold(*needs) for node in self._nodes.values()):
                 self._nodes[pod.node] = passing
 
 
@@ -181,8 +182,3 @@ def untied(life: Life) -> Life:
 
 def _start(life: Life) -> int:
     return life.started or 0
-
-
-def _could_run(info: NodeInfo, pod: Pod) -> bool:
-    fits = all(amount <= info.allocatable.get(r, 0) for r, amount in pod.requests.items())
-    return fits and info.allows(pod.constraints)

@@ -143,9 +143,8 @@ def _jobs(
         if pod.uid in timeline.residents:
             tally[Note.RUNNING_BEFORE_UNTIED if grows else Note.RUNNING_BEFORE] += 1
             arrival = started = origin
-            if (
-                not grows
-            ):  # Otherwise a replay would buy its node, while the fixed ones stood empty.
+            # In a pool that grows, a replay would buy its node while the fixed ones stood empty.
+            if not grows:
                 allowed_nodes = pool.node_of(pod) or allowed_nodes
         elif _arrival(life) < began:
             tally[Note.WAITING_BEFORE] += 1

@@ -30,7 +30,7 @@ from simulator.verdict.purchases import most_nodes
 from simulator.verdict.verdict import Verdict
 from simulator.verdict.wording import fewer_nodes
 from simulator.verdict.yardstick import Yardstick
-from simulator.workload import Workload
+from simulator.workload import Workload, told_of_nodes
 from snugfit_common.duration import format_exactly, format_time
 from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.wording import counted
@@ -61,6 +61,7 @@ def write_report(path: Path, comparison: Comparison, origin: Origin, verdict: Ve
     page = environment.get_template("page.html").render(
         table=table,
         workload=workload,
+        pool_size=told_of_nodes(workload),
         span=(max(schedules[0].arrivals) - min(schedules[0].arrivals)) / SECOND,
         has_runs=has_runs(workload),
         origin=origin.title,
