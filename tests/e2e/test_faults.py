@@ -176,7 +176,7 @@ def another_scheduler_takes_the_hole(live, flow, proxy):
 @fault
 def wake_ups_are_refused(live, flow, proxy):
     proxy.patch_errors = [409, 429, 500] * 6
-    eventually(lambda: live.metric("wakes_total", result="failed") == 18, "18 refusals")
+    live.wait_for_metric("wakes_total", 18, result="failed")
 
 
 @fault

@@ -61,7 +61,7 @@ def test_what_deleted_pods_taught_is_kept_when_the_first_gpu_node_joins(live):
     live.start("snug")
     for number in range(5):
         live.delete(f"p{number}")
-    eventually(lambda: live.metric("running_pods") == 0, "the extender to see them go")
+    live.wait_for_metric("running_pods", 0)
 
     live.add_node("gpu", {"memory": "1Gi", "nvidia.com/gpu": "8"})
     eventually(lambda: "nvidia.com/gpu" in live.get("/metrics"), "the extender to count GPUs")

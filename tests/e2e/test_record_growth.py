@@ -80,7 +80,7 @@ def test_a_watch_sees_an_empty_pool_get_a_node_for_a_gated_pod_and_lose_it(live)
     assert "the pool grew and shrank between 0 and 1 node" in said
     # These hold however late the recorder hears of a change. It rounds what it has seen.
     assert 4 <= growth["boot_seconds"] <= longest_boot + 1
-    assert 4 <= growth["idle_seconds"] <= longest_idle + 3
+    assert 4 <= growth["idle_seconds"] <= longest_idle + 2
     assert list(rows(folder / "nodes.csv")) == ["new"]
     assert waits(rows(folder / "jobs.csv")) == {"build": real_wait(live.pod("build"))}
     assert replay(said)["mean_wait"] >= growth["boot_seconds"]

@@ -26,7 +26,7 @@ def start_both(live, gpus):
 def settled(live, count):
     """Wait until so many pods run, and neither scheduler has one on its way to a node."""
     eventually(lambda: len(live.running()) >= count, f"{count} pods to run")
-    eventually(lambda: live.metric("reserved_pods") == 0, "our pods to be bound or queued")
+    live.wait_for_metric("reserved_pods", 0)
     return live.running()
 
 
@@ -38,7 +38,7 @@ def test_two_teams_queue_for_one_pool_and_no_gpu_is_booked_twice(live, gate):
         live.submit(f"ours-{number}", {GPU: "1"}, **gate)
         live.queue(f"theirs-{number}", {GPU: "1"}, **THEIRS)
 
-    eventually(lambda: live.metric("contending_pods") == 4, "the gauge to count their pods")
+    live.wait_for_metric("contending_pods", 4)
     assert "snugfit gives way to another scheduler" in live.explain("ours-0")
     assert "Giving way to default-scheduler" in live.get("/")
 
@@ -69,7 +69,7 @@ def test_a_higher_priority_of_ours_evicts_nobody_for_room_that_their_pod_would_t
     live.create("old", {GPU: "1"}, nodeName="a", **THEIRS)
     live.queue("theirs", {GPU: "1"}, **THEIRS)
     live.queue("first", {GPU: "1"})
-    eventually(lambda: live.metric("contending_pods") == 1, "the extender to hear of their pod")
+    live.wait_for_metric("contending_pods", 1)
 
     live.queue("urgent", {GPU: "1"}, priorityClassName="urgent")
     assert live.evicted() == []

@@ -85,7 +85,7 @@ def see_others_pass_three_unusable_pods(live, policy, name, gate):
 
     live.finish("worker")
     live.finish("beside-the-worker")
-    eventually(lambda: live.metric("running_pods") == 0, "the node to be empty")
+    live.wait_for_metric("running_pods", 0)
     live.create("on-the-empty-node", 6, **gate)
     assert live.node_of("on-the-empty-node") == "a"
     assert live.metric("assignments_total", outcome="never_offered") == 0
