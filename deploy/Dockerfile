@@ -1,5 +1,5 @@
 # The image for `snugfit serve`, `gatekeeper` and `release`. From the top of the checkout:
-#   docker build --file deploy/Dockerfile --tag snugfit:0.2.0 .
+#   docker build --file deploy/Dockerfile --tag snugfit:0.3.0 .
 
 # Any image will do whose `python` is 3.11 or later, with venv and pip 22.3 or later.
 ARG BASE=python:3.12-slim

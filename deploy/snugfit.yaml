@@ -14,7 +14,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 description: For snugfit's own pods, which must not be preempted by the pods that they schedule.
 value: 1000000000
 preemptionPolicy: Never
@@ -29,7 +29,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow  # A broken replica must not block a node's drain.
@@ -48,7 +48,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 
 ---
 # Source: snugfit/templates/configmap.yaml
@@ -60,7 +60,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 data:
   scheduler.yaml: |
     apiVersion: kubescheduler.config.k8s.io/v1
@@ -106,7 +106,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 
 ---
 # Source: snugfit/templates/rbac.yaml
@@ -119,7 +119,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 rules:
   - apiGroups: [""]
     resources: [pods]
@@ -168,7 +168,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:kube-scheduler"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -182,7 +182,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "system:volume-scheduler"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -196,7 +196,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: "snugfit:extender"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -212,7 +212,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
@@ -234,7 +234,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "snugfit"}
 subjects:
   - {kind: ServiceAccount, name: "snugfit", namespace: "snugfit"}
@@ -249,7 +249,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 spec:
   clusterIP: None  # Replicas differ, so there is nothing to balance.
   publishNotReadyAddresses: true  # An unready replica's metrics say what is wrong with it.
@@ -269,7 +269,7 @@ metadata:
   labels:
     app.kubernetes.io/instance: snugfit
     app.kubernetes.io/name: snugfit
-    app.kubernetes.io/version: 0.2.0
+    app.kubernetes.io/version: 0.3.0
 spec:
   replicas: 2
   strategy:
@@ -285,7 +285,7 @@ spec:
       labels:
         app.kubernetes.io/name: snugfit
         app.kubernetes.io/instance: "snugfit"
-        app.kubernetes.io/version: "0.2.0"
+        app.kubernetes.io/version: "0.3.0"
       annotations:
         checksum/config: 09dffed860c5c77f0f0788c70224eec8fb03a64694ee1222f0dbdafb9a5d2eaf
     spec:
@@ -375,7 +375,7 @@ spec:
             failureThreshold: 6
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
-          image: "snugfit:0.2.0"
+          image: "snugfit:0.3.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -398,7 +398,7 @@ spec:
             - --extender-url=http://127.0.0.1:8888
             - --scheduler-name=snugfit
             - "--lease=snugfit/snugfit"
-          image: "snugfit:0.2.0"
+          image: "snugfit:0.3.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
@@ -430,7 +430,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 spec:
   priorityLevelConfiguration: {name: leader-election}
   matchingPrecedence: 150
@@ -453,7 +453,7 @@ metadata:
   labels:
     app.kubernetes.io/name: snugfit
     app.kubernetes.io/instance: "snugfit"
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 spec:
   priorityLevelConfiguration: {name: workload-high}
   matchingPrecedence: 850

@@ -2,7 +2,7 @@ apiVersion: v2
 name: snugfit
 description: A second kube-scheduler whose extender chooses which waiting pod gets which hole
 type: application
-version: 0.2.0
-appVersion: 0.2.0
+version: 0.3.0
+appVersion: 0.3.0
 # kube-scheduler serves /readyz from 1.31. The "-0" admits vendors' suffixes.
 kubeVersion: ">=1.31.0-0"
