@@ -1,7 +1,9 @@
-# The image for `snugfit serve`, `gatekeeper` and `release`. From the top of the checkout:
+# The image for `snugfit serve`, `gatekeeper` and `release`. It has only the pinned libraries that
+# those need, so it cannot simulate. From the top of the checkout:
 #   docker build --file deploy/Dockerfile --tag snugfit:0.3.0 .
 
-# Any image will do whose `python` is 3.11 or later, with venv and pip 22.3 or later.
+# Any image will do whose `python` is 3.11 or later, with venv and pip 22.3 or later. Choose it
+# with --build-arg BASE=IMAGE.
 ARG BASE=python:3.12-slim
 
 FROM ${BASE} AS build

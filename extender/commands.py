@@ -120,7 +120,18 @@ def serve(
     log_level: str,
     demo: bool,
 ) -> None:
-    """Run the extender that kube-scheduler calls."""
+    """Run the extender that kube-scheduler calls.
+
+    The Helm chart runs it beside a kube-scheduler. To run both by hand:
+
+    \b
+    snugfit serve --kubeconfig FILE &
+    snugfit scheduler-config --kubeconfig FILE > scheduler.yaml
+    kube-scheduler --config scheduler.yaml
+
+    If your pods have the gate snugfit/queue, run `snugfit gatekeeper` too. With several replicas,
+    give both commands the --lease of your kube-scheduler, so that they know which replica leads.
+    """
     from extender.history.config_map import ConfigMap
     from extender.history.keeper import Keeper
     from extender.kube.client.api import Api

@@ -27,7 +27,8 @@ def release(
 ) -> None:
     """Lift our scheduling gates, and list the pods that still wait for snugfit.
 
-    It removes the gate snugfit/queue from every pod, and leaves all other gates alone.
+    It removes the gate snugfit/queue from every pod, and leaves all other gates alone. It needs
+    list and patch on all pods, and --stop-admitting needs delete on the admission policy.
     """
     from extender.kube.client.api import Api, ApiError
     from extender.release import drain

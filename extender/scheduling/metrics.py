@@ -97,7 +97,8 @@ class Metrics:
             self.wake_refusals.labels(*labels)
         self.signals = self._counter(
             "signals",
-            "Patches that ask an autoscaler for a node, or cease to.",
+            "Patches that ask an autoscaler for a node, or cease to. One is outdated if its pod "
+            "had changed meanwhile.",
             "result",
             SignalResult,
         )
@@ -111,7 +112,10 @@ class Metrics:
         )
         self.lists = self._counter("lists", "Full lists read from the API.", "kind", KINDS)
         self.skipped = self._counter(
-            "skipped_objects", "API objects that could not be read.", "kind", KINDS
+            "skipped_objects",
+            "API objects that could not be read. The log names them.",
+            "kind",
+            KINDS,
         )
         self.errors = Counter(
             "snugfit_errors", "Internal errors, each followed by a fresh start.", registry=registry

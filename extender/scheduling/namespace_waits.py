@@ -22,6 +22,7 @@ OTHERS = "(other)"  # No namespace can have this name.
 # A namespace that has been quiet so long yields its series to a new one. By then a scrape has seen
 # its last counts.
 QUIET = 15 * 60 * SECOND
+_BY_NAMESPACE = f"Up to {NAMED} recently active namespaces are named, and the rest are {OTHERS}."
 
 
 @dataclass(slots=True)
@@ -89,12 +90,12 @@ class NamespaceWaits:
     def _counts(self, tallies: dict[str, _Tally]) -> list[Metric]:
         waits = HistogramMetricFamily(
             "snugfit_namespace_pod_wait_seconds",
-            f"Time from a pod's joining the queue to its binding, for up to {NAMED} namespaces.",
+            f"Time from a pod's joining the queue to its binding. {_BY_NAMESPACE}",
             labels=[LABEL],
         )
         delays = SummaryMetricFamily(
             "snugfit_namespace_run_delay_seconds",
-            "An estimate of how much of a run's time was due to queueing, by namespace.",
+            f"An estimate of how much of a run's time was due to queueing. {_BY_NAMESPACE}",
             labels=[LABEL],
         )
         bounds = [*(str(float(bound)) for bound in self._buckets), "+Inf"]
@@ -109,11 +110,13 @@ class NamespaceWaits:
 
 def _gauges(arrivals: dict[str, list[int]], now: int) -> list[Metric]:
     pods = GaugeMetricFamily(
-        "snugfit_namespace_waiting_pods", "Pods that wait for room, by namespace.", labels=[LABEL]
+        "snugfit_namespace_waiting_pods",
+        f"Pods that wait for room. {_BY_NAMESPACE}",
+        labels=[LABEL],
     )
     oldest = GaugeMetricFamily(
         "snugfit_namespace_oldest_wait_seconds",
-        "How long a namespace's oldest pod has waited.",
+        f"How long a namespace's oldest pod has waited. {_BY_NAMESPACE}",
         labels=[LABEL],
     )
     for label, times in arrivals.items():

@@ -1,7 +1,8 @@
 """The last step of the cycle brings the pods' signals in line with the jobs that ask.
 
 It compares what should be with the watch's copy of the pod. So a patch that has lost a race needs
-no care: the newer copy comes by the watch, and is judged afresh.
+no care: the newer copy comes by the watch, and is judged afresh. A new leader knows the signals by
+their message, so they outlast a restart. One that lacks `--scale-up-after` withdraws them.
 """
 
 from extender.scheduling.cache.cache import Cache

@@ -2,6 +2,7 @@
 
 If our annotations are refused, a condition carries the wake-up's mark, and the gate is lifted by a
 patch of its own. With its queueing hints, kube-scheduler tries an ungated pod again on any change.
+Kubernetes 1.37 does so for a condition, but an older version may not.
 """
 
 import re

@@ -18,6 +18,12 @@ NAMED_GANGS, NAMED_NODES = 5, 32  # It names at most this many gangs, and nodes 
 NAMED_QUOTAS = 20
 PERCENTILES = 50, 90
 
+_BY_SIZE = (
+    "The size is huge above 1/2 of the largest node, large above 1/4, medium above 1/8, small "
+    "above 1/16, and otherwise tiny. A pod that requests nothing is unsized, and one that no node "
+    "could hold is unplaceable. A standby, or advise mode, ignores selectors and taints here."
+)
+
 _OF_A_GANG: dict[str, tuple[str, Callable[[GangView], int]]] = {
     "minimum_pods": ("Members that must start together", lambda gang: gang.minimum),
     "present_pods": ("Members that are there", lambda gang: gang.present),
@@ -113,11 +119,17 @@ def _pods(survey: Survey) -> Iterator[Metric]:
         oldest = min((waiter.arrival for waiter in waiters), default=snapshot.now)
         counts[size.value], waits[size.value] = len(waiters), (snapshot.now - oldest) / SECOND
     yield _gauge("queue_pods", "Pods that wait for room.", len(snapshot.waiters))
-    yield _gauge("asking_pods", "Waiting pods that ask an autoscaler for a node.", snapshot.asking)
+    yield _gauge(
+        "asking_pods",
+        "Waiting pods that ask an autoscaler for a node, whether we or kube-scheduler marked them.",
+        snapshot.asking,
+    )
     yield _gauge("reserved_pods", "Pods that have room and are not yet bound.", snapshot.reserved)
     yield _gauge("running_pods", "Pods of ours on nodes.", snapshot.running)
-    yield _gauges("waiting_pods", "Pods that wait for room, by size class.", "size", counts)
-    yield _gauges("oldest_wait_seconds", "How long the oldest pod has waited.", "size", waits)
+    yield _gauges("waiting_pods", f"Pods that wait for room. {_BY_SIZE}", "size", counts)
+    yield _gauges(
+        "oldest_wait_seconds", f"How long the oldest pod has waited. {_BY_SIZE}", "size", waits
+    )
     yield _gauge(
         "contending_pods",
         "Other schedulers' pods that lack room on the nodes that ours wait for.",
@@ -126,7 +138,11 @@ def _pods(survey: Survey) -> Iterator[Metric]:
 
 
 def _runs(runs: RunReader) -> Iterator[Metric]:
-    yield _gauge("active_runs", "Runs with a pod that waits or runs.", runs.count_active())
+    yield _gauge(
+        "active_runs",
+        "Runs with a pod that waits or runs. In every metric, a lone pod counts as a run too.",
+        runs.count_active(),
+    )
     yield _gauge("waiting_runs", "Runs with a pod that waits for room.", len(runs.waiting))
     yield _gauge("critical_pods", "Queued pods with no time to spare.", runs.count_critical())
 

@@ -15,7 +15,11 @@ def paid_names(workload: Workload, schedule: Schedule) -> list[str]:
 
 
 def paid_spans(workload: Workload, schedule: Schedule) -> tuple[Floats, Floats]:
-    """Return the seconds from which and until which each of those counts in `node_hours`."""
+    """Return the seconds from which and until which each of those counts in `node_hours`.
+
+    A fixed node counts from the first arrival to the last end. A bought one counts until its
+    removal, even if that comes later.
+    """
     assert workload.autoscale
     rows = zip(workload.jobs, schedule.arrivals, schedule.starts, strict=True)
     stays = [(arrival, start + job.duration) for job, arrival, start in rows if start is not None]

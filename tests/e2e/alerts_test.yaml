@@ -18,6 +18,7 @@ tests:
               description: >-
                 If its kube-scheduler still runs, pods are placed as MostAllocated would place them.
                 If not, pods with snugfit's schedulerName stay Pending.
+                Read the status and the logs of snugfit's pods.
 
   - name: down when the targets are gone
     interval: 1m
@@ -41,6 +42,7 @@ tests:
               description: >-
                 If the replica that holds the Lease has lost its extender, pods lose their gates and
                 are placed as MostAllocated would place them. If none holds it, they stay Pending.
+                Read the holder's extender's log, or kube-scheduler's if there is no holder.
 
   - name: a stale watch, and not a quiet one
     interval: 1m
@@ -57,7 +59,7 @@ tests:
               summary: A snugfit extender has lost its watch on pods.
               description: >-
                 a has not heard from the API server for 5m 0s, and lets every pod through until it
-                does.
+                does. Read that extender's log.
 
   - name: one alert for a starving pod, by the leader, and none for a pod that fits no node
     interval: 1m

@@ -5,7 +5,9 @@ format: 1
 schedulerName: snugfit
 
 # These are the flags of `snugfit serve`. An empty one takes the program's default.
-policy: snug  # One of docs/policies.md, or your own if the image has it.
+# The policy is one of docs/policies.md, or your own if the image has it. If the image lacks it, the
+# extender exits, and its log lists the policies that it has.
+policy: snug
 mode: enforce  # Or advise, which only scores nodes and holds no pod.
 sizeBy: ""  # For bf-* and vqs*: memory (the default), dominant or inner-product.
 levels: ""  # For vqs*: how finely sizes are told apart. From 2 to 40, or auto.
@@ -18,23 +20,39 @@ maxHold: ""
 # and by default none does.
 scaleUpAfter: ""
 logLevel: ""  # info (the default) logs every decision, and warning does not.
-# --node-selector: the nodes to use, such as pool=batch. With --set, write a comma as \,
+# The nodes to use, as a label selector such as pool=batch. With --set, write a comma as \,
+# A pod that can use these nodes waits for them. One that cannot use any may run outside the pool.
 nodePool: ""
 
 # Keep the learnt durations in the ConfigMap <schedulerName>-history. Turning it off deletes that.
+# Upgrades and rollbacks keep the history. Helm's --force-replace empties it, until a running leader
+# fills it again. The extender cannot create the ConfigMap: if it is deleted, run `helm upgrade`.
 history:
   enabled: true
 
 # A MutatingAdmissionPolicy that sends new pods to snugfit. It needs Kubernetes 1.36.
+# - It never takes a DaemonSet's pod, snugfit's own, or one that names a node or another scheduler.
+# - To keep a pod or a namespace out, label it snugfit/scheduler=default-scheduler. Any name but
+#   snugfit's schedulerName will do.
+# - What a RuntimeClass or a webhook adds to a pod counts. If a webhook names a node or another
+#   scheduler, the webhook wins, and the pod loses snugfit's gate.
+# - If the admission policy fails, the pod goes to the default scheduler.
 admission:
   enabled: false
-  # A pod that matches any of these three is the pool's, in every namespace but kube-system.
-  podLabels: {}  # It has all of these labels, such as {workload: batch}.
-  resources: []  # It requests one of these, such as [nvidia.com/gpu].
-  tolerations: []  # It tolerates one of these taints, given as KEY or as KEY=VALUE.
-  # It also takes these namespaces, and those labelled snugfit/scheduler=<schedulerName>.
+  # A pod that matches any of the next three values is taken, unless it is in kube-system or its
+  # priority class begins with system-.
+  podLabels: {}  # The pod has all of these labels, such as {workload: batch}.
+  # Some container has a request or a limit above zero for one of these, such as [nvidia.com/gpu].
+  resources: []
+  # The pod tolerates one of these taints, given as KEY or as KEY=VALUE. A toleration of every taint
+  # does not count.
+  tolerations: []
+  # The pods of these namespaces are taken too, and so are those of any namespace that is labelled
+  # snugfit/scheduler=<schedulerName>.
   namespaces: []
-  # Whether to take the replicas of Deployments and StatefulSets. With auto, only namespaces do.
+  # Whether to take the replicas of Deployments and StatefulSets: true, false or auto. With auto,
+  # only `namespaces` takes them. Set true if they often wait for the pool, or they will go ahead of
+  # snugfit's pods. A replica that is marked as a gang's member is taken like any other pod.
   services: auto
   # Add the scheduling gate snugfit/queue, so that freed room is filled at once even on a busy
   # control plane. Turn it on. If the pool autoscales, set scaleUpAfter too, or it will not grow.
@@ -48,6 +66,7 @@ uninstall:
   wait: 4m
 
 # The image of deploy/Dockerfile. In a checkout this names a local one: build it, and name it here.
+# A published chart, oci://REGISTRY/charts/snugfit, already names its published image.
 image:
   repository: snugfit
   tag: ""  # By default the chart's appVersion. It may end in @sha256:DIGEST.
@@ -64,7 +83,9 @@ extender:
 # Turn it off only if no pod has our gate.
 gatekeeper:
   enabled: true
-  after: ""  # How long the extender may be down before that. By default 45s.
+  # How long the extender may be down before that. The default, 45s, allows for one restart, and
+  # repeated crashes add up. Keep it well under the time that your frameworks let a pod be Pending.
+  after: ""
   resources:
     requests: {cpu: 10m, memory: 128Mi}
     limits: {cpu: "1", memory: 256Mi}
@@ -77,15 +98,19 @@ scheduler:
     pullPolicy: IfNotPresent
   qps: 200  # The rate and burst of its API client.
   featureGates: {}  # kube-scheduler's, such as {GenericWorkload: true} for its own gang support.
+  # What kube-scheduler needs at 5,000 nodes is not measured.
   resources:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {cpu: "4", memory: 4Gi}
 
-# Give our API calls the priority of the cluster's own scheduler's.
+# Give snugfit's API calls the priority of the cluster's own scheduler's. Without that, a busy API
+# server could cost the leader its Lease.
 flowSchemas:
   enabled: true
 
-# Where snugfit's own pods run. The default scheduler places them.
+# Where snugfit's own pods run. The default scheduler places them, and they meet the restricted
+# security profile. An upgrade or an uninstall needs room for one more pod, so if the pool is always
+# full, run them outside it.
 replicas: 2  # One leads, and the rest stand by.
 priorityClassName: ""  # By default a class of our own, which ranks high and preempts nobody.
 nodeSelector: {}

@@ -3,6 +3,9 @@
 Karpenter and Cluster Autoscaler look for an unbound pod whose `PodScheduled` condition has the
 reason `Unschedulable`, and ignore its gates. The API server sets that condition only when a pod is
 made or bound, and kube-scheduler only once it has tried the pod. So behind our gate it is ours.
+
+Cluster Autoscaler counts such a pod on any node that has room for it, also when it looks for nodes
+to remove. Its `--bypassed-scheduler-names` changes nothing for gated pods.
 """
 
 from dataclasses import dataclass

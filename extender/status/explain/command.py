@@ -41,6 +41,14 @@ def explain(
     snugfit explain NAME           a pod, or else a Job or a run
     snugfit explain ci/NAME        the same, in the namespace ci
     snugfit explain job/NAME       TYPE is pod, job, run or workflow
+
+    An answer about a run, a Job or a queue names nothing outside its namespace. The part "Ahead of
+    it" lists the pods that the policy prefers, but a later pod that fits sooner may start first.
+
+    The command needs get on the pod, or else list on the namespace's pods. With get on a Job, it
+    also says whether that is suspended or has ended. To reach the extender it needs get and list on
+    pods and pods/proxy in the namespace snugfit. If snugfit runs elsewhere, list must be
+    cluster-wide.
     """
     asked = questions([word for word in (first, second) if word is not None], namespace or "")
     if url is not None and not re.fullmatch(r"https?://[^/\s?#]+[^\s?#]*", url):

@@ -1,4 +1,4 @@
-# Prometheus alerting rules for snugfit. docs/monitoring.md says what to do about each.
+# Prometheus alerting rules for snugfit. docs/monitoring.md says how to install them.
 # Both replicas report the queue, so a rule takes the leader's figure or the larger, never the sum.
 groups:
   - name: snugfit
@@ -13,6 +13,7 @@ groups:
           description: >-
             If its kube-scheduler still runs, pods are placed as MostAllocated would place them.
             If not, pods with snugfit's schedulerName stay Pending.
+            Read the status and the logs of snugfit's pods.
 
       - alert: SnugfitNoLeader
         expr: max by (namespace) (snugfit_leader{job="snugfit"}) == 0
@@ -24,6 +25,7 @@ groups:
           description: >-
             If the replica that holds the Lease has lost its extender, pods lose their gates and
             are placed as MostAllocated would place them. If none holds it, they stay Pending.
+            Read the holder's extender's log, or kube-scheduler's if there is no holder.
 
       # A healthy watch is renewed every 25 seconds, even when nothing changes.
       - alert: SnugfitWatchStale
@@ -36,6 +38,7 @@ groups:
           description: >-
             {{ $labels.instance }} has not heard from the API server for
             {{ $value | humanizeDuration }}, and lets every pod through until it does.
+            Read that extender's log.
 
       # Such a wake-up is tried again every 10 seconds. One that got through without our
       # annotations does no harm, and is not counted here.
@@ -48,7 +51,7 @@ groups:
           summary: The API server refuses to let snugfit wake a pod.
           description: >-
             A gated pod cannot start until that ends. The extender's log and `snugfit explain`
-            quote the refusal.
+            quote the refusal. Exempt snugfit's account from that admission policy or webhook.
 
       # A pod that no node could hold is not starving: no scheduler could start it.
       - alert: SnugfitPodStarving
