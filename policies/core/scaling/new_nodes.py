@@ -1,7 +1,8 @@
 """A new node goes to the jobs that asked for one. If another took it, a second would be bought.
 
 A node is new until it has had a job. The largest jobs go first, since that is how an autoscaler
-worked out how many nodes to buy.
+worked out how many nodes to buy. But a gang is packed before other jobs, so a mix of sizes may take
+one node more than the autoscaler first counted.
 """
 
 from policies.core.amounts import earliest, size_of

@@ -9,6 +9,9 @@ asked for one. Without the drain, all of a build's short jobs would ask at the s
 Say that a build has a test of 60 minutes, and six lints of 4. Each lint has 56 minutes of slack,
 and they would drain through one node in 24. So the first can be spared for 56 - 1.5 * 24 = 20
 minutes. Once it asks, the drain is 20 / 2, and the others can be spared until they have all run.
+
+A job that is in no run has no slack, and nor has one of an array of like jobs. Those are never
+spared, and neither is a job that its pod group may be waiting for.
 """
 
 from collections import defaultdict
