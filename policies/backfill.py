@@ -10,6 +10,8 @@ There is one reservation, for the highest priority that can use it. Each decisio
 
 No job is stopped at its estimate. One that outruns it gets a new one, and the reservation may move.
 A reservation counts on no service, no overdue job, and no job that may be waiting for its group.
+None is made until some job has ended or states an estimate. So that it places as it always has,
+this policy lacks snug's guards against floods of short jobs and false estimates.
 """
 
 from collections.abc import Iterator

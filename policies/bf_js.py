@@ -1,6 +1,7 @@
 """BF-J/S: BF-S on the nodes that jobs have left, then BF-J on the new jobs that remain.
 
-It carries at least half of the load that any scheduler could.
+It carries at least half of the load that any scheduler could. The paper's proof assumes one
+resource, equal nodes and geometrically distributed durations.
 """
 
 from collections.abc import Iterator

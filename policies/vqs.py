@@ -1,7 +1,8 @@
 """Under VQS, a node serves only the virtual queues of its configuration, each from its head.
 
 With k1 = 1 it keeps 2/3 of itself for one job of type 1. It fills the rest with the other type
-until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could.
+until the head of that queue does not fit. It carries at least 2/3 of what any scheduler could,
+under the assumptions that `bf_js.py` states.
 """
 
 from collections.abc import Iterator

@@ -48,16 +48,23 @@ def policy_flags(max_hold: str = "off") -> Callable[[Command], Command]:
             type=click.Choice(list(SIZINGS)),
             default=Options.size_by,
             show_default=True,
-            help="What makes a job large, for the paper's policies.",
+            help="What makes a job large under bf-* and vqs*: its memory, its largest share of any "
+            "resource, or how much it requests of what the node already uses most.",
         )
         @click.option(
             "--levels",
             metavar="J|auto",
             default=str(Options.levels),
             show_default=True,
-            help="VQS tells sizes apart down to 1/2^J of a node.",
+            help="vqs* tells sizes apart down to 1/2^J of a node. auto chooses J so that under 1% "
+            "of the jobs are that small.",
         )
-        @click.option("--stall", is_flag=True, help="Let a badly packed node run empty.")
+        @click.option(
+            "--stall",
+            is_flag=True,
+            help="Under bf-* and vqs*, let a badly packed node run empty. That helps if equal "
+            "durations lock nodes into one packing, and can lengthen waits otherwise.",
+        )
         @click.option(
             "--max-hold",
             metavar="TIME|off",

@@ -9,7 +9,7 @@ from extender.kube.objects.pods import Pod
 
 @dataclass
 class Attempts:
-    """This is what one waiting gang has done about preemption."""
+    """This is what one waiting gang has done about preemption. A restart forgets it."""
 
     due: int = 0
     let_in: set[str] = field(default_factory=set)  # These pods took room that a member fitted.

@@ -1,6 +1,9 @@
 """kube-scheduler's two strategies share this policy. They differ in the sign of one score:
 
 allocated(job, node) = mean over the node's resources of (in use + request) / capacity
+
+The imitation is close but not exact. The real kube-scheduler scores only cpu and memory by default,
+and orders its queue by each pod's last try, where this policy goes by age.
 """
 
 from collections.abc import Iterator

@@ -60,6 +60,7 @@ class Decider:
         needed_room = NeededRoom(cluster, self._longest_hold, self._is_overdue)
         self.withholding = Withholding(cluster, self.group_starter, needed_room)
         # Nothing is evicted in a simulation, so there the older policies place as they always have.
+        # On a fixed pool, only those that serve runs, as snug and fair-share do, withhold room.
         self._withholding = withholding = (
             self.withholding if ends_standstills or policy.serves_runs or may_grow else None
         )

@@ -9,6 +9,9 @@ namespace that is merely large, and has little waiting.
 
 Short jobs often end together, so that a flood holds nothing just when the room is given out. So a
 share fades, and does not drop at once.
+
+Where kube-scheduler would starve a flood of very large jobs, snug does not, so other namespaces may
+wait longer for those.
 """
 
 from math import exp

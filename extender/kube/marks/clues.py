@@ -87,6 +87,7 @@ def _named_by_maker(meta: Metadata) -> str:
 
 
 def _time_limit(deadline: int | None, framework: Framework | None, marks: Marks) -> int | None:
+    """Return the pod's own deadline or its framework's timeout. A Job's deadline is not read."""
     limits = []
     if deadline is not None and 0 < deadline < _NO_DEADLINE:
         limits.append(ceil(deadline / (framework.slack if framework else 1)) * SECOND)

@@ -1,6 +1,7 @@
 """This table says how frameworks mark the pods of one run, one group and one piece of work.
 
-A new framework is one row.
+A new framework is one row. A pod with the marks of several follows the first. Kubernetes' own
+PodGroups need no row: `gangs.py` reads `spec.schedulingGroup.podGroupName` and `gang.minCount`.
 """
 
 from collections.abc import Mapping
@@ -33,9 +34,9 @@ class Framework(NamedTuple):
     heads: tuple[tuple[str, str], ...] = ()  # Its group is of no use without pods so labelled.
 
 
-# A pod may have the marks of several. Gangs come first, then engines, then the workflows that
-# start them.
+# Gangs come first, then engines, then the workflows that start them.
 FRAMEWORKS = (
+    # Kueue's pod groups are gangs. It admits bare pods whole only if they are in such a group.
     Framework(
         "Kueue",
         group="kueue.x-k8s.io/pod-group-name",
@@ -51,6 +52,8 @@ FRAMEWORKS = (
         minimum="scheduling.volcano.sh/group-min-member",
         pod_groups="scheduling.volcano.sh",
     ),
+    # Each replica is a gang. Under `startupPolicy: LeaderReady` or exclusive placement, the leader
+    # starts first. No pod shows `LeaderReady`, so such a leader first waits 15 s for its workers.
     Framework(
         "LeaderWorkerSet",
         group="leaderworkerset.sigs.k8s.io/group-key",
@@ -58,12 +61,14 @@ FRAMEWORKS = (
         leader=("leaderworkerset.sigs.k8s.io/worker-index", "0"),
         follow_by="leaderworkerset.sigs.k8s.io/exclusive-topology",
     ),
+    # An application is a group. From Spark 3.3, its driver and executors have a template each.
     Framework(
         "Spark",
         group="spark-app-selector",
         work=run_and_role("spark-app-name", "spark-role"),
         leader=("spark-role", "driver"),
     ),
+    # A cluster is a group, and each worker group is a template. A RayJob's submitter is outside.
     Framework(
         "Ray",
         group="ray.io/cluster",
@@ -71,6 +76,7 @@ FRAMEWORKS = (
         work=work_names.ray,
         heads=(("ray.io/node-type", "head"),),
     ),
+    # Here and in Kubeflow, a job is a group, and each kind of replica is a template.
     Framework(
         "JobSet",
         group="jobset.sigs.k8s.io/jobset-name",
@@ -90,6 +96,7 @@ FRAMEWORKS = (
         ),
         heads=tuple(("training.kubeflow.org/replica-type", r) for r in ("master", "chief", "ps")),
     ),
+    # A launch is a group, and a process is a template. The head pod has no label, so is outside.
     Framework(
         "Nextflow",
         group="nextflow.io/runName",
@@ -97,7 +104,9 @@ FRAMEWORKS = (
         independent=True,
         work=marked("nextflow.io/processName"),
     ),
+    # A whole scale set is one template, and a runner's idle time counts as part of its duration.
     Framework("GitHub ARC", parent="runner-pod", work=work_names.arc),
+    # A PipelineRun is a group, and a task is a template.
     Framework(
         "Tekton",
         group="tekton.dev/pipelineRun",
@@ -107,6 +116,7 @@ FRAMEWORKS = (
         work=work_names.tekton,
         slack=1.5,
     ),
+    # A workflow is a group, and a step is a template. `argo.py` finds the steps that await others.
     Framework(
         "Argo Workflows",
         group="workflows.argoproj.io/workflow",
@@ -115,7 +125,9 @@ FRAMEWORKS = (
         kinds=("Workflow",),
         work=work_names.argo,
     ),
+    # A DAG run is a group, and a task is a template.
     Framework("Airflow", group="run_id", run="run_id", within=("dag_id",), work=work_names.airflow),
+    # Each CI job of a project is a template.
     Framework(
         "GitLab",
         run="job.runner.gitlab.com/sha",  # No mark names the pipeline, so its commit stands for it.
@@ -123,7 +135,10 @@ FRAMEWORKS = (
         work=marked("job.runner.gitlab.com/name", "project.runner.gitlab.com/id"),
         timeout="job.runner.gitlab.com/timeout",
     ),
+    # A build is a group, and a project is a template, which its pull requests share. The pods of a
+    # static pod template name neither.
     Framework("Jenkins", group="runUrl", run="runUrl", work=work_names.jenkins),
+    # The jobs of one trigger are a run, and a job is a template.
     Framework("Prow", run="event-GUID", work=marked("prow.k8s.io/job")),
 )
 _BY_KIND = {kind: framework for framework in FRAMEWORKS for kind in framework.kinds}

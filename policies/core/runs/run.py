@@ -10,7 +10,10 @@ from policies.core.runs.steps import Step
 
 @dataclass(frozen=True, slots=True)
 class RunSoFar:
-    """This is what a policy may know of a run. Its later jobs do not exist yet."""
+    """This is what a policy may know of a run. Its later jobs do not exist yet.
+
+    A run is forgotten after two minutes with no job. Live, a restart forgets the jobs that ended.
+    """
 
     name: str  # A job that has no run is one of its own, and gives it its name.
     began: int  # Its first job arrived then.
