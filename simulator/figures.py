@@ -14,27 +14,34 @@ RUN_FIGURES = ("runs", "run_delay", "p95_run_delay", "max_run_delay", "run_time"
 class Summary:
     """A summary has one simulation's figures.
 
-    Times are seconds, and docs/simulator.md defines each. Of what really happened, the node-hours
-    and the utilisation may be unknown, and are then NaN.
+    Times are seconds, and docs/simulator.md defines each. The members that make a gang's minimum
+    count as one job, which has the sum of their sizes and waits from the last one's arrival.
+
+    Of what really happened, the node-hours are known only if `record` saw the pool grow, and they
+    then cover the whole recording. The utilisation is unknown with `--autoscale`. An unknown figure
+    is NaN, or null in JSON, where `never_started` also takes the place of `unplaceable`.
     """
 
     policy: str
     jobs: int
-    unplaceable: int
+    unplaceable: int  # These could not start even on an empty pool, or their gang lacks members.
     mean_wait: float = 0.0
-    size_weighted_wait: float = 0.0
+    size_weighted_wait: float = 0.0  # Sizes are shares of the largest node.
     p99_wait: float = 0.0
     large_p99_wait: float = 0.0
     max_wait: float = 0.0
+    # These two are means over the makespan, so a few long jobs at the end lower both.
     mean_queue: float = 0.0
     utilisation: float = 0.0
     makespan: float = 0.0
+    # `statistics.is_growing` has the test. In a close case, use more jobs and several seeds.
     unstable: bool = False
-    runs: int = 0
+    runs: int = 0  # A lone job is one.
     run_delay: float = 0.0
     p95_run_delay: float = 0.0
     max_run_delay: float = 0.0
     run_time: float = 0.0
+    # A fixed node counts for the makespan, and a bought one from its order to its removal.
     node_hours: float = 0.0
 
     def _repr_html_(self) -> str:
@@ -46,16 +53,18 @@ class Summary:
 class Interval:
     """An interval says how much of a figure one schedule saves over another, and how surely.
 
-    Times are seconds, as means over the jobs or runs. docs/simulator.md defines each.
+    Times are seconds, as means over the jobs or runs. Node-hours are a total, in hours.
     """
 
-    figure: str
-    before: float
+    figure: str  # It is `run_delay`, `mean_wait`, `size_weighted_wait` or `node_hours`.
+    before: float  # This is the baseline's figure.
     after: float
     saved: float
-    low: float  # It is minus infinity if there are too few stretches to tell.
+    # These are the ends of the 95% interval of what is saved. With too few stretches to tell, `low`
+    # is minus infinity, or null in JSON, and `high` is `before`.
+    low: float
     high: float
-    stretches: int
+    stretches: int  # The recording was cut into so many nearly independent parts.
 
     @property
     def spans_zero(self) -> bool:
@@ -93,16 +102,21 @@ class Interval:
 
 @dataclass(frozen=True)
 class Bound:
-    """A bound has the figures of `snugfit bound -o json`. docs/capacity.md defines each."""
+    """A bound has the figures that `snugfit bound -o json` prints beside `"format": 1`.
 
+    If all jobs arrive at once, they have no rate, so `offered` and the two counts that depend on it
+    are None.
+    """
+
+    # The limit, rho*, lies between these. It is the most jobs that could run at once, on average.
     lower: float
     upper: float
-    offered: float | None
-    gap: float
-    nodes: int
-    fewest_nodes: int | None
-    enough_nodes: int | None
-    unplaceable: int
+    offered: float | None  # This is the arrivals a second, times the mean duration.
+    gap: float  # This is `upper / lower - 1`.
+    nodes: int  # So many were given.
+    fewest_nodes: int | None  # With fewer, no scheduler keeps up.
+    enough_nodes: int | None  # With these, an ideal scheduler does.
+    unplaceable: int  # So many jobs were left out, because no node could hold them.
 
     def _repr_html_(self) -> str:
         return _figures_as_html("The most that any scheduler could carry", asdict(self))

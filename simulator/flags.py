@@ -35,14 +35,15 @@ _FLAGS = [
         "--jobs",
         metavar="DIR|FILE",
         help="The same as the argument: a recording's folder, a table or log of jobs, "
-        "Google's task_events, or - for standard input.",
+        "Google's task_events, or - for standard input, which is copied to TMPDIR.",
     ),
     click.option(
         "--column",
         metavar="arrival=submit:ms",
         multiple=True,
         callback=lambda context, flag, texts: ",".join(t.strip(", ") for t in texts) or None,
-        help="Which of the jobs' columns holds what, and in which unit. Repeatable.",
+        help="Which of the jobs' columns holds what, and in which unit. Repeatable. Times take "
+        "ns, us, ms, s, min, h or d. Memory takes B, Ki to Ti, or k to T, and cpu takes m.",
     ),
     click.option(
         "--nodes",
@@ -53,7 +54,9 @@ _FLAGS = [
     click.option(
         "--sizes",
         metavar="LAW",
-        help=f"Make jobs up: uniform:0.1,0.9, discrete:0.2=2,0.5=1, or {RESAMPLE} from --jobs.",
+        help="Make up jobs that arrive at random, with these shares of the largest node: "
+        f"uniform:0.1,0.9 or discrete:0.2=2,0.5=1. Or {RESAMPLE} them from --jobs, without their "
+        "runs and pod groups.",
     ),
     click.option(
         "--durations",

@@ -93,7 +93,7 @@ class JobRow(TypedDict):
     """
 
     name: str
-    arrival: float
+    arrival: float  # It was really created then, which with `after` may be later than stated.
     start: float | None
     wait: float | None
     node: str | None
@@ -194,10 +194,14 @@ def load_workload(
 ) -> Workload:
     """Read jobs and nodes, each from a file or from rows with that file's columns.
 
+    Rows are dicts, named tuples or a data frame, and a value means what it would in the file. A
+    datetime, a timedelta and a list of names work too, and None or NaN is an empty cell.
+
     `jobs` may be a recording's folder, or a list of several to join. They need no `nodes`.
     `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
     `columns` says what the jobs' columns hold, as `--column` does: "arrival=submit:ms".
     `autoscale` lets the pool grow from `nodes`, which may then be 0: "max=80,boot=90s,idle=10m".
+    Each of those three may also be a dict.
     """
 
     def as_flag(given: object) -> str | None:
@@ -275,7 +279,7 @@ def interval(result: Result, baseline: Result, figure: str | None = None) -> Int
 
     The two must be of the same jobs, but their nodes and options may differ. The figure is
     "run_delay" if any run has several jobs, or else "mean_wait", or "size_weighted_wait" if asked.
-    If both pools autoscale, it may also be "node_hours".
+    If both pools autoscale, it may also be "node_hours". Only the jobs that started in both count.
     """
     from simulator.verdict.changes import FIGURES, Changes
     from simulator.verdict.purchases import node_hours_between
@@ -312,7 +316,11 @@ def _check_same_jobs(one: Workload, other: Workload) -> None:
 
 
 def table(results: Result | Iterable[Result]) -> ResultTable:
-    """Set results of one workload side by side, as `snugfit simulate` does."""
+    """Set results of one workload side by side, as `snugfit simulate` does.
+
+    They must have the same options, but a stock policy goes with any `scale_up_after`. A notebook
+    draws the table as HTML, as it does a result, a summary, an interval or a bound.
+    """
     from simulator.compare import settings_as_flags
 
     results = _comparable("table", results)

@@ -1,6 +1,22 @@
 """These are the columns of the jobs and nodes files, for `record` and the simulator alike.
 
 Both files also have a column for each resource. docs/files.md says what every column means.
+
+These rules settle the rare cases:
+
+- Dates become seconds since the first arrival. Times may reach 4 billion seconds, and are rounded
+  to the nanosecond.
+- Of jobs that arrive together, the earlier row is the older. If the file is not sorted by arrival,
+  their names decide.
+- A title like `rdma/hca` or `kubernetes.io/batch-cpu` is a resource only if the nodes have it too.
+  A node has none of a resource that it leaves out.
+- A resource that no job requests plays no part, except that `snug` spares nodes with devices.
+- An `estimate` or a `time_limit` that cannot be read is ignored, with a notice.
+- If a name in `after` holds a space, commas separate the names. If a job in `after` is left out,
+  or fits no node, the jobs in its own `after` take its place.
+- A `run` that has only dates, fractions or yes and no means something else, and is ignored with a
+  notice. So is an `after` that has nothing like the jobs' names, and an export's `after` that would
+  be an error. `--column after=after` insists on it.
 """
 
 import re

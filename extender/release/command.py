@@ -29,6 +29,8 @@ def release(
 
     It removes the gate snugfit/queue from every pod, and leaves all other gates alone. It needs
     list and patch on all pods, and --stop-admitting needs delete on the admission policy.
+
+    With -o json, it prints `pods`, each with its namespace, name, controller and gates.
     """
     from extender.kube.client.api import Api, ApiError
     from extender.release import drain

@@ -62,7 +62,11 @@ def reproduce(
 ) -> None:
     """Run the paper's experiments, and write their figures and data.
 
-    Exits 1 if a claim that should hold for any seed does not.
+    It measures the mean queue while jobs arrive, and marks each of the paper's claims as holds,
+    differs or FAILS. Only a claim that should hold for any seed can fail, and it then exits 1.
+
+    Each experiment leaves a PNG chart, its means as CSV, and every simulation as JSON. With
+    -o json, it prints `experiments`, each with its name, title, varies, claims and means.
     """
     from simulator.cores import usable_cores
     from simulator.files.load import read_google

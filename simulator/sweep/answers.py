@@ -1,4 +1,9 @@
-"""Give what a sweep found in words, as JSON, and as a table of its simulations."""
+"""Give what a sweep found in words, as JSON, and as a table of its simulations.
+
+The JSON has two lists. Each entry of `loads` has a `policy`, its `nodes`, their `limit` (the upper
+bound of rho*), and `highest_stable` and `lowest_unstable` as shares of that limit. Each entry of
+`nodes` has a `policy` and its `fewest_nodes`, which is null if no pool kept the wait.
+"""
 
 import csv
 from collections.abc import Sequence

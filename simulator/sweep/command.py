@@ -97,6 +97,9 @@ def sweep(
 
     DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
     Several are joined into one.
+
+    With --wait, a recording is replayed as it is. Made-up jobs are drawn anew for each seed, and
+    their waits are averaged. Unlike in `simulate`, --max-hold is off even for a recording.
     """
     from simulator.sweep.points import Setup
     from simulator.sweep.searches import Question, Wait

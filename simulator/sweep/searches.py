@@ -28,6 +28,7 @@ from snugfit_common.wording import counted, notice
 
 PERCENT_STEP = 2  # rho* itself is not known more finely.
 
+# A simulation of n jobs cannot see an overload below about 2.5 / sqrt(n), which is 2% at 20,000.
 MIN_JOBS, MAX_JOBS = 20_000, 2_000_000  # These bound a simulation whose length we choose.
 TURNOVERS = 20  # The nodes' contents should be replaced so often during a simulation.
 

@@ -1,4 +1,13 @@
-"""Keep a sweep's folder: `sweep.json` says what is swept, and `runs.jsonl` has the results."""
+"""Keep a sweep's folder, so that the sweep can be resumed or extended.
+
+Its files are these:
+
+    sweep.json     The policy flags, and digests of the workload and the code.
+    runs.jsonl     A line for each finished simulation.
+    checks.jsonl   A line for each simulation that `recheck` repeated after an upgrade.
+    results.csv    The simulations behind the last answer. Results from before runs were measured
+                   have blanks for those figures, and are redone if `--wait` limits one.
+"""
 
 import json
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,25 @@
-"""Write a verdict for a terminal, or as JSON."""
+"""Write a verdict for a terminal, or as JSON.
+
+These keys of the JSON are public:
+
+    verdict.action        The advice, which is a value of `choice.Action`.
+    verdict.conditions    The headline's conditions.
+    verdict.baseline      The stock policy that all is compared with. It is the better of the two,
+                          or `least-allocated` if the advice is about a switch.
+    verdict.policy        The policy that is compared with it, or `recorded` after a roll-out.
+    verdict.intervals     Each has the fields of `figures.Interval`. The first one decides.
+    verdict.headline, .why, .gain, .cost, .remedy, .doubts
+                          The sentences, whose wording may change.
+    verdict.next          The steps, each with a `purpose` and a `command`.
+    namespaces            Each `namespace`, with its `jobs`, `wait_before` and `wait_after`, and its
+                          `runs`, `delay_before` and `delay_after`. A run counts where its first job
+                          is. `saved` is the total, and `outcome` is `gains`, `pays` or `same`.
+    autoscaling.scale_up_after, .delay
+                          The two curves. Each point has that setting in seconds, and the fields of
+                          `figures.Summary`.
+    autoscaling.baseline, .best
+                          Two such points. The best may be null.
+"""
 
 import re
 from dataclasses import asdict

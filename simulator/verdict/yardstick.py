@@ -1,4 +1,17 @@
-"""A yardstick weighs one policy against another: by runs if there are any, or else by waits."""
+"""A yardstick weighs one policy against another: by runs if there are any, or else by waits.
+
+A gain is clear if a deciding figure falls by over 10%, and by enough to be felt, at a fair price:
+
+    The workload has       This must fall             And this must hold
+    No runs                The mean or the            The other rises by at most 5%. If each job
+                           size-weighted wait         names a run, the mean does not rise.
+    Runs                   Their mean delay           Its 95th percentile rises by at most half,
+                                                      and runs of several jobs are no later.
+    Runs, of which nearly  The mean delay or the      That wait rises by at most 5%, and neither
+    all are a job or gang  size-weighted wait         all runs nor those of several jobs are later.
+
+Nor may the queue become unstable, with the one exception that `falls_behind` makes.
+"""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass

@@ -1,4 +1,8 @@
-"""Read the pod and node lists of Alibaba's 2023 GPU cluster trace."""
+"""Read the pod and node lists of Alibaba's 2023 GPU cluster trace.
+
+Give them as `openb_pod_list_default.csv --nodes openb_node_list_all_node.csv`. Only the pods that
+were scheduled count. They take whole GPUs, and their QoS class is their template.
+"""
 
 from collections import Counter
 from itertools import compress

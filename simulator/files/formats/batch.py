@@ -2,6 +2,11 @@
 
 Each site chooses its own titles, so they are read as any export is. But a job's request is its
 total over its nodes, and its id may name an array.
+
+Dates must be in digits. `NCPUs` or `slots` is the job's total, and a count in `Nodes` makes it a
+gang. Without a count, a job that is wider than a node becomes a gang of whole nodes. Tasks such as
+`502[1].head`, `502-1.head` and `502.1` are one run. Grid Engine's `cpu` and `mem` are usage, and
+are ignored.
 """
 
 import re

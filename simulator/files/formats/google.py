@@ -3,6 +3,8 @@
 A task is kept if it was submitted, scheduled and finished within the trace, and nothing else
 happened to it. Its size is the larger of its cpu and memory requests. Its job is its run and
 its template, and its namespace is its job's user.
+
+Give the folder as `task_events/ --nodes 400`.
 """
 
 from collections import Counter

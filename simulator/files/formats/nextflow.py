@@ -1,6 +1,10 @@
 """Read Nextflow's trace file, whether it is written raw or for people.
 
 Raw, its times are milliseconds and its memory is bytes. For people, its GB are powers of 1024.
+
+A trace is one run, and each try of a task is a job. It runs for its `realtime`, and its process is
+its template. Cached tasks are left out, and so are those that ended with no run time. If the trace
+has no request, `--column memory=peak_rss` goes by what the tasks used.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""Write where and when each job started."""
+"""Write where and when each job started.
+
+The nodes that an autoscaler adds are called `new-0` and so on. A removed one's name is used again.
+"""
 
 import csv
 from collections.abc import Sequence

@@ -1,6 +1,9 @@
 """Read Slurm's accounting as `sacct` prints it, whether aligned or with a delimiter.
 
 A job has one row, and one more for each of its steps. The tasks of an array are a run.
+
+`--delimiter` may be any punctuation that the times do not hold. The aligned form cuts long cells
+short, and a file is refused if that loses the request, or what tells a job from its steps.
 """
 
 import re

@@ -1,6 +1,11 @@
 """Read an export of Slurm's database: its table of jobs, or a table that was made from it.
 
 Its columns hold what `sacct` prints, under other titles and in rawer forms.
+
+`tres_alloc` gives the request, or else `tres_req`, or else `cpus_req` and `mem_req`. That memory is
+in Mi for each node, or for each cpu if its top bit is set. Beside `nodes_req`, or with
+`--column memory=mem_req:Mi`, it is the job's total. Each site has its own number for GPUs, such as
+`1001=`, so the user must write `gres/gpu=` in its place.
 """
 
 import re

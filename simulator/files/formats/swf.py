@@ -3,6 +3,9 @@
 A line that begins with `;` is a comment. Every other is a job, as 18 numbers, and -1 is "unknown".
 A job's template is its user, its program and the time that it asked for. Its namespace is its user.
 It requests the cpus that it got, but the memory that it asked for, where the log has those.
+
+Give it as `log.swf.gz --nodes 25 --capacity cpu=4`. A job that is wider than a node becomes a gang
+of whole nodes.
 """
 
 import re
