@@ -101,30 +101,38 @@ class Changes:
 
     def interval(self, figure: str) -> Interval:
         """Return what is saved of one of the `FIGURES`, with its interval."""
-        before, after = self._terms(figure)
+        before, after = self.terms(figure)
         return self.interval_from(figure, before.totals, after.totals)
 
     def interval_from(self, figure: str, before: Totals, after: Totals) -> Interval:
         """Return what is saved of any figure that is a sum over the stretches."""
-        even = even_cuts(self._runs_began, self._usual_run_time, self._cuts)
         intervals = (
             interval_of(figure, before(cuts), after(cuts), widening)
-            for cuts, widening in ((self._cuts, 1), (even, DRIFT))
+            for cuts, widening in self.ways_to_cut
         )
         return max(intervals, key=lambda interval: interval.low)
+
+    @cached_property
+    def ways_to_cut(self) -> list[tuple[Floats, float]]:
+        """Return the ways to cut the time into stretches, each with the factor for its margin."""
+        even = even_cuts(self._runs_began, self._usual_run_time, self._cuts)
+        return [(self._cuts, 1), (even, DRIFT)]
 
     def by_day(self, figure: str, felt: float) -> list[str]:
         """Return the outcome of each day on which a run began. A change must be `felt` to count."""
         began = self._runs_began
         midnights = began.min() + np.unique((began - began.min()) // (DAY / SECOND)) * DAY / SECOND
-        before, after = (terms.means(midnights[1:]) for terms in self._terms(figure))
+        before, after = (terms.means(midnights[1:]) for terms in self.terms(figure))
         pairs = zip(before, after, strict=True)
         return [_outcome(old, new) if abs(old - new) > felt else "same" for old, new in pairs]
 
-    def _terms(self, figure: str) -> list[Terms]:
+    def terms(self, figure: str) -> list[Terms]:
+        """Return what each job or run adds to a mean, before and after."""
         began = self._runs_began
         if figure == "run_delay":
             return [Terms(began, runs.delays, np.ones(len(began))) for runs in self.runs]
+        if figure == "run_time":
+            return [Terms(began, runs.times, np.ones(len(began))) for runs in self.runs]
         run_of = np.zeros(len(self.workload.jobs), dtype=np.intp)
         for run, members in enumerate(self.runs[0].members):
             run_of[members] = run

@@ -78,12 +78,17 @@ def interval_of(figure: str, before: Floats, after: Floats, widening: float = 1)
     margin = inf if at_stake.any() else 0.0
     if np.count_nonzero(at_stake) >= FEWEST_STRETCHES:
         shares = _share_saved(old - before, new - after)
-        error = sqrt((len(shares) - 1) * shares.var())
-        # Where a few stretches have most of the waiting, the rest hardly count as evidence.
-        effective = at_stake.sum() ** 2 / (at_stake @ at_stake)
-        margin = widening * student(max(2, effective - 1)) * error * max(old, new)
+        margin = widening * jackknife_margin(shares, at_stake) * max(old, new)
     saved = old - new
     return Interval(figure, old, new, saved, saved - margin, min(saved + margin, old), len(before))
+
+
+def jackknife_margin(left_out: Floats, at_stake: Floats) -> float:
+    """Return a figure's 95% margin, given its value with each stretch left out in turn."""
+    error = sqrt((len(left_out) - 1) * left_out.var())
+    # Where a few stretches have most of the waiting, the rest hardly count as evidence.
+    effective = at_stake.sum() ** 2 / (at_stake @ at_stake)
+    return student(max(2, effective - 1)) * error
 
 
 def _share_saved(before: Floats, after: Floats) -> Floats:
