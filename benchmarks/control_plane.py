@@ -1,12 +1,13 @@
 """This measures pods a second, and the time to fill a hole, through the real kube-scheduler."""
 
 import signal
-import statistics
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,7 +20,8 @@ from tests.e2e.processes import eventually
 FOR_EVER = 1e9
 HOLES = 7
 ROUNDS = 6
-STOCK, DO_NOTHING = "stock", "a do-nothing extender"
+STOCK = {"the default": None, "`MostAllocated`": "MostAllocated"}  # Each has a scoring strategy.
+DO_NOTHING = "a do-nothing extender"
 
 
 @contextmanager
@@ -47,15 +49,15 @@ def throughput(policies: Sequence[str], scale: float) -> Iterator[Row]:
     """Measure pods bound a second. The do-nothing extender shows what the protocol alone costs."""
     extenders = [DO_NOTHING, *policies]
     for nodes in (int(500 * scale), int(5000 * scale)):
-        rates = _pods_a_second([STOCK, *extenders], nodes, max(100, int(1000 * scale)))
-        for name in extenders:
-            what = f"pods bound a second, {nodes:,} nodes"
-            yield Row(what, name, rates[name], "/s", rates[STOCK], at_least=0.70)
+        rates = _pods_a_second([*STOCK, *extenders], nodes, max(100, int(1000 * scale)))
+        for name, stock in product(extenders, STOCK):
+            what = f"pods bound a second, {nodes:,} nodes, against {stock}"
+            yield replace(Row.of_rounds(what, name, rates[name], "/s", rates[stock]), at_least=0.70)
 
 
-def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, float]:
-    """Return each scheduler's rate. They take turns on one cluster, as its speed drifts."""
-    seconds = dict.fromkeys(schedulers, 0.0)
+def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, list[float]]:
+    """Return each scheduler's rates. They take turns on one cluster, as its speed drifts."""
+    rates: dict[str, list[float]] = {name: [] for name in schedulers}
     with fresh_cluster() as live:
         live.keeps_nodes = True
         _in_parallel(
@@ -63,15 +65,15 @@ def _pods_a_second(schedulers: list[str], nodes: int, pods: int) -> dict[str, fl
         )
         for name in schedulers * ROUNDS:
             _start(live, name)
-            seconds[name] += _clear_a_backlog(live, pods)
+            rates[name].append(pods / _clear_a_backlog(live, pods))
             live.close()
             live.processes.clear()
-    return {name: ROUNDS * pods / took for name, took in seconds.items()}
+    return rates
 
 
 def _start(live: Live, name: str) -> None:
-    if name == STOCK:
-        start_stock(live)
+    if name in STOCK:
+        start_stock(live, STOCK[name])
     elif name == DO_NOTHING:
         live.run("extender", sys.executable, "-m", "benchmarks.do_nothing", live.port)
         eventually(lambda: live.get("/"), name)
@@ -99,13 +101,13 @@ def _clear_a_backlog(live: Live, pods: int) -> float:
 
 def freed_hole(policy: str, scale: float) -> Iterator[Row]:
     waiting = max(20, int(1000 * scale))
-    gated, held = (_time_to_fill(policy, waiting, gates) for gates in (["snugfit/queue"], []))
+    gated, held = (_times_to_fill(policy, waiting, gates) for gates in (["snugfit/queue"], []))
     what = f"a hole is filled, {waiting:,} gated against held"
-    yield Row(what, policy, gated, "s", held, at_most=0.2, absolute=True)
+    yield replace(Row.of_rounds(what, policy, gated, "s", held), at_most=0.2, absolute=True)
 
 
-def _time_to_fill(policy: str, waiting: int, gates: list[str]) -> float:
-    """Return the median time from deleting a node's one pod to the binding of the next."""
+def _times_to_fill(policy: str, waiting: int, gates: list[str]) -> list[float]:
+    """Return the times from deleting a node's one pod to the binding of the next."""
     with fresh_cluster() as live:
         live.add_node("a", 10)
         live.create("first", 10, nodeName="a")
@@ -125,7 +127,7 @@ def _time_to_fill(policy: str, waiting: int, gates: list[str]) -> float:
                 eventually(lambda n=hole: len(kubelet.started) == n, "the hole to be filled", 120)
                 running, started = list(kubelet.started.items())[-1]
                 times.append(started - began)
-        return float(statistics.median(times))
+        return times
 
 
 def _wait_until_idle(live: Live) -> None:

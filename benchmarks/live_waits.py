@@ -1,6 +1,6 @@
 """`make bench-live` runs one workload on real control planes, beside the simulator.
 
-Three clusters run at once, so that they share the machine's moods. They play fan-out builds for
+The clusters run at once, so that they share the machine's moods. They play fan-out builds for
 about six minutes, which `--builds` does alone. Then they play lone pods on a quiet machine, and
 with its cores saturated, each for about a quarter of an hour. With `--log`, they replay a stretch
 of a real log instead, in about eight minutes.
@@ -59,6 +59,7 @@ DEFAULT = Scheduler("stock default", "least-allocated")
 PACKING = Scheduler("stock `MostAllocated`", "most-allocated")
 UNGATED = Scheduler("`snug` without gates", "snug")
 GATED = Scheduler("`snug` with gates", "snug", gates=True)
+ALL = DEFAULT, PACKING, UNGATED, GATED
 FIGURES = {
     "size_weighted_wait": "Size-weighted",
     "mean_wait": "Mean",
@@ -204,7 +205,7 @@ def replay_log(name: str, seconds: int) -> None:
     nodes = min(logs.POOLS[name][1])
     workload, speed = busiest_stretch(logs.log(name, nodes), seconds)
     title = f"{len(workload.jobs):,} jobs of {name} on {nodes} nodes, {speed:.0f} times as fast"
-    print_waits(title, workload, run_together(workload, [PACKING, UNGATED, GATED]))
+    print_waits(title, workload, run_together(workload, ALL))
 
 
 def play_builds(name: str, log: Workload, seconds: int) -> None:
@@ -212,7 +213,7 @@ def play_builds(name: str, log: Workload, seconds: int) -> None:
     # A stretch has its runs whole, so one slow run can make it last far beyond its `seconds`.
     last_start = max(start or 0 for start in simulate(workload, PACKING.policy).starts)
     click.echo(f"The builds will take about {last_start / SECOND:,.0f} s.", err=True)
-    placed = run_together(workload, [PACKING, UNGATED, GATED])
+    placed = run_together(workload, ALL)
     print_runs(f"{name}, {speed:.3g} times as fast", workload, placed, warm_up=WARM_UP * seconds)
 
 

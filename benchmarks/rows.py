@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import geometric_mean
+
+from benchmarks.ratios import Ratio
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,16 @@ class Row:
     at_most: float | None = None
     at_least: float | None = None
     absolute: bool = False
+    rounds: Ratio | None = None  # A repeated measurement has a ratio for each round.
+
+    @classmethod
+    def of_rounds(
+        cls, what: str, policy: str, values: Sequence[float], unit: str, baselines: Sequence[float]
+    ) -> "Row":
+        """Return a row of geometric means, whose ratio has an interval. It has no target yet."""
+        rounds = Ratio([ours / theirs for ours, theirs in zip(values, baselines, strict=True)])
+        value, baseline = geometric_mean(values), geometric_mean(baselines)
+        return cls(what, policy, value, unit, baseline, rounds=rounds)
 
     def cells(self) -> list[str]:
         ratio = None if self.baseline is None else self.value / self.baseline
@@ -26,7 +39,8 @@ class Row:
             assert self.at_most is not None
             target, met = f"<= {self.at_most:g}{unit}", judged <= self.at_most
         baseline = "" if self.baseline is None else f"{_digits(self.baseline)} {self.unit}"
-        figures = f"{_digits(self.value)} {self.unit}", baseline, _digits(ratio) if ratio else ""
+        written = f"{self.rounds}" if self.rounds else _digits(ratio) if ratio else ""
+        figures = f"{_digits(self.value)} {self.unit}", baseline, written
         return [self.what, self.policy, *figures, target, "met" if met else "MISSED"]
 
 

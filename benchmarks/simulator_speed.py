@@ -4,6 +4,7 @@ import time
 import timeit
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from heapq import heappop, heappush
 from multiprocessing import get_context
 
@@ -76,9 +77,9 @@ def growth(policy: str, scale: float) -> Iterator[Row]:
         few, many = (made_up(20 * n, n, resources, 1.0, backlog=6 * n) for n in (small, 10 * small))
         # They take turns, since a machine's speed drifts.
         turns = [(_cost(few, policy, 3), _cost(many, policy, 1)) for _ in range(ROUNDS)]
-        baseline, cost = np.mean(turns, axis=0).tolist()
+        baselines, costs = zip(*turns, strict=True)
         what = f"cost per job, {10 * small:,} nodes against {small:,}, resources: {resources}"
-        yield Row(what, policy, cost, "µs", baseline, at_most=target)
+        yield replace(Row.of_rounds(what, policy, costs, "µs", baselines), at_most=target)
 
 
 def _cost(workload: Workload, policy: str, repeats: int) -> float:

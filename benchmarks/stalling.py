@@ -3,6 +3,8 @@
 from fractions import Fraction
 from statistics import geometric_mean, mean
 
+import click
+
 from benchmarks.rows import markdown
 from policies.core.options import Options
 from policies.core.virtual.configured import Configured
@@ -11,7 +13,7 @@ from simulator.statistics import summarise
 from simulator.synthetic import Synthetic, parse_durations, parse_sizes
 from simulator.workload import Workload
 
-JOBS, SEEDS = 10_000, 2
+SEEDS = 2
 THRESHOLDS = [Fraction(text) for text in ("1/100", "1/10", "1/2")]
 CASES = [  # Each has sizes, durations, nodes and a load.
     ("discrete:0.2=2,0.5=1", "fixed:100", 1, 0.918),
@@ -29,10 +31,12 @@ def wait(workloads: list[Workload], policy: str, stall: bool) -> float:
     return mean(each.size_weighted_wait for each in summaries)
 
 
-def main() -> None:
+@click.command()
+@click.option("--jobs", default=10_000, type=click.IntRange(100), help="In each simulation.")
+def main(jobs: int) -> None:
     cases = [
         [
-            Synthetic(parse_sizes(sizes), parse_durations(law), JOBS, load, seed=s).on_equal_nodes(
+            Synthetic(parse_sizes(sizes), parse_durations(law), jobs, load, seed=s).on_equal_nodes(
                 n
             )
             for s in range(SEEDS)

@@ -39,14 +39,12 @@ PARTS = {
     "gangs": gangs.gangs,
     "forecasts": forecasts.forecasts,
     "suite": targets.suite,
-    "examples": targets.examples,
     "mixes": targets.mixes,
     "traces": targets.real_traces,
     "services": targets.services,
     "unequal": targets.unequal_nodes,
     "bursts": targets.bursts,
     "loads": studies.loads,
-    "nodes": studies.fewer_nodes,
     "hold": studies.max_hold,
     "mechanisms": mechanisms.mechanisms,
 }
@@ -85,11 +83,9 @@ def main(
     parts = parts or (("runs",) if any(choice) else (*ON_RUNS, *PARTS))
     if not traces() and PARTS.keys() & parts:
         notice(f"skipped {' and '.join(FROM_ALIBABA)}: SNUGFIT_TRACES does not name the traces")
-    if PARTS.keys() & parts:
-        click.echo(f"Ratios to most-allocated, with 95% intervals over seeds: {bench.size}.\n")
-    else:
-        cut = "" if bench.jobs >= targets.FULL else f", on about {bench.jobs:,} jobs of each log"
-        click.echo(f"Ratios to most-allocated{cut}.\n")
+    cut = "" if bench.jobs >= targets.FULL else f" Each log is cut to about {bench.jobs:,} jobs."
+    size = f" Synthetic workloads have {bench.size}." if PARTS.keys() & parts else ""
+    click.echo(f"Ratios to most-allocated, with 95% intervals.{cut}{size}\n")
     try:
         plots_runs = "runs" in parts
         if plot and not (choice.logs(bench) if plots_runs else logs.folder()):

@@ -1,15 +1,16 @@
 """This part replays the logs that name their runs on a pool that grows from nothing."""
 
 from dataclasses import replace
-from statistics import geometric_mean
 from typing import NamedTuple
 
 import click
 
+from benchmarks.ratios import Ratio
 from benchmarks.waits import run_logs
-from benchmarks.waits.bench import BASELINE, SNUG, Bench, WaitCase
-from benchmarks.waits.figures import Ratio, table, target
+from benchmarks.waits.bench import BASELINE, DEFAULT, SNUG, Bench, WaitCase
+from benchmarks.waits.figures import table, target
 from benchmarks.waits.on_runs import Choice
+from benchmarks.waits.paired import OVER_LOGS, Cases, Paired, beside_stock
 from benchmarks.waits.run_logs import RunLog
 from benchmarks.waits.targets import Verdicts
 from policies.core.amounts import SECOND
@@ -26,60 +27,64 @@ class Variant(NamedTuple):
     idle: int = 10 * MINUTE
     delay: int = 0
 
-    @property
-    def baseline(self) -> "Variant":
-        return Variant(BASELINE, self.idle)
 
-
-USUAL, BRIEF = Variant(SNUG), Variant(SNUG, idle=MINUTE)
+BRIEF, BRIEF_BASELINE = "snug, idle=1m", "most-allocated, idle=1m"
 VARIANTS = {
-    "snug": USUAL,
-    "snug, idle=1m": BRIEF,
-    "stock, delay=3m": Variant(BASELINE, delay=3 * MINUTE),
-    "stock, delay=10m": Variant(BASELINE, delay=10 * MINUTE),
+    BASELINE: Variant(BASELINE),
+    DEFAULT: Variant(DEFAULT),
+    SNUG: Variant(SNUG),
+    BRIEF: Variant(SNUG, idle=MINUTE),
+    BRIEF_BASELINE: Variant(BASELINE, idle=MINUTE),
+    "delay=3m": Variant(BASELINE, delay=3 * MINUTE),
+    "delay=10m": Variant(BASELINE, delay=10 * MINUTE),
 }
+OTHERS = {BRIEF: BRIEF_BASELINE, "delay=3m": BASELINE, "delay=10m": BASELINE}
 
 
 def autoscaled(bench: Bench, choice: Choice) -> Verdicts:
     if choice.nodes or choice.policies:
         raise click.UsageError("the part autoscale takes only --log and --capacity")
     logs = choice._replace(nodes=(MOST_NODES,)).logs(bench)
-    variants = dict.fromkeys(s for each in VARIANTS.values() for s in (each.baseline, each))
-    bench.run(_case(log, variant) for variant in variants for log in logs)
-
-    def ratio(logs: list[RunLog], variant: Variant, figure: str) -> float:
-        def of(log: RunLog, variant: Variant) -> float:
-            return float(getattr(bench.summary(_case(log, variant)), figure))
-
-        return geometric_mean(of(log, variant) / of(log, variant.baseline) for log in logs)
-
-    def line(title: str, logs: list[RunLog]) -> list[str]:
-        pairs = ((ratio(logs, s, HOURS), ratio(logs, s, TIME)) for s in VARIANTS.values())
-        return [title, *(f"{hours:.2f} / {time:.2f}" for hours, time in pairs)]
-
-    judged = [log for log in logs if log.name in JUDGED]
-    is_whole = len(judged) == len(JUDGED)
-    lines = [line(log.name, [log]) for log in logs]
-    if is_whole:
-        lines.append(line("The first four", judged))
-    if lines:
-        click.echo(table(["Node-hours / run time", *VARIANTS], lines))
-    if not is_whole:
+    paired = Paired(bench, {log.name: _cases(log) for log in logs})
+    judged = paired.only(name for name in paired.logs if name in JUDGED)
+    for group in judged, paired.only(name for name in paired.logs if name not in JUDGED):
+        if group.logs:
+            _print_tables(group)
+    if len(judged.logs) < len(JUDGED):
         return []
     verdicts = []
-    for name, variant, most_hours in ("", USUAL, 0.80), (", idle=1m", BRIEF, 0.85):
-        worst = max(ratio([log], variant, TIME) for log in judged)
+    for name, pair, most_hours in (
+        ("", (SNUG, BASELINE), 0.80),
+        (", idle=1m", (BRIEF, BRIEF_BASELINE), 0.85),
+    ):
+        times = judged.mean(TIME, *pair)
         verdicts += [
-            (f"node-hours{name}", ratio(judged, variant, HOURS), most_hours),
-            (f"run time{name}", ratio(judged, variant, TIME), 1.05),
-            (f"run time on the worst log{name}", worst, 1.10),
+            (f"node-hours{name}", judged.mean(HOURS, *pair), most_hours),
+            (f"run time{name}", times, 1.05),
+            (f"run time on the worst log{name}", Ratio([max(times.samples)]), 1.10),
         ]
-    return [target(f"Autoscaled: {what}", Ratio([value]), most) for what, value, most in verdicts]
+    return [target(f"Autoscaled: {what}", ratio, most) for what, ratio, most in verdicts]
+
+
+def _print_tables(paired: Paired) -> None:
+    times = {"Run time under `snug`": (TIME, SNUG, BASELINE)}
+    click.echo(paired.by_log("Node-hours", beside_stock(HOURS) | times))
+
+    def cells(logs: Paired) -> list[str]:
+        pairs = {DEFAULT: BASELINE, **OTHERS}.items()
+        return [" / ".join(f"{logs.mean(f, *p).value:.2f}" for f in (HOURS, TIME)) for p in pairs]
+
+    lines = [[name, *cells(paired.only([name]))] for name in paired.logs]
+    header = ["Node-hours / run time", "Default", *OTHERS]
+    click.echo(table(header, [*lines, [OVER_LOGS, *cells(paired)]]))
 
 
 def workload(log: RunLog, idle: int, delay: int) -> Workload:
     return replace(run_logs.workload(log, MOST_NODES), autoscale=Autoscale(0, BOOT, idle, delay))
 
 
-def _case(log: RunLog, variant: Variant) -> WaitCase:
-    return WaitCase((workload, log, variant.idle, variant.delay), variant.policy)
+def _cases(log: RunLog) -> Cases:
+    return {
+        name: [WaitCase((workload, log, idle, delay), policy)]
+        for name, (policy, idle, delay) in VARIANTS.items()
+    }

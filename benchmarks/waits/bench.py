@@ -22,7 +22,7 @@ from simulator.statistics import summarise
 from simulator.workload import Workload
 from snugfit_common.wording import counted
 
-SNUG, BASELINE, BEST_FIT = "snug", "most-allocated", "bf-js"
+SNUG, BASELINE, DEFAULT, BEST_FIT = "snug", "most-allocated", "least-allocated", "bf-js"
 POLICIES = BASELINE, BEST_FIT, SNUG
 LENGTHS = {  # Each class of jobs lies between two quantiles of duration.
     "Shortest half": (0, 0.5),
@@ -44,6 +44,7 @@ class WaitCase(NamedTuple):
 class Measured(NamedTuple):
     summary: Summary
     waits_by_length: dict[str, float]  # These are means, in seconds.
+    schedule: Schedule | None  # It is large, so the bench keeps it only if it is asked to.
 
 
 @dataclass
@@ -57,16 +58,16 @@ class Bench:
     def size(self) -> str:
         return f"{self.jobs:,} jobs a simulation, {counted(self.seeds, 'seed')}"
 
-    def run(self, cases: Iterable[WaitCase]) -> None:
-        """Simulate the cases that are new, to have them ready for `summary`."""
+    def run(self, cases: Iterable[WaitCase], keep_schedules: bool = False) -> None:
+        """Simulate the cases that are new, to have them ready for `summary` and `schedule`."""
         new = [case for case in dict.fromkeys(cases) if case not in self._done]
         if self.workers == 1 or len(new) < 2:
-            self._collect(new, map(measure, new))
+            self._collect(new, map(measure, new), keep_schedules)
             return
         # Ctrl-C is left to this process, which ends the others.
         ignore = signal.SIGINT, signal.SIG_IGN
         with get_context("spawn").Pool(self.workers, signal.signal, ignore) as pool:
-            self._collect(new, pool.imap(measure, new))
+            self._collect(new, pool.imap(measure, new), keep_schedules)
 
     def compare(self, recipes: Iterable[Recipe], policies: Sequence[str] = POLICIES) -> None:
         self.run(WaitCase(recipe, policy) for recipe in recipes for policy in policies)
@@ -77,21 +78,29 @@ class Bench:
     def waits_by_length(self, case: WaitCase) -> dict[str, float]:
         return self._measured(case).waits_by_length
 
+    def schedule(self, case: WaitCase) -> Schedule:
+        return self._measured(case).schedule or _simulate(case)
+
     def _measured(self, case: WaitCase) -> Measured:
         if case not in self._done:
             self._done[case] = measure(case)
         return self._done[case]
 
-    def _collect(self, cases: list[WaitCase], results: Iterable[Measured]) -> None:
+    def _collect(self, cases: list[WaitCase], results: Iterable[Measured], keep: bool) -> None:
         bar = tqdm(results, total=len(cases), leave=False, unit=" simulations", disable=None)
-        self._done.update(zip(cases, bar, strict=True))
+        for case, measured in zip(cases, bar, strict=True):
+            self._done[case] = measured if keep else measured._replace(schedule=None)
 
 
 def measure(case: WaitCase) -> Measured:
-    workload = _workload(case.recipe)
+    workload, schedule = workload_of(case.recipe), _simulate(case)
+    return Measured(summarise(workload, schedule), _waits_by_length(workload, schedule), schedule)
+
+
+def _simulate(case: WaitCase) -> Schedule:
+    workload = workload_of(case.recipe)
     with patch.dict(vars(constants), case.changed):
-        schedule = simulate(workload, case.policy, Options(max_hold=case.max_hold))
-    return Measured(summarise(workload, schedule), _waits_by_length(workload, schedule))
+        return simulate(workload, case.policy, Options(max_hold=case.max_hold))
 
 
 def _waits_by_length(workload: Workload, schedule: Schedule) -> dict[str, float]:
@@ -104,6 +113,6 @@ def _waits_by_length(workload: Workload, schedule: Schedule) -> dict[str, float]
     }
 
 
-@lru_cache(maxsize=1)
-def _workload(recipe: Recipe) -> Workload:
+@lru_cache(maxsize=3)  # A log has up to three pools.
+def workload_of(recipe: Recipe) -> Workload:
     return recipe[0](*recipe[1:])

@@ -8,9 +8,10 @@ from typing import NamedTuple, cast
 
 import click
 
+from benchmarks.ratios import Ratio
 from benchmarks.waits import logs
 from benchmarks.waits.bench import Bench
-from benchmarks.waits.figures import Ratio, table, target
+from benchmarks.waits.figures import table, target
 from benchmarks.waits.targets import FULL, Verdicts
 from extender.forecast.calibration import Forecast
 from extender.forecast.forecaster import Forecaster, NoForecast

@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from benchmarks.waits import logs
-from benchmarks.waits.bench import BASELINE, SNUG, Bench, Recipe, WaitCase
-from benchmarks.waits.figures import LARGE, MEAN, WEIGHTED, ratio, table, target
+from benchmarks.waits.bench import BASELINE, DEFAULT, SNUG, Bench, Recipe, WaitCase
+from benchmarks.waits.figures import LARGE, MEAN, WEIGHTED, target
 from benchmarks.waits.on_logs import BACKFILL
+from benchmarks.waits.paired import Paired, beside_stock
 from benchmarks.waits.targets import FULL, Verdicts
 from benchmarks.waits.workloads import traces
 from policies.core.amounts import CPU
@@ -21,7 +22,8 @@ from snugfit_common.flags import LIVE_MAX_HOLD, parse_max_hold
 from snugfit_common.wording import notice
 
 KTH = "kth-1996/KTH-SP2-1996-2.1-cln.swf.gz"
-FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", LARGE: "Widest 5%, p99"}
+HELD = f"snug --max-hold {LIVE_MAX_HOLD}"
+FIGURES = {"Mean wait": MEAN, "Size-weighted": WEIGHTED, "Widest 5%, p99": LARGE}
 TARGETS = {WEIGHTED: 0.75, MEAN: 0.90, LARGE: 0.70}
 # Other logs are a check. Each has the resource that makes a job wide, the nodes and their size.
 OTHERS = {
@@ -39,22 +41,25 @@ def gangs(bench: Bench) -> Verdicts:
         return []
     pods = None if bench.jobs >= FULL else bench.jobs
     kth: Recipe = on_whole_nodes, folder / KTH, CPU, 25, 4, pods
-    rows = {("KTH", policy): WaitCase(kth, policy) for policy in (SNUG, BACKFILL)}
-    for policy in SNUG, BACKFILL:
-        held = WaitCase(kth, policy, parse_max_hold(LIVE_MAX_HOLD))
-        rows[f"KTH, --max-hold {LIVE_MAX_HOLD}", policy] = held
+    recipes = {"kth": kth}
     for name, pool in OTHERS.items() if others else ():
-        recipe: Recipe = on_whole_nodes, Path(others or "", f"{name}.csv.gz"), *pool, pods
-        rows |= {(name, policy): WaitCase(recipe, policy) for policy in (SNUG, BACKFILL)}
-    bench.run([*rows.values(), *(WaitCase(case.recipe, BASELINE) for case in rows.values())])
+        recipes[name] = on_whole_nodes, Path(others or "", f"{name}.csv.gz"), *pool, pods
+    cases = {
+        name: {policy: [WaitCase(recipe, policy)] for policy in (BASELINE, DEFAULT, SNUG)}
+        for name, recipe in recipes.items()
+    }
+    cases["kth"][HELD] = [WaitCase(kth, SNUG, parse_max_hold(LIVE_MAX_HOLD))]
+    cases["kth"][BACKFILL] = [WaitCase(kth, BACKFILL)]
+    paired = Paired(bench, cases)
+    on_kth = paired.only(["kth"])
 
-    lines = [[*row, *(ratio(bench, [case], f) for f in FIGURES)] for row, case in rows.items()]
-    click.echo(table(["Log with gangs", "Policy", *FIGURES.values()], lines))
+    weighted = {"Size-weighted, `snug`": (WEIGHTED, SNUG, BASELINE)}
+    click.echo(paired.by_log("Mean wait", beside_stock(MEAN) | weighted))
+    click.echo(paired.in_detail([DEFAULT, SNUG], FIGURES))
+    click.echo(on_kth.in_detail([HELD, BACKFILL], FIGURES))
     return [
-        target(
-            f"Gangs on KTH: {FIGURES[figure]}", ratio(bench, [rows["KTH", SNUG]], figure), at_most
-        )
-        for figure, at_most in TARGETS.items()
+        target(f"Gangs on KTH: {title}", on_kth.mean(figure), TARGETS[figure])
+        for title, figure in FIGURES.items()
     ]
 
 

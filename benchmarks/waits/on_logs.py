@@ -1,20 +1,22 @@
 """These parts replay the real logs with the clues that they have, and with better and worse."""
 
-from collections.abc import Callable, Iterable
-from statistics import geometric_mean
+from collections.abc import Mapping
+from functools import partial
 
 import click
 
+from benchmarks.ratios import Ratio
 from benchmarks.waits import logs
-from benchmarks.waits.bench import BASELINE, LENGTHS, SNUG, Bench, WaitCase
-from benchmarks.waits.figures import MEAN, WEIGHTED, Ratio, over_pools, table, target
-from benchmarks.waits.logs import AS_LOGGED, LEFT_OUT, POOLS, RIGHT_ESTIMATES
+from benchmarks.waits.bench import BASELINE, DEFAULT, LENGTHS, SNUG, Bench, WaitCase
+from benchmarks.waits.figures import MEAN, WEIGHTED, table, target
+from benchmarks.waits.logs import AS_LOGGED, POOLS, RIGHT_ESTIMATES
+from benchmarks.waits.paired import Figure, Paired, beside_stock
 from benchmarks.waits.targets import FULL, Verdicts
 from snugfit_common.wording import notice
 
 BACKFILL = "backfill"
 P99, LONGEST = "p99_wait", "max_wait"
-FIGURES = {WEIGHTED: "Size-weighted", MEAN: "Plain mean", P99: "p99", LONGEST: "Longest"}
+FIGURES = {"Mean wait": MEAN, "Size-weighted": WEIGHTED, "p99": P99, "Longest wait": LONGEST}
 MISLEADING = {  # Each maps to the clues whose waits it must stay close to.
     "shuffled estimates": AS_LOGGED,
     "a tenth claim 1 s": AS_LOGGED,
@@ -22,75 +24,60 @@ MISLEADING = {  # Each maps to the clues whose waits it must stay close to.
 }
 
 
-class OnLogs:
-    """This gives one policy's ratios to the baseline, as geometric means over pools, then logs."""
+def replayed(bench: Bench, variants: Mapping[str, tuple[str, str]] | None = None) -> Paired:
+    """Replay the logs under stock, `snug` and the variants, which each have a policy and clues."""
+    jobs = None if bench.jobs >= FULL else bench.jobs
+    usual = {policy: (policy, AS_LOGGED) for policy in (BASELINE, DEFAULT, SNUG)}
+    variants = {**usual, **(variants or {})}
 
-    def __init__(self, bench: Bench, policy: str = SNUG, clues: str = AS_LOGGED) -> None:
-        self._bench = bench
-        jobs = None if bench.jobs >= FULL else bench.jobs
-        self._pairs = {
-            name: [
-                (
-                    WaitCase((logs.log, name, nodes, clues, jobs), policy),
-                    WaitCase(
-                        (logs.log, name, nodes, AS_LOGGED, jobs), BASELINE
-                    ),  # It reads no clue.
-                )
-                for nodes in pools
-            ]
-            for name, (_, pools) in POOLS.items()
+    def cases(name: str) -> dict[str, list[WaitCase]]:
+        return {
+            title: [WaitCase((logs.log, name, n, clues, jobs), policy) for n in POOLS[name][1]]
+            for title, (policy, clues) in variants.items()
         }
-        bench.run(case for pairs in self._pairs.values() for pair in pairs for case in pair)
 
-    def ratio(self, figure: str, names: Iterable[str] = POOLS) -> float:
-        return self._ratio(lambda case: getattr(self._bench.summary(case), figure), names)
+    return Paired(bench, {name: cases(name) for name in POOLS})
 
-    def by_length(self, length: str) -> float:
-        """Return the ratio for the mean wait of the jobs of one length."""
-        return self._ratio(lambda case: self._bench.waits_by_length(case)[length], POOLS)
 
-    def _ratio(self, wait: Callable[[WaitCase], float], names: Iterable[str]) -> float:
-        return geometric_mean(
-            over_pools((wait(ours), wait(theirs)) for ours, theirs in self._pairs[name])
-            for name in names
-        )
+def by_length(bench: Bench) -> dict[str, Figure]:
+    """Return the mean wait of the jobs of each length, as figures."""
+
+    def wait(length: str, case: WaitCase) -> float:
+        return bench.waits_by_length(case)[length]
+
+    return {length: partial(wait, length) for length in LENGTHS}
 
 
 def as_logged(bench: Bench) -> Verdicts:
     if _is_skipped("the real logs"):
         return []
-    snug, backfill = OnLogs(bench), OnLogs(bench, BACKFILL)
-    rows: dict[str, Iterable[str]] = {name: [name] for name in POOLS}
-    rows["Those tuned on"] = [name for name in POOLS if name not in LEFT_OUT]
-    rows |= {"Those left out": LEFT_OUT, "All": POOLS}
-    lines = [
-        [row, *_cells(snug, FIGURES, names), *_cells(backfill, [WEIGHTED, MEAN], names)]
-        for row, names in rows.items()
-    ]
-    header = ["Log", *FIGURES.values(), "backfill, size-weighted", "backfill, plain mean"]
-    click.echo(table(header, lines))
-    by_length = [[length, f"{snug.by_length(length):.2f}"] for length in LENGTHS]
-    click.echo(table(["Jobs, by duration", "Mean wait"], by_length))
-    worst = max(POOLS, key=lambda name: snug.ratio(WEIGHTED, [name]))
+    paired = replayed(bench, {BACKFILL: (BACKFILL, AS_LOGGED)})
+    click.echo(paired.by_log("Mean wait", beside_stock(MEAN)))
+    click.echo(paired.by_figure("Over all logs", {**FIGURES, **by_length(bench)}))
+    backfill = {title: (FIGURES[title], BACKFILL, BASELINE) for title in [*FIGURES][:2]}
+    click.echo(paired.by_log("Under `backfill`", backfill))
+    click.echo(paired.in_detail([DEFAULT, SNUG], FIGURES))
+    click.echo(paired.by_pool("Mean wait", MEAN, [BASELINE, DEFAULT, SNUG]))
+    worst = max(POOLS, key=lambda name: paired.on_log(name, WEIGHTED))
     return [
-        _target("Logs: size-weighted wait", snug.ratio(WEIGHTED), 0.65),
-        _target("Logs: plain mean wait", snug.ratio(MEAN), 0.67),
-        _target("Logs: p99", snug.ratio(P99), 0.85),
-        _target("Logs: longest wait", snug.ratio(LONGEST), 1.3),
-        _target(f"Worst log ({worst}): size-weighted wait", snug.ratio(WEIGHTED, [worst]), 1.0),
+        target("Logs: size-weighted wait", paired.mean(WEIGHTED), 0.65),
+        target("Logs: plain mean wait", paired.mean(MEAN), 0.67),
+        target("Logs: p99", paired.mean(P99), 0.85),
+        target("Logs: longest wait", paired.mean(LONGEST), 1.3),
+        target(f"Worst log ({worst}): size-weighted wait", paired.only([worst]).mean(WEIGHTED), 1),
     ]
 
 
 def other_clues(bench: Bench) -> Verdicts:
     if _is_skipped("other clues on the real logs"):
         return []
-    by_clues = {clues: OnLogs(bench, SNUG, clues) for clues in logs.CLUES}
-    lines = [[clues, *_cells(ratios, FIGURES, POOLS)] for clues, ratios in by_clues.items()]
-    click.echo(table(["Clues", *FIGURES.values()], lines))
-    verdicts = [_target("Logs, right estimates", by_clues[RIGHT_ESTIMATES].ratio(WEIGHTED), 0.52)]
+    paired = replayed(bench, {clues: (SNUG, clues) for clues in logs.CLUES})
+    lines = [[each, paired.mean(MEAN, each), paired.mean(WEIGHTED, each)] for each in logs.CLUES]
+    click.echo(table(["What `snug` is told", "Mean wait", "Size-weighted"], lines))
+    verdicts = [target("Logs, right estimates", paired.mean(WEIGHTED, RIGHT_ESTIMATES), 0.52)]
     for clues, without in MISLEADING.items():
-        harm = by_clues[clues].ratio(WEIGHTED) / by_clues[without].ratio(WEIGHTED)
-        verdicts.append(_target(f"Logs, {clues}, to {without}", harm, 1.05))
+        harm = paired.mean(WEIGHTED, clues).value / paired.mean(WEIGHTED, without).value
+        verdicts.append(target(f"Logs, {clues}, to {without}", Ratio([harm]), 1.05))
     return verdicts
 
 
@@ -98,11 +85,3 @@ def _is_skipped(what: str) -> bool:
     if not logs.folder():
         notice(f"skipped {what}: SNUGFIT_LOGS does not name their folder")
     return not logs.folder()
-
-
-def _cells(ratios: OnLogs, figures: Iterable[str], names: Iterable[str]) -> list[str]:
-    return [f"{ratios.ratio(figure, names):.2f}" for figure in figures]
-
-
-def _target(what: str, measured: float, at_most: float) -> list[str]:
-    return target(what, Ratio([measured]), at_most)

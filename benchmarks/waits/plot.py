@@ -1,90 +1,85 @@
 """The plots show runs' delays and jobs' waits as shares of the baseline's, and who pays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as Canvas
 
-from benchmarks.waits import on_runs, run_logs
-from benchmarks.waits.bench import LENGTHS, SNUG, Bench
-from benchmarks.waits.figures import MEAN, WEIGHTED
-from benchmarks.waits.logs import LEFT_OUT, POOLS
-from benchmarks.waits.on_logs import FIGURES, OnLogs
-from benchmarks.waits.on_runs import DELAY, FAIR_SHARE, OnRuns
+from benchmarks.waits import logs, on_logs, on_runs, run_logs
+from benchmarks.waits.bench import DEFAULT, SNUG, Bench
+from benchmarks.waits.figures import MEAN
+from benchmarks.waits.paired import OVER_LOGS, Figure, Paired
 from benchmarks.waits.run_logs import RunLog
 
-DARK, LIGHT = "#0b6bcb", "#9cc3ea"
+SERIES = {SNUG: ("snug", "#0b6bcb"), DEFAULT: ("kube-scheduler's default", "#b4bcc6")}
 BAR = 0.38
 
+Bars = Mapping[str, Mapping[str, float]]  # Each row has a ratio for each policy of the series.
 
-def draw_runs(bench: Bench, logs: Sequence[RunLog], path: Path) -> None:
-    ratios = OnRuns(bench, logs, [SNUG, FAIR_SHARE])
-    logs = sorted(logs, key=lambda log: ratios.on_log(log, SNUG, DELAY))
-    figure, by_log, by_figure = _figure("Runs")
-    pairs = {
-        policy: [ratios.ratio(policy, DELAY), *(ratios.on_log(log, policy, DELAY) for log in logs)]
-        for policy in (SNUG, FAIR_SHARE)
-    }
-    names = [_label(log.name, run_logs.LEFT_OUT) for log in logs]
-    _draw_logs(by_log, "Mean delay of a build or workflow, simulated", names, pairs)
-    titles = [f"{title} delay" for title in ("Mean", "p95", "Longest")] + ["Run time", "Pod wait"]
-    values = [ratios.ratio(SNUG, name) for name in on_runs.FIGURES]
-    _draw_bars(by_figure, "What snug gains, and who pays", titles, values, DARK)
-    _save(figure, path)
+
+def draw_runs(bench: Bench, chosen: Sequence[RunLog], path: Path) -> None:
+    paired = on_runs.replayed(bench, chosen, [*SERIES])
+    canvas, left, right = _canvas("Runs")
+    _draw_logs(left, "Mean delay of a build or workflow", paired, on_runs.DELAY, run_logs.LEFT_OUT)
+    _draw_figures(right, "What snug gains, and who pays", paired, on_runs.FIGURES)
+    _save(canvas, path)
 
 
 def draw_waits(bench: Bench, path: Path) -> None:
-    snug = OnLogs(bench)
-    logs = sorted(POOLS, key=lambda name: snug.ratio(WEIGHTED, [name]))
-    figure, by_log, by_length = _figure("Waits under snug")
-    pairs = {
-        f"{FIGURES[wait]} wait": [snug.ratio(wait), *(snug.ratio(wait, [name]) for name in logs)]
-        for wait in (WEIGHTED, MEAN)
-    }
-    _draw_logs(by_log, "Real job logs, simulated", [_label(name, LEFT_OUT) for name in logs], pairs)
-    values = [snug.by_length(length) for length in LENGTHS]
-    _draw_bars(by_length, "Who gains, and who pays, by duration", list(LENGTHS), values, LIGHT)
-    _save(figure, path)
+    paired = on_logs.replayed(bench)
+    canvas, left, right = _canvas("Waits")
+    _draw_logs(left, "Mean wait of a pod that is in no run", paired, MEAN, logs.LEFT_OUT)
+    _draw_figures(right, "Mean wait, by the pod's duration", paired, on_logs.by_length(bench))
+    _save(canvas, path)
 
 
-def _figure(subject: str) -> tuple[Figure, Axes, Axes]:
-    figure = Figure(figsize=(9, 4.8), layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    figure.suptitle(f"{subject}, as a share of kube-scheduler's with MostAllocated")
-    return figure, left, right
+def _canvas(subject: str) -> tuple[Canvas, Axes, Axes]:
+    canvas = Canvas(figsize=(9, 4.8), layout="constrained")
+    left, right = canvas.subplots(1, 2, width_ratios=(3, 2))
+    canvas.suptitle(f"{subject} on real logs, simulated. The dashed line is MostAllocated")
+    return canvas, left, right
 
 
-def _save(figure: Figure, path: Path) -> None:
-    for axes in figure.axes:
-        axes.axvline(1, color="#333", linewidth=1, linestyle="--", zorder=0)
-        axes.margins(x=0.12)
-        axes.tick_params(axis="y", length=0)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    figure.savefig(path, dpi=130, metadata={"Software": None})
+def _save(canvas: Canvas, path: Path) -> None:
+    handles, labels = canvas.axes[0].get_legend_handles_labels()
+    canvas.legend(handles, labels, loc="outside lower center", ncols=2, frameon=False)
+    canvas.savefig(path, dpi=130, metadata={"Software": None})
 
 
-def _label(name: str, left_out: Sequence[str]) -> str:
-    return f"{name} *" if name in left_out else name
-
-
-def _draw_logs(axes: Axes, title: str, names: list[str], pairs: dict[str, list[float]]) -> None:
-    """Draw two bars for each log. Each list of values begins with the mean over the logs."""
-    places = [0.0, *(at + 1.5 for at in range(len(names)))]
-    for side, colour, (label, values) in zip((-1, 1), (DARK, LIGHT), pairs.items(), strict=True):
-        heights = [y + side * BAR / 2 for y in places]
-        bars = axes.barh(heights, values, BAR, color=colour, label=label)
-        axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
-    axes.set_yticks(places, ["Geometric mean", *names])
+def _draw_logs(
+    axes: Axes, title: str, paired: Paired, figure: str, left_out: Sequence[str]
+) -> None:
+    bars = {OVER_LOGS: {policy: paired.mean(figure, policy).value for policy in SERIES}}
+    for name in sorted(paired.logs, key=lambda name: paired.on_log(name, figure)):
+        label = f"{name} *" if name in left_out else name
+        bars[label] = {policy: paired.on_log(name, figure, policy) for policy in SERIES}
+    _draw(axes, title, bars)
     axes.get_yticklabels()[0].set_fontweight("bold")
-    axes.set_ylim(places[-1] + 0.7, -0.7)
-    axes.set_title(title, fontsize=10)
     axes.set_xlabel("Lower is better.  * Left out of the tuning.")
 
 
-def _draw_bars(axes: Axes, title: str, names: list[str], values: list[float], colour: str) -> None:
-    bars = axes.barh(names, values, 0.5, color=colour)
-    axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
+def _draw_figures(axes: Axes, title: str, paired: Paired, figures: Mapping[str, Figure]) -> None:
+    bars = {
+        name: {policy: paired.mean(figure, policy).value for policy in SERIES}
+        for name, figure in figures.items()
+    }
+    _draw(axes, title, bars)
+    axes.set_xlabel("Geometric mean over the logs")
+
+
+def _draw(axes: Axes, title: str, bars: Bars) -> None:
+    for side, (policy, (label, colour)) in zip((-1, 1), SERIES.items(), strict=True):
+        heights = [at + side * BAR / 2 for at in range(len(bars))]
+        ratios = [row[policy] for row in bars.values()]
+        drawn = axes.barh(heights, ratios, BAR, color=colour, label=label)
+        # The white ground keeps the dashed line out of a figure.
+        ground = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
+        axes.bar_label(drawn, fmt="%.2f", padding=3, fontsize=8, bbox=ground)
+    axes.set_yticks(range(len(bars)), list(bars))
     axes.invert_yaxis()
+    axes.axvline(1, color="#333", linewidth=1, linestyle="--")
+    axes.margins(x=0.14, y=0.03)
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(title, fontsize=10)

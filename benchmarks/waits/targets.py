@@ -1,26 +1,33 @@
 """These parts have targets. Each prints its table, and returns its targets with a verdict."""
 
-from collections.abc import Callable
-from statistics import fmean
+from collections.abc import Callable, Iterable
 from typing import cast
 
 import click
 
+from benchmarks.ratios import Ratio
 from benchmarks.waits import workloads
-from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Recipe, WaitCase
+from benchmarks.waits.bench import (
+    BASELINE,
+    BEST_FIT,
+    DEFAULT,
+    POLICIES,
+    SNUG,
+    Bench,
+    Recipe,
+    WaitCase,
+)
 from benchmarks.waits.figures import (
     LARGE,
     MEAN,
-    WAITS,
     WEIGHTED,
-    Ratio,
     against_better,
     cases_of,
-    mean_of,
     ratio,
     table,
     target,
 )
+from benchmarks.waits.paired import OVER_LOGS, beside_stock
 from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes, traces
 from simulator.workload import Workload
 from snugfit_common.wording import notice
@@ -28,56 +35,40 @@ from snugfit_common.wording import notice
 Verdicts = list[list[str]]
 
 MIXES = 40
-EXAMPLE_SEEDS = 10
 BURST = 4000
 BURST_SEEDS = 10  # One long job that starts late moves the end of a burst by several per cent.
 ALL = 10**9  # This stands for all jobs of a trace.
-FULL = 50_000  # From this `--jobs`, traces and the paper's examples have their whole length.
-
-
-def suite_rows(bench: Bench) -> dict[str, list[Recipe]]:
-    return rows_at(LOADS, bench.jobs, bench.seeds)
+FULL = 50_000  # From this `--jobs`, logs and traces have their whole length.
 
 
 def suite(bench: Bench) -> Verdicts:
-    rows = suite_rows(bench)
-    bench.compare(recipe for recipes in rows.values() for recipe in recipes)
-    columns = [(BEST_FIT, WEIGHTED), *((SNUG, figure) for figure in WAITS)]
-    ratios = {
-        name: [ratio(bench, cases_of(recipes, policy), figure) for policy, figure in columns]
-        for name, recipes in rows.items()
-    }
-    overall = [Ratio.over(column) for column in zip(*ratios.values(), strict=True)]
-    lines = [
-        [name, f"{mean_of(bench, cases_of(recipes, BASELINE), WEIGHTED):,.0f} s", *ratios[name]]
-        for name, recipes in rows.items()
-    ]
-    header = ["Workload, load", BASELINE, BEST_FIT, SNUG, "snug, plain mean", "snug, large p99"]
-    click.echo(table(header, [*lines, ["Geometric mean", "", *overall]]))
-    means = dict(zip(WAITS, overall[1:], strict=True))
+    rows = rows_at(LOADS, bench.jobs, bench.seeds)
+    bench.compare((r for recipes in rows.values() for r in recipes), [DEFAULT, *POLICIES])
+
+    def over(names: Iterable[str], figure: str, ours: str = SNUG, theirs: str = BASELINE) -> Ratio:
+        return Ratio.over(ratio(bench, cases_of(rows[n], ours), figure, theirs) for n in names)
+
+    def print_table(groups: dict[str, list[str]], columns: dict[str, tuple[str, str, str]]) -> None:
+        lines = [
+            [title, *(over(names, *column) for column in columns.values())]
+            for title, names in (groups | {OVER_LOGS: [*rows]}).items()
+        ]
+        click.echo(table(["Mean wait", *columns], lines))
+
+    columns = beside_stock(MEAN) | {"Size-weighted, `snug`": (WEIGHTED, SNUG, BASELINE)}
+    by_mix = {mix: [n for n in rows if n.startswith(f"{mix},")] for mix in suite_mixes()}
+    print_table(by_mix, columns)
+    columns["Size-weighted, `bf-js`"] = WEIGHTED, BEST_FIT, BASELINE
+    print_table({name: [name] for name in rows}, columns)
     worst = max(rows, key=lambda name: against_better(bench, rows[name]).value)
     return [
-        target(f"Size-weighted wait, {len(rows)} rows", means[WEIGHTED], 0.50),
-        target("Plain mean wait", means[MEAN], 0.80),
-        target("Large jobs' p99", means[LARGE], 0.40),
+        target(f"Size-weighted wait, {len(rows)} rows", over(rows, WEIGHTED), 0.50),
+        target("Plain mean wait", over(rows, MEAN), 0.80),
+        target("Large jobs' p99", over(rows, LARGE), 0.40),
         target(
             f"Worst row ({worst}), to the better baseline", against_better(bench, rows[worst]), 1.05
         ),
     ]
-
-
-def examples(bench: Bench) -> Verdicts:
-    verdicts = []
-    for number, sizes in enumerate(["0.4 and 0.6", "2 and 5 of 10"]):
-        recipe = workloads.instability_example, number, _length(bench)
-        cases = cases_of((*recipe, seed) for seed in range(EXAMPLE_SEEDS))
-        bench.run(cases)
-        stable = sum(not bench.summary(case).unstable for case in cases)
-        queue = fmean(bench.summary(case).mean_queue for case in cases)
-        measured = f"{stable} of {len(cases)} stable, mean queue {queue:.1f}"
-        verdict = "met" if stable == len(cases) else "MISSED"
-        verdicts.append([f"The paper's example with sizes {sizes}", measured, "Stable", verdict])
-    return verdicts
 
 
 def mixes(bench: Bench) -> Verdicts:

@@ -3,7 +3,7 @@
 A verdict is flat if it gives advice with no condition. It misleads if the whole log's is another.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import isinf
@@ -41,7 +41,7 @@ class Judged(NamedTuple):
 
 
 def on_pieces(bench: Bench, choice: Choice) -> Verdicts:
-    lines = []
+    lines, totals = [], {name: Counter[str]() for name in LENGTHS}
     for log in choice.logs(bench, OVER_A_WEEK):
         nodes = log.pools[len(log.pools) // 2]
         workload = run_logs.workload(log, nodes)
@@ -50,7 +50,9 @@ def on_pieces(bench: Bench, choice: Choice) -> Verdicts:
             counts = tally(whole, [judged(piece) for piece in pieces_of(workload, length)])
             gain = f"{whole.action.value}, {_share(whole.interval):.2f}"
             lines.append([f"{log.name}, {nodes}", gain, name, *counts.values()])
+            totals[name].update(counts)
     if lines:
+        lines += [["All", "", name, *counts.values()] for name, counts in totals.items()]
         click.echo(table(["Log and nodes", "Whole log, and gain", "Cut into", *COLUMNS], lines))
     return []
 

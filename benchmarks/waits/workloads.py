@@ -84,12 +84,6 @@ def steady(mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
     return drawn.generate((MEMORY,), _equal(nodes, (whole,)))
 
 
-def resized(to: int, mix: str, nodes: int, load: float, jobs: int, seed: int) -> Workload:
-    """Return the same jobs at the same times, on another number of nodes."""
-    workload = steady(mix, nodes, load, jobs, seed)
-    return replace(workload, nodes=_equal(to, next(iter(workload.nodes.values()))))
-
-
 def unequal(mix: str, load: float, jobs: int, seed: int) -> Workload:
     """Spread the room of 20 nodes over nodes of a half, one and two times their size."""
     whole, _ = SIZES[mix]

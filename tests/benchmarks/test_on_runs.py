@@ -30,14 +30,23 @@ def targets(result):
     return dict(re.findall(r"\| Runs: ([^|(]*\w).* \| ([\d.]+) or less", result.stdout))
 
 
+def pools(result):
+    return [int(nodes) for nodes in re.findall(r"^\| [\w-]+ \| (\d+) \|", result.stdout, re.M)]
+
+
 def test_the_six_logs_are_found_beside_the_others_and_judged_by_every_target(monkeypatch, tmp_path):
     write_logs(tmp_path / "runs", run_logs.POOLS)
     monkeypatch.setenv("SNUGFIT_LOGS", str(tmp_path / "logs"))
     result = bench("runs")
 
-    means = dict(re.findall(r"^\| ([\w+-]+) \|(?: [\d.]+ \|){6} ([\d.]+)", result.stdout, re.M))
-    assert list(means) == ["snug", "fair-share", "snug+estimates"]
-    assert all(float(mean) < 0.8 for mean in means.values())
+    beside_stock, others = (
+        [float(mean) for mean in re.findall(r"([\d.]+) \([\d.]+-[\d.]+\)", row)]
+        for row in re.findall(r"^\| Geometric mean .*", result.stdout, re.M)
+    )
+    default, snug, to_default = beside_stock
+    assert (default, to_default) == (1, snug)  # With whole nodes, there is nothing to pack.
+    assert "| Mean delay | fair-share | snug+estimates |" in result.stdout
+    assert max(snug, *others) < 0.8
     assert targets(result) == {
         "mean delay": "0.45",
         "worst log": "0.85",
@@ -73,7 +82,8 @@ def test_a_log_a_pool_and_a_policy_can_be_chosen(monkeypatch, tmp_path):
     monkeypatch.setenv("SNUGFIT_RUNS", str(tmp_path))
     result = bench("--log", "google", "--nodes", 3, "--policy", "most-allocated")
 
-    assert "| google | 3 | most-allocated | 1.00 | 1.00 | 1.00 | 1.00 | 1.00 |" in result.stdout
+    assert "| google | most-allocated | 1.00 | 1.00 | 1.00 | 1.00 | 1.00 |" in result.stdout
+    assert pools(result) == [3]
     assert "nf-core" not in result.stdout
     assert "snug" not in result.stdout
 
@@ -83,14 +93,14 @@ def test_another_logs_pools_are_the_fewest_nodes_for_each_share_of_delay(tmp_pat
     # under 1/2 of a duration on 11 nodes, under 1/4 on 16, and under 1/8 on 18.
     path = tmp_path / "mine.csv"
     path.write_text("name,arrival,duration,cpu\n" + "".join(f"j{n},0,60,1\n" for n in range(20)))
-    assert "| mine | 11, 16, 18 | snug |" in bench("--log", path, "--capacity", "cpu=1").stdout
+    assert pools(bench("--log", path, "--capacity", "cpu=1")) == [11, 16, 18]
 
 
 def test_a_pool_that_is_too_small_for_a_gang_is_not_taken_to_have_no_delay(tmp_path):
     path = tmp_path / "mine.csv"
     rows = "".join(f"j{n},0,60,1,g,5\n" for n in range(5))
     path.write_text("name,arrival,duration,cpu,pod_group,min_count\n" + rows)
-    assert "| mine | 5 | snug |" in bench("--log", path, "--capacity", "cpu=1").stdout
+    assert pools(bench("--log", path, "--capacity", "cpu=1")) == [5]
 
 
 def test_a_short_trial_keeps_its_runs_whole(monkeypatch, tmp_path):

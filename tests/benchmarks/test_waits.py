@@ -3,20 +3,13 @@
 import re
 from collections import Counter
 
-import pytest
 from click.testing import CliRunner
 
+from benchmarks.ratios import Ratio
 from benchmarks.waits import logs
 from benchmarks.waits.__main__ import main
-from benchmarks.waits.figures import Ratio, target
+from benchmarks.waits.figures import target
 from policies.core.amounts import SECOND
-
-
-def test_a_ratio_is_a_geometric_mean_with_students_interval():
-    # The logarithms are -ln 2, 0 and ln 2, so the margin is 4.303 * ln 2 / sqrt(3).
-    ratio = Ratio([0.5, 1, 2])
-    assert (ratio.value, *ratio.interval) == pytest.approx((1, 1 / 5.595, 5.595), rel=1e-3)
-    assert Ratio.over([Ratio([1, 4]), Ratio([4, 9])]).samples == pytest.approx([2, 6])
 
 
 def test_a_figure_just_past_its_target_is_missed():
@@ -42,7 +35,7 @@ def test_the_logs_get_a_verdict_and_a_plot(made_up_logs, tmp_path):
     result = CliRunner().invoke(main, ["logs", "--workers", "1", "--plot", str(plot)])
 
     assert result.exit_code == 0, result.output
-    [shortest] = re.findall(r"Shortest half \| ([\d.]+)", result.stdout)
+    [shortest] = re.findall(r"Shortest half \| [^|]+ \| ([\d.]+)", result.stdout)
     assert float(shortest) < 0.5
     assert "| Logs: size-weighted wait |" in result.stdout
     assert plot.read_bytes().startswith(b"\x89PNG")
