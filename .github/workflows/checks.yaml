@@ -20,7 +20,6 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          fetch-depth: 0  # The upgrade test builds a released commit.
           persist-credentials: false
       - run: git config --global --add safe.directory '*'  # The runner owns the checkout, not root.
       - run: .ci/run

@@ -203,11 +203,11 @@ class Live:
         status = {"phase": "Running", "startTime": since, "conditions": [scheduled]}
         self.plane.call("PATCH", f"{PODS}/{name}/status", {"status": status})
 
-    def add_history(self, pods=5, seconds=600, requests=8):
+    def add_history(self, pods=5, seconds=600, requests=8, metadata=None):
         """Create pods that ran so long and have just ended. Without any, `snug` keeps no room."""
         for number in range(pods):
             name = f"ran-{seconds}s-{number}"
-            self.create(name, requests, nodeName="retired")
+            self.create(name, requests, metadata=metadata, nodeName="retired")
             now = datetime.now(UTC)
             ran = {"startedAt": _ago(seconds, now), "finishedAt": _ago(0, now), "exitCode": 0}
             container = {"name": "main", "image": "none", "state": {"terminated": ran}}
