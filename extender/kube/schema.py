@@ -148,6 +148,13 @@ class SchedulingGroup(Object, frozen=True):
     pod_group_name: str | None = None
 
 
+class PodClaim(Object, frozen=True):
+    """A pod's spec names the claim, or else its status does once a template has been filled in."""
+
+    name: str = ""
+    resource_claim_name: str | None = None
+
+
 class PodSpec(Object, frozen=True):
     containers: tuple[Container, ...] | None = None
     init_containers: tuple[Container, ...] | None = None
@@ -166,7 +173,7 @@ class PodSpec(Object, frozen=True):
     scheduling_gates: tuple[Gate, ...] | None = None
     scheduling_group: SchedulingGroup | None = None
     volumes: tuple[PodVolume, ...] | None = None
-    resource_claims: tuple[Object, ...] | None = None
+    resource_claims: tuple[PodClaim, ...] | None = None
 
 
 class Condition(Object, frozen=True):
@@ -207,6 +214,7 @@ class RequestMapping(Object, frozen=True):
 
 class ExtendedResourceClaim(Object, frozen=True):
     request_mappings: tuple[RequestMapping, ...] | None = None
+    resource_claim_name: str = ""
 
 
 class PodStatus(Object, frozen=True):
@@ -219,6 +227,7 @@ class PodStatus(Object, frozen=True):
     init_container_statuses: tuple[ContainerStatus, ...] | None = None
     allocated_resources: Quantities = None
     resources: ResourceRequirements | None = None
+    resource_claim_statuses: tuple[PodClaim, ...] | None = None
     extended_resource_claim_status: ExtendedResourceClaim | None = None
 
     def condition(self, type_: str) -> Condition | None:
@@ -287,14 +296,6 @@ class StorageClassObject(Named, frozen=True):
     provisioner: str = ""
     volume_binding_mode: str | None = None
     allowed_topologies: tuple[Topology, ...] | None = None
-
-
-class DeviceClassSpec(Object, frozen=True):
-    extended_resource_name: str | None = None
-
-
-class DeviceClassObject(Named, frozen=True):
-    spec: DeviceClassSpec = DeviceClassSpec()
 
 
 class GangPolicy(Object, frozen=True):

@@ -46,7 +46,7 @@ class _Pod(Struct, omit_defaults=True, gc=False):
     scheduler: str = ""
     priority: int = 0
     constraints: Constraints = Constraints()
-    has_device_claims: bool = False
+    has_uncounted_claims: bool = field(default=False, name="has_device_claims")
     dra_resources: tuple[str, ...] = ()
     group: str = ""
     own_run: str = ""

@@ -78,7 +78,8 @@ def read_seen_node(found: NodeObject) -> SeenNode:
     ready = (c.last_transition_time for c in conditions if (c.type, c.status) == ("Ready", "True"))
     times = found.metadata.creation_timestamp, next(ready, None)
     created, became_ready = (plausible(nanos_of(t)) if t and t.tzinfo else None for t in times)
-    return SeenNode(info.name, info.allocatable, info.labels, info.taints, created, became_ready)
+    facts = info.name, info.allocatable, info.labels, info.taints
+    return SeenNode(*facts, created=created, ready=became_ready)
 
 
 def is_resource(name: str) -> bool:

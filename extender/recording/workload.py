@@ -37,7 +37,8 @@ class UnseenDevices:
         """Return the extended resources that the pod got through a DeviceClass, or could get."""
         if pod.node in self._nodes:
             return self._unlisted(pod).union(pod.dra_resources)
-        return self._supplied.intersection(pod.requests).union(self._references.from_dra(pod))
+        by_a_class = self._references.devices.table.among(pod.requests)
+        return self._supplied.intersection(pod.requests).union(by_a_class)
 
     def _unlisted(self, pod: Pod) -> set[str]:
         node = self._nodes.get(pod.node)
@@ -118,7 +119,7 @@ def _as_modelled(life: Life, timeline: Timeline, devices: UnseenDevices) -> Life
         pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
     if unseen := devices.of(pod):
         requests = {r: amount for r, amount in pod.requests.items() if r not in unseen}
-        pod = structs.replace(pod, requests=requests, has_device_claims=True)
+        pod = structs.replace(pod, requests=requests, has_uncounted_claims=True)
     return life if pod is life.pod else replace(life, pod=pod)
 
 
@@ -152,8 +153,8 @@ def _jobs(
         if note := _how_it_ended(life, duration):
             tally[note] += 1
         tally[Note.INTERRUPTED] += pod.interrupted and life.ended is not None
-        tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_device_claims)
-        tally[Note.DEVICES_UNSEEN] += pod.has_device_claims
+        tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_uncounted_claims)
+        tally[Note.DEVICES_UNSEEN] += pod.has_uncounted_claims
         tally[Note.PART_OF_A_GANG] += group.lost_its_minimum
         yield RecordedJob(
             name=name,

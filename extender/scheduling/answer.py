@@ -67,36 +67,40 @@ def _by_ourselves(cache: Cache, offer: Offer) -> Answer:
     if offer.is_nominated:
         return _for_a_nominated_pod(cache, offer, standing)
 
-    # 2. A gang's member waits for its gang, and then goes where the gang has room.
+    # 2. A pod waits until we have seen its claims, and until its devices have been freed.
+    if for_its_devices := _for_its_devices(cache, offer, gang):
+        return for_its_devices
+
+    # 3. A gang's member waits for its gang, and then goes where the gang has room.
     if gang and (for_its_gang := _for_a_member(cache, offer, gang, standing)):
         return for_its_gang
 
-    # 3. The policy has no say in a pod that fits nowhere, has no size, or wants an unknown thing.
+    # 4. The policy has no say in a pod that fits nowhere, has no size, or wants an unknown thing.
     is_known = pending.unmodelled or pool.request_of(pending.pod) is not None
     if not (offer.nodes and pool.settings.has_size(pending.pod) and is_known):
         return Answer(standing, offer.nodes)
 
-    # 4. `--mode advise` holds no pod. It wants a node all the same, for `prioritize` to name.
+    # 5. `--mode advise` holds no pod. It wants a node all the same, for `prioritize` to name.
     if not cache.enforcing:
         return Answer(standing, _in_the_pool(cache, offer) or offer.nodes, is_final=False)
 
-    # 5. An unmodelled pod takes any offered room that no older pod has.
+    # 6. An unmodelled pod takes any offered room that no older pod has.
     if pending.unmodelled:
         return _for_an_unmodelled_pod(cache, offer)
 
-    # 6. The policy has given the pod an offered node. This is the usual case.
+    # 7. The policy has given the pod an offered node. This is the usual case.
     if offer.has_its_node:
         return Answer(standing, _choice(cache, offer))
 
-    # 7. An offer made before kube-scheduler heard of the pod's room says nothing against it.
+    # 8. An offer made before kube-scheduler heard of the pod's room says nothing against it.
     if pending.woken and not offer.follows_the_wake and not _with_room(cache, offer):
         return Answer(HoldReason.WAKING)
 
-    # 8. Only nodes outside the pool were offered.
+    # 9. Only nodes outside the pool were offered.
     if pool.are_outside(offer.nodes):
         return _outside_the_pool(cache, offer)
 
-    # 9. The policy has given the pod none of these nodes.
+    # 10. The policy has given the pod none of these nodes.
     return _without_an_offered_node(cache, offer)._replace(is_final=False)
 
 
@@ -135,6 +139,17 @@ def _for_a_nominated_pod(cache: Cache, offer: Offer, standing: HoldReason | Stan
         return Answer(HoldReason.ASSIGNED_TO_OTHERS)
     taking = room.taking(nodes[0]) if nodes else Taking(in_the_pool[0], [])
     return Answer(standing, [taking.node], takes=taking)
+
+
+def _for_its_devices(cache: Cache, offer: Offer, gang: LiveGang | None) -> Answer | None:
+    """Hold a pod for DRA's sake, or return None if there is no need."""
+    if cache.enforcing and cache.now < offer.pending.claim_due:
+        return Answer(HoldReason.CLAIM_UNSEEN)
+    # An offer of its node shows that its own devices are free, but not those of its gang.
+    waits_for_others = gang and not gang.group.headcount.has_begun
+    if offer.pending.awaits_devices and (waits_for_others or not offer.has_its_node):
+        return Answer(HoldReason.FREEING)
+    return None
 
 
 def _for_a_member(

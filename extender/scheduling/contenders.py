@@ -34,7 +34,7 @@ class Want(NamedTuple):
 
     scheduler: str
     requests: frozenset[tuple[str, int]]
-    claims_devices: bool
+    has_uncounted_claims: bool
     constraints: Constraints
     nominated: str  # Their scheduler has preempted on this node, or is binding volumes there.
     outlook: Outlook
@@ -134,5 +134,5 @@ class Contenders:
 
 
 def _want_of(pod: Pod, outlook: Outlook) -> Want:
-    requests, claims = frozenset(pod.requests.items()), pod.has_device_claims
+    requests, claims = frozenset(pod.requests.items()), pod.has_uncounted_claims
     return Want(pod.scheduler, requests, claims, pod.constraints, pod.nominated, outlook)

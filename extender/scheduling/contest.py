@@ -11,6 +11,7 @@ from functools import cached_property
 
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
+from extender.kube.objects.requests import Requests
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.contenders import Line, Outlook, Want
 from extender.scheduling.pending_pod import GivingWay, PendingPod, State
@@ -70,11 +71,10 @@ class RoomContest:
             return lines(lambda want: matters(want) and self._might_use_the_node(want))
         if self._is_short:
             return lines(lambda want: matters(want) and _could_take(want, info, self._room))
-        # We do not count the devices that DRA supplies, so any claim may be for the last one.
-        if self._pending.pod.has_device_claims:
-            return lines(
-                lambda w: w.claims_devices and matters(w) and _could_take(w, info, self._room)
-            )
+        pod = self._pending.pod
+        if pod.has_uncounted_claims or _wants_dra(pod.requests, info):
+            rivals = lines(lambda want: matters(want) and _could_take(want, info, self._room))
+            return (line for line in rivals if _may_want_one_device(pod, line.oldest.pod, info))
         return iter(())
 
     @cached_property
@@ -165,13 +165,25 @@ def was_let_in(cache: Cache, uid: str) -> bool:
     return uid in cache.let_in and cache.now < cache.let_in[uid] + UNLEARNT
 
 
+def _may_want_one_device(ours: Pod, theirs: Pod, info: NodeInfo) -> bool:
+    """A claim that we cannot count may be for the last device that DRA has on the node."""
+    pods = ours, theirs
+    both_use_dra = all(pod.has_uncounted_claims or _wants_dra(pod.requests, info) for pod in pods)
+    return both_use_dra and any(pod.has_uncounted_claims for pod in pods)
+
+
+def _wants_dra(requests: Requests, info: NodeInfo) -> bool:
+    return any(map(requests.__contains__, info.from_dra))
+
+
 def _lacks_only_room(pod: Pod) -> bool:
-    return not (pod.unmodelled or pod.claims or pod.rules.in_words)
+    return not (pod.unmodelled or pod.claims or pod.has_uncounted_claims or pod.rules.in_words)
 
 
 def _room_on(cache: Cache, info: NodeInfo, leaving: Collection[str] = ()) -> Counter[str]:
     """Return the room as any scheduler sees it, even of resources that no pod of ours wants."""
     room = Counter({PODS: NO_POD_LIMIT} | info.allocatable)
+    room.subtract(cache.pool.loose.get(info.name))
     residents = cache.pool.residents.get(info.name, {}).values()
     return room - _needs_of(pod for pod in residents if pod.uid not in leaving)
 

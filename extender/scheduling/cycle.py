@@ -9,6 +9,7 @@ from operator import attrgetter
 from extender.kube.marks.frameworks import is_marked_head
 from extender.scheduling.cache.cache import Cache, is_wake_lost
 from extender.scheduling.cache.news import Afresh, Passed, Taking
+from extender.scheduling.freeing import review_freeing
 from extender.scheduling.giving_way import review_contests
 from extender.scheduling.lineup import Lineup
 from extender.scheduling.metrics import Outcome
@@ -37,7 +38,8 @@ class Cycle:
         """
         cache, news = self._cache, self._news
 
-        # 1. Sync the pool: find the pods that a change of the nodes or resources concerns.
+        # 1. Sync the pool: find the pods that a change of nodes, devices or resources concerns.
+        cache.sync_devices()
         resized = self._sync_pool()
 
         # 2. Follow kube-scheduler: it has offered other nodes, has been silent, or may now bind.
@@ -69,10 +71,8 @@ class Cycle:
         for pending in requeued:
             pending.waited |= cache.enforcing and not pending.node
 
-        # 7. Give way wherever another scheduler may be about to take the same room.
-        if cache.contenders or cache.giving_way or cache.gangs_giving_way:
-            for pending in review_contests(cache):
-                pending.assigned_at = cache.now  # kube-scheduler gets its full time from here.
+        # 7. Have pods wait beside room that another scheduler may take, or that a claim still has.
+        self._hold_back()
 
         # 8. Wake the pods that kube-scheduler should try again.
         if wakes:
@@ -335,3 +335,14 @@ class Cycle:
         self._news.with_room[pending] = self._news.asking[pending] = None
         reason = "room came free" if pending.waited else "it fits at once"
         cache.journal.assigned(pending, "its gang has room" if job.min_count else reason)
+
+    # Step 7.
+
+    def _hold_back(self) -> None:
+        cache, going_ahead = self._cache, []
+        if cache.contenders or cache.giving_way or cache.gangs_giving_way:
+            going_ahead += review_contests(cache)
+        if cache.devices.in_transit or cache.freeing:
+            going_ahead += review_freeing(cache)
+        for pending in going_ahead:
+            pending.assigned_at = cache.now  # kube-scheduler gets its full time from here.

@@ -13,7 +13,7 @@ from typing import Any
 from extender.forecast.forecaster import Forecaster
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.objects.kinds import BATCH_JOB, CONTROLLERS, NAMESPACE, Kind
+from extender.kube.objects.kinds import BATCH_JOB, CONTROLLERS, DRA_KINDS, NAMESPACE, Kind
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Keyed, References
@@ -130,9 +130,9 @@ class Extender:
         with self._lock, self._instant() as cache:
             for deleted, info in events:
                 if deleted:
-                    cache.pool.remove_node(info.name)
+                    cache.remove_node(info.name)
                 else:
-                    cache.pool.set_node(info)
+                    cache.set_node(info)
 
     def replace_pods(self, pods: Sequence[Pod]) -> None:
         with self._lock, self._instant() as cache:
@@ -148,7 +148,10 @@ class Extender:
         self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Keyed]]
     ) -> None:
         with self._lock, self._instant() as cache:
-            if changed := self.references.observe(kind, events):
+            if kind in DRA_KINDS:
+                for concerned in self.references.observe_devices(kind, events):
+                    cache.devices.note(concerned)
+            elif changed := self.references.observe(kind, events):
                 if kind is NAMESPACE:
                     cache.pool.neighbours.note_namespaces_changed()
                 concerns = self.references.concerns(kind, changed)
@@ -242,7 +245,7 @@ class Extender:
             ):
                 with self._guard() as cache:
                     pending = cache.pending.get(pod.uid)
-                    return score(cache.pool, pod, pending, offered)
+                    return score(cache.pool, pending.pod if pending else pod, pending, offered)
         return {}
 
     def preempt(self, pod: Pod, candidates: Candidates) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from sys import intern
 from typing import NamedTuple
 
-from extender.kube.objects.pods import Pod
+from extender.kube.objects.pods import UNMADE, Pod
 from extender.scheduling.answer import Answer, answer
 from extender.scheduling.cache.cache import Cache
 from extender.scheduling.cache.lacks import Lacks
@@ -76,7 +76,8 @@ class Filter:
         """An offer is news: of a nomination, a failed binding, or nodes that the pod can use."""
         cache, pending, copy = self._cache, offer.pending, offer.copy
         self._timers.note_offer(pending)
-        if copy.nominated and copy.nominated != pending.pod.nominated:
+        has_new_claims = UNMADE in pending.pod.device_claims and UNMADE not in copy.device_claims
+        if has_new_claims or (copy.nominated and copy.nominated != pending.pod.nominated):
             cache.update(pending, copy)
         # kube-scheduler tries a PodGroup's pods again and again, until all have passed at once.
         if pending.state is State.BINDING and not (copy.nominated or copy.has_native_group):
@@ -121,7 +122,7 @@ class Filter:
         cache, pending = self._cache, offer.pending
         gang = cache.gangs.governing(pending)
         pending.is_early = False
-        if not (gang and pending.node) or offer.is_nominated:
+        if not (gang and pending.node) or offer.is_nominated or pending.awaits_devices:
             return
         if pending.is_tied and (not offer.has_its_node or cache.gangs.any_starts_adrift()):
             pending.is_early = not Lineup(cache).is_turn_of(pending)

@@ -104,7 +104,7 @@ class UnmodelledRoom:
         return (-pending.pod.priority, pending.order) < (-other.pod.priority, other.order)
 
     def _fits(self, node: Node, without: Iterable[PendingPod]) -> bool:
-        request = least(self._job.request, node.capacity)  # DRA supplies what a node does not list.
+        request = least(self._job.request, node.capacity)  # It may have partitions of devices too.
         return fits(request, self._cache.room_without(node.name, without))
 
 

@@ -122,6 +122,8 @@ class PendingPod:
     waited: bool = False  # It did not get a node at once.
     watched: bool = False  # The watch has shown it, and not only the webhook.
     unknown: str = ""  # If only kube-scheduler can tell where it may run, this says why.
+    uncounted: tuple[str, ...] = ()  # DRA may meet these requests with devices we cannot count.
+    claim_due: int = 0  # One of its resource claims is not there, and may be made until then.
     tie: str = ""  # If that depends on where other pods run, this says why.
     is_early: bool = False  # It was offered nodes before a member that must be bound first.
     binding_failed: bool = False
@@ -141,6 +143,7 @@ class PendingPod:
     node: str = ""  # It has a node while it is assigned, binding or nominated.
     assigned_at: int = 0
     passed_at: int | None = None  # `filter` last let it go to that node then.
+    awaits_devices: bool = False  # It or its gang has room, but a claim has yet to be freed.
     wake_mark: str = ""  # Our last wake-up had this mark.
     woken: bool = False  # That wake-up was for this node, and the pod has not passed since.
     ground: Ground | None = None  # If it asks an autoscaler for a node, this says why.

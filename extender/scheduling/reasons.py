@@ -20,6 +20,8 @@ class HoldReason(StrEnum):
     GANG = "gang"
     GATHERING = "gathering"
     GIVING_WAY = "giving_way"
+    CLAIM_UNSEEN = "claim_unseen"
+    FREEING = "freeing"
 
 
 class Standing(StrEnum):
@@ -60,6 +62,8 @@ _REASONS: dict[HoldReason | Standing, str] = {
     HoldReason.GANG: f"{WITH_ITS_GANG}, and not enough of it has room",
     HoldReason.GATHERING: "waiting a moment for the other pods of its run to arrive",
     HoldReason.GIVING_WAY: "giving way to {scheduler}, whose pods wait for the same room",
+    HoldReason.CLAIM_UNSEEN: "waiting a moment for its resource claim to appear",
+    HoldReason.FREEING: "assigned to a node, and waiting for an earlier pod's devices to be freed",
     Standing.UNKNOWN: "no such pod is waiting for snugfit, or bound to a node",
     Standing.BOUND: "it is bound to a node, so scheduling is over",
     Standing.ENDED: "it has ended, or is being deleted",

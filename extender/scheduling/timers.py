@@ -43,6 +43,7 @@ class Timers:
             for pending in reserved:
                 self._note_if_room_is_unused(pending)
         cache.lag.forget_if_stale(now)
+        cache.devices.note_time()
         for uid in [uid for uid, at in self._pool.terminating.items() if now >= at + STUCK]:
             self._pool.expect_no_end(uid)
         self._note_who_asks()
@@ -92,7 +93,7 @@ class Timers:
             if now - pending.passed_at > BINDING:
                 cache.note_miss(pending, Outcome.NEVER_BOUND, leaves_the_queue=True)
             return
-        if way_given(cache, pending):
+        if pending.awaits_devices or way_given(cache, pending):
             return
         busy = now - self._backlog_at <= SILENCE and self._lapped_at < pending.assigned_at + SECOND
         gang = cache.gangs.governing(pending)  # A large gang takes a while to pass.
@@ -149,9 +150,8 @@ class Timers:
         cache = self._cache
         outranks = hold.offered and self._pool.outranks_any(pending.pod)
         may_preempt = outranks and not still_fits(cache, pending)
-        may_start = (
-            pending.unmodelled and UnmodelledRoom(cache, pending, hold.offered).has_open_room()
-        )
+        is_unmodelled = pending.unmodelled and cache.now >= pending.claim_due
+        may_start = is_unmodelled and UnmodelledRoom(cache, pending, hold.offered).has_open_room()
         if may_preempt or may_start:
             pending.hold = None
             self._news.outdated[pending] = None

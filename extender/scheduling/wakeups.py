@@ -1,4 +1,4 @@
-"""The last step of the cycle wakes pods. kube-scheduler tries a pod again when we patch it.
+"""This step of the cycle wakes pods. kube-scheduler tries a pod again when we patch it.
 
 The patch names the pod's node, if it has one, and lifts our gate.
 """
@@ -20,7 +20,8 @@ class Wakeups:
 
         # 1. A pod has room, and kube-scheduler would not try it by itself.
         for pending in news.with_room:
-            if _is_asleep_beside_its_room(pending) and not way_given(cache, pending):
+            must_wait = pending.awaits_devices or way_given(cache, pending)
+            if _is_asleep_beside_its_room(pending) and not must_wait:
                 news.outdated[pending] = None
         news.with_room.clear()
 
@@ -87,6 +88,8 @@ class Wakeups:
             return "it has left the queue until its gate can be lifted"
         if self._cache.gangs.keeps_waiting(pending) and not self._needs_to_be_seen(pending):
             return ""
+        if self._cache.now < pending.claim_due and not settings.advise:
+            return ""  # Once its claim is made, it may well be for the policy.
         if settings.advise or pool.request_of(pod) is None:
             return "the policy has no say in it"
         if pending.unmodelled:
@@ -122,7 +125,7 @@ class Wakeups:
         pod, pool = pending.pod, self._pool
         if not pool.settings.scales_up:
             return not pool.could_ever_hold(pod)
-        if pool.unlisted_of(pod).difference(pool.references.from_dra(pod)):
+        if pool.unlisted_of(pod).difference(pending.uncounted):
             return True  # Too many such resources are expected already, so it cannot be queued.
         if pool.could_ever_hold(pod):
             return False

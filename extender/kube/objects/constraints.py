@@ -1,7 +1,7 @@
 """Tell which nodes a pod may use, whatever other pods run there.
 
-Selectors, required node affinity, taints, cordons and volumes decide the nodes. kube-scheduler has
-the last word, and knows more, such as how many volumes a node takes.
+Selectors, required node affinity, taints, cordons, volumes and claims decide the nodes.
+kube-scheduler has the last word, and knows more, such as how many volumes a node takes.
 """
 
 import re
@@ -22,13 +22,16 @@ class Constraints(NamedTuple):
     terms: tuple[Term, ...] | None = None  # One term must match, unless this is None.
     tolerations: tuple[Toleration, ...] = ()
     volumes: tuple[tuple[Term, ...], ...] = ()  # For each volume, one term must match.
+    pins: tuple[tuple[Term, ...], ...] = ()  # So too for each ResourceClaim that is allocated.
+    claimed: tuple[str, ...] = ()  # Only DRA can supply these. `NodeInfo.allows` checks that.
 
     def allow(self, name: str, labels: Mapping[str, str], taints: tuple[Taint, ...]) -> bool:
+        places = *self.volumes, *self.pins
         return (
             all(labels.get(key) == value for key, value in self.labels)
             and (self.terms is None or any(_term_matches(t, name, labels) for t in self.terms))
             and all(any(_tolerates(t, taint) for t in self.tolerations) for taint in taints)
-            and all(any(_term_matches(t, name, labels) for t in each) for each in self.volumes)
+            and all(any(_term_matches(t, name, labels) for t in each) for each in places)
         )
 
 

@@ -12,7 +12,15 @@ from extender.kube.log import log
 from extender.kube.marks.gangs import NATIVE, PodGroup, read_pod_group
 from extender.kube.objects.budgets import read_budget
 from extender.kube.objects.controllers import Controller, read_replicas
-from extender.kube.objects.devices import read_device_class
+from extender.kube.objects.dra.claims import read_device_claim
+from extender.kube.objects.dra.classes import read_device_class
+from extender.kube.objects.dra.schema import (
+    DeviceClaimObject,
+    DeviceClassObject,
+    SliceObject,
+    TaintRuleObject,
+)
+from extender.kube.objects.dra.slices import read_slice, read_taint_rule
 from extender.kube.objects.lineage import read_batch_job
 from extender.kube.objects.nodes import read_node
 from extender.kube.objects.pod_rules import read_namespace
@@ -23,7 +31,6 @@ from extender.kube.schema import (
     BudgetObject,
     ClaimObject,
     ControllerObject,
-    DeviceClassObject,
     LeaseObject,
     Named,
     NodeObject,
@@ -96,6 +103,10 @@ BUDGET = Kind("poddisruptionbudgets", BudgetObject, read_budget)
 VOLUME = Kind("persistentvolumes", VolumeObject, read_volume)
 STORAGE_CLASS = Kind("storageclasses", StorageClassObject, read_storage_class)
 DEVICE_CLASS = Kind("deviceclasses", DeviceClassObject, read_device_class)
+DEVICE_CLAIM = Kind("resourceclaims", DeviceClaimObject, read_device_claim)
+SLICE = Kind("resourceslices", SliceObject, read_slice)
+TAINT_RULE = Kind("devicetaintrules", TaintRuleObject, read_taint_rule)
+DRA_KINDS: tuple[Kind[Any, Any], ...] = DEVICE_CLASS, DEVICE_CLAIM, SLICE, TAINT_RULE
 QUOTA = Kind("resourcequotas", QuotaObject, read_quota)
 NAMESPACE = Kind("namespaces", Named, read_namespace)
 BATCH_JOB = Kind("jobs", ControllerObject, read_batch_job)
@@ -138,7 +149,7 @@ REFERENCED: dict[Kind[Any, Any], str] = {
     CLAIM: "/api/v1/persistentvolumeclaims",
     VOLUME: "/api/v1/persistentvolumes",
     STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
-    DEVICE_CLASS: "/apis/resource.k8s.io/v1/deviceclasses",
+    **{kind: f"/apis/resource.k8s.io/v1/{kind.name}" for kind in DRA_KINDS},
     NAMESPACE: "/api/v1/namespaces",
     BATCH_JOB: "/apis/batch/v1/jobs",
     REPLICA_SET: "/apis/apps/v1/replicasets",

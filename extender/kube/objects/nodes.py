@@ -20,9 +20,16 @@ class NodeInfo(Struct, frozen=True, gc=False):
     allocatable: Requests
     labels: dict[str, str]
     taints: tuple[Taint, ...]  # These keep pods off. A cordon is among them.
+    from_dra: tuple[str, ...] = ()  # We have added these resources to its allocatable.
 
     def allows(self, constraints: Constraints) -> bool:
+        if constraints.claimed and self.has_a_plugin_for(constraints.claimed):
+            return False
         return constraints.allow(self.name, self.labels, self.taints)
+
+    def has_a_plugin_for(self, resources: Iterable[str]) -> bool:
+        """Say whether a device plugin lists one of these. No claim can have such devices."""
+        return any(each in self.allocatable and each not in self.from_dra for each in resources)
 
     def could_hold(self, requests: Iterable[tuple[str, int]], constraints: Constraints) -> bool:
         """Say whether a pod may use the node, and would fit it if it was empty."""

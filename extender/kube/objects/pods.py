@@ -36,6 +36,7 @@ from snugfit_common.wording import excerpt
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _ONE_SECOND = timedelta(seconds=1)
+UNMADE = ""  # This stands for a claim that has yet to be made from its template.
 _LONGEST_REASON = 2000  # kube-scheduler may quote a webhook, which may say anything.
 
 
@@ -65,7 +66,8 @@ class Pod(Struct, frozen=True, gc=False):
     constraints: Constraints
     claims: tuple[str, ...]  # These are the names of its PersistentVolumeClaims.
     unmodelled: str  # This says what it asks of a node that only kube-scheduler can check.
-    has_device_claims: bool
+    device_claims: tuple[str, ...]  # These are the keys of its ResourceClaims.
+    has_uncounted_claims: bool  # Their devices are not among its requests.
     dra_resources: tuple[str, ...]  # DRA has supplied these extended resources to it.
     rules: PodRules
     labels: Labels
@@ -92,7 +94,7 @@ class Pod(Struct, frozen=True, gc=False):
     version: str  # It is kept only until the pod is bound.
     daemon: bool  # It belongs to a DaemonSet.
     replica: bool  # Its controller keeps it running, so its end says nothing about jobs.
-    has_preferences: bool
+    prefers_nodes: bool  # It has preferred affinity, or is spread.
     may_preempt: bool
     unschedulable: bool  # It is gated, or kube-scheduler has tried it and put it aside.
     wants_a_node: bool  # An autoscaler sees that, by kube-scheduler's word or by our signal.
@@ -107,10 +109,24 @@ class Pod(Struct, frozen=True, gc=False):
     created: int | None  # Times are nanoseconds since 1970, rounded down to whole seconds.
     started: int | None
     ended: int | None
+    own_requests: Requests | None = None  # These are set once `requests` has the claims' devices.
+
+    @property
+    def written_requests(self) -> Requests:
+        """Return the requests of its containers, without the devices that it claims."""
+        return self.requests if self.own_requests is None else self.own_requests
 
     @property
     def title(self) -> str:
         return f"{self.namespace}/{self.name}"
+
+    @property
+    def has_preferences(self) -> bool:
+        """Return whether kube-scheduler's scores would do more for the pod than pack it.
+
+        A claim that we cannot count may rank its choices of device.
+        """
+        return self.prefers_nodes or self.has_uncounted_claims
 
     def is_sibling_of(self, other: "Pod") -> bool:
         """Return whether the two seem to have been made from one template."""
@@ -177,7 +193,8 @@ def read_pod(pod: PodObject) -> Pod:
         constraints=constraints_of(spec),
         claims=_claims(pod),
         unmodelled=_unmodelled(spec),
-        has_device_claims=bool(spec.resource_claims),
+        device_claims=_device_claims(pod),
+        has_uncounted_claims=bool(spec.resource_claims),
         dra_resources=_dra_resources(pod),
         rules=rules_of(spec, meta.namespace),
         labels=labels_of(labels),
@@ -204,7 +221,7 @@ def read_pod(pod: PodObject) -> Pod:
         version="" if spec.node_name else meta.resource_version,
         daemon=kind == "DaemonSet",
         replica=kind in REPLICATED,
-        has_preferences=_has_preferences(spec, kind),
+        prefers_nodes=_prefers_nodes(spec, kind),
         may_preempt=spec.preemption_policy != "Never",
         unschedulable=refusal is not None,
         wants_a_node=wants_a_node and not status.nominated_node_name,
@@ -260,14 +277,28 @@ def _claims(pod: PodObject) -> tuple[str, ...]:
     return tuple(names)
 
 
+def _device_claims(pod: PodObject) -> tuple[str, ...]:
+    """Return the pod's claims. Once it is bound, they include one for its extended resources."""
+    spec, status = pod.spec, pod.status
+    extended = status.extended_resource_claim_status
+    if not (spec.resource_claims or extended):
+        return ()
+    made = {each.name: each.resource_claim_name for each in status.resource_claim_statuses or ()}
+    names = [c.resource_claim_name or made.get(c.name, UNMADE) for c in spec.resource_claims or ()]
+    if extended and spec.node_name:
+        names.append(extended.resource_claim_name)
+    # A status without a name says that the pod needs no such claim after all.
+    needed = (name for name in names if name is not None)
+    keys = (name and f"{pod.metadata.namespace}/{object_name(name)}" for name in needed)
+    return tuple(dict.fromkeys(keys))
+
+
 def _dra_resources(pod: PodObject) -> tuple[str, ...]:
     claim = pod.status.extended_resource_claim_status
     return tuple(each.resource_name for each in claim.request_mappings or ()) if claim else ()
 
 
 def _unmodelled(spec: PodSpec) -> str:
-    if spec.resource_claims:
-        return "it claims devices through DRA"
     spread = spec.topology_spread_constraints
     if spread and any(each.when_unsatisfiable == "DoNotSchedule" for each in spread):
         return "it has a hard topology spread constraint"
@@ -293,13 +324,8 @@ def _marked_time(
         return None, f"{key} is ignored: {error}"
 
 
-def _has_preferences(spec: PodSpec, owner: str) -> bool:
-    """Return whether kube-scheduler's scores would do more for the pod than pack it.
-
-    It misses `PreferNoSchedule` taints, and default spreading that comes from a Service alone.
-    """
-    if spec.resource_claims:  # A claim may rank its choices of device.
-        return True
+def _prefers_nodes(spec: PodSpec, owner: str) -> bool:
+    """This misses `PreferNoSchedule` taints, and default spreading that comes from a Service."""
     if spec.affinity:
         kinds = spec.affinity.node_affinity, spec.affinity.pod_affinity
         for kind in (*kinds, spec.affinity.pod_anti_affinity):

@@ -57,7 +57,7 @@ def refusal_of(quota: Quota, pod: Pod) -> QuotaRefusal | None:
     scopes["NotBestEffort" if is_burstable else "BestEffort"] = ""
     for name, hard in quota.hard.items() if matches(quota.scopes, scopes) else ():
         resource, used = _resource_in(name), quota.used.get(name, 0)
-        amounts = limits if name.startswith("limits.") else pod.requests
+        amounts = limits if name.startswith("limits.") else pod.written_requests
         wanted = 1 if resource == PODS else amounts.get(resource, 0)
         if wanted and used + wanted > hard:
             return QuotaRefusal(quota.key, name, used, hard, wanted)

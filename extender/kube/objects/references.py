@@ -6,18 +6,22 @@ from typing import Any, Protocol
 from extender.kube.marks.gangs import PodGroup
 from extender.kube.objects.budgets import Budget
 from extender.kube.objects.controllers import Controller, Controllers
-from extender.kube.objects.devices import DeviceClass, dra_backed
+from extender.kube.objects.dra.inventory import Concerned, Inventory
 from extender.kube.objects.kinds import (
     ANY_POD_GROUP,
     BATCH_JOB,
     BUDGET,
     CLAIM,
     CONTROLLERS,
+    DEVICE_CLAIM,
     DEVICE_CLASS,
+    DRA_KINDS,
     NAMESPACE,
     POD_GROUPS,
     QUOTA,
+    SLICE,
     STORAGE_CLASS,
+    TAINT_RULE,
     VOLUME,
     Kind,
 )
@@ -51,7 +55,7 @@ class References:
         self.quotas: dict[str, Quota] = {}
         self.namespaces: dict[str, NamespaceInfo] = {}
         self._storage = storage = Storage({}, {}, {})
-        self._device_classes: dict[str, DeviceClass] = {}
+        self.devices = devices = Inventory()
         self._pod_groups: dict[Kind[Any, Any], dict[str, PodGroup]] = {
             kind: {} for kind in (*POD_GROUPS, ANY_POD_GROUP)
         }
@@ -60,7 +64,10 @@ class References:
             CLAIM: storage.claims,
             VOLUME: storage.volumes,
             STORAGE_CLASS: storage.classes,
-            DEVICE_CLASS: self._device_classes,
+            DEVICE_CLASS: devices.classes,
+            DEVICE_CLAIM: devices.claims,
+            SLICE: devices.slices,
+            TAINT_RULE: devices.taint_rules,
             NAMESPACE: self.namespaces,
             **{kind: {} for kind in CONTROLLERS.values()},
             BATCH_JOB: self.jobs,
@@ -73,9 +80,12 @@ class References:
     def have_answered(self) -> bool:
         return all(state.listed or state.unavailable for state in self.watches.values())
 
+    @property
+    def device_watches(self) -> list[WatchState]:
+        """Return the watches without which DRA's devices cannot be counted."""
+        return [self.watches[k.name] for k in (DEVICE_CLAIM, SLICE) if k.name in self.watches]
+
     def reach_of(self, pod: Pod) -> Reach:
-        if devices := self.from_dra(pod):
-            return Reach(unknown=f"DRA may supply its {devices[0]}")
         claims = self.watches.get(CLAIM.name)
         if pod.claims and claims and claims.unavailable:
             return Reach(unknown="snugfit cannot read its volume claims")
@@ -94,10 +104,6 @@ class References:
             for volume in volumes
             if volume and volume.terms is not None and volume.provisioned < (pod.created or 0)
         )
-
-    def from_dra(self, pod: Pod) -> list[str]:
-        """Return the extended resources of the pod that DRA may supply."""
-        return dra_backed(pod.requests, self._device_classes.values())
 
     def minimum_of(self, pod: Pod) -> int | None:
         """Return the minimum that is stated for the pod's gang, or 0.
@@ -153,6 +159,19 @@ class References:
         # A budget is read only to choose victims, and a quota only to explain.
         return set() if kind in (BUDGET, QUOTA) else changed
 
+    def observe_devices(
+        self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Keyed]]
+    ) -> list[Concerned]:
+        """Apply the events of one of `DRA_KINDS`, and return what each change bears on."""
+        known, concerned = self._known[kind], []
+        for deleted, fact in events:
+            old, new = known.pop(fact.key, None), None if deleted else fact
+            if new:
+                known[fact.key] = new
+            if old != new:
+                concerned.append(self.devices.note(old, new))
+        return concerned
+
     def _observe_controller(self, deleted: bool, fact: Keyed) -> None:
         controller = fact.controller if isinstance(fact, BatchJob) else fact
         if deleted:
@@ -163,6 +182,9 @@ class References:
     def remember(self, kind: Kind[Any, Any], facts: Iterable[Keyed]) -> None:
         """Keep objects for a recording. It forgets none, as a pod's Job often goes with the pod."""
         known = self._known[kind]
+        if kind in DRA_KINDS:
+            self.observe_devices(kind, [(False, fact) for fact in facts])
+            return
         for fact in facts:
             if isinstance(fact, Claim):
                 if fact.volume and known.setdefault(fact.key, fact).volume != fact.volume:

@@ -10,8 +10,8 @@ from extender.kube.schema import (
     Container,
     Gate,
     Metadata,
-    Object,
     Owner,
+    PodClaim,
     PodObject,
     PodSpec,
     PodStatus,
@@ -115,7 +115,7 @@ class Facts:
             node_selector=selector,
             tolerations=tuple(sorted(self.tolerations, key=repr)),
             scheduling_gates=(Gate(GATE if self.is_ours else "unknown"),) if is_gated else None,
-            resource_claims=(Object(),) if metrics.DEVICE_CLAIMS in self.metrics else None,
+            resource_claims=(PodClaim(),) if metrics.DEVICE_CLAIMS in self.metrics else None,
         )
         conditions = (Condition("DisruptionTarget", "True"),) if self.is_disrupted else None
         return PodObject(metadata, spec, PodStatus(self.phase, conditions=conditions))

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import Concerns, References
+from extender.scheduling.cache.devices import CONTROLLER_LAG, LiveDevices
 from extender.scheduling.cache.gangs import LiveGangs
 from extender.scheduling.cache.gated_by_others import GatedByOthers
 from extender.scheduling.cache.live_gang import LiveGang
@@ -46,6 +47,8 @@ class Cache:
         self.pending: dict[str, PendingPod] = {}  # The key is the UID, which also names the job.
         self.reserved: dict[str, Pods] = {}  # Each node has the pods that are on their way to it.
         self.gangs = LiveGangs(self.pool)
+        self.devices = LiveDevices(self.pool, self.pending)
+        self.freeing: Pods = {}  # These pods await devices.
         self.gated_by_others = GatedByOthers()
         self.strays = Strays(outbox.signals)
         self.contenders = Contenders()
@@ -71,6 +74,8 @@ class Cache:
     def _sort(self, pod: Pod, listed: bool) -> None:
         pending = self.pending.get(pod.uid)
         self.gated_by_others.drop(pod.uid)
+        if pod.node and not (pod.finished or pod.uid in self._gone):
+            pod = self.devices.as_bound(pod)
         if pod.node and (pod.finished or pod.uid not in self._gone):
             self.gangs.see_placed(pod)
         if pod.finished or (pod.deleting and not pod.node):
@@ -96,7 +101,7 @@ class Cache:
                 self.news.gated[pending] = None
         elif pod.scheduler != self.pool.settings.scheduler_name:
             if not pod.gates and pod.uid not in self.pool.bound:
-                self.contenders.see(pod, self.now)
+                self.contenders.see(self.devices.as_waiting(pod).pod, self.now)
         elif pod.gated_by_others:
             self.gated_by_others.add(pod, self.pool.group_of(pod))
 
@@ -123,9 +128,29 @@ class Cache:
 
     def replace_nodes(self, nodes: Sequence[NodeInfo]) -> None:
         for name in sorted({*self.pool.nodes, *self.pool.outside} - {n.name for n in nodes}):
-            self.pool.remove_node(name)
+            self.remove_node(name)
         for info in nodes:
+            self.set_node(info)
+
+    def set_node(self, info: NodeInfo) -> None:
+        info = self.pool.references.devices.with_devices(info)
+        if info != self.pool.info_of(info.name):
             self.pool.set_node(info)
+            self.devices.note_node(info.name)
+
+    def remove_node(self, name: str) -> None:
+        self.pool.remove_node(name)
+        self.devices.note_node(name)
+
+    def sync_devices(self) -> None:
+        """Count afresh the nodes and pods on which DRA's news bears."""
+        for uid in self.devices.sync_nodes(self.enforcing):
+            if pending := self.pending.get(uid):
+                self.update(pending, pending.pod)
+                self.news.gated[pending] = None
+            elif pod := self.devices.claimants.get(uid):
+                self._sort(pod, listed=False)
+        self.devices.sync_claims()
 
     def reconsider(self, concerns: Concerns, regroup: bool = False) -> None:
         """Note a change that these pods depend on. It may `regroup` the bound ones too."""
@@ -168,10 +193,13 @@ class Cache:
         if pending.is_stuck_at_its_gate and not pod.gates:  # Someone else may have lifted it.
             assert pending.refusal
             self.note_refusal(pending, pending.refusal._replace(is_total=False))
-        reach = self.pool.references.reach_of(pod)
+        needs = self.devices.as_waiting(pod, pending)
+        pod, reach = needs.pod, self.pool.references.reach_of(pod)
         if reach.terms != pod.constraints.volumes:
             pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
-        pending.pod, pending.unknown = pod, reach.unknown or pod.unmodelled
+        pending.pod, pending.unknown = pod, needs.unknown or reach.unknown or pod.unmodelled
+        pending.uncounted = needs.uncounted
+        pending.claim_due = pending.heard_at + CONTROLLER_LAG if needs.lacks_a_claim else 0
         pending.tie = self._tie_of(pod)
         self.pool.neighbours.see_waiting(pod)
         if (pod.rules.away or pod.rules.near) and self.pool.references.may_be_in_a_gang(pod):
@@ -179,8 +207,10 @@ class Cache:
             self.pool.neighbours.see_member(pod, pod.priority + self.pool.outranks_any(pod))
         if pod.binding_failed or pending.binding_failed:
             self.note_failed_binding(pending)
-        self.pool.want(pod)
-        is_a_new_gang = self.gangs.see_pending(pending, reach.unknown if reach.is_nowhere else "")
+        self.pool.want(pod, needs.uncounted)
+        blocked = needs.unknown if needs.lacks_a_claim else ""
+        blocked = reach.unknown if reach.is_nowhere else blocked
+        is_a_new_gang = self.gangs.see_pending(pending, blocked)
         self.note_change(pending)
         if is_a_new_gang:  # Pods of its group that state no minimum may be waiting already.
             self.reconsider(pod.seems_grouped_with)
@@ -212,12 +242,15 @@ class Cache:
         del self.pending[uid]
         self.news.forget(pending)
         self.giving_way.pop(uid, None)
+        self.freeing.pop(pending, None)
         if pending.wake_mark:
             self.outbox.cancel(uid)
         self.outbox.signals.cancel(uid)
         if bound:
             pool.bind(bound, job if is_as_planned else None)
             self.journal.bound(pending)
+        else:
+            self.devices.forget(uid)
         pool.neighbours.drop_waiting(uid)
 
     # Offers and timers bring these facts.
@@ -336,6 +369,7 @@ class Cache:
         """Drop a pod. It `teaches` nothing if it was cut short, or ended while we were away."""
         self.contenders.drop(uid)
         self.let_in.pop(uid, None)
+        self.devices.forget(uid)
         if pending := self.pending.get(uid):
             self.remove(pending)
         elif uid in self.pool.bound:

@@ -124,7 +124,7 @@ class LiveGangs:
         if gang.has_ties and not pod.requests:  # It needs no room, but a place in the plan.
             pod = pending.pod = replace(pod, requests={MEMORY: 0})
         unlisted = pool.unlisted_of(pod)
-        is_from_dra = bool(unlisted) and unlisted.issubset(pool.references.from_dra(pod))
+        is_from_dra = bool(unlisted) and unlisted.issubset(pending.uncounted)
         has_size = pool.settings.has_size(pod) and not is_from_dra
         if not (blocked or has_size or pool.outside or pool.could_ever_hold(pod)):
             blocked = "no node would take it"

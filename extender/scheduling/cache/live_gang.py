@@ -23,7 +23,7 @@ class Member:
 
     pending: PendingPod
     minimum: int | None = None  # Its marks state this. It is None while its PodGroup is awaited.
-    has_size: bool = True  # It is false if the pod requests nothing, or only what DRA supplies.
+    has_size: bool = True  # It is false if the pod requests nothing, or what we cannot count.
     blocked: str = ""  # If we know that it cannot start on any node, this says why.
     is_too_large: bool = False  # No node could hold it, and no label calls it a head.
     is_outside: bool = False  # It can run only outside the pool.

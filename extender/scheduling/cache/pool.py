@@ -45,6 +45,7 @@ class Pool:
         self.allowed_nodes = AllowedNodesCache(self.nodes, expects_taints=settings.scales_up)
         self.bound: dict[str, Pod] = {}  # The key is the UID, as it is for the jobs.
         self.residents: defaultdict[str, dict[str, Pod]] = defaultdict(dict)
+        self.loose: dict[str, Requests] = {}  # No pod holds these allocated devices of a node.
         self.terminating: dict[str, int] = {}  # Each such pod's grace period ends then.
         self.changed_at: dict[str, int] = {}  # Each node's room last changed then.
         self.orders = count()
@@ -186,11 +187,20 @@ class Pool:
         self._leave_pool(name)
         self.changed_at.pop(name, None)
 
-    def want(self, pod: Pod) -> None:
+    def set_loose(self, name: str, devices: Requests) -> None:
+        if devices != self.loose.get(name, {}):
+            self.loose.pop(name, None)
+            if devices:
+                self.loose[name] = devices
+            self._resize(name)
+            self._note_room(name)
+
+    def want(self, pod: Pod, uncounted: Iterable[str] = ()) -> None:
+        """Note what a pod requests. No node need ever list the `uncounted` resources."""
         if self.settings.has_size(pod):
             self._resources.note_wanted(pod.requests)
             if self.settings.scales_up and not pod.node:
-                self._resources.expect(pod.requests, self.references.from_dra(pod))
+                self._resources.expect(pod.requests, uncounted)
             self._check_resources()
 
     def trim_resources(self, waiting: Iterable[Requests]) -> None:
@@ -350,11 +360,14 @@ class Pool:
         self._stamp(name)
 
     def _note_resident(self, pod: Pod) -> None:
-        if pod.node in self.nodes:
-            self._by_evicting.stale[pod.node] = None
-            if pod.daemon:
-                self._when_empty.stale[pod.node] = None
-        self._stamp(pod.node)
+        if pod.daemon and pod.node in self.nodes:
+            self._when_empty.stale[pod.node] = None
+        self._note_room(pod.node)
+
+    def _note_room(self, name: str) -> None:
+        if name in self.nodes:
+            self._by_evicting.stale[name] = None
+        self._stamp(name)
 
     def _stamp(self, name: str) -> None:
         if self.info_of(name):
@@ -363,7 +376,8 @@ class Pool:
     def _resize(self, name: str) -> None:
         if self.outgrown or name not in self.nodes:
             return
-        self.cluster.set_node(name, self._capacity(name, lambda p: not self.settings.has_size(p)))
+        capacity = self._capacity(name, less=lambda pod: not self.settings.has_size(pod))
+        self.cluster.set_node(name, self._less_loose(name, capacity))
         self._dirty.add(name)
 
     def _allowed(self, constraints: Constraints) -> Collection[str]:
@@ -376,7 +390,7 @@ class Pool:
     def _after_evicting(self, name: str) -> list[Ceiling]:
         """Return a ceiling for each priority that runs on the node."""
         ceilings: dict[int, Amounts] = {}
-        room = self.allocatable(name)
+        room = self._less_loose(name, self.allocatable(name))
         for pod in sorted(self.residents.get(name, {}).values(), key=lambda pod: -pod.priority):
             if pod.priority not in ceilings:
                 ceilings[pod.priority] = at_least_zero(room)
@@ -388,6 +402,11 @@ class Pool:
         for pod in filter(less, self.residents.get(name, {}).values()):
             capacity = minus(capacity, self.amounts(pod.requests))
         return at_least_zero(capacity)
+
+    def _less_loose(self, name: str, room: Amounts) -> Amounts:
+        if name not in self.loose:
+            return room
+        return at_least_zero(minus(room, self.amounts(self.loose[name], pods=0)))
 
     def _adopt_all(self, pods: Iterable[Pod]) -> None:
         """Adopt pods oldest first and at their real start times. A policy may learn from both."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from extender.kube.objects.dra.classes import ANY_CLASS
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
@@ -30,9 +31,9 @@ class Resources:
             self._wanted.update(requests)
             self._recount()
 
-    def expect(self, requests: Requests, from_dra: Iterable[str]) -> None:
+    def expect(self, requests: Requests, uncounted: Iterable[str]) -> None:
         """Count resources that no node lists yet, so that a pod can queue for a new node."""
-        names = self._expected.union(requests).difference(self._on_some_node, from_dra)
+        names = self._expected.union(requests).difference(self._on_some_node, uncounted)
         if names != self._expected and len(names) <= MOST_EXPECTED:
             self._expected = names
             self._recount()
@@ -55,7 +56,8 @@ class Resources:
         self.counted = resource_order([MEMORY, PODS, *names, *self._expected])
 
     def _is_device(self, name: str) -> bool:
-        is_scarce = name not in (self._on_every_node or ())
+        # A driver also publishes such things as NVIDIA's channels, which few pods ever claim.
+        is_scarce = name not in (self._on_every_node or ()) and not name.startswith(ANY_CLASS)
         return is_device(name, sets_nodes_apart=is_scarce and self._spares_devices)
 
 

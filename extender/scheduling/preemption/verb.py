@@ -34,6 +34,7 @@ def allowed_nodes(
     if not (cache.enforcing and (pending or cache.waits_for_us(pod))):
         return [*candidates]
     pending = pending or cache.admit(pod)  # kube-scheduler may ask before the watch has shown it.
+    pod = pending.pod  # This copy has the devices that it claims among its requests.
     candidates = {
         name: victims
         for name, victims in candidates.items()
@@ -95,7 +96,7 @@ def _may_preempt(cache: Cache, gangs: GangPreemption, pod: Pod, asked_at: int) -
     A veto then is costly, since no patch wakes a pod that fits nowhere.
     """
     pending = cache.pending.get(pod.uid)
-    if _waits_with_a_gang(cache, gangs, pod):
+    if (pending and pending.awaits_devices) or _waits_with_a_gang(cache, gangs, pod):
         return False
     if pending is None or pending.hold is None:
         return True

@@ -167,6 +167,13 @@ def _waits_for(diagnosis: Diagnosis) -> str:
             return f"Its victims to end on {pending.node}, where the room is reserved for it."
         case HoldReason.WAKING | Standing.BINDING:
             return f"kube-scheduler to bind it to {pending.node}, where its room is reserved."
+        case HoldReason.CLAIM_UNSEEN:
+            return f"Its devices to be known: {pending.unknown}."
+        case HoldReason.FREEING:
+            return (
+                "kube-controller-manager to free the resource claims of pods that have ended. Its "
+                "room is reserved meanwhile."
+            )
         case HoldReason.GIVING_WAY:
             where = f" on {pending.way.node}" if pending.way else " of its gang"
             return f"The other scheduler to take the room{where}, or to leave it unused a while."
@@ -185,7 +192,10 @@ def _waits_for(diagnosis: Diagnosis) -> str:
         case Standing.TOO_LARGE:
             return "A larger node, or smaller requests. It blocks no other pod."
         case Standing.CROWDED_OUT:
-            return "Pods of DaemonSets or other schedulers to leave a node, or a larger node."
+            return (
+                "Pods of DaemonSets or other schedulers to leave a node, a resource claim that no "
+                "one pod holds to be freed, or a larger node."
+            )
         case Standing.WAKE_REFUSED if pending.is_gated:
             return (
                 f"The API server to let snugfit lift the gate {GATE}. snugfit keeps trying, and "
@@ -287,6 +297,10 @@ def _cause(constraints: Constraints, info: NodeInfo) -> str:
             return f"its nodeSelector wants {key}={value}"
     if not Constraints(volumes=constraints.volumes).allow(info.name, info.labels, ()):
         return "one of its volumes cannot be used there"
+    if not Constraints(pins=constraints.pins).allow(info.name, info.labels, ()):
+        return "one of its resource claims is allocated on another node"
+    if info.has_a_plugin_for(constraints.claimed):
+        return "a device plugin has the devices there, so they cannot be claimed"
     if constraints.allow(info.name, info.labels, ()):
         for taint in info.taints:
             if not constraints.allow(info.name, info.labels, (taint,)):

@@ -4,7 +4,7 @@ import pytest
 
 from extender.fake import objects
 from extender.kube.objects.constraints import parse_selector
-from extender.kube.objects.kinds import DEVICE_CLASS
+from extender.kube.objects.kinds import DEVICE_CLASS, SLICE
 from extender.scheduling.cache.resources import MOST_EXPECTED
 from extender.scheduling.metrics import FailOpen
 from policies.core.amounts import SECOND
@@ -300,14 +300,15 @@ def test_pods_that_want_too_many_unknown_resources_are_left_to_kube_scheduler_to
     assert signalled(stage) == {"later"}
 
 
-def test_a_gang_starts_once_dra_turns_out_to_supply_what_it_asked_for():
+def test_a_gang_starts_once_uncounted_devices_turn_out_to_supply_what_it_asked_for():
     stage = scaling_stage(0, a=10)
     stage.fits = lambda pod, node: True
     members = submit_gang(stage, "g", 2, {"memory": "1Gi", GPU: "1"})
     skip(stage, 1)
     assert signalled(stage) == members
     put(stage, DEVICE_CLASS, "gpu", spec={"extendedResourceName": GPU})
-    stage.settle()
+    assert signalled(stage) == members
+    put(stage, SLICE, "pooled", spec={"allNodes": True, "devices": [{"name": "gpu-0"}]})
     assert stage.running.keys() == members
 
 

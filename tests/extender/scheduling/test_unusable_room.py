@@ -27,6 +27,12 @@ def stage():
     stage = Stage(Settings("snug"))
     stage.add_node("a", 64, {"zone": "a"})
     learn(stage, 600)
+    put(
+        stage,
+        decoding.DEVICE_CLAIM,
+        "in-use",
+        spec={"devices": {"requests": [{"firstAvailable": []}]}},
+    )
     yield stage
     assert stage.metric("errors_total") == 0
 
@@ -212,17 +218,6 @@ def test_no_gate_is_lifted_before_the_claims_are_read_or_found_unreadable(stage)
     stage.advance(1)
     assert not stage.api.pods["p"].gates
     assert "cannot read its volume claims" in says(stage, "p")
-
-
-def test_a_resource_that_dra_may_supply_is_left_to_kube_scheduler(stage):
-    stage.api.put_node(objects.node("plugin", {"memory": "64Gi", "example.com/gpu": "1"}))
-    put(stage, decoding.DEVICE_CLASS, "gpu", spec={"extendedResourceName": "example.com/gpu"})
-    for name in "busy", "p":
-        stage.api.create(make_pod(name, {"memory": "8Gi", "example.com/gpu": "1"}, **GATED))
-        stage.settle()
-
-    assert not stage.api.pods["p"].gates
-    assert stage.post("filter", "p", NodeNames=["a"])["NodeNames"] == ["a"]
 
 
 # Pods that will not leave.
