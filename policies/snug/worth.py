@@ -12,9 +12,10 @@ Exposure is high while many jobs of its template run and few have ended, so that
 doubtful estimate. `policies/core/runs/` defines slack, and `crowding.py` weighs namespaces. A lone
 job in the only namespace has a standing of 1.
 
-For example, take two nodes, with no trust in estimates and a brevity of 1. A lone job that wants
-0.9 of a node is worth (0.015 + 0.9 + 2.55) * 2.88 = 9.97. One that wants 0.11 is worth
-(0.015 + 0.11 + 0.005) * 1.74 = 0.226. With half the estimate, either is worth 1.52 times as much.
+For example, take two nodes, with no trust in estimates. A job of the mean duration has a brevity
+of 1 if no job of its template is running. Such a lone job that wants 0.9 of a node is worth
+(0.015 + 0.9 + 2.55) * 2.88 = 9.97. One that wants 0.11 is worth (0.015 + 0.11 + 0.005) * 1.74 =
+0.226. With half the estimate, either is worth 1.52 times as much.
 
 Or take a build of three like-sized jobs, of 30, 10 and 10 minutes, where the mean is 10. The first
 is 0.6 of the work and critical, so its standing is 0.68. The others have 2 means to spare, and a
