@@ -18,6 +18,7 @@ from tests.snugfit.shells import PATH
 
 ENV = os.environ | {"PATH": PATH}
 WITH_EXAMPLES = [page for page in PAGES if commands(page, "") or blocks(page, "python")]
+PACKAGES = "snugfit", "snugfit_common", "policies", "extender", "simulator"
 NOT_PROGRAMS = "text", "csv", "yaml", "toml", "dockerfile", "promql", "mermaid"
 NEEDS_A_CLUSTER = r"kubectl|helm|docker|sacct|make bench|snugfit (record|seed|serve|release)"
 
@@ -34,7 +35,7 @@ def links(page):
     return re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text())
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [*PAGES, "benchmarks/README.md", "tests/released/README.md"])
 def test_a_pages_links_lead_somewhere(page):
     for path, anchor in links(page):
         target = (ROOT / page).parent / path if path else ROOT / page
@@ -46,10 +47,28 @@ def test_the_readme_leads_to_every_page():
     assert set(PAGES) - {path for path, _ in links("README.md")} == {"README.md"}
 
 
-def test_the_code_names_only_pages_that_exist():
-    for folder in "snugfit", "snugfit_common", "policies", "extender", "simulator", "benchmarks":
-        for path in (ROOT / folder).rglob("*.py"):
-            assert set(re.findall(r"docs/[\w-]+\.md", path.read_text())) <= set(PAGES), path
+def broken_references(text):
+    """Return the text's mentions of a page, or of a page's heading, that does not exist."""
+    mentions = re.findall(r"\b(docs/[\w-]+\.md|CONTRIBUTING\.md|SECURITY\.md)(?:#([\w-]+))?", text)
+    return [
+        (page, anchor)
+        for page, anchor in mentions
+        if page not in PAGES or (anchor and anchor not in sections(page))
+    ]
+
+
+@pytest.mark.parametrize("folder", [*PACKAGES, "benchmarks", "deploy"])
+def test_the_code_and_the_chart_name_only_pages_and_headings_that_exist(folder):
+    files = [path for path in (ROOT / folder).rglob("*") if path.is_file()]
+    texts = {path: path.read_text(errors="replace") for path in files if path.suffix != ".pyc"}
+    assert texts
+    for path, text in texts.items():
+        assert broken_references(text) == [], path
+
+
+def test_a_mention_of_a_missing_page_or_heading_is_caught():
+    text = "See docs/chart.md#rights, docs/chart.md#wrongs and docs/nothing.md."
+    assert broken_references(text) == [("docs/chart.md", "wrongs"), ("docs/nothing.md", "")]
 
 
 @pytest.mark.parametrize("page", [page for page in WITH_EXAMPLES if page not in FIRST_STEPS])
