@@ -153,6 +153,7 @@ class PodClaim(Object, frozen=True):
 
     name: str = ""
     resource_claim_name: str | None = None
+    resource_claim_template_name: str | None = None
 
 
 class PodSpec(Object, frozen=True):

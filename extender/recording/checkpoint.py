@@ -7,19 +7,24 @@ A checkpoint has only what jobs are made from. It is gzipped JSON, and is no pub
 import gzip
 import shlex
 from collections.abc import Collection, Iterable
+from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct, field, structs
 
 from extender.kube.objects.constraints import Constraints
-from extender.kube.objects.kinds import BATCH_JOB
+from extender.kube.objects.dra.classes import DeviceClass
+from extender.kube.objects.kinds import BATCH_JOB, DEVICE_CLASS
 from extender.kube.objects.lineage import BatchJob
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import read_pod
 from extender.kube.objects.requests import Requests
 from extender.kube.schema import Metadata, Owner, PodObject
 from extender.recording.description import selector_text
+from extender.recording.devices.claims import PodsClaim
+from extender.recording.devices.supply import Supply
 from extender.recording.node_lives import NodeLives
 from extender.recording.timeline import Life, Timeline
 from policies.core.errors import InputError
@@ -75,14 +80,16 @@ class _Life(Struct, omit_defaults=True, gc=False):
     has_our_mark: bool = False
     is_lost: bool = False
     asked: int | None = None
+    claims: tuple[PodsClaim, ...] = ()
 
 
-class _Checkpoint(Struct):
+class _Checkpoint(Struct, kw_only=True):
     format: int
     selector: str
     namespaces: list[str]
     lives: list[_Life]
     jobs: list[BatchJob]
+    device_classes: list[DeviceClass] = []  # Older versions kept none.
     # The rest are the timeline's attributes of the same names.
     nodes: dict[str, NodeInfo]
     outside: dict[str, dict[str, str]]
@@ -100,7 +107,9 @@ class _Checkpoint(Struct):
     pool_changed: bool
     present: dict[str, bool]
     most_open: int
-    node_lives: NodeLives = field(default_factory=NodeLives)  # Older versions kept none.
+    # Older versions kept neither of these.
+    node_lives: NodeLives = field(default_factory=NodeLives)
+    supply: Supply = field(default_factory=Supply)
 
 
 _ATTRIBUTES = _Checkpoint.__struct_fields__[_Checkpoint.__struct_fields__.index("nodes") :]
@@ -126,8 +135,12 @@ def checkpoint_of(timeline: Timeline, recording: Recording) -> bytes:
         "outside": {name: needed(labels) for name, labels in timeline.outside.items()},
     }
     saved = _Checkpoint(
-        *(FORMAT, recording.selector, list(recording.namespaces), lives),
-        [structs.replace(job, controller=None) for job in jobs if job.key in owning],
+        format=FORMAT,
+        selector=recording.selector,
+        namespaces=list(recording.namespaces),
+        lives=lives,
+        jobs=[structs.replace(job, controller=None) for job in jobs if job.key in owning],
+        device_classes=list(timeline.references.devices.classes.values()),
         **attributes,
     )
     return gzip.compress(msgspec.json.encode(saved), compresslevel=1)
@@ -140,12 +153,20 @@ def _saved(life: Life, timeline: Timeline, namespaces: Collection[str]) -> _Life
         saved = _Pod(
             pod.uid, "", pod.requests, pod.node, daemon=pod.daemon, scheduler=pod.scheduler
         )
+        saved.has_uncounted_claims = pod.has_uncounted_claims
+        life = replace(life, claims=tuple(map(_nameless, life.claims)))
     else:
         saved = _Pod(*(getattr(pod, name) for name in _Pod.__struct_fields__))
         saved.min_count = references.minimum_of(pod) or 0
         if pod.claims:
             saved.constraints = pod.constraints._replace(volumes=references.older_volume_terms(pod))
     return _Life(saved, *(getattr(life, name) for name in _Life.__struct_fields__[1:]))
+
+
+def _nameless(claim: PodsClaim) -> PodsClaim:
+    """Hide a claim's name, but leave it plain which pods shared the claim."""
+    digest = claim.key and sha256(claim.key.encode()).hexdigest()[:16]
+    return PodsClaim(claim.place, digest, wish=claim.wish)
 
 
 def _label_keys(every: Iterable[Constraints]) -> set[str]:
@@ -174,6 +195,7 @@ def restore(path: Path, timeline: Timeline, namespaces: Collection[str]) -> None
         setattr(timeline, name, getattr(saved, name))
     timeline.nodes_last_seen = saved.heard_until
     timeline.references.remember(BATCH_JOB, saved.jobs)
+    timeline.list_devices(DEVICE_CLASS, saved.device_classes, saved.heard_until)
     shared: dict[Constraints, Constraints] = {}
     for each in saved.lives:
         each.pod.constraints = shared.setdefault(each.pod.constraints, each.pod.constraints)

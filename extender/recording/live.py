@@ -17,12 +17,18 @@ from extender.kube.client.api import Api, ApiError, Lister, Stream, pages, patie
 from extender.kube.client.watch import Watch
 from extender.kube.clock import steady_clock
 from extender.kube.log import log
-from extender.kube.objects.kinds import POD_GROUPS, REFERENCED, Kind
+from extender.kube.objects.kinds import DRA_API, POD_GROUPS, REFERENCED, TAINT_RULE, Kind
 from extender.kube.objects.references import Keyed
 from extender.kube.schema import NodeObject, PodObject
 from extender.recording.node_lives import SeenNode
 from extender.recording.notes import Skipped
-from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
+from extender.recording.seen import (
+    DEVICE_KINDS,
+    RECORDED_KINDS,
+    SeenPod,
+    read_seen_node,
+    read_seen_pod,
+)
 from extender.recording.timeline import Timeline
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -33,6 +39,7 @@ TICK = 0.1  # This is in seconds.
 SAVE_EVERY = 60 * SECOND  # Even a recorder that is killed then leaves nearly all of its work.
 SAVE_SHARE = 20  # Saving takes at most one part in so many of the time.
 
+_RARE = *POD_GROUPS, TAINT_RULE  # Few clusters have these, so their lack is not worth a notice.
 _STOPS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -63,9 +70,10 @@ class Recorder:
             self._later(self._list_nodes),
             self._later(timeline.watch_nodes),
         )
-        self._usual = [self._watch_of(kind, api) for kind in RECORDED_KINDS.values()]
-        rare = [self._watch_of(kind, api) for kind in POD_GROUPS]
-        self._optional = [*self._usual, *rare]
+        self._optional = [
+            *(self._watch_of(kind, api) for kind in (*RECORDED_KINDS.values(), *POD_GROUPS)),
+            *(self._watch_of_devices(kind, api) for kind in DEVICE_KINDS.values()),
+        ]
 
     def run(self, length: int, save: Callable[[], object], stop: Event) -> None:
         timeline = self._timeline
@@ -79,8 +87,8 @@ class Recorder:
                     f"{self._host} has none of the recording's nodes and pods, so it seems to be "
                     "another cluster; check --kubeconfig and --context, or choose another --out"
                 )
-            # Few clusters have PodGroups, so their lack is not worth a notice.
-            if unseen := [watch.kind.name for watch in self._usual if watch.state.unavailable]:
+            refused = (watch.kind for watch in self._optional if watch.state.unavailable)
+            if unseen := [kind.name for kind in refused if kind not in _RARE]:
                 notice(f"recording without {', '.join(unseen)}: not served, or not ours to watch")
                 timeline.unseen = list(dict.fromkeys([*timeline.unseen, *unseen]))
             if self._known:
@@ -101,6 +109,15 @@ class Recorder:
         watch = Watch(kind, api.lister(REFERENCED[kind]), listed, changed, optional=True)
         return watch
 
+    def _watch_of_devices(self, kind: Kind[Any, Any], api: Api) -> Watch[Keyed]:
+        def listed(facts: Sequence[Keyed]) -> None:
+            self._later(partial(self._timeline.list_devices, kind))(facts)
+            watch.state.listed = True
+
+        changed = self._later(partial(self._timeline.watch_devices, kind))
+        watch = Watch(kind, api.lister(f"{DRA_API}/{kind.name}"), listed, changed, optional=True)
+        return watch
+
     def _has_listed(self) -> bool:
         answered = all(watch.state.listed or watch.state.unavailable for watch in self._optional)
         return self._pods_listed and self._nodes_listed and answered
@@ -115,6 +132,7 @@ class Recorder:
             last = stopped or now >= end
             is_up, heard = self._pods.state.down_since is None, self._now()
             self._catch_up()
+            self._timeline.measure_devices()
             if is_up:
                 self._timeline.heard_until = max(heard, self._timeline.heard_until)
             else:

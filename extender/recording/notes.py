@@ -7,6 +7,11 @@ from enum import StrEnum
 
 from snugfit_common.wording import counted, notice, some
 
+_SHOW_DRA = (
+    "add `kubectl get deviceclasses,resourceslices,resourceclaims,resourceclaimtemplates -A -o "
+    "json` to each dump, or record live with the right to list and watch those kinds"
+)
+
 
 class Note(StrEnum):
     RUNNING_BEFORE = "running at the start: each begins at time 0 on its real node, with no wait"
@@ -19,7 +24,22 @@ class Note(StrEnum):
     INTERRUPTED = "preempted, evicted or lost: saved without a template, so as not to teach one"
     BRIEF = "ran for less than a second: given one second"
     NO_REQUESTS = "with no requests: each takes only a place in a node's pod count"
-    DEVICES_UNSEEN = "with devices from DRA, which snugfit cannot see: simulated without them"
+    CLAIMS_UNSEEN = (
+        "with a DRA claim that had gone, or was not seen with its class: simulated without its "
+        f"devices; {_SHOW_DRA}"
+    )
+    CLAIMS_UNCOUNTED = (
+        "with a DRA claim that is shared, or has selectors, alternatives or the like: simulated "
+        "without its devices; snugfit counts a pod's own claim for an exact count of a class"
+    )
+    DEVICES_UNSEEN = (
+        "with devices from DRA that no node was seen to have: simulated without them; partitions "
+        f"and shared devices cannot be counted, but for whole ones {_SHOW_DRA}"
+    )
+    DEVICES_UNEXPORTED = (
+        "with devices from DRA, which kube-state-metrics does not export: simulated without them; "
+        "record live or from dumps to count them"
+    )
     PART_OF_A_GANG = "of a gang that was not seen to start whole: saved without its minimum"
     DAEMON = "of a DaemonSet, or static: left out, and taken off their nodes' capacity"
     OTHER_NAMESPACE = "in other namespaces: left out, and their mean use taken off their nodes"

@@ -33,7 +33,11 @@ class NodeIndex:
         self._by_label: _Values = defaultdict(lambda: defaultdict(int))
         self._by_taints: dict[tuple[Taint, ...], NodeSet] = defaultdict(int)
         self._allowed: dict[Constraints, NodeSet] = {}
+        self._with_a_plugin_for = defaultdict[str, NodeSet](int)
         for info in self._nodes:
+            for resource in info.allocatable:
+                if info.has_a_plugin_for([resource]):
+                    self._with_a_plugin_for[resource] |= self.named(info.name)
             self._by_taints[info.taints] |= self.named(info.name)
             for key, value in info.labels.items():
                 self._by_label[key][value] |= self.named(info.name)
@@ -59,9 +63,11 @@ class NodeIndex:
         )
         for key, value in constraints.labels:
             found &= self._by_label[key].get(value, 0)
-        for terms in (constraints.terms, *constraints.volumes):
+        for terms in (constraints.terms, *constraints.volumes, *constraints.pins):
             if terms is not None:
                 found &= union(map(self._matching, terms))
+        for resource in constraints.claimed:
+            found &= ~self._with_a_plugin_for[resource]
         return found
 
     def _matching(self, term: Term) -> NodeSet:

@@ -7,10 +7,21 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from extender.kube.marks.names import ASSIGNED_NODE, GATE, WOKEN
-from extender.kube.objects.kinds import BATCH_JOB, CLAIM, DEVICE_CLASS, VOLUME, Kind
+from extender.kube.objects.kinds import (
+    BATCH_JOB,
+    CLAIM,
+    CLAIM_TEMPLATE,
+    DEVICE_CLAIM,
+    DEVICE_CLASS,
+    SLICE,
+    TAINT_RULE,
+    VOLUME,
+    Kind,
+)
 from extender.kube.objects.nodes import read_node
 from extender.kube.objects.pods import Pod, read_pod
 from extender.kube.schema import NodeObject, PodObject
+from extender.recording.devices.claims import PodsClaim, claims_of
 from extender.recording.node_lives import SeenNode
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
@@ -25,7 +36,13 @@ RECORDED_KINDS: dict[str, Kind[Any, Any]] = {
     "Job": BATCH_JOB,
     "PersistentVolumeClaim": CLAIM,
     "PersistentVolume": VOLUME,
+}
+DEVICE_KINDS: dict[str, Kind[Any, Any]] = {
     "DeviceClass": DEVICE_CLASS,
+    "ResourceSlice": SLICE,
+    "ResourceClaim": DEVICE_CLAIM,
+    "ResourceClaimTemplate": CLAIM_TEMPLATE,
+    "DeviceTaintRule": TAINT_RULE,
 }
 
 # Spaces and bars separate the names in a list, and we put a # in the name of a pod's namesake.
@@ -40,6 +57,7 @@ class SeenPod(Struct, frozen=True, gc=False):
     latest: int  # This is the last time that it mentions, or 0.
     ungated: int = 0  # Other people's gates were lifted then, if the same dump shows that.
     has_our_mark: bool = False  # It has a gate, annotation or condition that snugfit gave it.
+    claims: tuple[PodsClaim, ...] = ()
 
 
 def read_seen_pod(found: PodObject) -> SeenPod:
@@ -57,8 +75,10 @@ def read_seen_pod(found: PodObject) -> SeenPod:
     for resource, amount in pod.requests.items():
         if not is_resource(resource) or amount > MAX_AMOUNT:
             raise InputError(f"Kubernetes would refuse its request for {resource[:60]!r}")
+    claims = claims_of(found) if found.spec.resource_claims else ()
     pod = replace(
         pod,
+        has_uncounted_claims=bool(claims),
         daemon=pod.daemon or MIRROR in (meta.annotations or ()),
         created=plausible(pod.created),
         started=plausible(pod.started),
@@ -68,7 +88,7 @@ def read_seen_pod(found: PodObject) -> SeenPod:
     latest = max(filter(None, times), default=0)
     is_woken = pod.woken_at or found.status.condition(WOKEN)
     has_our_mark = is_woken or GATE in pod.gates or ASSIGNED_NODE in (meta.annotations or ())
-    return SeenPod(pod, latest, has_our_mark=bool(has_our_mark))
+    return SeenPod(pod, latest, has_our_mark=bool(has_our_mark), claims=claims)
 
 
 def read_seen_node(found: NodeObject) -> SeenNode:

@@ -6,14 +6,20 @@ their order, so pods that followed each other on a node never seem to overlap.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from extender.kube.objects.constraints import CORDON, Selector, matches
+from extender.kube.objects.dra.inventory import Concerned
+from extender.kube.objects.kinds import DEVICE_CLASS, DRA_KINDS, Kind
 from extender.kube.objects.nodes import NodeInfo
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import References
+from extender.recording.devices.claims import PodsClaim, SeenClaims, updated
+from extender.recording.devices.supply import Supply
 from extender.recording.node_lives import NodeLives, SeenNode
 from extender.recording.seen import SeenPod
 from policies.core.amounts import SECOND
+from snugfit_common.duration import MAX_SECONDS
 from snugfit_common.recording import RecordedFrom
 
 # A pod holds its room until the kubelet reports its end, a little after its last container's.
@@ -34,6 +40,7 @@ class Life:
     has_our_mark: bool = False  # It has at some time shown that snugfit is its scheduler.
     is_lost: bool = False  # It went in a gap, so it may have run though no start was seen.
     asked: int | None = None  # It was last seen to become unschedulable, and so ask for a node.
+    claims: tuple[PodsClaim, ...] = ()
 
 
 class Timeline:
@@ -57,6 +64,8 @@ class Timeline:
         self.fullest: set[str] = set()  # This is the pool when most of its nodes were open to pods.
         self.pool_changed = False
         self.references = References()
+        self.supply, self.claims = Supply(), SeenClaims()
+        self._unmeasured: list[Concerned] = []  # `supply` has yet to count these changes.
         self._unended: dict[str, Life] = {}  # Some may have ended since the last list.
         # This says of each node in the pool whether it is open.
         self.present: dict[str, bool] = {}
@@ -165,6 +174,40 @@ class Timeline:
             self.pool_changed = True
         self.watch_nodes([(False, info) for info in nodes], now)
 
+    def watch_devices(
+        self, kind: Kind[Any, Any], events: Sequence[tuple[bool, Any]], now: int
+    ) -> None:
+        """Take changes to one of `DEVICE_KINDS`. A class is never forgotten, as jobs need it."""
+        if wishes := self.claims.of_kind.get(kind):
+            wishes.see(events, now)
+        if kind is DEVICE_CLASS:
+            events = [(deleted, fact) for deleted, fact in events if not deleted]
+        if kind in DRA_KINDS:
+            self._unmeasured += self.references.observe_devices(kind, events)
+
+    def list_devices(self, kind: Kind[Any, Any], facts: Sequence[Any], now: int) -> None:
+        if wishes := self.claims.of_kind.get(kind):
+            wishes.see_all(facts, now)
+        if kind in DRA_KINDS:
+            gone = [(True, fact) for fact in self.references.missing_from(kind, facts)]
+            self.watch_devices(kind, [*gone, *((False, fact) for fact in facts)], now)
+
+    def measure_devices(self) -> None:
+        """Count the nodes' devices. Until every kind is listed, a tainted one might be counted."""
+        self.supply.measure(self.references.devices, self._unmeasured)
+        self._unmeasured.clear()
+
+    def settle_claims(self) -> None:
+        """Give the pods what their claims ask for, and then forget the claims that have gone."""
+        for life in self.lives.values():
+            if life.claims:
+                # A claim cannot be replaced while a pod runs with it. Dumps are dated by their
+                # pods, so the claim of a pod that still waits may seem to be from the future.
+                time = life.started or life.ended or MAX_SECONDS * SECOND
+                life.claims = tuple(self.claims.filled_in(each, time) for each in life.claims)
+        for wishes in self.claims.of_kind.values():
+            wishes.forget_the_gone(self.heard_until)
+
     def _update(self, seen: SeenPod, now: int, changed: int) -> Life:
         """Update a pod's life. `changed` is the time to give a change that bears none."""
         pod = seen.pod
@@ -182,6 +225,7 @@ class Timeline:
             life.started = pod.started or changed
         life.pod, life.seen = pod, now
         life.has_our_mark |= seen.has_our_mark
+        life.claims = seen.claims and updated(life.claims, seen.claims)
         return life
 
     def is_in_pool(self, info: NodeInfo) -> bool:

@@ -2,15 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from statistics import median_low
 
 from msgspec import structs
 
-from extender.kube.objects.pods import Pod
 from extender.kube.objects.requests import Requests
 from extender.kube.schema import DEFAULT_SCHEDULER
 from extender.recording.description import described
+from extender.recording.device_counter import DeviceCounter
 from extender.recording.groups import RecordedGroup, groups_of, lineages_of
 from extender.recording.growth import Resizing, resizing_of
 from extender.recording.job import Clues, RecordedJob
@@ -20,31 +21,6 @@ from extender.recording.runs import in_runs
 from extender.recording.timeline import Life, Timeline
 from policies.core.amounts import SECOND
 from snugfit_common.recording import SNUGFIT, Recording
-
-
-class UnseenDevices:
-    """This finds the devices that come through DRA, which no node's capacity shows."""
-
-    def __init__(self, timeline: Timeline) -> None:
-        self._nodes, self._references = timeline.nodes, timeline.references
-        # We may not have the DeviceClasses, but the pods that ran show what they supply.
-        listed = {resource for node in self._nodes.values() for resource in node.allocatable}
-        self._supplied: set[str] = set()
-        for life in timeline.lives.values():
-            self._supplied.update(life.pod.dra_resources, self._unlisted(life.pod) - listed)
-
-    def of(self, pod: Pod) -> set[str]:
-        """Return the extended resources that the pod got through a DeviceClass, or could get."""
-        if pod.node in self._nodes:
-            return self._unlisted(pod).union(pod.dra_resources)
-        by_a_class = self._references.devices.table.among(pod.requests)
-        return self._supplied.intersection(pod.requests).union(by_a_class)
-
-    def _unlisted(self, pod: Pod) -> set[str]:
-        node = self._nodes.get(pod.node)
-        return (
-            {r for r in pod.requests if "/" in r and r not in node.allocatable} if node else set()
-        )
 
 
 @dataclass
@@ -58,12 +34,15 @@ class RecordedWorkload:
 
 
 def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> RecordedWorkload:
+    timeline = _with_devices(timeline)
     tally = Tally({Note.OTHER_NODES: timeline.pods_outside})
     sorts: defaultdict[Note | None, list[Life]] = defaultdict(list)
     for life in timeline.lives.values():
         sorts[_why_left_out(life, timeline, namespaces)].append(life)
-    devices = UnseenDevices(timeline)
-    modelled = [_as_modelled(life, timeline, devices) for life in sorts.pop(None, ())]
+    devices = DeviceCounter(timeline)
+    for takes_room in None, Note.DAEMON, Note.OTHER_NAMESPACE:
+        sorts[takes_room] = list(map(devices.counted, sorts[takes_room]))
+    modelled = [_tied_to_its_volumes(life, timeline) for life in sorts.pop(None)]
     pool = FixedPool(timeline, [life.pod for life in modelled], tally)
     resizing = resizing_of(timeline, modelled, pool)
     if resizing.growth:
@@ -74,6 +53,9 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
         has_a_node = not timeline.nodes or pool.open_to(life.pod)
         (lives if has_a_node else sorts[Note.NO_NODE]).append(life)
     tally.update({note: len(left_out) for note, left_out in sorts.items() if note})
+    tally.update(devices.notes[life.pod.uid] for life in lives if life.pod.uid in devices.notes)
+    if tally[Note.DEVICES_UNEXPORTED]:
+        timeline.unseen = [*timeline.unseen, "devices from DRA"]
 
     # The sort is stable, so the order in which pods were seen settles ties within a second.
     lives.sort(key=lambda life: (life.pod.uid not in timeline.residents, _arrival(life)))
@@ -95,6 +77,15 @@ def workload_of(timeline: Timeline, namespaces: Collection[str] = ()) -> Recorde
     return RecordedWorkload(jobs, nodes, node_sets, tally, recording, resizing)
 
 
+def _with_devices(timeline: Timeline) -> Timeline:
+    """Bring the timeline's devices up to date, and return a copy whose nodes list theirs."""
+    timeline.measure_devices()
+    timeline.settle_claims()
+    view, supply, inventory = copy(timeline), timeline.supply, timeline.references.devices
+    view.nodes = {name: supply.added_to(info, inventory) for name, info in timeline.nodes.items()}
+    return view
+
+
 def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -> Note | None:
     pod = life.pod
     if pod.node in timeline.outside:
@@ -112,14 +103,10 @@ def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -
     return Note.GATED if pod.gated_by_others else None
 
 
-def _as_modelled(life: Life, timeline: Timeline, devices: UnseenDevices) -> Life:
-    """Tie the pod to the nodes of its volumes, and drop the devices that no node can show."""
+def _tied_to_its_volumes(life: Life, timeline: Timeline) -> Life:
     pod = life.pod
     if pod.claims and (terms := timeline.references.older_volume_terms(pod)):
         pod = structs.replace(pod, constraints=pod.constraints._replace(volumes=terms))
-    if unseen := devices.of(pod):
-        requests = {r: amount for r, amount in pod.requests.items() if r not in unseen}
-        pod = structs.replace(pod, requests=requests, has_uncounted_claims=True)
     return life if pod is life.pod else replace(life, pod=pod)
 
 
@@ -154,7 +141,6 @@ def _jobs(
             tally[note] += 1
         tally[Note.INTERRUPTED] += pod.interrupted and life.ended is not None
         tally[Note.NO_REQUESTS] += not (pod.requests or pod.has_uncounted_claims)
-        tally[Note.DEVICES_UNSEEN] += pod.has_uncounted_claims
         tally[Note.PART_OF_A_GANG] += group.lost_its_minimum
         yield RecordedJob(
             name=name,

@@ -16,7 +16,7 @@ NODES = "/api/v1/nodes"
 NAMESPACED = {
     "ControllerRevision", "CronJob", "Deployment", "Job", "LeaderWorkerSet", "LocalQueue",
     "PersistentVolumeClaim", "Pod", "PodDisruptionBudget", "PodGroup", "ReplicaSet",
-    "ResourceClaim", "ResourceQuota", "Service", "StatefulSet", "Workload",
+    "ResourceClaim", "ResourceClaimTemplate", "ResourceQuota", "Service", "StatefulSet", "Workload",
 }  # fmt: skip
 
 

@@ -11,15 +11,16 @@ from threading import Thread
 
 import pytest
 
+from tests import dra
 from tests.builders import SNUGFIT, make_pod, run_process, run_snugfit
+from tests.dra import GPU
 from tests.e2e.control_plane import NODES, PODS
 from tests.e2e.processes import eventually
 from tests.e2e.recorder import start_recorder, wait_for_job
 from tests.extender.recording.support import rows
 
-ALL_KINDS = "pods,nodes,jobs,persistentvolumeclaims,persistentvolumes,deviceclasses"
-DRA = "/apis/resource.k8s.io/v1"
-GPU = "example.com/recorded-gpu"
+DRA_KINDS = "deviceclasses,resourceslices,resourceclaims,resourceclaimtemplates"
+USUAL_KINDS = "pods,nodes,jobs,persistentvolumeclaims,persistentvolumes"
 
 
 def account(plane, name, verbs, kinds="pods,nodes"):
@@ -230,12 +231,13 @@ def record_three_ways(live, reader, name, act):
 
     `act` returns the pod that it changed last.
     """
-    accounts = {"all": account(live.plane, name, "list,watch", ALL_KINDS), "few": reader}
+    kinds = USUAL_KINDS, DRA_KINDS
+    accounts = {"all": account(live.plane, name, "list,watch", ",".join(kinds)), "few": reader}
     recorders = {out: start_recorder(live, out, config) for out, config in accounts.items()}
     last, notices = act(), {}
     for out in recorders:
         wait_for_job(live.folder / out / "jobs.csv", last)
-    dump = live.plane.kubectl("get", ALL_KINDS, "-A", "-o", "json")
+    dump = "".join(live.plane.kubectl("get", each, "-A", "-o", "json") for each in kinds)
     result = run_process(
         *SNUGFIT, "record", "--out", live.folder / "dump", "--from", "-", input=dump
     )
@@ -250,32 +252,47 @@ def column(jobs, title):
     return {name: job[title] for name, job in jobs.items() if job.get(title, "0") not in ("", "0")}
 
 
-def test_a_resource_from_a_device_class_makes_no_job_unplaceable(live, reader, create):
+def test_gpus_from_dra_are_recorded_if_the_account_may_see_them(live, reader):
     live.add_node("plugin", {"memory": "10Gi", GPU: "1"})
     live.add_node("dra", 10)
-    create(f"{DRA}/deviceclasses", "recorded", {"extendedResourceName": GPU})
-    pool = {"name": "dra", "generation": 1, "resourceSliceCount": 1}
-    devices = {"driver": "gpu.example.com", "pool": pool, "devices": [{"name": "gpu-0"}]}
-    create(f"{DRA}/resourceslices", "recorded", devices | {"nodeName": "dra"})
+    two = dra.claim_template("two", dra.exactly(2))
+    for found in dra.gpu_class(), dra.resource_slice("dra", 3), two:
+        live.add(dra.VERSION, found["kind"], found["metadata"]["name"], spec=found["spec"])
+    live.start_controllers("resourceclaim")
     live.start_scheduler(live.stock_config())
+    claims = f"/apis/{dra.VERSION}/namespaces/default/resourceclaims"
+
+    def claim_names():
+        return [each["metadata"]["name"] for each in live.plane.call("GET", claims)["items"]]
 
     def act():
         live.create("by-plugin", {"memory": "1Gi", GPU: "1"}, nodeName="plugin")
-        live.create("by-class", {"memory": "1Gi", GPU: "1"})
+        live.create("ended", 1, **dra.from_template("two"))
+        assert live.node_of("ended") == "dra"
+        finish(live, "ended")
+        eventually(lambda: not claim_names(), "the claim to go with its pod")
+        live.create("by-class", {"memory": "1Gi", GPU: "2"})
         assert live.node_of("by-class") == "dra"
-        assert live.pod("by-class")["status"]["extendedResourceClaimStatus"]
-        live.create("waits", {"memory": "1Gi", GPU: "2"})
+        live.create("waits", 1, **dra.from_template("two"))
         return "waits"
 
     try:
-        for jobs, notices in record_three_ways(live, reader, "devices", act):
-            assert column(jobs, GPU) == {"by-plugin": "1"}
-            assert "2 pods with devices from DRA" in notices
+        watched, dumped, (jobs, notices) = record_three_ways(live, reader, "devices", act)
     finally:
-        live.plane.call("DELETE", f"{DRA}/namespaces/default/resourceclaims")
+        live.plane.call("DELETE", f"{PODS}?gracePeriodSeconds=0")
+        for name in claim_names():
+            live.remove(f"{claims}/{name}")
+    assert column(jobs, GPU) == {"by-plugin": "1"}
+    assert "2 pods with a DRA claim that had gone, or was not seen" in notices
+    assert "1 pod with devices from DRA that no node was seen to have" in notices
+    for out, (jobs, notices) in {"all": watched, "dump": dumped}.items():
+        assert column(jobs, GPU) == {"by-plugin": "1", "ended": "2", "by-class": "2", "waits": "2"}
+        assert column(jobs, "nodes") == {"ended": "dra", "waits": "dra"}
+        assert column(rows(live.folder / out / "nodes.csv"), GPU) == {"plugin": "1", "dra": "3"}
+        assert "DRA" not in notices
     for out in ("all", "dump", "few"):
         (result,) = simulate(live.folder / out)["results"]
-        assert (result["jobs"], result["unplaceable"]) == (3, 0)
+        assert (result["jobs"], result["unplaceable"]) == (4, 0)
 
 
 def test_jobs_and_volumes_are_followed_if_the_account_may_see_them(live, reader, create):

@@ -12,9 +12,10 @@ from extender.kube.log import log
 from extender.kube.marks.gangs import NATIVE, PodGroup, read_pod_group
 from extender.kube.objects.budgets import read_budget
 from extender.kube.objects.controllers import Controller, read_replicas
-from extender.kube.objects.dra.claims import read_device_claim
+from extender.kube.objects.dra.claims import read_claim_template, read_device_claim
 from extender.kube.objects.dra.classes import read_device_class
 from extender.kube.objects.dra.schema import (
+    ClaimTemplateObject,
     DeviceClaimObject,
     DeviceClassObject,
     SliceObject,
@@ -107,6 +108,8 @@ DEVICE_CLAIM = Kind("resourceclaims", DeviceClaimObject, read_device_claim)
 SLICE = Kind("resourceslices", SliceObject, read_slice)
 TAINT_RULE = Kind("devicetaintrules", TaintRuleObject, read_taint_rule)
 DRA_KINDS: tuple[Kind[Any, Any], ...] = DEVICE_CLASS, DEVICE_CLAIM, SLICE, TAINT_RULE
+# Only a recording reads these, for the pods whose claims have gone.
+CLAIM_TEMPLATE = Kind("resourceclaimtemplates", ClaimTemplateObject, read_claim_template)
 QUOTA = Kind("resourcequotas", QuotaObject, read_quota)
 NAMESPACE = Kind("namespaces", Named, read_namespace)
 BATCH_JOB = Kind("jobs", ControllerObject, read_batch_job)
@@ -144,12 +147,14 @@ POD_GROUPS = dict(
 # A dump calls them all PodGroup, and each object in it states its own API.
 ANY_POD_GROUP = Kind("podgroups", PodGroupObject, read_pod_group)
 
+DRA_API = "/apis/resource.k8s.io/v1"
+
 # Pods refer to these kinds, which have these paths. The cluster may lack or forbid any.
 REFERENCED: dict[Kind[Any, Any], str] = {
     CLAIM: "/api/v1/persistentvolumeclaims",
     VOLUME: "/api/v1/persistentvolumes",
     STORAGE_CLASS: "/apis/storage.k8s.io/v1/storageclasses",
-    **{kind: f"/apis/resource.k8s.io/v1/{kind.name}" for kind in DRA_KINDS},
+    **{kind: f"{DRA_API}/{kind.name}" for kind in DRA_KINDS},
     NAMESPACE: "/api/v1/namespaces",
     BATCH_JOB: "/apis/batch/v1/jobs",
     REPLICA_SET: "/apis/apps/v1/replicasets",

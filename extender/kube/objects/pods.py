@@ -28,7 +28,7 @@ from extender.kube.objects.labels import Labels, labels_of
 from extender.kube.objects.pod_rules import PodRules, rules_of
 from extender.kube.objects.requests import Requests, pod_limits, pod_requests
 from extender.kube.plain import object_name, shared
-from extender.kube.schema import Condition, Metadata, Owner, PodObject, PodSpec
+from extender.kube.schema import Condition, Metadata, Owner, PodClaim, PodObject, PodSpec
 from policies.core.amounts import SECOND
 from policies.core.errors import InputError
 from snugfit_common.duration import parse_duration
@@ -283,14 +283,19 @@ def _device_claims(pod: PodObject) -> tuple[str, ...]:
     extended = status.extended_resource_claim_status
     if not (spec.resource_claims or extended):
         return ()
-    made = {each.name: each.resource_claim_name for each in status.resource_claim_statuses or ()}
-    names = [c.resource_claim_name or made.get(c.name, UNMADE) for c in spec.resource_claims or ()]
+    names = [name for _, name in named_claims(pod)]
     if extended and spec.node_name:
         names.append(extended.resource_claim_name)
-    # A status without a name says that the pod needs no such claim after all.
     needed = (name for name in names if name is not None)
     keys = (name and f"{pod.metadata.namespace}/{object_name(name)}" for name in needed)
     return tuple(dict.fromkeys(keys))
+
+
+def named_claims(pod: PodObject) -> list[tuple[PodClaim, str | None]]:
+    """Return each claim in the pod's spec with its name, or with None if it is not needed."""
+    statuses, claims = pod.status.resource_claim_statuses or (), pod.spec.resource_claims or ()
+    made = {each.name: each.resource_claim_name for each in statuses}
+    return [(each, each.resource_claim_name or made.get(each.name, UNMADE)) for each in claims]
 
 
 def _dra_resources(pod: PodObject) -> tuple[str, ...]:

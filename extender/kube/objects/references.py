@@ -15,7 +15,6 @@ from extender.kube.objects.kinds import (
     CONTROLLERS,
     DEVICE_CLAIM,
     DEVICE_CLASS,
-    DRA_KINDS,
     NAMESPACE,
     POD_GROUPS,
     QUOTA,
@@ -182,9 +181,6 @@ class References:
     def remember(self, kind: Kind[Any, Any], facts: Iterable[Keyed]) -> None:
         """Keep objects for a recording. It forgets none, as a pod's Job often goes with the pod."""
         known = self._known[kind]
-        if kind in DRA_KINDS:
-            self.observe_devices(kind, [(False, fact) for fact in facts])
-            return
         for fact in facts:
             if isinstance(fact, Claim):
                 if fact.volume and known.setdefault(fact.key, fact).volume != fact.volume:

@@ -17,11 +17,17 @@ from extender.recording.dumps.moments import moments_of
 from extender.recording.dumps.text import read_text
 from extender.recording.node_lives import SeenNode
 from extender.recording.notes import Skipped, shown
-from extender.recording.seen import RECORDED_KINDS, SeenPod, read_seen_node, read_seen_pod
+from extender.recording.seen import (
+    DEVICE_KINDS,
+    RECORDED_KINDS,
+    SeenPod,
+    read_seen_node,
+    read_seen_pod,
+)
 from policies.core.errors import InputError
 from snugfit_common.wording import notice, some
 
-_REFERENCED = RECORDED_KINDS | {"PodGroup": ANY_POD_GROUP}
+_REFERENCED = RECORDED_KINDS | DEVICE_KINDS | {"PodGroup": ANY_POD_GROUP}
 _WANTED = ("", "Pod", "Node", *_REFERENCED)  # A plain List may hold any.
 # kubectl's own errors begin like this.
 _MESSAGE = re.compile(rb"\s*(\Z|error:|error from|unable to)", re.IGNORECASE)

@@ -10,11 +10,13 @@ from extender.kube.objects.kinds import BATCH_JOB
 from extender.kube.objects.pods import Pod
 from extender.kube.objects.references import References
 from extender.recording.dumps.candidates import files_under, may_be_a_dump, promises_a_dump
+from extender.recording.dumps.devices import add_devices
 from extender.recording.dumps.dump import Dump
 from extender.recording.dumps.file import DumpFile, FailedDumpError, NoDumpError, Referenced
 from extender.recording.dumps.moments import moments_in
 from extender.recording.dumps.text import ArchiveError
 from extender.recording.notes import FileNote, Skipped, about
+from extender.recording.seen import DEVICE_KINDS
 from extender.recording.timeline import Timeline
 from policies.core.errors import InputError
 from snugfit_common.wording import notice
@@ -32,7 +34,9 @@ def read_dumps(
                 files.read_found(found)
         else:
             files.read_named(path, is_alone=len(paths) == 1)
-    _remember(files.referenced, timeline.references)
+    of_dra = set(DEVICE_KINDS.values())
+    _remember([each for each in files.referenced if each.kind not in of_dra], timeline.references)
+    add_devices([each for each in files.referenced if each.kind in of_dra], timeline)
     dumps = moments_in(files.dumps)
     _replay(sorted((dump for dump in dumps if dump.pods), key=lambda dump: dump.time), timeline)
     _add_undated_nodes(dumps, timeline)

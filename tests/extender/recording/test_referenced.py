@@ -123,10 +123,9 @@ PLUGIN = node("b", more={GPU: "1"}), pod("plugin", 0, 0, requests=WITH_GPU, on="
         ([WAITS, RAN], "2 pods"),
         ([supplied(pod("node-unknown", 0, 0, requests=WITH_GPU, on="gone"))], "1 pod"),
         ([pod("by-class", requests={"deviceclass.resource.kubernetes.io/gpu": "1"})], "1 pod"),
-        ([pod("claims", resourceClaims=[{"name": "gpu", "resourceClaimName": "x"}])], "1 pod"),
     ],
 )
-def test_devices_from_dra_are_counted_and_make_no_job_unplaceable(operator, objects, unseen):
+def test_devices_whose_slices_are_unseen_make_no_job_unplaceable(operator, objects, unseen):
     result = operator.record(listed(node(), *objects))
     assert f"{unseen} with devices from DRA" in result.notices
     asking = {name for name, count in result.column(GPU).items() if count == "1"}

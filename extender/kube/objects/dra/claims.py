@@ -1,8 +1,15 @@
 """A ResourceClaim asks for devices, and shows which ones it has been allocated."""
 
+from datetime import datetime
+
 from msgspec import Struct
 
-from extender.kube.objects.dra.schema import DeviceClaimObject, DeviceRequest, DeviceRequests
+from extender.kube.objects.dra.schema import (
+    ClaimTemplateObject,
+    DeviceClaimObject,
+    DeviceRequest,
+    DeviceRequests,
+)
 from extender.kube.objects.dra.slices import DevicePool
 from extender.kube.schema import Term
 
@@ -19,9 +26,10 @@ class DeviceClaim(Struct, frozen=True, gc=False):
     key: str  # The key is NAMESPACE/NAME.
     counts: tuple[tuple[str, int], ...]  # It asks for so many devices of each of these classes.
     uncountable: str  # If it asks for anything else, this says what.
-    allocation: Allocation | None
-    made_for: str  # kube-scheduler made it for the extended resources of the pod with this UID.
-    deleting: bool
+    allocation: Allocation | None = None
+    made_for: str = ""  # kube-scheduler made it for the extended resources of the pod of this UID.
+    deleting: bool = False
+    created: datetime | None = None
 
     @property
     def pools(self) -> set[DevicePool]:
@@ -40,7 +48,13 @@ def read_device_claim(found: DeviceClaimObject) -> DeviceClaim:
         allocation=_allocation(found),
         made_for=owners[0].uid if owners else "",
         deleting=meta.deletion_timestamp is not None,
+        created=meta.creation_timestamp,
     )
+
+
+def read_claim_template(found: ClaimTemplateObject) -> DeviceClaim:
+    """Return a claim like those that are made from the template, under the template's own key."""
+    return read_device_claim(DeviceClaimObject(found.metadata, found.spec.spec))
 
 
 def _allocation(found: DeviceClaimObject) -> Allocation | None:

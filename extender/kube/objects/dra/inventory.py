@@ -56,6 +56,11 @@ class Inventory:
         self._table = self._table or ClassTable(self.classes.values())
         return self._table
 
+    @property
+    def nodes(self) -> set[str]:
+        """Return the nodes that have slices."""
+        return set(self._slices_on)
+
     def note(self, old: object, new: object) -> Concerned:
         """Index an object that has come, changed or gone. One of the two may be None."""
         concerned = Concerned(set(), set())
@@ -76,21 +81,23 @@ class Inventory:
         return concerned
 
     def with_devices(self, info: NodeInfo) -> NodeInfo:
-        """Return the node, with its whole devices among its allocatable.
-
-        As for kube-scheduler, a device plugin wins where it lists the resource. A tainted device
-        counts while it is allocated, so that its pod does not seem to use a sound one.
-        """
+        """Return the node, with its whole devices among its allocatable."""
         if not (info.from_dra or info.name in self._slices_on):
             return info
-        listed = {name: n for name, n in info.allocatable.items() if name not in info.from_dra}
+        return with_supply(info, self.supply_of(info.name))
+
+    def supply_of(self, node: str) -> Requests:
+        """Count the whole devices that a node's slices have.
+
+        A tainted device counts while it is allocated, so that its pod does not seem to use a sound
+        one.
+        """
         supply = Counter[str]()
-        for pool in self._pools_on(info.name):
-            for name, (node, resource, is_tainted) in self._contents_of(pool).counted.items():
-                is_usable = not is_tainted or self._is_allocated(pool, name)
-                if node == info.name and resource not in listed and is_usable:
+        for pool in self._pools_on(node):
+            for name, (at, resource, is_tainted) in self._contents_of(pool).counted.items():
+                if at == node and (not is_tainted or self._is_allocated(pool, name)):
                     supply[resource] += 1
-        return replace(info, allocatable=listed | supply, from_dra=tuple(sorted(supply)))
+        return supply
 
     def uncounted_on(self, node: str, info: NodeInfo | None) -> set[str]:
         """Return the requests that DRA may satisfy on a node with devices that we do not count.
@@ -154,6 +161,13 @@ class Inventory:
                     if not is_counted and device_class.may_select(device):
                         contents.uncounted.add((each.node, request))
         return contents
+
+
+def with_supply(info: NodeInfo, supply: Requests) -> NodeInfo:
+    """Give a node these devices. As for kube-scheduler, a device plugin wins where it lists one."""
+    listed = {name: n for name, n in info.allocatable.items() if name not in info.from_dra}
+    added = {name: n for name, n in supply.items() if name not in listed}
+    return replace(info, allocatable=listed | added, from_dra=tuple(sorted(added)))
 
 
 def _file(index: defaultdict[K, set[str]], under: K, key: str, is_there: bool) -> None:

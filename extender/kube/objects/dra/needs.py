@@ -1,7 +1,7 @@
 """This file adds to a pod's requests the whole devices that it needs or holds through DRA."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -24,15 +24,21 @@ class Needs(NamedTuple):
     lacks_a_claim: bool = False  # kube-scheduler will not even try it until that is there.
 
 
-def needs_of(pod: Pod, inventory: Inventory, is_shared: IsShared) -> Needs:
+def needs_of(
+    pod: Pod,
+    inventory: Inventory,
+    is_shared: IsShared,
+    claims: Mapping[str, DeviceClaim] | None = None,
+) -> Needs:
     """Return a waiting pod, with the devices that it has yet to get among its requests.
 
     A claim that is allocated already needs no more devices, but pins the pod to their node.
+    A recording gives the `claims` as they were. By default they are the inventory's.
     """
-    table = inventory.table
+    table, claims = inventory.table, inventory.claims if claims is None else claims
     wanted, pins = Counter(pod.written_requests), []
     for key in pod.device_claims:
-        claim, name = inventory.claims.get(key), key.partition("/")[2]
+        claim, name = claims.get(key), key.partition("/")[2]
         if claim is None or claim.deleting:
             lack = "has yet to be made" if key == UNMADE else f"{name} does not exist"
             lack = f"{name} is being deleted" if claim else lack

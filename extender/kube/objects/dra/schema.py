@@ -114,3 +114,11 @@ class DeviceClaimStatus(Object, frozen=True):
 class DeviceClaimObject(Named, frozen=True):
     spec: DeviceClaimSpec = DeviceClaimSpec()
     status: DeviceClaimStatus = DeviceClaimStatus()
+
+
+class ClaimTemplateSpec(Object, frozen=True):
+    spec: DeviceClaimSpec = DeviceClaimSpec()
+
+
+class ClaimTemplateObject(Named, frozen=True):
+    spec: ClaimTemplateSpec = ClaimTemplateSpec()
