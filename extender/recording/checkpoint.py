@@ -2,6 +2,8 @@
 
 The jobs file will not do for that: it has no UIDs, nor the run of a pod that is so far alone in it.
 A checkpoint has only what jobs are made from. It is gzipped JSON, and is no public format.
+It covers pods and nodes outside the pool too, and has UIDs, owners, gates, selectors, tolerations,
+what claims ask for, and those labels of nodes that are standard or that a pod selects.
 """
 
 import gzip

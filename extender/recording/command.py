@@ -33,8 +33,9 @@ _SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
     "dumps",
     metavar="DUMP...",
     multiple=True,
-    help="Read files or folders instead: `kubectl get pods,nodes -A -o json`, `kubectl "
-    "cluster-info dump`, a must-gather or a support bundle. - is standard input.",
+    help="Read files or folders instead, as from `kubectl get pods,nodes -A -o json`. With DRA, "
+    "dump deviceclasses,resourceslices,resourceclaims,resourceclaimtemplates too. - is standard "
+    "input.",
 )
 @click.argument("more_dumps", nargs=-1, metavar="")
 @cluster_flags
@@ -45,7 +46,8 @@ _SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
     "node_selector",
     metavar="LABELS",
     default="",
-    help="Record the nodes with these labels alone, and the pods on them.",
+    help="Record the nodes with these labels alone, and the pods on them. By default, all but "
+    "the control plane's.",
 )
 @click.option(
     "-n",
@@ -56,7 +58,12 @@ _SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
     help="Make jobs of these namespaces' pods alone. The rest shrink their nodes.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a recording that is already in DIR.")
-@click.option("--resume", is_flag=True, help="Continue the recording in DIR, if there is one.")
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="Continue the live recording in DIR, if there is one, with the same --selector and "
+    "--namespace. The time between is a gap.",
+)
 @prometheus_flags
 def record(
     out: str,
@@ -71,7 +78,17 @@ def record(
     resume: bool,
     **of_prometheus: Any,
 ) -> None:
-    """Save a cluster's pods and nodes as files for `simulate`."""
+    """Save a cluster's pods and nodes as files for `simulate`.
+
+    A watch saves about once a minute, and when you press Ctrl-C. Reading from Prometheus writes
+    nothing until it is done.
+
+    A dump is JSON or YAML from `kubectl get`, which may be a saved `--watch --output-watch-events`.
+    That has the deleted pods too. It may also be the output of `kubectl cluster-info dump
+    --all-namespaces`, a troubleshoot.sh support bundle, any other folder, or an OpenShift
+    must-gather, to which `oc adm inspect ns/NAME` adds your own namespaces. A file may be gzipped,
+    and may have 4 GiB. Unpack archives first. YAML is far slower to read than JSON.
+    """
     from extender.recording.checkpoint import checkpoint_of, restore
     from extender.recording.folder import Folder
     from extender.recording.notes import Skipped

@@ -1,4 +1,18 @@
-"""Tell whether an autoscaler sized the pool, and work out the flag that replays it."""
+"""Tell whether an autoscaler sized the pool, and work out the flag that replays it.
+
+A pool counts as autoscaled if it grew and then shrank, if it twice changed with the demand, or if
+it changed and a node has a mark of Karpenter or Cluster Autoscaler. Cordons do not count, and nor
+does a node that replaces another. So a pool that was enlarged by hand for a day passes too.
+
+- `--nodes` and `max` are the fewest and the most nodes that the jobs could use.
+- `boot` is the median time from when a pod became unschedulable until a new node took it. Without
+  such a pod it counts from the node's creation, which comes later than its order.
+- `idle` is the median time from the end of a node's last pod, daemons aside, to its removal.
+  Drained and lost nodes do not count.
+
+Dumps show `idle` only if they are at most five minutes apart, and no growth unless each has both
+pods and nodes. One dump shows only the nodes that are left, or that pods name.
+"""
 
 import shlex
 from bisect import bisect_left, bisect_right

@@ -36,7 +36,12 @@ def seed(
 ) -> None:
     """Teach the extender a recording's durations, before or after the install.
 
-    DIR is a folder that `snugfit record` wrote. Nothing that was learnt before is lost.
+    DIR is a folder that `snugfit record` wrote. Nothing that was learnt before is lost. Only
+    pods that were seen from start to end teach, and only runs that were seen to finish. If
+    Prometheus lacked the pods' labels, the templates that come from labels are not seeded.
+
+    After the install, this needs get and patch on the ConfigMap. Before the install, it creates
+    the ConfigMap and its namespace, and Helm adopts the ConfigMap.
     """
     from contextlib import nullcontext
 

@@ -1,4 +1,7 @@
-"""These are the flags of `record` that say what to read from a Prometheus, and how."""
+"""These are the flags of `record` that say what to read from a Prometheus, and how.
+
+Those that choose what is read may be repeated, and recording.json keeps them.
+"""
 
 import os
 import re
@@ -26,10 +29,18 @@ _OPTIONS = (
     click.option(
         "--prometheus", metavar="URL", help="Read the past from its kube-state-metrics instead."
     ),
-    click.option("--since", metavar="TIME", help="Begin so long ago, or then: 10d, or 2026-03-01."),
+    click.option(
+        "--since",
+        metavar="TIME",
+        help="Begin so long ago, or then: 10d, or 2026-03-01T09:00, which is UTC. "
+        f"At most {LONGEST_WINDOW} days are read.",
+    ),
     click.option("--until", metavar="TIME", help="End so long ago, or then. By default, now."),
     click.option(
-        "--match", metavar="LABEL=VALUE", multiple=True, help="Read only the series that match."
+        "--match",
+        metavar="LABEL=VALUE",
+        multiple=True,
+        help="Read only the series that match. With =~, several values may be one cluster.",
     ),
     click.option(
         "--taint",
@@ -50,17 +61,21 @@ _OPTIONS = (
         "--scheduler-name",
         metavar="NAME",
         multiple=True,
-        help="A schedulerName under which snugfit ran, if that is not found.",
+        help="A schedulerName under which snugfit ran, if that is not found. If the exporter "
+        "lacks kube_pod_scheduler, all pods then count as snugfit's.",
     ),
     click.option(
         "--token-file",
         metavar="FILE",
-        help="Send Prometheus this token. By default, that in SNUGFIT_PROMETHEUS_TOKEN.",
+        help="Send Prometheus this token. By default, that in SNUGFIT_PROMETHEUS_TOKEN. "
+        "With https://USER@HOST, it is that user's password.",
     ),
     click.option(
         "--ca-file", metavar="FILE", help="Trust Prometheus if this CA has signed for it."
     ),
-    click.option("--tenant", metavar="NAME", help="The tenant of a Mimir or Cortex."),
+    click.option(
+        "--tenant", metavar="NAME", help="The tenant of a Mimir or Cortex, for X-Scope-OrgID."
+    ),
 )
 
 
