@@ -114,16 +114,27 @@ def mismatch(comparison: Comparison, yardstick: Yardstick) -> Mismatch | None:
         )
         if any(are_ours):
             causes = f"from snugfit, if it had other settings or gave way, or else {causes}"
-        return Mismatch(f"{facts} The real waits came {causes}.", is_longer=True)
+        sentence = f"{facts} The real waits came {causes}."
+        if _may_mix_pools(comparison.workload):
+            sentence += " If the pods keep to one pool, record again with --taint or --node-name."
+        return Mismatch(sentence, is_longer=True)
     cause = "check the nodes and the units of the requests"
     if comparison.workload.autoscale:
         cause = "check the nodes, their boot and idle times, and the units of the requests"
     elif any(are_ours):
-        cause = "the replay under stock may then be too slow as well, and the saving too large"
+        cause = "the replay of kube-scheduler may be too slow as well, and the saving too large"
     return Mismatch(
         f"{facts} The real cluster had more room than the model, or used it better: {cause}.",
         is_longer=False,
     )
+
+
+def _may_mix_pools(workload: Workload) -> bool:
+    """Say whether the replay may use other pools' nodes, since Prometheus hides node affinity."""
+    recording = workload.recording
+    if recording is None or recording.source != RecordedFrom.PROMETHEUS:
+        return False
+    return not (recording.selector or recording.taint or recording.node_name)
 
 
 def mismatch_in_cost(comparison: Comparison) -> str:

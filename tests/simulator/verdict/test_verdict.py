@@ -15,9 +15,10 @@ from simulator.statistics import summarise
 from simulator.verdict import next_step
 from simulator.verdict.changes import Party
 from simulator.verdict.wording import fewer_nodes
+from snugfit_common.recording import RecordedFrom
 from tests.builders import hard_to_pack, run_snugfit
 from tests.simulator.reading import load, on_nodes_of_ten, save, seconds
-from tests.simulator.verdict.support import THREE, verdict_on
+from tests.simulator.verdict.support import THREE, described, verdict_on
 
 
 def rounds(jobs, count=100, every=None, nodes=1):
@@ -233,6 +234,26 @@ def test_the_terminal_ends_with_the_verdict_of_the_page(tmp_path, monkeypatch):
     assert parts[0].strip() == "Add 8 nodes, if a longer recording agrees."
     assert [" ".join(part.split()) in header for part in parts] == [True] * 6
     assert "from 'a <day>' (jobs.csv, nodes.csv) with --max-hold 1h" in header
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_told"),
+    [
+        ({}, True),
+        ({"taint": ("pool=ci",)}, False),
+        ({"node_name": ("ci-*",)}, False),
+        ({"selector": "pool=ci"}, False),
+        ({"source": RecordedFrom.LIVE}, False),
+    ],
+)
+def test_unexplained_waits_in_a_whole_cluster_from_prometheus_suggest_choosing_a_pool(
+    fields, is_told
+):
+    workload = described(rounds(LONG_THEN_SHORT), **fields)
+    starts = [job.arrival + seconds(3600) for job in workload.jobs]
+    doubts = " ".join(verdict_on(replace(workload, recorded=starts)).doubts)
+    assert "came from outside the model" in doubts
+    assert ("record again with --taint" in doubts) == is_told
 
 
 def test_real_waits_with_no_simulated_queue_came_from_outside_the_model(tmp_path):
