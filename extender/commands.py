@@ -54,7 +54,7 @@ policy_flag = click.option(
     multiple=True,
     default=[DEFAULT_POLICY],
     callback=_last_policy,
-    help=f"Who gets which hole. {TAKES_PARAMETERS}",
+    help=f"The rule for which pod gets which node. {TAKES_PARAMETERS}",
 )
 scheduler_name_flag = click.option(
     "--scheduler-name", default="snugfit", help="The schedulerName of our pods."

@@ -58,8 +58,8 @@ def simulate(
     DIR is a folder that `snugfit record` wrote. FILE is a table or log of jobs, and needs --nodes.
     Several are joined into one.
 
-    If the jobs have real start times, --max-hold has the default of `serve`. Policies run side by
-    side, one on each core, and each needs its own memory.
+    If the jobs have real start times, --max-hold is on by default, as in `serve`. Policies run side
+    by side, one on each core, and each needs its own memory.
     """
     from simulator.compare import as_json, compare, with_default_max_hold
     from simulator.files.formats.placements import write_placements

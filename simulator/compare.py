@@ -103,8 +103,8 @@ def _check_scale_up_after(
         notice("--scale-up-after has no effect, since the pool starts at its max")
     elif all(map(is_stock, policies)):
         notice(
-            "--scale-up-after has no effect, since a stock policy's jobs ask for a node at once; "
-            "to delay them, add delay=TIME to --autoscale"
+            "--scale-up-after has no effect, since under kube-scheduler a job asks for a node at "
+            "once; to delay that, add delay=TIME to --autoscale"
         )
 
 

@@ -201,7 +201,7 @@ def load_workload(
     `nodes` may be a count, and `capacity` then says what each has: "memory=64Gi,cpu=16".
     `columns` says what the jobs' columns hold, as `--column` does: "arrival=submit:ms".
     `autoscale` lets the pool grow from `nodes`, which may then be 0: "max=80,boot=90s,idle=10m".
-    Each of those three may also be a dict.
+    `capacity`, `columns` and `autoscale` may also be dicts.
     """
 
     def as_flag(given: object) -> str | None:
@@ -318,8 +318,10 @@ def _check_same_jobs(one: Workload, other: Workload) -> None:
 def table(results: Result | Iterable[Result]) -> ResultTable:
     """Set results of one workload side by side, as `snugfit simulate` does.
 
-    They must have the same options, but a stock policy goes with any `scale_up_after`. A notebook
-    draws the table as HTML, as it does a result, a summary, an interval or a bound.
+    They must have the same options. Only `scale_up_after` may differ for least-allocated and
+    most-allocated, which ignore it.
+
+    A notebook draws the table as HTML, as it does a result, a summary, an interval or a bound.
     """
     from simulator.compare import settings_as_flags
 

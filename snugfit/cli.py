@@ -107,4 +107,4 @@ def _split(words: list[str]) -> list[str]:
 )
 @click.version_option(package_name="snugfit")
 def cli() -> None:
-    """Choose which waiting pod gets which hole, on a live cluster or offline."""
+    """Choose which waiting pod gets which node, on a live cluster or offline."""

@@ -19,7 +19,7 @@ try:
 except ImportError:
     raise InputError(
         "sweep runs on Dask, which comes with the extra snugfit[sweep]; "
-        "in snugfit's checkout, run: pip install '.[sweep]'"
+        "in a clone, or with a wheel's path in place of the dot, run: pip install '.[sweep]'"
     ) from None
 
 LOOPBACK = "127.0.0.1"  # Dask runs the code of anyone who can reach its port.

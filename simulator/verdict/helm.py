@@ -38,7 +38,9 @@ def move_pool(workload: Workload, policy: str, options: Options, longest_wait: f
     if has_snugfit(workload):
         begin, words = "Send", ["helm", "upgrade", *_RELEASE, "--reset-then-reuse-values"]
     else:
-        begin, words = "Build the image, install, and send", ["helm", "install", *_RELEASE]
+        # A wheel has neither the chart nor the manual.
+        begin = "In a clone of snugfit, build the image, install, and send"
+        words = ["helm", "install", *_RELEASE]
         words += ["--create-namespace", "--set", "image.repository=REGISTRY/snugfit"]
     # A plain --set would split a selector at its commas, and take a namespace 1 for a number.
     words += ["--set-literal", f"nodePool={pool}"] if pool else []

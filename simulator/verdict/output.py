@@ -4,9 +4,9 @@ These keys of the JSON are public:
 
     verdict.action        The advice, which is a value of `choice.Action`.
     verdict.conditions    The headline's conditions.
-    verdict.baseline      The stock policy that all is compared with. It is the better of the two,
-                          or `least-allocated` if the advice is about a switch.
-    verdict.policy        The policy that is compared with it, or `recorded` after a roll-out.
+    verdict.baseline      The better of `least-allocated` and `most-allocated`, or the first of
+                          them if the advice is about a switch.
+    verdict.policy        The policy that is compared with that, or `recorded` after a roll-out.
     verdict.intervals     Each has the fields of `figures.Interval`. The first one decides.
     verdict.headline, .why, .gain, .cost, .remedy, .doubts
                           The sentences, whose wording may change.

@@ -177,7 +177,8 @@ def doubts(
     if tradeoff.ours and (other := tradeoff.better_policy):
         yield Caveat(
             f"In the table, {other} does better than {tradeoff.ours.setting.policy}. Among many "
-            "policies one wins by luck. To weigh it, give `--policy` only it and the stock ones."
+            "policies one wins by luck. To weigh it, give `--policy` only it, least-allocated and "
+            "most-allocated."
         )
     if tradeoff.action == Action.DELAY:
         yield Caveat(

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from policies.core.options import Options
+from snugfit_common.flags import DEFAULT_POLICY
 from snugfit_common.registry import built_in_names
 
 SIMULATED_PODS = 4000
@@ -36,7 +37,8 @@ def demo(report: Path) -> None:
     check_outputs({"--report": report}, [])
     workload = ci_pool(SIMULATED_PODS)
     click.echo(describe(workload))
-    click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.\n")
+    click.echo("least-allocated is kube-scheduler's default, and most-allocated its packing.")
+    click.echo(f"{DEFAULT_POLICY} is snugfit's default. The other rows are there to compare.\n")
     policies = [KUBE_DEFAULT, BASELINE, *(name for name in built_in_names() if name not in STOCK)]
     comparison = compare(workload, policies, Options())
     origin = Origin("the demo's made-up builds", is_made_up=True)
@@ -44,13 +46,13 @@ def demo(report: Path) -> None:
     click.echo(format_all(comparison, verdict))
     write_report(report, comparison, origin, verdict)
 
-    click.echo(f"\nThe first {REPLAYED_PODS} pods again, through the Flask webhook:")
+    click.echo(f"\nAs a check, the real webhook schedules {REPLAYED_PODS} pods on a fake cluster:")
     first, differing = ci_pool(REPLAYED_PODS), []
     for policy in policies:
         live, offline = replay(first, Settings(policy)), simulate(first, policy)
         pairs = zip(live.starts, live.nodes, offline.starts, offline.nodes, strict=True)
         same = sum(pair[:2] == pair[2:] for pair in pairs)
-        click.echo(f"  {policy:<16} {same} of {REPLAYED_PODS} on the simulator's node at its time")
+        click.echo(f"  {policy:<16} {same} of {REPLAYED_PODS} start where and when simulated")
         if same < REPLAYED_PODS:
             differing.append(policy)
     if differing:

@@ -1,6 +1,6 @@
 apiVersion: v2
 name: snugfit
-description: A second kube-scheduler whose extender chooses which waiting pod gets which hole
+description: A second kube-scheduler whose extender chooses which waiting pod gets which node
 type: application
 version: 0.3.0
 appVersion: 0.3.0
