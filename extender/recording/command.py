@@ -27,7 +27,7 @@ _SELECTS_NODES = "--node-selector (-l) selects nodes, not pods"
     options_metavar="--out DIR (--prometheus URL | --for SECONDS | --from DUMP...) [OPTIONS]"
 )
 @click.option("--out", metavar="DIR", required=True, help="Where to put the recording's files.")
-@click.option("--for", "length", metavar="SECONDS", help="Watch the cluster this long: 600, or 8h.")
+@click.option("--for", "length", metavar="TIME", help="Watch the cluster this long: 600, or 8h.")
 @click.option(
     "--from",
     "dumps",
