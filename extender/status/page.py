@@ -41,6 +41,7 @@ SKYLINE_COLUMNS = 120
 SORTS = {"name": "By name", "emptiest": "Emptiest", "fullest": "Fullest", "kept": "Keeping room"}
 
 _ASKED = "pod", "run"
+_LOOSE = "Resource claims that several pods share, or that no running pod holds"
 _RANGES = {
     Size.HUGE: "over 1/2 of a node",
     Size.LARGE: "1/4 to 1/2",
@@ -167,19 +168,21 @@ class NodeQuery(NamedTuple):
     page: int
 
 
-class PodBlock(NamedTuple):
-    """A block is one pod inside a node's bar. Its start and width are shares of the node."""
+class Block(NamedTuple):
+    """A block is a part of a node's bar, such as a pod. Its start and width are shares of it."""
 
-    pod: Pod
-    kind: str  # This is a size class, or "other".
-    bound: bool
+    name: str
+    title: str
+    kind: str  # This is a size class, "other" or "unbound".
+    amount: int
     start: float
     width: float
 
 
 class Bar(NamedTuple):
     room: Room
-    blocks: list[PodBlock]
+    blocks: list[Block]
+    pods: int
     used: float
     free: str
     kept_for: Pod | None
@@ -234,18 +237,27 @@ class NodeBars:
     def _bar(self, room: Room, pods: list[Pod]) -> Bar:
         survey, resource = self._survey, self.query.resource
         has_size, whole = survey.snapshot.settings.has_size, room.allocatable[self._at]
+        pods = [pod for pod in pods if whole and pod.requests.get(resource)]
+        pods.sort(key=lambda pod: (has_size(pod), not pod.node, -pod.requests[resource]))
+        loose = survey.snapshot.loose.get(room.name, {}).get(resource, 0)
+        parts = [("claimed", _LOOSE, "other", loose)] if whole and loose else []
+        parts += ((p.name, p.title, self._kind_of(p), p.requests[resource]) for p in pods)
         blocks, start = [], 0.0
-        pods.sort(key=lambda pod: (has_size(pod), not pod.node, -pod.requests.get(resource, 0)))
-        for pod in pods:
-            if whole and (width := pod.requests.get(resource, 0) / whole):
-                request = survey.snapshot.amounts(pod.requests)
-                kind = survey.size_of(request) if has_size(pod) else "other"
-                blocks.append(PodBlock(pod, kind, bool(pod.node), start, width))
-                start += width
+        for name, title, kind, amount in parts:
+            blocks.append(Block(name, title, kind, amount, start, amount / whole))
+            start += amount / whole
         left = room.free[self._at]
         free = f"{words.amount(resource, left)} free" if left > 0 else "full" if whole else "none"
         notes = [taint.key.rpartition("/")[2] for taint in room.info.taints]
         if active := survey.plans.configurations.get(room.name):
             notes.append(words.configuration(active))
         kept_for = survey.plans.kept_for.get(room.name)
-        return Bar(room, blocks, min(1, start), free, kept_for, ", ".join(notes))
+        return Bar(room, blocks, len(pods), min(1, start), free, kept_for, ", ".join(notes))
+
+    def _kind_of(self, pod: Pod) -> str:
+        snapshot = self._survey.snapshot
+        if not pod.node:
+            return "unbound"
+        if not snapshot.settings.has_size(pod):
+            return "other"
+        return self._survey.size_of(snapshot.amounts(pod.requests))

@@ -67,6 +67,7 @@ class Snapshot:
         self.resources = cluster.resources
         self.shared = cluster.shared
         self.outside = list(pool.outside.values())
+        self.loose = pool.loose.copy()  # No one pod holds these allocated devices of a node.
         self.sizing = pool.policy.sizing  # `size` and `whole` read nothing that changes.
         self.why_ahead = pool.policy.why_ahead  # Nor does this.
         self.levels = pool.policy.virtual_levels()

@@ -284,6 +284,10 @@ def _ruled_out(diagnosis: Diagnosis) -> list[str]:
     )
     if too_small := len(diagnosis.allowed) - len(diagnosis.large_enough):
         causes["too small"] = too_small
+    crowded = {r.name for r in diagnosis.large_enough} - {r.name for r in diagnosis.usable}
+    loose = (diagnosis.snapshot.loose.get(name, {}) for name in crowded)
+    if claimed := sum(not devices.keys().isdisjoint(diagnosis.pod.requests) for devices in loose):
+        causes["resource claims that no one pod holds leave too little"] = claimed
     if shut := len(diagnosis.usable) - len(diagnosis.unshut):
         causes[f"not where {TIES} allow"] = shut
     lines = [f"{counted(nodes, 'node')}: {cause}." for cause, nodes in causes.most_common()]
