@@ -55,14 +55,45 @@ def resource_slice(node, devices, part=0, parts=1, generation=1, driver=DRIVER, 
     return _object("ResourceSlice", f"{node}-{driver}-{part}", spec | more)
 
 
+def dynamic_mig_slices(node):
+    """Return the pool of one GPU that is handed out either whole or as two halves."""
+
+    def using_up(memory):
+        counters = {"memory": {"value": memory}}
+        return {"consumesCounters": [{"counterSet": "gpu-0", "counters": counters}]}
+
+    counters = [{"name": "gpu-0", "counters": {"memory": {"value": "80Gi"}}}]
+    halves = [gpu(number, type_="mig", **using_up("40Gi")) for number in range(2)]
+    return [
+        resource_slice(node, None, part=0, parts=2, sharedCounters=counters),
+        resource_slice(node, [gpu(0, **using_up("80Gi")), *halves], part=1, parts=2),
+    ]
+
+
 def exactly(count=1, of=GPU_CLASS, **more):
     """Return what a claim asks for, as its `spec.devices`."""
     request = {"deviceClassName": of, "allocationMode": "ExactCount", "count": count, **more}
     return {"requests": [{"name": "gpu", "exactly": request}]}
 
 
+def first_available(*classes):
+    choices = [{"name": f"choice-{at}", "deviceClassName": of} for at, of in enumerate(classes)]
+    return {"requests": [{"name": "gpu", "firstAvailable": choices}]}
+
+
 def claim(name, devices):
     return _object("ResourceClaim", name, {"devices": devices}, namespace="default")
+
+
+def allocation(node, numbers):
+    """Return what a claim's status has once it has been given these GPUs of a node."""
+    source = {"request": "gpu", "driver": DRIVER, "pool": node}
+    term = {"matchFields": [{"key": "metadata.name", "operator": "In", "values": [node]}]}
+    return {
+        "devices": {"results": [source | {"device": f"gpu-{number}"} for number in numbers]},
+        "nodeSelector": {"nodeSelectorTerms": [term]},
+        "allocationTimestamp": "2025-01-01T00:00:00Z",
+    }
 
 
 def claim_template(name, devices):

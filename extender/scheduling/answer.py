@@ -149,7 +149,23 @@ def _for_its_devices(cache: Cache, offer: Offer, gang: LiveGang | None) -> Answe
     waits_for_others = gang and not gang.group.headcount.has_begun
     if offer.pending.awaits_devices and (waits_for_others or not offer.has_its_node):
         return Answer(HoldReason.FREEING)
+    if cache.enforcing and not gang and _may_predate_a_freed_claim(cache, offer):
+        return Answer(HoldReason.WAKING)
     return None
+
+
+def _may_predate_a_freed_claim(cache: Cache, offer: Offer) -> bool:
+    """Say whether the offer may lack the pod's node only for a claim that has just been freed.
+
+    kube-scheduler hears of pods in order, but of claims by another watch. One more try settles it.
+    """
+    pending = offer.pending
+    if pending.state is not State.ASSIGNED or not offer.nodes or offer.has_its_node:
+        return False
+    if offer.follows_the_wake or offer.is_sample or pending.refusal:
+        return False
+    info = cache.pool.nodes.get(pending.node)
+    return info is not None and not pending.pod.requests.keys().isdisjoint(info.from_dra)
 
 
 def _for_a_member(

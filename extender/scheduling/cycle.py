@@ -68,8 +68,8 @@ class Cycle:
                 self._requeue(pending)
             self._review_gangs()
             self._decide()
-        for pending in requeued:
-            pending.waited |= cache.enforcing and not pending.node
+        for pending in requeued:  # A pod whose claim is about to be made has not waited for room.
+            pending.waited |= cache.enforcing and not (pending.node or pending.claim_due)
 
         # 7. Have pods wait beside room that another scheduler may take, or that a claim still has.
         self._hold_back()

@@ -117,12 +117,7 @@ class DraStage(Stage):
 
     def allocate(self, name, node, numbers):
         """Give a claim these GPUs of a node."""
-        results = [{"driver": dra.DRIVER, "pool": node, "device": f"gpu-{n}"} for n in numbers]
-        term = {"matchFields": [{"key": "metadata.name", "operator": "In", "values": [node]}]}
-        allocation = {
-            "devices": {"results": results},
-            "nodeSelector": {"nodeSelectorTerms": [term]},
-        }
+        allocation = dra.allocation(node, numbers)
         self._write(self.dra["ResourceClaim"][name] | {"status": {"allocation": allocation}})
 
     def fits(self, pod, info):

@@ -182,7 +182,16 @@ class GangPreemption:
         if not oldest.pod.has_native_group:
             return True
         has_had_its_turn = self._cache.now >= oldest.heard_at + NATIVE_TURN
-        return has_had_its_turn and not self._pool.references.is_tried_whole(oldest.pod)
+        is_tried_whole = self._pool.references.is_tried_whole(oldest.pod)
+        return has_had_its_turn and (not is_tried_whole or self._wants_dra(gang))
+
+    def _wants_dra(self, gang: Gang) -> bool:
+        """kube-scheduler preempts for no device that DRA supplies, not even for its own gangs."""
+        pods = (self._cache.pending[role.jobs[0].name].pod for role in gang.roles)
+        wanted = {resource for pod in pods for resource in pod.requests}
+        wanted &= self._pool.references.devices.table.counted.keys()
+        nodes = self._pool.nodes.values() if wanted else ()
+        return any(not wanted.isdisjoint(info.from_dra) for info in nodes)
 
     def _leaving(self) -> set[str]:
         """Return the UIDs of the bound pods that will soon be gone."""

@@ -1,5 +1,6 @@
 """Whole GPUs that DRA supplies are queued and packed as a device plugin's are."""
 
+import re
 from random import Random
 
 import pytest
@@ -8,11 +9,14 @@ from extender.fake import objects
 from extender.kube.objects.kinds import DEVICE_CLAIM, SLICE
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
+from extender.serve.app import create_app
 from extender.status.explain.lookup import explain
 from policies.core.amounts import SECOND
 from tests import dra
 from tests.dra import GPU
 from tests.extender.dra_stage import WAYS, DraStage
+from tests.extender.scaling import scaling, signalled, skip
+from tests.extender.scheduling.test_gangs import NATIVE, pod_group
 
 GATED = {"schedulingGates": [{"name": "snugfit/queue"}]}
 every_way = pytest.mark.parametrize("way", WAYS)
@@ -197,6 +201,16 @@ def test_a_pod_keeps_its_gate_and_takes_no_room_until_its_claim_is_made(stage):
     assert stage.running == {"early": "a"}
 
 
+def test_the_wait_for_its_claim_does_not_cost_a_new_pod_its_preferences(stage):
+    stage.add_gpu_node("b", 8)
+    liking = {"weight": 1, "preference": {"matchExpressions": [{"key": "k", "operator": "Exists"}]}}
+    affinity = {"nodeAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": [liking]}}
+    stage.create_gpus("choosy", 1, "template", affinity=affinity)
+    stage.deliver()
+
+    assert sorted(stage.post("filter", "choosy", NodeNames=["a", "b"])["NodeNames"]) == ["a", "b"]
+
+
 def test_a_pod_whose_claim_never_comes_loses_its_gate(stage):
     stage.submit("lost", 1, **dra.using("absent"), **GATED)
     stage.advance(61)
@@ -227,6 +241,20 @@ def test_a_pod_that_needs_no_freed_gpu_does_not_wait_for_the_claim(stage):
     assert stage.running.keys() == {"other-half", "plain"}
 
 
+@every_way
+def test_an_offer_from_just_before_a_claim_was_freed_does_not_cost_a_pod_its_node(stage, way):
+    stage.add_gpu_node("tight", 2)
+    stage.submit_gpus("worker", 2, way)
+    stage.finish("worker")
+    stage.create_gpus("next", 2, way)
+    stage.deliver()
+    assert stage.post("filter", "next", NodeNames=["a"])["NodeNames"] == []
+
+    stage.settle()
+    assert stage.running == {"next": "tight"}
+    assert stage.metric("assignments_total", outcome="not_offered") == 0
+
+
 def test_a_claim_that_is_never_freed_makes_its_node_smaller_until_it_is(stage):
     stage.submit_gpus("worker", 1, "claim")
     stage.submit_gpus("large", 8, "claim", **GATED)
@@ -236,6 +264,7 @@ def test_a_claim_that_is_never_freed_makes_its_node_smaller_until_it_is(stage):
     stage.advance(61)
     assert stage.running == {"small": "a"}
     assert "a resource claim that no one pod holds" in says(stage, "large")
+    assert "1 node: resource claims that no one pod holds leave too little" in says(stage, "large")
 
     stage.has_a_controller = True
     stage.finish("small")
@@ -299,14 +328,28 @@ def test_a_gang_evicts_lower_priorities_for_their_gpus(stage, way):
     assert {"g0", "g1"} < stage.running.keys()
 
 
+@pytest.mark.parametrize(("plugin", "victims"), [(False, 1), (True, 0)], ids=["dra", "plugin"])
+def test_snugfit_evicts_for_a_pod_group_only_what_kube_scheduler_cannot(plugin, victims):
+    stage = DraStage(Settings("snug"))
+    stage.add_gpu_node("a", 8, plugin=plugin)
+    stage.submit_gpus("low", 8, "extended")
+    stage.extender.replace_references(NATIVE, [pod_group(NATIVE, 2, is_tried_whole=True)])
+    for name in "g0", "g1":
+        stage.create_gpus(name, 4, "extended", priority=10, schedulingGroup={"podGroupName": "g"})
+    for _ in range(7):
+        stage.deliver()
+        stage.api.now += SECOND
+        stage.extender.tick()
+    stage.settle()
+
+    assert stage.metric("evictions_total", result="evicted") == victims
+
+
 # What cannot be counted.
 
 BY_PRODUCT = "device.attributes['gpu.nvidia.com'].productName == 'NVIDIA A100-SXM4-80GB'"
-ALTERNATIVES = [
-    {"name": "gpu", "firstAvailable": [{"name": "a", "deviceClassName": dra.GPU_CLASS}]}
-]
 UNCOUNTABLE = {
-    "has alternatives": {"requests": ALTERNATIVES},
+    "has alternatives": dra.first_available(dra.GPU_CLASS),
     "selects among": dra.exactly(selectors=[{"cel": {"expression": BY_PRODUCT}}]),
     "asks for all": dra.exactly(allocationMode="All"),
     "asks for a part": dra.exactly(capacity={"requests": {"memory": "1Gi"}}),
@@ -348,6 +391,18 @@ def test_a_shared_claim_is_left_to_kube_scheduler_and_its_gpus_count_once(stage)
     assert free_gpus(stage) == 6
     stage.finish("second")
     assert free_gpus(stage) == 8
+
+
+def test_the_page_draws_the_gpus_of_a_shared_claim_as_used(stage):
+    stage.put(dra.claim("shared", dra.exactly(2)))
+    for name in "first", "second":
+        stage.submit(name, 1, **dra.using("shared"))
+    stage.submit_gpus("worker", 4, "claim")
+
+    page = create_app(stage.extender, webhook=False).test_client().get(f"/?resource={GPU}").text
+    blocks = re.findall(r'class="pod \w+" x="(.*?)" width="(.*?)".*?<title>(\S+)', page)
+    assert blocks == [("0.00%", "25.00%", "Resource"), ("25.00%", "50.00%", "default/worker:")]
+    assert "1 pod, 2 free" in page
 
 
 @every_way
@@ -408,6 +463,28 @@ def test_a_waiting_pod_gets_a_new_node_once_its_gpus_are_published(stage, way):
 
     stage.put(dra.resource_slice("new", 8))
     assert stage.running["next"] == "new"
+
+
+@every_way
+@pytest.mark.parametrize("has_a_node", [False, True], ids=["from no node", "from a full node"])
+def test_a_new_node_whose_slices_come_late_goes_to_the_pod_that_asked(way, has_a_node):
+    stage = DraStage(scaling(90))
+    if has_a_node:
+        stage.add_gpu_node("a", 8)
+        stage.submit_gpus("worker", 8, way, memory=64)
+    stage.submit_gpus("asker", 8, way, memory=32, **GATED)
+    skip(stage, 89)
+    assert not stage.api.pods["asker"].wants_a_node
+    skip(stage, 1)
+    assert signalled(stage) == {"asker"}
+
+    stage.submit("plain", 48, **GATED)
+    stage.add_node("new", 64)
+    stage.advance(30)
+    assert (signalled(stage), is_gated(stage, "asker")) == ({"asker"}, True)
+    stage.put(dra.resource_slice("new", 8))
+    assert stage.running["asker"] == "new"
+    assert "plain" not in stage.running
 
 
 def test_devices_that_no_pod_claims_do_not_set_their_nodes_apart(stage):
