@@ -13,8 +13,8 @@ from tests.e2e.proxy import Proxy
 
 # These files take longest, so they begin first, and no worker is left alone with one at the end.
 LONGEST = [
-    "faults", "karpenter", "image", "at_scale", "gangs", "tutorials", "upgrade", "argo", "kueue",
-    "leader_worker_sets", "chart_installed", "sweep_on_dask", "scheduling", "pod_groups",
+    "faults", "karpenter", "dra", "image", "at_scale", "gangs", "tutorials", "upgrade", "argo",
+    "kueue", "leader_worker_sets", "chart_installed", "sweep_on_dask", "scheduling", "pod_groups",
     "chart_gates", "holds", "unusable_room", "packaging", "asking", "record", "record_prometheus",
     "journey",
 ]  # fmt: skip

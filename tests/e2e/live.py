@@ -96,7 +96,7 @@ class Live:
         )
         self.delete("probe")
 
-    def start_controllers(self, *names):
+    def start_controllers(self, *names, flags=()):
         """Start only these controllers, since others would taint our nodes and delete pods."""
         self._has_controllers = True
         self.run(
@@ -105,6 +105,7 @@ class Live:
             *(f"--kubeconfig={self.plane.kubeconfig}", "--secure-port=0"),
             f"--root-ca-file={self.plane.certificate}",
             "--controllers=" + ",".join(f"{name}-controller" for name in names),
+            *flags,
         )
 
     # The extender's routes.

@@ -2,12 +2,11 @@
 
 import pytest
 
+from tests import dra
+from tests.dra import GPU
 from tests.e2e import devices
-from tests.e2e.control_plane import collection_of
 from tests.e2e.live import GATED, KEPT_FOR_LARGE
 from tests.e2e.processes import eventually
-
-GPU = "nvidia.com/gpu"
 
 
 @pytest.mark.parametrize("resource", [GPU, "cpu"])
@@ -63,13 +62,13 @@ def test_a_plain_pod_keeps_off_idle_devices_of_any_name(live, resource):
 
 def test_gated_pods_that_claim_a_busy_device_do_not_take_turns_at_the_memory(live):
     live.add_node("a", 36)
-    devices.add_class(live, "gpu")
-    devices.add_devices(live, "a", "gpu")
+    devices.add(live, dra.gpu_class())
+    devices.add(live, dra.resource_slice("a", 1))
     live.start("snug")
-    live.create("user", 1, **devices.add_claim(live, "user", "gpu"))
+    live.create("user", 1, **devices.add_claim(live, "user", dra.exactly()))
     live.node_of("user")
     for name in (claimants := [f"claimant-{number}" for number in range(5)]):
-        live.submit(name, 32, **devices.add_claim(live, name, "gpu"), **GATED)
+        live.submit(name, 32, **devices.add_claim(live, name, dra.exactly()), **GATED)
 
     live.create("plain", 8, **GATED)
     assert live.node_of("plain") == "a"
@@ -77,37 +76,19 @@ def test_gated_pods_that_claim_a_busy_device_do_not_take_turns_at_the_memory(liv
 
     live.finish("plain")
     live.finish("user")
-    live.remove(collection_of(devices.VERSION, "ResourceClaim") + "/user")
+    live.remove(f"{devices.CLAIMS}/user")
     [name] = eventually(live.running, "a claimant to start")
     assert name in claimants
-
-
-@pytest.fixture
-def two_sources_of_gpus(live):
-    """Add a device plugin's GPU that is in use, and two from a DeviceClass on a free node."""
-    live.add_node("plugin", {"memory": "64Gi", "example.com/gpu": "1"})
-    live.create("user", {"memory": "8Gi", "example.com/gpu": "1"}, nodeName="plugin")
-    live.add_node("free", 64)
-    devices.add_class(live, "gpu", extendedResourceName="example.com/gpu")
-    devices.add_devices(live, "free", "gpu", count=2)
-    live.start("snug")
-
-
-def test_a_resource_that_a_device_class_supplies_is_found(live, two_sources_of_gpus, gate):
-    live.create("first", {"memory": "8Gi", "example.com/gpu": "1"}, **gate)
-    assert live.node_of("first") == "free"
-
-    live.submit("pair", {"memory": "8Gi", "example.com/gpu": "2"}, **gate)
-    assert "too large" not in live.explain("pair")
 
 
 def test_a_claim_gets_its_first_choice_though_the_second_is_on_a_tighter_node(live, gate):
     for node in ("fast", "slow"):
         live.add_node(node, 64)
-        devices.add_class(live, node)
-        devices.add_devices(live, node, node)
+        devices.add(live, dra.device_class(node, dra.of_type(node)))
+        devices.add(live, dra.resource_slice(node, [dra.gpu(0, type_=node)]))
     live.create("worker", 4, nodeName="slow")  # From 17Gi, MostAllocated would outweigh the choice.
     live.start("snug")
 
-    live.create("pod", 8, **devices.add_claim(live, "either", "fast", "slow"), **gate)
+    either = devices.add_claim(live, "either", dra.first_available("fast", "slow"))
+    live.create("pod", 8, **either, **gate)
     assert live.node_of("pod") == "fast"

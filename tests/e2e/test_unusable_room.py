@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests import dra
 from tests.e2e import devices
 from tests.e2e.control_plane import PODS
 from tests.e2e.live import KEPT_FOR_LARGE
@@ -63,8 +64,9 @@ def host_port(live):
 
 @obstacle
 def device_claim(live):
-    devices.add_class(live, "gpu")
-    return devices.add_claim(live, "gpu", "gpu"), lambda: devices.add_devices(live, "a", "gpu")
+    devices.add(live, dra.gpu_class())
+    spec = devices.add_claim(live, "gpu", dra.exactly())
+    return spec, lambda: devices.add(live, dra.resource_slice("a", 1))
 
 
 @pytest.fixture
