@@ -1,5 +1,6 @@
 """These helpers play a DRA driver and its users on the real control plane."""
 
+import os
 import signal
 from contextlib import contextmanager
 
@@ -68,6 +69,8 @@ class Gpus:
     @contextmanager
     def controller_paused(self):
         self._controller.popen.send_signal(signal.SIGSTOP)
+        # On a busy machine, its other threads run on for a while after the signal.
+        os.waitid(os.P_PID, self._controller.popen.pid, os.WSTOPPED)
         try:
             yield
         finally:

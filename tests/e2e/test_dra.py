@@ -471,6 +471,7 @@ def test_claimed_gpus_are_shown_in_answers_events_metrics_and_on_the_page(live, 
     assert "default/worker: 5" in live.get(f"/?resource={GPU}")
 
 
+@pytest.mark.filterwarnings("ignore::urllib3.exceptions.InsecureRequestWarning")
 def test_the_charts_rights_suffice(release, live, gpus):
     release.install()
     replica = Replica(release, "first").wait_until_ready()
