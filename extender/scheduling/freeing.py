@@ -34,12 +34,21 @@ def review_freeing(cache: Cache) -> list[PendingPod]:
 
 
 def _short_of_devices(cache: Cache) -> Iterator[PendingPod]:
-    """Yield the assigned pods of each node whose room counts on devices that are in transit."""
+    """Yield the assigned pods whose room counts on devices that are still in transit.
+
+    A node's freed devices go to its pods in the order of their assignment. If each waited for all,
+    a busy node would have to drain whenever the controller fell behind.
+    """
     cluster = cache.pool.cluster
     for name, in_transit in cache.devices.in_transit.items():
-        if reserved := cache.reserved.get(name):
-            free = dict(zip(cluster.resources, cluster.nodes[name].free, strict=True))
-            short = {resource for resource, n in in_transit.items() if n > free.get(resource, 0)}
-            for pending in reserved:
-                if pending.state is State.ASSIGNED and not short.isdisjoint(pending.pod.requests):
-                    yield pending
+        assigned = [each for each in cache.reserved.get(name, ()) if each.state is State.ASSIGNED]
+        if not assigned:
+            continue
+        room = dict(zip(cluster.resources, cache.room_without(name, assigned), strict=True))
+        free = {resource: max(0, room.get(resource, 0) - n) for resource, n in in_transit.items()}
+        for pending in assigned:
+            left = {r: n - pending.pod.requests.get(r, 0) for r, n in free.items()}
+            if min(left.values()) < 0:
+                yield pending
+            else:
+                free = left

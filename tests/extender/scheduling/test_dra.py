@@ -255,6 +255,17 @@ def test_an_offer_from_just_before_a_claim_was_freed_does_not_cost_a_pod_its_nod
     assert stage.metric("assignments_total", outcome="not_offered") == 0
 
 
+def test_each_freed_claim_lets_a_pod_start_although_later_ones_are_still_allocated(stage):
+    for name in "early", "late", "next", "last":
+        stage.submit_gpus(name, 4, "claim", **GATED)
+    stage.has_a_controller = False
+    stage.finish("early")
+    stage.finish("late")
+    stage.put(dra.claim("early", dra.exactly(4)))
+
+    assert (stage.running, is_gated(stage, "last")) == ({"next": "a"}, True)
+
+
 def test_a_claim_that_is_never_freed_makes_its_node_smaller_until_it_is(stage):
     stage.submit_gpus("worker", 1, "claim")
     stage.submit_gpus("large", 8, "claim", **GATED)
