@@ -20,10 +20,7 @@ class Supply(Struct, omit_defaults=True):
 
     def measure(self, inventory: Inventory, changes: Iterable[Concerned]) -> None:
         """Count the devices of the nodes that these changes bear on."""
-        nodes: set[str] = set()
-        for each in changes:
-            nodes |= inventory.nodes if each.is_everything else each.nodes
-        for node in nodes:
+        for node in {node for each in changes for node in each.nodes}:
             self.uncounted |= inventory.uncounted_on(node, None)
             for resource, count in inventory.supply_of(node).items():
                 most, name = self.most.setdefault(node, {}), inventory.table.counted[resource].key

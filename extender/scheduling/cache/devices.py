@@ -30,6 +30,7 @@ from extender.kube.objects.pods import UNMADE, Pod
 from extender.kube.objects.requests import Requests
 from extender.kube.watch_state import STALE_AFTER
 from extender.scheduling.cache.pool import Pool
+from extender.scheduling.cache.uncounted import UncountedNodes
 from extender.scheduling.pending_pod import PendingPod
 from policies.core.amounts import SECOND
 
@@ -43,9 +44,10 @@ class LiveDevices:
         self.in_transit: dict[str, Requests] = {}  # The key is the node.
         self.claimants: dict[str, Pod] = {}  # These live pods have claims. The key is the UID.
         self._users = defaultdict[str, set[str]](set)  # These pods name the claim with this key.
-        self._loose_from: dict[str, dict[str, int]] = {}  # A node has these claims that none holds.
-        self._unsettled: set[str] = set()  # These nodes' claims may change state with no event.
-        self._uncounted = defaultdict[str, set[str]](set)  # A request may get those on these nodes.
+        # Each node has the claims that no pod holds, with the time from which each is loose.
+        self._loose_from: dict[str, dict[str, int]] = {}
+        self._review_at: dict[str, int] = {}  # A node's claims may change state then, unannounced.
+        self._uncounted = UncountedNodes(pool.nodes)
         self._is_visible, self._current_at = True, 0
         # These have changed since the last cycle.
         self._nodes, self._uids, self._all_waiting = {ANY_NODE}, set[str](), False
@@ -55,20 +57,18 @@ class LiveDevices:
     def note(self, concerned: Concerned) -> None:
         self._nodes |= concerned.nodes
         self._uids.update(uid for key in concerned.claims for uid in self._users.get(key, ()))
-        if concerned.is_everything:
-            self._nodes.update([ANY_NODE], self._pool.nodes, self._pool.outside)
-            self._uids.update(self.claimants)
-            self._all_waiting = True
+        self._all_waiting |= concerned.is_a_class
 
     def note_node(self, name: str) -> None:
-        """Note that a node has come, changed or gone. Its labels may open it to other pods."""
+        """Note that a node has come, changed or gone."""
         self._nodes.add(name)
-        self._all_waiting |= any(name in nodes for nodes in self._uncounted.values())
+        self._uids.update(self._users_on(name))
 
     def note_time(self) -> None:
-        self._nodes |= self._unsettled
-        for name in self._unsettled:
-            self._note_users_on(name)
+        now = self._pool.cluster.now
+        for name in [name for name, due in self._review_at.items() if due <= now]:
+            self._nodes.add(name)
+            self._uids.update(filter(self._pending.__contains__, self._users_on(name)))
 
     def forget(self, uid: str) -> None:
         if pod := self.claimants.pop(uid, None):
@@ -78,9 +78,15 @@ class LiveDevices:
                 if not self._users[key]:
                     del self._users[key]
 
+    def awaits_freeing(self, key: str) -> bool:
+        """Say whether a claim is still allocated, although no live pod names it."""
+        claim = self._inventory.claims.get(key)
+        return bool(claim and claim.allocation) and key not in self._users
+
     # Pods get their devices among their requests.
 
     def as_waiting(self, pod: Pod, pending: PendingPod | None = None) -> Needs:
+        """Return what an unbound pod needs. Another scheduler's pod has no `pending`."""
         asked_as = tuple(self._inventory.table.among(pod.written_requests))
         if not (pod.device_claims or asked_as):
             return Needs(pod)
@@ -95,7 +101,8 @@ class LiveDevices:
             needs = left_to_kube_scheduler(pod, "snugfit cannot read resource claims or slices")
             return needs._replace(uncounted=asked_as)
         needs = needs_of(pod, self._inventory, self._is_shared)
-        names = tuple(name for name in needs.asked_as if self._may_get_uncounted(pod, name))
+        wishes = needs.pod.constraints
+        names = tuple(name for name in needs.asked_as if self._uncounted.are_open_to(name, wishes))
         if names:
             what = names[0].removeprefix(ANY_CLASS)
             why = f"it may get devices of {what} that snugfit cannot count, such as partitions"
@@ -103,7 +110,10 @@ class LiveDevices:
         return needs._replace(uncounted=asked_as) if needs.unknown else needs
 
     def as_bound(self, pod: Pod) -> Pod:
-        """Return a pod that has just been bound as it was planned. The next cycle corrects that."""
+        """Return a bound pod with the devices that it holds.
+
+        One that has just been bound is taken to hold what was planned, until the next cycle.
+        """
         if not pod.device_claims:
             return pod
         pod = self._enrol(pod)
@@ -111,15 +121,14 @@ class LiveDevices:
             self._uids.add(pod.uid)
             return with_requests(pod, pending.pod.requests)
         info, known = self._pool.info_of(pod.node), self._pool.bound.get(pod.uid)
+        if known and known.written_requests != pod.written_requests:
+            known = None
+        if known and known.device_claims == pod.device_claims and pod.uid not in self._uids:
+            return with_requests(pod, known.requests)  # This keeps a new list of pods quick.
         held = held_by(pod, info, self._inventory, self._is_shared) if info else None
-        if held is None and known and known.written_requests == pod.written_requests:
-            held = known.requests  # Its claim may be freed just before we hear that it has ended.
-        return with_requests(pod, pod.written_requests if held is None else held)
-
-    def _may_get_uncounted(self, pod: Pod, request: str) -> bool:
-        names, wishes = self._uncounted.get(request, ()), pod.constraints._replace(claimed=())
-        in_the_pool = filter(None, map(self._pool.nodes.get, names))
-        return ANY_NODE in names or any(info.allows(wishes) for info in in_the_pool)
+        if held is None:  # Its claim may be freed just before we hear that it has ended.
+            held = known.requests if known else pod.written_requests
+        return with_requests(pod, held)
 
     # The cycle calls these two, and counts the pods afresh between them.
 
@@ -129,21 +138,24 @@ class LiveDevices:
         self._check_watches(is_enforcing)
         for name in sorted(self._nodes):
             if info := pool.info_of(name):
-                pool.set_node(self._inventory.with_devices(info))
-                self._note_users_on(name)
-            self._note_uncounted(name)
-        uids = sorted(self._uids, key=self._order_of)
+                counted = self._inventory.with_devices(info)
+                pool.set_node(counted)
+                if counted.from_dra != info.from_dra:
+                    self._uids.update(self._users_on(name))
+            self._uncounted.set_node(name, self._inventory.uncounted_on(name, pool.info_of(name)))
+        self._all_waiting |= self._uncounted.review(len(self._pending) + len(self.claimants))
         if self._all_waiting:
-            uids += (uid for uid, each in self._pending.items() if _may_want_devices(each.pod))
+            self._uids.update(uid for uid, pod in self.claimants.items() if not pod.node)
+            self._uids.update(uid for uid, p in self._pending.items() if _may_want_devices(p.pod))
         self._all_waiting = False
-        return uids
+        return sorted(self._uids, key=self._order_of)
 
     def sync_claims(self) -> None:
         """Sort the claims of the nodes that have changed into held, in transit and loose."""
         for name in sorted(self._nodes):
             before = self._loose_from.pop(name, {})
             self.in_transit.pop(name, None)
-            self._unsettled.discard(name)
+            self._review_at.pop(name, None)
             info = self._pool.info_of(name)
             self._pool.set_loose(name, self._sort_claims(info, before) if info else {})
         self._nodes.clear()
@@ -166,22 +178,27 @@ class LiveDevices:
     def _sort_claims(self, info: NodeInfo, loose_from: Mapping[str, int]) -> Requests:
         """Note the node's claims that no pod holds, and return its loose devices."""
         now, name = self._pool.cluster.now, info.name
-        loose, in_transit = Counter[str](), Counter[str]()
+        loose, in_transit, dues = Counter[str](), Counter[str](), []
         for claim in self._inventory.claims_on(name):
             user = self._only_user_of(claim)
             devices, pending = self._inventory.allocated_to(claim, info), self._pending.get(user)
             if not devices or user in self._pool.bound:
                 continue
             if pending and _is_being_bound_with(pending, name, devices):
-                self._unsettled.add(name)
+                dues.append(now)  # The binding may fail.
                 continue
             is_for_good = self._is_shared(claim.key) or (pending and pending.pod.constraints.pins)
             due = now if is_for_good else loose_from.get(claim.key, now + CONTROLLER_LAG)
             self._loose_from.setdefault(name, {})[claim.key] = due
-            (loose if now >= due else in_transit).update(devices)
+            if now >= due:
+                loose.update(devices)
+            else:
+                in_transit.update(devices)
+                dues.append(due)
         if in_transit:
             self.in_transit[name] = in_transit
-            self._unsettled.add(name)
+        if dues:
+            self._review_at[name] = min(dues)
         return loose
 
     def _enrol(self, pod: Pod) -> Pod:
@@ -204,19 +221,9 @@ class LiveDevices:
         if claim := self._inventory.claims.get(key):
             self._nodes |= self._inventory.nodes_of(claim)
 
-    def _note_users_on(self, name: str) -> None:
-        for claim in self._inventory.claims_on(name):
-            self._uids.update(self._users.get(claim.key, ()))
-
-    def _note_uncounted(self, name: str) -> None:
-        requests = self._inventory.uncounted_on(name, self._pool.info_of(name))
-        for request in requests.union(self._uncounted):
-            nodes = self._uncounted[request]
-            if (name in nodes) != (request in requests):
-                nodes ^= {name}
-                self._all_waiting = True
-            if not nodes:
-                del self._uncounted[request]
+    def _users_on(self, name: str) -> list[str]:
+        claims = self._inventory.claims_on(name)
+        return [uid for claim in claims for uid in self._users.get(claim.key, ())]
 
     def _is_shared(self, key: str) -> bool:
         return len(self._users.get(key, ())) > 1

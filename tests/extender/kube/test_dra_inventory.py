@@ -15,11 +15,15 @@ NODE = NodeInfo("a", {}, {}, ())
 OURS = "device.attributes['gpu.nvidia.com']"
 
 
+def observe(references, found):
+    kind = KINDS[found["kind"]]
+    return references.observe_devices(kind, [(False, kind.read(msgspec.json.encode(found)))])
+
+
 def inventory_of(*objects):
     references = References()
     for each in objects:
-        kind = KINDS[each["kind"]]
-        references.observe_devices(kind, [(False, kind.read(msgspec.json.encode(each)))])
+        observe(references, each)
     return references.devices
 
 
@@ -121,6 +125,30 @@ def test_partitions_and_devices_that_claims_share_are_not_counted(trait):
     objects = dra.gpu_class(), dra.resource_slice("a", [dra.gpu(0, **trait)])
     assert supply(*objects) == {}
     assert GPU in inventory_of(*objects).uncounted_on("a", NODE)
+
+
+@pytest.mark.parametrize(
+    ("change", "nodes", "claims"),
+    [
+        (dra.taint_rule("r", pool="a", device="gpu-0"), {"a"}, set()),
+        (dra.taint_rule("r", driver="other"), set(), set()),
+        (dra.device_class("other", dra.of_type("nic", "other")), set(), set()),
+        (dra.mig_class(), {"b"}, set()),
+        (dra.device_class("c", dra.of_type("gpu"), f"{OURS}.index == 1"), set(), set()),
+        (dra.device_class("c", dra.of_type("gpu"), f"{OURS}.architecture != ''"), {"a"}, set()),
+        (dra.device_class(dra.GPU_CLASS, dra.of_type("gpu")), {"a"}, {"default/used"}),
+    ],
+)
+def test_a_class_or_rule_bears_only_on_the_nodes_and_claims_of_its_devices(change, nodes, claims):
+    """To count every pod of a large cluster again takes longer than `filter` waits for the lock."""
+    references = References()
+    used = dra.claim("used", dra.exactly()) | {"status": {"allocation": dra.allocation("a", [0])}}
+    slices = dra.resource_slice("a", 2), dra.resource_slice("b", [dra.gpu(0, type_="mig")])
+    for each in dra.gpu_class(), *slices, used:
+        observe(references, each)
+
+    [concerned] = observe(references, change)
+    assert (concerned.nodes, concerned.claims) == (nodes, claims)
 
 
 def test_a_monitors_admin_access_uses_no_device():

@@ -67,6 +67,11 @@ class ClassTable:
             if each.is_understood and each.traits in by_traits
         }
 
+    @property
+    def entries(self) -> set[tuple[str, str | None, DeviceClass]]:
+        """Return each request with the resource as which it is counted, if any, and its class."""
+        return {(name, self.resources.get(name), each) for name, each in self.by_request.items()}
+
     def resource_of(self, device: Device) -> str | None:
         return next((name for name, each in self.counted.items() if each.may_select(device)), None)
 

@@ -35,7 +35,7 @@ class Concerned(NamedTuple):
 
     nodes: set[str]
     claims: set[str]
-    is_everything: bool = False
+    is_a_class: bool = False  # Then it also bears on what each waiting pod asks for.
 
 
 class Inventory:
@@ -45,24 +45,16 @@ class Inventory:
         self.slices: dict[str, Slice] = {}
         self.taint_rules: dict[str, TaintRule] = {}
         self.claims: dict[str, DeviceClaim] = {}
-        self._table: ClassTable | None = None
+        self.table = ClassTable()
         self._slices_in = defaultdict[DevicePool, set[str]](set)
         self._claims_in = defaultdict[DevicePool, set[str]](set)
         self._slices_on = defaultdict[str, set[str]](set)
         self._contents: dict[DevicePool, _Contents] = {}
 
-    @property
-    def table(self) -> ClassTable:
-        self._table = self._table or ClassTable(self.classes.values())
-        return self._table
-
-    @property
-    def nodes(self) -> set[str]:
-        """Return the nodes that have slices."""
-        return set(self._slices_on)
-
     def note(self, old: object, new: object) -> Concerned:
         """Index an object that has come, changed or gone. One of the two may be None."""
+        if isinstance(old or new, DeviceClass):
+            return self._note_classes()
         concerned = Concerned(set(), set())
         for fact, is_there in (old, False), (new, True):
             if isinstance(fact, DeviceClaim):
@@ -73,11 +65,10 @@ class Inventory:
             elif isinstance(fact, Slice):
                 _file(self._slices_in, fact.pool, fact.key, is_there)
                 _file(self._slices_on, fact.node, fact.key, is_there)
-                self._contents.pop(fact.pool, None)
-                concerned.nodes.update([fact.node], self._nodes_of(fact.pool))
-            elif fact is not None:
-                self._table, self._contents = None, {}
-                return concerned._replace(is_everything=True)
+                concerned.nodes.update([fact.node], self._unsort({fact.pool}))
+                concerned.claims.update(self._claims_in.get(fact.pool, ()))
+            elif isinstance(fact, TaintRule):
+                concerned.nodes.update(self._unsort(self._pools_barred_by(fact)))
         return concerned
 
     def with_devices(self, info: NodeInfo) -> NodeInfo:
@@ -130,6 +121,30 @@ class Inventory:
     def resource_of(self, device_class: str) -> str | None:
         """Return the resource as which a class is counted, if it is."""
         return self.table.resources.get(ANY_CLASS + device_class)
+
+    def _note_classes(self) -> Concerned:
+        """Make a new table. One class can change what others count as, so compare the tables."""
+        old, self.table = self.table, ClassTable(self.classes.values())
+        changed = self._pools_of({each for *_, each in old.entries ^ self.table.entries})
+        recounted = self._pools_of({c for _, c in old.counted.items() ^ self.table.counted.items()})
+        claims = {key for pool in recounted for key in self._claims_in.get(pool, ())}
+        return Concerned(self._unsort(changed), claims, is_a_class=True)
+
+    def _pools_of(self, classes: set[DeviceClass]) -> set[DevicePool]:
+        pools: set[DevicePool] = set()
+        for each in classes:
+            pools |= {s.pool for s in self.slices.values() if any(map(each.may_select, s.devices))}
+        return pools
+
+    def _pools_barred_by(self, rule: TaintRule) -> set[DevicePool]:
+        slices = self.slices.values()
+        return {s.pool for s in slices if any(rule.bars(s.pool, each) for each in s.devices)}
+
+    def _unsort(self, pools: set[DevicePool]) -> set[str]:
+        """Forget how the devices of these pools were sorted, and return their nodes."""
+        for pool in pools:
+            self._contents.pop(pool, None)
+        return {node for pool in pools for node in self._nodes_of(pool)}
 
     def _pools_on(self, node: str) -> set[DevicePool]:
         return {self.slices[key].pool for key in self._slices_on.get(node, ())}

@@ -43,8 +43,9 @@ class TaintRule(Struct, frozen=True, gc=False):
     def bars(self, pool: DevicePool, device: Device) -> bool:
         if self.barred is None:
             return False
-        pairs = zip(self.barred, (*pool, device.name), strict=True)
-        return all(wanted in (None, name) for wanted, name in pairs)
+        driver, name, device_name = self.barred
+        is_its_pool = driver in (None, pool.driver) and name in (None, pool.name)
+        return is_its_pool and device_name in (None, device.name)
 
 
 def usable_slices(of_a_pool: Iterable[Slice]) -> list[Slice]:
