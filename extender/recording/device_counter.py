@@ -25,20 +25,11 @@ class DeviceCounter:
     def __init__(self, timeline: Timeline) -> None:
         self._nodes, self._inventory = timeline.nodes, timeline.references.devices
         self._is_blind = timeline.source == RecordedFrom.PROMETHEUS
-        self._sharers = _sharers(timeline.lives.values())
+        self._shared = _shared_claims(timeline.lives.values())
         self._most: dict[tuple[Constraints, str], int] = {}
         resources = self._inventory.table.resources
         self._partly_counted = {resources.get(name, name) for name in timeline.supply.uncounted}
-        # We may have neither classes nor slices, but the pods that ran show what DRA supplies.
-        listed = {resource for node in self._nodes.values() for resource in node.allocatable}
-        only_plugins = listed.difference(self._inventory.table.among(listed))
-        self._hidden: set[str] = set()
-        for life in timeline.lives.values():
-            self._hidden.update(life.pod.dra_resources)
-            if node := self._nodes.get(life.pod.node):
-                unlisted = life.pod.requests.keys() - node.allocatable.keys()
-                self._hidden |= unlisted - only_plugins
-        self._hidden.difference_update(*(node.from_dra for node in self._nodes.values()))
+        self._hidden = _hidden_resources(timeline)
         self.notes: dict[str, Note] = {}  # These say why the pod with each UID lacks some devices.
 
     def counted(self, life: Life) -> Life:
@@ -61,16 +52,15 @@ class DeviceCounter:
             for key, wish in wishes.items()
             if wish and all(name in classes for name, _ in wish.counts)
         }
-        claimant, is_shared = structs.replace(pod, device_claims=(*wishes,)), self._sharers[pod.uid]
-        needs = needs_of(claimant, self._inventory, is_shared.__contains__, claims)
-        if not needs.unknown:
-            # A checkpoint from before claims were counted says only that the pod had some.
-            return (
-                needs.pod,
-                Note.CLAIMS_UNSEEN if pod.has_uncounted_claims and not wishes else None,
-            )
-        rest = needs_of(structs.replace(pod, device_claims=()), self._inventory, bool).pod
-        return rest, Note.CLAIMS_UNSEEN if needs.lacks_a_claim else Note.CLAIMS_UNCOUNTED
+        claimant, shared = structs.replace(pod, device_claims=(*wishes,)), self._shared[pod.uid]
+        needs = needs_of(claimant, self._inventory, shared.__contains__, claims)
+        if needs.unknown:
+            unclaiming = structs.replace(pod, device_claims=())
+            rest = needs_of(unclaiming, self._inventory, shared.__contains__).pod
+            return rest, Note.CLAIMS_UNSEEN if needs.lacks_a_claim else Note.CLAIMS_UNCOUNTED
+        # A checkpoint from before claims were counted says only that the pod had some.
+        are_lost = pod.has_uncounted_claims and not wishes
+        return needs.pod, Note.CLAIMS_UNSEEN if are_lost else None
 
     def _is_unseen(self, resource: str, pod: Pod) -> bool:
         """Say whether DRA gave the pod more of this than we saw on its node, or could have."""
@@ -99,6 +89,21 @@ class DeviceCounter:
         return self._most[key]
 
 
+def _hidden_resources(timeline: Timeline) -> set[str]:
+    """Return the resources that DRA has supplied to pods, although no node shows them.
+
+    We may have neither classes nor slices, but the pods that ran show what DRA supplies.
+    """
+    nodes, hidden = timeline.nodes, set[str]()
+    listed = {resource for node in nodes.values() for resource in node.allocatable}
+    only_plugins = listed.difference(timeline.references.devices.table.among(listed))
+    for life in timeline.lives.values():
+        hidden.update(life.pod.dra_resources)
+        if node := nodes.get(life.pod.node):
+            hidden |= life.pod.requests.keys() - node.allocatable.keys() - only_plugins
+    return hidden.difference(*(node.from_dra for node in nodes.values()))
+
+
 def _without(pod: Pod, resources: set[str]) -> Pod:
     requests = {name: amount for name, amount in pod.requests.items() if name not in resources}
     claimed = tuple(name for name in pod.constraints.claimed if name not in resources)
@@ -106,7 +111,7 @@ def _without(pod: Pod, resources: set[str]) -> Pod:
     return structs.replace(pod, requests=requests, constraints=constraints)
 
 
-def _sharers(lives: Iterable[Life]) -> defaultdict[str, set[str]]:
+def _shared_claims(lives: Iterable[Life]) -> defaultdict[str, set[str]]:
     """Return, by a pod's UID, the claims that it used while another pod did.
 
     Pods that use a claim one after another do not share it. One that never ran used none, unless
