@@ -16,6 +16,8 @@ class Attempts:
     spared: list[Pod] = field(default_factory=list)  # Of those, it would not yet evict these.
     awaited: list[Pod] = field(default_factory=list)  # These must leave the room it was promised.
     refusal: str = ""  # The API server would not evict a victim, for this reason.
+    # These are the ResourceClaims of its victims so far, each with its victim's UID.
+    claims: dict[str, str] = field(default_factory=dict)
 
 
 class GangEviction(NamedTuple):

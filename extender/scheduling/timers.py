@@ -8,6 +8,7 @@ from extender.scheduling.metrics import Outcome
 from extender.scheduling.offered_room import UnmodelledRoom
 from extender.scheduling.pending_pod import Doubt, Hold, PendingPod, State
 from extender.scheduling.preemption.verb import still_fits
+from extender.scheduling.reasons import HoldReason
 from policies.core.amounts import SECOND
 
 SILENCE = 10 * SECOND  # An idle kube-scheduler offers a woken pod at once.
@@ -150,11 +151,18 @@ class Timers:
         cache = self._cache
         outranks = hold.offered and self._pool.outranks_any(pending.pod)
         may_preempt = outranks and not still_fits(cache, pending)
-        is_unmodelled = pending.unmodelled and cache.now >= pending.claim_due
-        may_start = is_unmodelled and UnmodelledRoom(cache, pending, hold.offered).has_open_room()
-        if may_preempt or may_start:
+        if may_preempt or self._may_start(pending, hold):
             pending.hold = None
             self._news.outdated[pending] = None
+
+    def _may_start(self, pending: PendingPod, hold: Hold) -> bool:
+        """Say whether a held pod, which no assignment is sure to wake, might pass now."""
+        if self._cache.now < pending.claim_due:
+            return False
+        if hold.reason is HoldReason.CLAIM_UNSEEN:  # It may be meant for a node outside the pool.
+            return True
+        room = pending.unmodelled and UnmodelledRoom(self._cache, pending, hold.offered)
+        return bool(room and room.has_open_room())
 
     def _end_backoff_if_due(self, pending: PendingPod, due: int) -> None:
         """Wait while other pods are being found out, or the last would never get a turn."""

@@ -199,7 +199,8 @@ class Cache:
             pod = replace(pod, constraints=pod.constraints._replace(volumes=reach.terms))
         pending.pod, pending.unknown = pod, needs.unknown or reach.unknown or pod.unmodelled
         pending.uncounted = needs.uncounted
-        pending.claim_due = pending.heard_at + CONTROLLER_LAG if needs.lacks_a_claim else 0
+        awaits_a_claim = needs.lacks_a_claim and not pod.daemon  # The policy never holds a daemon.
+        pending.claim_due = pending.heard_at + CONTROLLER_LAG if awaits_a_claim else 0
         pending.tie = self._tie_of(pod)
         self.pool.neighbours.see_waiting(pod)
         if (pod.rules.away or pod.rules.near) and self.pool.references.may_be_in_a_gang(pod):

@@ -125,8 +125,11 @@ class GangPreemption:
             return []  # No lower priority is in its way, so its start is up to the policy.
         if clearance.victims and (self._is_only_held(gang) or self._is_in_vain(clearance)):
             return []
+        if clearance.victims and any(map(cache.devices.awaits_freeing, attempts.claims)):
+            return []  # If the claim controller has stalled, more victims would free nothing.
         self._promise(gang, clearance)
         if clearance.victims:
+            attempts.claims |= {key: p.uid for p in clearance.victims for key in p.device_claims}
             self._evict(GangEviction(clearance.victims, cache.pending[gang.oldest.name].pod))
         return clearance.displaced
 
@@ -203,6 +206,8 @@ class GangPreemption:
         """A pod that we let in is spared for as long as it is expected to end."""
         if pod.uid in self._refused_at or was_let_in(self._cache, pod.uid):
             return True
+        if any(attempts.claims.get(key, pod.uid) != pod.uid for key in pod.device_claims):
+            return True  # It took over a victim's claim, and its own replacement would do the same.
         job = self._pool.running_job(pod.uid) if pod.uid in attempts.let_in else None
         if job is None or job.stays:
             return False

@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from extender.fake import objects
+from extender.kube.objects.constraints import parse_selector
 from extender.kube.objects.kinds import DEVICE_CLAIM, SLICE
 from extender.kube.watch_state import WatchState
 from extender.scheduling.settings import Settings
@@ -231,6 +232,27 @@ def test_a_pod_whose_claim_only_kube_scheduler_has_seen_takes_no_kept_room(stage
     assert stage.running == {"worker": "a"}
 
 
+def test_a_pod_that_was_held_until_we_saw_its_claim_is_woken_for_a_node_outside_the_pool():
+    stage = DraStage(Settings("snug", node_selector=parse_selector("pool=yes")))
+    stage.add_gpu_node("outside", 8)
+    stage.watching_dra = False
+    stage.submit_gpus("stray", 1, "claim")
+    stage.advance(2)
+    assert stage.running == {}
+
+    stage.watching_dra = True
+    stage.advance(2)
+    assert stage.running == {"stray": "outside"}
+
+
+def test_a_daemon_is_not_held_until_we_see_its_claim(stage):
+    owner = {"apiVersion": "apps/v1", "kind": "DaemonSet", "name": "d", "controller": True}
+    stage.watching_dra = False
+    stage.submit_gpus("daemon", 1, "claim", metadata={"ownerReferences": [owner]})
+
+    assert stage.running == {"daemon": "a"}
+
+
 def test_a_pod_that_needs_no_freed_gpu_does_not_wait_for_the_claim(stage):
     stage.submit_gpus("worker", 4, "claim", memory=64)
     stage.submit_gpus("other-half", 4, "claim", **GATED)
@@ -339,6 +361,34 @@ def test_a_gang_evicts_lower_priorities_for_their_gpus(stage, way):
     assert {"g0", "g1"} < stage.running.keys()
 
 
+@every_way
+def test_a_gang_evicts_no_more_pods_while_the_claims_of_its_victims_are_not_freed(stage, way):
+    stage.add_gpu_node("b", 8)
+    for name in "low0", "low1":
+        stage.submit_gpus(name, 8, way, terminationGracePeriodSeconds=0)
+    for name in "g0", "g1":
+        stage.create_gpus(name, 4, way, priority=10, **gang("g", 2), **GATED)
+    stage.deliver()
+    stage.has_a_controller = False
+    stage.advance(70)
+    assert len(stage.api.evictions) == len(stage.running) == 1
+
+    stage.has_a_controller = True
+    stage.settle()
+    assert len(stage.running) == 3
+
+
+def test_a_gang_does_not_evict_the_replacement_that_took_over_its_victims_claim(stage):
+    stage.submit_gpus("victim", 8, "claim", terminationGracePeriodSeconds=2)
+    for name in "g0", "g1":
+        stage.submit_gpus(name, 4, "claim", priority=10, **gang("g", 2), **GATED)
+    stage.submit("replacement", 1, **dra.using("victim"), terminationGracePeriodSeconds=2)
+    stage.advance(10)
+
+    assert [each.victim.name for each in stage.api.evictions] == ["victim"]
+    assert stage.running == {"replacement": "a"}
+
+
 @pytest.mark.parametrize(("plugin", "victims"), [(False, 1), (True, 0)], ids=["dra", "plugin"])
 def test_snugfit_evicts_for_a_pod_group_only_what_kube_scheduler_cannot(plugin, victims):
     stage = DraStage(Settings("snug"))
@@ -432,6 +482,18 @@ def test_only_pods_that_may_use_a_node_with_partitions_are_left_to_kube_schedule
     assert "left to kube-scheduler" not in says(stage, "anywhere")
 
 
+def test_a_waiting_pod_follows_the_labels_of_a_node_with_partitions(stage):
+    stage.api.put_node(objects.node("a", {"memory": "64Gi"}, {"mine": "yes"}))
+    stage.add_node("mig", 64)
+    stage.put(dra.resource_slice("mig", [dra.gpu(0, consumesCounters=[{"counterSet": "gpu-0"}])]))
+    for name in "worker", "next":
+        stage.submit_gpus(name, 8, "claim", nodeSelector={"mine": "yes"})
+
+    for labels in {}, {"mine": "yes"}, {}:
+        stage.add_node("mig", 64, labels)
+        assert ("such as partitions" in says(stage, "next")) == bool(labels)
+
+
 @every_way
 @pytest.mark.parametrize("kind", [DEVICE_CLAIM, SLICE], ids=lambda kind: kind.name)
 @pytest.mark.parametrize("trouble", [{"unavailable": True}, {"down_since": 1}], ids=str)
@@ -496,6 +558,15 @@ def test_a_new_node_whose_slices_come_late_goes_to_the_pod_that_asked(way, has_a
     stage.put(dra.resource_slice("new", 8))
     assert stage.running["asker"] == "new"
     assert "plain" not in stage.running
+
+
+@pytest.mark.parametrize("way", ["template", "claim"])
+def test_the_gpus_of_a_running_pod_are_counted_again_when_their_class_comes_back(stage, way):
+    stage.submit_gpus("worker", 3, way)
+    stage.remove(dra.gpu_class())
+    stage.put(dra.gpu_class())
+
+    assert free_gpus(stage) == 5
 
 
 def test_devices_that_no_pod_claims_do_not_set_their_nodes_apart(stage):
