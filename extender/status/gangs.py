@@ -30,6 +30,7 @@ class GangView(NamedTuple):
     settled: int  # These are bound or have succeeded.
     fits_the_pool: bool  # As far as we can tell, it would fit if the pool were empty.
     is_impossible: bool  # It is proved that it would not.
+    wants_loose: bool  # It asks for devices of which claims that no one pod holds have some.
     has_ties: bool  # Affinity, anti-affinity or host ports limit where its members may go.
     lonely: str  # The affinity of the member of this title selects no pod that could be near it.
     awaits_its_head: bool
@@ -113,6 +114,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         would_fit = gang.minimum - 1  # Each role fits, but not all of them at once.
     served = sum(bool(m.pending.node) or not m.needs_room for m in members if not m.is_stuck)
     awaited = live.attempts.awaited if group.key in pool.decider.withholding.promises else []
+    wanted = {resource for each in pods for resource in each.pod.requests}
     return GangView(
         name=group.key.removesuffix(f"/{oldest.pod.owner.uid}" if oldest.pod.owner else ""),
         stage=group.stage,
@@ -123,6 +125,7 @@ def _view(cache: Cache, live: LiveGang, plans: Plans) -> GangView:
         settled=count.settled,
         fits_the_pool=gang is None or room.could_ever_hold(gang),
         is_impossible=gang is not None and room.is_impossible(gang),
+        wants_loose=any(not wanted.isdisjoint(devices) for devices in pool.loose.values()),
         has_ties=any(each.is_tied for each in pods),
         lonely=_lonely_member(live, gang),
         awaits_its_head=live.awaits_its_head and group.stage is Stage.WAITING,

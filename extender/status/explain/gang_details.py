@@ -87,6 +87,8 @@ def what_the_gang_waits_for(gang: GangView) -> str:
         if gang.kept_on:
             return "The rest of the nodes that it has asked for."
         return f"The autoscaler to add nodes{ties}. The present ones could not hold the gang."
+    if gang.wants_loose and not gang.fits_the_pool:
+        return f"Resource claims that no one pod holds to be freed, or else more nodes. {idle}"
     if gang.is_impossible:
         return f"More or larger nodes{ties}: the gang would not fit even an empty pool. {idle}"
     if not gang.fits_the_pool:

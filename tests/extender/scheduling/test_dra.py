@@ -349,6 +349,17 @@ def test_no_member_of_a_gang_starts_until_all_of_its_gpus_are_freed(stage, way, 
     assert stage.running.keys() == {"g0", "g1"}
 
 
+def test_a_gang_that_lacks_the_gpus_of_an_unfreed_claim_is_not_called_too_large(stage):
+    stage.submit_gpus("worker", 1, "claim")
+    for name in "g0", "g1":
+        stage.submit_gpus(name, 4, "claim", **gang("g", 2), **GATED)
+    stage.has_a_controller = False
+    stage.finish("worker")
+    stage.advance(61)
+
+    assert "Waits for Resource claims that no one pod holds to be freed" in says(stage, "g0")
+
+
 @every_way
 def test_a_gang_evicts_lower_priorities_for_their_gpus(stage, way):
     for name in "low0", "low1", "low2":
