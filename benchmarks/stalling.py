@@ -6,6 +6,7 @@ from statistics import geometric_mean, mean
 import click
 
 from benchmarks.rows import markdown
+from benchmarks.waits.figures import NO_WAIT
 from policies.core.options import Options
 from policies.core.virtual.configured import Configured
 from simulator.engine import simulate
@@ -28,7 +29,8 @@ def wait(workloads: list[Workload], policy: str, stall: bool) -> float:
     summaries = (
         summarise(each, simulate(each, policy, Options(stall=stall))) for each in workloads
     )
-    return mean(each.size_weighted_wait for each in summaries)
+    # A short simulation may have no waiting at all, and the ratio must still exist.
+    return max(NO_WAIT, mean(each.size_weighted_wait for each in summaries))
 
 
 @click.command()

@@ -19,8 +19,11 @@ from tests.snugfit.shells import PATH
 ENV = os.environ | {"PATH": PATH}
 WITH_EXAMPLES = [page for page in PAGES if commands(page, "") or blocks(page, "python")]
 PACKAGES = "snugfit", "snugfit_common", "policies", "extender", "simulator"
+OTHER_PAGES = "benchmarks/README.md", "benchmarks/studies.md", "tests/released/README.md"
 NOT_PROGRAMS = "text", "csv", "yaml", "toml", "dockerfile", "promql", "mermaid"
-NEEDS_A_CLUSTER = r"kubectl|helm|docker|sacct|make bench|snugfit (record|seed|serve|release)"
+NEEDS_A_CLUSTER = (
+    r"kubectl|helm|docker|sacct|benchmarks\.(speed|live_waits)|snugfit (record|seed|serve|release)"
+)
 
 
 def sections(page):
@@ -35,7 +38,7 @@ def links(page):
     return re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text())
 
 
-@pytest.mark.parametrize("page", [*PAGES, "benchmarks/README.md", "tests/released/README.md"])
+@pytest.mark.parametrize("page", [*PAGES, *OTHER_PAGES])
 def test_a_pages_links_lead_somewhere(page):
     for path, anchor in links(page):
         target = (ROOT / page).parent / path if path else ROOT / page

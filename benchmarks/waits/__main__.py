@@ -13,12 +13,12 @@ from benchmarks.waits import (
     on_logs,
     on_runs,
     replays,
-    studies,
     targets,
 )
 from benchmarks.waits.autoscaled import autoscaled
 from benchmarks.waits.bench import Bench
 from benchmarks.waits.figures import table
+from benchmarks.waits.max_hold import max_hold
 from benchmarks.waits.plot import draw_runs, draw_waits
 from benchmarks.waits.verdicts import on_pieces
 from benchmarks.waits.workloads import FROM_ALIBABA, traces
@@ -33,21 +33,22 @@ ON_RUNS = {
     "replays": replays.replays,
     "verdicts": on_pieces,
 }
-PARTS = {
+ON_LOGS = {
     "logs": on_logs.as_logged,
     "clues": on_logs.other_clues,
     "gangs": gangs.gangs,
     "forecasts": forecasts.forecasts,
+}
+SYNTHETIC = {
     "suite": targets.suite,
     "mixes": targets.mixes,
-    "traces": targets.real_traces,
     "services": targets.services,
     "unequal": targets.unequal_nodes,
     "bursts": targets.bursts,
-    "loads": studies.loads,
-    "hold": studies.max_hold,
+    "hold": max_hold,
     "mechanisms": mechanisms.mechanisms,
 }
+PARTS = ON_LOGS | SYNTHETIC
 QUICK_JOBS, QUICK_SEEDS = 3000, 2
 
 
@@ -81,10 +82,11 @@ def main(
     bench = Bench(*((QUICK_JOBS, QUICK_SEEDS) if quick else (jobs, seeds)), workers)
     choice = on_runs.Choice(names, capacity, nodes, policies)
     parts = parts or (("runs",) if any(choice) else (*ON_RUNS, *PARTS))
-    if not traces() and PARTS.keys() & parts:
+    if not traces() and SYNTHETIC.keys() & parts:
         notice(f"skipped {' and '.join(FROM_ALIBABA)}: SNUGFIT_TRACES does not name the traces")
-    cut = "" if bench.jobs >= targets.FULL else f" Each log is cut to about {bench.jobs:,} jobs."
-    size = f" Synthetic workloads have {bench.size}." if PARTS.keys() & parts else ""
+    is_cut = bench.jobs < targets.FULL and set(parts) - SYNTHETIC.keys()
+    cut = f" Each log is cut to about {bench.jobs:,} jobs." if is_cut else ""
+    size = f" Synthetic workloads have {bench.size}." if SYNTHETIC.keys() & parts else ""
     click.echo(f"Ratios to most-allocated, with 95% intervals.{cut}{size}\n")
     try:
         plots_runs = "runs" in parts

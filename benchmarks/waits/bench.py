@@ -1,14 +1,14 @@
 """The bench simulates many cases, each once, on as many cores as asked."""
 
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import ceil, floor
 from multiprocessing import get_context
 from operator import itemgetter
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from unittest.mock import patch
 
 from tqdm import tqdm
@@ -31,6 +31,8 @@ LENGTHS = {  # Each class of jobs lies between two quantiles of duration.
     "Longest 1%": (0.99, 1),
 }
 
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 Recipe = tuple[Callable[..., Workload], *tuple[object, ...]]  # It is a function and its arguments.
 
 
@@ -61,13 +63,19 @@ class Bench:
     def run(self, cases: Iterable[WaitCase], keep_schedules: bool = False) -> None:
         """Simulate the cases that are new, to have them ready for `summary` and `schedule`."""
         new = [case for case in dict.fromkeys(cases) if case not in self._done]
-        if self.workers == 1 or len(new) < 2:
-            self._collect(new, map(measure, new), keep_schedules)
+        for case, measured in zip(new, self.map(measure, new), strict=True):
+            self._done[case] = measured if keep_schedules else measured._replace(schedule=None)
+
+    def map(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        """Do the tasks on the workers, and yield their results in order."""
+        bar = partial(tqdm, total=len(tasks), leave=False, unit=" simulations", disable=None)
+        if self.workers == 1 or len(tasks) < 2:
+            yield from bar(map(work, tasks))
             return
         # Ctrl-C is left to this process, which ends the others.
         ignore = signal.SIGINT, signal.SIG_IGN
         with get_context("spawn").Pool(self.workers, signal.signal, ignore) as pool:
-            self._collect(new, pool.imap(measure, new), keep_schedules)
+            yield from bar(pool.imap(work, tasks))
 
     def compare(self, recipes: Iterable[Recipe], policies: Sequence[str] = POLICIES) -> None:
         self.run(WaitCase(recipe, policy) for recipe in recipes for policy in policies)
@@ -85,11 +93,6 @@ class Bench:
         if case not in self._done:
             self._done[case] = measure(case)
         return self._done[case]
-
-    def _collect(self, cases: list[WaitCase], results: Iterable[Measured], keep: bool) -> None:
-        bar = tqdm(results, total=len(cases), leave=False, unit=" simulations", disable=None)
-        for case, measured in zip(cases, bar, strict=True):
-            self._done[case] = measured if keep else measured._replace(schedule=None)
 
 
 def measure(case: WaitCase) -> Measured:

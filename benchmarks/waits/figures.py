@@ -8,7 +8,6 @@ from benchmarks.rows import markdown
 from benchmarks.waits.bench import BASELINE, BEST_FIT, SNUG, Bench, Recipe, WaitCase
 
 WEIGHTED, MEAN, LARGE = "size_weighted_wait", "mean_wait", "large_p99_wait"
-WAITS = WEIGHTED, MEAN, LARGE
 NO_WAIT = 0.01  # Both sides get this many seconds, so no wait against no wait is a ratio of 1.
 LEAST = 0.05  # No pool's ratio counts as less, or one with no wait left would decide the mean.
 

@@ -51,11 +51,13 @@ def forecasts(bench: Bench) -> Verdicts:
     if not logs.folder():
         notice("skipped the forecasts: SNUGFIT_LOGS does not name the folder of the logs")
         return []
-    scores, jobs = {}, None if bench.jobs >= FULL else bench.jobs
+    jobs = None if bench.jobs >= FULL else bench.jobs
+    workloads = {}
     for name, (_, pools) in logs.POOLS.items():
         nodes = pools[(len(pools) - 1) // 2]
-        if found := score(logs.log(name, nodes, jobs=jobs)):
-            scores[f"{name}, {nodes} nodes"] = found
+        workloads[f"{name}, {nodes} nodes"] = logs.log(name, nodes, jobs=jobs)
+    found = zip(workloads, bench.map(score, [*workloads.values()]), strict=True)
+    scores = {name: each for name, each in found if each}
     if not scores:
         notice("skipped the forecasts: no job that waited over a minute had one")
         return []

@@ -1,4 +1,4 @@
-"""Real job logs keep their own order and pace. docs/results.md has their sources."""
+"""Real job logs keep their own order and pace. benchmarks/README.md has their sources."""
 
 import os
 from collections.abc import Callable, Sequence

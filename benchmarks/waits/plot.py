@@ -37,7 +37,7 @@ def draw_waits(bench: Bench, path: Path) -> None:
 def _canvas(subject: str) -> tuple[Canvas, Axes, Axes]:
     canvas = Canvas(figsize=(9, 4.8), layout="constrained")
     left, right = canvas.subplots(1, 2, width_ratios=(3, 2))
-    canvas.suptitle(f"{subject} on real logs, simulated. The dashed line is MostAllocated")
+    canvas.suptitle(f"{subject} on real logs, simulated, as ratios to MostAllocated (dashed)")
     return canvas, left, right
 
 

@@ -15,7 +15,6 @@ from benchmarks.waits.bench import (
     SNUG,
     Bench,
     Recipe,
-    WaitCase,
 )
 from benchmarks.waits.figures import (
     LARGE,
@@ -28,17 +27,15 @@ from benchmarks.waits.figures import (
     target,
 )
 from benchmarks.waits.paired import OVER_LOGS, beside_stock
-from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes, traces
+from benchmarks.waits.workloads import LOADS, rows_at, suite_mixes
 from simulator.workload import Workload
-from snugfit_common.wording import notice
 
 Verdicts = list[list[str]]
 
 MIXES = 40
 BURST = 4000
 BURST_SEEDS = 10  # One long job that starts late moves the end of a burst by several per cent.
-ALL = 10**9  # This stands for all jobs of a trace.
-FULL = 50_000  # From this `--jobs`, logs and traces have their whole length.
+FULL = 50_000  # From this `--jobs`, the real logs have their whole length.
 
 
 def suite(bench: Bench) -> Verdicts:
@@ -83,21 +80,6 @@ def mixes(bench: Bench) -> Verdicts:
     return [target(f"{MIXES} random mixes", ratio(bench, cases_of(recipes), WEIGHTED), 0.75)]
 
 
-def real_traces(bench: Bench) -> Verdicts:
-    if not traces():
-        notice("skipped the Google and Alibaba traces: SNUGFIT_TRACES does not name their folder")
-        return []
-    jobs = _length(bench)
-    rows: dict[str, Recipe] = {
-        **{f"Google 2011, {n} servers": (workloads.google, n, jobs) for n in (300, 400)},
-        **{f"Alibaba 2023, {n} nodes": (workloads.alibaba, n, jobs) for n in (3, 4, 5, 6)},
-    }
-    bench.compare(rows.values(), [BASELINE, SNUG])
-    return [
-        target(name, ratio(bench, [WaitCase(r, SNUG)], WEIGHTED), 1.05) for name, r in rows.items()
-    ]
-
-
 def services(bench: Bench) -> Verdicts:
     return [
         _no_worse(bench, f"{mix} beside {kind}", workloads.with_services, mix, placed)
@@ -127,7 +109,3 @@ def bursts(bench: Bench) -> Verdicts:
         ends = ratio(bench, cases_of(recipes), "makespan")
         verdicts.append(target(f"End of a burst of {jobs:,} jobs, {name}", ends, 1.02))
     return verdicts
-
-
-def _length(bench: Bench) -> int:
-    return ALL if bench.jobs >= FULL else bench.jobs

@@ -6,6 +6,7 @@ A verdict is flat if it gives advice with no condition. It misleads if the whole
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from math import isinf
 from typing import NamedTuple
 
@@ -45,9 +46,11 @@ def on_pieces(bench: Bench, choice: Choice) -> Verdicts:
     for log in choice.logs(bench, OVER_A_WEEK):
         nodes = log.pools[len(log.pools) // 2]
         workload = run_logs.workload(log, nodes)
-        whole = judged(workload)
-        for name, length in LENGTHS.items():
-            counts = tally(whole, [judged(piece) for piece in pieces_of(workload, length)])
+        cut = {name: pieces_of(workload, length) for name, length in LENGTHS.items()}
+        whole, *rest = bench.map(judged, [workload, *chain(*cut.values())])
+        in_order = iter(rest)
+        for name, pieces in cut.items():
+            counts = tally(whole, [*islice(in_order, len(pieces))])
             gain = f"{whole.action.value}, {_share(whole.interval):.2f}"
             lines.append([f"{log.name}, {nodes}", gain, name, *counts.values()])
             totals[name].update(counts)

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.waits.bench import Recipe
 from policies.core.amounts import CPU, MEMORY, SECOND, Amounts, fits
 from simulator.bound.limit import enclose
-from simulator.files.load import load_workload, read_google
+from simulator.files.load import load_workload
 from simulator.reproduce.experiments import synthetic_experiments
 from simulator.synthetic import DurationLaw, Resampled, Synthetic
 from simulator.workload import JobSpec, Workload
@@ -148,22 +148,6 @@ def instability_example(number: int, jobs: int, seed: int) -> Workload:
     experiment = synthetic_experiments(quick=False)[number]
     workload = experiment.workload(experiment.settings[0], seed)
     return replace(workload, jobs=workload.jobs[:jobs])
-
-
-def google(servers: int, jobs: int) -> Workload:
-    trace = _google()
-    return Workload(trace.resources, _equal(servers, *trace.nodes.values()), trace.jobs[:jobs])
-
-
-def alibaba(nodes: int, jobs: int) -> Workload:
-    """Return the Alibaba trace in its own order and at its own pace."""
-    trace = _alibaba()
-    return Workload(trace.resources, _equal(nodes, *trace.nodes.values()), trace.jobs[:jobs])
-
-
-@cache
-def _google() -> Workload:
-    return read_google(Path(os.environ["SNUGFIT_TRACES"], "google-2011"), 1)
 
 
 @cache

@@ -21,11 +21,11 @@ def test_without_traces_the_benchmark_says_what_it_skips_and_runs_the_rest(monke
     monkeypatch.delenv("SNUGFIT_TRACES", raising=False)
     monkeypatch.delenv("SNUGFIT_LOGS", raising=False)
     flags = ["--jobs", "100", "--seeds", "2", "--workers", "1"]
-    result = CliRunner().invoke(main, ["logs", "suite", "traces", "hold", "mechanisms", *flags])
+    result = CliRunner().invoke(main, ["logs", "suite", "gangs", "hold", "mechanisms", *flags])
 
     assert result.exit_code == 0, result.output
     assert "skipped gpu and gpu-memory" in result.stderr
-    assert "skipped the Google and Alibaba traces" in result.stderr
+    assert "skipped the gangs" in result.stderr
     assert "| Size-weighted wait, 10 rows |" in result.stdout
     assert "skipped the real logs" in result.stderr
 
