@@ -38,7 +38,7 @@ OWNERS = [
     Owner(
         "policies/core/cluster.py",
         "Cluster",
-        others=("api", "_dump", "group", "stay", "tally", "template"),
+        others=("api", "_dump", "group", "stay", "tally", "template", "timeline"),
     ),
     Owner(
         "extender/scheduling/pending_pod.py",

@@ -81,9 +81,9 @@ def _with_devices(timeline: Timeline) -> Timeline:
     """Bring the timeline's devices up to date, and return a copy whose nodes list theirs."""
     timeline.measure_devices()
     timeline.settle_claims()
-    view, supply, inventory = copy(timeline), timeline.supply, timeline.references.devices
-    view.nodes = {name: supply.added_to(info, inventory) for name, info in timeline.nodes.items()}
-    return view
+    timeline, supply, inventory = copy(timeline), timeline.supply, timeline.references.devices
+    timeline.nodes = {name: supply.added_to(n, inventory) for name, n in timeline.nodes.items()}
+    return timeline
 
 
 def _why_left_out(life: Life, timeline: Timeline, namespaces: Collection[str]) -> Note | None:
